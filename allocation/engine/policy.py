@@ -1,0 +1,52 @@
+"""What every allocation policy looks like, to the live decision and to a backtest alike.
+
+A policy holds no state between queries. All that it knows comes from the tables (one summary,
+and one row for each customer) and from the query, so any number of processes decide alike.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+
+class Offer(NamedTuple):
+    """A campaign that bids on a query and can pay something for it. Amounts are in currency."""
+
+    campaign: int  # its id, which stays the same from build to build
+    bid: float
+    worth: float  # the bid, or the budget left if that is less; never includes a surcharge
+    budget: float  # for the whole month
+    spent: float  # so far this month
+
+
+class Query(NamedTuple):
+    """A customer who may be sent an ad now."""
+
+    time: int  # Unix seconds
+    month_start: int
+    month_end: int
+    place: int  # its id
+    capacity: int  # the plan's ads for the whole month
+    capacity_left: int  # at least 1
+    row: bytes | None  # the customer's part of the tables, if they have one
+    draw: float  # uniform on [0, 1), the policy's only source of chance
+
+
+class Choice(NamedTuple):
+    """A policy's answer, with the numbers that explain it."""
+
+    offer: Offer | None  # the best offer, even if it was not good enough
+    reason: str  # SENT, or why not
+    price: float = 0.0  # the share of the bid held back to save that campaign's budget
+    threshold: float = 0.0  # what the customer's slot is expected to earn if it is kept
+
+
+SENT = "sent"
+BELOW_THRESHOLD = "below_threshold"
+PACED = "paced"
+NOT_PLANNED = "not_planned"
+
+
+class Policy(Protocol):
+    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+        """Pick one of `offers`, which is never empty and is in order of campaign id."""
+        ...
