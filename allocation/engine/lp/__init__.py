@@ -1,0 +1,1 @@
+"""The paper's linear program: exactly through PuLP, or by prices at any size."""

@@ -1,0 +1,104 @@
+"""LP_BC and IP_BC as the paper states them, through PuLP and HiGHS.
+
+An infinite budget or capacity has no constraint, which gives LP_C and LP_B.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pulp
+
+from allocation.engine.lp.problem import Problem, Solution
+from allocation.engine.planning import Floats, Ints
+
+_SEARCH_NODES = 20_000  # a count and not a time, so that a busy machine gets the same answer
+
+
+class Limit(NamedTuple):
+    """A constraint that the paper lacks: at most so many of these queries get an ad."""
+
+    queries: Sequence[int]
+    ads: int
+
+
+def solve_lp(problem: Problem, limits: Sequence[Limit] = (), among: Ints | None = None) -> Floats:
+    """An optimal vertex x*. With `among`, every other column is held at 0."""
+    program = _Program(problem, limits, among, pulp.LpContinuous)
+    program.model += pulp.lpSum(program.spend.values())
+    for i, spend in program.spend.items():
+        if np.isfinite(program.budget[i]):
+            program.model += spend <= program.budget[i]  # (B)
+    return program.solve(solver="ipm")
+
+
+def solve_ip(problem: Problem, limits: Sequence[Limit] = ()) -> Floats:
+    """Whole numbers x that maximise the sum over i of min(sum of x_ij u_ij, b_i)."""
+    program = _Program(problem, limits, None, pulp.LpInteger)
+    payments = []
+    for i, spend in program.spend.items():
+        budget = program.budget[i]
+        payment = program.model.add_variable(f"pay_{i}", 0, budget if budget < np.inf else None)
+        program.model += payment <= spend
+        payments.append(payment)
+    program.model += pulp.lpSum(payments)
+    return np.round(program.solve(gapRel=0, mip_max_nodes=_SEARCH_NODES))
+
+
+def solve_exactly(problem: Problem) -> Solution:
+    x = solve_lp(problem)
+    value = float(x @ problem.columns.bid)
+    return Solution(x, value, value)
+
+
+class _Program:
+    """The variables x_ij, with the constraints (F) and (C) that both programs share."""
+
+    def __init__(
+        self, problem: Problem, limits: Sequence[Limit], among: Ints | None, category: str
+    ) -> None:
+        query, _, bidder, bid = problem.columns
+        self.size = len(query)
+        self.among = np.arange(self.size) if among is None else among
+        # The solver's tolerances are absolute, so money is counted in typical bids.
+        unit = float(np.median(bid)) if self.size else 1.0
+        self.budget = problem.budget / unit
+        self.model = pulp.LpProblem("adcell", pulp.LpMaximize)
+        self.x = [self.model.add_variable(f"x_{n}", 0, None, category) for n in self.among]
+
+        of_query = self._grouped(query)
+        for j, terms in of_query.items():
+            self.model += _total(terms) <= problem.arrivals[j]  # (F)
+        for k, terms in self._grouped(problem.customer[query]).items():
+            if np.isfinite(problem.capacity[k]):
+                self.model += _total(terms) <= problem.capacity[k]  # (C)
+        for queries, ads in limits:
+            if terms := [x for j in queries for x in of_query.get(j, ())]:
+                self.model += _total(terms) <= ads
+
+        self.spend: dict[int, pulp.LpAffineExpression] = defaultdict(pulp.LpAffineExpression)
+        for x, n in zip(self.x, self.among, strict=True):
+            self.spend[int(bidder[n])].addterm(x, float(bid[n]) / unit)
+
+    def _grouped(self, keys: Ints) -> dict[int, list[pulp.LpVariable]]:
+        groups = defaultdict(list)
+        for key, x in zip(keys[self.among].tolist(), self.x, strict=True):
+            groups[key].append(x)
+        return groups
+
+    def solve(self, **options: float | str) -> Floats:
+        x = np.zeros(self.size)
+        if self.x:
+            self.model.solve(pulp.HiGHS(msg=False, **options))
+            if self.model.sol_status not in (
+                pulp.LpSolutionOptimal,
+                pulp.LpSolutionIntegerFeasible,
+            ):
+                raise ArithmeticError(f"HiGHS ended with {pulp.LpStatus[self.model.status]}.")
+            x[self.among] = [variable.value() for variable in self.x]
+        return np.maximum(x, 0)
+
+
+def _total(terms: Iterable[pulp.LpVariable]) -> pulp.LpAffineExpression:
+    return pulp.LpAffineExpression([(x, 1) for x in terms])

@@ -1,0 +1,20 @@
+"""The one way in: PuLP where that is quick, and prices where it is not."""
+
+from allocation.engine.lp.exact import solve_exactly
+from allocation.engine.lp.prices import find_prices
+from allocation.engine.lp.problem import Problem, Solution
+from allocation.engine.lp.sweep import assignment
+
+QUICK_FOR_PULP = 10_000  # variables
+_OPTIMAL = 1e-8  # a gap inside HiGHS's own tolerance, which is 1e-7
+
+
+def solve(problem: Problem, gap: float = 0) -> Solution:
+    """A feasible x* that is proved to be within the fraction `gap` of the optimum."""
+    if gap > 0 or problem.size > QUICK_FOR_PULP:
+        gap = max(gap, _OPTIMAL)
+        priced = find_prices(problem, gap)
+        if priced.gap <= gap:
+            x = assignment(problem, priced.swept)
+            return Solution(x, priced.swept.value, max(priced.bound, priced.swept.value))
+    return solve_exactly(problem)
