@@ -1,0 +1,155 @@
+"""A scenario's folder, read and written."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from allocation.scenarios import settings_file
+from allocation.scenarios.scenario import (
+    AdvertiserRow,
+    BidRow,
+    CustomerRow,
+    PlaceRow,
+    PlanRow,
+    Scenario,
+    VisitColumns,
+)
+from common.errors import Refusal
+from common.tables import layouts
+from common.tables.cells import KnownIds
+from common.tables.columns import Column, Conventions
+from common.tables.hours import DAY_MINUTES, days_text, minute_text
+from common.tables.problems import Problems, TableError, file_error
+from common.tables.reader import read_table
+from common.tables.table import Table
+from common.tables.writer import Rows, write_csv
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+_LAYOUTS: dict[str, Sequence[Column]] = {
+    "places": layouts.PLACES,
+    "plans": layouts.PLANS,
+    "customers": layouts.CUSTOMERS,
+    "advertisers": layouts.ADVERTISERS,
+    "bids": layouts.BIDS,
+    "visits": layouts.VISITS,
+}
+
+
+def read_scenario(folder: Path | str) -> Scenario:
+    """Raises a TableError that lists the problems of all its files together."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise Refusal("bad_scenario", f"{folder} is not a folder.")
+    settings = settings_file.read_settings(folder)
+    problems = Problems()
+    tables = _read_tables(folder, settings.conventions, problems)
+    _check(tables)
+    problems.check()
+
+    places = [PlaceRow._make((*row[1:-1], float(row[-1]))) for row in tables["places"].rows()]
+    customers = [CustomerRow._make(row[1:]) for row in tables["customers"].rows()]
+    return Scenario(
+        zone=settings.conventions.zone,
+        month=settings.month,
+        slot_minutes=settings.slot_minutes,
+        currency=settings.conventions.currency,
+        places=places,
+        plans=[PlanRow._make(row[1:]) for row in tables["plans"].rows()],
+        customers=customers,
+        advertisers=[AdvertiserRow._make(row[1:]) for row in tables["advertisers"].rows()],
+        bids=[BidRow._make(row[1:]) for row in tables["bids"].rows()],
+        visits=_visit_columns(tables["visits"], customers, places),
+    )
+
+
+def write_scenario(scenario: Scenario, folder: Path | str) -> None:
+    """In the clean form, which other programs can read too."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / settings_file.NAME).write_text(
+        f'timezone = "{scenario.zone.key}"\nmonth = "{scenario.month:%Y-%m}"\n'
+        f'slot_minutes = {scenario.slot_minutes}\ncurrency = "{scenario.currency}"\n'
+    )
+    contents: dict[str, Rows] = {
+        "places": scenario.places,
+        "plans": scenario.plans,
+        "customers": scenario.customers,
+        "advertisers": scenario.advertisers,
+        "bids": map(_bid_cells, scenario.bids),
+        "visits": _visit_cells(scenario),
+    }
+    for name, rows in contents.items():
+        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as out:
+            write_csv(out, [column.name for column in _LAYOUTS[name]], rows, guard=False)
+
+
+def _read_tables(folder: Path, conventions: Conventions, problems: Problems) -> dict[str, Table]:
+    tables = {}
+    for name, columns in _LAYOUTS.items():
+        try:
+            tables[name] = read_table(_find(folder, name), columns, conventions, problems=problems)
+        except TableError as error:
+            problems.include(error)
+    if len(tables) < len(_LAYOUTS):
+        problems.check()
+    return tables
+
+
+def _find(folder: Path, name: str) -> Path:
+    for suffix in _SUFFIXES:
+        for path in sorted(folder.iterdir()):
+            if path.name.lower() == name + suffix:
+                return path
+    raise file_error(f"{name}.csv", f"The file is missing from {folder}.")
+
+
+def _check(tables: dict[str, Table]) -> None:
+    for name, noun, users in (
+        ("places", "place", ("bids", "visits")),
+        ("plans", "plan", ("customers",)),
+        ("customers", "customer", ("visits",)),
+        ("advertisers", "advertiser", ("bids",)),
+    ):
+        column = f"{noun}_id"
+        tables[name].drop_repeats(column)
+        for user in users:
+            tables[user].refer(column, tables[name].mentioned(column), noun)
+    tables["customers"].check_unique("phone")
+    tables["places"].check_positions()
+    tables["advertisers"].check_positions()
+    layouts.check_hours(tables["bids"])
+    # A bid may name a segment that nobody is in yet.
+    segments = KnownIds(tables["customers"].mentioned("segment"), "segment")
+    tables["bids"].convert("segment", lambda text: segments.find(text) or text)
+
+
+def _visit_columns(
+    visits: Table, customers: list[CustomerRow], places: list[PlaceRow]
+) -> VisitColumns:
+    customer_at = {row.customer_id: position for position, row in enumerate(customers)}
+    place_at = {row.place_id: position for position, row in enumerate(places)}
+    microseconds = visits.integers("time", lambda at: (at - _EPOCH) // _MICROSECOND)
+    order = np.argsort(microseconds, kind="stable")
+    return VisitColumns(
+        customer=visits.integers("customer_id", customer_at.__getitem__)[order],
+        place=visits.integers("place_id", place_at.__getitem__)[order],
+        microseconds=microseconds[order],
+    )
+
+
+def _bid_cells(bid: BidRow) -> tuple[Any, ...]:
+    all_day = (bid.start, bid.end) == (0, DAY_MINUTES)
+    hours = ("", "") if all_day else (minute_text(bid.start), minute_text(bid.end))
+    return bid.advertiser_id, bid.place_id, bid.segment, days_text(bid.days), *hours, bid.amount
+
+
+def _visit_cells(scenario: Scenario) -> Iterator[tuple[Any, ...]]:
+    visits = scenario.visits
+    for customer, place, at in zip(visits.customer, visits.place, visits.microseconds, strict=True):
+        time = (_EPOCH + int(at) * _MICROSECOND).astimezone(scenario.zone)
+        yield scenario.customers[customer].customer_id, scenario.places[place].place_id, time

@@ -1,0 +1,118 @@
+"""Phone numbers as people type them and as spreadsheets leave them, in E.164 form."""
+
+import re
+import unicodedata
+from functools import cache
+
+import phonenumbers
+from phonenumbers import PhoneNumber, PhoneNumberFormat, PhoneNumberType, ValidationResult
+
+from common.errors import Refusal
+
+_LONGEST = 40
+_E164 = re.compile(r"\+[1-9][0-9]{6,14}")
+_ROUNDED = re.compile(r"\+?\d([.,]\d+)?e\+?\d+", re.IGNORECASE)
+_AS_A_NUMBER = re.compile(r"(\d{7,}|\d{1,3}(?:,\d{3})+)[.,]0{1,2}")
+_PUNCTUATION = re.compile(r"[\s().,/'\-\u2010-\u2015\u2212\u200b-\u200f\u202a-\u202e\u2066-\u2069]")
+_MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
+
+
+def parse_phone(text: str, country: str = "") -> str:
+    """`+12125550101` from any usual spelling. `country` is where national forms are dialled.
+
+    A number needs only to be possible: new ranges are in use before any list has them.
+    """
+    if _is_plain_e164(text):
+        return text
+    if len(text) > _LONGEST:
+        raise _refusal("is too long for a phone number.")
+    written = unicodedata.normalize("NFKC", text).strip().removeprefix("tel:")
+    if _ROUNDED.fullmatch(written):
+        written = _unrounded(written)
+    if number := _AS_A_NUMBER.fullmatch(written):
+        written = number[1]
+    digits = _PUNCTUATION.sub("", written)
+    if not re.fullmatch(r"\+?\d+", digits):
+        raise _refusal("is not a phone number. Write it like +12125550101.")
+
+    found = _possible(digits) if digits.startswith("+") else _likelier(digits, country.upper())
+    if found is None:
+        raise _refusal(
+            "has too few or too many digits, or an unknown country code. "
+            "Write it in full, like +12125550101."
+        )
+    return phonenumbers.format_number(found, PhoneNumberFormat.E164)
+
+
+def is_country(code: str) -> bool:
+    return code in phonenumbers.SUPPORTED_REGIONS
+
+
+def _refusal(fault: str) -> Refusal:
+    # The number is left out, since refusals reach logs.
+    return Refusal("bad_phone", f"The number {fault}")
+
+
+def _unrounded(written: str) -> str:
+    mantissa, _, exponent = written.lower().lstrip("+").partition("e")
+    digits = re.sub(r"\D", "", mantissa)
+    if len(digits) != int(exponent) + 1:
+        raise _refusal(
+            "was rounded by a spreadsheet, and its last digits are lost. "
+            "Format the column as text, then paste the numbers again from their source."
+        )
+    return digits
+
+
+def _is_plain_e164(text: str) -> bool:
+    """The usual case, many times faster than a full parse."""
+    if _E164.fullmatch(text):
+        for split in (2, 3, 4):
+            if rules := _dialling_rules(text[1:split]):
+                lengths, trunk = rules
+                rest = text[split:]
+                return len(rest) in lengths and not (trunk and trunk.match(rest))
+    return False
+
+
+@cache
+def _dialling_rules(code: str) -> tuple[frozenset[int], re.Pattern[str] | None] | None:
+    region = phonenumbers.region_code_for_country_code(int(code))
+    metadata = phonenumbers.PhoneMetadata.metadata_for_region(region)
+    if metadata is None or metadata.general_desc is None:
+        return None
+    trunk = metadata.national_prefix_for_parsing
+    return frozenset(metadata.general_desc.possible_length), re.compile(trunk) if trunk else None
+
+
+def _possible(digits: str, country: str | None = None) -> PhoneNumber | None:
+    try:
+        number = phonenumbers.parse(digits, country)
+    except phonenumbers.NumberParseException:
+        return None
+    whole = phonenumbers.is_possible_number_with_reason(number) == ValidationResult.IS_POSSIBLE
+    return number if whole else None
+
+
+def _likelier(digits: str, country: str) -> PhoneNumber | None:
+    """Digits with no plus are a national form, or an international one that lost it."""
+    national = _possible(digits, country) if is_country(country) else None
+    international = _possible("+" + digits.removeprefix("00"))
+    if national is None or international is None or national == international:
+        return national or international
+
+    at_home = international.country_code == national.country_code
+    if _standing(international) + at_home <= _standing(national):
+        return national
+    as_dialled = phonenumbers.format_number(national, PhoneNumberFormat.NATIONAL)
+    if not at_home and re.sub(r"\D", "", as_dialled) == digits:
+        raise _refusal(
+            f"could be a number in {country}, or a foreign one that lost its plus. "
+            "Write it with a plus and its country code."
+        )
+    return international
+
+
+def _standing(number: PhoneNumber) -> int:
+    kind = phonenumbers.number_type(number)
+    return 2 if kind in _MOBILE else int(kind != PhoneNumberType.UNKNOWN)

@@ -1,0 +1,57 @@
+"""What a table is expected to hold, and what settles a cell that could mean two things."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+T = TypeVar("T")
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Where a file comes from. The last three are blank unless its sender has said."""
+
+    zone: ZoneInfo
+    country: str = ""
+    currency: str = ""
+    encoding: str = ""
+    date_order: str = ""  # "dmy" or "mdy"
+    decimal_mark: str = ""  # "." or ","
+
+
+@dataclass
+class Context:
+    """What a cell's parser may consult besides the cell."""
+
+    conventions: Conventions
+    texts: Sequence[str] = ()  # the different cells of its column
+    numbers: Sequence[Sequence[str]] = ()  # the same, for each numeric column of the file
+    delimiter: str = ","
+    _surveys: dict[Callable[..., Any], Any] = field(default_factory=dict)
+
+    def survey(self, question: Callable[["Context"], T]) -> T:
+        """The answer to a question about the whole column, worked out once."""
+        if question not in self._surveys:
+            self._surveys[question] = question(self)
+        return self._surveys[question]
+
+
+Parser = Callable[[str, Context], Any]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    parse: Parser  # gets trimmed text that is not blank, and raises CellError
+    blank: Any = REQUIRED  # the value of an empty cell
+    optional: bool = False  # whether a file may leave the whole column out
+    aliases: tuple[str, ...] = ()
+    example: str = ""  # for the template
+
+
+def optional(
+    name: str, parse: Parser, blank: Any = None, aliases: tuple[str, ...] = (), example: str = ""
+) -> Column:
+    return Column(name, parse, blank, True, aliases, example)

@@ -1,0 +1,114 @@
+"""Finding the header row, and which of its cells is which column."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import PurePath
+
+from common.tables import limits
+from common.tables.cells import squeezed, tidy
+from common.tables.columns import Column
+from common.tables.problems import Problem, TableError, file_error, quoted
+from common.tables.sheets import Sheet
+
+_ROWS_SEARCHED = 50
+_LONGEST_NAME = 100
+_REMARK = re.compile(r"[(\[][^()\[\]]*[)\]]\W*$")
+_HARMLESS_REMARK = re.compile(r"optional|required|local|localtime|yesno|deg|degrees|")
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    row: int
+    cells: list[str]
+    positions: dict[str, list[int]]  # by column name
+
+    def unused(self) -> list[str]:
+        used = {position for found in self.positions.values() for position in found}
+        return [cell for position, cell in enumerate(self.cells) if cell and position not in used]
+
+
+def find_header(
+    sheets: Sequence[Sheet], columns: Sequence[Column], name: str, currency: str
+) -> Header:
+    needed = {column.name for column in columns if not column.optional}
+
+    def fit(header: Header) -> tuple[bool, int]:
+        return needed <= header.positions.keys(), len(header.positions)
+
+    candidates, failures = [], []
+    for sheet in sheets:
+        try:
+            for row, cells in enumerate(islice(sheet.rows(), _ROWS_SEARCHED), 1):
+                names = [tidy(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]
+                candidates.append(Header(sheet, row, names, _match(names, columns, currency)))
+                if fit(candidates[-1])[0]:
+                    break
+        except TableError as error:  # as splitting at the wrong delimiter may well cause
+            failures.append(error)
+
+    best = max(candidates, key=fit, default=None)
+    if best is None or not best.positions:
+        if failures and len(failures) == len(sheets):
+            raise failures[0]
+        wanted = ", ".join(column.name for column in columns if not column.optional)
+        raise file_error(name, f"There is no header row. It must name these columns: {wanted}.")
+    if best.sheet.title and fit(best)[0]:
+        best = _only_sheet([header for header in candidates if fit(header)[0]], name)
+    _check(best, columns, name)
+    return best
+
+
+def _match(cells: list[str], columns: Sequence[Column], currency: str) -> dict[str, list[int]]:
+    spellings: dict[str, list[int]] = {}
+    for position, cell in enumerate(cells):
+        if 0 < len(cell) <= _LONGEST_NAME:
+            # "Amount ($)" is the amount, but "Radius (km)" is not the radius in metres.
+            remark = _REMARK.search(cell)
+            if remark and _HARMLESS_REMARK.fullmatch(
+                squeezed(remark[0]).removeprefix(currency.casefold())
+            ):
+                cell = cell[: remark.start()]
+            spellings.setdefault(squeezed(cell), []).append(position)
+    positions = {}
+    for column in columns:
+        for spelling in map(squeezed, (column.name, *column.aliases)):
+            if spelling in spellings:
+                positions[column.name] = spellings[spelling]
+                break
+    return positions
+
+
+def _only_sheet(fitting: list[Header], name: str) -> Header:
+    named = [h for h in fitting if squeezed(h.sheet.title) == squeezed(PurePath(name).stem)]
+    if len(named or fitting) > 1:
+        titles = " and ".join(quoted(header.sheet.title) for header in fitting[:3])
+        raise file_error(name, f"The sheets {titles} each hold this table. Keep only one.")
+    return (named or fitting)[0]
+
+
+def _check(header: Header, columns: Sequence[Column], name: str) -> None:
+    if any(header.cells[limits.MAX_TABLE_COLUMNS :]):
+        most = limits.MAX_TABLE_COLUMNS
+        raise file_error(name, f"The table has more than {most} columns.", header.row)
+    unused = {squeezed(cell): cell for cell in header.unused() if len(cell) <= _LONGEST_NAME}
+    problems = []
+    for column in columns:
+        found = header.positions.get(column.name, [])
+        # A misspelt optional column would otherwise be dropped in silence.
+        cutoff = 0.85 if column.optional else 0.6
+        alike = difflib.get_close_matches(squeezed(column.name), unused, 1, cutoff)
+        if len(found) > 1:
+            message = "The header has this column twice. Remove or rename one."
+        elif not found and alike:
+            message = f"The column is missing. If it is {quoted(unused[alike[0]])}, rename that."
+        elif not found and not column.optional:
+            message = "The column is missing. Add it to the header."
+        else:
+            continue
+        problems.append(Problem(name, header.row, column.name, message))
+    if problems:
+        raise TableError(problems)

@@ -1,0 +1,98 @@
+"""The sheets of an .xlsx workbook, each cell as the text that a CSV file would hold."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, time, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import IO, Any
+
+from common.errors import Refusal
+from common.tables import limits
+from common.tables.problems import file_error, quoted
+from common.tables.sheets import Sheet, too_many_rows
+
+_EXACT_DIGITS = 15
+_MOST_ROWS = 1 << 20  # the format's own limit
+
+
+def is_workbook(stream: IO[bytes]) -> bool:
+    stream.seek(0)
+    return stream.read(4) == b"PK\x03\x04"
+
+
+def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
+    import openpyxl  # slow to load, and most files are CSV
+
+    with _refusing_damage(name):
+        # zipfile never unpacks more than a member declares, so the sum is a true bound.
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+        if unpacked > limits.MAX_WORKBOOK_UNPACKED_BYTES:
+            most = limits.MAX_WORKBOOK_UNPACKED_BYTES >> 20
+            raise file_error(name, f"The workbook unpacks to over {most} MB. Save it as CSV.")
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        return [
+            Sheet(
+                partial(_rows, sheet, name),
+                sheet.max_row or 0,
+                title=sheet.title,
+                note=f"Only the sheet {quoted(sheet.title)} was read." if len(shown) > 1 else "",
+            )
+            for sheet in shown
+        ]
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
+    except Exception as error:  # a damaged archive can raise nearly anything from the library
+        raise file_error(
+            name, "The file is damaged, or is not an .xlsx workbook. Save it as .xlsx or CSV."
+        ) from error
+
+
+def _rows(sheet: Any, name: str) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs declare a size that cuts the table short
+    with _refusing_damage(name):
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if number > limits.MAX_TABLE_ROWS + 1:
+                raise too_many_rows(name)
+            if number > _MOST_ROWS:
+                raise ValueError("past the last row of a sheet")
+            yield [_text(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]
+
+
+def _text(cell: Any) -> str:
+    match value := cell.value:
+        case None:
+            return ""
+        case bool():
+            return str(value)
+        case int() | float():
+            return _number_text(value, cell.number_format)
+        case datetime():
+            return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        case time():
+            return value.isoformat("seconds")
+        case timedelta():
+            minutes, seconds = divmod(round(value.total_seconds()), 60)
+            return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return str(value)
+
+
+def _number_text(value: float, shown_as: str) -> str:
+    if abs(value) >= 10**_EXACT_DIGITS:
+        return f"{value:.5E}"  # its last digits are lost, and the parsers must be able to tell
+    number = Decimal(f"{value:.{_EXACT_DIGITS}g}")
+    if shown_as.endswith("%") and not shown_as.endswith("\\%"):
+        return f"{(number * 100).normalize():f}%"
+    if set(shown_as) == {"0"}:
+        return f"{number:f}".zfill(len(shown_as))
+    return f"{number:f}"

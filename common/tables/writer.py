@@ -1,0 +1,60 @@
+"""CSV that a spreadsheet opens safely, and that the reader reads back unchanged."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import chain, islice
+from typing import IO, Any
+
+from common.money import money_text
+
+Rows = Iterable[Iterable[Any]]
+
+_CHUNK = 1000
+# A formula, our own guard, or digits that would lose their zeros or be rounded.
+_AT_RISK = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|'['=+\-@\d]|(0\d+|\d{12,}|\d+[eE]\d+)$")
+# Where the list separator is not a comma, a spreadsheet starts a new cell at these.
+_OTHER_DELIMITER = re.compile(r"[;\t]")
+
+
+def csv_chunks(header: Sequence[str], rows: Rows, *, guard: bool = True) -> Iterator[str]:
+    """Pass numbers as numbers: a string is a user's text, and is kept from being a formula.
+
+    `guard=False` is for files that only programs read.
+    """
+    lines = chain([header], rows)
+    while chunk := list(islice(lines, _CHUNK)):
+        buffer = io.StringIO()
+        plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
+        for row in chunk:
+            cells = [_cell(value, guard) for value in row]
+            (quoting if _OTHER_DELIMITER.search("".join(cells)) else plain).writerow(cells)
+        yield buffer.getvalue()
+
+
+def write_csv(out: IO[str], header: Sequence[str], rows: Rows, *, guard: bool = True) -> None:
+    """Open `out` with `newline=""`."""
+    for chunk in csv_chunks(header, rows, guard=guard):
+        out.write(chunk)
+
+
+def _cell(value: Any, guard: bool) -> str:
+    match value:
+        case str():
+            return "'" + value if guard and _AT_RISK.match(value) else value
+        case None:
+            return ""
+        case bool():
+            return "yes" if value else "no"
+        case Decimal():
+            text = money_text(value)
+            # Three decimal places could be taken for a group of thousands.
+            return text + "0" if guard and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) else text
+        case date():
+            return value.isoformat()
+        case int() | float():
+            return str(value)
+    return _cell(str(value), guard)
