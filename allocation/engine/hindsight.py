@@ -28,7 +28,7 @@ def hindsight_value(
     arrivals: Sequence[Arrival], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> float:
     """The optimum of LP_BC over the queries that arrived: no policy can earn more."""
-    return solve(_problem([arrivals[n] for n in _order(arrivals)], budgets, plans)).value
+    return solve(_problem([arrivals[n] for n in _order(arrivals)], budgets, plans)).bound
 
 
 def allocate_offline(
