@@ -1,0 +1,119 @@
+"""Where customers go: to their own places, and otherwise where customers like them go."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from allocation.engine.bids import Audience
+from allocation.engine.forecast.history import History
+from allocation.engine.forecast.sparse import spread, starts, totals
+from allocation.engine.forecast.week import DAYPART, DAYPARTS
+from allocation.engine.planning import Floats, Ints, Market, Population
+
+_HALF_LIFE_DAYS = 30.0
+_OFF_HOURS = 0.5  # what a visit outside sending hours says of places, beside one inside
+_STRENGTHS = np.geomspace(0.5, 256, 19)
+_PRIOR_STRENGTH = 6.0
+_PRIOR_PLACE_VISITS = 20.0
+_PRIOR_SEGMENT_VISITS = 300.0
+_TRIAL_DAYS = 10
+
+
+class Haunts(NamedTuple):
+    place_ids: Ints
+    popularity: Floats  # each place's share of the visits that no habit explains
+    segment_ids: Ints
+    segment_visits: Floats  # such visits by segment and place
+    daypart_lift: Floats  # by place and daypart, as a multiple of all places' traffic
+    strength: Floats  # how many of a customer's own visits the crowd's places are worth
+    time_strength: Floats  # and how many, at one place, the crowd's times of day are worth
+
+    def crowd(self, audience: Audience) -> Floats:
+        """Each place's share, for customers like these."""
+        theirs = self.segment_visits[np.isin(self.segment_ids, list(audience.segments))].sum(axis=0)
+        visits = theirs + _PRIOR_SEGMENT_VISITS * self.popularity
+        return visits / visits.sum()
+
+    def at_places(self, place_ids: Ints) -> "Haunts":
+        """The same for another list of places, since one may be added or removed mid-rebuild."""
+        if np.array_equal(place_ids, self.place_ids):
+            return self
+        known = np.isin(place_ids, self.place_ids)
+        old = np.searchsorted(self.place_ids, place_ids[known])
+        popularity = np.full(len(place_ids), self.popularity.min(initial=1.0))
+        segment_visits = np.zeros((len(self.segment_ids), len(place_ids)))
+        lift = np.ones((len(place_ids), DAYPARTS))
+        popularity[known], lift[known] = self.popularity[old], self.daypart_lift[old]
+        segment_visits[:, known] = self.segment_visits[:, old]
+        return self._replace(
+            place_ids=place_ids,
+            popularity=popularity / popularity.sum(),
+            segment_visits=segment_visits,
+            daypart_lift=lift,
+        )
+
+
+def visit_weights(history: History) -> Floats:
+    recency = 0.5 ** (np.arange(history.days)[::-1] / _HALF_LIFE_DAYS)
+    return recency[history.day] * np.where(history.sendable, 1.0, _OFF_HOURS)
+
+
+def learn_haunts(market: Market, sample: Population, history: History) -> Haunts:
+    places, weight = len(market.place_ids), visit_weights(history)
+    pairs, pair = np.unique(history.customer * places + history.place, return_inverse=True)
+    customer, place = np.divmod(pairs, max(places, 1))
+    # A customer's fiftieth visit to a place says little about where anybody else will go.
+    breadth = np.log1p(totals(pair, weight, len(pairs)))
+    popularity = totals(place, breadth, places) + 0.2
+    popularity /= popularity.sum()
+
+    sent = history.sendable
+    cells = history.place[sent] * DAYPARTS + DAYPART[history.step[sent]]
+    visits = totals(cells, weight[sent], places * DAYPARTS).reshape(places, DAYPARTS)
+    overall = (visits.sum(axis=0) + 1) / (visits.sum() + DAYPARTS)
+    dayparts = visits + _PRIOR_PLACE_VISITS * overall
+    dayparts /= dayparts.sum(axis=1, keepdims=True)
+
+    trial = history.day >= max(history.days - _TRIAL_DAYS, history.days // 2)
+    past, tried = weight * ~trial, trial & sent
+    moments, moment = np.unique(pair * DAYPARTS + DAYPART[history.step], return_inverse=True)
+    return Haunts(
+        market.place_ids,
+        popularity,
+        *_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
+        dayparts / overall,
+        _strength(
+            totals(pair, past, len(pairs))[pair[tried]],
+            totals(history.customer, past, history.customers)[history.customer[tried]],
+            popularity[history.place[tried]],
+        ),
+        _strength(
+            totals(moment, past * sent, len(moments))[moment[tried]],
+            totals(pair, past * sent, len(pairs))[pair[tried]],
+            dayparts[history.place[tried], DAYPART[history.step[tried]]],
+        ),
+    )
+
+
+def _by_segment(
+    audiences: Sequence[Audience], audience: Ints, place: Ints, weight: Floats, places: int
+) -> tuple[Ints, Floats]:
+    members = np.array(
+        [(index, one) for index, each in enumerate(audiences) for one in sorted(each.segments)],
+        dtype=np.int64,
+    ).reshape(-1, 2)
+    segment_ids, segment = np.unique(members[:, 1], return_inverse=True)
+    visit, entry = spread(starts(members[:, 0], len(audiences)), audience)
+    visits = totals(
+        segment[entry] * places + place[visit], weight[visit], len(segment_ids) * places
+    )
+    return segment_ids, visits.reshape(len(segment_ids), places)
+
+
+def _strength(own: Floats, out_of: Floats, crowd: Floats) -> Floats:
+    """The weight for the crowd that best forecast the last days' visits from those before."""
+    every = slice(None, None, len(own) // 20_000 + 1)
+    strength = _STRENGTHS[:, None]
+    fit = np.log((own[every] + strength * crowd[every]) / (out_of[every] + strength)).sum(axis=1)
+    return _STRENGTHS[np.argmax(fit - np.log(_STRENGTHS / _PRIOR_STRENGTH) ** 2)]

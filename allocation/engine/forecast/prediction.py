@@ -1,0 +1,188 @@
+"""The forecast for a shard of customers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from allocation.engine.bids import Audience
+from allocation.engine.clock import midnights, place_zones
+from allocation.engine.forecast.activity import Outlook, outlook
+from allocation.engine.forecast.habits import Habits, zone_shares, zone_steps
+from allocation.engine.forecast.haunts import Haunts, visit_weights
+from allocation.engine.forecast.history import History, read_history
+from allocation.engine.forecast.kinds import (
+    Kinds,
+    Situations,
+    distinct_audiences,
+    price_kinds,
+    situations_of,
+)
+from allocation.engine.forecast.sparse import Rows, spread, starts, totals
+from allocation.engine.forecast.week import DAYPART, STEP_SECONDS, WEEK_STEPS
+from allocation.engine.planning import Floats, Ints, Market, Population
+
+# With very many audiences, each one's crowd is a sample of the places.
+_CROWD_PLACES = 16_000
+_LEAST_CROWD_PLACES = 40
+
+
+class Horizon(NamedTuple):
+    """The rest of the month, in half-hour steps."""
+
+    edges: Ints  # from now to the month's end
+    step: Ints  # of the local week, by time zone and step
+    traffic: Floats  # the sample's expected queries in each step
+
+    def passed(self, times: Ints) -> Floats:
+        """The share of the traffic that comes before each time."""
+        sums = np.concatenate(([0], np.cumsum(self.traffic)))
+        return np.interp(times, self.edges, sums / (sums[-1] or 1.0))
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Customer k expects `outlook.queries[k]` queries in sending hours, to the month's end.
+
+    A share `own[k, kind] + crowd_share[k] * crowd[audience[k], kind]` of them are of each kind,
+    and `timing` spreads those over time. Customers with no ads left have no row in `own`.
+    """
+
+    horizon: Horizon
+    outlook: Outlook
+    error: float  # of the level of all traffic, as a standard deviation of its logarithm
+    situations: Situations
+    audiences: list[Audience]  # those that the bids tell apart
+    audience: Ints
+    kinds: Kinds
+    own: Rows
+    crowd: Rows
+    crowd_share: Floats
+    evidence: Floats  # the number of visits that each customer's mix of kinds is worth
+    place_zone: Ints
+    place_steps: Floats  # by place and step of its week: the share of its queries in one such step
+
+    def timing(self, situation: Ints) -> Floats:
+        """For each of these situations, the share of its queries in each step of the horizon."""
+        place = self.situations.place[situation][:, None]
+        step = self.horizon.step[self.place_zone[place[:, 0]]]
+        weight = self.place_steps[place, step] * (np.diff(self.horizon.edges) / STEP_SECONDS)
+        weight *= self.situations.at[place, step] == situation[:, None]
+        return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+
+    def daily_queries(self, timezone: str) -> Floats:
+        """These customers' expected queries, for today and each later day of the month."""
+        days = midnights(int(self.horizon.edges[0]), int(self.horizon.edges[-1]), timezone)
+        return np.diff(self.horizon.passed(days)) * self.outlook.queries.sum()
+
+
+def predict(market: Market, habits: Habits, population: Population) -> Forecast:
+    haunts = habits.haunts.at_places(market.place_ids)
+    history = read_history(market, population, habits.rhythm.edges)
+    situations = situations_of(market)
+    audiences, merged = distinct_audiences(situations, population.audiences)
+    audience = merged[population.audience]
+    horizon = _horizon(market, habits.rhythm.week, haunts)
+
+    place_zone = place_zones(market)[1]
+    place_steps = habits.rhythm.week * haunts.daypart_lift[:, DAYPART]
+    place_steps /= np.maximum(place_steps.sum(axis=1, keepdims=True), 1e-300)
+    lengths = np.diff(horizon.edges) / STEP_SECONDS
+    steps_left = np.array([totals(steps, lengths, WEEK_STEPS) for steps in horizon.step])
+    count = len(situations.place)
+    usual = totals(situations.at.ravel(), place_steps.ravel(), count)
+    ahead = totals(situations.at.ravel(), (place_steps * steps_left[place_zone]).ravel(), count)
+
+    who, situation, visits = _own(history, population, situations, usual, haunts)
+    evidence = totals(who, visits, history.customers) + haunts.strength
+    crowd_share = haunts.strength / evidence
+    # The days left may hold more of some situations than a week does, or none.
+    visits *= (ahead / np.maximum(usual, 1e-300))[situation]
+    own_share = _shares(who, visits, history.customers) * (1 - crowd_share[who])
+    group, crowd_situation, crowd_visits = _crowds(haunts, audiences, audience, situations, ahead)
+
+    keys = np.concatenate((audience[who] * count + situation, group * count + crowd_situation))
+    distinct, kind = _distinct(keys, len(audiences) * count)
+    kind_audience, kind_situation = np.divmod(distinct, max(count, 1))
+    return Forecast(
+        horizon=horizon,
+        outlook=outlook(habits.activity, history, float(horizon.traffic.sum())),
+        error=float(habits.rhythm.error),
+        situations=situations,
+        audiences=audiences,
+        audience=audience,
+        kinds=price_kinds(market, audiences, kind_situation, kind_audience),
+        own=Rows(starts(who, history.customers), kind[: len(who)], own_share),
+        crowd=Rows(
+            starts(group, len(audiences)),
+            kind[len(who) :],
+            _shares(group, crowd_visits, len(audiences)),
+        ),
+        crowd_share=crowd_share,
+        evidence=evidence,
+        place_zone=place_zone,
+        place_steps=place_steps,
+    )
+
+
+def _horizon(market: Market, week: Floats, haunts: Haunts) -> Horizon:
+    end = max(market.month_end, market.now + 1)
+    inner = np.arange(market.now // STEP_SECONDS + 1, (end - 1) // STEP_SECONDS + 1) * STEP_SECONDS
+    edges = np.concatenate(([market.now], inner, [end]))
+    step = zone_steps(market, edges[:-1])
+    traffic = zone_shares(market, haunts) @ week[step] * np.diff(edges) / STEP_SECONDS
+    return Horizon(edges, step, traffic)
+
+
+def _own(
+    history: History, population: Population, situations: Situations, usual: Floats, haunts: Haunts
+) -> tuple[Ints, Ints, Floats]:
+    """Each customer's past visits by situation, with their times drawn toward the place's."""
+    kept = population.capacity_left[history.customer] > 0
+    weight, place = visit_weights(history)[kept], history.place[kept]
+    timed = weight * history.sendable[kept]
+    places = max(len(situations.at), 1)
+    pairs, pair = _distinct(history.customer[kept] * places + place, history.customers * places)
+    owner, situation = spread(situations.start, pairs % places)
+    entry = (
+        starts(owner, len(pairs))[pair]
+        + situations.at[place, history.step[kept]]
+        - situations.start[place]
+    )
+    at_place = totals(pair, weight, len(pairs))
+    scale = at_place / (totals(pair, timed, len(pairs)) + haunts.time_strength)
+    visits = totals(entry, timed, len(owner)) + haunts.time_strength * usual[situation]
+    return (pairs // places)[owner], situation, visits * scale[owner]
+
+
+def _crowds(
+    haunts: Haunts, audiences: list[Audience], audience: Ints, situations: Situations, ahead: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Where each audience goes, by situation."""
+    members = np.bincount(audience, minlength=len(audiences))
+    groups, places, shares = [audience[:0]], [audience[:0]], [np.zeros(0)]
+    for index in np.flatnonzero(members):
+        share = haunts.crowd(audiences[index])
+        draws = max(_CROWD_PLACES * members[index] // len(audience), _LEAST_CROWD_PLACES)
+        if len(audiences) * len(share) > _CROWD_PLACES and draws < len(share):
+            offset = index * 0.618 % 1
+            share = np.diff(np.floor(np.cumsum(share) * draws + offset), prepend=0) / draws
+        places.append(np.flatnonzero(share))
+        groups.append(np.full(len(places[-1]), index))
+        shares.append(share[places[-1]])
+    owner, situation = spread(situations.start, np.concatenate(places))
+    visits = np.concatenate(shares)[owner] * ahead[situation]
+    return np.concatenate(groups)[owner], situation, visits
+
+
+def _shares(row: Ints, weight: Floats, rows: int) -> Floats:
+    return weight / np.maximum(totals(row, weight, rows), 1e-300)[row]
+
+
+def _distinct(keys: Ints, limit: int) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but without sorting where the keys are dense."""
+    if limit > 8 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    used = np.zeros(limit, dtype=bool)
+    used[keys] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[keys]

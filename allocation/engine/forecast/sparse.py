@@ -1,0 +1,36 @@
+"""Rows of unequal length, laid end to end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocation.engine.planning import Floats, Ints
+
+
+class Rows(NamedTuple):
+    """Row `r` is `index[start[r]:start[r + 1]]`, with the same slice of `value`."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+
+    @property
+    def owner(self) -> Ints:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
+
+
+def starts(owner: Ints, rows: int) -> Ints:
+    """Where each row begins, for entries in order of `owner`."""
+    return np.concatenate(([0], np.cumsum(np.bincount(owner, minlength=rows))))
+
+
+def spread(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Every entry of the chosen rows: its row's position in `rows`, and its own position."""
+    lengths = start[rows + 1] - start[rows]
+    chosen = np.repeat(np.arange(len(rows)), lengths)
+    return chosen, np.arange(len(chosen)) + (start[rows] - np.cumsum(lengths) + lengths)[chosen]
+
+
+def totals(index: Ints, weights: Floats, size: int) -> Floats:
+    return np.bincount(index, weights, size).astype(np.float64, copy=False)

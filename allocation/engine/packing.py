@@ -1,0 +1,30 @@
+"""Named arrays as bytes, for summaries and workings: versioned, and never a pickle."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def pack(tag: bytes, arrays: Mapping[str, ArrayLike]) -> bytes:
+    """`tag` names the format and its version."""
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return tag + b"\n" + buffer.getvalue()
+
+
+def unpack(tag: bytes, data: bytes | None) -> Arrays | None:
+    """None for anything but whole data in the format `tag`, since tables are only advice."""
+    found, _, body = bytes(data or b"").partition(b"\n")
+    if found != tag:
+        return None
+    try:
+        with np.load(io.BytesIO(body), allow_pickle=False) as archive:
+            return dict(archive)
+    except (BadZipFile, EOFError, ValueError):
+        return None

@@ -1,0 +1,88 @@
+"""A scenario's month through the engine alone, with no database."""
+
+import numpy as np
+
+from allocation.engine.bids import ANY, Audience, BidBook, BidRule
+from allocation.engine.limits import PlanLimits, SendingHours
+from allocation.engine.month import Month
+from allocation.engine.planning import Campaigns, Market, Population, Visits
+from allocation.scenarios.scenario import Scenario
+from common.money import to_micros
+from common.months import month_bounds
+
+
+def month_of_scenario(scenario: Scenario, hours: SendingHours | None = None) -> Month:
+    """Ids are positions in the scenario's tables. Customers without consent are left out."""
+    segments = {
+        name: index
+        for index, name in enumerate(
+            sorted({row.segment for row in (*scenario.customers, *scenario.bids)} - {""})
+        )
+    }
+    consents = np.array([row.consent for row in scenario.customers], dtype=bool)
+    visits = scenario.visits
+    kept = consents[visits.customer]
+    consenting = [row for row in scenario.customers if row.consent]
+    plans = {row.plan_id: index for index, row in enumerate(scenario.plans)}
+    plan = np.array([plans[row.plan_id] for row in consenting], dtype=np.int64)
+    limits = [
+        PlanLimits(row.monthly_ads, row.daily_ads, row.min_gap_minutes) for row in scenario.plans
+    ]
+    population = Population(
+        ids=np.flatnonzero(consents),
+        capacity_left=np.array([each.monthly_ads for each in limits], dtype=np.int64)[plan],
+        plan=plan,
+        audience=np.array(
+            [segments.get(row.segment, -1) + 1 for row in consenting], dtype=np.int64
+        ),
+        plans=limits,
+        audiences=[Audience(), *(Audience(frozenset([index])) for index in segments.values())],
+        visits=Visits(
+            (np.cumsum(consents) - 1)[visits.customer[kept]],
+            visits.place[kept],
+            visits.microseconds[kept] // 1_000_000,
+        ),
+    )
+    return Month(
+        _market(scenario, segments, hours or SendingHours()),
+        population,
+        budget_micros=[to_micros(row.monthly_budget) for row in scenario.advertisers],
+        visit_times=visits.microseconds[kept] / 1_000_000,
+    )
+
+
+def _market(scenario: Scenario, segments: dict[str, int], hours: SendingHours) -> Market:
+    start, end = (int(at.timestamp()) for at in month_bounds(scenario.month, scenario.zone))
+    campaigns = {row.advertiser_id: index for index, row in enumerate(scenario.advertisers)}
+    places = {row.place_id: index for index, row in enumerate(scenario.places)}
+    count = len(campaigns)
+    return Market(
+        now=start,
+        month_start=start,
+        month_end=end,
+        timezone=scenario.zone.key,
+        slot_seconds=60 * scenario.slot_minutes,
+        hours=hours,
+        place_ids=np.arange(len(places)),
+        place_timezones=[scenario.zone.key] * len(places),
+        campaigns=Campaigns(
+            ids=np.arange(count),
+            budget=np.array([float(row.monthly_budget) for row in scenario.advertisers]),
+            spent=np.zeros(count),
+            daily_limit=np.full(count, np.inf),
+            starts=np.full(count, start),
+            ends=np.full(count, end),
+        ),
+        bids=BidBook(
+            BidRule(
+                campaigns[row.advertiser_id],
+                places[row.place_id] if row.place_id else ANY,
+                segments[row.segment] if row.segment else ANY,
+                row.days,
+                row.start,
+                row.end,
+                to_micros(row.amount),
+            )
+            for row in scenario.bids
+        ),
+    )
