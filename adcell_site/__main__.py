@@ -1,0 +1,3 @@
+from adcell_site.cli import main
+
+main()

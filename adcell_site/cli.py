@@ -1,0 +1,43 @@
+"""The `adcell` command: Django's own, with the database made ready first."""
+
+import os
+import sys
+
+import django
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import ManagementUtility, get_commands, load_command_class
+from django.db import InterfaceError, OperationalError
+
+from common.errors import Refusal
+
+_NEED_NO_DATABASE = {"check", "collectstatic", "diffsettings", "findstatic", "spectacular"}
+_MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", "sqlmigrate"}
+
+
+def main() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "adcell_site.settings")
+    try:
+        django.setup()
+        _prepare(sys.argv[1:])
+        ManagementUtility(["adcell", *sys.argv[1:]]).execute()
+    except (ImproperlyConfigured, Refusal) as error:
+        sys.exit(f"adcell: {error}")
+    except (InterfaceError, OperationalError) as error:
+        sys.exit(f"adcell: the database cannot be used: {str(error).strip()}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _prepare(arguments: list[str]) -> None:
+    from adcell_site import database
+    from adcell_site.processes import supervisor
+
+    name = arguments[0] if arguments else ""
+    if name not in get_commands() or name in _NEED_NO_DATABASE or {"-h", "--help"} & {*arguments}:
+        return
+    if supervisor.is_supervised():
+        supervisor.stop_with_supervisor()
+    elif getattr(load_command_class(get_commands()[name], name), "needs_database", True):
+        database.start()
+        if name not in _MANAGE_THE_SCHEMA:
+            database.migrate()

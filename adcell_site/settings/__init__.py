@@ -1,0 +1,8 @@
+"""Settings come from the environment. docs/settings.md describes each variable."""
+
+from adcell_site.settings.admin import *  # noqa: F403
+from adcell_site.settings.api import *  # noqa: F403
+from adcell_site.settings.base import *  # noqa: F403
+from adcell_site.settings.jobs import *  # noqa: F403
+from adcell_site.settings.security import *  # noqa: F403
+from adcell_site.settings.services import *  # noqa: F403

@@ -1,0 +1,4 @@
+UNFOLD = {
+    "SITE_TITLE": "AdCell",
+    "SITE_HEADER": "AdCell",
+}

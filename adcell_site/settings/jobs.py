@@ -1,0 +1,38 @@
+"""Celery. Work that is due is a row in PostgreSQL, so a lost or doubled task does no harm."""
+
+from typing import Any
+
+from adcell_site.home import private_folder
+from adcell_site.settings import environment as env
+from adcell_site.settings.base import HOME
+
+CELERY_BROKER_URL = env.url("CELERY_BROKER_URL", ["redis", "rediss", "amqp", "amqps", "pyamqp"])
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {}
+if not CELERY_BROKER_URL:
+    _BROKER = private_folder(HOME / "broker")
+    CELERY_BROKER_URL = "filesystem://localhost//"
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        "data_folder_in": str(private_folder(_BROKER / "queue")),
+        "data_folder_out": str(_BROKER / "queue"),
+        "control_folder": str(private_folder(_BROKER / "control")),
+        "polling_interval": 0.25,
+    }
+
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_TASK_PUBLISH_RETRY = False
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_WORKER_REDIRECT_STDOUTS = False
+
+# Each task looks for what is due, so it does not matter when, or how often, it runs.
+_SECONDS_BETWEEN_RUNS = {
+    "common.tasks.beat": 10,
+    "common.tasks.tidy": 3600,
+}
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": seconds, "options": {"expires": seconds}}
+    for task, seconds in _SECONDS_BETWEEN_RUNS.items()
+}

@@ -1,0 +1,236 @@
+"""Spending budgets, never past them, without queueing behind a popular campaign's row.
+
+What is left of a budget is dealt out among a few lanes, each a row whose constraint keeps it within
+its share. A charge takes any free lane with room, and waits for no one. Only when none has room
+does it lock all the lanes, pool them, and deal them out again.
+
+Amounts here are whole millionths.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from django.db import connection, transaction
+from django.db.models import Sum
+
+from advertisers.models import Budget, BudgetLane, Campaign, LedgerEntry
+from common import months
+from common.models import Carrier
+from common.money import from_micros, to_micros
+
+_LANES = 8
+
+Key = tuple[int, date]  # a campaign's id and a month
+
+
+@dataclass(slots=True)
+class Purse:
+    """One budget as it was read, and what has been taken from it since."""
+
+    id: int
+    amount: int
+    daily_limit: int | None
+    spent: int
+    spent_on: dict[date, int]
+    taken_on: dict[date, int] = field(default_factory=dict)
+
+    def left(self, day: date) -> int:
+        left = self.amount - self.spent
+        if self.daily_limit is not None:
+            left = min(left, self.daily_limit - self.spent_on.get(day, 0))
+        return max(left, 0)
+
+    def take(self, micros: int, day: date) -> None:
+        """A negative amount gives back."""
+        self.spent += micros
+        self.spent_on[day] = self.spent_on.get(day, 0) + micros
+        self.taken_on[day] = self.taken_on.get(day, 0) + micros
+
+
+def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, Purse] | None:
+    """The budgets, unlocked; or None if one must be opened, or set to its campaign's new terms."""
+    month = day.replace(day=1)
+    purses = _read([(campaign_id, month) for campaign_id in campaigns])
+    current = len(purses) == len(campaigns) and all(
+        (purse.amount, purse.daily_limit) == _terms(campaigns[campaign_id])
+        for (campaign_id, _), purse in purses.items()
+    )
+    return purses if current else None
+
+
+def try_to_spend(purses: Iterable[Purse], *, day: date) -> bool:
+    """Charge what was taken from peeked purses: all of it, or if any lacks a lane, none."""
+    taken = {purse.id: purse.taken_on[day] for purse in purses if purse.taken_on}
+    if not taken:
+        return True
+    with connection.cursor() as cursor:
+        cursor.execute(_SPEND, {"budgets": list(taken), "micros": list(taken.values()), "day": day})
+        if cursor.rowcount == len(taken):
+            return True
+        # This also frees the lanes, so that `lock` can take its locks in order.
+        cursor.execute("ROLLBACK TO SAVEPOINT spend")
+        return False
+
+
+_SPEND = """
+    SAVEPOINT spend;
+    UPDATE advertisers_budgetlane lane
+    SET spent = spent + charge.micros, day_spent = day_spent + charge.micros
+    FROM unnest(%(budgets)s::bigint[], %(micros)s::bigint[]) charge(budget_id, micros),
+    LATERAL (
+        SELECT id FROM advertisers_budgetlane
+        WHERE budget_id = charge.budget_id AND spent + charge.micros <= allowance
+          AND (day IS NULL OR day = %(day)s AND day_spent + charge.micros <= day_allowance)
+        LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
+    ) free
+    WHERE lane.id = free.id
+"""
+
+
+def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
+    """The budgets of these (campaign id, day) pairs, exact until the transaction ends.
+
+    Call it once in a transaction, and pass the purses to `settle`.
+    """
+    assert connection.in_atomic_block
+    keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
+    with connection.cursor() as cursor:
+        cursor.execute(_OPEN_AND_LOCK, {**_columns(keys), "lanes": _LANES})
+    purses = _read(keys)
+    campaigns = Campaign.objects.only("monthly_budget", "daily_limit").in_bulk({k[0] for k in keys})
+    for campaign_id, day in wanted:
+        purse = purses[campaign_id, day.replace(day=1)]
+        terms = _terms(campaigns[campaign_id])
+        if terms != (purse.amount, purse.daily_limit):
+            _set_terms(purse, *terms, day=day)
+        if purse.daily_limit is not None and day not in purse.spent_on:
+            purse.spent_on[day] = _charged_on(campaign_id, day)
+            purse.take(0, day)
+    return purses
+
+
+_OPEN_AND_LOCK = """
+    WITH opened AS (
+        INSERT INTO advertisers_budget (campaign_id, month, amount, ceiling)
+        SELECT campaign_id, month, 0, 0
+        FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
+        WHERE NOT EXISTS (
+            SELECT FROM advertisers_budget
+            WHERE campaign_id = wanted.campaign_id AND month = wanted.month)
+        ORDER BY 1, 2
+        ON CONFLICT DO NOTHING RETURNING id
+    )
+    INSERT INTO advertisers_budgetlane (budget_id, allowance, spent, day_allowance, day_spent)
+    SELECT id, 0, 0, 0, 0 FROM opened, generate_series(1, %(lanes)s);
+
+    SELECT FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
+    JOIN advertisers_budget budget USING (campaign_id, month)
+    JOIN advertisers_budgetlane lane ON lane.budget_id = budget.id
+    ORDER BY lane.id FOR NO KEY UPDATE OF lane
+"""
+
+
+def settle(purses: Iterable[Purse]) -> None:
+    """Store what was taken from locked purses, and deal out what is left of them afresh."""
+    rows = []
+    for purse in purses:
+        if purse.taken_on:
+            day = None if purse.daily_limit is None else max(purse.spent_on)
+            day_spent = purse.spent_on[day] if day else 0
+            day_left = max((purse.daily_limit or 0) - day_spent, 0)
+            left = max(purse.amount - purse.spent, 0)
+            rows.append((purse.id, purse.spent, left, day, day_spent, day_left))
+    if rows:
+        with connection.cursor() as cursor:
+            cursor.execute(_DEAL, [list(column) for column in zip(*rows, strict=True)])
+
+
+# A budget's first lane carries all that was spent so far, and what does not divide evenly.
+_DEAL = """
+    UPDATE advertisers_budgetlane lane
+    SET spent = first * purse.spent,
+        allowance = first * (purse.spent + rest %% lanes) + rest / lanes,
+        day = purse.day,
+        day_spent = first * purse.day_spent,
+        day_allowance = first * (purse.day_spent + day_rest %% lanes) + day_rest / lanes
+    FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[], %s::date[], %s::bigint[], %s::bigint[])
+        purse(id, spent, rest, day, day_spent, day_rest),
+    LATERAL (
+        SELECT id, (row_number() OVER (ORDER BY id) = 1)::int AS first, count(*) OVER () AS lanes
+        FROM advertisers_budgetlane WHERE budget_id = purse.id
+    ) dealt
+    WHERE lane.id = dealt.id
+"""
+
+
+@transaction.atomic
+def apply_terms(campaigns: Iterable[Campaign], *, at: datetime) -> None:
+    """Call after saving a new budget or daily limit, so that it holds from this commit on.
+
+    Lowering one below what is spent stops delivery, and takes nothing back.
+    """
+    day = months.day_of(at, Carrier.load().zone)
+    settle(lock([(campaign.pk, day) for campaign in campaigns]).values())
+
+
+def give_back(refunds: Iterable[tuple[int, date, int]]) -> None:
+    """Return (campaign id, day charged, amount) to the budgets, before the ledger is written."""
+    by_day: Counter[tuple[int, date]] = Counter()
+    for campaign_id, day, micros in refunds:
+        by_day[campaign_id, day] += micros
+    purses = lock(by_day.keys())
+    for (campaign_id, day), micros in by_day.items():
+        purses[campaign_id, day.replace(day=1)].take(-micros, day)
+    settle(purses.values())
+
+
+def spent_in(month: date) -> dict[int, int]:
+    """What each campaign has spent of that month's budget, by its id."""
+    lanes = BudgetLane.objects.filter(budget__month=month).values_list("budget__campaign")
+    return defaultdict(int, {id_: int(spent) for id_, spent in lanes.annotate(Sum("spent"))})
+
+
+def _read(keys: Collection[Key]) -> dict[Key, Purse]:
+    with connection.cursor() as cursor:
+        cursor.execute(_READ, _columns(keys))
+        return {
+            (campaign_id, month): Purse(id_, amount, limit, spent, {day: day_spent} if day else {})
+            for campaign_id, month, id_, amount, limit, spent, day, day_spent in cursor.fetchall()
+        }
+
+
+_READ = """
+    SELECT campaign_id, month, id, (amount * 1e6)::bigint, (daily_limit * 1e6)::bigint, lanes.*
+    FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
+    JOIN advertisers_budget budget USING (campaign_id, month),
+    LATERAL (
+        SELECT sum(spent)::bigint, max(day), sum(day_spent)::bigint
+        FROM advertisers_budgetlane WHERE budget_id = budget.id
+    ) lanes
+"""
+
+
+def _columns(keys: Collection[Key]) -> dict[str, list[int] | list[date]]:
+    return {"campaigns": [key[0] for key in keys], "months": [key[1] for key in keys]}
+
+
+def _terms(campaign: Campaign) -> tuple[int, int | None]:
+    limit = campaign.daily_limit
+    return to_micros(campaign.monthly_budget), None if limit is None else to_micros(limit)
+
+
+def _set_terms(purse: Purse, amount: int, daily_limit: int | None, *, day: date) -> None:
+    purse.amount, purse.daily_limit = amount, daily_limit
+    purse.taken_on.setdefault(day, 0)
+    Budget.objects.filter(pk=purse.id).update(
+        amount=from_micros(amount),
+        daily_limit=None if daily_limit is None else from_micros(daily_limit),
+        ceiling=from_micros(max(amount, purse.spent)),
+    )
+
+
+def _charged_on(campaign_id: int, day: date) -> int:
+    entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
+    return to_micros(entries.aggregate(total=Sum("amount", default=0))["total"])

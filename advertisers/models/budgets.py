@@ -1,0 +1,42 @@
+from django.db import models
+
+from common.fields import money_field
+
+
+class Budget(models.Model):
+    """A campaign's budget for one month, made when it first has a chance to spend."""
+
+    campaign = models.ForeignKey("Campaign", models.PROTECT, related_name="budgets", db_index=False)
+    month = models.DateField()
+    amount = money_field()
+    daily_limit = money_field(null=True, blank=True)
+    ceiling = money_field(help_text="The most that it may have spent, if it was once higher.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint("campaign", "month", name="one_budget_a_month")]
+
+    def __str__(self) -> str:
+        return f"{self.campaign}, {self.month:%B %Y}"
+
+
+class BudgetLane(models.Model):
+    """A share of a budget, in millionths. See `advertisers.budgets`, which alone writes these."""
+
+    budget = models.ForeignKey(Budget, models.CASCADE, related_name="lanes")
+    allowance = models.BigIntegerField(default=0)
+    spent = models.BigIntegerField(default=0)
+    day = models.DateField(null=True, help_text="Null if there is no daily limit.")
+    day_allowance = models.BigIntegerField(default=0)
+    day_spent = models.BigIntegerField(default=0)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                name="never_past_the_budget",
+                condition=models.Q(spent__gte=0, spent__lte=models.F("allowance")),
+            ),
+            models.CheckConstraint(
+                name="never_past_the_daily_limit",
+                condition=models.Q(day=None) | models.Q(day_spent__lte=models.F("day_allowance")),
+            ),
+        ]

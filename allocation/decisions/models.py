@@ -1,0 +1,87 @@
+from typing import Any
+
+from django.db import models
+
+from allocation.engine import limits, policy
+from common.fields import money_field
+
+
+def _loose_key(to: str, **options: Any) -> Any:
+    """Unchecked by the database, whose check would share-lock popular rows in every decision."""
+    options = {"on_delete": models.DO_NOTHING, "related_name": "+", **options}
+    return models.ForeignKey(to, db_index=False, db_constraint=False, **options)
+
+
+class Ad(models.Model):
+    number = models.CharField(max_length=20, help_text="As it is printed in the text.")
+    customer = _loose_key("customers.Customer", on_delete=models.PROTECT, related_name="ads")
+    campaign = _loose_key("advertisers.Campaign", on_delete=models.PROTECT, related_name="ads")
+    store = _loose_key("advertisers.Store", on_delete=models.PROTECT, related_name="ads")
+    # These two are cleared when the customer's data is erased.
+    place = _loose_key("places.Place", null=True, blank=True)
+    segment = _loose_key("customers.Segment", null=True, blank=True)
+    message = models.OneToOneField(
+        "messaging.Message", models.DO_NOTHING, db_constraint=False, related_name="ad"
+    )
+    at = models.DateTimeField()
+    day = models.DateField(help_text="The operator's, for caps, budgets and reports.")
+    expires_at = models.DateTimeField(help_text="The end of its last day, where it was sent.")
+    charge = money_field()
+    surcharge = money_field()
+    # The terms when it was sent, which a later edit of the campaign does not change.
+    offer = models.CharField(max_length=320)
+    success_fee = money_field()
+    any_store = models.BooleanField()
+    refunded_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["number"], name="one_ad_a_number")]
+        indexes = [
+            models.Index(fields=["customer", "at"]),
+            models.Index(fields=["day", "campaign"]),
+        ]
+
+    def __str__(self) -> str:
+        return f"Ad {self.pk}"
+
+
+class Reason(models.TextChoices):
+    SENT = policy.SENT, "Sent"
+    NO_CONSENT = "no_consent", "No consent"
+    PAUSED = "paused", "Customer has paused"
+    SAME_SLOT = "same_slot", "Already seen in this slot"
+    QUIET_HOURS = limits.QUIET_HOURS, "Outside sending hours"
+    MONTHLY_CAP = limits.MONTHLY_CAP, "Monthly cap reached"
+    DAILY_CAP = limits.DAILY_CAP, "Daily cap reached"
+    TOO_SOON = limits.TOO_SOON, "Too soon after the last ad"
+    NO_BIDS = "no_bids", "No bids"
+    NO_BUDGET = "no_budget", "Bidders' budgets are spent"
+    BELOW_THRESHOLD = policy.BELOW_THRESHOLD, "Slot kept for a better ad"
+    PACED = policy.PACED, "Budget kept for later"
+    NOT_PLANNED = policy.NOT_PLANNED, "Not in the LP's allocation"
+
+
+class Decision(models.Model):
+    """The log of every query, with the numbers behind its answer. Partitioned by week."""
+
+    at = models.DateTimeField()
+    customer = _loose_key("customers.Customer", null=True)
+    # Null without consent: where such a customer was is never stored.
+    place = _loose_key("places.Place", null=True)
+    reason = models.CharField(max_length=20, choices=Reason)
+    policy = models.CharField(max_length=32)
+    build = _loose_key("allocation.TableBuild", null=True)
+    ad = _loose_key("allocation.Ad", null=True)
+    # The best offer, whether or not it was good enough.
+    campaign = _loose_key("advertisers.Campaign", null=True)
+    bid = models.FloatField(null=True)
+    worth = models.FloatField(null=True, help_text="The bid, or the budget left if that is less.")
+    price = models.FloatField(null=True)
+    threshold = models.FloatField(null=True)
+    capacity_left = models.IntegerField(null=True, help_text="Before this decision.")
+
+    class Meta:
+        indexes = [models.Index(fields=["at"], name="decision_by_time")]
+
+    def __str__(self) -> str:
+        return f"Decision {self.pk}"

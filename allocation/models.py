@@ -1,0 +1,7 @@
+"""Django looks here; each model lives with its own part of the package."""
+
+from allocation.decisions.models import Ad, Decision
+from allocation.redemptions.models import Redemption
+from allocation.tables.models import CustomerTable, TableBuild
+
+__all__ = ["Ad", "CustomerTable", "Decision", "Redemption", "TableBuild"]

@@ -1,0 +1,41 @@
+"""The tables as the live decision reads them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from django.db import connection
+
+from allocation.engine.policies import load_policy
+from allocation.engine.policy import Policy
+from allocation.tables.models import TableBuild
+from common.revisions import TABLES, Revisions
+
+
+@dataclass(frozen=True)
+class ServingTables:
+    policy: Policy
+    build_id: int | None
+
+    def rows(self, customer_ids: Sequence[int]) -> dict[int, bytes]:
+        if self.build_id is None or not customer_ids:
+            return {}
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "SELECT customer_id, row FROM allocation_customertable "
+                "WHERE build_id = %s AND customer_id = ANY(%s)",
+                [self.build_id, list(customer_ids)],
+            )
+            return {customer: bytes(row) for customer, row in cursor.fetchall()}
+
+
+def serving_tables(policy: str, revisions: Revisions) -> ServingTables:
+    """The policy with its last good build, or with none if that was built for another."""
+    return _load(policy, revisions.get(TABLES))
+
+
+@lru_cache(maxsize=1)
+def _load(policy: str, revision: str | None) -> ServingTables:
+    build = TableBuild.objects.filter(status=TableBuild.Status.SERVING, policy=policy).first()
+    summary = bytes(build.summary) if build and build.summary is not None else None
+    return ServingTables(load_policy(policy, summary), build.pk if build else None)

@@ -1,0 +1,86 @@
+"""Every error leaves the API as {"code": ..., "detail": ...}."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from django.core import exceptions as django
+from django.db import InterfaceError, OperationalError
+from django.http import Http404, HttpRequest, JsonResponse
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework import exceptions, serializers
+from rest_framework.response import Response
+
+from common.api.json import too_large
+from common.errors import Refusal
+
+logger = logging.getLogger(__name__)
+
+
+class ErrorSerializer(serializers.Serializer[Any]):
+    code = serializers.CharField()
+    detail = serializers.CharField()
+
+
+def error_responses(*statuses: int) -> dict[int, type[ErrorSerializer]]:
+    """For a route's schema: the errors that any route can give, and `statuses`."""
+    return dict.fromkeys(sorted({400, 401, 403, 413, 415, 429, 503, *statuses}), ErrorSerializer)
+
+
+def answer(error: Exception, context: dict[str, Any]) -> Response | None:
+    refusal = _as_refusal(error)
+    if refusal is None:
+        return None
+    headers = {}
+    if refusal.status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    if "retry_after" in refusal.extra:
+        headers["Retry-After"] = str(refusal.extra["retry_after"])
+    return Response(refusal.as_json(), refusal.status, headers=headers)
+
+
+@csrf_exempt
+def no_such_route(request: HttpRequest) -> JsonResponse:
+    detail = "There is no such route. Each ends with a slash; /api/v1/docs/ lists them."
+    return JsonResponse(Refusal("not_found", detail).as_json(), status=404)
+
+
+def _as_refusal(error: Exception) -> Refusal | None:
+    match error:
+        case Refusal():
+            return error
+        case django.ValidationError():
+            return _invalid(serializers.as_serializer_error(error))
+        case exceptions.ValidationError():
+            return _invalid(error.detail)
+        case exceptions.Throttled():
+            return Refusal("too_many_requests", "Too many requests.", status=429, retry_after=1)
+        case exceptions.APIException():
+            return Refusal(str(error.get_codes()), str(error.detail), status=error.status_code)
+        case Http404():
+            return Refusal("not_found", "There is no such thing.", status=404)
+        case django.PermissionDenied():
+            return Refusal("forbidden", str(error) or "That is not allowed.", status=403)
+        case django.RequestDataTooBig():
+            return too_large()
+        case OperationalError() | InterfaceError():
+            logger.warning("The database is unavailable: %s", str(error).partition("\n")[0])
+            detail = "The database is unavailable. Try again, with the same Idempotency-Key."
+            return Refusal("unavailable", detail, status=503, retry_after=1)
+    return None
+
+
+def _invalid(detail: Any) -> Refusal:
+    return Refusal("invalid", " ".join(_sentences(detail, "")))
+
+
+def _sentences(detail: Any, field: str) -> Iterator[str]:
+    if isinstance(detail, dict):
+        for name, inner in detail.items():
+            named = field if name == "non_field_errors" else f"{field}.{name}".lstrip(".")
+            yield from _sentences(inner, named)
+    elif isinstance(detail, list):
+        for index, inner in enumerate(detail):
+            yield from _sentences(inner, field if isinstance(inner, str) else f"{field}[{index}]")
+    else:
+        yield f"{field}: {detail}" if field else str(detail)

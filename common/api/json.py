@@ -1,0 +1,77 @@
+"""Strict JSON within our limits: no NaN and no lone surrogates."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import IO, Any
+
+import orjson
+from django.utils.functional import Promise
+from rest_framework import parsers, renderers
+
+from common import limits
+from common.errors import Refusal
+from common.money import money_text
+
+
+class JsonParser(parsers.BaseParser):
+    media_type = "application/json"
+
+    def parse(
+        self,
+        stream: IO[Any],
+        media_type: str | None = None,
+        parser_context: Mapping[str, Any] | None = None,
+    ) -> Any:
+        body = stream.read(limits.REQUEST_BYTES + 1)
+        if len(body) > limits.REQUEST_BYTES:
+            raise too_large()
+        try:
+            data = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
+        except orjson.JSONDecodeError as error:
+            raise Refusal("malformed_json", f"The body is not JSON: {error}.") from None
+        _check_depth(data)
+        return data
+
+
+class JsonRenderer(renderers.BaseRenderer):
+    media_type = "application/json"
+    format = "json"
+    charset = None
+
+    def render(
+        self,
+        data: Any,
+        accepted_media_type: str | None = None,
+        renderer_context: Mapping[str, Any] | None = None,
+    ) -> bytes:
+        return b"" if data is None else dumps(data)
+
+
+def dumps(data: Any) -> bytes:
+    return orjson.dumps(data, default=_plain, option=orjson.OPT_NON_STR_KEYS)
+
+
+def too_large() -> Refusal:
+    detail = f"A request's body may be at most {limits.REQUEST_BYTES // 2**20} MB."
+    return Refusal("too_large", detail, status=413)
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, Decimal):
+        return money_text(value)
+    if isinstance(value, Promise):
+        return str(value)
+    raise TypeError(f"{type(value).__name__} is not JSON")
+
+
+def _check_depth(data: Any) -> None:
+    level = [data] if type(data) in (dict, list) else []
+    for _ in range(limits.JSON_DEPTH):
+        level = [
+            item
+            for outer in level
+            for item in (outer.values() if type(outer) is dict else outer)
+            if type(item) in (dict, list)
+        ]
+    if level:
+        raise Refusal("too_deep", f"JSON may be nested at most {limits.JSON_DEPTH} deep.")

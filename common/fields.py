@@ -1,0 +1,45 @@
+"""Model fields and triggers that several packages share."""
+
+import secrets
+import zoneinfo
+from decimal import Decimal
+from typing import Any
+
+import pgtrigger
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+
+from common import limits, money
+
+
+def money_field(*, signed: bool = False, **options: Any) -> models.DecimalField[Decimal, Decimal]:
+    validators = [] if signed else [MinValueValidator(Decimal(0))]
+    return models.DecimalField(
+        max_digits=18, decimal_places=money.PLACES, validators=validators, **options
+    )
+
+
+def new_external_id() -> str:
+    return secrets.token_hex(6)
+
+
+def external_id_field() -> models.CharField[str, str]:
+    """The id that files and the API use, as against the row's own."""
+    return models.CharField("ID", max_length=limits.ID_LENGTH, unique=True, default=new_external_id)
+
+
+def degrees_field(limit: int) -> models.FloatField[float, float]:
+    return models.FloatField(validators=[MinValueValidator(-limit), MaxValueValidator(limit)])
+
+
+def validate_timezone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValidationError("Give a time zone's name, such as America/New_York.") from None
+
+
+def append_only() -> pgtrigger.Trigger:
+    """For a ledger: a correction is a new entry."""
+    return pgtrigger.Protect(name="append_only", operation=pgtrigger.Update | pgtrigger.Delete)

@@ -1,0 +1,50 @@
+"""API keys. Only a digest is stored: a key is long and random, so a fast hash is enough."""
+
+import hashlib
+import secrets
+from datetime import datetime
+
+from django.db import connection, transaction
+
+from common import trail
+from common.models import ApiKey
+
+_SHOWN_CHARACTERS = 8
+
+
+@transaction.atomic
+def issue(*, kind: str, actor: object, owner_id: int | None = None, label: str = "") -> str:
+    """The new key itself, which can never be shown again."""
+    secret = secrets.token_hex(24)
+    key = ApiKey.objects.create(
+        kind=kind,
+        owner_id=owner_id,
+        label=label,
+        prefix=f"{kind}_{secret[:_SHOWN_CHARACTERS]}",
+        digest=_digest(f"{kind}_{secret}"),
+    )
+    trail.record(actor=actor, action="issued", subject=key, label=label)
+    return f"{kind}_{secret}"
+
+
+@transaction.atomic
+def revoke(key: ApiKey, *, actor: object, at: datetime) -> None:
+    if ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=at):
+        trail.record(actor=actor, action="revoked", subject=key)
+
+
+def find(secret: str) -> ApiKey | None:
+    # Every request pays for this, and the ORM would take longer than the query.
+    fields = ["id", "kind", "owner_id", "prefix"]
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"SELECT {', '.join(fields)} FROM common_apikey "
+            "WHERE digest = %s AND revoked_at IS NULL",
+            [_digest(secret)],
+        )
+        row = cursor.fetchone()
+    return ApiKey.from_db(connection.alias, fields, row) if row else None
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

@@ -1,0 +1,7 @@
+"""Hard limits on input, each well above real use. docs/limits.md lists them."""
+
+REQUEST_BYTES = 5 * 1024 * 1024
+JSON_DEPTH = 16
+REQUESTS_PER_SECOND = 2_000  # for one key, in one web worker
+DECISIONS_PER_BATCH = 1_000
+ID_LENGTH = 64

@@ -1,0 +1,31 @@
+"""Named locks in PostgreSQL, which frees them when their holder dies.
+
+Row locks are taken in one order, so that nothing deadlocks: customers (by id), then ads, then
+messages, then budgets (by id).
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from django.db import Error, connection
+
+
+@contextmanager
+def held(name: str, *, wait: bool = True) -> Iterator[bool]:
+    """Hold a lock across transactions. Without `wait`, yields whether it was free."""
+    function = "pg_advisory_lock" if wait else "pg_try_advisory_lock"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [name])
+        taken = wait or cursor.fetchone()[0]
+    try:
+        yield taken
+    finally:
+        if taken:
+            with suppress(Error), connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_unlock(hashtextextended(%s, 0))", [name])
+
+
+def hold_until_commit(name: str) -> None:
+    assert connection.in_atomic_block
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_xact_lock(hashtextextended(%s, 0))", [name])

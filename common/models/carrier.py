@@ -1,0 +1,98 @@
+from datetime import time
+from zoneinfo import ZoneInfo
+
+from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
+from django.db import models
+
+from common import revisions
+from common.fields import validate_timezone
+
+
+class Carrier(models.Model):
+    """The operator's own settings: one row."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1, editable=False)
+    name = models.CharField(max_length=30, default="AdCell", help_text="As customers know you.")
+    timezone = models.CharField(
+        "time zone",
+        max_length=64,
+        default="UTC",
+        validators=[validate_timezone],
+        help_text="Of the days and months of caps, budgets, reports and bills.",
+    )
+    currency = models.CharField(
+        max_length=3,
+        default="USD",
+        validators=[RegexValidator("^[A-Z]{3}$", "Give a three-letter code, such as USD.")],
+    )
+    country = models.CharField(
+        max_length=2,
+        default="US",
+        validators=[RegexValidator("^[A-Z]{2}$", "Give a two-letter code, such as US.")],
+        help_text="Of phone numbers that are written without a country code.",
+    )
+    simulated = models.BooleanField(
+        default=False,
+        editable=False,
+        help_text="The data is a demo or a replay, so nothing may reach an outside service.",
+    )
+
+    policy = models.CharField(max_length=32, default="priced")
+    slot_minutes = models.PositiveSmallIntegerField(
+        default=30,
+        validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
+        help_text="A customer makes at most one query in each slot.",
+    )
+    sending_start = models.TimeField(default=time(8), help_text="In each place's own time.")
+    sending_end = models.TimeField(default=time(21), help_text="00:00 means midnight.")
+    max_delay_minutes = models.PositiveSmallIntegerField(
+        default=15,
+        validators=[MinValueValidator(1), MaxValueValidator(120)],
+        help_text="An ad that cannot go out this soon after the visit is dropped and refunded.",
+    )
+    ad_valid_days = models.PositiveSmallIntegerField(
+        default=7,
+        validators=[MinValueValidator(1), MaxValueValidator(31)],
+        help_text="For how many days an ad number can be redeemed, counting the first.",
+    )
+    visit_retention_days = models.PositiveSmallIntegerField(
+        default=90,
+        validators=[MinValueValidator(1)],
+        help_text="After this, visits and the log of decisions are deleted.",
+    )
+
+    surcharge_percent = models.PositiveSmallIntegerField(
+        default=50,
+        validators=[MaxValueValidator(1000)],
+        help_text="Added to the charge for each ad of a store with a low reputation.",
+    )
+
+    class Meta:
+        verbose_name = verbose_name_plural = "carrier settings"
+        constraints = [
+            models.CheckConstraint(name="one_carrier", condition=models.Q(id=1)),
+            models.CheckConstraint(
+                name="sending_hours_in_order",
+                condition=models.Q(sending_start__lt=models.F("sending_end"))
+                | models.Q(sending_end=time(0)),
+                violation_error_message="Sending hours must start before they end.",
+            ),
+        ]
+        triggers = [revisions.revises(revisions.CARRIER), revisions.revises(revisions.CATALOG)]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def load(cls) -> "Carrier":
+        """A fresh copy, with the defaults if none was ever saved."""
+        return cls.objects.first() or cls()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def sending_minutes(self) -> tuple[int, int]:
+        start, end = self.sending_start, self.sending_end
+        return start.hour * 60 + start.minute, (end.hour * 60 + end.minute) or 24 * 60

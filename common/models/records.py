@@ -1,0 +1,40 @@
+from django.core.serializers.json import DjangoJSONEncoder
+from django.db import models
+from django.utils import timezone
+
+from common.fields import append_only
+
+
+class Change(models.Model):
+    """An entry in the audit trail. It is never erased, so it holds no customer's details."""
+
+    at = models.DateTimeField(default=timezone.now, db_index=True)
+    actor = models.CharField(max_length=254)
+    action = models.CharField(max_length=64)
+    subject_type = models.CharField(max_length=64)
+    subject_id = models.CharField(max_length=64)
+    subject = models.CharField(max_length=254)
+    details = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+
+    class Meta:
+        verbose_name_plural = "audit trail"
+        indexes = [models.Index(fields=["subject_type", "subject_id"])]
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.actor} {self.action} {self.subject}"
+
+
+class Heartbeat(models.Model):
+    """When a kind of process was last known to be working."""
+
+    name = models.CharField(max_length=32, primary_key=True)
+    at = models.DateTimeField()
+
+
+class Revision(models.Model):
+    """See `common.revisions`."""
+
+    token = models.UUIDField(primary_key=True)
+    topic = models.CharField(max_length=32)
+    at = models.DateTimeField()

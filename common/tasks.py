@@ -1,0 +1,16 @@
+from celery import shared_task
+from django.utils import timezone
+
+from common import heartbeats, throttles
+from common.api import idempotency
+
+
+@shared_task
+def beat() -> None:
+    heartbeats.beat(heartbeats.WORKER, at=timezone.now())
+
+
+@shared_task
+def tidy() -> None:
+    idempotency.forget_old(at=timezone.now())
+    throttles.forget_old(at=timezone.now())

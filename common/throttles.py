@@ -1,0 +1,55 @@
+"""Limits on guessing, kept in PostgreSQL so that they hold across all web workers."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.http import HttpRequest
+from django.utils.crypto import salted_hmac
+
+from common import locks
+from common.errors import Refusal
+from common.models import Attempt
+
+
+@dataclass(frozen=True)
+class Throttle:
+    name: str
+    attempts: int
+    per: timedelta
+
+    def check(self, subject: object, *, at: datetime) -> None:
+        """Refuse if the subject has used up its attempts."""
+        recent = Attempt.objects.filter(subject=self._digest(subject), expires_at__gt=at)
+        expiries = recent.order_by("-expires_at").values_list("expires_at", flat=True)
+        if oldest := expiries[self.attempts - 1 : self.attempts].first():
+            seconds = math.ceil((oldest - at).total_seconds())
+            minutes = math.ceil(seconds / 60)
+            detail = f"Too many tries. Wait {minutes} minute{'s' * (minutes > 1)} and try again."
+            raise Refusal("too_many_attempts", detail, status=429, retry_after=seconds)
+
+    def count(self, subject: object, *, at: datetime) -> None:
+        """Count an attempt. A rollback would undo it, so call this outside what fails."""
+        Attempt.objects.create(subject=self._digest(subject), expires_at=at + self.per)
+
+    @transaction.atomic
+    def take(self, subject: object, *, at: datetime) -> None:
+        """Check and count as one step."""
+        locks.hold_until_commit(self._digest(subject))
+        self.check(subject, at=at)
+        self.count(subject, at=at)
+
+    def _digest(self, subject: object) -> str:
+        return salted_hmac(self.name, str(subject), algorithm="sha256").hexdigest()
+
+
+def forget_old(*, at: datetime) -> None:
+    Attempt.objects.filter(expires_at__lte=at).delete()
+
+
+def client_address(request: HttpRequest) -> str:
+    # Only the last address is our own proxy's word; a client can write the others.
+    forwarded = request.headers.get("X-Forwarded-For", "") if settings.BEHIND_PROXY else ""
+    return forwarded.rpartition(",")[2].strip() or request.META.get("REMOTE_ADDR", "")

@@ -1,0 +1,35 @@
+"""The audit trail: who changed what, and when."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models import Model
+
+from common.models import Change
+
+COMMAND_LINE = "command line"
+SYSTEM = "system"
+
+
+def record(*, actor: object, action: str, subject: Model, **details: Any) -> None:
+    """`actor` is a user, an API key or one of the names above; `action` is a verb's past tense."""
+    Change.objects.create(
+        actor=str(actor)[:254],
+        action=action,
+        subject_type=subject._meta.model_name or "",
+        subject_id=str(subject.pk),
+        subject=str(subject)[:254],
+        details=details,
+    )
+
+
+def differences(instance: Model, fields: Iterable[str]) -> dict[str, list[Any]]:
+    """The stored and the new value of each field that saving would change."""
+    columns = {field.name: field for field in instance._meta.concrete_fields}
+    stored = type(instance)._default_manager.filter(pk=instance.pk).first() if instance.pk else None
+    changed = {}
+    for name in columns.keys() & set(fields):
+        old, new = getattr(stored, name, None), getattr(instance, name)
+        if old != new:
+            changed[name] = [None if value is None else str(value) for value in (old, new)]
+    return changed

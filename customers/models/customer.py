@@ -1,0 +1,70 @@
+from django.db import models
+from django.utils import timezone
+
+from common.fields import external_id_field
+
+# For a customer row aliased `c`: may be located, and sent ads.
+REACHABLE_SQL = "(c.text_consent AND c.location_consent AND NOT c.paused)"
+REACHABLE = models.Q(text_consent=True, location_consent=True, paused=False)
+
+
+class Customer(models.Model):
+    """Lock this row before changing its consent, usage or points: a decision holds it too."""
+
+    class AgeBand(models.IntegerChoices):
+        """By the least age in the band, so that it compares with a campaign's minimum age."""
+
+        UNDER_18 = 0, "Under 18"
+        FROM_18 = 18, "18-20"
+        FROM_21 = 21, "21-24"
+        FROM_25 = 25, "25-34"
+        FROM_35 = 35, "35-44"
+        FROM_45 = 45, "45-54"
+        FROM_55 = 55, "55-64"
+        FROM_65 = 65, "65+"
+
+    external_id = external_id_field()
+    # Null once erased: the row stays, so that the books still balance.
+    phone = models.CharField(max_length=16, unique=True, null=True)
+    plan = models.ForeignKey("Plan", models.PROTECT)
+    joined_at = models.DateTimeField(default=timezone.now)
+    erased_at = models.DateTimeField(null=True, blank=True, editable=False)
+
+    # The latest word of the consent records, kept here for the decision.
+    text_consent = models.BooleanField(default=False)
+    location_consent = models.BooleanField(default=False)
+    paused = models.BooleanField(default=False)
+
+    age_band = models.PositiveSmallIntegerField(choices=AgeBand, null=True, blank=True)
+    gender = models.CharField(max_length=20, blank=True)
+    interests = models.JSONField(default=list, blank=True)
+    market_area = models.CharField(max_length=100, blank=True)
+    device = models.CharField(max_length=50, blank=True)
+
+    def __str__(self) -> str:
+        return f"Customer {self.pk}"
+
+    @property
+    def reachable(self) -> bool:
+        return self.text_consent and self.location_consent and not self.paused
+
+
+class Segment(models.Model):
+    """A kind of customer that a bid can name: those on a list, or those who meet its rules."""
+
+    external_id = external_id_field()
+    name = models.CharField(max_length=100)
+    rules = models.JSONField(default=dict, blank=True, help_text="None: the members are listed.")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Membership(models.Model):
+    """Kept for segments with rules too, so that a decision only has to look it up."""
+
+    customer = models.ForeignKey(Customer, models.CASCADE, db_index=False)
+    segment = models.ForeignKey(Segment, models.CASCADE)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("customer", "segment", name="one_membership")]

@@ -1,0 +1,65 @@
+from decimal import Decimal
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+
+from common import revisions
+from common.fields import external_id_field
+
+
+class Plan(models.Model):
+    """A discount in return for a capped number of ads."""
+
+    external_id = external_id_field()
+    name = models.CharField(max_length=100)
+    monthly_ads = models.PositiveIntegerField()
+    daily_ads = models.PositiveIntegerField(null=True, blank=True, help_text="Blank: no limit.")
+    min_gap_minutes = models.PositiveIntegerField(
+        "least gap between ads (minutes)", null=True, blank=True, help_text="Blank: no limit."
+    )
+    discount_percent = models.DecimalField(
+        max_digits=5, decimal_places=2, validators=[MinValueValidator(0), MaxValueValidator(100)]
+    )
+    points_per_redemption = models.PositiveIntegerField(default=10)
+    points_rate = models.DecimalField(
+        max_digits=8,
+        decimal_places=3,
+        default=Decimal(1),
+        validators=[MinValueValidator(0)],
+        help_text="Further points for each unit of currency spent.",
+    )
+
+    class Meta:
+        triggers = [revisions.revises(revisions.CATALOG)]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class PlanChange(models.Model):
+    """From `month` on, the customer is on `plan`. See `customers.plans`."""
+
+    customer = models.ForeignKey("Customer", models.CASCADE, db_index=False)
+    month = models.DateField()
+    previous = models.ForeignKey(Plan, models.PROTECT, related_name="+")
+    plan = models.ForeignKey(Plan, models.PROTECT, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint("customer", "month", name="one_plan_a_month")]
+
+
+class Usage(models.Model):
+    """The ads that a customer was sent in a month, less those refunded."""
+
+    pk = models.CompositePrimaryKey("customer_id", "month")
+    customer = models.ForeignKey("Customer", models.PROTECT, db_index=False, db_constraint=False)
+    month = models.DateField()
+    sent = models.PositiveIntegerField()
+    cap = models.PositiveIntegerField(help_text="The plan's, when the last ad was sent.")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                name="never_past_the_cap", condition=models.Q(sent__lte=models.F("cap"))
+            )
+        ]

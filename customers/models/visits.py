@@ -1,0 +1,24 @@
+from django.db import models
+
+
+class Visit(models.Model):
+    """A query: a customer's first long enough stay in a slot.
+
+    The table is partitioned by week, with (customer, slot) as its real key. It has no foreign
+    keys and few indexes, because it takes the most writes.
+    """
+
+    customer = models.ForeignKey(
+        "Customer", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="visits"
+    )
+    place = models.ForeignKey(
+        "places.Place", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="+"
+    )
+    slot = models.DateTimeField(help_text="When the slot began.")
+    at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("customer", "slot", name="one_visit_a_slot")]
+
+    def __str__(self) -> str:
+        return f"Visit {self.pk}"
