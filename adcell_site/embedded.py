@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,6 +32,9 @@ jit = off
 log_min_error_statement = panic
 log_error_verbosity = terse
 """
+
+# Importing the server's package asks for a runtime folder, which we do not use.
+warnings.filterwarnings("ignore", "XDG_RUNTIME_DIR")
 
 
 class EmbeddedPostgres:

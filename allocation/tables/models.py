@@ -40,6 +40,6 @@ class CustomerTable(models.Model):
     """One customer's part of a build."""
 
     pk = models.CompositePrimaryKey("build_id", "customer_id")
-    build = models.ForeignKey(TableBuild, models.DO_NOTHING, db_index=False, db_constraint=False)
+    build_id = models.BigIntegerField()
     customer_id = models.BigIntegerField()
     row = models.BinaryField()

@@ -25,7 +25,7 @@ class Customer(models.Model):
 
     external_id = external_id_field()
     # Null once erased: the row stays, so that the books still balance.
-    phone = models.CharField(max_length=16, unique=True, null=True)
+    phone = models.CharField(max_length=16, unique=True, null=True, blank=True)
     plan = models.ForeignKey("Plan", models.PROTECT)
     joined_at = models.DateTimeField(default=timezone.now)
     erased_at = models.DateTimeField(null=True, blank=True, editable=False)

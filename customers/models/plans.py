@@ -51,7 +51,6 @@ class PlanChange(models.Model):
 class Usage(models.Model):
     """The ads that a customer was sent in a month, less those refunded."""
 
-    pk = models.CompositePrimaryKey("customer_id", "month")
     customer = models.ForeignKey("Customer", models.PROTECT, db_index=False, db_constraint=False)
     month = models.DateField()
     sent = models.PositiveIntegerField()
@@ -61,5 +60,6 @@ class Usage(models.Model):
         constraints = [
             models.CheckConstraint(
                 name="never_past_the_cap", condition=models.Q(sent__lte=models.F("cap"))
-            )
+            ),
+            models.UniqueConstraint("customer", "month", name="one_usage_a_month"),
         ]
