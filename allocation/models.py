@@ -2,6 +2,6 @@
 
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions.models import Redemption
-from allocation.tables.models import CustomerTable, TableBuild
+from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 
-__all__ = ["Ad", "CustomerTable", "Decision", "Redemption", "TableBuild"]
+__all__ = ["Ad", "BuildStep", "CustomerTable", "Decision", "Redemption", "TableBuild"]

@@ -20,6 +20,8 @@ if not CELERY_BROKER_URL:
 
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+# A rebuild is long, so it has a queue of its own and other jobs never wait behind all of it.
+CELERY_TASK_QUEUES: dict[str, Any] = {"celery": {}, "tables": {"exchange": "tables"}}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
@@ -29,6 +31,7 @@ CELERY_WORKER_REDIRECT_STDOUTS = False
 
 # Each task looks for what is due, so it does not matter when, or how often, it runs.
 _SECONDS_BETWEEN_RUNS = {
+    "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,
 }

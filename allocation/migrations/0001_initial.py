@@ -24,8 +24,8 @@ class Migration(migrations.Migration):
                 (
                     "pk",
                     models.CompositePrimaryKey(
-                        "build_id",
                         "customer_id",
+                        "build_id",
                         blank=True,
                         editable=False,
                         primary_key=True,

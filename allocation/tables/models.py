@@ -1,6 +1,11 @@
+from datetime import timedelta
+
 from django.db import models
 
 from common import revisions
+
+OPEN = ("queued", "running")
+_SURVEY_PERCENT = 10
 
 
 class TableBuild(models.Model):
@@ -13,11 +18,28 @@ class TableBuild(models.Model):
         RETIRED = "retired"
         FAILED = "failed"
 
+    class Cause(models.TextChoices):
+        NIGHTLY = "nightly", "A new day"
+        CHANGE = "change", "Something changed"
+        RETRY = "retry", "The last build failed"
+        REQUEST = "request", "Asked for"
+
     policy = models.CharField(max_length=32)
     status = models.CharField(max_length=8, choices=Status, default=Status.QUEUED)
+    cause = models.CharField(max_length=8, choices=Cause, default=Cause.REQUEST)
     as_of = models.DateTimeField(help_text="The moment that it plans from.")
+    started_at = models.DateTimeField(null=True, blank=True)
     finished_at = models.DateTimeField(null=True, blank=True)
     error = models.TextField(blank=True)
+    catalog_revision = models.TextField(blank=True)
+
+    customers = models.PositiveBigIntegerField(default=0)
+    shards = models.PositiveIntegerField(default=0)
+    shards_done = models.PositiveIntegerField(default=0)
+    # What every shard starts from, kept only while the build runs.
+    market = models.BinaryField(null=True)
+    workings = models.BinaryField(null=True)
+
     summary = models.BinaryField(null=True)
     prices = models.JSONField(default=dict, help_text="By campaign id.")
     expected_spend = models.JSONField(default=dict, help_text="By campaign id, to the month's end.")
@@ -27,7 +49,9 @@ class TableBuild(models.Model):
     class Meta:
         constraints = [
             models.UniqueConstraint(
-                fields=["status"], name="one_build_serves", condition=models.Q(status="serving")
+                fields=["status"],
+                name="one_build_at_each_stage",
+                condition=models.Q(status__in=[*OPEN, "serving"]),
             )
         ]
         triggers = [revisions.revises(revisions.TABLES, columns=["status"])]
@@ -35,11 +59,33 @@ class TableBuild(models.Model):
     def __str__(self) -> str:
         return f"Build {self.pk}"
 
+    @property
+    def percent_done(self) -> int:
+        if self.status in (self.Status.SERVING, self.Status.RETIRED):
+            return 100
+        if not self.shards:
+            return 0
+        return _SURVEY_PERCENT + (100 - _SURVEY_PERCENT) * self.shards_done // self.shards
+
+    @property
+    def duration(self) -> timedelta | None:
+        return self.finished_at - self.started_at if self.finished_at and self.started_at else None
+
+
+class BuildStep(models.Model):
+    """Work that is due: a build's survey, or a shard of its customers. Deleted once it is done."""
+
+    build = models.ForeignKey(TableBuild, models.CASCADE, related_name="steps")
+    # A shard's ids, both included. The survey has none.
+    first_customer = models.BigIntegerField(null=True)
+    last_customer = models.BigIntegerField(null=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
+
 
 class CustomerTable(models.Model):
-    """One customer's part of a build."""
+    """One customer's part of a build. Each build has a partition: see `storage`."""
 
-    pk = models.CompositePrimaryKey("build_id", "customer_id")
+    pk = models.CompositePrimaryKey("customer_id", "build_id")
     build_id = models.BigIntegerField()
     customer_id = models.BigIntegerField()
     row = models.BinaryField()

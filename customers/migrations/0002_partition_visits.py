@@ -16,7 +16,8 @@ class Migration(migrations.Migration):
             CREATE TABLE customers_visit_default PARTITION OF customers_visit DEFAULT;
             CREATE SEQUENCE customers_visit_id_seq OWNED BY customers_visit.id;
             ALTER TABLE customers_visit ALTER id SET DEFAULT nextval('customers_visit_id_seq');
-            ALTER TABLE customers_visit ADD CONSTRAINT one_visit_a_slot UNIQUE (customer_id, slot);
+            ALTER TABLE customers_visit ADD CONSTRAINT one_visit_a_slot UNIQUE (customer_id, slot)
+                INCLUDE (place_id, at);  -- so that a shard of a rebuild reads the index alone
             CREATE INDEX visit_by_id ON customers_visit USING brin (id) WITH (autosummarize = on);
             """
         )

@@ -86,17 +86,27 @@ def value_kinds(bids: BidLists, prices: Floats, softness: float) -> tuple[Floats
     return values, share
 
 
+def taken_and_shares(problem: Problem, swept: Sweep) -> tuple[Floats, Floats]:
+    """How much of each query is allocated, and each bid's share of that. (F) and (C) hold."""
+    values, share = value_kinds(problem.bids, swept.prices, swept.softness)
+    margin = values[:, kernels.SOFT][problem.kind] - swept.slot_prices[problem.customer]
+    width = values[:, kernels.WIDTH][problem.kind]
+    taken = problem.arrivals * np.clip(0.5 + margin / width, 0, 1)
+    # Slot prices are found only to within rounding.
+    used = np.bincount(problem.customer, taken, len(problem.capacity))
+    return taken * scale_back(used, problem.capacity)[problem.customer], share
+
+
 def assignment(problem: Problem, swept: Sweep) -> Floats:
     """A feasible x, by column: each advertiser who would overspend is scaled back to the budget."""
-    values, share = value_kinds(problem.bids, swept.prices, swept.softness)
-    _, soft, width = values[problem.kind].T
-    margin = soft - swept.slot_prices[problem.customer]
-    taken = problem.arrivals * np.clip(0.5 + margin / width, 0, 1)
-    # Slot prices are found to within rounding, and (C) must hold all the same.
-    used = np.bincount(problem.customer, taken, len(problem.capacity))
-    taken *= _fitting(used, problem.capacity)[problem.customer]
+    taken, share = taken_and_shares(problem, swept)
     query, entry, bidder, _ = problem.columns
-    return taken[query] * share[entry] * _fitting(swept.spend, problem.budget)[bidder]
+    return taken[query] * share[entry] * scale_back(swept.spend, problem.budget)[bidder]
+
+
+def scale_back(used: Floats, limit: Floats) -> Floats:
+    """The factors that bring each amount within its limit."""
+    return np.divide(limit, used, out=np.ones(len(used)), where=used > limit)
 
 
 def in_threads(work: Callable[[int, int], T], first: Ints) -> list[T]:
@@ -116,7 +126,3 @@ def _added(results: list[tuple[Floats, ...]]) -> tuple[Floats, ...]:
         for total, part in zip(results[0], result, strict=True):
             total += part
     return results[0]
-
-
-def _fitting(used: Floats, limit: Floats) -> Floats:
-    return np.divide(limit, used, out=np.ones(len(used)), where=used > limit)

@@ -1,0 +1,87 @@
+"""The expectation LP of a forecast, from now to the month's end."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from allocation.engine.clock import midnights
+from allocation.engine.forecast import Forecast, learn, predict
+from allocation.engine.lp.prices import find_prices
+from allocation.engine.lp.problem import BidLists, Problem, offsets, owners
+from allocation.engine.planning import Floats, Ints, Market, Population, Survey
+
+GAP = 1e-3
+_CROWD_QUERIES = 64
+_GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
+
+
+def expectation_lp(market: Market, forecast: Forecast, population: Population) -> Problem:
+    """Queries of one kind merge into one, whatever their dates. Budgets are these customers' share.
+
+    The forecast lets anyone turn up wherever the crowd goes. That would be thousands of queries
+    for each customer, so each gets a stratified sample of them.
+    """
+    expected = forecast.outlook.queries * (population.capacity_left > 0)
+    own, customers = forecast.own, len(expected)
+    first_query = own.start + _CROWD_QUERIES * np.arange(customers + 1)
+    arrivals, kind = np.empty(first_query[-1]), np.empty(first_query[-1], np.int32)
+
+    owner = own.owner
+    of_own = np.arange(len(owner)) + _CROWD_QUERIES * owner
+    arrivals[of_own], kind[of_own] = own.value * expected[owner], own.index
+    of_crowd = first_query[1:, None] - np.arange(1, _CROWD_QUERIES + 1)
+    arrivals[of_crowd] = (forecast.crowd_share * expected / _CROWD_QUERIES)[:, None]
+    kind[of_crowd] = _crowd_kinds(forecast, population.ids)
+
+    offers = forecast.kinds.offers
+    # The last kind has no bids. It stands for the crowd where there are no places to go.
+    first_bid = np.append(offers.start, offers.start[-1])
+    return Problem(
+        budget=_budgets(market) * population.share,
+        capacity=_capacities(market, population),
+        first_query=first_query,
+        arrivals=arrivals,
+        kind=kind,
+        bids=BidLists(first_bid, offers.index.astype(np.int32), offers.value),
+    )
+
+
+def with_bound(survey: Survey, market: Market, sample: Population) -> Survey:
+    """Add what any policy can at most expect from now on, if the forecast is right (Lemma 1)."""
+    forecast = predict(market, learn(market, sample), sample)
+    return replace(
+        survey,
+        lp_bound=find_prices(expectation_lp(market, forecast, sample), GAP).bound / sample.share,
+        expected_queries=(forecast.daily_queries(market.timezone) / sample.share).tolist(),
+    )
+
+
+def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
+    crowd, offers = forecast.crowd, forecast.kinds.offers
+    highest = np.zeros(len(offers.start) - 1)
+    np.maximum.at(highest, owners(offers.start), offers.value)
+    kinds = np.full((len(ids), _CROWD_QUERIES), len(highest))
+    members = np.argsort(forecast.audience, kind="stable")
+    first_member = offsets(np.bincount(forecast.audience, minlength=len(forecast.audiences)))
+    for audience in np.flatnonzero(np.diff(crowd.start)):
+        entries = slice(*crowd.start[audience : audience + 2])
+        order = np.argsort(highest[crowd.index[entries]], kind="stable")
+        before = crowd.value[entries][order].cumsum()[:-1]
+        who = members[slice(*first_member[audience : audience + 2])]
+        points = (ids[who, None] * _GOLDEN % 1 + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
+        kinds[who] = crowd.index[entries][order][np.searchsorted(before, points, side="right")]
+    return kinds
+
+
+def _budgets(market: Market) -> Floats:
+    campaigns = market.campaigns
+    edges = midnights(market.now, market.month_end, market.timezone)
+    days = (edges[1:, None] > campaigns.starts) & (edges[:-1, None] < campaigns.ends)
+    by_day = campaigns.daily_limit * np.maximum(days.sum(axis=0), 1)
+    return np.clip(campaigns.budget - campaigns.spent, 0, by_day)
+
+
+def _capacities(market: Market, population: Population) -> Floats:
+    days = len(midnights(market.now, market.month_end, market.timezone)) - 1
+    by_day = [np.inf if p.daily_ads is None else p.daily_ads * days for p in population.plans]
+    return np.clip(population.capacity_left, 0, np.array(by_day, np.float64)[population.plan])

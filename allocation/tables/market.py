@@ -1,0 +1,105 @@
+"""The market at the moment of a rebuild, and the snapshot of it that every shard plans from."""
+
+from dataclasses import asdict, fields
+from datetime import date, datetime
+from functools import lru_cache
+
+import numpy as np
+
+from advertisers.budgets import spent_in
+from advertisers.models import Budget, Campaign
+from allocation.engine.bids import MICROS, BidBook, BidRule
+from allocation.engine.limits import SendingHours
+from allocation.engine.packing import pack, unpack
+from allocation.engine.planning import Campaigns, Market
+from allocation.tables.catalog import Catalog
+from common.errors import Refusal
+from common.months import day_bounds, day_of, month_bounds, month_of, next_month
+
+_FORMAT = b"market 1"
+
+
+def read_market(catalog: Catalog, at: datetime) -> Market:
+    carrier = catalog.carrier
+    start, end = month_bounds(month_of(at, carrier.zone), carrier.zone)
+    places = sorted(catalog.places.values(), key=lambda place: place.id)
+    return Market(
+        now=int(at.timestamp()),
+        month_start=int(start.timestamp()),
+        month_end=int(end.timestamp()),
+        timezone=carrier.timezone,
+        slot_seconds=60 * carrier.slot_minutes,
+        hours=catalog.hours,
+        place_ids=np.array([place.id for place in places], np.int64),
+        place_timezones=[place.zone.key for place in places],
+        campaigns=_campaigns(catalog, day_of(at, carrier.zone)),
+        bids=catalog.bids,
+    )
+
+
+def _campaigns(catalog: Catalog, today: date) -> Campaigns:
+    month, zone = today.replace(day=1), catalog.carrier.zone
+    last_day = date.fromordinal(next_month(month).toordinal() - 1)
+    budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
+    micros_spent = spent_in(month)
+
+    def terms(campaign: Campaign) -> tuple[float, ...]:
+        budget = budgets.get(campaign.pk)
+        daily_limit = budget.daily_limit if budget else campaign.daily_limit
+        return (
+            float(budget.amount if budget else campaign.monthly_budget),
+            micros_spent[campaign.pk] / MICROS,
+            np.inf if daily_limit is None else float(daily_limit),
+            day_bounds(max(campaign.starts_on or month, month), zone)[0].timestamp(),
+            day_bounds(min(campaign.ends_on or last_day, last_day), zone)[1].timestamp(),
+        )
+
+    running = [
+        campaign
+        for campaign in catalog.campaigns.values()
+        if (campaign.starts_on or month) <= last_day and (campaign.ends_on or today) >= today
+    ]
+    budget, spent, daily_limit, starts, ends = (
+        np.array([terms(campaign) for campaign in running]).reshape(-1, 5).T.copy()
+    )
+    ids = np.array([campaign.pk for campaign in running], np.int64)
+    return Campaigns(
+        ids, budget, spent, daily_limit, starts.astype(np.int64), ends.astype(np.int64)
+    )
+
+
+def to_snapshot(market: Market) -> bytes:
+    arrays = {
+        "times": [market.now, market.month_start, market.month_end, market.slot_seconds],
+        "timezones": [market.timezone, *market.place_timezones],
+        "hours": market.hours,
+        "place_ids": market.place_ids,
+        "rules": np.array(market.bids.rules, np.int64).reshape(-1, len(BidRule._fields)),
+    }
+    return pack(_FORMAT, arrays | asdict(market.campaigns))
+
+
+def from_snapshot(snapshot: bytes) -> Market:
+    arrays = unpack(_FORMAT, snapshot)
+    if arrays is None:
+        raise Refusal("mixed_versions", "This build was started by another version of AdCell.")
+    now, month_start, month_end, slot_seconds = arrays["times"].tolist()
+    timezone, *place_timezones = arrays["timezones"].tolist()
+    return Market(
+        now=now,
+        month_start=month_start,
+        month_end=month_end,
+        timezone=timezone,
+        slot_seconds=slot_seconds,
+        hours=SendingHours(*arrays["hours"].tolist()),
+        place_ids=arrays["place_ids"],
+        place_timezones=place_timezones,
+        campaigns=Campaigns(*(arrays[field.name] for field in fields(Campaigns))),
+        bids=_bid_book(arrays["rules"].tobytes()),
+    )
+
+
+@lru_cache(maxsize=1)  # planners keep what they work out from a book, for as long as it is the same
+def _bid_book(rules: bytes) -> BidBook:
+    table = np.frombuffer(rules, np.int64).reshape(-1, len(BidRule._fields))
+    return BidBook(map(BidRule._make, table.tolist()))

@@ -1,0 +1,107 @@
+"""Queuing a build, and claiming its steps.
+
+A claim is an advisory lock, which PostgreSQL frees the moment that its holder dies. So any number
+of processes may call `take_step` at any time, and a step that was dropped is simply taken again.
+"""
+
+import logging
+import time
+import traceback
+from contextlib import AbstractContextManager
+from datetime import datetime
+
+from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db.models import F, QuerySet
+
+from allocation.tables import steps, storage
+from allocation.tables.models import OPEN, BuildStep, TableBuild
+from common import locks
+from common.errors import Refusal
+from common.models import Carrier
+from common.progress import Advance, unreported
+
+MOST_ATTEMPTS = 5
+_SECONDS_BETWEEN_LOOKS = 0.2
+# A machine that vanishes closes no connection. With these, its claims lapse within a minute.
+_KEEP_ALIVE = """
+    SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
+"""
+
+logger = logging.getLogger(__name__)
+
+
+def rebuild_now(*, at: datetime, advance: Advance = unreported) -> TableBuild:
+    """Build the tables in this process, beside any workers. `advance` counts to 100."""
+    build, shown = queue_build(at=at, cause=TableBuild.Cause.REQUEST), 0
+    while build.status in OPEN:
+        if take_step() is None:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        build.refresh_from_db(fields=["status", "shards", "shards_done"])
+        advance(build.percent_done - shown)
+        shown = build.percent_done
+    build.refresh_from_db()
+    if build.status == TableBuild.Status.FAILED:
+        raise Refusal("build_failed", f"{build} failed: {build.error.splitlines()[0]}", status=500)
+    return build
+
+
+@transaction.atomic
+def queue_build(*, at: datetime, cause: TableBuild.Cause) -> TableBuild:
+    """A build that is already waiting serves for this request too."""
+    locks.hold_until_commit("queue a build")
+    build, new = TableBuild.objects.update_or_create(
+        status=TableBuild.Status.QUEUED,
+        defaults={"as_of": at, "cause": cause, "policy": Carrier.load().policy},
+    )
+    if new:
+        BuildStep.objects.create(build=build)
+    return build
+
+
+def take_step() -> int | None:
+    """Do a step that nobody else is doing. Returns how many it added, or None if none is free."""
+    for step in steps_due():
+        with _claim(step) as claimed:
+            row = BuildStep.objects.filter(pk=step.pk)
+            if claimed and row.update(attempts=F("attempts") + 1):
+                added = _attempt(step)
+                storage.drop_unused()
+                return added
+    return None
+
+
+def steps_due() -> QuerySet[BuildStep]:
+    """Builds run one after another."""
+    oldest = TableBuild.objects.filter(status__in=OPEN).order_by("pk").values("pk")[:1]
+    return BuildStep.objects.filter(build=oldest).order_by("pk")
+
+
+def is_being_worked_on() -> bool:
+    for step in steps_due().filter(attempts__gt=0):
+        with _claim(step) as free:
+            if not free:
+                return True
+    return False
+
+
+def _claim(step: BuildStep) -> AbstractContextManager[bool]:
+    return locks.held(f"build step {step.pk}", wait=False)
+
+
+def _attempt(step: BuildStep) -> int:
+    if step.attempts >= MOST_ATTEMPTS:
+        lost = f"One step lost its worker or the database {MOST_ATTEMPTS} times."
+        steps.fail(step, f"{lost} The workers' logs may show that memory ran out.")
+        return 0
+    with connection.cursor() as cursor:
+        cursor.execute(_KEEP_ALIVE)
+    try:
+        if step.first_customer is None or step.last_customer is None:
+            return steps.survey(step)
+        steps.fill(step, step.first_customer, step.last_customer)
+    except Exception as error:
+        if isinstance(error, InterfaceError | OperationalError) and not connection.is_usable():
+            raise  # the build is not at fault, and the step is still due
+        logger.exception("Build %s failed", step.build_id)
+        steps.fail(step, f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
+    return 0

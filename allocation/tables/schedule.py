@@ -1,0 +1,46 @@
+"""When the tables are due to be built again."""
+
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Max
+
+from allocation.tables.models import OPEN, TableBuild
+from allocation.tables.rebuild import queue_build
+from common import locks, revisions
+from common.models import Carrier, Revision
+from common.months import day_of
+
+# Edits come in bursts, and one build serves for them all.
+QUIET = timedelta(seconds=15)
+LONGEST_WAIT = timedelta(minutes=5)
+RETRY_AFTER = timedelta(minutes=10)
+
+
+@transaction.atomic
+def queue_if_due(*, at: datetime) -> TableBuild | None:
+    locks.hold_until_commit("queue a build")
+    cause = _cause(at)
+    return queue_build(at=at, cause=cause) if cause else None
+
+
+def _cause(at: datetime) -> TableBuild.Cause | None:
+    carrier = Carrier.load()
+    last = TableBuild.objects.defer("summary", "market", "workings").order_by("pk").last()
+    if last is not None and last.status in OPEN:
+        return None
+    if last is None or day_of(last.as_of, carrier.zone) != day_of(at, carrier.zone):
+        return TableBuild.Cause.NIGHTLY
+    if last.policy != carrier.policy:
+        return TableBuild.Cause.CHANGE
+
+    rested = at - (last.finished_at or last.as_of)
+    if last.catalog_revision != revisions.current().get(revisions.CATALOG, ""):
+        changes = Revision.objects.filter(topic=revisions.CATALOG)
+        quiet = at - changes.aggregate(last=Max("at", default=last.as_of))["last"] >= QUIET
+        # Resting for as long as a build takes leaves the workers half their time for other jobs.
+        if (quiet and rested >= (last.duration or timedelta())) or rested >= LONGEST_WAIT:
+            return TableBuild.Cause.CHANGE
+    if last.status == TableBuild.Status.FAILED and rested >= RETRY_AFTER:
+        return TableBuild.Cause.RETRY
+    return None

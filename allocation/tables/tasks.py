@@ -1,0 +1,46 @@
+"""The rebuild on Celery. A task says only "there may be work", so it can be lost or doubled."""
+
+import time
+from datetime import datetime
+
+from celery import shared_task
+from django.utils import timezone
+
+from allocation.tables import rebuild, schedule, storage
+from allocation.tables.models import TableBuild
+from common.jobs import nudge
+
+_STINT_SECONDS = 10  # after which a worker gives other jobs their turn
+_MOST_WORKERS_CALLED = 64
+
+
+def request_rebuild(
+    *, at: datetime, cause: TableBuild.Cause = TableBuild.Cause.REQUEST
+) -> TableBuild:
+    """Queue a build for the workers, and return at once."""
+    build = rebuild.queue_build(at=at, cause=cause)
+    nudge(work)
+    return build
+
+
+@shared_task(queue="tables")
+def work() -> None:
+    until = time.monotonic() + _STINT_SECONDS
+    while (added := rebuild.take_step()) is not None:
+        _call_workers(added - 1)
+        if time.monotonic() > until:
+            nudge(work)
+            return
+
+
+@shared_task
+def sweep() -> None:
+    schedule.queue_if_due(at=timezone.now())
+    if not rebuild.is_being_worked_on():
+        _call_workers(rebuild.steps_due().count())
+    storage.drop_unused()
+
+
+def _call_workers(steps: int) -> None:
+    for _ in range(min(steps, _MOST_WORKERS_CALLED)):
+        nudge(work)

@@ -1,0 +1,5 @@
+"""Celery looks here; each task lives with its own part of the package."""
+
+from allocation.tables import tasks as tables
+
+__all__ = ["tables"]
