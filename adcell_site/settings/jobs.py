@@ -22,6 +22,7 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # A rebuild is long, so it has a queue of its own and other jobs never wait behind all of it.
 CELERY_TASK_QUEUES: dict[str, Any] = {"celery": {}, "tables": {"exchange": "tables"}}
+CELERY_TASK_ROUTES = {"allocation.tables.tasks.work": {"queue": "tables"}}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1

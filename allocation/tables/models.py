@@ -68,6 +68,11 @@ class TableBuild(models.Model):
         return _SURVEY_PERCENT + (100 - _SURVEY_PERCENT) * self.shards_done // self.shards
 
     @property
+    def failure(self) -> str:
+        """The error without its traceback."""
+        return self.error.partition("\n")[0]
+
+    @property
     def duration(self) -> timedelta | None:
         return self.finished_at - self.started_at if self.finished_at and self.started_at else None
 

@@ -41,7 +41,7 @@ def rebuild_now(*, at: datetime, advance: Advance = unreported) -> TableBuild:
         shown = build.percent_done
     build.refresh_from_db()
     if build.status == TableBuild.Status.FAILED:
-        raise Refusal("build_failed", f"{build} failed: {build.error.splitlines()[0]}", status=500)
+        raise Refusal("build_failed", f"{build} failed: {build.failure}", status=500)
     return build
 
 

@@ -23,7 +23,7 @@ def request_rebuild(
     return build
 
 
-@shared_task(queue="tables")
+@shared_task
 def work() -> None:
     until = time.monotonic() + _STINT_SECONDS
     while (added := rebuild.take_step()) is not None:

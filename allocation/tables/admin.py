@@ -1,0 +1,111 @@
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.template.loader import render_to_string
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.utils.html import format_html
+from django.views.decorators.http import require_POST
+from django_htmx.http import HttpResponseClientRefresh
+from unfold.decorators import display
+
+from advertisers.models import Campaign
+from allocation.tables.models import OPEN, TableBuild
+from allocation.tables.tasks import request_rebuild
+from common import trail
+from common.admin_base import ReadOnlyAdmin
+
+_COLOURS = {"queued": "info", "running": "warning", "serving": "success", "failed": "danger"}
+_BLOBS = ("summary", "market", "workings")
+
+
+@admin.register(TableBuild)
+class TableBuildAdmin(ReadOnlyAdmin):
+    list_display = ["name", "state", "policy", "cause", "as_of", "audience", "took", "bound"]
+    list_filter = ["status", "policy", "cause"]
+    ordering = ["-pk"]
+    list_before_template = "allocation/tables/panel.html"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[TableBuild]:
+        return TableBuild.objects.defer(*_BLOBS)
+
+    def get_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
+        facts = ["state", "policy", "cause", "as_of", "audience", "shard_count", "took"]
+        if obj and obj.error:
+            return ["why_it_failed", *facts]
+        return [*facts, "bound", "campaigns"]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
+        return self.get_fields(request, obj)
+
+    def get_urls(self) -> list[URLPattern]:
+        staff = self.admin_site.admin_view
+        return [
+            path("rebuild/", staff(require_POST(self.rebuild)), name="allocation_rebuild"),
+            path("progress/", staff(self.progress), name="allocation_rebuild_progress"),
+            *super().get_urls(),
+        ]
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        latest = self.get_queryset(request).exclude(status__in=OPEN).order_by("pk").last()
+        context = {"open_builds": self._open(request), "last_build": latest}
+        return super().changelist_view(request, context)
+
+    def rebuild(self, request: HttpRequest) -> HttpResponse:
+        if not request.user.has_perm("allocation.add_tablebuild"):
+            raise PermissionDenied
+        build = request_rebuild(at=timezone.now())
+        trail.record(actor=request.user, action="requested", subject=build)
+        messages.success(request, f"{build} is queued.")
+        return redirect("admin:allocation_tablebuild_changelist")
+
+    def progress(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if builds := self._open(request):
+            return render(request, "allocation/tables/progress.html", {"open_builds": builds})
+        return HttpResponseClientRefresh()
+
+    def _open(self, request: HttpRequest) -> list[TableBuild]:
+        return list(self.get_queryset(request).filter(status__in=OPEN).order_by("pk"))
+
+    @display(description="Build", ordering="pk")
+    def name(self, build: TableBuild) -> str:
+        return str(build)
+
+    @display(description="Status", label=_COLOURS)
+    def state(self, build: TableBuild) -> tuple[str, str]:
+        return build.status, build.get_status_display()
+
+    @display(description="Customers")
+    def audience(self, build: TableBuild) -> str:
+        return f"{build.customers:,}" if build.customers or build.percent_done else "-"
+
+    @display(description="Shards")
+    def shard_count(self, build: TableBuild) -> str:
+        return f"{build.shards_done:,} of {build.shards:,} done" if build.shards else "-"
+
+    @display(description="Took")
+    def took(self, build: TableBuild) -> str:
+        return "-" if build.duration is None else f"{build.duration.total_seconds():,.1f} s"
+
+    @display(description="LP bound to month's end")
+    def bound(self, build: TableBuild) -> str:
+        return "-" if build.lp_bound is None else f"{build.lp_bound:,.2f}"
+
+    @display(description="Why it failed")
+    def why_it_failed(self, build: TableBuild) -> str:
+        return format_html('<pre style="white-space: pre-wrap">{}</pre>', build.error)
+
+    @display(description="Prices")
+    def campaigns(self, build: TableBuild) -> str:
+        priced = Campaign.objects.filter(pk__in=list(build.prices)).select_related("advertiser")
+        rows = [
+            (campaign, 100 * build.prices[key], build.expected_spend.get(key))
+            for campaign in priced
+            for key in [str(campaign.pk)]
+        ]
+        rows.sort(key=lambda row: (-row[1], row[0].pk))
+        return render_to_string("allocation/tables/prices.html", {"rows": rows})
