@@ -45,7 +45,7 @@ def read_scenario(folder: Path | str) -> Scenario:
     folder = Path(folder)
     if not folder.is_dir():
         raise Refusal("bad_scenario", f"{folder} is not a folder.")
-    settings = settings_file.read_settings(folder)
+    settings = settings_file.read_settings(_find(folder, settings_file.NAME))
     problems = Problems()
     tables = _read_tables(folder, settings.conventions, problems)
     _check(tables)
@@ -92,7 +92,8 @@ def _read_tables(folder: Path, conventions: Conventions, problems: Problems) -> 
     tables = {}
     for name, columns in _LAYOUTS.items():
         try:
-            tables[name] = read_table(_find(folder, name), columns, conventions, problems=problems)
+            path = _find(folder, *(name + suffix for suffix in _SUFFIXES))
+            tables[name] = read_table(path, columns, conventions, problems=problems)
         except TableError as error:
             problems.include(error)
     if len(tables) < len(_LAYOUTS):
@@ -100,12 +101,13 @@ def _read_tables(folder: Path, conventions: Conventions, problems: Problems) -> 
     return tables
 
 
-def _find(folder: Path, name: str) -> Path:
-    for suffix in _SUFFIXES:
-        for path in sorted(folder.iterdir()):
-            if path.name.lower() == name + suffix:
-                return path
-    raise file_error(f"{name}.csv", f"The file is missing from {folder}.")
+def _find(folder: Path, *names: str) -> Path:
+    found = [path for path in sorted(folder.iterdir()) if path.name.lower() in names]
+    if not found:
+        raise file_error(names[0], f"The file is missing from {folder}.")
+    if len(found) > 1:
+        raise file_error(found[0].name, f"{found[1].name} is there too. Keep one of them.")
+    return found[0]
 
 
 def _check(tables: dict[str, Table]) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -25,8 +26,8 @@ class Settings(NamedTuple):
     conventions: Conventions
 
 
-def read_settings(folder: Path) -> Settings:
-    given = _load(folder / NAME)
+def read_settings(path: Path) -> Settings:
+    given = _load(path)
     problems = Problems()
 
     def setting(key: str, parse: Callable[[str], Any], cure: str, default: Any = None) -> Any:
@@ -57,7 +58,7 @@ def _load(path: Path) -> dict[str, Any]:
             raise file_error(NAME, f"The file is larger than {_MOST_BYTES // 1024} KB.")
         text = content.decode(marked_encoding(stream) or "cp1252", "replace")
     try:
-        settings = tomllib.loads("\n".join(text.splitlines()))
+        settings = tomllib.loads("\n".join(unicodedata.normalize("NFKC", text).splitlines()))
     except (ValueError, RecursionError) as error:
         raise file_error(NAME, f"The file is not valid TOML: {error}.") from None
     return {key.lower(): value for key, value in settings.items()}

@@ -137,6 +137,7 @@ class KnownIds:
 
 
 def _loosely(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
     if whole := _WHOLE_NUMBER.fullmatch(text):
         text = whole[1]
     elif _GROUPED_NUMBER.fullmatch(text):

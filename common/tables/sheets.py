@@ -9,7 +9,7 @@ from typing import IO
 
 from common.tables import limits
 from common.tables.columns import Conventions
-from common.tables.encodings import likeliest_code_page, marked_encoding
+from common.tables.encodings import code_page, marked_encoding
 from common.tables.problems import file_error
 
 _DELIMITERS = ",;\t|"
@@ -57,7 +57,7 @@ def text_sheets(stream: IO[bytes], name: str, conventions: Conventions) -> list[
 
     encoding, note = marked_encoding(stream) or conventions.encoding, ""
     if not encoding:
-        encoding = likeliest_code_page(stream, conventions.country)
+        encoding = code_page(stream, name, conventions.country)
         note = (
             f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, "
             "state its encoding or save it as CSV UTF-8."
@@ -87,7 +87,8 @@ def _count_lines(stream: IO[bytes], name: str, encoding: str) -> int:
         for block in iter(partial(_Borrowed(stream, encoding).read, _BLOCK), ""):
             if "\0" in block:
                 row = lines + block.count("\n", 0, block.index("\0")) + 1
-                raise file_error(name, "This is not text. Save the table as CSV or .xlsx.", row)
+                message = "There is a NUL byte, which text never has. Save it as CSV or .xlsx."
+                raise file_error(name, message, row)
             lines += block.count("\n")
             if lines > limits.MAX_TABLE_ROWS + 1:
                 raise too_many_rows(name)

@@ -1,0 +1,140 @@
+import io
+import zipfile
+from dataclasses import replace
+
+import pytest
+
+from common import limits
+from common.tables import layouts
+from common.tables.cells import Text, identifier
+from common.tables.columns import Column, Conventions
+from common.tables.problems import Problems, TableError
+from common.tables.reader import read_table
+from tests.table_forms import CLEAN, ZONE, grid, saved, workbook
+
+NEW_YORK = Conventions(ZONE, "US", "USD")
+NAMES = [Column("id", identifier), Column("name", Text())]
+
+
+def names(content, **stated):
+    return read_table(content, NAMES, replace(NEW_YORK, **stated)).values("name")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "stated"),
+    [
+        ("Zoë’s Café – 5 € menu", "cp1252", {}),
+        ("Кофейня Север", "cp1251", {}),
+        ("Καφενείο Αθηνά", "cp1253", {}),
+        ("駅前のラーメン屋", "cp932", {}),
+        ("Piekarnia Łódź", "cp1250", {"country": "PL"}),
+        ("Çiçekçi Ayşe", "cp1254", {"country": "TR"}),
+        ("北京烤鸭", "gbk", {"country": "CN"}),
+        ("Café Señor", "cp850", {"encoding": "cp850"}),
+        ("Café", "utf-8", {"encoding": "cp1251"}),
+    ],
+)
+def test_a_code_page_is_known_by_its_letters_its_country_or_its_name(name, encoding, stated):
+    assert names(f"id,name\n1,{name}".encode(encoding), **stated) == [name]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"1,Cafe\n2,Bar", "no header row.*id, name"),
+        (b"id,nmae\n1,Cafe", 'column name: The column is missing. If it is "nmae"'),
+        (b"id,name,Name\n1,a,b", "column name: The header has this column twice"),
+        (b"id,name\n1,Heel, Toe", "row 2: The row has 3 cells"),
+        (b'id,name\n1,a\n2,"Cafe\n3,Bar', "row 3: A quotation mark is not closed"),
+        (b"id,name\n1,Cafe and bar\0", "row 2: There is a NUL byte"),
+        (b"id,name\n1,\x1b[31mCafe", r'"\?\[31mCafe" holds a control character'),
+        ("id,name\n1,北京烤鸭".encode("gbk"), "which code page.*state its encoding"),
+        ("id,name\n1,Crêpe à Zoé\n2,".encode() + b"Caf\xe9", 'UTF-8 except at "Caf'),
+        ("id,name\n1,Cafe".encode("utf-16")[:-1], "not valid utf-16"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook.*Save the table as CSV"),
+        (workbook([["id", "name"]])[:-40], "damaged"),
+        (workbook([["id", "name"], [1, "#N/A"]]), "row 2, column name: .*spreadsheet's error"),
+        (workbook([["id", "name"]], before=[("Old", [["id", "name"]])]), "each hold this table"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_is_no_such_table_is_refused_with_its_cause(content, cause):
+    with pytest.raises(TableError, match=cause):
+        names(content)
+
+
+def test_a_misspelt_optional_column_is_not_dropped_in_silence():
+    content = CLEAN["advertisers"].replace("success_fee", "sucess_fee").encode()
+    with pytest.raises(TableError, match='If it is "sucess_fee"'):
+        read_table(content, layouts.ADVERTISERS, NEW_YORK)
+
+
+def test_a_header_may_name_its_unit_but_not_another():
+    def radii(header):
+        content = CLEAN["places"].replace("radius_m", header).encode()
+        return read_table(content, layouts.PLACES, NEW_YORK).values("radius_m")
+
+    assert radii("Radius (m)") == [1250.5, 150]
+    with pytest.raises(TableError, match="column radius_m: The column is missing"):
+        radii("Radius (km)")
+
+
+def test_rows_are_numbered_as_a_spreadsheet_shows_them():
+    rows = [["Title"], [], ["id", "name"], ["1", "two\nlines"], [], ["2", ""]]
+    for content in (saved(rows), workbook(rows)):
+        with pytest.raises(TableError, match="row 6, column name: The cell is empty"):
+            names(content)
+
+
+def test_one_bad_column_does_not_hide_the_others():
+    header, row = grid(CLEAN["bids"])[:2]
+    rows = [header, *[[*row[:3], "someday", *row[4:]]] * 1000, [*row[:6], "lots"]]
+    with pytest.raises(TableError, match="975 more") as refusal:
+        read_table(saved(rows), layouts.BIDS, NEW_YORK)
+    assert refusal.value.problems[-1][1:3] == (1002, "amount")
+
+
+def test_a_repeated_row_is_skipped_and_a_contradiction_is_refused():
+    problems = Problems()
+    table = read_table(b"id,name\n1,a\n2,b\n1.0, a\n2,c", NAMES, NEW_YORK, problems=problems)
+    table.drop_repeats("id")
+    assert list(table.rows()) == [(2, "1", "a"), (3, "2", "b")]
+    assert table.notes == ["Row 4 repeats row 2, and is skipped."]
+    with pytest.raises(
+        TableError, match="row 5, column id: Row 3 has the same id with another name"
+    ):
+        problems.check()
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
+    path = tmp_path / "huge.csv"
+    with path.open("wb") as out:
+        out.truncate(limits.MAX_TABLE_BYTES + 1)
+    with pytest.raises(TableError, match="larger than 1,024 MB"):
+        names(path)
+
+
+@pytest.mark.parametrize("save", [saved, workbook])
+def test_rows_are_taken_up_to_the_limit_and_no_further(monkeypatch, save):
+    monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 3)
+    assert len(names(save([["id", "name"], *[["1", "a"]] * 3]))) == 3
+    with pytest.raises(TableError, match="more than 3 rows"):
+        names(save([["id", "name"], *[["1", "a"]] * 4]))
+
+
+def test_an_endless_line_or_header_is_refused():
+    with pytest.raises(TableError, match="row 2: The row is longer than"):
+        names(b"id,name\n" + b"," * (limits.MAX_TABLE_LINE_CHARACTERS * 2))
+    with pytest.raises(TableError, match="more than 500 columns"):
+        names(b"id,name" + b",x" * limits.MAX_TABLE_COLUMNS)
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_UNPACKED_BYTES", 1 << 20)
+    content = io.BytesIO(workbook([["id", "name"], [1, "a"]]))
+    assert names(content) == ["a"]
+    with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", b" " * (1 << 20))
+    with pytest.raises(TableError, match="unpacks to over 1 MB"):
+        names(content)

@@ -1,0 +1,174 @@
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from common.regions import country_of, looks_swapped
+from common.tables import hours
+from common.tables.cells import KnownIds, identifier, yes_or_no
+from common.tables.columns import Column, Conventions
+from common.tables.dates import moment
+from common.tables.numbers import count, degrees, money, percent
+from common.tables.problems import CellError, TableError
+from common.tables.reader import read_table
+from tests.table_forms import ZONE, saved, workbook
+
+NEW_YORK = Conventions(ZONE, "US", "USD")
+
+
+def read(parse, *cells, delimiter=",", **stated):
+    columns = [Column("row", identifier), Column("cell", parse)]
+    content = saved([["row", "cell"], *enumerate(cells)], delimiter)
+    return read_table(content, columns, replace(NEW_YORK, **stated)).values("cell")
+
+
+@pytest.mark.parametrize(
+    ("parse", "text", "value"),
+    [
+        (money, "1.200", Decimal("1.2")),
+        (money, "0,125", Decimal("0.125")),
+        (money, "$1,200", 1200),
+        (money, "1,200,300", 1200300),
+        (money, "1.200.300,5", Decimal("1200300.5")),
+        (money, "1,20,300.50", Decimal("120300.5")),
+        (money, "1'200.50", Decimal("1200.5")),
+        (money, "USD .60", Decimal("0.6")),
+        (money, "5E-05", Decimal("0.00005")),
+        (money, "0.30000000000000004", Decimal("0.3")),
+        (count, "1,000", 1000),
+        (count, "1.440", 1440),
+        (percent, "2,5 %", Decimal("2.5")),
+        (degrees, "40,753", 40.753),
+        (degrees, "−73.978", -73.978),
+        (degrees, "73.978° W", -73.978),
+        (hours.days, "Mon, Wed & Fri", 0b0010101),
+        (hours.days, "Tues. to Thurs.", 0b0001110),
+        (hours.days, "weekends", 0b1100000),
+        (hours.days, "Every day", 0b1111111),
+        (hours.days, "sun-sat", 0b1111111),
+        (hours.start_minute, "12am", 0),
+        (hours.start_minute, "12:15 p.m.", 735),
+        (hours.start_minute, "8.30", 510),
+        (hours.start_minute, "830", 510),
+        (hours.start_minute, "20h", 1200),
+        (hours.start_minute, "0.333333333", 480),
+        (hours.start_minute, "1899-12-30 08:00:00", 480),
+        (hours.end_minute, "00:00", 1440),
+        (hours.end_minute, "1900-01-01 00:00:00", 1440),
+        (hours.end_minute, "23:59:59", 1440),
+        (identifier, '="007"', "007"),
+        (identifier, "1.10", "1.10"),
+    ],
+)
+def test_a_spelling_gives_its_value(parse, text, value):
+    assert read(parse, text) == [value]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2026-03-17T12:15:00Z",
+        "2026-03-17t12:15z",
+        "2026-03-17 12:15:00 UTC",
+        "2026-03-17 08:15:00.000 -0400",
+        "2026-03-17 08:15 EDT",
+        "20260317T081500",
+        "2026/3/17 8:15",
+        "17-Mar-26 8:15 AM",
+        "17th March 2026 at 8.15am",
+        "Tuesday, March 17, 2026, 8:15\u202fAM",
+        "Tue Mar 17 2026 13:15:00 GMT+0100",
+        "1773749700000",
+    ],
+)
+def test_a_date_gives_its_moment(text):
+    assert read(moment, text) == [datetime(2026, 3, 17, 8, 15, tzinfo=ZONE)]
+
+
+@pytest.mark.parametrize(
+    ("parse", "text", "cause"),
+    [
+        (moment, "03/04/2026 08:00", "day or the month first.*Write dates like 2026-03-04"),
+        (moment, "2026-03-04", "no time of day"),
+        (moment, "2026-02-30 08:00", "not a real date"),
+        (moment, "2026-03-08 02:30", "never happened"),
+        (moment, "2026-11-01 01:30", "happened twice.*-0400 or -0500"),
+        (moment, "2026-03-04 08:00 IST", "not local"),
+        (moment, "0001-01-01T00:00+14:00", "not between"),
+        (money, "1,200", "could be 1200 or 1.2"),
+        (money, "€5", "not in USD"),
+        (money, "60¢", "not an amount"),
+        (money, "5k", "not an amount"),
+        (money, "1,2,3", "not a number"),
+        (money, "NaN", "not a number"),
+        (money, "(5.00)", "negative"),
+        (money, "1e999", "above the largest"),
+        (money, "0.0000001", "more than 6 decimal places"),
+        (money, "#REF!", "spreadsheet's error"),
+        (count, "2.5", "not a whole number"),
+        (hours.days, "t", "not a day"),
+        (hours.days, "mon-", "not a day"),
+        (hours.start_minute, "25:00", "not a time of day"),
+        (hours.start_minute, "13am", "not a time of day"),
+        (hours.start_minute, "0.25", "could be"),
+        (yes_or_no, "maybe", "neither yes nor no"),
+        (identifier, "1.23457E+11", "rounded by a spreadsheet.*Format the column as text"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_refused_with_its_cause(parse, text, cause):
+    with pytest.raises(TableError, match=f"row 2, column cell: .*{cause}"):
+        read(parse, text)
+
+
+def test_other_cells_or_the_sender_settle_a_decimal_mark():
+    assert read(money, "1.200", "0,5")[0] == 1200
+    assert read(money, "1,200", "0,5")[0] == Decimal("1.2")
+    assert read(money, "1.200", delimiter=";", decimal_mark=",") == [1200]
+    for cells in (["1.200"], ["1.200", "0,5", "0.5"]):
+        with pytest.raises(TableError, match="could be 1200 or"):
+            read(money, *cells, delimiter=";")
+
+
+def test_other_cells_or_the_sender_settle_a_date_order():
+    assert read(moment, "03/04/2026 9:00", "13/04/2026 9:00")[0].month == 4
+    assert read(moment, "03/04/2026 9:00", "04/13/2026 9:00")[0].month == 3
+    assert read(moment, "03/04/2026 9:00", date_order="dmy")[0].month == 4
+    with pytest.raises(TableError, match="some dates have the day first"):
+        read(moment, "13/04/2026 9:00", "04/13/2026 9:00")
+
+
+def test_a_workbook_cell_means_what_its_format_shows():
+    content = workbook([["id", "share", "bid"], [7, 0.025, 1.125]], {"A2": "000", "B2": "0.0%"})
+    columns = [Column("id", identifier), Column("share", percent), Column("bid", money)]
+    rows = read_table(content, columns, NEW_YORK).rows()
+    assert list(rows) == [(2, "007", Decimal("2.5"), Decimal("1.125"))]
+
+
+def test_an_id_too_long_for_a_workbooks_numbers_is_refused():
+    with pytest.raises(TableError, match="rounded by a spreadsheet"):
+        read_table(workbook([["id"], [8901260123456789012]]), [Column("id", identifier)], NEW_YORK)
+
+
+def test_an_id_that_could_be_two_is_refused():
+    ids = KnownIds(["007", "07", "Mall", "mall", "Pier"], "place")
+    assert [ids.find(text) for text in ("07", "Mall", "pier", "8")] == ["07", "Mall", "Pier", None]
+    with pytest.raises(CellError, match="could be the place 007 or 07"):
+        ids.find("7")
+
+
+@pytest.mark.parametrize(
+    ("zone", "country", "latitude", "longitude"),
+    [
+        ("US/Eastern", "US", 40.75, -73.98),
+        ("America/Los_Angeles", "US", 34.05, -118.24),
+        ("Europe/Berlin", "DE", 48.14, 11.58),
+        ("Africa/Nairobi", "KE", -4.04, 39.67),
+        ("Asia/Calcutta", "IN", 19.08, 72.88),
+    ],
+)
+def test_a_position_looks_swapped_only_when_it_is(zone, country, latitude, longitude):
+    assert country_of(ZoneInfo(zone)) == country
+    assert not looks_swapped(latitude, longitude, ZoneInfo(zone))
+    assert looks_swapped(longitude, latitude, ZoneInfo(zone))
