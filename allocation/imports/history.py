@@ -1,0 +1,128 @@
+"""Past visits, written as arrays: there can be tens of millions."""
+
+import io
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+from django.db import connection
+from numpy.typing import NDArray
+
+from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
+from common.progress import Advance, unreported
+from customers.models import Visit
+from customers.visits import WEEKS
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+_WEEK = timedelta(weeks=1)
+_ROWS_PER_COPY = 200_000
+_COLUMNS = "customer_id, place_id, slot, at"
+_FIELD = np.dtype([("length", ">i4"), ("value", ">i8")])
+_ROW = np.dtype([("count", ">i2"), ("fields", _FIELD, (4,))])
+
+Ints = NDArray[np.int64]
+
+
+def to_microseconds(at: datetime) -> int:
+    return (at - _EPOCH) // _MICROSECOND
+
+
+def from_microseconds(microseconds: int) -> datetime:
+    return _EPOCH + int(microseconds) * _MICROSECOND
+
+
+class History(NamedTuple):
+    """At most one visit for a customer and slot. Times are microseconds since the Unix epoch."""
+
+    customer_ids: Ints
+    place_ids: Ints
+    slots: Ints
+    times: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.times)
+
+
+def first_in_each_slot(
+    customer_ids: Ints, place_ids: Ints, times: Ints, *, slot_minutes: int
+) -> History:
+    """At equal times, the earlier row is the first."""
+    slots = times - times % (slot_minutes * 60 * 10**6)
+    order = np.lexsort((times, customer_ids))  # the index's order, so that it only grows at its end
+    first = np.ones(len(order), bool)
+    first[1:] = (np.diff(customer_ids[order]) != 0) | (np.diff(slots[order]) != 0)
+    order = order[first]
+    return History(customer_ids[order], place_ids[order], slots[order], times[order])
+
+
+def prepare_weeks(*, start: datetime, end: datetime) -> None:
+    """Call outside the import's transaction, since making a week's table stops all decisions."""
+    WEEKS.prepare(start=max(start, end - 53 * _WEEK), end=end)
+
+
+def count_new(history: History, advance: Advance = unreported) -> int:
+    if not _overlaps_stored(history):
+        return history.size
+    with connection.cursor() as cursor:
+        _stage(history, advance)
+        cursor.execute(
+            """
+            SELECT count(*) FROM staged_visit staged WHERE NOT EXISTS (
+                SELECT FROM customers_visit
+                WHERE customer_id = staged.customer_id AND slot = staged.slot)
+            """
+        )
+        return cursor.fetchone()[0]
+
+
+def store(history: History, advance: Advance = unreported) -> int:
+    """A slot that already has its visit keeps it. Returns how many were new."""
+    if not _overlaps_stored(history):
+        _copy(history, Visit._meta.db_table, advance)
+        return history.size
+    with connection.cursor() as cursor:
+        _stage(history, advance)
+        cursor.execute(
+            f"""
+            INSERT INTO customers_visit ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
+            ON CONFLICT DO NOTHING
+            """
+        )
+        return cursor.rowcount
+
+
+def _overlaps_stored(history: History) -> bool:
+    if not history.size:
+        return False
+    span = from_microseconds(history.slots.min()), from_microseconds(history.slots.max())
+    return Visit.objects.filter(slot__range=span).exists()
+
+
+def _stage(history: History, advance: Advance) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            DROP TABLE IF EXISTS pg_temp.staged_visit;
+            CREATE TEMPORARY TABLE staged_visit ON COMMIT DROP
+            AS SELECT {_COLUMNS} FROM customers_visit WITH NO DATA
+            """
+        )
+        _copy(history, "staged_visit", advance)
+        cursor.execute("ANALYZE staged_visit")
+
+
+def _copy(history: History, table: str, advance: Advance) -> None:
+    for start in range(0, history.size, _ROWS_PER_COPY):
+        values = np.column_stack([column[start : start + _ROWS_PER_COPY] for column in history])
+        values[:, 2:] -= _POSTGRES_EPOCH
+        rows = np.empty(len(values), _ROW)
+        rows["count"] = 4
+        rows["fields"]["length"] = 8
+        rows["fields"]["value"] = values
+        content = io.BytesIO(COPY_HEADER + rows.tobytes() + COPY_TRAILER)
+        with connection.cursor() as cursor, connection.wrap_database_errors:
+            cursor.copy_expert(f"COPY {table} ({_COLUMNS}) FROM STDIN BINARY", content, 1 << 20)
+        advance(len(rows))

@@ -1,0 +1,26 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.utils import timezone
+
+from allocation.engine.policies import LIVE_POLICIES
+from allocation.scenarios.files import read_scenario
+from allocation.scenarios.loading import load_scenario
+from allocation.tables.rebuild import rebuild_now
+from common import commands
+from common.progress import progress
+
+
+class Command(commands.Command):
+    help = "Load a scenario's folder and build its tables, ready to serve."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("folder", type=Path, metavar="DIR")
+        parser.add_argument("--policy", choices=LIVE_POLICIES, help="default: the carrier's")
+
+    def handle(self, *args: Any, **options: Any) -> str:
+        load_scenario(read_scenario(options["folder"]), at=timezone.now(), policy=options["policy"])
+        with progress("Building the tables", 100) as advance:
+            build = rebuild_now(at=timezone.now(), advance=advance)
+        return f"{build} is serving: {build.policy}, for {build.customers:,} customers."
