@@ -1,7 +1,7 @@
 """Django looks here; each model lives with its own part of the package."""
 
 from allocation.decisions.models import Ad, Decision
-from allocation.redemptions.models import Redemption
+from allocation.redemptions.models import NumberKey, Redemption
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 
-__all__ = ["Ad", "BuildStep", "CustomerTable", "Decision", "Redemption", "TableBuild"]
+__all__ = ["Ad", "BuildStep", "CustomerTable", "Decision", "NumberKey", "Redemption", "TableBuild"]

@@ -1,0 +1,52 @@
+"""How an ad number is printed and typed: Crockford's base 32, ending in a check character."""
+
+import re
+import unicodedata
+
+from common.errors import Refusal
+
+ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+DIGITS = 17
+_LENGTH = DIGITS + 1
+_LOOK_ALIKES = str.maketrans("OIL", "011")
+_SEPARATORS = re.compile(r"[\W_]")
+
+
+def spell(value: int) -> str:
+    digits = [value >> shift & 31 for shift in range(5 * DIGITS - 5, -1, -5)]
+    digits.append(_remainder([*digits, 0]))
+    text = "".join([ALPHABET[digit] for digit in digits])
+    return f"{text[:6]}-{text[6:12]}-{text[12:]}"
+
+
+def read(typed: str) -> int:
+    """Forgives case, spaces, dashes and look-alike letters; any other slip is refused."""
+    text = plain(typed)
+    if len(text) != _LENGTH:
+        raise _typo(f"An ad number has {_LENGTH} letters and digits, and this has {len(text)}.")
+    digits = [ALPHABET.find(character) for character in text]
+    if -1 in digits or _remainder(digits):
+        raise _typo("This ad number has a typing mistake.")
+    return sum(digit << 5 * place for place, digit in enumerate(reversed(digits[:-1])))
+
+
+def as_printed(typed: str) -> str:
+    return spell(read(typed))
+
+
+def plain(typed: str) -> str:
+    text = _SEPARATORS.sub("", unicodedata.normalize("NFKC", typed))
+    return text.upper().translate(_LOOK_ALIKES)
+
+
+def _remainder(digits: list[int]) -> int:
+    """Horner's rule in GF(32), which notices any one wrong character and any two swapped."""
+    remainder = 0
+    for digit in digits:
+        remainder = remainder << 1 ^ digit ^ (0b100101 if remainder & 16 else 0)
+    return remainder
+
+
+def _typo(problem: str) -> Refusal:
+    detail = f"{problem} Compare it with the customer's text and try again."
+    return Refusal("mistyped_ad_number", detail)
