@@ -32,7 +32,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
         return TableBuild.objects.defer(*_BLOBS)
 
     def get_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
-        facts = ["state", "policy", "cause", "as_of", "audience", "shard_count", "took"]
+        facts = ["status", "policy", "cause", "as_of", "audience", "shard_count", "took"]
         if obj and obj.error:
             return ["why_it_failed", *facts]
         return [*facts, "bound", "campaigns"]

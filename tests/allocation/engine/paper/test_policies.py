@@ -84,8 +84,8 @@ def test_without_advice_the_highest_bid_wins(tables, asked):
 
 def test_deciding_loads_no_solver():
     code = (
-        "import sys; from allocation.engine.policies import load_policy; load_policy('paper', None);"
-        "sys.exit(bool({'numba', 'pulp'} & set(sys.modules)))"
+        "import sys; from allocation.engine.policies import load_policy;"
+        "load_policy('paper', None); sys.exit(bool({'numba', 'pulp'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
