@@ -1,0 +1,48 @@
+"""What the benchmarks share: a throwaway home, the city, and a row of the table."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+CAMPAIGNS = 200
+PLACES = 2_000
+
+
+class Row(NamedTuple):
+    what: str
+    measured: str
+    baseline: str
+    result: str  # the two compared
+    target: str
+    met: bool
+
+
+def report(row: Row) -> None:
+    """Print a row of a Markdown table."""
+    cells = (*row[:-1], "met" if row.met else "MISSED")
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def throwaway_home() -> Iterator[dict[str, str]]:
+    """The environment of a new home, with its own embedded database and broker."""
+    with tempfile.TemporaryDirectory(prefix="adcell-bench-") as home:
+        ours = ("ADCELL_", "DATABASE_URL", "CELERY_BROKER_URL")
+        kept = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+        yield {**kept, "ADCELL_HOME": home, "PYTHONPATH": str(ROOT)}
+
+
+def adcell(*arguments: str, env: dict[str, str]) -> str:
+    """Run a command to its end, and return what it printed."""
+    command = [sys.executable, str(ROOT / "manage.py"), *arguments]
+    return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
