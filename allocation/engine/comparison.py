@@ -8,10 +8,7 @@ from allocation.engine.bids import MICROS
 from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits
 from allocation.engine.month import Month, Sale, Till, simulate
-from allocation.engine.policies import LIVE_POLICIES
-
-OFFLINE = "offline"
-ALL_POLICIES = (*LIVE_POLICIES, OFFLINE)
+from allocation.engine.policies import ALL_POLICIES, OFFLINE
 
 
 @dataclass(frozen=True)

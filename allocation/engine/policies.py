@@ -1,10 +1,10 @@
 """The policies by name. Planners load late, so that a web worker never imports numba."""
 
-from collections.abc import Sequence
-
+from allocation.engine.baselines import Greedy, MirrorDescent, MirrorDescentPlanner, Msvv
 from allocation.engine.paper.live import PaperPolicy
 from allocation.engine.planning import Planner
-from allocation.engine.policy import SENT, Choice, Offer, Policy, Query
+from allocation.engine.policy import Policy
+from allocation.engine.priced.live import Priced
 
 DEFAULT_POLICY = "priced"
 LIVE_POLICIES = (
@@ -16,20 +16,19 @@ LIVE_POLICIES = (
     "msvv",
     "mirror-descent",
 )
-
-
-class Greedy:
-    """Send whenever allowed, to the highest charge."""
-
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        return Choice(max(offers, key=lambda offer: offer.worth), SENT)
+OFFLINE = "offline"  # sees the whole month, so it is for backtests alone
+ALL_POLICIES = (*LIVE_POLICIES, OFFLINE)
 
 
 def load_policy(name: str, summary: bytes | None) -> Policy:
     """The named policy, advised by its planner's summary. It must also decide without one."""
     if name.startswith("paper"):
         return PaperPolicy(summary)
-    return Greedy()
+    if name == "priced":
+        return Priced(summary)
+    if name == "mirror-descent":
+        return MirrorDescent(summary)
+    return Msvv() if name == "msvv" else Greedy()
 
 
 def load_planner(name: str) -> Planner | None:
@@ -38,4 +37,8 @@ def load_planner(name: str) -> Planner | None:
         from allocation.engine.paper.planner import PLANNERS
 
         return PLANNERS[name]
-    return None
+    if name == "priced":
+        from allocation.engine.priced.planner import PricedPlanner
+
+        return PricedPlanner()
+    return MirrorDescentPlanner() if name == "mirror-descent" else None

@@ -1,14 +1,73 @@
 """A scenario's month through the engine alone, with no database."""
 
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 
 from allocation.engine.bids import ANY, Audience, BidBook, BidRule
+from allocation.engine.comparison import compare
 from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns, Market, Population, Visits
+from allocation.engine.policies import ALL_POLICIES, DEFAULT_POLICY
+from allocation.scenarios import results
+from allocation.scenarios.files import read_scenario
 from allocation.scenarios.scenario import Scenario
+from common.errors import Refusal
 from common.money import to_micros
 from common.months import month_bounds
+from common.progress import progress
+
+_PLOT_ENDINGS = (".png", ".svg", ".pdf")
+
+
+def backtest(
+    *,
+    folder: Path,
+    policies: Sequence[str] = (),
+    seed: int = 0,
+    decisions: Path | None = None,
+    json_file: Path | None = None,
+    plot: Path | None = None,
+    print_json: bool = False,
+) -> str:
+    """Run the policies, write the files that were asked for, and return the text to print."""
+    policies = list(dict.fromkeys(policies or ([DEFAULT_POLICY] if decisions else ALL_POLICIES)))
+    if decisions and len(policies) > 1:
+        raise Refusal("many_policies", "--decisions takes one --policy, since a file holds one.")
+    if seed < 0:
+        raise Refusal("bad_seed", "--seed must be 0 or more.")
+    if plot and plot.suffix.lower() not in _PLOT_ENDINGS:
+        raise Refusal("bad_plot", f"{plot}: a plot's name ends in {', '.join(_PLOT_ENDINGS)}.")
+    for path in filter(None, (decisions, json_file, plot)):
+        _check_writable(path)
+
+    scenario = read_scenario(folder)
+    month = month_of_scenario(scenario)
+    with progress("Days simulated", month.days * len(policies)) as advance:
+        comparison = compare(month, policies, seed=seed, advance=advance)
+
+    report = json.dumps(results.as_json(comparison, scenario), indent=2)
+    if decisions:
+        results.write_decisions(comparison.outcomes[0].sales, month, scenario, decisions)
+    if json_file:
+        json_file.write_text(report + "\n", encoding="utf-8")
+    if plot:
+        results.write_plot(comparison, scenario, plot)
+    return report if print_json else results.as_table(comparison, scenario.currency)
+
+
+def _check_writable(path: Path) -> None:
+    """Before the run, so that a slip in a name does not cost its results."""
+    if path.is_dir():
+        raise Refusal("unwritable", f"{path} is a folder. Name a file to write.")
+    if not path.parent.is_dir():
+        raise Refusal("unwritable", f"{path}: the folder {path.parent} does not exist.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise Refusal("unwritable", f"{path}: you may not write there.")
 
 
 def month_of_scenario(scenario: Scenario, hours: SendingHours | None = None) -> Month:

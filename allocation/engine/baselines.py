@@ -1,0 +1,76 @@
+"""The well-known policies that `priced` is measured against. None of them uses a forecast."""
+
+from collections.abc import Sequence
+from math import exp
+from statistics import fmean
+
+from allocation.engine.bids import MICROS
+from allocation.engine.packing import pack, unpack
+from allocation.engine.planning import Market, Population, Survey
+from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Choice, Offer, Query
+
+_FORMAT = b"mirror-descent 1"
+
+
+class Greedy:
+    """Send whenever allowed, to the highest charge."""
+
+    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+        return Choice(max(offers, key=lambda offer: offer.worth), SENT)
+
+
+class Msvv:
+    """Mehta, Saberi, Vazirani and Vazirani: a bid counts for less as its budget is spent."""
+
+    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+        best = max(offers, key=lambda offer: (1 - self._price(offer)) * offer.worth)
+        return Choice(best, SENT, self._price(best))
+
+    @staticmethod
+    def _price(offer: Offer) -> float:
+        return exp(offer.spent / offer.budget - 1)
+
+
+class MirrorDescent:
+    """Balseiro, Lu and Mirrokni: each budget and each cap has a price, which follows its pace.
+
+    This is the lazy form, which projects when a price is read and not at each step. The steps then
+    add up to the use so far less an even pace, so that no process has to remember them.
+    """
+
+    # The best of the search in `benchmarks/allocation.py`. A step is what a price would gain if
+    # the whole resource were used at once, and a cap's price is in mean bids.
+    budget_start = 0.3
+    budget_step = 2.0
+    cap_start = 0.5
+    cap_step = 1.0
+
+    def __init__(self, summary: bytes | None) -> None:
+        arrays = unpack(_FORMAT, summary)
+        self._mean_bid = 0.0 if arrays is None else float(arrays["mean_bid"])
+
+    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+        passed = (query.time - query.month_start) / (query.month_end - query.month_start)
+        best = max(offers, key=lambda offer: (1 - self._price(offer, passed)) * offer.worth)
+        price, used = self._price(best, passed), 1 - query.capacity_left / query.capacity
+        threshold = self._mean_bid * max(self.cap_start + self.cap_step * (used - passed), 0)
+        if price >= 1:
+            return Choice(best, PACED, 1.0, threshold)
+        reason = SENT if (1 - price) * best.worth >= threshold else BELOW_THRESHOLD
+        return Choice(best, reason, price, threshold)
+
+    def _price(self, offer: Offer, passed: float) -> float:
+        return max(self.budget_start + self.budget_step * (offer.spent / offer.budget - passed), 0)
+
+
+class MirrorDescentPlanner:
+    """Finds the scale of the bids, so that one step size serves in any currency."""
+
+    history_days = 0
+
+    def survey(self, market: Market, sample: Population, previous: bytes | None) -> Survey:
+        mean_bid = fmean([rule.micros for rule in market.bids.rules] or [0]) / MICROS
+        return Survey(summary=pack(_FORMAT, {"mean_bid": mean_bid}))
+
+    def fill(self, market: Market, survey: Survey, shard: Population) -> list[None]:
+        return [None] * len(shard.ids)
