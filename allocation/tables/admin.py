@@ -1,3 +1,4 @@
+from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
@@ -10,15 +11,28 @@ from django.utils.html import format_html
 from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 from unfold.decorators import display
+from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers.models import Campaign
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.tasks import request_rebuild
+from allocation.tables.thresholds import thresholds_of
 from common import trail
 from common.admin_base import ReadOnlyAdmin
+from customers.models import Customer
 
 _COLOURS = {"queued": "info", "running": "warning", "serving": "success", "failed": "danger"}
 _BLOBS = ("summary", "market", "workings")
+
+
+class _CustomerForm(forms.Form):
+    customer = forms.ModelChoiceField(
+        Customer.objects.all(),
+        to_field_name="external_id",
+        label="Customer id",
+        widget=UnfoldAdminTextInputWidget,
+        error_messages={"invalid_choice": "No customer has this id."},
+    )
 
 
 @admin.register(TableBuild)
@@ -35,7 +49,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
         facts = ["status", "policy", "cause", "as_of", "audience", "shard_count", "took"]
         if obj and obj.error:
             return ["why_it_failed", *facts]
-        return [*facts, "bound", "campaigns"]
+        return [*facts, "bound", "forecast", "campaigns"]
 
     def get_readonly_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
         return self.get_fields(request, obj)
@@ -45,6 +59,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
         return [
             path("rebuild/", staff(require_POST(self.rebuild)), name="allocation_rebuild"),
             path("progress/", staff(self.progress), name="allocation_rebuild_progress"),
+            path("thresholds/", staff(self.thresholds), name="allocation_thresholds"),
             *super().get_urls(),
         ]
 
@@ -67,6 +82,17 @@ class TableBuildAdmin(ReadOnlyAdmin):
         if builds := self._open(request):
             return render(request, "allocation/tables/progress.html", {"open_builds": builds})
         return HttpResponseClientRefresh()
+
+    def thresholds(self, request: HttpRequest) -> HttpResponse:
+        if not request.user.has_perms(["allocation.view_tablebuild", "customers.view_customer"]):
+            raise PermissionDenied
+        form = _CustomerForm(request.GET or None)
+        context = {"title": "A customer's thresholds", "form": form}
+        if form.is_valid():
+            customer = form.cleaned_data["customer"]
+            context |= {"customer": customer, "found": thresholds_of(customer, at=timezone.now())}
+        context |= self.admin_site.each_context(request)
+        return render(request, "allocation/tables/thresholds.html", context)
 
     def _open(self, request: HttpRequest) -> list[TableBuild]:
         return list(self.get_queryset(request).filter(status__in=OPEN).order_by("pk"))
@@ -94,6 +120,12 @@ class TableBuildAdmin(ReadOnlyAdmin):
     @display(description="LP bound to month's end")
     def bound(self, build: TableBuild) -> str:
         return "-" if build.lp_bound is None else f"{build.lp_bound:,.2f}"
+
+    @display(description="Queries expected")
+    def forecast(self, build: TableBuild) -> str:
+        if not (daily := build.expected_queries):
+            return "-"
+        return f"{daily[0]:,.0f} for the rest of its day, and {sum(daily):,.0f} to the month's end"
 
     @display(description="Why it failed")
     def why_it_failed(self, build: TableBuild) -> str:
