@@ -1,5 +1,6 @@
 """Celery looks here; each task lives with its own part of the package."""
 
+from allocation.reports import tasks as reports
 from allocation.tables import tasks as tables
 
-__all__ = ["tables"]
+__all__ = ["reports", "tables"]

@@ -32,6 +32,7 @@ CELERY_WORKER_REDIRECT_STDOUTS = False
 
 # Each task looks for what is due, so it does not matter when, or how often, it runs.
 _SECONDS_BETWEEN_RUNS = {
+    "allocation.reports.tasks.refresh_totals": 15,
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,

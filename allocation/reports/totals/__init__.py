@@ -1,0 +1,1 @@
+"""Daily totals, which every report reads in place of the raw rows."""
