@@ -21,7 +21,7 @@ from common.errors import Refusal
 from common.tables import layouts
 from common.tables.cells import KnownIds
 from common.tables.columns import Column, Conventions
-from common.tables.hours import DAY_MINUTES, days_text, minute_text
+from common.tables.hours import days_text, hours_texts
 from common.tables.problems import Problems, TableError, file_error
 from common.tables.reader import read_table
 from common.tables.table import Table
@@ -145,8 +145,7 @@ def _visit_columns(
 
 
 def _bid_cells(bid: BidRow) -> tuple[Any, ...]:
-    all_day = (bid.start, bid.end) == (0, DAY_MINUTES)
-    hours = ("", "") if all_day else (minute_text(bid.start), minute_text(bid.end))
+    hours = hours_texts(bid.start, bid.end)
     return bid.advertiser_id, bid.place_id, bid.segment, days_text(bid.days), *hours, bid.amount
 
 

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
 from common.errors import Refusal
 from common.phones import parse_phone
 from common.regions import zone_named
@@ -85,6 +88,14 @@ def phone(text: str, context: Context) -> str:
         raise CellError(refusal.detail.removeprefix("The number ")) from None
 
 
+def email(text: str, context: Context) -> str:
+    try:
+        validate_email(Text(254)(text, context))
+    except ValidationError:
+        raise CellError("is not an e-mail address.") from None
+    return text
+
+
 def time_zone(text: str, context: Context) -> str:
     if zone := zone_named(text):
         return zone.key
@@ -114,7 +125,7 @@ class KnownIds:
     def find(self, text: str) -> str | None:
         if text in self._ids:
             return text
-        alike = self._alike.get(_loosely(text), ())
+        alike = self._alike.get(loosely(text), ())
         if len(alike) > 1:
             raise CellError(
                 f"could be the {self._noun} {' or '.join(sorted(alike)[:3])}. "
@@ -132,11 +143,12 @@ class KnownIds:
     def _alike(self) -> dict[str, list[str]]:
         alike: dict[str, list[str]] = {}
         for known in self._ids:
-            alike.setdefault(_loosely(known), []).append(known)
+            alike.setdefault(loosely(known), []).append(known)
         return alike
 
 
-def _loosely(text: str) -> str:
+def loosely(text: str) -> str:
+    """What is left of an id when a spreadsheet or a person has had their way with it."""
     text = unicodedata.normalize("NFKC", text)
     if whole := _WHOLE_NUMBER.fullmatch(text):
         text = whole[1]

@@ -1,6 +1,6 @@
 """What a table is expected to hold, and what settles a cell that could mean two things."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -11,7 +11,7 @@ REQUIRED: Any = object()
 
 @dataclass(frozen=True)
 class Conventions:
-    """Where a file comes from. The last three are blank unless its sender has said."""
+    """Where a file comes from. The last four are blank unless its sender has said."""
 
     zone: ZoneInfo
     country: str = ""
@@ -19,6 +19,7 @@ class Conventions:
     encoding: str = ""
     date_order: str = ""  # "dmy" or "mdy"
     decimal_mark: str = ""  # "." or ","
+    headers: Mapping[str, str] = field(default_factory=dict)  # the file's own names, by column
 
 
 @dataclass

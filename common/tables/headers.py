@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 from common.tables import limits
 from common.tables.cells import squeezed, tidy
-from common.tables.columns import Column
+from common.tables.columns import Column, Conventions
 from common.tables.problems import Problem, TableError, file_error, quoted
 from common.tables.sheets import Sheet
 
@@ -32,7 +32,7 @@ class Header:
 
 
 def find_header(
-    sheets: Sequence[Sheet], columns: Sequence[Column], name: str, currency: str
+    sheets: Sequence[Sheet], columns: Sequence[Column], name: str, conventions: Conventions
 ) -> Header:
     needed = {column.name for column in columns if not column.optional}
 
@@ -44,7 +44,8 @@ def find_header(
         try:
             for row, cells in enumerate(islice(sheet.rows(), _ROWS_SEARCHED), 1):
                 names = [tidy(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]
-                candidates.append(Header(sheet, row, names, _match(names, columns, currency)))
+                positions = match_columns(names, columns, conventions)
+                candidates.append(Header(sheet, row, names, positions))
                 if fit(candidates[-1])[0]:
                     break
         except TableError as error:  # as splitting at the wrong delimiter may well cause
@@ -58,27 +59,34 @@ def find_header(
         raise file_error(name, f"There is no header row. It must name these columns: {wanted}.")
     if best.sheet.title and fit(best)[0]:
         best = _only_sheet([header for header in candidates if fit(header)[0]], name)
-    _check(best, columns, name)
+    _check(best, columns, name, conventions)
     return best
 
 
-def _match(cells: list[str], columns: Sequence[Column], currency: str) -> dict[str, list[int]]:
+def match_columns(
+    cells: Sequence[str], columns: Sequence[Column], conventions: Conventions
+) -> dict[str, list[int]]:
+    """The positions of the cells that name each column."""
+    stated = set(map(squeezed, conventions.headers.values()))
     spellings: dict[str, list[int]] = {}
     for position, cell in enumerate(cells):
-        if 0 < len(cell) <= _LONGEST_NAME:
+        if 0 < len(cell) <= _LONGEST_NAME and squeezed(cell) not in stated:
             # "Amount ($)" is the amount, but "Radius (km)" is not the radius in metres.
             remark = _REMARK.search(cell)
             if remark and _HARMLESS_REMARK.fullmatch(
-                squeezed(remark[0]).removeprefix(currency.casefold())
+                squeezed(remark[0]).removeprefix(conventions.currency.casefold())
             ):
                 cell = cell[: remark.start()]
             spellings.setdefault(squeezed(cell), []).append(position)
     positions = {}
     for column in columns:
-        for spelling in map(squeezed, (column.name, *column.aliases)):
-            if spelling in spellings:
-                positions[column.name] = spellings[spelling]
-                break
+        if header := conventions.headers.get(column.name):
+            found = [n for n, cell in enumerate(cells) if squeezed(cell) == squeezed(header)]
+        else:
+            names = map(squeezed, (column.name, *column.aliases))
+            found = next((spellings[name] for name in names if name in spellings), [])
+        if found:
+            positions[column.name] = found
     return positions
 
 
@@ -90,7 +98,7 @@ def _only_sheet(fitting: list[Header], name: str) -> Header:
     return (named or fitting)[0]
 
 
-def _check(header: Header, columns: Sequence[Column], name: str) -> None:
+def _check(header: Header, columns: Sequence[Column], name: str, conventions: Conventions) -> None:
     if any(header.cells[limits.MAX_TABLE_COLUMNS :]):
         most = limits.MAX_TABLE_COLUMNS
         raise file_error(name, f"The table has more than {most} columns.", header.row)
@@ -103,6 +111,8 @@ def _check(header: Header, columns: Sequence[Column], name: str) -> None:
         alike = difflib.get_close_matches(squeezed(column.name), unused, 1, cutoff)
         if len(found) > 1:
             message = "The header has this column twice. Remove or rename one."
+        elif not found and column.name in conventions.headers:
+            message = f"The header has no {quoted(conventions.headers[column.name])}."
         elif not found and alike:
             message = f"The column is missing. If it is {quoted(unused[alike[0]])}, rename that."
         elif not found and not column.optional:

@@ -64,6 +64,11 @@ def minute_text(minute: int) -> str:
     return f"{minute // 60:02}:{minute % 60:02}"
 
 
+def hours_texts(start: int, end: int) -> tuple[str, str]:
+    """Both are blank for the whole day."""
+    return ("", "") if (start, end) == (0, DAY_MINUTES) else (minute_text(start), minute_text(end))
+
+
 def clock_microseconds(text: str) -> int:
     """Since midnight, from lower-case `8:00`, `8am`, `20h30` or `24:00`."""
     clock = _CLOCK.fullmatch({"noon": "12:00", "midnight": "0:00"}.get(text, text))

@@ -1,5 +1,7 @@
 """The columns that a scenario's files and the operator's imports have in common."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from common.tables import hours
@@ -10,23 +12,23 @@ from common.tables.numbers import Number, count, degrees, money, percent
 from common.tables.table import Table
 
 NAME = Text(200)
-LABEL = Text(64)
+LABEL = Text(100)
 METRES = Number(1, 100_000, units=("m",))
 
-_LATITUDE = Column("latitude", degrees, aliases=("lat",), example="40.7580")
-_LONGITUDE = Column("longitude", degrees, aliases=("lon", "lng", "long"), example="-73.9855")
+LATITUDE = Column("latitude", degrees, aliases=("lat",), example="40.7580")
+LONGITUDE = Column("longitude", degrees, aliases=("lon", "lng", "long"), example="-73.9855")
 
 PLACES = (
     Column("place_id", identifier, aliases=("place", "id"), example="mall"),
     Column("name", NAME, aliases=("place name",), example="Harbour Mall"),
     Column("category", LABEL, "", example="Mall"),
-    _LATITUDE,
-    _LONGITUDE,
+    LATITUDE,
+    LONGITUDE,
     Column("radius_m", METRES, aliases=("radius",), example="300"),
 )
 PLANS = (
     Column("plan_id", identifier, aliases=("plan", "id"), example="plus"),
-    Column("name", NAME, aliases=("plan name",), example="Plus"),
+    Column("name", Text(100), aliases=("plan name",), example="Plus"),
     Column("monthly_ads", Number(0, 10_000, 0), aliases=("ads per month",), example="50"),
     Column("discount_percent", percent, aliases=("discount",), example="10"),
     optional("daily_ads", Number(0, 10_000, 0), aliases=("ads per day",), example="3"),
@@ -43,8 +45,8 @@ ADVERTISERS = (
     Column("advertiser_id", identifier, aliases=("advertiser", "id"), example="cafe"),
     Column("name", NAME, aliases=("advertiser name",), example="Corner Café"),
     Column("category", LABEL, "", example="coffee"),
-    _LATITUDE,
-    _LONGITUDE,
+    LATITUDE,
+    LONGITUDE,
     Column("monthly_budget", money, aliases=("budget",), example="500.00"),
     optional("success_fee", money, Decimal(0), example="0.25"),
 )
@@ -63,6 +65,11 @@ VISITS = (
     Column("place_id", identifier, aliases=("place",), example="mall"),
     Column("time", moment, aliases=("timestamp", "date time"), example="2026-03-04 08:30"),
 )
+
+
+def may_be_blank(columns: Sequence[Column], *names: str) -> tuple[Column, ...]:
+    """The same columns, where an empty cell in the named ones is None."""
+    return tuple(replace(c, blank=None) if c.name in names else c for c in columns)
 
 
 def check_hours(bids: Table) -> None:

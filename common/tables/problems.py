@@ -61,11 +61,13 @@ class Problems:
             self.add(problem)
         self.count += error.count - len(error.problems)
 
+    def listed(self) -> list[Problem]:
+        files = list(dict.fromkeys(problem.file for problem in self._listed))
+        return sorted(self._listed, key=lambda p: (files.index(p.file), p.row or 0))
+
     def check(self) -> None:
         if self.count:
-            files = list(dict.fromkeys(problem.file for problem in self._listed))
-            listed = sorted(self._listed, key=lambda p: (files.index(p.file), p.row or 0))
-            raise TableError(listed, self.count)
+            raise TableError(self.listed(), self.count)
 
 
 def quoted(text: str) -> str:

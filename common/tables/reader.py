@@ -17,7 +17,7 @@ from common.tables.columns import REQUIRED, Column, Context, Conventions
 from common.tables.headers import Header, find_header
 from common.tables.numbers import Number, degrees
 from common.tables.problems import CellError, Problem, Problems, file_error, quoted
-from common.tables.sheets import check_size, text_sheets
+from common.tables.sheets import check_size, text_sheets, too_many_rows
 from common.tables.table import UNREADABLE, Cells, Table
 from common.tables.workbooks import is_workbook, workbook_sheets
 
@@ -38,11 +38,13 @@ def read_table(
     name: str = "",
     problems: Problems | None = None,
     watch: Watcher | None = None,
+    most_rows: int | None = None,
 ) -> Table:
     """Raises a TableError that lists every bad cell.
 
     A caller with checks of its own passes `problems`, which then gathers the bad cells, and calls
     its `check()` at the end. A file that is no such table at all is refused either way.
+    `most_rows` is for a table whose limit is below the one on every file.
     """
     name = name or (source.name if isinstance(source, Path) else "The file")
     with opened(source, name) as stream:
@@ -51,9 +53,9 @@ def read_table(
             sheets = workbook_sheets(stream, name)
         else:
             sheets = text_sheets(stream, name, conventions)
-        header = find_header(sheets, columns, name, conventions.currency)
+        header = find_header(sheets, columns, name, conventions)
         gathered = problems or Problems()
-        table = _gather(header, name, conventions, gathered, watch)
+        table = _gather(header, name, conventions, gathered, watch, most_rows)
 
     if header.sheet.note:
         table.notes.append(header.sheet.note)
@@ -81,13 +83,20 @@ def opened(source: Source, name: str) -> Iterator[IO[bytes]]:
 
 
 def _gather(
-    header: Header, name: str, conventions: Conventions, problems: Problems, watch: Watcher | None
+    header: Header,
+    name: str,
+    conventions: Conventions,
+    problems: Problems,
+    watch: Watcher | None,
+    most_rows: int | None,
 ) -> Table:
     texts: dict[str, dict[str, int]] = {c: defaultdict(count().__next__) for c in header.positions}
     codes = {column: array("i") for column in header.positions}
     numbers = array("i")
     rows = _body(header, name, problems, numbers)
     while chunk := list(islice(rows, _CHUNK)):
+        if most_rows and len(numbers) > most_rows:
+            raise too_many_rows(name, most_rows)
         for column, (position,) in header.positions.items():
             codes[column].extend(map(texts[column].__getitem__, map(itemgetter(position), chunk)))
         if watch:

@@ -44,8 +44,8 @@ def check_size(stream: IO[bytes], name: str) -> None:
         raise file_error(name, "The file is empty. It needs at least a header row.")
 
 
-def too_many_rows(name: str) -> Exception:
-    return file_error(name, f"The file has more than {limits.MAX_TABLE_ROWS:,} rows. Split it.")
+def too_many_rows(name: str, most: int) -> Exception:
+    return file_error(name, f"The file has more than {most:,} rows. Split it.")
 
 
 def text_sheets(stream: IO[bytes], name: str, conventions: Conventions) -> list[Sheet]:
@@ -91,7 +91,7 @@ def _count_lines(stream: IO[bytes], name: str, encoding: str) -> int:
                 raise file_error(name, message, row)
             lines += block.count("\n")
             if lines > limits.MAX_TABLE_ROWS + 1:
-                raise too_many_rows(name)
+                raise too_many_rows(name, limits.MAX_TABLE_ROWS)
     except UnicodeError:
         raise file_error(
             name, f"The file is not valid {encoding}. State its encoding, or save it as CSV UTF-8."

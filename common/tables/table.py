@@ -1,7 +1,9 @@
 """A table that has been read. Each different cell of a column is held and parsed once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -23,6 +25,14 @@ class Cells:
     values: list[Any]  # beside `texts`
     codes: NDArray[np.int32]  # for each row, a position in those
 
+    @classmethod
+    def holding(cls, values: Iterable[Any]) -> "Cells":
+        """Of values that need no parsing."""
+        positions: dict[Any, int] = defaultdict(count().__next__)
+        codes = np.fromiter(map(positions.__getitem__, values), np.int32)
+        texts = ["" if value is None else str(value) for value in positions]
+        return cls(texts, list(positions), codes)
+
 
 @dataclass
 class Table:
@@ -43,10 +53,20 @@ class Table:
     def __len__(self) -> int:
         return int(self._good.sum())
 
+    @property
+    def bad_rows(self) -> int:
+        return len(self._good) - len(self) - self.duplicates
+
     def rows(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The row's number, then its values in the named columns, or else in all of them."""
         values = map(self.values, columns or self.cells)
         return zip(self.row_numbers[self._good].tolist(), *values, strict=True)
+
+    def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """The row's number, and its values in the columns that the file has."""
+        names = [column for column in self.cells if column in self.given]
+        for row, *values in self.rows(*names):
+            yield row, dict(zip(names, values, strict=True))
 
     def values(self, column: str) -> list[Any]:
         cells = self.cells[column]
@@ -94,6 +114,21 @@ class Table:
     def refer(self, column: str, ids: Iterable[str], noun: str) -> None:
         """Make each cell one of `ids`, spelt as it is there."""
         self.convert(column, KnownIds(ids, noun).require)
+
+    def recognise(self, column: str, ids: Iterable[str], noun: str) -> None:
+        """Like `refer`, for a column that may also bring new ids."""
+        stored, written = set(ids), self.mentioned(column)
+        known = KnownIds(stored - written, noun)
+        respelt = []
+
+        def spelling(text: str) -> str:
+            found = None if text in stored else known.find(text)
+            if found:
+                respelt.append(f"{quoted(text)} is taken to be the {noun} {quoted(found)}.")
+            return found or text
+
+        self.convert(column, spelling)
+        self.notes += respelt[:_NOTES_OF_A_KIND]
 
     def drop_repeats(self, *key: str) -> None:
         """Skip a row that repeats an earlier one, and reject one that only shares its key."""

@@ -63,7 +63,7 @@ def _rows(sheet: Any, name: str) -> Iterator[list[str]]:
     with _refusing_damage(name):
         for number, cells in enumerate(sheet.iter_rows(), 1):
             if number > limits.MAX_TABLE_ROWS + 1:
-                raise too_many_rows(name)
+                raise too_many_rows(name, limits.MAX_TABLE_ROWS)
             if number > _MOST_ROWS:
                 raise ValueError("past the last row of a sheet")
             yield [_text(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]

@@ -30,7 +30,7 @@ def csv_chunks(header: Sequence[str], rows: Rows, *, guard: bool = True) -> Iter
         buffer = io.StringIO()
         plain, quoting = csv.writer(buffer), csv.writer(buffer, quoting=csv.QUOTE_ALL)
         for row in chunk:
-            cells = [_cell(value, guard) for value in row]
+            cells = [cell_text(value, guard=guard) for value in row]
             (quoting if _OTHER_DELIMITER.search("".join(cells)) else plain).writerow(cells)
         yield buffer.getvalue()
 
@@ -41,7 +41,7 @@ def write_csv(out: IO[str], header: Sequence[str], rows: Rows, *, guard: bool = 
         out.write(chunk)
 
 
-def _cell(value: Any, guard: bool) -> str:
+def cell_text(value: Any, *, guard: bool) -> str:
     match value:
         case str():
             return "'" + value if guard and _AT_RISK.match(value) else value
@@ -57,4 +57,4 @@ def _cell(value: Any, guard: bool) -> str:
             return value.isoformat()
         case int() | float():
             return str(value)
-    return _cell(str(value), guard)
+    return cell_text(str(value), guard=guard)
