@@ -1,6 +1,7 @@
 from django.contrib import admin
 from django.urls import include, path, re_path
 from django.urls.resolvers import URLPattern, URLResolver
+from django.views.generic import RedirectView, TemplateView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from common.api.errors import no_such_route
@@ -11,6 +12,9 @@ _api: list[URLPattern | URLResolver] = [
 ]
 
 urlpatterns = [
+    path("", TemplateView.as_view(template_name="landing.html"), name="landing"),
+    path("favicon.ico", RedirectView.as_view(url="/static/adcell/logo.svg"), name="favicon"),
+    path("console/", include("portals.console.urls")),
     path("api/v1/", include(_api)),
     re_path(r"^api/", no_such_route),
     path("admin/", admin.site.urls),

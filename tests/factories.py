@@ -5,7 +5,9 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from advertisers.models import Advertiser, Bid, Campaign, Store
+from django.contrib.auth.models import User
+
+from advertisers.models import Advertiser, Bid, Campaign, Member, Store
 from common.models import Carrier
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from places.models import Place
@@ -64,6 +66,13 @@ def customer(*, consent=True, segments=(), **fields):
 
 def advertiser(**fields):
     return Advertiser.objects.create(**{"name": "Corner Cafe", "status": "approved", **fields})
+
+
+def member(*, role="owner", password=None, **fields):
+    email = fields.pop("email", None) or f"person{next(_serial)}@example.com"
+    user = User.objects.create_user(email, email, password)
+    owner = fields.pop("advertiser", None) or advertiser()
+    return Member.objects.create(user=user, advertiser=owner, role=role, **fields)
 
 
 def store(**fields):

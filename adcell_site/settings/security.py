@@ -36,17 +36,24 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
+LOGIN_URL = "console:login"
+AXES_LOCKOUT_TEMPLATE = "429.html"
 AXES_FAILURE_LIMIT = 8
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_CLIENT_IP_CALLABLE = "common.throttles.client_address"
 AXES_RESET_ON_SUCCESS = True
 
+MAP_TILES = env.url("ADCELL_MAP_TILES", ["https", "http"])
+MAP_CREDIT = env.text("ADCELL_MAP_CREDIT")
+# Leaflet puts a, b or c in place of {s}, to spread its requests over several hosts.
+_TILE_HOST = "/".join(MAP_TILES.split("/")[:3]).replace("{s}", "*")
+
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": [SELF],
         "style-src": [SELF, UNSAFE_INLINE],
-        "img-src": [SELF, "data:", "blob:"],
+        "img-src": [SELF, "data:", "blob:", *filter(None, [_TILE_HOST])],
         "object-src": [NONE],
         "base-uri": [NONE],
         "form-action": [SELF],

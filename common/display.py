@@ -1,0 +1,33 @@
+"""Amounts and times as people read them."""
+
+from decimal import ROUND_HALF_UP, Decimal
+
+from common.money import money_text
+
+_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "KRW": "₩"}
+_CENT = Decimal("0.01")
+
+
+def currency_sign(currency: str) -> str:
+    return _SYMBOLS.get(currency, f"{currency}\N{NO-BREAK SPACE}")
+
+
+def exact_money(amount: Decimal, currency: str) -> str:
+    """With every place that it has: $1,200.00, $0.0125."""
+    whole, _, fraction = money_text(abs(amount)).partition(".")
+    sign = "\N{MINUS SIGN}" if amount < 0 else ""
+    return f"{sign}{currency_sign(currency)}{int(whole):,}.{fraction}"
+
+
+def rounded_money(amount: Decimal | float, currency: str) -> str:
+    """To the cent, unless that would make something look like nothing."""
+    exact = Decimal(f"{amount:.6f}")
+    return exact_money(exact.quantize(_CENT, ROUND_HALF_UP) or exact, currency)
+
+
+def clock(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
+
+
+def distance(metres: float) -> str:
+    return f"{metres:.0f} m" if metres < 1000 else f"{metres / 1000:,g} km"

@@ -1,0 +1,71 @@
+"""The filters and tags of the shared look. Times come out in the operator's zone."""
+
+from collections.abc import Mapping
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+import orjson
+from django import template
+from django.conf import settings
+from django.utils import dateformat
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
+
+from common import display
+
+register = template.Library()
+
+_NOTHING = "\N{EN DASH}"
+
+
+@register.filter
+def money(amount: Decimal | float | str | None, currency: str) -> str:
+    if amount is None or isinstance(amount, str):
+        return _NOTHING
+    return display.rounded_money(amount, currency)
+
+
+@register.filter
+def exact_money(amount: Decimal | None, currency: str) -> str:
+    return display.exact_money(amount, currency) if isinstance(amount, Decimal) else _NOTHING
+
+
+@register.filter
+def percent(share: Decimal | float | str | None, places: int = 0) -> str:
+    return _NOTHING if share is None or isinstance(share, str) else f"{share:.{places}%}"
+
+
+@register.filter(expects_localtime=True)
+def day(value: date | None) -> str:
+    return dateformat.format(value, "M j, Y") if value else _NOTHING
+
+
+@register.filter(expects_localtime=True)
+def moment(value: datetime | None) -> str:
+    return dateformat.format(value, "M j, Y, H:i") if value else _NOTHING
+
+
+@register.simple_tag
+def icon(name: str) -> SafeString:
+    """One of the Material Symbols, by its name."""
+    return format_html('<span class="icon" data-icon="{}" aria-hidden="true"></span>', name)
+
+
+@register.simple_tag
+def chart(title: str, spec: Mapping[str, Any]) -> SafeString:
+    """static/adcell/charts.js describes `spec`."""
+    html = '<div class="chart"><canvas role="img" aria-label="{}" data-chart="{}"></canvas></div>'
+    return format_html(html, title, _json(spec))
+
+
+@register.simple_tag(name="map")
+def map_(title: str, spec: Mapping[str, Any]) -> SafeString:
+    """static/adcell/map.js describes `spec`."""
+    tiles = {"tiles": settings.MAP_TILES, "credit": settings.MAP_CREDIT}
+    html = '<div class="map" role="group" aria-label="{}" data-map="{}"></div>'
+    return format_html(html, title, _json({**spec, **tiles}))
+
+
+def _json(spec: Mapping[str, Any]) -> str:
+    return orjson.dumps(spec, default=float).decode()
