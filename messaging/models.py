@@ -1,9 +1,14 @@
+import pgtrigger
 from django.db import models
 from django.utils import timezone as clock
+from django.utils.crypto import get_random_string
+
+BUILT_IN = "built-in"
+PICTURE_TOKEN_LENGTH = 16
 
 
 class Message(models.Model):
-    """A text in the outbox."""
+    """A text in the outbox. `messaging.statuses` says how it moves on."""
 
     class Kind(models.TextChoices):
         AD = "ad"
@@ -26,15 +31,110 @@ class Message(models.Model):
     picture = models.CharField(max_length=200, blank=True, help_text="Its name in the uploads.")
     timezone = models.CharField(max_length=64, blank=True, help_text="Of an ad's sending hours.")
     status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
+    reason = models.CharField(max_length=200, blank=True, help_text="Why it has not arrived.")
+    simulated = models.BooleanField(
+        default=False, help_text="Queued in a demo or a replay, so it can only be recorded."
+    )
+    gateway = models.CharField(max_length=10, blank=True)
+    attempts = models.PositiveSmallIntegerField(default=0)
     created_at = models.DateTimeField(default=clock.now)
+    retry_at = models.DateTimeField(null=True, blank=True)
     not_after = models.DateTimeField(help_text="Later than this, it is dropped.")
     sent_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
+        verbose_name = "text"
+        verbose_name_plural = "outbox"
         indexes = [
             models.Index(fields=["phone"], name="message_by_phone"),
-            models.Index(fields=["id"], name="message_queue", condition=models.Q(status="queued")),
+            # By their names, replies come before notices, and notices before ads.
+            models.Index(
+                fields=["-kind", "id"], name="message_queue", condition=models.Q(status="queued")
+            ),
+            models.Index(
+                fields=["status", "id"],
+                name="message_troubles",
+                condition=models.Q(
+                    status__in=["sending", "unknown", "failed", "expired", "cancelled"]
+                ),
+            ),
+        ]
+        constraints = [
+            models.CheckConstraint(
+                name="simulated_texts_stay_here",
+                condition=models.Q(simulated=False) | models.Q(gateway__in=["", BUILT_IN]),
+            )
+        ]
+        triggers = [
+            pgtrigger.Trigger(
+                name="mark_simulated",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Insert,
+                func="""
+                    NEW.simulated := EXISTS (SELECT FROM common_carrier WHERE simulated);
+                    RETURN NEW;
+                """,
+            )
         ]
 
     def __str__(self) -> str:
         return f"Text {self.pk}"
+
+
+class Part(models.Model):
+    """What an outside gateway took of a text: all of it, or one segment."""
+
+    message = models.ForeignKey(Message, models.DO_NOTHING, related_name="parts", db_index=False)
+    number = models.PositiveSmallIntegerField()
+    reference = models.CharField(max_length=65, help_text="The gateway's id, which receipts quote.")
+    delivered = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("message", "number", name="one_part_a_number")]
+        indexes = [models.Index(fields=["reference"], name="part_by_reference")]
+
+    def __str__(self) -> str:
+        return f"Part {self.number}"
+
+
+class Reply(models.Model):
+    """A text that came in. It is stored before the gateway is thanked, and handled once."""
+
+    phone = models.CharField(max_length=16)
+    body = models.TextField()
+    gateway = models.CharField(max_length=10)
+    reference = models.CharField(max_length=65, blank=True, help_text="The gateway's id for it.")
+    pieces = models.JSONField(default=dict, help_text="Of a long text, until all have come.")
+    received_at = models.DateTimeField()
+    due_at = models.DateTimeField(null=True, help_text="When to handle it. Empty once handled.")
+    outcome = models.CharField(max_length=32, blank=True)
+
+    class Meta:
+        verbose_name_plural = "replies"
+        indexes = [
+            models.Index(fields=["phone"], name="reply_by_phone"),
+            models.Index(fields=["due_at"], name="reply_queue", condition=~models.Q(due_at=None)),
+        ]
+
+    def __str__(self) -> str:
+        return f"Reply {self.pk}"
+
+
+class Suppression(models.Model):
+    """A phone that has opted out. It outlives the customer's erasure, so it is only a digest."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+    at = models.DateTimeField()
+
+
+def new_picture_token() -> str:
+    return get_random_string(PICTURE_TOKEN_LENGTH)
+
+
+class PictureLink(models.Model):
+    """One public address for a picture, the same for everyone, so that it tracks nobody."""
+
+    token = models.CharField(
+        max_length=PICTURE_TOKEN_LENGTH, primary_key=True, default=new_picture_token
+    )
+    picture = models.CharField(max_length=200, unique=True)

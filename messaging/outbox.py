@@ -1,11 +1,11 @@
 """Queueing texts. Call these inside the transaction that the text reports."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from common import bulk
-from messaging.models import Message
+from messaging.models import Message, Reply
 
 
 class AdText(NamedTuple):
@@ -36,3 +36,31 @@ def queue_ads(texts: Sequence[AdText]) -> list[int]:
     rows = ((id_, Message.Kind.AD.value, *text) for id_, text in zip(ids, texts, strict=True))
     bulk.copy(Message, ["id", "kind", *AdText._fields], rows)
     return ids
+
+
+def cancel_ads(phones: Collection[str]) -> int:
+    """Cancel the ads that are still waiting to go to these phones."""
+    waiting = Message.objects.filter(
+        phone__in=phones, kind=Message.Kind.AD, status=Message.Status.QUEUED
+    )
+    return waiting.update(status=Message.Status.CANCELLED, reason="The customer stopped ads.")
+
+
+def export(phone: str) -> list[dict[str, object]]:
+    """Every text to and from a phone that is still kept, oldest first."""
+    sent = Message.objects.filter(phone=phone).values_list("created_at", "body", "status")
+    received = Reply.objects.filter(phone=phone).values_list("received_at", "body")
+    texts = [(at, "to you", body, status) for at, body, status in sent]
+    texts += [(at, "from you", body, "received") for at, body in received]
+    fields = ("at", "direction", "text", "status")
+    return [dict(zip(fields, text, strict=True)) for text in sorted(texts)]
+
+
+def erase(phone: str) -> None:
+    """Forget what a phone was sent and what it wrote. Statuses stay, since refunds need them."""
+    texts = Message.objects.filter(phone=phone)
+    texts.filter(status=Message.Status.QUEUED).update(
+        status=Message.Status.CANCELLED, reason="The customer's data was erased."
+    )
+    texts.update(phone="", body="", picture="", timezone="")
+    Reply.objects.filter(phone=phone).delete()

@@ -1,0 +1,17 @@
+from datetime import timedelta
+
+from messaging import outbox
+from messaging.models import Message
+from tests import factories
+
+
+def queue_ad(body="Cafe: a free biscuit", *, phone=None, at=factories.NOON, **fields):
+    """An ad in the outbox, to a new consenting customer unless a phone is given."""
+    text = {"picture": "", "timezone": "", "not_after": at + timedelta(minutes=15), **fields}
+    phone = phone or factories.customer().phone
+    [pk] = outbox.queue_ads([outbox.AdText(phone=phone, body=body, created_at=at, **text)])
+    return Message.objects.get(pk=pk)
+
+
+def status_of(message):
+    return Message.objects.get(pk=message.pk).status
