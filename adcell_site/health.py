@@ -1,0 +1,45 @@
+"""Probes for a load balancer or an orchestrator. They need no key, so they tell nothing else."""
+
+from functools import cache
+
+from django.db import Error, connection
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+from django.http import HttpRequest, JsonResponse
+from django.views.decorators.http import require_safe
+
+from allocation.tables.catalog import current_catalog
+from common.errors import Refusal
+
+
+@require_safe
+def healthz(request: HttpRequest) -> JsonResponse:
+    """The process answers, and reaches its database."""
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1")
+    except Error:
+        return _unavailable("The database is unavailable.")
+    return JsonResponse({"status": "ok"})
+
+
+@require_safe
+def readyz(request: HttpRequest) -> JsonResponse:
+    """Also, the database has this release's schema, and the campaigns are in memory."""
+    try:
+        if not _latest_migrations() <= MigrationRecorder(connection).applied_migrations().keys():
+            return _unavailable("The database has not been migrated to this release.")
+        current_catalog()
+    except Error:
+        return _unavailable("The database is unavailable.")
+    return JsonResponse({"status": "ready"})
+
+
+@cache
+def _latest_migrations() -> set[tuple[str, str]]:
+    return set(MigrationLoader(None).graph.leaf_nodes())
+
+
+def _unavailable(detail: str) -> JsonResponse:
+    refusal = Refusal("unavailable", detail)
+    return JsonResponse(refusal.as_json(), status=503, headers={"Retry-After": "1"})

@@ -1,0 +1,18 @@
+from argparse import SUPPRESS, ArgumentParser
+from typing import Any
+
+from adcell_site.processes import web
+from adcell_site.processes.ports import add_port_argument
+from common import commands
+
+
+class Command(commands.Command):
+    help = "Run the web server alone."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1")
+        add_port_argument(parser)
+        parser.add_argument("--fd", type=int, help=SUPPRESS)  # a socket from `serve`
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        web.run(options["fd"] or web.listen(options["host"], options["port"]).detach())

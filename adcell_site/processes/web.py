@@ -1,0 +1,60 @@
+"""The web server."""
+
+import os
+import socket
+from typing import Any
+
+from django.conf import settings
+from django.db import connections
+from django.urls import get_resolver
+from gunicorn.app.base import BaseApplication
+
+from common.errors import Refusal
+
+# A browser opens connections that it does not use, and each would hold a worker with no threads.
+_THREADS = 4
+
+
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        detail = f"Cannot listen on {host}:{port}: {cause}. Choose another with --port."
+        raise Refusal("cannot_listen", detail) from None
+
+
+def run(descriptor: int) -> None:
+    """Serve on a listening socket until stopped."""
+    connections.close_all()
+    _Gunicorn(descriptor).run()
+
+
+class _Gunicorn(BaseApplication):
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        super().__init__()
+
+    def load_config(self) -> None:
+        options = {
+            "bind": f"fd://{self._descriptor}",
+            "workers": settings.WEB_WORKERS,
+            "worker_class": "gthread",
+            "threads": _THREADS,
+            "preload_app": True,
+            "keepalive": 30,
+            "graceful_timeout": 4,
+            "loglevel": "warning",
+            "control_socket_disable": True,
+        }
+        for name, value in options.items():
+            if name in self.cfg.settings:
+                self.cfg.set(name, value)
+
+    def load(self) -> Any:
+        from adcell_site.wsgi import application
+
+        # Imports every page now, so that workers share the memory and no request waits for it.
+        get_resolver().reverse_dict  # noqa: B018
+        return application

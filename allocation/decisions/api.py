@@ -1,0 +1,135 @@
+"""POST /api/v1/decisions/. Queries are read by hand: a serializer each would halve the rate."""
+
+from datetime import datetime
+from typing import Any
+
+from django.utils import timezone
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from allocation.decisions.deciding import decide
+from allocation.decisions.models import Reason
+from allocation.decisions.questions import Answer, Question
+from common import limits
+from common.api import idempotency
+from common.api.errors import error_responses
+from common.errors import Refusal
+from common.models import ApiKey, Carrier
+from common.money import money_text
+
+_ID = {"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}
+_QUERY = {
+    "type": "object",
+    "required": ["customer_id", "place_id"],
+    "properties": {
+        "customer_id": _ID,
+        "place_id": _ID,
+        "time": {
+            "type": "string",
+            "format": "date-time",
+            "description": "Now, if left out. With no offset, it is in the operator's time zone.",
+        },
+    },
+}
+_ANSWER = {
+    "type": "object",
+    "required": ["sent"],
+    "properties": {
+        "sent": {"type": "boolean"},
+        "advertiser_id": {"type": "string"},
+        "campaign_id": {"type": "string"},
+        "charge": {"type": "string", "format": "decimal"},
+        "surcharge": {"type": "string", "format": "decimal", "description": "If there is one."},
+        "ad_number": {"type": "string"},
+        "reason": {
+            "type": "string",
+            "description": f"Why no ad was sent: {', '.join(Reason.values[1:])}; or the `code`.",
+        },
+        "code": {"type": "string", "description": "In a list, for a query that was faulty."},
+        "detail": {"type": "string"},
+    },
+}
+
+
+def _one_or_many(item: dict[str, Any]) -> dict[str, Any]:
+    many = {"type": "array", "items": item, "maxItems": limits.DECISIONS_PER_BATCH}
+    return {"oneOf": [item, many]}
+
+
+class DecisionsView(APIView):
+    key_kinds = [ApiKey.Kind.FEED]
+
+    @extend_schema(
+        summary="Decide whether to send an ad, for one query or a list",
+        tags=["feed"],
+        parameters=[idempotency.IDEMPOTENCY_HEADER],
+        request={"application/json": _one_or_many(_QUERY)},
+        responses={200: _one_or_many(_ANSWER), **error_responses(404, 422)},
+    )
+    def post(self, request: Request) -> Response:
+        return idempotency.once(request, lambda: Response(_respond(request.data, timezone.now())))
+
+
+def _respond(body: Any, now: datetime) -> Any:
+    if not isinstance(body, list):
+        [answer] = decide([_question(body, now)], now=now)
+        if answer.refusal:
+            raise answer.refusal
+        return _as_json(answer)
+
+    if len(body) > limits.DECISIONS_PER_BATCH:
+        detail = f"A list holds at most {limits.DECISIONS_PER_BATCH:,} queries, not {len(body):,}."
+        raise Refusal("batch_too_long", detail)
+    questions, faults = [], {}
+    for position, item in enumerate(body):
+        try:
+            questions.append(_question(item, now))
+        except Refusal as refusal:
+            faults[position] = Answer.refused(refusal)
+    answers = iter(decide(questions, now=now))
+    return [_as_json(faults.get(position) or next(answers)) for position in range(len(body))]
+
+
+def _question(item: Any, now: datetime) -> Question:
+    if not isinstance(item, dict):
+        raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
+    time = item.get("time")
+    return Question(
+        _id(item, "customer_id"), _id(item, "place_id"), now if time is None else _time(time)
+    )
+
+
+def _id(item: dict[str, Any], field: str) -> str:
+    value = item.get(field)
+    if type(value) is int:
+        value = str(value)
+    if not (isinstance(value, str) and 0 < len(value) <= limits.ID_LENGTH and "\0" not in value):
+        raise Refusal("invalid", f"{field}: Give text of 1 to {limits.ID_LENGTH} characters.")
+    return value
+
+
+def _time(text: Any) -> datetime:
+    try:
+        at = datetime.fromisoformat(text)
+        at = at if at.tzinfo else at.replace(tzinfo=Carrier.load().zone)
+        at.timestamp()
+    except (TypeError, ValueError, OverflowError):
+        detail = "time: Give an ISO 8601 time, such as 2026-03-10T12:00:00-04:00."
+        raise Refusal("invalid", detail) from None
+    return at
+
+
+def _as_json(answer: Answer) -> dict[str, Any]:
+    if not answer.sent:
+        fault = answer.refusal.as_json() if answer.refusal else {}
+        return {"sent": False, "reason": answer.reason, **fault}
+    return {
+        "sent": True,
+        "advertiser_id": answer.advertiser_id,
+        "campaign_id": answer.campaign_id,
+        "charge": money_text(answer.charge),
+        **({"surcharge": money_text(answer.surcharge)} if answer.surcharge else {}),
+        "ad_number": answer.ad_number,
+    }

@@ -1,0 +1,171 @@
+"""The gate and the policy, over a batch held in memory. Nothing here touches the database."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from advertisers.budgets import Key, Purse
+from advertisers.models import Store
+from allocation.decisions.models import Reason
+from allocation.decisions.recipients import Allowance, Recipient
+from allocation.engine import limits
+from allocation.engine.bids import MICROS, BidRule
+from allocation.engine.policy import SENT, Choice, Offer, Policy, Query
+from allocation.tables.catalog import Catalog, CatalogPlace
+from common import months
+
+
+class Day(NamedTuple):
+    """A day of the operator's. The bounds are Unix seconds."""
+
+    date: date
+    month: date
+    bounds: tuple[float, float]
+    month_start: int
+    month_end: int
+
+
+@lru_cache(maxsize=64)
+def day_on(day: date, zone: ZoneInfo) -> Day:
+    month = day.replace(day=1)
+    start, end = months.day_bounds(day, zone)
+    month_start, month_end = (int(bound.timestamp()) for bound in months.month_bounds(month, zone))
+    return Day(day, month, (start.timestamp(), end.timestamp()), month_start, month_end)
+
+
+@dataclass(slots=True)
+class Lot:
+    """One query on its way through the decision. It stays open until it has a `reason`."""
+
+    recipient: Recipient
+    place: CatalogPlace
+    at: datetime  # in the place's zone
+    day: Day
+    draw: float
+    reason: str = ""
+    capacity_left: int | None = None
+    bids: Sequence[BidRule] = field(default_factory=tuple)
+
+    @property
+    def account(self) -> tuple[int, date]:
+        return self.recipient.id, self.day.month
+
+    def refusal(self, allowance: Allowance, hours: limits.SendingHours) -> str | None:
+        return limits.refusal(
+            hours=hours,
+            minute=self.at.hour * 60 + self.at.minute,
+            plan=allowance.plan,
+            sent_this_month=allowance.sent,
+            recent_ads=allowance.recent_ads,
+            time=self.at.timestamp(),
+            day=self.day.bounds,
+        )
+
+
+class Sale(NamedTuple):
+    rule: BidRule
+    charge: int  # millionths
+    surcharge: int
+
+
+class Outcome(NamedTuple):
+    reason: str
+    capacity_left: int | None
+    choice: Choice | None = None
+    sale: Sale | None = None
+
+
+@dataclass(frozen=True)
+class Auction:
+    catalog: Catalog
+    policy: Policy
+    rows: Mapping[int, bytes]
+    allowances: Mapping[tuple[int, date], Allowance]
+
+    def run(self, lots: Sequence[Lot], purses: Mapping[Key, Purse]) -> list[Outcome]:
+        """Decide in order, taking from `purses`. It can be run again with fresh ones."""
+        allowances = dict(self.allowances)
+        outcomes = []
+        for lot in lots:
+            if lot.reason:
+                outcomes.append(Outcome(lot.reason, lot.capacity_left))
+                continue
+            outcome = self._decide(lot, allowances[lot.account], purses)
+            if sale := outcome.sale:
+                purse = purses[sale.rule.campaign, lot.day.month]
+                purse.take(sale.charge + sale.surcharge, lot.day.date)
+                _count_ad(lot, allowances)
+            outcomes.append(outcome)
+        return outcomes
+
+    def _decide(self, lot: Lot, allowance: Allowance, purses: Mapping[Key, Purse]) -> Outcome:
+        capacity, day = allowance.plan.monthly_ads, lot.day
+        left = max(capacity - allowance.sent, 0)
+        if reason := lot.refusal(allowance, self.catalog.hours):
+            return Outcome(reason, left)
+
+        offers, terms = [], {}
+        surcharged = _surcharged_campaigns(self.catalog)
+        for rule in lot.bids:
+            purse = purses[rule.campaign, day.month]
+            percent = self._surcharge_percent(rule, lot) if rule.campaign in surcharged else 0
+            # The surcharge must fit in the budget too, but is no part of what the offer is worth.
+            charge = min(rule.micros, purse.left(day.date) * 100 // (100 + percent))
+            if charge > 0:
+                terms[rule.campaign] = (rule, charge, charge * percent // 100)
+                bid, budget, spent = rule.micros, purse.amount, purse.spent
+                offers.append(
+                    Offer(
+                        rule.campaign,
+                        bid / MICROS,
+                        charge / MICROS,
+                        budget / MICROS,
+                        spent / MICROS,
+                    )
+                )
+        if not offers:
+            return Outcome(Reason.NO_BUDGET.value, left)
+
+        query = Query(
+            time=int(lot.at.timestamp()),
+            month_start=day.month_start,
+            month_end=day.month_end,
+            place=lot.place.id,
+            capacity=capacity,
+            capacity_left=left,
+            row=self.rows.get(lot.recipient.id),
+            draw=lot.draw,
+        )
+        choice = self.policy.choose(query, offers)
+        if choice.reason != SENT or choice.offer is None:
+            return Outcome(choice.reason, left, choice)
+        return Outcome(SENT, left, choice, Sale(*terms[choice.offer.campaign]))
+
+    def _surcharge_percent(self, rule: BidRule, lot: Lot) -> int:
+        store = self.catalog.nearest_store(rule.campaign, lot.place)
+        surcharged = store.standing == Store.Standing.SURCHARGED
+        return self.catalog.carrier.surcharge_percent if surcharged else 0
+
+
+def _count_ad(lot: Lot, allowances: dict[tuple[int, date], Allowance]) -> None:
+    customer, month = lot.account
+    for each in (months.previous_month(month), month, months.next_month(month)):
+        if old := allowances.get((customer, each)):
+            ads = [*old.recent_ads, lot.at.timestamp()]
+            allowances[customer, each] = replace(
+                old, sent=old.sent + (each == month), recent_ads=ads
+            )
+
+
+@lru_cache(maxsize=1)
+def _surcharged_campaigns(catalog: Catalog) -> frozenset[int]:
+    """Those with any surcharged store: for the rest, no offer needs its nearest store."""
+    return frozenset(
+        campaign_id
+        for campaign_id, campaign in catalog.campaigns.items()
+        for store in catalog.stores[campaign.advertiser_id]
+        if store.standing == Store.Standing.SURCHARGED
+    )

@@ -1,0 +1,36 @@
+"""What the live decision is asked, and what it answers."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from common.errors import Refusal
+
+
+class Question(NamedTuple):
+    """A customer has stayed long enough in a place. The ids are those of files and the API."""
+
+    customer_id: str
+    place_id: str
+    at: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    reason: str  # a `Reason`, or the code of `refusal`
+    refusal: Refusal | None = None  # the question was faulty, and changed nothing
+    ad_id: int | None = None
+    ad_number: str = ""
+    advertiser_id: str = ""
+    campaign_id: str = ""
+    charge: Decimal = Decimal(0)
+    surcharge: Decimal = Decimal(0)
+
+    @property
+    def sent(self) -> bool:
+        return self.ad_id is not None
+
+    @classmethod
+    def refused(cls, refusal: Refusal) -> "Answer":
+        return cls(refusal.code, refusal)
