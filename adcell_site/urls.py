@@ -4,9 +4,12 @@ from django.urls.resolvers import URLPattern, URLResolver
 from django.views.generic import RedirectView, TemplateView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
+from adcell_site import health
+from allocation.decisions.api import DecisionsView
 from common.api.errors import no_such_route
 
 _api: list[URLPattern | URLResolver] = [
+    path("decisions/", DecisionsView.as_view(), name="api-decisions"),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]
@@ -15,6 +18,8 @@ urlpatterns = [
     path("", TemplateView.as_view(template_name="landing.html"), name="landing"),
     path("favicon.ico", RedirectView.as_view(url="/static/adcell/logo.svg"), name="favicon"),
     path("console/", include("portals.console.urls")),
+    path("healthz", health.healthz, name="healthz"),
+    path("readyz", health.readyz, name="readyz"),
     path("api/v1/", include(_api)),
     re_path(r"^api/", no_such_route),
     path("admin/", admin.site.urls),

@@ -94,21 +94,32 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
 
     Call it once in a transaction, and pass the purses to `settle`.
     """
-    assert connection.in_atomic_block
-    keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
-    with connection.cursor() as cursor:
-        cursor.execute(_OPEN_AND_LOCK, {**_columns(keys), "lanes": _LANES})
-    purses = _read(keys)
-    campaigns = Campaign.objects.only("monthly_budget", "daily_limit").in_bulk({k[0] for k in keys})
+    purses = _lock_as_stored(wanted)
+    ids = {campaign_id for campaign_id, _ in wanted}
+    campaigns = Campaign.objects.only("monthly_budget", "daily_limit").in_bulk(ids)
     for campaign_id, day in wanted:
         purse = purses[campaign_id, day.replace(day=1)]
         terms = _terms(campaigns[campaign_id])
         if terms != (purse.amount, purse.daily_limit):
             _set_terms(purse, *terms, day=day)
-        if purse.daily_limit is not None and day not in purse.spent_on:
-            purse.spent_on[day] = _charged_on(campaign_id, day)
-            purse.take(0, day)
+        _recall_day(purse, campaign_id, day)
     return purses
+
+
+def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
+    assert connection.in_atomic_block
+    keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
+    with connection.cursor() as cursor:
+        cursor.execute(_OPEN_AND_LOCK, {**_columns(keys), "lanes": _LANES})
+    return _read(keys)
+
+
+def _recall_day(purse: Purse, campaign_id: int, day: date) -> None:
+    """The lanes count one day against the daily limit. The ledger knows the others."""
+    if purse.daily_limit is not None and day not in purse.spent_on:
+        entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
+        purse.spent_on[day] = to_micros(entries.aggregate(total=Sum("amount", default=0))["total"])
+        purse.take(0, day)
 
 
 _OPEN_AND_LOCK = """
@@ -180,9 +191,12 @@ def give_back(refunds: Iterable[tuple[int, date, int]]) -> None:
     by_day: Counter[tuple[int, date]] = Counter()
     for campaign_id, day, micros in refunds:
         by_day[campaign_id, day] += micros
-    purses = lock(by_day.keys())
+    # A past month keeps the terms that it had.
+    purses = _lock_as_stored(by_day.keys())
     for (campaign_id, day), micros in by_day.items():
-        purses[campaign_id, day.replace(day=1)].take(-micros, day)
+        purse = purses[campaign_id, day.replace(day=1)]
+        _recall_day(purse, campaign_id, day)
+        purse.take(-micros, day)
     settle(purses.values())
 
 
@@ -229,8 +243,3 @@ def _set_terms(purse: Purse, amount: int, daily_limit: int | None, *, day: date)
         daily_limit=None if daily_limit is None else from_micros(daily_limit),
         ceiling=from_micros(max(amount, purse.spent)),
     )
-
-
-def _charged_on(campaign_id: int, day: date) -> int:
-    entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
-    return to_micros(entries.aggregate(total=Sum("amount", default=0))["total"])

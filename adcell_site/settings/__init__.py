@@ -4,6 +4,7 @@ from adcell_site.settings.admin import *  # noqa: F403
 from adcell_site.settings.api import *  # noqa: F403
 from adcell_site.settings.base import *  # noqa: F403
 from adcell_site.settings.jobs import *  # noqa: F403
+from adcell_site.settings.processes import *  # noqa: F403
 from adcell_site.settings.security import *  # noqa: F403
 from adcell_site.settings.services import *  # noqa: F403
 from adcell_site.settings.sms import *  # noqa: F403

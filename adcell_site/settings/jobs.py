@@ -1,5 +1,6 @@
 """Celery. Work that is due is a row in PostgreSQL, so a lost or doubled task does no harm."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from adcell_site.home import private_folder
@@ -38,6 +39,11 @@ _SECONDS_BETWEEN_RUNS = {
     "common.tasks.tidy": 3600,
 }
 CELERY_BEAT_SCHEDULE = {
-    task: {"task": task, "schedule": seconds, "options": {"expires": seconds}}
+    task: {
+        "task": task,
+        "schedule": seconds,
+        "last_run_at": datetime(2000, 1, 1, tzinfo=UTC),  # so it also runs at each start
+        "options": {"expires": seconds},
+    }
     for task, seconds in _SECONDS_BETWEEN_RUNS.items()
 }

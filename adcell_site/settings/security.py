@@ -11,7 +11,8 @@ from common import limits
 SECRET_KEY = env.text("ADCELL_SECRET_KEY") or secret_key(HOME)
 
 # For links in texts and e-mails, and for checking the signatures of webhooks.
-PUBLIC_URL = env.url("ADCELL_PUBLIC_URL", ["https", "http"], "http://127.0.0.1:8000").rstrip("/")
+CHOSEN_URL = env.url("ADCELL_PUBLIC_URL", ["https", "http"]).rstrip("/")
+PUBLIC_URL = CHOSEN_URL or "http://127.0.0.1:8000"
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(PUBLIC_URL).hostname]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 

@@ -6,7 +6,10 @@ from common.fields import money_field
 class Budget(models.Model):
     """A campaign's budget for one month, made when it first has a chance to spend."""
 
-    campaign = models.ForeignKey("Campaign", models.PROTECT, related_name="budgets", db_index=False)
+    # No database constraint: its check would wait for an editor who waits for the lanes.
+    campaign = models.ForeignKey(
+        "Campaign", models.PROTECT, related_name="budgets", db_index=False, db_constraint=False
+    )
     month = models.DateField()
     amount = money_field()
     daily_limit = money_field(null=True, blank=True)

@@ -73,7 +73,9 @@ def _lot(
         raise Refusal("unknown_place", f"There is no place {question.place_id!r}.", status=404)
     at = question.at if now is None else _timely(question.at, now, catalog)
     zone = catalog.carrier.zone
-    lot = Lot(recipient, place, at.astimezone(place.zone), day_on(months.day_of(at, zone), zone), draw)
+    lot = Lot(
+        recipient, place, at.astimezone(place.zone), day_on(months.day_of(at, zone), zone), draw
+    )
     if not recipient.consents:
         lot.reason = Reason.NO_CONSENT.value
     elif recipient.paused:
