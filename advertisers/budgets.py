@@ -10,10 +10,10 @@ Amounts here are whole millionths.
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from django.db import connection, transaction
-from django.db.models import Sum
+from django.db.models import Max, Sum
 
 from advertisers.models import Budget, BudgetLane, Campaign, LedgerEntry
 from common import months
@@ -101,7 +101,7 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
         purse = purses[campaign_id, day.replace(day=1)]
         terms = _terms(campaigns[campaign_id])
         if terms != (purse.amount, purse.daily_limit):
-            _set_terms(purse, *terms, day=day)
+            _set_terms(purse, *terms, day=day, since=_first_uncharged_day(campaign_id, day))
         _recall_day(purse, campaign_id, day)
     return purses
 
@@ -235,11 +235,20 @@ def _terms(campaign: Campaign) -> tuple[int, int | None]:
     return to_micros(campaign.monthly_budget), None if limit is None else to_micros(limit)
 
 
-def _set_terms(purse: Purse, amount: int, daily_limit: int | None, *, day: date) -> None:
+def _set_terms(
+    purse: Purse, amount: int, daily_limit: int | None, *, day: date, since: date
+) -> None:
     purse.amount, purse.daily_limit = amount, daily_limit
     purse.taken_on.setdefault(day, 0)
     Budget.objects.filter(pk=purse.id).update(
         amount=from_micros(amount),
         daily_limit=None if daily_limit is None else from_micros(daily_limit),
         ceiling=from_micros(max(amount, purse.spent)),
+        terms_since=since,
     )
+
+
+def _first_uncharged_day(campaign_id: int, day: date) -> date:
+    entries = LedgerEntry.objects.filter(campaign_id=campaign_id)
+    last = entries.aggregate(last=Max("budget_day"))["last"]
+    return last + timedelta(days=1) if last else day.replace(day=1)

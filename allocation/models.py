@@ -1,7 +1,7 @@
 """Django looks here; each model lives with its own part of the package."""
 
 from allocation.decisions.models import Ad, Decision
-from allocation.redemptions.models import NumberKey, Redemption
+from allocation.redemptions.models import Complaint, Lookup, NumberKey, Receipt, Redemption
 from allocation.reports.totals.models import (
     CampaignTotal,
     ChanceTotal,
@@ -16,12 +16,15 @@ __all__ = [
     "BuildStep",
     "CampaignTotal",
     "ChanceTotal",
+    "Complaint",
     "CustomerTable",
     "DayTotal",
     "Decision",
     "LateChange",
+    "Lookup",
     "NumberKey",
     "PlaceTotal",
+    "Receipt",
     "Redemption",
     "TableBuild",
 ]

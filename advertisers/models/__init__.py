@@ -1,7 +1,10 @@
 from advertisers.models.advertiser import Advertiser, Store
 from advertisers.models.budgets import Budget, BudgetLane
 from advertisers.models.campaign import Bid, Campaign
+from advertisers.models.invoices import ClosedMonth, Invoice, InvoiceLine
 from advertisers.models.ledger import LedgerEntry
+from advertisers.models.letters import Letter
+from advertisers.models.reputation import Fraud, ScoreOverride, StoreDay, StoreReputation
 from advertisers.models.team import Invitation, Member, Role
 
 __all__ = [
@@ -10,9 +13,17 @@ __all__ = [
     "Budget",
     "BudgetLane",
     "Campaign",
+    "ClosedMonth",
+    "Fraud",
     "Invitation",
+    "Invoice",
+    "InvoiceLine",
     "LedgerEntry",
+    "Letter",
     "Member",
     "Role",
+    "ScoreOverride",
     "Store",
+    "StoreDay",
+    "StoreReputation",
 ]

@@ -13,6 +13,9 @@ class Budget(models.Model):
     month = models.DateField()
     amount = money_field()
     daily_limit = money_field(null=True, blank=True)
+    terms_since = models.DateField(
+        null=True, help_text="The first day that was charged only under this daily limit."
+    )
     ceiling = money_field(help_text="The most that it may have spent, if it was once higher.")
 
     class Meta:

@@ -1,6 +1,20 @@
+import pgtrigger
 from django.db import models
 
 from common.fields import append_only, money_field
+
+# A decision spares itself the call to `ledger.open_month`: no month closes until its ads are in.
+# This holds even so, as when the operator changes time zone on the first of a month.
+_NEVER_IN_A_CLOSED_MONTH = pgtrigger.Trigger(
+    name="never_in_a_closed_month",
+    when=pgtrigger.Before,
+    operation=pgtrigger.Insert,
+    func="""
+        NEW.month := greatest(
+            NEW.month, (SELECT max(month) + interval '1 month' FROM advertisers_closedmonth));
+        RETURN NEW;
+    """,
+)
 
 
 class LedgerEntry(models.Model):
@@ -46,7 +60,7 @@ class LedgerEntry(models.Model):
                 condition=models.Q(redemption_id__isnull=False),
             ),
         ]
-        triggers = [append_only()]
+        triggers = [append_only(), _NEVER_IN_A_CLOSED_MONTH]
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.pk}"

@@ -66,6 +66,41 @@ class Carrier(models.Model):
         validators=[MaxValueValidator(1000)],
         help_text="Added to the charge for each ad of a store with a low reputation.",
     )
+    # Neither may pass the neutral score, at which every store starts.
+    surcharge_below = models.PositiveSmallIntegerField(
+        default=35,
+        validators=[MaxValueValidator(50)],
+        help_text="A store whose score is below this pays the surcharge. New stores score 50.",
+    )
+    suspend_below = models.PositiveSmallIntegerField(
+        default=15,
+        validators=[MaxValueValidator(50)],
+        help_text="A store whose score is below this gets no ads.",
+    )
+    void_hours = models.PositiveSmallIntegerField(
+        default=24,
+        validators=[MaxValueValidator(24 * 31)],
+        help_text="For how long a store can undo a redemption.",
+    )
+    max_purchase = models.PositiveIntegerField(
+        "largest purchase",
+        default=100_000,
+        validators=[MinValueValidator(1)],
+        help_text="A larger amount at a till is refused as a slip.",
+    )
+    max_points = models.PositiveIntegerField(
+        "most points for a redemption", default=500, validators=[MaxValueValidator(100_000)]
+    )
+    points_valid_months = models.PositiveSmallIntegerField(
+        default=12,
+        validators=[MinValueValidator(1), MaxValueValidator(120)],
+        help_text="For how many months points count toward a tier, including the first.",
+    )
+    low_budget_percent = models.PositiveSmallIntegerField(
+        default=80,
+        validators=[MinValueValidator(1), MaxValueValidator(100)],
+        help_text="An advertiser is e-mailed once a campaign has spent this much of its budget.",
+    )
 
     class Meta:
         verbose_name = verbose_name_plural = "carrier settings"

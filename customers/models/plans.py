@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+import pgtrigger
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
@@ -28,9 +29,20 @@ class Plan(models.Model):
         validators=[MinValueValidator(0)],
         help_text="Further points for each unit of currency spent.",
     )
+    # For the audit, which can hold only later ads to the limits above.
+    limits_changed_at = models.DateTimeField(null=True, editable=False)
 
     class Meta:
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = [
+            revisions.revises(revisions.CATALOG),
+            pgtrigger.Trigger(
+                name="dates_its_limits",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Update,
+                condition=pgtrigger.AnyChange("monthly_ads", "daily_ads", "min_gap_minutes"),
+                func="NEW.limits_changed_at := clock_timestamp(); RETURN NEW;",
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.name

@@ -1,3 +1,4 @@
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from common.fields import append_only
@@ -17,5 +18,30 @@ class PointsEntry(models.Model):
 
     class Meta:
         verbose_name_plural = "points ledger"
+        indexes = [models.Index(fields=["month"], name="points_by_month")]
         constraints = [models.UniqueConstraint("redemption_id", "kind", name="points_once")]
         triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.pk}"
+
+
+class ScoreTier(models.Model):
+    """A customer gets the extra discount of the highest tier that their points reach."""
+
+    name = models.CharField(max_length=30, help_text="As customers see it, such as Silver.")
+    min_points = models.PositiveIntegerField(
+        "points needed", unique=True, validators=[MinValueValidator(1)]
+    )
+    discount_percent = models.DecimalField(
+        "extra discount (%)",
+        max_digits=5,
+        decimal_places=2,
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+    )
+
+    class Meta:
+        ordering = ["min_points"]
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,56 @@
+from django.db import models
+
+from advertisers.models.ledger import LedgerEntry
+from common.fields import append_only, money_field
+
+
+class ClosedMonth(models.Model):
+    """From the moment that this row exists, no entry goes on its month or an earlier one."""
+
+    month = models.DateField(unique=True)
+    points_since = models.DateField(help_text="The first month whose points its statements count.")
+    closed_at = models.DateTimeField()
+    billed_at = models.DateTimeField(
+        null=True, blank=True, help_text="When its invoices and statements were written."
+    )
+    statements = models.PositiveIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"{self.month:%B %Y}"
+
+
+class Invoice(models.Model):
+    """Names are copied, so that it reads the same for ever."""
+
+    number = models.CharField(max_length=20, unique=True)
+    advertiser = models.ForeignKey("Advertiser", models.PROTECT, related_name="invoices")
+    month = models.DateField(db_index=True)
+    issuer = models.CharField(max_length=30)
+    billed_to = models.CharField(max_length=200)
+    currency = models.CharField(max_length=3)
+    subtotal = money_field(signed=True, help_text="The exact sum of its lines.")
+    total = money_field(signed=True, help_text="Rounded to the currency's smallest coin.")
+    issued_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("advertiser", "month", name="one_invoice_a_month")]
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"Invoice {self.number}"
+
+
+class InvoiceLine(models.Model):
+    invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="lines")
+    campaign = models.ForeignKey("Campaign", models.PROTECT, related_name="+")
+    campaign_name = models.CharField(max_length=200)
+    kind = models.CharField(max_length=10, choices=LedgerEntry.Kind)
+    count = models.PositiveIntegerField()
+    amount = money_field(signed=True)
+
+    class Meta:
+        ordering = ["pk"]
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.campaign_name}: {self.get_kind_display()}"
