@@ -1,0 +1,106 @@
+"""A scenario's month through the live decision service, each visit at its own time."""
+
+import random
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+from django.db import connection, transaction
+from django.db.models import F
+
+from advertisers.models import Advertiser
+from allocation.decisions import log
+from allocation.decisions.deciding import decide
+from allocation.decisions.models import Ad
+from allocation.decisions.questions import Question
+from allocation.imports.history import from_microseconds, to_microseconds
+from allocation.reports.totals import refreshing
+from allocation.scenarios.files import read_scenario
+from allocation.scenarios.loading import load_scenario
+from allocation.scenarios.results import DECISION_COLUMNS
+from allocation.scenarios.scenario import Scenario, VisitColumns
+from allocation.tables.rebuild import rebuild_now
+from common import limits, months
+from common.errors import Refusal
+from common.money import money_text
+from common.progress import progress
+from common.tables.writer import write_csv
+from customers import visits as visit_log
+from customers.models import Customer
+from messaging.models import BUILT_IN, Message
+from places.models import Place
+
+
+def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) -> str:
+    """Import the scenario into an empty database, run its month, and sum it up in a line."""
+    scenario = read_scenario(folder)
+    require_empty_database()
+    # Opened first, so that a path that cannot be written is refused before anything is loaded.
+    with decisions.open("w", newline="", encoding="utf-8") as out:
+        start = months.start_of(scenario.month, scenario.zone)
+        load_scenario(scenario, at=start, simulated=True, policy=policy)
+        days = list(days_between(scenario.month, months.next_month(scenario.month)))
+        rng = random.Random(seed)
+        with progress("Replaying days", len(days)) as advance:
+            for day in days:
+                rebuild_now(at=months.start_of(day, scenario.zone))
+                play_day(scenario, scenario.visits, day, rng=rng)
+                advance(1)
+        refreshing.refresh(days[0], days[-1], at=months.day_bounds(days[-1], scenario.zone)[1])
+        fields = ("customer__external_id", "place__external_id", "campaign__external_id", "charge")
+        ads = list(Ad.objects.order_by("at", "pk").values_list("at", *fields))
+        rows = ((at.astimezone(scenario.zone), *rest) for at, *rest in ads)
+        write_csv(out, DECISION_COLUMNS, rows, guard=False)
+    revenue = money_text(sum((ad[-1] for ad in ads), start=Decimal(0)))
+    return f"{len(ads):,} ads sent, for {revenue} {scenario.currency}."
+
+
+def require_empty_database() -> None:
+    if any(model.objects.exists() for model in (Customer, Place, Advertiser)):
+        detail = "The database is not empty. Set ADCELL_HOME to a new folder."
+        raise Refusal("not_empty", detail)
+
+
+def days_between(first: date, end: date) -> Iterator[date]:
+    return (first + timedelta(days) for days in range((end - first).days))
+
+
+def play_day(scenario: Scenario, visits: VisitColumns, day: date, *, rng: random.Random) -> None:
+    """Decide those of `visits` that fall on `day`."""
+    start, end = months.day_bounds(day, scenario.zone)
+    for weeks in (visit_log.WEEKS, log.WEEKS):
+        weeks.prepare(start=start, end=end)
+    first, last = np.searchsorted(visits.microseconds, list(map(to_microseconds, (start, end))))
+    for row in range(first, last, limits.DECISIONS_PER_BATCH):
+        rows = slice(row, min(row + limits.DECISIONS_PER_BATCH, last))
+        with transaction.atomic():
+            _hurry()
+            decide(questions_of(scenario, visits, rows), now=None, draw=rng.random)
+            _record_texts()
+
+
+def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[Question]:
+    columns = (visits.customer[rows], visits.place[rows], visits.microseconds[rows])
+    return [
+        Question(
+            scenario.customers[customer].customer_id,
+            scenario.places[place].place_id,
+            from_microseconds(microseconds),
+        )
+        for customer, place, microseconds in zip(*(c.tolist() for c in columns), strict=True)
+    ]
+
+
+def _hurry() -> None:
+    """No client waits for these answers, so the commit need not wait for the disk."""
+    with connection.cursor() as cursor:
+        cursor.execute("SET LOCAL synchronous_commit = off")
+
+
+def _record_texts() -> None:
+    """The sender has one clock, by which they would all be late. Each goes at its own time."""
+    Message.objects.filter(status=Message.Status.QUEUED).update(
+        status=Message.Status.SENT, gateway=BUILT_IN, sent_at=F("created_at"), attempts=1
+    )
