@@ -1,6 +1,7 @@
 """What the benchmarks share: a throwaway home, the city, and a row of the table."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -31,6 +32,10 @@ def report(row: Row) -> None:
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def peak_bytes(usage: resource.struct_rusage) -> int:
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 @contextmanager

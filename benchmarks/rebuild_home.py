@@ -1,0 +1,61 @@
+"""The part of `benchmarks.rebuild` that runs inside a home: `load` its city, or `rebuild`."""
+
+import os
+import sys
+import time
+from datetime import timedelta
+
+import django
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "adcell_site.settings")
+django.setup()
+
+from django.db import connection  # noqa: E402
+from django.utils import timezone  # noqa: E402
+
+from adcell_site import database  # noqa: E402
+from allocation.scenarios.city import City  # noqa: E402
+from allocation.scenarios.loading import load_scenario  # noqa: E402
+from allocation.tables.models import OPEN, TableBuild  # noqa: E402
+from allocation.tables.tasks import request_rebuild  # noqa: E402
+from benchmarks.harness import CAMPAIGNS, PLACES  # noqa: E402
+from common.models import Carrier  # noqa: E402
+from common.months import month_of, start_of  # noqa: E402
+
+_SECONDS_FOR_WORKERS_TO_START = 3
+_LONGEST_BUILD = timedelta(hours=1)
+
+
+def load(customers: int, history_days: int, policy: str) -> None:
+    database.migrate()
+    city = City(customers=customers, places=PLACES, campaigns=CAMPAIGNS)
+    month = month_of(timezone.now(), city.zone)
+    scenario = city.scenario(month=month, start=month - timedelta(history_days), end=month)
+    load_scenario(scenario, at=start_of(month, city.zone), simulated=True, policy=policy)
+    # Autovacuum would do this by night, and must not be left to do it while we measure.
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
+        cursor.execute("CHECKPOINT")
+
+
+def rebuild() -> float:
+    """Seconds from the request until it serves. The 1st has most to plan, so it is as of then."""
+    time.sleep(_SECONDS_FOR_WORKERS_TO_START)
+    zone, asked = Carrier.load().zone, timezone.now()
+    build = request_rebuild(at=start_of(month_of(asked, zone), zone))
+    while build.status in OPEN and timezone.now() < asked + _LONGEST_BUILD:
+        time.sleep(0.1)
+        build.refresh_from_db(fields=["status", "error"])
+    if build.status != TableBuild.Status.SERVING:
+        sys.exit(f"{build} is {build.status}. {build.error}")
+    return (timezone.now() - asked).total_seconds()
+
+
+if __name__ == "__main__":
+    database.start()
+    if sys.argv[1] == "rebuild":
+        print(rebuild())
+    else:
+        load(int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
+        print("loaded", flush=True)
+        sys.stdin.read()  # the database runs for as long as we do
