@@ -4,11 +4,14 @@
 themselves answer for any month, past or future.
 """
 
-from datetime import date
+from collections.abc import Collection
+from datetime import date, datetime
 
-from django.db import connection
+from django.db import connection, transaction
 
-from customers.models import Customer, Plan
+from common import months
+from common.models import Carrier
+from customers.models import Customer, Plan, PlanChange
 
 # For a customer row aliased `c`, with the month's date as `{month}`.
 PLAN_ID_SQL = """COALESCE(
@@ -16,6 +19,8 @@ PLAN_ID_SQL = """COALESCE(
      WHERE customer_id = c.id AND month <= {month} ORDER BY month DESC LIMIT 1),
     (SELECT previous_id FROM customers_planchange WHERE customer_id = c.id ORDER BY month LIMIT 1),
     c.plan_id)"""
+_PLAN_THAT_MONTH = PLAN_ID_SQL.format(month="%(month)s")
+_FOLLOWED_AT_ONCE = 2_000
 
 
 def plan_in(customer: Customer, month: date) -> Plan:
@@ -25,3 +30,54 @@ def plan_in(customer: Customer, month: date) -> Plan:
             [month, customer.pk],
         )
         return Plan.objects.get(pk=cursor.fetchone()[0])
+
+
+def change(customer: Customer, plan: Plan, *, at: datetime) -> date:
+    """Move to `plan` from next month, which is returned. The present plan cancels a change."""
+    return change_many([customer.pk], plan, at=at)
+
+
+@transaction.atomic
+def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> date:
+    this_month = months.month_of(at, Carrier.load().zone)
+    start = months.next_month(this_month)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            DELETE FROM customers_planchange
+            WHERE customer_id = ANY(%(ids)s) AND month >= %(start)s;
+            INSERT INTO customers_planchange (customer_id, month, previous_id, plan_id)
+            SELECT id, %(start)s, present, %(plan)s FROM (
+                SELECT id, {_PLAN_THAT_MONTH} AS present
+                FROM customers_customer c WHERE id = ANY(%(ids)s)
+            ) customer WHERE present <> %(plan)s
+            ON CONFLICT (customer_id, month) DO UPDATE SET plan_id = excluded.plan_id
+            """,
+            {"ids": list(customer_ids), "plan": plan.pk, "month": this_month, "start": start},
+        )
+    return start
+
+
+def coming_change(customer: Customer, *, at: datetime) -> PlanChange | None:
+    this_month = months.month_of(at, Carrier.load().zone)
+    coming = PlanChange.objects.filter(customer=customer, month__gt=this_month)
+    return coming.select_related("plan").first()
+
+
+def follow_changes(*, at: datetime) -> None:
+    """Bring `Customer.plan` up to date, a few at a time so that no decision waits long."""
+    month = months.month_of(at, Carrier.load().zone)
+    with connection.cursor() as cursor:
+        while True:
+            cursor.execute(
+                f"""
+                UPDATE customers_customer c SET plan_id = {_PLAN_THAT_MONTH} WHERE id IN (
+                    SELECT id FROM customers_customer c
+                    WHERE id IN (SELECT customer_id FROM customers_planchange)
+                        AND plan_id <> {_PLAN_THAT_MONTH}
+                    LIMIT {_FOLLOWED_AT_ONCE} FOR NO KEY UPDATE SKIP LOCKED)
+                """,
+                {"month": month},
+            )
+            if cursor.rowcount < _FOLLOWED_AT_ONCE:
+                return

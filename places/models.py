@@ -27,6 +27,11 @@ class Place(models.Model):
     )
     min_stay_minutes = models.PositiveSmallIntegerField("minimum stay (minutes)", default=5)
     active = models.BooleanField(default=True)
+    watched = models.BooleanField(
+        "watched by the network",
+        default=False,
+        help_text="Through CAMARA, which takes two subscriptions for each customer.",
+    )
 
     class Meta:
         constraints = [

@@ -50,6 +50,11 @@ class Carrier(models.Model):
         validators=[MinValueValidator(1), MaxValueValidator(120)],
         help_text="An ad that cannot go out this soon after the visit is dropped and refunded.",
     )
+    max_silence_minutes = models.PositiveSmallIntegerField(
+        default=20,
+        validators=[MinValueValidator(1), MaxValueValidator(240)],
+        help_text="With no sighting in a place for longer than this, a stay there starts afresh.",
+    )
     ad_valid_days = models.PositiveSmallIntegerField(
         default=7,
         validators=[MinValueValidator(1), MaxValueValidator(31)],

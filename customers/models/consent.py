@@ -20,6 +20,7 @@ class ConsentRecord(models.Model):
     granted = models.BooleanField()
     channel = models.CharField(max_length=10, choices=Channel)
     wording = models.TextField(help_text="What they were shown, or what they wrote.")
+    address = models.GenericIPAddressField("IP address", null=True, blank=True)
     at = models.DateTimeField()
 
     class Meta:

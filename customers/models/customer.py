@@ -29,6 +29,8 @@ class Customer(models.Model):
     plan = models.ForeignKey("Plan", models.PROTECT)
     joined_at = models.DateTimeField(default=timezone.now)
     erased_at = models.DateTimeField(null=True, blank=True, editable=False)
+    # So that an erased customer's proof of consent can still be found from their number.
+    erased_phone_digest = models.CharField(max_length=64, blank=True, editable=False)
 
     # The latest word of the consent records, kept here for the decision.
     text_consent = models.BooleanField(default=False)
@@ -40,6 +42,15 @@ class Customer(models.Model):
     interests = models.JSONField(default=list, blank=True)
     market_area = models.CharField(max_length=100, blank=True)
     device = models.CharField(max_length=50, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["erased_phone_digest"],
+                name="customer_by_erased_phone",
+                condition=models.Q(erased_at__isnull=False),
+            )
+        ]
 
     def __str__(self) -> str:
         return f"Customer {self.pk}"
@@ -55,6 +66,8 @@ class Segment(models.Model):
     external_id = external_id_field()
     name = models.CharField(max_length=100)
     rules = models.JSONField(default=dict, blank=True, help_text="None: the members are listed.")
+    # After a change of rules, the customer id that the members are right up to. Null: all are.
+    refreshed_to = models.BigIntegerField(null=True, editable=False)
 
     def __str__(self) -> str:
         return self.name

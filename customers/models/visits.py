@@ -22,3 +22,16 @@ class Visit(models.Model):
 
     def __str__(self) -> str:
         return f"Visit {self.pk}"
+
+
+class Presence(models.Model):
+    """The stays that a customer's sightings have begun: places and times, never a position.
+
+    The table is unlogged, so it reaches no replica, and a crash only starts the stays afresh.
+    """
+
+    customer = models.OneToOneField(
+        "Customer", models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
+    )
+    seen = models.FloatField(help_text="The latest sighting, in Unix seconds.")
+    trail = models.TextField(help_text="A `places.dwell.Trail`, as JSON.")

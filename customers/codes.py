@@ -1,0 +1,77 @@
+"""Codes sent by text, which prove that someone holds a phone."""
+
+import secrets
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.utils.crypto import constant_time_compare, salted_hmac
+
+from common.errors import Refusal
+from common.models import Carrier
+from common.throttles import Throttle
+from customers.models import Code, Customer
+from messaging import outbox
+from messaging.models import Message
+
+DIGITS = 6
+VALID_MINUTES = 10
+_WRONG_TRIES = 5
+_BY_PHONE = Throttle("codes to a phone", 5, timedelta(hours=1))
+_BY_ADDRESS = Throttle("codes from an address", 30, timedelta(hours=1))
+
+
+@transaction.atomic
+def send_login_code(phone: str, *, at: datetime, address: str = "") -> None:
+    """It answers alike for a number that is no customer's, though that one gets no text."""
+    code = issue(phone, Code.Purpose.LOGIN, at=at, address=address)
+    if Customer.objects.filter(phone=phone).exists():
+        body = f"{Carrier.load().name}: your login code is {code}. Do not share it."
+        valid_for = timedelta(minutes=VALID_MINUTES)
+        outbox.queue(body, phone=phone, at=at, kind=Message.Kind.REPLY, valid_for=valid_for)
+
+
+def log_in(phone: str, code: str, *, at: datetime) -> Customer:
+    """Call this outside a transaction: see `spend`."""
+    spend(phone, Code.Purpose.LOGIN, code, at=at)
+    customer = Customer.objects.filter(phone=phone).first()
+    if customer is None:
+        raise _wrong()
+    return customer
+
+
+def issue(phone: str, purpose: str, *, at: datetime, address: str = "") -> str:
+    """A new code, which replaces the phone's last one for that purpose."""
+    if address:
+        _BY_ADDRESS.take(address, at=at)
+    _BY_PHONE.take(phone, at=at)
+    code = f"{secrets.randbelow(10**DIGITS):0{DIGITS}}"
+    fresh = {
+        "digest": _digest(phone, code),
+        "wrong_tries": 0,
+        "expires_at": at + timedelta(minutes=VALID_MINUTES),
+    }
+    Code.objects.update_or_create(phone=phone, purpose=purpose, defaults=fresh)
+    return code
+
+
+def spend(phone: str, purpose: str, code: str, *, at: datetime) -> None:
+    """Use a code up, or refuse. Inside a transaction, the refusal would undo the count of tries."""
+    typed = "".join(filter(str.isdigit, code))
+    with transaction.atomic():
+        live = Code.objects.filter(expires_at__gt=at, wrong_tries__lt=_WRONG_TRIES)
+        issued = live.select_for_update().filter(phone=phone, purpose=purpose).first()
+        if issued and constant_time_compare(issued.digest, _digest(phone, typed)):
+            issued.delete()
+            return
+        if issued:
+            issued.wrong_tries += 1
+            issued.save(update_fields=["wrong_tries"])
+    raise _wrong()
+
+
+def _wrong() -> Refusal:
+    return Refusal("wrong_code", "That code is wrong or too old. Check it, or ask for a new one.")
+
+
+def _digest(phone: str, code: str) -> str:
+    return salted_hmac("texted code", f"{phone} {code}", algorithm="sha256").hexdigest()

@@ -1,0 +1,206 @@
+"""Consent to texts and consent to location: each change is a record, and the flags follow it."""
+
+import ipaddress
+from collections.abc import Collection, Sequence
+from datetime import datetime
+
+from django.db import connection, transaction
+
+from common import bulk
+from common.errors import Refusal
+from common.models import Carrier
+from customers.models import ConsentRecord, Crossing, Customer, Presence, Signup, Visit
+from messaging import outbox, suppression
+
+Purpose = ConsentRecord.Purpose
+Channel = ConsentRecord.Channel
+
+FLAGS = {Purpose.TEXTS: "text_consent", Purpose.LOCATION: "location_consent"}
+_IMPORTED = "The operator's list of customers says that they {}."
+
+
+def wording(purpose: Purpose, carrier: Carrier) -> str:
+    """What a page shows beside the box that asks for this consent."""
+    if purpose == Purpose.TEXTS:
+        return (
+            f"I agree that {carrier.name} may send automated marketing texts to this number, for "
+            "itself and its advertisers, up to my plan's monthly limit. This is not a condition "
+            "of any purchase. Message and data rates may apply. I can reply STOP at any time, or "
+            "HELP for help."
+        )
+    return (
+        f"I agree that {carrier.name} may use my phone's location to choose those offers. It "
+        f"keeps my visits to its listed places for {carrier.visit_retention_days} days, never my "
+        "exact position, and shows advertisers only totals. I can pause or withdraw at any time."
+    )
+
+
+@transaction.atomic
+def grant(
+    customer: Customer,
+    purpose: Purpose,
+    *,
+    channel: Channel,
+    wording: str,
+    at: datetime,
+    address: str = "",
+) -> None:
+    """Only on the customer's own word, since it ends an opt-out."""
+    phone = lock(customer)
+    _record([customer.pk], purpose, True, channel, wording, at, address)
+    if purpose == Purpose.TEXTS:
+        suppression.lift(phone)
+    customer.refresh_from_db()
+
+
+@transaction.atomic
+def withdraw(
+    customer: Customer,
+    purpose: Purpose,
+    *,
+    channel: Channel,
+    wording: str,
+    at: datetime,
+    address: str = "",
+) -> None:
+    """Recorded even if it was never given, so that no import can give it later."""
+    phone = lock(customer)
+    _record([customer.pk], purpose, False, channel, wording, at, address)
+    _act_on_withdrawal({customer.pk: phone}, purpose, at)
+    customer.refresh_from_db()
+
+
+@transaction.atomic
+def stop(phone: str, *, channel: Channel, wording: str, at: datetime) -> Customer | None:
+    """An opt-out from a phone, which holds whether or not it is a customer's."""
+    customer = lock_by_phone(phone)
+    Signup.objects.filter(phone=phone).delete()
+    if customer:
+        withdraw(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
+    else:
+        suppression.suppress([phone], at=at)
+    return customer
+
+
+@transaction.atomic
+def start(phone: str, *, channel: Channel, wording: str, at: datetime) -> Customer | None:
+    """Undo a STOP or a pause. None for a phone that never joined, as START agrees to no terms."""
+    customer = lock_by_phone(phone)
+    suppression.lift(phone)
+    joined = ConsentRecord.objects.filter(purpose=Purpose.TEXTS, granted=True)
+    if customer is None or not joined.filter(customer=customer).exists():
+        return None
+    if not customer.text_consent:
+        grant(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
+    resume(customer)
+    return customer
+
+
+@transaction.atomic
+def pause(customer: Customer) -> None:
+    """No ads and no locating until `resume`. The consents stay as they are."""
+    phone = lock(customer)
+    customer.paused = True
+    customer.save(update_fields=["paused"])
+    _leave_alone({customer.pk: phone})
+
+
+@transaction.atomic
+def resume(customer: Customer) -> None:
+    lock(customer)
+    customer.paused = False
+    customer.save(update_fields=["paused"])
+
+
+@transaction.atomic
+def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime) -> set[int]:
+    """Take a file's yes or no as the answer for both purposes. Only a change is recorded.
+
+    Returns those whose yes was ignored, because they have opted out.
+    """
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """
+            SELECT id, phone, text_consent, location_consent, EXISTS (
+                SELECT FROM customers_consentrecord WHERE customer_id = c.id AND NOT granted)
+            FROM customers_customer c
+            WHERE id = ANY(%(ids)s) AND phone IS NOT NULL
+                AND (text_consent <> %(granted)s OR location_consent <> %(granted)s)
+            ORDER BY id FOR NO KEY UPDATE
+            """,
+            {"ids": list(customer_ids), "granted": granted},
+        )
+        rows = cursor.fetchall()
+    opted_out = set()
+    if granted:
+        stopped = suppression.suppressed(row[1] for row in rows)
+        opted_out = {id_ for id_, phone, *_, withdrew in rows if withdrew or phone in stopped}
+
+    said = _IMPORTED.format("agreed" if granted else "do not agree")
+    for column, purpose in enumerate(FLAGS):
+        changing = {
+            id_: phone
+            for id_, phone, *flags in rows
+            if flags[column] != granted and id_ not in opted_out
+        }
+        _record(list(changing), purpose, granted, Channel.IMPORT, said, at)
+        if not granted:
+            _act_on_withdrawal(changing, purpose, at)
+    return opted_out
+
+
+def lock(customer: Customer) -> str:
+    """Hold and reread the row, and give its phone number. An erased customer is refused."""
+    customer.refresh_from_db(from_queryset=Customer.objects.select_for_update(no_key=True))
+    if customer.phone is None:
+        raise Refusal("erased", "This customer's data has been erased.", status=410)
+    return customer.phone
+
+
+def lock_by_phone(phone: str) -> Customer | None:
+    return Customer.objects.select_for_update(no_key=True).filter(phone=phone).first()
+
+
+def ip_address(text: str) -> str | None:
+    """A proxy may pass on anything, and that must not stop a change of consent."""
+    try:
+        return str(ipaddress.ip_address(text.partition("%")[0]))
+    except ValueError:
+        return None
+
+
+def _record(
+    customer_ids: Sequence[int],
+    purpose: Purpose,
+    granted: bool,
+    channel: Channel,
+    wording: str,
+    at: datetime,
+    address: str = "",
+) -> None:
+    facts = (purpose, granted, channel, wording.replace("\0", ""), at, ip_address(address))
+    bulk.copy(
+        ConsentRecord,
+        ["customer", "purpose", "granted", "channel", "wording", "at", "address"],
+        ((id_, *facts) for id_ in customer_ids),
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"UPDATE customers_customer SET {FLAGS[purpose]} = %s WHERE id = ANY(%s)",
+            [granted, list(customer_ids)],
+        )
+
+
+def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -> None:
+    _leave_alone(phones)
+    if purpose == Purpose.TEXTS:
+        suppression.suppress(phones.values(), at=at)
+    else:
+        Visit.objects.filter(customer__in=phones).delete()
+
+
+def _leave_alone(phones: dict[int, str]) -> None:
+    """Cancel the waiting ads of these customers, by id, and forget where they are."""
+    outbox.cancel_ads(list(phones.values()))
+    Presence.objects.filter(customer__in=phones).delete()
+    Crossing.objects.filter(customer__in=phones).delete()

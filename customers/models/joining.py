@@ -1,0 +1,29 @@
+from django.db import models
+
+
+class Signup(models.Model):
+    """What someone asked for on the web. It counts for nothing until their phone confirms it."""
+
+    phone = models.CharField(max_length=16, unique=True)
+    plan = models.ForeignKey("Plan", models.CASCADE, related_name="+")
+    texts_wording = models.TextField()
+    location_wording = models.TextField(blank=True, help_text="Blank: they did not agree to it.")
+    address = models.GenericIPAddressField(null=True, blank=True)
+    expires_at = models.DateTimeField()
+
+
+class Code(models.Model):
+    """A code that was texted to a phone, to prove who holds it."""
+
+    class Purpose(models.TextChoices):
+        JOIN = "join"
+        LOGIN = "login"
+
+    phone = models.CharField(max_length=16)
+    purpose = models.CharField(max_length=5, choices=Purpose)
+    digest = models.CharField(max_length=64)
+    wrong_tries = models.PositiveSmallIntegerField(default=0)
+    expires_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("phone", "purpose", name="one_code_a_purpose")]

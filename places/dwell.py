@@ -1,0 +1,101 @@
+"""From one customer's sightings to their queries. In doubt, there is no query.
+
+Times are Unix seconds. Nothing here knows a coordinate: `places.index` has already turned each
+position into what it says about the places around it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+_FIRST_CREDIT, _MOST_CREDIT = 2, 3
+
+
+class Evidence(IntEnum):
+    """What a fix says about one place. It has none for a place that it rules out."""
+
+    OUTSIDE = -1  # beyond the edge, but by less than its error
+    UNCLEAR = 0  # only just within the edge, or too coarse for the place
+    INSIDE = 1
+
+
+class Fix(NamedTuple):
+    time: float
+    places: Mapping[int, Evidence]
+
+
+class Terms(NamedTuple):
+    """Of a place. They sort from the smallest place to the largest."""
+
+    area_m2: float
+    place: int
+    min_stay: float
+
+
+class Stay(NamedTuple):
+    place: int
+    since: float
+    confirmed: float
+    # Fixes inside less fixes outside: jitter cannot end a true stay, nor keep a false one going.
+    credit: int
+
+
+@dataclass(slots=True)
+class Trail:
+    """All that is remembered of a customer from one sighting to the next."""
+
+    seen: float = 0
+    queried_slot: int = -1
+    stays: list[Stay] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Detector:
+    terms: Mapping[int, Terms]
+    slot_seconds: int
+    longest_silence: float
+
+    def observe(self, trail: Trail, fix: Fix) -> int | None:
+        """Advance the trail, and return the place of the query that this fix makes, if any."""
+        if fix.time <= trail.seen:
+            trail.stays = self._corrected(trail.stays, fix)
+            return None
+        trail.seen = fix.time
+        trail.stays = self._advanced(trail.stays, fix)
+
+        slot = int(fix.time // self.slot_seconds)
+        if not trail.stays or slot == trail.queried_slot:
+            return None
+        stay = min(trail.stays, key=lambda stay: self.terms[stay.place])
+        if stay.confirmed < fix.time or fix.time - stay.since < self.terms[stay.place].min_stay:
+            return None
+        trail.queried_slot = slot
+        return stay.place
+
+    def _advanced(self, stays: list[Stay], fix: Fix) -> list[Stay]:
+        time, places = fix
+        going = {}
+        for place, since, confirmed, credit in stays:
+            evidence = places.get(place)
+            if evidence is None or time - confirmed > self.longest_silence:
+                continue
+            if evidence is Evidence.INSIDE:
+                going[place] = Stay(place, since, time, min(credit + 1, _MOST_CREDIT))
+            elif credit + evidence > 0:
+                going[place] = Stay(place, since, confirmed, credit + evidence)
+        for place, evidence in places.items():
+            if evidence is Evidence.INSIDE and place not in going:
+                going[place] = Stay(place, time, time, _FIRST_CREDIT)
+        return list(going.values())
+
+    @staticmethod
+    def _corrected(stays: list[Stay], late: Fix) -> list[Stay]:
+        """A late or repeated fix cannot lengthen a stay, but it can show that one was broken."""
+        kept = []
+        for stay in stays:
+            if stay.place in late.places or late.time < stay.since:
+                kept.append(stay)
+            elif late.time < stay.confirmed:
+                kept.append(Stay(stay.place, stay.confirmed, stay.confirmed, _FIRST_CREDIT))
+        return kept
