@@ -18,6 +18,7 @@ urlpatterns = [
     path("", TemplateView.as_view(template_name="landing.html"), name="landing"),
     path("favicon.ico", RedirectView.as_view(url="/static/adcell/logo.svg"), name="favicon"),
     path("console/", include("portals.console.urls")),
+    path("", include("messaging.urls")),
     path("healthz", health.healthz, name="healthz"),
     path("readyz", health.readyz, name="readyz"),
     path("api/v1/", include(_api)),

@@ -5,6 +5,7 @@ JSON_DEPTH = 16
 REQUESTS_PER_SECOND = 2_000  # for one key, in one web worker
 DECISIONS_PER_BATCH = 1_000
 ID_LENGTH = 64
+REPLY_LENGTH = 1_600  # characters kept of a text that comes in
 OPERATOR_REPORT_DAYS = 3_660
 UPLOAD_BYTES = 256 * 1024 * 1024
 CATALOG_ROWS = 200_000  # in a file of places, plans, advertisers, stores or bids

@@ -41,6 +41,9 @@ class Message(models.Model):
     retry_at = models.DateTimeField(null=True, blank=True)
     not_after = models.DateTimeField(help_text="Later than this, it is dropped.")
     sent_at = models.DateTimeField(null=True, blank=True)
+    acknowledged = models.BooleanField(
+        default=False, help_text="The failure of this ad has been dealt with."
+    )
 
     class Meta:
         verbose_name = "text"
@@ -56,6 +59,13 @@ class Message(models.Model):
                 name="message_troubles",
                 condition=models.Q(
                     status__in=["sending", "unknown", "failed", "expired", "cancelled"]
+                ),
+            ),
+            models.Index(
+                fields=["id"],
+                name="message_awaiting_refund",
+                condition=models.Q(
+                    kind="ad", status__in=["failed", "expired", "cancelled"], acknowledged=False
                 ),
             ),
         ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from common import bulk
 from messaging.models import Message, Reply
+from messaging.statuses import UNDELIVERED
 
 
 class AdText(NamedTuple):
@@ -44,6 +45,16 @@ def cancel_ads(phones: Collection[str]) -> int:
         phone__in=phones, kind=Message.Kind.AD, status=Message.Status.QUEUED
     )
     return waiting.update(status=Message.Status.CANCELLED, reason="The customer stopped ads.")
+
+
+def undelivered_ads(limit: int) -> list[int]:
+    """The ids of ads that will never arrive, and that nobody has yet acknowledged."""
+    ads = Message.objects.filter(kind=Message.Kind.AD, status__in=UNDELIVERED, acknowledged=False)
+    return list(ads.order_by("pk").values_list("pk", flat=True)[:limit])
+
+
+def acknowledge(ids: Collection[int]) -> None:
+    Message.objects.filter(pk__in=ids).update(acknowledged=True)
 
 
 def export(phone: str) -> list[dict[str, object]]:

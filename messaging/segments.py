@@ -55,9 +55,9 @@ def encoding_of(text: str) -> str:
     return GSM_7 if _SEPTETS.keys() >= set(text) else UCS_2
 
 
-def split(text: str) -> list[str]:
+def split(text: str, encoding: str = "") -> list[str]:
     """The text of each segment. All of them are sent in the encoding of the whole."""
-    encoding = encoding_of(text)
+    encoding = encoding or encoding_of(text)
     if _units(text, encoding) <= _UNITS_ALONE[encoding]:
         return [text]
     room = _UNITS_IN_A_PART[encoding]

@@ -37,6 +37,8 @@ _SECONDS_BETWEEN_RUNS = {
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,
+    "messaging.tasks.prune": 3600,
+    "messaging.tasks.stand_in": 30,
 }
 CELERY_BEAT_SCHEDULE = {
     task: {

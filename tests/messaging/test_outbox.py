@@ -143,3 +143,12 @@ def test_erasure_leaves_a_status_and_a_suppression_but_no_number_or_text():
     outbox.erase(ad.phone)
     assert list(Message.objects.values_list("phone", "body", "status")) == [("", "", "cancelled")]
     assert suppression.suppressed([ad.phone, "+12125550000"]) == {ad.phone}
+
+
+def test_an_undelivered_ad_is_offered_for_refund_until_it_is_acknowledged():
+    sent, late = queue_ad(), queue_ad(at=NOON - 20 * MINUTE)
+    outbox.queue("Late too", phone=sent.phone, at=NOON - timedelta(days=2))
+    claims.drain(at=NOON)
+    assert outbox.undelivered_ads(9) == [late.pk]
+    outbox.acknowledge([late.pk])
+    assert outbox.undelivered_ads(9) == []

@@ -1,0 +1,109 @@
+"""What the sender asks of a gateway. A gateway never touches the database."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from django.conf import settings
+
+
+class Unavailable(Exception):
+    """The gateway cannot be reached, or will not let us in."""
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    id: int
+    phone: str
+    body: str
+    picture_url: str
+    valid_seconds: int
+    attempt: int
+    parts_taken: int  # in earlier attempts, so not to be sent again
+
+
+@dataclass(frozen=True)
+class Outcome:
+    text: Outgoing
+    # `queued` asks for another try, so it is only for what surely did not go.
+    status: str
+    reason: str = ""
+    references: Mapping[int, str] = field(default_factory=dict)  # by the number of the part
+    opted_out: bool = False
+
+
+@dataclass(frozen=True)
+class Receipt:
+    references: tuple[str, ...]  # the ways its id may have been written, likeliest first
+    status: str
+    reason: str = ""
+    phone: str = ""
+
+
+@dataclass(frozen=True)
+class Incoming:
+    phone: str
+    body: str
+    at: datetime
+    reference: str = ""
+    piece: tuple[int, int] | None = None  # which, of how many; the pieces share a reference
+    # Without a reference: a text stored before this time may be this one, offered again.
+    reconnected_at: datetime | None = None
+
+
+Keep = Callable[[Sequence[Receipt | Incoming]], None]
+
+
+class Pace:
+    """Keeps a gateway to its window and its rate, and quiet for a while when it complains."""
+
+    def __init__(self) -> None:
+        self._ready_at = 0.0
+        self._complaints = 0
+
+    def wait(self) -> float:
+        return max(0, self._ready_at - time.monotonic())
+
+    def room(self) -> int:
+        if self.wait():
+            return 0
+        return 1 if self._complaints else min(settings.SMS_WINDOW, settings.SMS_RATE)
+
+    def spend(self, requests: int, *, since: float, complained: bool) -> None:
+        self._complaints = self._complaints + 1 if complained else 0
+        self._ready_at = since + requests / settings.SMS_RATE
+        if complained:
+            self._ready_at = max(self._ready_at, time.monotonic() + backoff(self._complaints))
+
+
+class Gateway(ABC):
+    name: str
+    has_mms = False
+
+    def __init__(self) -> None:
+        self.pace = Pace()
+
+    def open(self, *, country: str) -> None:  # noqa: B027
+        """Connect unless connected, or raise `Unavailable`. `country` is of national numbers."""
+
+    def room(self) -> int:
+        """How many texts it can start on now."""
+        return self.pace.room()
+
+    @abstractmethod
+    def send(self, texts: Sequence[Outgoing]) -> list[Outcome]:
+        """One outcome for each text, whatever happens to the connection."""
+
+    def listen(self, seconds: float, keep: Keep) -> None:
+        """Wait for receipts and replies. None is acknowledged until `keep` has returned."""
+        time.sleep(seconds)
+
+    def close(self) -> None:  # noqa: B027
+        """Disconnect, if connected."""
+
+
+def backoff(failures: int) -> float:
+    """Seconds to wait: half of one, doubling up to 16."""
+    return 2.0 ** min(failures - 2, 4)

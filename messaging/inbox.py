@@ -1,0 +1,100 @@
+"""Texts from phones: stored once, then handled once."""
+
+import logging
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import InterfaceError, OperationalError, transaction
+from django.utils.module_loading import import_string
+
+from common import limits, locks
+from messaging import keywords, outbox
+from messaging.gateways.base import Incoming
+from messaging.models import Message, Reply
+
+_WAIT_FOR_PIECES = timedelta(minutes=1)
+_WAIT_AFTER_AN_ERROR = timedelta(minutes=1)
+_REPEATS_WITHIN = timedelta(hours=1)
+_TWILIO_ANSWERS = {
+    *("stop", "stopall", "unsubscribe", "cancel", "end", "quit", "revoke", "optout"),
+    *("start", "unstop", "help", "info"),
+}
+
+logger = logging.getLogger(__name__)
+
+
+@transaction.atomic
+def receive(text: Incoming, *, gateway: str) -> None:
+    locks.hold_until_commit(f"inbox {text.phone}")
+    reply = Reply(
+        phone=text.phone,
+        body=text.body.replace("\0", "")[: limits.REPLY_LENGTH],
+        gateway=gateway,
+        reference=text.reference,
+        received_at=text.at,
+        due_at=text.at,
+    )
+    if text.piece:
+        reply = _joined(reply, *text.piece)
+    if not _is_repeat(reply, text):
+        reply.save()
+
+
+def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> int:
+    """Handle waiting replies, oldest first, and say how many."""
+    due = Reply.objects.filter(due_at__lte=at).order_by("due_at", "pk")
+    due = due if phone is None else due.filter(phone=phone)
+    for handled in range(limit):
+        with transaction.atomic():
+            reply = due.select_for_update(skip_locked=True).first()
+            if reply is None:
+                return handled
+            _handle(reply, at)
+    return limit
+
+
+def answer(reply: Reply, body: str, *, at: datetime) -> None:
+    if reply.gateway == "twilio" and reply.body.strip().lower() in _TWILIO_ANSWERS:
+        return  # Twilio has answered already
+    outbox.queue(
+        body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
+    )
+
+
+def _handle(reply: Reply, at: datetime) -> None:
+    try:
+        with transaction.atomic():
+            outcome, due_at = import_string(settings.SMS_ON_REPLY)(reply, at=at), None
+    except (InterfaceError, OperationalError):
+        raise
+    except Exception:  # one reply must not hold up the others, and it may be a STOP
+        logger.exception("%s could not be handled, and will be tried again", reply)
+        outcome, due_at = "error", at + _WAIT_AFTER_AN_ERROR
+    Reply.objects.filter(pk=reply.pk).update(outcome=outcome, due_at=due_at, pieces={})
+
+
+def _joined(piece: Reply, number: int, total: int) -> Reply:
+    """The text that a piece belongs to. If the rest never comes, it is handled as it is."""
+    unfinished = Reply.objects.filter(phone=piece.phone, reference=piece.reference)
+    whole = unfinished.exclude(pieces={}).select_for_update().last() or piece
+    whole.pieces[str(number)] = piece.body
+    body = "".join(whole.pieces[key] for key in sorted(whole.pieces, key=int))
+    whole.body = body[: limits.REPLY_LENGTH]
+    wait = _WAIT_FOR_PIECES if len(whole.pieces) < total else timedelta()
+    whole.due_at = piece.received_at + wait
+    return whole
+
+
+def _is_repeat(reply: Reply, text: Incoming) -> bool:
+    earlier = Reply.objects.filter(phone=reply.phone, gateway=reply.gateway)
+    if text.reference:
+        return not text.piece and earlier.filter(reference=text.reference).exists()
+    # This is only a guess, and a STOP is too grave to drop on one. A second does no harm.
+    if text.reconnected_at is None or keywords.understand(reply.body) == keywords.Request.STOP:
+        return False
+    last = earlier.last()
+    return (
+        last is not None
+        and last.body == reply.body
+        and text.reconnected_at - _REPEATS_WITHIN < last.received_at < text.reconnected_at
+    )
