@@ -1,6 +1,7 @@
 """Celery looks here; each task lives with its own part of the package."""
 
+from allocation.redemptions import tasks as redemptions
 from allocation.reports import tasks as reports
 from allocation.tables import tasks as tables
 
-__all__ = ["reports", "tables"]
+__all__ = ["redemptions", "reports", "tables"]

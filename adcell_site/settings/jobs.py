@@ -33,6 +33,11 @@ CELERY_WORKER_REDIRECT_STDOUTS = False
 
 # Each task looks for what is due, so it does not matter when, or how often, it runs.
 _SECONDS_BETWEEN_RUNS = {
+    "advertisers.tasks.close_months": 600,
+    "advertisers.tasks.send_letters": 5,
+    "advertisers.tasks.warn_of_budgets": 30,
+    "allocation.redemptions.tasks.reassess_stores": 600,
+    "allocation.redemptions.tasks.tidy": 3600,
     "allocation.reports.tasks.refresh_totals": 15,
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,

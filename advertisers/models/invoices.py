@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 from django.db import models
 
 from advertisers.models.ledger import LedgerEntry
@@ -38,6 +40,10 @@ class Invoice(models.Model):
 
     def __str__(self) -> str:
         return f"Invoice {self.number}"
+
+    @property
+    def rounding(self) -> Decimal:
+        return self.total - self.subtotal
 
 
 class InvoiceLine(models.Model):

@@ -4,8 +4,8 @@ from django.db import models
 class Letter(models.Model):
     """An e-mail to an advertiser, queued in the transaction that it reports."""
 
-    advertiser = models.ForeignKey("Advertiser", models.CASCADE, related_name="letters")
-    occasion = models.CharField(max_length=100, unique=True, help_text="Each is written of once.")
+    to = models.JSONField(default=list)
+    occasion = models.CharField(max_length=100, unique=True, null=True, blank=True)
     subject = models.TextField()
     body = models.TextField()
     created_at = models.DateTimeField()

@@ -94,7 +94,7 @@ class Complaint(models.Model):
 
     ad = models.ForeignKey("allocation.Ad", models.PROTECT, related_name="complaints")
     store = models.ForeignKey("advertisers.Store", models.PROTECT, related_name="complaints")
-    visited_at = models.DateTimeField(help_text="Roughly, as the customer remembers it.")
+    visited_at = models.DateTimeField(null=True, help_text="Roughly. Cleared on erasure.")
     amount = money_field(null=True, blank=True, help_text="What they say that they spent.")
     note = models.TextField(blank=True)
     filed_at = models.DateTimeField()

@@ -23,7 +23,8 @@ def read(typed: str) -> int:
     """Forgives case, spaces, dashes and look-alike letters; any other slip is refused."""
     text = plain(typed)
     if len(text) != _LENGTH:
-        raise _typo(f"An ad number has {_LENGTH} letters and digits, and this has {len(text)}.")
+        problem = f"An ad number has {_LENGTH} letters and digits, and this has {len(text)}."
+        raise _typo(problem) if abs(len(text) - _LENGTH) == 1 else unknown(problem)
     digits = [ALPHABET.find(character) for character in text]
     if -1 in digits or _remainder(digits):
         raise _typo("This ad number has a typing mistake.")
@@ -39,6 +40,10 @@ def plain(typed: str) -> str:
     return text.upper().translate(_LOOK_ALIKES)
 
 
+def unknown(why: str = "Check that the text is for this business.") -> Refusal:
+    return Refusal("unknown_ad_number", f"There is no such ad number. {why}", status=404)
+
+
 def _remainder(digits: list[int]) -> int:
     """Horner's rule in GF(32), which notices any one wrong character and any two swapped."""
     remainder = 0
@@ -48,5 +53,5 @@ def _remainder(digits: list[int]) -> int:
 
 
 def _typo(problem: str) -> Refusal:
-    detail = f"{problem} Compare it with the customer's text and try again."
-    return Refusal("mistyped_ad_number", detail)
+    detail = f"{problem} Compare it with the text and try again."
+    return Refusal("mistyped_ad_number", detail, status=404)

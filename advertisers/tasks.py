@@ -1,0 +1,19 @@
+from celery import shared_task
+from django.utils import timezone
+
+from advertisers import budget_alerts, closing, letters
+
+
+@shared_task
+def close_months() -> None:
+    closing.close_due(at=timezone.now())
+
+
+@shared_task
+def warn_of_budgets() -> None:
+    budget_alerts.warn(at=timezone.now())
+
+
+@shared_task
+def send_letters() -> None:
+    letters.send_queued(at=timezone.now())

@@ -1,0 +1,48 @@
+"""The confirmation number: six pairs of characters, one of which is the customer's own mark.
+
+Only the customer is told which pair that is. To a store it looks like the five random ones, so
+it can neither copy the mark nor know a customer by it.
+"""
+
+import secrets
+from typing import NamedTuple
+
+from django.utils.crypto import salted_hmac
+
+from allocation.redemptions import spelling
+from allocation.redemptions.models import NumberKey
+
+_ORDINALS = ("1st", "2nd", "3rd", "4th", "5th", "6th")
+_PAIRS = [first + second for first in spelling.ALPHABET for second in spelling.ALPHABET]
+
+
+class Mark(NamedTuple):
+    position: int  # from 0
+    pair: str
+
+    def __str__(self) -> str:
+        return f"{self.pair} as the {_ORDINALS[self.position]} pair"
+
+    @property
+    def pattern(self) -> str:
+        """Such as ••-••-K7-••-••-••."""
+        return self._among(["••"] * len(_ORDINALS))
+
+    def new_number(self) -> str:
+        return self._among([secrets.choice(_PAIRS) for _ in _ORDINALS])
+
+    def _among(self, pairs: list[str]) -> str:
+        return "-".join([*pairs[: self.position], self.pair, *pairs[self.position + 1 :]])
+
+
+def mark_of(customer_id: int) -> Mark:
+    # From the first key, so that no rotation changes what a customer has learned.
+    key = NumberKey.objects.order_by("pk").first() or NumberKey.objects.create()
+    digest = salted_hmac("mark", str(customer_id), bytes(key.secret), algorithm="sha256").digest()
+    rest, position = divmod(int.from_bytes(digest), len(_ORDINALS))
+    return Mark(position, _PAIRS[rest % len(_PAIRS)])
+
+
+def as_printed(typed: str) -> str:
+    text = spelling.plain(typed)
+    return "-".join(text[start : start + 2] for start in range(0, len(text), 2))

@@ -1,0 +1,73 @@
+"""A complaint's receipt: judged by its content, never by its name, and never public."""
+
+import io
+from typing import IO
+
+from csp.constants import NONE, SELF
+from csp.decorators import csp_replace
+from django.http import Http404, HttpRequest, HttpResponse
+from django.utils.cache import add_never_cache_headers
+from django.views.decorators.clickjacking import xframe_options_sameorigin
+from PIL import Image, ImageOps
+
+from allocation.redemptions.models import Receipt
+from common import limits
+from common.errors import Refusal
+from customers.models import Customer
+
+PDF = "application/pdf"
+_JPEG = "image/jpeg"
+_LONGEST_SIDE = 3_000
+
+
+def read(upload: IO[bytes]) -> Receipt:
+    content = upload.read(limits.RECEIPT_BYTES + 1)
+    if len(content) > limits.RECEIPT_BYTES:
+        raise _too_large(f"{limits.RECEIPT_BYTES // 2**20} MB")
+    if content.startswith(b"%PDF-") and b"%%EOF" in content[-2048:]:
+        return Receipt(content_type=PDF, content=content)
+    try:
+        return Receipt(content_type=_JPEG, content=_redrawn(content))
+    except Image.DecompressionBombError:
+        raise _too_many_pixels() from None
+    except (OSError, ValueError, SyntaxError):
+        detail = "The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF."
+        raise Refusal("invalid_receipt", detail) from None
+
+
+# So that the operator's page can show a PDF beside the other evidence.
+@xframe_options_sameorigin
+@csp_replace({"default-src": [NONE], "object-src": [SELF], "frame-ancestors": [SELF]})
+def download(request: HttpRequest, complaint_id: int, *, owner: Customer | None) -> HttpResponse:
+    """To anyone but its owner it does not exist. The operator's view passes no owner."""
+    receipts = Receipt.objects.filter(complaint=complaint_id)
+    receipt = (receipts.filter(complaint__ad__customer=owner) if owner else receipts).first()
+    if receipt is None:
+        raise Http404
+    name = f"receipt-{complaint_id}.{'pdf' if receipt.content_type == PDF else 'jpg'}"
+    response = HttpResponse(bytes(receipt.content), receipt.content_type)
+    response["Content-Disposition"] = f'inline; filename="{name}"'
+    add_never_cache_headers(response)
+    return response
+
+
+def _redrawn(content: bytes) -> bytes:
+    """Only the pixels are kept: a phone's photo also says where it was taken."""
+    with Image.open(io.BytesIO(content), formats=["JPEG", "PNG", "WEBP"]) as image:
+        if image.width * image.height > limits.RECEIPT_PIXELS:
+            raise _too_many_pixels()
+        image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+        upright = ImageOps.exif_transpose(image).convert("RGBA")
+    page = Image.new("RGB", upright.size, "white")
+    page.paste(upright, mask=upright)
+    jpeg = io.BytesIO()
+    page.save(jpeg, "JPEG", quality=85)
+    return jpeg.getvalue()
+
+
+def _too_many_pixels() -> Refusal:
+    return _too_large(f"{limits.RECEIPT_PIXELS // 10**6} megapixels")
+
+
+def _too_large(limit: str) -> Refusal:
+    return Refusal("receipt_too_large", f"A receipt may be at most {limit}.", status=413)

@@ -1,0 +1,66 @@
+"""When a number can be redeemed or voided, and what a cashier is told if it cannot."""
+
+from datetime import datetime, timedelta
+
+from advertisers.models import Store
+from allocation.decisions.models import Ad
+from allocation.redemptions.models import Channel, Redemption
+from common.errors import Refusal
+from common.models import Carrier
+
+_CLOCK_SKEW = timedelta(minutes=5)
+_OFFLINE_DAYS = 7
+
+
+def check_redeemable(ad: Ad, *, store: Store, at: datetime, carrier: Carrier) -> None:
+    last = ad.redemptions.select_related("store").order_by("pk").last()
+    if last and last.voided_at:
+        detail = (
+            f"This ad number was redeemed and then voided on {_when(last.voided_at, carrier)}. "
+            "It cannot be used again."
+        )
+        raise Refusal("voided", detail, status=409)
+    if last:
+        detail = f"This ad number was already used at {last.store} on {_when(last.at, carrier)}."
+        raise Refusal("already_redeemed", detail, status=409)
+    if ad.refunded_at:
+        detail = "This ad never reached its customer, so its number was withdrawn."
+        raise Refusal("withdrawn", detail, status=410)
+    if at >= ad.expires_at:
+        last_minute = ad.expires_at - timedelta(minutes=1)
+        detail = f"This offer has expired. It was valid until {_when(last_minute, carrier)}."
+        raise Refusal("expired", detail, status=410)
+    if not (ad.any_store or ad.store_id == store.pk):
+        raise Refusal("wrong_store", f"This offer is valid only at {ad.store}.", status=409)
+
+
+def check_offline_time(ad: Ad, *, taken_at: datetime, at: datetime) -> None:
+    if taken_at > at + _CLOCK_SKEW:
+        raise Refusal("time_in_future", "That time is in the future. Check the till's clock.")
+    if taken_at < ad.at - _CLOCK_SKEW:
+        detail = "That time is before the ad was sent. Check the till's clock."
+        raise Refusal("time_before_ad", detail)
+    if taken_at < at - timedelta(days=_OFFLINE_DAYS):
+        detail = f"A number taken offline must be sent within {_OFFLINE_DAYS} days."
+        raise Refusal("time_too_old", detail)
+
+
+def voidable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:
+    """None if it is voided already, or if the operator made it on a complaint."""
+    if redemption.voided_at or redemption.channel == Channel.COMPLAINT:
+        return None
+    return redemption.recorded_at + timedelta(hours=carrier.void_hours)
+
+
+def check_voidable(redemption: Redemption, *, at: datetime, carrier: Carrier) -> None:
+    until = voidable_until(redemption, carrier)
+    if until is None or redemption.ad.complaints.filter(status="upheld").exists():
+        detail = "The operator upheld a complaint about this purchase, so it cannot be voided."
+        raise Refusal("not_voidable", detail, status=409)
+    if at >= until:
+        detail = f"It is too late: this could be voided until {_when(until, carrier)}."
+        raise Refusal("too_late_to_void", detail, status=409)
+
+
+def _when(at: datetime, carrier: Carrier) -> str:
+    return f"{at.astimezone(carrier.zone):%b %-d at %H:%M %Z}"

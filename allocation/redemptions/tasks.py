@@ -1,0 +1,14 @@
+from celery import shared_task
+from django.utils import timezone
+
+from allocation.redemptions import tallies, till
+
+
+@shared_task
+def reassess_stores() -> None:
+    tallies.refresh(at=timezone.now())
+
+
+@shared_task
+def tidy() -> None:
+    till.forget_old_guesses(at=timezone.now())

@@ -1,0 +1,143 @@
+"""What a store can do with an ad number, through any channel.
+
+A refusal is logged, and a wrong guess counted, before it is raised. So a caller inside a
+transaction must catch the `Refusal` there, or the rollback would forget both.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from django.db import transaction
+
+from advertisers.models import Store
+from allocation.decisions.models import Ad
+from allocation.redemptions import amounts, bookkeeping, confirmations, rules, spelling, texts
+from allocation.redemptions.models import Channel, Lookup, Redemption
+from common import limits, trail
+from common.errors import Refusal
+from common.models import Carrier
+from common.throttles import Throttle
+
+VALID = "valid"
+_GUESSES = Throttle("wrong ad numbers", attempts=30, per=timedelta(minutes=10))
+_GUESSES_KEPT_FOR = timedelta(days=90)
+
+
+def check(*, store: Store, ad_number: str, channel: Channel, at: datetime) -> Ad:
+    """The ad, if the store could redeem it now. The number is not used up."""
+    ad = _find(ad_number, store=store, channel=channel, at=at)
+    with _logging_refusal(ad, store=store, channel=channel, at=at):
+        rules.check_redeemable(ad, store=store, at=at, carrier=Carrier.load())
+    Lookup.objects.create(store=store, ad=ad, outcome=VALID, channel=channel, at=at)
+    return ad
+
+
+def redeem(
+    *,
+    store: Store,
+    ad_number: str,
+    amount: Decimal | None = None,
+    receipt_reference: str = "",
+    channel: Channel,
+    at: datetime,
+    taken_at: datetime | None = None,
+) -> Redemption:
+    """Confirm a customer's visit: once for each ad, with the fee, the points and a text.
+
+    `taken_at` is for a number that was taken offline. Sent again, it gets the same redemption.
+    """
+    carrier = Carrier.load()
+    amounts.check(amount, carrier)
+    _check_reference(receipt_reference)
+    ad = _find(ad_number, store=store, channel=channel, at=at)
+    with _logging_refusal(ad, store=store, channel=channel, at=at), transaction.atomic():
+        ad = bookkeeping.lock(ad)
+        if taken_at:
+            same = ad.redemptions.filter(store=store, channel=channel, at=taken_at, voided_at=None)
+            if earlier := same.filter(amount=amount, receipt_reference=receipt_reference).first():
+                return earlier
+            rules.check_offline_time(ad, taken_at=taken_at, at=at)
+        rules.check_redeemable(ad, store=store, at=taken_at or at, carrier=carrier)
+        redemption = bookkeeping.book(
+            ad,
+            store=store,
+            amount=amount,
+            receipt_reference=receipt_reference,
+            channel=channel,
+            taken_at=taken_at or at,
+            carrier=carrier,
+            at=at,
+        )
+        balance = bookkeeping.balance(ad, carrier=carrier, at=at)
+        mark = confirmations.mark_of(ad.customer_id)
+        text = texts.confirmed(redemption, balance=balance, mark=mark)
+        texts.tell(ad.customer, text, carrier=carrier, at=at)
+        return redemption
+
+
+@transaction.atomic
+def void(*, store: Store, confirmation_number: str, actor: object, at: datetime) -> Redemption:
+    """Reverse a redemption's fee and points. Doing so again changes nothing."""
+    carrier = Carrier.load()
+    redemption = find_redemption(store=store, confirmation_number=confirmation_number)
+    ad = bookkeeping.lock(redemption.ad)
+    redemption.refresh_from_db()
+    redemption.ad = ad
+    if redemption.voided_at:
+        return redemption
+    rules.check_voidable(redemption, at=at, carrier=carrier)
+    bookkeeping.reverse(redemption, at=at)
+    trail.record(actor=actor, action="voided", subject=redemption)
+    text = texts.voided(redemption, balance=bookkeeping.balance(ad, carrier=carrier, at=at))
+    texts.tell(ad.customer, text, carrier=carrier, at=at)
+    return redemption
+
+
+def find_redemption(*, store: Store, confirmation_number: str) -> Redemption:
+    number = confirmations.as_printed(confirmation_number)
+    if redemption := store.redemptions.filter(confirmation_number=number).first():
+        return redemption
+    detail = "This store has no redemption with that confirmation number."
+    raise Refusal("unknown_confirmation_number", detail, status=404)
+
+
+def forget_old_guesses(*, at: datetime) -> None:
+    Lookup.objects.filter(ad=None, at__lt=at - _GUESSES_KEPT_FOR).delete()
+
+
+def _find(typed: str, *, store: Store, channel: Channel, at: datetime) -> Ad:
+    if not store.active:
+        detail = "This store is marked as closed, so it cannot take ad numbers."
+        raise Refusal("store_closed", detail, status=409)
+    # A store that has locked itself out can still ring the operator.
+    limited = channel != Channel.OPERATOR
+    if limited:
+        _GUESSES.check(store.pk, at=at)
+    try:
+        ads = Ad.objects.filter(campaign__advertiser=store.advertiser_id)
+        if ad := ads.filter(number=spelling.as_printed(typed)).first():
+            return ad
+        raise spelling.unknown()
+    except Refusal as refusal:
+        if limited:
+            _GUESSES.take(store.pk, at=at)
+        Lookup.objects.create(store=store, outcome=refusal.code, channel=channel, at=at)
+        raise
+
+
+@contextmanager
+def _logging_refusal(ad: Ad, *, store: Store, channel: Channel, at: datetime) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        Lookup.objects.create(store=store, ad=ad, outcome=refusal.code, channel=channel, at=at)
+        raise
+
+
+def _check_reference(reference: str) -> None:
+    longest = limits.RECEIPT_REFERENCE_LENGTH
+    if len(reference) > longest or not reference.isprintable():
+        detail = f"A receipt reference is one line of at most {longest} characters."
+        raise Refusal("invalid_receipt_reference", detail)

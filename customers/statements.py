@@ -1,0 +1,93 @@
+"""Customers' statements: the plan's discount plus that of their points."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.db import connection
+
+from common import months
+from customers.models import Statement
+from customers.plans import PLAN_ID_SQL
+
+# Each column of the billing file and route, and where it is found.
+COLUMNS = {
+    "customer_id": "customer__external_id",
+    "phone": "customer__phone",
+    "plan_id": "plan__external_id",
+    "ads": "ads",
+    "points_earned": "points_earned",
+    "points": "points",
+    "plan_discount_percent": "plan_discount_percent",
+    "points_discount_percent": "points_discount_percent",
+    "discount_percent": "discount_percent",
+}
+_ROWS_PER_QUERY = 5_000
+
+
+def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
+    """Write every customer's statement for a sealed month, and return how many there are."""
+    start, end = months.month_bounds(month, zone)
+    with connection.cursor() as cursor:
+        cursor.execute(_ISSUE, {"month": month, "since": points_since, "start": start, "end": end})
+        return cursor.rowcount
+
+
+# The plan's discount is for taking part: for having given both consents during the month.
+_ISSUE = f"""
+    WITH consent AS (
+        SELECT customer_id, purpose, granted, at,
+               lead(at) OVER (PARTITION BY customer_id, purpose ORDER BY id) AS until
+        FROM customers_consentrecord
+    ), took_part AS (
+        SELECT customer_id FROM consent
+        WHERE granted AND at < %(end)s AND (until IS NULL OR until > %(start)s)
+        GROUP BY customer_id HAVING min(purpose) <> max(purpose)
+    ), scored AS (
+        SELECT customer_id, greatest(sum(points), 0) AS points,
+               sum(points) FILTER (WHERE month = %(month)s) AS earned
+        FROM customers_pointsentry WHERE month BETWEEN %(since)s AND %(month)s
+        GROUP BY customer_id
+    ), subscribed AS MATERIALIZED (
+        SELECT id AS customer_id, joined_at, {PLAN_ID_SQL.format(month="%(month)s")} AS plan_id
+        FROM customers_customer c WHERE erased_at IS NULL
+    )
+    INSERT INTO customers_statement (
+        customer_id, plan_id, month, ads, points_earned, points,
+        plan_discount_percent, points_discount_percent, discount_percent)
+    SELECT customer_id, plan_id, %(month)s, coalesce(sent, 0), coalesce(earned, 0),
+           coalesce(points, 0), for_plan, for_points, least(for_plan + for_points, 100)
+    FROM subscribed
+    JOIN customers_plan plan ON plan.id = plan_id
+    LEFT JOIN took_part USING (customer_id)
+    LEFT JOIN scored USING (customer_id)
+    LEFT JOIN (SELECT * FROM customers_usage WHERE month = %(month)s) usage USING (customer_id),
+    LATERAL (
+        SELECT CASE WHEN took_part.customer_id IS NULL THEN 0 ELSE plan.discount_percent END,
+               coalesce((SELECT discount_percent FROM customers_scoretier
+                         WHERE min_points <= points ORDER BY min_points DESC LIMIT 1), 0)
+    ) discount(for_plan, for_points)
+    WHERE joined_at < %(end)s OR sent > 0 OR points > 0
+    ORDER BY customer_id
+"""
+
+
+def page(month: date, *, after: int, size: int) -> tuple[list[list[Any]], int | None]:
+    """Rows of `COLUMNS`, and the `after` of the next page if there is one."""
+    # Naming the ids keeps the join from reading every customer before them.
+    later = Statement.objects.filter(month=month, customer__gt=after)
+    ids = list(later.order_by("customer").values_list("customer", flat=True)[: size + 1])
+    if not ids:
+        return [], None
+    last = ids[:size][-1]
+    rows = later.filter(customer__in=ids[:size]).order_by("customer")
+    return list(map(list, rows.values_list(*COLUMNS.values()))), last if len(ids) > size else None
+
+
+def rows(month: date) -> Iterator[list[Any]]:
+    """A page at a time, so that a slow download holds neither memory nor a cursor."""
+    after: int | None = 0
+    while after is not None:
+        found, after = page(month, after=after, size=_ROWS_PER_QUERY)
+        yield from found
