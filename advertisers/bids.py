@@ -1,0 +1,92 @@
+"""Changing a campaign's bids. Each change holds the campaign's row, as an import does."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from advertisers import campaigns, editing
+from advertisers.models import Bid, Campaign
+from common import limits, trail
+from common.errors import Refusal
+
+FIELDS = (
+    "place",
+    "category",
+    "market_area",
+    "within_m",
+    "segment",
+    "days",
+    "start_minute",
+    "end_minute",
+    "amount",
+)
+_LISTED_IN_THE_TRAIL = 200
+
+
+@transaction.atomic
+def replace(
+    campaign: Campaign, *, old: Collection[int] = (), new: Sequence[Bid] = (), actor: object
+) -> None:
+    """Remove the bids with the `old` ids and add the `new` ones, in one step."""
+    campaign = campaigns.lock_open(campaign)
+    removed = list(campaign.bids.filter(pk__in=old))
+    if len(removed) < len(old):
+        raise _gone()
+    if new:
+        check_count(campaign.bids.count() - len(removed) + len(new))
+    for bid in new:
+        bid.campaign = campaign
+        _check(bid)
+    campaign.bids.filter(pk__in=old).delete()
+    Bid.objects.bulk_create(new, batch_size=1000)
+    _record(campaign, removed=_listed(removed), added=_listed(new), actor=actor)
+
+
+@transaction.atomic
+def change(bid: Bid, terms: editing.Terms, *, actor: object) -> Bid:
+    campaign = campaigns.lock_open(bid.campaign)
+    current = campaign.bids.filter(pk=bid.pk).first()
+    if current is None:
+        raise _gone()
+    before = _listed([current])
+    if editing.assign(current, terms, allowed=FIELDS):
+        _check(current)
+        current.save()
+        _record(campaign, removed=before, added=_listed([current]), actor=actor)
+    return current
+
+
+def check_count(bids: int) -> None:
+    if bids > limits.BIDS_PER_CAMPAIGN:
+        detail = (
+            f"That makes {bids:,} rows of bids, and a campaign can have "
+            f"{limits.BIDS_PER_CAMPAIGN:,}. Bid by distance or category, or on simpler hours."
+        )
+        raise Refusal("too_many_bids", detail, status=409)
+
+
+def _check(bid: Bid) -> None:
+    bid.clean_fields(exclude=["campaign", "place", "segment"])  # each would cost a query
+    if bid.amount <= 0:
+        raise ValidationError({"amount": "A bid must be above zero."})
+    if bid.start_minute == bid.end_minute:
+        raise ValidationError("A bid's hours cannot end when they start.")
+    editing.check_at_most("amount", bid.amount, limits.LARGEST_BID)
+    editing.check_at_most("within_m", bid.within_m, limits.LONGEST_BID_DISTANCE_M)
+
+
+def _gone() -> Refusal:
+    return Refusal("bid_changed", "Someone has just changed this bid. Open it again.", status=409)
+
+
+def _listed(bids: Sequence[Bid]) -> list[dict[str, Any]]:
+    return [
+        {name: bid.serializable_value(name) for name in FIELDS}
+        for bid in bids[:_LISTED_IN_THE_TRAIL]
+    ]
+
+
+def _record(campaign: Campaign, *, actor: object, **bids: list[dict[str, Any]]) -> None:
+    trail.record(actor=actor, action="changed bids for", subject=campaign, **bids)

@@ -1,0 +1,34 @@
+"""The API keys of an advertiser and of its stores."""
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+
+from advertisers import editing
+from advertisers.models import Advertiser, Store
+from common import keys, limits
+from common.errors import Refusal
+from common.models import ApiKey
+
+
+def in_use(owner: Advertiser | Store) -> QuerySet[ApiKey]:
+    owned = ApiKey.objects.filter(kind=_kind(owner), owner_id=owner.pk, revoked_at=None)
+    return owned.order_by("pk")
+
+
+def with_those_of_stores(advertiser: Advertiser) -> QuerySet[ApiKey]:
+    return ApiKey.objects.filter(
+        Q(kind=ApiKey.Kind.ADVERTISER, owner_id=advertiser.pk)
+        | Q(kind=ApiKey.Kind.STORE, owner_id__in=advertiser.stores.values("pk"))
+    )
+
+
+@transaction.atomic
+def issue(owner: Advertiser | Store, *, label: str, actor: object) -> str:
+    if in_use(editing.locked(owner)).count() >= limits.KEYS_PER_OWNER:
+        detail = f"There can be {limits.KEYS_PER_OWNER} keys in use. Revoke one first."
+        raise Refusal("too_many_keys", detail, status=409)
+    return keys.issue(kind=_kind(owner), owner_id=owner.pk, label=label, actor=actor)
+
+
+def _kind(owner: Advertiser | Store) -> str:
+    return ApiKey.Kind.STORE if isinstance(owner, Store) else ApiKey.Kind.ADVERTISER

@@ -1,0 +1,111 @@
+"""What stands between a campaign and its next ad, as far as its own terms and account go."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.db.models import Exists, OuterRef, QuerySet, Sum
+from django.db.models.functions import Coalesce
+
+from advertisers.models import Advertiser, Bid, BudgetLane, Campaign, Store
+from common.money import from_micros
+
+
+class Obstacle(NamedTuple):
+    code: str
+    label: str
+    advice: str
+
+
+class Progress(NamedTuple):
+    spent: Decimal  # of this month's budget
+    obstacles: list[Obstacle]  # the first is the one to name
+
+    @property
+    def state(self) -> str:
+        return self.obstacles[0].code if self.obstacles else "live"
+
+    @property
+    def label(self) -> str:
+        return self.obstacles[0].label if self.obstacles else "Live"
+
+
+_WORDS = {
+    "draft": ("Draft", "It has not been launched yet."),
+    "paused": ("Paused", "Resume it to send ads again."),
+    "ended": ("Ended", "Copy it to run it again."),
+    "finished": ("Finished", "Its last day has passed. Move the date to run it again."),
+    "account_pending": ("Awaiting approval", "The operator has yet to approve your account."),
+    "account_rejected": ("Account declined", "The operator declined your account."),
+    "account_suspended": ("Account suspended", "The operator has suspended your account."),
+    "ad_pending": ("Awaiting approval", "The operator reads every ad before it goes out."),
+    "ad_rejected": ("Ad rejected", "Change the ad to have it reviewed again."),
+    "no_store": ("No store", "Every ad sends its reader to a store, and none of yours is open."),
+    "low_reputation": (
+        "Low reputation",
+        "All your stores are suspended. Each one's page says why.",
+    ),
+    "no_bids": ("No bids", "A bid says who gets the ad, where and when. Add one."),
+    "scheduled": ("Scheduled", "Its first day has not come yet."),
+    "budget_spent": ("Budget spent", "Raise this month's budget, or wait for next month's."),
+    "daily_limit": ("Daily limit reached", "Raise the limit, or wait for tomorrow."),
+}
+STATES = ("live", *_WORDS)
+
+
+def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Campaign]:
+    """Adds what `progress_of` reads, so that a list costs one query."""
+    stores = Store.objects.filter(advertiser=OuterRef("advertiser"), active=True)
+    lanes = BudgetLane.objects.filter(
+        budget__campaign=OuterRef("pk"), budget__month=today.replace(day=1)
+    )
+    return campaigns.select_related("advertiser").annotate(
+        has_store=Exists(stores),
+        has_trusted_store=Exists(stores.exclude(standing=Store.Standing.SUSPENDED)),
+        has_bids=Exists(Bid.objects.filter(campaign=OuterRef("pk"), amount__gt=0)),
+        micros_spent=_total(lanes, "spent"),
+        micros_spent_today=_total(lanes.filter(day=today), "day_spent"),
+    )
+
+
+def progress_of(campaign: Campaign, *, today: date) -> Progress:
+    row: Any = campaign
+    if not hasattr(row, "micros_spent"):
+        row = with_progress(Campaign.objects.all(), today=today).get(pk=campaign.pk)
+    codes = ["ended"] if row.status == Campaign.Status.ENDED else _codes(row, today)
+    return Progress(from_micros(row.micros_spent), [_obstacle(code, row) for code in codes])
+
+
+def _codes(row: Any, today: date) -> Iterator[str]:
+    if row.status != Campaign.Status.ACTIVE:
+        yield row.status
+    if row.ends_on and row.ends_on < today:
+        yield "finished"
+    if row.review == Campaign.Review.REJECTED:
+        yield "ad_rejected"
+    if row.advertiser.status != Advertiser.Status.APPROVED:
+        yield f"account_{row.advertiser.status}"
+    if row.review == Campaign.Review.PENDING and row.status != Campaign.Status.DRAFT:
+        yield "ad_pending"
+    if not row.has_trusted_store:
+        yield "low_reputation" if row.has_store else "no_store"
+    if not row.has_bids:
+        yield "no_bids"
+    if row.starts_on and row.starts_on > today:
+        yield "scheduled"
+    if from_micros(row.micros_spent) >= row.monthly_budget:
+        yield "budget_spent"
+    elif row.daily_limit is not None and from_micros(row.micros_spent_today) >= row.daily_limit:
+        yield "daily_limit"
+
+
+def _obstacle(code: str, campaign: Campaign) -> Obstacle:
+    label, advice = _WORDS[code]
+    if code == "ad_rejected" and campaign.review_note:
+        advice = f"The operator wrote: “{campaign.review_note}” {advice}"
+    return Obstacle(code, label, advice)
+
+
+def _total(lanes: QuerySet[BudgetLane], column: str) -> Coalesce:
+    return Coalesce(lanes.values("budget").annotate(total=Sum(column)).values("total"), 0)

@@ -1,0 +1,64 @@
+"""An ad's picture. Whatever is uploaded is drawn afresh, so only its pixels ever reach a phone."""
+
+import base64
+import io
+import secrets
+import warnings
+from typing import IO
+
+from django.core.exceptions import ValidationError
+from django.core.files.base import ContentFile
+from django.db.models.fields.files import FieldFile
+from PIL import Image, ImageOps
+
+from common import limits
+
+_FORMATS = ("JPEG", "PNG", "GIF", "WEBP")
+_SENT_BYTES = 300_000  # small enough for any network's MMS
+_SIDES = (1080, 800, 600, 400)  # the longest, tried in turn
+
+
+def prepare(upload: IO[bytes]) -> ContentFile[bytes]:
+    """A JPEG that is fit to send, under a name of its own."""
+    data = upload.read(limits.PICTURE_BYTES + 1)
+    if len(data) > limits.PICTURE_BYTES:
+        raise _fault(f"A picture can be at most {limits.PICTURE_BYTES // 2**20} MB.")
+    picture = _decoded(data)
+    for side in _SIDES:
+        picture.thumbnail((side, side))
+        jpeg = io.BytesIO()
+        picture.save(jpeg, "JPEG", quality=85, optimize=True)
+        if jpeg.tell() <= _SENT_BYTES:
+            break
+    return ContentFile(jpeg.getvalue(), name=f"{secrets.token_hex(16)}.jpg")
+
+
+def data_url(picture: FieldFile) -> str:
+    """For an <img>: pictures have no address until they are sent. Blank if there is none."""
+    if not picture.name or not picture.storage.exists(picture.name):
+        return ""
+    with picture.storage.open(picture.name) as file:
+        return f"data:image/jpeg;base64,{base64.b64encode(file.read()).decode()}"
+
+
+def _decoded(data: bytes) -> Image.Image:
+    """Upright, on white, and with none of the file's notes, such as where it was taken."""
+    too_large = _fault(f"A picture can have at most {limits.PICTURE_PIXELS // 10**6} megapixels.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            source = Image.open(io.BytesIO(data), formats=_FORMATS)
+            if source.width * source.height > limits.PICTURE_PIXELS:
+                raise too_large
+            source.draft("RGB", (_SIDES[0], _SIDES[0]))
+            upright = ImageOps.exif_transpose(source).convert("RGBA")
+    except Image.DecompressionBombError:
+        raise too_large from None
+    except (OSError, ValueError, SyntaxError, EOFError):
+        raise _fault("That file is not a JPEG, PNG, GIF or WebP picture, or is damaged.") from None
+    flat = Image.new("RGB", upright.size, "white")
+    flat.paste(upright, mask=upright)
+    return flat
+
+
+def _fault(message: str) -> ValidationError:
+    return ValidationError({"picture": message})

@@ -1,0 +1,103 @@
+"""The recent visits of a bounded sample of customers, for estimates to be played against."""
+
+import random
+from collections import defaultdict
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import NamedTuple
+
+from django.db import connection
+from django.db.models import Max, Min
+
+from allocation.engine.bids import Audience
+from allocation.tables.catalog import Catalog
+from common import months
+from customers.models import Customer
+from customers.models.customer import REACHABLE_SQL
+from customers.plans import PLAN_ID_SQL
+
+CUSTOMERS = 2_000
+_DAYS = 14
+_DAY_SECONDS = 24 * 3600
+
+
+class Stay(NamedTuple):
+    time: int  # Unix seconds
+    place: int
+    weekday: int
+    minute: int
+
+
+class Person(NamedTuple):
+    id: int
+    plan: int
+    audience: Audience
+    stays: list[Stay]  # within sending hours, in order
+
+
+class Sample(NamedTuple):
+    people: list[Person]  # who were seen, in random order
+    share: float  # of all customers
+    days: float  # from its first visit to its last
+
+    @property
+    def daily_visits(self) -> float:
+        """Of all customers."""
+        return sum(len(person.stays) for person in self.people) / self.share / self.days
+
+
+def recent_sample(catalog: Catalog, *, at: datetime) -> Sample:
+    """Kept for the rest of the hour, or until the catalog changes."""
+    return _read(catalog, at.replace(minute=0, second=0, microsecond=0) + timedelta(hours=1))
+
+
+@lru_cache(maxsize=1)
+def _read(catalog: Catalog, until: datetime) -> Sample:
+    ids, share = _drawn_ids()
+    stays = _stays(catalog, ids, until)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            SELECT id, {PLAN_ID_SQL.format(month="%(month)s")}, COALESCE(age_band, 0),
+                ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id)
+            FROM customers_customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
+            ORDER BY hashint8(id)
+            """,
+            {"ids": list(stays), "month": months.month_of(until, catalog.carrier.zone)},
+        )
+        people = [
+            Person(id_, plan, Audience(frozenset(segments), age), stays[id_])
+            for id_, plan, age, segments in cursor.fetchall()
+        ]
+    first = min((person.stays[0].time for person in people), default=0)
+    last = max((person.stays[-1].time for person in people), default=0)
+    return Sample(people, share, max((last - first) / _DAY_SECONDS, 1))
+
+
+def _drawn_ids() -> tuple[list[int], float]:
+    """Drawn from the range of ids, so that the table is never scanned. Some may be nobody's."""
+    ends = Customer.objects.aggregate(first=Min("pk", default=0), last=Max("pk", default=0))
+    every = range(ends["first"], ends["last"] + 1)
+    drawn = random.Random(0).sample(every, min(CUSTOMERS, len(every)))
+    return drawn, len(drawn) / len(every)
+
+
+def _stays(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[Stay]]:
+    zones = {place.id: place.zone for place in catalog.places.values()}
+    stays = defaultdict(list)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            """
+            SELECT customer_id, place_id, date_part('epoch', at)::bigint FROM customers_visit
+            WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
+            ORDER BY customer_id, slot
+            """,
+            [ids, until - timedelta(days=_DAYS), until],
+        )
+        for customer, place, time in cursor.fetchall():
+            if place in zones:
+                local = datetime.fromtimestamp(time, zones[place])
+                minute = 60 * local.hour + local.minute
+                if catalog.hours.start <= minute < catalog.hours.end:
+                    stays[customer].append(Stay(time, place, local.weekday(), minute))
+    return stays

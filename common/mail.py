@@ -1,0 +1,24 @@
+import logging
+
+from django.conf import settings
+from django.core.mail import get_connection, send_mail
+
+from common.models import Carrier
+
+logger = logging.getLogger(__name__)
+
+_SMTP = "django.core.mail.backends.smtp.EmailBackend"
+_FILES = "django.core.mail.backends.filebased.EmailBackend"
+
+
+def send(*, to: str, subject: str, body: str) -> bool:
+    """False if the mail server did not take it. A simulation's mail goes to files instead."""
+    server = None
+    if settings.EMAIL_BACKEND == _SMTP and Carrier.load().simulated:
+        server = get_connection(_FILES, file_path=settings.HOME / "mail")
+    try:
+        send_mail(" ".join(subject.split()), body, None, [to], connection=server)
+    except OSError as error:
+        logger.warning("An e-mail was not sent: %s", type(error).__name__)
+        return False
+    return True
