@@ -1,6 +1,7 @@
 """Django looks here; each model lives with its own part of the package."""
 
 from allocation.decisions.models import Ad, Decision
+from allocation.imports.models import Upload, UploadPart
 from allocation.redemptions.models import Complaint, Lookup, NumberKey, Receipt, Redemption
 from allocation.reports.totals.models import (
     CampaignTotal,
@@ -27,4 +28,6 @@ __all__ = [
     "Receipt",
     "Redemption",
     "TableBuild",
+    "Upload",
+    "UploadPart",
 ]

@@ -61,7 +61,7 @@ def _as_text(value: Any) -> str:
         return "\\N"
     if kind is bytes:
         return "\\\\x" + value.hex()
-    if kind is dict or kind is list:
+    if kind is dict or kind is list or kind is tuple:
         value = json.dumps(value)
     text = str(value)
     return text if text.isprintable() and "\\" not in text else text.translate(_ESCAPES)

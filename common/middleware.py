@@ -4,6 +4,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
+from common import limits
 from common.models import Carrier
 
 _NOT_PAGES = ("/api/", "/healthz", "/readyz", "/metrics")
@@ -20,6 +21,10 @@ class CarrierMiddleware:
             return self._get_response(request)
         if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
             return HttpResponse("The address holds a NUL character.", "text/plain", 400)
+        if _declared_bytes(request) > limits.UPLOAD_BYTES:
+            # Here, since the check for forged requests would first write all of it to disk.
+            text = f"A file may be at most {limits.UPLOAD_BYTES >> 20} MB. Go back, and split it."
+            return HttpResponse(text, "text/plain", 413)
         try:
             carrier = Carrier.load()
         except (InterfaceError, OperationalError):
@@ -30,6 +35,11 @@ class CarrierMiddleware:
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         return _unavailable() if isinstance(error, InterfaceError | OperationalError) else None
+
+
+def _declared_bytes(request: HttpRequest) -> int:
+    length = str(request.META.get("CONTENT_LENGTH", ""))
+    return int(length) if length.isdecimal() else 0
 
 
 def _unavailable() -> HttpResponse:

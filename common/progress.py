@@ -35,3 +35,18 @@ def progress(label: str, total: int) -> Iterator[Advance]:
             next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
 
     yield advance
+
+
+@contextmanager
+def percent_progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """For work that learns its size as it goes, and reports how much is done of how much."""
+    with progress(label, 100) as advance:
+        shown = 0
+
+        def watch(done: int, total: int) -> None:
+            nonlocal shown
+            percent = 100 * done // total
+            advance(percent - shown)
+            shown = percent
+
+        yield watch

@@ -38,11 +38,12 @@ CLEAN = {
 1002,0071,2026-03-09T18:45:00-04:00""",
 }
 
-IDS = ("place_id", "plan_id", "customer_id", "advertiser_id", "store_id", "campaign_id")
+IDS = ("place_id", "plan_id", "customer_id", "segment_id", "advertiser_id", "store_id")
 MONEY = ("monthly_budget", "success_fee", "amount")
 DECIMALS = (*MONEY, "latitude", "longitude", "radius_m", "discount_percent")
 COUNTS = ("monthly_ads", "daily_ads", "min_gap_minutes")
 CLOCKS = ("start", "end")
+ANSWERS = ("consent", "active")
 
 
 def grid(text):
@@ -93,7 +94,7 @@ def _typed(rows):
     rows = respelt(rows, DECIMALS + COUNTS, float)
     rows = respelt(rows, CLOCKS, lambda text: time(int(text[:2]) % 24, int(text[3:])))
     rows = respelt(rows, ["time"], lambda text: datetime.fromisoformat(text).replace(tzinfo=None))
-    rows = respelt(rows, ["consent"], lambda text: text == "yes")
+    rows = respelt(rows, ANSWERS, lambda text: text == "yes")
     return workbook(respelt(rows, ["phone"], int))
 
 
@@ -165,9 +166,9 @@ FORMS = {name: (None, form) for name, form in _WHOLE_FILE.items()} | {
     "8:00": _cells(CLOCKS, lambda text: text.removeprefix("0")),
     "8am": _cells(CLOCKS, _twelve_hour),
     "08:00:00": _cells(CLOCKS, lambda text: text + ":00"),
-    "Y": _cells(["consent"], lambda text: text[0].upper()),
-    "TRUE": _cells(["consent"], lambda text: str(text == "yes").upper()),
-    "1": _cells(["consent"], lambda text: str(int(text == "yes"))),
+    "Y": _cells(ANSWERS, lambda text: text[0].upper()),
+    "TRUE": _cells(ANSWERS, lambda text: str(text == "yes").upper()),
+    "1": _cells(ANSWERS, lambda text: str(int(text == "yes"))),
     "national phones": _cells(["phone"], lambda text: f"({text[2:5]}) {text[5:8]}-{text[8:]}"),
     "phones without plus": _cells(["phone"], lambda text: text[1:]),
     "phones as decimals": _cells(["phone"], lambda text: text[1:] + ".0"),

@@ -38,6 +38,7 @@ _SECONDS_BETWEEN_RUNS = {
     "advertisers.tasks.warn_of_budgets": 30,
     "allocation.redemptions.tasks.reassess_stores": 600,
     "allocation.redemptions.tasks.tidy": 3600,
+    "allocation.imports.tasks.sweep": 30,
     "allocation.reports.tasks.refresh_totals": 15,
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,

@@ -9,9 +9,14 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
-from common.progress import Advance, unreported
 from customers.models import Visit
+from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS
+
+# For a customer row aliased `c`: its id, or 0 if its visits may not be kept.
+LOCATED_ID_SQL = f"CASE WHEN {REACHABLE_SQL} THEN id ELSE 0 END"
+UNLOCATED = "the customer has not consented, or has paused"
+NOT_FIRST = "the customer has an earlier visit in the same slot"
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -63,11 +68,11 @@ def prepare_weeks(*, start: datetime, end: datetime) -> None:
     WEEKS.prepare(start=max(start, end - 53 * _WEEK), end=end)
 
 
-def count_new(history: History, advance: Advance = unreported) -> int:
+def count_new(history: History) -> int:
     if not _overlaps_stored(history):
         return history.size
     with connection.cursor() as cursor:
-        _stage(history, advance)
+        _stage(history)
         cursor.execute(
             """
             SELECT count(*) FROM staged_visit staged WHERE NOT EXISTS (
@@ -78,13 +83,13 @@ def count_new(history: History, advance: Advance = unreported) -> int:
         return cursor.fetchone()[0]
 
 
-def store(history: History, advance: Advance = unreported) -> int:
+def store(history: History) -> int:
     """A slot that already has its visit keeps it. Returns how many were new."""
     if not _overlaps_stored(history):
-        _copy(history, Visit._meta.db_table, advance)
+        _copy(history, Visit._meta.db_table)
         return history.size
     with connection.cursor() as cursor:
-        _stage(history, advance)
+        _stage(history)
         cursor.execute(
             f"""
             INSERT INTO customers_visit ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
@@ -101,7 +106,7 @@ def _overlaps_stored(history: History) -> bool:
     return Visit.objects.filter(slot__range=span).exists()
 
 
-def _stage(history: History, advance: Advance) -> None:
+def _stage(history: History) -> None:
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
@@ -110,11 +115,11 @@ def _stage(history: History, advance: Advance) -> None:
             AS SELECT {_COLUMNS} FROM customers_visit WITH NO DATA
             """
         )
-        _copy(history, "staged_visit", advance)
+        _copy(history, "staged_visit")
         cursor.execute("ANALYZE staged_visit")
 
 
-def _copy(history: History, table: str, advance: Advance) -> None:
+def _copy(history: History, table: str) -> None:
     for start in range(0, history.size, _ROWS_PER_COPY):
         values = np.column_stack([column[start : start + _ROWS_PER_COPY] for column in history])
         values[:, 2:] -= _POSTGRES_EPOCH
@@ -125,4 +130,3 @@ def _copy(history: History, table: str, advance: Advance) -> None:
         content = io.BytesIO(COPY_HEADER + rows.tobytes() + COPY_TRAILER)
         with connection.cursor() as cursor, connection.wrap_database_errors:
             cursor.copy_expert(f"COPY {table} ({_COLUMNS}) FROM STDIN BINARY", content, 1 << 20)
-        advance(len(rows))

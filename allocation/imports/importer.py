@@ -1,7 +1,7 @@
 """What each table's import has in common: read, check, compare, and only then write."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -14,7 +14,7 @@ from common import limits, locks, trail
 from common.errors import Refusal
 from common.models import Carrier
 from common.tables.columns import Column, Conventions
-from common.tables.problems import Problems
+from common.tables.problems import Problems, quoted
 from common.tables.reader import Source, Watcher, read_table
 from common.tables.table import Table
 from common.tables.writer import Rows
@@ -70,6 +70,22 @@ class Importer(ABC):
 
     def template_rows(self) -> Rows:
         return [[column.example for column in self.written_columns]]
+
+    def record_export(self, *, actor: object) -> None:
+        trail.record(actor=actor, action="exported", subject=Carrier.load(), table=self.name)
+
+    def headers(self, pairs: Iterable[str]) -> dict[str, str]:
+        """A file's own names for our columns, from texts such as `place_id=Code`."""
+        headers, ours = {}, [column.name for column in self.columns]
+        for pair in pairs:
+            column, _, header = map(str.strip, pair.partition("="))
+            if column not in ours or not header:
+                detail = (
+                    f"Write {quoted(pair)} like {ours[0]}=Code. The columns: {', '.join(ours)}."
+                )
+                raise Refusal("unknown_column", detail)
+            headers[column] = header
+        return headers
 
     def read(
         self, source: Source, conventions: Conventions, *, name: str, watch: Watcher | None = None

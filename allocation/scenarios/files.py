@@ -12,12 +12,14 @@ from allocation.scenarios.scenario import (
     AdvertiserRow,
     BidRow,
     CustomerRow,
+    Origin,
     PlaceRow,
     PlanRow,
     Scenario,
     VisitColumns,
 )
 from common.errors import Refusal
+from common.progress import Advance, unreported
 from common.tables import layouts
 from common.tables.cells import KnownIds
 from common.tables.columns import Column, Conventions
@@ -40,14 +42,17 @@ _LAYOUTS: dict[str, Sequence[Column]] = {
 }
 
 
-def read_scenario(folder: Path | str) -> Scenario:
-    """Raises a TableError that lists the problems of all its files together."""
+def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scenario:
+    """Raises a TableError that lists the problems of all its files together.
+
+    `advance` counts the tables read.
+    """
     folder = Path(folder)
     if not folder.is_dir():
         raise Refusal("bad_scenario", f"{folder} is not a folder.")
     settings = settings_file.read_settings(_find(folder, settings_file.NAME))
     problems = Problems()
-    tables = _read_tables(folder, settings.conventions, problems)
+    tables = _read_tables(folder, settings.conventions, problems, advance)
     _check(tables)
     problems.check()
 
@@ -64,6 +69,11 @@ def read_scenario(folder: Path | str) -> Scenario:
         advertisers=[AdvertiserRow._make(row[1:]) for row in tables["advertisers"].rows()],
         bids=[BidRow._make(row[1:]) for row in tables["bids"].rows()],
         visits=_visit_columns(tables["visits"], customers, places),
+        country=settings.conventions.country,
+        origins={
+            name: Origin(table.name, table.good_row_numbers, table.given, table.notes)
+            for name, table in tables.items()
+        },
     )
 
 
@@ -88,7 +98,9 @@ def write_scenario(scenario: Scenario, folder: Path | str) -> None:
             write_csv(out, [column.name for column in _LAYOUTS[name]], rows, guard=False)
 
 
-def _read_tables(folder: Path, conventions: Conventions, problems: Problems) -> dict[str, Table]:
+def _read_tables(
+    folder: Path, conventions: Conventions, problems: Problems, advance: Advance
+) -> dict[str, Table]:
     tables = {}
     for name, columns in _LAYOUTS.items():
         try:
@@ -96,6 +108,7 @@ def _read_tables(folder: Path, conventions: Conventions, problems: Problems) -> 
             tables[name] = read_table(path, columns, conventions, problems=problems)
         except TableError as error:
             problems.include(error)
+        advance(1)
     if len(tables) < len(_LAYOUTS):
         problems.check()
     return tables

@@ -1,6 +1,6 @@
 """A carrier's month as plain data: what scenario files hold, and what the city generator makes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -65,6 +65,15 @@ class VisitColumns:
     microseconds: NDArray[np.int64]  # since the Unix epoch
 
 
+class Origin(NamedTuple):
+    """Where a table was read from, so that an import can still name the file and the row."""
+
+    file: str
+    row_numbers: NDArray[np.int32]
+    columns: frozenset[str]  # that the file has
+    notes: list[str]
+
+
 @dataclass(frozen=True)
 class Scenario:
     zone: ZoneInfo
@@ -77,3 +86,5 @@ class Scenario:
     advertisers: list[AdvertiserRow]
     bids: list[BidRow]
     visits: VisitColumns
+    country: str = field(default="", compare=False)  # blank: the zone's
+    origins: dict[str, Origin] = field(default_factory=dict, compare=False)  # by table

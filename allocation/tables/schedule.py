@@ -24,6 +24,12 @@ def queue_if_due(*, at: datetime) -> TableBuild | None:
     return queue_build(at=at, cause=cause) if cause else None
 
 
+def current_build(*, at: datetime) -> TableBuild | None:
+    """The build that is serving, unless another is due."""
+    builds = TableBuild.objects.defer("summary", "market", "workings")
+    return None if _cause(at) else builds.filter(status=TableBuild.Status.SERVING).first()
+
+
 def _cause(at: datetime) -> TableBuild.Cause | None:
     carrier = Carrier.load()
     last = TableBuild.objects.defer("summary", "market", "workings").order_by("pk").last()

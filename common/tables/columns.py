@@ -51,6 +51,10 @@ class Column:
     aliases: tuple[str, ...] = ()
     example: str = ""  # for the template
 
+    @property
+    def may_be_blank(self) -> bool:
+        return self.blank is not REQUIRED
+
 
 def optional(
     name: str, parse: Parser, blank: Any = None, aliases: tuple[str, ...] = (), example: str = ""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import PurePath
 
-from common.tables import limits
+from common import limits
 from common.tables.cells import squeezed, tidy
 from common.tables.columns import Column, Conventions
 from common.tables.problems import Problem, TableError, file_error, quoted
@@ -43,7 +43,7 @@ def find_header(
     for sheet in sheets:
         try:
             for row, cells in enumerate(islice(sheet.rows(), _ROWS_SEARCHED), 1):
-                names = [tidy(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]
+                names = [tidy(cell) for cell in cells[: limits.TABLE_COLUMNS + 1]]
                 positions = match_columns(names, columns, conventions)
                 candidates.append(Header(sheet, row, names, positions))
                 if fit(candidates[-1])[0]:
@@ -99,8 +99,8 @@ def _only_sheet(fitting: list[Header], name: str) -> Header:
 
 
 def _check(header: Header, columns: Sequence[Column], name: str, conventions: Conventions) -> None:
-    if any(header.cells[limits.MAX_TABLE_COLUMNS :]):
-        most = limits.MAX_TABLE_COLUMNS
+    if any(header.cells[limits.TABLE_COLUMNS :]):
+        most = limits.TABLE_COLUMNS
         raise file_error(name, f"The table has more than {most} columns.", header.row)
     unused = {squeezed(cell): cell for cell in header.unused() if len(cell) <= _LONGEST_NAME}
     problems = []

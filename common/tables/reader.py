@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from common.tables.cells import tidy
-from common.tables.columns import REQUIRED, Column, Context, Conventions
+from common.tables.columns import Column, Context, Conventions
 from common.tables.headers import Header, find_header
 from common.tables.numbers import Number, degrees
 from common.tables.problems import CellError, Problem, Problems, file_error, quoted
@@ -157,7 +157,7 @@ def parse_cells(table: Table, columns: Sequence[Column], delimiter: str = ",") -
 
 def _value(text: str, column: Column, context: Context) -> Any:
     if not text:
-        if column.blank is REQUIRED:
+        if not column.may_be_blank:
             raise CellError("is empty, and needs a value.")
         return column.blank
     if text in _FORMULA_ERRORS:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import IO
 
-from common.tables import limits
+from common import limits
 from common.tables.columns import Conventions
 from common.tables.encodings import code_page, marked_encoding
 from common.tables.problems import file_error
@@ -36,9 +36,9 @@ class Sheet:
 
 def check_size(stream: IO[bytes], name: str) -> None:
     size = stream.seek(0, io.SEEK_END)
-    if size > limits.MAX_TABLE_BYTES:
+    if size > limits.TABLE_BYTES:
         raise file_error(
-            name, f"The file is larger than {limits.MAX_TABLE_BYTES >> 20:,} MB. Split it."
+            name, f"The file is larger than {limits.TABLE_BYTES >> 20:,} MB. Split it."
         )
     if size == 0:
         raise file_error(name, "The file is empty. It needs at least a header row.")
@@ -90,8 +90,8 @@ def _count_lines(stream: IO[bytes], name: str, encoding: str) -> int:
                 message = "There is a NUL byte, which text never has. Save it as CSV or .xlsx."
                 raise file_error(name, message, row)
             lines += block.count("\n")
-            if lines > limits.MAX_TABLE_ROWS + 1:
-                raise too_many_rows(name, limits.MAX_TABLE_ROWS)
+            if lines > limits.TABLE_ROWS + 1:
+                raise too_many_rows(name, limits.TABLE_ROWS)
     except UnicodeError:
         raise file_error(
             name, f"The file is not valid {encoding}. State its encoding, or save it as CSV UTF-8."
@@ -102,7 +102,7 @@ def _count_lines(stream: IO[bytes], name: str, encoding: str) -> int:
 
 
 def _rows(stream: IO[bytes], name: str, encoding: str, delimiter: str) -> Iterator[list[str]]:
-    longest = limits.MAX_TABLE_LINE_CHARACTERS
+    longest = limits.TABLE_LINE_CHARACTERS
     row = 0
 
     def lines() -> Iterator[str]:

@@ -57,10 +57,14 @@ class Table:
     def bad_rows(self) -> int:
         return len(self._good) - len(self) - self.duplicates
 
+    @property
+    def good_row_numbers(self) -> NDArray[np.int32]:
+        return self.row_numbers[self._good]
+
     def rows(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The row's number, then its values in the named columns, or else in all of them."""
         values = map(self.values, columns or self.cells)
-        return zip(self.row_numbers[self._good].tolist(), *values, strict=True)
+        return zip(self.good_row_numbers.tolist(), *values, strict=True)
 
     def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """The row's number, and its values in the columns that the file has."""

@@ -10,7 +10,7 @@ from functools import partial
 from typing import IO, Any
 
 from common.errors import Refusal
-from common.tables import limits
+from common import limits
 from common.tables.problems import file_error, quoted
 from common.tables.sheets import Sheet, too_many_rows
 
@@ -29,8 +29,8 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
     with _refusing_damage(name):
         # zipfile never unpacks more than a member declares, so the sum is a true bound.
         unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
-        if unpacked > limits.MAX_WORKBOOK_UNPACKED_BYTES:
-            most = limits.MAX_WORKBOOK_UNPACKED_BYTES >> 20
+        if unpacked > limits.WORKBOOK_UNPACKED_BYTES:
+            most = limits.WORKBOOK_UNPACKED_BYTES >> 20
             raise file_error(name, f"The workbook unpacks to over {most} MB. Save it as CSV.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
@@ -62,11 +62,11 @@ def _rows(sheet: Any, name: str) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs declare a size that cuts the table short
     with _refusing_damage(name):
         for number, cells in enumerate(sheet.iter_rows(), 1):
-            if number > limits.MAX_TABLE_ROWS + 1:
-                raise too_many_rows(name, limits.MAX_TABLE_ROWS)
+            if number > limits.TABLE_ROWS + 1:
+                raise too_many_rows(name, limits.TABLE_ROWS)
             if number > _MOST_ROWS:
                 raise ValueError("past the last row of a sheet")
-            yield [_text(cell) for cell in cells[: limits.MAX_TABLE_COLUMNS + 1]]
+            yield [_text(cell) for cell in cells[: limits.TABLE_COLUMNS + 1]]
 
 
 def _text(cell: Any) -> str:

@@ -6,8 +6,9 @@ from django.utils import timezone
 
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.scenarios.files import read_scenario
-from allocation.scenarios.loading import load_scenario
+from allocation.scenarios.loading import TABLES, load_scenario
 from allocation.tables.rebuild import rebuild_now
+from allocation.tables.schedule import current_build
 from common import commands
 from common.progress import progress
 
@@ -20,7 +21,19 @@ class Command(commands.Command):
         parser.add_argument("--policy", choices=LIVE_POLICIES, help="default: the carrier's")
 
     def handle(self, *args: Any, **options: Any) -> str:
-        load_scenario(read_scenario(options["folder"]), at=timezone.now(), policy=options["policy"])
-        with progress("Building the tables", 100) as advance:
-            build = rebuild_now(at=timezone.now(), advance=advance)
+        with progress("Reading the files", len(TABLES)) as advance:
+            scenario = read_scenario(options["folder"], advance=advance)
+        with progress("Importing", len(TABLES)) as advance:
+            outcomes = load_scenario(
+                scenario, at=timezone.now(), policy=options["policy"], advance=advance
+            )
+        for name, outcome in outcomes.items():
+            self.stdout.write(f"{name}: {outcome.summary(done=True)}.")
+            for note in outcome.notes:
+                self.stdout.write(f"  {note}")
+
+        build = current_build(at=timezone.now())
+        if build is None or any(outcome.changes for outcome in outcomes.values()):
+            with progress("Building the tables", 100) as advance:
+                build = rebuild_now(at=timezone.now(), advance=advance)
         return f"{build} is serving: {build.policy}, for {build.customers:,} customers."

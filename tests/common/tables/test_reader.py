@@ -110,14 +110,14 @@ def test_a_repeated_row_is_skipped_and_a_contradiction_is_refused():
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     path = tmp_path / "huge.csv"
     with path.open("wb") as out:
-        out.truncate(limits.MAX_TABLE_BYTES + 1)
+        out.truncate(limits.TABLE_BYTES + 1)
     with pytest.raises(TableError, match="larger than 1,024 MB"):
         names(path)
 
 
 @pytest.mark.parametrize("save", [saved, workbook])
 def test_rows_are_taken_up_to_the_limit_and_no_further(monkeypatch, save):
-    monkeypatch.setattr(limits, "MAX_TABLE_ROWS", 3)
+    monkeypatch.setattr(limits, "TABLE_ROWS", 3)
     assert len(names(save([["id", "name"], *[["1", "a"]] * 3]))) == 3
     with pytest.raises(TableError, match="more than 3 rows"):
         names(save([["id", "name"], *[["1", "a"]] * 4]))
@@ -125,13 +125,13 @@ def test_rows_are_taken_up_to_the_limit_and_no_further(monkeypatch, save):
 
 def test_an_endless_line_or_header_is_refused():
     with pytest.raises(TableError, match="row 2: The row is longer than"):
-        names(b"id,name\n" + b"," * (limits.MAX_TABLE_LINE_CHARACTERS * 2))
+        names(b"id,name\n" + b"," * (limits.TABLE_LINE_CHARACTERS * 2))
     with pytest.raises(TableError, match="more than 500 columns"):
-        names(b"id,name" + b",x" * limits.MAX_TABLE_COLUMNS)
+        names(b"id,name" + b",x" * limits.TABLE_COLUMNS)
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_UNPACKED_BYTES", 1 << 20)
+    monkeypatch.setattr(limits, "WORKBOOK_UNPACKED_BYTES", 1 << 20)
     content = io.BytesIO(workbook([["id", "name"], [1, "a"]]))
     assert names(content) == ["a"]
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:

@@ -1,0 +1,130 @@
+"""The promises that hold for each table alike."""
+
+import pytest
+from django.db import transaction
+
+from advertisers.models import Campaign
+from allocation.imports.bids import CampaignBids
+from allocation.imports.registry import IMPORTERS
+from common import limits, revisions
+from common.models import Change
+from common.tables.writer import csv_chunks
+from tests import factories
+from tests.importing import TABLES, counts, everything, exported, faults, load
+from tests.table_forms import cases, grid, in_form
+
+each_table = pytest.mark.parametrize("table", IMPORTERS)
+
+
+def unchanged(content):
+    return {"keep": len(grid(content)) - 1}
+
+
+def load_up_to(table):
+    for earlier in list(TABLES)[: list(TABLES).index(table)]:
+        load(earlier, TABLES[earlier])
+
+
+@each_table
+def test_each_form_of_a_table_holds_what_the_clean_file_stored(world, table):
+    forms = [form for _, form in cases({table: TABLES[table]})]
+    results = {form: counts(load(table, in_form(TABLES[table], form), dry=True)) for form in forms}
+    assert results == dict.fromkeys(forms, unchanged(TABLES[table]))
+
+
+def test_each_form_of_one_campaigns_bids_holds_what_the_clean_file_stored(world):
+    bids = CampaignBids(Campaign.objects.get(external_id="05"))
+    clean = exported(bids)
+    forms = [form for _, form in cases({"bids": clean})]
+    results = {form: counts(load(bids, in_form(clean, form), dry=True)) for form in forms}
+    assert results == {form: {"keep": 2} for form in forms}
+
+
+@each_table
+def test_ids_that_lost_their_zeros_are_the_stored_ones(world, table):
+    rows = [
+        [cell.lstrip("0") if cell.isdigit() else cell for cell in row]
+        for row in grid(TABLES[table])
+    ]
+    content = "".join(csv_chunks(rows[0], rows[1:], guard=False))
+    assert grid(content) != grid(TABLES[table])
+    assert counts(load(table, content)) == unchanged(content)
+
+
+@each_table
+def test_a_preview_counts_what_the_import_then_does_and_writes_nothing(carrier, table):
+    load_up_to(table)
+    before = everything(), Change.objects.count()
+    preview = load(table, TABLES[table], dry=True)
+    assert preview.counts["add"]
+    assert (everything(), Change.objects.count()) == before
+    assert load(table, TABLES[table]) == preview
+    assert exported(table) != before[0][table]
+
+
+@each_table
+def test_a_second_import_changes_nothing(world, table):
+    before = everything(), Change.objects.count(), revisions.current()
+    assert counts(load(table, TABLES[table])) == unchanged(TABLES[table])
+    assert (everything(), Change.objects.count(), revisions.current()) == before
+
+
+@each_table
+def test_one_bad_row_refuses_the_file_unless_bad_rows_are_to_be_skipped(carrier, table):
+    load_up_to(table)
+    before, last = everything(), len(grid(TABLES[table])) + 1
+    content = TABLES[table] + "\n,x"
+    assert {row for row, _ in faults(table, content)} == {last}
+    assert everything() == before
+
+    outcome = load(table, content, skip_bad_rows=True)
+    assert outcome.counts["skip"] == 1
+    assert any(f"row {last}" in note for note in outcome.notes)
+    assert counts(load(table, TABLES[table])) == unchanged(TABLES[table])
+
+
+@each_table
+def test_a_repeated_row_is_reported_and_skipped(world, table):
+    outcome = load(table, TABLES[table] + "\n" + TABLES[table].splitlines()[1])
+    assert counts(outcome) == unchanged(TABLES[table]) | {"skip": 1}
+    assert outcome.notes or outcome.examples
+
+
+@each_table
+def test_an_export_imports_again_unchanged(world, table):
+    square = [[[-74, 40.7], [-73.9, 40.7], [-73.9, 40.8], [-74, 40.7]]]
+    factories.place(name="=1+1", boundary={"type": "Polygon", "coordinates": square})
+    factories.place(name="Two  spaces", timezone="America/Chicago", active=False, radius_m=1.234)
+    campaign = factories.campaign(bid="1.234", advertiser=factories.advertiser(status="pending"))
+    campaign.bids.create(amount=1, category="Ferry", within_m=500, days=0b0010101)
+    factories.store(advertiser=campaign.advertiser, name="@home")
+    factories.customer(location_consent=False, interests=["a b", "c"], market_area="-North")
+    content = exported(table)
+    assert counts(load(table, content)) == unchanged(content)
+
+
+def test_exports_rebuild_the_same_carrier_elsewhere(carrier):
+    with transaction.atomic():
+        for table, content in TABLES.items():
+            load(table, content)
+        exports = everything()
+        transaction.set_rollback(True)
+    for table, content in exports.items():
+        load(table, content)
+    assert everything() == exports
+
+
+def test_the_templates_import_as_they_are(carrier):
+    for table, importer in IMPORTERS.items():
+        outcome = load(table, "".join(csv_chunks(importer.header, importer.template_rows())))
+        assert counts(outcome) in ({"add": 1}, {"keep": 1}), table
+
+
+@each_table
+def test_a_header_alone_changes_nothing(world, table):
+    assert counts(load(table, TABLES[table].splitlines()[0])) == {}
+
+
+def test_a_catalog_past_its_limit_is_refused(carrier):
+    content = TABLES["plans"] + "\n3,Plus,5,1,," * limits.CATALOG_ROWS
+    assert "more than 200,000 rows" in faults("plans", content)[None, ""]

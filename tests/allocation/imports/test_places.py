@@ -1,0 +1,93 @@
+import json
+
+import pytest
+
+from allocation.imports.places import geojson_chunks
+from common import limits
+from places.models import Place
+from tests.importing import TABLES, counts, exported, faults, load
+
+pytestmark = pytest.mark.usefixtures("carrier")
+
+OUTLINE = [[-74.0, 40.7], [-73.9, 40.7], [-73.9, 40.8], [-74.0, 40.8], [-74.0, 40.7]]
+HOLE = [[-73.96, 40.74], [-73.96, 40.76], [-73.94, 40.76], [-73.94, 40.74], [-73.96, 40.74]]
+POLYGON = {"type": "Polygon", "coordinates": [OUTLINE, HOLE]}
+POINT = {"type": "Point", "coordinates": [-73.98, 40.75]}
+
+
+def collection(*features):
+    listed = [{"type": "Feature", "geometry": shape, "properties": own} for shape, own in features]
+    return json.dumps({"type": "FeatureCollection", "features": listed})
+
+
+DISTRICTS = collection(
+    (POLYGON, {"OBJECTID": 1, "BoroName": "Queens", "AreaCode": "Q1", "AreaName": "Astoria"}),
+    (POINT, {"OBJECTID": 2, "BoroName": "Queens", "AreaCode": "Q2", "AreaName": "Corona"}),
+)
+
+
+def stored(*fields):
+    return list(Place.objects.order_by("pk").values_list(*fields))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_geojson_is_imported_under_its_own_property_names(encoding):
+    outcome = load("places", DISTRICTS.encode(encoding))
+    assert stored("external_id", "name", "radius_m") == [
+        ("Q1", "Astoria", None),
+        ("Q2", "Corona", 100),
+    ]
+    assert len(Place.objects.get(external_id="Q1").boundary["coordinates"]) == 2
+    assert 'place_id is read from "AreaCode".' in outcome.notes
+    assert "Points with no radius_m get 100 m: 1." in outcome.notes
+    assert counts(load("places", DISTRICTS)) == {"keep": 2}
+
+
+def test_the_sender_can_say_which_property_is_which_column():
+    load("places", DISTRICTS, headers={"place_id": "objectid", "market_area": "BoroName"})
+    assert stored("external_id", "market_area") == [("1", "Queens"), ("2", "Queens")]
+    assert "Boro" in faults("places", DISTRICTS, headers={"name": "Boro"})[None, ""]
+
+
+def test_the_sender_can_say_which_header_is_which_column():
+    content = "Code,Title,Name,lat,lon,radius\nm,Big Mall,Mall,40.75,-73.98,300"
+    load("places", content, headers={"place_id": "Code", "name": "Title", "category": "Name"})
+    assert stored("external_id", "name", "category") == [("m", "Big Mall", "Mall")]
+
+
+def test_features_with_no_properties_are_named_after_their_file():
+    load("places", collection((POLYGON, None), (POINT, {"radius": 40.5})))
+    assert stored("external_id", "radius_m") == [("file-1", None), ("file-2", 40.5)]
+
+
+def test_a_bad_geometry_is_named_with_its_feature_and_the_rest_can_go_on():
+    line = {"type": "LineString", "coordinates": OUTLINE}
+    swapped = {"type": "Point", "coordinates": [40.75, -73.98]}
+    content = collection(*((shape, {}) for shape in (POLYGON, line, None, swapped)))
+    assert faults("places", content).keys() == {(2, "geometry"), (3, "geometry"), (4, "latitude")}
+    assert counts(load("places", content, skip_bad_rows=True)) == {"add": 1, "skip": 3}
+
+
+def test_a_geojson_export_holds_everything():
+    load("places", TABLES["places"])
+    load("places", DISTRICTS)
+    Place.objects.filter(external_id="Q1").update(active=False, timezone="America/Chicago")
+    table, content = exported("places"), "".join(geojson_chunks())
+    assert counts(load("places", content)) == {"keep": 4}
+    Place.objects.all().delete()
+    load("places", content)
+    assert (exported("places"), "".join(geojson_chunks())) == (table, content)
+
+
+def test_a_table_can_edit_a_polygon_but_not_make_one():
+    load("places", DISTRICTS)
+    header = "place_id,name,category,latitude,longitude,radius_m\n"
+    load("places", header + "Q1,Astoria,Park,40.71,-73.95,")
+    assert Place.objects.get(category="Park").boundary
+    assert faults("places", header + "Q9,New,Park,40.71,-73.95,").keys() == {(2, "radius_m")}
+
+
+def test_geojson_that_is_broken_or_past_the_limit_is_refused(monkeypatch):
+    assert "not JSON" in faults("places", DISTRICTS[:-5])[None, ""]
+    monkeypatch.setattr(limits, "GEOJSON_BYTES", len(DISTRICTS) - 1)
+    assert "larger than" in faults("places", DISTRICTS)[None, ""]
