@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.sweep import Sweep, sweep
@@ -15,6 +16,7 @@ _PRICED_OUT = 4.0  # the price of an empty budget
 _MOST_SWEEPS = 600
 _SAMPLE_ABOVE = 40_000  # customers
 _SAMPLE_STRIDE = 11  # a prime, so as not to fall in step with a pattern in their order
+_LIBRARIES = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -88,5 +90,7 @@ def _newton_step(problem: Problem, swept: Sweep, reach: float) -> Floats:
         free = start + np.flatnonzero(excess[start : start + block])
         curvature = swept.curvature[np.ix_(free, free - start)]
         damping = (np.abs(excess[free]) + 1e-4 * swept.softness * problem.budget[free]) / reach
-        prices[free] += np.linalg.solve(curvature + np.diag(damping), excess[free])
+        # BLAS's own threads would go on spinning afterwards, on the cores that the sweep needs.
+        with _LIBRARIES.limit(limits=1, user_api="blas"):
+            prices[free] += np.linalg.solve(curvature + np.diag(damping), excess[free])
     return np.maximum(prices, 0)
