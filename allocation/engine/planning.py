@@ -78,7 +78,6 @@ class Survey:
     prices: dict[int, float] = field(default_factory=dict)  # by campaign id
     expected_spend: dict[int, float] = field(default_factory=dict)  # to the month's end
     expected_queries: Sequence[float] = ()  # for today and each later day of the month
-    lp_bound: float | None = None  # of the expectation LP, from now to the month's end
 
 
 class Planner(Protocol):

@@ -78,10 +78,16 @@ class TableBuild(models.Model):
 
 
 class BuildStep(models.Model):
-    """Work that is due: a build's survey, or a shard of its customers. Deleted once it is done."""
+    """Work that is due. It is deleted once it is done."""
+
+    class Kind(models.TextChoices):
+        SURVEY = "survey"
+        BOUND = "bound"
+        SHARD = "shard"
 
     build = models.ForeignKey(TableBuild, models.CASCADE, related_name="steps")
-    # A shard's ids, both included. The survey has none.
+    kind = models.CharField(max_length=6, choices=Kind, default=Kind.SURVEY)
+    # A shard's ids, both included.
     first_customer = models.BigIntegerField(null=True)
     last_customer = models.BigIntegerField(null=True)
     attempts = models.PositiveSmallIntegerField(default=0)

@@ -1,20 +1,18 @@
 """Customers and their visits, streamed out of PostgreSQL a shard at a time."""
 
-import io
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from django.db import connection
+from django.db import connection, transaction
 
 from allocation.engine.bids import ANY, Audience
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import Ints, Market, Population, Visits
-from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
 from common.months import month_of
 from customers.models import Plan
 from customers.models.customer import REACHABLE_SQL
@@ -32,32 +30,33 @@ class Census(NamedTuple):
 
 
 def take_census() -> Census:
-    rows = _copy_out(
-        f"""
-        SELECT min(id), count(*) FROM (
-            SELECT id, (row_number() OVER (ORDER BY id) - 1) / %(size)s AS shard
-            FROM customers_customer c WHERE {REACHABLE_SQL}
-        ) numbered GROUP BY shard ORDER BY 1
-        """,
-        {"size": SHARD_SIZE},
-        columns=2,
-    )
-    firsts, counts = (column.tolist() for column in rows)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"""
+            SELECT min(id), count(*) FROM (
+                SELECT id, (row_number() OVER (ORDER BY id) - 1) / %s AS shard
+                FROM customers_customer c WHERE {REACHABLE_SQL}
+            ) numbered GROUP BY shard ORDER BY 1
+            """,
+            [SHARD_SIZE],
+        )
+        shards = cursor.fetchall()
+    firsts = [first for first, _ in shards]
     lasts = [first - 1 for first in firsts[1:]] + [_LARGEST_ID]
-    return Census(sum(counts), list(zip(firsts, lasts, strict=False)))
+    return Census(sum(count for _, count in shards), list(zip(firsts, lasts, strict=False)))
 
 
 def read_sample(market: Market, history_days: int, customers: int) -> Population:
     """Much the same customers each night, so that the last prices are a good start."""
     if customers <= SAMPLE_SIZE:
         return read_shard(market, history_days, 0, _LARGEST_ID)
-    (ids,) = _copy_out(
-        f"""
-        SELECT id FROM customers_customer c WHERE {REACHABLE_SQL}
-        ORDER BY hashint8(id) LIMIT %(size)s
-        """,
+    (ids,) = _columns(
+        ["int8send(id)"],
+        f"""(
+            SELECT id FROM customers_customer c WHERE {REACHABLE_SQL}
+            ORDER BY hashint8(id) LIMIT %(size)s
+        ) sample""",
         {"size": SAMPLE_SIZE},
-        columns=1,
     )
     sample = _read(market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())})
     return replace(sample, share=max(len(sample.ids), 1) / customers)
@@ -71,18 +70,18 @@ def read_shard(market: Market, history_days: int, first: int, last: int) -> Popu
 def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]) -> Population:
     """`chosen` is SQL that follows a customer's id, with its parameters in `values`."""
     now = datetime.fromtimestamp(market.now, UTC)
-    ids, plan_ids, sent, ages = _copy_out(
+    facts = ("c.id", PLAN_ID_SQL.format(month="%(month)s"), "u.sent", "c.age_band")
+    columns = _columns(
+        [f"int8send(COALESCE({fact}, 0))" for fact in facts],
         f"""
-        SELECT c.id, {PLAN_ID_SQL.format(month="%(month)s")}::bigint,
-               COALESCE(u.sent, 0)::bigint, COALESCE(c.age_band, 0)::bigint
-        FROM customers_customer c
-        LEFT JOIN customers_usage u
+        customers_customer c LEFT JOIN customers_usage u
             ON u.customer_id = c.id AND u.month = %(month)s AND u.customer_id {chosen}
-        WHERE c.id {chosen} AND {REACHABLE_SQL} ORDER BY c.id
+        WHERE c.id {chosen} AND {REACHABLE_SQL}
         """,
         values | {"month": month_of(now, ZoneInfo(market.timezone))},
-        columns=4,
     )
+    by_id = np.argsort(columns[0])
+    ids, plan_ids, sent, ages = (column[by_id] for column in columns)
     plans = Plan.objects.order_by("pk").values_list("pk", *PlanLimits._fields)
     plan = np.searchsorted([row[0] for row in plans], plan_ids)
     limits = [PlanLimits(*row[1:]) for row in plans]
@@ -103,13 +102,13 @@ def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]
 def _audiences(
     market: Market, ids: Ints, ages: Ints, chosen: str, values: dict[str, Any]
 ) -> tuple[list[Audience], Ints]:
-    members, segments = _copy_out(
+    members, segments = _columns(
+        ["int8send(customer_id)", "int8send(segment_id)"],
         f"""
-        SELECT customer_id, segment_id FROM customers_membership
+        customers_membership
         WHERE customer_id {chosen} AND segment_id = ANY(%(named)s::bigint[])
         """,
         values | {"named": list({rule.segment for rule in market.bids.rules} - {ANY})},
-        columns=2,
     )
     joined = defaultdict(list)
     for member, segment in zip(members.tolist(), segments.tolist(), strict=True):
@@ -123,14 +122,15 @@ def _audiences(
 
 
 def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> Visits:
-    customer_ids, place_ids, microseconds = _copy_out(
+    customer_ids, place_ids, microseconds = _columns(
+        ["int8send(customer_id)", "int8send(place_id)", "timestamptz_send(at)"],
         f"""
-        SELECT customer_id, place_id, at FROM customers_visit
+        customers_visit
         WHERE customer_id {chosen} AND at >= %(since)s AND at < %(now)s
           AND slot > %(since)s - interval '24 hours' AND slot < %(now)s
+        GROUP BY tableoid  -- a row for each week, since a row may hold only 1 GB
         """,
         values,
-        columns=3,
     )
     customer, place = _positions(ids, customer_ids), _positions(market.place_ids, place_ids)
     known = (customer >= 0) & (place >= 0)
@@ -150,12 +150,16 @@ def _positions(ascending: Ints, wanted: Ints) -> Ints:
     return np.where(ascending[found] == wanted, found, -1)
 
 
-def _copy_out(query: str, values: Mapping[str, Any], *, columns: int) -> list[Ints]:
-    """The columns of a query. Each must be a bigint or a timestamp, and never null."""
-    buffer = io.BytesIO()
-    with connection.cursor() as cursor, connection.wrap_database_errors:
-        cursor.copy_expert(b"COPY (%b) TO STDOUT BINARY" % cursor.mogrify(query, values), buffer)
-    field = np.dtype([("length", ">i4"), ("value", ">i8")])
-    row = np.dtype([("count", ">i2"), ("fields", field, (columns,))])
-    rows = np.frombuffer(buffer.getbuffer()[len(COPY_HEADER) : -len(COPY_TRAILER)], row)
-    return [rows["fields"]["value"][:, n].astype(np.int64) for n in range(columns)]
+def _columns(expressions: Sequence[str], source: str, values: Mapping[str, Any]) -> list[Ints]:
+    """Each expression gives eight bytes for a row, and is never null. Rows come in any order.
+
+    Having the server pack each column costs both sides far less than a message for each row.
+    """
+    packed = ", ".join(f"string_agg({expression}, '')" for expression in expressions)
+    with transaction.atomic(), connection.cursor() as cursor:
+        # The server's other cores are for the live decisions.
+        cursor.execute("SET LOCAL max_parallel_workers_per_gather = 0")
+        cursor.execute(f"SELECT {packed} FROM {source}", values)
+        groups = cursor.fetchall()
+    columns = (b"".join(group[n] or b"" for group in groups) for n in range(len(expressions)))
+    return [np.frombuffer(column, ">i8").astype(np.int64) for column in columns]

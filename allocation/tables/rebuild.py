@@ -96,9 +96,12 @@ def _attempt(step: BuildStep) -> int:
     with connection.cursor() as cursor:
         cursor.execute(_KEEP_ALIVE)
     try:
-        if step.first_customer is None or step.last_customer is None:
+        if step.kind == BuildStep.Kind.SURVEY:
             return steps.survey(step)
-        steps.fill(step, step.first_customer, step.last_customer)
+        if step.kind == BuildStep.Kind.BOUND:
+            steps.bound(step)
+        else:
+            steps.fill(step)
     except Exception as error:
         if isinstance(error, InterfaceError | OperationalError) and not connection.is_usable():
             raise  # the build is not at fault, and the step is still due

@@ -1,4 +1,4 @@
-"""The steps of a build: one survey, then a shard after another, in any order and on any machine.
+"""The steps of a build: one survey, then the bound and the shards, in any order and anywhere.
 
 Each step commits its results together with the deletion of its own row, so it counts exactly once.
 """
@@ -19,15 +19,13 @@ from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common import revisions
 
+Kind = BuildStep.Kind
 Status = TableBuild.Status
 _RECORDS_KEPT = timedelta(days=400)  # for reports, of prices and bounds but not of customers
 
 
 def survey(step: BuildStep) -> int:
-    """Settle what all customers share, and queue their shards. Returns how many there are."""
-    # Imported late, like the planners: a web worker never needs numba.
-    from allocation.engine.paper.expectation import with_bound
-
+    """Settle what all customers share, and queue the other steps. Returns how many there are."""
     current = revisions.current()
     catalog = current_catalog(current)
     policy = catalog.carrier.policy
@@ -42,14 +40,16 @@ def survey(step: BuildStep) -> int:
     snapshot = to_snapshot(read_market(catalog, at))
     market, planner = from_snapshot(snapshot), load_planner(policy)
     census = population.take_census()
-    history_days = planner.history_days if planner else HISTORY_DAYS
-    sample = population.read_sample(market, history_days, census.customers)
 
     found, shards = Survey(summary=b""), []
-    if census.customers:
-        if planner:
-            found, shards = planner.survey(market, sample, _last_summary(policy)), census.shards
-        found = with_bound(found, market, sample)
+    if planner and census.customers:
+        sample = population.read_sample(market, planner.history_days, census.customers)
+        found, shards = planner.survey(market, sample, _last_summary(policy)), census.shards
+    following = [BuildStep(build_id=step.build_id, kind=Kind.BOUND)] if census.customers else []
+    following += [
+        BuildStep(build_id=step.build_id, kind=Kind.SHARD, first_customer=first, last_customer=last)
+        for first, last in shards
+    ]
 
     with transaction.atomic():
         if not _finish(step):
@@ -62,23 +62,33 @@ def survey(step: BuildStep) -> int:
             summary=found.summary or None,
             prices=found.prices,
             expected_spend=found.expected_spend,
-            expected_queries=list(found.expected_queries),
-            lp_bound=found.lp_bound,
         )
         storage.make_room(step.build_id)
-        BuildStep.objects.bulk_create(
-            BuildStep(build_id=step.build_id, first_customer=first, last_customer=last)
-            for first, last in shards
-        )
+        BuildStep.objects.bulk_create(following)
         _serve_if_complete(step)
-    return len(shards)
+    return len(following)
 
 
-def fill(step: BuildStep, first_customer: int, last_customer: int) -> None:
+def bound(step: BuildStep) -> None:
+    """The forecast and its LP's optimum. Only reports need them, so no shard waits for this."""
+    # Imported late, like the planners: a web worker never needs numba.
+    from allocation.engine.paper.expectation import expect
+
+    _, market, _ = _surveyed(step.build_id)
+    customers = TableBuild.objects.values_list("customers", flat=True).get(pk=step.build_id)
+    expected = expect(market, population.read_sample(market, HISTORY_DAYS, customers))
+    with transaction.atomic():
+        if _finish(step):
+            _open_build(step).update(lp_bound=expected.revenue, expected_queries=expected.queries)
+            _serve_if_complete(step)
+
+
+def fill(step: BuildStep) -> None:
     policy, market, found = _surveyed(step.build_id)
     planner = load_planner(policy)
-    assert planner is not None
-    shard = population.read_shard(market, planner.history_days, first_customer, last_customer)
+    first, last = step.first_customer, step.last_customer
+    assert planner is not None and first is not None and last is not None
+    shard = population.read_shard(market, planner.history_days, first, last)
     rows = planner.fill(market, found, shard) if len(shard.ids) else []
     with transaction.atomic():
         if _finish(step):
@@ -107,7 +117,8 @@ def _finish(step: BuildStep) -> bool:
 
 
 def _serve_if_complete(step: BuildStep) -> None:
-    complete = _open_build(step).filter(shards_done=F("shards"))
+    """The caller has updated the build's row, so of two last steps the second sees the first."""
+    complete = _open_build(step).exclude(pk__in=BuildStep.objects.values("build"))
     if as_of := complete.values_list("as_of", flat=True).first():
         storage.analyse(step.build_id)
         TableBuild.objects.filter(status=Status.SERVING).update(status=Status.RETIRED, summary=None)
@@ -129,7 +140,5 @@ def _surveyed(build_id: int) -> tuple[str, Market, Survey]:
         workings=bytes(build.workings or b""),
         prices={int(campaign): price for campaign, price in build.prices.items()},
         expected_spend={int(campaign): spend for campaign, spend in build.expected_spend.items()},
-        expected_queries=build.expected_queries,
-        lp_bound=build.lp_bound,
     )
     return build.policy, from_snapshot(bytes(build.market or b"")), found

@@ -1,6 +1,6 @@
 """The expectation LP of a forecast, from now to the month's end."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +8,16 @@ from allocation.engine.clock import midnights
 from allocation.engine.forecast import Forecast, learn, predict
 from allocation.engine.lp.prices import find_prices
 from allocation.engine.lp.problem import BidLists, Problem, offsets, owners
-from allocation.engine.planning import Floats, Ints, Market, Population, Survey
+from allocation.engine.planning import Floats, Ints, Market, Population
 
 GAP = 1e-3
 _CROWD_QUERIES = 64
 _GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
+
+
+class Expected(NamedTuple):
+    revenue: float  # the most that any policy can expect, if the forecast is right (Lemma 1)
+    queries: list[float]  # for today and each later day of the month
 
 
 def expectation_lp(market: Market, forecast: Forecast, population: Population) -> Problem:
@@ -46,13 +51,12 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
     )
 
 
-def with_bound(survey: Survey, market: Market, sample: Population) -> Survey:
-    """Add what any policy can at most expect from now on, if the forecast is right (Lemma 1)."""
+def expect(market: Market, sample: Population) -> Expected:
+    """From now to the month's end, for all the customers whom the sample stands for."""
     forecast = predict(market, learn(market, sample), sample)
-    return replace(
-        survey,
-        lp_bound=find_prices(expectation_lp(market, forecast, sample), GAP).bound / sample.share,
-        expected_queries=(forecast.daily_queries(market.timezone) / sample.share).tolist(),
+    return Expected(
+        revenue=find_prices(expectation_lp(market, forecast, sample), GAP).bound / sample.share,
+        queries=(forecast.daily_queries(market.timezone) / sample.share).tolist(),
     )
 
 

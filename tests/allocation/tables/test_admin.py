@@ -36,7 +36,7 @@ def test_a_link_or_a_reader_cannot_start_a_build(town, admin_client, client, dja
 
 def test_progress_shows_until_the_build_ends_and_then_reloads_the_page(town, admin_client):
     queue_build(at=NOON, cause="request")
-    take_step(), take_step()
+    take_step(), take_step(), take_step()
     url = reverse("admin:allocation_rebuild_progress")
     assert "has filled 1 of 3 shards" in admin_client.get(url).text
     take_step(), take_step()

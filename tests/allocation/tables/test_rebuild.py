@@ -42,7 +42,7 @@ def test_a_build_serves_a_row_for_each_customer_and_a_price_for_each_campaign(to
     steps_shown = []
     build = rebuild_now(at=NOON, advance=steps_shown.append)
     assert (build.status, build.customers, build.shards_done) == ("serving", 9, 3)
-    assert steps_shown == [10, 30, 30, 30]
+    assert steps_shown == [10, 0, 30, 30, 30]
     assert served().build_id == build.pk
     assert sorted(served().rows(town.ids)) == town.ids
     # 36 slots: the keen campaign can pay for 5, and the other 31 go for 0.20.
@@ -108,7 +108,7 @@ def test_the_market_holds_each_campaigns_own_days_and_survives_its_snapshot(town
 def test_the_old_build_serves_until_the_last_shard_of_the_new_and_is_then_cleared_out(town):
     old = rebuild_now(at=NOON)
     new = queue_build(at=NOON, cause="request")
-    for _ in range(4):
+    for _ in range(5):
         assert served().build_id == old.pk
         assert len(served().rows(town.ids)) == 9
         take_step()
@@ -132,12 +132,23 @@ def test_a_failed_build_says_why_and_leaves_the_last_good_one_serving(town, monk
 def test_a_step_that_is_done_twice_counts_once(town):
     build = queue_build(at=NOON, cause="request")
     survey = BuildStep.objects.get()
-    assert (steps.survey(survey), steps.survey(survey)) == (3, 0)
-    shard = rebuild.steps_due().first()
+    assert (steps.survey(survey), steps.survey(survey)) == (4, 0)
+    shard = rebuild.steps_due().last()
     for _ in range(2):
-        steps.fill(shard, shard.first_customer, shard.last_customer)
+        steps.fill(shard)
     build.refresh_from_db()
     assert (build.shards_done, CustomerTable.objects.count()) == (1, 3)
+
+
+def test_a_build_whose_shards_end_first_serves_once_it_has_its_bound(town):
+    build = queue_build(at=NOON, cause="request")
+    take_step()
+    bound, *shards = rebuild.steps_due()
+    for shard in shards:
+        steps.fill(shard)
+    assert served().build_id is None
+    steps.bound(bound)
+    assert served().build_id == build.pk
 
 
 def test_a_step_that_keeps_killing_its_worker_fails_the_build(town):

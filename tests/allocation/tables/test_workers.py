@@ -68,7 +68,7 @@ def test_two_workers_and_doubled_tasks_make_one_whole_build(town, start_worker):
 
 def test_the_sweep_has_a_killed_workers_shard_done_again(town, start_worker):
     build = rebuild.queue_build(at=NOON, cause="request")
-    rebuild.take_step()
+    rebuild.take_step(), rebuild.take_step()  # the survey and the bound
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("LOCK customers_usage")  # stops the worker in the middle of a shard
         tasks.work.delay()
