@@ -39,6 +39,8 @@ _SECONDS_BETWEEN_RUNS = {
     "allocation.redemptions.tasks.reassess_stores": 600,
     "allocation.redemptions.tasks.tidy": 3600,
     "allocation.imports.tasks.sweep": 30,
+    "allocation.decisions.tasks.refund_undelivered": 10,
+    "allocation.decisions.tasks.rotate_log": 3600,
     "allocation.reports.tasks.refresh_totals": 15,
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,

@@ -1,0 +1,59 @@
+"""Late is lost: an ad whose text never arrived gives back its charge and its slot, once."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import F
+
+from advertisers import budgets, ledger
+from advertisers.models import LedgerEntry
+from allocation.decisions.models import Ad
+from common.money import to_micros
+from customers.models import Customer, Usage
+from messaging import claims, outbox
+
+# Few enough that no decision waits long for a customer or a budget.
+_ADS_AT_ONCE = 200
+
+
+def refund_undelivered(*, at: datetime) -> int:
+    """Returns how many ads it refunded."""
+    claims.expire_late(at=at)
+    refunded = 0
+    while messages := outbox.undelivered_ads(_ADS_AT_ONCE):
+        refunded += _refund(messages, at)
+    return refunded
+
+
+@transaction.atomic
+def _refund(messages: Sequence[int], at: datetime) -> int:
+    month = ledger.open_month(at)
+    undelivered = Ad.objects.filter(message__in=messages)
+    customers = Customer.objects.filter(pk__in=undelivered.values("customer"))
+    list(customers.select_for_update(no_key=True).order_by("pk").values("pk"))
+
+    # An ad that was redeemed did arrive, whatever its receipt says.
+    redeemed = undelivered.filter(redemptions__isnull=False, redemptions__voided_at=None)
+    ads = list(undelivered.filter(refunded_at=None).exclude(pk__in=redeemed.values("pk")))
+    Ad.objects.filter(pk__in=[ad.pk for ad in ads]).update(refunded_at=at)
+    outbox.acknowledge(messages)
+
+    slots = Counter((ad.customer_id, ad.day.replace(day=1)) for ad in ads)
+    for (customer, ads_month), count in slots.items():
+        Usage.objects.filter(customer=customer, month=ads_month).update(sent=F("sent") - count)
+    budgets.give_back((ad.campaign_id, ad.day, to_micros(ad.charge + ad.surcharge)) for ad in ads)
+    LedgerEntry.objects.bulk_create(
+        LedgerEntry(
+            campaign_id=ad.campaign_id,
+            kind=LedgerEntry.Kind.REFUND,
+            amount=-(ad.charge + ad.surcharge),
+            ad_id=ad.pk,
+            budget_day=ad.day,
+            month=month,
+            at=at,
+        )
+        for ad in ads
+    )
+    return len(ads)
