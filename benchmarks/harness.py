@@ -1,14 +1,17 @@
 """What the benchmarks share: a throwaway home, the city, and a row of the table."""
 
+import atexit
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
+
+import django
 
 ROOT = Path(__file__).resolve().parent.parent
 CAMPAIGNS = 200
@@ -51,3 +54,13 @@ def adcell(*arguments: str, env: dict[str, str]) -> str:
     """Run a command to its end, and return what it printed."""
     command = [sys.executable, str(ROOT / "manage.py"), *arguments]
     return subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def enter_throwaway_home() -> None:
+    """Set Django up in a new home, which lasts as long as this process."""
+    home = ExitStack()
+    atexit.register(home.close)
+    env = home.enter_context(throwaway_home())
+    os.environ.clear()
+    os.environ.update(env, DJANGO_SETTINGS_MODULE="adcell_site.settings")
+    django.setup()

@@ -1,8 +1,9 @@
 """The web server."""
 
+import gc
 import os
 import socket
-from typing import Any
+from wsgiref.types import WSGIApplication
 
 from django.conf import settings
 from django.db import connections
@@ -25,15 +26,19 @@ def listen(host: str, port: int) -> socket.socket:
         raise Refusal("cannot_listen", detail) from None
 
 
-def run(descriptor: int) -> None:
+def run(application: WSGIApplication, *, descriptor: int) -> None:
     """Serve on a listening socket until stopped."""
+    # Imports every page now, so that workers share the memory and no request waits for it.
+    get_resolver().reverse_dict  # noqa: B018
     connections.close_all()
-    _Gunicorn(descriptor).run()
+    # The collector would walk all that was imported, and stall a request each time.
+    gc.freeze()
+    _Gunicorn(application, descriptor).run()
 
 
 class _Gunicorn(BaseApplication):
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+    def __init__(self, application: WSGIApplication, descriptor: int) -> None:
+        self._application, self._descriptor = application, descriptor
         super().__init__()
 
     def load_config(self) -> None:
@@ -42,19 +47,13 @@ class _Gunicorn(BaseApplication):
             "workers": settings.WEB_WORKERS,
             "worker_class": "gthread",
             "threads": _THREADS,
-            "preload_app": True,
             "keepalive": 30,
             "graceful_timeout": 4,
             "loglevel": "warning",
             "control_socket_disable": True,
         }
         for name, value in options.items():
-            if name in self.cfg.settings:
-                self.cfg.set(name, value)
+            self.cfg.set(name, value)
 
-    def load(self) -> Any:
-        from adcell_site.wsgi import application
-
-        # Imports every page now, so that workers share the memory and no request waits for it.
-        get_resolver().reverse_dict  # noqa: B018
-        return application
+    def load(self) -> WSGIApplication:
+        return self._application

@@ -1,6 +1,8 @@
 from argparse import SUPPRESS, ArgumentParser
 from typing import Any
 
+from django.core.servers.basehttp import get_internal_wsgi_application
+
 from adcell_site.processes import web
 from adcell_site.processes.ports import add_port_argument
 from common import commands
@@ -15,4 +17,5 @@ class Command(commands.Command):
         parser.add_argument("--fd", type=int, help=SUPPRESS)  # a socket from `serve`
 
     def handle(self, *args: Any, **options: Any) -> None:
-        web.run(options["fd"] or web.listen(options["host"], options["port"]).detach())
+        descriptor = options["fd"] or web.listen(options["host"], options["port"]).detach()
+        web.run(get_internal_wsgi_application(), descriptor=descriptor)
