@@ -16,8 +16,11 @@ from allocation.engine.policies import DEFAULT_POLICY, LIVE_POLICIES
 from benchmarks.harness import ROOT, Row, peak_bytes, report, say, throwaway_home
 
 HISTORY_DAYS = 14
-_ONE_THREAD = {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-_WORKER = ("celery", "--app", "adcell_site.celery", "--quiet", "worker", "--pool", "solo")
+_ONE_THREAD = {
+    "ADCELL_WORKER_PROCESSES": "1",
+    "NUMBA_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
 
 Env = dict[str, str]
 
@@ -44,7 +47,7 @@ def city_home(
 
 def rebuild(env: Env, *, workers: int) -> Rebuild:
     say(f"Rebuilding with {workers} worker(s)")
-    command = [sys.executable, "-m", *_WORKER]
+    command = [sys.executable, str(ROOT / "manage.py"), "worker"]
     started = [
         subprocess.Popen(command, env=env | _ONE_THREAD, stdout=sys.stderr) for _ in range(workers)
     ]

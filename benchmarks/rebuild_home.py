@@ -3,6 +3,8 @@
 import os
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 
 import django
@@ -31,11 +33,29 @@ def load(customers: int, history_days: int, policy: str) -> None:
     city = City(customers=customers, places=PLACES, campaigns=CAMPAIGNS)
     month = month_of(timezone.now(), city.zone)
     scenario = city.scenario(month=month, start=month - timedelta(history_days), end=month)
-    load_scenario(scenario, at=start_of(month, city.zone), simulated=True, policy=policy)
+    with _constraints_added_afterwards():
+        load_scenario(scenario, at=start_of(month, city.zone), simulated=True, policy=policy)
     # Autovacuum would do this by night, and must not be left to do it while we measure.
     with connection.cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")
         cursor.execute("CHECKPOINT")
+
+
+@contextmanager
+def _constraints_added_afterwards() -> Iterator[None]:
+    """Loading is not what is measured, and takes about half as long this way."""
+    with connection.cursor() as cursor:
+        cursor.execute("""
+            SELECT conrelid::regclass::text, conname, pg_get_constraintdef(oid) FROM pg_constraint
+            WHERE conrelid = 'customers_visit'::regclass AND contype = 'u'
+               OR conrelid::regclass::text LIKE 'customers%' AND contype = 'f' AND conparentid = 0
+        """)
+        constraints = cursor.fetchall()
+        for table, name, _ in constraints:
+            cursor.execute(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
+        yield
+        for table, name, definition in constraints:
+            cursor.execute(f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}")
 
 
 def rebuild() -> float:
