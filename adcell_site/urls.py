@@ -10,6 +10,8 @@ from common.api.errors import no_such_route
 
 _api: list[URLPattern | URLResolver] = [
     path("decisions/", DecisionsView.as_view(), name="api-decisions"),
+    path("", include("allocation.redemptions.api.urls")),
+    path("billing/", include("portals.billing")),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]

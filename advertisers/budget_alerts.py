@@ -28,7 +28,7 @@ def warn(*, at: datetime) -> None:
         if 100 * spending[campaign.pk] >= carrier.low_budget_percent * campaign.monthly_budget
         or _is_spent(campaign, spending[campaign.pk])
     }
-    written = Letter.objects.filter(occasion__in=due).values_list("occasion", flat=True)
+    written = Letter.objects.filter(occasion__in=list(due)).values_list("occasion", flat=True)
     for occasion in sorted(due.keys() - set(written)):
         campaign = due[occasion]
         subject, body = _wording(campaign, spending[campaign.pk], month, carrier.currency)

@@ -19,7 +19,7 @@ CSV_HEADER = ("invoice", "month", "campaign_id", "campaign", "item", "count", "a
 # ISO 4217. Other currencies have two decimal places.
 _WHOLE = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF"
 _THOUSANDTHS = "BHD IQD JOD KWD LYD OMR TND"
-_PLACES = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.split(), 3)
+DECIMAL_PLACES = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.split(), 3)
 
 
 def issue(month: date, *, carrier: Carrier, at: datetime) -> None:
@@ -52,7 +52,7 @@ def lines_so_far(advertiser: Advertiser, month: date) -> list[InvoiceLine]:
 
 
 def rounded(amount: Decimal, currency: str) -> Decimal:
-    coin = Decimal(1).scaleb(-_PLACES.get(currency, 2))
+    coin = Decimal(1).scaleb(-DECIMAL_PLACES.get(currency, 2))
     return amount.quantize(coin, ROUND_HALF_UP) + 0  # the addition turns -0 into 0
 
 

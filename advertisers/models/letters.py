@@ -2,21 +2,18 @@ from django.db import models
 
 
 class Letter(models.Model):
-    """An e-mail to an advertiser, queued in the transaction that it reports."""
+    """An e-mail to an advertiser. See `advertisers.letters`."""
 
-    to = models.JSONField(default=list)
-    occasion = models.CharField(max_length=100, unique=True, null=True, blank=True)
+    address = models.EmailField(default="")
+    occasion = models.CharField(max_length=100, null=True, blank=True)  # noqa: DJ001
     subject = models.TextField()
     body = models.TextField()
     created_at = models.DateTimeField()
-    sent_at = models.DateTimeField(null=True, blank=True)
+    due_at = models.DateTimeField(null=True, db_index=True, help_text="Null once sent or given up.")
+    sent_at = models.DateTimeField(null=True)
 
     class Meta:
-        indexes = [
-            models.Index(
-                fields=["created_at"], name="letter_queue", condition=models.Q(sent_at=None)
-            )
-        ]
+        constraints = [models.UniqueConstraint("occasion", "address", name="one_letter_each")]
 
     def __str__(self) -> str:
         return self.subject

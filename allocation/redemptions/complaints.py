@@ -98,7 +98,7 @@ def of_customer(customer: Customer) -> QuerySet[Complaint]:
 
 
 def erase(customer: Customer, *, at: datetime) -> None:
-    """Forget a customer's receipts and words. Verdicts stay, since a store's score rests on them."""
+    """Forget a customer's receipts and words. Verdicts stay, since scores rest on them."""
     theirs = Complaint.objects.filter(ad__customer=customer)
     Receipt.objects.filter(complaint__in=theirs).delete()
     theirs.filter(status=Complaint.Status.OPEN).update(

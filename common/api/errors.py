@@ -50,9 +50,9 @@ def _as_refusal(error: Exception) -> Refusal | None:
         case Refusal():
             return error
         case django.ValidationError():
-            return _invalid(serializers.as_serializer_error(error))
+            return invalid(serializers.as_serializer_error(error))
         case exceptions.ValidationError():
-            return _invalid(error.detail)
+            return invalid(error.detail)
         case exceptions.Throttled():
             return Refusal("too_many_requests", "Too many requests.", status=429, retry_after=1)
         case exceptions.APIException():
@@ -70,7 +70,7 @@ def _as_refusal(error: Exception) -> Refusal | None:
     return None
 
 
-def _invalid(detail: Any) -> Refusal:
+def invalid(detail: Any) -> Refusal:
     return Refusal("invalid", " ".join(_sentences(detail, "")))
 
 

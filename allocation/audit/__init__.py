@@ -1,0 +1,1 @@
+"""Recomputes every balance and counter from the ledgers, and names each that differs."""

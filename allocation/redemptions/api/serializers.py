@@ -1,0 +1,93 @@
+from decimal import Decimal
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field, extend_schema_serializer
+from rest_framework import serializers
+
+from allocation.decisions.models import Ad
+from allocation.redemptions import amounts, rules
+from allocation.redemptions.models import Redemption
+from common import limits, money
+from common.api.fields import MoneyField
+
+
+@extend_schema_field({"type": "string", "format": "decimal", "example": "12.50"})
+class _AmountField(serializers.Field[Decimal | None, Any, str, Any]):
+    """Leaves the judging to `amounts`, which has a code for each fault."""
+
+    def to_internal_value(self, data: Any) -> Decimal | None:
+        if type(data) in (int, float):
+            return Decimal(str(round(data, money.PLACES)))
+        return amounts.read(str(data))
+
+
+class AdNumberSerializer(serializers.Serializer[Any]):
+    ad_number = serializers.CharField(
+        max_length=100, help_text="In any case, with or without spaces and dashes."
+    )
+
+
+class PurchaseSerializer(AdNumberSerializer):
+    amount = _AmountField(required=False, allow_null=True, help_text="What the customer spent.")
+    receipt_reference = serializers.CharField(
+        required=False,
+        allow_blank=True,
+        max_length=limits.RECEIPT_REFERENCE_LENGTH,
+        help_text="The store's own, such as its receipt's number.",
+    )
+
+
+class OfflinePurchaseSerializer(PurchaseSerializer):
+    time = serializers.DateTimeField(
+        source="taken_at", help_text="With no offset, it is in the operator's time zone."
+    )
+
+
+@extend_schema_serializer(component_name="ValidAd")
+class AdSerializer(serializers.Serializer[Ad]):
+    valid = serializers.SerializerMethodField(help_text="Always true: any other is refused.")
+    ad_number = serializers.CharField(source="number")
+    campaign_id = serializers.CharField(source="campaign.external_id")
+    offer = serializers.CharField()
+    expires_at = serializers.DateTimeField()
+    fee = MoneyField(source="success_fee", help_text="What redeeming it will cost.")
+
+    def get_valid(self, ad: Ad) -> bool:
+        return True
+
+
+class RedemptionSerializer(serializers.Serializer[Redemption]):
+    confirmation_number = serializers.CharField(help_text="Give this to the customer.")
+    points = serializers.IntegerField()
+    fee = MoneyField()
+    ad_number = serializers.CharField(source="ad.number")
+    amount = MoneyField(allow_null=True)
+    receipt_reference = serializers.CharField(allow_blank=True)
+    channel = serializers.CharField(help_text="api, till, sms, offline, operator or complaint.")
+    time = serializers.DateTimeField(source="at")
+    voidable_until = serializers.SerializerMethodField()
+    voided_at = serializers.DateTimeField(allow_null=True)
+
+    @extend_schema_field(serializers.DateTimeField(allow_null=True))
+    def get_voidable_until(self, redemption: Redemption) -> str | None:
+        until = rules.voidable_until(redemption, self.context["carrier"])
+        return serializers.DateTimeField().to_representation(until) if until else None
+
+
+class OfflineResultSerializer(serializers.Serializer[Any]):
+    redeemed = serializers.BooleanField()
+    redemption = RedemptionSerializer(required=False)
+    code = serializers.CharField(required=False, help_text="Why it was not redeemed.")
+    detail = serializers.CharField(required=False)
+
+
+class PeriodSerializer(serializers.Serializer[Any]):
+    since = serializers.DateTimeField(source="at__gte", required=False)
+    before = serializers.DateTimeField(source="at__lt", required=False)
+
+
+class ReputationSerializer(serializers.Serializer[Any]):
+    score = serializers.IntegerField(min_value=0, max_value=100)
+    standing = serializers.CharField(help_text="good, surcharged or suspended.")
+    effect = serializers.CharField()
+    reasons = serializers.ListField(child=serializers.CharField())
