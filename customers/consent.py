@@ -6,7 +6,6 @@ from datetime import datetime
 
 from django.db import connection, transaction
 
-from common import bulk
 from common.errors import Refusal
 from common.models import Carrier
 from customers.models import ConsentRecord, Crossing, Customer, Presence, Signup, Visit
@@ -149,6 +148,12 @@ def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime
     return opted_out
 
 
+def import_new(customer_ids: Sequence[int], *, at: datetime) -> None:
+    """The proof for customers who were just added with both flags set, on phones not suppressed."""
+    for purpose in FLAGS:
+        _record(customer_ids, purpose, True, Channel.IMPORT, _IMPORTED.format("agreed"), at)
+
+
 def lock(customer: Customer) -> str:
     """Hold and reread the row, and give its phone number. An erased customer is refused."""
     customer.refresh_from_db(from_queryset=Customer.objects.select_for_update(no_key=True))
@@ -179,15 +184,16 @@ def _record(
     address: str = "",
 ) -> None:
     facts = (purpose, granted, channel, wording.replace("\0", ""), at, ip_address(address))
-    bulk.copy(
-        ConsentRecord,
-        ["customer", "purpose", "granted", "channel", "wording", "at", "address"],
-        ((id_, *facts) for id_ in customer_ids),
-    )
+    ids, flag = list(customer_ids), FLAGS[purpose]
     with connection.cursor() as cursor:
         cursor.execute(
-            f"UPDATE customers_customer SET {FLAGS[purpose]} = %s WHERE id = ANY(%s)",
-            [granted, list(customer_ids)],
+            f"""
+            INSERT INTO customers_consentrecord
+                (customer_id, purpose, granted, channel, wording, at, address)
+            SELECT unnest(%s::bigint[]), %s, %s, %s, %s, %s, %s::inet;
+            UPDATE customers_customer SET {flag} = %s WHERE id = ANY(%s) AND {flag} <> %s
+            """,
+            [ids, *facts, granted, ids, granted],
         )
 
 

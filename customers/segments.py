@@ -52,8 +52,12 @@ def refresh_customers(customer_ids: Collection[int]) -> None:
 
 def add_members(segment: Segment, customer_ids: Collection[int]) -> None:
     _require_list(segment)
-    members = [Membership(segment=segment, customer_id=id_) for id_ in customer_ids]
-    Membership.objects.bulk_create(members, ignore_conflicts=True)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "INSERT INTO customers_membership (customer_id, segment_id) "
+            "SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING",
+            [list(customer_ids), segment.pk],
+        )
 
 
 def remove_members(segment: Segment, customer_ids: Collection[int]) -> None:

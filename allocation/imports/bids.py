@@ -15,7 +15,7 @@ from advertisers.models import Bid, Campaign
 from allocation.imports import bidders
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.outcome import Action
-from common import trail
+from common import bulk, trail
 from common.money import money_text
 from common.tables import layouts
 from common.tables.cells import identifier, tidy
@@ -30,6 +30,7 @@ from places.models import Place
 
 _BATCH = 1000
 _LISTED_IN_THE_TRAIL = 200
+_PLAIN_CONDITIONS = ("days", "start_minute", "end_minute", "category", "market_area", "within_m")
 _BID_COLUMNS = (
     *layouts.BIDS[1:],
     optional("category", layouts.LABEL, "", aliases=("place category",)),
@@ -108,10 +109,8 @@ class _Entry(NamedTuple):
 
 
 def _stored(bids: QuerySet[Bid]) -> Iterator[_Entry]:
-    fields = ("place__external_id", "segment__external_id", "days", "start_minute", "end_minute")
-    rows = bids.order_by("campaign", "pk").values_list(
-        "pk", "campaign", "amount", *fields, "category", "market_area", "within_m"
-    )
+    fields = ("place__external_id", "segment__external_id", *_PLAIN_CONDITIONS)
+    rows = bids.order_by("campaign", "pk").values_list("pk", "campaign", "amount", *fields)
     for pk, campaign, amount, place, segment, *when, category, area, within_m in rows.iterator():
         values = place or "", segment or "", *when, tidy(category), tidy(area), within_m
         yield _Entry(pk, campaign, _Conditions._make(values), amount)
@@ -190,7 +189,8 @@ class _BidChanges(Changes):
     def write(self) -> None:
         Bid.objects.filter(pk__in=self._removed).delete()
         Bid.objects.bulk_update(self._changed, ["amount"], _BATCH)
-        Bid.objects.bulk_create(map(self._new_bid, sorted(self._added)), _BATCH)
+        fields = ["campaign", "place", "segment", *_PLAIN_CONDITIONS, "amount"]
+        bulk.copy(Bid, fields, map(self._new_row, sorted(self._added)))
         for campaign, edits in self._trail.items():
             trail.record(
                 actor=self.run.actor,
@@ -200,20 +200,10 @@ class _BidChanges(Changes):
                 bids=edits[:_LISTED_IN_THE_TRAIL],
             )
 
-    def _new_bid(self, entry: _Entry) -> Bid:
-        conditions = entry.conditions
-        return Bid(
-            campaign_id=entry.campaign,
-            place_id=self._places.get(conditions.place_id),
-            segment_id=self._segments.get(conditions.segment),
-            days=conditions.days,
-            start_minute=conditions.start,
-            end_minute=conditions.end,
-            category=conditions.category,
-            market_area=conditions.market_area,
-            within_m=conditions.within_m,
-            amount=entry.amount,
-        )
+    def _new_row(self, entry: _Entry) -> tuple[Any, ...]:
+        place, segment, *others = entry.conditions
+        ids = entry.campaign, self._places.get(place), self._segments.get(segment)
+        return *ids, *others, entry.amount
 
 
 def _ids(records: QuerySet[Any], table: Table, column: str, noun: str) -> dict[str, int]:

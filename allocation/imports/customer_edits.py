@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 from django.db import connection
@@ -16,13 +16,21 @@ from customers.models import Customer, Plan
 from messaging import outbox
 
 
+class NewCustomer(NamedTuple):
+    external_id: str
+    phone: str
+    plan: int
+    segment: str
+    consent: bool
+    profile: tuple[Any, ...]
+
+
 class CustomerEdits:
     """Stored customers are known by their rows' ids."""
 
     def __init__(self, profile_fields: Sequence[str]) -> None:
         self._profile_fields = profile_fields
-        self.new: list[tuple[Any, ...]] = []  # id, phone, plan and profile
-        self.extras_of_new: list[tuple[str, bool]] = []  # segment and consent
+        self.new: list[NewCustomer] = []
         self.answers: dict[bool, list[int]] = {False: [], True: []}
         self.plans: dict[Plan, list[int]] = defaultdict(list)
         self.joining: dict[str, list[int]] = defaultdict(list)
@@ -42,7 +50,7 @@ class CustomerEdits:
                 plans.change_many(some, plan, at=run.at)
             trail.record(actor=run.actor, action="moved customers to", subject=plan, count=len(ids))
         # Decisions wait for these rows from here to the commit.
-        _lock({*self._values, *self.answers[False], *self.answers[True]}.difference(added))
+        _lock({*self._values, *self.answers[False], *self.answers[True]})
         self._update()
         for phones in in_chunks(self.old_phones):
             outbox.cancel_ads(phones)
@@ -54,17 +62,21 @@ class CustomerEdits:
 
     def _insert(self, run: Run) -> list[int]:
         ids = bulk.reserve_ids(Customer, len(self.new))
+        fields = ["id", "joined_at", "external_id", "phone", "plan", *consent.FLAGS.values()]
         joined_at = run.at.isoformat()
-        bulk.copy(
-            Customer,
-            ["id", "joined_at", "external_id", "phone", "plan", *self._profile_fields],
-            ((id_, joined_at, *row) for id_, row in zip(ids, self.new, strict=True)),
+        rows = (
+            (id_, joined_at, new.external_id, new.phone, new.plan, *[new.consent] * 2, *new.profile)
+            for id_, new in zip(ids, self.new, strict=True)
         )
-        for id_, (segment, consents) in zip(ids, self.extras_of_new, strict=True):
-            if segment:
-                self.joining[segment].append(id_)
-            if consents:
-                self.answers[True].append(id_)
+        bulk.copy(Customer, [*fields, *self._profile_fields], rows)
+        consenting = []
+        for id_, new in zip(ids, self.new, strict=True):
+            if new.segment:
+                self.joining[new.segment].append(id_)
+            if new.consent:
+                consenting.append(id_)
+        for some in in_chunks(consenting):
+            consent.import_new(some, at=run.at)
         return ids
 
     def _update(self) -> None:

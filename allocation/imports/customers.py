@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from django.db import connection
 
 from allocation.imports import profiles, roster
-from allocation.imports.customer_edits import CustomerEdits
+from allocation.imports.customer_edits import CustomerEdits, NewCustomer
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.outcome import Action
 from allocation.imports.records import reads_as
@@ -151,9 +151,9 @@ class _CustomerChanges(Changes):
         if row.phone in self._suppressed:
             self.outcome.count("skip", row.number, row.customer_id, "the phone has opted out")
             return
-        plan = self._plans[row.plan_id]
-        self._edits.new.append((row.customer_id, row.phone, plan.pk, *row.profile))
-        self._edits.extras_of_new.append((row.segment, bool(row.consent)))
+        plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
+        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, row.profile)
+        self._edits.new.append(new)
         detail = "with consent" if row.consent else "without consent"
         self.outcome.count("add", row.number, row.customer_id, detail)
 

@@ -6,40 +6,86 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('allocation', '0008_letters_to_anyone'),
+        ("allocation", "0008_letters_to_anyone"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='Upload',
+            name="Upload",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('table', models.CharField(max_length=16)),
-                ('file_name', models.CharField(max_length=255, verbose_name='file')),
-                ('size', models.PositiveBigIntegerField()),
-                ('stated', models.JSONField(default=dict, help_text='What its sender said of its conventions.')),
-                ('skip_bad_rows', models.BooleanField(default=False)),
-                ('uploaded_at', models.DateTimeField(verbose_name='uploaded')),
-                ('status', models.CharField(choices=[('checking', 'Checking'), ('ready', 'Ready to import'), ('importing', 'Importing'), ('imported', 'Imported'), ('refused', 'Refused'), ('discarded', 'Discarded')], default='checking', max_length=10)),
-                ('attempts', models.PositiveSmallIntegerField(default=0)),
-                ('percent_read', models.PositiveSmallIntegerField(default=0)),
-                ('result', models.JSONField(default=dict, help_text='An outcome, or why it was refused.')),
-                ('user', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to=settings.AUTH_USER_MODEL, verbose_name='by')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("table", models.CharField(max_length=16)),
+                ("file_name", models.CharField(max_length=255, verbose_name="file")),
+                ("size", models.PositiveBigIntegerField()),
+                (
+                    "stated",
+                    models.JSONField(
+                        default=dict, help_text="What its sender said of its conventions."
+                    ),
+                ),
+                ("skip_bad_rows", models.BooleanField(default=False)),
+                ("uploaded_at", models.DateTimeField(verbose_name="uploaded")),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("checking", "Checking"),
+                            ("ready", "Ready to import"),
+                            ("importing", "Importing"),
+                            ("imported", "Imported"),
+                            ("refused", "Refused"),
+                            ("discarded", "Discarded"),
+                        ],
+                        default="checking",
+                        max_length=10,
+                    ),
+                ),
+                ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("percent_read", models.PositiveSmallIntegerField(default=0)),
+                (
+                    "result",
+                    models.JSONField(default=dict, help_text="An outcome, or why it was refused."),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                        verbose_name="by",
+                    ),
+                ),
             ],
             options={
-                'verbose_name': 'import',
-                'default_permissions': (),
+                "verbose_name": "import",
+                "default_permissions": (),
             },
         ),
         migrations.CreateModel(
-            name='UploadPart',
+            name="UploadPart",
             fields=[
-                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('content', models.BinaryField()),
-                ('upload', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='parts', to='allocation.upload')),
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("content", models.BinaryField()),
+                (
+                    "upload",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="parts",
+                        to="allocation.upload",
+                    ),
+                ),
             ],
         ),
     ]
