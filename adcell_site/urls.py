@@ -12,6 +12,7 @@ _api: list[URLPattern | URLResolver] = [
     path("decisions/", DecisionsView.as_view(), name="api-decisions"),
     path("", include("allocation.redemptions.api.urls")),
     path("billing/", include("portals.billing")),
+    path("", include("portals.advertiser_api.urls")),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]

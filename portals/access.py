@@ -33,13 +33,11 @@ def for_roles(roles: Collection[Role]) -> Callable[[View], View]:
         @never_cache
         @wraps(view)
         def guarded(request: MemberRequest, **arguments: Any) -> HttpResponseBase:
-            if not request.user.is_authenticated:
+            member = _member_of(request)
+            if member is None:
                 if request.htmx:
                     return HttpResponseClientRefresh()
                 return redirect_to_login(request.get_full_path())
-            member = Member.objects.select_related("advertiser").filter(user=request.user).first()
-            if member is None:
-                raise PermissionDenied("This login belongs to no advertiser's team.")
             request.member, request.advertiser = member, member.advertiser
             if member.role not in roles:
                 raise PermissionDenied(f"A {member.role} cannot do this. Ask the account's owner.")
@@ -48,3 +46,9 @@ def for_roles(roles: Collection[Role]) -> Callable[[View], View]:
         return guarded
 
     return guard
+
+
+def _member_of(request: PageRequest) -> Member | None:
+    if not request.user.is_authenticated:
+        return None
+    return Member.objects.select_related("advertiser").filter(user=request.user).first()

@@ -32,6 +32,11 @@ def exact_money(amount: Decimal | None, currency: str) -> str:
 
 
 @register.filter
+def sign(currency: str) -> str:
+    return display.currency_sign(currency).strip()
+
+
+@register.filter
 def percent(share: Decimal | float | str | None, places: int = 0) -> str:
     return _NOTHING if share is None or isinstance(share, str) else f"{share:.{places}%}"
 

@@ -1,14 +1,38 @@
-from django import forms
-from django.contrib.auth import views
-from django.contrib.auth.forms import AuthenticationForm
+"""Signing up, logging in, and passwords."""
 
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import auth
+from django.contrib.auth import views
+from django.contrib.auth.forms import AuthenticationForm, PasswordResetForm
+from django.contrib.messages.views import SuccessMessageMixin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.template.loader import render_to_string
+from django.urls import reverse_lazy
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.debug import sensitive_post_parameters
+
+from advertisers import accounts, team
 from advertisers.models import Member, Role
+from common import mail
+from common.pages import PageRequest
+from common.throttles import Throttle, client_address
+from portals.console.forms import NewPasswordField, errors_shown_on, posted
+
+_SIGN_UPS = Throttle("sign-up", attempts=20, per=timedelta(hours=1))
+_RESETS_BY_CLIENT = Throttle("reset by client", attempts=20, per=timedelta(hours=1))
+_RESETS_BY_EMAIL = Throttle("reset by e-mail", attempts=3, per=timedelta(hours=1))
 
 
 class _LoginForm(AuthenticationForm):
     username = forms.CharField(
         label="E-mail",
-        max_length=150,
+        max_length=team.LONGEST_EMAIL,
         widget=forms.TextInput(
             {"autofocus": True, "autocomplete": "username", "inputmode": "email"}
         ),
@@ -27,7 +51,90 @@ class LoginView(views.LoginView):
     template_name = "console/accounts/login.html"
 
     def get_default_redirect_url(self) -> str:
-        role = Member.objects.filter(user=self.request.user.pk).values_list("role", flat=True)
-        if not role and self.request.user.is_staff:
-            return "/admin/"
-        return "/till/" if Role.CASHIER in role else "/console/"
+        member = getattr(self.request.user, "member", None)
+        return _home_of(member) if member else "/admin/"
+
+
+class _SignUpForm(forms.Form):
+    name = forms.CharField(label="Business name", help_text="It opens every ad.")
+    category = forms.CharField(label="Kind of business (optional)", required=False)
+    email = forms.EmailField(label="E-mail", max_length=team.LONGEST_EMAIL)
+    password = NewPasswordField()
+
+
+@sensitive_post_parameters()
+def sign_up(request: PageRequest) -> HttpResponse:
+    form, now = _SignUpForm(posted(request)), timezone.now()
+    if form.is_valid():
+        with errors_shown_on(form):
+            _SIGN_UPS.take(client_address(request), at=now)
+            return _enter(request, accounts.sign_up(**form.cleaned_data, at=now))
+    return render(request, "console/accounts/sign_up.html", {"form": form})
+
+
+class _JoinForm(forms.Form):
+    password = NewPasswordField()
+
+
+@never_cache
+@sensitive_post_parameters()
+def join(request: PageRequest, token: str) -> HttpResponse:
+    form, now = _JoinForm(posted(request)), timezone.now()
+    invitation = team.find_invitation(token, at=now)
+    if invitation and form.is_valid():
+        with errors_shown_on(form):
+            return _enter(request, team.accept(invitation, **form.cleaned_data, at=now))
+    context = {"form": form, "invitation": invitation}
+    return render(request, "console/accounts/join.html", context, status=200 if invitation else 404)
+
+
+class _ResetForm(PasswordResetForm):
+    email = forms.EmailField(label="E-mail")
+
+    def send_mail(
+        self, _subject: str, template: str, context: dict[str, Any], *_: Any, **__: Any
+    ) -> None:  # type: ignore[override]
+        # The link is built from the setting: the request's Host header is the client's to write.
+        body = render_to_string(template, {**context, "site": settings.PUBLIC_URL})
+        mail.send(to=context["email"], subject="Choose a new password", body=body)
+
+
+class ResetView(views.PasswordResetView):
+    """It answers alike whether or not the address has a login."""
+
+    form_class = _ResetForm
+    template_name = "console/accounts/reset.html"
+    email_template_name = "console/mail/reset.txt"
+    success_url = reverse_lazy("console:reset-sent")
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        with errors_shown_on(form):
+            _RESETS_BY_CLIENT.take(client_address(self.request), at=timezone.now())
+            _RESETS_BY_EMAIL.take(form.cleaned_data["email"].casefold(), at=timezone.now())
+            return super().form_valid(form)
+        return self.form_invalid(form)
+
+
+class NewPasswordView(SuccessMessageMixin[Any], views.PasswordResetConfirmView):
+    template_name = "console/accounts/new_password.html"
+    success_url = reverse_lazy("console:login")
+    success_message = "Your password is changed. Log in with the new one."
+
+
+class ChangePasswordView(SuccessMessageMixin[Any], views.PasswordChangeView):
+    template_name = "console/accounts/new_password.html"
+    extra_context = {"validlink": True}
+    success_message = "Your password is changed."
+
+    def get_success_url(self) -> str:
+        member = getattr(self.request.user, "member", None)
+        return _home_of(member) if member else "/"
+
+
+def _enter(request: HttpRequest, member: Member) -> HttpResponse:
+    auth.login(request, member.user, "django.contrib.auth.backends.ModelBackend")
+    return redirect(_home_of(member))
+
+
+def _home_of(member: Member) -> str:
+    return "/till/" if member.role == Role.CASHIER else "/console/"

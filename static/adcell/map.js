@@ -2,7 +2,7 @@
 //   places: [{name, latitude, longitude, radius_m or boundary, note, colour, opacity}]
 //   pins: [{name, latitude, longitude, note}]
 //   fit: "pins", to open on the pins and not on everything
-// The element then has `adcell = {map, places}`, each place with its `layer`, and fires "map:ready".
+// The element then has `adcell = {map, places, pins}`, each place with its `layer`, and fires "map:ready".
 // Without tiles, a grid, a scale and the places' names show where things are.
 
 (() => {
@@ -92,7 +92,7 @@
     map.on("moveend", redraw);
     redraw();
 
-    element.adcell = { map, places };
+    element.adcell = { map, places, pins };
     element.dispatchEvent(new CustomEvent("map:ready", { bubbles: true, detail: element.adcell }));
   }
 

@@ -25,7 +25,6 @@ class Finding(NamedTuple):
 
 
 class Delivery(NamedTuple):
-    state: str
     obstacles: list[Finding]  # while there is one, nothing is sent
     warnings: list[Finding]
     outcomes: list[Finding]  # of the last week's matching visits, the commonest first
@@ -64,7 +63,7 @@ def diagnose(campaign: Campaign, *, today: date) -> Delivery:
             "launch. If that lasts, bid on more places, segments or hours."
         )
         warnings.append(Finding("no_visits", "No matching visits yet", advice))
-    return Delivery(progress.state, obstacles, warnings, outcomes)
+    return Delivery(obstacles, warnings, outcomes)
 
 
 def _outcomes(campaign: Campaign, today: date) -> list[Finding]:

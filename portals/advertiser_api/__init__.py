@@ -1,0 +1,1 @@
+"""Campaigns, bids and reports over REST, for a key of kind `advertiser`."""

@@ -1,0 +1,12 @@
+from rest_framework.routers import SimpleRouter
+
+from portals.advertiser_api import bids, campaigns, lookups, reports
+
+_router = SimpleRouter(use_regex_path=False)
+_router.register("campaigns", campaigns.CampaignViewSet, "api-campaign")
+_router.register("campaigns/<str:campaign_id>/bids", bids.BidViewSet, "api-bid")
+_router.register("reports", reports.ReportViewSet, "api-report")
+_router.register("places", lookups.PlaceViewSet, "api-place")
+_router.register("segments", lookups.SegmentViewSet, "api-segment")
+
+urlpatterns = _router.urls

@@ -1,0 +1,147 @@
+"""The form for one group of bids: where, to whom, when and how much."""
+
+import calendar
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from django import forms
+from django.core.exceptions import ValidationError
+from django.http import QueryDict
+
+from advertisers.bid_groups import WEEK_HOURS, BidGroup, Window, windows_of
+from common import limits
+from common.models import Carrier
+from customers.models import Segment
+from places.models import Place
+from portals.console.forms import MoneyField
+
+_MOST_CHOICES = 300  # of categories, areas or segments; a file can name any other
+_USUAL_DISTANCE_M = 1_000
+_BY_RULE, _PICKED, _BOTH = "rule", "picked", "both"
+_WAYS = {_BY_RULE: "By distance or kind of place", _PICKED: "At places that I pick"}
+
+
+class _Cell(NamedTuple):
+    value: int  # the hour of the week
+    hour: int
+    checked: bool
+
+
+class _PlacesField(forms.Field):
+    """Ids in one hidden input, since a request can hold only so many fields."""
+
+    widget = forms.HiddenInput
+
+    def prepare_value(self, value: Any) -> str:
+        return ",".join(map(str, sorted(value))) if isinstance(value, frozenset) else value
+
+    def to_python(self, value: str | None) -> frozenset[int]:
+        words = (value or "").split(",", limits.BIDS_PER_CAMPAIGN)
+        ids = {int(word) for word in words if word.isdecimal() and len(word) < 18}
+        return frozenset(Place.objects.filter(pk__in=ids).values_list("pk", flat=True))
+
+
+class BidForm(forms.Form):
+    amount = MoneyField(label="Bid for each ad", help_text="What you pay when your ad is sent.")
+    way = forms.ChoiceField(label="Where", widget=forms.RadioSelect)
+    within_m = forms.IntegerField(
+        label="Distance from my stores", required=False, min_value=0, help_text="Blank: anywhere."
+    )
+    market_area = forms.ChoiceField(label="Area", required=False)
+    categories = forms.MultipleChoiceField(
+        label="Kinds of place",
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        help_text="None ticked: every kind.",
+    )
+    places = _PlacesField(required=False)
+    segments = forms.TypedMultipleChoiceField(
+        coerce=int,
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        help_text="None ticked: everyone.",
+    )
+    hours = forms.TypedMultipleChoiceField(
+        coerce=int,
+        choices=[(hour, hour) for hour in WEEK_HOURS],
+        error_messages={"required": "Choose at least one hour."},
+    )
+
+    def __init__(self, data: QueryDict | None, *, carrier: Carrier, old: BidGroup | None) -> None:
+        start, end = carrier.sending_minutes
+        self.day_hours = range(start // 60, (end + 59) // 60)
+        self._open_hours = {hour for hour in WEEK_HOURS if hour % 24 in self.day_hours}
+        self._old = old
+        super().__init__(data, initial=self._initial())
+        ways = _WAYS | ({_BOTH: "At picked places that also meet the rules"})
+        self._offer("way", (ways if self.initial["way"] == _BOTH else _WAYS).items())
+        self._offer("categories", _labels("category", old.categories if old else []))
+        areas = _labels("market_area", [old.market_area] if old else [])
+        self._offer("market_area", [("", "Any"), *areas])
+        segments = Segment.objects.order_by("name").values_list("pk", "name")
+        kept = segments.filter(pk__in=old.segments if old else [])
+        self._offer("segments", dict([*segments[:_MOST_CHOICES], *kept]).items())
+
+    def clean(self) -> None:
+        if self.cleaned_data.get("way") in (_PICKED, _BOTH) and not self.cleaned_data["places"]:
+            raise ValidationError({"places": "Pick at least one place."})
+
+    def group(self) -> BidGroup:
+        given = self.cleaned_data
+        group = BidGroup(given["amount"], self._windows(), frozenset(given["segments"]))
+        if given["way"] != _BY_RULE:
+            group = group._replace(places=given["places"])
+        if given["way"] != _PICKED:
+            group = group._replace(
+                categories=frozenset(given["categories"]),
+                market_area=given["market_area"],
+                within_m=given["within_m"],
+            )
+        return group
+
+    def picked(self) -> frozenset[int]:
+        return self.cleaned_data["places"] if self.is_bound else self.initial.get("places", ())
+
+    def week(self) -> dict[str, list[_Cell]]:
+        checked = set(map(str, self["hours"].value() or ()))
+        return {
+            name: [
+                _Cell(24 * day + hour, hour, str(24 * day + hour) in checked)
+                for hour in self.day_hours
+            ]
+            for day, name in enumerate(calendar.day_abbr)
+        }
+
+    def _initial(self) -> dict[str, Any]:
+        old = self._old
+        if old is None:
+            return {"way": _BY_RULE, "within_m": _USUAL_DISTANCE_M, "hours": self._open_hours}
+        has_rules = old.categories or old.market_area or old.within_m is not None
+        return old._asdict() | {
+            "way": (_BOTH if has_rules else _PICKED) if old.places else _BY_RULE,
+            "categories": list(old.categories),
+            "segments": list(old.segments),
+            "hours": old.hours,
+        }
+
+    def _offer(self, field: str, choices: Iterable[tuple[Any, str]]) -> None:
+        self.fields[field].choices = list(choices)  # type: ignore[attr-defined]
+
+    def _windows(self) -> frozenset[Window]:
+        hours = set(self.cleaned_data["hours"])
+        # A file can give hours to the minute, which an untouched grid must not round.
+        if self._old and hours == self._old.hours & self._open_hours:
+            return self._old.windows
+        # A full row means all day, also if the operator widens the sending hours.
+        for midnight in WEEK_HOURS[::24]:
+            if all(midnight + hour in hours for hour in self.day_hours):
+                hours.update(range(midnight, midnight + 24))
+        return windows_of(hours)
+
+
+def _labels(column: str, kept: Iterable[str]) -> list[tuple[str, str]]:
+    in_use = Place.objects.filter(active=True).values_list(column, flat=True).distinct()
+    labels = {
+        label.casefold(): label for label in [*in_use.order_by(column)[:_MOST_CHOICES], *kept]
+    }
+    return [(label, label) for _, label in sorted(labels.items()) if label]

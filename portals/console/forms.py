@@ -1,0 +1,75 @@
+"""What the console's forms have in common."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.http import HttpRequest, QueryDict
+
+from common.errors import Refusal
+from common.money import PLACES, money_text
+
+_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+
+class MoneyField(forms.DecimalField):
+    widget = forms.TextInput({"inputmode": "decimal", "autocomplete": "off"})
+    default_error_messages = {"invalid": "Write an amount, such as 12.50."}
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(min_value=0, max_digits=18, decimal_places=PLACES, **options)
+
+    def prepare_value(self, value: Any) -> Any:
+        return money_text(value) if isinstance(value, Decimal) else value
+
+    def to_python(self, value: Any) -> Decimal | None:
+        if isinstance(value, str):
+            value = value.strip().lstrip("$€£¥₹₩")
+            if _IN_THOUSANDS.fullmatch(value):
+                value = value.replace(",", "")
+        return super().to_python(value)
+
+
+class DayField(forms.DateField):
+    widget = forms.DateInput({"type": "date"}, format="%Y-%m-%d")
+    input_formats = ["%Y-%m-%d"]
+
+
+class NewPasswordField(forms.CharField):
+    widget = forms.PasswordInput({"autocomplete": "new-password"})
+
+    def __init__(self) -> None:
+        help_text = "At least 8 characters, and not a common one."
+        super().__init__(max_length=1000, strip=False, help_text=help_text)
+
+
+def posted(request: HttpRequest) -> QueryDict | None:
+    return request.POST if request.method == "POST" else None
+
+
+@contextmanager
+def errors_shown_on(form: forms.BaseForm) -> Iterator[None]:
+    """If a service declines, go on after this block with its reasons on the form."""
+    try:
+        yield
+    except Refusal as refusal:
+        form.add_error(None, refusal.detail)
+    except ValidationError as error:
+        for field, errors in error.update_error_dict({}).items():
+            form.add_error(field if field in form.fields else None, ValidationError(errors))
+
+
+@contextmanager
+def telling(request: HttpRequest, done: str) -> Iterator[None]:
+    """For a button: the next page says that it was `done`, or why not."""
+    try:
+        yield
+    except Refusal as refusal:
+        messages.error(request, refusal.detail)
+    else:
+        messages.success(request, done)

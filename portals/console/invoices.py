@@ -1,0 +1,42 @@
+from django.core.paginator import Paginator
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
+from django.utils import timezone
+
+from advertisers import invoices
+from allocation.reports.advertising.breakdowns import By, Period, breakdown, total_of
+from common.tables.responses import csv_response
+from portals.access import READERS, MemberRequest, for_roles
+
+_ON_A_PAGE = 36
+
+
+@for_roles(READERS)
+def index(request: MemberRequest) -> HttpResponse:
+    today = timezone.localdate()
+    campaigns = request.advertiser.campaigns.values_list("pk", flat=True)
+    issued = request.advertiser.invoices.order_by("-month")
+    context = {
+        "today": today,
+        "so_far": total_of(breakdown(By.DAY, Period(today.replace(day=1), today), campaigns)),
+        "page": Paginator(issued, _ON_A_PAGE).get_page(request.GET.get("page")),
+    }
+    return render(request, "console/invoices.html", context)
+
+
+@for_roles(READERS)
+def detail(request: MemberRequest, invoice: int) -> HttpResponse:
+    context = {
+        "invoice": get_object_or_404(request.advertiser.invoices, pk=invoice),
+        "back_url": reverse("console:invoices"),
+        "csv_url": reverse("console:download-invoice", args=[invoice]),
+    }
+    return render(request, "advertisers/invoice.html", context)
+
+
+@for_roles(READERS)
+def download(request: MemberRequest, invoice: int) -> HttpResponseBase:
+    found = get_object_or_404(request.advertiser.invoices, pk=invoice)
+    filename = f"invoice-{found.number}.csv"
+    return csv_response(filename, invoices.CSV_HEADER, invoices.csv_rows(found))

@@ -1,0 +1,54 @@
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import render
+
+from allocation.reports.advertising.breakdowns import LEAST_GROUP, By, breakdown, total_of
+from common.tables.responses import csv_response
+from portals.access import READERS, MemberRequest, for_roles
+from portals.console import charts, periods
+
+_ON_A_PAGE = 50
+
+
+@for_roles(READERS)
+def report(request: MemberRequest) -> HttpResponse:
+    context = _report(request)
+    by, rows = context["by"], context["rows"]
+    newest_first = rows[::-1] if by == By.DAY else rows
+    context |= {
+        "splits": By.choices,
+        "least_group": LEAST_GROUP,
+        "total": total_of(rows),
+        "page": Paginator(newest_first, _ON_A_PAGE).get_page(request.GET.get("page")),
+        "results": charts.results(by, rows),
+        "costs": charts.costs(by, rows, request.carrier.currency),
+    }
+    return render(request, "console/report.html", context)
+
+
+@for_roles(READERS)
+def download(request: MemberRequest) -> HttpResponseBase:
+    context = _report(request)
+    if context["period_form"].errors:
+        return report(request)
+    by, (first, last) = context["by"], context["period"]
+    _key, *others = total_of([]).record()
+    rows = (row.record().values() for row in context["rows"])
+    return csv_response(f"report-by-{by}-{first}-to-{last}.csv", [by, *others], rows)
+
+
+def _report(request: MemberRequest) -> dict[str, Any]:
+    period, context = periods.chosen(request)
+    names = dict(request.advertiser.campaigns.order_by("name").values_list("pk", "name"))
+    by, named = request.GET.get("by", By.DAY), request.GET.get("campaign", "")
+    chosen = [pk for pk in names if named in ("", str(pk))]
+    if by not in By.values or (named and not chosen):
+        raise Http404
+    return context | {
+        "by": by,
+        "campaigns": names,
+        "chosen": chosen[0] if named else None,
+        "rows": breakdown(by, period, chosen),
+    }
