@@ -3,6 +3,7 @@
 A row whose week has no table lands in the default one, so a write never depends on this module.
 """
 
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 
 from django.db import OperationalError, connection, models, transaction
@@ -20,13 +21,10 @@ class WeeklyPartitions:
 
     def prepare(self, *, start: datetime, end: datetime) -> None:
         """Make a table for each week from `start` to `end`."""
-        day = start.astimezone(UTC).date()
-        monday = day - timedelta(days=day.weekday())
         existing = self._weeks()
-        while _midnight(monday) <= end:
-            if monday not in existing:
-                self._unless_busy(self._creation(monday))
-            monday += _WEEK
+        for begins, _ in weeks_between(start, end):
+            if begins.date() not in existing:
+                self._unless_busy(self._creation(begins.date()))
 
     def prune(self, *, before: datetime) -> None:
         """Drop the weeks that ended by `before`, and delete the earlier rows that remain."""
@@ -71,6 +69,15 @@ class WeeklyPartitions:
 
     def _name(self, monday: date) -> str:
         return f"{self._table}_{monday:%Y%m%d}"
+
+
+def weeks_between(start: datetime, end: datetime) -> Iterator[tuple[datetime, datetime]]:
+    """The bounds of each week's table, from the one that holds `start` to the one with `end`."""
+    day = start.astimezone(UTC).date()
+    begins = _midnight(day - timedelta(days=day.weekday()))
+    while begins <= end:
+        yield begins, begins + _WEEK
+        begins += _WEEK
 
 
 def _midnight(day: date) -> datetime:

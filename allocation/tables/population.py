@@ -14,6 +14,7 @@ from allocation.engine.bids import ANY, Audience
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import Ints, Market, Population, Visits
 from common.months import month_of
+from common.partitions import weeks_between
 from customers.models import Plan
 from customers.models.customer import REACHABLE_SQL
 from customers.plans import PLAN_ID_SQL
@@ -21,6 +22,7 @@ from customers.plans import PLAN_ID_SQL
 SAMPLE_SIZE = 10_000
 SHARD_SIZE = 10_000
 _LARGEST_ID = 2**63 - 1
+_LONGEST_SLOT = timedelta(days=1)
 _POSTGRES_EPOCH = int(datetime(2000, 1, 1, tzinfo=UTC).timestamp())
 
 
@@ -122,16 +124,19 @@ def _audiences(
 
 
 def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> Visits:
-    customer_ids, place_ids, microseconds = _columns(
-        ["int8send(customer_id)", "int8send(place_id)", "timestamptz_send(at)"],
-        f"""
-        customers_visit
-        WHERE customer_id {chosen} AND at >= %(since)s AND at < %(now)s
-          AND slot > %(since)s - interval '24 hours' AND slot < %(now)s
-        GROUP BY tableoid  -- a row for each week, since a row may hold only 1 GB
-        """,
-        values,
-    )
+    """A week at a time, since the server packs at most 1 GB into an answer."""
+    weeks = [
+        _columns(
+            ["int8send(customer_id)", "int8send(place_id)", "timestamptz_send(at)"],
+            f"""
+            customers_visit WHERE customer_id {chosen} AND at >= %(since)s AND at < %(now)s
+                AND slot >= %(begins)s AND slot < %(ends)s
+            """,
+            values | {"begins": begins, "ends": ends},
+        )
+        for begins, ends in weeks_between(values["since"] - _LONGEST_SLOT, values["now"])
+    ]
+    customer_ids, place_ids, microseconds = map(np.concatenate, zip(*weeks, strict=True))
     customer, place = _positions(ids, customer_ids), _positions(market.place_ids, place_ids)
     known = (customer >= 0) & (place >= 0)
     return Visits(customer[known], place[known], microseconds[known] // 10**6 + _POSTGRES_EPOCH)
@@ -160,6 +165,4 @@ def _columns(expressions: Sequence[str], source: str, values: Mapping[str, Any])
         # The server's other cores are for the live decisions.
         cursor.execute("SET LOCAL max_parallel_workers_per_gather = 0")
         cursor.execute(f"SELECT {packed} FROM {source}", values)
-        groups = cursor.fetchall()
-    columns = (b"".join(group[n] or b"" for group in groups) for n in range(len(expressions)))
-    return [np.frombuffer(column, ">i8").astype(np.int64) for column in columns]
+        return [np.frombuffer(data or b"", ">i8").astype(np.int64) for data in cursor.fetchone()]
