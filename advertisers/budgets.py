@@ -19,6 +19,7 @@ from advertisers.models import Budget, BudgetLane, Campaign, LedgerEntry
 from common import months
 from common.models import Carrier
 from common.money import from_micros, to_micros
+from common.prepared import Prepared
 
 _LANES = 8
 
@@ -65,28 +66,29 @@ def try_to_spend(purses: Iterable[Purse], *, day: date) -> bool:
     taken = {purse.id: purse.taken_on[day] for purse in purses if purse.taken_on}
     if not taken:
         return True
+    if len(_SPEND.run(taken.keys(), taken.values(), day, before="SAVEPOINT spend")) == len(taken):
+        return True
     with connection.cursor() as cursor:
-        cursor.execute(_SPEND, {"budgets": list(taken), "micros": list(taken.values()), "day": day})
-        if cursor.rowcount == len(taken):
-            return True
         # This also frees the lanes, so that `lock` can take its locks in order.
         cursor.execute("ROLLBACK TO SAVEPOINT spend")
-        return False
+    return False
 
 
-_SPEND = """
-    SAVEPOINT spend;
+_SPEND = Prepared(
+    """
     UPDATE advertisers_budgetlane lane
     SET spent = spent + charge.micros, day_spent = day_spent + charge.micros
-    FROM unnest(%(budgets)s::bigint[], %(micros)s::bigint[]) charge(budget_id, micros),
+    FROM unnest($1, $2) charge(budget_id, micros),
     LATERAL (
         SELECT id FROM advertisers_budgetlane
         WHERE budget_id = charge.budget_id AND spent + charge.micros <= allowance
-          AND (day IS NULL OR day = %(day)s AND day_spent + charge.micros <= day_allowance)
+          AND (day IS NULL OR day = $3 AND day_spent + charge.micros <= day_allowance)
         LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
     ) free
-    WHERE lane.id = free.id
-"""
+    WHERE lane.id = free.id RETURNING lane.id
+    """,
+    *("bigint[]", "bigint[]", "date"),
+)
 
 
 def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
@@ -109,8 +111,9 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
 def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
     assert connection.in_atomic_block
     keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
+    columns = {"campaigns": [key[0] for key in keys], "months": [key[1] for key in keys]}
     with connection.cursor() as cursor:
-        cursor.execute(_OPEN_AND_LOCK, {**_columns(keys), "lanes": _LANES})
+        cursor.execute(_OPEN_AND_LOCK, {**columns, "lanes": _LANES})
     return _read(keys)
 
 
@@ -207,27 +210,25 @@ def spent_in(month: date) -> dict[int, int]:
 
 
 def _read(keys: Collection[Key]) -> dict[Key, Purse]:
-    with connection.cursor() as cursor:
-        cursor.execute(_READ, _columns(keys))
-        return {
-            (campaign_id, month): Purse(id_, amount, limit, spent, {day: day_spent} if day else {})
-            for campaign_id, month, id_, amount, limit, spent, day, day_spent in cursor.fetchall()
-        }
+    rows = _READ.run([key[0] for key in keys], [key[1] for key in keys])
+    return {
+        (campaign_id, month): Purse(id_, amount, limit, spent, {day: day_spent} if day else {})
+        for campaign_id, month, id_, amount, limit, spent, day, day_spent in rows
+    }
 
 
-_READ = """
+_READ = Prepared(
+    """
     SELECT campaign_id, month, id, (amount * 1e6)::bigint, (daily_limit * 1e6)::bigint, lanes.*
-    FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
+    FROM unnest($1, $2) wanted(campaign_id, month)
     JOIN advertisers_budget budget USING (campaign_id, month),
     LATERAL (
         SELECT sum(spent)::bigint, max(day), sum(day_spent)::bigint
         FROM advertisers_budgetlane WHERE budget_id = budget.id
     ) lanes
-"""
-
-
-def _columns(keys: Collection[Key]) -> dict[str, list[int] | list[date]]:
-    return {"campaigns": [key[0] for key in keys], "months": [key[1] for key in keys]}
+    """,
+    *("bigint[]", "date[]"),
+)
 
 
 def _terms(campaign: Campaign) -> tuple[int, int | None]:

@@ -4,12 +4,19 @@ import hashlib
 import secrets
 from datetime import datetime
 
-from django.db import connection, transaction
+from django.db import DEFAULT_DB_ALIAS, transaction
 
 from common import trail
 from common.models import ApiKey
+from common.prepared import Prepared
 
 _SHOWN_CHARACTERS = 8
+_FOUND = ["id", "kind", "owner_id", "prefix"]
+# Every request pays for this, and the ORM would take longer than the query.
+_FIND = Prepared(
+    f"SELECT {', '.join(_FOUND)} FROM common_apikey WHERE digest = $1 AND revoked_at IS NULL",
+    "text",
+)
 
 
 @transaction.atomic
@@ -34,16 +41,8 @@ def revoke(key: ApiKey, *, actor: object, at: datetime) -> None:
 
 
 def find(secret: str) -> ApiKey | None:
-    # Every request pays for this, and the ORM would take longer than the query.
-    fields = ["id", "kind", "owner_id", "prefix"]
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"SELECT {', '.join(fields)} FROM common_apikey "
-            "WHERE digest = %s AND revoked_at IS NULL",
-            [_digest(secret)],
-        )
-        row = cursor.fetchone()
-    return ApiKey.from_db(connection.alias, fields, row) if row else None
+    rows = _FIND.run(_digest(secret))
+    return ApiKey.from_db(DEFAULT_DB_ALIAS, _FOUND, rows[0]) if rows else None
 
 
 def _digest(secret: str) -> str:

@@ -7,8 +7,6 @@ from django.utils import timezone
 from common import limits
 from common.models import Carrier
 
-_NOT_PAGES = ("/api/", "/healthz", "/readyz", "/metrics")
-
 
 class CarrierMiddleware:
     """Gives pages `request.carrier`, the operator's time zone, and a 503 with no database."""
@@ -17,8 +15,6 @@ class CarrierMiddleware:
         self._get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
-        if request.path.startswith(_NOT_PAGES):
-            return self._get_response(request)
         if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
             return HttpResponse("The address holds a NUL character.", "text/plain", 400)
         if _declared_bytes(request) > limits.UPLOAD_BYTES:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
 import pgtrigger
-from django.db import connection
+
+from common.prepared import Prepared
 
 CARRIER = "carrier"
 CATALOG = "catalog"  # all that a decision needs to know of places, plans, campaigns and bids
@@ -24,7 +25,7 @@ def revises(topic: str, *, columns: Sequence[str] = ()) -> pgtrigger.Trigger:
     update = pgtrigger.UpdateOf(*columns) if columns else pgtrigger.Update
     return pgtrigger.Trigger(
         name=f"revises_{topic}",
-        level=pgtrigger.Statement,
+        level=pgtrigger.Prepared,
         when=pgtrigger.After,
         operation=pgtrigger.Insert | update | pgtrigger.Delete,
         # A new row rather than an update, so that two editors never wait for each other.
@@ -38,12 +39,12 @@ def revises(topic: str, *, columns: Sequence[str] = ()) -> pgtrigger.Trigger:
     )
 
 
+_TOKENS = Prepared("SELECT topic, token::text FROM common_revision")
+
+
 def current() -> Revisions:
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT topic, token::text FROM common_revision")
-        rows = cursor.fetchall()
     revisions: Revisions = {}
-    for topic, token in sorted(rows):
+    for topic, token in sorted(_TOKENS.run()):
         revisions[topic] = revisions.get(topic, "") + token
     return revisions
 

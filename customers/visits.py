@@ -3,12 +3,21 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from django.db import connection
-
 from common.partitions import WeeklyPartitions
+from common.prepared import Prepared
 from customers.models import Visit
 
 WEEKS = WeeklyPartitions(Visit, "slot")
+
+_RECORD = Prepared(
+    """
+    INSERT INTO customers_visit (customer_id, slot, place_id, at)
+    SELECT customer, to_timestamp(slot), place, to_timestamp(at)
+    FROM unnest($1, $2, $3, $4) visit(customer, slot, place, at)
+    ON CONFLICT DO NOTHING RETURNING customer_id, date_part('epoch', slot)
+    """,
+    *("bigint[]", "float8[]", "bigint[]", "float8[]"),
+)
 
 
 def slot_of(at: datetime, slot_minutes: int) -> datetime:
@@ -28,18 +37,6 @@ def record(visits: Sequence[tuple[int, int, datetime]], *, slot_minutes: int) ->
         first.setdefault((customer, at.timestamp() // seconds * seconds), position)
     if not first:
         return []
-    rows = ",".join(
-        f"({customer:d},{visits[position][1]:d},{slot!r},{visits[position][2].timestamp()!r})"
-        for (customer, slot), position in first.items()
-    )
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            INSERT INTO customers_visit (customer_id, place_id, slot, at)
-            SELECT customer, place, to_timestamp(slot), to_timestamp(at)
-            FROM (VALUES {rows}) visit(customer, place, slot, at)
-            ON CONFLICT DO NOTHING RETURNING customer_id, date_part('epoch', slot)
-            """
-        )
-        stored = {first[key] for key in cursor.fetchall()}
+    rows = [(*key, visits[row][1], visits[row][2].timestamp()) for key, row in first.items()]
+    stored = {first[key] for key in _RECORD.run(*zip(*rows, strict=True))}
     return [position in stored for position in range(len(visits))]

@@ -16,8 +16,8 @@ from allocation.engine.limits import SendingHours
 from allocation.redemptions.ad_numbers import current_minter
 from common import bulk, months
 from common.money import from_micros
+from common.prepared import Prepared
 from common.revisions import Revisions
-from common.statements import Statement
 from messaging import outbox
 
 _UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}
@@ -175,10 +175,10 @@ def _charge(ads: Sequence[_AdRow]) -> None:
 def _count(lots: Sequence[Lot], auction: Auction) -> None:
     counts = Counter(lot.account for lot in lots)
     rows = [(*key, sent, auction.allowances[key].plan.monthly_ads) for key, sent in counts.items()]
-    _COUNT.run(*map(list, zip(*rows, strict=True)))
+    _COUNT.run(*zip(*rows, strict=True))
 
 
-_COUNT = Statement(
+_COUNT = Prepared(
     """
     INSERT INTO customers_usage AS usage (customer_id, month, sent, cap)
     SELECT * FROM unnest($1, $2, $3, $4)

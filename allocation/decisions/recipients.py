@@ -8,7 +8,7 @@ from typing import NamedTuple
 from allocation.engine.bids import Audience
 from allocation.engine.limits import PlanLimits
 from allocation.tables.catalog import Catalog
-from common.statements import Statement
+from common.prepared import LOOKUPS_ONLY, Prepared
 from customers.plans import PLAN_ID_SQL
 
 _LONGEST_DAY = timedelta(hours=25)
@@ -33,11 +33,11 @@ class Allowance:
 
 def lock(external_ids: Collection[str]) -> dict[str, Recipient]:
     """Holding the row keeps consent and usage still, until the decision commits."""
-    rows = _LOCK.run(list(external_ids), before="SET LOCAL lock_timeout = '3s'")
+    rows = _LOCK.run(external_ids, before=f"SET LOCAL lock_timeout = '3s'; {LOOKUPS_ONLY}")
     return {external_id: Recipient(*row) for external_id, *row in rows}
 
 
-_LOCK = Statement(
+_LOCK = Prepared(
     """
     SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL, paused
     FROM customers_customer WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
@@ -72,7 +72,7 @@ def allowances(
     return found
 
 
-_ALLOWANCES = Statement(
+_ALLOWANCES = Prepared(
     f"""
     SELECT id, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
         COALESCE((SELECT sent FROM customers_usage WHERE customer_id = c.id AND month = $2), 0),
@@ -83,7 +83,7 @@ _ALLOWANCES = Statement(
     "date",
 )
 
-_RECENT_ADS = Statement(
+_RECENT_ADS = Prepared(
     """
     SELECT customer_id, date_part('epoch', at) FROM allocation_ad
     WHERE customer_id = ANY($1) AND at >= $2 AND refunded_at IS NULL

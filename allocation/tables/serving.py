@@ -4,12 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from django.db import connection
-
 from allocation.engine.policies import load_policy
 from allocation.engine.policy import Policy
 from allocation.tables.models import TableBuild
+from common.prepared import Prepared
 from common.revisions import TABLES, Revisions
+
+_ROWS = Prepared(
+    """
+    SELECT customer_id, row FROM allocation_customertable
+    WHERE build_id = $1 AND customer_id = ANY($2)
+    """,
+    *("bigint", "bigint[]"),
+)
 
 
 @dataclass(frozen=True)
@@ -20,13 +27,7 @@ class ServingTables:
     def rows(self, customer_ids: Sequence[int]) -> dict[int, bytes]:
         if self.build_id is None or not customer_ids:
             return {}
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "SELECT customer_id, row FROM allocation_customertable "
-                "WHERE build_id = %s AND customer_id = ANY(%s)",
-                [self.build_id, list(customer_ids)],
-            )
-            return {customer: bytes(row) for customer, row in cursor.fetchall()}
+        return {customer: bytes(row) for customer, row in _ROWS.run(self.build_id, customer_ids)}
 
 
 def serving_tables(policy: str, revisions: Revisions) -> ServingTables:

@@ -9,8 +9,8 @@ from decimal import Decimal
 from functools import partial
 from typing import IO, Any
 
-from common.errors import Refusal
 from common import limits
+from common.errors import Refusal
 from common.tables.problems import file_error, quoted
 from common.tables.sheets import Sheet, too_many_rows
 

@@ -9,7 +9,7 @@ from advertisers import budgets
 from advertisers.models import LedgerEntry
 from allocation.decisions import recipients
 from allocation.decisions.models import Ad
-from common.statements import Statement
+from common.prepared import Prepared
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
@@ -53,7 +53,7 @@ def test_a_customers_last_ad_goes_out_once(carrier, plan):
 
 def test_control_without_the_customers_lock_only_the_constraint_holds_the_cap(carrier, monkeypatch):
     unlocked = "SELECT external_id, id, phone, true, false FROM customers_customer"
-    monkeypatch.setattr(recipients, "_LOCK", Statement(unlocked, "text[]"))
+    monkeypatch.setattr(recipients, "_LOCK", Prepared(unlocked, "text[]"))
 
     with pytest.raises(IntegrityError, match="never_past_the_cap"):
         rush_on_one_customer(monthly_ads=1)

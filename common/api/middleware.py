@@ -1,0 +1,30 @@
+from collections.abc import Callable
+
+from django.http import HttpRequest, HttpResponse
+from django.template.response import SimpleTemplateResponse
+from django.urls import resolve
+
+_FOR_PROGRAMS = ("/api/", "/healthz", "/readyz", "/metrics")
+_PAGE = "/api/v1/docs/"
+
+
+class ShortcutMiddleware:
+    """Takes programs' requests straight to their view.
+
+    They have no session, cookie or page, and the middleware for those costs a fifth of a decision.
+    """
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self._get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        path = request.path_info
+        if not path.startswith(_FOR_PROGRAMS) or path.startswith(_PAGE):
+            return self._get_response(request)
+        match = request.resolver_match = resolve(path)
+        response = match.func(request, *match.args, **match.kwargs)
+        if isinstance(response, SimpleTemplateResponse):
+            response.render()
+        if not response.streaming:
+            response["Content-Length"] = len(response.content)
+        return response

@@ -1,0 +1,58 @@
+"""Prepared SQL for the live path, where planning a statement takes longer than running it."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from django.db import DEFAULT_DB_ALIAS, connections
+
+# For a transaction that only looks rows up by key. Each statement is then planned once, and its
+# plan stays right as a table grows from empty.
+LOOKUPS_ONLY = """
+    SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL jit = off;
+    SET LOCAL enable_seqscan = off;
+    SET LOCAL enable_mergejoin = off; SET LOCAL enable_hashjoin = off
+"""
+
+_prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+
+
+class Prepared:
+    """`sql` takes $1, $2 and so on, of these `types`. It is prepared once on each connection."""
+
+    def __init__(self, sql: str, *types: str) -> None:
+        self._name = "s" + hashlib.sha256(sql.encode()).hexdigest()[:16]
+        self._prepare = f"PREPARE {self._name} {_listed(types)} AS {sql}"
+        self._execute = f"EXECUTE {self._name} {_listed(['%s'] * len(types))}"
+        self._arrays = [kind.endswith("[]") for kind in types]
+
+    def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
+        """The rows that it returns. `before` is SQL to run first, in the same round trip."""
+        values = [
+            _array(value) if is_array else value
+            for value, is_array in zip(arguments, self._arrays, strict=True)
+        ]
+        connection = connections[DEFAULT_DB_ALIAS]
+        with connection.cursor() as cursor:
+            prepared = _prepared.setdefault(connection.connection, set())
+            if self._name not in prepared:
+                cursor.execute(self._prepare)
+                prepared.add(self._name)
+            cursor.execute(f"{before}; {self._execute}" if before else self._execute, values)
+            return cursor.fetchall() if cursor.description is not None else []
+
+
+def _listed(items: Sequence[str]) -> str:
+    return f"({', '.join(items)})" if items else ""
+
+
+def _array(items: Iterable[Any]) -> str:
+    """One literal, which the server reads far faster than an expression for each item."""
+    return "{" + ",".join(map(_item, items)) + "}"
+
+
+def _item(value: Any) -> str:
+    if isinstance(value, str):
+        return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return "NULL" if value is None else str(value)
