@@ -12,6 +12,7 @@ _USUAL_ENOUGH = 20  # below this many queries a day, an empty day may be chance
 _PRIOR_DAYS = 1.5
 _PRIOR_ERROR = 0.2
 _PRIOR_TRIALS = 3
+UNREST = 0.5
 
 
 class Level(NamedTuple):
@@ -40,7 +41,10 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     # One gap is an accident. More are a habit of the feed, and will cost traffic again.
     recent = decay[-1, -1]
     gaps = max(recent @ outage - 1, 0) / recent.sum()
-    return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, float(trust @ errors))
+    due = levels[1] * observed * weekdays[weekday]
+    unrest = recent @ ((totals - due) ** 2 - due) / (recent @ due**2)
+    error = np.sqrt((trust @ errors) ** 2 + UNREST * max(unrest, 0))
+    return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, float(error))
 
 
 def _usual(totals: Floats, observed: Floats) -> Floats:

@@ -77,10 +77,9 @@ class Demand:
             taken[kind] += self.crowd.value * (flat[cell] * (1 - share) + flat[cell + 1] * share)
             return taken
 
-        taken = np.sum(in_threads(sweep, self._effort), axis=0) / np.maximum(tie_total, 1e-290)
-        spend = np.zeros(len(keep))
-        kernels.spend(0, len(taken), self.offers, self._sharp, taken, spend)
-        return spend * keep**SHARPNESS * self._coverage
+        taken = np.sum(in_threads(sweep, self._effort), axis=0)
+        spend, contested = kernels.spend(self.offers, self._sharp, keep**SHARPNESS, taken, tie_total)
+        return spend * self._coverage, 1 + SHARPNESS * contested / np.maximum(spend, 1e-290)
 
     def thresholds(self, valuation: Valuation, means: Floats, ranks: Ints) -> Floats:
         """The expected value of each customer's r-th best query, by mean count and rank."""

@@ -108,11 +108,17 @@ def sweep(
 
 
 @compiled
-def spend(start: int, stop: int, offers: Rows, sharp: Floats, taken: Floats, out: Floats) -> None:
-    """Add each kind's bids to their campaigns, weighted by `sharp` and `taken`."""
-    for kind in range(start, stop):
+def spend(offers: Rows, pull: Floats, sharp_keep: Floats, taken: Floats, ties: Floats) -> Floats:
+    """Each campaign's spend, and the part of it that rivals contest."""
+    out = np.zeros((2, len(sharp_keep)))
+    for kind in range(len(taken)):
+        scale = 1 / max(ties[kind], 1e-290)
         for n in range(offers.start[kind], offers.start[kind + 1]):
-            out[offers.index[n]] += taken[kind] * sharp[n] * offers.value[n]
+            share = sharp_keep[offers.index[n]] * pull[n] * scale
+            paid = taken[kind] * share * offers.value[n]
+            out[0, offers.index[n]] += paid
+            out[1, offers.index[n]] += paid * (1 - share)
+    return out
 
 
 @compiled

@@ -12,7 +12,7 @@ from allocation.engine.policy import BELOW_THRESHOLD, SENT, Choice, Offer, Query
 from allocation.engine.priced.tables import Summary, read_threshold
 
 # A campaign with 1% more money for the traffic ahead keeps this many percent more of its bids.
-RESPONSE = 0.4
+RESPONSE = 0.2
 _PLAIN_WIDTH = 0.1
 _LEAST_AHEAD = 1e-6
 

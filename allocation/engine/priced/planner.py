@@ -12,12 +12,17 @@ from allocation.engine.priced import live
 from allocation.engine.priced.demand import Demand
 from allocation.engine.priced.tables import AHEAD, MOST_ADS, Summary, row_ranks, write_rows
 
-HEDGE = 0.5
-DOUBT = 0.6
-PATIENCE = 0.1
+HEDGE = 2.0
+DOUBT = 1.2
+PATIENCE = 0.2
 BURST = 1.0
 ROUNDS = 40
-TOLERANCE = 0.01
+TOLERANCE = 0.002
+RIDGE=0.01
+HEDGE0=0.0
+THEDGE=1.0
+THEDGE0=0.0
+POWER=0.5
 _MOST_SCARCITY = 7.0
 _MEMORY = 4
 
@@ -91,29 +96,38 @@ def _carried(previous, market):
     return np.array([known.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()])
 
 
+STATS=[]
 def _clear(demand, budgets, width, start):
     scarcity = start
-    velocity = np.zeros(len(start))
+    points, steps = [], []
     for n in range(ROUNDS):
         keep = _keep(scarcity, width)
-        spend = demand.spend(keep)
-        excess = np.log((spend + 1e-3 * budgets + 1e-12) / (budgets + 1e-12))
-        slack = scarcity + np.log(keep)
-        miss = excess - slack / live.RESPONSE
+        spend, elasticity = demand.spend(keep)
+        excess = np.log((spend + 1e-2 * budgets + 1e-12) / (budgets + 1e-12))
+        miss = (excess - (scarcity + np.log(keep)) / live.RESPONSE) * (budgets > 0)
         bind = 1 / (1 + np.exp(np.clip(-scarcity / width, -50, 50)))
-        slope = bind * 5 + (1 - bind) / live.RESPONSE
-        weight = np.minimum(budgets, spend) * bind
-        error = np.abs(miss) @ weight / (weight.sum() + 1e-12)
-        if n > 2 and error < TOLERANCE and np.abs(miss).max(initial=0) < 10 * TOLERANCE:
+        step = miss / (bind * (elasticity + 1) + (1 - bind) / live.RESPONSE)
+        step = np.minimum(np.clip(step, -0.3, 0.3 - np.minimum(scarcity, 0)), _MOST_SCARCITY - scarcity)
+        weight = np.sqrt(np.minimum(budgets, spend + 0.1 * budgets))
+        error = np.linalg.norm(step * weight) / (np.linalg.norm(weight) + 1e-12)
+        if error < TOLERANCE:
             break
-        velocity = 0.6 * velocity * (velocity * miss > 0) + np.clip(miss / slope, -0.5, 0.5)
-        scarcity = np.minimum(scarcity + velocity, _MOST_SCARCITY)
+        points, steps = [*points[-_MEMORY:], scarcity + step], [*steps[-_MEMORY:], step * weight]
+        changes = np.diff(steps, axis=0)
+        gram = changes @ changes.T
+        mix = np.linalg.solve(gram + np.eye(len(gram)) * RIDGE * (steps[-1] @ steps[-1]), changes @ steps[-1])
+        scarcity = points[-1] - np.clip(mix @ np.diff(points, axis=0), -0.3, 0.3)
+    STATS.append((n, error))
     return scarcity, spend
+
+
+def _doubt(forecast):
+    return forecast.error
 
 
 def _demand(market, forecast, population):
     left = np.clip(population.capacity_left, 0, MOST_ADS)
-    return Demand(forecast, market.campaigns, left, float(np.exp(-HEDGE * forecast.error)))
+    return Demand(forecast, market.campaigns, left, float(np.exp(-HEDGE * forecast.error - HEDGE0)))
 
 
 def _rows(market, habits, shard, keep):
@@ -124,11 +138,11 @@ def _rows(market, habits, shard, keep):
     days = max((market.month_end - market.now) / 86400, 1)
     ahead = np.array(AHEAD)
     means = np.outer(
-        outlook.sequel * np.exp(-HEDGE * forecast.error), ahead
+        outlook.sequel * np.exp(-THEDGE * forecast.error - THEDGE0), ahead
     ) + BURST * outlook.burst * np.minimum(2 * days * ahead, 1)
     ranks = row_ranks(left)
     thresholds = demand.thresholds(demand.valued(keep), means, ranks)
-    return write_rows(left, thresholds * (1 - PATIENCE / np.sqrt(ranks))[:, None, :])
+    return write_rows(left, thresholds * (1 - PATIENCE / ranks**POWER)[:, None, :])
 
 
 def _newcomers(market, habits, sample, keep):
