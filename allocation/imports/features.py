@@ -16,7 +16,7 @@ from common.tables.columns import Column, Conventions
 from common.tables.headers import match_columns
 from common.tables.problems import Problems, file_error, quoted
 from common.tables.reader import parse_cells
-from common.tables.sheets import too_many_rows
+from common.tables.sheets import too_many_rows, whole_text
 from common.tables.table import Cells, Table
 from places.geojson import Feature, read_features
 
@@ -35,9 +35,13 @@ def read_table(
     stream: IO[bytes], columns: Sequence[Column], conventions: Conventions, *, name: str
 ) -> Table:
     """It has a `boundary` column too: JSON, or None for a point."""
-    features = _features(stream, name)
+    _check_size(stream, name)
+    text, encoding_note = whole_text(stream, name, conventions)
+    features = _features(text, name)
     columns = [column for column in columns if column.name not in _FROM_THE_GEOMETRY]
     texts, notes = _texts(features, columns, conventions, name)
+    if encoding_note:
+        notes.append(encoding_note)
     cells = {column: Cells.holding(values) for column, values in texts.items()}
     for unparsed in cells.values():
         unparsed.values = []
@@ -56,13 +60,15 @@ def read_table(
     return table
 
 
-def _features(stream: IO[bytes], name: str) -> list[Feature]:
+def _check_size(stream: IO[bytes], name: str) -> None:
     if stream.seek(0, io.SEEK_END) > limits.GEOJSON_BYTES:
         most = limits.GEOJSON_BYTES >> 20
         raise file_error(name, f"The file is larger than {most} MB. Simplify it, or split it.")
-    stream.seek(0)
+
+
+def _features(text: str, name: str) -> list[Feature]:
     try:
-        features = read_features(stream.read())
+        features = read_features(text)
     except Refusal as refusal:
         raise file_error(name, refusal.detail) from None
     if len(features) > limits.CATALOG_ROWS:
@@ -109,14 +115,23 @@ def _text(value: Any) -> str:
 
 def _likely_name(properties: Properties) -> str | None:
     named = [key for key in properties if re.search("name|title|label", key, re.IGNORECASE)]
-    return max(named, key=lambda key: len(set(properties[key]) - {""}), default=None)
+    return max(sorted(named), key=lambda key: _detail(properties[key]), default=None)
 
 
 def _likely_id(properties: Properties, name: str | None) -> str | None:
     """A mere count of the features comes last, since the next file's would be the same."""
+
+    def merit(key: str) -> tuple[bool, bool, tuple[int, int]]:
+        return not _is_a_count(properties[key]), key != name, _detail(properties[key])
+
     keys = [key for key in properties if squeezed(key).endswith(("id", "code", "key", "ref"))]
     unique = [key for key in (*keys, name) if key and _tell_apart(properties[key])]
-    return min(unique, key=lambda key: _is_a_count(properties[key]), default=None)
+    return max(sorted(unique), key=merit, default=None)
+
+
+def _detail(texts: list[str]) -> tuple[int, int]:
+    """A district's name has more values than its borough's, and its code is the longer."""
+    return len(set(texts) - {""}), sum(map(len, texts))
 
 
 def _tell_apart(texts: list[str]) -> bool:

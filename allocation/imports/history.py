@@ -9,7 +9,7 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
-from customers.models import Visit
+from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS
 
@@ -97,6 +97,11 @@ def store(history: History) -> int:
             """
         )
         return cursor.rowcount
+
+
+def forget_withdrawn() -> None:
+    """Call after the commit: whoever withdrew during the import could not delete its visits."""
+    Visit.objects.filter(customer__in=Customer.objects.filter(location_consent=False)).delete()
 
 
 def _overlaps_stored(history: History) -> bool:

@@ -128,7 +128,7 @@ class Importer(ABC):
                 action="imported",
                 subject=Carrier.load(),
                 table=self.name,
-                file=table.name,
+                file=table.name.encode(errors="replace").decode(),  # a path need not be UTF-8
                 result=outcome.summary(done=True),
             )
         return outcome

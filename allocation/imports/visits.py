@@ -26,9 +26,12 @@ class Visits(Importer):
         return _VisitChanges(table, run)
 
     def load(self, table: Table, run: Run) -> Outcome:
-        if not run.dry:
-            history.prepare_weeks(start=_oldest_kept(Carrier.load(), run.at), end=run.at)
-        return super().load(table, run)
+        if run.dry:
+            return super().load(table, run)
+        history.prepare_weeks(start=_oldest_kept(Carrier.load(), run.at), end=run.at)
+        outcome = super().load(table, run)
+        history.forget_withdrawn()
+        return outcome
 
     def export_rows(self, *, at: datetime) -> Rows:
         zone = Carrier.load().zone

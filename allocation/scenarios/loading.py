@@ -62,6 +62,7 @@ def load_scenario(
         outcomes["visits"] = _load_history(scenario, until)
     with connection.cursor() as cursor:
         cursor.execute(f"ANALYZE {_ANALYSED}")
+    history.forget_withdrawn()
     advance(1)
     return outcomes
 

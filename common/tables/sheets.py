@@ -55,18 +55,29 @@ def text_sheets(stream: IO[bytes], name: str, conventions: Conventions) -> list[
         if head.startswith(magic):
             raise file_error(name, f"The file is {kind}. Save the table as CSV or .xlsx.")
 
-    encoding, note = marked_encoding(stream) or conventions.encoding, ""
-    if not encoding:
-        encoding = code_page(stream, name, conventions.country)
-        note = (
-            f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, "
-            "state its encoding or save it as CSV UTF-8."
-        )
+    encoding, note = _encoding(stream, name, conventions)
     length = _count_lines(stream, name, encoding)
     return [
         Sheet(partial(_rows, stream, name, encoding, delimiter), length, delimiter, note=note)
         for delimiter in _DELIMITERS
     ]
+
+
+def whole_text(stream: IO[bytes], name: str, conventions: Conventions) -> tuple[str, str]:
+    """For a file that is not read by rows. With it comes a note, if its encoding was inferred."""
+    encoding, note = _encoding(stream, name, conventions)
+    _count_lines(stream, name, encoding)
+    return _Borrowed(stream, encoding).read(), note
+
+
+def _encoding(stream: IO[bytes], name: str, conventions: Conventions) -> tuple[str, str]:
+    if encoding := marked_encoding(stream) or conventions.encoding:
+        return encoding, ""
+    encoding = code_page(stream, name, conventions.country)
+    return encoding, (
+        f"The file is not UTF-8, and was read as {encoding}. If letters look wrong, "
+        "state its encoding or save it as UTF-8."
+    )
 
 
 class _Borrowed(io.TextIOWrapper):

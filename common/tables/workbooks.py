@@ -1,5 +1,6 @@
 """The sheets of an .xlsx workbook, each cell as the text that a CSV file would hold."""
 
+import io
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from common.tables.problems import file_error, quoted
 from common.tables.sheets import Sheet, too_many_rows
 
 _EXACT_DIGITS = 15
+_ALWAYS_UNPACKED_BYTES = 10 * 1024 * 1024
 _MOST_ROWS = 1 << 20  # the format's own limit
 
 
@@ -27,11 +29,7 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
     import openpyxl  # slow to load, and most files are CSV
 
     with _refusing_damage(name):
-        # zipfile never unpacks more than a member declares, so the sum is a true bound.
-        unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
-        if unpacked > limits.WORKBOOK_UNPACKED_BYTES:
-            most = limits.WORKBOOK_UNPACKED_BYTES >> 20
-            raise file_error(name, f"The workbook unpacks to over {most} MB. Save it as CSV.")
+        _check_unpacked_size(stream, name)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -44,6 +42,15 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
             )
             for sheet in shown
         ]
+
+
+def _check_unpacked_size(stream: IO[bytes], name: str) -> None:
+    """Against the packed size too, since that is all that a page's limit on uploads can see."""
+    in_proportion = stream.seek(0, io.SEEK_END) * limits.WORKBOOK_GROWTH
+    most = min(max(in_proportion, _ALWAYS_UNPACKED_BYTES), limits.WORKBOOK_UNPACKED_BYTES)
+    # zipfile never unpacks more than a member declares, so the sum is a true bound.
+    if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > most:
+        raise file_error(name, f"The workbook unpacks to over {most >> 20} MB. Save it as CSV.")
 
 
 @contextmanager

@@ -17,12 +17,12 @@ POINT = {"type": "Point", "coordinates": [-73.98, 40.75]}
 
 def collection(*features):
     listed = [{"type": "Feature", "geometry": shape, "properties": own} for shape, own in features]
-    return json.dumps({"type": "FeatureCollection", "features": listed})
+    return json.dumps({"type": "FeatureCollection", "features": listed}, ensure_ascii=False)
 
 
 DISTRICTS = collection(
     (POLYGON, {"OBJECTID": 1, "BoroName": "Queens", "AreaCode": "Q1", "AreaName": "Astoria"}),
-    (POINT, {"OBJECTID": 2, "BoroName": "Queens", "AreaCode": "Q2", "AreaName": "Corona"}),
+    (POINT, {"OBJECTID": 2, "BoroName": "Queens", "AreaCode": "Q2", "AreaName": "Marché"}),
 )
 
 
@@ -30,17 +30,24 @@ def stored(*fields):
     return list(Place.objects.order_by("pk").values_list(*fields))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_geojson_is_imported_under_its_own_property_names(encoding):
     outcome = load("places", DISTRICTS.encode(encoding))
     assert stored("external_id", "name", "radius_m") == [
         ("Q1", "Astoria", None),
-        ("Q2", "Corona", 100),
+        ("Q2", "Marché", 100),
     ]
     assert len(Place.objects.get(external_id="Q1").boundary["coordinates"]) == 2
     assert 'place_id is read from "AreaCode".' in outcome.notes
     assert "Points with no radius_m get 100 m: 1." in outcome.notes
     assert counts(load("places", DISTRICTS)) == {"keep": 2}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_order_of_the_properties_does_not_decide_which_is_the_id(order):
+    properties = [("BoroCode", 4), ("BoroName", "Queens"), ("Code", "QN70"), ("Label", "Astoria")]
+    load("places", collection((POLYGON, dict(properties[::order]))))
+    assert stored("external_id", "name") == [("QN70", "Astoria")]
 
 
 def test_the_sender_can_say_which_property_is_which_column():

@@ -2,8 +2,11 @@ from datetime import UTC, datetime
 
 import pytest
 
+from allocation.imports import history
 from allocation.models import Decision
-from customers.models import Visit
+from customers import consent
+from customers.models import Customer, Visit
+from tests.factories import NOON
 from tests.importing import counts, faults, load
 
 pytestmark = pytest.mark.usefixtures("world")
@@ -43,3 +46,15 @@ def test_an_ambiguous_date_is_refused_until_its_order_is_stated():
     assert faults("visits", content).keys() == {(2, "time")}
     load("visits", content, date_order="mdy")
     assert Visit.objects.filter(at=datetime(2026, 3, 2, 14, tzinfo=UTC)).exists()
+
+
+def test_no_visit_is_left_of_a_customer_who_withdraws_during_the_import(monkeypatch):
+    customer, store = Customer.objects.get(external_id="1003"), history.store
+
+    def withdraw_then_store(visits):
+        consent.withdraw(customer, "location", channel="web", wording="No", at=NOON)
+        return store(visits)
+
+    monkeypatch.setattr(history, "store", withdraw_then_store)
+    load("visits", HEADER + "1003,72,2026-03-02 09:00")
+    assert not customer.visits.exists()

@@ -2,6 +2,9 @@ import io
 import zipfile
 from dataclasses import replace
 
+import io
+import zipfile
+
 import pytest
 
 from common import limits
@@ -138,3 +141,11 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
         archive.writestr("xl/padding.xml", b" " * (1 << 20))
     with pytest.raises(TableError, match="unpacks to over 1 MB"):
         names(content)
+
+
+def test_a_small_workbook_that_unpacks_out_of_proportion_is_refused():
+    content = io.BytesIO(workbook([["id", "name"], ["1", "a"]]))
+    with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", b" " * 11 * 2**20)
+    with pytest.raises(TableError, match="unpacks to over 10 MB"):
+        names(content.getvalue())
