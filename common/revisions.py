@@ -25,7 +25,7 @@ def revises(topic: str, *, columns: Sequence[str] = ()) -> pgtrigger.Trigger:
     update = pgtrigger.UpdateOf(*columns) if columns else pgtrigger.Update
     return pgtrigger.Trigger(
         name=f"revises_{topic}",
-        level=pgtrigger.Prepared,
+        level=pgtrigger.Statement,
         when=pgtrigger.After,
         operation=pgtrigger.Insert | update | pgtrigger.Delete,
         # A new row rather than an update, so that two editors never wait for each other.
