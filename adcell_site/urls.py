@@ -7,12 +7,16 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitVie
 from adcell_site import health
 from allocation.decisions.api import DecisionsView
 from common.api.errors import no_such_route
+from portals.feed.api import SightingsView
+from portals.feed.camara import EventsView
 
 _api: list[URLPattern | URLResolver] = [
     path("decisions/", DecisionsView.as_view(), name="api-decisions"),
     path("", include("allocation.redemptions.api.urls")),
     path("billing/", include("portals.billing")),
     path("", include("portals.advertiser_api.urls")),
+    path("sightings/", SightingsView.as_view(), name="api-sightings"),
+    path("camara/events/<uuid:key>/", EventsView.as_view(), name="api-camara-events"),
     path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]

@@ -1,3 +1,4 @@
+from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
@@ -21,3 +22,15 @@ class Command(BaseCommand):
             if error.filename is None:
                 raise
             raise CommandError(f"{error.filename}: {error.strerror}") from None
+
+
+def add_table_arguments(parser: ArgumentParser) -> None:
+    """For what a file's cells cannot always tell."""
+    add = parser.add_argument
+    add("--encoding", default="", help="such as cp1252, if the file is not Unicode")
+    add("--date-order", default="", choices=["dmy", "mdy"], help="of 03/04/2026")
+    add("--decimal-mark", default="", choices=[".", ","], metavar="MARK", help="of 1.200")
+
+
+def table_options(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: options[name] for name in ("encoding", "date_order", "decimal_mark")}

@@ -1,8 +1,9 @@
 """Visit history: at most one visit for a customer and slot, and that one is the query."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
+from common.models import Carrier
 from common.partitions import WeeklyPartitions
 from common.prepared import Prepared
 from customers.models import Visit
@@ -24,6 +25,10 @@ def slot_of(at: datetime, slot_minutes: int) -> datetime:
     """Slots are counted from the Unix epoch."""
     seconds = slot_minutes * 60
     return datetime.fromtimestamp(at.timestamp() // seconds * seconds, UTC)
+
+
+def kept_since(carrier: Carrier, *, at: datetime) -> datetime:
+    return at - timedelta(days=carrier.visit_retention_days)
 
 
 def record(visits: Sequence[tuple[int, int, datetime]], *, slot_minutes: int) -> list[bool]:

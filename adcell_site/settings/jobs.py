@@ -45,6 +45,11 @@ _SECONDS_BETWEEN_RUNS = {
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,
+    "customers.tasks.call_network": 15,
+    "customers.tasks.plan_subscriptions": 60,
+    "customers.tasks.refresh_segments": 60,
+    "customers.tasks.tidy": 3600,
+    "portals.feed.tasks.take_geofence_stays": 15,
     "messaging.tasks.prune": 3600,
     "messaging.tasks.stand_in": 30,
 }

@@ -13,24 +13,19 @@ from allocation.decisions.deciding import decide
 from allocation.decisions.models import Reason
 from allocation.decisions.questions import Answer, Question
 from common import limits
-from common.api import idempotency
+from common.api import idempotency, values
 from common.api.errors import error_responses
 from common.errors import Refusal
 from common.models import ApiKey, Carrier
 from common.money import money_text
 
-_ID = {"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}
 _QUERY = {
     "type": "object",
     "required": ["customer_id", "place_id"],
     "properties": {
-        "customer_id": _ID,
-        "place_id": _ID,
-        "time": {
-            "type": "string",
-            "format": "date-time",
-            "description": "Now, if left out. With no offset, it is in the operator's time zone.",
-        },
+        "customer_id": values.ID_SCHEMA,
+        "place_id": values.ID_SCHEMA,
+        "time": values.TIME_SCHEMA,
     },
 }
 _ANSWER = {
@@ -53,11 +48,6 @@ _ANSWER = {
 }
 
 
-def _one_or_many(item: dict[str, Any]) -> dict[str, Any]:
-    many = {"type": "array", "items": item, "maxItems": limits.DECISIONS_PER_BATCH}
-    return {"oneOf": [item, many]}
-
-
 class DecisionsView(APIView):
     key_kinds = [ApiKey.Kind.FEED]
 
@@ -65,8 +55,11 @@ class DecisionsView(APIView):
         summary="Decide whether to send an ad, for one query or a list",
         tags=["feed"],
         parameters=[idempotency.IDEMPOTENCY_HEADER],
-        request={"application/json": _one_or_many(_QUERY)},
-        responses={200: _one_or_many(_ANSWER), **error_responses(404, 422)},
+        request={"application/json": values.one_or_many(_QUERY, limits.DECISIONS_PER_BATCH)},
+        responses={
+            200: values.one_or_many(_ANSWER, limits.DECISIONS_PER_BATCH),
+            **error_responses(404, 422),
+        },
     )
     def post(self, request: Request) -> Response:
         return idempotency.once(request, lambda: Response(_respond(request.data, timezone.now())))
@@ -97,28 +90,10 @@ def _question(item: Any, now: datetime) -> Question:
         raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
     time = item.get("time")
     return Question(
-        _id(item, "customer_id"), _id(item, "place_id"), now if time is None else _time(time)
+        values.identifier(item, "customer_id"),
+        values.identifier(item, "place_id"),
+        now if time is None else values.moment(time, lambda: Carrier.load().zone),
     )
-
-
-def _id(item: dict[str, Any], field: str) -> str:
-    value = item.get(field)
-    if type(value) is int:
-        value = str(value)
-    if not (isinstance(value, str) and 0 < len(value) <= limits.ID_LENGTH and "\0" not in value):
-        raise Refusal("invalid", f"{field}: Give text of 1 to {limits.ID_LENGTH} characters.")
-    return value
-
-
-def _time(text: Any) -> datetime:
-    try:
-        at = datetime.fromisoformat(text)
-        at = at if at.tzinfo else at.replace(tzinfo=Carrier.load().zone)
-        at.timestamp()
-    except (TypeError, ValueError, OverflowError):
-        detail = "time: Give an ISO 8601 time, such as 2026-03-10T12:00:00-04:00."
-        raise Refusal("invalid", detail) from None
-    return at
 
 
 def _as_json(answer: Answer) -> dict[str, Any]:

@@ -81,7 +81,11 @@ class Decision(models.Model):
     capacity_left = models.IntegerField(null=True, help_text="Before this decision.")
 
     class Meta:
-        indexes = [models.Index(fields=["at"], name="decision_by_time")]
+        indexes = [
+            models.Index(fields=["at"], name="decision_by_time"),
+            # For the export and erasure of a customer's data.
+            models.Index(fields=["customer"], name="decision_by_customer"),
+        ]
 
     def __str__(self) -> str:
         return f"Decision {self.pk}"

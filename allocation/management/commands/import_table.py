@@ -19,9 +19,7 @@ class Command(commands.Command):
         add("file", type=Path)
         add("--dry-run", action="store_true", help="show what it would do, and change nothing")
         add("--skip-bad-rows", action="store_true", help="list them, and import the others")
-        add("--encoding", default="", help="such as cp1252, if the file is not Unicode")
-        add("--date-order", default="", choices=["dmy", "mdy"], help="of 03/04/2026")
-        add("--decimal-mark", default="", choices=[".", ","], metavar="MARK", help="of 1.200")
+        commands.add_table_arguments(parser)
         add(
             "--column",
             action="append",
@@ -32,7 +30,7 @@ class Command(commands.Command):
 
     def handle(self, *args: Any, **options: Any) -> str:
         importer, path = IMPORTERS[options["table"]], options["file"]
-        stated = {name: options[name] for name in ("encoding", "date_order", "decimal_mark")}
+        stated = commands.table_options(options)
         conventions = carrier_conventions(**stated, headers=importer.headers(options["column"]))
         with percent_progress(f"Reading {path.name}") as watch:
             table = importer.read(path, conventions, name=path.name, watch=watch)

@@ -1,0 +1,40 @@
+"""Values in a feed's JSON, read by hand: a serializer for each item would halve the rate."""
+
+from collections.abc import Callable
+from datetime import datetime, tzinfo
+from typing import Any
+
+from common import limits
+from common.errors import Refusal
+
+ID_SCHEMA = {"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}
+TIME_SCHEMA = {
+    "type": "string",
+    "format": "date-time",
+    "description": "Now, if left out. With no offset, it is in the operator's time zone.",
+}
+
+
+def one_or_many(schema: dict[str, Any], most: int) -> dict[str, Any]:
+    return {"oneOf": [schema, {"type": "array", "items": schema, "maxItems": most}]}
+
+
+def identifier(item: dict[str, Any], field: str) -> str:
+    value = item.get(field)
+    if type(value) is int:
+        value = str(value)
+    if not (isinstance(value, str) and 0 < len(value) <= limits.ID_LENGTH and "\0" not in value):
+        raise Refusal("invalid", f"{field}: Give text of 1 to {limits.ID_LENGTH} characters.")
+    return value
+
+
+def moment(text: Any, zone: Callable[[], tzinfo]) -> datetime:
+    """`zone` is asked only for a time that has no offset."""
+    try:
+        at = datetime.fromisoformat(text)
+        at = at if at.tzinfo else at.replace(tzinfo=zone())
+        at.timestamp()
+    except (TypeError, ValueError, OverflowError):
+        detail = "time: Give an ISO 8601 time, such as 2026-03-10T12:00:00-04:00."
+        raise Refusal("invalid", detail) from None
+    return at

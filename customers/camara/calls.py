@@ -1,0 +1,126 @@
+"""Creating and deleting at the network the subscriptions that are due, deletions first."""
+
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import F
+
+from common import locks
+from common.errors import Refusal
+from common.throttles import Throttle
+from customers.camara.client import Client, Refused, Unavailable, sink_of
+from customers.camara.subscriptions import in_use
+from customers.models import Subscription
+
+logger = logging.getLogger(__name__)
+Status = Subscription.Status
+
+LIFETIME = timedelta(days=30)
+AFTER_A_REFUSAL = timedelta(days=1)
+_LONGEST_BACKOFF = timedelta(hours=1)
+_STINT_SECONDS = 10  # after which a worker gives other jobs their turn
+
+
+def make_due_calls(*, at: datetime) -> bool:
+    """Returns whether time ran out with more to do."""
+    if not in_use() or _is_resting(at):
+        return False
+    due = Subscription.objects.filter(due_at__lte=at).select_related("customer")
+    until = time.monotonic() + _STINT_SECONDS
+    with locks.held("CAMARA calls", wait=False) as alone, closing(Client()) as client:
+        caller = _Caller(client, at)
+        while alone and (row := due.order_by("-retired", "due_at").first()):
+            if not caller.attend_to(row):
+                return False
+            if time.monotonic() > until:
+                return True
+    return False
+
+
+class _Caller:
+    def __init__(self, client: Client, at: datetime) -> None:
+        self._client, self._at = client, at
+        self._listed: dict[str, Mapping[str, Any]] | None = None
+
+    def attend_to(self, row: Subscription) -> bool:
+        """Returns whether the network can take another call."""
+        try:
+            if row.status == Status.UNSURE:
+                self._find_out(row)
+            if row.retired or not row.customer.reachable:
+                self._delete(row)
+                return True
+            if row.status != Status.ACTIVE:
+                self._create(row)
+            # One that was retired during the call stays due.
+            settled = Subscription.objects.filter(pk=row.pk, status=Status.ACTIVE, retired=False)
+            settled.update(due_at=None, failures=0)
+        except Refused as error:
+            self._note_failure(row, error, AFTER_A_REFUSAL)
+        except Unavailable as error:
+            wait = timedelta(seconds=error.wait)
+            backoff = min(wait * 2 ** min(row.failures, 10), _LONGEST_BACKOFF)
+            self._note_failure(row, error, backoff)
+            _rest(wait).count("network", at=self._at)
+            return False
+        return True
+
+    def _find_out(self, row: Subscription) -> None:
+        """A request that got no answer may have worked, and a second would leave an orphan."""
+        if self._listed is None:
+            self._listed = self._client.live_by_sink()
+        if found := self._listed.get(sink_of(row.key)):
+            self._adopt(row, found)
+
+    def _create(self, row: Subscription) -> None:
+        _update(row, status=Status.UNSURE)  # as it must stay, if this process dies in the call
+        try:
+            phone = row.customer.phone or ""
+            self._adopt(row, self._client.create(row, phone=phone, until=self._at + LIFETIME))
+        except Refused:
+            _update(row, status=Status.REFUSED)
+            raise
+        except Unavailable as error:
+            if error.surely_undone:
+                _update(row, status=Status.WANTED)
+            raise
+
+    def _adopt(self, row: Subscription, remote: Mapping[str, Any]) -> None:
+        life = LIFETIME
+        with suppress(KeyError, TypeError, ValueError):  # the network may grant less
+            life = min(life, datetime.fromisoformat(remote["expiresAt"]) - self._at)
+        renew_at = self._at + max(life * 0.8, timedelta(minutes=1))
+        _update(row, status=Status.ACTIVE, remote_id=str(remote["id"]), renew_at=renew_at, error="")
+
+    def _delete(self, row: Subscription) -> None:
+        if row.remote_id:
+            self._client.delete(row.remote_id)
+        row.delete()
+
+    def _note_failure(self, row: Subscription, error: Exception, wait: timedelta) -> None:
+        logger.warning("CAMARA, %s: %s", row, error)
+        why = "".join(filter(str.isprintable, str(error)))[:200]
+        _update(row, due_at=self._at + wait, failures=F("failures") + 1, error=why)
+
+
+def _update(row: Subscription, **values: Any) -> None:
+    """Unlike `save`, this does not mind if an event has deleted the row meanwhile."""
+    Subscription.objects.filter(pk=row.pk).update(**values)
+    vars(row).update(values)
+
+
+def _rest(length: timedelta) -> Throttle:
+    """Kept in the database, so that every worker leaves a struggling network alone."""
+    return Throttle("CAMARA rest", 1, length)
+
+
+def _is_resting(at: datetime) -> bool:
+    try:
+        _rest(timedelta()).check("network", at=at)
+    except Refusal:
+        return True
+    return False

@@ -1,0 +1,28 @@
+from celery import shared_task
+from django.utils import timezone
+
+from common.jobs import nudge
+from customers import plans, retention, segments
+from customers.camara import calls, subscriptions
+
+
+@shared_task
+def refresh_segments() -> None:
+    segments.refresh()
+
+
+@shared_task
+def tidy() -> None:
+    plans.follow_changes(at=timezone.now())
+    retention.forget_old(at=timezone.now())
+
+
+@shared_task
+def plan_subscriptions() -> None:
+    subscriptions.plan(at=timezone.now())
+
+
+@shared_task
+def call_network() -> None:
+    if calls.make_due_calls(at=timezone.now()):
+        nudge(call_network)

@@ -1,0 +1,131 @@
+"""All that is held about one customer, in a form that they can read."""
+
+from base64 import b64encode
+from datetime import datetime
+from typing import Any
+
+import orjson
+from django.db.models import QuerySet
+from django.http import HttpResponse
+
+from allocation.decisions.models import Decision
+from allocation.redemptions import complaints
+from allocation.redemptions.models import Receipt, Redemption
+from common import trail
+from customers import sightings
+from customers.models import Crossing, Customer, PlanChange, Segment, Subscription, Usage
+from messaging import outbox, suppression
+from places.models import Place
+
+
+def download(customer: Customer, *, actor: object, at: datetime) -> HttpResponse:
+    """`actor` goes in the audit trail, which is never erased: it must not name the customer."""
+    content = orjson.dumps(_export(customer, at), default=str, option=orjson.OPT_INDENT_2)
+    trail.record(actor=actor, action="exported", subject=customer)
+    headers = {
+        "Content-Disposition": 'attachment; filename="customer-data.json"',
+        "Cache-Control": "no-store",
+    }
+    return HttpResponse(content, "application/json", headers=headers)
+
+
+def _export(customer: Customer, at: datetime) -> dict[str, Any]:
+    return {
+        "exported_at": at,
+        **_account(customer),
+        **_whereabouts(customer),
+        **_dealings(customer),
+        "texts": outbox.export(customer.phone) if customer.phone else [],
+    }
+
+
+def _account(customer: Customer) -> dict[str, Any]:
+    return {
+        "customer_id": customer.external_id,
+        "phone": customer.phone,
+        "joined_at": customer.joined_at,
+        "erased_at": customer.erased_at,
+        "plan": customer.plan.name,
+        "plan_changes": _rows(
+            PlanChange.objects.filter(customer=customer), "month", plan="plan__name"
+        ),
+        "consent_to_texts": customer.text_consent,
+        "consent_to_location": customer.location_consent,
+        "paused": customer.paused,
+        "opted_out": not customer.phone or suppression.is_suppressed(customer.phone),
+        "consent_records": _rows(
+            customer.consent_records.all(),
+            *("at", "purpose", "granted", "channel", "wording", "address"),
+        ),
+        "profile": {
+            "age_band": customer.get_age_band_display(),
+            "gender": customer.gender,
+            "interests": customer.interests,
+            "market_area": customer.market_area,
+            "device": customer.device,
+        },
+        "segments": sorted(map(str, Segment.objects.filter(membership__customer=customer))),
+    }
+
+
+def _whereabouts(customer: Customer) -> dict[str, Any]:
+    trails = sightings.stored_trails([customer.pk]).values()
+    staying = [stay.place for each in trails for stay in each.stays]
+    return {
+        "visits": _rows(customer.visits.all(), "at", place="place__name"),
+        "last_seen_in": sorted(map(str, Place.objects.filter(pk__in=staying))),
+        "geofences": _rows(
+            Subscription.objects.filter(customer=customer), "event", "status", place="place__name"
+        ),
+        "geofence_crossings": _rows(
+            Crossing.objects.filter(customer=customer), "at", place="place__name"
+        ),
+        "decisions": _rows(
+            Decision.objects.filter(customer=customer), "at", "reason", place="place__name"
+        ),
+    }
+
+
+def _dealings(customer: Customer) -> dict[str, Any]:
+    receipts = Receipt.objects.filter(complaint__ad__customer=customer)
+    return {
+        "ads_by_month": _rows(Usage.objects.filter(customer=customer), "month", "sent", "cap"),
+        "ads": _rows(
+            customer.ads.all(),
+            *("at", "number", "offer", "expires_at", "refunded_at"),
+            store="store__name",
+            place="place__name",
+        ),
+        "redemptions": _rows(
+            Redemption.objects.filter(ad__customer=customer),
+            *("at", "confirmation_number", "amount", "receipt_reference", "points", "voided_at"),
+            ad_number="ad__number",
+            store="store__name",
+        ),
+        "complaints": _rows(
+            complaints.of_customer(customer),
+            *("filed_at", "id", "visited_at", "amount", "note", "status", "reason"),
+            ad_number="ad__number",
+            store="store__name",
+        ),
+        "receipts": [
+            {
+                "complaint": receipt.complaint_id,
+                "content_type": receipt.content_type,
+                "base64": b64encode(receipt.content).decode(),
+            }
+            for receipt in receipts
+        ],
+        "points": _rows(customer.points_entries.all(), "at", "kind", "points"),
+        "statements": _rows(
+            customer.statements.all(),
+            *("month", "ads", "points_earned", "points", "discount_percent"),
+            plan="plan__name",
+        ),
+    }
+
+
+def _rows(rows: QuerySet[Any], *fields: str, **renamed: str) -> list[dict[str, Any]]:
+    """In order of the first field."""
+    found = rows.order_by(fields[0], "pk").values_list(*fields, *renamed.values())
+    return [dict(zip([*fields, *renamed], row, strict=True)) for row in found]

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from places.distances import metres_between
+from places.dwell import Evidence
+from places.geometry import METRES_PER_DEGREE, largest_circle_in, outline_of
+from places.index import PlaceIndex
+from places.models import Place
+
+OUTSIDE, UNCLEAR, INSIDE = Evidence
+
+
+def square(west, south, side):
+    """In metres from latitude and longitude 0."""
+    corners = [(0, 0), (side, 0), (side, side), (0, side), (0, 0)]
+    return (np.add(corners, (west, south)) / METRES_PER_DEGREE).tolist()
+
+
+def polygon(kind, coordinates):
+    outline = outline_of({"type": kind, "coordinates": coordinates})
+    return Place(pk=1, **outline._asdict())
+
+
+def evidence(place, latitude, longitude, accuracy):
+    fix = np.array([[latitude], [longitude], [accuracy]], float)
+    return PlaceIndex([place]).evidence(*fix)[0].get(1)
+
+
+def at(place, east, north, accuracy=10):
+    return evidence(place, north / METRES_PER_DEGREE, east / METRES_PER_DEGREE, accuracy)
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        Place(pk=1, latitude=0, longitude=0, radius_m=200),
+        polygon("Polygon", [square(-200, -200, 400)]),
+    ],
+    ids=["circle", "polygon"],
+)
+@pytest.mark.parametrize(
+    ("east", "accuracy", "expected"),
+    [
+        (0, 10, INSIDE),
+        (189, 10, INSIDE),
+        (191, 10, UNCLEAR),
+        (209, 10, OUTSIDE),
+        (211, 10, None),
+        (198, 0, UNCLEAR),
+        (50, 180, INSIDE),
+        (150, 180, UNCLEAR),
+        (0, 500, UNCLEAR),
+        (400, 500, UNCLEAR),
+    ],
+)
+def test_a_fix_counts_only_as_far_as_its_accuracy_allows(place, east, accuracy, expected):
+    assert at(place, east, 0, accuracy) is expected
+
+
+def test_a_hole_and_the_gap_between_parts_are_outside():
+    place = polygon(
+        "MultiPolygon", [[square(0, 0, 900), square(300, 300, 300)], [square(2000, 0, 900)]]
+    )
+    found = [at(place, east, 450) for east in (100, 450, 1500, 2450)]
+    assert found == [INSIDE, None, None, INSIDE]
+
+
+@pytest.mark.parametrize(
+    ("centre", "position"),
+    [
+        ((-16.8, 179.9995), (-16.8, -179.9995)),
+        ((78.2, 15.6), (78.2, 15.606)),
+        ((90, 0), (89.999, 99)),
+    ],
+    ids=["across the 180th meridian", "far north", "at the pole"],
+)
+def test_a_circle_is_round_anywhere(centre, position):
+    place = Place(pk=1, latitude=centre[0], longitude=centre[1], radius_m=200)
+    assert evidence(place, *position, 10) is INSIDE
+
+
+def test_the_tree_finds_what_measuring_every_place_finds():
+    random = np.random.default_rng(1)
+    centres, fixes = (random.uniform((60, 10), (60.05, 10.1), (300, 2)) for _ in range(2))
+    radii = random.uniform(50, 600, 300)
+    places = [
+        Place(pk=pk, latitude=north, longitude=east, radius_m=radii[pk])
+        for pk, (north, east) in enumerate(centres)
+    ]
+    found = PlaceIndex(places).evidence(*fixes.T, np.full(300, 30.0))
+    expected = [np.flatnonzero(metres_between(*fix, *centres.T) <= radii + 30) for fix in fixes]
+    assert [sorted(each) for each in found] == [each.tolist() for each in expected]
+
+
+def test_with_no_places_a_fix_says_nothing():
+    assert PlaceIndex([]).evidence(*np.ones((3, 1))) == [{}]
+
+
+def test_the_largest_circle_in_a_polygon_keeps_out_of_its_hole():
+    place = polygon("Polygon", [square(0, 0, 1000), square(100, 100, 800)])
+    circle = largest_circle_in(place.boundary)
+    assert 50 <= circle.radius_m < 60
+    assert evidence(place, circle.latitude, circle.longitude, 49) is INSIDE

@@ -1,0 +1,70 @@
+from datetime import timedelta
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from allocation.decisions.models import Decision
+from customers.models import Presence, Visit
+from tests import factories
+from tests.factories import NOON
+
+STAY = """customer_id,phone,time,lat,lon,accuracy,place_id
+ann,,2026-03-10 11:55,,,,mall
+,212-555-0142,2026-03-10 11:50,40.758,-73.9855,10,
+"""
+
+
+@pytest.fixture
+def load(carrier, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("django.utils.timezone.now", lambda: NOON)
+    factories.place(external_id="mall")
+    factories.customer(external_id="ann", phone="+12125550142")
+    factories.campaign()
+
+    def run(text):
+        (tmp_path / "past.csv").write_text(text)
+        call_command("import_sightings", tmp_path / "past.csv")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_past_sightings_become_history_once_and_never_an_ad(load):
+    assert "New visits: 1." in load(STAY)
+    assert "New visits: 0." in load(STAY)
+    assert Visit.objects.get().at == NOON - timedelta(minutes=5)
+    assert not Decision.objects.exists()
+    assert not Presence.objects.exists()
+
+
+def test_those_without_consent_and_those_too_old_are_counted_and_dropped(load):
+    factories.customer(external_id="bob", location_consent=False)
+    rows = "bob,2026-03-10 11:50,mall\nbob,2026-03-10 11:55,mall\nann,2025-03-10 11:50,mall\n"
+    assert "coarse: 2; older than visits are kept: 1" in load("customer,time,place\n" + rows)
+    assert not Visit.objects.exists()
+
+
+@pytest.mark.parametrize(
+    ("row", "fault"),
+    [
+        ("ann,,2026-03-10 09:00,95,-120,,", "between -90 and 90"),
+        ("ann,,2026-03-10 09:00,-73.9855,40.758,,", "swapped"),
+        ("ann,,2026-03-10 09:00,,,,", "Give a place_id"),
+        ("ann,,2026-03-10 09:00,,,,moon", "not a known place"),
+        ("ann,,2026-03-10 12:30,,,,mall", "future"),
+        ("zed,,2026-03-10 09:00,,,,mall", "not a known customer"),
+        (",12,2026-03-10 09:00,,,,mall", "too few"),
+        (",+12125559999,2026-03-10 09:00,,,,mall", "no customer with that phone"),
+        (",,2026-03-10 09:00,,,,mall", "Give a customer_id"),
+    ],
+)
+def test_a_bad_row_is_named_and_the_rest_are_loaded(load, row, fault):
+    with pytest.raises(CommandError, match=f"row 4.*{fault}"):
+        load(STAY + row)
+    assert Visit.objects.count() == 1
+
+
+@pytest.mark.parametrize("header", ["time,place_id", "customer_id,time,latitude"])
+def test_a_file_must_say_who_and_where(load, header):
+    with pytest.raises(CommandError, match="It needs"):
+        load(header)
