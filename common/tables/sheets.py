@@ -85,7 +85,7 @@ class _Borrowed(io.TextIOWrapper):
 
     def __init__(self, stream: IO[bytes], encoding: str) -> None:
         stream.seek(0)
-        super().__init__(stream, encoding)  # type: ignore[arg-type]
+        super().__init__(stream, encoding)
 
     def close(self) -> None:
         pass

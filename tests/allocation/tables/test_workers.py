@@ -1,55 +1,12 @@
-"""Real Celery workers, which share only PostgreSQL and the broker with the test."""
-
-import os
-import signal
-import subprocess
-import sys
-import time
-from contextlib import suppress
-
 import pytest
 from django.db import connection, transaction
 
 from allocation.tables import rebuild, tasks
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 from tests.factories import NOON
+from tests.workers import eventually, kill
 
 pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture
-def start_worker(database_url):
-    started = []
-
-    def start():
-        celery = [sys.executable, "-m", "celery", "--app", "adcell_site.celery", "--quiet"]
-        settings = {"DATABASE_URL": database_url, "DJANGO_SETTINGS_MODULE": "adcell_site.settings"}
-        started.append(
-            subprocess.Popen(
-                [*celery, "worker", "--concurrency", "1"],
-                env=os.environ | settings,
-                start_new_session=True,
-            )
-        )
-        return started[-1]
-
-    yield start
-    for worker in started:
-        kill(worker)
-
-
-def kill(worker):
-    if worker.returncode is None:
-        with suppress(ProcessLookupError):
-            os.killpg(worker.pid, signal.SIGKILL)
-        worker.wait()
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def is_serving(build):
