@@ -24,7 +24,8 @@ logger = logging.getLogger(__name__)
 
 
 @transaction.atomic
-def receive(text: Incoming, *, gateway: str) -> None:
+def receive(text: Incoming, *, gateway: str) -> Reply:
+    """Store a text, unless it has come before."""
     locks.hold_until_commit(f"inbox {text.phone}")
     reply = Reply(
         phone=text.phone,
@@ -36,8 +37,10 @@ def receive(text: Incoming, *, gateway: str) -> None:
     )
     if text.piece:
         reply = _joined(reply, *text.piece)
-    if not _is_repeat(reply, text):
-        reply.save()
+    if original := _original(reply, text):
+        return original
+    reply.save()
+    return reply
 
 
 def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> int:
@@ -85,16 +88,14 @@ def _joined(piece: Reply, number: int, total: int) -> Reply:
     return whole
 
 
-def _is_repeat(reply: Reply, text: Incoming) -> bool:
+def _original(reply: Reply, text: Incoming) -> Reply | None:
     earlier = Reply.objects.filter(phone=reply.phone, gateway=reply.gateway)
     if text.reference:
-        return not text.piece and earlier.filter(reference=text.reference).exists()
-    # This is only a guess, and a STOP is too grave to drop on one. A second does no harm.
+        return None if text.piece else earlier.filter(reference=text.reference).first()
+    # The rest is a guess, and a STOP is too grave to drop on one. A second does no harm.
     if text.reconnected_at is None or keywords.understand(reply.body) == keywords.Request.STOP:
-        return False
-    last = earlier.last()
-    return (
-        last is not None
-        and last.body == reply.body
-        and text.reconnected_at - _REPEATS_WITHIN < last.received_at < text.reconnected_at
-    )
+        return None
+    last, lately = earlier.last(), text.reconnected_at - _REPEATS_WITHIN
+    if last and last.body == reply.body and lately < last.received_at < text.reconnected_at:
+        return last
+    return None

@@ -1,13 +1,20 @@
 """Public addresses for ads' pictures, which a gateway fetches or a customer taps."""
 
+from collections.abc import Iterable
+
 from django.conf import settings
 
 from messaging.models import PICTURE_TOKEN_LENGTH, PictureLink
 
 
-def url_of(picture: str) -> str:
-    link, _ = PictureLink.objects.get_or_create(picture=picture)
-    return _url(link.token)
+def urls_of(pictures: Iterable[str]) -> dict[str, str]:
+    """By name in the uploads. Blank names are left out."""
+    names = sorted(set(pictures) - {""})
+    new = [PictureLink(picture=name) for name in names]
+    PictureLink.objects.bulk_create(new, ignore_conflicts=True)
+    return {
+        link.picture: _url(link.token) for link in PictureLink.objects.filter(picture__in=names)
+    }
 
 
 def with_link(body: str, url: str) -> str:

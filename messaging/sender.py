@@ -141,7 +141,7 @@ def stand_in(*, at: datetime) -> None:
 def _prepare(claimed: list[claims.Claim], *, has_mms: bool, at: datetime) -> list[Outgoing]:
     retried = [text.id for text in claimed if text.attempts]
     taken = Counter(Part.objects.filter(message__in=retried).values_list("message", flat=True))
-    urls = {name: pictures.url_of(name) for name in {text.picture for text in claimed} if name}
+    urls = pictures.urls_of(text.picture for text in claimed)
     texts = []
     for text in claimed:
         url = urls.get(text.picture, "")

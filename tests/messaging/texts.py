@@ -1,5 +1,7 @@
 from datetime import timedelta
 
+from django.utils import timezone
+
 from messaging import outbox
 from messaging.models import Message
 from tests import factories
@@ -15,3 +17,16 @@ def queue_ad(body="Cafe: a free biscuit", *, phone=None, at=factories.NOON, **fi
 
 def status_of(message):
     return Message.objects.get(pk=message.pk).status
+
+
+def queue_now(body="Cafe: a free biscuit", **fields):
+    return queue_ad(body, at=timezone.now(), **fields)
+
+
+def statuses():
+    return list(Message.objects.order_by("pk").values_list("status", flat=True))
+
+
+def settled():
+    """Nothing waits to be sent, or for the gateway's answer."""
+    return not {"queued", "sending"} & set(statuses())

@@ -27,6 +27,7 @@ _NOT_BOUND = {consts.SMPP_ESME_RINVBNDSTS, consts.SMPP_ESME_RALYBND}
 _MAY_PASS = {consts.SMPP_ESME_RSYSERR, consts.SMPP_ESME_RSUBMITFAIL}
 _TRIES_FOR_WHAT_MAY_PASS = 4
 _DELIVERIES_AT_ONCE = 500
+_SECONDS_BEFORE_REBINDING = 0.5
 # A centre offers again what was never acknowledged, soon after the next bind.
 _REDELIVERY = timedelta(minutes=1)
 
@@ -66,13 +67,15 @@ class SmppGateway(Gateway):
     def __init__(self) -> None:
         super().__init__()
         self._link: Link | None = None
+        self._rebind_at = 0.0
         self._country = ""
         self._news: list[Receipt | Incoming] = []
         self._unacknowledged: list[Frame] = []
 
     def open(self, *, country: str) -> None:
         self._country = country
-        self._link = self._link or Link()
+        if self._link is None and time.monotonic() >= self._rebind_at:
+            self._link = Link()
 
     def room(self) -> int:
         return self.pace.room() if self._link else 0
@@ -165,6 +168,7 @@ class SmppGateway(Gateway):
 
     def _drop(self, error: Unavailable) -> None:
         logger.warning("%s", error)
+        self._rebind_at = time.monotonic() + _SECONDS_BEFORE_REBINDING
         if self._link:
             self._link.close(unbind=False)
         self._link, self._unacknowledged = None, []

@@ -1,0 +1,187 @@
+import re
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, path, reverse
+from django.utils import timezone
+from django.utils.html import format_html, format_html_join
+from django.utils.text import Truncator
+from unfold.decorators import display
+from unfold.widgets import UnfoldAdminTextInputWidget
+
+from common import limits
+from common.admin_base import ReadOnlyAdmin
+from common.errors import Refusal
+from common.models import Carrier
+from common.phones import parse_phone
+from messaging import conversations, segments, suppression
+from messaging.models import BUILT_IN, Message, Reply
+from messaging.statuses import UNDELIVERED, Status
+
+_COLOURS = {
+    **dict.fromkeys([Status.QUEUED, Status.SENDING], "info"),
+    **dict.fromkeys([Status.SENT, Status.DELIVERED], "success"),
+    **dict.fromkeys([Status.UNKNOWN, Status.EXPIRED], "warning"),
+    Status.FAILED: "danger",
+}
+_LOGIN_CODE = re.compile(r"(?<![\w-])\d{6,8}(?![\w-])")
+
+
+class _PhoneForm(forms.Form):
+    phone = forms.CharField(
+        label="Phone number", widget=UnfoldAdminTextInputWidget({"inputmode": "tel"})
+    )
+
+    def clean_phone(self) -> str:
+        try:
+            return parse_phone(self.cleaned_data["phone"], Carrier.load().country)
+        except Refusal as refusal:
+            raise ValidationError(refusal.detail) from None
+
+
+class _ReplyForm(forms.Form):
+    body = forms.CharField(max_length=limits.REPLY_LENGTH)
+
+
+class _TroubleFilter(admin.SimpleListFilter):
+    """Only the statuses that have an index: looking for the others would read every text."""
+
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        statuses = [Status.QUEUED, Status.SENDING, Status.UNKNOWN, *UNDELIVERED]
+        return [(status.value, status.label) for status in statuses]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Message]) -> QuerySet[Message]:
+        known = self.value() in Status.values
+        return queryset.filter(status=self.value()) if known else queryset
+
+
+class _TextsAdmin(ReadOnlyAdmin):
+    ordering = ["-pk"]
+    sortable_by = ()
+    show_facets = admin.ShowFacets.NEVER
+    search_fields = ["phone"]
+    search_help_text = "A whole phone number"
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
+    ) -> tuple[QuerySet[Any], bool]:
+        if not search_term:
+            return queryset, False
+        form = _PhoneForm({"phone": search_term})
+        if form.is_valid():
+            return queryset.filter(phone=form.cleaned_data["phone"]), False
+        messages.warning(request, str(form.errors["phone"][0]))
+        return queryset.none(), False
+
+    @display(description="Phone")
+    def number(self, text: Message | Reply) -> str:
+        if text.phone and text.gateway == BUILT_IN:
+            url = reverse("admin:messaging_conversation", query={"phone": text.phone})
+            return format_html('<a class="text-link" href="{}">{}</a>', url, text.phone)
+        return text.phone or "Erased"
+
+    @display(description="Text")
+    def opening(self, text: Message | Reply) -> str:
+        return Truncator(_readable(text)).chars(70)
+
+    @display(description="Text")
+    def wording(self, text: Message | Reply) -> str:
+        return format_html('<span style="white-space: pre-wrap">{}</span>', _readable(text))
+
+
+@admin.register(Message)
+class MessageAdmin(_TextsAdmin):
+    list_display = ["created_at", "number", "kind", "state", "opening", "reason"]
+    list_filter = [_TroubleFilter]
+    fields = readonly_fields = [
+        *("number", "kind", "wording", "size", "status", "reason", "gateway", "attempts"),
+        *("gateway_ids", "created_at", "not_after", "sent_at"),
+    ]
+
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.conversation)
+        return [path("phone/", view, name="messaging_conversation"), *super().get_urls()]
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        return super().changelist_view(request, {"title": "Outbox"})
+
+    def conversation(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        form = _PhoneForm(request.GET or None)
+        phone = form.cleaned_data["phone"] if form.is_valid() else ""
+        if phone and request.method == "POST":
+            _reply_as(phone, request)
+            return redirect(request.get_full_path())
+        context = {
+            "title": "Phone",
+            "form": form,
+            "phone": phone,
+            "bubbles": conversations.bubbles(phone) if phone else [],
+            "opted_out": suppression.is_suppressed(phone),
+            "latest": conversations.latest(),
+            "is_built_in": conversations.is_built_in(Carrier.load()),
+            "keywords": ["YES", "POINTS", "PAUSE", "START", "HELP", "STOP"],
+            "longest": limits.REPLY_LENGTH,
+        }
+        return render(
+            request, "messaging/conversation.html", self.admin_site.each_context(request) | context
+        )
+
+    @display(description="Status", label=_COLOURS)
+    def state(self, text: Message) -> tuple[str, str]:
+        return text.status, text.get_status_display()
+
+    @display(description="Size")
+    def size(self, text: Message) -> str:
+        size = segments.measure(text.body)
+        picture = ", and a picture" if text.picture else ""
+        return f"{size.segments} segment{'s' * (size.segments > 1)} of {size.encoding}{picture}"
+
+    @display(description="The gateway's ids")
+    def gateway_ids(self, text: Message) -> str:
+        parts = text.parts.order_by("number")
+        rows = [(part.reference, " (delivered)" * part.delivered) for part in parts]
+        return format_html_join(", ", "{}{}", rows) or "-"
+
+
+@admin.register(Reply)
+class ReplyAdmin(_TextsAdmin):
+    list_display = ["received_at", "number", "opening", "result"]
+    fields = readonly_fields = ["number", "wording", "result", "gateway", "received_at"]
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        return super().changelist_view(request, {"title": "Replies"})
+
+    @display(description="Outcome")
+    def result(self, reply: Reply) -> str:
+        return reply.outcome.capitalize() or "Waiting"
+
+
+def _reply_as(phone: str, request: HttpRequest) -> None:
+    if not request.user.has_perm("messaging.add_reply"):
+        raise PermissionDenied
+    form = _ReplyForm(request.POST)
+    if not form.is_valid():
+        messages.error(request, f"Write a reply of 1 to {limits.REPLY_LENGTH:,} characters.")
+        return
+    try:
+        body = form.cleaned_data["body"]
+        conversations.reply_as(phone, body, actor=request.user, at=timezone.now())
+    except Refusal as refusal:
+        messages.error(request, refusal.detail)
+
+
+def _readable(text: Message | Reply) -> str:
+    """A code sent to a real phone would let whoever read it log in as its owner."""
+    may_hold_code = isinstance(text, Message) and text.kind == Message.Kind.REPLY
+    if may_hold_code and text.gateway != BUILT_IN:
+        return _LOGIN_CODE.sub("••••••", text.body)
+    return text.body
