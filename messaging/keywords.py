@@ -18,7 +18,7 @@ _KEYWORDS = {
     Request.STOP: "stop stopall unsubscribe unsub cancel end quit revoke optout remove leave "
     "nomore arret alto baja parar cancelar",
     Request.START: "start unstop resume unpause subscribe optin",
-    Request.YES: "yes y",
+    Request.YES: "yes",
     Request.PAUSE: "pause snooze",
     Request.HELP: "help info",
     Request.POINTS: "points point balance",

@@ -26,15 +26,14 @@ from messaging.gateways.built_in import BuiltInGateway
 from messaging.models import Part
 
 LOCK = "sms sender"
-_IDLE_SECONDS = 0.2
 _SECONDS_BETWEEN_CHORES = 5
 
 logger = logging.getLogger(__name__)
 
 
 class Sender:
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
+    def __init__(self, gateway: Gateway, *, idle_seconds: float = 0.2) -> None:
+        self._gateway, self._idle_seconds = gateway, idle_seconds
         self._stopping = False
         # Held through an outage of the database, so that it turns no known outcome into unknown.
         self._unrecorded: list[Outcome] = []
@@ -69,9 +68,9 @@ class Sender:
         inbox.handle_due(at=timezone.now())
         gateway = self._usable_gateway()
         if room := gateway.room():
-            wait = 0 if self._send(gateway, room) == room else _IDLE_SECONDS
+            wait = 0 if self._send(gateway, room) == room else self._idle_seconds
         else:
-            wait = min(gateway.pace.wait() or _IDLE_SECONDS, _IDLE_SECONDS)
+            wait = min(gateway.pace.wait() or self._idle_seconds, self._idle_seconds)
         gateway.listen(wait, self._keep)
 
     def _work(self) -> None:

@@ -22,7 +22,7 @@ def run_until(all_hours):
     def run(condition):
         if not made:
             gateway = gateways.configured()
-            made.extend([gateway, Sender(gateway)])
+            made.extend([gateway, Sender(gateway, idle_seconds=0.02)])
         return eventually(condition, doing=made[1].step)
 
     yield run

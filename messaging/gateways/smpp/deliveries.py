@@ -16,7 +16,7 @@ from messaging.gateways.smpp.link import Frame
 _TYPE, _FROM_A_PHONE, _RECEIPT = 0x3C, 0x00, 0x04
 _HAS_HEADER = 0x40
 _JOINING_ELEMENTS = (0x00, 0x08)  # with a reference of one byte, or of two
-_CODECS = {consts.SMPP_ENCODING_IA5: "ascii", consts.SMPP_ENCODING_LATIN1: "latin-1"}
+_CODECS = {consts.SMPP_ENCODING_IA5: "ascii", consts.SMPP_ENCODING_ISO88591: "latin-1"}
 
 
 class Unreadable(Exception):

@@ -1,0 +1,47 @@
+import pytest
+
+from advertisers.texts import ad_text
+from messaging.keywords import understand
+from tests.factories import NOON
+
+STOPS = [
+    *["STOP", " stop ", "Stop.", "STOP!!!", '"stop"', "S.T.O.P", "s t o p", "stoooop", "ＳＴＯＰ"],
+    *["STOPALL", "stop all", "Unsubscribe", "CANCEL", "End", "quit", "REVOKE", "OPTOUT", "opt-out"],
+    *["Arrêt", "sto\u200bp", "stop🛑", "please stop", "Cancel please", "STOP\nSent from my phone"],
+    *["stop texting me", "I want to opt out", "opt me out", "Please remove me from your list"],
+    *["take my number off this list", "Don’t text me again", "do not contact me", "no more texts"],
+    *["I don't want these", "i do not want any more of your ads", "leave me alone", "wrong number"],
+    *["cancel my subscription", "quit sending these", "How do I unsubscribe?", "end these texts"],
+    *["help me stop this", "yes stop", "I'd like to cancel", "don't start, stop", "no more"],
+]
+NOTHING = [
+    *["", "👍", "thanks", "ok", "no", "Don't stop!", "please do not unsubscribe me"],
+    *["I'm at the bus stop", "I will stop by later", "when does the offer end?", "nonstop fun"],
+    *["can I cancel my order at the cafe", "when does it start", "yes I love cake", "weekend"],
+]
+
+
+@pytest.mark.parametrize("body", STOPS)
+def test_any_plain_way_of_saying_stop_counts(body):
+    assert understand(body) == "stop"
+
+
+@pytest.mark.parametrize("body", NOTHING)
+def test_other_talk_asks_for_nothing(body):
+    assert understand(body) is None
+
+
+@pytest.mark.parametrize(
+    ("body", "meaning"),
+    [
+        *[("Start", "start"), ("UNSTOP", "start"), ("resume please", "start"), ("Yes!", "yes")],
+        *[("help?", "help"), ("INFO", "help"), ("pause ads", "pause"), ("my points", "points")],
+    ],
+)
+def test_the_other_keywords_forgive_case_punctuation_and_manners(body, meaning):
+    assert understand(body) == meaning
+
+
+def test_liking_an_ad_is_not_an_opt_out():
+    ad = ad_text(advertiser="Cafe", offer="Cake", ad_number="ABC", last_day=NOON.date())
+    assert understand(f"Liked “{ad}”") is None

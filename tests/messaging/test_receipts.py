@@ -1,0 +1,69 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from messaging import results
+from messaging.gateways.smpp import receipts
+from messaging.models import Message, Part
+from tests.factories import NOON
+from tests.messaging.texts import queue_ad, statuses
+
+FATES = {
+    "DELIVRD": "delivered", "DELIVERED": "delivered", "EXPIRED": "expired",
+    **dict.fromkeys(["UNDELIV", "UNDELIVERABLE", "REJECTD", "DELETED"], "failed"),
+    **dict.fromkeys(["ENROUTE", "ACCEPTD", "UNKNOWN"]),
+}
+
+
+@given(
+    number=st.integers(1, 2**64),
+    given_as=st.sampled_from(["{:d}", "{:x}", "{:016X}"]),
+    quoted_as=st.sampled_from(["{:d}", "{:010d}", "{:x}", "{:X}"]),
+    state=st.sampled_from(sorted(FATES)),
+    date=st.sampled_from(["2603101200", "260310120059"]),
+    case=st.sampled_from([str.lower, str.title, str.upper]),
+    gap=st.sampled_from(["", " "]),
+    quote=st.text() | st.just("id:1 stat:REJECTD err:9"),
+)
+def test_a_receipt_is_read_however_a_vendor_writes_it(
+    number, given_as, quoted_as, state, date, case, gap, quote
+):
+    fields = {
+        "id": quoted_as.format(number), "sub": "001", "dlvrd": "001",
+        "submit date": date, "done date": date, "stat": state, "err": "000", "text": quote,
+    }
+    receipt = receipts.parse(" ".join(f"{case(name)}:{gap}{each}" for name, each in fields.items()))
+    assert (receipt and receipt.status) == FATES[state]
+    assert receipt is None or receipts.plain_id(given_as.format(number)) in receipt.references
+
+
+@given(st.lists(st.text(max_size=8) | st.sampled_from(["id:", " stat:", "UNDELIV", " err:", "9"])))
+def test_no_text_breaks_the_parser_or_yields_what_cannot_be_stored(pieces):
+    receipt = receipts.parse("stat:UNDELIV " + "".join(pieces))
+    assert receipt is None or "\0" not in "".join([*receipt.references, receipt.reason])
+
+
+def test_the_optional_fields_outrank_the_wording():
+    receipt = receipts.parse("id:1 stat:ENROUTE", message_id="Xy-7", state=5)
+    assert (receipt.references, receipt.status) == (("xy-7",), "failed")
+    assert receipts.parse("id:1 stat:DELIVRD", state=1) is None
+    assert receipts.parse("id: stat:DELIVRD") is None
+
+
+@pytest.mark.parametrize(
+    ("quoted", "of_phone", "expected"),
+    [
+        ("16", 0, ["delivered", "sent"]),
+        ("16", 1, ["sent", "delivered"]),
+        ("16", None, ["sent", "delivered"]),
+        ("99", 0, ["sent", "sent"]),
+    ],
+)
+def test_a_receipt_never_settles_another_phones_text(carrier, quoted, of_phone, expected):
+    ads = [queue_ad(), queue_ad()]
+    Message.objects.update(status="sent")
+    for ad, reference in zip(ads, ["10", "16"], strict=True):
+        Part.objects.create(message=ad, number=1, reference=reference)
+    phone = "" if of_phone is None else ads[of_phone].phone
+    results.record_receipts([receipts.parse(f"id:{quoted} stat:DELIVRD", phone=phone)], at=NOON)
+    assert statuses() == expected
