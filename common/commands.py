@@ -13,6 +13,11 @@ class Command(BaseCommand):
     # The checks import every page, which would double the time to start.
     requires_system_checks = []
 
+    def say(self, text: str) -> None:
+        """Print at once, for a command that goes on running."""
+        self.stdout.write(text)
+        self.stdout.flush()
+
     def execute(self, *args: Any, **options: Any) -> str | None:
         try:
             return super().execute(*args, **options)

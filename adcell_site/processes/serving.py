@@ -28,7 +28,7 @@ def serve(
     *,
     port: int,
     announce: Callable[[str], None],
-    prepare: Callable[[], None] | None = None,
+    prepare: Callable[[], object] | None = None,
     also: Sequence[str] = (),
 ) -> None:
     """Run until a signal. `announce` gets the address, and `also` names further commands."""

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -45,10 +45,11 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
         rng = random.Random(seed)
         with progress("Replaying days", len(days)) as advance:
             for day in days:
-                rebuild_now(at=months.start_of(day, scenario.zone))
-                play_day(scenario, scenario.visits, day, rng=rng)
+                start, end = months.day_bounds(day, scenario.zone)
+                rebuild_now(at=start)
+                play(scenario, scenario.visits, start=start, end=end, rng=rng)
                 advance(1)
-        refreshing.refresh(days[0], days[-1], at=months.day_bounds(days[-1], scenario.zone)[1])
+        refreshing.refresh(days[0], days[-1], at=end)
         fields = ("customer__external_id", "place__external_id", "campaign__external_id", "charge")
         ads = list(Ad.objects.order_by("at", "pk").values_list("at", *fields))
         rows = ((at.astimezone(scenario.zone), *rest) for at, *rest in ads)
@@ -67,18 +68,24 @@ def days_between(first: date, end: date) -> Iterator[date]:
     return (first + timedelta(days) for days in range((end - first).days))
 
 
-def play_day(scenario: Scenario, visits: VisitColumns, day: date, *, rng: random.Random) -> None:
-    """Decide those of `visits` that fall on `day`."""
-    start, end = months.day_bounds(day, scenario.zone)
+def play(
+    scenario: Scenario, visits: VisitColumns, *, start: datetime, end: datetime, rng: random.Random
+) -> None:
+    """Decide those of `visits` that fall from `start` up to `end`."""
     for weeks in (visit_log.WEEKS, log.WEEKS):
         weeks.prepare(start=start, end=end)
-    first, last = np.searchsorted(visits.microseconds, list(map(to_microseconds, (start, end))))
-    for row in range(first, last, limits.DECISIONS_PER_BATCH):
-        rows = slice(row, min(row + limits.DECISIONS_PER_BATCH, last))
+    rows = rows_between(visits, start, end)
+    for first in range(rows.start, rows.stop, limits.DECISIONS_PER_BATCH):
+        batch = slice(first, min(first + limits.DECISIONS_PER_BATCH, rows.stop))
         with transaction.atomic():
             _hurry()
-            decide(questions_of(scenario, visits, rows), now=None, draw=rng.random)
-            _record_texts()
+            decide(questions_of(scenario, visits, batch), now=None, draw=rng.random)
+            record_texts()
+
+
+def rows_between(visits: VisitColumns, start: datetime, end: datetime) -> slice:
+    bounds = [to_microseconds(start), to_microseconds(end)]
+    return slice(*np.searchsorted(visits.microseconds, bounds).tolist())
 
 
 def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[Question]:
@@ -99,7 +106,7 @@ def _hurry() -> None:
         cursor.execute("SET LOCAL synchronous_commit = off")
 
 
-def _record_texts() -> None:
+def record_texts() -> None:
     """The sender has one clock, by which they would all be late. Each goes at its own time."""
     Message.objects.filter(status=Message.Status.QUEUED).update(
         status=Message.Status.SENT, gateway=BUILT_IN, sent_at=F("created_at"), attempts=1

@@ -16,5 +16,4 @@ class Command(commands.Command):
         serve(port=options["port"], announce=self._announce)
 
     def _announce(self, address: str) -> None:
-        self.stdout.write(f"AdCell is serving at {address}/. Ctrl-C stops it.")
-        self.stdout.flush()
+        self.say(f"AdCell is serving at {address}/. Ctrl-C stops it.")

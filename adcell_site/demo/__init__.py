@@ -1,0 +1,1 @@
+"""`adcell demo`: the whole product on a generated city."""

@@ -1,0 +1,71 @@
+"""The city as it goes on living, so that the pages move."""
+
+import logging
+import random
+import sys
+import time
+from datetime import datetime, timedelta
+from typing import NoReturn
+from zoneinfo import ZoneInfo
+
+from django.db import InterfaceError, OperationalError, close_old_connections
+from django.utils import timezone
+
+from adcell_site.demo import shoppers
+from adcell_site.demo.notebook import Notebook
+from allocation.decisions.deciding import decide
+from allocation.decisions.models import Ad
+from allocation.scenarios import replay
+from common import months
+from common.errors import Refusal
+from common.models import Carrier
+from messaging.models import Message
+
+_SECONDS_BETWEEN_LOOKS = 1
+_SHARE_REDEEMED = 0.05
+_LONGEST_CATCH_UP = timedelta(minutes=5)
+
+logger = logging.getLogger(__name__)
+
+
+def run() -> NoReturn:
+    notebook = Notebook.load()
+    if notebook is None or not Carrier.load().simulated:
+        raise Refusal("not_a_demo", "This home holds no demo. `adcell demo` makes one.")
+    feed = _Feed(notebook, timezone.now())
+    while True:
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        try:
+            feed.catch_up(timezone.now())
+        except (InterfaceError, OperationalError):
+            logger.warning("The demo's feed is waiting for the database")
+            close_old_connections()
+
+
+class _Feed:
+    def __init__(self, notebook: Notebook, now: datetime) -> None:
+        self._zone, self._phone = ZoneInfo(notebook.zone), notebook.customer_phone
+        self._city, self._roster = notebook.city(), notebook.roster(months.day_of(now, self._zone))
+        self._rng = random.Random()
+        self._since = now
+        self._last_text = Message.objects.latest("pk").pk
+
+    def catch_up(self, now: datetime) -> None:
+        visits = self._city.visits_on(months.day_of(now, self._zone))
+        rows = replay.rows_between(visits, max(self._since, now - _LONGEST_CATCH_UP), now)
+        self._since = now
+        for answer in decide(replay.questions_of(self._roster, visits, rows), now=now):
+            if answer.sent and self._rng.random() < _SHARE_REDEEMED:
+                earlier = Ad.objects.filter(at__lt=now - timedelta(minutes=10)).order_by("-pk")
+                shoppers.shop(earlier[:1], until=now, rng=self._rng)
+        self._show_the_customers_texts()
+
+    def _show_the_customers_texts(self) -> None:
+        """The terminal stands in for their phone, where a login code arrives."""
+        for text in Message.objects.filter(phone=self._phone, pk__gt=self._last_text).order_by(
+            "pk"
+        ):
+            print(
+                f"Text to {self._phone}: {' '.join(text.body.split())}", file=sys.stderr, flush=True
+            )
+            self._last_text = text.pk

@@ -1,0 +1,111 @@
+"""The demo's city in the database, with the details that a scenario has no columns for."""
+
+import random
+import secrets
+from datetime import datetime
+from decimal import Decimal
+
+from django.contrib.auth.models import User
+from django.db import transaction
+
+from adcell_site.demo.notebook import Notebook
+from advertisers.models import Advertiser, Bid, Campaign, Member, Store
+from allocation.scenarios.city.trade import TRADES
+from allocation.scenarios.loading import load_scenario
+from allocation.scenarios.scenario import Scenario
+from common.models import Carrier
+from customers import segments
+from customers.models import Customer, ScoreTier, Segment
+from customers.models.customer import REACHABLE
+from places.models import Place
+
+_TIERS = {"Bronze": (25, 1), "Silver": (100, 2), "Gold": (300, 4)}
+_INTERESTS = ("books", "coffee", "film", "fitness", "food", "gardening", "music")
+_AGES = {"commuters": (25, 35, 45), "students": (18, 21), "families": (35, 45), "retirees": (65,)}
+
+
+@transaction.atomic
+def found(scenario: Scenario, notebook: Notebook, *, at: datetime) -> None:
+    load_scenario(scenario, at=at, simulated=True)
+    Carrier.objects.update(country="US")  # the phones' own, wherever the city is
+    ScoreTier.objects.bulk_create(
+        ScoreTier(name=name, min_points=points, discount_percent=percent)
+        for name, (points, percent) in _TIERS.items()
+    )
+    _name_market_areas()
+    _fill_in_profiles(scenario)
+    for category, trade in TRADES.items():
+        campaigns = Campaign.objects.filter(advertiser__category=category)
+        campaigns.update(name="Passers-by", offer=trade.offer)
+    chain = featured_advertiser()
+    _open_a_branch(chain)
+    _await_approval(chain)
+    _make_logins(chain, notebook)
+
+
+def featured_advertiser() -> Advertiser:
+    """The one that the demo's advertiser and cashier log in to."""
+    campaigns = Campaign.objects.filter(advertiser__category="coffee")
+    return campaigns.earliest("pk").advertiser
+
+
+def _name_market_areas() -> None:
+    centre = Place.objects.earliest("pk")
+    Place.objects.filter(latitude__gte=centre.latitude).update(market_area="Northside")
+    Place.objects.filter(latitude__lt=centre.latitude).update(market_area="Southside")
+
+
+def _fill_in_profiles(scenario: Scenario) -> None:
+    rng = random.Random(0)
+    kinds = {row.customer_id: row.segment for row in scenario.customers}
+    customers = [customer for customer in Customer.objects.order_by("pk") if rng.random() < 0.6]
+    for customer in customers:
+        customer.age_band = rng.choice(_AGES[kinds[customer.external_id]])
+        customer.interests = sorted(rng.sample(_INTERESTS, 2))
+    Customer.objects.bulk_update(customers, ["age_band", "interests"])
+    for segment in Segment.objects.all():
+        segment.name = segment.name.capitalize()
+        segment.save()
+    lovers = Segment.objects.create(external_id="coffee-lovers", name="Coffee lovers")
+    segments.set_rules(lovers, {"interests": ["coffee"]})
+    segments.refresh()
+
+
+def _open_a_branch(chain: Advertiser) -> None:
+    furthest = Bid.objects.filter(campaign__advertiser=chain).order_by("amount")[0].place
+    assert furthest is not None
+    Store.objects.create(
+        advertiser=chain,
+        name=f"{chain.name}, {furthest.name}",
+        latitude=furthest.latitude,
+        longitude=furthest.longitude,
+    )
+
+
+def _await_approval(chain: Advertiser) -> None:
+    """So that the operator has something to review."""
+    Advertiser.objects.create(name="Ferry Lane Bakery", category="bakery")
+    campaign = Campaign.objects.create(
+        advertiser=chain,
+        name="Weekend brunch",
+        offer="Brunch for two, with the coffee on us.",
+        status=Campaign.Status.ACTIVE,
+        monthly_budget=60,
+        success_fee=1,
+    )
+    weekend_mornings = {"days": 0b1100000, "start_minute": 9 * 60, "end_minute": 13 * 60}
+    Bid.objects.create(campaign=campaign, within_m=900, amount=Decimal("0.45"), **weekend_mornings)
+
+
+def _make_logins(chain: Advertiser, notebook: Notebook) -> None:
+    roles = {"operator": None, "advertiser": Member.Role.OWNER, "cashier": Member.Role.CASHIER}
+    for name, role in roles.items():
+        email, password = f"{name}@demo.example", secrets.token_urlsafe(9)
+        if role is None:
+            User.objects.create_superuser(email, email, password)
+        else:
+            user = User.objects.create_user(email, email, password)
+            Member.objects.create(user=user, advertiser=chain, role=role)
+        notebook.logins[name] = (email, password)
+    notebook.customer_phone = Customer.objects.filter(REACHABLE).order_by("?")[0].phone or ""
+    notebook.save()

@@ -1,0 +1,36 @@
+from collections.abc import Callable
+
+from django.utils import timezone
+
+from adcell_site.demo import founding, past
+from adcell_site.demo.notebook import Notebook
+from adcell_site.processes.serving import serve
+from allocation.decisions.models import Ad
+
+_DOORS = {"operator": "admin", "advertiser": "console", "cashier": "till"}
+
+
+def run_demo(*, port: int, say: Callable[[str], None]) -> None:
+    serve(
+        port=port,
+        prepare=lambda: past.prepare(at=timezone.now()),
+        announce=lambda address: say(_welcome(address)),
+        also=["demo_feed"],
+    )
+
+
+def _welcome(address: str) -> str:
+    notebook = Notebook.load()
+    assert notebook is not None
+    rows = [(role, door, *notebook.logins[role]) for role, door in _DOORS.items()]
+    rows.append(("customer", "account", notebook.customer_phone, "(its texts show here)"))
+    lines = [
+        f"  {role.capitalize():<11}{f'{address}/{door}/':<33}{login:<25}{secret}"
+        for role, door, login, secret in rows
+    ]
+    store = founding.featured_advertiser().stores.earliest("pk")
+    unused = Ad.objects.filter(store=store, redemptions=None, expires_at__gt=timezone.now())
+    if ad := unused.order_by("pk").last():
+        lines += ["", f"  An ad number to try at the till: {ad.number}"]
+    head = f"\nAdCell's demo is serving at {address}/. Ctrl-C stops it.\n"
+    return "\n".join([head, *lines, ""])
