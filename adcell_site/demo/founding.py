@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.db import transaction
 
 from adcell_site.demo.notebook import Notebook
-from advertisers.models import Advertiser, Bid, Campaign, Member, Store
+from advertisers.models import Advertiser, Bid, Campaign, Member, Role, Store
 from allocation.scenarios.city.trade import TRADES
 from allocation.scenarios.loading import load_scenario
 from allocation.scenarios.scenario import Scenario
@@ -98,7 +98,7 @@ def _await_approval(chain: Advertiser) -> None:
 
 
 def _make_logins(chain: Advertiser, notebook: Notebook) -> None:
-    roles = {"operator": None, "advertiser": Member.Role.OWNER, "cashier": Member.Role.CASHIER}
+    roles = {"operator": None, "advertiser": Role.OWNER, "cashier": Role.CASHIER}
     for name, role in roles.items():
         email, password = f"{name}@demo.example", secrets.token_urlsafe(9)
         if role is None:

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+import warnings
 from collections.abc import Sequence
 
 from django.conf import settings
@@ -13,6 +14,8 @@ from adcell_site.celery import app
 
 def run_worker(*, processes: int, queues: Sequence[str]) -> None:
     connections.close_all()
+    # Its warning to root is about tasks that are pickled, and ours are JSON.
+    warnings.filterwarnings("ignore", "You're running the worker with superuser")
     worker = app.Worker(
         hostname=f"adcell-{os.getpid()}@{socket.gethostname()}",
         concurrency=processes,
