@@ -32,7 +32,7 @@ class Progress(NamedTuple):
 
 
 _WORDS = {
-    "draft": ("Draft", "It has not been launched yet."),
+    "draft": ("Draft", "Launch it when you are ready. A new ad then goes to the operator."),
     "paused": ("Paused", "Resume it to send ads again."),
     "ended": ("Ended", "Copy it to run it again."),
     "finished": ("Finished", "Its last day has passed. Move the date to run it again."),

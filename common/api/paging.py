@@ -4,6 +4,8 @@ from rest_framework.exceptions import NotFound
 from rest_framework.pagination import Cursor, CursorPagination
 from rest_framework.request import Request
 
+from common import limits
+
 
 class NewestFirst(CursorPagination):
     """Pages that cost the same however deep they lie, and that new rows do not shift."""
@@ -11,7 +13,7 @@ class NewestFirst(CursorPagination):
     ordering = "-pk"
     page_size = 100
     page_size_query_param = "limit"
-    max_page_size = 1_000
+    max_page_size = limits.API_PAGE_ROWS
 
     def decode_cursor(self, request: Request) -> Cursor | None:
         cursor = super().decode_cursor(request)

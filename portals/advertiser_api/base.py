@@ -18,12 +18,11 @@ from common import limits, months
 from common.api.keys import key_of
 from common.errors import Refusal
 from common.models import ApiKey, Carrier
-from common.money import PLACES, money_text
 
 
 class _Pages(pagination.PageNumberPagination):
     page_size = 100
-    page_size_query_param = "page_size"
+    page_size_query_param = "limit"
     max_page_size = limits.API_PAGE_ROWS
 
 
@@ -62,15 +61,6 @@ class StrictSerializer(serializers.Serializer[Any]):
         if isinstance(data, Mapping) and (unknown := sorted(data.keys() - self.fields.keys())):
             raise serializers.ValidationError({unknown[0][:100]: "There is no such field."})
         return super().to_internal_value(data)
-
-
-@extend_schema_field({"type": "string", "format": "decimal", "example": "0.50"})
-class MoneyField(serializers.DecimalField):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(max_digits=18, decimal_places=PLACES, **options)
-
-    def to_representation(self, value: Any) -> str:
-        return money_text(value)
 
 
 @extend_schema_field(OpenApiTypes.STR)

@@ -16,9 +16,10 @@ from advertisers.models.campaign import DAY_MINUTES
 from common import display, limits
 from common.api import idempotency
 from common.api.errors import error_responses
+from common.api.fields import MoneyField
 from customers.models import Segment
 from places.models import Place
-from portals.advertiser_api.base import AdvertiserViewSet, IdField, MoneyField, StrictSerializer
+from portals.advertiser_api.base import AdvertiserViewSet, IdField, StrictSerializer
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TIME = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"

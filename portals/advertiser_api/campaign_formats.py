@@ -7,7 +7,8 @@ from rest_framework import serializers
 
 from advertisers.models import Campaign
 from advertisers.obstacles import STATES, progress_of
-from portals.advertiser_api.base import MoneyField, StrictSerializer
+from common.api.fields import MoneyField
+from portals.advertiser_api.base import StrictSerializer
 
 _OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 

@@ -8,7 +8,8 @@ from rest_framework.response import Response
 
 from allocation.reports.advertising.breakdowns import By, breakdown, period_of
 from common.api.errors import error_responses
-from portals.advertiser_api.base import AdvertiserViewSet, MoneyField
+from common.api.fields import MoneyField
+from portals.advertiser_api.base import AdvertiserViewSet
 
 
 class _QuestionSerializer(serializers.Serializer[Any]):

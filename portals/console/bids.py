@@ -2,17 +2,19 @@ from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
+from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from advertisers import bids
 from advertisers.bid_groups import BidGroup, grouped
 from advertisers.models import Campaign
+from allocation.reports.advertising.estimate import going_rate
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
 from portals.console.forms import errors_shown_on, posted, telling
 
-_ON_A_PAGE = 50
+_ON_A_PAGE = 20
 
 
 @for_roles(READERS)
@@ -36,8 +38,13 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
             bids.replace(found, old=old_ids, new=group.bids(), actor=request.user)
             messages.success(request, "Your bid is saved.")
             return redirect("console:bids", campaign)
-    surroundings = maps.surroundings(request.advertiser, picked=form.picked())
-    context = {"campaign": found, "form": form, "is_new": old is None, "map": surroundings}
+    context = {
+        "campaign": found,
+        "form": form,
+        "is_new": old is None,
+        "map": maps.surroundings(request.advertiser, picked=form.picked()),
+        "going_rate": going_rate(today=timezone.localdate()),
+    }
     return render(request, "console/bids/form.html", context)
 
 

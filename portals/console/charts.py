@@ -36,9 +36,13 @@ def costs(by: str, rows: Sequence[Row], currency: str) -> Spec:
         "name": "Cost per visit",
         "values": [row.cost_per_visit for row in rows],
         "money": True,
-        **({} if spec["horizontal"] else {"kind": "line", "right": True}),
     }
-    return {**spec, "currency": currency, "series": [cost, per_visit]}
+    over_time = [cost, {**per_visit, "kind": "line", "right": True}]
+    return {
+        **spec,
+        "currency": currency,
+        "series": [per_visit] if spec["horizontal"] else over_time,
+    }
 
 
 def _frame(by: str, rows: Sequence[Row]) -> tuple[Spec, Sequence[Row]]:

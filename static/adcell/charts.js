@@ -32,6 +32,7 @@
       borderDash: kind === "guide" ? [5, 5] : [],
       borderWidth: kind === "bar" ? 0 : 2,
       borderRadius: 3,
+      pointStyle: kind === "guide" ? "line" : "circle",
       maxBarThickness: 32,
       pointRadius: (point) => (alone(point.dataIndex) ? 3 : 0),
       [spec.horizontal ? "xAxisID" : "yAxisID"]: series.right ? "second" : "first",
@@ -95,7 +96,7 @@
           legend: {
             display: spec.series.length > 1,
             position: "bottom",
-            labels: { color: GREY, boxWidth: 10, boxHeight: 10 },
+            labels: { color: GREY, usePointStyle: true, boxHeight: 8 },
           },
           tooltip: { callbacks: { label: describe } },
         },

@@ -18,6 +18,7 @@ from allocation.engine.bids import ANY, MICROS, BidBook
 from allocation.engine.policy import SENT, Offer, Query
 from allocation.reports.advertising.breakdowns import LEAST_GROUP
 from allocation.reports.advertising.sample import Person, Sample, Stay, recent_sample
+from allocation.reports.totals import reading
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.models import TableBuild
 from allocation.tables.serving import serving_tables
@@ -89,6 +90,14 @@ def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
 
     matched = sum(chance.bid > 0 for _, chances in played for chance in chances)
     return Estimate(days, _roughly(matched * scale), [level(factor) for factor in LEVELS])
+
+
+def going_rate(*, today: date) -> Decimal | None:
+    """The last week's mean charge for an ad, unless it would give a rival's bid away."""
+    campaigns = reading.by_campaign(today - timedelta(days=6), today).values()
+    total = sum(campaigns, reading.Figures())
+    enough = sum(figures.ads > 0 for figures in campaigns) >= LEAST_GROUP
+    return total.charges / total.ads if enough else None
 
 
 class _Market:
