@@ -18,10 +18,15 @@ def open_month(at: datetime) -> date:
 
     Call it in the transaction that writes the entry: a close then waits for that to commit.
     """
-    locks.hold_until_commit(_BOOKS, shared=True)
+    keep_open()
     month = months.month_of(at, Carrier.load().zone)
     closed = last_closed_month()
     return max(month, months.next_month(closed)) if closed else month
+
+
+def keep_open() -> None:
+    """Hold off a close until the commit. Take this lock before any row's."""
+    locks.hold_until_commit(_BOOKS, shared=True)
 
 
 def last_closed_month() -> date | None:

@@ -16,6 +16,7 @@ from customers.models import Customer
 
 def lock(ad: Ad) -> Ad:
     """The ad and its customer, read again under their locks."""
+    ledger.keep_open()
     customer = Customer.objects.select_for_update(no_key=True).get(pk=ad.customer_id)
     ad = Ad.objects.select_for_update(no_key=True).get(pk=ad.pk)
     ad.customer = customer

@@ -1,0 +1,31 @@
+"""Reading an ad number with the operator's keys."""
+
+from datetime import timedelta
+from itertools import product
+from typing import NamedTuple
+
+from allocation.decisions.models import Ad
+from allocation.redemptions import ad_numbers, spelling
+from allocation.redemptions.ad_numbers import Contents, Minter
+from allocation.redemptions.models import NumberKey
+from common.errors import Refusal
+
+
+class Decoded(NamedTuple):
+    contents: Contents
+    key: NumberKey
+    ad: Ad
+
+
+def decode(typed: str) -> Decoded:
+    """Any key reads something from any number: the right one reads the serial that is on record."""
+    ad = Ad.objects.filter(number=spelling.as_printed(typed)).first()
+    if ad is None:
+        raise spelling.unknown("It is well formed, but was never sent.")
+    # The number holds the day where the ad was sent, which may not be the operator's.
+    cycles = {ad_numbers.cycle_of(ad.day + timedelta(days=shift)) for shift in (-2, 2)}
+    for key, cycle in product(NumberKey.objects.order_by("-pk"), cycles):
+        contents = Minter(bytes(key.secret)).read(ad.number, cycle=cycle)
+        if contents.serial == ad.pk % ad_numbers.SERIALS:
+            return Decoded(contents, key, ad)
+    raise Refusal("key_missing", "This number was sent, but none of the keys reads it.", status=404)

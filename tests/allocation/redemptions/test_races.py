@@ -1,0 +1,98 @@
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+
+import pytest
+from django.db import connection, transaction
+
+from advertisers import closing
+from advertisers.models import Fraud, Invoice, LedgerEntry
+from allocation.audit import running
+from allocation.redemptions import bookkeeping, rules
+from allocation.redemptions.models import Lookup, Redemption
+from customers.models import PointsEntry, Statement
+from tests.factories import NOON
+from tests.purchases import complain, notices, redeem, refusal_code, send_ad, uphold
+from tests.races import at_once
+
+pytestmark = pytest.mark.django_db(transaction=True)
+
+APRIL = NOON.replace(month=4, day=1)
+
+
+def twenty_tills(ad):
+    codes = at_once(lambda _: refusal_code(redeem, ad), range(20))
+    return (
+        Counter(codes),
+        LedgerEntry.objects.filter(kind="fee").count(),
+        PointsEntry.objects.count(),
+    )
+
+
+def test_twenty_tills_at_once_pay_one_fee_and_make_one_award(ad):
+    assert twenty_tills(ad) == ({None: 1, "already_redeemed": 19}, 1, 1)
+    assert len(notices(ad.customer)) == 1
+
+
+def test_control_without_the_lock_and_the_constraint_all_twenty_pay(ad, monkeypatch):
+    check, all_have_checked = rules.check_redeemable, threading.Barrier(20)
+    monkeypatch.setattr(bookkeeping, "lock", lambda ad: ad)
+    monkeypatch.setattr(
+        rules, "check_redeemable", lambda *a, **k: (check(*a, **k), all_have_checked.wait(60))
+    )
+    [once] = [rule for rule in Redemption._meta.constraints if rule.name == "redeemed_once"]
+    with connection.schema_editor() as schema:
+        schema.remove_constraint(Redemption, once)
+
+    try:
+        assert twenty_tills(ad) == ({None: 20}, 20, 20)
+        assert running.audit().faults == [f"fees: Ad {ad.pk} has been redeemed 20 times."]
+    finally:
+        Redemption.objects.update(voided_at=NOON)
+        with connection.schema_editor() as schema:
+            schema.add_constraint(Redemption, once)
+
+
+def test_verdicts_and_redemptions_at_once_pay_one_fee_and_mark_one_fraud(ad):
+    complaint = complain(ad)
+
+    at_once(lambda call: refusal_code(*call), [(uphold, complaint), (redeem, ad)] * 4)
+
+    assert Redemption.objects.count() == PointsEntry.objects.count() == Fraud.objects.count() == 1
+
+
+def test_guesses_from_many_connections_share_one_limit(ad):
+    codes = at_once(lambda n: refusal_code(redeem, ad, ad_number=str(n)), range(50), connections=10)
+
+    assert Counter(codes) == {"unknown_ad_number": 30, "too_many_attempts": 20}
+    assert Lookup.objects.count() == 30
+
+
+def test_two_closes_at_once_wait_for_a_redemption_in_flight_and_bill_it_once(ad):
+    with ThreadPoolExecutor(1) as background, transaction.atomic():
+        redeem(ad)
+        closes = background.submit(at_once, lambda _: closing.close_due(at=APRIL), range(2))
+        while waiting_for_locks() < 2 and not closes.done():
+            time.sleep(0.01)
+
+    assert sorted(map(len, closes.result())) == [0, 1]
+    assert Invoice.objects.get().total == Decimal("1.75")
+    assert Statement.objects.get().points == 10
+
+
+def waiting_for_locks():
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT count(*) FROM pg_locks JOIN pg_database db ON db.oid = database "
+            "WHERE NOT granted AND datname = current_database()"
+        )
+        return cursor.fetchone()[0]
+
+
+def test_the_audit_is_clean_while_ads_are_sent_and_redeemed(ad):
+    def trade_or_audit(turn):
+        return running.audit().faults if turn % 4 == 0 else redeem(send_ad()) and []
+
+    assert at_once(trade_or_audit, range(24), connections=4) == [[]] * 24
