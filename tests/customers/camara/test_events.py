@@ -1,0 +1,150 @@
+import json
+from datetime import timedelta
+from urllib.parse import urlsplit
+
+import pytest
+
+from allocation.decisions.models import Ad
+from customers import consent
+from customers.camara import calls, subscriptions
+from customers.camara.client import EVENT_PREFIX
+from customers.models import Crossing, Subscription, Visit
+from portals.feed.sightings import take_geofence_stays
+from tests import factories
+from tests.factories import NOON
+
+
+def at(minute):
+    return NOON + timedelta(minutes=minute)
+
+
+@pytest.fixture
+def customer(network):
+    factories.place(watched=True)
+    factories.campaign()
+    row = factories.customer()
+    subscribe()
+    return row
+
+
+def subscribe():
+    subscriptions.plan(at=NOON)
+    calls.make_due_calls(at=NOON)
+
+
+@pytest.fixture
+def tell(network, customer, client, monkeypatch):
+    """Post an event as the network would, to the sink and with the token that it was given."""
+
+    def post(kind, minute, *, arrives=None, radius=200, token=None, **data):
+        monkeypatch.setattr("django.utils.timezone.now", lambda: at(arrives or minute))
+        way = EVENT_PREFIX + (kind if kind.startswith("area") else "area-left")
+        [remote] = [
+            each
+            for each in network.subscriptions.values()
+            if each["types"] == [way]
+            if each["config"]["subscriptionDetail"]["area"]["radius"] == radius
+        ]
+        event = {
+            "id": "1",
+            "source": "https://network.example",
+            "specversion": "1.0",
+            "type": EVENT_PREFIX + kind,
+            "time": at(minute).isoformat(),
+            "data": {"subscriptionId": remote["id"], **data},
+        }
+        token = remote["sinkCredential"]["accessToken"] if token is None else token
+        return client.post(
+            urlsplit(remote["sink"]).path,
+            json.dumps(event),
+            "application/cloudevents+json",
+            headers={"Authorization": f"Bearer {token}"},
+        ).status_code
+
+    return post
+
+
+def visits_after_sweeps(*minutes):
+    for minute in minutes:
+        take_geofence_stays(now=at(minute) + timedelta(seconds=15))
+    return [(visit.at - NOON).seconds / 60 for visit in Visit.objects.order_by("at")]
+
+
+def test_an_entry_makes_a_query_after_the_minimum_stay_and_in_each_slot_until_the_exit(tell):
+    assert tell("area-entered", 0) == 204
+    assert visits_after_sweeps(4, 5, 6, 29, 30, 31) == [5, 30]
+    assert tell("area-left", 40) == 204
+    assert (visits_after_sweeps(60, 90), Ad.objects.count()) == ([5, 30], 2)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [("area-entered", 0), ("area-left", 2)],
+        [("area-left", 2), ("area-entered", 0)],
+        [("area-entered", 0), ("area-left", 2), ("area-entered", 0)],
+        [("area-left", 2), ("area-entered", 2)],
+        [("area-entered", -30)],
+    ],
+    ids=["drive past", "unordered", "repeated", "at the same time", "stale"],
+)
+def test_these_make_no_query(tell, events):
+    for kind, minute in events:
+        assert tell(kind, minute, arrives=3) == 204
+    assert visits_after_sweeps(10) == []
+
+
+def test_an_entry_with_no_exit_is_believed_for_two_hours(tell):
+    tell("area-entered", 0)
+    assert visits_after_sweeps(119, 121, 150) == [119]
+
+
+def test_the_smallest_geofence_wins(tell):
+    kiosk = factories.place(watched=True, radius_m=50, min_stay_minutes=8)
+    subscribe()
+    tell("area-entered", 0)
+    tell("area-entered", 0, radius=50)
+    assert (visits_after_sweeps(5, 8), Visit.objects.get().place) == ([8], kiosk)
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "left"),
+    [
+        ("subscription-ended", {"terminationReason": "NETWORK_TERMINATED"}, []),
+        ("subscription-ends", {"terminationReason": "SUBSCRIPTION_EXPIRED"}, []),
+        ("subscription-ended", {"terminationReason": "SUBSCRIPTION_UNPROCESSABLE"}, ["refused"]),
+        ("subscription-updated", {"updateReason": "SUBSCRIPTION_INACTIVE"}, ["active"]),
+    ],
+)
+def test_a_stay_ends_when_its_exit_would_go_untold(tell, kind, data, left):
+    tell("area-entered", 0)
+    assert tell(kind, 1, **data) == 204
+    assert visits_after_sweeps(10) == []
+    assert [row.status for row in Subscription.objects.filter(event="area-left")] == left
+
+
+def test_an_ended_subscription_is_gone_and_is_replaced(tell, network):
+    assert [tell("subscription-ended", 1) for _ in range(2)] == [204, 204]
+    assert tell("area-left", 2) == 410
+    subscribe()
+    assert network.calls.count("POST") == 3
+
+
+def test_a_forged_event_gets_403(tell, network):
+    [of_exits] = [each for each in network.subscriptions.values() if "left" in each["types"][0]]
+    for token in ("", "wrong", "é", of_exits["sinkCredential"]["accessToken"]):
+        assert tell("area-entered", 0, token=token) == 403
+    assert not Crossing.objects.exists()
+
+
+def test_an_event_is_not_kept_once_consent_has_gone(tell, customer):
+    consent.pause(customer)
+    assert (tell("area-entered", 0), Crossing.objects.count()) == (204, 0)
+
+
+@pytest.mark.parametrize("body", ["{", "[]", '{"type": 7, "time": 7, "data": 7}'])
+def test_a_malformed_event_gets_camaras_error(network, customer, client, body):
+    remote = network.subscriptions["sub-1"]
+    bearer = {"Authorization": f"Bearer {remote['sinkCredential']['accessToken']}"}
+    error = client.post(urlsplit(remote["sink"]).path, body, "application/json", headers=bearer)
+    assert (error.json()["status"], error.json()["code"]) == (400, "INVALID_ARGUMENT")
