@@ -9,7 +9,9 @@ from tests.factories import NOON
 from tests.messaging.texts import queue_ad, statuses
 
 FATES = {
-    "DELIVRD": "delivered", "DELIVERED": "delivered", "EXPIRED": "expired",
+    "DELIVRD": "delivered",
+    "DELIVERED": "delivered",
+    "EXPIRED": "expired",
     **dict.fromkeys(["UNDELIV", "UNDELIVERABLE", "REJECTD", "DELETED"], "failed"),
     **dict.fromkeys(["ENROUTE", "ACCEPTD", "UNKNOWN"]),
 }
@@ -29,8 +31,14 @@ def test_a_receipt_is_read_however_a_vendor_writes_it(
     number, given_as, quoted_as, state, date, case, gap, quote
 ):
     fields = {
-        "id": quoted_as.format(number), "sub": "001", "dlvrd": "001",
-        "submit date": date, "done date": date, "stat": state, "err": "000", "text": quote,
+        "id": quoted_as.format(number),
+        "sub": "001",
+        "dlvrd": "001",
+        "submit date": date,
+        "done date": date,
+        "stat": state,
+        "err": "000",
+        "text": quote,
     }
     receipt = receipts.parse(" ".join(f"{case(name)}:{gap}{each}" for name, each in fields.items()))
     assert (receipt and receipt.status) == FATES[state]
