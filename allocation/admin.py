@@ -1,6 +1,8 @@
 """Django looks here; each admin class lives with its own part of the package."""
 
+from allocation.decisions import admin as decisions
 from allocation.imports import admin as imports
+from allocation.reports import admin as reports
 from allocation.tables import admin as tables
 
-__all__ = ["imports", "tables"]
+__all__ = ["decisions", "imports", "reports", "tables"]

@@ -3,6 +3,7 @@
 from allocation.decisions.models import Ad, Decision
 from allocation.imports.models import Upload, UploadPart
 from allocation.redemptions.models import Complaint, Lookup, NumberKey, Receipt, Redemption
+from allocation.reports.studies.models import Comparison, Hindsight
 from allocation.reports.totals.models import (
     CampaignTotal,
     ChanceTotal,
@@ -17,10 +18,12 @@ __all__ = [
     "BuildStep",
     "CampaignTotal",
     "ChanceTotal",
+    "Comparison",
     "Complaint",
     "CustomerTable",
     "DayTotal",
     "Decision",
+    "Hindsight",
     "LateChange",
     "Lookup",
     "NumberKey",

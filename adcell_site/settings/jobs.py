@@ -23,7 +23,10 @@ CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # A rebuild is long, so it has a queue of its own and other jobs never wait behind all of it.
 CELERY_TASK_QUEUES: dict[str, Any] = {"celery": {}, "tables": {"exchange": "tables"}}
-CELERY_TASK_ROUTES = {"allocation.tables.tasks.work": {"queue": "tables"}}
+CELERY_TASK_ROUTES = {
+    "allocation.tables.tasks.work": {"queue": "tables"},
+    "allocation.reports.tasks.study": {"queue": "tables"},
+}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
@@ -42,6 +45,7 @@ _SECONDS_BETWEEN_RUNS = {
     "allocation.decisions.tasks.refund_undelivered": 10,
     "allocation.decisions.tasks.rotate_log": 3600,
     "allocation.reports.tasks.refresh_totals": 15,
+    "allocation.reports.tasks.study": 30,
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,

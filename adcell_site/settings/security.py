@@ -44,6 +44,7 @@ AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_CLIENT_IP_CALLABLE = "common.throttles.client_address"
 AXES_RESET_ON_SUCCESS = True
+AXES_ENABLE_ADMIN = False  # adcell_site.admin has its own page
 
 MAP_TILES = env.url("ADCELL_MAP_TILES", ["https", "http"])
 MAP_CREDIT = env.text("ADCELL_MAP_CREDIT")

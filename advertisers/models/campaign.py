@@ -65,6 +65,12 @@ class Campaign(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def full_name(self) -> str:
+        """For the operator, who sees every advertiser's."""
+        owner = self.advertiser.name
+        return owner if owner == self.name else f"{owner}: {self.name}"
+
 
 class Bid(models.Model):
     """What a campaign pays for a query that meets all of these conditions. Blank means any."""

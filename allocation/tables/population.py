@@ -48,9 +48,12 @@ def take_census() -> Census:
     return Census(sum(count for _, count in shards), list(zip(firsts, lasts, strict=False)))
 
 
-def read_sample(market: Market, history_days: int, customers: int) -> Population:
+def read_sample(
+    market: Market, history_days: int, customers: int, size: int | None = None
+) -> Population:
     """Much the same customers each night, so that the last prices are a good start."""
-    if customers <= SAMPLE_SIZE:
+    size = size or SAMPLE_SIZE
+    if customers <= size:
         return read_shard(market, history_days, 0, _LARGEST_ID)
     (ids,) = _columns(
         ["int8send(id)"],
@@ -58,7 +61,7 @@ def read_sample(market: Market, history_days: int, customers: int) -> Population
             SELECT id FROM customers_customer c WHERE {REACHABLE_SQL}
             ORDER BY hashint8(id) LIMIT %(size)s
         ) sample""",
-        {"size": SAMPLE_SIZE},
+        {"size": size},
     )
     sample = _read(market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())})
     return replace(sample, share=max(len(sample.ids), 1) / customers)

@@ -52,7 +52,8 @@ def add_chances(day: date, catalog: Catalog, *, ids: tuple[int, int], decisions:
     stride = decisions // SAMPLE_SIZE + 1
     spent_from = _spent_from(day, catalog)
     stored = ChanceTotal.objects.filter(day=day)
-    counts = Counter({(row.campaign_id, row.outcome): row.queries for row in stored})
+    so_far = stored if ids[0] else []
+    counts = Counter({(row.campaign_id, row.outcome): row.queries for row in so_far})
     for logged, rule in _matches(_sample(day, catalog, ids, stride), catalog, day):
         counts[rule.campaign, _outcome(logged, rule, spent_from.get(rule.campaign))] += stride
     stored.delete()

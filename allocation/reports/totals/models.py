@@ -24,6 +24,9 @@ class DayTotal(models.Model):
     refreshed_at = models.DateTimeField()
     took = models.DurationField(default=timedelta())
 
+    class Meta:
+        verbose_name = "allocation report"  # as its permission is named
+
     @property
     def decisions(self) -> int:
         return sum(self.reasons.values())

@@ -1,0 +1,88 @@
+"""Whether each moving part is moving. Every check reads a row or two, by an index."""
+
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
+
+from django.conf import settings
+from django.db.models import Max
+from django.urls import reverse
+from django.utils.timesince import timesince
+
+from allocation.decisions.models import Decision
+from allocation.tables.models import OPEN, TableBuild
+from common import heartbeats
+from common.models import Carrier
+from messaging.models import BUILT_IN, Message
+
+_SILENT_PROCESS = timedelta(minutes=2)
+_SILENT_FEED = timedelta(minutes=30)
+_OLD_TABLES = timedelta(hours=26)
+_SLOW_TEXT = timedelta(minutes=2)
+_MOST_COUNTED = 1_000
+
+
+class Check(NamedTuple):
+    name: str
+    state: Literal["good", "warn", "bad"]
+    summary: str
+    url: str = ""
+
+
+def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
+    beats = heartbeats.last_beats()
+    return [
+        Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
+        Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
+        Check("Outbox", *_outbox(carrier, beats.get(heartbeats.SENDER), at)),
+        Check("Workers", *_workers(beats.get(heartbeats.WORKER), at)),
+    ]
+
+
+_Finding = tuple[Literal["good", "warn", "bad"], str]
+
+
+def _tables(carrier: Carrier, at: datetime) -> _Finding:
+    builds = TableBuild.objects.only("status", "policy", "as_of").order_by("pk")
+    last, serving = builds.exclude(status__in=OPEN).last(), builds.filter(status="serving").first()
+    if last and last.status == TableBuild.Status.FAILED:
+        instead = f"The one from {_ago(serving.as_of, at)} serves." if serving else "None serves."
+        return "bad", f"The last build failed. {instead}"
+    if serving is None:
+        return "warn", "None has been built yet, so decisions are made without them."
+    built = f"Built {_ago(serving.as_of, at)}, for {serving.policy}."
+    if serving.policy != carrier.policy:
+        return "warn", f"{built} Those for {carrier.policy} are not ready yet."
+    return "warn" if at - serving.as_of > _OLD_TABLES else "good", built
+
+
+def _feed(at: datetime) -> _Finding:
+    last = Decision.objects.aggregate(at=Max("at"))["at"]
+    if last is None:
+        return "warn", "No visit has come in yet."
+    return "warn" if at - last > _SILENT_FEED else "good", f"The last visit was {_ago(last, at)}."
+
+
+def _outbox(carrier: Carrier, beat: datetime | None, at: datetime) -> _Finding:
+    queue = Message.objects.filter(status=Message.Status.QUEUED).order_by("-kind", "id")
+    waiting = list(queue.values_list("created_at", flat=True)[:_MOST_COUNTED])
+    recorded = carrier.simulated or settings.SMS_GATEWAY == BUILT_IN
+    count = f"{len(waiting):,}" + (" or more" if len(waiting) == _MOST_COUNTED else "")
+    backlog = f"Waiting: {count}." if waiting else "Nothing is waiting."
+    if not recorded and (beat is None or at - beat > _SILENT_PROCESS):
+        return "bad", f"The sender is not running: start adcell serve, or send_sms. {backlog}"
+    if waiting and at - min(waiting) > _SLOW_TEXT:
+        return "bad", f"{backlog} The oldest was queued {_ago(min(waiting), at)}."
+    return "good", backlog + (" Texts are recorded here, and reach no phone." if recorded else "")
+
+
+def _workers(beat: datetime | None, at: datetime) -> _Finding:
+    if beat and at - beat <= _SILENT_PROCESS:
+        return "good", f"One answered {_ago(beat, at)}."
+    silence = f"The last answered {_ago(beat, at)}." if beat else "None has run yet."
+    return "bad", f"{silence} Start adcell serve, or a worker and the scheduler."
+
+
+def _ago(then: datetime, at: datetime) -> str:
+    if at - then < timedelta(minutes=1):
+        return "less than a minute ago"
+    return f"{timesince(then, at, depth=1)} ago"

@@ -1,0 +1,125 @@
+"""API keys: issued, shown once, and revoked."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import Case, Model, OuterRef, QuerySet, Subquery, When
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+from unfold.decorators import display
+
+from advertisers import keys as owned_keys
+from advertisers.models import Advertiser, Store
+from common import keys
+from common.admin_base import AuditedAdmin
+from common.admin_pages import page_about, viewed
+from common.errors import Refusal
+from common.models import ApiKey
+
+Kind = ApiKey.Kind
+
+_OWNERS: dict[str, type[Store | Advertiser]] = {Kind.STORE: Store, Kind.ADVERTISER: Advertiser}
+_USES: dict[str, str] = {
+    Kind.FEED: "Feed: posts sightings and asks for decisions",
+    Kind.STORE: "Store: checks and redeems ad numbers at one store",
+    Kind.ADVERTISER: "Advertiser: manages one advertiser's campaigns and reads its reports",
+    Kind.BILLING: "Billing: reads customers' discounts",
+    Kind.METRICS: "Metrics: reads /metrics",
+}
+
+
+class _IssueForm(forms.Form):
+    kind = forms.ChoiceField(choices=_USES, widget=forms.RadioSelect)
+    owner = forms.CharField(
+        label="The store's or the advertiser's ID",
+        required=False,
+        help_text="Only for those two kinds. Their own pages have a link that fills it in.",
+    )
+    label = forms.CharField(required=False, max_length=200, help_text="What it is for.")
+
+    def clean_owner(self) -> Store | Advertiser | None:
+        kind, external_id = self.cleaned_data.get("kind", ""), self.cleaned_data["owner"]
+        if kind not in _OWNERS:
+            if kind and external_id:
+                raise forms.ValidationError(f"A {kind} key has no owner. Leave this blank.")
+            return None
+        if owner := _OWNERS[kind].objects.filter(external_id=external_id).first():
+            return owner
+        raise forms.ValidationError(f"Give the ID of the {kind}, as its page shows it.")
+
+
+@admin.register(ApiKey)
+class ApiKeyAdmin(AuditedAdmin):
+    list_display = ["name", "kind", "owned_by", "label", "created_at", "state"]
+    list_filter = ["kind"]
+    search_fields = ["^prefix", "label"]
+    ordering = ["-pk"]
+    empty_text = "Your network's location feed, tills and billing system each need a key."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[ApiKey]:
+        names = (
+            When(
+                kind=kind,
+                then=Subquery(model.objects.filter(pk=OuterRef("owner_id")).values("name")),
+            )
+            for kind, model in _OWNERS.items()
+        )
+        return super().get_queryset(request).annotate(owner_name=Case(*names))
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def get_urls(self) -> list[URLPattern]:
+        revoke = self.admin_site.admin_view(require_POST(self.revoke))
+        return [path("<int:pk>/revoke/", revoke, name="common_apikey_revoke"), *super().get_urls()]
+
+    def add_view(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        posted = request.POST if request.method == "POST" else None
+        form = _IssueForm(posted, initial={"kind": Kind.FEED, **request.GET.dict()})
+        context = self.admin_site.each_context(request) | {
+            "title": "Issue an API key",
+            "form": form,
+        }
+        if form.is_valid():
+            try:
+                context["secret"] = _issue(**form.cleaned_data, actor=request.user)
+            except Refusal as refusal:
+                form.add_error("owner", refusal.detail)
+        return render(request, "admin/keys/issue.html", context)
+
+    def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        key = viewed(self, request, object_id)
+        return page_about(key, request, "admin/keys/key.html", {"use": _USES[key.kind]})
+
+    def revoke(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not self.has_change_permission(request):
+            raise PermissionDenied
+        key = get_object_or_404(ApiKey, pk=pk)
+        keys.revoke(key, actor=request.user, at=timezone.now())
+        messages.success(request, f"The key {key} is revoked.")
+        return redirect("admin:common_apikey_changelist")
+
+    @display(description="Key")
+    def name(self, key: ApiKey) -> str:
+        return str(key)
+
+    @display(description="Owner")
+    def owned_by(self, key: Any) -> str | None:
+        return key.owner_name
+
+    @display(description="Status", label={"In use": "success"})
+    def state(self, key: ApiKey) -> str:
+        return "Revoked" if key.revoked_at else "In use"
+
+
+def _issue(*, kind: str, owner: Store | Advertiser | None, label: str, actor: object) -> str:
+    if owner:
+        return owned_keys.issue(owner, label=label, actor=actor)
+    return keys.issue(kind=kind, label=label, actor=actor)

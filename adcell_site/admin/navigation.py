@@ -1,0 +1,125 @@
+"""The sidebar, grouped by job. A registered model that is not placed here is listed under More."""
+
+from typing import Any, NamedTuple
+
+from django.contrib import admin
+from django.http import HttpRequest
+from django.urls import NoReverseMatch, reverse
+
+
+class _Page(NamedTuple):
+    title: str
+    url_name: str
+    permission: str
+
+
+def _list(title: str, model: str) -> _Page:
+    app, name = model.split(".")
+    return _Page(title, f"{app}_{name}_changelist", f"{app}.view_{name}")
+
+
+_GROUPS = {
+    ("Allocation", "monitoring"): [
+        _Page("Reports", "report_revenue", "allocation.view_daytotal"),
+        _list("Compare policies", "allocation.comparison"),
+        _list("Decisions", "allocation.decision"),
+        _list("Ads", "allocation.ad"),
+        _list("Table builds", "allocation.tablebuild"),
+        _Page("Thresholds", "allocation_thresholds", "allocation.view_tablebuild"),
+    ],
+    ("Advertising", "campaign"): [
+        _Page("Awaiting review", "advertisers_review", "advertisers.view_campaign"),
+        _list("Advertisers", "advertisers.advertiser"),
+        _list("Campaigns", "advertisers.campaign"),
+        _list("Bids", "advertisers.bid"),
+        _list("Budgets", "advertisers.budget"),
+    ],
+    ("Stores", "storefront"): [
+        _list("Stores", "advertisers.store"),
+        _list("Redemptions", "allocation.redemption"),
+        _list("Complaints", "allocation.complaint"),
+        _list("Reputation", "advertisers.storereputation"),
+        _Page("Redeem by phone", "allocation_redeem", "allocation.add_redemption"),
+        _Page("Decode a number", "allocation_decode", "allocation.add_lookup"),
+        _list("Look-ups", "allocation.lookup"),
+    ],
+    ("Customers", "group"): [
+        _list("Customers", "customers.customer"),
+        _list("Plans", "customers.plan"),
+        _list("Segments", "customers.segment"),
+        _list("Consent", "customers.consentrecord"),
+        _list("Points tiers", "customers.scoretier"),
+    ],
+    ("Location", "location_on"): [
+        _list("Places", "places.place"),
+        _list("Visits", "customers.visit"),
+        _list("Network subscriptions", "customers.subscription"),
+    ],
+    ("Texts", "sms"): [
+        _list("Outbox", "messaging.message"),
+        _Page("Conversations", "messaging_conversation", "messaging.view_message"),
+        _list("Replies", "messaging.reply"),
+    ],
+    ("Billing", "receipt_long"): [
+        _list("Invoices", "advertisers.invoice"),
+        _list("Statements", "customers.statement"),
+        _list("Closed months", "advertisers.closedmonth"),
+        _list("Money ledger", "advertisers.ledgerentry"),
+        _list("Points ledger", "customers.pointsentry"),
+    ],
+    ("Setup", "settings"): [
+        _list("Carrier settings", "common.carrier"),
+        _list("Imports and exports", "allocation.upload"),
+        _list("API keys", "common.apikey"),
+        _list("Ad number keys", "allocation.numberkey"),
+        _list("Users", "auth.user"),
+        _list("Groups", "auth.group"),
+        _list("Failed logins", "axes.accessattempt"),
+        _list("Audit trail", "common.change"),
+    ],
+}
+_OPEN_AT_HOME = ("Allocation", "Advertising")
+
+
+def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
+    groups = [
+        {"title": title, "icon": icon, "items": items}
+        for (title, icon), pages in (_GROUPS | {("More", "more_horiz"): _unplaced()}).items()
+        if (items := _links(pages, request))
+    ]
+    items = [item for group in groups for item in group["items"]]
+    here = [item for item in items if request.path.startswith(item["link"])]
+    if here:
+        max(here, key=lambda item: len(item["link"]))["active"] = True
+    for group in groups:
+        active = any(item["active"] for item in group["items"])
+        group["open"] = active if here else group["title"] in _OPEN_AT_HOME
+    return groups
+
+
+def simulation_label(request: HttpRequest) -> list[str] | None:
+    carrier = getattr(request, "carrier", None)
+    return ["Simulated", "warning"] if carrier and carrier.simulated else None
+
+
+def _links(pages: list[_Page], request: HttpRequest) -> list[dict[str, Any]]:
+    links = []
+    for page in pages:
+        try:
+            link = reverse(f"admin:{page.url_name}")
+        except NoReverseMatch:
+            continue
+        # As everywhere in the admin, whoever may change a thing may see it.
+        allowing = {page.permission, page.permission.replace(".view_", ".change_")}
+        if any(map(request.user.has_perm, allowing)):
+            links.append({"title": page.title, "link": link, "active": False})
+    return links
+
+
+def _unplaced() -> list[_Page]:
+    placed = {page.url_name for pages in _GROUPS.values() for page in pages}
+    lists = (
+        _list(str(model._meta.verbose_name_plural).capitalize(), model._meta.label_lower)
+        for model in admin.site._registry
+    )
+    return [page for page in lists if page.url_name not in placed]

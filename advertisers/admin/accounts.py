@@ -1,0 +1,123 @@
+"""Advertisers and their stores."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import Model
+from django.forms import ModelForm
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+from unfold.admin import TabularInline
+from unfold.decorators import display
+
+from advertisers import accounts, editing, reviews, stores
+from advertisers.models import Advertiser, Member, Store
+from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
+
+_STATUS_COLOURS = {"pending": "warning", "approved": "success", "suspended": "danger"}
+_STANDING_COLOURS = {"good": "success", "surcharged": "warning", "suspended": "danger"}
+
+
+class _Team(TabularInline):
+    """Owners manage their own teams."""
+
+    model = Member
+    fields = readonly_fields = ["user", "role", "joined_at"]
+    verbose_name_plural = "team"
+    hide_title = True
+    can_delete = False
+    max_num = 0
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).select_related("user")
+
+
+@admin.register(Advertiser)
+class AdvertiserAdmin(ServiceAdmin):
+    list_display = ["name", "state", "category", "email", "external_id", "created_at"]
+    list_filter = ["status"]
+    search_fields = ["name", "=external_id", "=email"]
+    ordering = ["name", "pk"]
+    fields = [*accounts.FIELDS, "external_id"]
+    change_form_outer_before_template = "advertisers/admin/account_panel.html"
+    empty_text = "Advertisers sign up at /console/. You can also add them, or import a table."
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
+        return ["external_id"] if obj else []
+
+    def get_inlines(self, request: HttpRequest, obj: Advertiser | None) -> list[type[_Team]]:
+        return [_Team] if obj and obj.members.exists() else []
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def save_model(
+        self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
+    ) -> None:
+        if change:
+            accounts.change(obj, changed_in(form), actor=request.user)
+        else:
+            editing.check_printed_name(obj.name)
+            obj.status = Advertiser.Status.APPROVED
+            editing.save(obj, accounts.FIELDS, actor=request.user)
+
+    def get_urls(self) -> list[URLPattern]:
+        judge = self.admin_site.admin_view(require_POST(self.judge))
+        return [
+            path("<int:pk>/judge/", judge, name="advertisers_advertiser_judge"),
+            *super().get_urls(),
+        ]
+
+    def judge(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not self.has_change_permission(request):
+            raise PermissionDenied
+        advertiser = get_object_or_404(Advertiser, pk=pk)
+        verdict, note = request.POST.get("verdict", ""), request.POST.get("note", "")
+        with refusals_as_messages(request):
+            reviews.judge_advertiser(
+                advertiser, verdict=verdict, note=note, actor=request.user, at=timezone.now()
+            )
+            messages.success(request, f"{advertiser} is {verdict}.")
+        return back_from(request, advertiser)
+
+    @display(description="Status", label=_STATUS_COLOURS, ordering="status")
+    def state(self, advertiser: Advertiser) -> tuple[str, str]:
+        return advertiser.status, advertiser.get_status_display()
+
+
+@admin.register(Store)
+class StoreAdmin(ServiceAdmin):
+    list_display = ["name", "advertiser", "address", "state", "active", "external_id"]
+    list_filter = ["standing", "active"]
+    list_select_related = ["advertiser"]
+    search_fields = ["name", "advertiser__name", "=external_id", "=phone"]
+    ordering = ["name", "pk"]
+    autocomplete_fields = ["advertiser"]
+    change_form_outer_before_template = "advertisers/admin/store_panel.html"
+    empty_text = "Every ad sends its reader to a store. Advertisers add their own in the console."
+
+    def get_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
+        return ["advertiser", *stores.FIELDS, *(["external_id"] if obj else [])]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
+        return ["advertiser", "external_id"] if obj else []
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def save_model(
+        self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
+    ) -> None:
+        if change:
+            stores.change(obj, changed_in(form), actor=request.user)
+        else:
+            terms = {name: form.cleaned_data[name] for name in stores.FIELDS}
+            obj.pk = stores.add(obj.advertiser, terms, actor=request.user).pk
+
+    @display(description="Standing", label=_STANDING_COLOURS, ordering="standing")
+    def state(self, store: Store) -> tuple[str, str]:
+        return store.standing, store.get_standing_display()

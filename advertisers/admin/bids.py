@@ -1,0 +1,167 @@
+"""Bids and budgets."""
+
+from datetime import time
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import Model, OuterRef, QuerySet, Sum
+from django.http import HttpRequest
+from unfold.decorators import display
+from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
+
+from advertisers import bids
+from advertisers.bid_groups import days_in_words
+from advertisers.models import Bid, Budget, BudgetLane, Campaign
+from advertisers.models.campaign import DAY_MINUTES
+from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import ServiceAdmin, TimeInput, in_currency
+from common.display import clock, distance, exact_money, rounded_money
+from common.money import from_micros
+from common.templatetags.admin_links import admin_link
+
+
+class _DaysField(forms.TypedMultipleChoiceField):
+    """Boxes to tick, for the bits of `Bid.days`."""
+
+    def __init__(self) -> None:
+        days = [(1 << day, days_in_words(1 << day)) for day in range(7)]
+        super().__init__(choices=days, coerce=int, widget=UnfoldAdminCheckboxSelectMultipleWidget)
+
+    def prepare_value(self, value: Any) -> Any:
+        return [1 << day for day in range(7) if value >> day & 1] if type(value) is int else value
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return super().has_changed(self.prepare_value(initial), data)
+
+    def clean(self, value: Any) -> Any:
+        return sum(set(super().clean(value)))
+
+
+class _MinuteField(forms.TimeField):
+    """A time of day, for a count of minutes."""
+
+    def __init__(self, label: str, *, midnight: int, help_text: str = "") -> None:
+        super().__init__(label=label, help_text=help_text, widget=TimeInput)
+        self._midnight = midnight
+
+    def prepare_value(self, value: Any) -> Any:
+        return clock(value % DAY_MINUTES) if type(value) is int else value
+
+    def clean(self, value: Any) -> Any:
+        at: time = super().clean(value)
+        return at.hour * 60 + at.minute or self._midnight
+
+
+class _BidForm(forms.ModelForm[Bid]):
+    days = _DaysField()
+    start_minute = _MinuteField("From", midnight=0, help_text="In each place's own time.")
+    end_minute = _MinuteField("Until", midnight=DAY_MINUTES, help_text="00:00 means midnight.")
+
+
+@admin.register(Bid)
+class BidAdmin(ServiceAdmin):
+    form = _BidForm
+    list_display = ["owner", "offered", "where", "who", "when"]
+    list_select_related = ["campaign__advertiser", "place", "segment"]
+    search_fields = ["campaign__name", "campaign__advertiser__name"]
+    ordering = ["-pk"]
+    actions = None
+    autocomplete_fields = ["campaign"]
+    raw_id_fields = ["place", "segment"]
+    fieldsets = [
+        (None, {"fields": ["campaign", "amount"]}),
+        (
+            "Where and to whom (blank means any)",
+            {"fields": ["place", "category", "market_area", "within_m", "segment"]},
+        ),
+        ("When", {"fields": ["days", "start_minute", "end_minute"]}),
+    ]
+    empty_text = "A bid says what a campaign pays to reach whom, where and when."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Bid]:
+        return in_currency(super().get_queryset(request).defer("place__boundary"), request)
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
+        return ["campaign"] if obj else []
+
+    def has_delete_permission(self, request: HttpRequest, obj: Bid | None = None) -> bool:
+        ended = isinstance(obj, Bid) and obj.campaign.status == Campaign.Status.ENDED
+        return not ended and super().has_delete_permission(request, obj)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if change:
+            bids.change(obj, {name: getattr(obj, name) for name in bids.FIELDS}, actor=request.user)
+        else:
+            bids.replace(obj.campaign, new=[obj], actor=request.user)
+
+    def delete_model(self, request: HttpRequest, obj: Any) -> None:
+        bids.replace(obj.campaign, old=[obj.pk], actor=request.user)
+
+    @display(description="Campaign")
+    def owner(self, bid: Bid) -> str:
+        return bid.campaign.full_name
+
+    @display(description="Bid", ordering="amount")
+    def offered(self, bid: Any) -> str:
+        return exact_money(bid.amount, bid.currency)
+
+    @display(description="Where")
+    def where(self, bid: Bid) -> str:
+        near = "" if bid.within_m is None else f"within {distance(bid.within_m)} of a store"
+        parts = [str(bid.place or ""), bid.category, bid.market_area, near]
+        return ", ".join(filter(None, parts)) or "Anywhere"
+
+    @display(description="To whom")
+    def who(self, bid: Bid) -> str:
+        return str(bid.segment or "Anyone")
+
+    @display(description="When")
+    def when(self, bid: Bid) -> str:
+        if (bid.start_minute, bid.end_minute) == (0, DAY_MINUTES):
+            return days_in_words(bid.days)
+        return f"{days_in_words(bid.days)}, {clock(bid.start_minute)}–{clock(bid.end_minute)}"
+
+
+@admin.register(Budget)
+class BudgetAdmin(ReadOnlyAdmin):
+    """A budget follows its campaign's terms, so it is changed there."""
+
+    list_display = ["owner", "in_month", "budget", "limit", "spent", "used"]
+    list_display_links = None
+    list_select_related = ["campaign__advertiser"]
+    search_fields = ["campaign__name", "campaign__advertiser__name"]
+    ordering = ["-month", "-amount", "pk"]
+    fields = readonly_fields = list_display
+    empty_text = "A campaign's budget for a month opens when it first has a chance to spend."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Budget]:
+        lanes = BudgetLane.objects.filter(budget=OuterRef("pk")).values("budget")
+        spent = lanes.annotate(total=Sum("spent")).values("total")
+        return in_currency(super().get_queryset(request).annotate(micros_spent=spent), request)
+
+    @display(description="Campaign")
+    def owner(self, budget: Budget) -> str:
+        return admin_link(budget.campaign, budget.campaign.full_name)
+
+    @display(description="Month", ordering="month")
+    def in_month(self, budget: Budget) -> str:
+        return f"{budget.month:%B %Y}"
+
+    @display(description="Budget", ordering="amount")
+    def budget(self, budget: Any) -> str:
+        return rounded_money(budget.amount, budget.currency)
+
+    @display(description="Daily limit")
+    def limit(self, budget: Any) -> str | None:
+        limit = budget.daily_limit
+        return None if limit is None else rounded_money(limit, budget.currency)
+
+    @display(description="Spent", ordering="micros_spent")
+    def spent(self, budget: Any) -> str:
+        return rounded_money(from_micros(budget.micros_spent or 0), budget.currency)
+
+    @display(description="Used")
+    def used(self, budget: Any) -> str | None:
+        spent = from_micros(budget.micros_spent or 0)
+        return f"{spent / budget.amount:.1%}" if budget.amount else None

@@ -1,0 +1,190 @@
+"""Ads and decisions. Both tables are huge, so every list here follows an index."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.core.exceptions import ValidationError
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from unfold.decorators import display
+
+from allocation.decisions.explanations import explain
+from allocation.decisions.models import Ad, Decision, Reason
+from allocation.tables.models import TableBuild
+from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import in_currency, page_about, viewed
+from common.display import exact_money, rounded_money
+from common.pages import PageRequest
+from customers.models import Customer
+from messaging.models import Message
+
+WINDOW = 10_000  # decisions: the most that one list looks through
+
+
+def _customers(text: str) -> list[int]:
+    found = Customer.objects.filter(Q(external_id=text) | Q(phone=text))
+    return list(found.values_list("pk", flat=True))
+
+
+def _moment(at: datetime) -> str:
+    local = timezone.localtime(at)
+    return f"{local:%b} {local.day}, {local:%Y, %H:%M:%S}"
+
+
+class _Until(admin.SimpleListFilter):
+    """Its form is above the list."""
+
+    title = parameter_name = "until"
+    template = "allocation/decisions/no_filter.html"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("", "Now")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        until = _until(request)
+        return queryset.filter(at__lt=until) if until else queryset
+
+
+def _until(request: HttpRequest) -> datetime | None:
+    try:
+        until = forms.DateTimeField(required=False).clean(request.GET.get("until"))
+        return until and until.astimezone(UTC)
+    except (ValidationError, OverflowError):
+        return None
+
+
+def _window_start(request: HttpRequest) -> datetime | None:
+    """None if the list reaches back to the first decision, as one customer's does."""
+    if request.GET.get("q", "").strip() or "customer" in request.GET:
+        return None
+    times = Decision.objects.order_by("-at").values_list("at", flat=True)
+    if until := _until(request):
+        times = times.filter(at__lt=until)
+    return next(iter(times[WINDOW - 1 : WINDOW]), None)
+
+
+@admin.register(Decision)
+class DecisionAdmin(ReadOnlyAdmin):
+    list_display = ["when", "outcome", "who", "place", "best_offer", "offered", "policy"]
+    list_filter = ["reason", _Until]
+    list_select_related = []
+    search_fields = ["=customer__external_id"]
+    search_help_text = "A customer's ID, or their phone as +12125550100"
+    ordering = ["-at", "-pk"]
+    sortable_by = []
+    list_before_template = "allocation/decisions/window.html"
+    empty_text = "Every query from the location feed is logged here, whether or not it got an ad."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Decision]:
+        rows = Decision.objects.prefetch_related("customer", "place", "campaign__advertiser")
+        return in_currency(rows, request)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Decision], search_term: str
+    ) -> tuple[QuerySet[Decision], bool]:
+        if text := search_term.strip():
+            return queryset.filter(customer__in=_customers(text)), False
+        start = _window_start(request)
+        return queryset.filter(at__gte=start) if start else queryset, False
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        start = _window_start(request)
+        context = {
+            "window": WINDOW,
+            "until": _until(request),
+            "start": start,
+            "earlier": start and timezone.localtime(start).isoformat(),
+        }
+        return super().changelist_view(request, context)
+
+    def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
+        decision = viewed(self, request, object_id)
+        context = {
+            "decision": decision,
+            "steps": explain(decision, request.carrier.currency),
+            "build_kept": TableBuild.objects.filter(pk=decision.build_id).exists(),
+        }
+        return page_about(decision, request, "allocation/decisions/decision.html", context)
+
+    @display(description="When")
+    def when(self, decision: Decision) -> str:
+        return _moment(decision.at)
+
+    @display(description="Outcome", label={Reason.SENT.value: "success"})
+    def outcome(self, decision: Decision) -> tuple[str, str]:
+        return decision.reason, decision.get_reason_display()
+
+    @display(description="Customer")
+    def who(self, decision: Decision) -> str | None:
+        return decision.customer.external_id if decision.customer else None
+
+    @display(description="Best offer")
+    def best_offer(self, decision: Decision) -> str | None:
+        return decision.campaign.full_name if decision.campaign else None
+
+    @display(description="Bid")
+    def offered(self, decision: Any) -> str | None:
+        return None if decision.bid is None else rounded_money(decision.bid, decision.currency)
+
+
+@admin.register(Ad)
+class AdAdmin(ReadOnlyAdmin):
+    """An ad's number is worth points at a till, so lists leave it out."""
+
+    list_display = ["name", "when", "owner", "who", "place", "charged"]
+    list_select_related = []
+    search_fields = ["=number"]
+    search_help_text = "An ad number, a customer's ID, or their phone as +12125550100"
+    ordering = ["-pk"]
+    sortable_by = []
+    empty_text = "Each ad that a decision makes is listed here, with its charge and its text."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Ad]:
+        rows = Ad.objects.prefetch_related("customer", "place", "campaign__advertiser")
+        return in_currency(rows.order_by("-pk"), request)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Ad], search_term: str
+    ) -> tuple[QuerySet[Ad], bool]:
+        if not (text := search_term.strip()):
+            return queryset, False
+        letters = "".join(filter(str.isalnum, text)).upper()
+        number = "-".join(letters[start : start + 6] for start in range(0, len(letters), 6))
+        found = Ad.objects.filter(Q(number=number) | Q(customer__in=_customers(text)))
+        return queryset.filter(pk__in=list(found.values_list("pk", flat=True))), False
+
+    def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
+        ad = viewed(self, request, object_id)
+        decision = Decision.objects.filter(at=ad.at, ad=ad).first()
+        context = {
+            "ad": ad,
+            "text": Message.objects.filter(pk=ad.message_id).first(),
+            "decision": decision,
+            "steps": decision and explain(decision, request.carrier.currency),
+            "redemptions": ad.redemptions.select_related("store").order_by("pk"),
+        }
+        return page_about(ad, request, "allocation/decisions/ad.html", context)
+
+    @display(description="Ad")
+    def name(self, ad: Ad) -> str:
+        return str(ad)
+
+    @display(description="When")
+    def when(self, ad: Ad) -> str:
+        return _moment(ad.at)
+
+    @display(description="Campaign")
+    def owner(self, ad: Ad) -> str:
+        return ad.campaign.full_name
+
+    @display(description="Customer")
+    def who(self, ad: Ad) -> str:
+        return ad.customer.external_id
+
+    @display(description="Charge")
+    def charged(self, ad: Any) -> str:
+        charge = exact_money(ad.charge + ad.surcharge, ad.currency)
+        return f"{charge}, refunded" if ad.refunded_at else charge

@@ -1,0 +1,93 @@
+"""For admin pages that show more than a form, or that change things through a service."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+from django import forms
+from django.contrib import admin, messages
+from django.contrib.admin.utils import unquote
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db.models import Model, QuerySet, Value
+from django.forms import ModelForm
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.template.response import TemplateResponse
+from django.utils.http import url_has_allowed_host_and_scheme
+
+from common.admin_base import AuditedAdmin
+from common.errors import Refusal
+from common.pages import PageRequest
+from common.templatetags.admin_links import url_of
+
+
+def viewed(model_admin: admin.ModelAdmin[Any], request: HttpRequest, object_id: str) -> Any:
+    """The row of that id, if the user may see such rows."""
+    if not model_admin.has_view_permission(request):
+        raise PermissionDenied
+    if (row := model_admin.get_object(request, unquote(object_id))) is None:
+        raise Http404
+    return row
+
+
+def page_about(
+    row: Model, request: HttpRequest, template: str, context: dict[str, Any]
+) -> TemplateResponse:
+    frame = {"title": str(row), "opts": row._meta, "original": row}
+    return TemplateResponse(request, template, admin.site.each_context(request) | frame | context)
+
+
+@contextmanager
+def refusals_as_messages(request: HttpRequest) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        messages.error(request, refusal.detail)
+
+
+class ServiceAdmin(AuditedAdmin):
+    """Its `save_model` calls a service. What that refuses is shown on the form, as it was typed."""
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except Refusal as refusal:
+            request.refused = ValidationError(refusal.detail)  # type: ignore[attr-defined]
+        except ValidationError as error:
+            request.refused = error  # type: ignore[attr-defined]
+        return super().changeform_view(request, *args, **kwargs)
+
+    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> type[ModelForm[Any]]:
+        form = super().get_form(request, *args, **kwargs)
+        if (refused := getattr(request, "refused", None)) is None:
+            return form
+
+        class Refused(form):  # type: ignore[valid-type,misc]
+            def clean(self) -> None:
+                for field, errors in refused.update_error_dict({}).items():
+                    self.add_error(field if field in self.fields else None, errors)
+
+        return Refused
+
+
+def changed_in(form: ModelForm[Any]) -> dict[str, Any]:
+    return {name: form.cleaned_data[name] for name in form.changed_data}
+
+
+def back_from(request: HttpRequest, row: Model) -> HttpResponse:
+    """To the page that a button was on, or else to the row's own."""
+    page = request.POST.get("next", "")
+    return HttpResponseRedirect(
+        page if url_has_allowed_host_and_scheme(page, None) else url_of(row)
+    )
+
+
+def in_currency(rows: QuerySet[Any], request: HttpRequest) -> QuerySet[Any]:
+    """Gives each row a `currency`: a list's columns are not handed the request."""
+    return rows.annotate(currency=Value(cast(PageRequest, request).carrier.currency))
+
+
+class TimeInput(forms.TimeInput):
+    """The browser's own, to the minute."""
+
+    def __init__(self, attrs: dict[str, Any] | None = None) -> None:
+        super().__init__({"type": "time", "class": "ac-input", **(attrs or {})}, format="%H:%M")

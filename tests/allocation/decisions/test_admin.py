@@ -1,0 +1,80 @@
+import pytest
+from django.urls import reverse
+
+from allocation.decisions import admin
+from allocation.decisions.explanations import MEANINGS, explain
+from allocation.decisions.models import Decision, Reason
+from tests import factories
+from tests.allocation.reports.trading import first_ads, trade
+from tests.factories import NOON
+
+pytestmark = pytest.mark.usefixtures("carrier")
+
+
+def explained(**fields):
+    numbers = {"bid": 0.8, "worth": 0.8, "price": 0.25, "threshold": 0.5, "capacity_left": 3}
+    decision = Decision(campaign=factories.campaign(), **{"policy": "priced", **numbers, **fields})
+    return " ".join(explain(decision, "USD"))
+
+
+def listed(client, model, **query):
+    page = client.get(reverse(f"admin:allocation_{model}_changelist"), query)
+    return list(page.context["cl"].result_list), page.context
+
+
+def test_every_reason_has_its_plain_words():
+    assert MEANINGS.keys() == set(Reason.values)
+
+
+def test_a_sent_ad_is_explained_by_its_bid_price_and_threshold():
+    words = explained(reason="sent")
+    assert "3 ads left" in words
+    assert "Corner Cafe: Spring, which bid $0.80." in words
+    assert "25.0% of that was held back in weighing it. That left $0.60." in words
+    assert words.endswith(
+        "$0.60 is at least that, so the ad went out, and the campaign was charged $0.80."
+    )
+
+
+def test_a_near_miss_shows_the_digits_that_decided_it():
+    words = explained(reason="below_threshold", threshold=0.6012)
+    assert "expected to earn $0.6012. $0.60 is less than that" in words
+
+
+def test_the_papers_policy_weighs_the_whole_charge():
+    words = explained(reason="sent", policy="paper", worth=0.7)
+    assert "had only $0.70 left to spend" in words
+    assert "held back" not in words
+    assert "$0.70 is at least that" in words
+
+
+def test_decisions_and_ads_are_found_by_customer_phone_and_number(admin_client):
+    customer = trade().customers[0]
+    for query in ({"q": customer.external_id}, {"q": customer.phone}, {"customer": customer.pk}):
+        assert [row.customer for row in listed(admin_client, "decision", **query)[0]] == [
+            customer
+        ] * 3
+        assert [row.customer for row in listed(admin_client, "ad", **query)[0]] == [customer] * 2
+    ad = first_ads()[1]
+    assert listed(admin_client, "ad", q=ad.number.lower().replace("-", " "))[0] == [ad]
+
+
+def test_a_filter_looks_through_a_window_that_moves_back(admin_client, monkeypatch):
+    monkeypatch.setattr(admin, "WINDOW", 3)
+    trade()
+    found, page = listed(admin_client, "decision", reason__exact="quiet_hours")
+    assert found == []
+    found, _ = listed(admin_client, "decision", reason__exact="quiet_hours", until=page["earlier"])
+    assert len(found) == 3
+    for until in ("never", "0001-01-01T00:00", "9999-12-31T23:59"):
+        listed(admin_client, "decision", until=until)
+
+
+def test_an_ad_still_shows_once_its_decision_and_text_are_pruned(admin_client):
+    trade(1)
+    [ad] = first_ads()
+    url = reverse("admin:allocation_ad_change", args=[ad.pk])
+    assert "so the ad went out" in admin_client.get(url).text
+    Decision.objects.filter(at=NOON).delete()
+    type(ad.message).objects.all().delete()
+    assert "older than the log is kept" in admin_client.get(url).text
