@@ -1,3 +1,5 @@
+import os
+import sys
 from argparse import ArgumentParser
 from typing import Any
 
@@ -23,6 +25,10 @@ class Command(BaseCommand):
             return super().execute(*args, **options)
         except Refusal as refusal:
             raise CommandError(refusal.detail) from None
+        except BrokenPipeError:
+            # Whoever was reading has had enough, as `head` does. Python would flush again at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         except OSError as error:
             if error.filename is None:
                 raise

@@ -15,7 +15,7 @@ from advertisers.models import Bid, Campaign
 from allocation.imports import bidders
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.outcome import Action
-from common import bulk, trail
+from common import bulk, limits, trail
 from common.money import money_text
 from common.tables import layouts
 from common.tables.cells import identifier, tidy
@@ -35,7 +35,9 @@ _BID_COLUMNS = (
     *layouts.BIDS[1:],
     optional("category", layouts.LABEL, "", aliases=("place category",)),
     optional("market_area", layouts.LABEL, ""),
-    optional("within_m", Number(0, 20_000_000, 0, units=("m",)), aliases=("distance",)),
+    optional(
+        "within_m", Number(0, limits.LONGEST_BID_DISTANCE_M, 0, units=("m",)), aliases=("distance",)
+    ),
 )
 _CAMPAIGN = optional("campaign_id", identifier, "", aliases=("campaign",))
 
@@ -61,6 +63,7 @@ class CampaignBids(Importer):
     """One campaign's bids, for its advertiser."""
 
     models = (Bid,)
+    most_rows = limits.BIDS_PER_CAMPAIGN
     # Rows that were meant for another campaign must not become this one's in silence.
     columns = (*_BID_COLUMNS, optional("advertiser_id", identifier, ""), _CAMPAIGN)
 

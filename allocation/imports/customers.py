@@ -102,6 +102,8 @@ class _CustomerChanges(Changes):
 
         self._edits = CustomerEdits(self._fields)
         self._suppressed = self._find_suppressed()
+        erased = Customer.objects.filter(phone=None)
+        self._erased = set(erased.values_list("erased_phone_digest", flat=True))
         for values in table.rows(*_Row._fields[1:-1], *self._fields):
             row = _Row._make((*values[:6], values[6:]))
             if stored := self._stored.get(row.customer_id):
@@ -147,9 +149,13 @@ class _CustomerChanges(Changes):
         ]
         return set().union(*map(suppression.suppressed, roster.in_chunks(at_stake)))
 
+    def _was_erased(self, phone: str) -> bool:
+        """A START ends the phone's suppression, but it is no request to be signed up again."""
+        return bool(self._erased) and suppression.digest(phone) in self._erased
+
     def _compare_new(self, row: _Row) -> None:
-        if row.phone in self._suppressed:
-            self.outcome.count("skip", row.number, row.customer_id, "the phone has opted out")
+        if row.phone in self._suppressed or self._was_erased(row.phone):
+            self.outcome.count("skip", row.number, row.customer_id, "opted out, or was erased")
             return
         plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
         new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, row.profile)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
+from common import limits
 from common.tables import hours
 from common.tables.cells import Text, identifier, phone, yes_or_no
 from common.tables.columns import Column, optional
@@ -13,7 +14,8 @@ from common.tables.table import Table
 
 NAME = Text(200)
 LABEL = Text(100)
-METRES = Number(1, 100_000, units=("m",))
+METRES = Number(1, limits.PLACE_RADIUS_M, units=("m",))
+_PRICE = replace(money, most=limits.LARGEST_BID)
 
 LATITUDE = Column("latitude", degrees, aliases=("lat",), example="40.7580")
 LONGITUDE = Column("longitude", degrees, aliases=("lon", "lng", "long"), example="-73.9855")
@@ -48,7 +50,7 @@ ADVERTISERS = (
     LATITUDE,
     LONGITUDE,
     Column("monthly_budget", money, aliases=("budget",), example="500.00"),
-    optional("success_fee", money, Decimal(0), example="0.25"),
+    optional("success_fee", _PRICE, Decimal(0), example="0.25"),
 )
 # A bid's conditions may be blank but not absent: a misnamed one would widen every bid.
 BIDS = (
@@ -58,7 +60,7 @@ BIDS = (
     Column("days", hours.days, hours.EVERY_DAY, aliases=("day", "weekdays"), example="mon-fri"),
     Column("start", hours.start_minute, 0, aliases=("start time", "from"), example="08:00"),
     Column("end", hours.end_minute, hours.DAY_MINUTES, aliases=("end time", "to"), example="11:00"),
-    Column("amount", money, aliases=("bid", "bid amount"), example="0.60"),
+    Column("amount", _PRICE, aliases=("bid", "bid amount"), example="0.60"),
 )
 VISITS = (
     Column("customer_id", identifier, aliases=("customer",), example="C1"),

@@ -74,7 +74,6 @@ def upload(request: MemberRequest, campaign: int) -> HttpResponse:
 
 def _load(campaign: Campaign, data: bytes, name: str, run: Run) -> Outcome:
     bids = CampaignBids(campaign)
-    bids.most_rows = limits.BIDS_PER_CAMPAIGN
     table = bids.read(data, carrier_conventions(), name=name)
     with transaction.atomic():
         advertisers.campaigns.lock_open(campaign)

@@ -94,6 +94,10 @@ def test_a_lowered_bid_leaves_no_higher_twin_behind():
     assert amounts("6") == [Decimal("0.05")]
 
 
+def test_a_bid_has_the_same_ceiling_as_in_the_console():
+    assert "1,000,000" in faults("bids", BIDS + "6,,,,,,1000000.01")[2, "amount"]
+
+
 def test_a_skipped_row_removes_no_bid():
     before = amounts("6")
     load("bids", BIDS + "6,,,,,,0.10\n6,72,,fri-mon,20:00,02:00,O.35", skip_bad_rows=True)
