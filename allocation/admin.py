@@ -2,7 +2,8 @@
 
 from allocation.decisions import admin as decisions
 from allocation.imports import admin as imports
+from allocation.redemptions import admin as redemptions
 from allocation.reports import admin as reports
 from allocation.tables import admin as tables
 
-__all__ = ["decisions", "imports", "reports", "tables"]
+__all__ = ["decisions", "imports", "redemptions", "reports", "tables"]

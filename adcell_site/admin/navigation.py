@@ -40,8 +40,8 @@ _GROUPS = {
         _list("Complaints", "allocation.complaint"),
         _list("Reputation", "advertisers.storereputation"),
         _Page("Redeem by phone", "allocation_redeem", "allocation.add_redemption"),
-        _Page("Decode a number", "allocation_decode", "allocation.add_lookup"),
-        _list("Look-ups", "allocation.lookup"),
+        _Page("Decode a number", "allocation_decode", "allocation.view_numberkey"),
+        _list("Checks and guesses", "allocation.lookup"),
     ],
     ("Customers", "group"): [
         _list("Customers", "customers.customer"),

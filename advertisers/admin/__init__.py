@@ -1,5 +1,5 @@
 """Django looks here; each module registers its own pages."""
 
-from advertisers.admin import accounts, bids, campaigns
+from advertisers.admin import accounts, bids, billing, campaigns, reputation
 
-__all__ = ["accounts", "bids", "campaigns"]
+__all__ = ["accounts", "bids", "billing", "campaigns", "reputation"]

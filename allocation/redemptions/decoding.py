@@ -17,11 +17,16 @@ class Decoded(NamedTuple):
     ad: Ad
 
 
+def ad_numbered(typed: str) -> Ad:
+    """Any advertiser's, so for the operator alone."""
+    if ad := Ad.objects.filter(number=spelling.as_printed(typed)).first():
+        return ad
+    raise spelling.unknown("It is well formed, but was never sent.")
+
+
 def decode(typed: str) -> Decoded:
     """Any key reads something from any number: the right one reads the serial that is on record."""
-    ad = Ad.objects.filter(number=spelling.as_printed(typed)).first()
-    if ad is None:
-        raise spelling.unknown("It is well formed, but was never sent.")
+    ad = ad_numbered(typed)
     # The number holds the day where the ad was sent, which may not be the operator's.
     cycles = {ad_numbers.cycle_of(ad.day + timedelta(days=shift)) for shift in (-2, 2)}
     for key, cycle in product(NumberKey.objects.order_by("-pk"), cycles):

@@ -1,0 +1,132 @@
+"""Closed months, invoices and the money ledger. None of them can be edited."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import URLPattern, path, reverse
+from django.utils.html import format_html
+from unfold.decorators import display
+
+from advertisers import invoices
+from advertisers.models import Campaign, ClosedMonth, Invoice, LedgerEntry
+from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import in_currency, viewed
+from common.display import exact_money
+from common.tables.responses import csv_response
+from customers import statements
+
+_LINK = '<a class="ac-link" href="{}">{}</a>'
+
+
+@admin.register(ClosedMonth)
+class ClosedMonthAdmin(ReadOnlyAdmin):
+    list_display = fields = ["__str__", "billed_at", "its_invoices", "its_statements", "file"]
+    list_display_links = None
+    list_before_template = "advertisers/admin/closing_panel.html"
+    ordering = ["-month"]
+    empty_text = "No month has ended yet."
+
+    def get_urls(self) -> list[URLPattern]:
+        download = self.admin_site.admin_view(self.download)
+        return [
+            path("<int:pk>/statements/", download, name="advertisers_statements_csv"),
+            *super().get_urls(),
+        ]
+
+    def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
+        if not request.user.has_perm("customers.view_statement"):
+            raise PermissionDenied
+        month = get_object_or_404(ClosedMonth.objects.exclude(billed_at=None), pk=pk).month
+        name = f"statements-{month:%Y-%m}.csv"
+        return csv_response(name, list(statements.COLUMNS), statements.rows(month))
+
+    @display(description="Invoices")
+    def its_invoices(self, closed: ClosedMonth) -> str:
+        url = reverse("admin:advertisers_invoice_changelist")
+        return format_html(_LINK, f"{url}?month={closed.month}", "Invoices")
+
+    @display(description="Statements")
+    def its_statements(self, closed: ClosedMonth) -> str:
+        url = reverse("admin:customers_statement_changelist")
+        return format_html(_LINK, f"{url}?month={closed.month}", f"{closed.statements:,}")
+
+    @display(description="For the billing system")
+    def file(self, closed: ClosedMonth) -> str:
+        url = reverse("admin:advertisers_statements_csv", args=[closed.pk])
+        return format_html(_LINK, url, "Download CSV") if closed.billed_at else "Being written"
+
+
+@admin.register(Invoice)
+class InvoiceAdmin(ReadOnlyAdmin):
+    list_display = ["number", "billed_to", "period", "due", "issued_at"]
+    search_fields = ["number", "billed_to", "=advertiser__external_id"]
+    ordering = ["-month", "number"]
+    empty_text = "Each advertiser gets an invoice when a month closes."
+
+    def get_urls(self) -> list[URLPattern]:
+        download = self.admin_site.admin_view(self.download)
+        return [
+            path("<int:pk>/csv/", download, name="advertisers_invoice_csv"),
+            *super().get_urls(),
+        ]
+
+    def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        invoice = viewed(self, request, object_id)
+        context = {
+            "invoice": invoice,
+            "back_url": reverse("admin:advertisers_invoice_changelist"),
+            "csv_url": reverse("admin:advertisers_invoice_csv", args=[invoice.pk]),
+        }
+        return render(request, "advertisers/invoice.html", context)
+
+    def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
+        invoice = viewed(self, request, str(pk))
+        return csv_response(
+            f"{invoice.number}.csv", invoices.CSV_HEADER, invoices.csv_rows(invoice)
+        )
+
+    @display(description="Month", ordering="month")
+    def period(self, invoice: Invoice) -> str:
+        return f"{invoice.month:%B %Y}"
+
+    @display(description="Total", ordering="total")
+    def due(self, invoice: Invoice) -> str:
+        return exact_money(invoice.total, invoice.currency)
+
+
+@admin.register(LedgerEntry)
+class LedgerAdmin(ReadOnlyAdmin):
+    list_display = fields = ["at", "advertiser", "campaign", "kind", "owed", "period", "ad_id"]
+    list_display_links = None
+    ordering = ["-pk"]
+    sortable_by = []
+    search_fields = ["campaign__external_id"]
+    search_help_text = "Campaign ID or advertiser ID"
+    empty_text = "Each charge, fee and refund is entered here, and never changed."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[LedgerEntry]:
+        return in_currency(LedgerEntry.objects.prefetch_related("campaign__advertiser"), request)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[LedgerEntry], search_term: str
+    ) -> tuple[QuerySet[LedgerEntry], bool]:
+        if not (text := search_term.strip()):
+            return queryset, False
+        named = Campaign.objects.filter(Q(external_id=text) | Q(advertiser__external_id=text))
+        return queryset.filter(campaign__in=list(named)), False
+
+    @display(description="Advertiser")
+    def advertiser(self, entry: LedgerEntry) -> str:
+        return entry.campaign.advertiser.name
+
+    @display(description="Amount")
+    def owed(self, entry: Any) -> str:
+        return exact_money(entry.amount, entry.currency)
+
+    @display(description="Invoice month")
+    def period(self, entry: LedgerEntry) -> str:
+        return f"{entry.month:%B %Y}"

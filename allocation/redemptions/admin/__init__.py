@@ -1,0 +1,3 @@
+from allocation.redemptions.admin import complaints, numbers, redemptions
+
+__all__ = ["complaints", "numbers", "redemptions"]

@@ -1,0 +1,91 @@
+"""The queue of complaints, and one complaint's evidence side by side."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import Count, F
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, path
+from django.utils import timezone
+from unfold.decorators import display
+
+from advertisers import scores
+from allocation.redemptions import complaints, evidence, receipts
+from allocation.redemptions.admin.forms import VerdictForm
+from allocation.redemptions.models import Complaint, Receipt
+from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import page_about, viewed
+from common.errors import Refusal
+from common.money import money_text
+
+_COLOURS = {"open": "warning", "upheld": "danger", "rejected": "info"}
+
+
+@admin.register(Complaint)
+class ComplaintAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "state", "store", "filed_at", "decided_at", "decided_by"]
+    list_filter = ["status"]
+    list_select_related = ["store"]
+    # The open ones first, longest waiting at the top; then the latest verdicts.
+    ordering = [F("decided_at").desc(nulls_first=True), "pk"]
+    search_fields = ["store__name"]
+    empty_text = "Customers complain from their account when a store hides a purchase."
+
+    def get_urls(self) -> list[URLPattern]:
+        receipt = self.admin_site.admin_view(self.receipt)
+        return [path("<int:pk>/receipt/", receipt, name="allocation_receipt"), *super().get_urls()]
+
+    def receipt(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        return receipts.download(request, pk, owner=None)
+
+    def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        complaint = viewed(self, request, object_id)
+        claimed = "" if complaint.amount is None else money_text(complaint.amount)
+        form = VerdictForm(request.POST or None, initial={"amount": claimed})
+        if form.is_valid():
+            try:
+                decided = _judge(complaint, request, **form.cleaned_data)
+            except Refusal as refusal:
+                form.add_error(None, refusal.detail)
+            else:
+                messages.success(request, f"{decided} is {decided.status}, and the customer told.")
+                return redirect("admin:allocation_complaint_changelist")
+        context = {"complaint": complaint, "form": form, **_evidence(complaint)}
+        return page_about(complaint, request, "allocation/redemptions/complaint.html", context)
+
+    @display(description="Status", label=_COLOURS, ordering="status")
+    def state(self, complaint: Complaint) -> tuple[str, str]:
+        return complaint.status, complaint.get_status_display()
+
+
+def _judge(complaint: Complaint, request: HttpRequest, *, amount: Any, reason: str) -> Complaint:
+    if not request.user.has_perm("allocation.change_complaint"):
+        raise PermissionDenied
+    verdict = request.POST.get("verdict")
+    if verdict == Complaint.Status.UPHELD:
+        return complaints.uphold(
+            complaint, amount=amount, reason=reason, actor=request.user, at=timezone.now()
+        )
+    if verdict == Complaint.Status.REJECTED:
+        return complaints.reject(complaint, reason=reason, actor=request.user, at=timezone.now())
+    raise Refusal("invalid", "Choose to uphold or to reject it.")
+
+
+def _evidence(complaint: Complaint) -> dict[str, Any]:
+    receipt = Receipt.objects.filter(complaint=complaint).defer("content").first()
+    sightings = evidence.whereabouts(complaint)
+    others = complaints.of_customer(complaint.ad.customer).exclude(pk=complaint.pk)
+    return {
+        "ad": complaint.ad,
+        "receipt": receipt,
+        "is_pdf": receipt and receipt.content_type == receipts.PDF,
+        "deeds": evidence.deeds(complaint.ad),
+        "sightings": sightings,
+        "seen_near": any(sighting.near for sighting in sightings),
+        "reputation": scores.of_store(complaint.store, at=timezone.now()),
+        "others": others.values_list("status").annotate(Count("pk")).order_by("status"),
+    }

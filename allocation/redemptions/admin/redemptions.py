@@ -1,0 +1,156 @@
+"""Redemptions, a store's call to the operator, and the log of checks and wrong guesses."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+from unfold.decorators import display
+
+from advertisers.models import Store
+from allocation.decisions.models import Ad
+from allocation.redemptions import confirmations, decoding, rules, spelling, till
+from allocation.redemptions.admin.forms import CallForm
+from allocation.redemptions.models import Channel, Lookup, Redemption
+from common import trail
+from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import in_currency, page_about, refusals_as_messages, viewed
+from common.errors import Refusal
+from common.pages import PageRequest
+from common.templatetags.adcell import exact_money
+from common.templatetags.admin_links import url_of
+
+
+@admin.register(Redemption)
+class RedemptionAdmin(ReadOnlyAdmin):
+    list_display = ["confirmation", "state", "store", "at", "channel", "spent", "paid", "points"]
+    ordering = ["-pk"]
+    sortable_by = []
+    search_fields = ["confirmation_number"]
+    search_help_text = "Confirmation number, ad number or store ID"
+    empty_text = "A redemption appears when a store confirms an ad number."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Redemption]:
+        return in_currency(Redemption.objects.select_related("store"), request)
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Redemption], search_term: str
+    ) -> tuple[QuerySet[Redemption], bool]:
+        if not (text := search_term.strip()):
+            return queryset, False
+        if store := Store.objects.filter(external_id=text).first():
+            return queryset.filter(store=store), False
+        try:
+            return queryset.filter(ad__number=spelling.as_printed(text)), False
+        except Refusal:
+            return queryset.filter(confirmation_number=confirmations.as_printed(text)), False
+
+    def get_urls(self) -> list[URLPattern]:
+        staff = self.admin_site.admin_view
+        return [
+            path("by-phone/", staff(self.by_phone), name="allocation_redeem"),
+            path("<int:pk>/void/", staff(require_POST(self.void)), name="allocation_void"),
+            *super().get_urls(),
+        ]
+
+    def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
+        redemption = viewed(self, request, object_id)
+        until = rules.voidable_until(redemption, request.carrier)
+        context = {"voidable_until": until if until and until > timezone.now() else None}
+        return page_about(redemption, request, "allocation/redemptions/redemption.html", context)
+
+    def by_phone(self, request: PageRequest) -> HttpResponse:
+        if not request.user.has_perm("allocation.add_redemption"):
+            raise PermissionDenied
+        context = {"title": "Redeem by phone", "number": request.GET.get("number", "")}
+        try:
+            if context["number"]:
+                ad = decoding.ad_numbered(context["number"])
+                rules.check_redeemable(
+                    ad, store=ad.store, at=timezone.now(), carrier=request.carrier
+                )
+                form = CallForm(request.POST or None, ad=ad)
+                context |= {"ad": ad, "form": form}
+                if form.is_valid():
+                    return redirect(url_of(_redeem(ad, request, **form.cleaned_data)))
+        except Refusal as refusal:
+            context["refusal"] = refusal.detail
+        template = "allocation/redemptions/by_phone.html"
+        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+
+    def void(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not request.user.has_perm("allocation.change_redemption"):
+            raise PermissionDenied
+        redemption = get_object_or_404(Redemption, pk=pk)
+        with refusals_as_messages(request):
+            till.void(
+                store=redemption.store,
+                confirmation_number=redemption.confirmation_number,
+                actor=request.user,
+                at=timezone.now(),
+            )
+            messages.success(request, "It is voided: the fee and the points are reversed.")
+        return redirect(url_of(redemption))
+
+    @display(description="Confirmation")
+    def confirmation(self, redemption: Redemption) -> str:
+        return redemption.confirmation_number
+
+    @display(description="Status", label={"Redeemed": "success", "Voided": "danger"})
+    def state(self, redemption: Redemption) -> str:
+        return "Voided" if redemption.voided_at else "Redeemed"
+
+    @display(description="Spent")
+    def spent(self, redemption: Any) -> str:
+        return exact_money(redemption.amount, redemption.currency)
+
+    @display(description="Fee")
+    def paid(self, redemption: Any) -> str:
+        return exact_money(redemption.fee, redemption.currency)
+
+
+@transaction.atomic
+def _redeem(ad: Ad, request: HttpRequest, **purchase: Any) -> Redemption:
+    redemption = till.redeem(
+        ad_number=ad.number, channel=Channel.OPERATOR, at=timezone.now(), **purchase
+    )
+    trail.record(actor=request.user, action="took a call for", subject=redemption)
+    return redemption
+
+
+class _WrongGuesses(admin.SimpleListFilter):
+    title = parameter_name = "kind"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("guess", "Wrong guesses"), ("known", "Real numbers")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Lookup]) -> QuerySet[Lookup]:
+        return queryset.filter(ad__isnull=self.value() == "guess") if self.value() else queryset
+
+
+@admin.register(Lookup)
+class LookupAdmin(ReadOnlyAdmin):
+    list_display = fields = ["at", "store", "result", "number", "channel"]
+    list_display_links = None
+    list_filter = [_WrongGuesses]
+    list_select_related = ["store", "ad"]
+    ordering = ["-pk"]
+    sortable_by = []
+    search_fields = ["store__external_id__exact"]
+    search_help_text = "Store ID"
+    empty_text = "Numbers that stores check, or try and are refused, are listed here."
+
+    @display(description="Outcome", label={"Valid": "success", "Unknown ad number": "danger"})
+    def result(self, lookup: Lookup) -> str:
+        return lookup.outcome.replace("_", " ").capitalize()
+
+    @display(description="Ad number")
+    def number(self, lookup: Lookup) -> str | None:
+        return lookup.ad.number if lookup.ad else None
