@@ -1,9 +1,12 @@
 // An SMS centre on loopback, built on npm's smpp. sms_centre.py drives it: one JSON command a line
 // comes in, and one JSON event a line goes out.
+const fs = require("fs");
 const readline = require("readline");
 const smpp = require("smpp");
 
 const options = { password: "secret", script: [], receipts: "DELIVRD", delay_ms: 0, deaf: false };
+const pem = process.argv[2] && fs.readFileSync(process.argv[2]);
+const tls = pem ? { key: pem, cert: pem } : {};
 const bound = new Set();
 let lastId = 0x1000;
 
@@ -47,7 +50,7 @@ function submit(session, pdu) {
   }, options.delay_ms);
 }
 
-const server = smpp.createServer((session) => {
+const server = smpp.createServer(tls, (session) => {
   session.on("error", () => session.destroy());
   session.on("close", () => bound.delete(session));
   session.on("bind_transceiver", (pdu) => {

@@ -24,10 +24,12 @@ def eventually(condition, *, doing=lambda: time.sleep(0.02), seconds=60):
 
 
 class SmsCentre:
-    def __init__(self):
+    def __init__(self, key_and_certificate=""):
+        if not (shutil.which("node") and (_TESTS / "node_modules" / "smpp").is_dir()):
+            pytest.skip("needs Node, and: npm ci --prefix tests")
         self._events = []
         self._process = subprocess.Popen(
-            ["node", _TESTS / "sms_centre.js"],
+            ["node", _TESTS / "sms_centre.js", key_and_certificate],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             encoding="utf-8",
@@ -76,8 +78,6 @@ class SmsCentre:
 
 @pytest.fixture
 def sms_centre():
-    if not (shutil.which("node") and (_TESTS / "node_modules" / "smpp").is_dir()):
-        pytest.skip("needs Node, and: npm ci --prefix tests")
     centre = SmsCentre()
     yield centre
     centre.close()
