@@ -16,6 +16,7 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from common import limits
 from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import refusals_as_messages
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
@@ -100,6 +101,7 @@ class _TextsAdmin(ReadOnlyAdmin):
 class MessageAdmin(_TextsAdmin):
     list_display = ["created_at", "number", "kind", "state", "opening", "reason"]
     list_filter = [_TroubleFilter]
+    empty_text = "Every ad, notice and answer is listed here from the moment it is queued."
     fields = readonly_fields = [
         *("number", "kind", "wording", "size", "status", "reason", "gateway", "attempts"),
         *("gateway_ids", "created_at", "not_after", "sent_at"),
@@ -121,7 +123,7 @@ class MessageAdmin(_TextsAdmin):
             _reply_as(phone, request)
             return redirect(request.get_full_path())
         context = {
-            "title": "Phone",
+            "title": "Conversations",
             "form": form,
             "phone": phone,
             "bubbles": conversations.bubbles(phone) if phone else [],
@@ -155,6 +157,7 @@ class MessageAdmin(_TextsAdmin):
 @admin.register(Reply)
 class ReplyAdmin(_TextsAdmin):
     list_display = ["received_at", "number", "opening", "result"]
+    empty_text = "What customers and stores text back, such as STOP or an ad number, shows here."
     fields = readonly_fields = ["number", "wording", "result", "gateway", "received_at"]
 
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
@@ -172,11 +175,9 @@ def _reply_as(phone: str, request: HttpRequest) -> None:
     if not form.is_valid():
         messages.error(request, f"Write a reply of 1 to {limits.REPLY_LENGTH:,} characters.")
         return
-    try:
-        body = form.cleaned_data["body"]
+    body = form.cleaned_data["body"]
+    with refusals_as_messages(request):
         conversations.reply_as(phone, body, actor=request.user, at=timezone.now())
-    except Refusal as refusal:
-        messages.error(request, refusal.detail)
 
 
 def _readable(text: Message | Reply) -> str:

@@ -13,7 +13,7 @@ class Message(models.Model):
     class Kind(models.TextChoices):
         AD = "ad"
         NOTICE = "notice"  # about the service, such as points earned; not sent after a STOP
-        REPLY = "reply"  # asked for from the phone, such as a code or STOP's confirmation
+        REPLY = "reply", "Answer"  # asked for from the phone, such as a code or STOP's confirmation
 
     class Status(models.TextChoices):
         QUEUED = "queued"
@@ -47,7 +47,6 @@ class Message(models.Model):
 
     class Meta:
         verbose_name = "text"
-        verbose_name_plural = "outbox"
         indexes = [
             models.Index(fields=["phone"], name="message_by_phone"),
             # By their names, replies come before notices, and notices before ads.
