@@ -1,7 +1,5 @@
-"""Django looks here; each module registers its own pages."""
+"""Django looks here; each admin class has a module of its own."""
 
-from customers.admin import points
+from customers.admin import plans, points, records, segments
 
-__all__ = [
-    "points",
-]
+__all__ = ["plans", "points", "records", "segments"]

@@ -44,6 +44,7 @@ class Customer(models.Model):
     device = models.CharField(max_length=50, blank=True)
 
     class Meta:
+        permissions = [("export_customer", "Can export a customer's data")]
         indexes = [
             models.Index(
                 fields=["erased_phone_digest"],

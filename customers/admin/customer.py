@@ -1,0 +1,180 @@
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+from unfold.decorators import display
+
+from common import months, trail
+from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages, viewed
+from common.errors import Refusal
+from common.models import Carrier
+from customers import consent, joining, plans, points, profiles, search, segments
+from customers.admin.forms import CustomerForm, NewCustomerForm
+from customers.consent import Channel, Purpose
+from customers.models import Customer, Segment, Usage
+from customers.models.customer import REACHABLE
+
+_CONSENTS = Q(text_consent=True, location_consent=True)
+_STATES = {
+    "Gets ads": REACHABLE,
+    "Paused": _CONSENTS & Q(paused=True),
+    "No consent": ~_CONSENTS & Q(erased_at=None),
+    "Erased": Q(erased_at__isnull=False),
+}
+_PROFILE = [("age_band", "gender"), ("market_area", "device"), "interests"]
+_DONE = {
+    "invite": ("invited", "They have been asked by text, and can reply YES within a day."),
+    "pause": ("paused", "Ads are paused."),
+    "resume": ("resumed", "The pause has ended."),
+    "withdraw": ("withdrew a consent of", "The opt-out is recorded."),
+}
+
+
+class _StateFilter(admin.SimpleListFilter):
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(state, state) for state in _STATES]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return queryset.filter(_STATES.get(self.value() or "", Q()))
+
+
+class _SegmentFilter(admin.SimpleListFilter):
+    title = parameter_name = "segment"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[Any, str]]:
+        return list(Segment.objects.order_by("name").values_list("pk", "name"))
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        known = {str(pk) for pk, _ in self.lookup_choices}
+        chosen = self.value()
+        return queryset.filter(membership__segment=chosen) if chosen in known else queryset
+
+
+class CustomerAdmin(ServiceAdmin):
+    """`portals.privacy` adds export and erasure, which reach every package, and registers it."""
+
+    list_display = ["external_id", "phone", "plan", "state", "market_area", "joined_at"]
+    list_filter = [_StateFilter, "plan", _SegmentFilter]
+    list_select_related = ["plan"]
+    search_fields = ["external_id", "phone"]
+    search_help_text = "An ID or a phone number, or its beginning"
+    ordering = ["-pk"]
+    sortable_by = ["external_id", "phone"]
+    show_facets = admin.ShowFacets.NEVER
+    actions = None
+    change_form_outer_before_template = "customers/customer_summary.html"
+    empty_text = "Customers join on the web, or you can import those who have already agreed."
+
+    def get_urls(self) -> list[URLPattern]:
+        act = self.admin_site.admin_view(require_POST(self.act))
+        return [path("<int:pk>/do/<verb>/", act, name="customers_customer_do"), *super().get_urls()]
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Customer], search_term: str
+    ) -> tuple[QuerySet[Customer], bool]:
+        found = (
+            queryset.filter(pk__in=search.ids_matching(search_term)) if search_term else queryset
+        )
+        return found, False
+
+    def has_change_permission(self, request: HttpRequest, obj: Customer | None = None) -> bool:
+        return super().has_change_permission(request, obj) and not (obj and obj.erased_at)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Customer | None = None) -> bool:
+        return False
+
+    def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
+        profile = ("Profile (optional)", {"fields": _PROFILE})
+        if obj is None:
+            return [(None, {"fields": [("phone", "external_id"), "plan"]}), profile]
+        if self.has_change_permission(request, obj):
+            return [("Plan", {"fields": ["next_plan"]}), profile]
+        return [] if obj.erased_at else [profile]
+
+    def get_form(self, request: HttpRequest, obj: Customer | None = None, **kwargs: Any) -> Any:
+        return super().get_form(
+            request, obj, form=CustomerForm if obj else NewCustomerForm, **kwargs
+        )
+
+    def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
+        if customer := kwargs.get("obj"):
+            context.update(_summary(customer))
+            if change := context["coming_change"]:
+                context["adminform"].form.initial["next_plan"] = change.plan_id
+        return super().render_change_form(request, context, **kwargs)
+
+    def save_model(self, request: HttpRequest, obj: Customer, form: Any, change: bool) -> None:
+        """The trail gets the names of the fields alone: it outlives an erasure."""
+        now = timezone.now()
+        if change:
+            changed = changed_in(form)
+            profiles.update(obj, **{k: v for k, v in changed.items() if k in profiles.FIELDS})
+            present = plans.plan_in(obj, months.month_of(now, Carrier.load().zone))
+            plans.change(obj, form.cleaned_data["next_plan"] or present, at=now)
+        else:
+            obj.save()
+            segments.refresh_customers([obj.pk])
+        action = "changed" if change else "added"
+        trail.record(actor=request.user, action=action, subject=obj, fields=form.changed_data)
+
+    def act(self, request: HttpRequest, pk: int, verb: str) -> HttpResponse:
+        customer = viewed(self, request, str(pk))
+        if not self.has_change_permission(request):
+            raise PermissionDenied
+        if verb not in _DONE:
+            raise Http404
+        with refusals_as_messages(request), transaction.atomic():
+            _do(verb, customer, request)
+            trail.record(actor=request.user, action=_DONE[verb][0], subject=customer)
+            messages.success(request, _DONE[verb][1])
+        return back_from(request, customer)
+
+    @display(description="Status", label={"Gets ads": "success", "Paused": "warning"})
+    def state(self, customer: Customer) -> str:
+        return _state_of(customer)
+
+
+def _do(verb: str, customer: Customer, request: HttpRequest) -> None:
+    if verb == "invite":
+        joining.invite(customer, at=timezone.now())
+    elif verb == "pause":
+        consent.pause(customer)
+    elif verb == "resume":
+        consent.resume(customer)
+    elif (purpose := request.POST.get("purpose")) in Purpose.values:
+        wording = f"Recorded by {request.user} at the customer's request."
+        consent.withdraw(
+            customer, Purpose(purpose), channel=Channel.OPERATOR, wording=wording, at=timezone.now()
+        )
+    else:
+        raise Refusal("invalid", "Say which consent is withdrawn.")
+
+
+def _state_of(customer: Customer) -> str:
+    if customer.erased_at:
+        return "Erased"
+    if not (customer.text_consent and customer.location_consent):
+        return "No consent"
+    return "Paused" if customer.paused else "Gets ads"
+
+
+def _summary(customer: Customer) -> dict[str, Any]:
+    now = timezone.now()
+    month = months.month_of(now, Carrier.load().zone)
+    records = customer.consent_records.order_by("-pk")
+    return {
+        "state": _state_of(customer),
+        "account": points.account(customer, at=now),
+        "usage": Usage.objects.filter(customer=customer, month=month).first(),
+        "coming_change": plans.coming_change(customer, at=now),
+        "segments": Segment.objects.filter(membership__customer=customer).order_by("name"),
+        "consents": [(each, records.filter(purpose=each).first()) for each in Purpose],
+    }

@@ -1,0 +1,98 @@
+"""Lists that only show what has happened."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+from django.http import HttpRequest
+from django.utils.text import Truncator
+from unfold.decorators import display
+
+from common.admin_base import ReadOnlyAdmin
+from common.templatetags.admin_links import admin_link
+from customers import search
+from customers.models import ConsentRecord, Subscription, Visit
+
+_LATEST_VISITS = 5_000
+
+
+class OfCustomersAdmin(ReadOnlyAdmin):
+    search_fields = ["customer__external_id"]
+    search_help_text = "A customer's ID or phone number"
+    ordering = ["-pk"]
+    sortable_by = ()
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
+    ) -> tuple[QuerySet[Any], bool]:
+        if search_term:
+            queryset = queryset.filter(customer__in=search.ids_matching(search_term))
+        return queryset, False
+
+    @display(description="Customer")
+    def whose(self, row: Any) -> str:
+        return admin_link(row.customer, row.customer.external_id)
+
+
+@admin.register(ConsentRecord)
+class ConsentRecordAdmin(OfCustomersAdmin):
+    list_display = ["at", "whose", "purpose", "answer", "channel", "begins"]
+    list_filter = ["purpose", "granted", "channel"]
+    list_select_related = ["customer"]
+    fields = readonly_fields = ["at", "whose", "purpose", "answer", "channel", "address", "wording"]
+    empty_text = "Each consent that a customer gives or withdraws is recorded here, for good."
+
+    @display(description="Answer", label={"Given": "success", "Withdrawn": "danger"})
+    def answer(self, record: ConsentRecord) -> str:
+        return "Given" if record.granted else "Withdrawn"
+
+    @display(description="Wording")
+    def begins(self, record: ConsentRecord) -> str:
+        return Truncator(record.wording).chars(60)
+
+
+@admin.register(Visit)
+class VisitAdmin(OfCustomersAdmin):
+    list_display = ["at", "whose", "where"]
+    list_display_links = None
+    list_select_related = ["customer", "place"]
+    list_before_template = "customers/visits_note.html"
+    fields = readonly_fields = ["at", "whose", "where"]
+    empty_text = "A visit is a long enough stay in a place, by a customer who has agreed to it."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Visit]:
+        visits = Visit.objects.defer("place__boundary")
+        if request.GET.get("q") or request.GET.get("customer"):
+            return visits
+        # No index puts all visits in order, so the list is cut to what can be sorted at once.
+        first = RawSQL("SELECT last_value - %s FROM customers_visit_id_seq", [_LATEST_VISITS])
+        return visits.filter(pk__gt=first)
+
+    def get_ordering(self, request: HttpRequest) -> list[str]:
+        return ["-at"]
+
+    @display(description="Place")
+    def where(self, visit: Visit) -> str:
+        return admin_link(visit.place)
+
+
+@admin.register(Subscription)
+class SubscriptionAdmin(OfCustomersAdmin):
+    list_display = ["__str__", "whose", "place", "event", "state", "due_at", "error"]
+    list_filter = ["status", "retired"]
+    list_select_related = ["customer", "place"]
+    fields = readonly_fields = [
+        *("whose", "place", "event", "latitude", "longitude", "radius_m", "state"),
+        *("remote_id", "renew_at", "due_at", "failures", "error"),
+    ]
+    empty_text = (
+        "Once ADCELL_CAMARA_URL is set and a place is marked as watched by the network, "
+        "each customer who has agreed is subscribed here."
+    )
+
+    @display(description="Status", label={"active": "success", "refused": "danger"})
+    def state(self, row: Subscription) -> tuple[str, str]:
+        if row.retired:
+            return "retired", "To be deleted"
+        return row.status, row.get_status_display()

@@ -1,0 +1,94 @@
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.html import format_html
+from unfold.decorators import display
+
+from common import trail
+from common.admin_base import AuditedAdmin
+from common.jobs import nudge
+from customers import segments, tasks
+from customers.admin.forms import SegmentForm
+from customers.models import Customer, Segment
+
+_COUNTED = 10_000
+_MEMBERS = """
+    SELECT count(*) FROM (
+        SELECT FROM customers_membership WHERE segment_id = customers_segment.id LIMIT %s) member
+"""
+
+
+@admin.register(Segment)
+class SegmentAdmin(AuditedAdmin):
+    form = SegmentForm
+    list_display = ["name", "external_id", "who", "members"]
+    search_fields = ["name", "external_id"]
+    ordering = ["name"]
+    actions = None
+    readonly_fields = ["members"]
+    empty_text = "A segment is a kind of customer that advertisers can bid more for."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Segment]:
+        return Segment.objects.annotate(counted=RawSQL(_MEMBERS, [_COUNTED + 1]))
+
+    def get_fieldsets(self, request: HttpRequest, obj: Segment | None = None) -> list[Any]:
+        naming = (None, {"fields": [("name", "external_id"), *(["members"] if obj else [])]})
+        if obj and not self.has_change_permission(request, obj):
+            return [naming, (None, {"fields": ["who"]})]
+        by_rules = {
+            "fields": ["age_bands", ("genders", "interests"), ("market_areas", "devices")],
+            "description": "A member matches one value of each rule that you fill in. Put commas "
+            "between values; case does not matter. Rules replace any list.",
+        }
+        by_list = {
+            "fields": [("add_customers", "remove_customers")],
+            "description": "For a segment with no rules. A long list can be imported.",
+        }
+        return [naming, ("By rules", by_rules), ("Or by a list", by_list)]
+
+    def save_model(self, request: HttpRequest, obj: Segment, form: Any, change: bool) -> None:
+        stored = Segment.objects.select_for_update(no_key=True).filter(pk=obj.pk).first()
+        obj.refreshed_to = stored.refreshed_to if stored else None
+        super().save_model(request, obj, form, change)
+        if form.rules != obj.rules:
+            segments.set_rules(obj, form.rules)
+            trail.record(actor=request.user, action="set the rules of", subject=obj, **form.rules)
+            nudge(tasks.refresh_segments)
+        added, removed = form.cleaned_data["add_customers"], form.cleaned_data["remove_customers"]
+        if added or removed:
+            segments.add_members(obj, added)
+            segments.remove_members(obj, removed)
+            counts = {"added": len(added), "removed": len(removed)}
+            trail.record(actor=request.user, action="changed the list of", subject=obj, **counts)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """Django would list every member."""
+        bid_on = Segment.objects.filter(pk__in=[each.pk for each in objs], bid__isnull=False)
+        protected = ["Bids that name this segment"] if bid_on.exists() else []
+        return [str(each) for each in objs], {"segments": len(objs)}, set(), protected
+
+    @display(description="Who is in it")
+    def who(self, segment: Segment) -> str:
+        return "; ".join(_in_words(segment.rules)) or "A list"
+
+    @display(description="Members")
+    def members(self, segment: Any) -> str:
+        count = f"Over {_COUNTED:,}" if segment.counted > _COUNTED else f"{segment.counted:,}"
+        return format_html(
+            '<a class="ac-link" href="{}?segment={}">{}</a>{}',
+            reverse("admin:customers_customer_changelist"),
+            segment.pk,
+            count,
+            "" if segment.refreshed_to is None else " (being worked out)",
+        )
+
+
+def _in_words(rules: segments.Rules) -> Iterator[str]:
+    for name in (name for name in segments.RULES if name in rules):
+        values = [Customer.AgeBand(v).label if name == "age_bands" else v for v in rules[name]]
+        yield f"{name.replace('_', ' ').capitalize()}: {' or '.join(values)}"

@@ -1,0 +1,35 @@
+"""Finding customers among millions: only in ways that an index can answer."""
+
+import re
+from contextlib import suppress
+
+from django.db.models import Q
+
+from common.errors import Refusal
+from common.models import Carrier
+from common.phones import parse_phone
+from customers.models import Customer
+from messaging import suppression
+
+_MOST_FOUND = 200
+
+
+def named(term: str, *, country: str) -> Q:
+    """By their whole ID or phone number, which also finds one who has been erased."""
+    found = Q(external_id=term)
+    with suppress(Refusal):
+        phone = parse_phone(term, country)
+        found |= Q(phone=phone)
+        found |= Q(erased_at__isnull=False, erased_phone_digest=suppression.digest(phone))
+    return found
+
+
+def ids_matching(term: str) -> list[int]:
+    """Those that it names, or else the first of those whose ID or full number it begins."""
+    term, ids = term.strip(), Customer.objects.values_list("pk", flat=True)
+    if exact := list(ids.filter(named(term, country=Carrier.load().country))):
+        return exact
+    found = list(ids.filter(external_id__startswith=term)[:_MOST_FOUND])
+    if (digits := re.sub(r"[\s()+-]", "", term)).isdecimal():
+        found += ids.filter(phone__startswith=f"+{digits}")[:_MOST_FOUND]
+    return found

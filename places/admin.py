@@ -1,0 +1,133 @@
+from typing import Any
+
+import orjson
+from django import forms
+from django.contrib import admin
+from django.core.exceptions import ValidationError
+from django.db.models import F, QuerySet
+from django.db.models.functions import Abs
+from django.http import HttpRequest, HttpResponse
+from unfold import widgets
+from unfold.decorators import display
+
+from common import limits
+from common.admin_base import AuditedAdmin
+from common.display import distance
+from common.errors import Refusal
+from places.geojson import Feature, read_features
+from places.models import Place
+
+_NEIGHBOURS_SHOWN = 60
+_DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
+
+
+class _BoundaryField(forms.CharField):
+    """GeoJSON, as the map writes it or as someone pastes it."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return orjson.dumps(value).decode() if isinstance(value, dict) else value
+
+    def has_changed(self, initial: Any, data: Any) -> bool:
+        return super().has_changed(self.prepare_value(initial), data)
+
+
+class PlaceForm(forms.ModelForm[Place]):
+    boundary = _BoundaryField(
+        required=False,
+        empty_value=None,
+        widget=widgets.UnfoldAdminTextareaWidget({"rows": 2}),
+        help_text="For a polygon. The map fills this in, or you can paste GeoJSON.",
+    )
+    _drawn: Feature | None = None
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in self.fields.keys() & {"latitude", "longitude"}:
+            self.fields[name].required = False  # a polygon gives its own
+
+    def clean_boundary(self) -> dict[str, Any] | None:
+        if not (text := self.cleaned_data["boundary"]):
+            return None
+        try:
+            features = read_features(text)
+        except Refusal as refusal:
+            raise ValidationError(refusal.detail) from None
+        if len(features) != 1:
+            raise ValidationError("Give one feature. To add many places, import the file.")
+        if features[0].boundary is None:
+            raise ValidationError(features[0].fault or "That is a point. Draw a circle instead.")
+        self._drawn = features[0]
+        return features[0].boundary
+
+    def clean_radius_m(self) -> float | None:
+        radius = self.cleaned_data["radius_m"]
+        if radius is not None and radius > limits.PLACE_RADIUS_M:
+            raise ValidationError(f"A radius is at most {distance(limits.PLACE_RADIUS_M)}.")
+        return radius
+
+    def clean_watched(self) -> bool:
+        others = Place.objects.filter(watched=True).exclude(pk=self.instance.pk)
+        if self.cleaned_data["watched"] and others.count() >= limits.WATCHED_PLACES:
+            raise ValidationError(f"At most {limits.WATCHED_PLACES} places can be watched.")
+        return self.cleaned_data["watched"]
+
+    def clean(self) -> None:
+        super().clean()
+        values = self.cleaned_data
+        if drawn := self._drawn:
+            values.update(latitude=drawn.latitude, longitude=drawn.longitude, radius_m=None)
+        elif "boundary" not in self.errors:
+            for name in ("latitude", "longitude", "radius_m"):
+                if name in values and values[name] is None:
+                    self.add_error(name, "A circle needs this. Draw on the map, or type it.")
+
+
+@admin.register(Place)
+class PlaceAdmin(AuditedAdmin):
+    form = PlaceForm
+    list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "active"]
+    list_filter = ["active", "watched", "category", "market_area"]
+    search_fields = ["name", "external_id"]
+    ordering = ["name"]
+    list_before_template = "places/overview.html"
+    change_form_before_template = "places/editor.html"
+    fieldsets = [
+        (None, {"fields": [("name", "external_id"), ("category", "market_area")]}),
+        ("Shape", {"fields": [("latitude", "longitude", "radius_m"), "boundary"]}),
+        ("Visits", {"fields": [("min_stay_minutes", "timezone"), ("active", "watched")]}),
+    ]
+    empty_text = "A place is a circle or a polygon in which a customer may be sent an ad."
+
+    def has_delete_permission(self, request: HttpRequest, obj: Place | None = None) -> bool:
+        return False  # visits, ads and reports name it, so it is made inactive instead
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        response = super().changelist_view(request)
+        if listed := (getattr(response, "context_data", None) or {}).get("cl"):
+            places = [{name: getattr(each, name) for name in _DRAWN} for each in listed.result_list]
+            response.context_data["map"] = {"places": places}
+        return response
+
+    def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
+        place = kwargs.get("obj")
+        shown = list(_around(place).values(*_DRAWN)[:_NEIGHBOURS_SHOWN])
+        if place and not self.has_change_permission(request, place):
+            shown = [{**{name: getattr(place, name) for name in _DRAWN}, "colour": "#4f46e5"}]
+        return super().render_change_form(request, {**context, "map": {"places": shown}}, **kwargs)
+
+    @display(description="Shape")
+    def shape(self, place: Place) -> str:
+        return f"Circle, {distance(place.radius_m)}" if place.radius_m else "Polygon"
+
+    @display(description="Minimum stay", ordering="min_stay_minutes")
+    def stay(self, place: Place) -> str:
+        return f"{place.min_stay_minutes} min"
+
+
+def _around(place: Place | None) -> QuerySet[Place]:
+    """Other places, which show where things are when the map has no tiles."""
+    others = Place.objects.filter(active=True)
+    if place is None or place.latitude is None or place.longitude is None:
+        return others.order_by("-pk")
+    apart = Abs(F("latitude") - place.latitude) + Abs(F("longitude") - place.longitude)
+    return others.exclude(pk=place.pk).order_by(apart)
