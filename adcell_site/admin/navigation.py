@@ -69,7 +69,7 @@ _GROUPS = {
     ],
     ("Setup", "settings"): [
         _list("Carrier settings", "common.carrier"),
-        _list("Imports and exports", "allocation.upload"),
+        _Page("Imports and exports", "allocation_upload_changelist", "places.view_place"),
         _list("API keys", "common.apikey"),
         _list("Ad number keys", "allocation.numberkey"),
         _list("Users", "auth.user"),

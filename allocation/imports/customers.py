@@ -102,7 +102,7 @@ class _CustomerChanges(Changes):
 
         self._edits = CustomerEdits(self._fields)
         self._suppressed = self._find_suppressed()
-        erased = Customer.objects.filter(phone=None)
+        erased = Customer.objects.filter(erased_at__isnull=False)
         self._erased = set(erased.values_list("erased_phone_digest", flat=True))
         for values in table.rows(*_Row._fields[1:-1], *self._fields):
             row = _Row._make((*values[:6], values[6:]))

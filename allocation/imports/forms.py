@@ -1,6 +1,7 @@
 from typing import Any
 
 from django import forms
+from unfold.widgets import UnfoldAdminFileFieldWidget
 
 from allocation.imports.importer import Importer
 from common import limits
@@ -20,8 +21,12 @@ def _choice(label: str, *choices: tuple[str, str]) -> forms.ChoiceField:
 
 
 class UploadForm(forms.Form):
+    use_required_attribute = False  # a browser cannot point at the file's input, which is hidden
+
     file = forms.FileField(
         max_length=255,
+        # Unfold's script writes the file's name in the nearest text box, so it must be this one's.
+        widget=UnfoldAdminFileFieldWidget,
         help_text=f"Up to {limits.UPLOAD_BYTES >> 20} MB. Nothing changes until you confirm.",
     )
     skip_bad_rows = forms.BooleanField(

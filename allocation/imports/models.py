@@ -14,6 +14,7 @@ class Upload(models.Model):
     class Status(models.TextChoices):
         CHECKING = "checking"
         READY = "ready", "Ready to import"
+        UNCHANGED = "unchanged", "Nothing to change"
         IMPORTING = "importing"
         IMPORTED = "imported"
         REFUSED = "refused"

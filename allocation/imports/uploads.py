@@ -113,7 +113,8 @@ def _attempt(upload: Upload, at: datetime) -> None:
         logger.exception("Upload %s failed", upload.pk)
         _refuse(upload, "Something went wrong, and nothing was imported. The log has the cause.")
     else:
-        _finish(upload, Status.READY if run.dry else Status.IMPORTED, outcome.as_json())
+        status = Status.READY if run.dry else Status.IMPORTED
+        _finish(upload, status if outcome.changes else Status.UNCHANGED, outcome.as_json())
 
 
 def _read(upload: Upload) -> Table:
