@@ -21,9 +21,10 @@ if not CELERY_BROKER_URL:
 
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-# A rebuild is long, so it has a queue of its own and other jobs never wait behind all of it.
+# Long jobs have a queue of their own, so that the others never wait behind all of them.
 CELERY_TASK_QUEUES: dict[str, Any] = {"celery": {}, "tables": {"exchange": "tables"}}
 CELERY_TASK_ROUTES = {
+    "allocation.imports.tasks.work": {"queue": "tables"},
     "allocation.tables.tasks.work": {"queue": "tables"},
     "allocation.reports.tasks.study": {"queue": "tables"},
 }
