@@ -77,7 +77,6 @@ class Survey:
     # The rest is for reports, and is scaled to the whole population.
     prices: dict[int, float] = field(default_factory=dict)  # by campaign id
     expected_spend: dict[int, float] = field(default_factory=dict)  # to the month's end
-    expected_queries: Sequence[float] = ()  # for today and each later day of the month
 
 
 class Planner(Protocol):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.engine.forecast.history import History
-from allocation.engine.planning import Floats
+from allocation.engine.planning import Floats, Ints
 
 # What is believed without history, in the order of `_signs`, and how many queries that is worth.
 _PRIOR_WEIGHTS = np.array([0.05, 0.1, 0.15, 0.15, 0.15, 0.1, 0.05, 0.25])
@@ -73,17 +73,18 @@ def learn_activity(history: History, horizon: int) -> Activity:
     terms = _terms(expected, unseen)
     later = np.repeat(1 - totals[cuts] / traffic, history.customers)
     peers = _regress(terms, came - 1, came)
-    sequel = _regress(terms * later, came - first_day, first_day * (later > 0), start=peers)
-    usual = sequel @ terms * (1 - later)
-    burst = first_day @ (first_day - 1 - usual) / 2 / (first_day.sum() + _PRIOR_QUERIES)
+    after, present = came - first_day, (first_day > 0) & (later > 0)
+    sequel = _regress(terms * later, after, 1.0 * present, start=peers)
+    usual = sequel @ terms
+    burst = first_day @ (first_day - 1 - usual * (1 - later)) / 2
     return Activity(
         totals,
         _per_unit(weights, now),
         traffic.mean(),
         peers,
         sequel,
-        np.maximum(burst, 0),
-        *_shapes(peers @ terms, came),
+        np.maximum(burst / (first_day.sum() + _PRIOR_QUERIES), 0),
+        *_shapes(usual[present], later[present], after[present].astype(np.int64)),
     )
 
 
@@ -96,7 +97,7 @@ def outlook(activity: Activity, history: History, traffic: float) -> Outlook:
     in_trial = _terms(share * activity.trial_queries, signs[-2])
     trials = traffic / activity.trial_queries
     terms = in_trial * np.array([[trials], [trials**_FADING], [trials**_FADING]])
-    shape = np.interp(activity.peers @ in_trial, activity.shape_means, activity.shapes)
+    shape = np.interp(activity.sequel @ in_trial, activity.shape_means, activity.shapes)
     return Outlook(
         share * traffic,
         activity.peers @ terms,
@@ -172,18 +173,17 @@ def _regress(terms: Floats, counts: Floats, weight: Floats, start: Floats | None
     return coefficients
 
 
-def _shapes(means: Floats, came: Floats) -> tuple[Floats, Floats]:
-    """The likeliest negative binomial for a query's peers, in thirds of the queries by mean."""
-    order = np.flatnonzero(came)[np.argsort(means[came > 0])]
-    third = (3 * (np.cumsum(came[order]) - came[order]) / came.sum()).astype(int)
-    shape = _SHAPES[:, None]
+def _shapes(usual: Floats, later: Floats, came: Ints) -> tuple[Floats, Floats]:
+    """The likeliest negative binomial for later days' queries, in thirds of the customers."""
+    if len(came) < 3:
+        return np.ones(1), np.array([_PRIOR_SHAPE])
+    shape, means = _SHAPES[:, None], usual * later
     rising = np.cumsum(np.log(shape + np.arange(came.max())), axis=1)
     rising = np.hstack([np.zeros_like(shape), rising])
+    fit = rising[:, came] + shape * np.log(shape) - (shape + came) * np.log(shape + means)
     prior = -_PRIOR_QUERIES / 4 * np.log(_SHAPES / _PRIOR_SHAPE) ** 2
-    centres, shapes = [], []
-    for group in (order[third == part] for part in np.unique(third)):
-        mean, peers = means[group], came[group].astype(int) - 1
-        fit = rising[:, peers] + shape * np.log(shape) - (shape + peers) * np.log(shape + mean)
-        centres.append(np.average(mean, weights=came[group]))
-        shapes.append(_SHAPES[np.argmax(fit @ came[group] + prior)])
-    return np.array(centres), np.array(shapes)
+    thirds = np.array_split(np.argsort(usual, kind="stable"), 3)
+    return (
+        np.array([usual[third].mean() for third in thirds]),
+        np.array([_SHAPES[np.argmax(fit[:, third].sum(axis=1) + prior)] for third in thirds]),
+    )

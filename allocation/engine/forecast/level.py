@@ -12,13 +12,14 @@ _USUAL_ENOUGH = 20  # below this many queries a day, an empty day may be chance
 _PRIOR_DAYS = 1.5
 _PRIOR_ERROR = 0.2
 _PRIOR_TRIALS = 3
-UNREST = 0.5
+# Traffic that swings from day to day also shifts for weeks, more often than a short past shows.
+_UNREST = 0.5
 
 
 class Level(NamedTuple):
     daily: float  # queries on an average day
     weekdays: Floats  # each weekday's multiple of that
-    error: float  # the standard deviation of log(actual / forecast), found on the past
+    error: float  # the standard deviation of log(actual / forecast)
 
 
 def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -> Level:
@@ -41,10 +42,14 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     # One gap is an accident. More are a habit of the feed, and will cost traffic again.
     recent = decay[-1, -1]
     gaps = max(recent @ outage - 1, 0) / recent.sum()
-    due = levels[1] * observed * weekdays[weekday]
-    unrest = recent @ ((totals - due) ** 2 - due) / (recent @ due**2)
-    error = np.sqrt((trust @ errors) ** 2 + UNREST * max(unrest, 0))
+    unrest = _unrest(totals, levels[1] * observed * weekdays[weekday], recent)
+    error = np.sqrt((trust @ errors) ** 2 + _UNREST * unrest)
     return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, float(error))
+
+
+def _unrest(totals: Floats, due: Floats, weights: Floats) -> float:
+    """The relative variance of a day's traffic, beyond that of chance."""
+    return max(weights @ ((totals - due) ** 2 - due) / (weights @ due**2 + 1e-12), 0)
 
 
 def _usual(totals: Floats, observed: Floats) -> Floats:

@@ -45,7 +45,7 @@ class Forecast:
     """Customer k expects `outlook.queries[k]` queries in sending hours, to the month's end.
 
     A share `own[k, kind] + crowd_share[k] * crowd[audience[k], kind]` of them are of each kind,
-    and `timing` spreads those over time. Customers with no ads left have no row in `own`.
+    and `horizon` spreads those over time. Customers with no ads left have no row in `own`.
     """
 
     horizon: Horizon
@@ -59,16 +59,6 @@ class Forecast:
     crowd: Rows
     crowd_share: Floats
     evidence: Floats  # the number of visits that each customer's mix of kinds is worth
-    place_zone: Ints
-    place_steps: Floats  # by place and step of its week: the share of its queries in one such step
-
-    def timing(self, situation: Ints) -> Floats:
-        """For each of these situations, the share of its queries in each step of the horizon."""
-        place = self.situations.place[situation][:, None]
-        step = self.horizon.step[self.place_zone[place[:, 0]]]
-        weight = self.place_steps[place, step] * (np.diff(self.horizon.edges) / STEP_SECONDS)
-        weight *= self.situations.at[place, step] == situation[:, None]
-        return weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
 
     def daily_queries(self, timezone: str) -> Floats:
         """These customers' expected queries, for today and each later day of the month."""
@@ -120,8 +110,6 @@ def predict(market: Market, habits: Habits, population: Population) -> Forecast:
         ),
         crowd_share=crowd_share,
         evidence=evidence,
-        place_zone=place_zone,
-        place_steps=place_steps,
     )
 
 

@@ -1,99 +1,102 @@
 """What the forecast's queries are worth at given prices, and what the campaigns would spend."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from allocation.engine.forecast import Forecast
-from allocation.engine.forecast.sparse import Rows, starts
+from allocation.engine.forecast.sparse import Rows, starts, totals
 from allocation.engine.lp.sweep import in_threads
 from allocation.engine.planning import Campaigns, Floats, Ints
 from allocation.engine.priced import kernels
+from allocation.engine.priced.kernels import People, Valuation
 
-NODES = 24
-SHARPNESS = 12.0  # near ties are shared in proportion to this power of the net bid
+_NODES = 24
+_SHARPNESS = 12.0  # near ties are shared in proportion to this power of the net bid
+# Without hindsight, a worse query sometimes takes the ad that a better one should have had. The
+# odds of that are the ratio of their values, to this power.
+_DISCERNMENT = 3.0
+_MIX_DOUBT = 0.5  # the share of a Dirichlet's variance that a customer's mix of kinds is given
 _MOST_PHASES = 4
 _PROBES = 1000
-MIX_DOUBT = 0.5
 
 
-class Valuation(NamedTuple):
-    grid: Floats  # from 0 up
-    node: Ints  # by kind: the node at or below its value
-    upper: Floats  # and its share of the next one
-    crowds: Floats  # by audience and node
-    tie_total: Floats
+class Spend(NamedTuple):
+    """By campaign, if no budget ran out."""
+
+    amount: Floats
+    elasticity: Floats  # roughly, the percent that it gains if it keeps 1% more of its bids
 
 
 class Demand:
-    def __init__(self, forecast: Forecast, campaigns: Campaigns, left: Ints, hedge: float) -> None:
-        """`left` is each customer's usable ads, and `hedge` scales the traffic expected."""
-        self.forecast = forecast
+    def __init__(
+        self, forecast: Forecast, campaigns: Campaigns, ads: Ints, traffic: float = 1.0
+    ) -> None:
+        """`ads` is how many each customer can take, and `traffic` scales the queries expected."""
         lengths, running, self._coverage = _phases(forecast, campaigns)
-        self.offers = _in_phases(forecast.kinds.offers, running, campaigns.budget - campaigns.spent)
-        kinds = len(forecast.kinds.situation)
-        self.own = _repeated(forecast.own, lengths, kinds)
-        self.crowd = _repeated(forecast.crowd, lengths, kinds)
-        self._crowd_owner = self.crowd.owner
-        self._sharp = (self.offers.value / self.offers.value.max(initial=1e-9)) ** SHARPNESS
-        outlook = forecast.outlook
-        self.people = np.column_stack(
-            (
-                forecast.crowd_share,
-                hedge * outlook.queries,
-                hedge * outlook.peers,
-                1 / (1 / outlook.shape + forecast.error**2),
-                MIX_DOUBT / (forecast.evidence + 1),
-                left,
-            )
+        kinds, outlook = forecast.kinds, forecast.outlook
+        self._offers = _in_phases(kinds.offers, running, campaigns.budget - campaigns.spent)
+        self._pull = (self._offers.value / self._offers.value.max(initial=1e-9)) ** _SHARPNESS
+        self._crowd = _repeated(forecast.crowd, lengths, len(kinds.situation))
+        self._probes = _probes(self._crowd)
+        self._people = People(
+            own=_repeated(forecast.own, lengths, len(kinds.situation)),
+            audience=forecast.audience,
+            crowd_share=forecast.crowd_share,
+            queries=traffic * outlook.queries,
+            peers=traffic * outlook.peers,
+            shape=1 / (1 / outlook.shape + forecast.error**2),
+            spread=_MIX_DOUBT / (forecast.evidence + 1),
+            ads=ads,
         )
-        self._probes = _probes(self.crowd)
+        # Threads pay for themselves later here than in the LP's sweeps.
+        self._effort = self._people.own.start // 8
+
+    def typical_bids(self) -> Floats:
+        """Each campaign's mean bid, weighted by size, since its higher bids win more."""
+        campaign, bid, campaigns = self._offers.index, self._offers.value, len(self._coverage)
+        sums = totals(campaign, bid, campaigns)
+        return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
     def valued(self, keep: Floats) -> Valuation:
         """`keep` is 1 - λ, by campaign."""
-        out = np.empty((2, len(self.offers.start) - 1))
-        arguments = (self.offers, self._sharp, keep, keep**SHARPNESS, out)
-        in_threads(lambda *span: kernels.value_kinds(*span, *arguments), self.offers.start)
-        value = out[0]
+        value, ties = kernels.value_kinds(self._offers, self._pull, keep, keep**_SHARPNESS)
         grid = _grid(value, value[self._probes])
-        position = np.interp(value, grid, np.arange(NODES))
-        node = np.minimum(position.astype(np.int64), NODES - 2)
-        upper = position - node
-        crowds = np.zeros((len(self.crowd.start) - 1, NODES))
+        position = np.interp(value, grid, np.arange(_NODES))
+        node = np.minimum(position.astype(np.int64), _NODES - 2)
+        upper, crowds = position - node, np.zeros((len(self._crowd.start) - 1, _NODES))
         for audience, mass in enumerate(crowds):
-            kernels.add_row(self.crowd, audience, node, upper, mass)
-        return Valuation(grid, node, upper, crowds, out[1])
+            kernels.add_row(self._crowd, audience, node, upper, mass)
+        return Valuation(grid, node, upper, crowds, ties)
 
-    def spend(self, keep: Floats) -> Floats:
-        """By campaign, if no budget ran out."""
-        _, node, upper, crowds, tie_total = self.valued(keep)
+    def spend(self, keep: Floats) -> Spend:
+        valuation = self.valued(keep)
+        taken = np.sum(in_threads(partial(self._taken, valuation), self._effort), axis=0)
+        amount, contested = kernels.share_out(
+            self._offers, self._pull, keep**_SHARPNESS, valuation.ties, taken
+        )
+        # What rivals contest moves as the soft maximum does, and all of it against the thresholds.
+        elasticity = 2 + _SHARPNESS * contested / np.maximum(amount, 1e-290)
+        return Spend(amount * self._coverage, elasticity)
 
-        def sweep(start: int, stop: int) -> Floats:
-            taken, by_node = np.zeros(len(node)), np.zeros(crowds.shape)
-            people = (self.own, self.forecast.audience, self.people)
-            kernels.sweep(start, stop, *people, node, upper, crowds, taken, by_node)
-            kind = self.crowd.index
-            cell, share, flat = self._crowd_owner * NODES + node[kind], upper[kind], by_node.ravel()
-            taken[kind] += self.crowd.value * (flat[cell] * (1 - share) + flat[cell + 1] * share)
-            return taken
-
-        taken = np.sum(in_threads(sweep, self._effort), axis=0)
-        spend, contested = kernels.spend(self.offers, self._sharp, keep**SHARPNESS, taken, tie_total)
-        return spend * self._coverage, 1 + SHARPNESS * contested / np.maximum(spend, 1e-290)
-
-    def thresholds(self, valuation: Valuation, means: Floats, ranks: Ints) -> Floats:
-        """The expected value of each customer's r-th best query, by mean count and rank."""
-        out = np.zeros((*means.shape, ranks.shape[1]))
-        grid, node, upper, crowds, _ = valuation
-        people = (self.own, self.forecast.audience, self.people)
-        arguments = (*people, node, upper, crowds, grid, means, ranks, out)
-        in_threads(lambda *span: kernels.thresholds(*span, *arguments), self._effort)
+    def order_statistics(self, valuation: Valuation, means: Floats, ranks: Ints) -> Floats:
+        """The expected value of each customer's r-th best query, by rank and by mean count."""
+        out = np.zeros((*ranks.shape, means.shape[1]))
+        arguments = (self._people, valuation, means, ranks, out)
+        in_threads(lambda *span: kernels.order_statistics(*span, *arguments), self._effort)
         return out
 
-    @property
-    def _effort(self) -> Ints:
-        # Threads pay for themselves later here than in the LP's sweeps.
-        return self.own.start // 8
+    def _taken(self, valuation: Valuation, start: int, stop: int) -> Floats:
+        """The queries of each kind that get an ad, among a range of the customers."""
+        strength = (valuation.grid / valuation.grid[-1] + 1e-6) ** _DISCERNMENT
+        beats = strength[:, None] / (strength[:, None] + strength)
+        taken, by_node = kernels.take(start, stop, self._people, valuation, beats)
+        kind, audience = self._crowd.index, self._crowd.owner
+        node, upper = valuation.node[kind], valuation.upper[kind]
+        low, high = by_node[audience, node], by_node[audience, node + 1]
+        taken[kind] += self._crowd.value * (low + upper * (high - low))
+        return taken
 
 
 def _phases(forecast: Forecast, campaigns: Campaigns) -> tuple[Floats, np.ndarray, Floats]:
@@ -147,6 +150,6 @@ def _grid(values: Floats, typical: Floats) -> Floats:
     ratio = np.log(points / least)
     revenue = np.cumsum(np.concatenate(([0], points[1:-1], [1e-3 * least])))
     position = ratio / ratio[-1] + revenue / revenue[-1]
-    nodes = np.interp(np.linspace(0, 2, NODES - 1), position, points)
+    nodes = np.interp(np.linspace(0, 2, _NODES - 1), position, points)
     # Nodes must differ even where most queries have one value.
-    return np.concatenate(([0], nodes * (1 + 1e-4 * np.arange(NODES - 1))))
+    return np.concatenate(([0], nodes * (1 + 1e-4 * np.arange(_NODES - 1))))

@@ -1,103 +1,105 @@
 """The decision: send the best net bid, if it beats what the customer's ad would earn later."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
-from math import exp, inf, log, log1p
+from collections.abc import Callable, Sequence
+from math import inf
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from allocation.engine.policy import BELOW_THRESHOLD, SENT, Choice, Offer, Query
-from allocation.engine.priced.tables import Summary, read_threshold
+from allocation.engine.priced.pacing import keep, lead
+from allocation.engine.priced.rows import read_threshold
+from allocation.engine.priced.summary import Summary
 
-# A campaign with 1% more money for the traffic ahead keeps this many percent more of its bids.
-RESPONSE = 0.2
-_PLAIN_WIDTH = 0.1
-_LEAST_AHEAD = 1e-6
+_UNPLANNED_WIDTH = 0.1
 
 
-class _Plan(NamedTuple):
+class _Pace(NamedTuple):
+    """One campaign's part of the summary."""
+
     scarcity: float
     width: float
     spent: float
     allowed: float
     planned: float
-    ahead_of_start: float
-    ahead_of_end: float
-
-
-def keep(scarcity: float, width: float) -> float:
-    """1 - λ, the share of a bid that counts: exp(-scarcity), but smoothly held below 1."""
-    return exp(-max(scarcity, 0) - width * log1p(exp(-abs(scarcity) / width)))
+    opens: float
+    closes: float
 
 
 class Priced:
     def __init__(self, summary: bytes | None) -> None:
-        tables = Summary.from_bytes(summary)
-        self._month_start = None if tables is None else int(tables.month_start)
-        if tables is None:
-            return
-        self._times: list[int] = tables.times.tolist()
-        self._ahead: list[float] = tables.ahead.tolist()
-        columns = zip(*(getattr(tables, name).tolist() for name in _Plan._fields), strict=True)
-        self._plans = dict(zip(tables.ids.tolist(), map(_Plan._make, columns), strict=True))
-        self._plans = {id_: plan for id_, plan in self._plans.items() if plan.planned > 0}
-        self._usual_scarcity = max(median([p.scarcity for p in self._plans.values()] or [0]), 0)
-        rows = map(bytes, np.split(tables.newcomer_rows, tables.newcomer_ends))
-        self._newcomers = dict(zip(tables.newcomer_ads.tolist(), rows, strict=False))
+        found = Summary.from_bytes(summary)
+        self._advice = None if found is None else _Advice(found)
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        if query.month_start != self._month_start:
-            return _unadvised(query, offers)
-        ahead = self._ahead_of(query.time)
-        best, best_keep, best_value = offers[0], 1.0, -inf
-        for offer in offers:
-            if offer.worth > best_value:
-                kept = self._keep(offer, ahead)
-                if kept * offer.worth > best_value:
-                    best, best_keep, best_value = offer, kept, kept * offer.worth
-        threshold = self._threshold(query, ahead)
-        reason = SENT if best_value >= threshold else BELOW_THRESHOLD
-        return Choice(best, reason, 1 - best_keep, threshold)
+        advice = self._advice
+        if advice is None or advice.month_start != query.month_start:
+            # With no tables for this month, budgets are paced by the clock and no ad is saved.
+            ahead = (query.month_end - query.time) / (query.month_end - query.month_start)
+            return _best(offers, lambda offer: _unplanned_keep(offer, 0, ahead), threshold=0.0)
+        ahead = advice.ahead_of(query.time)
+        return _best(
+            offers, lambda offer: advice.keep(offer, ahead), advice.threshold(query, ahead)
+        )
 
-    def _ahead_of(self, time: int) -> float:
+
+def _best(offers: Sequence[Offer], keep_of: Callable[[Offer], float], threshold: float) -> Choice:
+    best, best_keep, best_value = offers[0], 1.0, -inf
+    for offer in offers:
+        if offer.worth > best_value and (kept := keep_of(offer)) * offer.worth > best_value:
+            best, best_keep, best_value = offer, kept, kept * offer.worth
+    reason = SENT if best_value >= threshold else BELOW_THRESHOLD
+    return Choice(best, reason, 1 - best_keep, threshold)
+
+
+def _unplanned_keep(offer: Offer, scarcity: float, ahead: float) -> float:
+    left = offer.budget - offer.spent
+    scarcity += lead(charge=offer.worth, left=left, planned=offer.budget, ahead=ahead)
+    return keep(scarcity, _UNPLANNED_WIDTH)
+
+
+class _Advice:
+    """A summary in plain lists and floats, which are quicker than arrays for one query."""
+
+    def __init__(self, summary: Summary) -> None:
+        self.month_start = int(summary.month_start)
+        self._times: list[int] = summary.times.tolist()
+        self._ahead: list[float] = summary.ahead.tolist()
+        self._tonight = float(summary.tonight)
+        columns = (getattr(summary, name).tolist() for name in _Pace._fields)
+        paces = zip(summary.ids.tolist(), map(_Pace, *columns), strict=True)
+        self._paces = {campaign: pace for campaign, pace in paces if pace.planned > 0}
+        self._usual_scarcity = median([max(p.scarcity, 0) for p in self._paces.values()] or [0])
+        self._newcomers = summary.newcomers()
+
+    def ahead_of(self, time: int) -> float:
+        """The share of the traffic from the rebuild on that comes after this time."""
         times = self._times
         step = min(max(bisect_right(times, time), 1), len(times) - 1)
         passed = min(max((time - times[step - 1]) / (times[step] - times[step - 1]), 0), 1)
         return self._ahead[step - 1] + passed * (self._ahead[step] - self._ahead[step - 1])
 
-    def _keep(self, offer: Offer, ahead: float) -> float:
-        left = offer.budget - offer.spent
-        plan = self._plans.get(offer.campaign)
-        if plan is None:
-            return keep(self._usual_scarcity + _lag(offer, left, offer.budget, ahead), _PLAIN_WIDTH)
-        left = min(left, plan.allowed - (offer.spent - plan.spent))
-        own_ahead = (min(ahead, plan.ahead_of_start) - plan.ahead_of_end) / max(
-            plan.ahead_of_start - plan.ahead_of_end, _LEAST_AHEAD
+    def keep(self, offer: Offer, ahead: float) -> float:
+        pace = self._paces.get(offer.campaign)
+        if pace is None:  # it is newer than the tables
+            return _unplanned_keep(offer, self._usual_scarcity, ahead)
+        gained = lead(
+            charge=offer.worth,
+            left=min(offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent)),
+            planned=pace.planned,
+            ahead=_share_between(pace.opens, pace.closes, ahead),
         )
-        return keep(plan.scarcity + _lag(offer, left, plan.planned, own_ahead), plan.width)
+        return keep(pace.scarcity + gained, pace.width)
 
-    def _threshold(self, query: Query, ahead: float) -> float:
-        threshold = read_threshold(query.row, query.capacity_left, ahead)
+    def threshold(self, query: Query, ahead: float) -> float:
+        today = _share_between(1.0, self._tonight, ahead)
+        threshold = read_threshold(query.row, query.capacity_left, ahead, today)
         if threshold is None and self._newcomers:
             nearest = min(self._newcomers, key=lambda ads: abs(ads - query.capacity))
-            threshold = read_threshold(self._newcomers[nearest], query.capacity_left, ahead)
+            threshold = read_threshold(self._newcomers[nearest], query.capacity_left, ahead, today)
         return threshold or 0.0
 
 
-def _lag(offer: Offer, left: float, planned: float, ahead: float) -> float:
-    """How much scarcer a budget is than planned, halfway through paying for this ad."""
-    middle = max(left, offer.worth) - offer.worth / 2
-    return RESPONSE * log(max(ahead, _LEAST_AHEAD) * planned / middle)
-
-
-def _unadvised(query: Query, offers: Sequence[Offer]) -> Choice:
-    """With no tables for this month, budgets are paced by the clock and no ad is saved."""
-    ahead = (query.month_end - query.time) / (query.month_end - query.month_start)
-    kept = {
-        offer: keep(_lag(offer, offer.budget - offer.spent, offer.budget, ahead), _PLAIN_WIDTH)
-        for offer in offers
-    }
-    best = max(offers, key=lambda offer: kept[offer] * offer.worth)
-    return Choice(best, SENT, 1 - kept[best])
+def _share_between(opens: float, closes: float, ahead: float) -> float:
+    """How much is still to come of the traffic between two moments."""
+    return max(min(ahead, opens) - closes, 0) / (opens - closes) if opens > closes else 0.0

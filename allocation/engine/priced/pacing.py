@@ -1,0 +1,35 @@
+"""How a budget's scarcity becomes its price, at a rebuild and between rebuilds alike.
+
+Scarcity is -log(1 - λ) for a budget that will surely run out. It goes on below 0 for one that will
+not, which tells how far that budget is from needing a price. `width` rounds off the corner
+between the two, since a budget that is near it may yet turn out either way.
+"""
+
+from math import exp, log, log1p
+
+import numpy as np
+
+from allocation.engine.planning import Floats
+
+# A campaign with 1% more money for the traffic ahead keeps this many percent more of its bids.
+RESPONSE = 0.2
+_LEAST_AHEAD = 1e-6
+
+
+def keep(scarcity: float, width: float) -> float:
+    """1 - λ, the share of a bid that counts."""
+    return exp(-max(scarcity, 0) - width * log1p(exp(-abs(scarcity) / width)))
+
+
+def keeps(scarcity: Floats, width: Floats) -> Floats:
+    """`keep`, for all campaigns at once."""
+    return np.exp(-width * np.logaddexp(0, scarcity / width))
+
+
+def lead(*, charge: float, left: float, planned: float, ahead: float) -> float:
+    """The scarcity gained by spending faster than the traffic, halfway through paying `charge`.
+
+    `planned` was there for all of the traffic, and `left` is there for the share `ahead` of it.
+    """
+    middle = max(left, charge) - charge / 2
+    return RESPONSE * log(max(ahead, _LEAST_AHEAD) * planned / middle)

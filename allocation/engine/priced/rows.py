@@ -1,0 +1,82 @@
+"""A customer's thresholds, as they are stored: 16-bit shares of the highest among them."""
+
+import struct
+from bisect import bisect_right
+from math import hypot, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from allocation.engine.planning import Floats, Ints
+
+# A row has a threshold for each of these shares of the traffic that was ahead at the rebuild,
+# and each of these numbers of ads sent since. Those between them are interpolated.
+AHEAD = (0.15, 0.35, 0.6, 0.85, 1.0)
+SENT_SINCE = (0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
+LAST_OF_DAY = 3  # how many of the last ads under a daily cap have a threshold
+
+_VERSION = 2
+_HEADER = struct.Struct("<BIIf")  # version, ads left at the rebuild, daily cap, highest threshold
+_SPACING = struct.Struct(f"<{1 + LAST_OF_DAY}H")
+_RANK = struct.Struct(f"<{len(AHEAD)}H")
+_FIRST_RANK = _HEADER.size + _SPACING.size
+_FULL = 0xFFFF
+
+
+class Thresholds(NamedTuple):
+    """By customer."""
+
+    left: Ints
+    monthly: Floats  # by `SENT_SINCE` and `AHEAD`
+    daily_ads: Ints  # 0 for no cap
+    spacing: Floats  # for the gap after an ad, then for the day's last ad, last but one, and so on
+
+
+def write_rows(thresholds: Thresholds) -> list[bytes | None]:
+    left, monthly, daily_ads, spacing = thresholds
+    values = np.hstack((spacing, monthly.reshape(len(left), len(SENT_SINCE) * len(AHEAD))))
+    highest = values.max(axis=1, initial=1e-30)
+    coded = np.rint(values * (_FULL / highest)[:, None]).astype("<u2")
+    ranks = np.minimum(np.searchsorted(SENT_SINCE, left - 1) + 1, len(SENT_SINCE))
+    lengths = _SPACING.size + _RANK.size * ranks
+    columns = (left.tolist(), daily_ads.tolist(), highest.tolist(), coded, lengths.tolist())
+    return [
+        _HEADER.pack(_VERSION, ads, daily, top) + body.tobytes()[:length] if ads > 0 else None
+        for ads, daily, top, body, length in zip(*columns, strict=True)
+    ]
+
+
+def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> float | None:
+    """None, if this is no row that we can read.
+
+    `ahead` and `today` are what is left of the traffic that the month and the day had to come.
+    """
+    if not row or len(row) < _FIRST_RANK + _RANK.size or row[0] != _VERSION:
+        return None
+    _, had, daily_ads, highest = _HEADER.unpack_from(row)
+    spacing, *last_of_day = _SPACING.unpack_from(row, _HEADER.size)
+    if 1 <= (left_today := daily_ads - max(had - left, 0)) <= LAST_OF_DAY:
+        spacing = max(spacing, last_of_day[left_today - 1])
+    # An ad now may cost a later one and a better one today. Those overlap, so they add to less.
+    return hypot(_monthly(row, had, left, ahead), spacing * sqrt(today)) * highest / _FULL
+
+
+def _monthly(row: bytes, had: int, left: int, ahead: float) -> float:
+    if left > had:  # after a refund: more ads for the same traffic is like less traffic
+        ahead, left = ahead * had / left, had
+    last = min((len(row) - _FIRST_RANK) // _RANK.size, len(SENT_SINCE)) - 1
+    rank = min(bisect_right(SENT_SINCE, had - left) - 1, last)
+    value = _at_rank(row, rank, ahead)
+    if rank < last and (beyond := had - left - SENT_SINCE[rank]):
+        gap = min(SENT_SINCE[rank + 1], had - 1) - SENT_SINCE[rank]
+        value += (_at_rank(row, rank + 1, ahead) - value) * beyond / gap
+    return value
+
+
+def _at_rank(row: bytes, rank: int, ahead: float) -> float:
+    values = _RANK.unpack_from(row, _FIRST_RANK + _RANK.size * rank)
+    if ahead < AHEAD[0]:
+        return values[0] * ahead / AHEAD[0]
+    knot = min(bisect_right(AHEAD, ahead) - 1, len(AHEAD) - 2)
+    passed = (ahead - AHEAD[knot]) / (AHEAD[knot + 1] - AHEAD[knot])
+    return values[knot] + passed * (values[knot + 1] - values[knot])
