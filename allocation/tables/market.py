@@ -5,6 +5,7 @@ from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from advertisers.budgets import spent_in
 from advertisers.models import Budget, Campaign
@@ -69,7 +70,7 @@ def _campaigns(catalog: Catalog, today: date) -> Campaigns:
 
 
 def to_snapshot(market: Market) -> bytes:
-    arrays = {
+    arrays: dict[str, ArrayLike] = {
         "times": [market.now, market.month_start, market.month_end, market.slot_seconds],
         "timezones": [market.timezone, *market.place_timezones],
         "hours": market.hours,

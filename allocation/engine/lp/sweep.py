@@ -91,9 +91,9 @@ def taken_and_shares(problem: Problem, swept: Sweep) -> tuple[Floats, Floats]:
     values, share = value_kinds(problem.bids, swept.prices, swept.softness)
     margin = values[:, kernels.SOFT][problem.kind] - swept.slot_prices[problem.customer]
     width = values[:, kernels.WIDTH][problem.kind]
-    taken = problem.arrivals * np.clip(0.5 + margin / width, 0, 1)
+    taken: Floats = problem.arrivals * np.clip(0.5 + margin / width, 0, 1)
     # Slot prices are found only to within rounding.
-    used = np.bincount(problem.customer, taken, len(problem.capacity))
+    used = np.bincount(problem.customer, taken, len(problem.capacity)).astype(np.float64)
     return taken * scale_back(used, problem.capacity)[problem.customer], share
 
 
