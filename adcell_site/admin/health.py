@@ -30,10 +30,11 @@ class Check(NamedTuple):
 
 def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
     beats = heartbeats.last_beats()
+    outbox = _outbox(carrier, beats.get(heartbeats.SENDER), at)
     return [
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
         Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
-        Check("Outbox", *_outbox(carrier, beats.get(heartbeats.SENDER), at)),
+        Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),
         Check("Workers", *_workers(beats.get(heartbeats.WORKER), at)),
     ]
 

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from django.conf import settings
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 from django.utils import timezone
 
 from adcell_site.admin import health
@@ -82,10 +82,7 @@ def _waiting(request: PageRequest) -> list[tuple[str, int, str]]:
 
 
 def _url(name: str) -> str:
-    try:
-        return reverse(f"admin:{name}")
-    except NoReverseMatch:
-        return ""
+    return reverse(f"admin:{name}")
 
 
 def _first_steps() -> list[_Step]:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from django.contrib import admin
 from django.http import HttpRequest
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 
 
 class _Page(NamedTuple):
@@ -105,13 +105,10 @@ def simulation_label(request: HttpRequest) -> list[str] | None:
 def _links(pages: list[_Page], request: HttpRequest) -> list[dict[str, Any]]:
     links = []
     for page in pages:
-        try:
-            link = reverse(f"admin:{page.url_name}")
-        except NoReverseMatch:
-            continue
         # As everywhere in the admin, whoever may change a thing may see it.
         allowing = {page.permission, page.permission.replace(".view_", ".change_")}
         if any(map(request.user.has_perm, allowing)):
+            link = reverse(f"admin:{page.url_name}")
             links.append({"title": page.title, "link": link, "active": False})
     return links
 

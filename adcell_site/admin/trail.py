@@ -52,4 +52,6 @@ def _words(name: str) -> str:
 def _shown(value: Any) -> str:
     if value in ("", None):
         return "blank"
+    if isinstance(value, list):
+        return "; ".join(map(_shown, value))
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -20,7 +20,7 @@ admin.site.unregister([User, Group])
 class _Grants(AuditedAdmin):
     def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
         super().save_related(request, form, formsets, change)
-        for name in {"groups", "permissions", "user_permissions"} & set(form.changed_data):
+        for name in {"groups", "permissions"} & set(form.changed_data):
             granted = {name: sorted(map(str, form.cleaned_data[name]))}
             trail.record(
                 actor=request.user, action="set rights of", subject=form.instance, **granted
@@ -35,6 +35,13 @@ class UserAdmin(auth.UserAdmin[User], _Grants):
     list_display = ["username", "works_as", "is_active", "last_login"]
     list_select_related = ["member__advertiser"]
     readonly_fields = ["last_login", "date_joined"]
+    filter_horizontal = []
+    autocomplete_fields = ["groups"]
+    fieldsets = [
+        (None, {"fields": ["username", "password", "email", "first_name", "last_name"]}),
+        ("Rights", {"fields": ["is_active", "is_staff", "is_superuser", "groups"]}),
+        ("History", {"fields": readonly_fields}),
+    ]
 
     def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         """The trail names users, so one who leaves is made inactive."""
@@ -55,6 +62,8 @@ class UserAdmin(auth.UserAdmin[User], _Grants):
 
 @admin.register(Group)
 class GroupAdmin(auth.GroupAdmin, _Grants):
+    filter_horizontal = []
+    filter_vertical = ["permissions"]
     empty_text = "A group gives several staff the same rights, such as only reviewing ads."
 
 

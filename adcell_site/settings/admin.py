@@ -15,12 +15,16 @@ _INDIGO = {
 }
 _LOGO = "/static/adcell/logo.svg"
 
+LOGIN_REDIRECT_URL = "admin:index"  # the other doors choose their own
+FORMAT_MODULE_PATH = "adcell_site.formats"
+
 UNFOLD = {
     "SITE_TITLE": "AdCell",
     "SITE_HEADER": "AdCell",
     "SITE_SUBHEADER": "Operator",
     "SITE_ICON": _LOGO,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": _LOGO}],
+    "SHOW_HISTORY": False,  # the audit trail has it, and what was done elsewhere too
     "THEME": "light",
     "COLORS": {"primary": _INDIGO},
     "BORDER_RADIUS": "8px",

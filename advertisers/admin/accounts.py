@@ -18,7 +18,12 @@ from advertisers import accounts, editing, reviews, stores
 from advertisers.models import Advertiser, Member, Store
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
 
-_STATUS_COLOURS = {"pending": "warning", "approved": "success", "suspended": "danger"}
+_STATUS_COLOURS = {
+    "pending": "warning",
+    "approved": "success",
+    "rejected": "danger",
+    "suspended": "danger",
+}
 _STANDING_COLOURS = {"good": "success", "surcharged": "warning", "suspended": "danger"}
 
 

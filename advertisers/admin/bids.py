@@ -67,8 +67,7 @@ class BidAdmin(ServiceAdmin):
     search_fields = ["campaign__name", "campaign__advertiser__name"]
     ordering = ["-pk"]
     actions = None
-    autocomplete_fields = ["campaign"]
-    raw_id_fields = ["place", "segment"]
+    autocomplete_fields = ["campaign", "place", "segment"]
     fieldsets = [
         (None, {"fields": ["campaign", "amount"]}),
         (
@@ -131,7 +130,7 @@ class BudgetAdmin(ReadOnlyAdmin):
     list_display_links = None
     list_select_related = ["campaign__advertiser"]
     search_fields = ["campaign__name", "campaign__advertiser__name"]
-    ordering = ["-month", "-amount", "pk"]
+    ordering = ["-month", "pk"]
     fields = readonly_fields = list_display
     empty_text = "A campaign's budget for a month opens when it first has a chance to spend."
 

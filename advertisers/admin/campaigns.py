@@ -34,7 +34,7 @@ from messaging.segments import measure
 
 _REVIEWED_AT_ONCE = 10
 _SAMPLE_NUMBER = "XXXXXX-XXXXXX-XXXXXX"
-_STATE_COLOURS = {"live": "success", "ad_pending": "warning", "ad_rejected": "danger"}
+_STATE_COLOURS = {"Live": "success", "Awaiting approval": "warning", "Ad rejected": "danger"}
 _STEPS = {"launch": campaigns.launch, "pause": campaigns.pause, "end": campaigns.end}
 _TERMS = ["monthly_budget", "daily_limit", "success_fee", "starts_on", "ends_on", "any_store"]
 
@@ -54,7 +54,7 @@ class CampaignAdmin(ServiceAdmin):
     list_display = ["name", "advertiser", "state", "budget", "spent", "starts_on", "ends_on"]
     list_filter = ["status", "review"]
     search_fields = ["name", "advertiser__name", "=external_id"]
-    ordering = ["advertiser__name", "name", "pk"]
+    ordering = ["-pk"]
     autocomplete_fields = ["advertiser"]
     fieldsets = [
         ("The ad", {"fields": ["advertiser", "name", "offer", "min_age"]}),
@@ -144,9 +144,8 @@ class CampaignAdmin(ServiceAdmin):
         return get_object_or_404(Campaign, pk=pk)
 
     @display(description="Status", label=_STATE_COLOURS)
-    def state(self, campaign: Campaign) -> tuple[str, str]:
-        progress = obstacles.progress_of(campaign, today=timezone.localdate())
-        return progress.state, progress.label
+    def state(self, campaign: Campaign) -> str:
+        return obstacles.progress_of(campaign, today=timezone.localdate()).label
 
     @display(description="Monthly budget", ordering="monthly_budget")
     def budget(self, campaign: Any) -> str:

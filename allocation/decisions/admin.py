@@ -1,32 +1,31 @@
 """Ads and decisions. Both tables are huge, so every list here follows an index."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.core.exceptions import ValidationError
-from django.db.models import Q, QuerySet
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from unfold.decorators import display
 
 from allocation.decisions.explanations import explain
 from allocation.decisions.models import Ad, Decision, Reason
+from allocation.redemptions.spelling import as_printed
 from allocation.tables.models import TableBuild
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency, page_about, viewed
 from common.display import exact_money, rounded_money
+from common.errors import Refusal
 from common.pages import PageRequest
-from customers.models import Customer
+from customers.search import ids_matching
 from messaging.models import Message
 
 WINDOW = 10_000  # decisions: the most that one list looks through
-
-
-def _customers(text: str) -> list[int]:
-    found = Customer.objects.filter(Q(external_id=text) | Q(phone=text))
-    return list(found.values_list("pk", flat=True))
 
 
 def _moment(at: datetime) -> str:
@@ -70,9 +69,10 @@ def _window_start(request: HttpRequest) -> datetime | None:
 class DecisionAdmin(ReadOnlyAdmin):
     list_display = ["when", "outcome", "who", "place", "best_offer", "offered", "policy"]
     list_filter = ["reason", _Until]
+    paginator = Paginator  # every list is bounded, so it can be counted
     list_select_related = []
     search_fields = ["=customer__external_id"]
-    search_help_text = "A customer's ID, or their phone as +12125550100"
+    search_help_text = "A customer's ID or phone"
     ordering = ["-at", "-pk"]
     sortable_by = []
     list_before_template = "allocation/decisions/window.html"
@@ -86,7 +86,7 @@ class DecisionAdmin(ReadOnlyAdmin):
         self, request: HttpRequest, queryset: QuerySet[Decision], search_term: str
     ) -> tuple[QuerySet[Decision], bool]:
         if text := search_term.strip():
-            return queryset.filter(customer__in=_customers(text)), False
+            return queryset.filter(customer__in=ids_matching(text)), False
         start = _window_start(request)
         return queryset.filter(at__gte=start) if start else queryset, False
 
@@ -113,9 +113,9 @@ class DecisionAdmin(ReadOnlyAdmin):
     def when(self, decision: Decision) -> str:
         return _moment(decision.at)
 
-    @display(description="Outcome", label={Reason.SENT.value: "success"})
-    def outcome(self, decision: Decision) -> tuple[str, str]:
-        return decision.reason, decision.get_reason_display()
+    @display(description="Outcome", label={Reason.SENT.label: "success"})
+    def outcome(self, decision: Decision) -> str:
+        return decision.get_reason_display()
 
     @display(description="Customer")
     def who(self, decision: Decision) -> str | None:
@@ -151,10 +151,11 @@ class AdAdmin(ReadOnlyAdmin):
     ) -> tuple[QuerySet[Ad], bool]:
         if not (text := search_term.strip()):
             return queryset, False
-        letters = "".join(filter(str.isalnum, text)).upper()
-        number = "-".join(letters[start : start + 6] for start in range(0, len(letters), 6))
-        found = Ad.objects.filter(Q(number=number) | Q(customer__in=_customers(text)))
-        return queryset.filter(pk__in=list(found.values_list("pk", flat=True))), False
+        with suppress(Refusal):
+            return queryset.filter(number=as_printed(text)), False
+        # Found first, or the planner would walk the whole list in order, looking for them.
+        theirs = Ad.objects.filter(customer__in=ids_matching(text)).values_list("pk", flat=True)
+        return queryset.filter(pk__in=list(theirs)), False
 
     def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
         ad = viewed(self, request, object_id)

@@ -59,8 +59,8 @@ def icon(name: str) -> SafeString:
 
 @register.simple_tag
 def chart(title: str, spec: Mapping[str, Any]) -> SafeString:
-    """static/adcell/charts.js describes `spec`."""
-    html = '<div class="chart"><canvas role="img" aria-label="{}" data-chart="{}"></canvas></div>'
+    """static/adcell/charts.js describes `spec`. Unfold would claim anything of class "chart"."""
+    html = '<div class="plot"><canvas role="img" aria-label="{}" data-chart="{}"></canvas></div>'
     return format_html(html, title, _json(spec))
 
 

@@ -1,7 +1,6 @@
 """Links to a row's page in the admin."""
 
 from django import template
-from django.contrib import admin
 from django.db.models import Model
 from django.urls import reverse
 from django.utils.html import format_html
@@ -17,6 +16,4 @@ def url_of(row: Model) -> str:
 def admin_link(row: Model | str | None, text: str = "") -> str:
     if not isinstance(row, Model):
         return ""
-    if not admin.site.is_registered(type(row)):
-        return text or str(row)
     return format_html('<a class="ac-link" href="{}">{}</a>', url_of(row), text or row)

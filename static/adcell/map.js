@@ -73,7 +73,7 @@
   function draw(element) {
     const spec = JSON.parse(element.dataset.map);
     const { places = [], pins = [] } = spec;
-    const map = L.map(element, { preferCanvas: true, scrollWheelZoom: false, maxZoom: 19 });
+    const map = L.map(element, { preferCanvas: true, scrollWheelZoom: false, maxZoom: 19, zoomSnap: 0.5 });
     map.attributionControl.setPrefix(false);
     map.on("focus", () => map.scrollWheelZoom.enable());
     map.on("blur", () => map.scrollWheelZoom.disable());

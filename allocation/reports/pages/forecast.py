@@ -2,22 +2,24 @@
 
 from typing import Any
 
-from allocation.reports.pages.expectations import expectations
+from allocation.decisions.models import Reason
+from allocation.reports.pages.expectations import forecasts
 from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Table, share
 from allocation.reports.totals.counting import NOT_QUERIES
 from allocation.reports.totals.models import DayTotal
 from common.models import Carrier
 
+_NOT_FORECAST = NOT_QUERIES | {Reason.QUIET_HOURS}
 _COLUMNS = [Column("Day", "day"), Column("Forecast"), Column("Actual"), Column("Error", "share")]
 
 
 def table(period: Period, carrier: Carrier) -> Table:
-    expected = {day: each.queries for day, each in expectations(period, carrier.zone).items()}
+    expected = forecasts(period, carrier.zone)
     totals = DayTotal.objects.filter(day__range=period)
     over = {total.day for total in totals if total.settled}
     actual = {
-        total.day: sum(count for code, count in total.reasons.items() if code not in NOT_QUERIES)
+        total.day: sum(count for code, count in total.reasons.items() if code not in _NOT_FORECAST)
         for total in totals
     }
     rows = []
@@ -30,12 +32,12 @@ def table(period: Period, carrier: Carrier) -> Table:
 
 def page(period: Period, carrier: Carrier) -> dict[str, Any]:
     daily = table(period, carrier)
-    _, forecasts, actuals, _ = zip(*daily.rows, strict=True)
+    _, expected, actuals, _ = zip(*daily.rows, strict=True)
     judged = [(forecast, came) for _, forecast, came, error in daily.rows if error is not None]
     came = sum(actual for _, actual in judged)
     series = [
         {"name": "Actual", "values": actuals},
-        {"name": "Forecast", "kind": "line", "values": forecasts},
+        {"name": "Forecast", "kind": "line", "values": expected},
     ]
     return {
         "days": len(judged),

@@ -14,7 +14,7 @@ from places.models import Place
 MOST_MAPPED = 500
 _MOST_LISTED = 25
 _METRES_A_DEGREE = 111_000
-_LARGEST_CIRCLE = 1 / 30  # of the map's height
+_LARGEST_CIRCLE = 1 / 22  # of the map's height
 # From the most sold to the least, and told apart without telling red from green.
 _COLOURS = ["#4f46e5", "#a5b4fc", "#fbbf24", "#c2410c"]
 _COLUMNS = [

@@ -11,7 +11,7 @@ from django.db.models import QuerySet, Sum
 
 from advertisers.models import Budget
 from allocation.decisions.models import Reason
-from allocation.reports.pages.expectations import expectations
+from allocation.reports.pages import expectations
 from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Table, share
 from allocation.reports.studies import queue
@@ -88,11 +88,11 @@ def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
 
 
 def table(period: Period, carrier: Carrier) -> Table:
-    return _table(period, reading.by_day(*period), _bounds(period, carrier))
+    return _table(period, reading.by_day(*period), expectations.bounds(period, carrier.zone))
 
 
 def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
-    days, bounds = reading.by_day(*period), _bounds(period, carrier)
+    days, bounds = reading.by_day(*period), expectations.bounds(period, carrier.zone)
     total, best = sum(days.values(), reading.Figures()), optimum(period, carrier, at=at)
     budgets = Budget.objects.filter(month__in=period.months).aggregate(sum=Sum("amount"))["sum"]
     # Of each month, the latest that was counted.
@@ -119,11 +119,6 @@ def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
 
 def _totals(period: Period) -> QuerySet[DayTotal]:
     return DayTotal.objects.filter(day__range=period)
-
-
-def _bounds(period: Period, carrier: Carrier) -> dict[date, float]:
-    expected = expectations(period, carrier.zone)
-    return {day: each.bound for day, each in expected.items() if each.bound}
 
 
 def _table(period: Period, days: dict[date, reading.Figures], bounds: dict[date, float]) -> Table:

@@ -30,6 +30,7 @@ def test_revenue_is_set_against_budgets_capacity_and_the_bound(report):
     redeem(first_ads()[0], at=NOON + A_DAY)
     count()
     build(lp_bound=20, expected_queries=[5, 5, 40])
+    build(MIDNIGHT + A_DAY, lp_bound=1, expected_queries=[5, 40])
     page = report("revenue").context
     assert (page["total"].charges, page["total"].billed) == (3, 4)
     assert (page["budget_used"], page["capacity_used"]) == (3 / 100, 6 / 150)
@@ -66,7 +67,7 @@ def test_a_day_is_judged_by_the_last_forecast_made_before_it(report):
     build(NOON + A_DAY, expected_queries=[100])
     rows = rows_of(report("forecast", csv=""))
     assert [(row["forecast"], row["actual"], row["error"]) for row in rows] == [
-        ("9", "6", "0.5"),
+        ("9", "3", "2.0"),
         ("6", "3", "1.0"),
     ]
 
