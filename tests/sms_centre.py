@@ -15,7 +15,7 @@ _TESTS = Path(__file__).parent
 THROTTLED = 0x58
 
 
-def eventually(condition, *, doing=lambda: time.sleep(0.02), seconds=60):
+def eventually(condition, *, doing=lambda: time.sleep(0.05), seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "It never happened."
