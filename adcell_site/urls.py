@@ -5,6 +5,7 @@ from django.views.generic import RedirectView, TemplateView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from adcell_site import health
+from adcell_site.metrics import MetricsView
 from allocation.decisions.api import DecisionsView
 from common.api.errors import no_such_route
 from portals.feed.api import SightingsView
@@ -27,6 +28,7 @@ urlpatterns = [
     path("console/", include("portals.console.urls")),
     path("", include("messaging.urls")),
     path("healthz", health.healthz, name="healthz"),
+    path("metrics", MetricsView.as_view(), name="metrics"),
     path("readyz", health.readyz, name="readyz"),
     path("api/v1/", include(_api)),
     re_path(r"^api/", no_such_route),

@@ -4,6 +4,7 @@ REST_FRAMEWORK = {
     "DEFAULT_THROTTLE_CLASSES": ["common.api.keys.KeyRateThrottle"],
     "DEFAULT_PARSER_CLASSES": ["common.api.json.JsonParser"],
     "DEFAULT_RENDERER_CLASSES": ["common.api.json.JsonRenderer"],
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "common.api.json.OnlyJson",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "EXCEPTION_HANDLER": "common.api.errors.answer",
     "UNAUTHENTICATED_USER": None,

@@ -1,12 +1,13 @@
 """Strict JSON within our limits: no NaN and no lone surrogates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import IO, Any
 
 import orjson
 from django.utils.functional import Promise
-from rest_framework import parsers, renderers
+from rest_framework import negotiation, parsers, renderers
+from rest_framework.request import Request
 
 from common import limits
 from common.errors import Refusal
@@ -45,6 +46,20 @@ class JsonRenderer(renderers.BaseRenderer):
         renderer_context: Mapping[str, Any] | None = None,
     ) -> bytes:
         return b"" if data is None else dumps(data)
+
+
+class OnlyJson(negotiation.DefaultContentNegotiation):
+    def select_renderer(
+        self,
+        request: Request,
+        renderers: Iterable[renderers.BaseRenderer],
+        format_suffix: str | None = None,
+    ) -> tuple[renderers.BaseRenderer, str]:
+        """With one format there is nothing to agree on, whatever the client says it accepts."""
+        first, *others = renderers
+        if others:
+            return super().select_renderer(request, [first, *others], format_suffix)
+        return first, first.media_type
 
 
 def dumps(data: Any) -> bytes:
