@@ -11,7 +11,7 @@ from common.models import Change
 from common.tables.writer import csv_chunks
 from tests import factories
 from tests.importing import TABLES, counts, everything, exported, faults, load
-from tests.table_forms import cases, grid, in_form
+from tests.table_forms import IDS, cases, grid, in_form, respelt, saved, workbook
 
 each_table = pytest.mark.parametrize("table", IMPORTERS)
 
@@ -41,14 +41,11 @@ def test_each_form_of_one_campaigns_bids_holds_what_the_clean_file_stored(world)
 
 
 @each_table
-def test_ids_that_lost_their_zeros_are_the_stored_ones(world, table):
-    rows = [
-        [cell.lstrip("0") if cell.isdigit() else cell for cell in row]
-        for row in grid(TABLES[table])
-    ]
-    content = "".join(csv_chunks(rows[0], rows[1:], guard=False))
-    assert grid(content) != grid(TABLES[table])
-    assert counts(load(table, content)) == unchanged(content)
+def test_ids_that_a_spreadsheet_turned_into_numbers_are_the_stored_ones(world, table):
+    rows = respelt(grid(TABLES[table]), IDS, lambda text: int(text) if text.isdigit() else text)
+    assert grid(saved(rows).decode()) != grid(TABLES[table])
+    for content in (saved(rows), workbook(rows)):
+        assert counts(load(table, content)) == unchanged(TABLES[table])
 
 
 @each_table
