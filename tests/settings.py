@@ -21,3 +21,5 @@ DATABASES["default"]["TEST"] = {"NAME": f"adcell_test_{os.getpid()}"}
 DATABASES["default"]["CONN_MAX_AGE"] = 0
 DATABASES["default"]["OPTIONS"]["connect_timeout"] = 30
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# Otherwise every test client lists all the static files before its first request.
+WHITENOISE_AUTOREFRESH = True

@@ -100,7 +100,7 @@ class BidForm(forms.Form):
         return group
 
     def picked(self) -> frozenset[int]:
-        return self.cleaned_data["places"] if self.is_bound else self.initial.get("places", ())
+        return (self.cleaned_data if self.is_bound else self.initial).get("places", frozenset())
 
     def week(self) -> dict[str, list[_Cell]]:
         checked = set(map(str, self["hours"].value() or ()))

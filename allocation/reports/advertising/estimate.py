@@ -23,13 +23,16 @@ from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.models import TableBuild
 from allocation.tables.serving import serving_tables
 from common import months, revisions
-from common.money import PLACES
+from common.money import PLACES, from_micros
 from customers.models import Usage
 
 LEVELS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # of the campaign's own bids
 _MONTH_DAYS = 30
 _MOST_VISITS = 6_000  # played for one estimate
 _DAY_SECONDS = 24 * 3600
+# Prices move during a month, so each is moved by up to this factor, up or down. Without that,
+# a bid just under today's prices would seem to win nothing at all.
+_DRIFT = 1.3
 _GOLDEN = 0.618034  # its multiples spread evenly over [0, 1)
 
 
@@ -64,32 +67,23 @@ def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
         return Estimate(days, 0, [])
 
     market = _Market(catalog, campaign, people, at)
-    played = [(person, list(market.chances(person, book))) for person in people]
+    played = [
+        (list(market.chances(person, book)), _share_of_plan(catalog, person, sample.days))
+        for person in people
+    ]
     scale = _forecast_growth(sample) * days / (sample.days * sample.share * examined)
     allowed = campaign.monthly_budget
     if campaign.daily_limit is not None:
         allowed = min(allowed, campaign.daily_limit * days)
+    highest = from_micros(max(rule.micros for rule in rules))
 
-    def level(factor: float) -> Level:
-        won = [
-            bid
-            for person, chances in played
-            for bid in _wins(chances, factor, _share_of_plan(catalog, person, sample.days))
-        ]
-        wanted = sum(won) * scale
-        afforded = min(float(allowed) / wanted, 1) if wanted else 1
-        return Level(
-            factor=factor,
-            highest_bid=round(
-                Decimal(max(rule.micros for rule in rules) * factor / MICROS), PLACES
-            ),
-            ads=_roughly(len(won) * scale * afforded),
-            spend=allowed if afforded < 1 else min(_roughly(wanted * 100) / Decimal(100), allowed),
-            limited_by_budget=afforded < 1,
-        )
-
-    matched = sum(chance.bid > 0 for _, chances in played for chance in chances)
-    return Estimate(days, _roughly(matched * scale), [level(factor) for factor in LEVELS])
+    levels = []
+    for factor in LEVELS:
+        won = [win for chances, plan in played for win in _wins(chances, factor, plan)]
+        top_bid = round(highest * Decimal(factor), PLACES)
+        levels.append(Level(factor, top_bid, *_within_budget(won, scale, allowed)))
+    matched = sum(chance.bid > 0 for chances, _ in played for chance in chances)
+    return Estimate(days, _roughly(matched * scale), levels)
 
 
 def going_rate(*, today: date) -> Decimal | None:
@@ -131,15 +125,17 @@ class _Market:
         for stay in person.stays:
             bid = _bid(book, person, stay)
             now, month_start, month_end = self._times
-            draw = stay.time * _GOLDEN % 1
+            draw = (stay.time + person.id) * _GOLDEN % 1
+            drift = _DRIFT ** (2 * draw - 1)
             query = Query(now, month_start, month_end, stay.place, capacity or 1, left, row, draw)
             if rivals := self._offers(person, stay):
                 choice = self._policy.choose(query, rivals)
                 net = (1 - choice.price) * choice.offer.worth if choice.offer else 0
-                yield _Chance(stay.time, bid, max(net, choice.threshold), choice.reason == SENT)
+                hurdle = max(net * (drift if choice.price else 1), choice.threshold * drift)
+                yield _Chance(stay.time, bid, hurdle, sold=choice.reason == SENT)
             elif bid:
                 alone = self._policy.choose(query, [Offer(self._campaign, bid, bid, bid, 0)])
-                yield _Chance(stay.time, bid, alone.threshold, sold=False)
+                yield _Chance(stay.time, bid, alone.threshold * drift, sold=False)
 
     def _offers(self, person: Person, stay: Stay) -> list[Offer]:
         offers = []
@@ -169,15 +165,15 @@ def _bid(book: BidBook, person: Person, stay: Stay) -> float:
     return rules[0].micros / MICROS if rules else 0
 
 
-def _share_of_plan(catalog: Catalog, person: Person, days: float) -> limits.PlanLimits:
+def _share_of_plan(catalog: Catalog, person: Person, days: int) -> limits.PlanLimits:
     """The monthly cap cut to the days of the sample, rounded up for some and down for others."""
     plan = catalog.plans[person.plan]
     ads = plan.monthly_ads * days / _MONTH_DAYS + person.id * _GOLDEN % 1
     return plan._replace(monthly_ads=int(ads))
 
 
-def _wins(chances: list[_Chance], factor: float, plan: limits.PlanLimits) -> Iterator[float]:
-    """The campaign's charges to one customer, whose caps its rivals' ads also fill."""
+def _wins(chances: list[_Chance], factor: float, plan: limits.PlanLimits) -> Iterator[_Chance]:
+    """The campaign's ads to one customer, whose caps its rivals' ads also fill."""
     sent: list[int] = []
     for chance in chances:
         bid = chance.bid * factor
@@ -185,7 +181,18 @@ def _wins(chances: list[_Chance], factor: float, plan: limits.PlanLimits) -> Ite
         if (wins or chance.sold) and _has_room(plan, sent, chance.time):
             sent.append(chance.time)
             if wins:
-                yield bid
+                yield _Chance(chance.time, bid, chance.hurdle, chance.sold)
+
+
+def _within_budget(won: list[_Chance], scale: float, allowed: Decimal) -> tuple[int, Decimal, bool]:
+    """Ads, spend, and whether the budget ran out. A short one goes where it leads by most."""
+    ads, left = 0.0, float(allowed)
+    for chance in sorted(won, key=lambda chance: chance.hurdle / chance.bid):
+        if chance.bid * scale > left:
+            return _roughly(ads + left / chance.bid), allowed, True
+        ads, left = ads + scale, left - chance.bid * scale
+    cents = _roughly(100 * (float(allowed) - left))
+    return _roughly(ads), min(cents / Decimal(100), allowed), False
 
 
 def _has_room(plan: limits.PlanLimits, sent: list[int], time: int) -> bool:

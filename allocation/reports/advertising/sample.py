@@ -5,6 +5,7 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from django.db import connection
 from django.db.models import Max, Min
@@ -18,7 +19,6 @@ from customers.plans import PLAN_ID_SQL
 
 CUSTOMERS = 2_000
 _DAYS = 14
-_DAY_SECONDS = 24 * 3600
 
 
 class Stay(NamedTuple):
@@ -38,7 +38,7 @@ class Person(NamedTuple):
 class Sample(NamedTuple):
     people: list[Person]  # who were seen, in random order
     share: float  # of all customers
-    days: float  # from its first visit to its last
+    days: int  # that its visits span
 
     @property
     def daily_visits(self) -> float:
@@ -69,9 +69,14 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
             Person(id_, plan, Audience(frozenset(segments), age), stays[id_])
             for id_, plan, age, segments in cursor.fetchall()
         ]
-    first = min((person.stays[0].time for person in people), default=0)
-    last = max((person.stays[-1].time for person in people), default=0)
-    return Sample(people, share, max((last - first) / _DAY_SECONDS, 1))
+    return Sample(people, share, _days_spanned(people, catalog.carrier.zone))
+
+
+def _days_spanned(people: list[Person], zone: ZoneInfo) -> int:
+    """A new operator has less history than the sample asks for."""
+    ends = [person.stays[end].time for person in people for end in (0, -1)] or [0]
+    first, last = (datetime.fromtimestamp(time, zone).date() for time in (min(ends), max(ends)))
+    return min((last - first).days + 1, _DAYS)
 
 
 def _drawn_ids() -> tuple[list[int], float]:
