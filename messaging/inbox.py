@@ -4,10 +4,10 @@ import logging
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.utils.module_loading import import_string
 
-from common import limits, locks
+from common import limits, locks, outages
 from messaging import keywords, outbox
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply
@@ -68,9 +68,9 @@ def _handle(reply: Reply, at: datetime) -> None:
     try:
         with transaction.atomic():
             outcome, due_at = import_string(settings.SMS_ON_REPLY)(reply, at=at), None
-    except (InterfaceError, OperationalError):
-        raise
-    except Exception:  # one reply must not hold up the others, and it may be a STOP
+    except Exception as error:  # one reply must not hold up the others, and it may be a STOP
+        if outages.is_outage(error):
+            raise
         logger.exception("%s could not be handled, and will be tried again", reply)
         outcome, due_at = "error", at + _WAIT_AFTER_AN_ERROR
     Reply.objects.filter(pk=reply.pk).update(outcome=outcome, due_at=due_at, pieces={})

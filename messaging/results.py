@@ -84,7 +84,7 @@ def _record_opt_out(phone: str, *, at: datetime) -> None:
 def _parts_by_reference(receipts: Sequence[Receipt]) -> dict[str, list[tuple[str, Part]]]:
     references = {reference for receipt in receipts for reference in receipt.references}
     parts = Part.objects.filter(reference__in=references).annotate(phone=F("message__phone"))
-    known = defaultdict(list)
+    known: dict[str, list[tuple[str, Part]]] = defaultdict(list)
     for part in parts.order_by("-pk"):  # newest first, since a centre's ids come round again
         known[part.reference].append((part.phone, part))
     return known

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
-from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db import Error, connection, transaction
 from django.utils import timezone
 
-from common import heartbeats, locks
+from common import heartbeats, locks, outages
 from common.models import Carrier
 from messaging import claims, inbox, pictures, results
 from messaging.gateways.base import (
@@ -41,18 +41,20 @@ class Sender:
         self._open_at = self._chores_at = 0.0
 
     def run(self) -> None:
-        outage = False
+        warned = False
         while not self._stopping:
             try:
                 self._record()
                 with locks.held(LOCK, wait=False) as ours:
-                    outage = False
+                    warned = False
                     if ours:
                         self._work()
-            except (InterfaceError, OperationalError) as error:
-                if not outage:
+            except Error as error:
+                if not outages.is_outage(error):
+                    raise
+                if not warned:
                     logger.warning("Waiting for the database: %s", str(error).partition("\n")[0])
-                outage = True
+                warned = True
                 connection.close()
             if not self._stopping:
                 time.sleep(0.5)

@@ -4,12 +4,13 @@ import signal
 from collections import Counter
 
 import pytest
-from django.db import connection
+from django.db import DatabaseError, connection
 from django.utils import timezone
 
 from common import heartbeats
-from messaging import outbox
+from messaging import gateways, outbox
 from messaging.models import Message
+from messaging.sender import Sender
 from tests.messaging.texts import settled, statuses
 from tests.sms_centre import eventually
 
@@ -62,6 +63,24 @@ def test_a_sender_outlives_its_database_connection_and_stops_cleanly(sms_centre,
     sent = Message.objects.filter(status="sent").values_list("body", flat=True)
     assert times_taken(sms_centre) == Counter(sent)
     assert heartbeats.SENDER in heartbeats.last_beats()
+
+
+def test_an_outcome_is_kept_through_a_crash_of_the_database(centre):
+    queue_notices(1)
+    sender, crashes = Sender(gateways.configured()), []
+
+    def crash_on_recording(execute, sql, params, many, context):
+        if "messaging_part" in sql and sql.startswith("INSERT"):
+            if not crashes:
+                crashes.append(sql)
+                # What psycopg2 raises after `pg_ctl stop --mode immediate`.
+                raise DatabaseError("server closed the connection unexpectedly")
+            sender.stop()
+        return execute(sql, params, many, context)
+
+    with connection.execute_wrapper(crash_on_recording):
+        sender.run()
+    assert (statuses(), len(centre.taken), len(crashes)) == (["sent"], 1, 1)
 
 
 def other_sessions():
