@@ -36,6 +36,18 @@ def reserve_ids(model: type[models.Model], count: int) -> list[int]:
         return [row[0] for row in cursor.fetchall()]
 
 
+def expect_whole_tables() -> None:
+    """Plan this transaction's joins as hashes or merges.
+
+    Just after a load, statistics can make a big table look empty, and a loop over it the best plan.
+    """
+    assert connection.in_atomic_block
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SET LOCAL enable_nestloop = off; SET LOCAL jit = off; SET LOCAL work_mem = '64MB'"
+        )
+
+
 @cache
 def _columns(
     model: type[models.Model], names: tuple[str, ...]

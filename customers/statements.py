@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from django.db import connection
 
-from common import months
+from common import bulk, months
 from customers.models import Statement
 from customers.plans import PLAN_ID_SQL
 
@@ -29,6 +29,7 @@ _ROWS_PER_QUERY = 5_000
 def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
     """Write every customer's statement for a sealed month, and return how many there are."""
     start, end = months.month_bounds(month, zone)
+    bulk.expect_whole_tables()
     with connection.cursor() as cursor:
         cursor.execute(_ISSUE, {"month": month, "since": points_since, "start": start, "end": end})
         return cursor.rowcount

@@ -7,6 +7,7 @@ from django.db import connection, transaction
 
 from allocation.audit import bills, budgets, customers, redemptions
 from allocation.audit.checks import Check
+from common import bulk
 from common.money import money_text
 from common.progress import Advance, unreported
 
@@ -26,7 +27,7 @@ def audit(*, most: int = 1_000, advance: Advance = unreported) -> Report:
     with transaction.atomic(), connection.cursor() as cursor:
         if outermost:
             cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        cursor.execute("SET LOCAL work_mem = '64MB'; SET LOCAL jit = off")
+        bulk.expect_whole_tables()
         for check in CHECKS:
             rows = list(_rows(check, cursor, most))
             total = rows[0]["faults"] if rows else 0

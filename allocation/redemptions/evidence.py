@@ -18,6 +18,7 @@ class Sighting(NamedTuple):
     at: datetime
     place: str
     metres: int  # from the store to the edge of a circle, or to the point of a polygon
+    brought_the_ad: bool
 
     @property
     def near(self) -> bool:
@@ -42,7 +43,7 @@ def whereabouts(complaint: Complaint) -> list[Sighting]:
         place = visit.place
         apart = metres_between(place.latitude, place.longitude, store.latitude, store.longitude)
         metres = max(round(float(apart) - (place.radius_m or 0)), 0)
-        sightings.append(Sighting(visit.at, place.name, metres))
+        sightings.append(Sighting(visit.at, place.name, metres, visit.at == complaint.ad.at))
     return sorted(sightings)
 
 
