@@ -13,13 +13,8 @@ from datetime import UTC, date, datetime
 from benchmarks.harness import CAMPAIGNS, Row, enter_throwaway_home, report, say
 
 MONTH = date(2026, 3, 1)
+_NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 _A_MONTH_OF_TRADE = """
-    INSERT INTO customers_customer (
-        id, external_id, phone, plan_id, joined_at, text_consent, location_consent, paused,
-        gender, interests, market_area, device)
-    SELECT n, 'c' || n, '+1' || 5550000000 + n, %(plan)s, %(at)s, true, true, false,
-           '', '[]', '', ''
-    FROM generate_series(1, %(customers)s) n;
     INSERT INTO customers_consentrecord (customer_id, purpose, granted, channel, wording, at)
     SELECT id, unnest(ARRAY['texts', 'location']), true, 'import', '', %(at)s
     FROM customers_customer;
@@ -103,18 +98,23 @@ def _trade(customers: int) -> None:
     from django.db import connection
 
     from advertisers.models import Advertiser, Campaign, Store
-    from customers.models import Plan, ScoreTier
+    from common import bulk
+    from customers.models import Customer, Plan, ScoreTier
 
     ScoreTier.objects.create(name="Silver", min_points=100, discount_percent=1)
+    plan = Plan.objects.create(monthly_ads=50, discount_percent=5)
+    bulk.copy(
+        Customer,
+        ["external_id", "phone", "plan", "joined_at", "text_consent", "location_consent"],
+        ((f"c{n}", f"+1555{n:07}", plan.pk, _NOON, True, True) for n in range(customers)),
+    )
     owners = Advertiser.objects.bulk_create(Advertiser(name=f"{n}") for n in range(CAMPAIGNS))
     campaigns = [Campaign.objects.create(advertiser=each, monthly_budget=0).pk for each in owners]
     parameters = {
-        "customers": customers,
         "campaigns": campaigns,
         "store": Store.objects.create(advertiser=owners[0], latitude=0, longitude=0).pk,
-        "plan": Plan.objects.create(monthly_ads=50, discount_percent=5).pk,
         "month": MONTH,
-        "at": datetime(2026, 3, 1, 12, tzinfo=UTC),
+        "at": _NOON,
     }
     with connection.cursor() as cursor:
         cursor.execute(_A_MONTH_OF_TRADE, parameters)
