@@ -6,9 +6,10 @@ import sys
 import django
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import ManagementUtility, get_commands, load_command_class
-from django.db import InterfaceError, OperationalError
+from django.db import Error
 
 from common.errors import Refusal
+from common.outages import is_outage
 
 _NEED_NO_DATABASE = {"check", "collectstatic", "diffsettings", "findstatic", "spectacular"}
 _MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", "sqlmigrate"}
@@ -22,7 +23,9 @@ def main() -> None:
         ManagementUtility(["adcell", *sys.argv[1:]]).execute()
     except (ImproperlyConfigured, Refusal) as error:
         sys.exit(f"adcell: {error}")
-    except (InterfaceError, OperationalError) as error:
+    except Error as error:
+        if not is_outage(error):
+            raise
         sys.exit(f"adcell: the database cannot be used: {str(error).strip()}")
     except KeyboardInterrupt:
         sys.exit(130)

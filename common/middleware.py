@@ -1,11 +1,12 @@
 from collections.abc import Callable
 
-from django.db import InterfaceError, OperationalError
+from django.db import Error
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from common import limits
 from common.models import Carrier
+from common.outages import is_outage
 
 
 class CarrierMiddleware:
@@ -23,14 +24,16 @@ class CarrierMiddleware:
             return HttpResponse(text, "text/plain", 413)
         try:
             carrier = Carrier.load()
-        except (InterfaceError, OperationalError):
+        except Error as error:
+            if not is_outage(error):
+                raise
             return _unavailable()
         request.carrier = carrier  # type: ignore[attr-defined]
         with timezone.override(carrier.zone):
             return self._get_response(request)
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        return _unavailable() if isinstance(error, InterfaceError | OperationalError) else None
+        return _unavailable() if is_outage(error) else None
 
 
 def _declared_bytes(request: HttpRequest) -> int:

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import NoReturn
 from zoneinfo import ZoneInfo
 
-from django.db import InterfaceError, OperationalError, close_old_connections
+from django.db import Error, close_old_connections
 from django.utils import timezone
 
 from adcell_site.demo import shoppers
@@ -19,6 +19,7 @@ from allocation.scenarios import replay
 from common import months
 from common.errors import Refusal
 from common.models import Carrier
+from common.outages import is_outage
 from messaging.models import Message
 
 _SECONDS_BETWEEN_LOOKS = 1
@@ -37,7 +38,9 @@ def run() -> NoReturn:
         time.sleep(_SECONDS_BETWEEN_LOOKS)
         try:
             feed.catch_up(timezone.now())
-        except (InterfaceError, OperationalError):
+        except Error as error:
+            if not is_outage(error):
+                raise
             logger.warning("The demo's feed is waiting for the database")
             close_old_connections()
 

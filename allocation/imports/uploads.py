@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import IO, Any
 
-from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import F
 
 from allocation.imports.importer import Run, carrier_conventions
@@ -20,6 +20,7 @@ from allocation.imports.models import DUE, Upload, UploadPart
 from allocation.imports.registry import IMPORTERS
 from common import locks
 from common.errors import Refusal
+from common.outages import is_outage
 from common.tables.problems import Problem, TableError
 from common.tables.reader import Watcher
 from common.tables.table import Table
@@ -108,7 +109,7 @@ def _attempt(upload: Upload, at: datetime) -> None:
     except Refusal as refusal:
         _refuse(upload, refusal.detail)
     except Exception as error:
-        if isinstance(error, InterfaceError | OperationalError) and not connection.is_usable():
+        if is_outage(error) and not connection.is_usable():
             raise  # the file is not at fault, and it is still due
         logger.exception("Upload %s failed", upload.pk)
         _refuse(upload, "Something went wrong, and nothing was imported. The log has the cause.")

@@ -10,7 +10,7 @@ import traceback
 from contextlib import AbstractContextManager
 from datetime import datetime
 
-from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import F, QuerySet
 
 from allocation.tables import steps, storage
@@ -18,6 +18,7 @@ from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common import locks
 from common.errors import Refusal
 from common.models import Carrier
+from common.outages import is_outage
 from common.progress import Advance, unreported
 
 MOST_ATTEMPTS = 5
@@ -103,7 +104,7 @@ def _attempt(step: BuildStep) -> int:
         else:
             steps.fill(step)
     except Exception as error:
-        if isinstance(error, InterfaceError | OperationalError) and not connection.is_usable():
+        if is_outage(error) and not connection.is_usable():
             raise  # the build is not at fault, and the step is still due
         logger.exception("Build %s failed", step.build_id)
         steps.fail(step, f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")

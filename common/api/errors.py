@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.core import exceptions as django
-from django.db import InterfaceError, OperationalError
 from django.http import Http404, HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions, serializers
@@ -13,6 +12,7 @@ from rest_framework.response import Response
 
 from common.api.json import too_large
 from common.errors import Refusal
+from common.outages import is_outage
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _as_refusal(error: Exception) -> Refusal | None:
             return Refusal("forbidden", str(error) or "That is not allowed.", status=403)
         case django.RequestDataTooBig():
             return too_large()
-        case OperationalError() | InterfaceError():
+        case _ if is_outage(error):
             logger.warning("The database is unavailable: %s", str(error).partition("\n")[0])
             detail = "The database is unavailable. Try again, with the same Idempotency-Key."
             return Refusal("unavailable", detail, status=503, retry_after=1)

@@ -7,7 +7,7 @@ lock, so a study whose worker died is simply taken again.
 import logging
 from datetime import date, datetime, timedelta
 
-from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import F
 
 from allocation.reports.studies.models import OPEN, Comparison, Hindsight, Study
@@ -15,6 +15,7 @@ from allocation.reports.totals.models import DayTotal
 from common import locks, months, trail
 from common.errors import Refusal
 from common.models import Carrier
+from common.outages import is_outage
 
 Status = Study.Status
 
@@ -84,7 +85,7 @@ def _attempt(study: Hindsight | Comparison) -> None:
     except Refusal as refusal:
         row.update(status=Status.FAILED, error=refusal.detail)
     except Exception as error:
-        if isinstance(error, InterfaceError | OperationalError) and not connection.is_usable():
+        if is_outage(error) and not connection.is_usable():
             raise  # the study is not at fault, and is still due
         logger.exception("%s failed", study)
         row.update(status=Status.FAILED, error=f"{type(error).__name__}: {error}")
