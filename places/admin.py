@@ -93,8 +93,8 @@ class PlaceAdmin(AuditedAdmin):
     change_form_before_template = "places/editor.html"
     fieldsets = [
         (None, {"fields": [("name", "external_id"), ("category", "market_area")]}),
-        ("Shape", {"fields": [("latitude", "longitude", "radius_m"), "boundary"]}),
-        ("Visits", {"fields": [("min_stay_minutes", "timezone"), ("active", "watched")]}),
+        ("Shape", {"fields": [("latitude", "longitude"), "radius_m", "boundary"]}),
+        ("Visits", {"fields": ["min_stay_minutes", "timezone", "active", "watched"]}),
     ]
     empty_text = "A place is a circle or a polygon in which a customer may be sent an ad."
 

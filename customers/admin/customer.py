@@ -67,7 +67,7 @@ class CustomerAdmin(ServiceAdmin):
     search_fields = ["external_id", "phone"]
     search_help_text = "An ID or a phone number, or its beginning"
     ordering = ["-pk"]
-    sortable_by = ["external_id", "phone"]
+    sortable_by = ["external_id"]
     show_facets = admin.ShowFacets.NEVER
     actions = None
     change_form_outer_before_template = "customers/customer_summary.html"
@@ -94,7 +94,7 @@ class CustomerAdmin(ServiceAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
         profile = ("Profile (optional)", {"fields": _PROFILE})
         if obj is None:
-            return [(None, {"fields": [("phone", "external_id"), "plan"]}), profile]
+            return [(None, {"fields": ["phone", "external_id", "plan"]}), profile]
         if self.has_change_permission(request, obj):
             return [("Plan", {"fields": ["next_plan"]}), profile]
         return [] if obj.erased_at else [profile]

@@ -25,11 +25,11 @@ class PlanAdmin(AuditedAdmin):
         (
             "Limits on ads",
             {
-                "fields": [("monthly_ads", "daily_ads", "min_gap_minutes")],
+                "fields": ["monthly_ads", "daily_ads", "min_gap_minutes"],
                 "description": "A change holds at once for everyone on the plan.",
             },
         ),
-        ("In return", {"fields": [("discount_percent", "points_per_redemption", "points_rate")]}),
+        ("In return", {"fields": ["discount_percent", "points_per_redemption", "points_rate"]}),
     ]
     empty_text = "A plan gives a customer a discount in return for a capped number of ads."
 

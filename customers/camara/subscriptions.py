@@ -23,7 +23,7 @@ def in_use() -> bool:
     return bool(settings.CAMARA_URL) and not Carrier.load().simulated
 
 
-def fence_of(place: Place) -> Circle:
+def _fence_of(place: Place) -> Circle:
     """The API knows only circles. One inside a polygon misses some stays, but invents none."""
     if place.boundary:
         latitude, longitude, radius_m = largest_circle_in(place.boundary)
@@ -38,7 +38,7 @@ def plan(*, at: datetime) -> None:
         return
     locks.hold_until_commit("plan CAMARA subscriptions")
     places = Place.objects.filter(active=True, watched=True).order_by("pk")[: limits.WATCHED_PLACES]
-    fences = [fence_of(place) for place in places]
+    fences = [_fence_of(place) for place in places]
     queued = Subscription.objects.filter(due_at__isnull=False, status=Subscription.Status.WANTED)
     given = {
         "at": at,
