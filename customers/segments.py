@@ -84,7 +84,7 @@ def _refresh_some() -> bool:
     return True
 
 
-def _apply_rules(segment: Segment, among: str, **bounds: object) -> None:
+def _apply_rules(segment: Segment, among: str, **bounds: Any) -> None:
     """`among` completes a condition on a customer's id."""
     meets = " AND ".join(["c.erased_at IS NULL", *(RULES[name] for name in segment.rules)])
     with connection.cursor() as cursor:

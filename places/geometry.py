@@ -73,7 +73,7 @@ def largest_circle_in(boundary: dict[str, Any]) -> Circle:
     return Circle(float(middle.y + north), float(middle.x + east), spoke.length)
 
 
-def in_metres(area: shapely.Geometry, latitude: float, longitude: float) -> shapely.Geometry:
+def in_metres(area: Any, latitude: float, longitude: float) -> Polygon | MultiPolygon:
     """On a flat map about that point, which is true enough across a city."""
     origin, scale = (longitude, latitude), metres_per_degree(latitude)
     return shapely.transform(area, lambda corners: (corners - origin) * scale)

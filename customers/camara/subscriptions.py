@@ -1,6 +1,7 @@
 """Which subscriptions there should be. `plan` writes that down, and `calls` tells the network."""
 
 from datetime import datetime
+from typing import Any
 
 from django.conf import settings
 from django.db import connection, transaction
@@ -40,7 +41,7 @@ def plan(*, at: datetime) -> None:
     places = Place.objects.filter(active=True, watched=True).order_by("pk")[: limits.WATCHED_PLACES]
     fences = [_fence_of(place) for place in places]
     queued = Subscription.objects.filter(due_at__isnull=False, status=Subscription.Status.WANTED)
-    given = {
+    given: dict[str, Any] = {
         "at": at,
         "room": _LONGEST_QUEUE - queued[:_LONGEST_QUEUE].count(),
         "places": [place.pk for place in places],

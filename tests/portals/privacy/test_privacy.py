@@ -1,11 +1,9 @@
-import io
 import json
 from datetime import timedelta
 from decimal import Decimal
 
 import pytest
 from django.db import connection
-from PIL import Image
 
 from allocation.audit.running import audit
 from allocation.decisions.models import Ad, Decision
@@ -24,6 +22,7 @@ from portals.privacy.erasure import erase
 from portals.privacy.export import download
 from tests import factories
 from tests.factories import NOON
+from tests.purchases import photo
 
 PHONE = "+12125550177"
 LATER = NOON + timedelta(days=2)
@@ -33,13 +32,6 @@ SECRETS = ["2125550177", "account-77", "nonbinary", "falconry", "Pixel", "my own
 def visit(customer, at):
     take([Sighting(customer.external_id, "", at.timestamp(), "mall")], now=at)
     return Ad.objects.latest("pk")
-
-
-def photo():
-    content = io.BytesIO()
-    Image.new("RGB", (40, 40)).save(content, "PNG")
-    content.seek(0)
-    return content
 
 
 @pytest.fixture
