@@ -60,7 +60,7 @@ class AuditedAdmin(ModelAdmin):
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
     def save_model(
-        self, request: HttpRequest, obj: Model, form: ModelForm[Any], change: bool
+        self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
     ) -> None:
         changes = trail.differences(obj, form.changed_data)
         super().save_model(request, obj, form, change)
