@@ -49,7 +49,12 @@ def _zones() -> list[str]:
 class _CarrierForm(forms.ModelForm[Carrier]):
     policy = forms.ChoiceField(
         choices=[
-            (name, format_html("<span><strong>{}</strong>: {}</span>", name, description))
+            (
+                name,
+                format_html(
+                    '<span class="ac-wraps"><strong>{}</strong>: {}</span>', name, description
+                ),
+            )
             for name, description in DESCRIPTIONS.items()
         ],
         widget=UnfoldAdminRadioSelectWidget,
@@ -57,6 +62,19 @@ class _CarrierForm(forms.ModelForm[Carrier]):
     )
 
     class Meta:
+        labels = {
+            "sending_start": "Send ads from",
+            "sending_end": "Send ads until",
+            "max_delay_minutes": "Longest delay (minutes)",
+            "slot_minutes": "Slot (minutes)",
+            "max_silence_minutes": "Longest silence (minutes)",
+            "visit_retention_days": "Keep visits for (days)",
+            "ad_valid_days": "An ad lasts (days)",
+            "void_hours": "Time to undo (hours)",
+            "points_valid_months": "Points last (months)",
+            "low_budget_percent": "Budget warning (%)",
+            "surcharge_percent": "Surcharge (%)",
+        }
         widgets = {"sending_start": TimeInput, "sending_end": TimeInput}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

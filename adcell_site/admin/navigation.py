@@ -11,6 +11,7 @@ class _Page(NamedTuple):
     title: str
     url_name: str
     permission: str
+    also: str = ""  # a second permission that it needs
 
 
 def _list(title: str, model: str) -> _Page:
@@ -25,7 +26,12 @@ _GROUPS = {
         _list("Decisions", "allocation.decision"),
         _list("Ads", "allocation.ad"),
         _list("Table builds", "allocation.tablebuild"),
-        _Page("Thresholds", "allocation_thresholds", "allocation.view_tablebuild"),
+        _Page(
+            "Thresholds",
+            "allocation_thresholds",
+            "allocation.view_tablebuild",
+            "customers.view_customer",
+        ),
     ],
     ("Advertising", "campaign"): [
         _Page("Awaiting review", "advertisers_review", "advertisers.view_campaign"),
@@ -78,7 +84,7 @@ _GROUPS = {
         _list("Audit trail", "common.change"),
     ],
 }
-_OPEN_AT_HOME = ("Allocation", "Advertising")
+_OPEN_AT_HOME = "Allocation"
 
 
 def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
@@ -93,7 +99,7 @@ def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
         max(here, key=lambda item: len(item["link"]))["active"] = True
     for group in groups:
         active = any(item["active"] for item in group["items"])
-        group["open"] = active if here else group["title"] in _OPEN_AT_HOME
+        group["open"] = active if here else group["title"] == _OPEN_AT_HOME
     return groups
 
 
@@ -103,14 +109,16 @@ def simulation_label(request: HttpRequest) -> list[str] | None:
 
 
 def _links(pages: list[_Page], request: HttpRequest) -> list[dict[str, Any]]:
-    links = []
-    for page in pages:
-        # As everywhere in the admin, whoever may change a thing may see it.
-        allowing = {page.permission, page.permission.replace(".view_", ".change_")}
-        if any(map(request.user.has_perm, allowing)):
-            link = reverse(f"admin:{page.url_name}")
-            links.append({"title": page.title, "link": link, "active": False})
-    return links
+    return [
+        {"title": page.title, "link": reverse(f"admin:{page.url_name}"), "active": False}
+        for page in pages
+        if all(_may(request, needed) for needed in (page.permission, page.also) if needed)
+    ]
+
+
+def _may(request: HttpRequest, permission: str) -> bool:
+    """As everywhere in the admin, whoever may change a thing may see it."""
+    return any(map(request.user.has_perm, [permission, permission.replace(".view_", ".change_")]))
 
 
 def _unplaced() -> list[_Page]:

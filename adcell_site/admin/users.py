@@ -14,6 +14,8 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 from common import trail
 from common.admin_base import AuditedAdmin
 
+_RIGHTS = ["is_active", "is_staff", "is_superuser", "groups"]
+
 admin.site.unregister([User, Group])
 
 
@@ -39,9 +41,20 @@ class UserAdmin(auth.UserAdmin[User], _Grants):
     autocomplete_fields = ["groups"]
     fieldsets = [
         (None, {"fields": ["username", "password", "email", "first_name", "last_name"]}),
-        ("Rights", {"fields": ["is_active", "is_staff", "is_superuser", "groups"]}),
+        ("Rights", {"fields": _RIGHTS}),
         ("History", {"fields": readonly_fields}),
     ]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: User | None = None) -> list[str]:
+        """Only a superuser grants rights, and nobody locks themselves out."""
+        grants = request.user.is_superuser and obj != request.user
+        return [*self.readonly_fields, *([] if grants else _RIGHTS)]
+
+    def has_change_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
+        """Setting a colleague's password would be a way to their rights."""
+        colleague = obj is not None and obj.is_staff and obj != request.user
+        allowed = request.user.is_superuser or not colleague
+        return allowed and super().has_change_permission(request, obj)
 
     def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
         """The trail names users, so one who leaves is made inactive."""
@@ -62,8 +75,6 @@ class UserAdmin(auth.UserAdmin[User], _Grants):
 
 @admin.register(Group)
 class GroupAdmin(auth.GroupAdmin, _Grants):
-    filter_horizontal = []
-    filter_vertical = ["permissions"]
     empty_text = "A group gives several staff the same rights, such as only reviewing ads."
 
 

@@ -21,7 +21,7 @@ Outcome = ChanceTotal.Outcome
 Prices = dict[int, dict[date, float]]
 
 _PER_PAGE = 25
-_PRICES_CHARTED = 6
+_PRICES_CHARTED = 5
 _LOSSES = [outcome for outcome in Outcome if outcome != Outcome.WON]
 _LOSS_TITLES = {
     Outcome.OUTBID: "Outbid",

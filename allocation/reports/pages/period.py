@@ -36,6 +36,10 @@ class Period(NamedTuple):
     def months(self) -> list[date]:
         return sorted({day.replace(day=1) for day in self.days})
 
+    @property
+    def is_whole_months(self) -> bool:
+        return self.first.day == 1 and self.last == _last_of(self.last)
+
     def within(self, month: date) -> "Period":
         return Period(max(self.first, month), min(self.last, _last_of(month)))
 

@@ -20,7 +20,7 @@ _COLOURS = ["#4f46e5", "#a5b4fc", "#fbbf24", "#c2410c"]
 _COLUMNS = [
     Column("Place", "words"),
     Column("Place ID", "words", on_page=False),
-    Column("Category", "words"),
+    Column("Category", "words", on_page=False),
     Column("Latitude", on_page=False),
     Column("Longitude", on_page=False),
     Column("Visits"),

@@ -62,7 +62,7 @@ def test_an_operator_goes_from_an_empty_home_to_a_report_and_a_new_policy(page, 
     ).to_be_visible()
 
     go("Allocation", "Reports")
-    expect(page.get_by_text("A worker is working it out")).to_be_visible()
+    expect(page.get_by_text("Waiting for a worker to work it out")).to_be_visible()
     start_worker()
     expect(page.locator("#hindsight")).to_contain_text("100.0% of it was earned", timeout=PATIENCE)
     assert (

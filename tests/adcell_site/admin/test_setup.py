@@ -1,5 +1,5 @@
 import pytest
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Permission, User
 from django.urls import reverse
 
 from common import keys
@@ -74,3 +74,15 @@ def test_the_trail_records_users_but_never_their_passwords(admin_client):
         ("added", {"changes": {"username": [None, "sam"]}}),
         ("set the password of", {}),
     ]
+
+
+def test_staff_who_manage_users_cannot_gain_rights(client, admin_user):
+    user = User.objects.create_user("sam", is_staff=True)
+    user.user_permissions.set(Permission.objects.filter(codename="change_user"))
+    client.force_login(user)
+    own = reverse("admin:auth_user_change", args=[user.pk])
+    client.post(own, {"username": "samuel", "is_superuser": "on"})
+    rights = User.objects.values_list("is_superuser", "is_staff", "is_active")
+    assert rights.get(username="samuel") == (False, True, True)
+    theirs = reverse("admin:auth_user_password_change", args=[admin_user.pk])
+    assert client.get(theirs).status_code == 403

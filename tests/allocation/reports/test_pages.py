@@ -45,7 +45,7 @@ def test_revenue_is_set_against_budgets_capacity_and_the_bound(report):
 
 def test_the_optimum_is_left_to_a_worker(report, admin_client):
     trade()
-    assert b"working it out" in report("revenue").content
+    assert b"work it out" in report("revenue").content
     assert not Hindsight.objects.exists()
 
     def poll():
