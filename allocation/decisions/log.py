@@ -1,14 +1,29 @@
-"""The log of decisions is kept as long as the visits are."""
+"""The log of decisions, and the places of ads, are kept as long as the visits are."""
 
 from datetime import datetime, timedelta
 
-from allocation.decisions.models import Decision
+from django.db import transaction
+
+from allocation.decisions.models import Ad, Decision
 from common.models import Carrier
 from common.partitions import WeeklyPartitions
+from customers import visits
 
 WEEKS = WeeklyPartitions(Decision, "at")
+_ADS_AT_ONCE = 5_000
 
 
 def rotate(*, at: datetime) -> None:
     WEEKS.prepare(start=at, end=at + timedelta(weeks=2))
-    WEEKS.prune(before=at - timedelta(days=Carrier.load().visit_retention_days))
+    since = visits.kept_since(Carrier.load(), at=at)
+    WEEKS.prune(before=since)
+    while _forget_some_places(before=since):
+        pass
+
+
+@transaction.atomic
+def _forget_some_places(*, before: datetime) -> int:
+    """An ad stays for the books, and would otherwise keep a trail longer than the visits do."""
+    old = Ad.objects.filter(at__lt=before, place__isnull=False)
+    some = old.select_for_update(no_key=True, skip_locked=True)[:_ADS_AT_ONCE]
+    return Ad.objects.filter(pk__in=some).update(place=None)

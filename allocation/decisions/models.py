@@ -17,7 +17,7 @@ class Ad(models.Model):
     customer = _loose_key("customers.Customer", on_delete=models.PROTECT, related_name="ads")
     campaign = _loose_key("advertisers.Campaign", on_delete=models.PROTECT, related_name="ads")
     store = _loose_key("advertisers.Store", on_delete=models.PROTECT, related_name="ads")
-    # These two are cleared when the customer's data is erased.
+    # These two are cleared when the customer's data is erased, and the place when visits expire.
     place = _loose_key("places.Place", null=True, blank=True)
     segment = _loose_key("customers.Segment", null=True, blank=True)
     message = models.OneToOneField(
@@ -39,6 +39,9 @@ class Ad(models.Model):
         indexes = [
             models.Index(fields=["customer", "at"]),
             models.Index(fields=["day", "campaign"]),
+            models.Index(
+                fields=["at"], name="ad_with_place", condition=models.Q(place__isnull=False)
+            ),
         ]
 
     def __str__(self) -> str:

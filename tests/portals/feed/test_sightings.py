@@ -5,6 +5,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from advertisers.models import Bid
+from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
 from common import limits
 from customers import consent, retention
@@ -157,11 +158,12 @@ def test_a_longer_batch_takes_no_more_statements(post):
     assert statements_for(20) == statements_for(2)
 
 
-def test_stays_and_visits_are_forgotten_in_time(post, carrier):
+def test_stays_visits_and_the_places_of_ads_are_forgotten_in_time(post):
     customer = factories.customer()
     post([seen(customer, 0), seen(customer, 5)])
     kept = []
     for days in (0, 89, 91):
         retention.forget_old(at=NOW + timedelta(days=days))
-        kept.append((Presence.objects.count(), Visit.objects.count()))
-    assert kept == [(1, 1), (0, 1), (0, 0)]
+        log.rotate(at=NOW + timedelta(days=days))
+        kept.append((Presence.objects.count(), Visit.objects.count(), bool(Ad.objects.get().place)))
+    assert kept == [(1, 1, True), (0, 1, True), (0, 0, False)]
