@@ -32,7 +32,7 @@ def change(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Ad
 
 def _send_back_for_approval(advertiser: Advertiser, actor: object) -> None:
     """The name opens every ad, so a new name is a new text."""
-    approved = advertiser.campaigns.filter(review=Campaign.Review.APPROVED).order_by("pk")
-    for campaign in approved.select_for_update(no_key=True):
-        campaign.review = Campaign.Review.PENDING
+    judged = advertiser.campaigns.exclude(review=Campaign.Review.PENDING).order_by("pk")
+    for campaign in judged.select_for_update(no_key=True):
+        campaign.review, campaign.review_note = Campaign.Review.PENDING, ""
         editing.save(campaign, ["review"], actor=actor)

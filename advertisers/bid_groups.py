@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from decimal import Decimal
 from itertools import groupby, product
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from advertisers.models import Bid
 from advertisers.models.campaign import DAY_MINUTES, EVERY_DAY
@@ -52,10 +52,12 @@ class BidGroup(NamedTuple):
         return {hour for window in self.windows for hour in window.hours()}
 
     def bids(self) -> list[Bid]:
+        places: list[int | None] = [*sorted(self.places)]
+        segments: list[int | None] = [*sorted(self.segments)]
         combinations = product(
             sorted(self.categories) or [""],
-            [*sorted(self.places)] or [None],
-            [*sorted(self.segments)] or [None],
+            places or [None],
+            segments or [None],
             sorted(self.windows),
         )
         return [
@@ -123,11 +125,15 @@ def _alone(bid: Bid) -> BidGroup:
 
 def _joined_by(part: str, groups: dict[BidGroup, list[int]]) -> dict[BidGroup, list[int]]:
     """Join the groups that differ only in `part`. "Any" is never joined with a choice."""
+
+    def with_part(group: BidGroup, value: Any) -> BidGroup:
+        return group._replace(**{part: value})
+
     alike = defaultdict(list)
     for group in groups:
-        alike[group._replace(**{part: bool(getattr(group, part))})].append(group)  # type: ignore[arg-type]
+        alike[with_part(group, bool(getattr(group, part)))].append(group)
     joined = {}
     for rest, members in alike.items():
         union = frozenset().union(*(getattr(member, part) for member in members))
-        joined[rest._replace(**{part: union})] = [id_ for each in members for id_ in groups[each]]  # type: ignore[arg-type]
+        joined[with_part(rest, union)] = [id_ for member in members for id_ in groups[member]]
     return joined

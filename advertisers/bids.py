@@ -1,10 +1,12 @@
 """Changing a campaign's bids. Each change holds the campaign's row, as an import does."""
 
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import F
 
 from advertisers import campaigns, editing
 from advertisers.models import Bid, Campaign
@@ -56,6 +58,16 @@ def change(bid: Bid, terms: editing.Terms, *, actor: object) -> Bid:
         current.save()
         _record(campaign, removed=before, added=_listed([current]), actor=actor)
     return current
+
+
+@transaction.atomic
+def scale(campaign: Campaign, factor: Decimal, *, actor: object) -> None:
+    """Multiply every bid."""
+    campaign = campaigns.lock_open(campaign)
+    if campaign.bids.filter(amount__gt=limits.LARGEST_BID / factor).exists():
+        raise Refusal("bid_too_high", f"A bid can be at most {limits.LARGEST_BID:,}.")
+    campaign.bids.update(amount=F("amount") * factor)
+    trail.record(actor=actor, action="multiplied the bids of", subject=campaign, factor=factor)
 
 
 def check_count(bids: int) -> None:

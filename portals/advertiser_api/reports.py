@@ -48,9 +48,10 @@ class ReportViewSet(AdvertiserViewSet):
         question.is_valid(raise_exception=True)
         asked = question.validated_data
         period = period_of(asked.get("first_day"), asked.get("last_day"), today=self.today)
-        campaigns = self.advertiser.campaigns.values_list("pk", flat=True)
+        own = self.advertiser.campaigns
+        campaigns = list(own.values_list("pk", flat=True))
         if "campaign_id" in asked:
-            campaigns = [get_object_or_404(campaigns, external_id=asked["campaign_id"])]
+            campaigns = [get_object_or_404(own, external_id=asked["campaign_id"]).pk]
         rows: Any = [row.record() for row in breakdown(asked["by"], period, campaigns)]
         page = ReportRowSerializer(self.paginate_queryset(rows), many=True)
         return self.get_paginated_response(page.data)

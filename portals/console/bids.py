@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
@@ -8,7 +10,7 @@ from django.views.decorators.http import require_POST
 from advertisers import bids
 from advertisers.bid_groups import BidGroup, grouped
 from advertisers.models import Campaign
-from allocation.reports.advertising.estimate import going_rate
+from allocation.reports.advertising.estimate import LEVELS, going_rate
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
@@ -54,6 +56,16 @@ def remove(request: MemberRequest, campaign: int, bid: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
     with telling(request, "The bid is removed."):
         bids.replace(found, old=_group_with(bid, found)[1], actor=request.user)
+    return redirect("console:bids", campaign)
+
+
+@for_roles(EDITORS)
+@require_POST
+def scale(request: MemberRequest, campaign: int) -> HttpResponse:
+    found, factor = campaigns.own(request, campaign), request.POST.get("factor", "")
+    if factor in map(str, LEVELS):
+        with telling(request, f"Every bid is multiplied by {factor}."):
+            bids.scale(found, Decimal(factor), actor=request.user)
     return redirect("console:bids", campaign)
 
 

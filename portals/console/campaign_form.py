@@ -2,10 +2,11 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.http import HttpRequest
 
 from advertisers import campaigns
 from advertisers.models import Campaign
-from portals.console.forms import DayField, MoneyField
+from portals.console.forms import DayField, MoneyField, posted
 
 _AGES = {0: "Everyone", 18: "18 and over", 21: "21 and over"}
 
@@ -43,9 +44,9 @@ class CampaignForm(forms.Form):
         initial=True,
     )
 
-    def __init__(self, *data: Any, campaign: Campaign | None) -> None:
+    def __init__(self, request: HttpRequest, campaign: Campaign | None = None) -> None:
         stored = {name: getattr(campaign, name) for name in campaigns.FIELDS} if campaign else {}
-        super().__init__(*data, initial=stored)
+        super().__init__(posted(request), request.FILES or None, initial=stored)
         age = stored.get("min_age", 0)
         self.fields["min_age"].choices = ({age: f"{age} and over"} | _AGES).items()  # type: ignore[attr-defined]
 

@@ -15,9 +15,10 @@ from allocation.reports.advertising.breakdowns import period_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
-from portals.console.forms import errors_shown_on, posted, telling
+from portals.console.forms import errors_shown_on, telling
 
 _ON_A_PAGE = 50
+_RESUBMITTED = "Your changes are saved. The new ad goes out once the operator has approved it."
 
 
 def own(request: MemberRequest, campaign: int) -> Campaign:
@@ -62,13 +63,14 @@ def detail(request: MemberRequest, campaign: int) -> HttpResponse:
 
 @for_roles(READERS)
 def estimated(request: MemberRequest, campaign: int) -> HttpResponse:
-    found = estimate.estimate(own(request, campaign), at=timezone.now())
-    return render(request, "console/campaigns/estimate.html", {"estimate": found})
+    found = own(request, campaign)
+    context = {"campaign": found, "estimate": estimate.estimate(found, at=timezone.now())}
+    return render(request, "console/campaigns/estimate.html", context)
 
 
 @for_roles(EDITORS)
 def create(request: MemberRequest) -> HttpResponse:
-    form = CampaignForm(posted(request), request.FILES or None, campaign=None)
+    form = CampaignForm(request)
     if form.is_valid():
         with errors_shown_on(form):
             draft = campaigns.create(
@@ -83,13 +85,12 @@ def create(request: MemberRequest) -> HttpResponse:
 @for_roles(EDITORS)
 def edit(request: MemberRequest, campaign: int) -> HttpResponse:
     found = own(request, campaign)
-    form = CampaignForm(posted(request), request.FILES or None, campaign=found)
+    form = CampaignForm(request, found)
     if form.is_valid():
         with errors_shown_on(form):
             saved = campaigns.change(found, form.terms(), actor=request.user, at=timezone.now())
             resubmitted = saved.review != found.review and saved.status != Campaign.Status.DRAFT
-            news = " The new ad goes out once the operator has approved it." * resubmitted
-            messages.success(request, f"Your changes are saved.{news}")
+            messages.success(request, _RESUBMITTED if resubmitted else "Your changes are saved.")
             return redirect("console:campaign", campaign)
     found.offer = form["offer"].value() or ""
     context = {"form": form, "campaign": found, "preview": preview.of_campaign(request, found)}

@@ -92,11 +92,17 @@ class _ResetForm(PasswordResetForm):
     email = forms.EmailField(label="E-mail")
 
     def send_mail(
-        self, _subject: str, template: str, context: dict[str, Any], *_: Any, **__: Any
-    ) -> None:  # type: ignore[override]
+        self,
+        subject_template_name: str,
+        email_template_name: str,
+        context: dict[str, Any],
+        from_email: str | None,
+        to_email: str,
+        html_email_template_name: str | None = None,
+    ) -> None:
         # The link is built from the setting: the request's Host header is the client's to write.
-        body = render_to_string(template, {**context, "site": settings.PUBLIC_URL})
-        mail.send(to=context["email"], subject="Choose a new password", body=body)
+        body = render_to_string(email_template_name, {**context, "site": settings.PUBLIC_URL})
+        mail.send(to=to_email, subject="Choose a new password", body=body)
 
 
 class ResetView(views.PasswordResetView):

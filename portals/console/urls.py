@@ -29,6 +29,7 @@ _campaign = [
     path("bids/new/", bids.edit, name="new-bid"),
     path("bids/<int:bid>/", bids.edit, name="edit-bid"),
     path("bids/<int:bid>/remove/", bids.remove, name="remove-bid"),
+    path("bids/scale/", bids.scale, name="scale-bids"),
     path("bids/upload/", bid_files.upload, name="upload-bids"),
     path("bids.csv", bid_files.download, name="download-bids"),
 ]

@@ -118,5 +118,8 @@ def _merge_small(groups: Mapping[int, Figures]) -> tuple[dict[int, Figures], Fig
 def _named(model: type[Campaign | Place | Segment], groups: Mapping[int, Figures]) -> list[Row]:
     found = model.objects.filter(pk__in=groups).values_list("pk", "external_id", "name")
     names = {pk: (external_id, name) for pk, external_id, name in found}
-    rows = [Row(*names.get(pk, (None, "Deleted")), figures) for pk, figures in groups.items()]
+    rows = []
+    for pk, figures in groups.items():
+        external_id, name = names.get(pk, (None, "Deleted"))
+        rows.append(Row(external_id, name, figures))
     return sorted(rows, key=lambda row: (-row.figures.billed, row.label))

@@ -131,6 +131,16 @@ def test_a_bad_bid_is_refused_at_its_field(client, campaign, fields, field):
     assert list(save_bid(client, campaign, **fields).context["form"].errors) == [field]
 
 
+@pytest.mark.parametrize(
+    ("bid", "factor", "after"),
+    [("0.50", "1.25", "0.625"), ("0.50", "-1", "0.50"), ("900000", "2.0", "900000")],
+)
+def test_bids_are_multiplied_only_as_the_estimate_offers(client, campaign, bid, factor, after):
+    campaign.bids.update(amount=bid)
+    client.post(f"/console/campaigns/{campaign.pk}/bids/scale/", {"factor": factor})
+    assert campaign.bids.get().amount == Decimal(after)
+
+
 def test_too_many_combinations_are_refused(client, campaign, monkeypatch):
     monkeypatch.setattr(limits, "BIDS_PER_CAMPAIGN", 3)
     assert "a campaign can have 3" in save_bid(client, campaign, hours=[8, 10, 12]).text

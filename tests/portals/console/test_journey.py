@@ -8,7 +8,8 @@ from django.utils import timezone
 from PIL import Image
 from playwright.sync_api import expect
 
-from advertisers.models import Advertiser, Bid, Campaign
+from advertisers import reviews
+from advertisers.models import Bid
 from allocation.reports.totals import refreshing
 from customers.models import Visit
 from tests import factories
@@ -77,6 +78,13 @@ def place_bid(page):
     click(page, "Save and see the estimate")
 
 
+def approve_what_waits(at):
+    verdict = {"verdict": "approved", "actor": "operator", "at": at}
+    reviews.judge_advertiser(reviews.waiting_advertisers().get(), **verdict)
+    campaign = reviews.waiting_ads().get()
+    reviews.judge_ad(campaign, seen=reviews.fingerprint(campaign), **verdict)
+
+
 def test_an_advertiser_goes_from_signing_up_to_reading_results(page):
     carrier, now = factories.carrier(sending_start=time(0), sending_end=time(0)), timezone.now()
     mall = factories.place(radius_m=400)
@@ -93,8 +101,7 @@ def test_an_advertiser_goes_from_signing_up_to_reading_results(page):
     expect(page.locator("#delivery")).to_contain_text("The operator reads every ad")
     assert not ask(factories.customer(), mall, at=now).sent
 
-    Advertiser.objects.update(status="approved")
-    Campaign.objects.update(review="approved")
+    approve_what_waits(now)
     assert all(ask(customer, mall, at=now).sent for customer in customers)
     today = timezone.localdate(now, carrier.zone)
     refreshing.refresh(today, today, at=now)

@@ -1,0 +1,71 @@
+"""How near the console's estimates, made as a month begins, come to what then happens."""
+
+import random
+import time
+from datetime import date, timedelta
+from statistics import fmean, median
+
+from benchmarks.harness import Row, enter_throwaway_home, report, say
+
+_MONTH = date(2026, 4, 1)
+_END = date(2026, 5, 1)
+_HISTORY = timedelta(days=28)
+_DAYS_BETWEEN_REBUILDS = 3
+
+
+def main() -> None:
+    from adcell_site import database
+    from advertisers.models import Campaign
+    from allocation.reports.advertising.estimate import LEVELS, estimate
+    from allocation.reports.totals import reading, refreshing
+    from allocation.scenarios.city import City
+    from allocation.scenarios.loading import load_scenario
+    from allocation.scenarios.replay import days_between, play
+    from allocation.tables.rebuild import rebuild_now
+    from common.months import day_bounds, start_of
+
+    database.start()
+    database.migrate()
+    city = City(customers=2_500, places=300, campaigns=40, activity=0.5, seed=1)
+    scenario = city.scenario(month=_MONTH, start=_MONTH - _HISTORY, end=_END)
+    start, end = start_of(_MONTH, city.zone), start_of(_END, city.zone)
+    load_scenario(scenario, at=start, simulated=True)
+    rebuild_now(at=start)
+
+    say("Estimating")
+    campaigns, began = list(Campaign.objects.all()), time.process_time()
+    estimates = [estimate(campaign, at=start).levels for campaign in campaigns]
+    seconds = (time.process_time() - began) / len(campaigns)
+
+    say("Playing the month")
+    rng = random.Random(0)
+    for day in days_between(_MONTH, _END):
+        midnight, next_midnight = day_bounds(day, city.zone)
+        if day.day % _DAYS_BETWEEN_REBUILDS == 0:
+            rebuild_now(at=midnight)
+        play(scenario, scenario.visits, start=midnight, end=next_midnight, rng=rng)
+    refreshing.refresh(_MONTH, _END, at=end)
+
+    totals = reading.by_campaign(_MONTH, _END)
+    ours, plain = [], []
+    for campaign, levels in zip(campaigns, estimates, strict=True):
+        sent = totals.get(campaign.pk, reading.Figures()).ads
+        foreseen = levels[LEVELS.index(1)].ads if levels else 0
+        afforded = float(campaign.monthly_budget) / fmean(b.amount for b in campaign.bids.all())
+        ours.append(abs(foreseen - sent) / max(sent, 1))
+        plain.append(abs(afforded - sent) / max(sent, 1))
+    report(
+        Row(
+            what=f"Estimate of a campaign's ads in a month ({seconds:.2f} s of CPU each)",
+            measured=f"median error {median(ours):.0%}, mean {fmean(ours):.0%}",
+            baseline=f"budget over mean bid: {median(plain):.0%} and {fmean(plain):.0%}",
+            result=f"closer for {sum(map(float.__lt__, ours, plain))} of {len(ours)} campaigns",
+            target="below the baseline",
+            met=median(ours) < median(plain),
+        )
+    )
+
+
+if __name__ == "__main__":
+    enter_throwaway_home()
+    main()
