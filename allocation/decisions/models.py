@@ -1,3 +1,4 @@
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import models
@@ -46,6 +47,11 @@ class Ad(models.Model):
 
     def __str__(self) -> str:
         return f"Ad {self.pk}"
+
+    @property
+    def last_minute(self) -> datetime:
+        """What people are told, since "until 00:00 on Friday" reads as if Friday counted."""
+        return self.expires_at - timedelta(minutes=1)
 
 
 class Reason(models.TextChoices):

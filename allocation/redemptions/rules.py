@@ -27,8 +27,7 @@ def check_redeemable(ad: Ad, *, store: Store, at: datetime, carrier: Carrier) ->
         detail = "This ad never reached its customer, so its number was withdrawn."
         raise Refusal("withdrawn", detail, status=410)
     if at >= ad.expires_at:
-        last_minute = ad.expires_at - timedelta(minutes=1)
-        detail = f"This offer has expired. It was valid until {_when(last_minute, carrier)}."
+        detail = f"This offer has expired. It was valid until {_when(ad.last_minute, carrier)}."
         raise Refusal("expired", detail, status=410)
     if not (ad.any_store or ad.store_id == store.pk):
         raise Refusal("wrong_store", f"This offer is valid only at {ad.store}.", status=409)

@@ -13,7 +13,7 @@ from advertisers import accounts, keys
 from advertisers.models import Advertiser, Store
 from common.models import ApiKey
 from portals.access import EDITORS, OWNERS, MemberRequest, for_roles
-from portals.console.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, posted, telling
 
 
 class _AccountForm(forms.Form):

@@ -23,7 +23,7 @@ from customers.models import Segment
 from places.models import Place
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import campaigns
-from portals.console.forms import errors_shown_on, posted
+from portals.forms import errors_shown_on, posted
 
 _PLACE_COLUMNS = ("name", "category", "market_area", "latitude", "longitude")
 

@@ -13,7 +13,7 @@ from common import limits
 from common.models import Carrier
 from customers.models import Segment
 from places.models import Place
-from portals.console.forms import MoneyField
+from portals.forms import MoneyField
 
 _MOST_CHOICES = 300  # of categories, areas or segments; a file can name any other
 _USUAL_DISTANCE_M = 1_000

@@ -14,7 +14,7 @@ from allocation.reports.advertising.estimate import LEVELS, going_rate
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
-from portals.console.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, posted, telling
 
 _ON_A_PAGE = 20
 

@@ -6,7 +6,7 @@ from django.http import HttpRequest
 
 from advertisers import campaigns
 from advertisers.models import Campaign
-from portals.console.forms import DayField, MoneyField, posted
+from portals.forms import DayField, MoneyField, posted
 
 _AGES = {0: "Everyone", 18: "18 and over", 21: "21 and over"}
 

@@ -15,7 +15,7 @@ from allocation.reports.advertising.breakdowns import period_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
-from portals.console.forms import errors_shown_on, telling
+from portals.forms import errors_shown_on, telling
 
 _ON_A_PAGE = 50
 _RESUBMITTED = "Your changes are saved. The new ad goes out once the operator has approved it."

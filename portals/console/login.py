@@ -22,7 +22,7 @@ from advertisers.models import Member, Role
 from common import mail
 from common.pages import PageRequest
 from common.throttles import Throttle, client_address
-from portals.console.forms import NewPasswordField, errors_shown_on, posted
+from portals.forms import NewPasswordField, errors_shown_on, posted
 
 _SIGN_UPS = Throttle("sign-up", attempts=20, per=timedelta(hours=1))
 _RESETS_BY_CLIENT = Throttle("reset by client", attempts=20, per=timedelta(hours=1))

@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from allocation.reports.advertising.breakdowns import Period, period_of
 from common import months
-from portals.console.forms import DayField, errors_shown_on
+from portals.forms import DayField, errors_shown_on
 
 
 class _PeriodForm(forms.Form):

@@ -8,7 +8,7 @@ from django.utils import timezone
 from advertisers import keys, scores, stores
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
-from portals.console.forms import errors_shown_on, posted
+from portals.forms import errors_shown_on, posted
 
 _ON_A_PAGE = 50
 

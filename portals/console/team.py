@@ -14,7 +14,7 @@ from advertisers.models import Role
 from common import mail
 from common.throttles import Throttle
 from portals.access import OWNERS, READERS, MemberRequest, for_roles
-from portals.console.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, posted, telling
 
 _INVITATIONS = Throttle("invitations", attempts=100, per=timedelta(days=1))
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 OWNERS = {"owner"}
 EDITORS = {"owner", "manager"}
 READERS = {"owner", "manager", "viewer"}
+TILL_STAFF = {"owner", "manager", "cashier"}
 TEAM = {"owner", "manager", "viewer", "cashier"}
 ANYONE = None
 
@@ -45,6 +46,8 @@ RULES = {
     **_each("console:", "remove-bid scale-bids revoke-key", EDITORS, "post"),
     **_each("console:", "account invite", OWNERS),
     **_each("console:", "set-role remove-member withdraw", OWNERS, "post"),
+    **_each("till:", "start stores counter history confirmation", TILL_STAFF),
+    **_each("till:", "confirm undo", TILL_STAFF, "post"),
     **_each("api-", "decisions sightings", {"feed key"}, "post", answer=400),
     **_each("api-redemptions-", "check offline", {"store key"}, "post", answer=400),
     "api-redemptions": Rule({"store key"}, "post", answer=400),

@@ -1,4 +1,4 @@
-"""What the console's forms have in common."""
+"""What the portals' forms have in common."""
 
 import re
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, QueryDict
 
+from allocation.redemptions import amounts
 from common.errors import Refusal
+from common.models import Carrier
 from common.money import PLACES, money_text
 
 _IN_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -33,6 +35,37 @@ class MoneyField(forms.DecimalField):
             if _IN_THOUSANDS.fullmatch(value):
                 value = value.replace(",", "")
         return super().to_python(value)
+
+
+class SpentField(forms.CharField):
+    """What a customer spent, read and limited as on every other channel."""
+
+    widget = forms.TextInput({"inputmode": "decimal", "autocomplete": "off"})
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(label="Amount spent (optional)", required=False, max_length=30, **options)
+
+    def clean(self, value: Any) -> Decimal | None:
+        with as_field_error():
+            amount = amounts.read(super().clean(value))
+            amounts.check(amount, Carrier.load())
+        return amount
+
+
+class AdNumberField(forms.CharField):
+    widget = forms.TextInput(
+        {
+            "class": "serial",
+            "placeholder": "XXXXXX-XXXXXX-XXXXXX",
+            "autocapitalize": "characters",
+            "autocomplete": "off",
+            "autocorrect": "off",
+            "spellcheck": "false",
+        }
+    )
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(label="Ad number", max_length=60, **options)
 
 
 class DayField(forms.DateField):
@@ -62,6 +95,15 @@ def errors_shown_on(form: forms.BaseForm) -> Iterator[None]:
     except ValidationError as error:
         for field, errors in error.update_error_dict({}).items():
             form.add_error(field if field in form.fields else None, ValidationError(errors))
+
+
+@contextmanager
+def as_field_error() -> Iterator[None]:
+    """For a `clean_` method that leaves the checking to a service."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise ValidationError(refusal.detail, refusal.code) from None
 
 
 @contextmanager
