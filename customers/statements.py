@@ -8,22 +8,15 @@ from zoneinfo import ZoneInfo
 from django.db import connection
 
 from common import bulk, months
-from customers.models import Statement
 from customers.plans import PLAN_ID_SQL
 
-# Each column of the billing file and route, and where it is found.
-COLUMNS = {
-    "customer_id": "customer__external_id",
-    "phone": "customer__phone",
-    "plan_id": "plan__external_id",
-    "ads": "ads",
-    "points_earned": "points_earned",
-    "points": "points",
-    "plan_discount_percent": "plan_discount_percent",
-    "points_discount_percent": "points_discount_percent",
-    "discount_percent": "discount_percent",
-}
+COLUMNS = (
+    *("customer_id", "phone", "plan_id", "ads", "points_earned", "points"),
+    *("plan_discount_percent", "points_discount_percent", "discount_percent"),
+)
 _ROWS_PER_QUERY = 5_000
+
+Row = tuple[Any, ...]
 
 
 def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
@@ -32,7 +25,10 @@ def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
     bulk.expect_whole_tables()
     with connection.cursor() as cursor:
         cursor.execute(_ISSUE, {"month": month, "since": points_since, "start": start, "end": end})
-        return cursor.rowcount
+        issued = cursor.rowcount
+        # The billing system may start paging before autovacuum has seen the new month.
+        cursor.execute("ANALYZE customers_statement")
+    return issued
 
 
 # The plan's discount is for taking part: for having given both consents during the month.
@@ -74,19 +70,27 @@ _ISSUE = f"""
 """
 
 
-def page(month: date, *, after: int, size: int) -> tuple[list[list[Any]], int | None]:
+def page(month: date, *, after: int, size: int) -> tuple[list[Row], int | None]:
     """Rows of `COLUMNS`, and the `after` of the next page if there is one."""
-    # Naming the ids keeps the join from reading every customer before them.
-    later = Statement.objects.filter(month=month, customer__gt=after)
-    ids = list(later.order_by("customer").values_list("customer", flat=True)[: size + 1])
-    if not ids:
-        return [], None
-    last = ids[:size][-1]
-    rows = later.filter(customer__in=ids[:size]).order_by("customer")
-    return list(map(list, rows.values_list(*COLUMNS.values()))), last if len(ids) > size else None
+    with connection.cursor() as cursor:
+        cursor.execute(_PAGE, [month, after, size + 1])
+        found = cursor.fetchall()
+    following = found[size - 1][0] if len(found) > size else None
+    return [row[1:] for row in found[:size]], following
 
 
-def rows(month: date) -> Iterator[list[Any]]:
+# The inner LIMIT keeps the customers a look-up: a merge would read all those before the page.
+_PAGE = """
+    SELECT customer_id, customer.external_id, phone,
+           (SELECT external_id FROM customers_plan WHERE id = plan_id), ads, points_earned, points,
+           plan_discount_percent, points_discount_percent, discount_percent
+    FROM customers_statement, LATERAL (
+        SELECT external_id, phone FROM customers_customer WHERE id = customer_id LIMIT 1) customer
+    WHERE month = %s AND customer_id > %s ORDER BY customer_id LIMIT %s
+"""
+
+
+def rows(month: date) -> Iterator[Row]:
     """A page at a time, so that a slow download holds neither memory nor a cursor."""
     after: int | None = 0
     while after is not None:

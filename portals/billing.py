@@ -138,7 +138,7 @@ class StatementsFileView(_BillingView):
     )
     def get(self, request: Request) -> StreamingHttpResponse:
         rows = statements.rows(_closed_month(request))
-        chunks = csv_chunks(list(statements.COLUMNS), rows, guard=False)
+        chunks = csv_chunks(statements.COLUMNS, rows, guard=False)
         return StreamingHttpResponse(chunks, content_type="text/csv; charset=utf-8")
 
 

@@ -42,7 +42,7 @@ class ClosedMonthAdmin(ReadOnlyAdmin):
             raise PermissionDenied
         month = get_object_or_404(ClosedMonth.objects.exclude(billed_at=None), pk=pk).month
         name = f"statements-{month:%Y-%m}.csv"
-        return csv_response(name, list(statements.COLUMNS), statements.rows(month))
+        return csv_response(name, statements.COLUMNS, statements.rows(month))
 
     @display(description="Invoices")
     def its_invoices(self, closed: ClosedMonth) -> str:

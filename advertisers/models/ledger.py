@@ -1,24 +1,13 @@
-import pgtrigger
 from django.db import models
 
 from common.fields import append_only, money_field
 
-# A decision spares itself the call to `ledger.open_month`: no month closes until its ads are in.
-# This holds even so, as when the operator changes time zone on the first of a month.
-_NEVER_IN_A_CLOSED_MONTH = pgtrigger.Trigger(
-    name="never_in_a_closed_month",
-    when=pgtrigger.Before,
-    operation=pgtrigger.Insert,
-    func="""
-        NEW.month := greatest(
-            NEW.month, (SELECT max(month) + interval '1 month' FROM advertisers_closedmonth));
-        RETURN NEW;
-    """,
-)
-
 
 class LedgerEntry(models.Model):
-    """What an advertiser owes, or if negative is owed."""
+    """What an advertiser owes, or if negative is owed.
+
+    A trigger, written in a migration, moves an entry for a closed month to the open one.
+    """
 
     class Kind(models.TextChoices):
         AD = "ad"
@@ -60,7 +49,7 @@ class LedgerEntry(models.Model):
                 condition=models.Q(redemption_id__isnull=False),
             ),
         ]
-        triggers = [append_only(), _NEVER_IN_A_CLOSED_MONTH]
+        triggers = [append_only()]
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.pk}"
