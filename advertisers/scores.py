@@ -105,16 +105,15 @@ def of_store(store: Store, *, at: datetime) -> Reputation:
 def of_stores(store_ids: Iterable[int], *, at: datetime) -> dict[int, Reputation]:
     ids, carrier = list(store_ids), Carrier.load()
     today = months.day_of(at, carrier.zone)
-    period = {"today": today, "since": today - _REMEMBERED, "half_life": _HALF_LIFE_DAYS}
     with connection.cursor() as cursor:
-        cursor.execute(_RECORDS, {"stores": ids, **period})
+        cursor.execute(_RECORDS, {"stores": ids, "today": today, "since": today - _REMEMBERED})
         records = {store_id: Record(*figures) for store_id, *figures in cursor.fetchall()}
     in_force = ScoreOverride.objects.filter(Q(last_day=None) | Q(last_day__gte=today))
     overrides = {override.store_id: override for override in in_force.filter(store__in=ids)}
     return {id_: Reputation(records.get(id_, Record()), overrides.get(id_), carrier) for id_ in ids}
 
 
-_RECORDS = """
+_RECORDS = f"""
     SELECT store_id, sum(ads), sum(redeemed), sum(frauds),
            sum(ads * weight), sum(redeemed * weight), sum(frauds * weight)
     FROM (
@@ -122,7 +121,7 @@ _RECORDS = """
         UNION ALL
         SELECT store_id, day, 0, 0, 1 FROM advertisers_fraud
     ) event,
-    power(0.5::float, greatest(%(today)s - day, 0) / %(half_life)s::float) weight
+    power(0.5::float, greatest(%(today)s - day, 0) / {_HALF_LIFE_DAYS}::float) weight
     WHERE store_id = ANY(%(stores)s::bigint[]) AND day > %(since)s
     GROUP BY store_id
 """

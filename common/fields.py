@@ -13,7 +13,7 @@ from django.db import models
 from common import limits, money
 
 
-def money_field(*, signed: bool = False, **options: Any) -> models.DecimalField[Decimal, Decimal]:
+def money_field(*, signed: bool = False, **options: Any) -> models.DecimalField[Any, Decimal]:
     validators = [] if signed else [MinValueValidator(Decimal(0))]
     return models.DecimalField(
         max_digits=18, decimal_places=money.PLACES, validators=validators, **options

@@ -41,7 +41,7 @@ class _PageQuery(_MonthQuery):
     limit = serializers.IntegerField(default=1_000, min_value=1, max_value=10_000)
 
 
-class ClosedMonthSerializer(serializers.Serializer[ClosedMonth]):
+class ClosedMonthSerializer(serializers.Serializer[Any]):
     month = serializers.SerializerMethodField()
     closed_at = serializers.DateTimeField()
     statements = serializers.IntegerField()
@@ -76,7 +76,7 @@ class BilledLineSerializer(serializers.Serializer[Any]):
     amount = MoneyField()
 
 
-class BilledInvoiceSerializer(serializers.Serializer[Invoice]):
+class BilledInvoiceSerializer(serializers.Serializer[Any]):
     number = serializers.CharField()
     advertiser_id = serializers.CharField(source="advertiser.external_id")
     billed_to = serializers.CharField()
@@ -90,8 +90,6 @@ class BilledInvoiceSerializer(serializers.Serializer[Invoice]):
 @extend_schema(tags=["billing"])
 class _BillingView(GenericAPIView[Any]):
     key_kinds = [ApiKey.Kind.BILLING]
-    pagination_class = None
-    filter_backends = []
 
 
 class MonthsView(_BillingView):

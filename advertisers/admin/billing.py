@@ -103,7 +103,7 @@ class LedgerAdmin(ReadOnlyAdmin):
     list_display = fields = ["at", "advertiser", "campaign", "kind", "owed", "period", "ad_id"]
     list_display_links = None
     ordering = ["-pk"]
-    sortable_by = []
+    sortable_by = ()
     search_fields = ["campaign__external_id"]
     search_help_text = "Campaign ID or advertiser ID"
     empty_text = "Each charge, fee and refund is entered here, and never changed."

@@ -1,6 +1,8 @@
 """A complaint's receipt: judged by its content, never by its name, and never public."""
 
 import io
+import struct
+from contextlib import suppress
 from typing import IO
 
 from csp.constants import NONE, SELF
@@ -57,7 +59,9 @@ def _redrawn(content: bytes) -> bytes:
         if image.width * image.height > limits.RECEIPT_PIXELS:
             raise _too_many_pixels()
         image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-        upright = ImageOps.exif_transpose(image).convert("RGBA")
+        with suppress(struct.error, TypeError):  # damaged metadata, beside pixels that are sound
+            ImageOps.exif_transpose(image, in_place=True)
+        upright = image.convert("RGBA")
     page = Image.new("RGB", upright.size, "white")
     page.paste(upright, mask=upright)
     jpeg = io.BytesIO()

@@ -20,7 +20,7 @@ class ScoreTierAdmin(AuditedAdmin):
 
 class _CustomersRowsAdmin(ReadOnlyAdmin):
     list_display_links = None
-    sortable_by = []
+    sortable_by = ()
     search_fields = ["customer__external_id"]
     search_help_text = "Customer ID, or phone as +12125550123"
 

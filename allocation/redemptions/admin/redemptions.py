@@ -32,7 +32,7 @@ from common.templatetags.admin_links import url_of
 class RedemptionAdmin(ReadOnlyAdmin):
     list_display = ["confirmation", "state", "store", "at", "channel", "spent", "paid", "points"]
     ordering = ["-pk"]
-    sortable_by = []
+    sortable_by = ()
     search_fields = ["confirmation_number"]
     search_help_text = "Confirmation number, ad number or store ID"
     empty_text = "A redemption appears when a store confirms an ad number."
@@ -69,10 +69,11 @@ class RedemptionAdmin(ReadOnlyAdmin):
     def by_phone(self, request: PageRequest) -> HttpResponse:
         if not request.user.has_perm("allocation.add_redemption"):
             raise PermissionDenied
-        context = {"title": "Redeem by phone", "number": request.GET.get("number", "")}
+        number = request.GET.get("number", "")
+        context: dict[str, Any] = {"title": "Redeem by phone", "number": number}
         try:
-            if context["number"]:
-                ad = decoding.ad_numbered(context["number"])
+            if number:
+                ad = decoding.ad_numbered(number)
                 rules.check_redeemable(
                     ad, store=ad.store, at=timezone.now(), carrier=request.carrier
                 )
@@ -142,7 +143,7 @@ class LookupAdmin(ReadOnlyAdmin):
     list_filter = [_WrongGuesses]
     list_select_related = ["store", "ad"]
     ordering = ["-pk"]
-    sortable_by = []
+    sortable_by = ()
     search_fields = ["store__external_id__exact"]
     search_help_text = "Store ID"
     empty_text = "Numbers that stores check, or try and are refused, are listed here."

@@ -34,8 +34,6 @@ _REFUSALS = (
 class _StoreView(GenericAPIView[Redemption]):
     key_kinds = [ApiKey.Kind.STORE]
     serializer_class = serializers.RedemptionSerializer
-    pagination_class = None
-    filter_backends = []
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)

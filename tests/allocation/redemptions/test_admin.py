@@ -126,6 +126,8 @@ def test_the_lists_show_and_find_their_rows_and_the_bills_download(admin_client,
     for model, query, rows in searches:
         page = admin_client.get(url(f"{model}_changelist"), query)
         assert page.context["cl"].result_count == rows, model
+        for row in page.context["cl"].result_list:
+            assert admin_client.get(url(f"{model}_change", row.pk)).status_code == 200, model
     assert "$1.75" in admin_client.get(url("advertisers_invoice_change", invoice.pk)).text
     lines = table(admin_client.get(url("advertisers_invoice_csv", invoice.pk)))
     assert [(line["campaign"], line["amount"]) for line in lines] == [

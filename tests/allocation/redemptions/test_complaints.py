@@ -115,6 +115,18 @@ def test_a_photo_is_turned_upright_and_loses_its_metadata():
     assert b"taken at home" not in content
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_photo_with_any_one_early_byte_damaged_is_read_or_refused():
+    tags = Image.Exif()
+    tags[0x0112], tags[0x010E], tags[0x011A] = 6, "abc", 72.0
+    whole = photo("JPEG", exif=tags).read()
+    damaged = [whole[:at] + bytes([byte]) + whole[at + 1 :] for at in range(99) for byte in (2, 7)]
+
+    codes = {refusal_code(receipts.read, io.BytesIO(content)) for content in damaged}
+
+    assert codes == {None, "invalid_receipt"}
+
+
 def test_only_its_owner_can_fetch_a_receipt(ad, rf):
     complaint = complain(ad, receipt=io.BytesIO(PDF))
 
