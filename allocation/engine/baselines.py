@@ -41,8 +41,8 @@ class MirrorDescent:
     # The best of the search in `benchmarks/allocation.py`. A step is what a price would gain if
     # the whole resource were used at once, and a cap's price is in mean bids.
     budget_start = 0.3
-    budget_step = 2.0
-    cap_start = 0.5
+    budget_step = 1.0
+    cap_start = 0.4
     cap_step = 1.0
 
     def __init__(self, summary: bytes | None) -> None:

@@ -19,6 +19,7 @@ _PRIOR_QUERIES = 30.0
 _LONGEST_TRIAL_DAYS = 14
 _TRIALS = 6
 _ROUNDS = 30
+_MIXTURE_ROUNDS = 150  # the signs are much alike, so their weights part slowly
 _SHAPES = np.geomspace(0.4, 40, 15)
 _PRIOR_SHAPE = 2.0
 _FADING = 0.7  # the power of time with which a visit's news of further visits grows
@@ -156,7 +157,7 @@ def _untried(totals: Floats, weights: Floats, customers: int) -> Activity:
 def _mixture(shares: Floats, came: Floats) -> Floats:
     """The likeliest weights, by expectation-maximisation."""
     weights = _PRIOR_WEIGHTS
-    for _ in range(_ROUNDS):
+    for _ in range(_MIXTURE_ROUNDS):
         credit = weights * (shares @ (came / (weights @ shares)))
         weights = (credit + _PRIOR_QUERIES * _PRIOR_WEIGHTS) / (came.sum() + _PRIOR_QUERIES)
     return weights

@@ -17,7 +17,7 @@ from allocation.engine.planning import Floats, Ints, Market, Population
 
 _FORMAT = b"habits 1"
 # With no history at all: queries a day for each customer, and the error of that guess.
-_UNKNOWN_RATE = 0.3
+_UNKNOWN_RATE = 0.6
 _UNKNOWN_ERROR = 0.7
 
 

@@ -13,7 +13,7 @@ _PRIOR_DAYS = 1.5
 _PRIOR_ERROR = 0.2
 _PRIOR_TRIALS = 3
 # Traffic that swings from day to day also shifts for weeks, more often than a short past shows.
-_UNREST = 0.5
+_UNREST = 1.5
 
 
 class Level(NamedTuple):

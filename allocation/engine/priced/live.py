@@ -54,7 +54,7 @@ def _best(offers: Sequence[Offer], keep_of: Callable[[Offer], float], threshold:
 
 def _unplanned_keep(offer: Offer, scarcity: float, ahead: float) -> float:
     left = offer.budget - offer.spent
-    scarcity += lead(charge=offer.worth, left=left, planned=offer.budget, ahead=ahead)
+    scarcity += lead(bid=offer.bid, left=left, planned=offer.budget, ahead=ahead)
     return keep(scarcity, _UNPLANNED_WIDTH)
 
 
@@ -83,13 +83,12 @@ class _Advice:
         pace = self._paces.get(offer.campaign)
         if pace is None:  # it is newer than the tables
             return _unplanned_keep(offer, self._usual_scarcity, ahead)
-        gained = lead(
-            charge=offer.worth,
-            left=min(offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent)),
-            planned=pace.planned,
-            ahead=_share_between(pace.opens, pace.closes, ahead),
-        )
-        return keep(pace.scarcity + gained, pace.width)
+        left = min(offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent))
+        own_ahead = _share_between(pace.opens, pace.closes, ahead)
+        gained = lead(bid=offer.bid, left=left, planned=pace.planned, ahead=own_ahead)
+        # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
+        net = keep(pace.scarcity + gained, pace.width) * min(offer.bid, pace.planned)
+        return min(net / offer.worth, 1)
 
     def threshold(self, query: Query, ahead: float) -> float:
         today = _share_between(1.0, self._tonight, ahead)

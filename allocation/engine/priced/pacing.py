@@ -13,7 +13,7 @@ from allocation.engine.planning import Floats
 
 # A campaign with 1% more money for the traffic ahead keeps this many percent more of its bids.
 RESPONSE = 0.2
-_LEAST_AHEAD = 1e-6
+_LEAST = 1e-7
 
 
 def keep(scarcity: float, width: float) -> float:
@@ -26,10 +26,12 @@ def keeps(scarcity: Floats, width: Floats) -> Floats:
     return np.exp(-width * np.logaddexp(0, scarcity / width))
 
 
-def lead(*, charge: float, left: float, planned: float, ahead: float) -> float:
-    """The scarcity gained by spending faster than the traffic, halfway through paying `charge`.
+def lead(*, bid: float, left: float, planned: float, ahead: float) -> float:
+    """The scarcity gained by spending faster than the traffic, halfway through paying `bid`.
 
     `planned` was there for all of the traffic, and `left` is there for the share `ahead` of it.
     """
-    middle = max(left, charge) - charge / 2
-    return RESPONSE * log(max(ahead, _LEAST_AHEAD) * planned / middle)
+    middle = max(left - min(bid, left) / 2, _LEAST)
+    haste = log(max(ahead, _LEAST) * planned / middle)
+    # Money that is left at the end is lost, so falling far behind cuts the price ever faster.
+    return RESPONSE * haste * (1 + max(-haste, 0))

@@ -31,7 +31,7 @@ def find_prices(demand: Demand, budgets: Floats, width: Floats, start: Floats) -
     for _ in range(_ROUNDS):
         spend, elasticity = demand.spend(keeps(scarcity, width))
         step = _newton_step(scarcity, width, budgets, spend, elasticity)
-        weight = np.sqrt(np.minimum(budgets, spend + 0.1 * budgets))
+        weight = np.sqrt(np.minimum(budgets, spend + spend.sum() / max(len(spend), 1)))
         if np.linalg.norm(step * weight) <= _TOLERANCE * np.linalg.norm(weight):
             break
         targets = [*targets[-_MEMORY:], scarcity + step]

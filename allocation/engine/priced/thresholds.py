@@ -13,10 +13,10 @@ from allocation.engine.priced.rows import AHEAD, LAST_OF_DAY, SENT_SINCE, Thresh
 
 _DAY_SECONDS = 86_400
 # Only hindsight is sure to catch the best query. With one ad left we expect this much less.
-_FORESIGHT = 0.2
+_FORESIGHT = 0.15
 # Traffic is taken to be this many errors below its forecast: an ad that is never sent loses all
 # of its value, and one that is sent too soon only a part.
-_CAUTION = 1.2
+_CAUTION = 1.0
 
 
 def find_thresholds(
@@ -32,7 +32,7 @@ def find_thresholds(
     means = np.outer(later, ahead) + burst * np.minimum(2 * days * ahead, 1)
     ads = np.maximum(allowances.left[:, None] - np.array(SENT_SINCE), 1)
     monthly = demand.order_statistics(valuation, means, allowances.reach(ads))
-    monthly *= 1 - _FORESIGHT / np.sqrt(ads)[:, :, None]
+    monthly = np.maximum.accumulate(monthly * (1 - _FORESIGHT / np.sqrt(ads))[:, :, None], axis=1)
     spacing = _spacing(demand, valuation, allowances, today=later / days + 2 * burst)
     return Thresholds(allowances.left, monthly, allowances.daily_ads, spacing)
 
