@@ -26,12 +26,12 @@ class EstimatingPaginator(Paginator[Any]):
         return self.count > _COUNTED_EXACTLY
 
     @cached_property
-    def num_pages(self) -> int:  # type: ignore[override]
+    def num_pages(self) -> int:
         """Skipping a million rows is slow too, and the estimate's last pages may not exist."""
         return max(math.ceil(min(self.count, _COUNTED_EXACTLY) / self.per_page), 1)
 
     @cached_property
-    def count(self) -> int:  # type: ignore[override]
+    def count(self) -> int:
         assert isinstance(self.object_list, QuerySet)
         rows = self.object_list.order_by().values("pk")
         counted = rows[: _COUNTED_EXACTLY + 1].count()
@@ -50,7 +50,7 @@ class _AmountField(DecimalField):
 class AuditedAdmin(ModelAdmin):
     """Writes each change to the audit trail."""
 
-    paginator = EstimatingPaginator
+    paginator: type[Any] = EstimatingPaginator
     show_full_result_count = False
     list_per_page = 50
 

@@ -58,12 +58,13 @@ class ServiceAdmin(AuditedAdmin):
 
     def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> type[ModelForm[Any]]:
         form = super().get_form(request, *args, **kwargs)
-        if (refused := getattr(request, "refused", None)) is None:
+        if not hasattr(request, "refused"):
             return form
+        faults = request.refused.update_error_dict({})
 
         class Refused(form):  # type: ignore[valid-type,misc]
             def clean(self) -> None:
-                for field, errors in refused.update_error_dict({}).items():
+                for field, errors in faults.items():
                     self.add_error(field if field in self.fields else None, errors)
 
         return Refused

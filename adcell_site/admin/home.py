@@ -45,7 +45,7 @@ def with_overview(request: PageRequest, context: dict[str, Any]) -> dict[str, An
 def _takings(today: date, carrier: Carrier) -> dict[str, Any]:
     month = today.replace(day=1)
     period = Period(today - timedelta(days=_DAYS_CHARTED), today)
-    days = reading.by_day(*period)
+    days = reading.by_day(*period.ends)
     series = [
         {"name": "Ads", "values": [each.spend for each in days.values()], "money": True},
         {"name": "Success fees", "values": [each.fees for each in days.values()], "money": True},

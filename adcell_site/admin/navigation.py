@@ -88,7 +88,7 @@ _OPEN_AT_HOME = "Allocation"
 
 
 def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
-    groups = [
+    groups: list[dict[str, Any]] = [
         {"title": title, "icon": icon, "items": items}
         for (title, icon), pages in (_GROUPS | {("More", "more_horiz"): _unplaced()}).items()
         if (items := _links(pages, request))

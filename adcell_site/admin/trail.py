@@ -18,7 +18,7 @@ class ChangeAdmin(ReadOnlyAdmin):
     list_display = ["at", "actor", "deed", "gist"]
     search_fields = ["actor", "subject", "action"]
     ordering = ["-pk"]
-    sortable_by = []
+    sortable_by = ()
     fields = readonly_fields = ["at", "actor", "deed", "subject_type", "subject_id", "particulars"]
     empty_text = "Who changed what, and when, is recorded here, and can never be edited."
 

@@ -14,7 +14,7 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 from common import trail
 from common.admin_base import AuditedAdmin
 
-_RIGHTS = ["is_active", "is_staff", "is_superuser", "groups"]
+_RIGHTS = ("is_active", "is_staff", "is_superuser", "groups")
 
 admin.site.unregister([User, Group])
 
@@ -30,13 +30,13 @@ class _Grants(AuditedAdmin):
 
 
 @admin.register(User)
-class UserAdmin(auth.UserAdmin[User], _Grants):
+class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
     form = UserChangeForm
     add_form = UserCreationForm
     change_password_form = AdminPasswordChangeForm
     list_display = ["username", "works_as", "is_active", "last_login"]
     list_select_related = ["member__advertiser"]
-    readonly_fields = ["last_login", "date_joined"]
+    readonly_fields = ("last_login", "date_joined")
     filter_horizontal = []
     autocomplete_fields = ["groups"]
     fieldsets = [
@@ -74,7 +74,7 @@ class UserAdmin(auth.UserAdmin[User], _Grants):
 
 
 @admin.register(Group)
-class GroupAdmin(auth.GroupAdmin, _Grants):
+class GroupAdmin(auth.GroupAdmin, _Grants):  # type: ignore[misc]
     empty_text = "A group gives several staff the same rights, such as only reviewing ads."
 
 

@@ -78,12 +78,13 @@ class CampaignAdmin(ServiceAdmin):
         return False
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        by = {"actor": request.user, "at": timezone.now()}
+        now = timezone.now()
         if change:
-            campaigns.change(obj, changed_in(form), **by)
+            campaigns.change(obj, changed_in(form), actor=request.user, at=now)
         else:
             terms = dict(form.cleaned_data)
-            obj.pk = campaigns.create(terms.pop("advertiser"), terms, **by).pk
+            owner = terms.pop("advertiser")
+            obj.pk = campaigns.create(owner, terms, actor=request.user, at=now).pk
 
     def render_change_form(
         self, request: PageRequest, context: dict[str, Any], **options: Any

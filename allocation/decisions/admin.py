@@ -70,11 +70,11 @@ class DecisionAdmin(ReadOnlyAdmin):
     list_display = ["when", "outcome", "who", "place", "best_offer", "offered", "policy"]
     list_filter = ["reason", _Until]
     paginator = Paginator  # every list is bounded, so it can be counted
-    list_select_related = []
+    list_select_related = ()
     search_fields = ["=customer__external_id"]
     search_help_text = "A customer's ID or phone"
     ordering = ["-at", "-pk"]
-    sortable_by = []
+    sortable_by = ()
     list_before_template = "allocation/decisions/window.html"
     empty_text = "Every query from the location feed is logged here, whether or not it got an ad."
 
@@ -135,11 +135,11 @@ class AdAdmin(ReadOnlyAdmin):
     """An ad's number is worth points at a till, so lists leave it out."""
 
     list_display = ["name", "when", "owner", "who", "place", "charged"]
-    list_select_related = []
+    list_select_related = ()
     search_fields = ["=number"]
     search_help_text = "An ad number, a customer's ID, or their phone as +12125550100"
     ordering = ["-pk"]
-    sortable_by = []
+    sortable_by = ()
     empty_text = "Each ad that a decision makes is listed here, with its charge and its text."
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Ad]:

@@ -71,9 +71,9 @@ class _Report(_ForPeriod):
             name = f"{self.name}-{period.first}-to-{period.last}.csv"
             return csv_response(name, table.csv_header, table.csv_rows())
         context["period"] = period
-        totals = DayTotal.objects.filter(day__range=period)
+        totals = DayTotal.objects.filter(day__range=period.ends)
         context["latest"] = totals.order_by("day").last()
-        if not (totals.exclude(reasons={}).exists() or reading.by_campaign(*period)):
+        if not (totals.exclude(reasons={}).exists() or reading.by_campaign(*period.ends)):
             return render(request, "allocation/reports/base.html", context)
         return render(request, f"allocation/reports/{self.name}.html", context | self.page(period))
 
@@ -147,8 +147,8 @@ class HindsightRequest(_ForPeriod):
         if not self.form.is_valid():
             return HttpResponseBadRequest(self.form.non_field_errors().as_text(), "text/plain")
         optimum = revenue.optimum(self.form.period, self.carrier, at=self.now)
-        for first, last in optimum.wanted:
-            queue.ask_for_hindsight(first=first, last=last, at=self.now)
+        for part in optimum.wanted:
+            queue.ask_for_hindsight(first=part.first, last=part.last, at=self.now)
         if optimum.wanted:
             nudge(tasks.study)
         waiting = optimum.wanted or optimum.under_way

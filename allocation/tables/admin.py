@@ -1,3 +1,5 @@
+from typing import Any
+
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
@@ -19,6 +21,8 @@ from allocation.tables.tasks import request_rebuild
 from allocation.tables.thresholds import thresholds_of
 from common import trail
 from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import in_currency
+from common.display import rounded_money
 from customers.models import Customer
 
 _COLOURS = {"queued": "info", "running": "warning", "serving": "success", "failed": "danger"}
@@ -43,7 +47,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
     list_before_template = "allocation/tables/panel.html"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[TableBuild]:
-        return TableBuild.objects.defer(*_BLOBS)
+        return in_currency(TableBuild.objects.defer(*_BLOBS), request)
 
     def get_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
         facts = ["status", "policy", "cause", "as_of", "audience", "shard_count", "took"]
@@ -118,8 +122,8 @@ class TableBuildAdmin(ReadOnlyAdmin):
         return "-" if build.duration is None else f"{build.duration.total_seconds():,.1f} s"
 
     @display(description="LP bound to month's end")
-    def bound(self, build: TableBuild) -> str:
-        return "-" if build.lp_bound is None else f"{build.lp_bound:,.2f}"
+    def bound(self, build: Any) -> str:
+        return "-" if build.lp_bound is None else rounded_money(build.lp_bound, build.currency)
 
     @display(description="Queries expected")
     def forecast(self, build: TableBuild) -> str:

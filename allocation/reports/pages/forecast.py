@@ -16,7 +16,7 @@ _COLUMNS = [Column("Day", "day"), Column("Forecast"), Column("Actual"), Column("
 
 def table(period: Period, carrier: Carrier) -> Table:
     expected = forecasts(period, carrier.zone)
-    totals = DayTotal.objects.filter(day__range=period)
+    totals = DayTotal.objects.filter(day__range=period.ends)
     over = {total.day for total in totals if total.settled}
     actual = {
         total.day: sum(count for code, count in total.reasons.items() if code not in _NOT_FORECAST)

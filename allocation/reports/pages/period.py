@@ -1,7 +1,8 @@
 """The days that a report covers."""
 
+from dataclasses import asdict, dataclass
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
 from django import forms
@@ -15,9 +16,14 @@ from common import limits, months
 _EARLIEST = date(1970, 1, 1)
 
 
-class Period(NamedTuple):
+@dataclass(frozen=True)
+class Period:
     first: date
     last: date  # included
+
+    @property
+    def ends(self) -> tuple[date, date]:
+        return self.first, self.last
 
     @property
     def days(self) -> list[date]:
@@ -30,7 +36,7 @@ class Period(NamedTuple):
 
     @property
     def query(self) -> str:
-        return urlencode(self._asdict())
+        return urlencode(asdict(self))
 
     @property
     def months(self) -> list[date]:

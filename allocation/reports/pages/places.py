@@ -63,7 +63,7 @@ def page(period: Period, carrier: Carrier) -> dict[str, Any]:
 
 def _demand(period: Period, *, most: int | None) -> list[_Demand]:
     """The busiest first."""
-    totals = PlaceTotal.objects.filter(day__range=period).values_list("place_id")
+    totals = PlaceTotal.objects.filter(day__range=period.ends).values_list("place_id")
     sums = totals.annotate(visits=Sum("queries"), ads=Sum("sold"), unbid=Sum("unwanted"))
     counts = {id_: rest for id_, *rest in sums.order_by("-visits", "place_id")[:most]}
     facts = Place.objects.filter(pk__in=list(counts)).values_list(*_Demand._fields[:6])

@@ -88,11 +88,11 @@ def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
 
 
 def table(period: Period, carrier: Carrier) -> Table:
-    return _table(period, reading.by_day(*period), expectations.bounds(period, carrier.zone))
+    return _table(period, reading.by_day(*period.ends), expectations.bounds(period, carrier.zone))
 
 
 def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
-    days, bounds = reading.by_day(*period), expectations.bounds(period, carrier.zone)
+    days, bounds = reading.by_day(*period.ends), expectations.bounds(period, carrier.zone)
     total, best = sum(days.values(), reading.Figures()), optimum(period, carrier, at=at)
     budgets = Budget.objects.filter(month__in=period.months).aggregate(sum=Sum("amount"))["sum"]
     # Of each month, the latest that was counted.
@@ -118,7 +118,7 @@ def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
 
 
 def _totals(period: Period) -> QuerySet[DayTotal]:
-    return DayTotal.objects.filter(day__range=period)
+    return DayTotal.objects.filter(day__range=period.ends)
 
 
 def _table(period: Period, days: dict[date, reading.Figures], bounds: dict[date, float]) -> Table:

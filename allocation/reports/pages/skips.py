@@ -50,7 +50,7 @@ def page(period: Period, carrier: Carrier) -> dict[str, Any]:
 
 
 def _reasons(period: Period) -> dict[date, Counter[str]]:
-    stored = dict(DayTotal.objects.filter(day__range=period).values_list("day", "reasons"))
+    stored = dict(DayTotal.objects.filter(day__range=period.ends).values_list("day", "reasons"))
     return {day: Counter(stored.get(day)) for day in period.days}
 
 
@@ -60,7 +60,7 @@ def _daily(days: dict[date, Counter[str]], titles: dict[str, str]) -> Table:
 
 
 def _series(days: dict[date, Counter[str]], ranked: list[Reason]) -> list[dict[str, Any]]:
-    skips = [reason for reason in ranked if reason != Reason.SENT]
+    skips: list[Reason] = [reason for reason in ranked if reason != Reason.SENT]
     groups = {reason.label: [reason] for reason in [Reason.SENT, *skips[:_REASONS_CHARTED]]}
     if rest := skips[_REASONS_CHARTED:]:
         groups["Other reasons"] = rest

@@ -37,7 +37,7 @@ def run(comparison: Comparison) -> None:
 
     found = compare(month, LIVE_POLICIES, advance=_progress(comparison, month))
     comparison.sample_share, comparison.customers = share, len(month.population.ids)
-    comparison.visits, comparison.days_with_visits = int(by_day.sum()), np.count_nonzero(by_day)
+    comparison.visits, comparison.days_with_visits = int(by_day.sum()), int((by_day > 0).sum())
     comparison.optimum = found.hindsight / share
     best_first = sorted(found.outcomes, key=lambda outcome: -outcome.revenue_micros)
     comparison.results = [_result(outcome, share) for outcome in best_first]

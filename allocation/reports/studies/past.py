@@ -11,6 +11,7 @@ from advertisers.models import Bid, Budget, Campaign
 from allocation.engine.bids import BidBook
 from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns
+from allocation.reports.totals.models import ChanceTotal
 from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market
@@ -21,9 +22,14 @@ Terms = dict[Campaign, tuple[Decimal, Decimal | None]]  # a monthly budget and a
 
 
 def terms_in(month: date) -> Terms:
-    """Of the campaigns that had a chance to spend in that month."""
-    budgets = Budget.objects.filter(month=month).select_related("campaign")
-    return {each.campaign: (max(each.amount, each.ceiling), each.daily_limit) for each in budgets}
+    """Of the campaigns that bid on any query of that month."""
+    chances = ChanceTotal.objects.filter(day__gte=month, day__lt=months.next_month(month))
+    bidders = Campaign.objects.filter(pk__in=chances.values("campaign"))
+    # One that met only customers at their caps never had its budget opened.
+    terms: Terms = {each: (each.monthly_budget, each.daily_limit) for each in bidders}
+    for budget in Budget.objects.filter(month=month).select_related("campaign"):
+        terms[budget.campaign] = (max(budget.amount, budget.ceiling), budget.daily_limit)
+    return terms
 
 
 def terms_today(catalog: Catalog) -> Terms:

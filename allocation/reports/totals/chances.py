@@ -7,6 +7,7 @@ done once, soon after the decision, while the bids are still those that it saw.
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import connection
@@ -108,8 +109,8 @@ def _spent_from(day: date, catalog: Catalog) -> dict[int, datetime]:
     month = day.replace(day=1)
     totals = CampaignTotal.objects.filter(split=CampaignTotal.Split.WHOLE).values_list("campaign")
     spend = Sum(F("charges") + F("surcharges"))
-    in_month = dict(totals.filter(day__range=(month, day)).annotate(spend=spend))
-    on_day = dict(totals.filter(day=day).annotate(spend=spend))
+    in_month: dict[int, Decimal] = dict(totals.filter(day__range=(month, day)).annotate(sum=spend))
+    on_day: dict[int, Decimal] = dict(totals.filter(day=day).annotate(sum=spend))
     spent = [
         campaign
         for campaign, amount, limit in Budget.objects.filter(month=month).values_list(

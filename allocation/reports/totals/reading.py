@@ -89,5 +89,5 @@ def _grouped(
     rows = CampaignTotal.objects.filter(split=split, day__range=(first, last))
     if campaigns is not None:
         rows = rows.filter(campaign__in=campaigns)
-    sums = rows.values_list(column).annotate(*map(Sum, _SUMMED), bits=BitOr("crowd"))
+    sums = rows.values_list(column).annotate(*(Sum(name) for name in _SUMMED), bits=BitOr("crowd"))
     return {key: Figures(*values) for key, *values in sums.order_by(column)}

@@ -24,7 +24,7 @@ _LONGEST_TRANSACTION = timedelta(minutes=5)
 def refresh(first: date, last: date, *, at: datetime, advance: Advance = unreported) -> None:
     """Work out the totals of these days again, both included. `advance` counts days.
 
-    Where decisions have since been pruned, what was counted from them is kept.
+    A day whose decisions have since been pruned keeps its totals, but for a late change.
     """
     for offset in range((last - first).days + 1):
         _refresh_day(first + timedelta(days=offset), at=at)
@@ -73,10 +73,14 @@ def _refresh_day(day: date, *, at: datetime) -> None:
     carrier = catalog.carrier
     start, end = months.day_bounds(day, carrier.zone)
     # Deleted first: a change that commits while the rows are being read leaves its note behind.
-    LateChange.objects.filter(at__gte=start, at__lt=end).delete()
+    changes, _ = LateChange.objects.filter(at__gte=start, at__lt=end).delete()
     total = DayTotal.objects.filter(day=day).first() or DayTotal(day=day)
-    counting.store_campaigns(day, carrier.zone)
-    _count_decisions(total, catalog)
+    traffic = counting.count_traffic(day, carrier.zone)
+    # By then its ads have lost their places too, which only the totals still have.
+    pruned = total.settled and traffic.reasons.total() < total.decisions
+    if changes or not pruned:
+        counting.store_campaigns(day, carrier.zone)
+    _store_traffic(total, traffic, catalog)
     if not total.settled:
         total.capacity = counting.count_capacity()
     total.settled = at >= end + timedelta(minutes=carrier.max_delay_minutes) + _LONGEST_TRANSACTION
@@ -84,8 +88,7 @@ def _refresh_day(day: date, *, at: datetime) -> None:
     total.save()
 
 
-def _count_decisions(total: DayTotal, catalog: Catalog) -> None:
-    traffic = counting.count_traffic(total.day, catalog.carrier.zone)
+def _store_traffic(total: DayTotal, traffic: counting.Traffic, catalog: Catalog) -> None:
     added = traffic.reasons.total() - total.decisions
     # With fewer the log has been pruned, and with as many it can only have lost erased places.
     if added <= 0:

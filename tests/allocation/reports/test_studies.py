@@ -24,14 +24,13 @@ MARCH, ITS_END, APRIL = date(2026, 3, 1), date(2026, 3, 31), NOON + 30 * A_DAY
 def greedy_mistakes(customers):
     """Each has one ad, which goes for 0.10 an hour before it could have fetched 1.00."""
     plan, street, mall = factories.plan(monthly_ads=1), factories.place(), factories.place()
-    campaign = factories.campaign(bid="0.10")
-    campaign.bids.create(place=mall, amount=1)
+    factories.campaign(bid="0.10")
+    factories.campaign(bid=None).bids.create(place=mall, amount=1)
     for _ in range(customers):
         customer = factories.customer(plan=plan)
         ask(customer, street)
         ask(customer, mall, NOON + HOUR)
     count()
-    return campaign
 
 
 def optimum_of(first=MARCH, last=ITS_END, at=APRIL):

@@ -6,6 +6,7 @@ from django.core.management import CommandError, call_command
 from django.db.models import Sum
 
 from advertisers.models import LedgerEntry
+from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import till
 from allocation.reports.totals import chances, reading
@@ -159,3 +160,13 @@ def test_a_sample_of_a_busy_day_is_scaled_up(monkeypatch):
     )
     count()
     assert reading.chances(DAY, DAY)[campaign.pk]["capped"] == pytest.approx(2000, rel=0.25)
+
+
+def test_a_pruned_day_keeps_its_places_and_still_takes_a_late_refund():
+    place = trade().place
+    log.rotate(at=NOON + 200 * A_DAY)
+    count()
+    assert reading.by_key(Split.PLACE, DAY, DAY).keys() == {place.pk}
+    refund(first_ads()[0], at=NOON + 200 * A_DAY)
+    assert refresh_due(at=NOON + 200 * A_DAY) == [DAY]
+    assert (whole().ads, DayTotal.objects.get(day=DAY).decisions) == (5, 6)
