@@ -1,15 +1,20 @@
 """Celery's worker and scheduler."""
 
+import logging
 import os
 import socket
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
+from celery import beat
 from django.conf import settings
 from django.db import connections
 
 from adcell_site.celery import app
+
+logger = logging.getLogger(__name__)
 
 
 def run_worker(*, processes: int, queues: Sequence[str]) -> None:
@@ -33,5 +38,17 @@ def run_worker(*, processes: int, queues: Sequence[str]) -> None:
 
 def run_scheduler() -> None:
     connections.close_all()
-    # In memory: every task is due at the start, so there is no file for a crash to spoil.
-    app.Beat(scheduler="celery.beat:Scheduler", quiet=True).run()
+    app.Beat(scheduler_cls=_Scheduler, quiet=True).run()
+
+
+class _Scheduler(beat.Scheduler):
+    """In memory: every task is due at the start, so there is no file for a crash to spoil."""
+
+    def apply_entry(self, entry: Any, producer: Any = None) -> None:
+        try:
+            self.apply_async(entry, producer=producer, advance=False)
+        except beat.SchedulingError as error:
+            logger.warning("%s", error)
+            # Celery would go on using a connection that RabbitMQ has closed. These are cached.
+            self.connection.collect()
+            del self.connection, self.producer
