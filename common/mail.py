@@ -11,11 +11,15 @@ _SMTP = "django.core.mail.backends.smtp.EmailBackend"
 _FILES = "django.core.mail.backends.filebased.EmailBackend"
 
 
+def goes_to_files() -> bool:
+    """As it does with no mail server, and in a simulation."""
+    backend = settings.EMAIL_BACKEND
+    return backend == _FILES or (backend == _SMTP and Carrier.load().simulated)
+
+
 def send(*, to: str, subject: str, body: str) -> bool:
-    """False if the mail server did not take it. A simulation's mail goes to files instead."""
-    server = None
-    if settings.EMAIL_BACKEND == _SMTP and Carrier.load().simulated:
-        server = get_connection(_FILES, file_path=settings.HOME / "mail")
+    """False if the mail server did not take it."""
+    server = get_connection(_FILES, file_path=settings.HOME / "mail") if goes_to_files() else None
     try:
         send_mail(" ".join(subject.split()), body, None, [to], connection=server)
     except OSError as error:

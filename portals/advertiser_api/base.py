@@ -10,11 +10,12 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django_filters.rest_framework import DjangoFilterBackend
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema_field
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import pagination, serializers, viewsets
 
 from advertisers.models import Advertiser
 from common import limits, months
+from common.api.errors import error_responses
 from common.api.keys import key_of
 from common.errors import Refusal
 from common.models import ApiKey, Carrier
@@ -52,6 +53,12 @@ class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
         serializer = self.get_serializer(data=self.request.data, partial=partial)
         serializer.is_valid(raise_exception=True)
         return serializer.validated_data
+
+
+def route(summary: str, answer: Any, status: int = 200, **more: Any) -> Any:
+    """Describes a route in the schema."""
+    responses = {status: answer, **error_responses(404, 409, 422)}
+    return extend_schema(summary=summary, responses=responses, **more)
 
 
 class StrictSerializer(serializers.Serializer[Any]):

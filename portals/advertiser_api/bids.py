@@ -15,15 +15,13 @@ from advertisers.models import Bid, Campaign
 from advertisers.models.campaign import DAY_MINUTES
 from common import display, limits
 from common.api import idempotency
-from common.api.errors import error_responses
 from common.api.fields import MoneyField
 from customers.models import Segment
 from places.models import Place
-from portals.advertiser_api.base import AdvertiserViewSet, IdField, StrictSerializer
+from portals.advertiser_api.base import AdvertiserViewSet, IdField, StrictSerializer, route
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TIME = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
-_ERRORS = error_responses(404, 409, 422)
 
 
 class _DaysField(serializers.ListField):
@@ -74,10 +72,6 @@ class BidSerializer(StrictSerializer):
     )
 
 
-def _route(summary: str, answer: Any = BidSerializer, status: int = 200, **more: Any) -> Any:
-    return extend_schema(summary=summary, responses={status: answer, **_ERRORS}, **more)
-
-
 class _Filter(django_filters.FilterSet):
     place_id = django_filters.CharFilter("place__external_id")
     segment = django_filters.CharFilter("segment__external_id")
@@ -85,7 +79,9 @@ class _Filter(django_filters.FilterSet):
 
 
 @extend_schema(tags=["bids"])
-@extend_schema_view(list=_route("List a campaign's bids"), retrieve=_route("Read a bid"))
+@extend_schema_view(
+    list=route("List a campaign's bids", BidSerializer), retrieve=route("Read a bid", BidSerializer)
+)
 class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """Where several of a campaign's bids match a visit, the highest counts."""
 
@@ -102,7 +98,7 @@ class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserVie
         with_ids = self.campaign.bids.select_related("place", "segment")
         return with_ids.defer("place__boundary").order_by("pk")
 
-    @_route("Add a bid", status=201, parameters=[idempotency.IDEMPOTENCY_HEADER])
+    @route("Add a bid", BidSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER])
     def create(self, request: Request, campaign_id: str) -> Response:
         campaign, bid = self.campaign, Bid(**self.terms())
 
@@ -112,12 +108,12 @@ class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserVie
 
         return idempotency.once(request, act)
 
-    @_route("Change a bid")
+    @route("Change a bid", BidSerializer)
     def partial_update(self, request: Request, campaign_id: str, pk: int) -> Response:
         bid = bids.change(self.get_object(), self.terms(), actor=request.auth)
         return Response(BidSerializer(bid).data)
 
-    @_route("Remove a bid", None, 204)
+    @route("Remove a bid", None, 204)
     def destroy(self, request: Request, campaign_id: str, pk: int) -> Response:
         bids.replace(self.campaign, old=[self.get_object().pk], actor=request.auth)
         return Response(status=204)

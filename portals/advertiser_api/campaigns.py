@@ -18,20 +18,14 @@ from advertisers.obstacles import with_progress
 from allocation.reports.advertising.delivery import diagnose
 from allocation.reports.advertising.estimate import estimate
 from common.api import idempotency
-from common.api.errors import error_responses
-from portals.advertiser_api.base import AdvertiserViewSet
+from portals.advertiser_api.base import AdvertiserViewSet, route
 from portals.advertiser_api.campaign_formats import (
     CampaignSerializer,
     DeliverySerializer,
     EstimateSerializer,
 )
 
-_ERRORS = error_responses(404, 409, 422)
 _PICTURE_TYPES = ("image/jpeg", "image/png", "image/gif", "image/webp")
-
-
-def _route(summary: str, answer: Any = CampaignSerializer, status: int = 200, **more: Any) -> Any:
-    return extend_schema(summary=summary, responses={status: answer, **_ERRORS}, **more)
 
 
 class _Filter(django_filters.FilterSet):
@@ -41,7 +35,10 @@ class _Filter(django_filters.FilterSet):
 
 
 @extend_schema(tags=["campaigns"])
-@extend_schema_view(list=_route("List campaigns"), retrieve=_route("Read a campaign"))
+@extend_schema_view(
+    list=route("List campaigns", CampaignSerializer),
+    retrieve=route("Read a campaign", CampaignSerializer),
+)
 class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """A campaign is one ad and its budget. It starts as a draft."""
 
@@ -55,60 +52,66 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
     def get_queryset(self) -> QuerySet[Campaign]:
         return with_progress(self.advertiser.campaigns.order_by("pk"), today=self.today)
 
-    @_route("Make a draft", status=201, parameters=[idempotency.IDEMPOTENCY_HEADER])
+    @route(
+        "Make a draft", CampaignSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER]
+    )
     def create(self, request: Request) -> Response:
         terms = self.terms()
         return self._made(lambda **by: campaigns.create(self.advertiser, terms, **by))
 
-    @_route("Change a campaign")
+    @route("Change a campaign", CampaignSerializer)
     def partial_update(self, request: Request, campaign_id: str) -> Response:
         """A new offer or minimum age goes back to the operator for approval."""
         return self._changed(self.get_object(), self.terms())
 
-    @_route("Launch or resume a campaign", request=None)
+    @route("Launch or resume a campaign", CampaignSerializer, request=None)
     @action(["POST"], detail=True)
     def launch(self, request: Request, campaign_id: str) -> Response:
         """It needs a store and a bid, and delivers once the operator has approved it."""
         return self._shown(campaigns.launch(self.get_object(), actor=request.auth))
 
-    @_route("Pause a campaign", request=None)
+    @route("Pause a campaign", CampaignSerializer, request=None)
     @action(["POST"], detail=True)
     def pause(self, request: Request, campaign_id: str) -> Response:
         """Ads that were sent can still be redeemed."""
         return self._shown(campaigns.pause(self.get_object(), actor=request.auth))
 
-    @_route("End a campaign", request=None)
+    @route("End a campaign", CampaignSerializer, request=None)
     @action(["POST"], detail=True)
     def end(self, request: Request, campaign_id: str) -> Response:
         """It can never be changed or launched again."""
         return self._shown(campaigns.end(self.get_object(), actor=request.auth))
 
-    @_route("Copy a campaign", status=201, request=None)
+    @route("Copy a campaign", CampaignSerializer, status=201, request=None)
     @action(["POST"], detail=True)
     def copy(self, request: Request, campaign_id: str) -> Response:
         """The copy is a draft with the same ad, terms and bids, and no dates."""
         source = self.get_object()
         return self._made(lambda **by: campaigns.copy(source, **by))
 
-    @_route("Set the ad's picture", request=dict.fromkeys(_PICTURE_TYPES, OpenApiTypes.BINARY))
+    @route(
+        "Set the ad's picture",
+        CampaignSerializer,
+        request=dict.fromkeys(_PICTURE_TYPES, OpenApiTypes.BINARY),
+    )
     @action(["PUT"], detail=True)
     def picture(self, request: Request, campaign_id: str) -> Response:
         """The body is the file itself. The ad goes back to the operator for approval."""
         return self._changed(self.get_object(), {"picture": request.stream or io.BytesIO()})
 
-    @_route("Remove the ad's picture")
+    @route("Remove the ad's picture", CampaignSerializer)
     @picture.mapping.delete
     def remove_picture(self, request: Request, campaign_id: str) -> Response:
         """The ad goes back to the operator for approval."""
         return self._changed(self.get_object(), {"picture": None})
 
-    @_route("Why is it not delivering?", DeliverySerializer)
+    @route("Why is it not delivering?", DeliverySerializer)
     @action(["GET"], detail=True)
     def delivery(self, request: Request, campaign_id: str) -> Response:
         """What stops it now, and what became of the visits that its bids matched."""
         return Response(DeliverySerializer(diagnose(self.get_object(), today=self.today)).data)
 
-    @_route("Estimate its ads and spend", EstimateSerializer)
+    @route("Estimate its ads and spend", EstimateSerializer)
     @action(["GET"], detail=True)
     def estimate(self, request: Request, campaign_id: str) -> Response:
         """At its bids and at others, from the forecast and today's prices."""

@@ -16,7 +16,12 @@ _ON_A_PAGE = 50
 class _StoreForm(forms.Form):
     name = forms.CharField(help_text="With several stores, each ad names the nearest.")
     address = forms.CharField(label="Address (optional)", required=False)
-    latitude = forms.FloatField(min_value=-90, max_value=90, widget=forms.TextInput)
+    latitude = forms.FloatField(
+        min_value=-90,
+        max_value=90,
+        widget=forms.TextInput,
+        help_text="Or paste both from another map: 40.758, -73.985.",
+    )
     longitude = forms.FloatField(min_value=-180, max_value=180, widget=forms.TextInput)
     phone = forms.CharField(
         label="Mobile number (optional)",

@@ -63,7 +63,8 @@ def _send_invitation(request: MemberRequest, token: str, *, email: str, role: st
     context = {"link": link, "email": email, "role": role, "days": team.INVITATION_LIFE.days}
     body = render_to_string("console/mail/invitation.txt", context, request)
     sent = mail.send(to=email, subject=f"Join {request.advertiser}'s team", body=body)
-    return render(request, "console/team/invited.html", {**context, "sent": sent})
+    context["sent"] = sent and not mail.goes_to_files()
+    return render(request, "console/team/invited.html", context)
 
 
 @for_roles(OWNERS)

@@ -29,6 +29,12 @@
     }
   }
 
+  function addNote(map, note) {
+    const control = L.control({ position: "topright" });
+    control.onAdd = () => text(note);
+    control.addTo(map);
+  }
+
   function addPlace(map, place) {
     const style = { color: place.colour ?? "#8b93a5", weight: 1, fillOpacity: place.opacity ?? 0.2 };
     place.layer = place.boundary
@@ -82,6 +88,7 @@
     else map.setView([20, 0], 2);
 
     addGround(map, spec);
+    if (!shown.length && !spec.tiles) addNote(map, "There are no places to show yet.");
     for (const place of places) addPlace(map, place);
     for (const pin of pins) addPin(map, pin);
     const names = L.layerGroup().addTo(map);

@@ -42,8 +42,8 @@ def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> Pac
 def _even_plan(
     campaign: Campaign, budget: Decimal, spend: dict[date, Decimal], days: list[date]
 ) -> dict[date, Decimal]:
-    """A campaign that is switched off is not behind: it planned what it spent."""
-    if campaign.status != Campaign.Status.ACTIVE:
+    """A campaign that is off or unapproved is not behind: it planned what it spent."""
+    if campaign.status != Campaign.Status.ACTIVE or campaign.review != Campaign.Review.APPROVED:
         return spend
     first = campaign.starts_on or min([campaign.created_at.date(), *spend])
     running = [day for day in days if first <= day <= (campaign.ends_on or day)]

@@ -113,7 +113,8 @@ def test_a_simulation_writes_its_mail_to_files(client, owner, settings, tmp_path
     factories.carrier(simulated=True)
     settings.EMAIL_BACKEND, settings.HOME = "django.core.mail.backends.smtp.EmailBackend", tmp_path
     settings.EMAIL_PORT = -1  # so that a fault here cannot reach any server
-    client.post("/console/team/invite/", {"email": "vi@example.com", "role": "viewer"})
+    page = client.post("/console/team/invite/", {"email": "vi@example.com", "role": "viewer"})
+    assert "pass this link on yourself" in page.text
     [file] = (tmp_path / "mail").iterdir()
     assert "/console/join/" in file.read_text()
 

@@ -127,3 +127,15 @@ def test_the_apis_documentation_can_be_browsed_under_the_policy(page):
     assert "default-src 'self'" in page.goto("/api/v1/docs/").headers["content-security-policy"]
     page.get_by_text("Make a draft").click(timeout=60_000)
     expect(page.get_by_text("monthly_budget").first).to_be_visible()
+
+
+def test_a_map_draws_the_tiles_and_credit_that_are_set(page, client, settings):
+    settings.MAP_TILES = "/static/adcell/logo.svg?tile={z}-{x}-{y}"
+    settings.MAP_CREDIT = "<b>A mapmaker</b>"
+    client.force_login(factories.member(advertiser=factories.store().advertiser).user)
+    page.goto("/")
+    session = {"name": "sessionid", "value": client.cookies["sessionid"].value, "url": page.url}
+    page.context.add_cookies([session])
+    page.goto("/console/stores/")
+    expect(page.locator("img.leaflet-tile-loaded").first).to_be_visible()
+    expect(page.locator(".map")).to_contain_text("<b>A mapmaker</b>")

@@ -69,3 +69,9 @@ def test_the_even_pace_spreads_the_budget_over_the_days_that_it_runs(carrier):
     pace = pace_in(date(2026, 3, 1), [campaign], today=TODAY)
     assert pace.even[7:13] == [0, 25, 50, 75, 100, 100]
     assert pace.spent == [0] * 9 + [Decimal("1.50")]
+
+
+@pytest.mark.parametrize("fields", [{"status": "draft"}, {"review": "pending"}])
+def test_a_campaign_that_cannot_run_adds_nothing_to_the_pace(carrier, fields):
+    campaign = factories.campaign(starts_on=TODAY, **fields)
+    assert not any(pace_in(date(2026, 3, 1), [campaign], today=TODAY).even)
