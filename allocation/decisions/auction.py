@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -78,6 +79,26 @@ class Outcome(NamedTuple):
     sale: Sale | None = None
 
 
+class _Funds(dict[int, tuple[int, float, float]]):
+    """By campaign: the millionths that it may still spend on one day, its budget and its spend.
+
+    Every bid on every query asks, so the answer is kept until that campaign's next sale.
+    """
+
+    def __init__(self, purses: Mapping[Key, Purse], day: Day) -> None:
+        self._purses, self._day = purses, day
+
+    def __missing__(self, campaign: int) -> tuple[int, float, float]:
+        purse = self._purses[campaign, self._day.month]
+        self[campaign] = purse.left(self._day.date), purse.amount / MICROS, purse.spent / MICROS
+        return self[campaign]
+
+    def take(self, sale: Sale) -> None:
+        purse = self._purses[sale.rule.campaign, self._day.month]
+        purse.take(sale.charge + sale.surcharge, self._day.date)
+        del self[sale.rule.campaign]
+
+
 @dataclass(frozen=True)
 class Auction:
     catalog: Catalog
@@ -89,19 +110,20 @@ class Auction:
         """Decide in order, taking from `purses`. It can be run again with fresh ones."""
         allowances = dict(self.allowances)
         outcomes = []
-        for lot in lots:
-            if lot.reason:
-                outcomes.append(Outcome(lot.reason, lot.capacity_left))
-                continue
-            outcome = self._decide(lot, allowances[lot.account], purses)
-            if sale := outcome.sale:
-                purse = purses[sale.rule.campaign, lot.day.month]
-                purse.take(sale.charge + sale.surcharge, lot.day.date)
-                _count_ad(lot, allowances)
-            outcomes.append(outcome)
+        for day, lots_of_day in groupby(lots, key=lambda lot: lot.day):
+            funds = _Funds(purses, day)
+            for lot in lots_of_day:
+                if lot.reason:
+                    outcomes.append(Outcome(lot.reason, lot.capacity_left))
+                    continue
+                outcome = self._decide(lot, allowances[lot.account], funds)
+                if sale := outcome.sale:
+                    funds.take(sale)
+                    _count_ad(lot, allowances)
+                outcomes.append(outcome)
         return outcomes
 
-    def _decide(self, lot: Lot, allowance: Allowance, purses: Mapping[Key, Purse]) -> Outcome:
+    def _decide(self, lot: Lot, allowance: Allowance, funds: _Funds) -> Outcome:
         capacity, day = allowance.plan.monthly_ads, lot.day
         left = max(capacity - allowance.sent, 0)
         if reason := lot.refusal(allowance, self.catalog.hours):
@@ -110,22 +132,17 @@ class Auction:
         offers, terms = [], {}
         surcharged = _surcharged_campaigns(self.catalog)
         for rule in lot.bids:
-            purse = purses[rule.campaign, day.month]
-            percent = self._surcharge_percent(rule, lot) if rule.campaign in surcharged else 0
-            # The surcharge must fit in the budget too, but is no part of what the offer is worth.
-            charge = min(rule.micros, purse.left(day.date) * 100 // (100 + percent))
-            if charge > 0:
-                terms[rule.campaign] = (rule, charge, charge * percent // 100)
-                bid, budget, spent = rule.micros, purse.amount, purse.spent
-                offers.append(
-                    Offer(
-                        rule.campaign,
-                        bid / MICROS,
-                        charge / MICROS,
-                        budget / MICROS,
-                        spent / MICROS,
-                    )
-                )
+            campaign, bid = rule.campaign, rule.micros
+            room, budget, spent = funds[campaign]
+            percent = 0
+            if campaign in surcharged:
+                # It must fit in the budget too, but is no part of what the offer is worth.
+                percent = self._surcharge_percent(rule, lot)
+                room = room * 100 // (100 + percent)
+            if room:
+                charge = bid if bid < room else room
+                terms[campaign] = (rule, charge, percent)
+                offers.append(Offer(campaign, bid / MICROS, charge / MICROS, budget, spent))
         if not offers:
             return Outcome(Reason.NO_BUDGET.value, left)
 
@@ -142,7 +159,8 @@ class Auction:
         choice = self.policy.choose(query, offers)
         if choice.reason != SENT or choice.offer is None:
             return Outcome(choice.reason, left, choice)
-        return Outcome(SENT, left, choice, Sale(*terms[choice.offer.campaign]))
+        rule, charge, percent = terms[choice.offer.campaign]
+        return Outcome(SENT, left, choice, Sale(rule, charge, charge * percent // 100))
 
     def _surcharge_percent(self, rule: BidRule, lot: Lot) -> int:
         store = self.catalog.nearest_store(rule.campaign, lot.place)

@@ -113,13 +113,13 @@ def _screen(
         {lot.account for lot in queries}, since=lots[0].at, catalog=catalog
     )
     for lot in queries:
-        allowance, at = allowances[lot.account], lot.at
+        allowance = allowances[lot.account]
         lot.capacity_left = max(allowance.plan.monthly_ads - allowance.sent, 0)
         lot.reason = lot.refusal(allowance, catalog.hours) or ""
         if not lot.reason:
-            minute = at.hour * 60 + at.minute
-            rules = catalog.bids.match(lot.place.id, allowance.audience, at.weekday(), minute)
-            lot.bids = [rule for rule in rules if catalog.runs_on(rule.campaign, lot.day.date)]
+            lot.bids = catalog.bids_on(
+                lot.place.id, allowance.audience, at=lot.at, day=lot.day.date
+            )
             lot.reason = "" if lot.bids else Reason.NO_BIDS.value
     return allowances
 

@@ -1,8 +1,10 @@
 """Places, plans, campaigns and bids in memory, as the decision and the rebuild both see them."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -10,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from advertisers.models import Advertiser, Bid, Campaign, Store
-from allocation.engine.bids import ANY, BidBook, BidRule
+from allocation.engine.bids import ANY, Audience, BidBook, BidRule
 from allocation.engine.limits import PlanLimits, SendingHours
 from common import revisions
 from common.models import Carrier
@@ -18,6 +20,8 @@ from common.money import to_micros
 from customers.models import Plan
 from places.distances import metres_between
 from places.models import Place
+
+_MATCHES_KEPT = 50_000
 
 
 class CatalogPlace(NamedTuple):
@@ -75,6 +79,22 @@ class Catalog:
             for bid in Bid.objects.filter(campaign__in=list(self.campaigns))
             for rule in self.rules_of(bid, self.campaigns[bid.campaign_id])
         )
+        # Between two minutes at which any bid starts or ends, the same bids match.
+        self._turns = sorted({0}.union(*((rule.start, rule.end) for rule in self.bids.rules)))
+        self._match = lru_cache(_MATCHES_KEPT)(self._match_afresh)
+
+    def bids_on(
+        self, place: int, audience: Audience, *, at: datetime, day: date
+    ) -> Sequence[BidRule]:
+        """The best bid of each campaign that runs on `day`. `at` is in the place's zone."""
+        since = self._turns[bisect_right(self._turns, at.hour * 60 + at.minute) - 1]
+        return self._match(place, audience, at.weekday(), since, day)
+
+    def _match_afresh(
+        self, place: int, audience: Audience, weekday: int, minute: int, day: date
+    ) -> Sequence[BidRule]:
+        rules = self.bids.match(place, audience, weekday, minute)
+        return tuple(rule for rule in rules if self.runs_on(rule.campaign, day))
 
     def runs_on(self, campaign_id: int, day: date) -> bool:
         campaign = self.campaigns[campaign_id]
