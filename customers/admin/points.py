@@ -3,13 +3,13 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from unfold.decorators import display
 
-from common.admin_base import AuditedAdmin, ReadOnlyAdmin
-from common.templatetags.admin_links import admin_link
-from customers.models import Customer, PointsEntry, ScoreTier, Statement
+from common.admin_base import AuditedAdmin
+from customers.admin.records import OfCustomersAdmin
+from customers.models import PointsEntry, ScoreTier, Statement
 
 
 @admin.register(ScoreTier)
@@ -18,26 +18,11 @@ class ScoreTierAdmin(AuditedAdmin):
     empty_text = "A tier turns points into extra discount. With none, points earn nothing."
 
 
-class _CustomersRowsAdmin(ReadOnlyAdmin):
+class _MonthlyRowsAdmin(OfCustomersAdmin):
     list_display_links = None
-    sortable_by = ()
-    search_fields = ["customer__external_id"]
-    search_help_text = "Customer ID, or phone as +12125550123"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         return super().get_queryset(request).prefetch_related("customer")
-
-    def get_search_results(
-        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
-    ) -> tuple[QuerySet[Any], bool]:
-        if not (text := search_term.strip()):
-            return queryset, False
-        named = Customer.objects.filter(Q(external_id=text) | Q(phone=text))
-        return queryset.filter(customer__in=list(named)), False
-
-    @display(description="Customer")
-    def whose(self, row: PointsEntry | Statement) -> str:
-        return admin_link(row.customer, row.customer.external_id)
 
     @display(description="Month")
     def period(self, row: PointsEntry | Statement) -> str:
@@ -45,14 +30,13 @@ class _CustomersRowsAdmin(ReadOnlyAdmin):
 
 
 @admin.register(PointsEntry)
-class PointsEntryAdmin(_CustomersRowsAdmin):
+class PointsEntryAdmin(_MonthlyRowsAdmin):
     list_display = fields = ["at", "whose", "kind", "points", "period", "redemption_id"]
-    ordering = ["-pk"]
     empty_text = "Points are entered here when an ad is redeemed, and never changed."
 
 
 @admin.register(Statement)
-class StatementAdmin(_CustomersRowsAdmin):
+class StatementAdmin(_MonthlyRowsAdmin):
     list_display = fields = ["period", "whose", "plan_name", "ads", "points", "discount"]
     ordering = ["-month", "-customer_id"]
     empty_text = "Each customer gets a statement when a month closes."
