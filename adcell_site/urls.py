@@ -27,6 +27,7 @@ urlpatterns = [
     path("favicon.ico", RedirectView.as_view(url="/static/adcell/logo.svg"), name="favicon"),
     path("console/", include("portals.console.urls")),
     path("till/", include("portals.till.urls")),
+    path("account/", include("portals.customer.urls")),
     path("", include("messaging.urls")),
     path("healthz", health.healthz, name="healthz"),
     path("metrics", MetricsView.as_view(), name="metrics"),

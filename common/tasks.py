@@ -1,4 +1,5 @@
 from celery import shared_task
+from django.contrib.sessions.backends.db import SessionStore
 from django.utils import timezone
 
 from common import heartbeats, throttles
@@ -14,3 +15,4 @@ def beat() -> None:
 def tidy() -> None:
     idempotency.forget_old(at=timezone.now())
     throttles.forget_old(at=timezone.now())
+    SessionStore.clear_expired()

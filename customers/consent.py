@@ -70,6 +70,15 @@ def withdraw(
 
 
 @transaction.atomic
+def leave(
+    customer: Customer, *, channel: Channel, wording: str, at: datetime, address: str = ""
+) -> None:
+    """Withdraw both consents. The account stays, with its points and statements."""
+    for purpose in Purpose:
+        withdraw(customer, purpose, channel=channel, wording=wording, at=at, address=address)
+
+
+@transaction.atomic
 def stop(phone: str, *, channel: Channel, wording: str, at: datetime) -> Customer | None:
     """An opt-out from a phone, which holds whether or not it is a customer's."""
     customer = lock_by_phone(phone)
@@ -152,6 +161,15 @@ def import_new(customer_ids: Sequence[int], *, at: datetime) -> None:
     """The proof for customers who were just added with both flags set, on phones not suppressed."""
     for purpose in FLAGS:
         _record(customer_ids, purpose, True, Channel.IMPORT, _IMPORTED.format("agreed"), at)
+
+
+def held_since(customer: Customer, start: datetime) -> bool:
+    """Whether each consent has held at some time since `start`, as a statement asks."""
+    records = customer.consent_records
+    at_start = records.filter(at__lte=start).order_by("purpose", "-pk").distinct("purpose")
+    held = {record.purpose for record in at_start if record.granted}
+    held.update(records.filter(at__gt=start, granted=True).values_list("purpose", flat=True))
+    return held == set(Purpose)
 
 
 def lock(customer: Customer) -> str:

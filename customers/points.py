@@ -8,7 +8,7 @@ from django.db.models import Sum
 
 from common import months
 from common.models import Carrier
-from customers import plans
+from customers import consent, plans
 from customers.models import Customer, Plan, PointsEntry, ScoreTier
 
 
@@ -18,8 +18,13 @@ class Account:
 
     balance: int
     plan: Plan
+    took_part: bool
     tier: ScoreTier | None
     next_tier: ScoreTier | None
+
+    @property
+    def plan_discount_percent(self) -> Decimal:
+        return self.plan.discount_percent if self.took_part else Decimal(0)
 
     @property
     def points_discount_percent(self) -> Decimal:
@@ -27,7 +32,7 @@ class Account:
 
     @property
     def discount_percent(self) -> Decimal:
-        return min(self.plan.discount_percent + self.points_discount_percent, Decimal(100))
+        return min(self.plan_discount_percent + self.points_discount_percent, Decimal(100))
 
     @property
     def points_to_next_tier(self) -> int | None:
@@ -42,6 +47,7 @@ def account(customer: Customer, *, at: datetime) -> Account:
     return Account(
         balance=points,
         plan=plans.plan_in(customer, month),
+        took_part=consent.held_since(customer, months.start_of(month, carrier.zone)),
         tier=next((tier for tier in reversed(tiers) if tier.min_points <= points), None),
         next_tier=next((tier for tier in tiers if tier.min_points > points), None),
     )

@@ -35,6 +35,15 @@ def set_rules(segment: Segment, rules: Rules) -> None:
     segment.save(update_fields=["rules", "refreshed_to"])
 
 
+def values_in_rules() -> dict[str, list[Any]]:
+    """For each rule, the values that some segment looks for."""
+    found: dict[str, set[Any]] = {name: set() for name in RULES}
+    for rules in Segment.objects.exclude(rules={}).values_list("rules", flat=True):
+        for name, values in rules.items():
+            found[name].update(values)
+    return {name: sorted(values) for name, values in found.items()}
+
+
 def refresh() -> None:
     """Work through the segments whose rules have changed. It resumes where it was stopped."""
     while _refresh_some():

@@ -39,13 +39,12 @@ def file(
     """`store` is the one they went to, if it is not the one that the ad names."""
     amounts.check(amount, Carrier.load())
     _check_text(note, "note", longest=limits.COMPLAINT_NOTE_LENGTH)
-    ad = customer.ads.filter(number=spelling.as_printed(ad_number)).first()
-    if ad is None:
-        raise Refusal("unknown_ad_number", "None of your ads has that number.", status=404)
+    ad = find_ad(customer, ad_number)
     evidence = receipts.read(receipt)
     ad = bookkeeping.lock(ad)
     store = store or ad.store
-    _check_grounds(ad, store=store, at=at)
+    check_grounds(ad, at=at)
+    _check_store(ad, store)
     _check_visit(ad, visited_at=visited_at, at=at)
     _FILINGS.take(customer.pk, at=at)
     evidence.complaint = Complaint.objects.create(
@@ -93,6 +92,31 @@ def reject(complaint: Complaint, *, reason: str, actor: object, at: datetime) ->
     return complaint
 
 
+def find_ad(customer: Customer, ad_number: str) -> Ad:
+    if ad := customer.ads.filter(number=spelling.as_printed(ad_number)).first():
+        return ad
+    raise Refusal("unknown_ad_number", "None of your ads has that number.", status=404)
+
+
+def deadline(ad: Ad) -> datetime:
+    return ad.expires_at + timedelta(days=_DAYS_TO_COMPLAIN)
+
+
+def check_grounds(ad: Ad, *, at: datetime) -> None:
+    if ad.redemptions.filter(voided_at=None).exists():
+        detail = "This purchase was reported, and you have your points for it."
+        raise Refusal("already_redeemed", detail, status=409)
+    if ad.complaints.exclude(status=Complaint.Status.REJECTED).exists():
+        detail = "You have already complained about this ad. We will text you the outcome."
+        raise Refusal("already_complained", detail, status=409)
+    if ad.refunded_at:
+        detail = "This ad was never delivered, so no store could take its number."
+        raise Refusal("withdrawn", detail, status=410)
+    if at >= deadline(ad):
+        detail = f"A complaint must be made within {_DAYS_TO_COMPLAIN} days of the offer's end."
+        raise Refusal("too_late_to_complain", detail, status=410)
+
+
 def of_customer(customer: Customer) -> QuerySet[Complaint]:
     return Complaint.objects.filter(ad__customer=customer).select_related("ad", "store")
 
@@ -123,19 +147,7 @@ def _decide(
     return complaint
 
 
-def _check_grounds(ad: Ad, *, store: Store, at: datetime) -> None:
-    if ad.redemptions.filter(voided_at=None).exists():
-        detail = "This purchase was reported, and you have your points for it."
-        raise Refusal("already_redeemed", detail, status=409)
-    if ad.complaints.exclude(status=Complaint.Status.REJECTED).exists():
-        detail = "You have already complained about this ad. We will text you the outcome."
-        raise Refusal("already_complained", detail, status=409)
-    if ad.refunded_at:
-        detail = "This ad was never delivered, so no store could take its number."
-        raise Refusal("withdrawn", detail, status=410)
-    if at >= ad.expires_at + timedelta(days=_DAYS_TO_COMPLAIN):
-        detail = f"A complaint must be made within {_DAYS_TO_COMPLAIN} days of the offer's end."
-        raise Refusal("too_late_to_complain", detail, status=410)
+def _check_store(ad: Ad, store: Store) -> None:
     same_chain = store.advertiser_id == ad.store.advertiser_id
     if store.pk != ad.store_id and not (ad.any_store and same_chain):
         raise Refusal("wrong_store", "This offer was not valid at that store.", status=409)

@@ -41,6 +41,12 @@ def percent(share: Decimal | float | str | None, places: int = 0) -> str:
     return _NOTHING if share is None or isinstance(share, str) else f"{share:.{places}%}"
 
 
+@register.filter
+def per_hundred(rate: Decimal) -> str:
+    """A number that is a percentage already: 7.50 is 7.5%."""
+    return f"{rate.normalize():f}%"
+
+
 @register.filter(expects_localtime=True)
 def day(value: date | None) -> str:
     return dateformat.format(value, "M j, Y") if value else _NOTHING

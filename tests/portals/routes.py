@@ -7,6 +7,7 @@ EDITORS = {"owner", "manager"}
 READERS = {"owner", "manager", "viewer"}
 TILL_STAFF = {"owner", "manager", "cashier"}
 TEAM = {"owner", "manager", "viewer", "cashier"}
+CUSTOMERS = {"customer"}
 ANYONE = None
 
 
@@ -48,6 +49,11 @@ RULES = {
     **_each("console:", "set-role remove-member withdraw", OWNERS, "post"),
     **_each("till:", "start stores counter history confirmation", TILL_STAFF),
     **_each("till:", "confirm undo", TILL_STAFF, "post"),
+    **_each("account:", "login join code", ANYONE),
+    **_each("account:", "send-again logout", ANYONE, "post"),
+    **_each("account:", "home offers complain complaints receipt points statements", CUSTOMERS),
+    **_each("account:", "plan profile privacy erase", CUSTOMERS),
+    **_each("account:", "pause resume consent leave export", CUSTOMERS, "post"),
     **_each("api-", "decisions sightings", {"feed key"}, "post", answer=400),
     **_each("api-redemptions-", "check offline", {"store key"}, "post", answer=400),
     "api-redemptions": Rule({"store key"}, "post", answer=400),

@@ -18,8 +18,9 @@ from advertisers.models import Invoice
 from allocation.redemptions import till
 from common import keys
 from common.models import ApiKey
-from tests import factories
+from tests import factories, purchases
 from tests.allocation.decisions.asking import ask
+from tests.portals.customer.phones import log_in
 from tests.portals.routes import ANYONE, RULES, TEAM
 
 _ARGUMENT = re.compile(r"<(?:(\w+):)?(\w+)>")
@@ -35,6 +36,7 @@ class World:
         place, self.customer = factories.place(), factories.customer()
         campaign.bids.update(place=place)
         number = ask(self.customer, place, at=now).ad_number
+        complaint = purchases.complain(self.customer.ads.get(), visited_at=now, at=now)
         redemption = till.redeem(store=store, ad_number=number, channel="till", at=now)
         team.invite(advertiser, email="invited@example.com", role="viewer", actor="test", at=now)
 
@@ -42,6 +44,7 @@ class World:
             role: _logged_in(factories.member(advertiser=advertiser, role=role).user)
             for role in TEAM
         }
+        self.clients["customer"] = log_in(Client(), self.customer)
         owners = {ApiKey.Kind.STORE: store.pk, ApiKey.Kind.ADVERTISER: advertiser.pk}
         for kind in ApiKey.Kind.values:
             key = keys.issue(kind=kind, owner_id=owners.get(kind), actor="test")
@@ -57,6 +60,8 @@ class World:
             "member": advertiser.members.get(role="viewer").pk,
             "invitation": advertiser.invitations.get().pk,
             "invoice": _invoice(advertiser, now).pk,
+            "ad": complaint.ad_id,
+            "complaint": complaint.pk,
             "confirmation_number": redemption.confirmation_number,
         }
 

@@ -1,0 +1,128 @@
+"""Joining and logging in. No page here differs between a customer's number and any other."""
+
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.debug import sensitive_post_parameters
+from django.views.decorators.http import require_POST
+
+from common.models import Carrier
+from common.pages import PageRequest
+from common.throttles import client_address
+from customers import codes, consent
+from customers.consent import Purpose
+from customers.models import Plan
+from portals.customer import access, pending
+from portals.customer.forms import PhoneField, PlanField
+from portals.customer.pending import Pending
+from portals.forms import errors_shown_on, posted, telling
+
+_LONGEST_NEXT_PAGE = 200
+
+
+class _LoginForm(forms.Form):
+    phone = PhoneField()
+    phone.widget.attrs["autofocus"] = True
+
+
+class _JoinForm(forms.Form):
+    plan = PlanField()
+    phone = PhoneField()
+    texts = forms.BooleanField(
+        error_messages={"required": "Offers come by text, so this is needed."}
+    )
+    location = forms.BooleanField(
+        required=False,
+        help_text="You can join without this, but offers and the plan's discount wait for it.",
+    )
+
+    def __init__(self, data: Any, carrier: Carrier) -> None:
+        super().__init__(data)
+        for purpose in Purpose:
+            self.fields[purpose].label = consent.wording(purpose, carrier)
+
+
+class _CodeForm(forms.Form):
+    code = forms.CharField(
+        max_length=20,
+        widget=forms.TextInput(
+            {
+                "class": "large",
+                "inputmode": "numeric",
+                "autocomplete": "one-time-code",
+                "autofocus": True,
+            }
+        ),
+    )
+
+
+@never_cache
+def ask_for_code(request: PageRequest) -> HttpResponse:
+    form = _LoginForm(posted(request))
+    if form.is_valid():
+        with errors_shown_on(form):
+            return _send_code(request, Pending(form.cleaned_data["phone"], _next_page(request)))
+    return render(request, "account/login.html", {"form": form})
+
+
+@never_cache
+def join(request: PageRequest) -> HttpResponse:
+    form = _JoinForm(posted(request), request.carrier)
+    if form.is_valid():
+        given = form.cleaned_data
+        asked = Pending(given["phone"], plan_id=given["plan"].pk, location=given["location"])
+        with errors_shown_on(form):
+            return _send_code(request, asked)
+    return render(request, "account/join.html", {"form": form, "open": Plan.objects.exists()})
+
+
+@never_cache
+@sensitive_post_parameters()
+def enter_code(request: PageRequest) -> HttpResponse:
+    form, asked = _CodeForm(posted(request)), pending.read(request)
+    if asked is None:
+        return redirect("account:login")
+    if form.is_valid():
+        with errors_shown_on(form):
+            access.begin_session(request, asked.prove(form.cleaned_data["code"], at=timezone.now()))
+            return pending.forget(redirect(asked.next_page or "account:home"))
+    context = {
+        "form": form,
+        "asked": asked,
+        "minutes": codes.VALID_MINUTES,
+        "only_recorded": request.carrier.simulated or settings.SMS_GATEWAY == "built-in",
+    }
+    return render(request, "account/code.html", context)
+
+
+@require_POST
+def send_again(request: PageRequest) -> HttpResponse:
+    if asked := pending.read(request):
+        with telling(request, "You asked for a new code. The last one no longer works."):
+            asked.send_code(at=timezone.now(), address=client_address(request))
+    return redirect("account:code")
+
+
+@require_POST
+def log_out(request: PageRequest) -> HttpResponse:
+    access.end_session(request)
+    messages.success(request, "You are logged out.")
+    return redirect("account:login")
+
+
+def _send_code(request: PageRequest, asked: Pending) -> HttpResponse:
+    asked.send_code(at=timezone.now(), address=client_address(request))
+    return pending.keep(asked, redirect("account:code"))
+
+
+def _next_page(request: PageRequest) -> str:
+    wanted = request.GET.get("next", "")
+    ours = wanted.startswith(reverse("account:home")) and len(wanted) <= _LONGEST_NEXT_PAGE
+    return wanted if ours else ""

@@ -1,0 +1,76 @@
+"""A customer's home page, and the ads that they were sent."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from allocation.decisions.models import Ad
+from allocation.redemptions import complaints, confirmations
+from allocation.redemptions.models import Complaint, Redemption
+from customers import points
+from customers.models import Customer, Usage
+from portals.customer.access import CustomerRequest, for_customers
+
+_ON_THE_HOME_PAGE = 5
+_ON_A_PAGE = 20
+
+
+class _Offer(NamedTuple):
+    """An ad, and what has come of it."""
+
+    ad: Ad
+    redemption: Redemption | None  # the latest, which may be voided
+    usable: bool
+    under_complaint: bool
+    may_complain: bool
+
+
+@for_customers
+def home(request: CustomerRequest) -> HttpResponse:
+    customer, now = request.customer, timezone.now()
+    month = timezone.localdate(now).replace(day=1)
+    usable = _ads_of(customer).filter(expires_at__gt=now, redemptions=None)
+    context = {
+        "account": points.account(customer, at=now),
+        "usage": Usage.objects.filter(customer=customer, month=month).first(),
+        "mark": confirmations.mark_of(customer.pk),
+        "offers": _offers(usable[:_ON_THE_HOME_PAGE], at=now),
+    }
+    return render(request, "account/home.html", context)
+
+
+@for_customers
+def index(request: CustomerRequest) -> HttpResponse:
+    page = Paginator(_ads_of(request.customer), _ON_A_PAGE).get_page(request.GET.get("page"))
+    context = {"page": page, "offers": _offers(page, at=timezone.now())}
+    return render(request, "account/offers.html", context)
+
+
+def _ads_of(customer: Customer) -> QuerySet[Ad]:
+    """A refunded ad never reached them."""
+    delivered = customer.ads.filter(refunded_at=None).order_by("-at", "-pk")
+    with_stores = delivered.select_related("store__advertiser")
+    return with_stores.prefetch_related("redemptions", "complaints")
+
+
+def _offers(ads: Iterable[Ad], *, at: datetime) -> list[_Offer]:
+    return [_offer(ad, at) for ad in ads]
+
+
+def _offer(ad: Ad, at: datetime) -> _Offer:
+    latest = max(ad.redemptions.all(), key=lambda redemption: redemption.pk, default=None)
+    rewarded = latest is not None and latest.voided_at is None
+    waiting = any(each.status == Complaint.Status.OPEN for each in ad.complaints.all())
+    return _Offer(
+        ad=ad,
+        redemption=latest,
+        usable=latest is None and at < ad.expires_at,
+        under_complaint=waiting,
+        may_complain=not rewarded and not waiting and at < complaints.deadline(ad),
+    )

@@ -1,0 +1,65 @@
+"""A login or a joining that waits for its code.
+
+It is kept in a signed cookie, so that no session is stored for a number that nobody has proved.
+"""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from django.conf import settings
+from django.core import signing
+from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
+
+from common.errors import Refusal
+from customers import codes, joining
+from customers.models import Customer, Plan
+
+_COOKIE = "pending_login"
+_KEPT_FOR = timedelta(hours=1)
+
+
+class Pending(NamedTuple):
+    phone: str
+    next_page: str = ""
+    # These two are for joining.
+    plan_id: int | None = None
+    location: bool = False
+
+    def send_code(self, *, at: datetime, address: str) -> None:
+        if self.plan_id is None:
+            codes.send_login_code(self.phone, at=at, address=address)
+        elif plan := Plan.objects.filter(pk=self.plan_id).first():
+            joining.ask(self.phone, plan=plan, location=self.location, at=at, address=address)
+        else:
+            raise Refusal("unknown_plan", "That plan is no longer offered. Start again.")
+
+    def prove(self, code: str, *, at: datetime) -> Customer:
+        confirm = codes.log_in if self.plan_id is None else joining.confirm_by_code
+        return confirm(self.phone, code, at=at)
+
+
+def keep(pending: Pending, response: HttpResponse) -> HttpResponse:
+    response.set_cookie(
+        _COOKIE,
+        signing.dumps(pending, salt=_COOKIE),
+        max_age=_KEPT_FOR,
+        path=reverse("account:login"),
+        secure=settings.SESSION_COOKIE_SECURE,
+        httponly=True,
+        samesite="Lax",
+    )
+    return response
+
+
+def read(request: HttpRequest) -> Pending | None:
+    signed = request.COOKIES.get(_COOKIE, "")
+    try:
+        return Pending(*signing.loads(signed, salt=_COOKIE, max_age=_KEPT_FOR))
+    except signing.BadSignature:
+        return None
+
+
+def forget(response: HttpResponse) -> HttpResponse:
+    response.delete_cookie(_COOKIE, path=reverse("account:login"))
+    return response
