@@ -1,0 +1,29 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from common import keys
+from tests import factories
+
+DOCS = Path(__file__).parents[3] / "docs"
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl on the PATH")
+@pytest.mark.parametrize("page", ["decisions.md", "operators.md"])
+def test_the_manuals_request_gets_the_answer_that_it_shows(live_server, page):
+    factories.carrier(sending_start="00:00", sending_end="00:00")
+    factories.campaign(), factories.place(external_id="mall"), factories.customer(external_id="c1")
+    [example] = re.findall(r"```sh\n(curl.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    [shown] = re.findall(r"```json\n(.*?)```", (DOCS / "decisions.md").read_text(), re.DOTALL)
+    key = keys.issue(kind="feed", actor="test")
+    env = {"PATH": os.environ["PATH"], "ADCELL": live_server.url, "FEED_KEY": key}
+
+    command = example.replace("http://127.0.0.1:8000", live_server.url)
+    answer = json.loads(subprocess.check_output(command, shell=True, env=env, timeout=60))
+
+    assert answer["sent"] and answer.keys() == json.loads(shown).keys()
