@@ -13,7 +13,7 @@ from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 from advertisers import bids
 from advertisers.bid_groups import days_in_words
 from advertisers.models import Bid, Budget, BudgetLane, Campaign
-from advertisers.models.campaign import DAY_MINUTES
+from advertisers.models.campaign import DAY_MINUTES, EVERY_DAY
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import ServiceAdmin, TimeInput, in_currency
 from common.display import clock, distance, exact_money, rounded_money
@@ -26,7 +26,12 @@ class _DaysField(forms.TypedMultipleChoiceField):
 
     def __init__(self) -> None:
         days = [(1 << day, days_in_words(1 << day)) for day in range(7)]
-        super().__init__(choices=days, coerce=int, widget=UnfoldAdminCheckboxSelectMultipleWidget)
+        super().__init__(
+            choices=days,
+            coerce=int,
+            initial=EVERY_DAY,
+            widget=UnfoldAdminCheckboxSelectMultipleWidget,
+        )
 
     def prepare_value(self, value: Any) -> Any:
         return [1 << day for day in range(7) if value >> day & 1] if type(value) is int else value
@@ -42,7 +47,7 @@ class _MinuteField(forms.TimeField):
     """A time of day, for a count of minutes."""
 
     def __init__(self, label: str, *, midnight: int, help_text: str = "") -> None:
-        super().__init__(label=label, help_text=help_text, widget=TimeInput)
+        super().__init__(label=label, initial=midnight, help_text=help_text, widget=TimeInput)
         self._midnight = midnight
 
     def prepare_value(self, value: Any) -> Any:

@@ -123,3 +123,13 @@ def test_an_operator_can_set_up_a_whole_campaign_for_an_advertiser(post):
     assert Campaign.objects.get().status == "active"
     post("bid_delete", Bid.objects.get(), post="yes")
     assert not Bid.objects.exists()
+
+
+def test_a_new_bid_starts_on_every_hour_and_names_campaigns_in_full(admin_client):
+    form = admin_client.get(reverse("admin:advertisers_bid_add")).context["adminform"].form
+    assert len(form["days"].value()) == 7
+    assert form["start_minute"].value() == form["end_minute"].value() == "00:00"
+    factories.campaign()
+    field = {"app_label": "advertisers", "model_name": "bid", "field_name": "campaign"}
+    [choice] = admin_client.get(reverse("admin:autocomplete"), field).json()["results"]
+    assert choice["text"] == "Corner Cafe: Spring"
