@@ -4,6 +4,7 @@ import re
 from datetime import time
 
 import pytest
+from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
@@ -12,7 +13,8 @@ from allocation.redemptions.models import Complaint
 from messaging import claims
 from messaging.models import Message
 from tests import factories
-from tests.purchases import complain
+from tests.portals.customer.phones import log_in
+from tests.purchases import photo
 
 
 @pytest.fixture
@@ -38,6 +40,13 @@ def last_text(customer):
     return Message.objects.filter(phone=customer.phone, status="sent").latest("pk").body
 
 
+def complain(account, ad_number):
+    form = account.post("/account/complaints/", {"ad_number": ad_number}).url
+    now = timezone.localtime(timezone=factories.NEW_YORK)
+    visit = {"visited_at_0": now.date(), "visited_at_1": f"{now:%H:%M}", "receipt": photo()}
+    assert account.post(form, visit).url == "/account/complaints/"
+
+
 def test_the_purchase_of_figure_a1(walk_past, till):
     ann = factories.customer()
     walk_past(ann)
@@ -61,7 +70,7 @@ def test_a_fraud_from_complaint_to_suspension(walk_past, till, admin_client):
         ad = walk_past(customer)
         claims.drain(at=timezone.now())
         till.post("/api/v1/redemptions/check/", {"ad_number": ad["ad_number"]})
-        complain(customer.ads.get(), visited_at=timezone.now(), at=timezone.now())
+        complain(log_in(Client(), customer), ad["ad_number"])
 
         page = reverse(
             "admin:allocation_complaint_change", args=[Complaint.objects.latest("pk").pk]

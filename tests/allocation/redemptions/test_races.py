@@ -13,6 +13,7 @@ from allocation.audit import running
 from allocation.redemptions import bookkeeping, rules
 from allocation.redemptions.models import Lookup, Redemption
 from customers.models import PointsEntry, Statement
+from tests import factories
 from tests.factories import NOON
 from tests.purchases import complain, notices, redeem, refusal_code, send_ad, uphold
 from tests.races import at_once
@@ -92,7 +93,12 @@ def waiting_for_locks():
 
 
 def test_the_audit_is_clean_while_ads_are_sent_and_redeemed(ad):
+    customers = [factories.customer() for _ in range(24)]
+
     def trade_or_audit(turn):
-        return running.audit().faults if turn % 4 == 0 else redeem(send_ad()) and []
+        if turn % 4 == 0:
+            return running.audit().faults
+        redeem(send_ad(customers[turn]))
+        return []
 
     assert at_once(trade_or_audit, range(24), connections=4) == [[]] * 24
