@@ -13,11 +13,19 @@ STOPS = [
     *["I don't want these", "i do not want any more of your ads", "leave me alone", "wrong number"],
     *["cancel my subscription", "quit sending these", "How do I unsubscribe?", "end these texts"],
     *["help me stop this", "yes stop", "I'd like to cancel", "don't start, stop", "no more"],
+    *["stpo", "STOP2END", "pleasestop", "unsuscribe", "un-subscribe me from this list", "🛑"],
+    *["cancel this", "CANCEL CANCEL", "I quit", "Quit\nSent from my phone", "CANCEL - John"],
+    *["remove from list", "take us off your list", "delete my account", "turn these off"],
+    *["I dont want anymore texts", "I do not want to be contacted", "no more of these", "no ads"],
+    *["I never signed up for this", "I no longer consent", "count me out", "no longer interested"],
+    *["Stop at once please", "you never stop texting me", "cease and desist", "this is spam"],
 ]
 NOTHING = [
     *["", "👍", "thanks", "ok", "no", "Don't stop!", "please do not unsubscribe me"],
     *["I'm at the bus stop", "I will stop by later", "when does the offer end?", "nonstop fun"],
     *["can I cancel my order at the cafe", "when does it start", "yes I love cake", "weekend"],
+    *["is there no offer today?", "I got no text", "no service here", "I'll stop in at noon"],
+    *["Yes, I love cake", "Start. Is that the word?", "is it 20% off?", "I'm out of town"],
 ]
 
 
@@ -36,6 +44,8 @@ def test_other_talk_asks_for_nothing(body):
     [
         *[("Start", "start"), ("UNSTOP", "start"), ("resume please", "start"), ("Yes!", "yes")],
         *[("help?", "help"), ("INFO", "help"), ("pause ads", "pause"), ("my points", "points")],
+        *[("pause for a week", "pause"), ("I need help", "help"), ("start again", "start")],
+        *[("how many points do I have", "points"), ("Pause texts", "pause")],
     ],
 )
 def test_the_other_keywords_forgive_case_punctuation_and_manners(body, meaning):
@@ -43,5 +53,5 @@ def test_the_other_keywords_forgive_case_punctuation_and_manners(body, meaning):
 
 
 def test_liking_an_ad_is_not_an_opt_out():
-    ad = ad_text(advertiser="Cafe", offer="Cake", ad_number="ABC", last_day=NOON.date())
+    ad = ad_text(advertiser="Cafe", offer="We help you bake", ad_number="ABC", last_day=NOON.date())
     assert understand(f"Liked “{ad}”") is None
