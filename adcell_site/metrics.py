@@ -70,6 +70,8 @@ class _Readings(Collector):
 
     def _outbox(self) -> Iterator[Metric]:
         queued = Message.objects.filter(status=Message.Status.QUEUED)
+        down = bool(heartbeats.fault_of(heartbeats.SENDER))
+        yield GaugeMetricFamily("adcell_gateway_down", "1 if it takes no texts.", down)
         yield GaugeMetricFamily("adcell_outbox_queued", "Texts waiting to go.", queued.count())
         oldest = queued.aggregate(oldest=Min("created_at", default=self._at))["oldest"]
         yield GaugeMetricFamily("adcell_outbox_wait_seconds", "Of the oldest.", self._age(oldest))

@@ -38,6 +38,7 @@ class Sender:
         # Held through an outage of the database, so that it turns no known outcome into unknown.
         self._unrecorded: list[Outcome] = []
         self._failures_to_open = 0
+        self._fault = ""  # as last reported
         self._open_at = self._chores_at = 0.0
 
     def run(self) -> None:
@@ -65,10 +66,10 @@ class Sender:
 
     def step(self) -> None:
         """Handle replies, send one window of texts, and wait a moment if there is no more to do."""
-        self._do_chores()
         # Replies first, so that a STOP overtakes the ads behind it.
         inbox.handle_due(at=timezone.now())
         gateway = self._usable_gateway()
+        self._do_chores(gateway)
         if room := gateway.room():
             wait = 0 if self._send(gateway, room) == room else self._idle_seconds
         else:
@@ -84,9 +85,10 @@ class Sender:
         finally:
             self._gateway.close()
 
-    def _do_chores(self) -> None:
-        if time.monotonic() >= self._chores_at:
-            heartbeats.beat(heartbeats.SENDER, at=timezone.now())
+    def _do_chores(self, gateway: Gateway) -> None:
+        if time.monotonic() >= self._chores_at or gateway.fault != self._fault:
+            heartbeats.beat(heartbeats.SENDER, at=timezone.now(), fault=gateway.fault)
+            self._fault = gateway.fault
             claims.expire_late(at=timezone.now())
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES
 

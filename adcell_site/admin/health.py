@@ -71,6 +71,8 @@ def _outbox(carrier: Carrier, beat: datetime | None, at: datetime) -> _Finding:
     backlog = f"Waiting: {count}." if waiting else "Nothing is waiting."
     if not recorded and (beat is None or at - beat > _SILENT_PROCESS):
         return "bad", f"The sender is not running: start adcell serve, or send_sms. {backlog}"
+    if not recorded and (fault := heartbeats.fault_of(heartbeats.SENDER)):
+        return "bad", f"{fault} {backlog}"
     if waiting and at - min(waiting) > _SLOW_TEXT:
         return "bad", f"{backlog} The oldest was queued {_ago(min(waiting), at)}."
     return "good", backlog + (" Texts are recorded here, and reach no phone." if recorded else "")

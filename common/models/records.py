@@ -30,6 +30,7 @@ class Heartbeat(models.Model):
 
     name = models.CharField(max_length=32, primary_key=True)
     at = models.DateTimeField()
+    fault = models.TextField(blank=True, help_text="Why it cannot do its work, though it runs.")
 
 
 class Revision(models.Model):

@@ -84,6 +84,7 @@ class Gateway(ABC):
 
     def __init__(self) -> None:
         self.pace = Pace()
+        self.fault = ""  # why no text can go, for the operator
 
     def open(self, *, country: str) -> None:  # noqa: B027
         """Connect unless connected, or raise `Unavailable`. `country` is of national numbers."""

@@ -41,6 +41,8 @@ class TwilioGateway(Gateway):
         }
         for trouble in troubles:
             logger.warning("%s", trouble)
+        none_went = all(each.status != Status.SENT for each in outcomes)
+        self.fault = min(troubles, default="") if none_went else ""
         self.pace.spend(len(texts), since=started, complained=bool(troubles))
         return outcomes
 

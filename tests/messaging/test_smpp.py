@@ -7,6 +7,7 @@ from collections import Counter
 import pytest
 from django.utils import timezone
 
+from adcell_site.admin import health
 from common.models import Carrier
 from messaging import outbox
 from messaging.models import Message, PictureLink, Reply
@@ -128,12 +129,19 @@ def test_a_refusal_is_retried_only_if_it_may_pass(
 
 
 def test_a_wrong_password_is_named_and_texts_wait(centre, run_until, caplog):
+    def outbox_health():
+        checks = health.checks(Carrier.load(), at=timezone.now())
+        return next(check for check in checks if check.name == "Outbox")
+
     centre.set(password="other")
     ad = queue_now()
     run_until(lambda: "Invalid Password" in caplog.text)
     assert status_of(ad) == "queued"
+    assert outbox_health().state == "bad"
+    assert "refused the bind: Invalid Password" in outbox_health().summary
     centre.set(password="secret")
     run_until(lambda: status_of(ad) == "delivered")
+    assert outbox_health().state == "good"
 
 
 def test_a_centre_that_ignores_keep_alives_is_bound_again(centre, run_until, settings):

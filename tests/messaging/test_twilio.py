@@ -11,6 +11,7 @@ import pytest
 from django.test import Client
 from twilio.request_validator import RequestValidator
 
+from common import heartbeats
 from customers.models import Customer
 from messaging import suppression
 from messaging.models import Message, PictureLink, Reply
@@ -115,6 +116,14 @@ def test_a_text_is_sent_again_only_when_it_surely_did_not_go(
     ad = queue_now()
     run_until(settled)
     assert (status_of(ad), len(twilio.posts)) == (status, posts)
+
+
+def test_a_wrong_token_is_the_senders_fault_until_a_text_goes(twilio, run_until):
+    twilio.script.append((401, {"code": 20003, "message": "Authenticate"}))
+    queue_now()
+    run_until(lambda: "Check ADCELL_SMS_URL" in heartbeats.fault_of(heartbeats.SENDER))
+    run_until(lambda: not heartbeats.fault_of(heartbeats.SENDER))
+    assert settled()
 
 
 def test_a_refused_connection_keeps_the_text_queued(twilio, run_until, settings):

@@ -75,7 +75,11 @@ class SmppGateway(Gateway):
     def open(self, *, country: str) -> None:
         self._country = country
         if self._link is None and time.monotonic() >= self._rebind_at:
-            self._link = Link()
+            try:
+                self._link, self.fault = Link(), ""
+            except Unavailable as error:
+                self.fault = str(error)
+                raise
 
     def room(self) -> int:
         return self.pace.room() if self._link else 0
