@@ -13,6 +13,7 @@ import pulp
 from allocation.engine.lp.problem import Problem, Solution
 from allocation.engine.planning import Floats, Ints
 
+_MOST_UNITS = 1e12  # in one bid: HiGHS refuses a coefficient of 1e15
 _SEARCH_NODES = 20_000  # a count and not a time, so that a busy machine gets the same answer
 
 
@@ -62,7 +63,7 @@ class _Program:
         self.size = len(query)
         self.among = np.arange(self.size) if among is None else among
         # The solver's tolerances are absolute, so money is counted in typical bids.
-        unit = float(np.median(bid)) if self.size else 1.0
+        unit = float(max(np.median(bid), bid.max() / _MOST_UNITS)) if self.size else 1.0
         self.budget = problem.budget / unit
         self.model = pulp.LpProblem("adcell", pulp.LpMaximize)
         self.x = [self.model.add_variable(f"x_{n}", 0, None, category) for n in self.among]

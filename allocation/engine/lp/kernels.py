@@ -4,7 +4,9 @@ Each works on a range and releases the GIL, so plain threads run them side by si
 far sooner than numba's own parallel loops, and is safe in a forked worker.
 """
 
+from collections.abc import Callable
 from math import exp, inf, log
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -17,7 +19,13 @@ TAKEN, MARGINAL = range(2)  # a kind's `demand`
 _NEGLIGIBLE = -25.0  # the exponent below which a share counts as 0
 _FAINT = 1e-4  # a share too small to matter between two advertisers' curvature
 
-compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+def compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:
+        # Neither the package nor the user's cache folder can be written: each process compiles.
+        return njit(nogil=True, error_model="numpy")(function)
 
 
 @compiled

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from allocation.engine.lp import prices, solver, sweep
+from allocation.engine.lp import kernels, prices, solver, sweep
 from allocation.engine.lp.exact import solve_exactly
 from allocation.engine.lp.problem import Problem
 from tests.instances import assert_feasible, random_problem
@@ -125,3 +125,18 @@ def test_the_kernels_gradient_and_curvature_agree_with_finite_differences():
         slope = (up.soft_dual - down.soft_dual) / (2 * step)
         assert slope == pytest.approx(problem.budget[i] - swept.spend[i], abs=1e-4)
         assert (down.spend - up.spend) / (2 * step) == pytest.approx(swept.curvature[i], abs=0.02)
+
+
+def test_bids_of_wildly_different_sizes_are_solved():
+    bids = [[(0, 1e12)], [(1, 1e-6)], [(1, 1e-6)]]
+    problem = Problem.of(
+        budget=[2e11, 1], capacity=[3], customer=[0, 0, 0], arrivals=[0.5, 1, 1], bids=bids
+    )
+
+    assert solve_exactly(problem).value == pytest.approx(2e11)
+
+
+def test_a_kernel_with_nowhere_to_be_cached_still_runs():
+    without_a_file = eval("lambda x: x + 1")
+
+    assert kernels.compiled(without_a_file)(1) == 2
