@@ -5,7 +5,7 @@ import sys
 
 import django
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import ManagementUtility, get_commands, load_command_class
+from django.core.management import CommandError, ManagementUtility, get_commands, load_command_class
 from django.db import Error
 
 from common.errors import Refusal
@@ -40,7 +40,16 @@ def _prepare(arguments: list[str]) -> None:
         return
     if supervisor.is_supervised():
         supervisor.stop_with_supervisor()
-    elif getattr(load_command_class(get_commands()[name], name), "needs_database", True):
+    elif _needs_database(name, arguments[1:]):
         database.start()
         if name not in _MANAGE_THE_SCHEMA:
             database.migrate()
+
+
+def _needs_database(name: str, arguments: list[str]) -> bool:
+    command = load_command_class(get_commands()[name], name)
+    try:
+        command.create_parser("adcell", name).parse_args(arguments)
+    except CommandError:
+        return False  # it will only print its usage
+    return getattr(command, "needs_database", True)

@@ -1,6 +1,8 @@
 """Making the database ready for a command."""
 
+import signal
 import sys
+from types import FrameType
 
 from django.conf import settings
 from django.core.management import call_command
@@ -13,7 +15,16 @@ from common import locks
 
 def start() -> None:
     if settings.EMBEDDED_DATABASE:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, _exit_tidily)
         EmbeddedPostgres(settings.HOME).use()
+
+
+def _exit_tidily(number: int, frame: FrameType | None) -> None:
+    """Dying of the signal would leave the server running. A second one ends us at once."""
+    signal.signal(number, signal.SIG_DFL)
+    sys.exit(128 + number)
 
 
 def revive() -> None:

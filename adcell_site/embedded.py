@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,8 +19,11 @@ from common.errors import Refusal
 # Stored data opens only with the major version that wrote it.
 _VERSION = 16
 _LONGEST_SOCKET_FOLDER = 85
+# Not the user's, which may be missing, or sort and fold text in its own way.
+_LOCALE = "en_US.UTF-8" if sys.platform == "darwin" else "C.UTF-8"
 _SETTINGS = """\
 listen_addresses = ''
+port = 5432
 unix_socket_directories = '{sockets}'
 unix_socket_permissions = 0700
 shared_buffers = 512MB
@@ -48,7 +52,7 @@ class EmbeddedPostgres:
 
     @property
     def url(self) -> str:
-        return f"postgres://postgres@/postgres?host={self._sockets}"
+        return f"postgres://postgres@/postgres?host={self._sockets}&port=5432"
 
     def use(self) -> None:
         """Start the server if need be, and stop it when its last user exits."""
@@ -62,14 +66,14 @@ class EmbeddedPostgres:
         with self._alone():
             if self._is_running():
                 return
-            server = self._server()
             log = self._data / "server.log"
             try:
-                server.ensure_pgdata_inited()
-                self._configure(server.system_user)
-                self._pg_ctl("--log", str(log), "--timeout", "600", "start")
-            except subprocess.CalledProcessError as error:
-                cause = log.read_text()[-1500:] if log.exists() else error.stderr
+                with _own_locale():
+                    self._set_up()
+                    self._pg_ctl("--log", str(log), "--timeout", "600", "start")
+            except (subprocess.CalledProcessError, OSError) as error:
+                logged = not isinstance(error, OSError) and log.exists()
+                cause = log.read_text(errors="replace")[-1500:] if logged else error
                 raise Refusal("database", f"PostgreSQL did not start:\n{cause}") from None
 
     def stop(self) -> None:
@@ -94,6 +98,18 @@ class EmbeddedPostgres:
             (self._data / "postmaster.pid").unlink(missing_ok=True)
             (self._sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
         return False
+
+    def _set_up(self) -> None:
+        """A first start that was cut short leaves half a database, which is begun again."""
+        unfinished = self._home / "postgres.unfinished"
+        if unfinished.exists() and not (self._data / "adcell.conf").exists():
+            shutil.rmtree(self._data, ignore_errors=True)
+        if not self._data.exists():
+            unfinished.touch()
+        server = self._server()
+        server.ensure_pgdata_inited()
+        self._configure(server.system_user)
+        unfinished.unlink(missing_ok=True)
 
     def _configure(self, user: str | None) -> None:
         self._sockets.mkdir(mode=0o700, exist_ok=True)
@@ -130,3 +146,16 @@ class EmbeddedPostgres:
         with (self._home / "postgres.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
+
+
+@contextmanager
+def _own_locale() -> Iterator[None]:
+    """The server's package runs initdb, and gives it no environment but this process's."""
+    theirs = os.environ.get("LC_ALL")
+    os.environ["LC_ALL"] = _LOCALE
+    try:
+        yield
+    finally:
+        del os.environ["LC_ALL"]
+        if theirs is not None:
+            os.environ["LC_ALL"] = theirs
