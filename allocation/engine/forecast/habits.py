@@ -10,15 +10,13 @@ from allocation.engine.clock import place_zones, week_minutes
 from allocation.engine.forecast.activity import Activity, learn_activity
 from allocation.engine.forecast.haunts import Haunts, learn_haunts
 from allocation.engine.forecast.history import DAY_SECONDS, History, read_history
-from allocation.engine.forecast.level import Level, learn_level
+from allocation.engine.forecast.level import MOST_ERROR, Level, learn_level
 from allocation.engine.forecast.week import STEP_MINUTES, STEP_SECONDS, day_shapes
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints, Market, Population
 
 _FORMAT = b"habits 1"
-# With no history at all: queries a day for each customer, and the error of that guess.
-_UNKNOWN_RATE = 0.6
-_UNKNOWN_ERROR = 0.7
+_UNKNOWN_RATE = 0.6  # queries a day for each customer, with no history at all
 
 
 class Rhythm(NamedTuple):
@@ -62,7 +60,7 @@ def learn(market: Market, sample: Population) -> Habits:
         observed = _observed(market, history, haunts, shapes.ravel())
         level = learn_level(activity.totals, observed, weekday, horizon)
     else:
-        level = Level(_UNKNOWN_RATE * history.customers, np.ones(7), _UNKNOWN_ERROR)
+        level = Level(_UNKNOWN_RATE * history.customers, np.ones(7), MOST_ERROR)
     week = (level.daily * level.weekdays[:, None] * shapes).ravel()
     return Habits(Rhythm(history.edges, week, np.array(level.error)), activity, haunts)
 

@@ -14,6 +14,7 @@ _PRIOR_ERROR = 0.2
 _PRIOR_TRIALS = 3
 # Traffic that swings from day to day also shifts for weeks, more often than a short past shows.
 _UNREST = 1.5
+MOST_ERROR = 0.55  # wilder pasts were followed by rises as well, which more caution would waste
 
 
 class Level(NamedTuple):
@@ -43,7 +44,7 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     recent = decay[-1, -1]
     gaps = max(recent @ outage - 1, 0) / recent.sum()
     unrest = _unrest(totals, levels[1] * observed * weekdays[weekday], recent)
-    error = np.sqrt((trust @ errors) ** 2 + _UNREST * unrest)
+    error = min(np.sqrt((trust @ errors) ** 2 + _UNREST * unrest), MOST_ERROR)
     return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, float(error))
 
 
