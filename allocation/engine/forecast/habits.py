@@ -15,7 +15,7 @@ from allocation.engine.forecast.week import STEP_MINUTES, STEP_SECONDS, day_shap
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints, Market, Population
 
-_FORMAT = b"habits 1"
+_FORMAT = b"habits 2"
 _UNKNOWN_RATE = 0.6  # queries a day for each customer, with no history at all
 
 

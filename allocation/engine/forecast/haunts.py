@@ -14,6 +14,7 @@ from allocation.engine.planning import Floats, Ints, Market, Population
 _HALF_LIFE_DAYS = 30.0
 _OFF_HOURS = 0.5  # what a visit outside sending hours says of places, beside one inside
 _STRENGTHS = np.geomspace(0.5, 256, 19)
+_CHANCE_VISITS = (0.0, 0.5, 1.0, 2.0, 4.0)
 _PRIOR_STRENGTH = 6.0
 _PRIOR_PLACE_VISITS = 20.0
 _PRIOR_SEGMENT_VISITS = 300.0
@@ -26,6 +27,7 @@ class Haunts(NamedTuple):
     segment_ids: Ints
     segment_visits: Floats  # such visits by segment and place
     daypart_lift: Floats  # by place and daypart, as a multiple of all places' traffic
+    chance_visits: Floats  # see `habitual`
     strength: Floats  # how many of a customer's own visits the crowd's places are worth
     time_strength: Floats  # and how many, at one place, the crowd's times of day are worth
 
@@ -59,6 +61,11 @@ def visit_weights(history: History) -> Floats:
     return recency[history.day] * np.where(history.sendable, 1.0, _OFF_HOURS)
 
 
+def habitual(visits: Floats, chance_visits: Floats | float) -> Floats:
+    """The part of a customer's visits to a place that is habit. A lone visit may be chance."""
+    return visits**2 / (visits + chance_visits + 1e-12)
+
+
 def learn_haunts(market: Market, sample: Population, history: History) -> Haunts:
     places, weight = len(market.place_ids), visit_weights(history)
     pairs, pair = np.unique(history.customer * places + history.place, return_inverse=True)
@@ -83,17 +90,26 @@ def learn_haunts(market: Market, sample: Population, history: History) -> Haunts
         popularity,
         *_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
         dayparts / overall,
-        _strength(
-            totals(pair, past, len(pairs))[pair[tried]],
-            totals(history.customer, past, history.customers)[history.customer[tried]],
-            popularity[history.place[tried]],
-        ),
+        *_place_weights(totals(pair, past, len(pairs)), customer, pair[tried], popularity[place]),
         _strength(
             totals(moment, past * sent, len(moments))[moment[tried]],
             totals(pair, past * sent, len(pairs))[pair[tried]],
             dayparts[history.place[tried], DAYPART[history.step[tried]]],
-        ),
+        )[1],
     )
+
+
+def _place_weights(
+    visits: Floats, customer: Ints, tried: Ints, crowd: Floats
+) -> tuple[Floats, Floats]:
+    """The best `chance_visits` and `strength`. `tried` picks from pairs of customer and place."""
+    out_of, fits = totals(customer, visits, 0)[customer[tried]], []
+    for chance_visits in _CHANCE_VISITS:
+        habit = habitual(visits, chance_visits)
+        strays = totals(customer, visits - habit, 0)[customer[tried]]
+        fit, strength = _strength(habit[tried] + strays * crowd[tried], out_of, crowd[tried])
+        fits.append((fit, np.array(chance_visits), strength))
+    return max(fits, key=lambda each: each[0])[1:]
 
 
 def _by_segment(
@@ -111,9 +127,10 @@ def _by_segment(
     return segment_ids, visits.reshape(len(segment_ids), places)
 
 
-def _strength(own: Floats, out_of: Floats, crowd: Floats) -> Floats:
-    """The weight for the crowd that best forecast the last days' visits from those before."""
-    every = slice(None, None, len(own) // 20_000 + 1)
+def _strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
+    """How well the past forecast the last days' visits at best, and with what weight on the crowd."""
+    every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]
     fit = np.log((own[every] + strength * crowd[every]) / (out_of[every] + strength)).sum(axis=1)
-    return _STRENGTHS[np.argmax(fit - np.log(_STRENGTHS / _PRIOR_STRENGTH) ** 2)]
+    fit -= np.log(_STRENGTHS / _PRIOR_STRENGTH) ** 2
+    return fit.max(), _STRENGTHS[fit.argmax()]

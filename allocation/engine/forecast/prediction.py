@@ -9,7 +9,7 @@ from allocation.engine.bids import Audience
 from allocation.engine.clock import midnights, place_zones
 from allocation.engine.forecast.activity import Outlook, outlook
 from allocation.engine.forecast.habits import Habits, zone_shares, zone_steps
-from allocation.engine.forecast.haunts import Haunts, visit_weights
+from allocation.engine.forecast.haunts import Haunts, habitual, visit_weights
 from allocation.engine.forecast.history import History, read_history
 from allocation.engine.forecast.kinds import (
     Kinds,
@@ -84,8 +84,8 @@ def predict(market: Market, habits: Habits, population: Population) -> Forecast:
     ahead = totals(situations.at.ravel(), (place_steps * steps_left[place_zone]).ravel(), count)
 
     who, situation, visits = _own(history, population, situations, usual, haunts)
-    evidence = totals(who, visits, history.customers) + haunts.strength
-    crowd_share = haunts.strength / evidence
+    evidence = totals(history.customer, visit_weights(history), history.customers) + haunts.strength
+    crowd_share = 1 - totals(who, visits, history.customers) / evidence
     # The days left may hold more of some situations than a week does, or none.
     visits *= (ahead / np.maximum(usual, 1e-300))[situation]
     own_share = _shares(who, visits, history.customers) * (1 - crowd_share[who])
@@ -125,7 +125,7 @@ def _horizon(market: Market, week: Floats, haunts: Haunts) -> Horizon:
 def _own(
     history: History, population: Population, situations: Situations, usual: Floats, haunts: Haunts
 ) -> tuple[Ints, Ints, Floats]:
-    """Each customer's past visits by situation, with their times drawn toward the place's."""
+    """Each customer's habitual visits by situation, with their times drawn toward the place's."""
     kept = population.capacity_left[history.customer] > 0
     weight, place = visit_weights(history)[kept], history.place[kept]
     timed = weight * history.sendable[kept]
@@ -137,7 +137,7 @@ def _own(
         + situations.at[place, history.step[kept]]
         - situations.start[place]
     )
-    at_place = totals(pair, weight, len(pairs))
+    at_place = habitual(totals(pair, weight, len(pairs)), haunts.chance_visits)
     scale = at_place / (totals(pair, timed, len(pairs)) + haunts.time_strength)
     visits = totals(entry, timed, len(owner)) + haunts.time_strength * usual[situation]
     return (pairs // places)[owner], situation, visits * scale[owner]
