@@ -128,7 +128,7 @@ def _by_segment(
 
 
 def _strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
-    """How well the past forecast the last days' visits at best, and with what weight on the crowd."""
+    """The best fit of the last days to those before, and the weight for the crowd that gives it."""
     every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]
     fit = np.log((own[every] + strength * crowd[every]) / (out_of[every] + strength)).sum(axis=1)

@@ -14,7 +14,7 @@ _PRIOR_ERROR = 0.2
 _PRIOR_TRIALS = 3
 # Traffic that swings from day to day also shifts for weeks, more often than a short past shows.
 _UNREST = 1.5
-MOST_ERROR = 0.55  # wilder pasts were followed by rises as well, which more caution would waste
+MOST_ERROR = 0.5  # wilder pasts were followed by rises as well, which more caution would waste
 
 
 class Level(NamedTuple):

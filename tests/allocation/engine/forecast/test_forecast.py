@@ -5,6 +5,7 @@ import pytest
 
 from allocation.engine.bids import Audience
 from allocation.engine.forecast import Habits, learn, predict
+from allocation.engine.forecast.level import MOST_ERROR
 from allocation.engine.planning import Visits
 from tests.months import DAY, END, PLACES, START, bid, market_of, population_of, visits_at
 
@@ -92,7 +93,7 @@ def test_with_no_history_everyone_is_alike_and_nothing_is_sure():
     forecast = forecast_of(past(steady() * 0))
     assert np.ptp(forecast.outlook.queries) == 0 < forecast.outlook.queries[0]
     assert share_at(forecast, 0, 3) == pytest.approx(1 / PLACES)
-    assert forecast.error > 0.5
+    assert forecast.error == MOST_ERROR
 
 
 def test_recent_places_count_for_more_than_old_ones():
