@@ -21,10 +21,8 @@ _GUARDED = re.compile(r"'(?=['=+\-@\d])")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
 _GROUPED_NUMBER = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
-_YES = frozenset(
-    ("yes", "y", "true", "t", "1", "1.0", "on", "ja", "oui", "si", "sí", "wahr", "vrai")
-)
-_NO = frozenset(("no", "n", "false", "f", "0", "0.0", "off", "nein", "non", "falsch", "faux"))
+_YES = {"yes", "y", "true", "t", "1", "on", "ja", "oui", "si", "sí", "wahr", "vrai", "verdadero"}
+_NO = {"no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux", "falso"}
 
 
 def tidy(text: str) -> str:
@@ -75,7 +73,7 @@ def identifier(text: str, context: Context) -> str:
 
 
 def yes_or_no(text: str, context: Context) -> bool:
-    word = text.casefold()
+    word = re.sub(r"[.,]0*$", "", text.casefold())
     if word not in _YES and word not in _NO:
         raise CellError("is neither yes nor no.")
     return word in _YES
@@ -83,7 +81,7 @@ def yes_or_no(text: str, context: Context) -> bool:
 
 def phone(text: str, context: Context) -> str:
     try:
-        return parse_phone(text, context.conventions.country)
+        return parse_phone(text.removeprefix("="), context.conventions.country)
     except Refusal as refusal:
         raise CellError(refusal.detail.removeprefix("The number ")) from None
 

@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from common.regions import zone_named
 from common.tables.columns import Context
 from common.tables.hours import DAY_NAMES, clock_microseconds
 from common.tables.problems import CellError
@@ -24,8 +25,13 @@ _SPELLED = [
     re.compile(rf"{_DAY}(?: of |\. |[-/ ])?(?P<month>[a-z]+)\.?,?[-/ ]?{_YEAR}"),
     re.compile(rf"(?P<month>[a-z]+)\.?[-/ ]{_DAY},?[-/ ]{_YEAR}"),
 ]
+# As Unix, Java and JavaScript print a time, and as people write it with the hour first.
+_YEAR_LAST = re.compile(r"([a-z]+ \d{1,2}) (\d{1,2}:\d\d.*) (\d{4})")
+_CLOCK_FIRST = re.compile(r"(\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?),?(?: on)? (.+)")
+_NAME_AFTER_OFFSET = re.compile(r"(:\d\d[^+-]*[+-]\d\d:?\d\d) ?(?:\(.*\)|\[.*\]|[a-z]{3,5})$")
 _OFFSET = re.compile(r" ?(?:utc|gmt)? ?([+-])(\d{1,2}):?(\d\d)?$")
-_ZONE_NAME = re.compile(r" ?(z|(?<![a-z])[a-z]{2,4}t|utc)$")
+_ZONE_NAME = re.compile(r" ?([a-z]+/[a-z_/-]+|z|(?<![a-z])[a-z]{1,4}t|utc)$")
+_DAY_COUNT = re.compile(r"\d{5}[.,]\d{1,20}")
 _SPREADSHEET_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _NOT_A_TIME = "is not a date and time. Write it like 2026-03-04 08:30."
 
@@ -33,7 +39,7 @@ _NOT_A_TIME = "is not a date and time. Write it like 2026-03-04 08:30."
 def moment(text: str, context: Context) -> datetime:
     """In UTC."""
     try:
-        found = _iso(text) or _counted(text) or _spelled(text.casefold(), context)
+        found = _iso(text) or _counted(text, context) or _spelled(text.casefold(), context)
     except CellError:
         raise
     except (ValueError, OverflowError):
@@ -54,9 +60,10 @@ def _iso(text: str) -> datetime | None:
     return None
 
 
-def _counted(text: str) -> datetime | None:
+def _counted(text: str, context: Context) -> datetime | None:
     """A spreadsheet's count of days, or Unix time in seconds or milliseconds."""
-    if re.fullmatch(r"\d{5}[.,]\d{1,20}", text):
+    at_midnight = re.fullmatch(r"\d{5}", text) and context.survey(_has_day_counts)
+    if at_midnight or _DAY_COUNT.fullmatch(text):
         days = float(text.replace(",", "."))
         return _SPREADSHEET_DAY_ZERO + timedelta(seconds=round(days * 86400))
     if re.fullmatch(r"1\d{9}(\.\d{1,9})?", text):
@@ -66,10 +73,23 @@ def _counted(text: str) -> datetime | None:
     return None
 
 
+def _has_day_counts(context: Context) -> bool:
+    return any(map(_DAY_COUNT.fullmatch, context.texts))
+
+
+def _date_first(text: str) -> str:
+    """With no weekday before the date, and no zone's name after an offset."""
+    text = _NAME_AFTER_OFFSET.sub(r"\1", _WEEKDAY.sub("", text))
+    if match := _YEAR_LAST.fullmatch(text):
+        return match.expand(r"\1 \3 \2")
+    match = _CLOCK_FIRST.fullmatch(text)
+    return match.expand(r"\2 \1") if match else text
+
+
 def _spelled(text: str, context: Context) -> datetime:
     if len(text) > _LONGEST:
         raise CellError(_NOT_A_TIME)
-    day, rest = _day(_WEEKDAY.sub("", text), context)
+    day, rest = _day(_date_first(text), context)
     clock = re.sub(r"^(?:t|,? at |,? - |[,:_]? ?)", "", rest)
     if not clock:
         raise CellError("has no time of day. Write it like 2026-03-04 08:30.")
@@ -95,6 +115,10 @@ def _day(text: str, context: Context) -> tuple[datetime, str]:
     """The midnight that `text` begins with, and what follows it."""
     if match := _NUMERIC.match(text):
         day, month, year = int(match[1]), int(match[3]), match[4]
+        if len(year) == 2 and context.survey(_years_may_come_first):
+            raise CellError(
+                "seems to have its year first, in two digits. Write it like 2026-03-04."
+            )
         if day != month and not _day_comes_first(match, context):
             day, month = month, day
     elif match := next(filter(None, (form.match(text) for form in _SPELLED)), None):
@@ -135,23 +159,41 @@ def _orders_in_use(context: Context) -> set[str]:
     if context.conventions.date_order:
         return {context.conventions.date_order}
     orders = set()
-    for text in context.texts:
-        if match := _NUMERIC.match(_WEEKDAY.sub("", text.casefold())):
-            first, second = int(match[1]), int(match[3])
-            if min(first, second) <= 12 < max(first, second) <= 31:
-                orders.add("dmy" if first > 12 else "mdy")
+    for first, second, _ in context.survey(_numeric_dates):
+        if min(first, second) <= 12 < max(first, second) <= 31:
+            orders.add("dmy" if first > 12 else "mdy")
     return orders
+
+
+def _years_may_come_first(context: Context) -> bool:
+    """26-03-01 and 26-03-02 are two days running, sooner than the same day of two years."""
+    dates = [date for date in context.survey(_numeric_dates) if date[2] < 100]
+    if context.conventions.date_order or any(first <= 12 or last > 31 for first, _, last in dates):
+        return False
+    return len({last for _, _, last in dates}) > len({first for first, _, _ in dates})
+
+
+def _numeric_dates(context: Context) -> set[tuple[int, int, int]]:
+    texts = (_date_first(text.casefold()) for text in context.texts if len(text) <= _LONGEST)
+    matches = filter(None, map(_NUMERIC.match, texts))
+    return {(int(match[1]), int(match[3]), int(match[4])) for match in matches}
 
 
 def _in_named_zone(wall: datetime, name: str, context: Context) -> datetime:
     if name in ("z", "utc", "gmt"):
         return wall.replace(tzinfo=UTC)
+    if "/" in name and (zone := zone_named(name)):
+        return _local(wall, zone)
     # Abbreviations are shared between countries, so only the local ones can be trusted.
     for fold in (0, 1):
         local = wall.replace(tzinfo=context.conventions.zone, fold=fold)
         if local.tzname() == name.upper():
             return local
-    raise CellError(f"names a time zone, {name.upper()}, that is not local. Give its offset.")
+        if re.sub("^([ECMP])[SD]T$", r"\1T", local.tzname() or "") == name.upper():
+            return _local(wall, context.conventions.zone)
+    raise CellError(
+        f"names a time zone, {name.upper()}, that is not local on that day. Give its offset."
+    )
 
 
 def _local(wall: datetime, zone: ZoneInfo) -> datetime:

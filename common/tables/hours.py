@@ -18,14 +18,18 @@ _CLOCK = re.compile(
     re.ASCII,
 )
 # A spreadsheet keeps a time of day as a moment on its day zero, and 24:00 as the day after.
-_DAY_ZERO = re.compile(r"(1899-12-3[01]|1900-01-01|1904-01-0[12])(?:[ t]|$)")
+_DAY_ZERO = re.compile(
+    r"^(1899-12-3[01]|1900-01-0[01]|1904-01-0[12]|\d\d?[/.]\d\d?[/.](1899|1900)|1 day,)(?:[ t]|$)"
+)
+_INITIALS = {"m": "mo", "w": "we", "f": "fr"}  # T and S could each be two days
 _PART_OF_A_DAY = re.compile(r"0[.,](\d|[6-9]\d|\d{3,20})")
 
 
 def days(text: str, context: Context) -> int:
     """A bit for each day, from Monday: `Mon-Fri`, `Saturday`, `fri-mon`, `mon, wed`."""
-    words = re.sub(r" ?(?:[-–—−]|\.\.|\b(?:to|through|thru)\b) ?", "-", text.casefold())
+    words = re.sub(r" ?(?:[-–—−]|\.\.|\b(?:to|through|thru|until|till)\b) ?", "-", text.casefold())
     words = re.sub(r"\b(every|any|all) ", r"\1", words)
+    words = re.sub(r"\bweek[ -](?=day|end)", "week", words).removesuffix(" only")
     mask = 0
     for part in re.findall(r"[^ ,;/&+|]+", re.sub(r"\band\b|\.", "", words)):
         if named := _DAY_SETS.get(part.removesuffix("s")):
@@ -71,6 +75,7 @@ def hours_texts(start: int, end: int) -> tuple[str, str]:
 
 def clock_microseconds(text: str) -> int:
     """Since midnight, from lower-case `8:00`, `8am`, `20h30` or `24:00`."""
+    text = re.sub(r"^12(:00)? ?(?=noon|midnight)", "", text)
     clock = _CLOCK.fullmatch({"noon": "12:00", "midnight": "0:00"}.get(text, text))
     if clock:
         hour, minute, second = (int(clock[name] or 0) for name in ("hour", "minute", "second"))
@@ -85,6 +90,7 @@ def clock_microseconds(text: str) -> int:
 
 
 def _weekday(word: str) -> int:
+    word = _INITIALS.get(word, word)
     for day, name in enumerate(DAY_NAMES):
         if len(word) >= 2 and (name.startswith(word) or word in (name + "s", name[:3] + "s")):
             return day
@@ -95,8 +101,8 @@ def _minute(text: str, context: Context) -> int:
     text = _DAY_ZERO.sub("", text.casefold()) or "0:00"
     in_fractions = re.fullmatch(r"0[.,]\d\d|1([.,]0)?", text) and context.survey(_has_fractions)
     if in_fractions or _PART_OF_A_DAY.fullmatch(text):
-        return round(float(text.replace(",", ".")) * DAY_MINUTES)
-    if text in ("0.25", "0.50"):
+        return _part_of_a_day(text)
+    if re.fullmatch(r"0\.(?!00)\d\d", text) and not context.survey(_has_dotted_hours):
         raise CellError("could be minutes past midnight or a part of a day. Write it like 06:00.")
     minute, rest = divmod(clock_microseconds(text), 60 * 10**6)
     if text.endswith(":59:59"):
@@ -104,6 +110,17 @@ def _minute(text: str, context: Context) -> int:
     if rest:
         raise CellError("has seconds. Hours start and end on a whole minute.")
     return minute
+
+
+def _part_of_a_day(text: str) -> int:
+    minutes = float(text.replace(",", ".")) * DAY_MINUTES
+    if len(text) <= len("0.333") and abs(minutes - round(minutes)) > 0.01:
+        raise CellError("is a part of a day that a spreadsheet rounded. Write it like 08:00.")
+    return round(minutes)
+
+
+def _has_dotted_hours(context: Context) -> bool:
+    return any(re.fullmatch(r"0?[1-9]\d?\.\d\d", text) for text in context.texts)
 
 
 def _has_fractions(context: Context) -> bool:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -115,12 +116,13 @@ def _count_lines(stream: IO[bytes], name: str, encoding: str) -> int:
 def _rows(stream: IO[bytes], name: str, encoding: str, delimiter: str) -> Iterator[list[str]]:
     longest = limits.TABLE_LINE_CHARACTERS
     row = 0
+    padded_quote = re.compile(f'" +(?=[{delimiter}\n]|$)')  # where columns were lined up by hand
 
     def lines() -> Iterator[str]:
         for line in iter(partial(_Borrowed(stream, encoding).readline, longest + 2), ""):
             if len(line) > longest + 1:
                 raise file_error(name, f"The row is longer than {longest:,} characters.", row + 1)
-            yield line
+            yield padded_quote.sub('"', line) if '" ' in line else line
 
     try:
         for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True):

@@ -2,9 +2,6 @@ import io
 import zipfile
 from dataclasses import replace
 
-import io
-import zipfile
-
 import pytest
 
 from common import limits
@@ -149,3 +146,7 @@ def test_a_small_workbook_that_unpacks_out_of_proportion_is_refused():
         archive.writestr("xl/padding.xml", b" " * 11 * 2**20)
     with pytest.raises(TableError, match="unpacks to over 10 MB"):
         names(content.getvalue())
+
+
+def test_spaces_may_follow_a_closing_quote():
+    assert names(b'id  , name\n"1" , "Heel, Toe"  \n') == ["Heel, Toe"]

@@ -29,6 +29,13 @@ def read(parse, *cells, delimiter=",", **stated):
     [
         (money, "1.200", Decimal("1.2")),
         (money, "0,125", Decimal("0.125")),
+        (hours.days, "M-F", 0b0011111),
+        (hours.days, "week days only", 0b0011111),
+        (hours.start_minute, "12 noon", 720),
+        (hours.start_minute, "12/30/1899 8:00:00 AM", 480),
+        (hours.start_minute, "1/0/1900 8:00", 480),
+        (hours.end_minute, "1 day, 0:00:00", 1440),
+        (yes_or_no, "1,00", True),
         (money, "$1,200", 1200),
         (money, "1,200,300", 1200300),
         (money, "1.200.300,5", Decimal("1200300.5")),
@@ -172,3 +179,42 @@ def test_a_position_looks_swapped_only_when_it_is(zone, country, latitude, longi
     assert country_of(ZoneInfo(zone)) == country
     assert not looks_swapped(latitude, longitude, ZoneInfo(zone))
     assert looks_swapped(longitude, latitude, ZoneInfo(zone))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tue Mar 17 08:15:00 EDT 2026",
+        "Tue Mar 17 08:15:00 2026",
+        "Tue Mar 17 12:15:00 +0000 2026",
+        "Tue Mar 17 2026 08:15:00 GMT-0400 (Eastern Daylight Time)",
+        "2026-03-17T08:15:00-04:00[America/New_York]",
+        "2026-03-17 08:15:00 -0400 EDT",
+        "2026-03-17 08:15 ET",
+        "2026-03-17 13:15 Europe/Paris",
+        "8:15 AM 3/17/2026",
+        "08:15, 17.03.2026",
+    ],
+)
+def test_a_time_as_programs_print_it_or_with_the_hour_first_gives_its_moment(text):
+    assert read(moment, text) == [datetime(2026, 3, 17, 8, 15, tzinfo=ZONE)]
+
+
+def test_a_short_year_that_comes_first_is_not_taken_for_the_day():
+    with pytest.raises(TableError, match="year first"):
+        read(moment, "26-03-01 08:00", "26-03-02 08:00")
+    assert [at.day for at in read(moment, "26-03-26 08:00", "27-03-26 08:00")] == [26, 27]
+
+
+def test_a_day_count_at_midnight_is_read_among_others():
+    assert read(moment, "46098", "46098.5")[0] == datetime(2026, 3, 17, tzinfo=ZONE)
+
+
+@pytest.mark.parametrize("cells", [["0.33"], ["0.71"], ["0.33", "0.375"]])
+def test_an_hour_that_a_spreadsheet_rounded_is_refused(cells):
+    with pytest.raises(TableError, match="part of a day"):
+        read(hours.start_minute, *cells)
+
+
+def test_dotted_hours_settle_a_time_just_after_midnight():
+    assert read(hours.start_minute, "0.30", "8.30") == [30, 510]
