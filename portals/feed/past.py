@@ -8,8 +8,9 @@ from typing import Any
 
 from django.db import transaction
 
-from allocation.imports import history
+from allocation.imports import history, roster
 from allocation.imports.importer import carrier_conventions
+from common import limits
 from common.models import Carrier
 from common.progress import progress
 from common.tables import cells
@@ -20,7 +21,6 @@ from common.tables.problems import Problems, file_error
 from common.tables.reader import read_table
 from common.tables.table import Table
 from customers import sightings, visits
-from customers.models import Customer
 from customers.sightings import DEFAULT_ACCURACY_M, Arrival, Sighting
 from places.dwell import Trail
 from places.index import current_index
@@ -58,7 +58,8 @@ class Loaded:
 
 def read(path: Path, *, at: datetime, **stated: str) -> Table:
     """Bad rows are left out, and listed in the table's `problems`."""
-    table = read_table(path, COLUMNS, carrier_conventions(**stated), problems=Problems())
+    conventions, most = carrier_conventions(**stated), limits.SIGHTINGS_PER_FILE
+    table = read_table(path, COLUMNS, conventions, problems=Problems(), most_rows=most)
     if not table.given & {"customer_id", "phone"}:
         raise file_error(table.name, "It needs a customer_id or a phone column.")
     if "place_id" not in table.given and not {"latitude", "longitude"} <= table.given:
@@ -66,8 +67,7 @@ def read(path: Path, *, at: datetime, **stated: str) -> Table:
 
     table.check_positions()
     table.refer("place_id", current_index().ids, "place")
-    ids = Customer.objects.values_list("external_id", flat=True)
-    table.refer("customer_id", ids.iterator(_ROWS_AT_ONCE), "customer")
+    roster.refer(table, "id")
     for row, customer_id, phone, time, place_id, latitude, *_ in table.rows():
         if not (customer_id or phone):
             table.reject(row, "customer_id", "Give a customer_id or a phone.")

@@ -4,6 +4,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from allocation.decisions.models import Decision
+from common import limits
 from customers.models import Presence, Visit
 from tests import factories
 from tests.factories import NOON
@@ -68,3 +69,10 @@ def test_a_bad_row_is_named_and_the_rest_are_loaded(load, row, fault):
 def test_a_file_must_say_who_and_where(load, header):
     with pytest.raises(CommandError, match="It needs"):
         load(header)
+
+
+def test_a_file_past_the_limit_is_refused_whole(load, monkeypatch):
+    monkeypatch.setattr(limits, "SIGHTINGS_PER_FILE", 1)
+    with pytest.raises(CommandError, match="more than 1 rows"):
+        load(STAY)
+    assert not Visit.objects.exists()
