@@ -8,6 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError, ManagementUtility, get_commands, load_command_class
 from django.db import Error
 
+from common import collector
 from common.errors import Refusal
 from common.outages import is_outage
 
@@ -17,6 +18,7 @@ _MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "adcell_site.settings")
+    collector.expect_batches()
     try:
         django.setup()
         _prepare(sys.argv[1:])

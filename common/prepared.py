@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import orjson
 from django.db import DEFAULT_DB_ALIAS, connections
 
 # For a transaction that only looks rows up by key. Each statement is then planned once, and its
@@ -15,6 +16,7 @@ LOOKUPS_ONLY = """
     SET LOCAL enable_mergejoin = off; SET LOCAL enable_hashjoin = off
 """
 
+_SPELT_AS_IN_JSON = {int, float, str, bool}
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 
@@ -49,7 +51,12 @@ def _listed(items: Sequence[str]) -> str:
 
 def _array(items: Iterable[Any]) -> str:
     """One literal, which the server reads far faster than an expression for each item."""
-    return "{" + ",".join(map(_item, items)) + "}"
+    listed = list(items)
+    if set(map(type, listed)) <= _SPELT_AS_IN_JSON:
+        text = orjson.dumps(listed).decode()
+        if "\\" not in text and "null" not in text:  # escapes differ, and NaN would be lost
+            return "{" + text[1:-1] + "}"
+    return "{" + ",".join(map(_item, listed)) + "}"
 
 
 def _item(value: Any) -> str:

@@ -11,7 +11,7 @@ from common.errors import Refusal
 from common.models import Carrier
 from common.prepared import LOOKUPS_ONLY, Prepared
 from customers.models.customer import REACHABLE_SQL
-from places.dwell import Detector, Evidence, Fix, Stay, Trail
+from places.dwell import Detector, Evidence, Fix, Trail
 from places.index import WORST_ACCURACY_M, PlaceIndex
 
 DEFAULT_ACCURACY_M = 20.0
@@ -90,11 +90,7 @@ def follow(batch: Batch, index: PlaceIndex, carrier: Carrier) -> list[Arrival]:
 
 
 def stored_trails(customer_ids: list[int]) -> dict[int, Trail]:
-    trails = {}
-    for id_, seen, text in _TRAILS.run(customer_ids):
-        queried_slot, stays = orjson.loads(text)
-        trails[id_] = Trail(seen, queried_slot, [Stay._make(stay) for stay in stays])
-    return trails
+    return {id_: Trail(seen, *orjson.loads(text)) for id_, seen, text in _TRAILS.run(customer_ids)}
 
 
 def detect(
@@ -118,7 +114,7 @@ def detect(
 
 
 def _as_json(trail: Trail) -> str:
-    return orjson.dumps((trail.queried_slot, trail.stays), default=tuple).decode()
+    return orjson.dumps((trail.queried_slot, trail.stays)).decode()
 
 
 _LOCK = Prepared(

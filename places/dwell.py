@@ -33,12 +33,9 @@ class Terms(NamedTuple):
     min_stay: float
 
 
-class Stay(NamedTuple):
-    place: int
-    since: float
-    confirmed: float
-    # Fixes inside less fixes outside: jitter cannot end a true stay, nor keep a false one going.
-    credit: int
+# A place, since when, when last confirmed, and a credit of fixes inside less fixes outside: jitter
+# cannot end a true stay, nor keep a false one going. A named tuple would halve the detector's rate.
+Stay = tuple[int, float, float, int]
 
 
 @dataclass(slots=True)
@@ -67,11 +64,14 @@ class Detector:
         slot = int(fix.time // self.slot_seconds)
         if not trail.stays or slot == trail.queried_slot:
             return None
-        stay = min(trail.stays, key=lambda stay: self.terms[stay.place])
-        if stay.confirmed < fix.time or fix.time - stay.since < self.terms[stay.place].min_stay:
+        place, since, confirmed, _ = min(trail.stays, key=self._terms_of)
+        if confirmed < fix.time or fix.time - since < self.terms[place].min_stay:
             return None
         trail.queried_slot = slot
-        return stay.place
+        return place
+
+    def _terms_of(self, stay: Stay) -> Terms:
+        return self.terms[stay[0]]
 
     def _advanced(self, stays: list[Stay], fix: Fix) -> list[Stay]:
         time, places = fix
@@ -81,12 +81,12 @@ class Detector:
             if evidence is None or time - confirmed > self.longest_silence:
                 continue
             if evidence is Evidence.INSIDE:
-                going[place] = Stay(place, since, time, min(credit + 1, _MOST_CREDIT))
+                going[place] = (place, since, time, min(credit + 1, _MOST_CREDIT))
             elif credit + evidence > 0:
-                going[place] = Stay(place, since, confirmed, credit + evidence)
+                going[place] = (place, since, confirmed, credit + evidence)
         for place, evidence in places.items():
             if evidence is Evidence.INSIDE and place not in going:
-                going[place] = Stay(place, time, time, _FIRST_CREDIT)
+                going[place] = (place, time, time, _FIRST_CREDIT)
         return list(going.values())
 
     @staticmethod
@@ -94,8 +94,9 @@ class Detector:
         """A late or repeated fix cannot lengthen a stay, but it can show that one was broken."""
         kept = []
         for stay in stays:
-            if stay.place in late.places or late.time < stay.since:
+            place, since, confirmed, _ = stay
+            if place in late.places or late.time < since:
                 kept.append(stay)
-            elif late.time < stay.confirmed:
-                kept.append(Stay(stay.place, stay.confirmed, stay.confirmed, _FIRST_CREDIT))
+            elif late.time < confirmed:
+                kept.append((place, confirmed, confirmed, _FIRST_CREDIT))
         return kept

@@ -70,7 +70,7 @@ def _account(customer: Customer) -> dict[str, Any]:
 
 def _whereabouts(customer: Customer) -> dict[str, Any]:
     trails = sightings.stored_trails([customer.pk]).values()
-    staying = [stay.place for each in trails for stay in each.stays]
+    staying = [place for each in trails for place, *_ in each.stays]
     return {
         "visits": _rows(customer.visits.all(), "at", place="place__name"),
         "last_seen_in": sorted(map(str, Place.objects.filter(pk__in=staying))),
