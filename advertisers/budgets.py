@@ -111,9 +111,9 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
 def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
     assert connection.in_atomic_block
     keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
-    columns = {"campaigns": [key[0] for key in keys], "months": [key[1] for key in keys]}
+    campaigns, firsts = [key[0] for key in keys], [key[1] for key in keys]
     with connection.cursor() as cursor:
-        cursor.execute(_OPEN_AND_LOCK, {**columns, "lanes": _LANES})
+        cursor.execute(_OPEN_AND_LOCK, {"campaigns": campaigns, "months": firsts, "lanes": _LANES})
     return _read(keys)
 
 

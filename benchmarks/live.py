@@ -1,4 +1,4 @@
-"""Decisions and sightings over HTTP, each beside a bare REST framework view.
+"""Decisions and sightings over HTTP, each beside a bare REST framework view; then the pages.
 
 python -m benchmarks.live [--customers 1000000] [--seconds 10]
 """
@@ -96,7 +96,7 @@ def bare_rate(seconds: float) -> float:
         return load.send(requests, port=port, seconds=seconds, **_SINGLES).rate
 
 
-def measure(feed: Feed, seconds: float) -> None:
+def measure(feed: Feed, crowd: Feed, seconds: float) -> None:
     bare = bare_rate(seconds)
     say("Measuring the live path")
     with server("manage.py", "web", "--fd") as port:
@@ -106,8 +106,8 @@ def measure(feed: Feed, seconds: float) -> None:
         load.send(feed.singles(0.02)[:500], port=port, seconds=60, **_SINGLES)
         singles = load.send(feed.singles(0.2)[:50_000], **run, **_SINGLES)
         steady = load.send(feed.singles(0.06)[:50_000], **run, **_SINGLES, rate=_STEADY_RATE)
-        batches = load.send(feed.batches(0.5), **run, **_BATCHES)
-        sightings = load.send(feed.sightings(0.1), **run, **_BATCHES)
+        batches = load.send(feed.batches(0.7), **run, **_BATCHES)
+        sightings = load.send(crowd.sightings(0.1), **run, **_BATCHES)
 
     answers = [orjson.loads(body) for body in singles.bodies]
     _compare(f"Single decisions, {_sending(answers)}", singles.rate, bare, target=0.5)
@@ -135,11 +135,15 @@ def _compare(what: str, rate: float, bare: float, *, target: float) -> None:
 
 def main(customers: int, seconds: float) -> None:
     enter_throwaway_home()
-    from benchmarks.live_home import load_city
+    from benchmarks import pages
+    from benchmarks.live_home import a_fifth_sending, load_city
     from common import keys
 
     scenario, visits = load_city(customers)
-    measure(Feed(scenario, visits, keys.issue(kind="feed", actor="benchmark")), seconds)
+    key, half = keys.issue(kind="feed", actor="benchmark"), len(visits) // 2
+    feed = Feed(scenario, a_fifth_sending(scenario, visits[:half]), key)
+    measure(feed, Feed(scenario, visits[half:], key), seconds)
+    pages.measure(customers)
 
 
 if __name__ == "__main__":

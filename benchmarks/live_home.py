@@ -3,26 +3,30 @@
 from datetime import time, timedelta
 
 import numpy as np
-from django.db import connection
+from django.db import connection, transaction
 from django.utils import timezone
 
 from adcell_site import database
 from allocation.decisions import log
+from allocation.decisions.deciding import decide
+from allocation.decisions.questions import Question
 from allocation.scenarios.city import City
 from allocation.scenarios.loading import load_scenario
 from allocation.scenarios.scenario import Scenario
 from allocation.tables.rebuild import rebuild_now
 from benchmarks.harness import CAMPAIGNS, PLACES, say
 from common import months
+from common.limits import DECISIONS_PER_BATCH
 from common.models import Carrier
 from customers import visits
 
 _HISTORY = timedelta(days=3)
-_SHARE_TO_SEND = 0.2
+
+Visit = tuple[int, int]  # positions in the scenario: of a customer, and of a place
 
 
-def load_city(customers: int) -> tuple[Scenario, list[tuple[int, int]]]:
-    """The scenario, and today's first (customer, place) visit of each customer, shuffled."""
+def load_city(customers: int) -> tuple[Scenario, list[Visit]]:
+    """The scenario, and today's visit of each customer, shuffled."""
     say(f"Loading {customers:,} customers")
     database.start()
     database.migrate()
@@ -38,15 +42,11 @@ def load_city(customers: int) -> tuple[Scenario, list[tuple[int, int]]]:
     for weeks in (visits.WEEKS, log.WEEKS):
         weeks.prepare(start=now, end=now + timedelta(days=1))
 
-    days_left = (months.start_of(next_month, city.zone) - now) / _HISTORY
     with connection.cursor() as cursor:
-        cursor.execute(_USE_UP_CAPS, [month, _SHARE_TO_SEND * days_left])
+        cursor.execute(_LEAVE_TWO_ADS, [month])
         cursor.execute("VACUUM ANALYZE")
     say("Building the tables")
     rebuild_now(at=timezone.now())
-    with connection.cursor() as cursor:
-        cursor.execute("VACUUM ANALYZE")
-        cursor.execute("CHECKPOINT")
 
     day = city.visits_on(today)
     shuffled = np.random.default_rng(0).permutation(len(day.customer))
@@ -56,12 +56,29 @@ def load_city(customers: int) -> tuple[Scenario, list[tuple[int, int]]]:
     )
 
 
-# Leaves each customer ads for about that share of their visits. So the policy itself skips the
-# rest, which costs more than a skip at a cap does.
-_USE_UP_CAPS = """
+def a_fifth_sending(scenario: Scenario, candidates: list[Visit]) -> list[Visit]:
+    """Some of the visits, mixed so that one in five gets an ad. A rehearsal finds out which do."""
+    say("Rehearsing the decisions")
+    sent, skipped = [], []
+    for start in range(0, len(candidates), DECISIONS_PER_BATCH):
+        batch, now = candidates[start : start + DECISIONS_PER_BATCH], timezone.now()
+        questions = [
+            Question(scenario.customers[who].customer_id, scenario.places[where].place_id, now)
+            for who, where in batch
+        ]
+        with transaction.atomic():
+            for visit, answer in zip(batch, decide(questions, now=now), strict=True):
+                (sent if answer.sent else skipped).append(visit)
+            transaction.set_rollback(True)
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
+        cursor.execute("CHECKPOINT")
+    return [visit for five in zip(sent, *[iter(skipped)] * 4, strict=False) for visit in five]
+
+
+# So the policy itself skips most queries, which costs more than a skip at a cap does.
+_LEAVE_TWO_ADS = """
     INSERT INTO customers_usage (customer_id, month, sent, cap)
-    SELECT c.id, %s, greatest(monthly_ads - greatest(round(count(v.at) * %s), 1), 0), monthly_ads
+    SELECT c.id, %s, monthly_ads - 2, monthly_ads
     FROM customers_customer c JOIN customers_plan p ON p.id = c.plan_id
-    LEFT JOIN customers_visit v ON v.customer_id = c.id
-    GROUP BY c.id, monthly_ads
 """

@@ -15,7 +15,7 @@ def nudge(task: Task[Any, Any], *args: Any) -> None:
             with task.app.connection_for_write(
                 connect_timeout=1, transport_options={"max_retries": 0}
             ) as broker:
-                task.apply_async(args, connection=broker, retry=False)
+                task.apply_async(args, producer=broker.Producer(), retry=False)
         except Exception as error:  # each transport has errors of its own
             logger.warning("%s was not queued: %s", task.name, error)
 

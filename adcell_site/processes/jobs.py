@@ -38,7 +38,7 @@ def run_worker(*, processes: int, queues: Sequence[str]) -> None:
 
 def run_scheduler() -> None:
     connections.close_all()
-    app.Beat(scheduler_cls=_Scheduler, quiet=True).run()
+    app.Beat(scheduler=f"{__name__}:_Scheduler", quiet=True).run()
 
 
 class _Scheduler(beat.Scheduler):

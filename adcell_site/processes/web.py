@@ -21,7 +21,7 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         return socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         detail = f"Cannot listen on {host}:{port}: {cause}. Choose another with --port."
         raise Refusal("cannot_listen", detail) from None
 

@@ -1,5 +1,6 @@
 from importlib.metadata import distribution
 from pathlib import Path
+from typing import Any
 
 import django_stubs_ext
 import environ
@@ -84,7 +85,7 @@ TEMPLATES = [
 _DATABASE_URL = env.url("DATABASE_URL", ["postgres", "postgresql"])
 EMBEDDED_DATABASE = not _DATABASE_URL
 _DATABASE = environ.Env.db_url_config(_DATABASE_URL or EmbeddedPostgres(HOME).url)
-DATABASES = {
+DATABASES: dict[str, Any] = {
     "default": {
         **_DATABASE,
         "CONN_MAX_AGE": None,
@@ -107,7 +108,7 @@ MEDIA_ROOT = private_folder(HOME / "uploads")
 FILE_UPLOAD_PERMISSIONS = 0o600
 
 _LOG_FORMAT = env.choice("ADCELL_LOG_FORMAT", ["text", "json"], "text")
-LOGGING = {
+LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {

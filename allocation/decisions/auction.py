@@ -22,8 +22,8 @@ from common import months
 class Day(NamedTuple):
     """A day of the operator's. The bounds are Unix seconds."""
 
-    date: date
     month: date
+    date: date
     bounds: tuple[float, float]
     month_start: int
     month_end: int
@@ -34,7 +34,7 @@ def day_on(day: date, zone: ZoneInfo) -> Day:
     month = day.replace(day=1)
     start, end = months.day_bounds(day, zone)
     month_start, month_end = (int(bound.timestamp()) for bound in months.month_bounds(month, zone))
-    return Day(day, month, (start.timestamp(), end.timestamp()), month_start, month_end)
+    return Day(month, day, (start.timestamp(), end.timestamp()), month_start, month_end)
 
 
 @dataclass(slots=True)

@@ -52,14 +52,15 @@ def open_shops(
     places = len(monthly_visits)
     bidders = min(_MOST_BIDDERS_ON_A_PLACE, max(count / 6, 1))
     reach = max(round(places * bidders / count), 1)
-    advertisers, bids = [], []
+    advertisers: list[AdvertiserRow] = []
+    bids: list[BidRow] = []
     for row in range(count):
         rank, kind = divmod(row, len(TRADES))
         category, trade = list(TRADES.items())[kind]
         store = int(rng.integers(places))
         near = streets.nearest_to(store, reach)
         amounts = trade.bid * rng.lognormal(0, 0.2) * np.linspace(1.2, 0.5, len(near))
-        fair_share = amounts @ monthly_visits[near] / bidders
+        fair_share = float(amounts @ monthly_visits[near]) / bidders
         advertiser = AdvertiserRow(
             f"a{row + 1}",
             street_name(trade.noun, rank),
