@@ -2,6 +2,7 @@ from django.contrib import admin
 from django.urls import include, path, re_path
 from django.urls.resolvers import URLPattern, URLResolver
 from django.views.generic import RedirectView, TemplateView
+from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2, OpenApiYamlRenderer
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
 from adcell_site import health
@@ -11,6 +12,10 @@ from common.api.errors import no_such_route
 from portals.feed.api import SightingsView
 from portals.feed.camara import EventsView
 
+_schema = SpectacularAPIView.as_view(
+    renderer_classes=[OpenApiJsonRenderer2, OpenApiJsonRenderer, OpenApiYamlRenderer]
+)
+
 _api: list[URLPattern | URLResolver] = [
     path("decisions/", DecisionsView.as_view(), name="api-decisions"),
     path("", include("allocation.redemptions.api.urls")),
@@ -18,7 +23,7 @@ _api: list[URLPattern | URLResolver] = [
     path("", include("portals.advertiser_api.urls")),
     path("sightings/", SightingsView.as_view(), name="api-sightings"),
     path("camara/events/<uuid:key>/", EventsView.as_view(), name="api-camara-events"),
-    path("schema/", SpectacularAPIView.as_view(), name="api-schema"),
+    path("schema/", _schema, name="api-schema"),
     path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api-schema"), name="api-docs"),
 ]
 

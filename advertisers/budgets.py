@@ -1,8 +1,8 @@
 """Spending budgets, never past them, without queueing behind a popular campaign's row.
 
 What is left of a budget is dealt out among a few lanes, each a row whose constraint keeps it within
-its share. A charge takes any free lane with room, and waits for no one. Only when none has room
-does it lock all the lanes, pool them, and deal them out again.
+its share. A charge takes the free lane with most room, and waits for no one; if all are busy, it
+waits for one. Only when none has room does it lock them all, pool them and deal them out again.
 
 Amounts here are whole millionths.
 """
@@ -66,26 +66,48 @@ def try_to_spend(purses: Iterable[Purse], *, day: date) -> bool:
     taken = {purse.id: purse.taken_on[day] for purse in purses if purse.taken_on}
     if not taken:
         return True
-    if len(_SPEND.run(taken.keys(), taken.values(), day, before="SAVEPOINT spend")) == len(taken):
-        return True
-    with connection.cursor() as cursor:
-        # This also frees the lanes, so that `lock` can take its locks in order.
-        cursor.execute("ROLLBACK TO SAVEPOINT spend")
+    for spend in (_SPEND_IN_FREE_LANES, _SPEND_IN_BUSY_LANES):
+        if len(spend.run(taken.keys(), taken.values(), day, before="SAVEPOINT spend")) == len(
+            taken
+        ):
+            return True
+        with connection.cursor() as cursor:
+            # This also frees the lanes, so that whatever follows can take its locks in order.
+            cursor.execute("ROLLBACK TO SAVEPOINT spend")
     return False
 
 
-_SPEND = Prepared(
-    """
-    UPDATE advertisers_budgetlane lane
-    SET spent = spent + charge.micros, day_spent = day_spent + charge.micros
-    FROM unnest($1, $2) charge(budget_id, micros),
-    LATERAL (
-        SELECT id FROM advertisers_budgetlane
-        WHERE budget_id = charge.budget_id AND spent + charge.micros <= allowance
-          AND (day IS NULL OR day = $3 AND day_spent + charge.micros <= day_allowance)
+_HAS_ROOM = """
+    spent + micros <= allowance
+    AND (day IS NULL OR day = $3 AND day_spent + micros <= day_allowance)
+"""
+
+# Taking the one with most room keeps the lanes level, so that they all last to the end.
+_SPEND_IN_FREE_LANES = Prepared(
+    f"""
+    UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
+    FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
+        SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
+        ORDER BY CASE WHEN day IS NULL THEN spent - allowance ELSE day_spent - day_allowance END
         LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
     ) free
     WHERE lane.id = free.id RETURNING lane.id
+    """,
+    *("bigint[]", "bigint[]", "date"),
+)
+
+# Without this, all who found the lanes pooled would pool them in turn, in a queue with no end.
+_SPEND_IN_BUSY_LANES = Prepared(
+    f"""
+    WITH awaited AS MATERIALIZED (
+        SELECT lane.id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
+            SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
+            ORDER BY random() LIMIT 1
+        ) chosen JOIN advertisers_budgetlane lane ON lane.id = chosen.id
+        ORDER BY lane.id FOR NO KEY UPDATE OF lane
+    )
+    UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
+    FROM awaited WHERE lane.id = awaited.id AND {_HAS_ROOM} RETURNING lane.id
     """,
     *("bigint[]", "bigint[]", "date"),
 )

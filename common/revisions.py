@@ -3,6 +3,7 @@
 A trigger gives a topic a new token whenever one of its tables changes, in the same transaction.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
@@ -55,11 +56,13 @@ class Cached(Generic[T]):
     def __init__(self, topic: str, load: Callable[[], T]) -> None:
         self._topic, self._load = topic, load
         self._kept: tuple[str | None, T] | None = None
+        self._loading = threading.Lock()
 
     def get(self, revisions: Revisions | None = None) -> T:
         """Pass `current()` to check several caches with one query."""
         revision = (current() if revisions is None else revisions).get(self._topic)
-        kept = self._kept
-        if kept is None or kept[0] != revision:
-            kept = self._kept = (revision, self._load())
-        return kept[1]
+        # One thread loads while the others wait, which is sooner than all of them loading.
+        with self._loading:
+            if self._kept is None or self._kept[0] != revision:
+                self._kept = (revision, self._load())
+            return self._kept[1]

@@ -85,12 +85,19 @@ TEMPLATES = [
 _DATABASE_URL = env.url("DATABASE_URL", ["postgres", "postgresql"])
 EMBEDDED_DATABASE = not _DATABASE_URL
 _DATABASE = environ.Env.db_url_config(_DATABASE_URL or EmbeddedPostgres(HOME).url)
+# A server that goes silent is then an outage within seconds, and not a request that hangs.
+_IMPATIENCE = {
+    "connect_timeout": 3,
+    "tcp_user_timeout": 10_000,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+}
 DATABASES: dict[str, Any] = {
     "default": {
         **_DATABASE,
         "CONN_MAX_AGE": None,
         "CONN_HEALTH_CHECKS": True,
-        "OPTIONS": {"connect_timeout": 3, **_DATABASE.get("OPTIONS", {})},
+        "OPTIONS": {**_IMPATIENCE, **_DATABASE.get("OPTIONS", {})},
     }
 }
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

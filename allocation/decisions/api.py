@@ -62,15 +62,15 @@ class DecisionsView(APIView):
         },
     )
     def post(self, request: Request) -> Response:
-        return idempotency.once(request, lambda: Response(_respond(request.data, timezone.now())))
+        return idempotency.once(request, lambda: _respond(request.data, timezone.now()))
 
 
-def _respond(body: Any, now: datetime) -> Any:
+def _respond(body: Any, now: datetime) -> Response:
     if not isinstance(body, list):
         [answer] = decide([_question(body, now)], now=now)
         if answer.refusal:
-            raise answer.refusal
-        return _as_json(answer)
+            return Response(answer.refusal.as_json(), answer.refusal.status)
+        return Response(_as_json(answer))
 
     if len(body) > limits.DECISIONS_PER_BATCH:
         detail = f"A list holds at most {limits.DECISIONS_PER_BATCH:,} queries, not {len(body):,}."
@@ -82,7 +82,7 @@ def _respond(body: Any, now: datetime) -> Any:
         except Refusal as refusal:
             faults[position] = Answer.refused(refusal)
     answers = iter(decide(questions, now=now))
-    return [_as_json(faults.get(position) or next(answers)) for position in range(len(body))]
+    return Response([_as_json(faults.get(row) or next(answers)) for row in range(len(body))])
 
 
 def _question(item: Any, now: datetime) -> Question:

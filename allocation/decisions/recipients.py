@@ -33,7 +33,7 @@ class Allowance:
 
 def lock(external_ids: Collection[str]) -> dict[str, Recipient]:
     """Holding the row keeps consent and usage still, until the decision commits."""
-    rows = _LOCK.run(external_ids, before=f"SET LOCAL lock_timeout = '3s'; {LOOKUPS_ONLY}")
+    rows = _LOCK.run(external_ids, before=f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}")
     return {external_id: Recipient(*row) for external_id, *row in rows}
 
 

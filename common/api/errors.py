@@ -24,7 +24,7 @@ class ErrorSerializer(serializers.Serializer[Any]):
 
 def error_responses(*statuses: int) -> dict[int, type[ErrorSerializer]]:
     """For a route's schema: the errors that any route can give, and `statuses`."""
-    return dict.fromkeys(sorted({400, 401, 403, 413, 415, 429, 503, *statuses}), ErrorSerializer)
+    return dict.fromkeys(sorted({400, 401, 403, 413, 429, 503, *statuses}), ErrorSerializer)
 
 
 def answer(error: Exception, context: dict[str, Any]) -> Response | None:

@@ -6,7 +6,8 @@ from typing import IO, Any
 
 import orjson
 from django.utils.functional import Promise
-from rest_framework import negotiation, parsers, renderers
+from rest_framework import negotiation, renderers
+from rest_framework.parsers import BaseParser
 from rest_framework.request import Request
 
 from common import limits
@@ -14,7 +15,7 @@ from common.errors import Refusal
 from common.money import money_text
 
 
-class JsonParser(parsers.BaseParser):
+class JsonParser(BaseParser):
     media_type = "application/json"
 
     def parse(
@@ -49,6 +50,10 @@ class JsonRenderer(renderers.BaseRenderer):
 
 
 class OnlyJson(negotiation.DefaultContentNegotiation):
+    def select_parser(self, request: Request, parsers: Iterable[BaseParser]) -> BaseParser:
+        """A body is read as JSON whatever it is called: curl calls it a form unless told."""
+        return next(iter(parsers))
+
     def select_renderer(
         self,
         request: Request,

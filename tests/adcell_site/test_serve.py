@@ -25,6 +25,12 @@ def test_a_new_home_serves_mends_itself_and_outlives_a_kill(home):
     eventually(lambda: len(home.sql("SELECT FROM common_heartbeat")) == 2)  # worker and sender
     assert "already serving" in home.run("serve", "--port", "0", check=False).stderr
 
+    key = {"Authorization": f"Bearer {home.run('api_key', 'feed').stdout.strip()}"}
+    chunks = iter([b'{"customer_id": "k",', b'"place_id": "p"}'])
+    answer = requests.post(f"{address}/api/v1/decisions/", chunks, headers=key, timeout=60)
+    assert answer.json()["code"] == "unknown_customer"
+    assert "paths" in requests.get(f"{address}/api/v1/schema/", timeout=60).json()
+
     home.postgres.stop()
     eventually(lambda: requests.get(f"{address}/healthz", timeout=60).ok)
 

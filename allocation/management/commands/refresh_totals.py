@@ -15,7 +15,7 @@ class Command(commands.Command):
     help = "Work out the reports' daily totals again, from the decisions, ads and redemptions."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        day = {"type": date.fromisoformat, "metavar": "YYYY-MM-DD"}
+        day: dict[str, Any] = {"type": date.fromisoformat, "metavar": "YYYY-MM-DD"}
         parser.add_argument("--first", **day, help="default: the first of the last day's month")
         parser.add_argument("--last", **day, help="default: today")
 

@@ -1,3 +1,4 @@
+import json
 from datetime import timedelta
 
 import pytest
@@ -131,3 +132,16 @@ def test_an_idempotency_key_gets_the_first_answer_again_but_only_for_the_same_bo
     assert feed.post(URL, {**QUERY, "place_id": "park"}, headers=once).status_code == 422
     assert Decision.objects.count() == 1
     assert api("feed").post(URL, QUERY, headers=once).json() != first.json()
+
+
+def test_a_refusal_binds_its_idempotency_key_too(feed):
+    once = {"Idempotency-Key": "visit-1"}
+
+    bodies = [{**QUERY, "place_id": "park"}, QUERY]
+
+    assert [feed.post(URL, body, headers=once).status_code for body in bodies] == [404, 422]
+
+
+@pytest.mark.parametrize("kind", ["application/x-www-form-urlencoded", "text/plain", ""])
+def test_a_json_body_is_read_whatever_it_is_called(feed, kind):
+    assert feed.generic("POST", URL, json.dumps(QUERY), kind).json()["sent"]

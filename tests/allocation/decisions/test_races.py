@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from decimal import Decimal
 
@@ -6,7 +7,7 @@ from django.db import IntegrityError, connection, transaction
 from django.db.models import Sum
 
 from advertisers import budgets
-from advertisers.models import LedgerEntry
+from advertisers.models import BudgetLane, LedgerEntry
 from allocation.decisions import recipients
 from allocation.decisions.models import Ad
 from common.prepared import Prepared
@@ -14,6 +15,7 @@ from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from tests.races import at_once
+from tests.sms_centre import eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -84,3 +86,37 @@ def test_rival_campaigns_that_run_out_together_never_deadlock(carrier):
 
     spent = LedgerEntry.objects.values_list("campaign").annotate(Sum("amount"))
     assert [total for _, total in spent] == [3] * 4
+
+
+def test_those_who_wait_for_an_edit_of_a_budget_do_not_then_queue_for_it(carrier, monkeypatch):
+    mall, campaign = factories.place(), factories.campaign()
+    first, *waiting = (factories.customer() for _ in range(6))
+    ask(first, mall)
+
+    with ThreadPoolExecutor(1) as pool:
+        with transaction.atomic():
+            budgets.apply_terms([campaign], at=NOON)
+            monkeypatch.delattr(budgets, "lock")
+            answers = pool.submit(at_once, lambda customer: ask(customer, mall), waiting)
+            eventually(lambda: answers.done() or blocked_statements() == len(waiting))
+        assert all(answer.sent for answer in answers.result())
+
+
+def blocked_statements():
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_stat_clear_snapshot()")
+        cursor.execute(
+            "SELECT FROM pg_stat_activity WHERE datname = current_database() "
+            "AND wait_event_type = 'Lock'"
+        )
+        return cursor.rowcount
+
+
+def test_a_budgets_lanes_run_down_together(carrier):
+    mall = factories.place()
+    factories.campaign(bid="0.50", monthly_budget=Decimal("16.50"))
+
+    for _ in range(17):
+        ask(factories.customer(), mall)
+
+    assert {lane.allowance - lane.spent for lane in BudgetLane.objects.all()} == {1_000_000}

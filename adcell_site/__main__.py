@@ -1,3 +1,0 @@
-from adcell_site.cli import main
-
-main()
