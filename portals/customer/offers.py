@@ -13,7 +13,7 @@ from django.utils import timezone
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations
 from allocation.redemptions.models import Complaint, Redemption
-from customers import points
+from customers import plans, points
 from customers.models import Customer, Usage
 from portals.customer.access import CustomerRequest, for_customers
 
@@ -38,6 +38,7 @@ def home(request: CustomerRequest) -> HttpResponse:
     usable = _ads_of(customer).filter(expires_at__gt=now, redemptions=None)
     context = {
         "account": points.account(customer, at=now),
+        "coming": plans.coming_change(customer, at=now),
         "usage": Usage.objects.filter(customer=customer, month=month).first(),
         "mark": confirmations.mark_of(customer.pk),
         "offers": _offers(usable[:_ON_THE_HOME_PAGE], at=now),

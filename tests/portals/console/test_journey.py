@@ -14,10 +14,7 @@ from allocation.reports.totals import refreshing
 from customers.models import Visit
 from tests import factories
 from tests.allocation.decisions.asking import ask
-
-
-def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).click()
+from tests.portals.browsing import click
 
 
 def sign_up(page):
