@@ -34,7 +34,8 @@ def test_a_new_home_serves_mends_itself_and_outlives_a_kill(home):
     home.postgres.stop()
     eventually(lambda: requests.get(f"{address}/healthz", timeout=60).ok)
 
-    orphans = psutil.Process(first.pid).children(recursive=True)
+    family = psutil.Process(first.pid).children(recursive=True)
+    orphans = [each for each in family if each.name() != "postgres"]  # the next start uses it
     first.kill()
     second, _ = serve(home, "--port", address.rpartition(":")[2])
     eventually(lambda: all(map(is_gone, orphans)))
