@@ -105,9 +105,9 @@ def _expected_at_places(forecast: Forecast) -> Floats:
     place = forecast.situations.place[forecast.kinds.situation]
     places, own, crowd = len(forecast.situations.at), forecast.own, forecast.crowd
     crowds = np.zeros((len(forecast.audiences), places))
-    np.add.at(crowds, (crowd.owner, place[crowd.index]), crowd.value)
+    np.add.at(crowds, (crowd.owner, place[crowd.column]), crowd.value)
     shares = forecast.crowd_share[:, None] * crowds[forecast.audience]
-    np.add.at(shares, (own.owner, place[own.index]), own.value)
+    np.add.at(shares, (own.owner, place[own.column]), own.value)
     return shares * forecast.outlook.queries[:, None]
 
 

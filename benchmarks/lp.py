@@ -70,7 +70,7 @@ def city_lp(customers: int) -> Problem:
         first_query=np.searchsorted(queries, np.arange(len(people.ids) + 1) * kinds),
         arrivals=visits * (month.days / _DAYS_SEEN),
         kind=(queries % kinds).astype(np.int32),
-        bids=BidLists(offers.start, offers.index.astype(np.int32), offers.value),
+        bids=BidLists(offers.start, offers.column.astype(np.int32), offers.value),
     )
 
 

@@ -72,12 +72,8 @@ def _check_writable(path: Path) -> None:
 
 def month_of_scenario(scenario: Scenario, hours: SendingHours | None = None) -> Month:
     """Ids are positions in the scenario's tables. Customers without consent are left out."""
-    segments = {
-        name: index
-        for index, name in enumerate(
-            sorted({row.segment for row in (*scenario.customers, *scenario.bids)} - {""})
-        )
-    }
+    named = {row.segment for row in scenario.customers} | {row.segment for row in scenario.bids}
+    segments = {name: index for index, name in enumerate(sorted(named - {""}))}
     consents = np.array([row.consent for row in scenario.customers], dtype=bool)
     visits = scenario.visits
     kept = consents[visits.customer]

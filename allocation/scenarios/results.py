@@ -14,7 +14,7 @@ from common.tables.writer import write_csv
 
 DECISION_COLUMNS = ("time", "customer_id", "place_id", "advertiser_id", "charge")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LINES = {
+_LINES: dict[str, dict[str, Any]] = {
     "priced": {"color": "#4f46e5", "linewidth": 2.8, "zorder": 3},
     "offline": {"color": "#111827", "linestyle": ":"},
 }

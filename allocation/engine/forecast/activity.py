@@ -75,7 +75,7 @@ def learn_activity(history: History, horizon: int) -> Activity:
     later = np.repeat(1 - totals[cuts] / traffic, history.customers)
     peers = _regress(terms, came - 1, came)
     after, present = came - first_day, (first_day > 0) & (later > 0)
-    sequel = _regress(terms * later, after, 1.0 * present, start=peers)
+    sequel = _regress(terms * later, after, present.astype(np.float64), start=peers)
     usual = sequel @ terms
     burst = first_day @ (first_day - 1 - usual * (1 - later)) / 2
     return Activity(

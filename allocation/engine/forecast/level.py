@@ -50,7 +50,7 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
 
 def _unrest(totals: Floats, due: Floats, weights: Floats) -> float:
     """The relative variance of a day's traffic, beyond that of chance."""
-    return max(weights @ ((totals - due) ** 2 - due) / (weights @ due**2 + 1e-12), 0)
+    return max(float(weights @ ((totals - due) ** 2 - due) / (weights @ due**2 + 1e-12)), 0)
 
 
 def _usual(totals: Floats, observed: Floats) -> Floats:

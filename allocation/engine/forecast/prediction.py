@@ -25,6 +25,8 @@ from allocation.engine.planning import Floats, Ints, Market, Population
 # With very many audiences, each one's crowd is a sample of the places.
 _CROWD_PLACES = 16_000
 _LEAST_CROWD_PLACES = 40
+# A shorter history errs mostly by missing customers and habits that it has yet to see.
+_SETTLED_DAYS = 28
 
 
 class Horizon(NamedTuple):
@@ -51,6 +53,7 @@ class Forecast:
     horizon: Horizon
     outlook: Outlook
     error: float  # of the level of all traffic, as a standard deviation of its logarithm
+    downside: float  # the part of that error which gives reason to fear a fall
     situations: Situations
     audiences: list[Audience]  # those that the bids tell apart
     audience: Ints
@@ -98,6 +101,7 @@ def predict(market: Market, habits: Habits, population: Population) -> Forecast:
         horizon=horizon,
         outlook=outlook(habits.activity, history, float(horizon.traffic.sum())),
         error=float(habits.rhythm.error),
+        downside=float(habits.rhythm.error) * min(history.days / _SETTLED_DAYS, 1),
         situations=situations,
         audiences=audiences,
         audience=audience,

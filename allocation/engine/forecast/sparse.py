@@ -8,10 +8,10 @@ from allocation.engine.planning import Floats, Ints
 
 
 class Rows(NamedTuple):
-    """Row `r` is `index[start[r]:start[r + 1]]`, with the same slice of `value`."""
+    """Row `r` is `column[start[r]:start[r + 1]]`, with the same slice of `value`."""
 
     start: Ints
-    index: Ints
+    column: Ints
     value: Floats
 
     @property

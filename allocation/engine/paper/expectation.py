@@ -33,7 +33,7 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
 
     owner = own.owner
     of_own = np.arange(len(owner)) + _CROWD_QUERIES * owner
-    arrivals[of_own], kind[of_own] = own.value * expected[owner], own.index
+    arrivals[of_own], kind[of_own] = own.value * expected[owner], own.column
     of_crowd = first_query[1:, None] - np.arange(1, _CROWD_QUERIES + 1)
     arrivals[of_crowd] = (forecast.crowd_share * expected / _CROWD_QUERIES)[:, None]
     kind[of_crowd] = _crowd_kinds(forecast, population.ids)
@@ -47,7 +47,7 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
         first_query=first_query,
         arrivals=arrivals,
         kind=kind,
-        bids=BidLists(first_bid, offers.index.astype(np.int32), offers.value),
+        bids=BidLists(first_bid, offers.column.astype(np.int32), offers.value),
     )
 
 
@@ -69,11 +69,11 @@ def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
     first_member = offsets(np.bincount(forecast.audience, minlength=len(forecast.audiences)))
     for audience in np.flatnonzero(np.diff(crowd.start)):
         entries = slice(*crowd.start[audience : audience + 2])
-        order = np.argsort(highest[crowd.index[entries]], kind="stable")
+        order = np.argsort(highest[crowd.column[entries]], kind="stable")
         before = crowd.value[entries][order].cumsum()[:-1]
         who = members[slice(*first_member[audience : audience + 2])]
         points = (ids[who, None] * _GOLDEN % 1 + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
-        kinds[who] = crowd.index[entries][order][np.searchsorted(before, points, side="right")]
+        kinds[who] = crowd.column[entries][order][np.searchsorted(before, points, side="right")]
     return kinds
 
 

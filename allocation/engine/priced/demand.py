@@ -55,7 +55,7 @@ class Demand:
 
     def typical_bids(self) -> Floats:
         """Each campaign's mean bid, weighted by size, since its higher bids win more."""
-        campaign, bid, campaigns = self._offers.index, self._offers.value, len(self._coverage)
+        campaign, bid, campaigns = self._offers.column, self._offers.value, len(self._coverage)
         sums = totals(campaign, bid, campaigns)
         return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
@@ -92,7 +92,7 @@ class Demand:
         strength = (valuation.grid / valuation.grid[-1] + 1e-6) ** _DISCERNMENT
         beats = strength[:, None] / (strength[:, None] + strength)
         taken, by_node = kernels.take(start, stop, self._people, valuation, beats)
-        kind, audience = self._crowd.index, self._crowd.owner
+        kind, audience = self._crowd.column, self._crowd.owner
         node, upper = valuation.node[kind], valuation.upper[kind]
         low, high = by_node[audience, node], by_node[audience, node + 1]
         taken[kind] += self._crowd.value * (low + upper * (high - low))
@@ -118,8 +118,8 @@ def _phases(forecast: Forecast, campaigns: Campaigns) -> tuple[Floats, np.ndarra
 
 def _in_phases(offers: Rows, running: np.ndarray, budget_left: Floats) -> Rows:
     """Every kind once for each phase, with the bids of those who run then."""
-    phase, entry = np.nonzero(running[:, offers.index])
-    kinds, campaign = len(offers.start) - 1, offers.index[entry]
+    phase, entry = np.nonzero(running[:, offers.column])
+    kinds, campaign = len(offers.start) - 1, offers.column[entry]
     return Rows(
         starts(phase * kinds + offers.owner[entry], len(running) * kinds),
         campaign,
@@ -130,16 +130,16 @@ def _in_phases(offers: Rows, running: np.ndarray, budget_left: Floats) -> Rows:
 def _repeated(mix: Rows, lengths: Floats, kinds: int) -> Rows:
     if len(lengths) == 1:
         return mix
-    index = mix.index[:, None] + kinds * np.arange(len(lengths))
-    return Rows(mix.start * len(lengths), index.ravel(), np.outer(mix.value, lengths).ravel())
+    column = mix.column[:, None] + kinds * np.arange(len(lengths))
+    return Rows(mix.start * len(lengths), column.ravel(), np.outer(mix.value, lengths).ravel())
 
 
 def _probes(crowd: Rows) -> Ints:
     """Some kinds, drawn in proportion to their traffic."""
     if not len(crowd.value):
-        return crowd.index
+        return crowd.column
     sums = np.cumsum(crowd.value)
-    return crowd.index[np.searchsorted(sums, (np.arange(_PROBES) + 0.5) / _PROBES * sums[-1])]
+    return crowd.column[np.searchsorted(sums, (np.arange(_PROBES) + 0.5) / _PROBES * sums[-1])]
 
 
 def _grid(values: Floats, typical: Floats) -> Floats:

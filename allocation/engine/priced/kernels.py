@@ -48,8 +48,8 @@ def value_kinds(
     for kind in range(kinds):
         best, total = 0.0, 0.0
         for n in range(offers.start[kind], offers.start[kind + 1]):
-            best = max(best, keep[offers.index[n]] * offers.value[n])
-            total += keep_pull[offers.index[n]] * pull[n]
+            best = max(best, keep[offers.column[n]] * offers.value[n])
+            total += keep_pull[offers.column[n]] * pull[n]
         values[kind], ties[kind] = best, total
     return values, ties
 
@@ -63,10 +63,10 @@ def share_out(
     for kind in range(len(taken)):
         scale = 1 / max(ties[kind], 1e-290)
         for n in range(offers.start[kind], offers.start[kind + 1]):
-            share = keep_pull[offers.index[n]] * pull[n] * scale
+            share = keep_pull[offers.column[n]] * pull[n] * scale
             paid = taken[kind] * share * offers.value[n]
-            spend[offers.index[n]] += paid
-            contested[offers.index[n]] += paid * (1 - share)
+            spend[offers.column[n]] += paid
+            contested[offers.column[n]] += paid * (1 - share)
     return spend, contested
 
 
@@ -74,7 +74,7 @@ def share_out(
 def add_row(rows: Rows, row: int, node: Ints, upper: Floats, mass: Floats) -> None:
     """Add a mix of kinds to `mass`, by node."""
     for n in range(rows.start[row], rows.start[row + 1]):
-        kind = rows.index[n]
+        kind = rows.column[n]
         above = rows.value[n] * upper[kind]
         mass[node[kind]] += rows.value[n] - above
         mass[node[kind] + 1] += above
@@ -107,7 +107,7 @@ def take(
         for b in range(nodes):
             crowd_taken[people.audience[k], b] += queries * people.crowd_share[k] * fewer[b]
         for n in range(own.start[k], own.start[k + 1]):
-            kind = own.index[n]
+            kind = own.column[n]
             low, high = fewer[node[kind]], fewer[node[kind] + 1]
             taken[kind] += queries * own.value[n] * (low + upper[kind] * (high - low))
     return taken, crowd_taken

@@ -28,7 +28,7 @@ class PricedPlanner:
         habits = learn(market, sample)
         forecast = predict(market, habits, sample)
         ads = allowances_of(market, sample).usable(forecast.outlook.peers + 1)
-        demand = Demand(forecast, market.campaigns, ads, 1 / (1 + _CAUTION * forecast.error))
+        demand = Demand(forecast, market.campaigns, ads, 1 / (1 + _CAUTION * forecast.downside))
         money = _money(market)
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)

@@ -26,7 +26,7 @@ def find_thresholds(
     demand = Demand(forecast, market.campaigns, allowances.left)
     valuation = demand.valued(keep)
     days = max((market.month_end - market.now) / _DAY_SECONDS, 1)
-    later = forecast.outlook.sequel / (1 + _CAUTION * forecast.error)
+    later = forecast.outlook.sequel / (1 + _CAUTION * forecast.downside)
     ahead, burst = np.array(AHEAD), forecast.outlook.burst
 
     means = np.outer(later, ahead) + burst * np.minimum(2 * days * ahead, 1)

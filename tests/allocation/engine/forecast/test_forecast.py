@@ -30,8 +30,8 @@ def forecast_of(population, market=None):
 def share_at(forecast, customer, place):
     here = forecast.situations.place[forecast.kinds.situation] == place
     own, crowd = forecast.own, forecast.crowd
-    theirs = crowd.value[(crowd.owner == forecast.audience[customer]) & here[crowd.index]].sum()
-    mine = own.value[(own.owner == customer) & here[own.index]].sum()
+    theirs = crowd.value[(crowd.owner == forecast.audience[customer]) & here[crowd.column]].sum()
+    mine = own.value[(own.owner == customer) & here[own.column]].sum()
     return mine + forecast.crowd_share[customer] * theirs
 
 
