@@ -11,7 +11,7 @@ import orjson
 
 from common import limits
 from common.errors import Refusal
-from common.tables.cells import ID_LENGTH, squeezed, tidy
+from common.tables.cells import squeezed, tidy
 from common.tables.columns import Column, Conventions
 from common.tables.headers import match_columns
 from common.tables.problems import Problems, file_error, quoted
@@ -97,7 +97,7 @@ def _texts(
         sources["place_id"] = likely
 
     texts = {column: properties[key] for column, key in sources.items()}
-    stem = PurePath(name).stem[: ID_LENGTH // 2]
+    stem = PurePath(name).stem[: limits.ID_LENGTH // 2]
     texts.setdefault("place_id", [tidy(f"{stem}-{feature.number}") for feature in features])
     texts.setdefault("name", texts["place_id"])
     notes = ["Rows are the file's features, counted from 1."]
@@ -135,7 +135,7 @@ def _detail(texts: list[str]) -> tuple[int, int]:
 
 
 def _tell_apart(texts: list[str]) -> bool:
-    return len({text for text in texts if 0 < len(text) <= ID_LENGTH}) == len(texts)
+    return len({text for text in texts if 0 < len(text) <= limits.ID_LENGTH}) == len(texts)
 
 
 def _is_a_count(texts: list[str]) -> bool:

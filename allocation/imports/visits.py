@@ -1,4 +1,4 @@
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from common.tables.problems import CellError
 from common.tables.table import Table
 from common.tables.writer import Rows
 from customers.models import Visit
+from customers.visits import kept_since
 from places.models import Place
 
 
@@ -28,7 +29,7 @@ class Visits(Importer):
     def load(self, table: Table, run: Run) -> Outcome:
         if run.dry:
             return super().load(table, run)
-        history.prepare_weeks(start=_oldest_kept(Carrier.load(), run.at), end=run.at)
+        history.prepare_weeks(start=kept_since(Carrier.load(), at=run.at), end=run.at)
         outcome = super().load(table, run)
         history.forget_withdrawn()
         return outcome
@@ -38,10 +39,6 @@ class Visits(Importer):
         visits = Visit.objects.order_by("customer_id", "slot")
         rows = visits.values_list("customer__external_id", "place__external_id", "at")
         return ((customer, place, at.astimezone(zone)) for customer, place, at in rows.iterator())
-
-
-def _oldest_kept(carrier: Carrier, at: datetime) -> datetime:
-    return at - timedelta(days=carrier.visit_retention_days)
 
 
 class _VisitChanges(Changes):
@@ -56,7 +53,7 @@ class _VisitChanges(Changes):
         place_ids = table.integers("place_id", places.__getitem__)
         times = table.integers("time", history.to_microseconds)
         allowed = customer_ids > 0
-        kept = allowed & (times >= history.to_microseconds(_oldest_kept(carrier, self.run.at)))
+        kept = allowed & (times >= history.to_microseconds(kept_since(carrier, at=self.run.at)))
         self._history = history.first_in_each_slot(
             customer_ids[kept], place_ids[kept], times[kept], slot_minutes=carrier.slot_minutes
         )

@@ -9,13 +9,13 @@ from functools import cached_property
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 
+from common import limits
 from common.errors import Refusal
 from common.phones import parse_phone
 from common.regions import zone_named
 from common.tables.columns import Context
 from common.tables.problems import CellError
 
-ID_LENGTH = 64
 _INVISIBLE = re.compile("[\u200b\ufeff\u2060\u00ad\x1a]")
 _GUARDED = re.compile(r"'(?=['=+\-@\d])")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
@@ -57,7 +57,7 @@ class Text:
         return text
 
 
-_ID_TEXT = Text(ID_LENGTH)
+_ID_TEXT = Text(limits.ID_LENGTH)
 
 
 def identifier(text: str, context: Context) -> str:

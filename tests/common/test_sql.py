@@ -53,3 +53,9 @@ def test_weeks_take_over_their_rows_and_pruning_leaves_only_later_ones(db):
     with connection.cursor() as cursor:
         cursor.execute("SELECT DISTINCT tableoid::regclass::text FROM customers_visit ORDER BY 1")
         assert [name[-4:] for (name,) in cursor.fetchall()] == ["0310", "0317", "0324"]
+
+
+@given(st.lists(st.floats() | st.none()))
+def test_any_number_goes_through_a_prepared_array_unchanged(db, numbers):
+    echoed = [number for (number,) in Prepared("SELECT unnest($1) n", "float8[]").run(numbers)]
+    assert list(map(repr, echoed)) == list(map(repr, numbers))
