@@ -23,7 +23,8 @@ from common.phones import parse_phone
         ("0171 3920012", "DE", "+491713920012"),
         ("491713920012", "DE", "+491713920012"),
         ("1713920012", "DE", "+491713920012"),
-        ("33639980123", "DE", "+33639980123"),
+        ("33612345678", "DE", "+33612345678"),  # a mobile abroad, sooner than a landline at home
+        ("2079460123", "GB", "+442079460123"),  # a landline at home, sooner than an unused range
     ],
 )
 def test_usual_spellings_give_one_number(text, country, number):
