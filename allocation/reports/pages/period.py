@@ -46,6 +46,10 @@ class Period:
     def is_whole_months(self) -> bool:
         return self.first.day == 1 and self.last == _last_of(self.last)
 
+    @property
+    def to_months_end(self) -> "Period":
+        return Period(self.first, _last_of(self.last))
+
     def within(self, month: date) -> "Period":
         return Period(max(self.first, month), min(self.last, _last_of(month)))
 

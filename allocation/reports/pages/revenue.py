@@ -29,7 +29,7 @@ _COLUMNS = [
     Column("Skipped"),
     Column("Refunded", on_page=False),
     Column("Ad charges", "money"),
-    Column("LP bound", "money"),
+    Column("LP pace", "money"),
     Column("Surcharges", "money"),
     Column("Redemptions"),
     Column("Success fees", "money"),
@@ -74,6 +74,20 @@ class Optimum:
         return next((part.error for part in self.stored if part.error), "")
 
 
+@dataclass(frozen=True)
+class Bound:
+    """The LP's bound runs to a month's end. Its share for some days is a pace, and no bound."""
+
+    value: float
+    until: date
+    earned: float | None  # this and `elapsed` are shares of it, on the period's finished days
+    elapsed: float | None
+
+    @property
+    def guarantee(self) -> float:
+        return GUARANTEE * self.value
+
+
 def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
     busy = _totals(period).exclude(reasons={}).dates("day", "month")
     spans = [period.within(month) for month in busy]
@@ -92,14 +106,13 @@ def table(period: Period, carrier: Carrier) -> Table:
 
 
 def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
-    days, bounds = reading.by_day(*period.ends), expectations.bounds(period, carrier.zone)
+    days = reading.by_day(*period.ends)
+    bounds = expectations.bounds(period.to_months_end, carrier.zone)
     total, best = sum(days.values(), reading.Figures()), optimum(period, carrier, at=at)
     budgets = Budget.objects.filter(month__in=period.months).aggregate(sum=Sum("amount"))["sum"]
     # Of each month, the latest that was counted.
     capacities = _totals(period).order_by("day").values_list("day", "capacity")
     capacity = sum({day.replace(day=1): ads for day, ads in capacities}.values())
-    over = [day for day in bounds if day < months.day_of(at, carrier.zone)]
-    bound = sum(bounds[day] for day in over)
     return {
         "total": total,
         "budgets": budgets or Decimal(0),
@@ -107,14 +120,26 @@ def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
         "capacity": capacity,
         "capacity_used": share(total.ads, capacity),
         "optimum": best,
-        "bound": bound or None,
-        "bound_days": len(over),
-        "bound_share": share(sum(days[day].charges for day in over), bound),
-        "guarantee": GUARANTEE * bound or None,
+        "bound": _bound(days, bounds, today=months.day_of(at, carrier.zone)),
         "guarantee_share": GUARANTEE,
         "chart": _chart(period, days, bounds, best.value) | {"currency": carrier.currency},
         "table": _table(period, days, bounds).for_page(carrier.currency, slice(None, None, -1)),
     }
+
+
+def _bound(
+    days: dict[date, reading.Figures], bounds: dict[date, float], *, today: date
+) -> Bound | None:
+    if not any(day in bounds for day in days):
+        return None
+    whole = sum(bounds.values())
+    over = [day for day in days if day in bounds and day < today]
+    return Bound(
+        value=whole,
+        until=max(bounds),
+        earned=share(sum(days[day].charges for day in over), whole) if over else None,
+        elapsed=share(sum(bounds[day] for day in over), whole),
+    )
 
 
 def _totals(period: Period) -> QuerySet[DayTotal]:
@@ -140,11 +165,11 @@ def _chart(
 ) -> dict[str, Any]:
     charges = {day: float(each.charges) for day, each in days.items()}
     series = [("Ad charges", "area", list(accumulate(charges.values())))]
-    if bounds:
+    if any(day in bounds for day in days):
         # On a day with no bound the lines take what was earned, so that they stay comparable.
         for name, kind, part in [
-            ("LP bound", "line", 1),
-            ("Paper's guarantee", "guide", GUARANTEE),
+            ("Even pace to the LP bound", "line", 1),
+            ("Even pace to the guarantee", "guide", GUARANTEE),
         ]:
             running = accumulate(part * bounds.get(day, charges[day]) for day in days)
             series.append((name, kind, list(running)))

@@ -34,13 +34,22 @@ def test_revenue_is_set_against_budgets_capacity_and_the_bound(report):
     page = report("revenue").context
     assert (page["total"].charges, page["total"].billed) == (3, 4)
     assert (page["budget_used"], page["capacity_used"]) == (3 / 100, 6 / 150)
-    assert (page["bound"], page["bound_share"]) == (4, 0.75)
-    assert page["guarantee"] == pytest.approx(4 * 0.316, rel=1e-3)
+    assert (page["bound"].value, page["bound"].earned, page["bound"].elapsed) == (20, 0.15, 0.2)
+    assert page["bound"].guarantee == pytest.approx(20 * 0.316, rel=1e-3)
     rows = rows_of(report("revenue", csv=""))
     assert [(row["day"], row["ads"], row["skipped"], row["revenue"]) for row in rows] == [
         ("2026-03-10", "3", "3", "1.50"),
         ("2026-03-11", "3", "0", "2.50"),
     ]
+
+
+def test_spending_ahead_of_pace_does_not_pass_the_bound(report):
+    trade()
+    build(lp_bound=10, expected_queries=[5, 5, 40])
+    page = " ".join(report("revenue").text.split())
+    assert "LP bound, to Mar 12" in page
+    assert "30.0% of it was earned</strong> on the finished days, which held 20.0%" in page
+    assert [float(row["lp_pace"]) for row in rows_of(report("revenue", csv=""))] == [1, 1]
 
 
 def test_the_optimum_is_left_to_a_worker(report, admin_client):
