@@ -47,7 +47,7 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
     filterset_class = _Filter
     lookup_field = "external_id"
     lookup_url_kwarg = "campaign_id"
-    lookup_value_converter = "str"
+    lookup_value_converter = "path"
 
     def get_queryset(self) -> QuerySet[Campaign]:
         return with_progress(self.advertiser.campaigns.order_by("pk"), today=self.today)

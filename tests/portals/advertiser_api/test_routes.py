@@ -56,6 +56,16 @@ def test_a_patch_changes_only_what_it_names(client):
     assert after == before | {"daily_limit": "2.50"}
 
 
+@pytest.mark.parametrize("written", ["north/2026/a.1", "north%2F2026%2Fa.1"])
+def test_an_imported_id_may_hold_slashes(client, campaign, written):
+    Campaign.objects.update(external_id="north/2026/a.1")
+    address = f"/api/v1/campaigns/{written}/"
+    bid = client.post(f"{address}bids/", {"amount": "0.40"}).json()
+    assert client.get(address).json()["id"] == "north/2026/a.1"
+    assert client.get(f"{address}bids/{bid['id']}/").json() == bid
+    assert client.post(f"{address}pause/").json()["status"] == "paused"
+
+
 def test_a_picture_is_put_and_removed(client):
     file, address = io.BytesIO(), "/api/v1/campaigns/spring/picture/"
     Image.new("RGBA", (8, 8)).save(file, "PNG")
