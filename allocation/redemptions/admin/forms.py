@@ -2,12 +2,15 @@ from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.db.models import BooleanField, ExpressionWrapper, Q
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.redemptions import amounts, complaints
 from common import limits
 from common.errors import Refusal
+
+MOST_STORES = 20  # to choose from at once
 
 
 class _AmountField(forms.CharField):
@@ -32,11 +35,19 @@ class CallForm(forms.Form):
         required=False, max_length=limits.RECEIPT_REFERENCE_LENGTH, help_text="Optional."
     )
 
-    def __init__(self, data: Any, *, ad: Ad) -> None:
-        super().__init__(data, initial={"store": ad.store_id})
-        chain = ad.store.advertiser.stores.order_by("name")
-        stores = chain if ad.any_store else chain.filter(pk=ad.store_id)
-        self.fields["store"].queryset = stores  # type: ignore[attr-defined]
+    def __init__(self, data: Any, *, ad: Ad, search: str) -> None:
+        super().__init__(data)
+        chain = ad.store.advertiser.stores.all()
+        allowed = chain if ad.any_store else chain.filter(pk=ad.store_id)
+        matches = Q(name__icontains=search) | Q(address__icontains=search) | Q(phone=search)
+        other = ExpressionWrapper(~Q(pk=ad.store_id), BooleanField())
+        listed = allowed.filter(matches).alias(other=other).order_by("other", "name")[:MOST_STORES]
+        self.needs_search = bool(search) or allowed.count() > MOST_STORES
+        field = self.fields["store"]
+        field.queryset = allowed  # type: ignore[attr-defined]
+        field.widget.choices = [(store.pk, store.name) for store in listed]
+        if not listed:
+            field.help_text = "No store that may take this ad matches. Search again."
 
 
 class VerdictForm(forms.Form):

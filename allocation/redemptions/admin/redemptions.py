@@ -69,7 +69,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
     def by_phone(self, request: PageRequest) -> HttpResponse:
         if not request.user.has_perm("allocation.add_redemption"):
             raise PermissionDenied
-        number = request.GET.get("number", "")
+        number, search = request.GET.get("number", ""), request.GET.get("q", "").strip()
         context: dict[str, Any] = {"title": "Redeem by phone", "number": number}
         try:
             if number:
@@ -77,8 +77,8 @@ class RedemptionAdmin(ReadOnlyAdmin):
                 rules.check_redeemable(
                     ad, store=ad.store, at=timezone.now(), carrier=request.carrier
                 )
-                form = CallForm(request.POST or None, ad=ad)
-                context |= {"ad": ad, "form": form}
+                form = CallForm(request.POST or None, ad=ad, search=search)
+                context |= {"ad": ad, "form": form, "search": search}
                 if form.is_valid():
                     return redirect(url_of(_redeem(ad, request, **form.cleaned_data)))
         except Refusal as refusal:

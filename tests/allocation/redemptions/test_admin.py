@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from advertisers import closing
 from advertisers.models import ClosedMonth, Invoice, Store
+from allocation.decisions.models import Ad
 from allocation.redemptions.models import NumberKey, Redemption
 from common.models import Change
 from tests.factories import NOON
@@ -41,6 +42,26 @@ def test_the_operator_redeems_for_a_store_that_rings_and_can_void_it(admin_clien
     assert "already used" in admin_client.get(call).text
     assert "Voided" in admin_client.post(url("allocation_void", redemption.pk), follow=True).text
     assert Change.objects.filter(actor="admin", subject_type="redemption").count() == 2
+
+
+def test_a_large_chains_store_is_found_by_searching(admin_client, todays_ad):
+    Ad.objects.update(any_store=True)
+    chain = todays_ad.store.advertiser
+    branches = Store.objects.bulk_create(
+        Store(advertiser=chain, name=f"A branch {n:02}", latitude=0, longitude=0) for n in range(30)
+    )
+
+    def listed(**search):
+        page = admin_client.get(url("allocation_redeem"), {"number": todays_ad.number, **search})
+        assert 'name="q"' in page.text
+        return [pk for pk, _ in page.context["form"].fields["store"].widget.choices]
+
+    assert listed() == [todays_ad.store_id, *(branch.pk for branch in branches[:19])]
+    assert listed(q="BRANCH 29") == [branches[29].pk]
+    assert listed(q="nowhere") == []
+    call = f"{url('allocation_redeem')}?number={todays_ad.number}"
+    admin_client.post(call, {"store": branches[29].pk})
+    assert Redemption.objects.get().store == branches[29]
 
 
 def test_the_operator_rotates_the_key_and_still_decodes_an_old_number(admin_client, ad):
