@@ -50,7 +50,7 @@ def _tables(carrier: Carrier, at: datetime) -> _Finding:
         return "bad", f"The last build failed. {instead}"
     if serving is None:
         return "warn", "None has been built yet, so decisions are made without them."
-    built = f"Built {_ago(serving.as_of, at)}, for {serving.policy}."
+    built = f"Built {_ago(serving.as_of, at)}, for the {serving.policy} policy."
     if serving.policy != carrier.policy:
         return "warn", f"{built} Those for {carrier.policy} are not ready yet."
     return "warn" if at - serving.as_of > _OLD_TABLES else "good", built

@@ -37,7 +37,7 @@ def costs(by: str, rows: Sequence[Row], currency: str) -> Spec:
         "values": [row.cost_per_visit for row in rows],
         "money": True,
     }
-    over_time = [cost, {**per_visit, "kind": "line", "right": True}]
+    over_time = [{**cost, "kind": "area"}, {**per_visit, "kind": "line", "right": True}]
     return {
         **spec,
         "currency": currency,

@@ -23,7 +23,7 @@
     const alone = (at) => series.values[at - 1] == null && series.values[at + 1] == null;
     return {
       type: kind === "bar" ? "bar" : "line",
-      label: series.name,
+      label: series.right ? `${series.name} (right-hand scale)` : series.name,
       data: series.values,
       order: kind === "bar" ? 1 : 0,
       borderColor: colour,
@@ -79,6 +79,7 @@
       const series = spec.series[datasetIndex];
       return `${series.name}: ${raw === null ? "–" : formatter(spec, series)(raw)}`;
     };
+    const inOrder = (one, other) => one.datasetIndex - other.datasetIndex;
     canvas.parentElement.style.cssText = "position: relative; height: 260px";
     new Chart(canvas, {
       data: { labels: spec.labels, datasets: spec.series.map((...each) => dataset(spec, ...each)) },
@@ -96,7 +97,7 @@
           legend: {
             display: spec.series.length > 1,
             position: "bottom",
-            labels: { color: GREY, usePointStyle: true, boxHeight: 8 },
+            labels: { color: GREY, usePointStyle: true, boxHeight: 8, sort: inOrder },
           },
           tooltip: { callbacks: { label: describe } },
         },
