@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import forms
-from django.conf import settings
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
@@ -19,6 +18,7 @@ from common.throttles import client_address
 from customers import codes, consent
 from customers.consent import Purpose
 from customers.models import Plan
+from messaging import conversations
 from portals.customer import access, pending
 from portals.customer.forms import PhoneField, PlanField
 from portals.customer.pending import Pending
@@ -97,7 +97,7 @@ def enter_code(request: PageRequest) -> HttpResponse:
         "form": form,
         "asked": asked,
         "minutes": codes.VALID_MINUTES,
-        "only_recorded": request.carrier.simulated or settings.SMS_GATEWAY == "built-in",
+        "only_recorded": conversations.is_built_in(request.carrier),
     }
     return render(request, "account/code.html", context)
 

@@ -17,7 +17,7 @@ from customers import plans, points
 from customers.models import Customer, Usage
 from portals.customer.access import CustomerRequest, for_customers
 
-_ON_THE_HOME_PAGE = 5
+_ON_THE_HOME_PAGE = 6
 _ON_A_PAGE = 20
 
 

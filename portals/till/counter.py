@@ -7,7 +7,6 @@ from django.core import signing
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 
 from advertisers.models import Store
 from allocation.redemptions import till
@@ -55,10 +54,9 @@ def counter(request: MemberRequest, store: int) -> HttpResponse:
 
 
 @for_roles(TILL_STAFF)
-@require_POST
 def confirm(request: MemberRequest, store: int) -> HttpResponse:
     found = get_object_or_404(request.advertiser.stores, pk=store)
-    form, now = _ConfirmForm(request.POST), timezone.now()
+    form, now = _ConfirmForm(posted(request)), timezone.now()
     if form.is_valid():
         with errors_shown_on(form):
             redemption = till.redeem(store=found, **form.cleaned_data, channel=Channel.TILL, at=now)

@@ -5,7 +5,6 @@ from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 
 from advertisers.models import Store
 from allocation.redemptions import confirmations, rules, till
@@ -43,16 +42,17 @@ def confirmation(request: MemberRequest, store: int, confirmation_number: str) -
 
 
 @for_roles(TILL_STAFF)
-@require_POST
 def undo(request: MemberRequest, store: int, confirmation_number: str) -> HttpResponse:
     redemption = _find(request, store, confirmation_number)
-    with telling(request, "The fee and the points are reversed."):
-        till.void(
-            store=redemption.store,
-            confirmation_number=confirmation_number,
-            actor=request.user,
-            at=timezone.now(),
-        )
+    # A cashier whose login had lapsed is sent back here by GET.
+    if request.method == "POST":
+        with telling(request, "The fee and the points are reversed."):
+            till.void(
+                store=redemption.store,
+                confirmation_number=confirmation_number,
+                actor=request.user,
+                at=timezone.now(),
+            )
     return redirect("till:confirmation", store, confirmation_number)
 
 

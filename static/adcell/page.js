@@ -5,6 +5,13 @@ document.addEventListener("submit", (event) => {
   if (question && !window.confirm(question)) event.preventDefault();
 });
 
+// A login in another tab renews the CSRF token, which would spoil a form that was already open.
+document.addEventListener("submit", (event) => {
+  const field = event.target.elements.csrfmiddlewaretoken;
+  const renewed = document.cookie.match(/(?:^|; )csrftoken=(\w+)/);
+  if (field && renewed) field.value = renewed[1];
+});
+
 document.addEventListener("click", async (event) => {
   for (const menu of document.querySelectorAll(".menu[open]")) {
     menu.open = menu.contains(event.target);

@@ -1,17 +1,20 @@
 """In Chromium, on a small phone. An error in the browser's console fails the test."""
 
 import json
+import re
 from datetime import time
 from decimal import Decimal
 
+from django.contrib.auth.models import User
 from django.utils import timezone
 from playwright.sync_api import expect
 
 from allocation.audit.running import audit
 from allocation.redemptions.models import Complaint
 from customers.models import Customer
+from messaging import claims
 from tests import factories
-from tests.portals.browsing import PHONE_SCREEN, click, fits_the_screen
+from tests.portals.browsing import PASSWORD, PHONE_SCREEN, click, fits_the_screen
 from tests.portals.customer.phones import texted_code
 from tests.purchases import photo, redeem, send_ad, uphold, void
 
@@ -106,3 +109,23 @@ def test_a_customer_goes_from_joining_to_erasing_their_data(page):
     depart(page)
     assert not Customer.objects.filter(phone=PHONE).exists()
     assert audit().faults == []
+
+
+def test_with_no_gateway_the_code_is_read_in_the_admin_in_another_tab(page, carrier):
+    factories.customer(phone=PHONE)
+    User.objects.create_superuser("olive", password=PASSWORD)
+    page.goto("/account/")
+    page.get_by_label("Mobile number").fill(PHONE)
+    click(page, "Text me a code")
+    with page.context.expect_page() as opened:
+        click(page, "phone's page in the admin", "link")
+    claims.drain(at=timezone.now())
+    admin = opened.value
+    admin.get_by_label("Username").fill("olive")
+    admin.get_by_label("Password").fill(PASSWORD)
+    admin.get_by_role("button", name="Log in").click()
+    text = admin.get_by_role("region", name="Texts").inner_text()
+
+    page.get_by_label("Code").fill(re.search(r"\d{6}", text)[0])
+    click(page, "Log in")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Your account")

@@ -118,6 +118,12 @@ def test_undoing_reverses_the_points_and_names_the_cashier(client, store, ad):
     assert Change.objects.get(action="voided").actor == str(store.advertiser.members.get())
 
 
+def test_coming_back_from_a_lapsed_login_changes_nothing_and_shows_a_page(client, store, ad):
+    address = address_of(redeem(ad, at=timezone.now()))
+    assert "Visit confirmed" in client.get(f"{address}undo/", follow=True).text
+    assert "See the offer" in client.get(f"/till/{store.pk}/confirm/").text
+
+
 def test_an_old_visit_cannot_be_undone(client, store):
     address = address_of(redeem(send_ad(at=timezone.now() - timedelta(days=2))))
     assert "can no longer be undone" in client.get(address).text
