@@ -1,10 +1,11 @@
 """The operator's verdicts on advertisers and on their ads."""
 
 import hashlib
+from collections.abc import Iterable
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from advertisers import editing, letters
 from advertisers.models import Advertiser, Campaign
@@ -21,6 +22,13 @@ _ACCOUNT_NEWS: dict[str, str] = {
 
 def waiting_advertisers() -> QuerySet[Advertiser]:
     return Advertiser.objects.filter(status=Advertiser.Status.PENDING).order_by("pk")
+
+
+def with_namesakes(ids: Iterable[int]) -> set[int]:
+    """Of these advertisers. The name opens every ad, so a borrowed one would fool customers."""
+    namesakes = Advertiser.objects.filter(name__iexact=OuterRef("name")).exclude(pk=OuterRef("pk"))
+    found = Advertiser.objects.filter(Exists(namesakes), pk__in=ids)
+    return set(found.values_list("pk", flat=True))
 
 
 def waiting_ads() -> QuerySet[Campaign]:

@@ -112,11 +112,17 @@ class CampaignAdmin(ServiceAdmin):
         advertisers, ads = reviews.waiting_advertisers(), reviews.waiting_ads()
         if not request.user.has_perm("advertisers.view_advertiser"):
             advertisers = advertisers.none()
-        first_ads = ads.select_related("advertiser").prefetch_related("advertiser__stores")
+        whole_ads = ads.select_related("advertiser").prefetch_related("advertiser__stores")
+        first_advertisers, first_ads = (
+            advertisers[:_REVIEWED_AT_ONCE],
+            whole_ads[:_REVIEWED_AT_ONCE],
+        )
+        shown = [each.pk for each in first_advertisers] + [each.advertiser_id for each in first_ads]
         context = {
             "title": "Awaiting review",
-            "advertisers": advertisers[:_REVIEWED_AT_ONCE],
-            "ads": [_preview(each, request.carrier) for each in first_ads[:_REVIEWED_AT_ONCE]],
+            "advertisers": first_advertisers,
+            "with_namesakes": reviews.with_namesakes(shown),
+            "ads": [_preview(each, request.carrier) for each in first_ads],
             "more": sum(max(each.count() - _REVIEWED_AT_ONCE, 0) for each in (advertisers, ads)),
         }
         context |= self.admin_site.each_context(request)

@@ -133,3 +133,14 @@ def test_a_new_bid_starts_on_every_hour_and_names_campaigns_in_full(admin_client
     field = {"app_label": "advertisers", "model_name": "bid", "field_name": "campaign"}
     [choice] = admin_client.get(reverse("admin:autocomplete"), field).json()["results"]
     assert choice["text"] == "Corner Cafe: Spring"
+
+
+def test_the_operator_is_warned_of_a_borrowed_name(admin_client):
+    factories.advertiser(name="Corner Cafe")
+    newcomer = factories.advertiser(name="CORNER CAFE", status="pending")
+    renamed = factories.advertiser(name="corner cafe")
+    factories.campaign(advertiser=renamed, review="pending")
+    factories.advertiser(name="Corner%", status="pending")
+    page = admin_client.get(reverse("admin:advertisers_review"))
+    assert page.context["with_namesakes"] == {newcomer.pk, renamed.pk}
+    assert page.text.count("has this name") == 2
