@@ -100,7 +100,7 @@ class InvoiceAdmin(ReadOnlyAdmin):
 
 @admin.register(LedgerEntry)
 class LedgerAdmin(ReadOnlyAdmin):
-    list_display = fields = ["at", "advertiser", "campaign", "kind", "owed", "period", "ad_id"]
+    list_display = fields = ["at", "advertiser", "campaign", "kind", "owed", "period", "for_ad"]
     list_display_links = None
     ordering = ["-pk"]
     sortable_by = ()
@@ -130,3 +130,7 @@ class LedgerAdmin(ReadOnlyAdmin):
     @display(description="Invoice month")
     def period(self, entry: LedgerEntry) -> str:
         return f"{entry.month:%B %Y}"
+
+    @display(description="Ad ID")
+    def for_ad(self, entry: LedgerEntry) -> int | None:
+        return entry.ad_id

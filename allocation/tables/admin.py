@@ -136,7 +136,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
         return format_html('<pre style="white-space: pre-wrap">{}</pre>', build.error)
 
     @display(description="Prices")
-    def campaigns(self, build: TableBuild) -> str:
+    def campaigns(self, build: Any) -> str:
         priced = Campaign.objects.filter(pk__in=list(build.prices)).select_related("advertiser")
         rows = [
             (campaign, 100 * build.prices[key], build.expected_spend.get(key))
@@ -144,4 +144,5 @@ class TableBuildAdmin(ReadOnlyAdmin):
             for key in [str(campaign.pk)]
         ]
         rows.sort(key=lambda row: (-row[1], row[0].pk))
-        return render_to_string("allocation/tables/prices.html", {"rows": rows})
+        context = {"rows": rows, "currency": build.currency}
+        return render_to_string("allocation/tables/prices.html", context)

@@ -112,6 +112,10 @@
     }
   }
 
+  // A canvas keeps the stand-in font that it was drawn with.
+  document.fonts.addEventListener("loadingdone", () => {
+    for (const chart of Object.values(Chart.instances)) chart.update();
+  });
   document.addEventListener("DOMContentLoaded", drawAll);
   document.addEventListener("htmx:afterSettle", drawAll);
 })();

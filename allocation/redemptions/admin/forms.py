@@ -39,7 +39,9 @@ class CallForm(forms.Form):
         super().__init__(data)
         chain = ad.store.advertiser.stores.all()
         allowed = chain if ad.any_store else chain.filter(pk=ad.store_id)
-        matches = Q(name__icontains=search) | Q(address__icontains=search) | Q(phone=search)
+        matches = (
+            Q(name__icontains=search) | Q(address__icontains=search) | Q(phone__contains=search)
+        )
         other = ExpressionWrapper(~Q(pk=ad.store_id), BooleanField())
         listed = allowed.filter(matches).alias(other=other).order_by("other", "name")[:MOST_STORES]
         self.needs_search = bool(search) or allowed.count() > MOST_STORES

@@ -47,7 +47,7 @@ def test_the_page_shows_the_threshold_for_the_ads_that_are_left(town, look_up):
     Usage.objects.create(customer=customer, month=date(2026, 3, 1), sent=1, cap=4)
     page = look_up(customer.external_id)
     assert "has 3 of 4 ads left" in page
-    assert f"{expected:.4f} USD" in page
+    assert f"${expected:.4f}<" in page
     assert f"build {build.pk}" in page
 
 

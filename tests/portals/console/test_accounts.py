@@ -62,7 +62,9 @@ def test_guessing_locks_the_login_even_for_the_right_password():
     factories.member(email="ann@example.com", password=PASSWORD)
     for spelling in ["ann@example.com", "ANN@example.com"] * 4:
         log_in(spelling, "a guess")
-    assert log_in("ann@example.com").status_code == 429
+    locked = log_in("ann@example.com")
+    assert locked.status_code == 429
+    assert 'href="/console/login/">Back to the login' in locked.text
 
 
 def test_a_login_leads_to_the_roles_own_door_and_never_off_the_site():
