@@ -52,6 +52,12 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
     def get_queryset(self) -> QuerySet[Campaign]:
         return with_progress(self.advertiser.campaigns.order_by("pk"), today=self.today)
 
+    def http_method_not_allowed(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        """An id may hold slashes, so a mistyped route arrives here, and is owed a 404."""
+        if self.detail:
+            self.get_object()
+        return super().http_method_not_allowed(request, *args, **kwargs)
+
     @route(
         "Make a draft", CampaignSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER]
     )

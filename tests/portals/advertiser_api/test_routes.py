@@ -66,6 +66,12 @@ def test_an_imported_id_may_hold_slashes(client, campaign, written):
     assert client.post(f"{address}pause/").json()["status"] == "paused"
 
 
+def test_a_mistyped_route_is_not_taken_for_a_wrong_method(client):
+    assert client.delete("/api/v1/campaigns/spring/bids/null/").status_code == 404
+    assert client.post("/api/v1/campaigns/spring/lunch/").status_code == 404
+    assert client.delete("/api/v1/campaigns/spring/").status_code == 405
+
+
 def test_a_picture_is_put_and_removed(client):
     file, address = io.BytesIO(), "/api/v1/campaigns/spring/picture/"
     Image.new("RGBA", (8, 8)).save(file, "PNG")
