@@ -5,6 +5,7 @@ import django.db.models.deletion
 import django.utils.timezone
 import pgtrigger.compiler
 import pgtrigger.migrations
+from django.conf import settings
 from django.db import migrations, models
 
 import common.fields
@@ -16,6 +17,7 @@ class Migration(migrations.Migration):
     dependencies = [
         ("customers", "0001_initial"),
         ("places", "0001_initial"),
+        migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
@@ -148,6 +150,13 @@ class Migration(migrations.Migration):
                         max_digits=18,
                         null=True,
                         validators=[django.core.validators.MinValueValidator(Decimal("0"))],
+                    ),
+                ),
+                (
+                    "terms_since",
+                    models.DateField(
+                        help_text="The first day that was charged only under this daily limit.",
+                        null=True,
                     ),
                 ),
                 (
@@ -286,6 +295,139 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="ClosedMonth",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("month", models.DateField(unique=True)),
+                (
+                    "points_since",
+                    models.DateField(
+                        help_text="The first month whose points its statements count."
+                    ),
+                ),
+                ("closed_at", models.DateTimeField()),
+                (
+                    "billed_at",
+                    models.DateTimeField(
+                        blank=True,
+                        help_text="When its invoices and statements were written.",
+                        null=True,
+                    ),
+                ),
+                ("statements", models.PositiveIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Fraud",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "complaint_id",
+                    models.BigIntegerField(
+                        help_text="Complaints are above this package.", unique=True
+                    ),
+                ),
+                ("day", models.DateField(help_text="Of the verdict.")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Invitation",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("email", models.EmailField(max_length=254)),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("owner", "Owner"),
+                            ("manager", "Manager"),
+                            ("viewer", "Viewer"),
+                            ("cashier", "Cashier"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                ("digest", models.CharField(editable=False, max_length=64, unique=True)),
+                ("expires_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Invoice",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("number", models.CharField(max_length=20, unique=True)),
+                ("month", models.DateField(db_index=True)),
+                ("issuer", models.CharField(max_length=30)),
+                ("billed_to", models.CharField(max_length=200)),
+                ("currency", models.CharField(max_length=3)),
+                (
+                    "subtotal",
+                    models.DecimalField(
+                        decimal_places=6, help_text="The exact sum of its lines.", max_digits=18
+                    ),
+                ),
+                (
+                    "total",
+                    models.DecimalField(
+                        decimal_places=6,
+                        help_text="Rounded to the currency's smallest coin.",
+                        max_digits=18,
+                    ),
+                ),
+                ("issued_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="InvoiceLine",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("campaign_name", models.CharField(max_length=200)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("ad", "Ad"),
+                            ("surcharge", "Surcharge"),
+                            ("refund", "Refund"),
+                            ("fee", "Success fee"),
+                            ("fee_refund", "Success fee refund"),
+                        ],
+                        max_length=10,
+                    ),
+                ),
+                ("count", models.PositiveIntegerField()),
+                ("amount", models.DecimalField(decimal_places=6, max_digits=18)),
+            ],
+            options={
+                "ordering": ["pk"],
+            },
+        ),
+        migrations.CreateModel(
             name="LedgerEntry",
             fields=[
                 (
@@ -324,6 +466,78 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name_plural": "money ledger",
             },
+        ),
+        migrations.CreateModel(
+            name="Letter",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("address", models.EmailField(default="", max_length=254)),
+                ("occasion", models.CharField(blank=True, max_length=100, null=True)),
+                ("subject", models.TextField()),
+                ("body", models.TextField()),
+                ("created_at", models.DateTimeField()),
+                (
+                    "due_at",
+                    models.DateTimeField(
+                        db_index=True, help_text="Null once sent or given up.", null=True
+                    ),
+                ),
+                ("sent_at", models.DateTimeField(null=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Member",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "role",
+                    models.CharField(
+                        choices=[
+                            ("owner", "Owner"),
+                            ("manager", "Manager"),
+                            ("viewer", "Viewer"),
+                            ("cashier", "Cashier"),
+                        ],
+                        max_length=8,
+                    ),
+                ),
+                (
+                    "joined_at",
+                    models.DateTimeField(default=django.utils.timezone.now, editable=False),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ScoreOverride",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "score",
+                    models.PositiveSmallIntegerField(
+                        validators=[django.core.validators.MaxValueValidator(100)]
+                    ),
+                ),
+                ("note", models.CharField(help_text="The store sees this.", max_length=500)),
+                (
+                    "last_day",
+                    models.DateField(blank=True, help_text="Blank: until it is lifted.", null=True),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="Store",
@@ -387,6 +601,20 @@ class Migration(migrations.Migration):
                 ),
             ],
         ),
+        migrations.CreateModel(
+            name="StoreDay",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("day", models.DateField(db_index=True)),
+                ("ads", models.PositiveIntegerField(db_default=0)),
+                ("redeemed", models.PositiveIntegerField(db_default=0)),
+            ],
+        ),
         pgtrigger.migrations.AddTrigger(
             model_name="advertiser",
             trigger=pgtrigger.compiler.Trigger(
@@ -444,6 +672,7 @@ class Migration(migrations.Migration):
             model_name="budget",
             name="campaign",
             field=models.ForeignKey(
+                db_constraint=False,
                 db_index=False,
                 on_delete=django.db.models.deletion.PROTECT,
                 related_name="budgets",
@@ -460,6 +689,42 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddField(
+            model_name="invitation",
+            name="advertiser",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="invitations",
+                to="advertisers.advertiser",
+            ),
+        ),
+        migrations.AddField(
+            model_name="invoice",
+            name="advertiser",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="invoices",
+                to="advertisers.advertiser",
+            ),
+        ),
+        migrations.AddField(
+            model_name="invoiceline",
+            name="campaign",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="advertisers.campaign",
+            ),
+        ),
+        migrations.AddField(
+            model_name="invoiceline",
+            name="invoice",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="lines",
+                to="advertisers.invoice",
+            ),
+        ),
+        migrations.AddField(
             model_name="ledgerentry",
             name="campaign",
             field=models.ForeignKey(
@@ -470,6 +735,30 @@ class Migration(migrations.Migration):
                 to="advertisers.campaign",
             ),
         ),
+        migrations.AddConstraint(
+            model_name="letter",
+            constraint=models.UniqueConstraint(
+                models.F("occasion"), models.F("address"), name="one_letter_each"
+            ),
+        ),
+        migrations.AddField(
+            model_name="member",
+            name="advertiser",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="members",
+                to="advertisers.advertiser",
+            ),
+        ),
+        migrations.AddField(
+            model_name="member",
+            name="user",
+            field=models.OneToOneField(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="member",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
         migrations.AddField(
             model_name="store",
             name="advertiser",
@@ -477,6 +766,46 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.PROTECT,
                 related_name="stores",
                 to="advertisers.advertiser",
+            ),
+        ),
+        migrations.AddField(
+            model_name="scoreoverride",
+            name="store",
+            field=models.OneToOneField(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="override",
+                to="advertisers.store",
+            ),
+        ),
+        migrations.AddField(
+            model_name="fraud",
+            name="store",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="frauds",
+                to="advertisers.store",
+            ),
+        ),
+        migrations.CreateModel(
+            name="StoreReputation",
+            fields=[],
+            options={
+                "verbose_name": "reputation",
+                "verbose_name_plural": "reputation",
+                "proxy": True,
+                "indexes": [],
+                "constraints": [],
+            },
+            bases=("advertisers.store",),
+        ),
+        migrations.AddField(
+            model_name="storeday",
+            name="store",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="+",
+                to="advertisers.store",
             ),
         ),
         migrations.AddConstraint(
@@ -554,6 +883,46 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        migrations.AddConstraint(
+            model_name="invitation",
+            constraint=models.UniqueConstraint(
+                models.F("advertiser"), models.F("email"), name="one_invitation_each"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="invoice",
+            constraint=models.UniqueConstraint(
+                models.F("advertiser"), models.F("month"), name="one_invoice_a_month"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="invoice",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="95c5e6f9ea0867528b55a55a6009d809eacf5aea",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_8084c",
+                    table="advertisers_invoice",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="invoiceline",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="e70e43b82d6ffdda74bc4f7b67c2a25c2611f3d9",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_d0d59",
+                    table="advertisers_invoiceline",
+                    when="BEFORE",
+                ),
+            ),
+        ),
         migrations.AddIndex(
             model_name="ledgerentry",
             index=models.Index(
@@ -616,6 +985,26 @@ class Migration(migrations.Migration):
                     table="advertisers_store",
                     when="AFTER",
                 ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="fraud",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="66ece5b92eaa780c398d0dfe5835d78852516362",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_8937f",
+                    table="advertisers_fraud",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="storeday",
+            constraint=models.UniqueConstraint(
+                models.F("store"), models.F("day"), name="one_tally_a_day"
             ),
         ),
     ]

@@ -17,6 +17,7 @@ class Migration(migrations.Migration):
             CREATE SEQUENCE allocation_decision_id_seq OWNED BY allocation_decision.id;
             ALTER TABLE allocation_decision ALTER id SET DEFAULT nextval('allocation_decision_id_seq');
             CREATE INDEX decision_by_time ON allocation_decision (at);
+            CREATE INDEX decision_by_customer ON allocation_decision (customer_id);
             CREATE INDEX decision_by_id ON allocation_decision (id);
             """
         )

@@ -48,6 +48,12 @@ class Migration(migrations.Migration):
             fields=[
                 ("name", models.CharField(max_length=32, primary_key=True, serialize=False)),
                 ("at", models.DateTimeField()),
+                (
+                    "fault",
+                    models.TextField(
+                        blank=True, help_text="Why it cannot do its work, though it runs."
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -232,6 +238,17 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "max_silence_minutes",
+                    models.PositiveSmallIntegerField(
+                        default=20,
+                        help_text="With no sighting in a place for longer than this, a stay there starts afresh.",
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(240),
+                        ],
+                    ),
+                ),
+                (
                     "ad_valid_days",
                     models.PositiveSmallIntegerField(
                         default=7,
@@ -256,6 +273,69 @@ class Migration(migrations.Migration):
                         default=50,
                         help_text="Added to the charge for each ad of a store with a low reputation.",
                         validators=[django.core.validators.MaxValueValidator(1000)],
+                    ),
+                ),
+                (
+                    "surcharge_below",
+                    models.PositiveSmallIntegerField(
+                        default=35,
+                        help_text="A store whose score is below this pays the surcharge. New stores score 50.",
+                        validators=[django.core.validators.MaxValueValidator(50)],
+                    ),
+                ),
+                (
+                    "suspend_below",
+                    models.PositiveSmallIntegerField(
+                        default=15,
+                        help_text="A store whose score is below this gets no ads.",
+                        validators=[django.core.validators.MaxValueValidator(50)],
+                    ),
+                ),
+                (
+                    "void_hours",
+                    models.PositiveSmallIntegerField(
+                        default=24,
+                        help_text="For how long a store can undo a redemption.",
+                        validators=[django.core.validators.MaxValueValidator(744)],
+                    ),
+                ),
+                (
+                    "max_purchase",
+                    models.PositiveIntegerField(
+                        default=100000,
+                        help_text="A larger amount at a till is refused as a slip.",
+                        validators=[django.core.validators.MinValueValidator(1)],
+                        verbose_name="largest purchase",
+                    ),
+                ),
+                (
+                    "max_points",
+                    models.PositiveIntegerField(
+                        default=500,
+                        validators=[django.core.validators.MaxValueValidator(100000)],
+                        verbose_name="most points for a redemption",
+                    ),
+                ),
+                (
+                    "points_valid_months",
+                    models.PositiveSmallIntegerField(
+                        default=12,
+                        help_text="For how many months points count toward a tier, including the first.",
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(120),
+                        ],
+                    ),
+                ),
+                (
+                    "low_budget_percent",
+                    models.PositiveSmallIntegerField(
+                        default=80,
+                        help_text="An advertiser is e-mailed once a campaign has spent this much of its budget.",
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(100),
+                        ],
                     ),
                 ),
             ],

@@ -1,3 +1,4 @@
+import uuid
 from decimal import Decimal
 
 import django.core.validators
@@ -39,6 +40,10 @@ class Migration(migrations.Migration):
                 ("phone", models.CharField(blank=True, max_length=16, null=True, unique=True)),
                 ("joined_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("erased_at", models.DateTimeField(blank=True, editable=False, null=True)),
+                (
+                    "erased_phone_digest",
+                    models.CharField(blank=True, editable=False, max_length=64),
+                ),
                 ("text_consent", models.BooleanField(default=False)),
                 ("location_consent", models.BooleanField(default=False)),
                 ("paused", models.BooleanField(default=False)),
@@ -64,6 +69,9 @@ class Migration(migrations.Migration):
                 ("market_area", models.CharField(blank=True, max_length=100)),
                 ("device", models.CharField(blank=True, max_length=50)),
             ],
+            options={
+                "permissions": [("export_customer", "Can export a customer's data")],
+            },
         ),
         migrations.CreateModel(
             name="Plan",
@@ -122,6 +130,7 @@ class Migration(migrations.Migration):
                         validators=[django.core.validators.MinValueValidator(0)],
                     ),
                 ),
+                ("limits_changed_at", models.DateTimeField(editable=False, null=True)),
             ],
         ),
         migrations.CreateModel(
@@ -164,6 +173,46 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="ScoreTier",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "name",
+                    models.CharField(
+                        help_text="As customers see it, such as Silver.", max_length=30
+                    ),
+                ),
+                (
+                    "min_points",
+                    models.PositiveIntegerField(
+                        unique=True,
+                        validators=[django.core.validators.MinValueValidator(1)],
+                        verbose_name="points needed",
+                    ),
+                ),
+                (
+                    "discount_percent",
+                    models.DecimalField(
+                        decimal_places=2,
+                        max_digits=5,
+                        validators=[
+                            django.core.validators.MinValueValidator(0),
+                            django.core.validators.MaxValueValidator(100),
+                        ],
+                        verbose_name="extra discount (%)",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["min_points"],
+            },
+        ),
+        migrations.CreateModel(
             name="Segment",
             fields=[
                 (
@@ -188,7 +237,100 @@ class Migration(migrations.Migration):
                         blank=True, default=dict, help_text="None: the members are listed."
                     ),
                 ),
+                ("refreshed_to", models.BigIntegerField(editable=False, null=True)),
             ],
+        ),
+        migrations.CreateModel(
+            name="Signup",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("phone", models.CharField(max_length=16, unique=True)),
+                ("texts_wording", models.TextField()),
+                (
+                    "location_wording",
+                    models.TextField(blank=True, help_text="Blank: they did not agree to it."),
+                ),
+                ("address", models.GenericIPAddressField(blank=True, null=True)),
+                ("expires_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Statement",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("month", models.DateField()),
+                ("ads", models.PositiveIntegerField()),
+                ("points_earned", models.IntegerField()),
+                (
+                    "points",
+                    models.PositiveIntegerField(help_text="The balance at the month's end."),
+                ),
+                ("plan_discount_percent", models.DecimalField(decimal_places=2, max_digits=5)),
+                ("points_discount_percent", models.DecimalField(decimal_places=2, max_digits=5)),
+                ("discount_percent", models.DecimalField(decimal_places=2, max_digits=5)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Subscription",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "key",
+                    models.UUIDField(
+                        default=uuid.uuid4, help_text="Ends its sink's address.", unique=True
+                    ),
+                ),
+                (
+                    "event",
+                    models.CharField(
+                        choices=[("area-entered", "Entering"), ("area-left", "Leaving")],
+                        max_length=12,
+                    ),
+                ),
+                ("latitude", models.FloatField()),
+                ("longitude", models.FloatField()),
+                ("radius_m", models.FloatField(verbose_name="radius (m)")),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("wanted", "To be created"),
+                            ("unsure", "Asked for, with no answer"),
+                            ("active", "Active"),
+                            ("refused", "Refused"),
+                        ],
+                        default="wanted",
+                        max_length=8,
+                    ),
+                ),
+                (
+                    "retired",
+                    models.BooleanField(default=False, help_text="To be deleted at the network."),
+                ),
+                ("remote_id", models.TextField(blank=True, verbose_name="ID at the network")),
+                ("renew_at", models.DateTimeField(blank=True, null=True)),
+                ("due_at", models.DateTimeField(blank=True, null=True, verbose_name="next try")),
+                ("failures", models.PositiveIntegerField(default=0)),
+                ("error", models.CharField(blank=True, max_length=200)),
+            ],
+            options={
+                "verbose_name": "geofence subscription",
+            },
         ),
         migrations.CreateModel(
             name="Usage",
@@ -218,6 +360,83 @@ class Migration(migrations.Migration):
                 ),
                 ("slot", models.DateTimeField(help_text="When the slot began.")),
                 ("at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Code",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("phone", models.CharField(max_length=16)),
+                (
+                    "purpose",
+                    models.CharField(choices=[("join", "Join"), ("login", "Login")], max_length=5),
+                ),
+                ("digest", models.CharField(max_length=64)),
+                ("wrong_tries", models.PositiveSmallIntegerField(default=0)),
+                ("expires_at", models.DateTimeField()),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(
+                        models.F("phone"), models.F("purpose"), name="one_code_a_purpose"
+                    )
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Presence",
+            fields=[
+                (
+                    "customer",
+                    models.OneToOneField(
+                        db_constraint=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="customers.customer",
+                    ),
+                ),
+                ("seen", models.FloatField(help_text="The latest sighting, in Unix seconds.")),
+                ("trail", models.TextField(help_text="A `places.dwell.Trail`, as JSON.")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Crossing",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField()),
+                (
+                    "next_query_at",
+                    models.DateTimeField(db_index=True, help_text="Null: not inside.", null=True),
+                ),
+                (
+                    "place",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="places.place",
+                    ),
+                ),
+                (
+                    "customer",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="customers.customer",
+                    ),
+                ),
             ],
         ),
         migrations.CreateModel(
@@ -252,6 +471,10 @@ class Migration(migrations.Migration):
                 (
                     "wording",
                     models.TextField(help_text="What they were shown, or what they wrote."),
+                ),
+                (
+                    "address",
+                    models.GenericIPAddressField(blank=True, null=True, verbose_name="IP address"),
                 ),
                 ("at", models.DateTimeField()),
                 (
@@ -305,6 +528,21 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="plan",
+            trigger=pgtrigger.compiler.Trigger(
+                name="dates_its_limits",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."daily_ads" IS DISTINCT FROM (NEW."daily_ads") OR OLD."min_gap_minutes" IS DISTINCT FROM (NEW."min_gap_minutes") OR OLD."monthly_ads" IS DISTINCT FROM (NEW."monthly_ads"))',
+                    func="NEW.limits_changed_at := clock_timestamp(); RETURN NEW;",
+                    hash="90320b06584ce4d147784b6ea427fa8533c4a3d0",
+                    operation="UPDATE",
+                    pgid="pgtrigger_dates_its_limits_e3c08",
+                    table="customers_plan",
+                    when="BEFORE",
+                ),
+            ),
+        ),
         migrations.AddField(
             model_name="planchange",
             name="customer",
@@ -343,6 +581,54 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddField(
+            model_name="signup",
+            name="plan",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="+", to="customers.plan"
+            ),
+        ),
+        migrations.AddField(
+            model_name="statement",
+            name="customer",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="statements",
+                to="customers.customer",
+            ),
+        ),
+        migrations.AddField(
+            model_name="statement",
+            name="plan",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="customers.plan",
+            ),
+        ),
+        migrations.AddField(
+            model_name="subscription",
+            name="customer",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="customers.customer",
+            ),
+        ),
+        migrations.AddField(
+            model_name="subscription",
+            name="place",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to="places.place",
+            ),
+        ),
+        migrations.AddField(
             model_name="usage",
             name="customer",
             field=models.ForeignKey(
@@ -374,6 +660,12 @@ class Migration(migrations.Migration):
                 to="places.place",
             ),
         ),
+        migrations.AddConstraint(
+            model_name="crossing",
+            constraint=models.UniqueConstraint(
+                models.F("customer"), models.F("place"), name="one_last_crossing"
+            ),
+        ),
         pgtrigger.migrations.AddTrigger(
             model_name="consentrecord",
             trigger=pgtrigger.compiler.Trigger(
@@ -388,11 +680,23 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        migrations.AddIndex(
+            model_name="customer",
+            index=models.Index(
+                condition=models.Q(("erased_at__isnull", False)),
+                fields=["erased_phone_digest"],
+                name="customer_by_erased_phone",
+            ),
+        ),
         migrations.AddConstraint(
             model_name="planchange",
             constraint=models.UniqueConstraint(
                 models.F("customer"), models.F("month"), name="one_plan_a_month"
             ),
+        ),
+        migrations.AddIndex(
+            model_name="pointsentry",
+            index=models.Index(fields=["month"], name="points_by_month"),
         ),
         migrations.AddConstraint(
             model_name="pointsentry",
@@ -418,6 +722,38 @@ class Migration(migrations.Migration):
             model_name="membership",
             constraint=models.UniqueConstraint(
                 models.F("customer"), models.F("segment"), name="one_membership"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="statement",
+            index=models.Index(fields=["customer"], name="statement_by_customer"),
+        ),
+        migrations.AddConstraint(
+            model_name="statement",
+            constraint=models.UniqueConstraint(
+                models.F("month"), models.F("customer"), name="one_statement_a_month"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="statement",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="73dfe1ab98dab6d11564838c172c4965d6325e94",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_7f0ad",
+                    table="customers_statement",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="subscription",
+            index=models.Index(
+                condition=models.Q(("due_at__isnull", False)),
+                fields=["-retired", "due_at"],
+                name="subscription_due",
             ),
         ),
         migrations.AddConstraint(

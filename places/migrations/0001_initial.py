@@ -81,6 +81,14 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("active", models.BooleanField(default=True)),
+                (
+                    "watched",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Through CAMARA, which takes two subscriptions for each customer.",
+                        verbose_name="watched by the network",
+                    ),
+                ),
             ],
             options={
                 "constraints": [

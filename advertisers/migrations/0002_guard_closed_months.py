@@ -18,7 +18,7 @@ _GUARD = """
 
 
 class Migration(migrations.Migration):
-    dependencies = [("advertisers", "0007_plain_ledger_trigger")]
+    dependencies = [("advertisers", "0001_initial")]
     operations = [
         migrations.RunSQL([_GUARD], "DROP FUNCTION advertisers_move_to_open_month CASCADE")
     ]

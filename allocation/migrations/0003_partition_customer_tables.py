@@ -4,7 +4,7 @@ from django.db import migrations
 class Migration(migrations.Migration):
     """Django cannot declare a partitioned table, so the one that it made is replaced."""
 
-    dependencies = [("allocation", "0003_build_steps")]
+    dependencies = [("allocation", "0002_partition_decisions")]
 
     operations = [
         migrations.RunSQL(
