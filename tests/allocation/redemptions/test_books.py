@@ -119,14 +119,17 @@ class Books(RuleBasedStateMachine):
         if self.attempt(void, redemption) and not redemption.voided_at:
             self.book(redemption, -1)
 
-    @rule(index=picks, amount=amounts, upheld=st.booleans())
-    def complain_and_judge(self, index, amount, upheld):
+    @rule(index=picks, amount=amounts)
+    def uphold_a_complaint(self, index, amount):
         ad = pick(self.ads, index)
-        complaint = self.attempt(complain, ad, visited_at=ad.at)
-        if complaint and upheld:
+        if complaint := self.attempt(complain, ad, visited_at=ad.at):
             self.attempt(uphold, complaint, amount)
             self.book(ad.redemptions.get(voided_at=None), +1)
-        elif complaint:
+
+    @rule(index=picks)
+    def reject_a_complaint(self, index):
+        ad = pick(self.ads, index)
+        if complaint := self.attempt(complain, ad, visited_at=ad.at):
             self.attempt(complaints.reject, complaint, reason="No purchase.", actor="operator")
 
     @rule(index=picks, budget=st.decimals(0, 5, places=1), limit=st.sampled_from([None, 0, 1, 2]))
@@ -172,6 +175,6 @@ class Books(RuleBasedStateMachine):
 
 
 def test_the_books_balance_after_every_step(carrier):
-    run_state_machine_as_test(Books, settings=settings(max_examples=8, stateful_step_count=20))
+    run_state_machine_as_test(Books, settings=settings(max_examples=30, stateful_step_count=20))
 
     assert set(happened) >= {"sent", "refund", "redeem", "void", "uphold", "reject", "close"}
