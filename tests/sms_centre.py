@@ -6,21 +6,14 @@ import shutil
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import pytest
 
+from tests.waiting import eventually
+
 _TESTS = Path(__file__).parent
 THROTTLED = 0x58
-
-
-def eventually(condition, *, doing=lambda: time.sleep(0.05), seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "It never happened."
-        doing()
-    return result
 
 
 class SmsCentre:

@@ -1,13 +1,12 @@
 """Real Celery workers, which share only PostgreSQL and the broker with a test."""
 
 import os
-import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
 
 import pytest
+
+from tests.homes import kill
 
 
 @pytest.fixture
@@ -29,17 +28,3 @@ def start_worker(database_url):
     yield start
     for worker in started:
         kill(worker)
-
-
-def kill(worker):
-    if worker.returncode is None:
-        with suppress(ProcessLookupError):
-            os.killpg(worker.pid, signal.SIGKILL)
-        worker.wait()
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)

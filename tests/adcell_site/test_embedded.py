@@ -2,7 +2,7 @@ import signal
 import subprocess
 
 from tests.homes import kill
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 def test_the_users_locale_and_port_do_not_reach_the_server(home, monkeypatch):

@@ -6,7 +6,7 @@ import subprocess
 import psutil
 import requests
 
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 def serve(home, *arguments):

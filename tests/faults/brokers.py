@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.homes import free_port, kill
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 class Broker:

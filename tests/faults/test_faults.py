@@ -17,7 +17,7 @@ from allocation.scenarios.files import write_scenario
 from tests.faults.brokers import RabbitMQ, Redis
 from tests.faults.traffic import Traffic
 from tests.homes import free_port, kill
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 class Carrier:

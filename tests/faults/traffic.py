@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import requests
 
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 _CLIENTS = 3
 _SECONDS_BETWEEN_REQUESTS = 0.1

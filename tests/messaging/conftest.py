@@ -5,7 +5,7 @@ import pytest
 from messaging import gateways
 from messaging.sender import Sender
 from tests import factories
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 @pytest.fixture

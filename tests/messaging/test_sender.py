@@ -12,7 +12,7 @@ from messaging import gateways, outbox
 from messaging.models import Message
 from messaging.sender import Sender
 from tests.messaging.texts import settled, statuses
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

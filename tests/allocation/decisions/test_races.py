@@ -15,7 +15,7 @@ from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from tests.races import at_once
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -4,7 +4,8 @@ from django.db import connection, transaction
 from allocation.tables import rebuild, tasks
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 from tests.factories import NOON
-from tests.workers import eventually, kill
+from tests.homes import kill
+from tests.waiting import eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
