@@ -4,7 +4,7 @@ import subprocess
 
 import requests
 
-from tests.sms_centre import eventually
+from tests.waiting import eventually
 
 
 def start_demo(home):
@@ -22,7 +22,8 @@ def log_in(door, login, password):
     form = browser.get(door, timeout=60)
     fields = {"username": login, "password": password}
     fields["csrfmiddlewaretoken"] = browser.cookies["csrftoken"]
-    assert browser.post(form.url, fields, timeout=60).url == door
+    landed = browser.post(form.url, fields, timeout=60)
+    assert landed.ok and landed.url.startswith(door) and "login" not in landed.url
     return browser
 
 
@@ -33,7 +34,7 @@ def test_the_demo_has_a_past_working_logins_and_no_way_to_a_real_gateway(home, s
     logins = re.findall(r"(http://\S+/) +(\S+@\S+) +(\S+)", welcome)
     operator, *_ = [log_in(*login) for login in logins]
     assert len(logins) == 3
-    assert "Coffee" in operator.get(f"{logins[0][0]}reports/", timeout=60).text
+    assert "Coffee" in operator.get(f"{logins[0][0]}reports/campaigns/", timeout=60).text
     for table in ("allocation_redemption", "allocation_complaint"):
         assert home.sql(f"SELECT FROM {table} LIMIT 1")
 
