@@ -83,15 +83,20 @@ _HAS_ROOM = """
 """
 
 # Taking the one with most room keeps the lanes level, so that they all last to the end.
+# MATERIALIZED, here and below: a planner that takes the table for empty would choose again for
+# each of its rows.
 _SPEND_IN_FREE_LANES = Prepared(
     f"""
+    WITH free AS MATERIALIZED (
+        SELECT id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
+            SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
+            ORDER BY
+                CASE WHEN day IS NULL THEN spent - allowance ELSE day_spent - day_allowance END
+            LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
+        ) roomiest
+    )
     UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
-    FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
-        SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
-        ORDER BY CASE WHEN day IS NULL THEN spent - allowance ELSE day_spent - day_allowance END
-        LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
-    ) free
-    WHERE lane.id = free.id RETURNING lane.id
+    FROM free WHERE lane.id = free.id RETURNING lane.id
     """,
     *("bigint[]", "bigint[]", "date"),
 )
@@ -99,12 +104,14 @@ _SPEND_IN_FREE_LANES = Prepared(
 # Without this, all who found the lanes pooled would pool them in turn, in a queue with no end.
 _SPEND_IN_BUSY_LANES = Prepared(
     f"""
-    WITH awaited AS MATERIALIZED (
-        SELECT lane.id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
+    WITH chosen AS MATERIALIZED (
+        SELECT id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
             SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
             ORDER BY random() LIMIT 1
-        ) chosen JOIN advertisers_budgetlane lane ON lane.id = chosen.id
-        ORDER BY lane.id FOR NO KEY UPDATE OF lane
+        ) drawn
+    ), awaited AS MATERIALIZED (
+        SELECT id, micros FROM chosen JOIN advertisers_budgetlane lane USING (id)
+        ORDER BY id FOR NO KEY UPDATE OF lane
     )
     UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
     FROM awaited WHERE lane.id = awaited.id AND {_HAS_ROOM} RETURNING lane.id
@@ -185,19 +192,23 @@ def settle(purses: Iterable[Purse]) -> None:
 
 # A budget's first lane carries all that was spent so far, and what does not divide evenly.
 _DEAL = """
+    WITH dealt AS MATERIALIZED (
+        SELECT lanes.*, spent, rest, day, day_spent, day_rest
+        FROM unnest(
+            %s::bigint[], %s::bigint[], %s::bigint[], %s::date[], %s::bigint[], %s::bigint[]
+        ) purse(id, spent, rest, day, day_spent, day_rest),
+        LATERAL (
+            SELECT id, (id = min(id) OVER ())::int AS first, count(*) OVER () AS lanes
+            FROM advertisers_budgetlane WHERE budget_id = purse.id
+        ) lanes
+    )
     UPDATE advertisers_budgetlane lane
-    SET spent = first * purse.spent,
-        allowance = first * (purse.spent + rest %% lanes) + rest / lanes,
-        day = purse.day,
-        day_spent = first * purse.day_spent,
-        day_allowance = first * (purse.day_spent + day_rest %% lanes) + day_rest / lanes
-    FROM unnest(%s::bigint[], %s::bigint[], %s::bigint[], %s::date[], %s::bigint[], %s::bigint[])
-        purse(id, spent, rest, day, day_spent, day_rest),
-    LATERAL (
-        SELECT id, (row_number() OVER (ORDER BY id) = 1)::int AS first, count(*) OVER () AS lanes
-        FROM advertisers_budgetlane WHERE budget_id = purse.id
-    ) dealt
-    WHERE lane.id = dealt.id
+    SET spent = first * dealt.spent,
+        allowance = first * (dealt.spent + rest %% lanes) + rest / lanes,
+        day = dealt.day,
+        day_spent = first * dealt.day_spent,
+        day_allowance = first * (dealt.day_spent + day_rest %% lanes) + day_rest / lanes
+    FROM dealt WHERE lane.id = dealt.id
 """
 
 

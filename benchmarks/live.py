@@ -101,7 +101,7 @@ def measure(feed: Feed, crowd: Feed, seconds: float) -> None:
     say("Measuring the live path")
     with server("manage.py", "web", "--fd") as port:
         run = {"port": port, "seconds": seconds}
-        # Opens the month's budgets, and has each worker load the catalog.
+        # Has each worker load the catalog.
         load.send(feed.batches(0.02), port=port, seconds=60, **_BATCHES)
         load.send(feed.singles(0.02)[:500], port=port, seconds=60, **_SINGLES)
         singles = load.send(feed.singles(0.2)[:50_000], **run, **_SINGLES)

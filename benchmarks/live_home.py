@@ -7,6 +7,8 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from adcell_site import database
+from advertisers import budgets
+from advertisers.models import Campaign
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.questions import Question
@@ -42,6 +44,8 @@ def load_city(customers: int) -> tuple[Scenario, list[Visit]]:
     for weeks in (visits.WEEKS, log.WEEKS):
         weeks.prepare(start=now, end=now + timedelta(days=1))
 
+    # The rehearsal would open them in each of its batches, and undo it.
+    budgets.apply_terms(Campaign.objects.all(), at=now)
     with connection.cursor() as cursor:
         cursor.execute(_LEAVE_TWO_ADS, [month])
         cursor.execute("VACUUM ANALYZE")
