@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Prefetch, QuerySet
 from django.db.models.expressions import RawSQL
 from django.http import HttpRequest
 from django.utils.text import Truncator
@@ -13,6 +13,7 @@ from common.admin_base import ReadOnlyAdmin
 from common.templatetags.admin_links import admin_link
 from customers import search
 from customers.models import ConsentRecord, Subscription, Visit
+from places.models import Place
 
 _LATEST_VISITS = 5_000
 
@@ -56,13 +57,14 @@ class ConsentRecordAdmin(OfCustomersAdmin):
 class VisitAdmin(OfCustomersAdmin):
     list_display = ["at", "whose", "where"]
     list_display_links = None
-    list_select_related = ["customer", "place"]
     list_before_template = "customers/visits_note.html"
     fields = readonly_fields = ["at", "whose", "where"]
     empty_text = "A visit is a long enough stay in a place, by a customer who has agreed to it."
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Visit]:
-        visits = Visit.objects.defer("place__boundary")
+        # The planner expects far more rows than come, and would read every customer for a join.
+        places = Prefetch("place", Place.objects.defer("boundary"))
+        visits = Visit.objects.prefetch_related("customer", places)
         if request.GET.get("q") or request.GET.get("customer"):
             return visits
         # No index puts all visits in order, so the list is cut to what can be sorted at once.

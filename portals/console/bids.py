@@ -44,7 +44,7 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
         "campaign": found,
         "form": form,
         "is_new": old is None,
-        "map": maps.surroundings(request.advertiser, picked=form.picked()),
+        "map": maps.picker(request.advertiser, picked=form.picked()),
         "going_rate": going_rate(today=timezone.localdate()),
     }
     return render(request, "console/bids/form.html", context)

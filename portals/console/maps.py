@@ -13,7 +13,8 @@ from advertisers.models import Advertiser, Store
 from places.models import Place
 from portals.access import EDITORS, MemberRequest, for_roles
 
-_MOST_PLACES = 1_500
+_BACKDROP_PLACES = 300
+_PICKABLE_PLACES = 1_500
 _STORES_MEASURED_FROM = 10
 _MOST_FOUND = 8
 _DRAWN = ("id", "name", "category", "market_area", "latitude", "longitude", "radius_m", "boundary")
@@ -26,16 +27,21 @@ def pins(stores: Iterable[Store]) -> list[dict[str, Any]]:
     ]
 
 
-def surroundings(advertiser: Advertiser, *, picked: Collection[int] = ()) -> dict[str, Any]:
-    """A map of the open stores, the places nearest to them, and the `picked` ones."""
+def surroundings(advertiser: Advertiser, *, most_places: int = _BACKDROP_PLACES) -> dict[str, Any]:
+    """A map of the open stores, and the places nearest to them."""
     stores = list(advertiser.stores.filter(active=True).order_by("pk"))
-    nearest = list(_nearest_first(stores).values(*_DRAWN)[:_MOST_PLACES])
+    nearest = list(_nearest_first(stores).values(*_DRAWN)[:most_places])
+    return {"pins": pins(stores), "places": nearest, "fit": "pins"}
+
+
+def picker(advertiser: Advertiser, *, picked: Collection[int]) -> dict[str, Any]:
+    """Wider surroundings to pick places from, with the `picked` ones wherever they are."""
+    found = surroundings(advertiser, most_places=_PICKABLE_PLACES)
+    nearest = found["places"]
     missing = set(picked) - {place["id"] for place in nearest}
-    return {
-        "pins": pins(stores),
+    return found | {
         "places": [*nearest, *Place.objects.filter(pk__in=missing).values(*_DRAWN)],
-        "partial": len(nearest) == _MOST_PLACES,
-        "fit": "pins",
+        "partial": len(nearest) == _PICKABLE_PLACES,
     }
 
 
