@@ -47,6 +47,7 @@ class Outlook(NamedTuple):
     sequel: Floats  # expected after one that comes now, not counting `burst`
     shape: Floats  # of the negative binomial around those two: the lower, the less sure
     burst: float
+    days_seen: Ints  # in the history
 
 
 def learn_activity(history: History, horizon: int) -> Activity:
@@ -91,9 +92,8 @@ def learn_activity(history: History, horizon: int) -> Activity:
 
 def outlook(activity: Activity, history: History, traffic: float) -> Outlook:
     """`traffic` is the number of queries expected from the sample that `activity` was learnt on."""
-    signs = _signs(
-        history.counts(history.sendable), history.counts(~history.sendable), activity.totals
-    )
+    sendable, other = history.counts(history.sendable), history.counts(~history.sendable)
+    signs = _signs(sendable, other, activity.totals)
     share = activity.weights @ signs
     in_trial = _terms(share * activity.trial_queries, signs[-2])
     trials = traffic / activity.trial_queries
@@ -105,6 +105,7 @@ def outlook(activity: Activity, history: History, traffic: float) -> Outlook:
         activity.sequel @ terms,
         shape,
         float(activity.burst),
+        np.count_nonzero(sendable + other, axis=0),
     )
 
 

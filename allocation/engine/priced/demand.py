@@ -16,7 +16,7 @@ _NODES = 24
 _SHARPNESS = 12.0  # near ties are shared in proportion to this power of the net bid
 # Without hindsight, a worse query sometimes takes the ad that a better one should have had. The
 # odds of that are the ratio of their values, to this power.
-_DISCERNMENT = 3.0
+_DISCERNMENT = 2.5
 _MIX_DOUBT = 0.5  # the share of a Dirichlet's variance that a customer's mix of kinds is given
 _MOST_PHASES = 4
 _PROBES = 1000

@@ -17,7 +17,7 @@ from allocation.engine.priced.thresholds import find_thresholds
 
 # Budgets are priced for traffic this many errors below its forecast: money that is never spent
 # is all lost, and money that is spent too soon loses only the margin over the next bidder.
-_CAUTION = 2.0
+_CAUTION = 2.3
 _WIDTH = 1.2 * RESPONSE  # for each unit of doubt about a campaign's demand
 
 

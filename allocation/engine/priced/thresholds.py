@@ -13,7 +13,10 @@ from allocation.engine.priced.rows import AHEAD, LAST_OF_DAY, SENT_SINCE, Thresh
 
 _DAY_SECONDS = 86_400
 # Only hindsight is sure to catch the best query. With one ad left we expect this much less.
-_FORESIGHT = 0.15
+_FORESIGHT = 0.13
+# A customer who was never seen may be passing through, or keep to places that pay little, so we
+# expect this much less of them. Each day that they are seen takes some of that doubt away.
+_STRANGENESS = 0.22
 # Traffic is taken to be this many errors below its forecast: an ad that is never sent loses all
 # of its value, and one that is sent too soon only a part.
 _CAUTION = 1.0
@@ -32,7 +35,9 @@ def find_thresholds(
     means = np.outer(later, ahead) + burst * np.minimum(2 * days * ahead, 1)
     ads = np.maximum(allowances.left[:, None] - np.array(SENT_SINCE), 1)
     monthly = demand.order_statistics(valuation, means, allowances.reach(ads))
-    monthly = np.maximum.accumulate(monthly * (1 - _FORESIGHT / np.sqrt(ads))[:, :, None], axis=1)
+    trust = 1 - _STRANGENESS / (1 + forecast.outlook.days_seen)
+    caught = trust[:, None] * (1 - _FORESIGHT / np.sqrt(ads))
+    monthly = np.maximum.accumulate(monthly * caught[:, :, None], axis=1)
     spacing = _spacing(demand, valuation, allowances, today=later / days + 2 * burst)
     return Thresholds(allowances.left, monthly, allowances.daily_ads, spacing)
 
