@@ -1,6 +1,6 @@
 """Revenue beside the best baseline, the forecast's calibration, and the tuning of mirror descent.
 
-python -m benchmarks.allocation [--calibration | --tune] [SCENARIO ...]
+bin/bench allocation [--calibration | --tune] [SCENARIO ...]
 
 With no scenario, it uses a generated city.
 """

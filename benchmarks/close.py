@@ -1,6 +1,6 @@
 """A month's close, its CSV and the audit, beside the same for a tenth of the customers.
 
-python -m benchmarks.close [--customers 1000000]
+bin/bench close [--customers 1000000]
 
 The rows are written by SQL: each customer has one ad, and every twentieth has redeemed it.
 """

@@ -1,6 +1,6 @@
 """Imports at one size and at ten times that, and the refusal of files past the limits.
 
-Run it as `python -m benchmarks.imports [CUSTOMERS]`.
+Run it as `bin/bench imports [CUSTOMERS]`.
 """
 
 import os

@@ -1,6 +1,6 @@
 """Decisions and sightings over HTTP, each beside a bare REST framework view; then the pages.
 
-python -m benchmarks.live [--customers 1000000] [--seconds 10]
+bin/bench live [--customers 1000000] [--seconds 10]
 """
 
 import argparse

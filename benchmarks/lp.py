@@ -1,6 +1,6 @@
 """The LP by prices: beside HiGHS on one instance, and on a city beside a tenth of it.
 
-python -m benchmarks.lp [--columns 1000000] [--customers 1000000]
+bin/bench lp [--columns 1000000] [--customers 1000000]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """The whole rebuild, database to database, on real Celery workers with one thread each.
 
-python -m benchmarks.rebuild [--customers 1000000] [--history-days 14] [--policy priced]
+bin/bench rebuild [--customers 1000000] [--history-days 14] [--policy priced]
 """
 
 import argparse

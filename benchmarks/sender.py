@@ -20,7 +20,7 @@ def main() -> None:
             what=f"Outbox, {ADS:,} ads to as many customers, built-in gateway",
             measured=f"{batched:,.0f} ads/s",
             baseline=f"{singly:,.0f} ads/s, claimed one at a time",
-            result=f"{batched / singly:.0f}x",
+            result=f"{batched / singly:.0f}×",
             target=f"{TARGET_PER_SECOND:,} ads/s",
             met=batched >= TARGET_PER_SECOND,
         )
