@@ -3,14 +3,14 @@
 import base64
 import io
 import secrets
-import warnings
 from typing import IO
 
 from django.core.exceptions import ValidationError
 from django.core.files.base import ContentFile
 from django.db.models.fields.files import FieldFile
-from PIL import Image, ImageOps
+from PIL import Image
 
+from advertisers import images
 from common import limits
 
 _FORMATS = ("JPEG", "PNG", "GIF", "WEBP")
@@ -42,22 +42,13 @@ def data_url(picture: FieldFile) -> str:
 
 
 def _decoded(data: bytes) -> Image.Image:
-    """Upright, on white, and with none of the file's notes, such as where it was taken."""
-    too_large = _fault(f"A picture can have at most {limits.PICTURE_PIXELS // 10**6} megapixels.")
+    most = limits.PICTURE_PIXELS
     try:
-        with warnings.catch_warnings(action="ignore"):
-            source = Image.open(io.BytesIO(data), formats=_FORMATS)
-            if source.width * source.height > limits.PICTURE_PIXELS:
-                raise too_large
-            source.draft("RGB", (_SIDES[0], _SIDES[0]))
-            upright = ImageOps.exif_transpose(source).convert("RGBA")
-    except Image.DecompressionBombError:
-        raise too_large from None
-    except (OSError, ValueError, SyntaxError, EOFError):
+        return images.redrawn(data, formats=_FORMATS, most_pixels=most, longest_side=_SIDES[0])
+    except images.TooManyPixelsError:
+        raise _fault(f"A picture can have at most {most // 10**6} megapixels.") from None
+    except images.UnreadableError:
         raise _fault("That file is not a JPEG, PNG, GIF or WebP picture, or is damaged.") from None
-    flat = Image.new("RGB", upright.size, "white")
-    flat.paste(upright, mask=upright)
-    return flat
 
 
 def _fault(message: str) -> ValidationError:

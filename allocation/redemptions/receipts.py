@@ -1,8 +1,6 @@
 """A complaint's receipt: judged by its content, never by its name, and never public."""
 
 import io
-import struct
-from contextlib import suppress
 from typing import IO
 
 from csp.constants import NONE, SELF
@@ -10,8 +8,8 @@ from csp.decorators import csp_replace
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
 from django.views.decorators.clickjacking import xframe_options_sameorigin
-from PIL import Image, ImageOps
 
+from advertisers import images
 from allocation.redemptions.models import Receipt
 from common import limits
 from common.errors import Refusal
@@ -19,6 +17,7 @@ from customers.models import Customer
 
 PDF = "application/pdf"
 _JPEG = "image/jpeg"
+_FORMATS = ("JPEG", "PNG", "WEBP")
 _LONGEST_SIDE = 3_000
 
 
@@ -28,13 +27,7 @@ def read(upload: IO[bytes]) -> Receipt:
         raise _too_large(f"{limits.RECEIPT_BYTES // 2**20} MB")
     if content.startswith(b"%PDF-") and b"%%EOF" in content[-2048:]:
         return Receipt(content_type=PDF, content=content)
-    try:
-        return Receipt(content_type=_JPEG, content=_redrawn(content))
-    except Image.DecompressionBombError:
-        raise _too_many_pixels() from None
-    except (OSError, ValueError, SyntaxError):
-        detail = "The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF."
-        raise Refusal("invalid_receipt", detail) from None
+    return Receipt(content_type=_JPEG, content=_as_jpeg(content))
 
 
 # So that the operator's page can show a PDF beside the other evidence.
@@ -53,24 +46,18 @@ def download(request: HttpRequest, complaint_id: int, *, owner: Customer | None)
     return response
 
 
-def _redrawn(content: bytes) -> bytes:
-    """Only the pixels are kept: a phone's photo also says where it was taken."""
-    with Image.open(io.BytesIO(content), formats=["JPEG", "PNG", "WEBP"]) as image:
-        if image.width * image.height > limits.RECEIPT_PIXELS:
-            raise _too_many_pixels()
-        image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
-        with suppress(struct.error, TypeError):  # damaged metadata, beside pixels that are sound
-            ImageOps.exif_transpose(image, in_place=True)
-        upright = image.convert("RGBA")
-    page = Image.new("RGB", upright.size, "white")
-    page.paste(upright, mask=upright)
+def _as_jpeg(photo: bytes) -> bytes:
+    most = limits.RECEIPT_PIXELS
+    try:
+        page = images.redrawn(photo, formats=_FORMATS, most_pixels=most, longest_side=_LONGEST_SIDE)
+    except images.TooManyPixelsError:
+        raise _too_large(f"{most // 10**6} megapixels") from None
+    except images.UnreadableError:
+        detail = "The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF."
+        raise Refusal("invalid_receipt", detail) from None
     jpeg = io.BytesIO()
     page.save(jpeg, "JPEG", quality=85)
     return jpeg.getvalue()
-
-
-def _too_many_pixels() -> Refusal:
-    return _too_large(f"{limits.RECEIPT_PIXELS // 10**6} megapixels")
 
 
 def _too_large(limit: str) -> Refusal:

@@ -1,4 +1,5 @@
 import io
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
@@ -6,7 +7,7 @@ import pytest
 from django.core.exceptions import ValidationError
 from PIL import Image
 
-from advertisers import accounts, campaigns, stores
+from advertisers import accounts, campaigns, pictures, stores
 from advertisers.models import Campaign
 from common import limits
 from common.errors import Refusal
@@ -149,6 +150,19 @@ def test_a_photo_is_turned_upright_shrunk_and_stripped_of_its_notes():
         assert (sent.format, dict(sent.getexif())) == ("JPEG", {})
         assert sent.width < sent.height <= 1080
     assert stored.size <= 300_000
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_photo_with_any_one_early_byte_damaged_is_read_or_refused():
+    notes = Image.Exif()
+    notes.update({0x0112: 6, 0x010E: "abc", 0x011A: 72.0})
+    whole, read = picture(format="JPEG", exif=notes).read(), []
+    for damaged in (
+        whole[:at] + byte + whole[at + 1 :] for at in range(99) for byte in (b"\2", b"\7")
+    ):
+        with suppress(ValidationError):
+            read.append(pictures.prepare(io.BytesIO(damaged)))
+    assert 0 < len(read) < 2 * 99
 
 
 def test_a_stores_phone_is_stored_in_full_and_belongs_to_one_store():

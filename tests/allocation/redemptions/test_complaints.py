@@ -115,6 +115,15 @@ def test_a_photo_is_turned_upright_and_loses_its_metadata():
     assert b"taken at home" not in content
 
 
+def test_a_scan_in_sixteen_bit_grey_keeps_its_print():
+    scan = io.BytesIO()
+    Image.new("I;16", (60, 90), 40 * 257).save(scan, "PNG")
+
+    content = receipts.read(io.BytesIO(scan.getvalue())).content
+
+    assert Image.open(io.BytesIO(content)).getpixel((0, 0)) == (40, 40, 40)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_photo_with_any_one_early_byte_damaged_is_read_or_refused():
     tags = Image.Exif()

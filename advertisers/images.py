@@ -1,0 +1,45 @@
+"""Reading an uploaded image. Only its pixels are kept: a photo also says where it was taken."""
+
+import io
+import struct
+from collections.abc import Sequence
+from contextlib import suppress
+
+from PIL import Image, ImageOps
+
+
+class UnreadableError(Exception):
+    """It is in none of the formats, or is damaged."""
+
+
+class TooManyPixelsError(Exception):
+    pass
+
+
+def redrawn(
+    content: bytes, *, formats: Sequence[str], most_pixels: int, longest_side: int
+) -> Image.Image:
+    """Upright, on white, and shrunk to fit."""
+    try:
+        with Image.open(io.BytesIO(content), formats=list(formats)) as source:
+            if source.width * source.height > most_pixels:
+                raise TooManyPixelsError
+            upright = _upright(source, longest_side)
+    except Image.DecompressionBombError:
+        raise TooManyPixelsError from None
+    except (OSError, ValueError, SyntaxError, EOFError):
+        raise UnreadableError from None
+    page = Image.new("RGB", upright.size, "white")
+    page.paste(upright, mask=upright)
+    return page
+
+
+def _upright(image: Image.Image, longest_side: int) -> Image.Image:
+    image.draft("RGB", (longest_side, longest_side))
+    if image.mode == "I;16":  # a scanner's greys, which converting would clip to white
+        image = image.point(lambda grey: grey / 257)
+    image = image.convert("RGBA")
+    image.thumbnail((longest_side, longest_side))
+    with suppress(struct.error, TypeError):  # damaged metadata, beside pixels that are sound
+        ImageOps.exif_transpose(image, in_place=True)
+    return image
