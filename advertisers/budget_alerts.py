@@ -7,13 +7,11 @@ from django.conf import settings
 
 from advertisers import budgets, letters
 from advertisers.models import Campaign, Letter
+from advertisers.obstacles import is_spent
 from common import months
 from common.display import rounded_money
 from common.models import Carrier
 from common.money import from_micros
-
-# A surcharged ad can leave a few millionths that buy nothing.
-_NOTHING = Decimal("0.00001")
 
 
 def warn(*, at: datetime) -> None:
@@ -26,7 +24,7 @@ def warn(*, at: datetime) -> None:
         _occasion(campaign, spending[campaign.pk], month): campaign
         for campaign in campaigns
         if 100 * spending[campaign.pk] >= carrier.low_budget_percent * campaign.monthly_budget
-        or _is_spent(campaign, spending[campaign.pk])
+        or is_spent(campaign.monthly_budget, spending[campaign.pk])
     }
     written = Letter.objects.filter(occasion__in=list(due)).values_list("occasion", flat=True)
     for occasion in sorted(due.keys() - set(written)):
@@ -36,17 +34,13 @@ def warn(*, at: datetime) -> None:
         letters.queue(subject, body, to=to, at=at, occasion=occasion)
 
 
-def _is_spent(campaign: Campaign, spent: Decimal) -> bool:
-    return campaign.monthly_budget - spent <= _NOTHING
-
-
 def _occasion(campaign: Campaign, spent: Decimal, month: date) -> str:
-    state = "spent" if _is_spent(campaign, spent) else "low"
+    state = "spent" if is_spent(campaign.monthly_budget, spent) else "low"
     return f"budget {state} {campaign.pk} {month} {campaign.monthly_budget}"
 
 
 def _wording(campaign: Campaign, spent: Decimal, month: date, currency: str) -> tuple[str, str]:
-    out = _is_spent(campaign, spent)
+    out = is_spent(campaign.monthly_budget, spent)
     subject = f"{campaign.name}: the budget {'has run out' if out else 'is running low'}"
     body = (
         f"{campaign.name} has spent {rounded_money(spent, currency)} in {month:%B}. "

@@ -11,6 +11,9 @@ from django.db.models.functions import Coalesce
 from advertisers.models import Advertiser, Bid, BudgetLane, Campaign, Store
 from common.money import from_micros
 
+# A surcharged ad can leave a few millionths that buy nothing.
+_NOTHING = Decimal("0.00001")
+
 
 class Obstacle(NamedTuple):
     code: str
@@ -77,6 +80,10 @@ def progress_of(campaign: Campaign, *, today: date) -> Progress:
     return Progress(from_micros(row.micros_spent), [_obstacle(code, row) for code in codes])
 
 
+def is_spent(limit: Decimal, spent: Decimal) -> bool:
+    return limit - spent <= _NOTHING
+
+
 def _codes(row: Any, today: date) -> Iterator[str]:
     if row.status != Campaign.Status.ACTIVE:
         yield row.status
@@ -94,9 +101,10 @@ def _codes(row: Any, today: date) -> Iterator[str]:
         yield "no_bids"
     if row.starts_on and row.starts_on > today:
         yield "scheduled"
-    if from_micros(row.micros_spent) >= row.monthly_budget:
+    spent, spent_today = from_micros(row.micros_spent), from_micros(row.micros_spent_today)
+    if is_spent(row.monthly_budget, spent):
         yield "budget_spent"
-    elif row.daily_limit is not None and from_micros(row.micros_spent_today) >= row.daily_limit:
+    elif row.daily_limit is not None and is_spent(row.daily_limit, spent_today):
         yield "daily_limit"
 
 

@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from advertisers import budget_alerts, budgets, letters
-from advertisers.models import LedgerEntry
+from advertisers import budget_alerts, budgets, campaigns, letters, obstacles
+from advertisers.models import LedgerEntry, Store
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
@@ -53,6 +53,27 @@ def test_lowering_a_budget_below_its_spend_stops_ads_and_takes_nothing_back(camp
     assert ask(factories.customer(), factories.place()).reason == "no_budget"
     assert [entry.amount for entry in LedgerEntry.objects.all()] == [1, 1]
     assert new_mail() == ["Spring: the budget has run out"]
+
+
+@pytest.mark.parametrize(
+    ("field", "state", "mail"),
+    [
+        ("monthly_budget", "budget_spent", ["Spring: the budget has run out"]),
+        ("daily_limit", "daily_limit", []),
+    ],
+)
+def test_the_millionth_that_a_surcharge_leaves_counts_as_spent(
+    campaign, new_mail, field, state, mail
+):
+    Store.objects.update(standing="surcharged")
+    campaigns.change(campaign, {field: Decimal(1)}, actor="ann", at=NOON)
+
+    ad = send_ad()
+
+    assert ad.charge + ad.surcharge == Decimal("0.999999")
+    assert ask(factories.customer(), factories.place()).reason == "no_budget"
+    assert obstacles.progress_of(campaign, today=NOON.date()).state == state
+    assert new_mail() == mail
 
 
 def test_owners_are_written_to_and_other_members_are_not(campaign):
