@@ -36,9 +36,10 @@ def send_queued(*, at: datetime) -> None:
 
 
 def _send(letter: Letter, *, at: datetime) -> bool:
-    sent = mail.send(to=letter.address, subject=letter.subject, body=letter.body)
-    over = sent or at - letter.created_at >= _TRIED_FOR
-    letter.sent_at = at if sent else None
-    letter.due_at = None if over else at + _BETWEEN_TRIES
-    letter.save(update_fields=["sent_at", "due_at"])
+    # Put off first, so that a letter which raises cannot hold up all those behind it.
+    letter.due_at = at + _BETWEEN_TRIES if at - letter.created_at < _TRIED_FOR else None
+    letter.save(update_fields=["due_at"])
+    if sent := mail.send(to=letter.address, subject=letter.subject, body=letter.body):
+        letter.sent_at, letter.due_at = at, None
+        letter.save(update_fields=["sent_at", "due_at"])
     return sent
