@@ -17,7 +17,9 @@ def read(typed: str) -> Decimal | None:
         return None
     if not _TYPED.fullmatch(text):
         raise _not_an_amount()
-    return Decimal(text.replace(",", "."))
+    whole, _, fraction = text.replace(",", ".").partition(".")
+    # Decimal would keep the sign of -0, and more trailing zeros than the database takes.
+    return Decimal(f"{whole}.{fraction.rstrip('0') or 0}") or Decimal(0)
 
 
 def check(amount: Decimal | None, carrier: Carrier) -> None:

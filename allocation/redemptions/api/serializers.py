@@ -1,3 +1,4 @@
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -16,9 +17,17 @@ class _AmountField(serializers.Field[Decimal | None, Any, str, Any]):
     """Leaves the judging to `amounts`, which has a code for each fault."""
 
     def to_internal_value(self, data: Any) -> Decimal | None:
-        if type(data) in (int, float):
-            return Decimal(str(round(data, money.PLACES)))
-        return amounts.read(str(data))
+        return amounts.read(f"{data:.{money.PLACES}f}" if type(data) is float else str(data))
+
+
+class _TimeField(serializers.DateTimeField):
+    """DRF refuses a time that overflows only if it has an offset."""
+
+    def enforce_timezone(self, value: datetime) -> datetime:
+        try:
+            return super().enforce_timezone(value)
+        except OverflowError:
+            self.fail("overflow")
 
 
 class AdNumberSerializer(serializers.Serializer[Any]):
@@ -38,7 +47,7 @@ class PurchaseSerializer(AdNumberSerializer):
 
 
 class OfflinePurchaseSerializer(PurchaseSerializer):
-    time = serializers.DateTimeField(
+    time = _TimeField(
         source="taken_at", help_text="With no offset, it is in the operator's time zone."
     )
 
@@ -82,8 +91,8 @@ class OfflineResultSerializer(serializers.Serializer[Any]):
 
 
 class PeriodSerializer(serializers.Serializer[Any]):
-    since = serializers.DateTimeField(source="at__gte", required=False)
-    before = serializers.DateTimeField(source="at__lt", required=False)
+    since = _TimeField(source="at__gte", required=False)
+    before = _TimeField(source="at__lt", required=False)
 
 
 class ReputationSerializer(serializers.Serializer[Any]):

@@ -72,6 +72,34 @@ def test_a_bad_body_gets_a_code_and_changes_nothing(till, todays_ad):
     assert not Redemption.objects.exists()
 
 
+@pytest.mark.parametrize(
+    ("sent", "kept"),
+    [
+        ("1.5" + "0" * 20_000, "1.50"),
+        ("-0", "0.00"),
+        (0.1 + 0.2, "0.30"),
+        (0.3 - 0.1 - 0.2, "0.00"),
+    ],
+    ids=["padded", "minus zero", "float", "float below zero"],
+)
+def test_an_oddly_written_amount_is_taken_at_its_value(till, todays_ad, sent, kept):
+    assert till.post(URL, {"ad_number": todays_ad.number, "amount": sent}).json()["amount"] == kept
+
+
+def test_a_time_at_the_end_of_the_calendar_is_refused_and_stops_no_list(till, todays_ad):
+    never = "9999-12-31T23:59:59"
+    items = [
+        {"ad_number": todays_ad.number, "time": at} for at in (never, todays_ad.at.isoformat())
+    ]
+
+    assert [item.get("code") for item in till.post(f"{URL}offline/", items).json()] == [
+        "invalid",
+        None,
+    ]
+    for bound in ("since", "before"):
+        assert outcome(till.get(URL, {bound: never})) == (400, "invalid")
+
+
 def test_only_a_stores_key_will_do(api, todays_ad):
     body = {"ad_number": todays_ad.number}
 
