@@ -60,7 +60,8 @@ def book(
 def reverse(redemption: Redemption, *, at: datetime) -> None:
     redemption.voided_at = at
     redemption.save(update_fields=["voided_at"])
-    _post(redemption, sign=-1, at=at)
+    # An offline till's clock may be ahead, and a refund must not go on a bill before its fee.
+    _post(redemption, sign=-1, at=max(at, redemption.at))
     if redemption.tally_day:
         reputation.discount_redemption(redemption.store, day=redemption.tally_day)
 

@@ -105,6 +105,18 @@ def test_corrections_to_a_closed_month_land_in_the_open_one():
     assert audit().faults == []
 
 
+def test_a_void_is_never_billed_before_its_redemption():
+    factories.campaign(success_fee=Decimal(2))
+    ad, minute = send_ad(at=MIDNIGHT - 4 * HOUR), timedelta(minutes=1)
+    by_a_fast_clock = redeem(ad, taken_at=MIDNIGHT + minute, at=MIDNIGHT - 2 * minute)
+
+    void(by_a_fast_clock, at=MIDNIGHT - minute)
+    closing.close_due(at=IN_MAY)
+
+    assert lines(Invoice.objects.get(month=APRIL)) == [("fee", 1, 2), ("fee_refund", 1, -2)]
+    assert [statement.points_earned for statement in ad.customer.statements.all()] == [0, 0]
+
+
 def test_the_database_itself_keeps_a_closed_month_as_it_was():
     factories.campaign()
     send_ad()
