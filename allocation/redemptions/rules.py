@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions.models import Channel, Redemption
+from allocation.redemptions.models import Channel, Complaint, Redemption
 from common.errors import Refusal
 from common.models import Carrier
 
@@ -53,12 +53,23 @@ def voidable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:
 
 def check_voidable(redemption: Redemption, *, at: datetime, carrier: Carrier) -> None:
     until = voidable_until(redemption, carrier)
-    if until is None or redemption.ad.complaints.filter(status="upheld").exists():
+    if until is None or redemption.ad.complaints.filter(status=Complaint.Status.UPHELD).exists():
         detail = "The operator upheld a complaint about this purchase, so it cannot be voided."
         raise Refusal("not_voidable", detail, status=409)
     if at >= until:
         detail = f"It is too late: this could be voided until {_when(until, carrier)}."
         raise Refusal("too_late_to_void", detail, status=409)
+
+
+def still_voidable_until(
+    redemption: Redemption, *, at: datetime, carrier: Carrier
+) -> datetime | None:
+    """None if a void would be refused now, so that no page offers one."""
+    try:
+        check_voidable(redemption, at=at, carrier=carrier)
+    except Refusal:
+        return None
+    return voidable_until(redemption, carrier)
 
 
 def _when(at: datetime, carrier: Carrier) -> str:

@@ -32,12 +32,8 @@ def history(request: MemberRequest, store: int) -> HttpResponse:
 @for_roles(TILL_STAFF)
 def confirmation(request: MemberRequest, store: int, confirmation_number: str) -> HttpResponse:
     redemption = _find(request, store, confirmation_number)
-    until = rules.voidable_until(redemption, request.carrier)
-    context = {
-        "store": redemption.store,
-        "redemption": redemption,
-        "undo_until": until if until and timezone.now() < until else None,
-    }
+    until = rules.still_voidable_until(redemption, at=timezone.now(), carrier=request.carrier)
+    context = {"store": redemption.store, "redemption": redemption, "undo_until": until}
     return render(request, "till/confirmation.html", context)
 
 

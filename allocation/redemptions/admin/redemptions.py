@@ -62,8 +62,8 @@ class RedemptionAdmin(ReadOnlyAdmin):
 
     def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
         redemption = viewed(self, request, object_id)
-        until = rules.voidable_until(redemption, request.carrier)
-        context = {"voidable_until": until if until and until > timezone.now() else None}
+        until = rules.still_voidable_until(redemption, at=timezone.now(), carrier=request.carrier)
+        context = {"voidable_until": until}
         return page_about(redemption, request, "allocation/redemptions/redemption.html", context)
 
     def by_phone(self, request: PageRequest) -> HttpResponse:

@@ -9,7 +9,7 @@ from django.utils import timezone
 from allocation.redemptions.models import Redemption
 from common.models import Change
 from tests import factories
-from tests.purchases import notices, redeem, send_ad
+from tests.purchases import complain, notices, redeem, send_ad, uphold
 
 SCRIPT = '"><script>alert(1)</script>'
 
@@ -129,6 +129,13 @@ def test_an_old_visit_cannot_be_undone(client, store):
     assert "can no longer be undone" in client.get(address).text
     assert "too late" in client.post(f"{address}undo/", follow=True).text
     assert Redemption.objects.get().voided_at is None
+
+
+def test_no_undo_is_offered_once_a_complaint_is_upheld(client, store, ad):
+    complaint = complain(ad)
+    address = address_of(redeem(ad, at=timezone.now()))
+    uphold(complaint)
+    assert "Undo this visit" not in client.get(address).text
 
 
 def test_a_visit_is_found_by_its_confirmation_number_however_typed(client, store, ad):
