@@ -7,7 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 from django.conf import settings
-from django.db.models import Count, QuerySet, Sum
+from django.db.models import Count, Sum
 
 from advertisers import letters
 from advertisers.models import Advertiser, Campaign, Invoice, InvoiceLine, LedgerEntry
@@ -25,7 +25,7 @@ DECIMAL_PLACES = dict.fromkeys(_WHOLE.split(), 0) | dict.fromkeys(_THOUSANDTHS.s
 def issue(month: date, *, carrier: Carrier, at: datetime) -> None:
     """Write an invoice for each advertiser with entries in a sealed month."""
     lines_of: defaultdict[Advertiser, list[InvoiceLine]] = defaultdict(list)
-    for line in _lines(LedgerEntry.objects.filter(month=month)):
+    for line in _lines(month):
         lines_of[line.campaign.advertiser].append(line)
     for serial, (advertiser, lines) in enumerate(lines_of.items(), start=1):
         subtotal = sum((line.amount for line in lines), Decimal(0))
@@ -46,11 +46,6 @@ def issue(month: date, *, carrier: Carrier, at: datetime) -> None:
         _announce(invoice)
 
 
-def lines_so_far(advertiser: Advertiser, month: date) -> list[InvoiceLine]:
-    """The lines, unsaved, that an open month's invoice would have now."""
-    return _lines(LedgerEntry.objects.filter(month=month, campaign__advertiser=advertiser))
-
-
 def rounded(amount: Decimal, currency: str) -> Decimal:
     coin = Decimal(1).scaleb(-DECIMAL_PLACES.get(currency, 2))
     return amount.quantize(coin, ROUND_HALF_UP) + 0  # the addition turns -0 into 0
@@ -66,7 +61,8 @@ def csv_rows(invoice: Invoice) -> Iterator[tuple[Any, ...]]:
         yield (*head, "", "", "rounding", None, invoice.rounding, currency)
 
 
-def _lines(entries: QuerySet[LedgerEntry]) -> list[InvoiceLine]:
+def _lines(month: date) -> list[InvoiceLine]:
+    entries = LedgerEntry.objects.filter(month=month)
     sums = list(entries.values_list("campaign", "kind").annotate(n=Count("*"), sum=Sum("amount")))
     campaigns = Campaign.objects.select_related("advertiser").in_bulk({row[0] for row in sums})
     kinds = LedgerEntry.Kind.values

@@ -24,7 +24,7 @@ _STATUS_COLOURS = {
     "rejected": "danger",
     "suspended": "danger",
 }
-_STANDING_COLOURS = {"good": "success", "surcharged": "warning", "suspended": "danger"}
+STANDING_COLOURS = {"good": "success", "surcharged": "warning", "suspended": "danger"}
 
 
 class _Team(TabularInline):
@@ -123,6 +123,6 @@ class StoreAdmin(ServiceAdmin):
             terms = {name: form.cleaned_data[name] for name in stores.FIELDS}
             obj.pk = stores.add(obj.advertiser, terms, actor=request.user).pk
 
-    @display(description="Standing", label=_STANDING_COLOURS, ordering="standing")
+    @display(description="Standing", label=STANDING_COLOURS, ordering="standing")
     def state(self, store: Store) -> tuple[str, str]:
         return store.standing, store.get_standing_display()

@@ -12,12 +12,11 @@ from unfold.decorators import display
 from unfold.views import ChangeList
 
 from advertisers import reputation, scores
+from advertisers.admin.accounts import STANDING_COLOURS
 from advertisers.models import ScoreOverride, Store, StoreReputation
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import page_about, viewed
 from common.errors import Refusal
-
-_COLOURS = {"good": "success", "surcharged": "warning", "suspended": "danger"}
 
 
 class _OverrideForm(forms.ModelForm[ScoreOverride]):
@@ -60,7 +59,7 @@ class ReputationAdmin(ReadOnlyAdmin):
         context = {"store": store, "reputation": scored, "form": form}
         return page_about(row, request, "advertisers/admin/reputation.html", context)
 
-    @display(description="Standing", label=_COLOURS, ordering="standing")
+    @display(description="Standing", label=STANDING_COLOURS, ordering="standing")
     def state(self, store: Store) -> tuple[str, str]:
         return store.standing, store.get_standing_display()
 
