@@ -1,4 +1,4 @@
-"""Score tiers, the points ledger and statements."""
+"""Points tiers, the points ledger and statements."""
 
 from typing import Any
 

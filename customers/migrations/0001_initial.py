@@ -209,6 +209,7 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
+                "verbose_name": "points tier",
                 "ordering": ["min_points"],
             },
         ),

@@ -41,6 +41,7 @@ class ScoreTier(models.Model):
     )
 
     class Meta:
+        verbose_name = "points tier"
         ordering = ["min_points"]
 
     def __str__(self) -> str:
