@@ -77,6 +77,7 @@ def test_a_fraud_from_complaint_to_suspension(walk_past, till, admin_client):
         )
         evidence = admin_client.get(page).text
         assert "Checked it" in evidence and "Seen near the store" in evidence
+        assert re.search(r"<dt>Valid</dt>.*23:59</dd>", evidence)
         admin_client.post(page, {"verdict": "upheld", "amount": "15"})
 
         assert "upheld your complaint about Corner Cafe. 25 points" in last_text(customer)
