@@ -5,6 +5,8 @@ import csv
 import io
 import re
 from datetime import datetime, time
+from itertools import groupby
+from string import ascii_uppercase
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -56,12 +58,14 @@ def saved(rows, delimiter=",", newline="\n", encoding="utf-8", **options):
     return out.getvalue().encode(encoding)
 
 
-def workbook(rows, formats=None, before=()):
+def workbook(rows, formats=None, before=(), merged=()):
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append([None if cell == "" else cell for cell in row])
     for cell, shown_as in (formats or {}).items():
         book.active[cell].number_format = shown_as
+    for cells in merged:
+        book.active.merge_cells(cells)
     for title, other_rows in before:
         sheet = book.create_sheet(title, 0)
         for row in other_rows:
@@ -96,6 +100,18 @@ def _typed(rows):
     rows = respelt(rows, ["time"], lambda text: datetime.fromisoformat(text).replace(tzinfo=None))
     rows = respelt(rows, ANSWERS, lambda text: text == "yes")
     return workbook(respelt(rows, ["phone"], int))
+
+
+def _merged(rows):
+    """Each run of equal cells in a column is one cell."""
+    spans = []
+    for letter, column in zip(ascii_uppercase, zip(*rows, strict=True), strict=False):
+        first = 1
+        for _, run in groupby(column):
+            last = first + len(list(run)) - 1
+            spans.append(f"{letter}{first}:{letter}{last}")
+            first = last + 1
+    return workbook(rows, merged=spans)
 
 
 def _twelve_hour(text):
@@ -137,6 +153,7 @@ _WHOLE_FILE = {
     "padded cells": lambda rows: saved([[f" {cell}\xa0" for cell in row] for row in rows]),
     "xlsx of text": workbook,
     "xlsx of typed cells": _typed,
+    "xlsx with merged cells": _merged,
     "xlsx with a cover": lambda rows: workbook(
         [["March"], [], *rows], before=[("Notes", [["Hi"]])]
     ),

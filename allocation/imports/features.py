@@ -11,7 +11,7 @@ import orjson
 
 from common import limits
 from common.errors import Refusal
-from common.tables.cells import squeezed, tidy
+from common.tables.cells import StoredNumber, squeezed, tidy
 from common.tables.columns import Column, Conventions
 from common.tables.headers import match_columns
 from common.tables.problems import Problems, file_error, quoted
@@ -44,7 +44,7 @@ def read_table(
         notes.append(encoding_note)
     cells = {column: Cells.holding(values) for column, values in texts.items()}
     for unparsed in cells.values():
-        unparsed.values = []
+        unparsed.texts, unparsed.values = unparsed.values, []
     numbers = np.arange(1, len(features) + 1, dtype=np.int32)
     given = frozenset([*cells, *_FROM_THE_GEOMETRY])
     table = Table(name, conventions, Problems(), numbers, given, cells, notes)
@@ -109,7 +109,7 @@ def _texts(
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.10f}".rstrip("0").rstrip(".")
+        return StoredNumber(f"{value:.10f}".rstrip("0").rstrip("."))
     return "" if value is None else tidy(str(value))
 
 

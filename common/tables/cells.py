@@ -25,8 +25,18 @@ _YES = {"yes", "y", "true", "t", "1", "on", "ja", "oui", "si", "sí", "wahr", "v
 _NO = {"no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux", "falso"}
 
 
+class StoredNumber(str):
+    """Our spelling of what a file holds as a number, so the sender's decimal mark is not in it."""
+
+
+class StoredDate(str):
+    """Our spelling of what a workbook holds as a date."""
+
+
 def tidy(text: str) -> str:
     """A cell without stray spaces, or the marks that keep it text in a spreadsheet."""
+    if isinstance(text, (StoredNumber, StoredDate)):
+        return text  # a tidied copy would be plain text
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     text = " ".join(text.split())
@@ -54,7 +64,12 @@ class Text:
             raise CellError("holds a control character. Type it again.")
         if "\ufffd" in text:
             raise CellError("has lost a letter to a wrong encoding. Type it again.")
-        return text
+        if isinstance(text, StoredDate):
+            raise CellError(
+                "was turned into a date by a spreadsheet. Format the column as text, and type it "
+                "again."
+            )
+        return str(text)
 
 
 _ID_TEXT = Text(limits.ID_LENGTH)

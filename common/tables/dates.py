@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from common.regions import zone_named
+from common.tables.cells import StoredDate
 from common.tables.columns import Context
 from common.tables.hours import DAY_NAMES, clock_microseconds
 from common.tables.problems import CellError
@@ -34,10 +35,13 @@ _ZONE_NAME = re.compile(r" ?([a-z]+/[a-z_/-]+|z|(?<![a-z])[a-z]{1,4}t|utc)$")
 _DAY_COUNT = re.compile(r"\d{5}[.,]\d{1,20}")
 _SPREADSHEET_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _NOT_A_TIME = "is not a date and time. Write it like 2026-03-04 08:30."
+_NO_TIME_OF_DAY = "has no time of day. Write it like 2026-03-04 08:30."
 
 
 def moment(text: str, context: Context) -> datetime:
     """In UTC."""
+    if isinstance(text, StoredDate) and (fault := context.survey(_fault_of_stored_dates)):
+        raise CellError(fault)
     try:
         found = _iso(text) or _counted(text, context) or _spelled(text.casefold(), context)
     except CellError:
@@ -49,6 +53,21 @@ def moment(text: str, context: Context) -> datetime:
     if found.tzinfo is None:
         found = _local(found, context.conventions.zone)
     return found.astimezone(UTC)
+
+
+def _fault_of_stored_dates(context: Context) -> str:
+    stored = [text for text in context.texts if isinstance(text, StoredDate)]
+    if all(text.endswith(" 00:00:00") for text in stored):
+        return _NO_TIME_OF_DAY
+    # Opened under the other date order, 03/04 becomes the wrong date, and 03/14 stays text.
+    if all(text[8:10] <= "12" for text in stored):
+        left = context.survey(_numeric_dates)
+        if left and all(max(first, second) > 12 for first, second, _ in left):
+            return (
+                "may have had its day and month exchanged by a spreadsheet, which left the dates "
+                "after the 12th as text. Import the file that the workbook was made from."
+            )
+    return ""
 
 
 def _iso(text: str) -> datetime | None:
@@ -92,7 +111,7 @@ def _spelled(text: str, context: Context) -> datetime:
     day, rest = _day(_date_first(text), context)
     clock = re.sub(r"^(?:t|,? at |,? - |[,:_]? ?)", "", rest)
     if not clock:
-        raise CellError("has no time of day. Write it like 2026-03-04 08:30.")
+        raise CellError(_NO_TIME_OF_DAY)
 
     zone: tzinfo | None = None
     name = ""

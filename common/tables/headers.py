@@ -10,6 +10,7 @@ from pathlib import PurePath
 from common import limits
 from common.tables.cells import squeezed, tidy
 from common.tables.columns import Column, Conventions
+from common.tables.numbers import is_foreign
 from common.tables.problems import Problem, TableError, file_error, quoted
 from common.tables.sheets import Sheet
 
@@ -17,6 +18,7 @@ _ROWS_SEARCHED = 50
 _LONGEST_NAME = 100
 _REMARK = re.compile(r"[(\[][^()\[\]]*[)\]]\W*$")
 _HARMLESS_REMARK = re.compile(r"optional|required|local|localtime|yesno|deg|degrees|")
+_CURRENCY_SIGN = re.compile("[$¢€£¥₹]")
 
 
 @dataclass(frozen=True)
@@ -109,8 +111,11 @@ def _check(header: Header, columns: Sequence[Column], name: str, conventions: Co
         # A misspelt optional column would otherwise be dropped in silence.
         cutoff = 0.85 if column.optional else 0.6
         alike = difflib.get_close_matches(squeezed(column.name), unused, 1, cutoff)
+        sign = _CURRENCY_SIGN.search(header.cells[found[0]]) if found else None
         if len(found) > 1:
             message = "The header has this column twice. Remove or rename one."
+        elif sign and is_foreign(sign[0], conventions.currency):
+            message = f"The header says {sign[0]}. Convert the column to {conventions.currency}."
         elif not found and column.name in conventions.headers:
             message = f"The header has no {quoted(conventions.headers[column.name])}."
         elif not found and alike:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from common.money import MAX_AMOUNT, PLACES
+from common.tables.cells import StoredNumber
 from common.tables.columns import Context
 from common.tables.problems import CellError
 
@@ -62,7 +63,8 @@ class Number:
         digits, unit = _split(text)
         if unit:
             self.check_unit(unit, context)
-        value = self._value(digits, unit, context)
+        stored = isinstance(text, StoredNumber)
+        value = Decimal(digits) if stored and digits else self._value(digits, unit, context)
         if value < self.least:
             raise CellError("is negative." if self.least == 0 else f"is below {self.least:,}.")
         if value > self.most:
@@ -123,10 +125,9 @@ class Number:
 class _Money(Number):
     def check_unit(self, unit: str, context: Context) -> None:
         unit, currency = unit.upper().rstrip("."), context.conventions.currency
-        meant = _SIGNS.get(unit, unit).split()
         if unit not in _SIGNS and not re.fullmatch("[A-Z]{3}", unit):
             raise CellError("is not an amount. Write it like 1200.50.")
-        if currency and currency not in meant:
+        if is_foreign(unit, currency):
             raise CellError(f"is not in {currency}. Convert it, and write the number alone.")
 
 
@@ -141,6 +142,11 @@ def degrees(text: str, context: Context) -> float:
     if compass := re.fullmatch(r"([\d.,]+) ?°? ?([NSEW])", text.upper()):
         text = ("-" if compass[2] in "SW" else "") + compass[1]
     return float(_DEGREES(text.removesuffix("°"), context))
+
+
+def is_foreign(sign: str, currency: str) -> bool:
+    """Whether a sign or a code cannot mean `currency`."""
+    return bool(currency) and currency not in _SIGNS.get(sign, sign).split()
 
 
 def _other(mark: str) -> str:

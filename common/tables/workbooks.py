@@ -1,23 +1,33 @@
 """The sheets of an .xlsx workbook, each cell as the text that a CSV file would hold."""
 
 import io
+import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
-from functools import partial
+from functools import lru_cache, partial
 from typing import IO, Any
 
 from common import limits
 from common.errors import Refusal
+from common.tables.cells import StoredDate, StoredNumber
 from common.tables.problems import file_error, quoted
 from common.tables.sheets import Sheet, too_many_rows
 
 _EXACT_DIGITS = 15
 _ALWAYS_UNPACKED_BYTES = 10 * 1024 * 1024
 _MOST_ROWS = 1 << 20  # the format's own limit
+_BLOCK = 1 << 20
+_MERGE = re.compile(rb"""mergeCell ref=["']([A-Z]{1,2})(\d{1,7}):[A-Z]+(\d{1,7})["']""")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
+# Not the dollar, which the built-in formats have in place of whatever sign is local.
+_CURRENCY_SIGN = re.compile("[€£¥₹]")
+
+Merges = dict[int, dict[int, int]]  # by first row and column, the last row
 
 
 def is_workbook(stream: IO[bytes]) -> bool:
@@ -35,7 +45,7 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         return [
             Sheet(
-                partial(_rows, sheet, name),
+                partial(_rows, sheet, _merges(sheet), name),
                 sheet.max_row or 0,
                 title=sheet.title,
                 note=f"Only the sheet {quoted(sheet.title)} was read." if len(shown) > 1 else "",
@@ -65,7 +75,24 @@ def _refusing_damage(name: str) -> Iterator[None]:
         ) from error
 
 
-def _rows(sheet: Any, name: str) -> Iterator[list[str]]:
+def _merges(sheet: Any) -> Merges:
+    """The cells that span several rows. The library tells of them only if it holds every cell."""
+    from openpyxl.utils import column_index_from_string
+
+    merges: Merges = defaultdict(dict)
+    tail = b""
+    with sheet._get_source() as xml:
+        for block in iter(partial(xml.read, _BLOCK), b""):
+            for column, first, last in _MERGE.findall(tail + block):
+                if int(last) > int(first):
+                    merges[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
+            tail = block[-100:]
+    return merges
+
+
+def _rows(sheet: Any, merges: Merges, name: str) -> Iterator[list[str]]:
+    """A merged cell is in each of its rows: left blank, a bid's condition would mean any."""
+    spanning: dict[int, tuple[int, str]] = {}  # by column, the last row and the text
     sheet.reset_dimensions()  # some programs declare a size that cuts the table short
     with _refusing_damage(name):
         for number, cells in enumerate(sheet.iter_rows(), 1):
@@ -73,7 +100,14 @@ def _rows(sheet: Any, name: str) -> Iterator[list[str]]:
                 raise too_many_rows(name, limits.TABLE_ROWS)
             if number > _MOST_ROWS:
                 raise ValueError("past the last row of a sheet")
-            yield [_text(cell) for cell in cells[: limits.TABLE_COLUMNS + 1]]
+            row = [_text(cell) for cell in cells[: limits.TABLE_COLUMNS + 1]]
+            for column, (last, text) in spanning.items():
+                if number <= last and any(row):
+                    row += [""] * (column + 1 - len(row))
+                    row[column] = text
+            for column, last in merges.get(number, {}).items():
+                spanning[column] = last, row[column] if column < len(row) else ""
+            yield row
 
 
 def _text(cell: Any) -> str:
@@ -83,9 +117,9 @@ def _text(cell: Any) -> str:
         case bool():
             return str(value)
         case int() | float():
-            return _number_text(value, cell.number_format)
+            return StoredNumber(_number_text(value, cell.number_format))
         case datetime():
-            return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+            return StoredDate((value + timedelta(seconds=0.5)).isoformat(" ", "seconds"))
         case time():
             return value.isoformat("seconds")
         case timedelta():
@@ -98,8 +132,17 @@ def _number_text(value: float, shown_as: str) -> str:
     if abs(value) >= 10**_EXACT_DIGITS:
         return f"{value:.5E}"  # its last digits are lost, and the parsers must be able to tell
     number = Decimal(f"{value:.{_EXACT_DIGITS}g}")
-    if shown_as.endswith("%") and not shown_as.endswith("\\%"):
+    unit = _unit(shown_as)
+    if unit == "%":
         return f"{(number * 100).normalize():f}%"
     if set(shown_as) == {"0"}:
         return f"{number:f}".zfill(len(shown_as))
-    return f"{number:f}"
+    return f"{number:f}{unit}"
+
+
+@lru_cache
+def _unit(shown_as: str) -> str:
+    if "%" in _LITERAL.sub("", shown_as):
+        return "%"
+    sign = _CURRENCY_SIGN.search(re.sub("_.", "", shown_as))  # _€ is only a space that wide
+    return sign[0] if sign else ""

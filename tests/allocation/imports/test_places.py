@@ -67,6 +67,11 @@ def test_features_with_no_properties_are_named_after_their_file():
     assert stored("external_id", "radius_m") == [("file-1", None), ("file-2", 40.5)]
 
 
+def test_a_number_in_geojson_owes_nothing_to_a_decimal_mark():
+    load("places", collection((POINT, {"radius": 40.125})), decimal_mark=",")
+    assert stored("radius_m") == [(40.125,)]
+
+
 def test_a_bad_geometry_is_named_with_its_feature_and_the_rest_can_go_on():
     line = {"type": "LineString", "coordinates": OUTLINE}
     swapped = {"type": "Point", "coordinates": [40.75, -73.98]}

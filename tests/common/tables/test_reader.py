@@ -80,6 +80,22 @@ def test_a_header_may_name_its_unit_but_not_another():
         radii("Radius (km)")
 
 
+def test_a_header_may_name_its_currency_but_not_another():
+    def amounts(header):
+        content = CLEAN["bids"].replace("amount", header).encode()
+        return read_table(content, layouts.BIDS, NEW_YORK).values("amount")
+
+    assert amounts("Amount ($)") == amounts("Bid (USD)") == amounts("amount")
+    for header in ("Amount (€)", "Bid ¢"):
+        with pytest.raises(TableError, match=r"column amount: .*Convert the column to USD"):
+            amounts(header)
+
+
+def test_a_merged_cell_is_in_each_of_its_rows_that_holds_something():
+    rows = [["Title"], ["id", "name"], [1, "a"], [], [2], [3, "b"]]
+    assert names(workbook(rows, merged=["A1:B1", "B3:B5"])) == ["a", "a", "b"]
+
+
 def test_rows_are_numbered_as_a_spreadsheet_shows_them():
     rows = [["Title"], [], ["id", "name"], ["1", "two\nlines"], [], ["2", ""]]
     for content in (saved(rows), workbook(rows)):

@@ -7,7 +7,7 @@ import pytest
 
 from common.regions import country_of, looks_swapped
 from common.tables import hours
-from common.tables.cells import KnownIds, identifier, yes_or_no
+from common.tables.cells import KnownIds, Text, identifier, yes_or_no
 from common.tables.columns import Column, Conventions
 from common.tables.dates import moment
 from common.tables.numbers import count, degrees, money, percent
@@ -151,6 +151,58 @@ def test_a_workbook_cell_means_what_its_format_shows():
     columns = [Column("id", identifier), Column("share", percent), Column("bid", money)]
     rows = read_table(content, columns, NEW_YORK).rows()
     assert list(rows) == [(2, "007", Decimal("2.5"), Decimal("1.125"))]
+
+
+def read_sheet(parse, *cells, shown_as=None, **stated):
+    content = workbook([["cell"], *([cell] for cell in cells)], shown_as and {"A2": shown_as})
+    return read_table(content, [Column("cell", parse)], replace(NEW_YORK, **stated)).values("cell")
+
+
+def test_a_workbooks_number_owes_nothing_to_a_decimal_mark():
+    assert read_sheet(money, 1.125, decimal_mark=",") == [Decimal("1.125")]
+    assert read_sheet(money, 1.125, "0,60", "1.200") == [Decimal("1.125"), Decimal("0.6"), 1200]
+    with pytest.raises(TableError, match="not a whole number"):
+        read_sheet(count, 1.125)
+
+
+@pytest.mark.parametrize(
+    ("shown_as", "value"),
+    [("0%_)", 10), ("0.0%_);(0.0%)", 10), ("0\\ %", 10), ('0.0"%"', "0.1"), ("0.0\\%", "0.1")],
+)
+def test_a_workbooks_percentage_is_the_one_shown(shown_as, value):
+    assert read_sheet(percent, 0.1, shown_as=shown_as) == [Decimal(value)]
+
+
+def test_a_workbooks_amount_in_another_currency_is_refused():
+    euros = "#,##0.00\\ [$€-407]"
+    assert read_sheet(money, 1.125, shown_as=euros, currency="EUR") == [Decimal("1.125")]
+    assert read_sheet(money, 5, shown_as='"$"#,##0.00', currency="EUR") == [5]
+    assert read_sheet(count, 5, shown_as="#,##0\\ _€") == [5]
+    with pytest.raises(TableError, match="not in USD"):
+        read_sheet(money, 5, shown_as=euros)
+
+
+def wall(text):
+    return datetime.fromisoformat(text)
+
+
+@pytest.mark.parametrize(
+    ("parse", "cells", "cause"),
+    [
+        (moment, [wall("2026-03-04"), wall("2026-03-17")], "no time of day"),
+        (moment, [wall("2026-04-03 09:00"), "03/17/2026 9:00"], "day and month exchanged"),
+        (identifier, [wall("2026-01-02")], "turned into a date"),
+        (Text(), [wall("2026-07-11")], "turned into a date"),
+    ],
+)
+def test_a_workbooks_date_that_is_not_what_was_meant_is_refused(parse, cells, cause):
+    with pytest.raises(TableError, match=f"row 2, column cell: .*{cause}"):
+        read_sheet(parse, *cells)
+
+
+def test_a_workbooks_dates_may_stand_among_written_ones_or_at_midnight():
+    found = read_sheet(moment, wall("2026-03-04"), wall("2026-03-16 09:00"), "03/17/2026 9:00")
+    assert [at.day for at in found] == [4, 16, 17]
 
 
 def test_an_id_too_long_for_a_workbooks_numbers_is_refused():
