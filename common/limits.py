@@ -5,6 +5,7 @@ JSON_DEPTH = 16
 REQUESTS_PER_SECOND = 2_000  # for one key, in one web worker
 DECISIONS_PER_BATCH = 1_000
 ID_LENGTH = 64
+IDEMPOTENCY_KEY_LENGTH = 255
 REPLY_LENGTH = 1_600  # characters kept of a text that comes in
 OPERATOR_REPORT_DAYS = 3_660
 TABLE_BYTES = 1024 * 1024 * 1024

@@ -3,7 +3,6 @@
 from decimal import Decimal
 
 PLACES = 6
-MAX_AMOUNT = Decimal(10) ** 12 - 1
 
 
 def to_micros(amount: Decimal) -> int:

@@ -7,6 +7,7 @@ import orjson
 from allocation.imports import features
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.records import RecordChanges
+from common import limits
 from common.tables import layouts
 from common.tables.cells import time_zone, yes_or_no
 from common.tables.columns import Conventions, optional
@@ -64,7 +65,21 @@ def geojson_chunks() -> Iterator[str]:
 class _PlaceChanges(RecordChanges[Place]):
     def check(self) -> None:
         self.table.check_positions()
+        self._check_watched()
         self._given_a_radius = 0
+
+    def _check_watched(self) -> None:
+        if "watched" not in self.table.given:
+            return
+        watched = {id_ for id_, place in self.records.stored.items() if place.watched}
+        rows = list(self.table.rows("place_id", "watched"))
+        watched -= {place_id for _, place_id, wanted in rows if not wanted}
+        for row, place_id, wanted in rows:
+            if wanted and place_id not in watched and len(watched) >= limits.WATCHED_PLACES:
+                message = f"At most {limits.WATCHED_PLACES} places can be watched."
+                self.table.reject(row, "watched", message)
+            elif wanted:
+                watched.add(place_id)
 
     def compare(self) -> None:
         super().compare()

@@ -11,14 +11,13 @@ from drf_spectacular.utils import OpenApiParameter
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common import locks
+from common import limits, locks
 from common.api.json import dumps
 from common.api.keys import key_of
 from common.errors import Refusal
 from common.models import IdempotentAnswer
 
 _KEPT_FOR = timedelta(hours=24)
-_LONGEST_KEY = 255
 
 IDEMPOTENCY_HEADER = OpenApiParameter(
     "Idempotency-Key",
@@ -33,8 +32,10 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
     key = request.META.get("HTTP_IDEMPOTENCY_KEY", "")
     if not key:
         return act()
-    if len(key) > _LONGEST_KEY or not key.isprintable():
-        detail = f"An Idempotency-Key is at most {_LONGEST_KEY} printable characters."
+    if len(key) > limits.IDEMPOTENCY_KEY_LENGTH or not key.isprintable():
+        detail = (
+            f"An Idempotency-Key is at most {limits.IDEMPOTENCY_KEY_LENGTH} printable characters."
+        )
         raise Refusal("invalid_idempotency_key", detail)
 
     api_key = key_of(request)

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from common.money import MAX_AMOUNT, PLACES
+from common import limits
+from common.money import PLACES
 from common.tables.cells import StoredNumber
 from common.tables.columns import Context
 from common.tables.problems import CellError
@@ -131,7 +132,7 @@ class _Money(Number):
             raise CellError(f"is not in {currency}. Convert it, and write the number alone.")
 
 
-money = _Money(0, MAX_AMOUNT, PLACES)
+money = _Money(0, limits.LARGEST_BUDGET, PLACES)
 percent = Number(0, 100, 2, units=("%",))
 count = Number(places=0)
 _DEGREES = Number(-180, 180)

@@ -99,6 +99,17 @@ def test_a_table_can_edit_a_polygon_but_not_make_one():
     assert faults("places", header + "Q9,New,Park,40.71,-73.95,").keys() == {(2, "radius_m")}
 
 
+def test_no_more_places_are_marked_as_watched_than_will_be(monkeypatch):
+    def table(**watched):
+        rows = (f"{id_},Mall,,40.75,-73.98,300,{answer}" for id_, answer in watched.items())
+        return "\n".join(["place_id,name,category,latitude,longitude,radius_m,watched", *rows])
+
+    monkeypatch.setattr(limits, "WATCHED_PLACES", 2)
+    load("places", table(a="yes"))
+    assert faults("places", table(b="yes", c="yes", a="yes")).keys() == {(3, "watched")}
+    assert counts(load("places", table(b="yes", c="yes", a="no"))) == {"add": 2, "change": 1}
+
+
 def test_geojson_that_is_broken_or_past_the_limit_is_refused(monkeypatch):
     assert "not JSON" in faults("places", DISTRICTS[:-5])[None, ""]
     monkeypatch.setattr(limits, "GEOJSON_BYTES", len(DISTRICTS) - 1)

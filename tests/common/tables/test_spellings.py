@@ -112,6 +112,7 @@ def test_a_date_gives_its_moment(text):
         (money, "NaN", "not a number"),
         (money, "(5.00)", "negative"),
         (money, "1e999", "above the largest"),
+        (money, "10000000000.01", "above the largest allowed, 10,000,000,000"),
         (money, "0.0000001", "more than 6 decimal places"),
         (money, "#REF!", "spreadsheet's error"),
         (count, "2.5", "not a whole number"),
