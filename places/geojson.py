@@ -21,20 +21,14 @@ class Feature(NamedTuple):
     fault: str = ""
 
 
-def read_features(content: bytes | str) -> list[Feature]:
+def read_features(text: str) -> list[Feature]:
     """A bad feature is returned with its fault. Only a file that is not GeoJSON is refused."""
-    return [_feature(number, item) for number, item in enumerate(_items(_parsed(content)), 1)]
+    return [_feature(number, item) for number, item in enumerate(_items(_parsed(text)), 1)]
 
 
-def _parsed(content: bytes | str) -> Any:
-    if isinstance(content, bytes):
-        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        try:
-            content = content.decode("utf-16" if wide else "utf-8-sig")
-        except UnicodeDecodeError:
-            raise Refusal("bad_geojson", "The file is not UTF-8. Save it again as that.") from None
+def _parsed(text: str) -> Any:
     try:
-        return orjson.loads(content)
+        return orjson.loads(text)
     except orjson.JSONDecodeError as error:
         detail = f"This is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}."
         raise Refusal("bad_geojson", detail) from None

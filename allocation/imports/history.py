@@ -9,6 +9,7 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
+from common.epoch import from_microseconds, to_microseconds
 from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS
@@ -18,9 +19,7 @@ LOCATED_ID_SQL = f"CASE WHEN {REACHABLE_SQL} THEN id ELSE 0 END"
 UNLOCATED = "the customer has not consented, or has paused"
 NOT_FIRST = "the customer has an earlier visit in the same slot"
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
-_POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+_POSTGRES_EPOCH = to_microseconds(datetime(2000, 1, 1, tzinfo=UTC))
 _WEEK = timedelta(weeks=1)
 _ROWS_PER_COPY = 200_000
 _COLUMNS = "customer_id, place_id, slot, at"
@@ -28,14 +27,6 @@ _FIELD = np.dtype([("length", ">i4"), ("value", ">i8")])
 _ROW = np.dtype([("count", ">i2"), ("fields", _FIELD, (4,))])
 
 Ints = NDArray[np.int64]
-
-
-def to_microseconds(at: datetime) -> int:
-    return (at - _EPOCH) // _MICROSECOND
-
-
-def from_microseconds(microseconds: int) -> datetime:
-    return _EPOCH + int(microseconds) * _MICROSECOND
 
 
 class History(NamedTuple):

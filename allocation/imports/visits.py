@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from allocation.imports import history, roster
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.outcome import Outcome
+from common.epoch import to_microseconds
 from common.models import Carrier
 from common.tables import layouts
 from common.tables.problems import CellError
@@ -51,9 +52,9 @@ class _VisitChanges(Changes):
 
         customer_ids = table.integers("customer_id", lambda id_: customers[id_][0])
         place_ids = table.integers("place_id", places.__getitem__)
-        times = table.integers("time", history.to_microseconds)
+        times = table.integers("time", to_microseconds)
         allowed = customer_ids > 0
-        kept = allowed & (times >= history.to_microseconds(kept_since(carrier, at=self.run.at)))
+        kept = allowed & (times >= to_microseconds(kept_since(carrier, at=self.run.at)))
         self._history = history.first_in_each_slot(
             customer_ids[kept], place_ids[kept], times[kept], slot_minutes=carrier.slot_minutes
         )

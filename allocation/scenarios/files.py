@@ -1,7 +1,6 @@
 """A scenario's folder, read and written."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from allocation.scenarios.scenario import (
     Scenario,
     VisitColumns,
 )
+from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
 from common.progress import Advance, unreported
 from common.tables import layouts
@@ -29,8 +29,6 @@ from common.tables.reader import read_table
 from common.tables.table import Table
 from common.tables.writer import Rows, write_csv
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 _SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 _LAYOUTS: dict[str, Sequence[Column]] = {
     "places": layouts.PLACES,
@@ -148,7 +146,7 @@ def _visit_columns(
 ) -> VisitColumns:
     customer_at = {row.customer_id: position for position, row in enumerate(customers)}
     place_at = {row.place_id: position for position, row in enumerate(places)}
-    microseconds = visits.integers("time", lambda at: (at - _EPOCH) // _MICROSECOND)
+    microseconds = visits.integers("time", to_microseconds)
     order = np.argsort(microseconds, kind="stable")
     return VisitColumns(
         customer=visits.integers("customer_id", customer_at.__getitem__)[order],
@@ -165,5 +163,5 @@ def _bid_cells(bid: BidRow) -> tuple[Any, ...]:
 def _visit_cells(scenario: Scenario) -> Iterator[tuple[Any, ...]]:
     visits = scenario.visits
     for customer, place, at in zip(visits.customer, visits.place, visits.microseconds, strict=True):
-        time = (_EPOCH + int(at) * _MICROSECOND).astimezone(scenario.zone)
+        time = from_microseconds(at).astimezone(scenario.zone)
         yield scenario.customers[customer].customer_id, scenario.places[place].place_id, time

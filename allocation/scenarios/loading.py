@@ -16,6 +16,7 @@ from allocation.imports.outcome import Outcome
 from allocation.imports.registry import IMPORTERS
 from allocation.scenarios.scenario import Origin, Scenario
 from common import locks, trail
+from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
 from common.models import Carrier
 from common.months import start_of
@@ -48,7 +49,7 @@ def load_scenario(
     """
     until = min(at, start_of(scenario.month, scenario.zone))
     if len(scenario.visits.microseconds):
-        first = history.from_microseconds(scenario.visits.microseconds[0])
+        first = from_microseconds(scenario.visits.microseconds[0])
         history.prepare_weeks(start=first, end=until)
     run = Run(at, trail.COMMAND_LINE)
     outcomes = {}
@@ -124,7 +125,7 @@ def _load_history(scenario: Scenario, until: datetime) -> Outcome:
     known = KnownIds(places, "place")
     place_ids = np.array([places[known.require(row.place_id)] for row in scenario.places], np.int64)
 
-    past = visits.microseconds < history.to_microseconds(until)
+    past = visits.microseconds < to_microseconds(until)
     kept = past & (customer_ids > 0)
     firsts = history.first_in_each_slot(
         customer_ids[kept],

@@ -15,7 +15,6 @@ from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from allocation.decisions.questions import Question
-from allocation.imports.history import from_microseconds, to_microseconds
 from allocation.reports.totals import refreshing
 from allocation.scenarios.files import read_scenario
 from allocation.scenarios.loading import load_scenario
@@ -23,6 +22,7 @@ from allocation.scenarios.results import DECISION_COLUMNS
 from allocation.scenarios.scenario import Scenario, VisitColumns
 from allocation.tables.rebuild import rebuild_now
 from common import limits, months
+from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
 from common.money import money_text
 from common.progress import progress

@@ -1,7 +1,7 @@
 """What a backtest found: as a table, as JSON, as a plot, and as a file of decisions."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from common.money import from_micros, money_text
 from common.tables.writer import write_csv
 
 DECISION_COLUMNS = ("time", "customer_id", "place_id", "advertiser_id", "charge")
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LINES: dict[str, dict[str, Any]] = {
     "priced": {"color": "#4f46e5", "linewidth": 2.8, "zorder": 3},
     "offline": {"color": "#111827", "linestyle": ":"},
@@ -87,7 +86,7 @@ def write_plot(comparison: Comparison, scenario: Scenario, path: Path) -> None:
 def write_decisions(sales: Iterable[Sale], month: Month, scenario: Scenario, path: Path) -> None:
     rows = (
         (
-            (_EPOCH + timedelta(seconds=sale.knock.time)).astimezone(scenario.zone),
+            datetime.fromtimestamp(sale.knock.time, scenario.zone),
             scenario.customers[month.population.ids[sale.knock.customer]].customer_id,
             scenario.places[sale.knock.place].place_id,
             scenario.advertisers[sale.campaign].advertiser_id,

@@ -2,6 +2,7 @@
 
 import re
 
+from common import display
 from common.tables.columns import Context
 from common.tables.problems import CellError
 
@@ -64,13 +65,11 @@ def end_minute(text: str, context: Context) -> int:
     return _minute(text, context) or DAY_MINUTES
 
 
-def minute_text(minute: int) -> str:
-    return f"{minute // 60:02}:{minute % 60:02}"
-
-
 def hours_texts(start: int, end: int) -> tuple[str, str]:
     """Both are blank for the whole day."""
-    return ("", "") if (start, end) == (0, DAY_MINUTES) else (minute_text(start), minute_text(end))
+    return (
+        ("", "") if (start, end) == (0, DAY_MINUTES) else (display.clock(start), display.clock(end))
+    )
 
 
 def clock_microseconds(text: str) -> int:

@@ -17,7 +17,7 @@ def polygon(*rings):
 
 def read(*geometries):
     features = [{"id": 7, "properties": {"NTAName": "Soho"}, "geometry": g} for g in geometries]
-    return read_features(json.dumps({"features": features}).encode())
+    return read_features(json.dumps({"features": features}))
 
 
 @pytest.mark.parametrize(
@@ -65,12 +65,11 @@ def test_a_bad_feature_is_named_and_the_others_go_on(geometry, fault):
     assert good[2:] == (40.7, -73.9, None, "")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_bare_geometry_is_read_as_windows_saves_it(encoding):
-    assert read_features(json.dumps(polygon(RING)).encode(encoding))[0].boundary == polygon(RING)
+def test_a_bare_geometry_is_read():
+    assert read_features(json.dumps(polygon(RING)))[0].boundary == polygon(RING)
 
 
-@pytest.mark.parametrize("content", [b"", b"{", b'{"type": "Topology"}', b"7", b'"\xe9"'])
+@pytest.mark.parametrize("content", ["", "{", '{"type": "Topology"}', "7", '"é"'])
 def test_a_file_that_is_not_geojson_is_refused(content):
     with pytest.raises(Refusal):
         read_features(content)

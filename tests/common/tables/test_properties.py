@@ -7,6 +7,7 @@ from decimal import Decimal
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
+from common.display import clock
 from common.tables import hours, layouts
 from common.tables.cells import Text
 from common.tables.columns import Column, Context, Conventions
@@ -121,8 +122,8 @@ def test_every_set_of_days_and_every_minute_reads_back():
     for mask in range(1, hours.EVERY_DAY):
         assert hours.days(hours.days_text(mask), context) == mask
     for minute in range(hours.DAY_MINUTES):
-        assert hours.start_minute(hours.minute_text(minute), context) == minute
-        assert hours.end_minute(hours.minute_text(minute + 1), context) == minute + 1
+        assert hours.start_minute(clock(minute), context) == minute
+        assert hours.end_minute(clock(minute + 1), context) == minute + 1
 
 
 @seeded(600)
