@@ -8,14 +8,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from allocation.engine.lp.problem import Problem
-from allocation.engine.paper.algorithms import ALGORITHMS
 from allocation.engine.paper.instance import Instance
-from allocation.engine.paper.simulation import simulate
 from common.errors import Refusal
-from common.progress import progress
 
-MAX_FILE_BYTES = 500 * 2**20
-MAX_RUNS = 10**8
+_MAX_FILE_BYTES = 500 * 2**20
 _MAX_NUMBER = 1e15
 _MAX_TABLE_CELLS = 10**8
 _ROUNDING = 1e-9  # by which probabilities that were meant to add up to 1 may pass it
@@ -28,40 +24,10 @@ class _Query(NamedTuple):
     bids: list[tuple[int, float]]
 
 
-def solve_instance(
-    *, path: Path, algorithm: int, runs: int, gap: float, seed: int
-) -> dict[str, float | None]:
-    if not 0 <= runs <= MAX_RUNS:
-        raise Refusal("bad_runs", f"--runs must be from 0 to {MAX_RUNS:,}.")
-    if not 0 <= gap < 1:
-        raise Refusal("bad_gap", "--gap must be a fraction, at least 0 and below 1.")
-    if seed < 0:
-        raise Refusal("bad_seed", "--seed must not be negative.")
-    allocator = ALGORITHMS[algorithm](read_instance(path), gap)
-    mean = error = None
-    if runs:
-        batches = []
-        with progress("Runs", runs) as advance:
-            for batch in simulate(allocator, runs, np.random.default_rng(seed)):
-                batches.append(batch)
-                advance(len(batch))
-        revenue = np.concatenate(batches)
-        mean = revenue.mean()
-        error = revenue.std(ddof=1) / np.sqrt(runs) if runs > 1 else 0.0
-    figures = {
-        "lp_value": allocator.lp.value,
-        "lp_bound": allocator.lp.bound,
-        "dp_value": allocator.dp_value,
-        "mean_revenue": mean,
-        "standard_error": error,
-    }
-    return {key: None if n is None else float(f"{n:.12g}") for key, n in figures.items()}
-
-
 def read_instance(path: Path) -> Instance:
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            _refuse(str(path), f"is larger than {MAX_FILE_BYTES // 2**20} MB")
+        if path.stat().st_size > _MAX_FILE_BYTES:
+            _refuse(str(path), f"is larger than {_MAX_FILE_BYTES // 2**20} MB")
         document = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
     except OSError as error:
         _refuse(str(path), f"cannot be read: {error.strerror}")

@@ -32,7 +32,7 @@ class Command(commands.Command):
 
     def handle(self, *args: Any, **options: Any) -> str:
         # Imported late, so that listing the commands does not load the solvers.
-        from allocation.scenarios.instances import solve_instance
+        from allocation.scenarios.solving import solve_instance
 
         settings = {name: options[name] for name in ("algorithm", "runs", "gap", "seed")}
         return json.dumps(solve_instance(path=options["file"], **settings))
