@@ -14,7 +14,7 @@ from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns, Market, Population, Visits
 from allocation.engine.policies import ALL_POLICIES, DEFAULT_POLICY
 from allocation.scenarios import results
-from allocation.scenarios.files import read_scenario
+from allocation.scenarios.files import print_notes, read_scenario
 from allocation.scenarios.scenario import Scenario
 from common.errors import Refusal
 from common.money import to_micros
@@ -46,6 +46,7 @@ def backtest(
         _check_writable(path)
 
     scenario = read_scenario(folder)
+    print_notes(scenario)
     month = month_of_scenario(scenario)
     with progress("Days simulated", month.days * len(policies)) as advance:
         comparison = compare(month, policies, seed=seed, advance=advance)

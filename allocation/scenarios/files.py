@@ -1,5 +1,6 @@
 """A scenario's folder, read and written."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ from common.tables import layouts
 from common.tables.cells import KnownIds
 from common.tables.columns import Column, Conventions
 from common.tables.hours import days_text, hours_texts
-from common.tables.problems import Problems, TableError, file_error
+from common.tables.problems import Problems, TableError, file_error, quoted
 from common.tables.reader import read_table
 from common.tables.table import Table
 from common.tables.writer import Rows, write_csv
@@ -73,6 +74,13 @@ def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scena
             for name, table in tables.items()
         },
     )
+
+
+def print_notes(scenario: Scenario) -> None:
+    """What was inferred or passed over, for a command that has no import's summary to show."""
+    for origin in scenario.origins.values():
+        for note in origin.notes:
+            print(f"{origin.file}: {note}", file=sys.stderr)
 
 
 def write_scenario(scenario: Scenario, folder: Path | str) -> None:
@@ -136,9 +144,16 @@ def _check(tables: dict[str, Table]) -> None:
     tables["places"].check_positions()
     tables["advertisers"].check_positions()
     layouts.check_hours(tables["bids"])
-    # A bid may name a segment that nobody is in yet.
-    segments = KnownIds(tables["customers"].mentioned("segment"), "segment")
-    tables["bids"].convert("segment", lambda text: segments.find(text) or text)
+    _match_segments(tables["bids"], tables["customers"].mentioned("segment"))
+
+
+def _match_segments(bids: Table, segments: set[str]) -> None:
+    """A bid may name a segment that nobody is in yet."""
+    known = KnownIds(segments, "segment")
+    bids.convert("segment", lambda text: known.find(text) or text)
+    if empty := sorted(bids.mentioned("segment") - segments):
+        listed = ", ".join(map(quoted, empty[:10]))
+        bids.notes.append(f"No customer in the scenario has the segment {listed}.")
 
 
 def _visit_columns(

@@ -16,7 +16,7 @@ from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from allocation.decisions.questions import Question
 from allocation.reports.totals import refreshing
-from allocation.scenarios.files import read_scenario
+from allocation.scenarios.files import print_notes, read_scenario
 from allocation.scenarios.loading import load_scenario
 from allocation.scenarios.results import DECISION_COLUMNS
 from allocation.scenarios.scenario import Scenario, VisitColumns
@@ -36,6 +36,7 @@ from places.models import Place
 def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) -> str:
     """Import the scenario into an empty database, run its month, and sum it up in a line."""
     scenario = read_scenario(folder)
+    print_notes(scenario)
     require_empty_database()
     # Opened first, so that a path that cannot be written is refused before anything is loaded.
     with decisions.open("w", newline="", encoding="utf-8") as out:

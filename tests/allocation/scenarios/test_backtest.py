@@ -48,6 +48,19 @@ def backtest(tmp_path, monkeypatch, capsys):
     return run
 
 
+def test_what_the_files_hold_to_no_effect_is_noted(backtest, tmp_path, capsys):
+    (tmp_path / "small/bids.csv").write_text(FILES["bids.csv"] + "\nb,,any,,,,0.2")
+    (tmp_path / "small/plans.csv").write_text(
+        "plan_id,name,monthly_ads,discount_percent,Daily cap" + "\nthree,Three,3,5,1" * 2
+    )
+    call_command("backtest", "small", "--policy", "greedy")
+    assert capsys.readouterr().err.splitlines()[:3] == [
+        'plans.csv: Columns not used: "Daily cap".',
+        "plans.csv: Row 3 repeats row 2, and is skipped.",
+        'bids.csv: No customer in the scenario has the segment "any".',
+    ]
+
+
 def test_the_decisions_keep_to_consent_hours_slots_budgets_and_caps(backtest, tmp_path):
     backtest("small --policy greedy --decisions out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines() == [
