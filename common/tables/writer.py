@@ -16,6 +16,8 @@ Rows = Iterable[Iterable[Any]]
 _CHUNK = 1000
 # A formula, our own guard, or digits that would lose their zeros or be rounded.
 _AT_RISK = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|'['=+\-@\d]|(0\d+|\d{12,}|\d+[eE]\d+)$")
+# What would become a date, as 7-11 and 3/4 do.
+_LIKE_A_DATE = re.compile(r"((0?\d|1[0-2])[-/]\d{1,4}|\d\d[-/](0?\d|1[0-2]))([-/]\d{2,4})?")
 # Where the list separator is not a comma, a spreadsheet starts a new cell at these.
 _OTHER_DELIMITER = re.compile(r"[;\t]")
 
@@ -44,7 +46,8 @@ def write_csv(out: IO[str], header: Sequence[str], rows: Rows, *, guard: bool = 
 def cell_text(value: Any, *, guard: bool) -> str:
     match value:
         case str():
-            return "'" + value if guard and _AT_RISK.match(value) else value
+            at_risk = guard and (_AT_RISK.match(value) or _LIKE_A_DATE.fullmatch(value))
+            return "'" + value if at_risk else value
         case None:
             return ""
         case bool():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from common.display import clock
 from common.tables import hours, layouts
-from common.tables.cells import Text
+from common.tables.cells import Text, tidy
 from common.tables.columns import Column, Context, Conventions
 from common.tables.dates import moment
 from common.tables.numbers import money
@@ -83,6 +83,13 @@ def test_no_exported_text_starts_a_formula(text):
     )
     assert not cell.lstrip().startswith(("=", "+", "-", "@"))
     assert cell in (text, "'" + text)
+
+
+def test_exported_text_does_not_become_a_date():
+    texts = ["7-11", "24/7", "3/4/26", "25-34", "2026-03"]
+    _, row = "".join(csv_chunks([], [texts])).splitlines()
+    assert row == "'7-11,'24/7,'3/4/26,25-34,2026-03"
+    assert list(map(tidy, row.split(","))) == texts
 
 
 def test_a_download_keeps_a_plus_and_zeros_and_leaves_numbers_alone():
