@@ -42,10 +42,10 @@ CLEAN = {
 
 IDS = ("place_id", "plan_id", "customer_id", "segment_id", "advertiser_id", "store_id")
 MONEY = ("monthly_budget", "success_fee", "amount")
-DECIMALS = (*MONEY, "latitude", "longitude", "radius_m", "discount_percent")
+DECIMALS = (*MONEY, "latitude", "longitude", "radius_m", "accuracy_m", "discount_percent")
 COUNTS = ("monthly_ads", "daily_ads", "min_gap_minutes")
 CLOCKS = ("start", "end")
-ANSWERS = ("consent", "active")
+ANSWERS = ("consent", "active", "watched")
 
 
 def grid(text):

@@ -9,6 +9,7 @@ from allocation.imports.registry import IMPORTERS
 from common import limits, revisions
 from common.models import Change
 from common.tables.writer import csv_chunks
+from portals.feed import past
 from tests import factories
 from tests.importing import TABLES, counts, everything, exported, faults, load
 from tests.table_forms import IDS, cases, grid, in_form, respelt, saved, workbook
@@ -38,6 +39,33 @@ def test_each_form_of_one_campaigns_bids_holds_what_the_clean_file_stored(world)
     forms = [form for _, form in cases({"bids": clean})]
     results = {form: counts(load(bids, in_form(clean, form), dry=True)) for form in forms}
     assert results == {form: {"keep": 2} for form in forms}
+
+
+def test_each_form_of_past_sightings_gives_the_clean_rows(world, tmp_path):
+    clean = """customer_id,phone,time,place_id,latitude,longitude,accuracy_m
+001001,,2026-02-03T08:10:00-05:00,0071,,,
+,+16465550112,2026-02-17T12:05:00-05:00,,40.7033,-74.0071,12.5
+1003,,2026-03-09T18:45:00-04:00,72,,,"""
+
+    def rows(content):
+        (tmp_path / "past").write_bytes(content)
+        table = past.read(tmp_path / "past", at=factories.NOON)
+        return {row[1:] for row in table.rows()}
+
+    expected = rows(clean.encode())
+    assert len(expected) == 3
+    forms = [form for _, form in cases({"sightings": clean})]
+    assert {form: rows(in_form(clean, form)) for form in forms} == dict.fromkeys(forms, expected)
+    assert rows(clean.replace("001001", "1001").replace(",0071", ",71").encode()) == expected
+
+
+def test_each_form_of_an_answer_marks_a_place_alike(carrier):
+    clean = """place_id,name,category,latitude,longitude,radius_m,active,watched
+1,Mall,,40.75,-73.98,300,yes,no
+2,Pier,,40.70,-74.01,150,no,yes"""
+    load("places", clean)
+    for form in ("Y", "TRUE", "1", "xlsx of typed cells"):
+        assert counts(load("places", in_form(clean, form))) == {"keep": 2}, form
 
 
 @each_table
