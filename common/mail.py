@@ -22,7 +22,7 @@ def send(*, to: str, subject: str, body: str) -> bool:
     server = get_connection(_FILES, file_path=settings.HOME / "mail") if goes_to_files() else None
     try:
         send_mail(" ".join(subject.split()), body, None, [to], connection=server)
-    except OSError as error:
+    except (OSError, ValueError) as error:  # a valid-looking address may not encode
         logger.warning("An e-mail was not sent: %s", type(error).__name__)
         return False
     return True

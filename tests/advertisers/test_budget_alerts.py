@@ -1,5 +1,4 @@
 import socket
-from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
 
@@ -101,8 +100,5 @@ def test_a_letter_waits_for_a_mail_server_that_is_down(campaign, new_mail, setti
 def test_an_address_that_cannot_be_encoded_holds_up_no_other_letter(campaign, new_mail):
     letters.queue("Lost", "", to=["cafe@caf\N{REPLACEMENT CHARACTER}.com"], at=NOON)
     letters.queue("Hello", "", to=["cafe@example.com"], at=NOON)
-
-    with suppress(ValueError):
-        new_mail()
 
     assert new_mail() == ["Hello"]
