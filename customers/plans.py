@@ -9,7 +9,7 @@ from datetime import date, datetime
 
 from django.db import connection, transaction
 
-from common import months
+from common import months, trail
 from common.models import Carrier
 from customers.models import Customer, Plan, PlanChange
 
@@ -35,6 +35,13 @@ def plan_in(customer: Customer, month: date) -> Plan:
 def change(customer: Customer, plan: Plan, *, at: datetime) -> date:
     """Move to `plan` from next month, which is returned. The present plan cancels a change."""
     return change_many([customer.pk], plan, at=at)
+
+
+@transaction.atomic
+def choose(customer: Customer, plan: Plan, *, at: datetime) -> None:
+    """The customer's own change. The trail outlives an erasure, so it does not name the plan."""
+    change(customer, plan, at=at)
+    trail.record(actor=customer, action="changed", subject=customer, fields=["next_plan"])
 
 
 @transaction.atomic

@@ -60,7 +60,7 @@ def plan(request: CustomerRequest) -> HttpResponse:
     coming = plans.coming_change(customer, at=now)
     form = _PlanForm(posted(request), initial={"plan": coming.plan_id if coming else present.pk})
     if form.is_valid():
-        plans.change(customer, form.cleaned_data["plan"], at=now)
+        plans.choose(customer, form.cleaned_data["plan"], at=now)
         messages.success(request, "Your choice is saved.")
         return redirect("account:plan")
     context = {"form": form, "present": present, "coming": coming}

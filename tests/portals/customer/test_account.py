@@ -13,6 +13,7 @@ from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations
 from allocation.redemptions.models import Complaint
 from common import months
+from common.models import Change
 from customers import consent, plans, points, segments
 from customers.models import ScoreTier, Statement
 from tests import factories
@@ -136,6 +137,7 @@ def test_a_change_of_plan_waits_for_next_month_and_can_be_taken_back(client, cus
     assert client.get("/account/").context["account"].plan == customer.plan
     client.post("/account/plan/", {"plan": customer.plan_id})
     assert plans.coming_change(customer, at=timezone.now()) is None
+    assert Change.objects.filter(actor=str(customer), details__fields=["next_plan"]).count() == 2
 
 
 def test_a_profile_moves_its_customer_into_segments_and_can_be_cleared(client, customer):
