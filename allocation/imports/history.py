@@ -9,7 +9,7 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
-from common.epoch import from_microseconds, to_microseconds
+from common.instants import from_microseconds, to_microseconds
 from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from allocation.imports import history, roster
 from allocation.imports.importer import Changes, Importer, Run
 from allocation.imports.outcome import Outcome
-from common.epoch import to_microseconds
+from common.instants import to_microseconds
 from common.models import Carrier
 from common.tables import layouts
 from common.tables.problems import CellError

@@ -18,8 +18,8 @@ from allocation.scenarios.scenario import (
     Scenario,
     VisitColumns,
 )
-from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
+from common.instants import from_microseconds, to_microseconds
 from common.progress import Advance, unreported
 from common.tables import layouts
 from common.tables.cells import KnownIds

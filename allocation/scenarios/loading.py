@@ -16,8 +16,8 @@ from allocation.imports.outcome import Outcome
 from allocation.imports.registry import IMPORTERS
 from allocation.scenarios.scenario import Origin, Scenario
 from common import locks, trail
-from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
+from common.instants import from_microseconds, to_microseconds
 from common.models import Carrier
 from common.months import start_of
 from common.progress import Advance, unreported

@@ -22,8 +22,8 @@ from allocation.scenarios.results import DECISION_COLUMNS
 from allocation.scenarios.scenario import Scenario, VisitColumns
 from allocation.tables.rebuild import rebuild_now
 from common import limits, months
-from common.epoch import from_microseconds, to_microseconds
 from common.errors import Refusal
+from common.instants import from_microseconds, to_microseconds
 from common.money import money_text
 from common.progress import progress
 from common.tables.writer import write_csv

@@ -6,6 +6,7 @@ from typing import Any
 
 from common import limits
 from common.errors import Refusal
+from common.instants import from_iso
 
 ID_SCHEMA = {"type": "string", "minLength": 1, "maxLength": limits.ID_LENGTH}
 TIME_SCHEMA = {
@@ -31,7 +32,7 @@ def identifier(item: dict[str, Any], field: str) -> str:
 def moment(text: Any, zone: Callable[[], tzinfo]) -> datetime:
     """`zone` is asked only for a time that has no offset."""
     try:
-        at = datetime.fromisoformat(text)
+        at = from_iso(text)
         at = at if at.tzinfo else at.replace(tzinfo=zone())
         at.timestamp()
     except (TypeError, ValueError, OverflowError):

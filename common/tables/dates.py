@@ -4,6 +4,7 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from common.instants import from_iso
 from common.regions import zone_named
 from common.tables.cells import StoredDate
 from common.tables.columns import Context
@@ -73,7 +74,7 @@ def _fault_of_stored_dates(context: Context) -> str:
 def _iso(text: str) -> datetime | None:
     if len(text) > 10 and text[10] in "T " and text[4] == "-" and text[13:14] == ":":
         try:
-            return datetime.fromisoformat(text)
+            return from_iso(text)
         except ValueError:
             return None
     return None

@@ -88,6 +88,8 @@ def test_a_spelling_gives_its_value(parse, text, value):
         "Tuesday, March 17, 2026, 8:15\u202fAM",
         "Tue Mar 17 2026 13:15:00 GMT+0100",
         "1773749700000",
+        "2026-03-17 01:15:00.0000000 PM +01:00",
+        "2026-03-17 01:15p+01:00",
     ],
 )
 def test_a_date_gives_its_moment(text):
