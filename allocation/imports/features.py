@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from common import limits
+from common.api.json import check_depth
 from common.errors import Refusal
 from common.tables.cells import StoredNumber, squeezed, tidy
 from common.tables.columns import Column, Conventions
@@ -69,6 +70,7 @@ def _check_size(stream: IO[bytes], name: str) -> None:
 def _features(text: str, name: str) -> list[Feature]:
     try:
         features = read_features(text)
+        check_depth([feature.properties for feature in features])
     except Refusal as refusal:
         raise file_error(name, refusal.detail) from None
     if len(features) > limits.CATALOG_ROWS:

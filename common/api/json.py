@@ -31,7 +31,7 @@ class JsonParser(BaseParser):
             data = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
         except orjson.JSONDecodeError as error:
             raise Refusal("malformed_json", f"The body is not JSON: {error}.") from None
-        _check_depth(data)
+        check_depth(data)
         return data
 
 
@@ -84,7 +84,7 @@ def _plain(value: Any) -> str:
     raise TypeError(f"{type(value).__name__} is not JSON")
 
 
-def _check_depth(data: Any) -> None:
+def check_depth(data: Any) -> None:
     level = [data] if type(data) in (dict, list) else []
     for _ in range(limits.JSON_DEPTH):
         level = [

@@ -112,5 +112,7 @@ def test_no_more_places_are_marked_as_watched_than_will_be(monkeypatch):
 
 def test_geojson_that_is_broken_or_past_the_limit_is_refused(monkeypatch):
     assert "not JSON" in faults("places", DISTRICTS[:-5])[None, ""]
+    deep = DISTRICTS.replace('"Astoria"', "[" * 1000 + "]" * 1000)
+    assert "at most 16 deep" in faults("places", deep)[None, ""]
     monkeypatch.setattr(limits, "GEOJSON_BYTES", len(DISTRICTS) - 1)
     assert "larger than" in faults("places", DISTRICTS)[None, ""]
