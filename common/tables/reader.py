@@ -1,11 +1,12 @@
 """The one way in for a table: CSV or a workbook, as people really save them."""
 
 import io
+import re
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count, islice
+from itertools import count, islice, pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
@@ -25,6 +26,8 @@ Source = Path | bytes | IO[bytes]
 Watcher = Callable[[int, int], None]  # rows read, of about how many
 
 _CHUNK = 500  # small, so that rows are freed before the garbage collector looks at them twice
+_THOUSANDS = re.compile(r"[$€£]?[1-9]\d{0,2}")
+_HUNDREDS = re.compile(r"\d{3}\.\d\d")
 _FORMULA_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!")
 )
@@ -119,7 +122,7 @@ def _body(
     first = header.cells[0]
     for number, row in islice(enumerate(header.sheet.rows(), 1), header.row, None):
         if len(row) != width:
-            if not header.sheet.title and "".join(row[width:]).strip():
+            if not header.sheet.title and _overflows(row, width, header.sheet.delimiter):
                 message = (
                     f"The row has {len(row)} cells and the header {width}. Put quotes around any "
                     f"cell that holds {quoted(header.sheet.delimiter)}."
@@ -134,6 +137,16 @@ def _body(
             continue  # files that were joined end to end
         numbers.append(number)
         yield row
+
+
+def _overflows(row: list[str], width: int, delimiter: str) -> bool:
+    """Blanks past the header are harmless, unless an unquoted 1,200.50 has pushed them there."""
+    if len(row) <= width:
+        return False
+    return bool("".join(row[width:]).strip()) or (
+        delimiter == ","
+        and any(_THOUSANDS.fullmatch(a) for a, b in pairwise(row) if _HUNDREDS.fullmatch(b))
+    )
 
 
 def parse_cells(table: Table, columns: Sequence[Column], delimiter: str = ",") -> None:

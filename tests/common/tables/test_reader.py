@@ -70,6 +70,14 @@ def test_a_misspelt_optional_column_is_not_dropped_in_silence():
         read_table(content, layouts.ADVERTISERS, NEW_YORK)
 
 
+def test_an_unquoted_amount_does_not_spill_into_a_blank_cell():
+    content = CLEAN["advertisers"].replace("1200.50,0.25", "$1,200.50,").encode()
+    with pytest.raises(TableError, match="row 2: The row has 8 cells"):
+        read_table(content, layouts.ADVERTISERS, NEW_YORK)
+    trailing = CLEAN["advertisers"].replace("1200.50,0.25", '"$1,200.50",,').encode()
+    assert len(read_table(trailing, layouts.ADVERTISERS, NEW_YORK)) == 2
+
+
 def test_a_header_may_name_its_unit_but_not_another():
     def radii(header):
         content = CLEAN["places"].replace("radius_m", header).encode()
