@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
-from common import limits
+from common import display, limits
 from common.tables import hours
 from common.tables.cells import Text, identifier, phone, yes_or_no
 from common.tables.columns import Column, optional
@@ -79,3 +79,12 @@ def check_hours(bids: Table) -> None:
         if start == end:
             message = "The hours end when they start. For the whole day, leave both blank."
             bids.reject(row, "end", message)
+    # 9 to 5 is seldom meant to run overnight, but 11 to 2 may well be.
+    doubtful = [bid for bid in bids.rows("start", "end") if 60 <= bid[2] < bid[1] < 13 * 60]
+    if doubtful:
+        row, start, end = doubtful[0]
+        alike = f" Rows like it: {len(doubtful) - 1:,}." if len(doubtful) > 1 else ""
+        bids.notes.append(
+            f"Row {row} runs from {display.clock(start)} to {display.clock(end)} the next day. "
+            f"For the same day, end it at {display.clock(end + 12 * 60)}.{alike}"
+        )

@@ -150,6 +150,13 @@ def test_a_header_alone_changes_nothing(world, table):
     assert counts(load(table, TABLES[table].splitlines()[0])) == {}
 
 
+def test_nine_to_five_is_said_to_run_overnight(world):
+    assert not load("bids", TABLES["bids"]).notes
+    assert load("bids", TABLES["bids"].replace("08:00,11:30", "9,5")).notes == [
+        "Row 2 runs from 09:00 to 05:00 the next day. For the same day, end it at 17:00."
+    ]
+
+
 def test_a_catalog_past_its_limit_is_refused(carrier):
     content = TABLES["plans"] + "\n3,Plus,5,1,," * limits.CATALOG_ROWS
     assert "more than 200,000 rows" in faults("plans", content)[None, ""]
