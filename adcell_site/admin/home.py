@@ -12,7 +12,7 @@ from advertisers import reviews
 from advertisers.models import Campaign
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Complaint
-from allocation.reports.pages.period import Period
+from allocation.reports.period import Period
 from allocation.reports.totals import reading
 from allocation.reports.totals.models import DayTotal
 from allocation.reports.views import PERMISSION
@@ -45,7 +45,7 @@ def with_overview(request: PageRequest, context: dict[str, Any]) -> dict[str, An
 def _takings(today: date, carrier: Carrier) -> dict[str, Any]:
     month = today.replace(day=1)
     period = Period(today - timedelta(days=_DAYS_CHARTED), today)
-    days = reading.by_day(*period.ends)
+    days = reading.by_day(*period)
     series = [
         {"name": "Ads", "values": [each.spend for each in days.values()], "money": True},
         {"name": "Success fees", "values": [each.fees for each in days.values()], "money": True},

@@ -1,6 +1,6 @@
 """Comparing the policies, and switching to one."""
 
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -17,7 +17,8 @@ from django_htmx.http import HttpResponseClientRefresh
 from unfold.decorators import display
 
 from allocation.reports import tasks
-from allocation.reports.pages.period import Period, latest_day
+from allocation.reports.pages.period_form import latest_day
+from allocation.reports.period import Period
 from allocation.reports.policies import DESCRIPTIONS, switch_policy
 from allocation.reports.studies import queue
 from allocation.reports.studies.models import Comparison
@@ -112,7 +113,7 @@ class ComparisonAdmin(ReadOnlyAdmin):
 def _results(comparison: Comparison, carrier: Carrier) -> dict[str, Any]:
     revenues = {result["policy"]: result["revenue"] for result in comparison.results}
     in_use = revenues.get(carrier.policy)
-    month = Period(comparison.month, months.next_month(comparison.month) - timedelta(days=1))
+    month = Period.month_of(comparison.month)
     series = [
         {"name": result["policy"], "kind": "line", "values": result["running"], "money": True}
         for result in comparison.results

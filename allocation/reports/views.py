@@ -15,8 +15,9 @@ from django_htmx.http import HttpResponseClientRefresh
 from advertisers.models import Campaign
 from allocation.reports import tasks
 from allocation.reports.pages import campaigns, forecast, places, revenue, skips
-from allocation.reports.pages.period import Period, PeriodForm, shortcuts
+from allocation.reports.pages.period_form import PeriodForm, shortcuts
 from allocation.reports.pages.table import Table
+from allocation.reports.period import Period
 from allocation.reports.studies import queue
 from allocation.reports.totals import reading
 from allocation.reports.totals.models import DayTotal
@@ -71,9 +72,9 @@ class _Report(_ForPeriod):
             name = f"{self.name}-{period.first}-to-{period.last}.csv"
             return csv_response(name, table.csv_header, table.csv_rows())
         context["period"] = period
-        totals = DayTotal.objects.filter(day__range=period.ends)
+        totals = DayTotal.objects.filter(day__range=period)
         context["latest"] = totals.order_by("day").last()
-        if not (totals.exclude(reasons={}).exists() or reading.by_campaign(*period.ends)):
+        if not (totals.exclude(reasons={}).exists() or reading.by_campaign(*period)):
             return render(request, "allocation/reports/base.html", context)
         return render(request, f"allocation/reports/{self.name}.html", context | self.page(period))
 

@@ -5,7 +5,8 @@ from django.urls import reverse
 from django.utils import timezone
 
 from advertisers import invoices
-from allocation.reports.advertising.breakdowns import By, Period, breakdown, total_of
+from allocation.reports.advertising.breakdowns import By, breakdown, total_of
+from allocation.reports.period import Period
 from common.tables.responses import csv_response
 from portals.access import READERS, MemberRequest, for_roles
 

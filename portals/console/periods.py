@@ -7,8 +7,8 @@ from django import forms
 from django.http import HttpRequest
 from django.utils import timezone
 
-from allocation.reports.advertising.breakdowns import Period, period_of
-from common import months
+from allocation.reports.advertising.breakdowns import period_of
+from allocation.reports.period import Period
 from portals.forms import DayField, errors_shown_on
 
 
@@ -29,10 +29,9 @@ def chosen(request: HttpRequest) -> tuple[Period, dict[str, Any]]:
 
 
 def _presets(today: date) -> dict[str, Period]:
-    month = today.replace(day=1)
     return {
         "7 days": Period(today - timedelta(days=6), today),
         "30 days": Period(today - timedelta(days=29), today),
-        "This month": Period(month, today),
-        "Last month": Period(months.previous_month(month), month - timedelta(days=1)),
+        "This month": Period(today.replace(day=1), today),
+        "Last month": Period.month_before(today),
     }

@@ -4,12 +4,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
 
 from advertisers.models import Campaign
+from allocation.reports.period import Period
 from allocation.reports.totals import reading
 from allocation.reports.totals.models import UNKNOWN
 from allocation.reports.totals.reading import Figures
@@ -29,11 +30,6 @@ class By(models.TextChoices):
     PLACE = "place"
     HOUR = "hour"
     SEGMENT = "segment"
-
-
-class Period(NamedTuple):
-    first: date
-    last: date  # included
 
 
 def period_of(first: date | None, last: date | None, *, today: date) -> Period:

@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from itertools import accumulate
 from typing import NamedTuple
 
 from advertisers.models import Budget, Campaign
-from allocation.reports.totals import reading
+from allocation.reports.period import Period
 from allocation.reports.totals.models import CampaignTotal
-from common import months
 
 
 class Pace(NamedTuple):
@@ -20,7 +19,7 @@ class Pace(NamedTuple):
 
 
 def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> Pace:
-    days = reading.days_from(month, months.next_month(month) - timedelta(days=1))
+    days = Period.month_of(month).days
     spends: dict[int, dict[date, Decimal]] = defaultdict(dict)
     for total in CampaignTotal.objects.filter(
         split=CampaignTotal.Split.WHOLE, campaign__in=campaigns, day__range=(month, days[-1])

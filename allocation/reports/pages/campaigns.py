@@ -11,8 +11,8 @@ from django.urls import reverse
 
 from advertisers.models import Budget, Campaign
 from allocation.reports.pages.expectations import prices
-from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Link, Table, share
+from allocation.reports.period import Period
 from allocation.reports.totals import reading
 from allocation.reports.totals.models import CampaignTotal, ChanceTotal
 from common.models import Carrier
@@ -71,7 +71,7 @@ def page(period: Period, carrier: Carrier, *, number: str | None) -> dict[str, A
 
 def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = None) -> Table:
     """A row for each day and campaign on which anything happened."""
-    mine = {"day__range": period.ends} | ({"campaign": campaign} if campaign else {})
+    mine = {"day__range": period} | ({"campaign": campaign} if campaign else {})
     totals = CampaignTotal.objects.filter(split=CampaignTotal.Split.WHOLE, **mine)
     results = {(total.day, total.campaign_id): _results(total) for total in totals}
     outcomes: dict[tuple[date, int], Counter[str]] = defaultdict(Counter)
@@ -92,7 +92,7 @@ def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = No
 
 
 def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, Any]:
-    days = reading.by_day(*period.ends, [campaign.pk]).values()
+    days = reading.by_day(*period, [campaign.pk]).values()
     series = [{"name": "Spend", "values": [each.spend for each in days], "money": True}]
     if priced := prices(period, carrier.zone).get(campaign.pk):
         series.append(_price_series("Price (%)", priced, period) | {"right": True})
@@ -106,8 +106,8 @@ def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, 
 
 def _summary(period: Period, priced: Prices) -> tuple[Table, list[Campaign]]:
     """The highest spend first."""
-    figures = defaultdict(reading.Figures, reading.by_campaign(*period.ends))
-    chances = reading.chances(*period.ends)
+    figures = defaultdict(reading.Figures, reading.by_campaign(*period))
+    chances = reading.chances(*period)
     opened = Budget.objects.filter(month__in=period.months).values_list("campaign")
     budgets = dict(opened.annotate(Sum("amount")))
     named = _named({*figures, *chances, *budgets}).values()

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from django.db.models.functions import TruncDate
 
-from allocation.reports.pages.period import Period
+from allocation.reports.period import Period
 from allocation.tables.models import TableBuild
 from common import months
 

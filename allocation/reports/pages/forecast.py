@@ -4,8 +4,8 @@ from typing import Any
 
 from allocation.decisions.models import Reason
 from allocation.reports.pages.expectations import forecasts
-from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Table, share
+from allocation.reports.period import Period
 from allocation.reports.totals.counting import NOT_QUERIES
 from allocation.reports.totals.models import DayTotal
 from common.models import Carrier
@@ -16,7 +16,7 @@ _COLUMNS = [Column("Day", "day"), Column("Forecast"), Column("Actual"), Column("
 
 def table(period: Period, carrier: Carrier) -> Table:
     expected = forecasts(period, carrier.zone)
-    totals = DayTotal.objects.filter(day__range=period.ends)
+    totals = DayTotal.objects.filter(day__range=period)
     over = {total.day for total in totals if total.settled}
     actual = {
         total.day: sum(count for code, count in total.reasons.items() if code not in _NOT_FORECAST)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from django.db.models import Sum
 
-from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Table, share
+from allocation.reports.period import Period
 from allocation.reports.totals.models import PlaceTotal
 from common.models import Carrier
 from places.models import Place
@@ -63,7 +63,7 @@ def page(period: Period, carrier: Carrier) -> dict[str, Any]:
 
 def _demand(period: Period, *, most: int | None) -> list[_Demand]:
     """The busiest first."""
-    totals = PlaceTotal.objects.filter(day__range=period.ends).values_list("place_id")
+    totals = PlaceTotal.objects.filter(day__range=period).values_list("place_id")
     sums = totals.annotate(visits=Sum("queries"), ads=Sum("sold"), unbid=Sum("unwanted"))
     counts = {id_: rest for id_, *rest in sums.order_by("-visits", "place_id")[:most]}
     facts = Place.objects.filter(pk__in=list(counts)).values_list(*_Demand._fields[:6])

@@ -12,8 +12,8 @@ from django.db.models import QuerySet, Sum
 from advertisers.models import Budget
 from allocation.decisions.models import Reason
 from allocation.reports.pages import expectations
-from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Table, share
+from allocation.reports.period import Period
 from allocation.reports.studies import queue
 from allocation.reports.studies.models import Hindsight
 from allocation.reports.totals import reading
@@ -102,11 +102,11 @@ def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
 
 
 def table(period: Period, carrier: Carrier) -> Table:
-    return _table(period, reading.by_day(*period.ends), expectations.bounds(period, carrier.zone))
+    return _table(period, reading.by_day(*period), expectations.bounds(period, carrier.zone))
 
 
 def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
-    days = reading.by_day(*period.ends)
+    days = reading.by_day(*period)
     bounds = expectations.bounds(period.to_months_end, carrier.zone)
     total, best = sum(days.values(), reading.Figures()), optimum(period, carrier, at=at)
     budgets = Budget.objects.filter(month__in=period.months).aggregate(sum=Sum("amount"))["sum"]
@@ -143,7 +143,7 @@ def _bound(
 
 
 def _totals(period: Period) -> QuerySet[DayTotal]:
-    return DayTotal.objects.filter(day__range=period.ends)
+    return DayTotal.objects.filter(day__range=period)
 
 
 def _table(period: Period, days: dict[date, reading.Figures], bounds: dict[date, float]) -> Table:

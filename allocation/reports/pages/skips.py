@@ -8,8 +8,8 @@ from django.urls import reverse
 
 from allocation.decisions.explanations import MEANINGS
 from allocation.decisions.models import Reason
-from allocation.reports.pages.period import Period
 from allocation.reports.pages.table import Column, Link, Table, share
+from allocation.reports.period import Period
 from allocation.reports.totals.models import DayTotal
 from common.models import Carrier
 
@@ -50,7 +50,7 @@ def page(period: Period, carrier: Carrier) -> dict[str, Any]:
 
 
 def _reasons(period: Period) -> dict[date, Counter[str]]:
-    stored = dict(DayTotal.objects.filter(day__range=period.ends).values_list("day", "reasons"))
+    stored = dict(DayTotal.objects.filter(day__range=period).values_list("day", "reasons"))
     return {day: Counter(stored.get(day)) for day in period.days}
 
 

@@ -10,6 +10,7 @@ from datetime import date, datetime, timedelta
 from django.db import connection, transaction
 from django.db.models import F
 
+from allocation.reports.period import Period
 from allocation.reports.studies.models import OPEN, Comparison, Hindsight, Study
 from allocation.reports.totals.models import DayTotal
 from common import locks, months, trail
@@ -55,8 +56,7 @@ def is_stale(hindsight: Hindsight, carrier: Carrier, *, at: datetime) -> bool:
 
 def ask_for_last_month(*, at: datetime) -> None:
     """Before its bids change and its visits are pruned."""
-    month = months.month_of(at, Carrier.load().zone)
-    first, last = months.previous_month(month), month - timedelta(days=1)
+    first, last = Period.month_before(months.day_of(at, Carrier.load().zone))
     days = DayTotal.objects.filter(day__range=(first, last)).exclude(reasons={})
     failed = Hindsight.objects.filter(first=first, last=last, status=Status.FAILED)
     if days.exists() and not days.filter(settled=False).exists() and not failed.exists():

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from django.contrib.postgres.aggregates import BitOr
 from django.db.models import Sum
 
+from allocation.reports.period import Period
 from allocation.reports.totals.models import CampaignTotal, ChanceTotal
 
 Split = CampaignTotal.Split
@@ -51,14 +52,10 @@ class Figures:
 _SUMMED = [field.name for field in fields(Figures) if field.name != "crowd"]
 
 
-def days_from(first: date, last: date) -> list[date]:
-    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
-
-
 def by_day(first: date, last: date, campaigns: Campaigns = None) -> dict[date, Figures]:
     """Every day, in order, even if nothing happened on it."""
     found = _grouped("day", Split.WHOLE, first, last, campaigns)
-    return {day: found.get(day, Figures()) for day in days_from(first, last)}
+    return {day: found.get(day, Figures()) for day in Period(first, last).days}
 
 
 def by_campaign(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Figures]:

@@ -8,6 +8,7 @@ from django.db import transaction
 from django.db.models import Max, Min
 
 from allocation.decisions.models import Decision
+from allocation.reports.period import Period
 from allocation.reports.totals import counting
 from allocation.reports.totals.chances import add_chances
 from allocation.reports.totals.models import DayTotal, LateChange
@@ -26,8 +27,8 @@ def refresh(first: date, last: date, *, at: datetime, advance: Advance = unrepor
 
     A day whose decisions have since been pruned keeps its totals, but for a late change.
     """
-    for offset in range((last - first).days + 1):
-        _refresh_day(first + timedelta(days=offset), at=at)
+    for day in Period(first, last).days:
+        _refresh_day(day, at=at)
         advance(1)
 
 

@@ -130,7 +130,7 @@ def test_a_bad_range_is_explained(report, days, message):
 def test_a_replayed_month_is_the_one_that_opens(admin_client):
     trade()
     period = admin_client.get(reverse("admin:report_revenue")).context["period"]
-    assert tuple(map(str, period.ends)) == ("2026-03-01", "2026-03-31")
+    assert tuple(map(str, period)) == ("2026-03-01", "2026-03-31")
 
 
 def test_reports_and_switching_need_their_permissions(client):

@@ -4,8 +4,9 @@ from decimal import Decimal
 import pytest
 
 from allocation.redemptions import till
-from allocation.reports.advertising.breakdowns import Period, breakdown, total_of
+from allocation.reports.advertising.breakdowns import breakdown, total_of
 from allocation.reports.advertising.pace import pace_in
+from allocation.reports.period import Period
 from allocation.reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask

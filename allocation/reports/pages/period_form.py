@@ -1,77 +1,32 @@
-"""The days that a report covers."""
+"""Choosing the days of an operator's report."""
 
-from dataclasses import asdict, dataclass
 from datetime import date, timedelta
 from typing import Any
-from urllib.parse import urlencode
 
 from django import forms
 from django.core.validators import MinValueValidator
 from django.db.models import Max
 
-from allocation.reports.totals import reading
+from allocation.reports.period import Period
 from allocation.reports.totals.models import DayTotal
-from common import limits, months
+from common import limits
 
 _EARLIEST = date(1970, 1, 1)
-
-
-@dataclass(frozen=True)
-class Period:
-    first: date
-    last: date  # included
-
-    @property
-    def ends(self) -> tuple[date, date]:
-        return self.first, self.last
-
-    @property
-    def days(self) -> list[date]:
-        return reading.days_from(self.first, self.last)
-
-    @property
-    def labels(self) -> list[str]:
-        years = self.first.year != self.last.year
-        return [f"{day:%b} {day.day}" + (f", {day.year}" if years else "") for day in self.days]
-
-    @property
-    def query(self) -> str:
-        return urlencode(asdict(self))
-
-    @property
-    def months(self) -> list[date]:
-        return sorted({day.replace(day=1) for day in self.days})
-
-    @property
-    def is_whole_months(self) -> bool:
-        return self.first.day == 1 and self.last == _last_of(self.last)
-
-    @property
-    def to_months_end(self) -> "Period":
-        return Period(self.first, _last_of(self.last))
-
-    def within(self, month: date) -> "Period":
-        return Period(max(self.first, month), min(self.last, _last_of(month)))
 
 
 def latest_day(today: date) -> date:
     """Today; or where the data stops in an earlier month, as a replay's does, that month's end."""
     busy = DayTotal.objects.exclude(reasons={}).aggregate(day=Max("day", default=today))["day"]
-    return min(today, _last_of(busy))
+    return min(today, Period.month_of(busy).last)
 
 
 def shortcuts(today: date) -> dict[str, Period]:
-    month = today.replace(day=1)
     return {
         "Today": Period(today, today),
         "Last 7 days": Period(today - timedelta(days=6), today),
-        "This month": Period(month, today),
-        "Last month": Period(months.previous_month(month), month - timedelta(days=1)),
+        "This month": Period(today.replace(day=1), today),
+        "Last month": Period.month_before(today),
     }
-
-
-def _last_of(month: date) -> date:
-    return months.next_month(month) - timedelta(days=1)
 
 
 def _day_field(label: str) -> forms.DateField:
