@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from django.db.models import Max, Min
+from django.db.models import Min
 from django.http import HttpResponse
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
@@ -13,10 +13,10 @@ from prometheus_client.registry import Collector
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
-from allocation.decisions.models import Decision, Reason
+from adcell_site import vitals
+from allocation.decisions.models import Reason
 from allocation.reports.totals import reading
 from allocation.reports.totals.models import DayTotal
-from allocation.tables.models import OPEN, TableBuild
 from common import heartbeats, months
 from common.models import ApiKey, Carrier
 from messaging.models import Message
@@ -38,7 +38,7 @@ class _Readings(Collector):
         yield from self._today()
         yield from self._tables()
         yield from self._outbox()
-        last = Decision.objects.aggregate(last=Max("at"))["last"]
+        last = vitals.last_visit()
         yield GaugeMetricFamily("adcell_feed_age_seconds", "Since the last visit.", self._age(last))
         beats = heartbeats.last_beats()
         ages = GaugeMetricFamily(
@@ -60,12 +60,10 @@ class _Readings(Collector):
             yield GaugeMetricFamily(f"adcell_today_{name}", meaning, float(getattr(figures, name)))
 
     def _tables(self) -> Iterator[Metric]:
-        builds = TableBuild.objects.only("status", "as_of").order_by("pk")
-        serving = builds.filter(status=TableBuild.Status.SERVING).first()
+        serving = vitals.serving_build()
         age = self._age(serving.as_of if serving else None)
         yield GaugeMetricFamily("adcell_tables_age_seconds", "Of the build that serves.", age)
-        last = builds.exclude(status__in=OPEN).last()
-        failed = last is not None and last.status == TableBuild.Status.FAILED
+        failed = vitals.last_build_failed()
         yield GaugeMetricFamily("adcell_last_build_failed", "1 if it did.", failed)
 
     def _outbox(self) -> Iterator[Metric]:

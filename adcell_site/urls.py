@@ -5,7 +5,7 @@ from django.views.generic import RedirectView, TemplateView
 from drf_spectacular.renderers import OpenApiJsonRenderer, OpenApiJsonRenderer2, OpenApiYamlRenderer
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 
-from adcell_site import health
+from adcell_site import probes
 from adcell_site.metrics import MetricsView
 from allocation.decisions.api import DecisionsView
 from common.api.errors import no_such_route
@@ -34,9 +34,9 @@ urlpatterns = [
     path("till/", include("portals.till.urls")),
     path("account/", include("portals.customer.urls")),
     path("", include("messaging.urls")),
-    path("healthz", health.healthz, name="healthz"),
+    path("healthz", probes.healthz, name="healthz"),
     path("metrics", MetricsView.as_view(), name="metrics"),
-    path("readyz", health.readyz, name="readyz"),
+    path("readyz", probes.readyz, name="readyz"),
     path("api/v1/", include(_api)),
     re_path(r"^api/", no_such_route),
     path("admin/", admin.site.urls),

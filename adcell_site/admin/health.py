@@ -4,12 +4,10 @@ from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
 from django.conf import settings
-from django.db.models import Max
 from django.urls import reverse
 from django.utils.timesince import timesince
 
-from allocation.decisions.models import Decision
-from allocation.tables.models import OPEN, TableBuild
+from adcell_site import vitals
 from common import heartbeats
 from common.models import Carrier
 from messaging.models import BUILT_IN, Message
@@ -43,9 +41,8 @@ _Finding = tuple[Literal["good", "warn", "bad"], str]
 
 
 def _tables(carrier: Carrier, at: datetime) -> _Finding:
-    builds = TableBuild.objects.only("status", "policy", "as_of").order_by("pk")
-    last, serving = builds.exclude(status__in=OPEN).last(), builds.filter(status="serving").first()
-    if last and last.status == TableBuild.Status.FAILED:
+    serving = vitals.serving_build()
+    if vitals.last_build_failed():
         instead = f"The one from {_ago(serving.as_of, at)} serves." if serving else "None serves."
         return "bad", f"The last build failed. {instead}"
     if serving is None:
@@ -57,7 +54,7 @@ def _tables(carrier: Carrier, at: datetime) -> _Finding:
 
 
 def _feed(at: datetime) -> _Finding:
-    last = Decision.objects.aggregate(at=Max("at"))["at"]
+    last = vitals.last_visit()
     if last is None:
         return "warn", "No visit has come in yet."
     return "warn" if at - last > _SILENT_FEED else "good", f"The last visit was {_ago(last, at)}."
