@@ -29,7 +29,7 @@ UNFOLD = {
     "COLORS": {"primary": _INDIGO},
     "BORDER_RADIUS": "8px",
     "STYLES": ["/static/adcell/admin.css"],
-    "SCRIPTS": ["/static/adcell/admin.js"],
+    "SCRIPTS": ["/static/adcell/buttons.js"],
     "ENVIRONMENT": "adcell_site.admin.navigation.simulation_label",
     "SIDEBAR": {"navigation": "adcell_site.admin.navigation.sidebar"},
     "DASHBOARD_CALLBACK": "adcell_site.admin.home.with_overview",

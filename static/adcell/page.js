@@ -1,9 +1,4 @@
-// What every page does: <form data-confirm="Sure?">, <button data-copy="text">, <details class="menu">.
-
-document.addEventListener("submit", (event) => {
-  const question = event.submitter?.dataset.confirm ?? event.target.dataset.confirm;
-  if (question && !window.confirm(question)) event.preventDefault();
-});
+// What every page outside the admin does.
 
 // A login in another tab renews the CSRF token, which would spoil a form that was already open.
 document.addEventListener("submit", (event) => {
@@ -12,18 +7,9 @@ document.addEventListener("submit", (event) => {
   if (field && renewed) field.value = renewed[1];
 });
 
-document.addEventListener("click", async (event) => {
+document.addEventListener("click", (event) => {
   for (const menu of document.querySelectorAll(".menu[open]")) {
     menu.open = menu.contains(event.target);
-  }
-  const copier = event.target.closest("[data-copy]");
-  if (copier) {
-    try {
-      await navigator.clipboard.writeText(copier.dataset.copy);
-      copier.textContent = "Copied";
-    } catch {
-      copier.textContent = "Select it and copy by hand";
-    }
   }
 });
 

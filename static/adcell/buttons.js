@@ -1,7 +1,7 @@
-// What the admin's own pages do: <button data-confirm="Sure?"> and <button data-copy="text">.
+// On every page, the admin's too: <form or button data-confirm="Sure?">, <button data-copy="text">.
 
 document.addEventListener("submit", (event) => {
-  const question = event.submitter?.dataset.confirm;
+  const question = event.submitter?.dataset.confirm ?? event.target.dataset.confirm;
   if (question && !window.confirm(question)) event.preventDefault();
 });
 
