@@ -7,6 +7,8 @@ from decimal import Decimal
 from itertools import accumulate
 from typing import NamedTuple
 
+from django.utils import timezone
+
 from advertisers.models import Budget, Campaign
 from allocation.reports.period import Period
 from allocation.reports.totals.models import CampaignTotal
@@ -44,7 +46,7 @@ def _even_plan(
     """A campaign that is off or unapproved is not behind: it planned what it spent."""
     if campaign.status != Campaign.Status.ACTIVE or campaign.review != Campaign.Review.APPROVED:
         return spend
-    first = campaign.starts_on or min([campaign.created_at.date(), *spend])
+    first = campaign.starts_on or min([timezone.localdate(campaign.created_at), *spend])
     running = [day for day in days if first <= day <= (campaign.ends_on or day)]
     daily = budget / max(len(running), 1)
     if campaign.daily_limit is not None:

@@ -1,7 +1,8 @@
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
+from django.utils import timezone
 
 from allocation.redemptions import till
 from allocation.reports.advertising.breakdowns import breakdown, total_of
@@ -70,6 +71,14 @@ def test_the_even_pace_spreads_the_budget_over_the_days_that_it_runs(carrier):
     pace = pace_in(date(2026, 3, 1), [campaign], today=TODAY)
     assert pace.even[7:13] == [0, 25, 50, 75, 100, 100]
     assert pace.spent == [0] * 9 + [Decimal("1.50")]
+
+
+def test_the_pace_starts_on_the_operators_day_that_a_campaign_was_made(carrier):
+    campaign = factories.campaign(ends_on=date(2026, 3, 12))
+    campaign.created_at = datetime(2026, 3, 10, 1, tzinfo=UTC)  # the 9th, in New York
+    with timezone.override(carrier.zone):
+        pace = pace_in(date(2026, 3, 1), [campaign], today=TODAY)
+    assert pace.even[7:13] == [0, 25, 50, 75, 100, 100]
 
 
 @pytest.mark.parametrize("fields", [{"status": "draft"}, {"review": "pending"}])
