@@ -25,11 +25,12 @@ from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import campaigns
 from portals.forms import errors_shown_on, posted
 
+_MOST_MB = limits.BID_FILE_BYTES >> 20
 _PLACE_COLUMNS = ("name", "category", "market_area", "latitude", "longitude")
 
 
 class _UploadForm(forms.Form):
-    file = forms.FileField(required=False, help_text="CSV or Excel, up to 2 MB.")
+    file = forms.FileField(required=False, help_text=f"CSV or Excel, up to {_MOST_MB} MB.")
     # The file comes back in these when it is confirmed, so nothing is kept in between.
     name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
     content = forms.CharField(required=False, widget=forms.HiddenInput)
@@ -43,8 +44,7 @@ class _UploadForm(forms.Form):
         if upload:
             data = upload.read(limits.BID_FILE_BYTES + 1)
         if len(data) > limits.BID_FILE_BYTES:
-            most = limits.BID_FILE_BYTES // 2**20
-            raise ValidationError({"file": f"A file of bids can be at most {most} MB."})
+            raise ValidationError({"file": f"A file of bids can be at most {_MOST_MB} MB."})
         if not data and not self.errors:
             raise ValidationError({"file": "Choose a file."})
         name = upload.name if upload else given.get("name", "")

@@ -6,6 +6,7 @@ from django.http import HttpRequest
 
 from advertisers import campaigns
 from advertisers.models import Campaign
+from common import limits
 from portals.forms import DayField, MoneyField, posted
 
 _AGES = {0: "Everyone", 18: "18 and over", 21: "21 and over"}
@@ -21,7 +22,8 @@ class CampaignForm(forms.Form):
         label="Picture (optional)",
         required=False,
         widget=forms.FileInput({"accept": "image/jpeg,image/png,image/gif,image/webp"}),
-        help_text="JPEG, PNG, GIF or WebP, up to 5 MB. It is shrunk to fit an MMS.",
+        help_text=f"JPEG, PNG, GIF or WebP, up to {limits.PICTURE_BYTES >> 20} MB. "
+        "It is shrunk to fit an MMS.",
     )
     remove_picture = forms.BooleanField(label="Remove the picture", required=False)
     monthly_budget = MoneyField(help_text="Ads stop when it is spent.")
