@@ -1,7 +1,34 @@
+import re
 import stat
+from pathlib import Path
 
 import pytest
-from django.core.management import call_command
+from django.core.management import call_command, get_commands
+
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs" / "settings.md").read_text()
+
+
+def variables_in(paths):
+    text = "".join(path.read_text() for path in paths)
+    return set(re.findall(r"\bADCELL_\w+[A-Z]\b", text))
+
+
+def test_the_manual_has_every_variable_and_no_other():
+    read = variables_in(ROOT.glob("adcell_site/**/*.py"))
+    pages = [ROOT / "docs" / f"{page}.md" for page in ("settings", "messaging", "location")]
+    families = tuple(re.findall(r"`(ADCELL_\w+)\*`", MANUAL))
+
+    assert variables_in(pages) == variables_in(ROOT.glob("docs/*.md")) == read
+    assert [name for name in read if name not in MANUAL and not name.startswith(families)] == []
+
+
+def test_the_manual_has_every_command_and_no_other():
+    ours = {path.stem for path in ROOT.glob("*/management/commands/[a-z]*.py")}
+    rows = re.findall(r"^\| (`.*?) \|", MANUAL.partition("## Commands")[2], re.MULTILINE)
+    listed = {name for row in rows for name in re.findall(r"`(\w+)[^`]*`", row)}
+
+    assert ours <= listed <= get_commands().keys()
 
 
 def test_check_deploy_is_clean_with_an_https_address(home):
