@@ -98,7 +98,7 @@ def _first_steps() -> list[_Step]:
         ),
         _Step(
             "Add a plan",
-            "A discount, in return for so many ads a month.",
+            "A discount, in return for so many ads a month. Your file of customers names its ID.",
             _url("customers_plan_changelist"),
             Plan.objects.exists(),
         ),
@@ -116,7 +116,7 @@ def _first_steps() -> list[_Step]:
         ),
         _Step(
             "Approve an advertiser and their ad",
-            "They sign up at /console/, and add a store, a campaign and a bid.",
+            "They sign up at /console/, and launch a campaign with a store and a bid.",
             _url("advertisers_review"),
             live.exists(),
         ),
@@ -128,7 +128,8 @@ def _first_steps() -> list[_Step]:
         ),
         _Step(
             "Connect an SMS gateway",
-            "Set ADCELL_SMS_URL and restart. Until then, texts are only recorded.",
+            "Set ADCELL_SMS_URL and ADCELL_SMS_FROM, and restart. Until then, texts are only "
+            "recorded.",
             "",
             settings.SMS_GATEWAY != BUILT_IN,
         ),

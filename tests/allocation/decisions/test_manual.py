@@ -3,12 +3,16 @@ import os
 import re
 import shutil
 import subprocess
+import textwrap
 from pathlib import Path
 
 import pytest
 
 from common import keys
+from customers.models import Customer
+from customers.models.customer import REACHABLE
 from tests import factories
+from tests.importing import load
 
 DOCS = Path(__file__).parents[3] / "docs"
 
@@ -27,3 +31,12 @@ def test_the_manuals_request_gets_the_answer_that_it_shows(live_server, page):
     answer = json.loads(subprocess.check_output(command, shell=True, env=env, timeout=60))
 
     assert answer["sent"] and answer.keys() == json.loads(shown).keys()
+
+
+def test_the_operators_first_file_brings_in_the_customer_of_the_request(carrier):
+    factories.plan(external_id="plus")
+    [shown] = re.findall(r"```csv\n(.*?) *```", (DOCS / "operators.md").read_text(), re.DOTALL)
+
+    load("customers", textwrap.dedent(shown))
+
+    assert Customer.objects.filter(REACHABLE).get().external_id == "c1"
