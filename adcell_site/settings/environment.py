@@ -30,6 +30,15 @@ def number(name: str, default: int) -> int:
     return int(value)
 
 
+def secret(name: str, shortest: int) -> str:
+    value = text(name)
+    if 0 < len(value) < shortest:
+        raise ImproperlyConfigured(
+            f"{name} must have at least {shortest} characters. Make one: openssl rand -hex 32"
+        )
+    return value
+
+
 def url(name: str, schemes: Collection[str], default: str = "") -> str:
     value = text(name, default)
     if value and value.partition("://")[0] not in schemes:

@@ -8,7 +8,7 @@ from adcell_site.settings import environment as env
 from adcell_site.settings.base import HOME
 from common import limits
 
-SECRET_KEY = env.text("ADCELL_SECRET_KEY") or secret_key(HOME)
+SECRET_KEY = env.secret("ADCELL_SECRET_KEY", shortest=50) or secret_key(HOME)
 
 # For links in texts and e-mails, and for checking the signatures of webhooks.
 CHOSEN_URL = env.url("ADCELL_PUBLIC_URL", ["https", "http"]).rstrip("/")

@@ -43,6 +43,7 @@ def test_check_deploy_is_clean_with_an_https_address(home):
     [
         ("DATABASE_URL", "mysql://me:hunter2@127.0.0.1/ads"),
         ("CELERY_BROKER_URL", "localhost"),
+        ("ADCELL_SECRET_KEY", "hunter2"),
         ("ADCELL_DEBUG", "perhaps"),
         ("ADCELL_WEB_WORKERS", "0"),
         ("ADCELL_HOME", "/dev/null/home"),
