@@ -149,7 +149,7 @@ class KnownIds:
     def require(self, text: str) -> str:
         found = self.find(text)
         if found is None:
-            raise CellError(f"is not a known {self._noun}.")
+            raise CellError(f"is not a known {self._noun}. Give its id.")
         return found
 
     @cached_property

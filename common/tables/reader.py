@@ -20,7 +20,7 @@ from common.tables.numbers import Number, degrees
 from common.tables.problems import CellError, Problem, Problems, file_error, quoted
 from common.tables.sheets import check_size, text_sheets, too_many_rows
 from common.tables.table import UNREADABLE, Cells, Table
-from common.tables.workbooks import is_workbook, workbook_sheets
+from common.tables.workbooks import NO_RESULT, is_workbook, workbook_sheets
 
 Source = Path | bytes | IO[bytes]
 Watcher = Callable[[int, int], None]  # rows read, of about how many
@@ -175,4 +175,6 @@ def _value(text: str, column: Column, context: Context) -> Any:
         return column.blank
     if text in _FORMULA_ERRORS:
         raise CellError("is a spreadsheet's error. Mend its formula.")
+    if text == NO_RESULT:
+        raise CellError("is a formula with no result. Open the file in a spreadsheet and save it.")
     return column.parse(text, context)

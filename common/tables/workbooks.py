@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache, partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from common import limits
 from common.errors import Refusal
@@ -23,11 +23,22 @@ _ALWAYS_UNPACKED_BYTES = 10 * 1024 * 1024
 _MOST_ROWS = 1 << 20  # the format's own limit
 _BLOCK = 1 << 20
 _MERGE = re.compile(rb"""mergeCell ref=["']([A-Z]{1,2})(\d{1,7}):[A-Z]+(\d{1,7})["']""")
+# A formula whose result is an empty text has the type "str".
+_UNCALCULATED = re.compile(
+    rb'<c r="([A-Z]{1,2})(\d{1,7})"(?![^<>]*t="str")[^<>]*>'
+    rb"<f[^<>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>"
+)
+_LONGEST_CELL = 50_000  # a formula of 8,192 characters, escaped
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format
 # Not the dollar, which the built-in formats have in place of whatever sign is local.
 _CURRENCY_SIGN = re.compile("[€£¥₹]")
 
-Merges = dict[int, dict[int, int]]  # by first row and column, the last row
+NO_RESULT = "#UNCALCULATED"
+
+
+class _Marks(NamedTuple):
+    merges: dict[int, dict[int, int]]  # by first row and column, the last row
+    uncalculated: dict[int, int]  # by column, the first row with a formula but no result
 
 
 def is_workbook(stream: IO[bytes]) -> bool:
@@ -45,7 +56,7 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
         shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         return [
             Sheet(
-                partial(_rows, sheet, _merges(sheet), name),
+                partial(_rows, sheet, _marks(sheet), name),
                 sheet.max_row or 0,
                 title=sheet.title,
                 note=f"Only the sheet {quoted(sheet.title)} was read." if len(shown) > 1 else "",
@@ -75,22 +86,26 @@ def _refusing_damage(name: str) -> Iterator[None]:
         ) from error
 
 
-def _merges(sheet: Any) -> Merges:
-    """The cells that span several rows. The library tells of them only if it holds every cell."""
+def _marks(sheet: Any) -> _Marks:
+    """What the library would pass off as blank cells, unless it held every cell in memory."""
     from openpyxl.utils import column_index_from_string
 
-    merges: Merges = defaultdict(dict)
-    tail = b""
+    def position(letters: bytes) -> int:
+        return column_index_from_string(letters.decode()) - 1
+
+    marks, text = _Marks(defaultdict(dict), {}), b""
     with sheet._get_source() as xml:
         for block in iter(partial(xml.read, _BLOCK), b""):
-            for column, first, last in _MERGE.findall(tail + block):
+            text = text[-_LONGEST_CELL:] + block
+            for column, first, last in _MERGE.findall(text):
                 if int(last) > int(first):
-                    merges[int(first)][column_index_from_string(column.decode()) - 1] = int(last)
-            tail = block[-100:]
-    return merges
+                    marks.merges[int(first)][position(column)] = int(last)
+            for column, row in _UNCALCULATED.findall(text) if b"<f" in text else ():
+                marks.uncalculated.setdefault(position(column), int(row))
+    return marks
 
 
-def _rows(sheet: Any, merges: Merges, name: str) -> Iterator[list[str]]:
+def _rows(sheet: Any, marks: _Marks, name: str) -> Iterator[list[str]]:
     """A merged cell is in each of its rows: left blank, a bid's condition would mean any."""
     spanning: dict[int, tuple[int, str]] = {}  # by column, the last row and the text
     sheet.reset_dimensions()  # some programs declare a size that cuts the table short
@@ -101,11 +116,14 @@ def _rows(sheet: Any, merges: Merges, name: str) -> Iterator[list[str]]:
             if number > _MOST_ROWS:
                 raise ValueError("past the last row of a sheet")
             row = [_text(cell) for cell in cells[: limits.TABLE_COLUMNS + 1]]
+            for column, first in marks.uncalculated.items():
+                if number == first and column < len(row):
+                    row[column] = NO_RESULT
             for column, (last, text) in spanning.items():
                 if number <= last and any(row):
                     row += [""] * (column + 1 - len(row))
                     row[column] = text
-            for column, last in merges.get(number, {}).items():
+            for column, last in marks.merges.get(number, {}).items():
                 spanning[column] = last, row[column] if column < len(row) else ""
             yield row
 

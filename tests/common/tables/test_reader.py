@@ -55,6 +55,7 @@ def test_a_code_page_is_known_by_its_letters_its_country_or_its_name(name, encod
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook.*Save the table as CSV"),
         (workbook([["id", "name"]])[:-40], "damaged"),
         (workbook([["id", "name"], [1, "#N/A"]]), "row 2, column name: .*spreadsheet's error"),
+        (workbook([["id", "name"], [1, "=A2"]]), "row 2, column name: .*formula with no result"),
         (workbook([["id", "name"]], before=[("Old", [["id", "name"]])]), "each hold this table"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -102,6 +103,10 @@ def test_a_header_may_name_its_currency_but_not_another():
 def test_a_merged_cell_is_in_each_of_its_rows_that_holds_something():
     rows = [["Title"], ["id", "name"], [1, "a"], [], [2], [3, "b"]]
     assert names(workbook(rows, merged=["A1:B1", "B3:B5"])) == ["a", "a", "b"]
+
+
+def test_a_formula_with_no_result_does_no_harm_in_an_unused_column():
+    assert names(workbook([["id", "name", "twice"], [1, "a", "=2*A2"]])) == ["a"]
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them():
