@@ -9,6 +9,11 @@ from common import keys, limits
 from common.errors import Refusal
 from common.models import ApiKey
 
+OWNERS: dict[str, type[Store | Advertiser]] = {
+    ApiKey.Kind.STORE: Store,
+    ApiKey.Kind.ADVERTISER: Advertiser,
+}
+
 
 def in_use(owner: Advertiser | Store) -> QuerySet[ApiKey]:
     owned = ApiKey.objects.filter(kind=_kind(owner), owner_id=owner.pk, revoked_at=None)
@@ -28,6 +33,19 @@ def issue(owner: Advertiser | Store, *, label: str, actor: object) -> str:
         detail = f"There can be {limits.KEYS_PER_OWNER} keys in use. Revoke one first."
         raise Refusal("too_many_keys", detail, status=409)
     return keys.issue(kind=_kind(owner), owner_id=owner.pk, label=label, actor=actor)
+
+
+def issue_any(*, kind: str, owner: str, label: str, actor: object) -> str:
+    """For the operator. `owner` is a store's or an advertiser's id, and blank for other kinds."""
+    if kind not in OWNERS:
+        if owner:
+            raise Refusal("invalid", f"A {kind} key takes no ID.")
+        return keys.issue(kind=kind, label=label, actor=actor)
+    if not owner:
+        raise Refusal("invalid", f"Name the {kind} by its ID.")
+    if found := OWNERS[kind].objects.filter(external_id=owner).first():
+        return issue(found, label=label, actor=actor)
+    raise Refusal("not_found", f"There is no {kind} {owner!r}.")
 
 
 def _kind(owner: Advertiser | Store) -> str:

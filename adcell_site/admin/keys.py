@@ -14,7 +14,6 @@ from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from advertisers import keys as owned_keys
-from advertisers.models import Advertiser, Store
 from common import keys
 from common.admin_base import AuditedAdmin
 from common.admin_pages import page_about, viewed
@@ -23,7 +22,6 @@ from common.models import ApiKey
 
 Kind = ApiKey.Kind
 
-_OWNERS: dict[str, type[Store | Advertiser]] = {Kind.STORE: Store, Kind.ADVERTISER: Advertiser}
 _USES: dict[str, str] = {
     Kind.FEED: "Feed: posts sightings and asks for decisions",
     Kind.STORE: "Store: checks and redeems ad numbers at one store",
@@ -42,16 +40,6 @@ class _IssueForm(forms.Form):
     )
     label = forms.CharField(required=False, max_length=200, help_text="What it is for.")
 
-    def clean_owner(self) -> Store | Advertiser | None:
-        kind, external_id = self.cleaned_data.get("kind", ""), self.cleaned_data["owner"]
-        if kind not in _OWNERS:
-            if kind and external_id:
-                raise forms.ValidationError(f"A {kind} key has no owner. Leave this blank.")
-            return None
-        if owner := _OWNERS[kind].objects.filter(external_id=external_id).first():
-            return owner
-        raise forms.ValidationError(f"Give the ID of the {kind}, as its page shows it.")
-
 
 @admin.register(ApiKey)
 class ApiKeyAdmin(AuditedAdmin):
@@ -67,7 +55,7 @@ class ApiKeyAdmin(AuditedAdmin):
                 kind=kind,
                 then=Subquery(model.objects.filter(pk=OuterRef("owner_id")).values("name")),
             )
-            for kind, model in _OWNERS.items()
+            for kind, model in owned_keys.OWNERS.items()
         )
         return super().get_queryset(request).annotate(owner_name=Case(*names))
 
@@ -89,7 +77,7 @@ class ApiKeyAdmin(AuditedAdmin):
         }
         if form.is_valid():
             try:
-                context["secret"] = _issue(**form.cleaned_data, actor=request.user)
+                context["secret"] = owned_keys.issue_any(**form.cleaned_data, actor=request.user)
             except Refusal as refusal:
                 form.add_error("owner", refusal.detail)
         return render(request, "admin/keys/issue.html", context)
@@ -117,9 +105,3 @@ class ApiKeyAdmin(AuditedAdmin):
     @display(description="Status", label={"In use": "success"})
     def state(self, key: ApiKey) -> str:
         return "Revoked" if key.revoked_at else "In use"
-
-
-def _issue(*, kind: str, owner: Store | Advertiser | None, label: str, actor: object) -> str:
-    if owner:
-        return owned_keys.issue(owner, label=label, actor=actor)
-    return keys.issue(kind=kind, label=label, actor=actor)

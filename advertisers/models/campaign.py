@@ -6,9 +6,7 @@ from django.utils import timezone
 
 from common import revisions
 from common.fields import external_id_field, money_field
-
-EVERY_DAY = 0b1111111
-DAY_MINUTES = 24 * 60
+from common.tables.hours import DAY_MINUTES, EVERY_DAY
 
 
 class Campaign(models.Model):

@@ -1,7 +1,7 @@
 import pytest
 from django.core.management import CommandError, call_command
 
-from common import keys
+from common import keys, limits
 from common.models import ApiKey
 from tests import factories
 
@@ -24,3 +24,11 @@ def test_a_wrong_owner_is_named(db, arguments, message):
     with pytest.raises(CommandError, match=message):
         call_command("api_key", *arguments)
     assert not ApiKey.objects.exists()
+
+
+def test_the_command_keeps_to_an_owners_limit(db):
+    factories.store(external_id="cafe")
+    for _ in range(limits.KEYS_PER_OWNER):
+        call_command("api_key", "store", "cafe")
+    with pytest.raises(CommandError, match="Revoke one first"):
+        call_command("api_key", "store", "cafe")

@@ -50,7 +50,7 @@ def test_a_bad_setting_is_refused(admin_client, fault):
 
 def test_a_key_is_shown_once_and_works_until_it_is_revoked(admin_client):
     store, add = factories.store(), reverse("admin:common_apikey_add")
-    assert "Give the ID of the store" in admin_client.post(add, {"kind": "store"}).text
+    assert "Name the store by its ID" in admin_client.post(add, {"kind": "store"}).text
     page = admin_client.post(add, {"kind": "store", "owner": store.external_id})
     secret, key = page.context["secret"], ApiKey.objects.get()
     assert "no-store" in page["Cache-Control"]
