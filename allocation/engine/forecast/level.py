@@ -44,8 +44,8 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     recent = decay[-1, -1]
     gaps = max(recent @ outage - 1, 0) / recent.sum()
     unrest = _unrest(totals, levels[1] * observed * weekdays[weekday], recent)
-    error = min(np.sqrt((trust @ errors) ** 2 + _UNREST * unrest), MOST_ERROR)
-    return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, float(error))
+    error = min(float(np.sqrt((trust @ errors) ** 2 + _UNREST * unrest)), MOST_ERROR)
+    return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, error)
 
 
 def _unrest(totals: Floats, due: Floats, weights: Floats) -> float:
