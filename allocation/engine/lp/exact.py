@@ -13,7 +13,8 @@ import pulp
 from allocation.engine.lp.problem import Problem, Solution
 from allocation.engine.planning import Floats, Ints
 
-_MOST_UNITS = 1e12  # in one bid: HiGHS refuses a coefficient of 1e15
+_Term = tuple[pulp.LpVariable, float]
+_MOST_UNITS = 1e12  # in one column: HiGHS refuses a coefficient of 1e15
 _SEARCH_NODES = 20_000  # a count and not a time, so that a busy machine gets the same answer
 
 
@@ -26,17 +27,22 @@ class Limit(NamedTuple):
 
 def solve_lp(problem: Problem, limits: Sequence[Limit] = (), among: Ints | None = None) -> Floats:
     """An optimal vertex x*. With `among`, every other column is held at 0."""
-    program = _Program(problem, limits, among, pulp.LpContinuous)
+    query, _, bidder, bid = problem.columns
+    most = np.minimum(problem.arrivals, problem.capacity[problem.customer])[query]
+    most = np.minimum(most, problem.budget[bidder] / bid)
+    if among is not None:
+        most[~np.isin(np.arange(len(most)), among)] = 0
+    program = _Program(problem, limits, most, pulp.LpContinuous)
     program.model += pulp.lpSum(program.spend.values())
     for i, spend in program.spend.items():
         if np.isfinite(program.budget[i]):
-            program.model += spend <= program.budget[i]  # (B)
+            program.model += spend / program.budget[i] <= 1  # (B)
     return program.solve(solver="ipm")
 
 
 def solve_ip(problem: Problem, limits: Sequence[Limit] = ()) -> Floats:
     """Whole numbers x that maximise the sum over i of min(sum of x_ij u_ij, b_i)."""
-    program = _Program(problem, limits, None, pulp.LpInteger)
+    program = _Program(problem, limits, np.ones(problem.size), pulp.LpInteger)
     payments = []
     for i, spend in program.spend.items():
         budget = program.budget[i]
@@ -54,42 +60,45 @@ def solve_exactly(problem: Problem) -> Solution:
 
 
 class _Program:
-    """The variables x_ij, with the constraints (F) and (C) that both programs share."""
+    """The variables x_ij, with the constraints (F) and (C) that both programs share.
+
+    The solver's tolerances are absolute, and one amount may be a billion times another. So each
+    variable is a share of the `most` that its x_ij can be, and money is counted in typical columns.
+    """
 
     def __init__(
-        self, problem: Problem, limits: Sequence[Limit], among: Ints | None, category: str
+        self, problem: Problem, limits: Sequence[Limit], most: Floats, category: str
     ) -> None:
         query, _, bidder, bid = problem.columns
-        self.size = len(query)
-        self.among = np.arange(self.size) if among is None else among
-        # The solver's tolerances are absolute, so money is counted in typical bids.
-        unit = float(max(np.median(bid), bid.max() / _MOST_UNITS)) if self.size else 1.0
+        self.most, self.among = most, np.flatnonzero(most)
+        worth = (most * bid)[self.among]
+        unit = float(max(np.median(worth), worth.max() / _MOST_UNITS)) if len(worth) else 1.0
         self.budget = problem.budget / unit
         self.model = pulp.LpProblem("adcell", pulp.LpMaximize)
         self.x = [self.model.add_variable(f"x_{n}", 0, None, category) for n in self.among]
 
         of_query = self._grouped(query)
         for j, terms in of_query.items():
-            self.model += _total(terms) <= problem.arrivals[j]  # (F)
+            self.model += _total(terms, per=problem.arrivals[j]) <= 1  # (F)
         for k, terms in self._grouped(problem.customer[query]).items():
             if np.isfinite(problem.capacity[k]):
                 self.model += _total(terms) <= problem.capacity[k]  # (C)
         for queries, ads in limits:
-            if terms := [x for j in queries for x in of_query.get(j, ())]:
+            if terms := [term for j in queries for term in of_query.get(j, ())]:
                 self.model += _total(terms) <= ads
 
         self.spend: dict[int, pulp.LpAffineExpression] = defaultdict(pulp.LpAffineExpression)
-        for x, n in zip(self.x, self.among, strict=True):
-            self.spend[int(bidder[n])].addterm(x, float(bid[n]) / unit)
+        for x, i, amount in zip(self.x, bidder[self.among].tolist(), worth.tolist(), strict=True):
+            self.spend[i].addterm(x, amount / unit)
 
-    def _grouped(self, keys: Ints) -> dict[int, list[pulp.LpVariable]]:
+    def _grouped(self, keys: Ints) -> dict[int, list[_Term]]:
         groups = defaultdict(list)
-        for key, x in zip(keys[self.among].tolist(), self.x, strict=True):
-            groups[key].append(x)
+        for x, n in zip(self.x, self.among.tolist(), strict=True):
+            groups[int(keys[n])].append((x, float(self.most[n])))
         return groups
 
     def solve(self, **options: float | str) -> Floats:
-        x = np.zeros(self.size)
+        x = np.zeros(len(self.most))
         if self.x:
             self.model.solve(pulp.HiGHS(msg=False, **options))
             if self.model.sol_status not in (
@@ -98,8 +107,8 @@ class _Program:
             ):
                 raise ArithmeticError(f"HiGHS ended with {pulp.LpStatus[self.model.status]}.")
             x[self.among] = [variable.value() for variable in self.x]
-        return np.maximum(x, 0)
+        return np.maximum(x, 0) * self.most
 
 
-def _total(terms: Iterable[pulp.LpVariable]) -> pulp.LpAffineExpression:
-    return pulp.LpAffineExpression([(x, 1) for x in terms])
+def _total(terms: Iterable[_Term], per: float = 1) -> pulp.LpAffineExpression:
+    return pulp.LpAffineExpression([(x, most / per) for x, most in terms])

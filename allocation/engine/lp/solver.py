@@ -16,5 +16,6 @@ def solve(problem: Problem, gap: float = 0) -> Solution:
         priced = find_prices(problem, gap)
         if priced.gap <= gap:
             x = assignment(problem, priced.swept)
-            return Solution(x, priced.swept.value, max(priced.bound, priced.swept.value))
+            value = float(x @ problem.columns.bid)
+            return Solution(x, value, max(priced.bound, value))
     return solve_exactly(problem)

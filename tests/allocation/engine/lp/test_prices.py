@@ -42,6 +42,31 @@ def test_the_unit_of_money_does_not_matter(unit):
     assert_proved(scaled, 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("budget", "arrivals", "optimum"),
+    [
+        ([0, 0], [1, 1, 1], 0),
+        ([0, 0.5], [1, 1, 1], 0.5),
+        ([0.25, 0.5], [1, 1, 1], 0.75),
+        ([np.inf, 0], [1e-12, 1e-12, 1], 2),
+        ([np.inf, np.inf], [0, 0, 1], 1),
+    ],
+)
+def test_amounts_that_are_far_apart_keep_every_limit(budget, arrivals, optimum):
+    bids = [[(0, 1e12)], [(0, 1e12)], [(1, 1)]]
+    problem = Problem.of(
+        budget=budget, capacity=[3], customer=[0, 0, 0], arrivals=arrivals, bids=bids
+    )
+    assert solve_exactly(problem).value == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_customers_who_take_no_ads_are_worth_exactly_nothing(seed):
+    problem = random_problem(seed)
+    problem = replace(problem, capacity=np.zeros_like(problem.capacity))
+    assert solver.solve(problem, 0.1).value == 0
+
+
 def test_threads_a_sampled_start_and_blocks_of_advertisers_reach_the_same_optimum(monkeypatch):
     monkeypatch.setattr(sweep, "_WORTH_A_THREAD", 10)
     monkeypatch.setattr(sweep.numba.config, "NUMBA_NUM_THREADS", 3)
