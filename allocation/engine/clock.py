@@ -9,7 +9,7 @@ from allocation.engine.bids import DAY_MINUTES
 from allocation.engine.planning import Ints, Market
 
 WEEK_MINUTES = 7 * DAY_MINUTES
-_DAY_SECONDS = 60 * DAY_MINUTES
+DAY_SECONDS = 60 * DAY_MINUTES
 _EPOCH_WEEKDAY = 3
 _CLOCK_CHANGE_SECONDS = 900  # clocks change on a quarter of an hour
 
@@ -23,11 +23,11 @@ def week_minutes(times: Ints, timezone: str) -> Ints:
     def offset(at: int) -> int:
         return int((datetime.fromtimestamp(at, zone).utcoffset() or timedelta()).total_seconds())
 
-    first = int(times.min()) // _DAY_SECONDS * _DAY_SECONDS
+    first = int(times.min()) // DAY_SECONDS * DAY_SECONDS
     starts, offsets = [first], [offset(first)]
-    for day in range(first, int(times.max()) + 1, _DAY_SECONDS):
-        if (later := offset(day + _DAY_SECONDS)) != offsets[-1]:
-            moments = range(day, day + _DAY_SECONDS + 1, _CLOCK_CHANGE_SECONDS)
+    for day in range(first, int(times.max()) + 1, DAY_SECONDS):
+        if (later := offset(day + DAY_SECONDS)) != offsets[-1]:
+            moments = range(day, day + DAY_SECONDS + 1, _CLOCK_CHANGE_SECONDS)
             starts.append(next(at for at in moments if offset(at) == later))
             offsets.append(later)
     local = times + np.array(offsets)[np.searchsorted(starts, times, side="right") - 1]

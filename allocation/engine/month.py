@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
-from allocation.engine.clock import midnights, place_week_minutes
+from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.limits import refusal
 from allocation.engine.planning import Floats, Ints, Market, Planner, Population, Visits
 from allocation.engine.policies import load_planner, load_policy
@@ -117,7 +117,7 @@ class Month:
 
     def known_at(self, now: int, history_days: int) -> Population:
         """The population with those of its visits that a rebuild at `now` would read."""
-        visits, past = self.population.visits, self._between(now - history_days * 86_400, now)
+        visits, past = self.population.visits, self._between(now - history_days * DAY_SECONDS, now)
         known = Visits(visits.customer[past], visits.place[past], visits.time[past])
         return replace(self.population, visits=known)
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES
-from allocation.engine.clock import place_zones, week_minutes
+from allocation.engine.clock import DAY_SECONDS, place_zones, week_minutes
 from allocation.engine.forecast.activity import Activity, learn_activity
 from allocation.engine.forecast.haunts import Haunts, learn_haunts
-from allocation.engine.forecast.history import DAY_SECONDS, History, read_history
+from allocation.engine.forecast.history import History, read_history
 from allocation.engine.forecast.level import MOST_ERROR, Level, learn_level
 from allocation.engine.forecast.week import STEP_MINUTES, STEP_SECONDS, day_shapes
 from allocation.engine.packing import pack, unpack

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES
-from allocation.engine.clock import midnights, place_week_minutes
+from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.forecast.week import STEP_MINUTES
 from allocation.engine.planning import Ints, Market, Population
 
 HISTORY_DAYS = 63
-DAY_SECONDS = 60 * DAY_MINUTES
 
 
 class History(NamedTuple):

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.engine.budgets import spendable
 from allocation.engine.clock import midnights
 from allocation.engine.forecast import Forecast, learn, predict
 from allocation.engine.lp.prices import find_prices
-from allocation.engine.lp.problem import BidLists, Problem, offsets, owners
+from allocation.engine.lp.problem import BidLists, Problem, offsets
 from allocation.engine.planning import Floats, Ints, Market, Population
 
 GAP = 1e-3
@@ -42,7 +43,7 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
     # The last kind has no bids. It stands for the crowd where there are no places to go.
     first_bid = np.append(offers.start, offers.start[-1])
     return Problem(
-        budget=_budgets(market) * population.share,
+        budget=spendable(market) * population.share,
         capacity=_capacities(market, population),
         first_query=first_query,
         arrivals=arrivals,
@@ -63,7 +64,7 @@ def expect(market: Market, sample: Population) -> Expected:
 def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
     crowd, offers = forecast.crowd, forecast.kinds.offers
     highest = np.zeros(len(offers.start) - 1)
-    np.maximum.at(highest, owners(offers.start), offers.value)
+    np.maximum.at(highest, offers.owner, offers.value)
     kinds = np.full((len(ids), _CROWD_QUERIES), len(highest))
     members = np.argsort(forecast.audience, kind="stable")
     first_member = offsets(np.bincount(forecast.audience, minlength=len(forecast.audiences)))
@@ -75,14 +76,6 @@ def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
         points = (ids[who, None] * _GOLDEN % 1 + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
         kinds[who] = crowd.column[entries][order][np.searchsorted(before, points, side="right")]
     return kinds
-
-
-def _budgets(market: Market) -> Floats:
-    campaigns = market.campaigns
-    edges = midnights(market.now, market.month_end, market.timezone)
-    days = (edges[1:, None] > campaigns.starts) & (edges[:-1, None] < campaigns.ends)
-    by_day = campaigns.daily_limit * np.maximum(days.sum(axis=0), 1)
-    return np.clip(campaigns.budget - campaigns.spent, 0, by_day)
 
 
 def _capacities(market: Market, population: Population) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, Habits, learn, predict
 from allocation.engine.lp.prices import find_prices
 from allocation.engine.lp.problem import Problem
@@ -12,8 +13,6 @@ from allocation.engine.paper import kernels
 from allocation.engine.paper.expectation import GAP, expectation_lp
 from allocation.engine.paper.live import DEPTH, KNOTS, Summary, make_row
 from allocation.engine.planning import Floats, Market, Population, Survey
-
-_DAY_SECONDS = 86_400
 
 
 @dataclass
@@ -33,7 +32,7 @@ class PaperPlanner:
         problem = replace(problem, budget=problem.budget / running)
         swept = find_prices(problem, GAP).swept
 
-        knots = np.minimum(market.now + _DAY_SECONDS * np.arange(KNOTS), market.month_end)
+        knots = np.minimum(market.now + DAY_SECONDS * np.arange(KNOTS), market.month_end)
         factors = scale_back(swept.spend, problem.budget)
         summary = Summary(
             market.month_start, knots, swept.softness, campaigns.ids, swept.prices, factors

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.engine.bids import DAY_MINUTES
 from allocation.engine.clock import midnights
 from allocation.engine.planning import Floats, Ints, Market, Population
 
@@ -41,7 +42,7 @@ def allowances_of(market: Market, population: Population) -> Allowances:
     gap /= max(market.hours.end - market.hours.start, 1)
     with np.errstate(divide="ignore"):
         a_day = np.minimum(np.where(daily_ads > 0, daily_ads, np.inf), np.maximum(1 / gap, 1))
-    a_day /= np.maximum(gap_minutes / (24 * 60), 1)
+    a_day /= np.maximum(gap_minutes / DAY_MINUTES, 1)
     plan = population.plan
     left = np.clip(population.capacity_left, 0, MOST_ADS)
     return Allowances(left, daily_ads[plan], gap[plan], days * a_day[plan])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocation.engine.bids import Audience
+from allocation.engine.budgets import spendable
 from allocation.engine.clock import midnights
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, Habits, learn, predict
 from allocation.engine.packing import Arrays
@@ -29,7 +30,7 @@ class PricedPlanner:
         forecast = predict(market, habits, sample)
         ads = allowances_of(market, sample).usable(forecast.outlook.peers + 1)
         demand = Demand(forecast, market.campaigns, ads, 1 / (1 + _CAUTION * forecast.downside))
-        money = _money(market)
+        money = spendable(market)
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)
         width = _WIDTH * np.sqrt(forecast.error**2 + 2 / ads_paid_for) + 1e-3
@@ -54,14 +55,6 @@ class PricedPlanner:
     def fill(self, market: Market, survey: Survey, shard: Population) -> list[bytes | None]:
         keep = [1 - survey.prices.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()]
         return _rows(market, Habits.from_bytes(survey.workings), shard, np.array(keep))
-
-
-def _money(market: Market) -> Floats:
-    """What each campaign may still spend, within its daily limit too."""
-    campaigns, edges = market.campaigns, midnights(market.now, market.month_end, market.timezone)
-    days = (edges[:-1, None] < campaigns.ends) & (edges[1:, None] > campaigns.starts)
-    by_day = campaigns.daily_limit * np.maximum(days.sum(axis=0), 1)
-    return np.clip(campaigns.budget - campaigns.spent, 0, by_day)
 
 
 def _last_scarcity(market: Market, previous: Summary | None) -> Floats:

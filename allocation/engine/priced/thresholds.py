@@ -5,13 +5,13 @@ With r ads left, that is near the expected value of the r-th best query still to
 
 import numpy as np
 
+from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.forecast import Forecast
 from allocation.engine.planning import Floats, Market
 from allocation.engine.priced.allowances import Allowances
 from allocation.engine.priced.demand import Demand, Valuation
 from allocation.engine.priced.rows import AHEAD, LAST_OF_DAY, SENT_SINCE, Thresholds
 
-_DAY_SECONDS = 86_400
 # Only hindsight is sure to catch the best query. With one ad left we expect this much less.
 _FORESIGHT = 0.13
 # A customer who was never seen may be passing through, or keep to places that pay little, so we
@@ -28,7 +28,7 @@ def find_thresholds(
     """`keep` is 1 - λ, by campaign."""
     demand = Demand(forecast, market.campaigns, allowances.left)
     valuation = demand.valued(keep)
-    days = max((market.month_end - market.now) / _DAY_SECONDS, 1)
+    days = max((market.month_end - market.now) / DAY_SECONDS, 1)
     later = forecast.outlook.sequel / (1 + _CAUTION * forecast.downside)
     ahead, burst = np.array(AHEAD), forecast.outlook.burst
 
