@@ -7,7 +7,7 @@ from itertools import accumulate
 from allocation.engine.bids import MICROS
 from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits
-from allocation.engine.month import Month, Sale, Till, simulate
+from allocation.engine.month import Gate, Month, Sale, simulate
 from allocation.engine.policies import ALL_POLICIES, OFFLINE
 
 
@@ -58,16 +58,16 @@ def _instance(month: Month) -> tuple[list[Arrival], dict[int, float], list[PlanL
     return (
         [Arrival(knock.customer, knock.time, knock.day, knock.bids) for knock in month.knocks],
         {campaign: micros / MICROS for campaign, micros in month.budgets.items()},
-        Till(month).plans,
+        Gate(month).plans,
     )
 
 
 def _offline(month: Month) -> list[Sale]:
-    till = Till(month)
+    gate = Gate(month)
     for knock, campaign in zip(month.knocks, allocate_offline(*_instance(month)), strict=True):
-        if campaign is not None and any(offer.campaign == campaign for offer in till.offers(knock)):
-            till.sell(knock, campaign)
-    return till.sales
+        if campaign is not None and any(offer.campaign == campaign for offer in gate.offers(knock)):
+            gate.sell(knock, campaign)
+    return gate.sales
 
 
 def _outcome(month: Month, policy: str, sales: list[Sale], best: float) -> Outcome:
@@ -81,6 +81,6 @@ def _outcome(month: Month, policy: str, sales: list[Sale], best: float) -> Outco
         revenue_micros=revenue,
         share=revenue / MICROS / best if best > 0 else None,
         budget_used=revenue / (sum(month.budgets.values()) or 1),
-        capacity_used=len(sales) / (sum(plan.monthly_ads for plan in Till(month).plans) or 1),
+        capacity_used=len(sales) / (sum(plan.monthly_ads for plan in Gate(month).plans) or 1),
         running_micros=list(accumulate(daily)),
     )

@@ -131,8 +131,8 @@ class Month:
         return self.queries[first:last]
 
 
-class Till:
-    """The gate that every ad passes, and the month's accounts in exact micros."""
+class Gate:
+    """The limits that every ad must pass, and the month's accounts in exact micros."""
 
     def __init__(self, month: Month) -> None:
         population, campaigns = month.population, month.market.campaigns
@@ -197,46 +197,46 @@ def simulate(
 
     `advance(1)` is called after each day.
     """
-    market, till, planner = month.market, Till(month), load_planner(policy)
+    market, gate, planner = month.market, Gate(month), load_planner(policy)
     draws = iter(np.random.default_rng(seed).random(len(month.knocks)).tolist())
     by_day = defaultdict(list)
     for knock in month.knocks:
         by_day[knock.day].append(knock)
     summary: bytes | None = None
-    rows: Sequence[bytes | None] = [None] * len(till.plans)
+    rows: Sequence[bytes | None] = [None] * len(gate.plans)
     for day, midnight in enumerate(month.midnights[:-1].tolist()):
         if planner is not None:
-            summary, rows = _rebuild(planner, till, midnight, summary)
+            summary, rows = _rebuild(planner, gate, midnight, summary)
         chooser = load_policy(policy, summary)
         for knock, draw in zip(by_day[day], draws, strict=False):
-            if not (offers := till.offers(knock)):
+            if not (offers := gate.offers(knock)):
                 continue
-            capacity = till.plans[knock.customer].monthly_ads
+            capacity = gate.plans[knock.customer].monthly_ads
             query = Query(
                 time=int(knock.time),
                 month_start=market.month_start,
                 month_end=market.month_end,
                 place=knock.place,
                 capacity=capacity,
-                capacity_left=capacity - len(till.sent[knock.customer]),
+                capacity_left=capacity - len(gate.sent[knock.customer]),
                 row=rows[knock.customer],
                 draw=draw,
             )
             choice = chooser.choose(query, offers)
             if choice.reason == SENT and choice.offer is not None:
-                till.sell(knock, choice.offer.campaign)
+                gate.sell(knock, choice.offer.campaign)
         if advance is not None:
             advance(1)
-    return till.sales
+    return gate.sales
 
 
 def _rebuild(
-    planner: Planner, till: Till, now: int, previous: bytes | None
+    planner: Planner, gate: Gate, now: int, previous: bytes | None
 ) -> tuple[bytes, Sequence[bytes | None]]:
-    month = till.month
-    spent = np.array([micros / MICROS for micros in till.spent.values()])
+    month = gate.month
+    spent = np.array([micros / MICROS for micros in gate.spent.values()])
     market = replace(month.market, now=now, campaigns=replace(month.market.campaigns, spent=spent))
-    left = [plan.monthly_ads - len(sent) for plan, sent in zip(till.plans, till.sent, strict=True)]
+    left = [plan.monthly_ads - len(sent) for plan, sent in zip(gate.plans, gate.sent, strict=True)]
     population = replace(
         month.known_at(now, planner.history_days), capacity_left=np.array(left, dtype=np.int64)
     )

@@ -20,7 +20,7 @@ _LIBRARIES = ThreadpoolController()
 
 
 @dataclass(frozen=True)
-class Priced:
+class Proof:
     swept: Sweep  # the best feasible value that was found
     bound: float  # the least upper bound that was found
     sweeps: int
@@ -31,10 +31,10 @@ class Priced:
         return max(1 - self.swept.value / self.bound, 0) if self.bound > 0 else 0
 
 
-def find_prices(problem: Problem, gap: float) -> Priced:
+def find_prices(problem: Problem, gap: float) -> Proof:
     """Stops at `gap`, or where it can get no closer: the result says which."""
     current = sweep(problem, *_start(problem, gap))
-    found = Priced(current, min(current.bound, float(problem.budget.sum())), 1)
+    found = Proof(current, min(current.bound, float(problem.budget.sum())), 1)
     reach = 3 * current.softness
     while found.gap > gap and found.sweeps < _MOST_SWEEPS:
         if _is_balanced(problem, current) or reach < current.softness * 1e-6:
@@ -56,7 +56,7 @@ def find_prices(problem: Problem, gap: float) -> Priced:
             if gained > 0:
                 current = trial
         best = max(found.swept, trial, key=lambda swept: swept.value)
-        found = Priced(best, min(found.bound, trial.bound), found.sweeps + 1)
+        found = Proof(best, min(found.bound, trial.bound), found.sweeps + 1)
     return found
 
 

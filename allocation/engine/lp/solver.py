@@ -13,9 +13,9 @@ def solve(problem: Problem, gap: float = 0) -> Solution:
     """A feasible x* that is proved to be within the fraction `gap` of the optimum."""
     if gap > 0 or problem.size > QUICK_FOR_PULP:
         gap = max(gap, _OPTIMAL)
-        priced = find_prices(problem, gap)
-        if priced.gap <= gap:
-            x = assignment(problem, priced.swept)
+        proof = find_prices(problem, gap)
+        if proof.gap <= gap:
+            x = assignment(problem, proof.swept)
             value = float(x @ problem.columns.bid)
-            return Solution(x, value, max(priced.bound, value))
+            return Solution(x, value, max(proof.bound, value))
     return solve_exactly(problem)

@@ -1,5 +1,5 @@
 """The default policy: a price on each budget, and a threshold on each customer's ads.
 
-`planner` builds the `tables`, from `prices` and `thresholds`, which both ask `demand` what the
-forecast is worth. `live` decides from the tables alone, and needs no numba.
+`planner` builds a `summary` from `prices` and `rows` from `thresholds`, which both ask `demand`
+what the forecast is worth. `live` decides from the summary and a row alone, and needs no numba.
 """
