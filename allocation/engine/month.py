@@ -12,11 +12,17 @@ import numpy as np
 from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
 from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.limits import refusal
-from allocation.engine.planning import Floats, Ints, Market, Planner, Population, Visits
+from allocation.engine.planning import (
+    SAMPLE_SIZE,
+    Floats,
+    Ints,
+    Market,
+    Planner,
+    Population,
+    Visits,
+)
 from allocation.engine.policies import load_planner, load_policy
 from allocation.engine.policy import SENT, Offer, Query
-
-SURVEY_CUSTOMERS = 20_000
 
 
 class Knock(NamedTuple):
@@ -246,9 +252,9 @@ def _rebuild(
 
 def _sample(population: Population) -> Population:
     everyone = len(population.ids)
-    if everyone <= SURVEY_CUSTOMERS:
+    if everyone <= SAMPLE_SIZE:
         return population
-    chosen = np.sort(np.random.default_rng(0).choice(everyone, SURVEY_CUSTOMERS, replace=False))
+    chosen = np.sort(np.random.default_rng(0).choice(everyone, SAMPLE_SIZE, replace=False))
     position = np.full(everyone, -1)
     position[chosen] = np.arange(len(chosen))
     visits = population.visits

@@ -18,6 +18,8 @@ from allocation.engine.limits import PlanLimits, SendingHours
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
+SAMPLE_SIZE = 10_000  # customers in a survey
+
 
 @dataclass(frozen=True)
 class Campaigns:

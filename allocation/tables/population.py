@@ -12,14 +12,13 @@ from django.db import connection, transaction
 
 from allocation.engine.bids import ANY, Audience
 from allocation.engine.limits import PlanLimits
-from allocation.engine.planning import Ints, Market, Population, Visits
+from allocation.engine.planning import SAMPLE_SIZE, Ints, Market, Population, Visits
 from common.months import month_of
 from common.partitions import weeks_between
 from customers.models import Plan
 from customers.models.customer import REACHABLE_SQL
 from customers.plans import PLAN_ID_SQL
 
-SAMPLE_SIZE = 10_000
 SHARD_SIZE = 10_000
 _LARGEST_ID = 2**63 - 1
 _LONGEST_SLOT = timedelta(days=1)

@@ -11,7 +11,7 @@ from allocation.engine.month import simulate
 from allocation.engine.planning import Visits
 from allocation.engine.policies import LIVE_POLICIES, load_planner, load_policy
 from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Offer, Query
-from tests.months import DAY, END, START, bid, market_of, rising_bids, steady_month
+from tests.months import DAY, END, START, bid, market_of, revenue, rising_bids, steady_month
 
 MID_MONTH = START + 15 * DAY + 13 * 3600
 MARKET = market_of([*rising_bids(), bid(1, 0.15), bid(2, 0.6, place=2)], [40, 1000, 10])
@@ -47,6 +47,12 @@ def test_priced_beats_every_baseline_and_only_hindsight_beats_it():
     policies = ["offline", "priced", "mirror-descent", "msvv", "greedy"]
     offline, priced, *baselines = (outcome.share for outcome in compare(MONTH, policies).outcomes)
     assert 1 >= offline > priced > max(baselines) + 0.02
+
+
+def test_prices_from_a_sample_earn_nearly_as_much_as_those_from_everyone(monkeypatch):
+    everyone = revenue(simulate(MONTH, "priced"))
+    monkeypatch.setattr("allocation.engine.month.SAMPLE_SIZE", 15)
+    assert revenue(simulate(MONTH, "priced")) == pytest.approx(everyone, rel=0.03)
 
 
 @pytest.mark.parametrize("policy", ["priced", "mirror-descent"])
