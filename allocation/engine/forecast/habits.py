@@ -80,5 +80,6 @@ def _observed(market: Market, history: History, haunts: Haunts, week: Floats) ->
     times = np.arange(history.edges[-2], history.edges[-1], STEP_SECONDS)
     traffic = zone_shares(market, haunts) @ week[zone_steps(market, times)]
     observed = np.ones(history.days)
-    observed[-1] = traffic @ np.clip((market.now - times) / STEP_SECONDS, 0, 1) / traffic.sum()
+    passed = traffic @ np.clip((market.now - times) / STEP_SECONDS, 0, 1)
+    observed[-1] = passed / (traffic.sum() or 1.0)  # a change of clocks can skip all sending hours
     return observed

@@ -6,6 +6,7 @@ import pytest
 from allocation.engine.bids import Audience
 from allocation.engine.forecast import Habits, learn, predict
 from allocation.engine.forecast.level import MOST_ERROR
+from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Visits
 from tests.months import DAY, END, PLACES, START, bid, market_of, population_of, visits_at
 
@@ -143,3 +144,19 @@ def test_a_shard_is_forecast_as_it_is_within_everyone():
     )
     alone = predict(market, Habits.from_bytes(habits.to_bytes()), shard).outlook.queries
     assert alone == pytest.approx(predict(market, habits, everyone).outlook.queries[:10])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_day_whose_sending_hours_the_clocks_skip_leaves_a_forecast():
+    zone = "America/New_York"  # which has no 02:00 to 03:00 on 8 March 2026
+    market = replace(
+        market_of(day=7),
+        now=START + 7 * DAY + 17 * 3600,
+        timezone=zone,
+        place_timezones=[zone] * PLACES,
+        hours=SendingHours(120, 180),
+    )
+    times = START + np.arange(7) * DAY + 7 * 3600
+    population = population_of(Visits(0 * times, 0 * times, times), customers=1)
+    [queries] = predict(market, learn(market, population), population).outlook.queries
+    assert queries == pytest.approx(23, rel=0.1)
