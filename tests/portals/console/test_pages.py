@@ -74,7 +74,8 @@ def test_no_page_or_route_makes_more_queries_for_more_rows(campaign, read):
     def queries(address):
         with CaptureQueriesContext(connection) as made:
             read(address)
-        return len(made)
+        # A statement is prepared once on each connection, whichever test comes first.
+        return sum(not query["sql"].startswith("PREPARE") for query in made)
 
     grow(campaign)
     before = {address: queries(address) for address in addresses(campaign)}
