@@ -17,10 +17,11 @@ def main() -> None:
     from adcell_site import database
     from advertisers.models import Campaign
     from allocation.reports.advertising.estimate import LEVELS, estimate
+    from allocation.reports.period import Period
     from allocation.reports.totals import reading, refreshing
     from allocation.scenarios.city import City
     from allocation.scenarios.loading import load_scenario
-    from allocation.scenarios.replay import days_between, play
+    from allocation.scenarios.replay import play
     from allocation.tables.rebuild import rebuild_now
     from common.months import day_bounds, start_of
 
@@ -39,7 +40,7 @@ def main() -> None:
 
     say("Playing the month")
     rng = random.Random(0)
-    for day in days_between(_MONTH, _END):
+    for day in Period.month_of(_MONTH).days:
         midnight, next_midnight = day_bounds(day, city.zone)
         if day.day % _DAYS_BETWEEN_REBUILDS == 0:
             rebuild_now(at=midnight)

@@ -12,6 +12,7 @@ from adcell_site.demo.notebook import Notebook
 from advertisers import closing
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import tallies
+from allocation.reports.period import Period
 from allocation.reports.totals import refreshing
 from allocation.scenarios import replay
 from allocation.tables.rebuild import rebuild_now
@@ -51,7 +52,7 @@ def _live_the_past(notebook: Notebook, at: datetime) -> None:
 
     last_decided = Decision.objects.aggregate(last=Max("at"))["last"]
     resumed = months.day_of(last_decided, zone) if last_decided else first
-    days = list(replay.days_between(resumed, today + timedelta(days=1)))
+    days = Period(resumed, today).days
     with progress("Living the month so far", len(days)) as advance:
         for day in days:
             start, end = months.day_bounds(day, zone)

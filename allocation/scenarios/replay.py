@@ -1,8 +1,7 @@
 """A scenario's month through the live decision service, each visit at its own time."""
 
 import random
-from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from allocation.decisions.questions import Question
+from allocation.reports.period import Period
 from allocation.reports.totals import refreshing
 from allocation.scenarios.files import print_notes, read_scenario
 from allocation.scenarios.loading import load_scenario
@@ -42,7 +42,7 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
     with decisions.open("w", newline="", encoding="utf-8") as out:
         start = months.start_of(scenario.month, scenario.zone)
         load_scenario(scenario, at=start, simulated=True, policy=policy)
-        days = list(days_between(scenario.month, months.next_month(scenario.month)))
+        days = Period.month_of(scenario.month).days
         rng = random.Random(seed)
         with progress("Replaying days", len(days)) as advance:
             for day in days:
@@ -63,10 +63,6 @@ def require_empty_database() -> None:
     if any(model.objects.exists() for model in (Customer, Place, Advertiser)):
         detail = "The database is not empty. Set ADCELL_HOME to a new folder."
         raise Refusal("not_empty", detail)
-
-
-def days_between(first: date, end: date) -> Iterator[date]:
-    return (first + timedelta(days) for days in range((end - first).days))
 
 
 def play(
