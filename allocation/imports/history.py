@@ -98,7 +98,7 @@ def forget_withdrawn() -> None:
 def _overlaps_stored(history: History) -> bool:
     if not history.size:
         return False
-    span = [from_microseconds(int(slot)) for slot in (history.slots.min(), history.slots.max())]
+    span = from_microseconds(history.slots.min()), from_microseconds(history.slots.max())
     return Visit.objects.filter(slot__range=span).exists()
 
 
