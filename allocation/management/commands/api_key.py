@@ -11,13 +11,15 @@ class Command(commands.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("kind", choices=ApiKey.Kind.values)
-        parser.add_argument("owner", nargs="?", metavar="ID", help="of the store or advertiser")
+        parser.add_argument(
+            "owner", nargs="?", default="", metavar="ID", help="of the store or advertiser"
+        )
         parser.add_argument("--label", default="", help="what it is for")
 
     def handle(self, *args: Any, **options: Any) -> str:
         return keys.issue_any(
             kind=options["kind"],
-            owner=options["owner"] or "",
+            owner=options["owner"],
             label=options["label"][:200],
             actor=trail.COMMAND_LINE,
         )
