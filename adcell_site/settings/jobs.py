@@ -18,6 +18,10 @@ if not CELERY_BROKER_URL:
         "control_folder": str(private_folder(_BROKER / "control")),
         "polling_interval": 0.25,
     }
+elif CELERY_BROKER_URL.startswith("redis"):
+    # An acknowledgement that Redis misses would keep its prefetch slot for ever, and a worker with
+    # no slot free never reads again. Without the emulation, acknowledging sends nothing.
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"ack_emulation": False}
 
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None

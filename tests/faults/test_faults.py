@@ -69,6 +69,11 @@ class Carrier:
     def _key(self, *arguments):
         return self.home.run("api_key", *arguments).stdout.strip()
 
+    def queue(self, tasks):
+        with Celery(broker=self.broker.url, set_as_current=False) as celery:
+            for task in tasks:
+                celery.send_task(task, task_id=task)
+
     def switch_policy(self):
         """A scheduler, the broker and a worker must all work for its tables to be built."""
         other = "CASE policy WHEN 'priced' THEN 'greedy' ELSE 'priced' END"
@@ -123,11 +128,24 @@ def restart_the_broker(carrier):
     carrier.tables_follow()
 
 
+def restart_the_broker_under_busy_workers(carrier):
+    """Each worker holds its next task, and starts it with no broker to tell."""
+    eventually(lambda: carrier.home.sql("SELECT FROM common_heartbeat WHERE name = 'worker'"))
+    with carrier.home.connect() as connection, connection.cursor() as cursor:
+        cursor.execute("SELECT FROM common_heartbeat WHERE name = 'worker' FOR UPDATE")
+        carrier.queue(["common.tasks.beat"] * 2 * len(carrier.workers))
+        held = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ 'heartbeat'"
+        eventually(lambda: len(carrier.home.sql(held)) == len(carrier.workers))
+        carrier.traffic.goes_on()
+        carrier.broker.kill()
+    carrier.traffic.goes_on()
+    carrier.switch_policy()
+    carrier.broker.start()
+    carrier.tables_follow()
+
+
 def deliver_every_task_twice(carrier):
-    with Celery(broker=carrier.broker.url, set_as_current=False) as celery:
-        for task in [*settings.CELERY_BEAT_SCHEDULE, "allocation.tables.tasks.work"]:
-            for _ in range(2):
-                celery.send_task(task, task_id=task)
+    carrier.queue(sorted([*settings.CELERY_BEAT_SCHEDULE, "allocation.tables.tasks.work"] * 2))
 
 
 def crash_the_database(carrier):
@@ -148,6 +166,7 @@ FAULTS = [
     kill_the_sender_mid_send,
     kill_a_worker_mid_build,
     restart_the_broker,
+    restart_the_broker_under_busy_workers,
     deliver_every_task_twice,
     crash_the_database,
 ]
