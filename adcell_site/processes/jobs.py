@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from celery import beat
+from celery import beat, bootsteps
 from django.conf import settings
 from django.db import connections
 
@@ -21,6 +21,7 @@ def run_worker(*, processes: int, queues: Sequence[str]) -> None:
     connections.close_all()
     # Its warning to root is about tasks that are pickled, and ours are JSON.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
+    app.steps["consumer"].add(_OnConnecting)
     worker = app.Worker(
         hostname=f"adcell-{os.getpid()}@{socket.gethostname()}",
         concurrency=processes,
@@ -39,6 +40,16 @@ def run_worker(*, processes: int, queues: Sequence[str]) -> None:
 def run_scheduler() -> None:
     connections.close_all()
     app.Beat(scheduler=f"{__name__}:_Scheduler", quiet=True).run()
+
+
+class _OnConnecting(bootsteps.StartStopStep):
+    requires = ("celery.worker.consumer.connection:Connection",)
+
+    def start(self, parent: Any) -> None:
+        # Celery crashes if it connects again before it has replaced a child that died.
+        parent.pool.maintain_pool()
+        # A task that cannot be handed back to a dead Redis would be dumped to a file.
+        parent.connection.default_channel.do_restore = False
 
 
 class _Scheduler(beat.Scheduler):

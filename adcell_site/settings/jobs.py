@@ -8,7 +8,9 @@ from adcell_site.settings import environment as env
 from adcell_site.settings.base import HOME
 
 CELERY_BROKER_URL = env.url("CELERY_BROKER_URL", ["redis", "rediss", "amqp", "amqps", "pyamqp"])
-CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {}
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
+# A connection can go silent without closing, as when the broker's machine loses power.
+_SECONDS_TO_ANSWER = 5
 if not CELERY_BROKER_URL:
     _BROKER = private_folder(HOME / "broker")
     CELERY_BROKER_URL = "filesystem://localhost//"
@@ -19,10 +21,22 @@ if not CELERY_BROKER_URL:
         "polling_interval": 0.25,
     }
 elif CELERY_BROKER_URL.startswith("redis"):
-    # An acknowledgement that Redis misses would keep its prefetch slot for ever, and a worker with
-    # no slot free never reads again. Without the emulation, acknowledging sends nothing.
-    CELERY_BROKER_TRANSPORT_OPTIONS = {"ack_emulation": False}
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        # An acknowledgement that Redis misses would keep its prefetch slot for ever, and a worker
+        # with no slot free never reads again. Without the emulation, acknowledging sends nothing.
+        "ack_emulation": False,
+        "socket_timeout": _SECONDS_TO_ANSWER,
+        "socket_connect_timeout": _SECONDS_TO_ANSWER,
+        "health_check_interval": _SECONDS_TO_ANSWER,
+    }
+else:
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        "confirm_publish": True,  # or the scheduler would never wait for an answer
+        "read_timeout": _SECONDS_TO_ANSWER,
+        "write_timeout": _SECONDS_TO_ANSWER,
+    }
 
+CELERY_BROKER_HEARTBEAT = 2 * _SECONDS_TO_ANSWER
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # Long jobs have a queue of their own, so that the others never wait behind all of them.
@@ -68,7 +82,7 @@ CELERY_BEAT_SCHEDULE = {
         "task": task,
         "schedule": seconds,
         "last_run_at": datetime(2000, 1, 1, tzinfo=UTC),  # so it also runs at each start
-        "options": {"expires": seconds},
+        "options": {"expires": seconds, "confirm_timeout": _SECONDS_TO_ANSWER},
     }
     for task, seconds in _SECONDS_BETWEEN_RUNS.items()
 }

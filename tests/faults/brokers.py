@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from tests.faults.relay import Relay
 from tests.homes import free_port, kill
 from tests.waiting import eventually
 
@@ -13,12 +14,15 @@ from tests.waiting import eventually
 class Broker:
     def __init__(self, home):
         self._home, self._port = home, free_port()
+        self.network = Relay(to=self._port)
 
     def start(self):
         self._process = self._spawn()
         eventually(self._is_listening, seconds=180)
+        self.network.open()
 
     def kill(self):
+        self.network.close()
         kill(self._process)
 
     def _is_listening(self):
@@ -32,7 +36,7 @@ class Redis(Broker):
         if not shutil.which("redis-server"):
             pytest.skip("needs redis-server on the PATH")
         super().__init__(home)
-        self.url = f"redis://127.0.0.1:{self._port}/0"
+        self.url = f"redis://127.0.0.1:{self.network.port}/0"
 
     def _spawn(self):
         options = ["--bind", "127.0.0.1", "--port", str(self._port), "--save", ""]
@@ -48,7 +52,7 @@ class RabbitMQ(Broker):
         if not (self._server and shutil.which("epmd")):
             pytest.skip("needs rabbitmq-server and epmd")
         super().__init__(home)
-        self.url = f"amqp://guest:guest@127.0.0.1:{self._port}//"
+        self.url = f"amqp://guest:guest@127.0.0.1:{self.network.port}//"
         folder, names = home.path / "rabbitmq", str(free_port())
         folder.mkdir()
         home.spawn(["epmd", "-address", "127.0.0.1", "-port", names])

@@ -3,6 +3,7 @@
 import os
 import signal
 from collections import Counter
+from contextlib import closing, suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -74,6 +75,13 @@ class Carrier:
             for task in tasks:
                 celery.send_task(task, task_id=task)
 
+    def kill_workers_children(self):
+        for worker in self.workers:
+            assert worker.poll() is None, "A worker has ended."
+            for child in psutil.Process(worker.pid).children():
+                with suppress(psutil.NoSuchProcess):
+                    child.kill()
+
     def switch_policy(self):
         """A scheduler, the broker and a worker must all work for its tables to be built."""
         other = "CASE policy WHEN 'priced' THEN 'greedy' ELSE 'priced' END"
@@ -113,9 +121,17 @@ def kill_a_worker_mid_build(carrier):
         carrier.switch_policy()
         held = "SELECT FROM pg_locks WHERE relation = 'allocation_customertable'::regclass"
         eventually(lambda: carrier.home.sql(f"{held} AND NOT granted"), seconds=180)
-        for worker in carrier.workers:
-            for child in psutil.Process(worker.pid).children():
-                child.send_signal(signal.SIGKILL)
+        carrier.kill_workers_children()
+    carrier.tables_follow()
+
+
+def cut_workers_off_as_their_children_die(carrier):
+    for _ in range(3):
+        carrier.kill_workers_children()
+        carrier.traffic.goes_on()
+        carrier.broker.network.cut()
+        carrier.traffic.goes_on()
+    carrier.switch_policy()
     carrier.tables_follow()
 
 
@@ -144,6 +160,12 @@ def restart_the_broker_under_busy_workers(carrier):
     carrier.tables_follow()
 
 
+def lose_the_brokers_connections_in_silence(carrier):
+    carrier.broker.network.fall_silent()
+    carrier.switch_policy()
+    carrier.tables_follow()
+
+
 def deliver_every_task_twice(carrier):
     carrier.queue(sorted([*settings.CELERY_BEAT_SCHEDULE, "allocation.tables.tasks.work"] * 2))
 
@@ -165,8 +187,10 @@ FAULTS = [
     kill_a_web_worker,
     kill_the_sender_mid_send,
     kill_a_worker_mid_build,
+    cut_workers_off_as_their_children_die,
     restart_the_broker,
     restart_the_broker_under_busy_workers,
+    lose_the_brokers_connections_in_silence,
     deliver_every_task_twice,
     crash_the_database,
 ]
@@ -175,10 +199,11 @@ FAULTS = [
 @pytest.mark.parametrize("broker", [Redis, RabbitMQ])
 def test_it_recovers_from_each_fault_and_loses_and_doubles_nothing(home, sms_centre, broker):
     carrier = Carrier(home, broker(home), sms_centre)
-    with carrier.traffic as told:
+    with closing(carrier.broker.network), carrier.traffic as told:
         told.goes_on()
         for fault in FAULTS * int(os.environ.get("FAULT_ROUNDS", 1)):
             fault(carrier)
+    assert [worker.poll() for worker in carrier.workers] == [None, None]
     unsettled = "SELECT FROM messaging_message WHERE status IN ('queued', 'sending')"
     eventually(lambda: not home.sql(unsettled))
 
