@@ -28,6 +28,7 @@ Watcher = Callable[[int, int], None]  # rows read, of about how many
 _CHUNK = 500  # small, so that rows are freed before the garbage collector looks at them twice
 _THOUSANDS = re.compile(r"[$€£]?[1-9]\d{0,2}")
 _HUNDREDS = re.compile(r"\d{3}\.\d\d")
+_SPLIT_DECIMAL = re.compile(r"[$€£]?\d+,\d+")
 _FORMULA_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!")
 )
@@ -119,13 +120,14 @@ def _body(
 ) -> Iterator[list[str]]:
     """The rows that hold something, as wide as the header. Their numbers go to `numbers`."""
     width = len(header.cells)
-    first = header.cells[0]
+    named = max(position for position, cell in enumerate(header.cells, 1) if cell)
+    first, delimiter = header.cells[0], header.sheet.delimiter
     for number, row in islice(enumerate(header.sheet.rows(), 1), header.row, None):
-        if len(row) != width:
-            if not header.sheet.title and _overflows(row, width, header.sheet.delimiter):
+        if len(row) != named or named != width:
+            if not header.sheet.title and _overflows(row, named, width, delimiter):
                 message = (
-                    f"The row has {len(row)} cells and the header {width}. Put quotes around any "
-                    f"cell that holds {quoted(header.sheet.delimiter)}."
+                    f"The row has {len(row)} cells and the header names {named}. Put quotes around "
+                    f"any cell that holds {quoted(delimiter)}, or name each column."
                 )
                 problems.add(Problem(name, number, "", message))
                 continue
@@ -139,13 +141,21 @@ def _body(
         yield row
 
 
-def _overflows(row: list[str], width: int, delimiter: str) -> bool:
-    """Blanks past the header are harmless, unless an unquoted 1,200.50 has pushed them there."""
-    if len(row) <= width:
+def _overflows(row: list[str], named: int, width: int, delimiter: str) -> bool:
+    """Whether a delimiter inside a cell has pushed the row past the header's last name.
+
+    Blanks there are harmless, and so are notes in a column with no name, unless a number such as
+    1,200.50 or 1,60 has been split.
+    """
+    if len(row) <= named:
         return False
-    return bool("".join(row[width:]).strip()) or (
-        delimiter == ","
-        and any(_THOUSANDS.fullmatch(a) for a, b in pairwise(row) if _HUNDREDS.fullmatch(b))
+    spills = bool("".join(row[named:]).strip())
+    if len(row) > width and spills:
+        return True
+    if delimiter != "," or not (spills or len(row) > width):
+        return False
+    return bool(_SPLIT_DECIMAL.fullmatch(f"{row[named - 1]},{row[named]}".strip())) or any(
+        _THOUSANDS.fullmatch(a) for a, b in pairwise(row) if _HUNDREDS.fullmatch(b)
     )
 
 

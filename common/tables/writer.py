@@ -14,8 +14,10 @@ from common.money import money_text
 Rows = Iterable[Iterable[Any]]
 
 _CHUNK = 1000
-# A formula, our own guard, or digits that would lose their zeros or be rounded.
-_AT_RISK = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|'['=+\-@\d]|(0\d+|\d{12,}|\d+[eE]\d+)$")
+# A formula, or our own guard.
+_AT_RISK = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]|'['=+\-@\d]")
+# Digits that would lose zeros or separators, or be rounded.
+_LIKE_A_NUMBER = re.compile(r"0\d+|\d{12,}|\d[\d.,]*[eE][+-]?\d+|\d+[.,][\d.,]*")
 # What would become a date, as 7-11 and 3/4 do.
 _LIKE_A_DATE = re.compile(r"((0?\d|1[0-2])[-/]\d{1,4}|\d\d[-/](0?\d|1[0-2]))([-/]\d{2,4})?")
 # Where the list separator is not a comma, a spreadsheet starts a new cell at these.
@@ -46,8 +48,7 @@ def write_csv(out: IO[str], header: Sequence[str], rows: Rows, *, guard: bool = 
 def cell_text(value: Any, *, guard: bool) -> str:
     match value:
         case str():
-            at_risk = guard and (_AT_RISK.match(value) or _LIKE_A_DATE.fullmatch(value))
-            return "'" + value if at_risk else value
+            return "'" + value if guard and _would_change(value) else value
         case None:
             return ""
         case bool():
@@ -61,3 +62,9 @@ def cell_text(value: Any, *, guard: bool) -> str:
         case int() | float():
             return str(value)
     return cell_text(str(value), guard=guard)
+
+
+def _would_change(text: str) -> bool:
+    return bool(
+        _AT_RISK.match(text) or _LIKE_A_NUMBER.fullmatch(text) or _LIKE_A_DATE.fullmatch(text)
+    )

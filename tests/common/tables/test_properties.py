@@ -92,6 +92,13 @@ def test_exported_text_does_not_become_a_date():
     assert list(map(tidy, row.split(","))) == texts
 
 
+def test_exported_text_does_not_become_another_number():
+    texts = ["1.10", "1,000", "3.", "1.2.26", "2.5E-3", "12", "1.10b"]
+    _, row = csv.reader("".join(csv_chunks([], [texts])).splitlines())
+    assert row == ["'1.10", "'1,000", "'3.", "'1.2.26", "'2.5E-3", "12", "1.10b"]
+    assert list(map(tidy, row)) == texts
+
+
 def test_a_download_keeps_a_plus_and_zeros_and_leaves_numbers_alone():
     response = csv_response(
         'a"\n.csv', ["phone", "id", "sum"], [["+12125550101", "007", Decimal(-2)]]

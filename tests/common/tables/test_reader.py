@@ -79,6 +79,17 @@ def test_an_unquoted_amount_does_not_spill_into_a_blank_cell():
     assert len(read_table(trailing, layouts.ADVERTISERS, NEW_YORK)) == 2
 
 
+@pytest.mark.parametrize("row", ["a,1,60", "a,1,60,", "a,1,200.50", "Smith, J,1.60,"])
+def test_a_stray_comma_after_the_header_hides_no_split_cell(row):
+    columns = [Column("id", identifier), Column("amount", Text())]
+    with pytest.raises(TableError, match=r"row 3: The row has \d cells and the header names 2"):
+        read_table(f"id,amount,\nb,2,\n{row}\n".encode(), columns, NEW_YORK)
+
+
+def test_notes_in_a_column_with_no_name_are_left_out():
+    assert names(b"id,name,,\n1,7,ask again,\n2,Bo,12,\n3,Cy,,\n4,Di\n") == ["7", "Bo", "Cy", "Di"]
+
+
 def test_a_header_may_name_its_unit_but_not_another():
     def radii(header):
         content = CLEAN["places"].replace("radius_m", header).encode()
