@@ -45,15 +45,17 @@ def check_offline_time(ad: Ad, *, taken_at: datetime, at: datetime) -> None:
 
 
 def voidable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:
-    """None if it is voided already, or if the operator made it on a complaint."""
+    """None if it is voided already, or if the operator has upheld a complaint about it."""
     if redemption.voided_at or redemption.channel == Channel.COMPLAINT:
+        return None
+    if any(each.status == Complaint.Status.UPHELD for each in redemption.ad.complaints.all()):
         return None
     return redemption.recorded_at + timedelta(hours=carrier.void_hours)
 
 
 def check_voidable(redemption: Redemption, *, at: datetime, carrier: Carrier) -> None:
     until = voidable_until(redemption, carrier)
-    if until is None or redemption.ad.complaints.filter(status=Complaint.Status.UPHELD).exists():
+    if until is None:
         detail = "The operator upheld a complaint about this purchase, so it cannot be voided."
         raise Refusal("not_voidable", detail, status=409)
     if at >= until:
@@ -65,11 +67,8 @@ def still_voidable_until(
     redemption: Redemption, *, at: datetime, carrier: Carrier
 ) -> datetime | None:
     """None if a void would be refused now, so that no page offers one."""
-    try:
-        check_voidable(redemption, at=at, carrier=carrier)
-    except Refusal:
-        return None
-    return voidable_until(redemption, carrier)
+    until = voidable_until(redemption, carrier)
+    return until if until and at < until else None
 
 
 def _when(at: datetime, carrier: Carrier) -> str:

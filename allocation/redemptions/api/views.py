@@ -64,7 +64,8 @@ class RedemptionsView(_StoreView):
     )
     def get(self, request: Request) -> Response:
         period = self.valid(serializers.PeriodSerializer, request.query_params)
-        page = self.paginate_queryset(self.store.redemptions.filter(**period).select_related("ad"))
+        found = self.store.redemptions.filter(**period).select_related("ad")
+        page = self.paginate_queryset(found.prefetch_related("ad__complaints"))
         return self.get_paginated_response(self.shown(page, many=True))
 
     @extend_schema(

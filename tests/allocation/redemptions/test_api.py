@@ -7,7 +7,7 @@ from rest_framework.test import APIClient
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Lookup, Redemption
 from tests import factories
-from tests.purchases import send_ad
+from tests.purchases import complain, send_ad, uphold
 
 URL = "/api/v1/redemptions/"
 
@@ -145,6 +145,17 @@ def test_a_store_voids_its_own_redemption(api, till, todays_ad):
     assert outcome(stranger) == (404, "unknown_confirmation_number")
     assert voided.json()["voided_at"] and voided.json()["voidable_until"] is None
     assert outcome(till.post(URL, {"ad_number": todays_ad.number})) == (409, "voided")
+
+
+def test_no_time_to_void_is_shown_after_an_upheld_complaint(till, todays_ad):
+    complaint = complain(todays_ad, visited_at=todays_ad.at, at=todays_ad.at)
+    before = till.post(URL, {"ad_number": todays_ad.number}).json()
+
+    uphold(complaint, at=timezone.now())
+
+    assert before["voidable_until"]
+    assert till.get(f"{URL}{before['confirmation_number']}/").json()["voidable_until"] is None
+    assert till.get(URL).json()["results"][0]["voidable_until"] is None
 
 
 def test_a_store_pages_through_its_own_redemptions(api, till, todays_ad):
