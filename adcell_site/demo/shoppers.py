@@ -12,7 +12,9 @@ from PIL import Image, ImageDraw
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, till
 from allocation.redemptions.models import Channel
+from common import months
 from common.errors import Refusal
+from common.models import Carrier
 
 
 def shop(ads: Iterable[Ad], *, until: datetime, rng: random.Random) -> None:
@@ -29,7 +31,8 @@ def shop(ads: Iterable[Ad], *, until: datetime, rng: random.Random) -> None:
 def complain(ad: Ad, *, at: datetime, rng: random.Random) -> None:
     visited_at, amount = ad.at + timedelta(minutes=20), _basket(rng)
     paper = Image.new("L", (420, 260), "white")
-    lines = (ad.store.name, f"{visited_at:%Y-%m-%d}", f"Offer {ad.number}", f"TOTAL {amount}")
+    day = months.day_of(visited_at, Carrier.load().zone)
+    lines = (ad.store.name, day.isoformat(), f"Offer {ad.number}", f"TOTAL {amount}")
     ImageDraw.Draw(paper).multiline_text((24, 28), "\n\n".join(lines), font_size=22)
     receipt = io.BytesIO()
     paper.save(receipt, "PNG")
