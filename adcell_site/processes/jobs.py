@@ -46,8 +46,11 @@ class _OnConnecting(bootsteps.StartStopStep):
     requires = ("celery.worker.consumer.connection:Connection",)
 
     def start(self, parent: Any) -> None:
-        # Celery crashes if it connects again before it has replaced a child that died.
-        parent.pool.maintain_pool()
+        # As children die, Celery 5.7 can leave None where it expects a descriptor or nothing, and
+        # then crashes on the next connection.
+        for child in parent.pool._pool._pool:
+            if getattr(child, "_sentinel_poll", 0) is None:
+                del child._sentinel_poll
         # A task that cannot be handed back to a dead Redis would be dumped to a file.
         parent.connection.default_channel.do_restore = False
 

@@ -3,7 +3,7 @@
 import os
 import signal
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -20,6 +20,8 @@ from tests.faults.traffic import Traffic
 from tests.homes import free_port, kill
 from tests.waiting import eventually
 
+CHILDREN = (1, 2)  # of each worker
+
 
 class Carrier:
     """A web server, two workers, two schedulers and a sender, each a process of its own."""
@@ -31,12 +33,13 @@ class Carrier:
         home.env |= sms_centre.env | {
             "DATABASE_URL": home.postgres.url,
             "CELERY_BROKER_URL": broker.url,
-            "ADCELL_WORKER_PROCESSES": "1",
         }
         scenario = self._import_city()
         port = free_port()
         self.web, self.sender = home.start("web", "--port", str(port)), home.start("send_sms")
-        self.workers = [home.start("worker"), home.start("worker")]
+        self.workers = [
+            home.start("worker", env={"ADCELL_WORKER_PROCESSES": str(count)}) for count in CHILDREN
+        ]
         home.start("scheduler"), home.start("scheduler")
         self.traffic = Traffic(
             f"http://127.0.0.1:{port}",
@@ -78,9 +81,7 @@ class Carrier:
     def kill_workers_children(self):
         for worker in self.workers:
             assert worker.poll() is None, "A worker has ended."
-            for child in psutil.Process(worker.pid).children():
-                with suppress(psutil.NoSuchProcess):
-                    child.kill()
+            kill_all_children_at_once(psutil.Process(worker.pid))
 
     def switch_policy(self):
         """A scheduler, the broker and a worker must all work for its tables to be built."""
@@ -94,6 +95,18 @@ class Carrier:
     def texts_go_on(self):
         taken = len(self.sms_centre.taken)
         eventually(lambda: len(self.sms_centre.taken) > taken)
+
+
+def kill_all_children_at_once(parent):
+    parent.suspend()
+    try:
+        eventually(lambda: parent.status() == psutil.STATUS_STOPPED)
+        children = parent.children()
+        for child in children:
+            child.kill()
+        eventually(lambda: all(child.status() == psutil.STATUS_ZOMBIE for child in children))
+    finally:
+        parent.resume()
 
 
 def kill_a_web_worker(carrier):
@@ -149,9 +162,9 @@ def restart_the_broker_under_busy_workers(carrier):
     eventually(lambda: carrier.home.sql("SELECT FROM common_heartbeat WHERE name = 'worker'"))
     with carrier.home.connect() as connection, connection.cursor() as cursor:
         cursor.execute("SELECT FROM common_heartbeat WHERE name = 'worker' FOR UPDATE")
-        carrier.queue(["common.tasks.beat"] * 2 * len(carrier.workers))
+        carrier.queue(["common.tasks.beat"] * 2 * sum(CHILDREN))
         held = "SELECT FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query ~ 'heartbeat'"
-        eventually(lambda: len(carrier.home.sql(held)) == len(carrier.workers))
+        eventually(lambda: len(carrier.home.sql(held)) == sum(CHILDREN))
         carrier.traffic.goes_on()
         carrier.broker.kill()
     carrier.traffic.goes_on()
