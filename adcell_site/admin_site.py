@@ -37,4 +37,4 @@ class OperatorSite(UnfoldAdminSite):
         return _Choices.as_view(admin_site=self)(request)
 
     def extra_urls(self) -> list[URLResolver]:
-        return [path("reports/", include("allocation.reports.urls"))]
+        return [path("reports/", include("reports.urls"))]

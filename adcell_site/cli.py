@@ -9,8 +9,8 @@ from django.core.management import CommandError, ManagementUtility, get_commands
 from django.db import Error
 
 from common import collector
+from common.db.outages import is_outage
 from common.errors import Refusal
-from common.outages import is_outage
 
 _NEED_NO_DATABASE = {"check", "collectstatic", "diffsettings", "findstatic", "spectacular"}
 _MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", "sqlmigrate"}

@@ -10,7 +10,7 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
 from adcell_site.embedded import EmbeddedPostgres
-from common import locks
+from common.db import locks
 
 
 def start() -> None:

@@ -15,11 +15,11 @@ from rest_framework.views import APIView
 
 from adcell_site import vitals
 from allocation.decisions.models import Reason
-from allocation.reports.totals import reading
-from allocation.reports.totals.models import DayTotal
 from common import heartbeats, months
 from common.models import ApiKey, Carrier
 from messaging.models import Message
+from reports.totals import reading
+from reports.totals.models import DayTotal
 
 
 class MetricsView(APIView):

@@ -5,7 +5,8 @@ from datetime import datetime
 from django.core.exceptions import ValidationError
 from django.db import transaction
 
-from advertisers import budgets, editing, pictures
+from advertisers import editing, pictures
+from advertisers.billing import budgets
 from advertisers.models import Advertiser, Bid, Campaign
 from common import limits, trail
 from common.errors import Refusal

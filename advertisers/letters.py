@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from advertisers.models import Advertiser, Letter, Role
-from common import locks, mail
+from common import mail
+from common.db import locks
 
 _TRIED_FOR = timedelta(days=3)
 _BETWEEN_TRIES = timedelta(minutes=5)

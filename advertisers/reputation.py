@@ -8,7 +8,8 @@ from django.db.models import F
 
 from advertisers import letters, scores
 from advertisers.models import Fraud, ScoreOverride, Store, StoreDay
-from common import locks, months, trail
+from common import months, trail
+from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
 

@@ -5,7 +5,8 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Store
-from common import limits, locks
+from common import limits
+from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone

@@ -1,7 +1,8 @@
 from celery import shared_task
 from django.utils import timezone
 
-from advertisers import budget_alerts, closing, letters
+from advertisers import letters
+from advertisers.billing import budget_alerts, closing
 
 
 @shared_task

@@ -11,7 +11,8 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Invitation, Member, Role
-from common import limits, locks, trail
+from common import limits, trail
+from common.db import locks
 from common.errors import Refusal
 
 INVITATION_LIFE = timedelta(days=7)

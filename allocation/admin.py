@@ -1,9 +1,7 @@
 """Django looks here; each admin class lives with its own part of the package."""
 
 from allocation.decisions import admin as decisions
-from allocation.imports import admin as imports
 from allocation.redemptions import admin as redemptions
-from allocation.reports import admin as reports
 from allocation.tables import admin as tables
 
-__all__ = ["decisions", "imports", "redemptions", "reports", "tables"]
+__all__ = ["decisions", "redemptions", "tables"]

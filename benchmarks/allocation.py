@@ -25,10 +25,10 @@ from allocation.engine.forecast import HISTORY_DAYS, Forecast, learn, predict
 from allocation.engine.forecast.history import read_history
 from allocation.engine.month import Month, simulate
 from allocation.engine.planning import Floats
-from allocation.scenarios.backtest import month_of_scenario
-from allocation.scenarios.city import City
-from allocation.scenarios.files import read_scenario
 from benchmarks.harness import Row, report, say
+from scenarios.backtest import month_of_scenario
+from scenarios.city import City
+from scenarios.files import read_scenario
 
 _BASELINES = ("greedy", "msvv", "mirror-descent")
 _FORECAST_DAYS = (0, 7, 14, 21)

@@ -71,10 +71,10 @@ def main() -> None:
 def _measure(customers: int) -> dict[str, float]:
     from django.core.management import call_command
 
-    from advertisers import closing
-    from allocation.audit.running import audit
-    from common.tables.writer import csv_chunks
+    from advertisers.billing import closing
     from customers import statements
+    from reports.audit.running import audit
+    from tabular.writer import csv_chunks
 
     def close() -> bool:
         [closed] = closing.close_due(at=datetime(2026, 4, 2, tzinfo=UTC))
@@ -98,7 +98,7 @@ def _trade(customers: int) -> None:
     from django.db import connection
 
     from advertisers.models import Advertiser, Campaign, Store
-    from common import bulk
+    from common.db import bulk
     from customers.models import Customer, Plan, ScoreTier
 
     ScoreTier.objects.create(name="Silver", min_points=100, discount_percent=1)

@@ -16,14 +16,14 @@ _DAYS_BETWEEN_REBUILDS = 3
 def main() -> None:
     from adcell_site import database
     from advertisers.models import Campaign
-    from allocation.reports.advertising.estimate import LEVELS, estimate
-    from allocation.reports.period import Period
-    from allocation.reports.totals import reading, refreshing
-    from allocation.scenarios.city import City
-    from allocation.scenarios.loading import load_scenario
-    from allocation.scenarios.replay import play
     from allocation.tables.rebuild import rebuild_now
     from common.months import day_bounds, start_of
+    from reports.advertising.estimate import LEVELS, estimate
+    from reports.period import Period
+    from reports.totals import reading, refreshing
+    from scenarios.city import City
+    from scenarios.loading import load_scenario
+    from scenarios.replay import play
 
     database.start()
     database.migrate()

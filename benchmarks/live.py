@@ -14,9 +14,9 @@ from datetime import UTC, datetime, timedelta
 
 import orjson
 
-from allocation.scenarios.scenario import Scenario
 from benchmarks import load
 from benchmarks.harness import ROOT, Row, enter_throwaway_home, report, say
+from scenarios.scenario import Scenario
 
 _BATCH = 1_000
 _STEADY_RATE = 200

@@ -7,20 +7,20 @@ from django.db import connection, transaction
 from django.utils import timezone
 
 from adcell_site import database
-from advertisers import budgets
+from advertisers.billing import budgets
 from advertisers.models import Campaign
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.questions import Question
-from allocation.scenarios.city import City
-from allocation.scenarios.loading import load_scenario
-from allocation.scenarios.scenario import Scenario
 from allocation.tables.rebuild import rebuild_now
 from benchmarks.harness import CAMPAIGNS, PLACES, say
 from common import months
 from common.limits import DECISIONS_PER_BATCH
 from common.models import Carrier
 from customers import visits
+from scenarios.city import City
+from scenarios.loading import load_scenario
+from scenarios.scenario import Scenario
 
 _HISTORY = timedelta(days=3)
 

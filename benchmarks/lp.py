@@ -25,9 +25,9 @@ from allocation.engine.forecast.kinds import price_kinds, situations_of
 from allocation.engine.lp.prices import find_prices
 from allocation.engine.lp.problem import BidLists, Problem
 from allocation.engine.lp.solver import solve
-from allocation.scenarios.backtest import month_of_scenario
-from allocation.scenarios.city import City
 from benchmarks.harness import CAMPAIGNS, PLACES, Row, peak_bytes, report, say
+from scenarios.backtest import month_of_scenario
+from scenarios.city import City
 
 T = TypeVar("T")
 GAP = 1e-3

@@ -23,13 +23,13 @@ from adcell_site import database
 from adcell_site.demo import past
 from advertisers.models import Member, Role
 from allocation.decisions.models import Ad
-from allocation.reports.totals import refreshing
 from benchmarks.harness import ROOT, Row, report, say, throwaway_home
 from common import months
 from common.models import Carrier
 from customers.models import Customer
 from messaging import claims
 from portals.customer.access import begin_session
+from reports.totals import refreshing
 
 _RUNS = 5
 _LINK = re.compile(r'(?:href|hx-get)="([^"#]+)"')

@@ -16,13 +16,13 @@ from django.db import connection  # noqa: E402
 from django.utils import timezone  # noqa: E402
 
 from adcell_site import database  # noqa: E402
-from allocation.scenarios.city import City  # noqa: E402
-from allocation.scenarios.loading import load_scenario  # noqa: E402
 from allocation.tables.models import OPEN, TableBuild  # noqa: E402
 from allocation.tables.tasks import request_rebuild  # noqa: E402
 from benchmarks.harness import CAMPAIGNS, PLACES  # noqa: E402
 from common.models import Carrier  # noqa: E402
 from common.months import month_of, start_of  # noqa: E402
+from scenarios.city import City  # noqa: E402
+from scenarios.loading import load_scenario  # noqa: E402
 
 _SECONDS_FOR_WORKERS_TO_START = 3
 _LONGEST_BUILD = timedelta(hours=1)

@@ -29,7 +29,7 @@ def main() -> None:
 
 def _load_customers() -> list[str]:
     from adcell_site import database
-    from common import bulk
+    from common.db import bulk
     from common.models import Carrier
     from customers.models import Customer, Plan
 

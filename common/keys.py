@@ -7,8 +7,8 @@ from datetime import datetime
 from django.db import DEFAULT_DB_ALIAS, transaction
 
 from common import trail
+from common.db.prepared import Prepared
 from common.models import ApiKey
-from common.prepared import Prepared
 
 _SHOWN_CHARACTERS = 8
 _FOUND = ["id", "kind", "owner_id", "prefix"]

@@ -5,8 +5,8 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from common import limits
+from common.db.outages import is_outage
 from common.models import Carrier
-from common.outages import is_outage
 
 
 class CarrierMiddleware:

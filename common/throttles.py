@@ -9,7 +9,7 @@ from django.db import transaction
 from django.http import HttpRequest
 from django.utils.crypto import salted_hmac
 
-from common import locks
+from common.db import locks
 from common.errors import Refusal
 from common.models import Attempt
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import orjson
 
+from common.db.prepared import LOOKUPS_ONLY, Prepared
 from common.errors import Refusal
 from common.models import Carrier
-from common.prepared import LOOKUPS_ONLY, Prepared
 from customers.models.customer import REACHABLE_SQL
 from places.dwell import Detector, Evidence, Fix, Trail
 from places.index import WORST_ACCURACY_M, PlaceIndex

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 from django.db import connection
 
-from common import bulk, months
+from common import months
+from common.db import bulk
 from customers.plans import PLAN_ID_SQL
 
 COLUMNS = (

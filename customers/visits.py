@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
+from common.db.partitions import WeeklyPartitions
+from common.db.prepared import Prepared
 from common.models import Carrier
-from common.partitions import WeeklyPartitions
-from common.prepared import Prepared
 from customers.models import Visit
 
 WEEKS = WeeklyPartitions(Visit, "slot")

@@ -7,7 +7,8 @@ from django.conf import settings
 from django.db import transaction
 from django.utils.module_loading import import_string
 
-from common import limits, locks, outages
+from common import limits
+from common.db import locks, outages
 from messaging import keywords, outbox
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply

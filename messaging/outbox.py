@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from common import bulk
+from common.db import bulk
 from messaging.models import Message, Reply
 from messaging.statuses import UNDELIVERED
 

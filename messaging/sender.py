@@ -10,7 +10,8 @@ from datetime import datetime
 from django.db import Error, connection, transaction
 from django.utils import timezone
 
-from common import heartbeats, locks, outages
+from common import heartbeats
+from common.db import locks, outages
 from common.models import Carrier
 from messaging import claims, inbox, pictures, results
 from messaging.gateways.base import (

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry import shape
 
-from common import revisions
+from common.db import revisions
 from places.distances import metres_between
 from places.dwell import Evidence, Terms
 from places.geometry import METRES_PER_DEGREE, in_metres, metres_per_degree

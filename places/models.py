@@ -1,7 +1,7 @@
 from django.core.validators import MinValueValidator
 from django.db import models
 
-from common import revisions
+from common.db import revisions
 from common.fields import degrees_field, external_id_field, validate_timezone
 
 

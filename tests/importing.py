@@ -1,9 +1,9 @@
 """A small carrier as the tables that its operator would import, and ways to import them."""
 
-from allocation.imports.importer import Run, carrier_conventions
-from allocation.imports.registry import IMPORTERS
-from common.tables.problems import TableError
-from common.tables.writer import csv_chunks
+from imports.importer import Run, carrier_conventions
+from imports.registry import IMPORTERS
+from tabular.problems import TableError
+from tabular.writer import csv_chunks
 from tests.factories import NOON
 from tests.table_forms import CLEAN
 

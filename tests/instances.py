@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocation.engine.lp.problem import Problem
-from allocation.scenarios.instances import parse_instance
+from scenarios.instances import parse_instance
 
 
 def random_document(seed, *, advertisers=4, customers=5, times=5, places=3):

@@ -17,12 +17,12 @@ from unfold.widgets import UnfoldAdminRadioSelectWidget, UnfoldAdminSelectWidget
 
 from advertisers.models import LedgerEntry
 from allocation.decisions.models import Ad, Decision
-from allocation.reports.policies import DESCRIPTIONS, switch_policy
 from common import trail
 from common.admin_base import AuditedAdmin
 from common.admin_pages import TimeInput
 from common.models import Carrier
 from customers.models import Visit
+from reports.policies import DESCRIPTIONS, switch_policy
 
 _FIELDSETS = {
     "You": ["name", "timezone", "currency", "country"],

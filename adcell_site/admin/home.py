@@ -12,15 +12,15 @@ from advertisers import reviews
 from advertisers.models import Campaign
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Complaint
-from allocation.reports.period import Period
-from allocation.reports.totals import reading
-from allocation.reports.totals.models import DayTotal
-from allocation.reports.views import PERMISSION
 from common.models import ApiKey, Carrier
 from common.pages import PageRequest
 from customers.models import Customer, Plan
 from messaging.models import BUILT_IN
 from places.models import Place
+from reports.period import Period
+from reports.totals import reading
+from reports.totals.models import DayTotal
+from reports.views import PERMISSION
 
 _DAYS_CHARTED = 30
 

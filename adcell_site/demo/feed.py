@@ -15,12 +15,12 @@ from adcell_site.demo import shoppers
 from adcell_site.demo.notebook import Notebook
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
-from allocation.scenarios import replay
 from common import months
+from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
-from common.outages import is_outage
 from messaging.models import Message
+from scenarios import replay
 
 _SECONDS_BETWEEN_LOOKS = 1
 _SHARE_REDEEMED = 0.05

@@ -10,14 +10,14 @@ from django.db import transaction
 
 from adcell_site.demo.notebook import Notebook
 from advertisers.models import Advertiser, Bid, Campaign, Member, Role, Store
-from allocation.scenarios.city.trade import TRADES
-from allocation.scenarios.loading import load_scenario
-from allocation.scenarios.scenario import Scenario
 from common.models import Carrier
 from customers import segments
 from customers.models import Customer, ScoreTier, Segment
 from customers.models.customer import REACHABLE
 from places.models import Place
+from scenarios.city.trade import TRADES
+from scenarios.loading import load_scenario
+from scenarios.scenario import Scenario
 
 _TIERS = {"Bronze": (25, 1), "Silver": (100, 2), "Gold": (300, 4)}
 _INTERESTS = ("books", "coffee", "film", "fitness", "food", "gardening", "music")

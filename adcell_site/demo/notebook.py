@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from django.conf import settings
 
-from allocation.scenarios.city import City
-from allocation.scenarios.city.streets import Site
-from allocation.scenarios.scenario import Scenario
+from scenarios.city import City
+from scenarios.city.streets import Site
+from scenarios.scenario import Scenario
 
 _CENTRES = {
     "America/Chicago": (41.88, -87.75),

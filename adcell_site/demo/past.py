@@ -9,17 +9,17 @@ from django.db.models import Max
 
 from adcell_site.demo import founding, shoppers
 from adcell_site.demo.notebook import Notebook
-from advertisers import closing
+from advertisers.billing import closing
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import tallies
-from allocation.reports.period import Period
-from allocation.reports.totals import refreshing
-from allocation.scenarios import replay
 from allocation.tables.rebuild import rebuild_now
 from common import months
 from common.models import Carrier
 from common.progress import progress
 from customers.models import Customer
+from reports.period import Period
+from reports.totals import refreshing
+from scenarios import replay
 
 _HISTORY = timedelta(weeks=6)
 _DAYS_OF_LAST_MONTH = timedelta(days=4)  # enough for its invoices

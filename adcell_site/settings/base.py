@@ -21,6 +21,10 @@ _ASSETS = _PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
 INSTALLED_APPS = [
     "adcell_site",
     "portals",
+    "scenarios",
+    "workflows",
+    "imports",
+    "reports",
     "allocation",
     "advertisers",
     "customers",

@@ -73,7 +73,7 @@ _SECONDS_BETWEEN_RUNS = {
     "customers.tasks.plan_subscriptions": 60,
     "customers.tasks.refresh_segments": 60,
     "customers.tasks.tidy": 3600,
-    "portals.feed.tasks.take_geofence_stays": 15,
+    "workflows.tasks.take_geofence_stays": 15,
     "messaging.tasks.prune": 3600,
     "messaging.tasks.stand_in": 30,
 }

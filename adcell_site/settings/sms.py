@@ -63,5 +63,5 @@ if _URL.scheme:
 
 # What messaging needs from the packages above it, which it may not import.
 SMS_REACHABLE = "customers.recipients.reachable"
-SMS_ON_REPLY = "portals.replies.handle"
-SMS_ON_OPT_OUT = "portals.replies.opt_out_at_gateway"
+SMS_ON_REPLY = "workflows.replies.handle"
+SMS_ON_OPT_OUT = "workflows.replies.opt_out_at_gateway"

@@ -11,13 +11,13 @@ from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
 from unfold.decorators import display
 
-from advertisers import invoices
+from advertisers.billing import invoices
 from advertisers.models import Campaign, ClosedMonth, Invoice, LedgerEntry
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency, viewed
 from common.display import exact_money
-from common.tables.responses import csv_response
 from customers import statements
+from tabular.responses import csv_response
 
 _LINK = '<a class="ac-link" href="{}">{}</a>'
 

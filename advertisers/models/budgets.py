@@ -26,7 +26,7 @@ class Budget(models.Model):
 
 
 class BudgetLane(models.Model):
-    """A share of a budget, in millionths. See `advertisers.budgets`, which alone writes these."""
+    """A share of a budget, in millionths. Only `billing.budgets` writes these."""
 
     budget = models.ForeignKey(Budget, models.CASCADE, related_name="lanes")
     allowance = models.BigIntegerField(default=0)

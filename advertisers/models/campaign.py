@@ -4,9 +4,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 
-from common import revisions
+from common.db import revisions
 from common.fields import external_id_field, money_field
-from common.tables.hours import DAY_MINUTES, EVERY_DAY
+from tabular.hours import DAY_MINUTES, EVERY_DAY
 
 
 class Campaign(models.Model):

@@ -15,7 +15,7 @@ from unfold.decorators import display
 
 from allocation.decisions.explanations import explain
 from allocation.decisions.models import Ad, Decision, Reason
-from allocation.redemptions.spelling import as_printed
+from allocation.numbers.base32 import as_printed
 from allocation.tables.models import TableBuild
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency, page_about, viewed

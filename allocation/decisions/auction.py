@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from advertisers.budgets import Key, Purse
+from advertisers.billing.budgets import Key, Purse
 from advertisers.models import Store
 from allocation.decisions.models import Reason
 from allocation.decisions.recipients import Allowance, Recipient

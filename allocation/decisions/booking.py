@@ -13,11 +13,12 @@ from allocation.decisions.models import Ad, Decision, Reason
 from allocation.decisions.questions import Answer
 from allocation.engine.bids import ANY, DAY_MINUTES
 from allocation.engine.limits import SendingHours
-from allocation.redemptions.ad_numbers import current_minter
-from common import bulk, months
+from allocation.numbers.ad_numbers import current_minter
+from common import months
+from common.db import bulk
+from common.db.prepared import Prepared
+from common.db.revisions import Revisions
 from common.money import from_micros
-from common.prepared import Prepared
-from common.revisions import Revisions
 from messaging import outbox
 
 _UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}

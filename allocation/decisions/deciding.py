@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from django.db import transaction
 
-from advertisers import budgets
+from advertisers.billing import budgets
 from allocation.decisions import booking, recipients
 from allocation.decisions.auction import Auction, Lot, Outcome, day_on
 from allocation.decisions.models import Reason
@@ -14,7 +14,8 @@ from allocation.decisions.questions import Answer, Question
 from allocation.decisions.recipients import Allowance, Recipient
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.serving import serving_tables
-from common import months, revisions
+from common import months
+from common.db import revisions
 from common.errors import Refusal
 from customers import visits
 

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from django.db import transaction
 
 from allocation.decisions.models import Ad, Decision
+from common.db.partitions import WeeklyPartitions
 from common.models import Carrier
-from common.partitions import WeeklyPartitions
 from customers import visits
 
 WEEKS = WeeklyPartitions(Decision, "at")

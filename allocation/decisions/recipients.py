@@ -8,7 +8,7 @@ from typing import NamedTuple
 from allocation.engine.bids import Audience
 from allocation.engine.limits import PlanLimits
 from allocation.tables.catalog import Catalog
-from common.prepared import LOOKUPS_ONLY, Prepared
+from common.db.prepared import LOOKUPS_ONLY, Prepared
 from customers.plans import PLAN_ID_SQL
 
 _LONGEST_DAY = timedelta(hours=25)

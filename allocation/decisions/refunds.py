@@ -7,7 +7,7 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import F
 
-from advertisers import budgets, ledger
+from advertisers.billing import budgets, ledger
 from advertisers.models import LedgerEntry
 from allocation.decisions.models import Ad
 from common.money import to_micros

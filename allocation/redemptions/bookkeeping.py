@@ -3,7 +3,8 @@
 from datetime import datetime
 from decimal import Decimal
 
-from advertisers import ledger, reputation
+from advertisers import reputation
+from advertisers.billing import ledger
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.redemptions import confirmations

@@ -10,7 +10,8 @@ from django.db.models import QuerySet
 from advertisers import letters, reputation
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions import amounts, bookkeeping, receipts, spelling, texts
+from allocation.numbers import base32
+from allocation.redemptions import amounts, bookkeeping, receipts, texts
 from allocation.redemptions.models import Channel, Complaint, Receipt
 from common import limits, trail
 from common.errors import Refusal
@@ -93,7 +94,7 @@ def reject(complaint: Complaint, *, reason: str, actor: object, at: datetime) ->
 
 
 def find_ad(customer: Customer, ad_number: str) -> Ad:
-    if ad := customer.ads.filter(number=spelling.as_printed(ad_number)).first():
+    if ad := customer.ads.filter(number=base32.as_printed(ad_number)).first():
         return ad
     raise Refusal("unknown_ad_number", "None of your ads has that number.", status=404)
 

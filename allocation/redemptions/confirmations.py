@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from django.utils.crypto import salted_hmac
 
-from allocation.redemptions import spelling
-from allocation.redemptions.models import NumberKey
+from allocation.numbers import base32
+from allocation.numbers.models import NumberKey
 
 _ORDINALS = ("1st", "2nd", "3rd", "4th", "5th", "6th")
-_PAIRS = [first + second for first in spelling.ALPHABET for second in spelling.ALPHABET]
+_PAIRS = [first + second for first in base32.ALPHABET for second in base32.ALPHABET]
 
 
 class Mark(NamedTuple):
@@ -44,5 +44,5 @@ def mark_of(customer_id: int) -> Mark:
 
 
 def as_printed(typed: str) -> str:
-    text = spelling.plain(typed)
+    text = base32.plain(typed)
     return "-".join(text[start : start + 2] for start in range(0, len(text), 2))

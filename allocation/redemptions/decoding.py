@@ -5,9 +5,9 @@ from itertools import product
 from typing import NamedTuple
 
 from allocation.decisions.models import Ad
-from allocation.redemptions import ad_numbers, spelling
-from allocation.redemptions.ad_numbers import Contents, Minter
-from allocation.redemptions.models import NumberKey
+from allocation.numbers import ad_numbers, base32
+from allocation.numbers.ad_numbers import Contents, Minter
+from allocation.numbers.models import NumberKey
 from common.errors import Refusal
 
 
@@ -19,9 +19,9 @@ class Decoded(NamedTuple):
 
 def ad_numbered(typed: str) -> Ad:
     """Any advertiser's, so for the operator alone."""
-    if ad := Ad.objects.filter(number=spelling.as_printed(typed)).first():
+    if ad := Ad.objects.filter(number=base32.as_printed(typed)).first():
         return ad
-    raise spelling.unknown("It is well formed, but was never sent.")
+    raise base32.unknown("It is well formed, but was never sent.")
 
 
 def decode(typed: str) -> Decoded:

@@ -1,28 +1,9 @@
-import secrets
-
 from django.db import models
 from django.utils import timezone
 
-from common import limits, revisions
+from allocation.numbers.models import new_secret  # noqa: F401 (migration 0001 looks here)
+from common import limits
 from common.fields import money_field
-
-
-def new_secret() -> bytes:
-    return secrets.token_bytes(32)
-
-
-class NumberKey(models.Model):
-    """The newest one enciphers ad numbers."""
-
-    secret = models.BinaryField(default=new_secret)
-    created_at = models.DateTimeField(default=timezone.now, editable=False)
-
-    class Meta:
-        verbose_name = "ad number key"
-        triggers = [revisions.revises(revisions.KEYS)]
-
-    def __str__(self) -> str:
-        return f"Ad number key {self.pk}"
 
 
 class Channel(models.TextChoices):

@@ -13,7 +13,8 @@ from django.db import transaction
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions import amounts, bookkeeping, confirmations, rules, spelling, texts
+from allocation.numbers import base32
+from allocation.redemptions import amounts, bookkeeping, confirmations, rules, texts
 from allocation.redemptions.models import Channel, Lookup, Redemption
 from common import limits, trail
 from common.errors import Refusal
@@ -117,9 +118,9 @@ def _find(typed: str, *, store: Store, channel: Channel, at: datetime) -> Ad:
         _GUESSES.check(store.pk, at=at)
     try:
         ads = Ad.objects.filter(campaign__advertiser=store.advertiser_id)
-        if ad := ads.filter(number=spelling.as_printed(typed)).first():
+        if ad := ads.filter(number=base32.as_printed(typed)).first():
             return ad
-        raise spelling.unknown()
+        raise base32.unknown()
     except Refusal as refusal:
         if limited:
             _GUESSES.take(store.pk, at=at)

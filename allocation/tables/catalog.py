@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from advertisers.models import Advertiser, Bid, Campaign, Store
 from allocation.engine.bids import ANY, Audience, BidBook, BidRule
 from allocation.engine.limits import PlanLimits, SendingHours
-from common import revisions
+from common.db import revisions
 from common.models import Carrier
 from common.money import to_micros
 from customers.models import Plan

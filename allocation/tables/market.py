@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from advertisers.budgets import spent_in
+from advertisers.billing.budgets import spent_in
 from advertisers.models import Budget, Campaign
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.limits import SendingHours

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 from django.db import models
 
-from common import revisions
+from common.db import revisions
 
 OPEN = ("queued", "running")
 _SURVEY_PERCENT = 10

@@ -13,8 +13,8 @@ from django.db import connection, transaction
 from allocation.engine.bids import ANY, Audience
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import SAMPLE_SIZE, Ints, Market, Population, Visits
+from common.db.partitions import weeks_between
 from common.months import month_of
-from common.partitions import weeks_between
 from customers.models import Plan
 from customers.models.customer import REACHABLE_SQL
 from customers.plans import PLAN_ID_SQL

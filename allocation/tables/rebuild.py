@@ -15,10 +15,10 @@ from django.db.models import F, QuerySet
 
 from allocation.tables import steps, storage
 from allocation.tables.models import OPEN, BuildStep, TableBuild
-from common import locks
+from common.db import locks
+from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
-from common.outages import is_outage
 from common.progress import Advance, unreported
 
 MOST_ATTEMPTS = 5

@@ -7,7 +7,7 @@ from django.db.models import Max
 
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.rebuild import queue_build
-from common import locks, revisions
+from common.db import locks, revisions
 from common.models import Carrier, Revision
 from common.months import day_of
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from allocation.engine.policies import load_policy
 from allocation.engine.policy import Policy
 from allocation.tables.models import TableBuild
-from common.prepared import Prepared
-from common.revisions import TABLES, Revisions
+from common.db.prepared import Prepared
+from common.db.revisions import TABLES, Revisions
 
 _ROWS = Prepared(
     """

@@ -17,7 +17,7 @@ from allocation.tables import population, storage
 from allocation.tables.catalog import current_catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import OPEN, BuildStep, TableBuild
-from common import revisions
+from common.db import revisions
 
 Kind = BuildStep.Kind
 Status = TableBuild.Status

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from allocation.engine.bids import ANY
 from allocation.engine.policy import Offer, Query
 from allocation.tables.serving import serving_tables
-from common import revisions
+from common.db import revisions
 from common.models import Carrier
 from common.months import month_bounds, month_of
 from customers.models import Customer, Plan, Usage

@@ -11,8 +11,8 @@ from rest_framework import exceptions, serializers
 from rest_framework.response import Response
 
 from common.api.json import too_large
+from common.db.outages import is_outage
 from common.errors import Refusal
-from common.outages import is_outage
 
 logger = logging.getLogger(__name__)
 

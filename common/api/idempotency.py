@@ -11,9 +11,10 @@ from drf_spectacular.utils import OpenApiParameter
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common import limits, locks
+from common import limits
 from common.api.json import dumps
 from common.api.keys import key_of
+from common.db import locks
 from common.errors import Refusal
 from common.models import IdempotentAnswer
 

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 
-from common import revisions
+from common.db import revisions
 from common.fields import validate_timezone
 
 

@@ -34,7 +34,7 @@ class Heartbeat(models.Model):
 
 
 class Revision(models.Model):
-    """See `common.revisions`."""
+    """See `common.db.revisions`."""
 
     token = models.UUIDField(primary_key=True)
     topic = models.CharField(max_length=32)

@@ -59,7 +59,7 @@ class _SegmentFilter(admin.SimpleListFilter):
 
 
 class CustomerAdmin(ServiceAdmin):
-    """`portals.privacy` adds export and erasure, which reach every package, and registers it."""
+    """`workflows.privacy` adds export and erasure, which reach every package, and registers it."""
 
     list_display = ["external_id", "phone", "plan", "state", "market_area", "joined_at"]
     list_filter = [_StateFilter, "plan", _SegmentFilter]

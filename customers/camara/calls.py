@@ -9,7 +9,7 @@ from typing import Any
 
 from django.db.models import F
 
-from common import locks
+from common.db import locks
 from common.errors import Refusal
 from common.throttles import Throttle
 from customers.camara.client import Client, Refused, Unavailable, sink_of

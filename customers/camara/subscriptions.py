@@ -6,7 +6,8 @@ from typing import Any
 from django.conf import settings
 from django.db import connection, transaction
 
-from common import limits, locks
+from common import limits
+from common.db import locks
 from common.models import Carrier
 from customers.models import Subscription
 from customers.models.customer import REACHABLE_SQL

@@ -4,7 +4,7 @@ import pgtrigger
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
-from common import revisions
+from common.db import revisions
 from common.fields import external_id_field
 
 

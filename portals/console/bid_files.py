@@ -13,17 +13,17 @@ from django.utils import timezone
 
 import advertisers.campaigns
 from advertisers.models import Campaign
-from allocation.imports.bids import CampaignBids
-from allocation.imports.importer import Run, carrier_conventions
-from allocation.imports.outcome import Outcome
 from common import limits
-from common.tables.problems import TableError
-from common.tables.responses import csv_response
 from customers.models import Segment
+from imports.bids import CampaignBids
+from imports.importer import Run, carrier_conventions
+from imports.outcome import Outcome
 from places.models import Place
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import campaigns
 from portals.forms import errors_shown_on, posted
+from tabular.problems import TableError
+from tabular.responses import csv_response
 
 _MOST_MB = limits.BID_FILE_BYTES >> 20
 _PLACE_COLUMNS = ("name", "category", "market_area", "latitude", "longitude")

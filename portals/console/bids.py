@@ -10,11 +10,11 @@ from django.views.decorators.http import require_POST
 from advertisers import bids
 from advertisers.bid_groups import BidGroup, grouped
 from advertisers.models import Campaign
-from allocation.reports.advertising.estimate import LEVELS, going_rate
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
 from portals.forms import errors_shown_on, posted, telling
+from reports.advertising.estimate import LEVELS, going_rate
 
 _ON_A_PAGE = 20
 

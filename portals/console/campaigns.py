@@ -10,12 +10,12 @@ from django.views.decorators.http import require_POST
 from advertisers import campaigns
 from advertisers.models import Campaign
 from advertisers.obstacles import progress_of
-from allocation.reports.advertising import delivery, estimate
-from allocation.reports.advertising.breakdowns import period_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
 from portals.forms import errors_shown_on, telling
+from reports.advertising import delivery, estimate
+from reports.advertising.breakdowns import period_of
 
 _ON_A_PAGE = 50
 _RESUBMITTED = "Your changes are saved. The new ad goes out once the operator has approved it."

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from allocation.reports.advertising.breakdowns import By, Row
-from allocation.reports.advertising.pace import Pace
+from reports.advertising.breakdowns import By, Row
+from reports.advertising.pace import Pace
 
 Spec = dict[str, Any]
 

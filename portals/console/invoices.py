@@ -4,11 +4,11 @@ from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils import timezone
 
-from advertisers import invoices
-from allocation.reports.advertising.breakdowns import By, breakdown, total_of
-from allocation.reports.period import Period
-from common.tables.responses import csv_response
+from advertisers.billing import invoices
 from portals.access import READERS, MemberRequest, for_roles
+from reports.advertising.breakdowns import By, breakdown, total_of
+from reports.period import Period
+from tabular.responses import csv_response
 
 _ON_A_PAGE = 36
 

@@ -8,9 +8,9 @@ from django.utils import timezone
 
 from advertisers.models import Advertiser, Campaign
 from advertisers.obstacles import Progress, progress_of, with_progress
-from allocation.reports.advertising.breakdowns import Row
-from allocation.reports.period import Period
-from allocation.reports.totals import reading
+from reports.advertising.breakdowns import Row
+from reports.period import Period
+from reports.totals import reading
 
 _ORDER = ("active", "draft", "paused", "ended")
 

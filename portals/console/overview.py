@@ -9,11 +9,11 @@ from django.urls import reverse
 from django.utils import timezone
 
 from advertisers.models import Advertiser, Campaign
-from allocation.reports.advertising.breakdowns import By, breakdown, total_of
-from allocation.reports.advertising.pace import pace_in
-from allocation.reports.totals.models import CampaignTotal
 from portals.access import READERS, MemberRequest, for_roles
 from portals.console import charts, listing, periods
+from reports.advertising.breakdowns import By, breakdown, total_of
+from reports.advertising.pace import pace_in
+from reports.totals.models import CampaignTotal
 
 _CAMPAIGNS_SHOWN = 8
 

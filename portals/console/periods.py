@@ -7,9 +7,9 @@ from django import forms
 from django.http import HttpRequest
 from django.utils import timezone
 
-from allocation.reports.advertising.breakdowns import period_of
-from allocation.reports.period import Period
 from portals.forms import DayField, errors_shown_on
+from reports.advertising.breakdowns import period_of
+from reports.period import Period
 
 
 class _PeriodForm(forms.Form):

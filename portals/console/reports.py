@@ -4,10 +4,10 @@ from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 
-from allocation.reports.advertising.breakdowns import LEAST_GROUP, By, breakdown, total_of
-from common.tables.responses import csv_response
 from portals.access import READERS, MemberRequest, for_roles
 from portals.console import charts, periods
+from reports.advertising.breakdowns import LEAST_GROUP, By, breakdown, total_of
+from tabular.responses import csv_response
 
 _ON_A_PAGE = 50
 

@@ -18,7 +18,7 @@ from customers.consent import Channel, Purpose
 from portals.customer import access
 from portals.customer.access import CustomerRequest, for_customers
 from portals.forms import errors_shown_on, posted, telling
-from portals.privacy import erasure, export
+from workflows.privacy import erasure, export
 
 _ON_A_PAGE = 10
 _EXPORTS = Throttle("exports by a customer", attempts=10, per=timedelta(hours=1))

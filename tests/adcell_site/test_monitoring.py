@@ -4,8 +4,8 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
-from allocation.reports.totals import refreshing
 from allocation.tables.rebuild import rebuild_now
+from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 

@@ -4,8 +4,8 @@ from django.db import connection
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common import bulk, revisions
-from common.prepared import Prepared
+from common.db import bulk, revisions
+from common.db.prepared import Prepared
 from customers import visits
 from customers.models import Plan, Segment, Visit
 from tests import factories

@@ -13,8 +13,8 @@ import pytest
 from celery import Celery
 from django.conf import settings
 
-from allocation.scenarios.city import City
-from allocation.scenarios.files import write_scenario
+from scenarios.city import City
+from scenarios.files import write_scenario
 from tests.faults.brokers import RabbitMQ, Redis
 from tests.faults.traffic import Traffic
 from tests.homes import free_port, kill

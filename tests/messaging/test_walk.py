@@ -4,12 +4,12 @@ from datetime import timedelta
 
 from django.utils import timezone
 
-from allocation.audit.running import audit
 from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
 from customers import joining
 from customers.models import Customer
 from messaging.models import Message
+from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.messaging.texts import statuses

@@ -8,11 +8,11 @@ from django.urls import reverse
 from django.utils import timezone
 from playwright.sync_api import expect
 
-from allocation.audit.running import audit
-from allocation.reports.tasks import refresh_totals
 from common import keys
 from messaging import claims
 from messaging.models import Message
+from reports.audit.running import audit
+from reports.tasks import refresh_totals
 from tests import factories
 from tests.portals.browsing import PASSWORD, click, log_in_as
 

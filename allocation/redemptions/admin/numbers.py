@@ -10,8 +10,9 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 from django.views.decorators.http import require_POST
 
-from allocation.redemptions import ad_numbers, decoding, evidence
-from allocation.redemptions.models import NumberKey
+from allocation.numbers import ad_numbers
+from allocation.numbers.models import NumberKey
+from allocation.redemptions import decoding, evidence
 from common.admin_base import ReadOnlyAdmin
 from common.errors import Refusal
 

@@ -16,7 +16,8 @@ from unfold.decorators import display
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions import confirmations, decoding, rules, spelling, till
+from allocation.numbers import base32
+from allocation.redemptions import confirmations, decoding, rules, till
 from allocation.redemptions.admin.forms import CallForm
 from allocation.redemptions.models import Channel, Lookup, Redemption
 from common import trail
@@ -48,7 +49,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
         if store := Store.objects.filter(external_id=text).first():
             return queryset.filter(store=store), False
         try:
-            return queryset.filter(ad__number=spelling.as_printed(text)), False
+            return queryset.filter(ad__number=base32.as_printed(text)), False
         except Refusal:
             return queryset.filter(confirmation_number=confirmations.as_printed(text)), False
 

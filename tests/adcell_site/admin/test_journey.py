@@ -7,9 +7,9 @@ from django.contrib.auth.models import User
 from django.utils import timezone
 from playwright.sync_api import expect
 
-from allocation.reports.totals.refreshing import refresh
 from common import keys, months
 from common.models import Carrier
+from reports.totals.refreshing import refresh
 from tests import factories
 from tests.allocation.decisions.asking import ask
 

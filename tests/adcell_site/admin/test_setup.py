@@ -5,7 +5,7 @@ from django.urls import reverse
 from common import keys
 from common.models import ApiKey, Carrier, Change
 from tests import factories
-from tests.allocation.reports.trading import trade
+from tests.reports.trading import trade
 
 pytestmark = pytest.mark.django_db
 

@@ -9,14 +9,14 @@ from django.utils import timezone
 
 from adcell_site.admin import health
 from advertisers.models import Campaign
-from allocation.reports.totals.refreshing import refresh_due
-from allocation.reports.views import TABS
 from allocation.tables.models import TableBuild
 from common import heartbeats, keys
+from reports.totals.refreshing import refresh_due
+from reports.views import TABS
 from tests import factories
 from tests.allocation.decisions.asking import ask
-from tests.allocation.reports.trading import trade
 from tests.factories import NOON
+from tests.reports.trading import trade
 
 pytestmark = pytest.mark.django_db
 

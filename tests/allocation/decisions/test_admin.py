@@ -5,8 +5,8 @@ from allocation.decisions import admin
 from allocation.decisions.explanations import MEANINGS, explain
 from allocation.decisions.models import Decision, Reason
 from tests import factories
-from tests.allocation.reports.trading import first_ads, trade
 from tests.factories import NOON
+from tests.reports.trading import first_ads, trade
 
 pytestmark = pytest.mark.usefixtures("carrier")
 

@@ -5,7 +5,7 @@ import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from advertisers import budgets
+from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign, LedgerEntry, Store
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision

@@ -6,11 +6,11 @@ import pytest
 from django.db import IntegrityError, connection, transaction
 from django.db.models import Sum
 
-from advertisers import budgets
+from advertisers.billing import budgets
 from advertisers.models import BudgetLane, LedgerEntry
 from allocation.decisions import recipients
 from allocation.decisions.models import Ad
-from common.prepared import Prepared
+from common.db.prepared import Prepared
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON

@@ -6,10 +6,11 @@ from django.contrib.auth.models import Permission, User
 from django.urls import reverse
 from django.utils import timezone
 
-from advertisers import closing
+from advertisers.billing import closing
 from advertisers.models import ClosedMonth, Invoice, Store
 from allocation.decisions.models import Ad
-from allocation.redemptions.models import NumberKey, Redemption
+from allocation.numbers.models import NumberKey
+from allocation.redemptions.models import Redemption
 from common.models import Change
 from tests.factories import NOON
 from tests.purchases import complain, redeem, refusal_code, send_ad

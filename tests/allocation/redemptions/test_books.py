@@ -17,18 +17,18 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from advertisers import budgets, closing
+from advertisers.billing import budgets, closing
 from advertisers.models import Invoice, LedgerEntry
-from allocation.audit.running import audit
 from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
 from allocation.redemptions import complaints, tallies
-from allocation.reports.totals import reading, refreshing
 from common.errors import Refusal
 from customers import points
 from customers.models import Statement
 from messaging import claims
 from messaging.models import Message
+from reports.audit.running import audit
+from reports.totals import reading, refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.purchases import complain, redeem, uphold, void

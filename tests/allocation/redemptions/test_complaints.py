@@ -7,12 +7,12 @@ from django.http import Http404
 from PIL import Image
 
 from advertisers.models import Fraud, LedgerEntry
-from allocation.audit.running import audit
 from allocation.redemptions import complaints, evidence, receipts
 from allocation.redemptions.models import Complaint, Receipt, Redemption
 from common import limits
 from common.models import Change
 from customers import visits
+from reports.audit.running import audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import HOUR, complain, notices, photo, redeem, refusal_code, uphold, void

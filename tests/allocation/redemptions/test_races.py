@@ -7,12 +7,12 @@ from decimal import Decimal
 import pytest
 from django.db import connection, transaction
 
-from advertisers import closing
+from advertisers.billing import closing
 from advertisers.models import Fraud, Invoice, LedgerEntry
-from allocation.audit import running
 from allocation.redemptions import bookkeeping, rules
 from allocation.redemptions.models import Lookup, Redemption
 from customers.models import PointsEntry, Statement
+from reports.audit import running
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import complain, notices, redeem, refusal_code, send_ad, uphold

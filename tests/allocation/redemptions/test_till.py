@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from advertisers import budgets
+from advertisers.billing import budgets
 from advertisers.models import LedgerEntry
 from allocation.decisions.refunds import refund_undelivered
 from allocation.redemptions import amounts, confirmations, till

@@ -15,7 +15,7 @@ from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 from allocation.tables.rebuild import queue_build, rebuild_now, take_step
 from allocation.tables.serving import serving_tables
-from common import revisions
+from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
 from customers.models import Customer, Usage, Visit

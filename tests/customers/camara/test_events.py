@@ -9,9 +9,9 @@ from customers import consent
 from customers.camara import calls, subscriptions
 from customers.camara.client import EVENT_PREFIX
 from customers.models import Crossing, Subscription, Visit
-from portals.feed.sightings import take_geofence_stays
 from tests import factories
 from tests.factories import NOON
+from workflows.feed.sightings import take_geofence_stays
 
 
 def at(minute):

@@ -6,9 +6,9 @@ from customers import consent
 from customers.camara import calls, subscriptions
 from customers.camara.client import EVENT_PREFIX
 from customers.models import Subscription
-from portals.privacy.erasure import erase
 from tests import factories
 from tests.factories import NOON
+from workflows.privacy.erasure import erase
 
 
 def sweep(**later):

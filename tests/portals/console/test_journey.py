@@ -10,8 +10,8 @@ from playwright.sync_api import expect
 
 from advertisers import reviews
 from advertisers.models import Bid
-from allocation.reports.totals import refreshing
 from customers.models import Visit
+from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.portals.browsing import click

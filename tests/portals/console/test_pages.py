@@ -14,7 +14,7 @@ from django.utils import timezone
 
 from advertisers import keys, team
 from advertisers.models import Bid
-from allocation.reports.totals import refreshing
+from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 

@@ -8,7 +8,7 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from advertisers import closing
+from advertisers.billing import closing
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations
 from allocation.redemptions.models import Complaint

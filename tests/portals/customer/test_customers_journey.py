@@ -9,10 +9,10 @@ from django.contrib.auth.models import User
 from django.utils import timezone
 from playwright.sync_api import expect
 
-from allocation.audit.running import audit
 from allocation.redemptions.models import Complaint
 from customers.models import Customer
 from messaging import claims
+from reports.audit.running import audit
 from tests import factories
 from tests.portals.browsing import PASSWORD, PHONE_SCREEN, click, fits_the_screen
 from tests.portals.customer.phones import texted_code

@@ -13,7 +13,7 @@ from allocation.engine.paper.algorithms import Algorithm1, Algorithm2, Algorithm
 from allocation.engine.paper.instance import NONE
 from allocation.engine.paper.knapsack import Algorithm3, Partition
 from allocation.engine.paper.simulation import revenues, simulate
-from allocation.scenarios.instances import parse_instance
+from scenarios.instances import parse_instance
 from tests.instances import one_customer, random_instance
 
 SEEDS = range(8)

@@ -1,0 +1,1 @@
+"""Ad numbers: a decision prints one, and a redemption reads it."""

@@ -1,0 +1,90 @@
+"""The ad number: who it is for, where and when, enciphered with the operator's key.
+
+Only numbers that were really sent are on record, so a guess must hit one of those among 2^85.
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from django.db import transaction
+
+from allocation.numbers import base32
+from allocation.numbers.ff1 import FF1
+from allocation.numbers.models import NumberKey
+from common import trail
+from common.db import revisions
+
+# How many values each field holds; together, all 2^85. Larger ids wrap round.
+CUSTOMERS = 2**27
+STORES = 2**18
+_DAYS = 2**10
+_DURATIONS = 2**5
+SERIALS = 2**25
+
+
+@dataclass(frozen=True)
+class Contents:
+    customer_id: int
+    store_id: int
+    first_day: date
+    last_day: date
+    serial: int
+
+
+class Minter:
+    """Makes and reads the numbers of one key."""
+
+    def __init__(self, secret: bytes) -> None:
+        self._cipher = FF1(secret, radix=len(base32.ALPHABET), digits=base32.DIGITS)
+
+    def mint(
+        self, *, customer_id: int, store_id: int, first_day: date, last_day: date, serial: int
+    ) -> str:
+        """`serial` tells apart the ads of one customer, store and day."""
+        cycle, day = divmod(first_day.toordinal(), _DAYS)
+        value = customer_id % CUSTOMERS
+        value = value * STORES + store_id % STORES
+        value = value * _DAYS + day
+        value = value * _DURATIONS + (last_day - first_day).days
+        value = value * SERIALS + serial % SERIALS
+        return base32.spell(self._cipher.encrypt(value, cycle.to_bytes(2)))
+
+    def read(self, number: str, *, cycle: int) -> Contents:
+        """Under another key or cycle than its own, a number reads as noise."""
+        value = self._cipher.decrypt(base32.read(number), cycle.to_bytes(2))
+        value, serial = divmod(value, SERIALS)
+        value, more_days = divmod(value, _DURATIONS)
+        value, day = divmod(value, _DAYS)
+        customer_id, store_id = divmod(value, STORES)
+        first_day = date.fromordinal(cycle * _DAYS + day)
+        return Contents(customer_id, store_id, first_day, first_day + timedelta(more_days), serial)
+
+
+def cycle_of(day: date) -> int:
+    """Days are counted in cycles of 1,024, each with a cipher of its own, so none repeats."""
+    return day.toordinal() // _DAYS
+
+
+def current_minter(revision: revisions.Revisions | None = None) -> Minter:
+    # The first key stays out of the cache until it is read back: its transaction may roll back.
+    return _newest.get(revision) or _newest_minter() or _minter(NumberKey.objects.create())
+
+
+@transaction.atomic
+def rotate_key(*, actor: object) -> NumberKey:
+    """New ads get a new key. Old numbers still work, and old keys are kept to read them."""
+    key = NumberKey.objects.create()
+    trail.record(actor=actor, action="rotated to", subject=key)
+    return key
+
+
+def _newest_minter() -> Minter | None:
+    key = NumberKey.objects.order_by("pk").last()
+    return _minter(key) if key else None
+
+
+def _minter(key: NumberKey) -> Minter:
+    return Minter(bytes(key.secret))
+
+
+_newest = revisions.Cached(revisions.KEYS, _newest_minter)

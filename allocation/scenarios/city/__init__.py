@@ -1,5 +1,0 @@
-"""A generated city of any size, for the demo, the benchmarks and tests."""
-
-from allocation.scenarios.city.city import City
-
-__all__ = ["City"]

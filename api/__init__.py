@@ -1,0 +1,1 @@
+"""Every REST route, by who calls it."""

@@ -1,0 +1,119 @@
+import re
+from functools import cached_property
+from typing import Any
+
+import django_filters
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema, extend_schema_field, extend_schema_view
+from rest_framework import mixins, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from advertisers import bids
+from advertisers.models import Bid, Campaign
+from advertisers.models.campaign import DAY_MINUTES
+from api.advertiser.base import AdvertiserViewSet, IdField, StrictSerializer, route
+from common import display, limits
+from common.api import idempotency
+from common.api.fields import MoneyField
+from customers.models import Segment
+from places.models import Place
+
+_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_TIME = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
+
+
+class _DaysField(serializers.ListField):
+    child = serializers.ChoiceField(_DAYS)
+
+    def to_internal_value(self, data: Any) -> Any:
+        return sum(1 << _DAYS.index(day) for day in set(super().to_internal_value(data)))
+
+    def to_representation(self, days: Any) -> list[str]:
+        return [name for day, name in enumerate(_DAYS) if days >> day & 1]
+
+
+@extend_schema_field({"type": "string", "pattern": _TIME, "example": "11:30"})
+class _TimeField(serializers.Field[int, str, str, Any]):
+    def to_internal_value(self, data: str) -> int:
+        if not (isinstance(data, str) and re.fullmatch(_TIME, data)):
+            raise serializers.ValidationError("Give a time of day, such as 08:30.")
+        minute = 60 * int(data[:2]) + int(data[3:])
+        # Midnight opens the day as a start, and closes it as an end.
+        return minute % DAY_MINUTES if self.field_name == "start" else minute or DAY_MINUTES
+
+    def to_representation(self, minute: int) -> str:
+        return display.clock(minute)
+
+
+class BidSerializer(StrictSerializer):
+    """What a campaign pays for a visit that meets all of these conditions. None means any."""
+
+    id = serializers.IntegerField(read_only=True)
+    amount = MoneyField()
+    place_id = IdField(source="place", queryset=Place.objects.defer("boundary"))
+    category = serializers.CharField(max_length=100, required=False, allow_blank=True)
+    market_area = serializers.CharField(max_length=100, required=False, allow_blank=True)
+    within_m = serializers.IntegerField(
+        min_value=0,
+        max_value=limits.LONGEST_BID_DISTANCE_M,
+        required=False,
+        allow_null=True,
+        help_text="Metres from any of the advertiser's stores.",
+    )
+    segment = IdField(queryset=Segment.objects.all())
+    days = _DaysField(required=False, allow_empty=False)
+    start = _TimeField(source="start_minute", required=False, help_text="In the place's own time.")
+    end = _TimeField(
+        source="end_minute",
+        required=False,
+        help_text="Not included. If it is before the start, the hours run into the next day.",
+    )
+
+
+class _Filter(django_filters.FilterSet):
+    place_id = django_filters.CharFilter("place__external_id")
+    segment = django_filters.CharFilter("segment__external_id")
+    category = django_filters.CharFilter(lookup_expr="iexact")
+
+
+@extend_schema(tags=["bids"])
+@extend_schema_view(
+    list=route("List a campaign's bids", BidSerializer), retrieve=route("Read a bid", BidSerializer)
+)
+class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
+    """Where several of a campaign's bids match a visit, the highest counts."""
+
+    queryset = Bid.objects.none()
+    serializer_class = BidSerializer
+    filterset_class = _Filter
+    lookup_value_converter = "int"
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return get_object_or_404(self.advertiser.campaigns, external_id=self.kwargs["campaign_id"])
+
+    def get_queryset(self) -> QuerySet[Bid]:
+        with_ids = self.campaign.bids.select_related("place", "segment")
+        return with_ids.defer("place__boundary").order_by("pk")
+
+    @route("Add a bid", BidSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER])
+    def create(self, request: Request, campaign_id: str) -> Response:
+        campaign, bid = self.campaign, Bid(**self.terms())
+
+        def act() -> Response:
+            bids.replace(campaign, new=[bid], actor=request.auth)
+            return Response(BidSerializer(bid).data, 201)
+
+        return idempotency.once(request, act)
+
+    @route("Change a bid", BidSerializer)
+    def partial_update(self, request: Request, campaign_id: str, pk: int) -> Response:
+        bid = bids.change(self.get_object(), self.terms(), actor=request.auth)
+        return Response(BidSerializer(bid).data)
+
+    @route("Remove a bid", None, 204)
+    def destroy(self, request: Request, campaign_id: str, pk: int) -> Response:
+        bids.replace(self.campaign, old=[self.get_object().pk], actor=request.auth)
+        return Response(status=204)

@@ -1,0 +1,54 @@
+"""The places and segments that a bid can name."""
+
+from typing import Any
+
+import django_filters
+from drf_spectacular.utils import extend_schema
+from rest_framework import mixins, serializers
+
+from api.advertiser.base import AdvertiserViewSet
+from common.api.errors import error_responses
+from customers.models import Segment
+from places.models import Place
+
+
+class SegmentSerializer(serializers.Serializer[Any]):
+    id = serializers.CharField(source="external_id")
+    name = serializers.CharField()
+
+
+class PlaceSerializer(serializers.Serializer[Any]):
+    id = serializers.CharField(source="external_id")
+    name = serializers.CharField()
+    category = serializers.CharField()
+    market_area = serializers.CharField()
+    latitude = serializers.FloatField()
+    longitude = serializers.FloatField()
+
+
+class _PlaceFilter(django_filters.FilterSet):
+    name = django_filters.CharFilter(lookup_expr="icontains", help_text="Any part of it.")
+    category = django_filters.CharFilter(lookup_expr="iexact")
+    market_area = django_filters.CharFilter(lookup_expr="iexact")
+
+
+def _listing(summary: str, answer: type[serializers.Serializer[Any]]) -> Any:
+    responses = {200: answer, **error_responses(404)}
+    return extend_schema(summary=summary, tags=["bids"], responses=responses)
+
+
+@_listing("List places", PlaceSerializer)
+class PlaceViewSet(mixins.ListModelMixin, AdvertiserViewSet):
+    """For a bid's `place_id`, `category` and `market_area`."""
+
+    queryset = Place.objects.filter(active=True).defer("boundary").order_by("pk")
+    serializer_class = PlaceSerializer
+    filterset_class = _PlaceFilter
+
+
+@_listing("List segments", SegmentSerializer)
+class SegmentViewSet(mixins.ListModelMixin, AdvertiserViewSet):
+    """For a bid's `segment`."""
+
+    queryset = Segment.objects.order_by("pk")
+    serializer_class = SegmentSerializer

@@ -1,0 +1,57 @@
+from typing import Any
+
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from api.advertiser.base import AdvertiserViewSet
+from common.api.errors import error_responses
+from common.api.fields import MoneyField
+from reports.advertising.breakdowns import By, breakdown, period_of
+
+
+class _QuestionSerializer(serializers.Serializer[Any]):
+    by = serializers.ChoiceField(By.values, default=By.DAY.value)
+    first_day = serializers.DateField(required=False, help_text="By default, 30 days are covered.")
+    last_day = serializers.DateField(required=False, help_text="Included. By default, today.")
+    campaign_id = serializers.CharField(required=False, help_text="By default, all campaigns.")
+
+
+class ReportRowSerializer(serializers.Serializer[Any]):
+    key = serializers.CharField(
+        allow_null=True, help_text="A date, an id or an hour. Null for the merged rest."
+    )
+    label = serializers.CharField()  # type: ignore[assignment]
+    ads = serializers.IntegerField()
+    redemptions = serializers.IntegerField()
+    spend = MoneyField(help_text="Charges and surcharges: what counts against the budget.")
+    success_fees = MoneyField()
+    cost = MoneyField(help_text="Spend and success fees together.")
+    cost_per_visit = MoneyField(allow_null=True, help_text="Null with no redemptions.")
+
+
+class ReportViewSet(AdvertiserViewSet):
+    serializer_class = ReportRowSerializer
+    filter_backends = []
+
+    @extend_schema(
+        summary="Ads, redemptions and cost",
+        tags=["reports"],
+        parameters=[_QuestionSerializer],
+        responses={200: ReportRowSerializer, **error_responses(404)},
+    )
+    def list(self, request: Request) -> Response:
+        """Places, hours and segments with too few customers to be anonymous are merged."""
+        question = _QuestionSerializer(data=request.query_params)
+        question.is_valid(raise_exception=True)
+        asked = question.validated_data
+        period = period_of(asked.get("first_day"), asked.get("last_day"), today=self.today)
+        own = self.advertiser.campaigns
+        campaigns = list(own.values_list("pk", flat=True))
+        if "campaign_id" in asked:
+            campaigns = [get_object_or_404(own, external_id=asked["campaign_id"]).pk]
+        rows: Any = [row.record() for row in breakdown(asked["by"], period, campaigns)]
+        page = ReportRowSerializer(self.paginate_queryset(rows), many=True)
+        return self.get_paginated_response(page.data)

@@ -1,0 +1,172 @@
+"""The routes of the carrier's billing system: closed months, their statements and invoices."""
+
+from datetime import date
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.generics import GenericAPIView
+from rest_framework.negotiation import BaseContentNegotiation
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
+
+from advertisers.models import ClosedMonth, Invoice
+from common.api.errors import error_responses
+from common.api.fields import MoneyField
+from common.api.paging import NewestFirst
+from common.errors import Refusal
+from common.models import ApiKey
+from customers import statements
+from tabular.writer import csv_chunks
+
+_MONTH = "%Y-%m"
+
+
+class _MonthQuery(serializers.Serializer[Any]):
+    month = serializers.RegexField(
+        r"^[1-9][0-9]{3}-(0[1-9]|1[0-2])$",
+        help_text="Such as 2026-03.",
+        error_messages={"invalid": "Give a year and a month, such as 2026-03."},
+    )
+
+
+class _PageQuery(_MonthQuery):
+    after = serializers.IntegerField(
+        default=0, min_value=0, max_value=2**62, help_text="See `next`."
+    )
+    limit = serializers.IntegerField(default=1_000, min_value=1, max_value=10_000)
+
+
+class ClosedMonthSerializer(serializers.Serializer[Any]):
+    month = serializers.SerializerMethodField()
+    closed_at = serializers.DateTimeField()
+    statements = serializers.IntegerField()
+
+    def get_month(self, closed: ClosedMonth) -> str:
+        return closed.month.strftime(_MONTH)
+
+
+class StatementSerializer(serializers.Serializer[Any]):
+    """A customer's discount for the month. The percentages are decimal strings."""
+
+    customer_id = serializers.CharField()
+    phone = serializers.CharField(allow_null=True)
+    plan_id = serializers.CharField()
+    ads = serializers.IntegerField()
+    points_earned = serializers.IntegerField()
+    points = serializers.IntegerField(help_text="The balance at the month's end.")
+    plan_discount_percent = serializers.DecimalField(5, 2)
+    points_discount_percent = serializers.DecimalField(5, 2)
+    discount_percent = serializers.DecimalField(5, 2, help_text="Their sum, up to 100.")
+
+
+class StatementPageSerializer(serializers.Serializer[Any]):
+    next = serializers.URLField(allow_null=True)
+    results = StatementSerializer(many=True)
+
+
+class BilledLineSerializer(serializers.Serializer[Any]):
+    campaign_id = serializers.CharField(source="campaign.external_id")
+    item = serializers.CharField(source="kind")
+    count = serializers.IntegerField()
+    amount = MoneyField()
+
+
+class BilledInvoiceSerializer(serializers.Serializer[Any]):
+    number = serializers.CharField()
+    advertiser_id = serializers.CharField(source="advertiser.external_id")
+    billed_to = serializers.CharField()
+    currency = serializers.CharField()
+    subtotal = MoneyField(help_text="Exact.")
+    total = MoneyField(help_text="Rounded: the amount to bill.")
+    issued_at = serializers.DateTimeField()
+    lines = BilledLineSerializer(many=True)
+
+
+@extend_schema(tags=["billing"])
+class _BillingView(GenericAPIView[Any]):
+    key_kinds = [ApiKey.Kind.BILLING]
+
+
+class MonthsView(_BillingView):
+    @extend_schema(
+        summary="List the closed months, newest first",
+        responses={200: ClosedMonthSerializer(many=True), **error_responses()},
+    )
+    def get(self, request: Request) -> Response:
+        billed = ClosedMonth.objects.exclude(billed_at=None).order_by("-month")
+        return Response(ClosedMonthSerializer(billed, many=True).data)
+
+
+class StatementsView(_BillingView):
+    @extend_schema(
+        summary="A page of a closed month's statements",
+        parameters=[_PageQuery],
+        responses={200: StatementPageSerializer, **error_responses(404)},
+    )
+    def get(self, request: Request) -> Response:
+        query = _PageQuery(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        after, size = query.validated_data["after"], query.validated_data["limit"]
+        rows, after = statements.page(_closed_month(request), after=after, size=size)
+        following = after and replace_query_param(request.build_absolute_uri(), "after", after)
+        results = [dict(zip(statements.COLUMNS, row, strict=True)) for row in rows]
+        return Response({"next": following, "results": results})
+
+
+class _WhateverIsAccepted(BaseContentNegotiation):
+    """A client that asks for CSV must still be able to get an error, in JSON."""
+
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
+class StatementsFileView(_BillingView):
+    content_negotiation_class = _WhateverIsAccepted
+
+    @extend_schema(
+        summary="All of a closed month's statements, as one CSV file",
+        operation_id="billing_statements_csv",
+        parameters=[_MonthQuery],
+        responses={(200, "text/csv"): OpenApiTypes.STR, **error_responses(404)},
+    )
+    def get(self, request: Request) -> StreamingHttpResponse:
+        rows = statements.rows(_closed_month(request))
+        chunks = csv_chunks(statements.COLUMNS, rows, guard=False)
+        return StreamingHttpResponse(chunks, content_type="text/csv; charset=utf-8")
+
+
+class InvoicesView(_BillingView):
+    pagination_class = NewestFirst
+
+    @extend_schema(
+        summary="A page of a closed month's invoices",
+        parameters=[_MonthQuery],
+        responses={200: BilledInvoiceSerializer(many=True), **error_responses(404)},
+    )
+    def get(self, request: Request) -> Response:
+        invoices = Invoice.objects.filter(month=_closed_month(request))
+        whole = invoices.select_related("advertiser").prefetch_related("lines__campaign")
+        page = self.paginate_queryset(whole)
+        return self.get_paginated_response(BilledInvoiceSerializer(page, many=True).data)
+
+
+def _closed_month(request: Request) -> date:
+    query = _MonthQuery(data=request.query_params)
+    query.is_valid(raise_exception=True)
+    month = date.fromisoformat(f"{query.validated_data['month']}-01")
+    if not ClosedMonth.objects.filter(month=month).exclude(billed_at=None).exists():
+        raise Refusal("month_not_closed", f"{month:%B %Y} has not been closed.", status=404)
+    return month
+
+
+urlpatterns = [
+    path("months/", MonthsView.as_view(), name="api-billing-months"),
+    path("statements/", StatementsView.as_view(), name="api-billing-statements"),
+    path("statements/csv/", StatementsFileView.as_view(), name="api-billing-statements-csv"),
+    path("invoices/", InvoicesView.as_view(), name="api-billing-invoices"),
+]

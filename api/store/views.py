@@ -1,0 +1,181 @@
+"""The store's routes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.utils import timezone
+from drf_spectacular.utils import extend_schema
+from rest_framework.exceptions import ValidationError
+from rest_framework.generics import GenericAPIView
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from advertisers import scores
+from advertisers.models import Store
+from allocation.redemptions import till
+from allocation.redemptions.models import Channel, Redemption
+from api.store import serializers
+from common import limits
+from common.api import idempotency
+from common.api.errors import error_responses, invalid
+from common.api.keys import key_of
+from common.api.paging import NewestFirst
+from common.errors import Refusal
+from common.models import ApiKey, Carrier
+
+_REFUSALS = (
+    "Refusals: 404 `unknown_ad_number` (also another advertiser's) or `mistyped_ad_number`; "
+    "409 `already_redeemed`, `voided`, `wrong_store` or `store_closed`; 410 `expired` or "
+    "`withdrawn`; 429 `too_many_attempts`. Each `detail` is a sentence for the cashier."
+)
+
+
+@extend_schema(tags=["stores"])
+class _StoreView(GenericAPIView[Redemption]):
+    key_kinds = [ApiKey.Kind.STORE]
+    serializer_class = serializers.RedemptionSerializer
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        store = Store.objects.filter(pk=key_of(request).owner_id or 0).first()
+        if store is None:
+            raise Refusal("invalid_key", "That key's store no longer exists.", status=401)
+        self.store, self.carrier = store, Carrier.load()
+
+    def shown(self, redemptions: Any, *, many: bool = False) -> Any:
+        context = {"carrier": self.carrier}
+        return serializers.RedemptionSerializer(redemptions, many=many, context=context).data
+
+    def valid(self, serializer: type[Any], data: Any) -> dict[str, Any]:
+        with timezone.override(self.carrier.zone):
+            asked = serializer(data=data)
+            asked.is_valid(raise_exception=True)
+        return asked.validated_data
+
+
+class RedemptionsView(_StoreView):
+    pagination_class = NewestFirst
+
+    @extend_schema(
+        summary="List this store's redemptions, newest first",
+        operation_id="redemptions_list",
+        parameters=[serializers.PeriodSerializer],
+        responses={200: serializers.RedemptionSerializer(many=True), **error_responses(404)},
+    )
+    def get(self, request: Request) -> Response:
+        period = self.valid(serializers.PeriodSerializer, request.query_params)
+        found = self.store.redemptions.filter(**period).select_related("ad")
+        page = self.paginate_queryset(found.prefetch_related("ad__complaints"))
+        return self.get_paginated_response(self.shown(page, many=True))
+
+    @extend_schema(
+        summary="Redeem an ad number",
+        description=f"{_REFUSALS} A bad amount gets 400 `negative_amount`, `amount_too_large` or "
+        "`invalid_amount`.",
+        parameters=[idempotency.IDEMPOTENCY_HEADER],
+        request=serializers.PurchaseSerializer,
+        responses={201: serializers.RedemptionSerializer, **error_responses(404, 409, 410, 422)},
+    )
+    def post(self, request: Request) -> Response:
+        def redeem() -> Response:
+            purchase = self.valid(serializers.PurchaseSerializer, request.data)
+            redemption = till.redeem(
+                store=self.store, channel=Channel.API, at=timezone.now(), **purchase
+            )
+            return Response(self.shown(redemption), 201)
+
+        return _once(request, redeem)
+
+
+class CheckView(_StoreView):
+    @extend_schema(
+        summary="Check an ad number without using it",
+        description=_REFUSALS,
+        request=serializers.AdNumberSerializer,
+        responses={200: serializers.AdSerializer, **error_responses(404, 409, 410)},
+    )
+    def post(self, request: Request) -> Response:
+        asked = self.valid(serializers.AdNumberSerializer, request.data)
+        ad = till.check(store=self.store, channel=Channel.API, at=timezone.now(), **asked)
+        return Response(serializers.AdSerializer(ad).data)
+
+
+class OfflineView(_StoreView):
+    @extend_schema(
+        summary="Send ad numbers that were taken while offline",
+        description="Each is judged at its own time, and answered in order. Sending one again "
+        "gets the same redemption, so a whole list is safe to retry.",
+        request=serializers.OfflinePurchaseSerializer(many=True),
+        responses={200: serializers.OfflineResultSerializer(many=True), **error_responses()},
+    )
+    def post(self, request: Request) -> Response:
+        items: Any = request.data
+        most = limits.OFFLINE_REDEMPTIONS_PER_BATCH
+        if not isinstance(items, list):
+            raise Refusal("invalid", "Send a list, each item with an ad_number and a time.")
+        if len(items) > most:
+            raise Refusal("batch_too_long", f"A list holds at most {most}, not {len(items):,}.")
+        return Response([self._redeem(item) for item in items])
+
+    def _redeem(self, item: Any) -> dict[str, Any]:
+        try:
+            purchase = self.valid(serializers.OfflinePurchaseSerializer, item)
+            redemption = till.redeem(
+                store=self.store, channel=Channel.OFFLINE, at=timezone.now(), **purchase
+            )
+        except (Refusal, ValidationError) as error:
+            refusal = error if isinstance(error, Refusal) else invalid(error.detail)
+            return {"redeemed": False, **refusal.as_json()}
+        return {"redeemed": True, "redemption": self.shown(redemption)}
+
+
+class RedemptionView(_StoreView):
+    @extend_schema(
+        summary="Fetch one of this store's redemptions",
+        responses={200: serializers.RedemptionSerializer, **error_responses(404)},
+    )
+    def get(self, request: Request, confirmation_number: str) -> Response:
+        redemption = till.find_redemption(store=self.store, confirmation_number=confirmation_number)
+        return Response(self.shown(redemption))
+
+
+class VoidView(_StoreView):
+    @extend_schema(
+        summary="Void a redemption, reversing its fee and points",
+        description="Safe to retry. The ad number cannot be used again. Refusals: 404 "
+        "`unknown_confirmation_number`; 409 `too_late_to_void` or `not_voidable`.",
+        request=None,
+        responses={200: serializers.RedemptionSerializer, **error_responses(404, 409)},
+    )
+    def post(self, request: Request, confirmation_number: str) -> Response:
+        redemption = till.void(
+            store=self.store,
+            confirmation_number=confirmation_number,
+            actor=key_of(request),
+            at=timezone.now(),
+        )
+        return Response(self.shown(redemption))
+
+
+class ReputationView(_StoreView):
+    @extend_schema(
+        summary="This store's score, and the reasons for it",
+        responses={200: serializers.ReputationSerializer, **error_responses()},
+    )
+    def get(self, request: Request) -> Response:
+        reputation = scores.of_store(self.store, at=timezone.now())
+        return Response(serializers.ReputationSerializer(reputation).data)
+
+
+def _once(request: Request, act: Callable[[], Response]) -> Response:
+    """A verdict on a number is an answer to keep: raised, it would roll back the guess's count."""
+
+    def answer() -> Response:
+        try:
+            return act()
+        except Refusal as refusal:
+            if refusal.status in (404, 409, 410):
+                return Response(refusal.as_json(), refusal.status)
+            raise
+
+    return idempotency.once(request, answer)

@@ -1,0 +1,1 @@
+"""PostgreSQL: locks, bulk writes, partitions, prepared statements and caches."""

@@ -1,0 +1,225 @@
+"""Bids as a table. A file holds all the bids of each campaign in it, so it replaces them.
+
+Merging would leave the old row in force whenever somebody edited a bid's place or hours.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
+
+from advertisers.models import Bid, Campaign
+from common import limits, trail
+from common.db import bulk
+from common.money import money_text
+from customers.models import Segment
+from imports import bidders, layouts
+from imports.importer import Changes, Importer, Run
+from imports.outcome import Action
+from places.models import Place
+from tabular.cells import identifier, tidy
+from tabular.columns import Column, optional
+from tabular.hours import days_text, hours_texts
+from tabular.numbers import Number
+from tabular.problems import quoted
+from tabular.table import Table
+from tabular.writer import Rows
+
+_BATCH = 1000
+_LISTED_IN_THE_TRAIL = 200
+_PLAIN_CONDITIONS = ("days", "start_minute", "end_minute", "category", "market_area", "within_m")
+_BID_COLUMNS = (
+    *layouts.BIDS[1:],
+    optional("category", layouts.LABEL, "", aliases=("place category",)),
+    optional("market_area", layouts.LABEL, ""),
+    optional(
+        "within_m", Number(0, limits.LONGEST_BID_DISTANCE_M, 0, units=("m",)), aliases=("distance",)
+    ),
+)
+_CAMPAIGN = optional("campaign_id", identifier, "", aliases=("campaign",))
+
+
+class Bids(Importer):
+    name = "bids"
+    about = "What campaigns pay for a visit. The file replaces all bids of each campaign in it."
+    models = (Bid,)
+    columns = (layouts.BIDS[0], *_BID_COLUMNS, _CAMPAIGN)
+
+    def changes(self, table: Table, run: Run) -> Changes:
+        return _BidChanges(table, run, None)
+
+    def export_rows(self, *, at: datetime) -> Rows:
+        owners = Campaign.objects.values_list("pk", "advertiser__external_id", "external_id")
+        ids = {pk: (advertiser, campaign) for pk, advertiser, campaign in owners}
+        for bid in _stored(Bid.objects.all()):
+            advertiser, campaign = ids[bid.campaign]
+            yield advertiser, *bid.conditions.cells(bid.amount), campaign
+
+
+class CampaignBids(Importer):
+    """One campaign's bids, for its advertiser."""
+
+    models = (Bid,)
+    most_rows = limits.BIDS_PER_CAMPAIGN
+    # Rows that were meant for another campaign must not become this one's in silence.
+    columns = (*_BID_COLUMNS, optional("advertiser_id", identifier, ""), _CAMPAIGN)
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.name, self._campaign = f"bids of {campaign.external_id}", campaign
+
+    @property
+    def written_columns(self) -> Sequence[Column]:
+        return _BID_COLUMNS
+
+    def changes(self, table: Table, run: Run) -> Changes:
+        return _BidChanges(table, run, self._campaign)
+
+    def export_rows(self, *, at: datetime) -> Rows:
+        return (bid.conditions.cells(bid.amount) for bid in _stored(self._campaign.bids.all()))
+
+
+class _Conditions(NamedTuple):
+    place_id: str
+    segment: str
+    days: int
+    start: int
+    end: int
+    category: str
+    market_area: str
+    within_m: int | None
+
+    def cells(self, amount: Decimal) -> tuple[Any, ...]:
+        when = days_text(self.days), *hours_texts(self.start, self.end)
+        where = self.category, self.market_area, self.within_m
+        return self.place_id, self.segment, *when, amount, *where
+
+    def __str__(self) -> str:
+        near = "" if self.within_m is None else f"within {self.within_m} m"
+        where = [self.place_id, self.category, self.market_area, near]
+        when = [days_text(self.days), "-".join(hours_texts(self.start, self.end)).strip("-")]
+        parts = [*(where if any(where) else ["any place"]), self.segment, *when]
+        return ", ".join(filter(None, parts))
+
+
+class _Entry(NamedTuple):
+    number: int  # a stored bid's id, or a row of the file
+    campaign: int
+    conditions: _Conditions
+    amount: Decimal
+
+
+def _stored(bids: QuerySet[Bid]) -> Iterator[_Entry]:
+    fields = ("place__external_id", "segment__external_id", *_PLAIN_CONDITIONS)
+    rows = bids.order_by("campaign", "pk").values_list("pk", "campaign", "amount", *fields)
+    for pk, campaign, amount, place, segment, *when, category, area, within_m in rows.iterator():
+        values = place or "", segment or "", *when, tidy(category), tidy(area), within_m
+        yield _Entry(pk, campaign, _Conditions._make(values), amount)
+
+
+class _BidChanges(Changes):
+    def __init__(self, table: Table, run: Run, only: Campaign | None) -> None:
+        self._only = only
+        self._added: list[_Entry] = []
+        self._changed: list[Bid] = []
+        self._removed: list[int] = []
+        self._trail: dict[int, list[str]] = defaultdict(list)  # by campaign
+        super().__init__(table, run)
+
+    def compare(self) -> None:
+        table = self.table
+        self._places = _ids(Place.objects.all(), table, "place_id", "place")
+        self._segments = _ids(Segment.objects.all(), table, "segment", "segment")
+        layouts.check_hours(table)
+        for column in ("category", "market_area"):
+            _note_unmatched(table, column)
+        owners = bidders.all_for(table, self._only) if self._only else bidders.by_row(table)
+        named = {self._only.pk} if self._only else set(owners.values())
+        campaigns = Campaign.objects.filter(pk__in=named).order_by("pk")
+        locked = campaigns if self.run.dry else campaigns.select_for_update(no_key=True)
+        self._campaigns = {campaign.pk: campaign for campaign in locked}
+
+        groups: dict[tuple[int, _Conditions], tuple[list[_Entry], list[_Entry]]]
+        groups = defaultdict(lambda: ([], []))
+        for row, amount, *values in table.rows("amount", *_Conditions._fields):
+            entry = _Entry(row, owners[row], _Conditions._make(values), amount)
+            groups[entry.campaign, entry.conditions][0].append(entry)
+        for entry in _stored(Bid.objects.filter(campaign__in=named)):
+            groups[entry.campaign, entry.conditions][1].append(entry)
+        for rows, stored in groups.values():
+            self._compare_alike(rows, stored)
+
+    def _compare_alike(self, rows: list[_Entry], stored: list[_Entry]) -> None:
+        """Of one campaign's bids with the same conditions, only the highest ever counts."""
+        if not rows:
+            # The row that stood for it may be among the bad ones.
+            if not self.table.problems.count:
+                self._remove(stored)
+            return
+        row = max(rows, key=lambda entry: entry.amount)
+        subject, amount = self._subject(row), money_text(row.amount)
+        for other in rows:
+            if other is not row:
+                why = f"row {row.number} has the same conditions, and bids {amount}"
+                self.outcome.count("skip", other.number, subject, why)
+
+        old = max(stored, key=lambda entry: entry.amount, default=None)
+        if old is None:
+            self._added.append(row)
+            self._count("add", row.number, row, amount)
+        elif old.amount == row.amount:
+            self.outcome.count("keep", row.number, subject)
+        else:
+            self._changed.append(Bid(pk=old.number, amount=row.amount))
+            self._count("change", row.number, row, f"{money_text(old.amount)} → {amount}")
+            self._remove([other for other in stored if other is not old])
+
+    def _remove(self, stored: list[_Entry]) -> None:
+        for entry in stored:
+            self._removed.append(entry.number)
+            self._count("remove", None, entry, money_text(entry.amount))
+
+    def _count(self, action: Action, row: int | None, entry: _Entry, detail: str) -> None:
+        self.outcome.count(action, row, self._subject(entry), detail)
+        self._trail[entry.campaign].append(f"{action} {entry.conditions}: {detail}")
+
+    def _subject(self, entry: _Entry) -> str:
+        owner = "" if self._only else f"{self._campaigns[entry.campaign].external_id}: "
+        return f"{owner}{entry.conditions}"
+
+    def write(self) -> None:
+        Bid.objects.filter(pk__in=self._removed).delete()
+        Bid.objects.bulk_update(self._changed, ["amount"], _BATCH)
+        fields = ["campaign", "place", "segment", *_PLAIN_CONDITIONS, "amount"]
+        bulk.copy(Bid, fields, map(self._new_row, sorted(self._added)))
+        for campaign, edits in self._trail.items():
+            trail.record(
+                actor=self.run.actor,
+                action="imported bids for",
+                subject=self._campaigns[campaign],
+                edits=len(edits),
+                bids=edits[:_LISTED_IN_THE_TRAIL],
+            )
+
+    def _new_row(self, entry: _Entry) -> tuple[Any, ...]:
+        place, segment, *others = entry.conditions
+        ids = entry.campaign, self._places.get(place), self._segments.get(segment)
+        return *ids, *others, entry.amount
+
+
+def _ids(records: QuerySet[Any], table: Table, column: str, noun: str) -> dict[str, int]:
+    ids = dict(records.values_list("external_id", "pk"))
+    table.refer(column, ids, noun)
+    return ids
+
+
+def _note_unmatched(table: Table, column: str) -> None:
+    if named := table.mentioned(column):
+        known = {
+            text.casefold() for text in Place.objects.values_list(column, flat=True).distinct()
+        }
+        if unknown := sorted(text for text in named if text.casefold() not in known):
+            listed = ", ".join(map(quoted, unknown[:10]))
+            table.notes.append(f"No place has the {column} {listed}: those bids win nothing yet.")

@@ -1,0 +1,201 @@
+"""Customers. The list is the carrier's word, and a customer's own opt-out outranks it."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from django.db import connection
+
+from common import months
+from common.models import Carrier
+from customers.models import Customer, Plan
+from customers.plans import PLAN_ID_SQL
+from imports import layouts, profiles, roster
+from imports.customer_edits import CustomerEdits, NewCustomer
+from imports.importer import Changes, Importer, Run
+from imports.outcome import Action
+from imports.records import reads_as
+from imports.segments import Lists
+from messaging import suppression
+from tabular.table import Table
+from tabular.writer import Rows
+
+_COMING_PLAN = PLAN_ID_SQL.format(month="%(month)s")
+# Null where only one of the two was given, since the column has no word for that.
+_CONSENT = "CASE WHEN text_consent = location_consent THEN text_consent END"
+_WITHDREW = "EXISTS (SELECT FROM customers_consentrecord WHERE customer_id = c.id AND NOT granted)"
+
+
+class Customers(Importer):
+    name = "customers"
+    about = "Subscribers with their plans, consent and profiles. No import undoes an opt-out."
+    models = (Customer,)
+    columns = (*layouts.may_be_blank(layouts.CUSTOMERS, "consent"), *profiles.COLUMNS)
+    most_rows = None
+
+    def changes(self, table: Table, run: Run) -> Changes:
+        return _CustomerChanges(table, run)
+
+    def export_rows(self, *, at: datetime) -> Iterator[Sequence[Any]]:
+        bands = dict(Customer.AgeBand.choices)
+        for *customer, band, gender, interests, area, device in _exported(at):
+            yield *customer, bands.get(band), gender, interests, area, device
+
+
+def _exported(at: datetime) -> Rows:
+    with connection.chunked_cursor() as cursor:
+        cursor.execute(
+            f"""
+            SELECT external_id, phone,
+                (SELECT external_id FROM customers_plan WHERE id = {_COMING_PLAN}),
+                (SELECT min(s.external_id) FROM customers_membership m
+                 JOIN customers_segment s ON s.id = m.segment_id
+                 WHERE m.customer_id = c.id AND s.rules = '{{}}'),
+                {_CONSENT}, age_band, gender,
+                (SELECT string_agg(each, ', ') FROM jsonb_array_elements_text(interests) each),
+                market_area, device
+            FROM customers_customer c WHERE phone IS NOT NULL ORDER BY id
+            """,
+            {"month": _next_month(at)},
+        )
+        yield from cursor
+
+
+def _next_month(at: datetime) -> date:
+    return months.next_month(months.month_of(at, Carrier.load().zone))
+
+
+class _Stored(NamedTuple):
+    id: int
+    phone: str | None  # none once erased
+    plan: int  # from next month
+    consent: bool | None
+    opted_out: bool
+    segments: list[int]
+    profile: list[Any]
+
+
+class _Row(NamedTuple):
+    number: int
+    customer_id: str
+    phone: str
+    plan_id: str
+    segment: str
+    consent: bool | None
+    profile: tuple[Any, ...]
+
+
+class _CustomerChanges(Changes):
+    def compare(self) -> None:
+        table = self.table
+        self._fields = [column.name for column in profiles.COLUMNS if column.name in table.given]
+        self._plans = Plan.objects.in_bulk(field_name="external_id")
+        written = table.mentioned("customer_id")
+        self._stored = self._find(written)
+        table.recognise("customer_id", self._stored, "customer")
+        table.refer("plan_id", self._plans, "plan")
+        self._lists = Lists(table, "segment")
+        table.drop_repeats("customer_id")
+        table.check_unique("phone")
+        self._check_phones(written)
+
+        self._edits = CustomerEdits(self._fields)
+        self._suppressed = self._find_suppressed()
+        erased = Customer.objects.filter(erased_at__isnull=False)
+        self._erased = set(erased.values_list("erased_phone_digest", flat=True))
+        for values in table.rows(*_Row._fields[1:-1], *self._fields):
+            row = _Row._make((*values[:6], values[6:]))
+            if stored := self._stored.get(row.customer_id):
+                self._compare_known(row, stored)
+            else:
+                self._compare_new(row)
+
+    def _find(self, ids: set[str]) -> dict[str, _Stored]:
+        columns = f"""
+            id, phone, {_COMING_PLAN}, {_CONSENT},
+            CASE WHEN text_consent AND location_consent THEN false ELSE {_WITHDREW} END,
+            ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id),
+            json_build_array({", ".join(self._fields)})
+        """
+        found = roster.find(ids, columns, month=_next_month(self.run.at))
+        return {customer_id: _Stored._make(values) for customer_id, values in found.items()}
+
+    def _check_phones(self, written: set[str]) -> None:
+        """A phone is one customer's, and tells whether a respelt id is who it seems."""
+        arriving = {}
+        for row, customer_id, phone in self.table.rows("customer_id", "phone"):
+            stored = self._stored.get(customer_id)
+            if stored and stored.phone in (phone, None):
+                continue
+            if stored and customer_id not in written:
+                message = (
+                    f"This could be the customer {customer_id}, who has another phone. Write "
+                    "that id exactly, or list both customers in the file."
+                )
+                self.table.reject(row, "customer_id", message)
+            else:
+                arriving[phone] = row
+        for owner, phone in roster.select("phone", arriving, "phone", {}):
+            self.table.reject(arriving[phone], "phone", f"The customer {owner} has this phone.")
+
+    def _find_suppressed(self) -> set[str]:
+        at_stake = [
+            phone
+            for _, customer_id, phone in self.table.rows("customer_id", "phone")
+            if not (stored := self._stored.get(customer_id))
+            or not stored.consent
+            or stored.phone != phone
+        ]
+        return set().union(*map(suppression.suppressed, roster.in_chunks(at_stake)))
+
+    def _was_erased(self, phone: str) -> bool:
+        """A START ends the phone's suppression, but it is no request to be signed up again."""
+        return bool(self._erased) and suppression.digest(phone) in self._erased
+
+    def _compare_new(self, row: _Row) -> None:
+        if row.phone in self._suppressed or self._was_erased(row.phone):
+            self.outcome.count("skip", row.number, row.customer_id, "opted out, or was erased")
+            return
+        plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
+        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, row.profile)
+        self._edits.new.append(new)
+        detail = "with consent" if row.consent else "without consent"
+        self.outcome.count("add", row.number, row.customer_id, detail)
+
+    def _compare_known(self, row: _Row, stored: _Stored) -> None:
+        if stored.phone is None:
+            self.outcome.count("skip", row.number, row.customer_id, "was erased")
+            return
+        suppressed = row.phone in self._suppressed
+        changed = list(self._differences(row, stored))
+        held_back = []
+        if row.consent and not stored.consent and (stored.opted_out or suppressed):
+            held_back.append("opted out, so consent is not given back")
+        elif row.consent is not None and row.consent != stored.consent:
+            self._edits.answers[row.consent].append(stored.id)
+            changed.append("consent given" if row.consent else "consent withdrawn")
+        if row.phone != stored.phone and suppressed:
+            held_back.append("the new phone has opted out, so the old one stays")
+        elif row.phone != stored.phone:
+            self._edits.set(stored.id, phone=row.phone)
+            self._edits.old_phones.append(stored.phone)
+            changed.append("phone")
+        action: Action = "change" if changed else "skip" if held_back else "keep"
+        self.outcome.count(action, row.number, row.customer_id, "; ".join(changed + held_back))
+
+    def _differences(self, row: _Row, stored: _Stored) -> Iterator[str]:
+        """Notes the edits that need no consent, and names them."""
+        plan = self._plans[row.plan_id]
+        if plan.pk != stored.plan:
+            self._edits.plans[plan].append(stored.id)
+            yield f"plan {row.plan_id} from next month"
+        if row.segment and self._lists.by_id[row.segment].pk not in stored.segments:
+            self._edits.joining[row.segment].append(stored.id)
+            yield f"joins {row.segment}"
+        for name, old, new in zip(self._fields, stored.profile, row.profile, strict=True):
+            if not reads_as(tuple(old) if name == "interests" else old, new):
+                self._edits.set(stored.id, **{name: new})
+                yield name
+
+    def write(self) -> None:
+        self._edits.write(self._lists, self.run)

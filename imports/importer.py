@@ -1,0 +1,141 @@
+"""What each table's import has in common: read, check, compare, and only then write."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from django.db import IntegrityError, transaction
+from django.db.models import Model
+
+from common import limits, trail
+from common.db import locks
+from common.errors import Refusal
+from common.models import Carrier
+from imports.outcome import Outcome
+from tabular.columns import Column, Conventions
+from tabular.problems import Problems, quoted
+from tabular.reader import Source, Watcher, read_table
+from tabular.table import Table
+from tabular.writer import Rows
+
+
+@dataclass(frozen=True)
+class Run:
+    at: datetime
+    actor: object
+    dry: bool = False
+    skip_bad_rows: bool = False  # otherwise one bad row refuses the file
+
+
+class Changes(ABC):
+    """How a table differs from the database. Making one checks the rows, and writes nothing."""
+
+    def __init__(self, table: Table, run: Run) -> None:
+        self.table, self.run, self.outcome = table, run, Outcome()
+        self.compare()
+
+    @abstractmethod
+    def compare(self) -> None:
+        """Reject the table's bad rows, and count the others in the outcome."""
+
+    @abstractmethod
+    def write(self) -> None: ...
+
+
+class Importer(ABC):
+    """A table that can be imported and exported."""
+
+    name: str
+    about: str
+    models: Sequence[type[Model]]  # that it writes, and so needs the permissions of
+    columns: Sequence[Column]
+    most_rows: int | None = limits.CATALOG_ROWS
+
+    @abstractmethod
+    def changes(self, table: Table, run: Run) -> Changes: ...
+
+    @abstractmethod
+    def export_rows(self, *, at: datetime) -> Rows:
+        """In the order of `header`, and such that importing them changes nothing."""
+
+    @property
+    def written_columns(self) -> Sequence[Column]:
+        """Those of an export and a template."""
+        return self.columns
+
+    @property
+    def header(self) -> list[str]:
+        return [column.name for column in self.written_columns]
+
+    def template_rows(self) -> Rows:
+        return [[column.example for column in self.written_columns]]
+
+    def record_export(self, *, actor: object) -> None:
+        trail.record(actor=actor, action="exported", subject=Carrier.load(), table=self.name)
+
+    def headers(self, pairs: Iterable[str]) -> dict[str, str]:
+        """A file's own names for our columns, from texts such as `place_id=Code`."""
+        headers, ours = {}, [column.name for column in self.columns]
+        for pair in pairs:
+            column, _, header = map(str.strip, pair.partition("="))
+            if column not in ours or not header:
+                detail = (
+                    f"Write {quoted(pair)} like {ours[0]}=Code. The columns: {', '.join(ours)}."
+                )
+                raise Refusal("unknown_column", detail)
+            headers[column] = header
+        return headers
+
+    def read(
+        self, source: Source, conventions: Conventions, *, name: str, watch: Watcher | None = None
+    ) -> Table:
+        """Bad cells are not refused yet, so that they are listed with the faults found later."""
+        return read_table(
+            source,
+            self.columns,
+            conventions,
+            name=name,
+            problems=Problems(),
+            watch=watch,
+            most_rows=self.most_rows,
+        )
+
+    def load(self, table: Table, run: Run) -> Outcome:
+        """All or nothing. Raises a TableError that lists the bad rows."""
+        try:
+            with transaction.atomic():
+                return self._load(table, run)
+        except IntegrityError as error:
+            detail = "Someone changed the same records meanwhile. Nothing was imported: try again."
+            raise Refusal("import_conflict", detail, status=409) from error
+
+    def _load(self, table: Table, run: Run) -> Outcome:
+        if not run.dry:
+            locks.hold_until_commit(f"import {self.name}")
+        changes = self.changes(table, run)
+        if not run.skip_bad_rows:
+            table.problems.check()
+        outcome = changes.outcome
+        outcome.notes[:0] = table.notes
+        outcome.skip_many(table.duplicates, "the same as an earlier row")
+        outcome.skip_many(table.bad_rows, "bad rows")
+        outcome.notes += map(str, table.problems.listed())
+        if outcome.changes and not run.dry:
+            changes.write()
+            trail.record(
+                actor=run.actor,
+                action="imported",
+                subject=Carrier.load(),
+                table=self.name,
+                file=table.name.encode(errors="replace").decode(),  # a path need not be UTF-8
+                result=outcome.summary(done=True),
+            )
+        return outcome
+
+
+def carrier_conventions(**stated: Any) -> Conventions:
+    """The operator's zone, country and currency, and whatever the file's sender has stated."""
+    carrier = Carrier.load()
+    return Conventions(carrier.zone, carrier.country, carrier.currency, **stated)

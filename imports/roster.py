@@ -1,0 +1,61 @@
+"""The stored customers that a file names, found without reading all the others."""
+
+from collections.abc import Collection, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from django.db import connection
+
+from tabular.cells import loosely
+from tabular.table import Table
+
+_AT_ONCE = 50_000
+
+
+def find(ids: Collection[str], columns: str, **values: Any) -> dict[str, tuple[Any, ...]]:
+    """By stored id, with those whose ids a spreadsheet could have turned into one of `ids`.
+
+    `columns` is SQL on a customer row aliased `c`, with its parameters in `values`.
+    """
+    found = {row[0]: row[1:] for row in select("external_id", ids, columns, values)}
+    # This one takes a scan, so it is done once, and only for the ids that were not found.
+    if missing := {loosely(id_).lstrip("+0") for id_ in ids if id_ not in found}:
+        alike = _matching("lower(ltrim(external_id, '+0'))", missing, columns, values)
+        found.update((row[0], row[1:]) for row in alike)
+    return found
+
+
+def refer(table: Table, columns: str) -> dict[str, tuple[Any, ...]]:
+    """Make each `customer_id` a stored one, and give the customers' `columns` by it."""
+    found = find(table.mentioned("customer_id"), columns)
+    table.refer("customer_id", found, "customer")
+    return found
+
+
+def select(
+    key: str, texts: Collection[str], columns: str, values: Mapping[str, Any]
+) -> Iterator[tuple[Any, ...]]:
+    """The external id and `columns` of each customer whose `key` is one of `texts`."""
+    for some in in_chunks(texts):
+        yield from _matching(key, some, columns, values)
+
+
+def in_chunks(items: Collection[Any]) -> Iterator[list[Any]]:
+    rest = iter(items)
+    while chunk := list(islice(rest, _AT_ONCE)):
+        yield chunk
+
+
+def _matching(
+    key: str, texts: Collection[str], columns: str, values: Mapping[str, Any]
+) -> list[tuple[Any, ...]]:
+    with connection.cursor() as cursor:
+        # One string parses far faster than an array's literal, and no cell holds a line end.
+        cursor.execute(
+            f"""
+            SELECT external_id, {columns} FROM customers_customer c
+            WHERE {key} IN (SELECT unnest(string_to_array(%(texts)s, E'\\n')))
+            """,
+            {"texts": "\n".join(texts), **values},
+        )
+        return cursor.fetchall()

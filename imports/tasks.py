@@ -1,0 +1,30 @@
+"""A task's name never changes, since a broker may hold it across an upgrade."""
+
+from celery import shared_task
+from django.utils import timezone
+
+from common.jobs import nudge
+from imports import uploads
+from imports.models import Upload
+
+_DONE_AT_ONCE_BYTES = 100 * 1024
+
+
+def start(upload: Upload) -> None:
+    """A small file is dealt with here and now, and a larger one by a worker."""
+    if upload.size <= _DONE_AT_ONCE_BYTES:
+        work(upload.pk)
+    else:
+        nudge(work, upload.pk)
+
+
+@shared_task(name="allocation.imports.tasks.work")
+def work(upload_id: int) -> None:
+    uploads.work_on(upload_id, at=timezone.now())
+
+
+@shared_task(name="allocation.imports.tasks.sweep")
+def sweep() -> None:
+    for upload_id in uploads.dropped():
+        nudge(work, upload_id)
+    uploads.forget_old(at=timezone.now())

@@ -1,0 +1,155 @@
+"""An upload's life: checked, confirmed, imported, and its file forgotten.
+
+Work is claimed with an advisory lock, so that of a worker which dies is simply taken again.
+"""
+
+import io
+import logging
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from functools import partial
+from typing import IO, Any
+
+from django.db import connection, transaction
+from django.db.models import F
+
+from common.db import locks
+from common.db.outages import is_outage
+from common.errors import Refusal
+from imports.importer import Run, carrier_conventions
+from imports.models import DUE, Upload, UploadPart
+from imports.registry import IMPORTERS
+from tabular.problems import Problem, TableError
+from tabular.reader import Watcher
+from tabular.table import Table
+
+Status = Upload.Status
+
+MOST_ATTEMPTS = 3
+WAITS_FOR = timedelta(days=1)
+LISTED_FOR = timedelta(days=7)  # its preview and its errors quote customers' rows
+_PART_BYTES = 4 * 1024 * 1024
+
+logger = logging.getLogger(__name__)
+
+
+@transaction.atomic
+def receive(
+    *,
+    table: str,
+    file: IO[bytes],
+    name: str,
+    user: Any,
+    at: datetime,
+    stated: Mapping[str, Any] | None = None,
+    skip_bad_rows: bool = False,
+) -> Upload:
+    upload = Upload.objects.create(
+        table=table,
+        file_name=name,
+        size=file.seek(0, io.SEEK_END),
+        stated=stated or {},
+        skip_bad_rows=skip_bad_rows,
+        user=user,
+        uploaded_at=at,
+    )
+    file.seek(0)
+    for content in iter(partial(file.read, _PART_BYTES), b""):
+        upload.parts.create(content=content)
+    return upload
+
+
+def confirm(upload: Upload, *, user: Any) -> None:
+    """The import is made in the name of whoever confirms it."""
+    ready = Upload.objects.filter(pk=upload.pk, status=Status.READY)
+    if not ready.update(status=Status.IMPORTING, user=user, attempts=0, percent_read=0):
+        raise Refusal("not_ready", "This file is no longer waiting to be imported.", status=409)
+
+
+@transaction.atomic
+def discard(upload: Upload) -> None:
+    if Upload.objects.filter(pk=upload.pk, status=Status.READY).update(status=Status.DISCARDED):
+        upload.parts.all().delete()
+
+
+def work_on(upload_id: int, *, at: datetime) -> None:
+    """Check or import it, unless that is done or somebody else is doing it."""
+    with locks.held(f"upload {upload_id}", wait=False) as claimed:
+        due = Upload.objects.filter(pk=upload_id, status__in=DUE)
+        if claimed and due.update(attempts=F("attempts") + 1):
+            _attempt(due.select_related("user").get(), at)
+
+
+def dropped() -> list[int]:
+    """The uploads that are due, and that nobody is working on."""
+    free = []
+    for upload_id in Upload.objects.filter(status__in=DUE).values_list("pk", flat=True):
+        with locks.held(f"upload {upload_id}", wait=False) as claimed:
+            if claimed:
+                free.append(upload_id)
+    return free
+
+
+def forget_old(*, at: datetime) -> None:
+    for upload in Upload.objects.filter(status=Status.READY, uploaded_at__lt=at - WAITS_FOR):
+        discard(upload)
+    Upload.objects.filter(uploaded_at__lt=at - LISTED_FOR).exclude(status__in=DUE).delete()
+
+
+def _attempt(upload: Upload, at: datetime) -> None:
+    try:
+        if upload.attempts > MOST_ATTEMPTS:
+            raise Refusal("import_failed", "The job kept losing its worker. Try a smaller file.")
+        run = Run(at, upload.user, upload.status == Status.CHECKING, upload.skip_bad_rows)
+        outcome = IMPORTERS[upload.table].load(_read(upload), run)
+    except TableError as error:
+        _finish(upload, Status.REFUSED, {"problems": error.problems, "count": error.count})
+    except Refusal as refusal:
+        _refuse(upload, refusal.detail)
+    except Exception as error:
+        if is_outage(error) and not connection.is_usable():
+            raise  # the file is not at fault, and it is still due
+        logger.exception("Upload %s failed", upload.pk)
+        _refuse(upload, "Something went wrong, and nothing was imported. The log has the cause.")
+    else:
+        status = Status.READY if run.dry else Status.IMPORTED
+        _finish(upload, status if outcome.changes else Status.UNCHANGED, outcome.as_json())
+
+
+def _read(upload: Upload) -> Table:
+    with _file_of(upload) as file:
+        conventions = carrier_conventions(**upload.stated)
+        importer = IMPORTERS[upload.table]
+        return importer.read(file, conventions, name=upload.file_name, watch=_watcher(upload))
+
+
+@contextmanager
+def _file_of(upload: Upload) -> Iterator[IO[bytes]]:
+    with tempfile.TemporaryFile() as file:
+        for part_id in upload.parts.order_by("pk").values_list("pk", flat=True):
+            file.write(UploadPart.objects.get(pk=part_id).content)
+        yield file
+
+
+def _watcher(upload: Upload) -> Watcher:
+    def watch(rows: int, of: int) -> None:
+        if (percent := 100 * rows // of) != upload.percent_read:
+            upload.percent_read = percent
+            upload.save(update_fields=["percent_read"])
+
+    return watch
+
+
+def _refuse(upload: Upload, reason: str) -> None:
+    problems = [Problem(upload.file_name, None, "", reason)]
+    _finish(upload, Status.REFUSED, {"problems": problems, "count": 1})
+
+
+@transaction.atomic
+def _finish(upload: Upload, status: Status, result: dict[str, Any]) -> None:
+    upload.status, upload.result = status, result
+    upload.save(update_fields=["status", "result"])
+    if status != Status.READY:
+        upload.parts.all().delete()

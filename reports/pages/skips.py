@@ -1,0 +1,70 @@
+"""Why queries got no ad."""
+
+from collections import Counter
+from datetime import date
+from typing import Any
+
+from django.urls import reverse
+
+from allocation.decisions.explanations import MEANINGS
+from allocation.decisions.models import Reason
+from common.models import Carrier
+from reports.pages.table import Column, Link, Table, share
+from reports.period import Period
+from reports.totals.models import DayTotal
+
+_REASONS_CHARTED = 5
+_SUMMARY = [
+    Column("Reason", "words"),
+    Column("Decisions"),
+    Column("Share", "share"),
+    Column("What it means", "words"),
+]
+
+
+def table(period: Period) -> Table:
+    """With every reason, by its code in the API."""
+    return _daily(_reasons(period), {code: code for code in Reason.values})
+
+
+def page(period: Period, carrier: Carrier) -> dict[str, Any]:
+    days = _reasons(period)
+    counts = sum(days.values(), Counter())
+    ranked = [Reason(code) for code, _ in counts.most_common()]
+    url = reverse("admin:allocation_decision_changelist")
+    rows = [
+        (
+            Link(reason.label, f"{url}?reason__exact={reason}"),
+            counts[reason],
+            share(counts[reason], counts.total()),
+            MEANINGS[reason],
+        )
+        for reason in ranked
+    ]
+    daily = _daily(days, {reason: reason.label for reason in ranked})
+    return {
+        "summary": Table(_SUMMARY, rows).for_page(carrier.currency),
+        "chart": {"labels": period.labels, "series": _series(days, ranked), "stacked": True},
+        "table": daily.for_page(carrier.currency, slice(None, None, -1)),
+    }
+
+
+def _reasons(period: Period) -> dict[date, Counter[str]]:
+    stored = dict(DayTotal.objects.filter(day__range=period).values_list("day", "reasons"))
+    return {day: Counter(stored.get(day)) for day in period.days}
+
+
+def _daily(days: dict[date, Counter[str]], titles: dict[str, str]) -> Table:
+    rows = [(day, *(counts[code] for code in titles)) for day, counts in days.items()]
+    return Table([Column("Day", "day"), *map(Column, titles.values())], rows)
+
+
+def _series(days: dict[date, Counter[str]], ranked: list[Reason]) -> list[dict[str, Any]]:
+    skips: list[Reason] = [reason for reason in ranked if reason != Reason.SENT]
+    groups = {reason.label: [reason] for reason in [Reason.SENT, *skips[:_REASONS_CHARTED]]}
+    if rest := skips[_REASONS_CHARTED:]:
+        groups["Other reasons"] = rest
+    return [
+        {"name": name, "values": [sum(counts[each] for each in group) for counts in days.values()]}
+        for name, group in groups.items()
+    ]

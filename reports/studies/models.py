@@ -1,0 +1,64 @@
+from django.db import models
+
+from common.fields import money_field
+
+OPEN = ("queued", "running")
+
+
+class Study(models.Model):
+    """A row that is open is work that is due."""
+
+    class Status(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    status = models.CharField(max_length=8, choices=Status, default=Status.QUEUED)
+    as_of = models.DateTimeField(help_text="When it was asked for.")
+    attempts = models.PositiveSmallIntegerField(default=0)
+    error = models.TextField(blank=True)
+    sample_share = models.FloatField(default=1.0, help_text="Of the reachable customers.")
+
+    class Meta:
+        abstract = True
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in OPEN
+
+
+class Hindsight(Study):
+    """The most that some days of one month could have earned. It stays while it is redone."""
+
+    first = models.DateField()
+    last = models.DateField()
+    optimum = models.FloatField(null=True)
+    revenue = money_field(null=True, help_text="What those days had earned at the same moment.")
+
+    class Meta:
+        app_label = "allocation"
+        constraints = [models.UniqueConstraint("first", "last", name="one_hindsight_a_range")]
+
+    def __str__(self) -> str:
+        return f"Hindsight from {self.first} to {self.last}"
+
+
+class Comparison(Study):
+    """Every policy, run over one month's own visits."""
+
+    month = models.DateField()
+    percent_done = models.PositiveSmallIntegerField(default=0)
+    customers = models.PositiveIntegerField(default=0, help_text="In the sample.")
+    visits = models.PositiveIntegerField(default=0, help_text="Theirs, in the month.")
+    days_with_visits = models.PositiveSmallIntegerField(default=0)
+    own_budgets = models.BooleanField(default=True, help_text="The month's, as against today's.")
+    optimum = models.FloatField(null=True)
+    results = models.JSONField(default=list, help_text="One for each policy, for all customers.")
+
+    class Meta:
+        app_label = "allocation"
+        verbose_name = "policy comparison"
+
+    def __str__(self) -> str:
+        return f"Comparison {self.pk}: {self.month:%B %Y}"

@@ -1,0 +1,18 @@
+"""A task's name never changes, since a broker may hold it across an upgrade."""
+
+from celery import shared_task
+from django.utils import timezone
+
+from reports.studies import queue
+from reports.totals import refreshing
+
+
+@shared_task(name="allocation.reports.tasks.refresh_totals")
+def refresh_totals() -> None:
+    refreshing.refresh_due(at=timezone.now())
+
+
+@shared_task(name="allocation.reports.tasks.study")
+def study() -> None:
+    queue.ask_for_last_month(at=timezone.now())
+    queue.work()

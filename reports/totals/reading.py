@@ -1,0 +1,90 @@
+"""Campaigns' totals over a range of days, both ends included."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.contrib.postgres.aggregates import BitOr
+from django.db.models import Sum
+
+from reports.period import Period
+from reports.totals.models import CampaignTotal, ChanceTotal
+
+Split = CampaignTotal.Split
+Campaigns = Iterable[int] | None  # their ids, or None for all
+_ALL_BITS = 2**64 - 1
+
+
+@dataclass(frozen=True, slots=True)
+class Figures:
+    """Add two to merge their groups."""
+
+    ads: int = 0
+    refunds: int = 0
+    charges: Decimal = Decimal(0)
+    surcharges: Decimal = Decimal(0)
+    redemptions: int = 0
+    fees: Decimal = Decimal(0)
+    crowd: int = 0
+
+    def __add__(self, other: "Figures") -> "Figures":
+        sums = {name: getattr(self, name) + getattr(other, name) for name in _SUMMED}
+        return Figures(**sums, crowd=self.crowd | other.crowd)
+
+    @property
+    def spend(self) -> Decimal:
+        """What counts against budgets."""
+        return self.charges + self.surcharges
+
+    @property
+    def billed(self) -> Decimal:
+        return self.spend + self.fees
+
+    @property
+    def least_customers(self) -> int:
+        """There were at least this many different ones. It is never above 64."""
+        return (self.crowd & _ALL_BITS).bit_count()
+
+
+_SUMMED = [field.name for field in fields(Figures) if field.name != "crowd"]
+
+
+def by_day(first: date, last: date, campaigns: Campaigns = None) -> dict[date, Figures]:
+    """Every day, in order, even if nothing happened on it."""
+    found = _grouped("day", Split.WHOLE, first, last, campaigns)
+    return {day: found.get(day, Figures()) for day in Period(first, last).days}
+
+
+def by_campaign(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Figures]:
+    return _grouped("campaign", Split.WHOLE, first, last, campaigns)
+
+
+def by_key(split: str, first: date, last: date, campaigns: Campaigns = None) -> dict[int, Figures]:
+    """By place id, hour or segment id. `models.UNKNOWN` stands for no place or segment."""
+    return _grouped("key", split, first, last, campaigns)
+
+
+def chances(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Counter[str]]:
+    """For each campaign's id, how many of the queries that it bid on had each outcome."""
+    rows = ChanceTotal.objects.filter(day__range=(first, last))
+    if campaigns is not None:
+        rows = rows.filter(campaign__in=campaigns)
+    found: dict[int, Counter[str]] = {}
+    for campaign, outcome, queries in rows.values_list("campaign", "outcome").annotate(
+        Sum("queries")
+    ):
+        found.setdefault(campaign, Counter())[outcome] = queries
+    return found
+
+
+def _grouped(
+    column: str, split: str, first: date, last: date, campaigns: Campaigns
+) -> dict[Any, Figures]:
+    rows = CampaignTotal.objects.filter(split=split, day__range=(first, last))
+    if campaigns is not None:
+        rows = rows.filter(campaign__in=campaigns)
+    sums = rows.values_list(column).annotate(*(Sum(name) for name in _SUMMED), bits=BitOr("crowd"))
+    return {key: Figures(*values) for key, *values in sums.order_by(column)}

@@ -1,0 +1,69 @@
+from datetime import date, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from scenarios.city.residents import PLANS, Residents
+from scenarios.city.streets import Site, Streets
+from scenarios.city.trade import open_shops
+from scenarios.scenario import Scenario, VisitColumns
+
+_CHICAGO = Site(ZoneInfo("America/Chicago"), 41.88, -87.75)
+_TYPICAL_DAYS = {date(2026, 1, 7): 22, date(2026, 1, 10): 8}  # and how many a month has
+
+
+class City:
+    """The same arguments always give the same city, with the same visits on any one day.
+
+    At an `activity` of 1, a resident makes about two and a half visits a day.
+    """
+
+    def __init__(
+        self,
+        *,
+        customers: int,
+        places: int,
+        campaigns: int,
+        seed: int = 0,
+        activity: float = 1.0,
+        site: Site = _CHICAGO,
+    ) -> None:
+        self.zone = site.zone
+        self._campaigns, self._seed = campaigns, seed
+        rng = np.random.default_rng(seed)
+        self._streets = Streets.lay_out(places, site, rng)
+        self._residents = Residents.settle(customers, self._streets, rng, activity=activity)
+
+    def visits_on(self, day: date) -> VisitColumns:
+        return self._residents.visits_on(day, np.random.default_rng([self._seed, day.toordinal()]))
+
+    def visits(self, start: date, end: date) -> VisitColumns:
+        """`end` is not included."""
+        days = [self.visits_on(start + timedelta(days)) for days in range((end - start).days)]
+        none = np.zeros(0, np.int64)
+        return VisitColumns(
+            np.concatenate([none, *(day.customer for day in days)]),
+            np.concatenate([none, *(day.place for day in days)]),
+            np.concatenate([none, *(day.microseconds for day in days)]),
+        )
+
+    def scenario(self, *, month: date, start: date, end: date) -> Scenario:
+        """With the visits from `start` up to `end`."""
+        places = self._streets.rows()
+        monthly_visits = np.zeros(len(places))
+        for day, days in _TYPICAL_DAYS.items():
+            monthly_visits += days * np.bincount(self.visits_on(day).place, minlength=len(places))
+        rng = np.random.default_rng([self._seed, 0])
+        advertisers, bids = open_shops(self._campaigns, self._streets, monthly_visits, rng)
+        return Scenario(
+            zone=self.zone,
+            month=month,
+            slot_minutes=30,
+            currency="USD",
+            places=places,
+            plans=PLANS,
+            customers=self._residents.rows(),
+            advertisers=advertisers,
+            bids=bids,
+            visits=self.visits(start, end),
+        )

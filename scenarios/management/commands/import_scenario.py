@@ -1,0 +1,39 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.utils import timezone
+
+from allocation.engine.policies import LIVE_POLICIES
+from allocation.tables.rebuild import rebuild_now
+from allocation.tables.schedule import current_build
+from common import commands
+from common.progress import progress
+from scenarios.files import read_scenario
+from scenarios.loading import TABLES, load_scenario
+
+
+class Command(commands.Command):
+    help = "Load a scenario's folder and build its tables, ready to serve."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("folder", type=Path, metavar="DIR")
+        parser.add_argument("--policy", choices=LIVE_POLICIES, help="default: the carrier's")
+
+    def handle(self, *args: Any, **options: Any) -> str:
+        with progress("Reading the files", len(TABLES)) as advance:
+            scenario = read_scenario(options["folder"], advance=advance)
+        with progress("Importing", len(TABLES)) as advance:
+            outcomes = load_scenario(
+                scenario, at=timezone.now(), policy=options["policy"], advance=advance
+            )
+        for name, outcome in outcomes.items():
+            self.stdout.write(f"{name}: {outcome.summary(done=True)}.")
+            for note in outcome.notes:
+                self.stdout.write(f"  {note}")
+
+        build = current_build(at=timezone.now())
+        if build is None or any(outcome.changes for outcome in outcomes.values()):
+            with progress("Building the tables", 100) as advance:
+                build = rebuild_now(at=timezone.now(), advance=advance)
+        return f"{build} is serving: {build.policy}, for {build.customers:,} customers."

@@ -1,0 +1,78 @@
+"""scenario.toml."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from common.phones import is_country
+from common.regions import country_of, zone_named
+from tabular.columns import Conventions
+from tabular.encodings import marked_encoding
+from tabular.problems import Problem, Problems, file_error
+from tabular.reader import opened
+
+NAME = "scenario.toml"
+_MOST_BYTES = 64 * 1024
+
+
+class Settings(NamedTuple):
+    month: date
+    slot_minutes: int
+    conventions: Conventions
+
+
+def read_settings(path: Path) -> Settings:
+    given = _load(path)
+    problems = Problems()
+
+    def setting(key: str, parse: Callable[[str], Any], cure: str, default: Any = None) -> Any:
+        if key not in given and default is not None:
+            return default
+        value = parse(str(given[key]).strip()) if key in given else None
+        if not value:
+            fault = "is not valid" if key in given else "is missing"
+            problems.add(Problem(NAME, None, "", f"{key} {fault}. Write it like {key} = {cure}."))
+        return value
+
+    zone: ZoneInfo = setting("timezone", zone_named, '"America/New_York"')
+    month = setting("month", _month, '"2026-03"')
+    slot_minutes = setting("slot_minutes", _slot_minutes, "30, from 1 to 1440")
+    currency = setting("currency", lambda text: _matching("[A-Z]{3}", text.upper()), '"USD"')
+    country = setting("country", lambda text: is_country(text.upper()) and text.upper(), '"US"', "")
+    encoding = setting("encoding", lambda text: _matching(r"[\w-]+", text), '"cp1252"', "")
+    order = setting("date_order", lambda text: _matching("dmy|mdy", text), '"dmy" or "mdy"', "")
+    mark = setting("decimal_mark", lambda text: _matching("[.,]", text), '"." or ","', "")
+    problems.check()
+    conventions = Conventions(zone, country or country_of(zone), currency, encoding, order, mark)
+    return Settings(month, slot_minutes, conventions)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    with opened(path, NAME) as stream:
+        if len(content := stream.read(_MOST_BYTES + 1)) > _MOST_BYTES:
+            raise file_error(NAME, f"The file is larger than {_MOST_BYTES // 1024} KB.")
+        text = content.decode(marked_encoding(stream) or "cp1252", "replace")
+    try:
+        settings = tomllib.loads("\n".join(unicodedata.normalize("NFKC", text).splitlines()))
+    except (ValueError, RecursionError) as error:
+        raise file_error(NAME, f"The file is not valid TOML: {error}.") from None
+    return {key.lower(): value for key, value in settings.items()}
+
+
+def _matching(pattern: str, text: str) -> str:
+    return text if re.fullmatch(pattern, text) else ""
+
+
+def _month(text: str) -> date | None:
+    match = re.fullmatch(r"(19[7-9]\d|2[01]\d\d)[-/](0?[1-9]|1[0-2])(-01)?", text)
+    return date(int(match[1]), int(match[2]), 1) if match else None
+
+
+def _slot_minutes(text: str) -> int | None:
+    match = re.fullmatch(r"([1-9]\d{0,3})(\.0)?", text)
+    return int(match[1]) if match and int(match[1]) <= 24 * 60 else None

@@ -1,0 +1,153 @@
+from datetime import date
+
+import pytest
+
+from common.models import Change
+from customers import consent, segments
+from customers.models import ConsentRecord, Customer, Segment
+from customers.plans import plan_in
+from messaging import outbox
+from tests import factories
+from tests.factories import NOON
+from tests.importing import TABLES, counts, exported, faults, load
+from workflows.privacy.erasure import erase
+
+pytestmark = pytest.mark.usefixtures("world")
+
+HEADER = "customer_id,phone,plan_id,consent\n"
+BY_TEXT = {"channel": "sms", "wording": "STOP", "at": NOON}
+
+
+def customer(external_id):
+    return Customer.objects.get(external_id=external_id)
+
+
+def members(segment_id):
+    listed = Customer.objects.filter(membership__segment__external_id=segment_id)
+    return set(listed.values_list("external_id", flat=True))
+
+
+def test_a_row_becomes_a_customer_with_a_profile_and_proof_of_consent():
+    first = customer("001001")
+    assert (first.phone, first.plan.name, first.joined_at) == ("+12125550111", "Légère", NOON)
+    assert (first.age_band, first.gender, first.device) == (25, "female", "Android")
+    assert first.interests == ["café", "running"]
+    assert first.reachable
+    assert set(first.consent_records.values_list("purpose", "granted", "channel", "at")) == {
+        ("texts", True, "import", NOON),
+        ("location", True, "import", NOON),
+    }
+    assert not customer("1004").text_consent
+    assert not customer("1004").consent_records.exists()
+
+
+@pytest.mark.parametrize("purpose", ConsentRecord.Purpose)
+def test_no_import_undoes_an_opt_out(purpose):
+    consent.withdraw(customer("1002"), purpose, **BY_TEXT)
+    outcome = load("customers", TABLES["customers"])
+    assert counts(outcome) == {"keep": 3, "skip": 1}
+    assert "opted out" in outcome.examples[0].detail
+    assert not customer("1002").reachable
+
+
+def test_an_opt_out_holds_on_a_new_phone_and_under_a_new_id():
+    consent.stop("+16465550112", **BY_TEXT)
+    load("customers", HEADER + "1002,+16465550199,2,yes")
+    assert not customer("1002").reachable
+    assert counts(load("customers", HEADER + "new,+16465550112,2,yes")) == {"skip": 1}
+
+
+def test_nobody_is_moved_to_a_phone_that_opted_out():
+    consent.stop("+12125550177", **BY_TEXT)
+    assert counts(load("customers", HEADER + "1002,+12125550177,2,yes")) == {"skip": 1}
+    assert customer("1002").phone == "+16465550112"
+
+
+def test_an_import_does_not_end_a_pause():
+    consent.pause(customer("1002"))
+    load("customers", TABLES["customers"])
+    assert customer("1002").paused
+
+
+def test_no_import_brings_back_an_erased_customer():
+    erased = customer("1003")
+    erase(erased, channel="web", actor="ada", at=NOON)
+    assert counts(load("customers", TABLES["customers"])) == {"keep": 3, "skip": 1}
+    for table in ("segments", "visits"):
+        load(table, TABLES[table], skip_bad_rows=True)
+    assert Customer.objects.count() == 4
+    assert not Customer.objects.filter(phone="+12125550113").exists()
+    assert not erased.visits.exists()
+    assert not erased.membership_set.exists()
+    assert "+12125550113" not in exported("customers")
+
+
+def test_a_start_after_erasure_lets_no_import_sign_the_phone_up():
+    erase(customer("1003"), channel="web", actor="ada", at=NOON)
+    consent.start("+12125550113", channel="sms", wording="START", at=NOON)
+    assert counts(load("customers", HEADER + "1003,+12125550113,2,yes")) == {"skip": 1}
+
+
+def test_no_withdraws_consent_for_good_and_blank_leaves_it():
+    rows = "1002,+16465550112,2,no\n1003,+12125550113,2,\n1004,+12125550114,2,yes"
+    assert counts(load("customers", HEADER + rows)) == {"change": 2, "keep": 1}
+    assert [customer(id_).reachable for id_ in ("1002", "1003", "1004")] == [False, True, True]
+    load("customers", HEADER + "1002,+16465550112,2,yes")
+    assert not customer("1002").reachable
+
+
+def test_a_change_of_plan_starts_next_month_and_is_in_the_trail():
+    moved = HEADER + "1002,+16465550112,01,yes"
+    assert counts(load("customers", moved)) == {"change": 1}
+    assert plan_in(customer("1002"), date(2026, 3, 1)).name == "Plus"
+    assert plan_in(customer("1002"), date(2026, 4, 1)).name == "Légère"
+    assert Change.objects.get(action="moved customers to").subject == "Légère"
+    assert counts(load("customers", moved)) == {"keep": 1}
+
+
+def test_a_new_phone_cancels_the_ads_waiting_for_the_old_one():
+    ad = outbox.queue("Hello", phone="+16465550112", at=NOON, kind="ad")
+    load("customers", HEADER + "1002,(646) 555-0199,2,yes")
+    ad.refresh_from_db()
+    assert (customer("1002").phone, ad.status) == ("+16465550199", "cancelled")
+
+
+def test_a_phone_is_one_customers():
+    rows = "a,+16465550112,2,yes\nb,+12125550170,2,yes\nc,212-555-0170,2,yes\nd,+12125550171,x,y"
+    found = faults("customers", HEADER + rows)
+    assert found.keys() == {(2, "phone"), (4, "phone"), (5, "plan_id")}
+    assert "customer 1002" in found[2, "phone"]
+
+
+def test_a_look_alike_id_with_another_phone_is_refused_unless_both_are_listed():
+    row = "1001,+12125550170,2,yes\n"
+    assert "001001" in faults("customers", HEADER + row)[2, "customer_id"]
+    both = HEADER + row + "001001,+12125550111,01,yes"
+    assert counts(load("customers", both)) == {"add": 1, "keep": 1}
+
+
+def test_a_column_left_out_is_kept_and_a_blank_cell_is_cleared():
+    load("customers", "customer_id,phone,plan_id,consent,age,gender\n001001,+12125550111,01,,47,")
+    first = customer("001001")
+    assert (first.age_band, first.gender, first.device) == (45, "", "Android")
+
+
+def test_segments_with_rules_follow_imported_profiles():
+    segments.set_rules(factories.segment(external_id="chess"), {"interests": ["chess"]})
+    segments.refresh()
+    rows = "1003,+12125550113,2,,\n1002,+16465550112,2,,Chess; Go\nnew,+12125550170,2,,chess"
+    load("customers", "customer_id,phone,plan_id,consent,interests\n" + rows)
+    assert members("chess") == {"1002", "new"}
+    assert "rules" in faults("segments", "segment_id,customer_id\nchess,1003")[2, "segment_id"]
+
+
+def test_a_list_replaces_the_members_of_the_segments_that_it_names():
+    outcome = load("segments", "segment_id,customer_id\ncafé,1003\ncafé,1004")
+    assert counts(outcome) == {"add": 1, "remove": 1, "keep": 1}
+    assert (members("café"), members("09")) == ({"1003", "1004"}, {"1002"})
+    assert Segment.objects.count() == 2
+
+
+def test_a_skipped_row_takes_nobody_off_a_list():
+    load("segments", "segment_id,customer_id\ncafé,1003\ncafé,1OO1", skip_bad_rows=True)
+    assert members("café") == {"001001", "1003"}

@@ -1,0 +1,103 @@
+"""Markets whose answer can be worked out on paper: each customer visits once a day."""
+
+from datetime import timedelta
+from decimal import Decimal
+
+import pytest
+from pytest import approx
+
+from allocation.tables.models import TableBuild
+from allocation.tables.rebuild import rebuild_now
+from customers.models import Visit
+from reports.advertising import sample
+from reports.advertising.estimate import estimate
+from tests import factories
+from tests.factories import NOON
+
+pytestmark = pytest.mark.usefixtures("carrier")
+
+
+def regulars(count=20, **plan):
+    plan, place = factories.plan(**plan), factories.place()
+    days = [NOON - timedelta(days=back) for back in range(1, 14)]
+    for number in range(count):
+        customer = factories.customer(plan=plan)
+        times = [day + timedelta(minutes=number) for day in days]
+        Visit.objects.bulk_create(
+            Visit(customer=customer, place=place, slot=t, at=t) for t in times
+        )
+
+
+def draft(**fields):
+    return factories.campaign(**{"status": "draft", "monthly_budget": Decimal(9000), **fields})
+
+
+def levels(campaign):
+    return {level.factor: level for level in estimate(campaign, at=NOON).levels}
+
+
+def test_alone_it_wins_every_visit():
+    regulars()
+    found = levels(draft())
+    assert found[1].ads == found[2].ads == 20 * 30
+    assert (found[1].spend, found[2].spend) == (300, 600)
+
+
+def test_it_wins_only_above_a_rivals_bid():
+    regulars()
+    factories.campaign(bid="0.50")
+    found = levels(draft())
+    assert (found[0.75].ads, found[1.25].ads) == (0, 600)
+
+
+def test_a_live_campaign_is_not_its_own_rival():
+    regulars()
+    assert levels(draft(status="active"))[0.5].ads == 600
+
+
+def test_customers_caps_limit_it():
+    regulars(monthly_ads=10)
+    assert levels(draft())[1].ads == approx(20 * 10, rel=0.1)
+
+
+@pytest.mark.parametrize("terms", [{"monthly_budget": Decimal(60)}, {"daily_limit": Decimal(2)}])
+def test_past_the_budget_a_higher_bid_buys_fewer_ads(terms):
+    regulars()
+    found = levels(draft(**terms))
+    assert (found[1].ads, found[1].spend, found[1].limited_by_budget) == (120, 60, True)
+    assert found[2].ads == 60
+
+
+def test_a_short_campaign_is_estimated_for_its_own_days():
+    regulars()
+    assert levels(draft(ends_on=NOON.date() + timedelta(days=4)))[1].ads == 20 * 5
+
+
+def test_it_follows_the_forecast():
+    regulars()
+    TableBuild.objects.create(status="serving", as_of=NOON, expected_queries=[3, 40, 40])
+    assert levels(draft())[1].ads == 40 * 30
+
+
+def test_it_must_beat_what_customers_ads_are_worth_kept():
+    """The rival bids only on later visits elsewhere, so only thresholds can stand in the way."""
+    factories.carrier(policy="priced")
+    regulars(monthly_ads=2)
+    elsewhere, cheap = factories.place(), draft(bid="0.10")
+    cheap.bids.update(place=Visit.objects.first().place)
+    Visit.objects.filter(at__gt=NOON - timedelta(days=11)).update(place=elsewhere)
+    factories.campaign(bid="5", monthly_budget=Decimal(9000)).bids.update(place=elsewhere)
+    assert levels(cheap)[1].ads > 0
+    rebuild_now(at=NOON)
+    assert levels(cheap)[1].ads == 0
+
+
+def test_a_sample_is_scaled_to_all_customers(monkeypatch):
+    monkeypatch.setattr(sample, "CUSTOMERS", 10)
+    regulars(40)
+    assert levels(draft())[1].ads == 40 * 30
+
+
+def test_a_handful_of_customers_gives_no_estimate():
+    regulars(4)
+    assert estimate(draft(), at=NOON) == (30, 0, [])

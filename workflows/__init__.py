@@ -1,0 +1,1 @@
+"""What joins several packages below the pages: the feed, replies by text, export and erasure."""

@@ -1,0 +1,12 @@
+"""A task's name never changes, since a broker may hold it across an upgrade."""
+
+from celery import shared_task
+from django.utils import timezone
+
+from workflows.feed import sightings
+
+
+@shared_task(name="portals.feed.tasks.take_geofence_stays")
+def take_geofence_stays() -> None:
+    while sightings.take_geofence_stays(now=timezone.now()):
+        pass
