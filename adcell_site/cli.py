@@ -8,7 +8,7 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandError, ManagementUtility, get_commands, load_command_class
 from django.db import Error
 
-from common import collector
+from common import gc_tuning
 from common.db.outages import is_outage
 from common.errors import Refusal
 
@@ -18,7 +18,7 @@ _MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "adcell_site.settings")
-    collector.expect_batches()
+    gc_tuning.expect_batches()
     try:
         django.setup()
         _prepare(sys.argv[1:])

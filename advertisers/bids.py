@@ -10,7 +10,7 @@ from django.db.models import F
 
 from advertisers import campaigns, editing
 from advertisers.models import Bid, Campaign
-from common import limits, trail
+from common import audit_log, limits
 from common.errors import Refusal
 
 FIELDS = (
@@ -67,7 +67,7 @@ def scale(campaign: Campaign, factor: Decimal, *, actor: object) -> None:
     if campaign.bids.filter(amount__gt=limits.LARGEST_BID / factor).exists():
         raise Refusal("bid_too_high", f"A bid can be at most {limits.LARGEST_BID:,}.")
     campaign.bids.update(amount=F("amount") * factor)
-    trail.record(actor=actor, action="multiplied the bids of", subject=campaign, factor=factor)
+    audit_log.record(actor=actor, action="multiplied the bids of", subject=campaign, factor=factor)
 
 
 def check_count(bids: int) -> None:
@@ -101,4 +101,4 @@ def _listed(bids: Sequence[Bid]) -> list[dict[str, Any]]:
 
 
 def _record(campaign: Campaign, *, actor: object, **bids: list[dict[str, Any]]) -> None:
-    trail.record(actor=actor, action="changed bids for", subject=campaign, **bids)
+    audit_log.record(actor=actor, action="changed bids for", subject=campaign, **bids)

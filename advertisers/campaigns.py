@@ -8,7 +8,7 @@ from django.db import transaction
 from advertisers import editing, pictures
 from advertisers.billing import budgets
 from advertisers.models import Advertiser, Bid, Campaign
-from common import limits, trail
+from common import audit_log, limits
 from common.errors import Refusal
 
 Status = Campaign.Status
@@ -70,7 +70,7 @@ def copy(campaign: Campaign, *, actor: object, at: datetime) -> Campaign:
     for bid in bids:
         bid.pk, bid.campaign = None, draft
     Bid.objects.bulk_create(bids, batch_size=1000)
-    trail.record(actor=actor, action="added", subject=draft, copy_of=source.external_id)
+    audit_log.record(actor=actor, action="added", subject=draft, copy_of=source.external_id)
     return draft
 
 
@@ -112,7 +112,7 @@ def _set_status(campaign: Campaign, status: str, action: str, actor: object) -> 
     if campaign.status != status:
         campaign.status = status
         campaign.save(update_fields=["status"])
-        trail.record(actor=actor, action=action, subject=campaign)
+        audit_log.record(actor=actor, action=action, subject=campaign)
     return campaign
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from django.core.exceptions import ValidationError
 from django.db.models import Model
 
-from common import trail
+from common import audit_log
 
 M = TypeVar("M", bound=Model)
 Terms = Mapping[str, Any]  # new values, by the field's name
@@ -36,10 +36,10 @@ def assign(row: Model, terms: Terms, *, allowed: Collection[str]) -> set[str]:
 def save(row: Model, fields: Collection[str], *, actor: object) -> None:
     """Validate and save, and put what became of `fields` in the audit trail."""
     row.full_clean()
-    action, changes = "changed" if row.pk else "added", trail.differences(row, fields)
+    action, changes = "changed" if row.pk else "added", audit_log.differences(row, fields)
     if changes or not row.pk:
         row.save()
-        trail.record(actor=actor, action=action, subject=row, changes=changes)
+        audit_log.record(actor=actor, action=action, subject=row, changes=changes)
 
 
 def check_at_most(field: str, amount: Decimal | int | None, most: int) -> None:

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from django.db import connection, transaction
 from django.db.models import F
 
-from advertisers import letters, scores
+from advertisers import email_outbox, scores
 from advertisers.models import Fraud, ScoreOverride, Store, StoreDay
-from common import months, trail
+from common import audit_log, months
 from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
@@ -63,7 +63,7 @@ def override(
         raise Refusal("day_in_past", "The override's last day has passed already.")
     terms = {"score": score, "note": note.strip(), "last_day": last_day}
     ScoreOverride.objects.update_or_create(store=store, defaults=terms)
-    trail.record(actor=actor, action="overrode the score of", subject=store, **terms)
+    audit_log.record(actor=actor, action="overrode the score of", subject=store, **terms)
     reassess([store.pk], at=at)
 
 
@@ -71,7 +71,7 @@ def override(
 def lift_override(store: Store, *, actor: object, at: datetime) -> None:
     lifted, _ = ScoreOverride.objects.filter(store=store).delete()
     if lifted:
-        trail.record(actor=actor, action="lifted the override of", subject=store)
+        audit_log.record(actor=actor, action="lifted the override of", subject=store)
         reassess([store.pk], at=at)
 
 
@@ -87,17 +87,17 @@ def reassess(store_ids: Iterable[int], *, at: datetime) -> None:
 
 def _change_standing(store: Store, reputation: scores.Reputation, *, at: datetime) -> None:
     Store.objects.filter(pk=store.pk).update(standing=reputation.standing)
-    trail.record(
-        actor=trail.SYSTEM,
+    audit_log.record(
+        actor=audit_log.SYSTEM,
         action="changed the standing of",
         subject=store,
         changes={"standing": [store.standing, reputation.standing]},
         score=reputation.score,
     )
     opening = f"{store.name} now scores {reputation.score} of 100. {reputation.effect}"
-    letters.queue(
+    email_outbox.queue(
         f"{store.name}: its standing is now {reputation.standing}",
         "\n\n".join([opening, *reputation.reasons]),
-        to=letters.addresses_of(store.advertiser),
+        to=email_outbox.addresses_of(store.advertiser),
         at=at,
     )

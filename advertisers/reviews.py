@@ -7,9 +7,9 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from advertisers import editing, letters
+from advertisers import editing, email_outbox
 from advertisers.models import Advertiser, Campaign
-from common import trail
+from common import audit_log
 from common.errors import Refusal
 
 _LONGEST_NOTE = 500
@@ -58,7 +58,7 @@ def judge_advertiser(
         return
     advertiser.status = verdict
     advertiser.save(update_fields=["status"])
-    trail.record(actor=actor, action=verdict, subject=advertiser, note=note)
+    audit_log.record(actor=actor, action=verdict, subject=advertiser, note=note)
     _tell(advertiser, f"{advertiser.name}: account {verdict}", _ACCOUNT_NEWS[verdict], note, at)
 
 
@@ -82,7 +82,7 @@ def judge_ad(
     campaign.review, campaign.review_note = verdict, note
     campaign.save(update_fields=["review", "review_note"])
     action = f"{verdict} the ad of"
-    trail.record(actor=actor, action=action, subject=campaign, offer=campaign.offer, note=note)
+    audit_log.record(actor=actor, action=action, subject=campaign, offer=campaign.offer, note=note)
     news = f"The ad of your campaign “{campaign.name}” was {verdict}."
     _tell(advertiser, f"{campaign.name}: ad {verdict}", news, note, at)
 
@@ -95,4 +95,4 @@ def _checked(note: str) -> str:
 
 def _tell(advertiser: Advertiser, subject: str, news: str, note: str, at: datetime) -> None:
     body = f"{news}\n\nThe operator wrote: {note}" if note else news
-    letters.queue(subject, body, to=letters.addresses_of(advertiser), at=at)
+    email_outbox.queue(subject, body, to=email_outbox.addresses_of(advertiser), at=at)

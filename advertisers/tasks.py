@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from advertisers import letters
+from advertisers import email_outbox
 from advertisers.billing import budget_alerts, closing
 
 
@@ -17,4 +17,4 @@ def warn_of_budgets() -> None:
 
 @shared_task
 def send_letters() -> None:
-    letters.send_queued(at=timezone.now())
+    email_outbox.send_queued(at=timezone.now())

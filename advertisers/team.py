@@ -11,7 +11,7 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Invitation, Member, Role
-from common import limits, trail
+from common import audit_log, limits
 from common.db import locks
 from common.errors import Refusal
 
@@ -32,7 +32,7 @@ def add_member(
         raise ValidationError({"password": error}) from None
     user = User.objects.create_user(email, email, password)
     member = Member.objects.create(user=user, advertiser=advertiser, role=role, joined_at=at)
-    trail.record(actor=user, action="joined", subject=advertiser, role=role)
+    audit_log.record(actor=user, action="joined", subject=advertiser, role=role)
     return member
 
 
@@ -48,7 +48,7 @@ def invite(advertiser: Advertiser, *, email: str, role: str, actor: object, at: 
     advertiser.invitations.create(
         email=email, role=role, digest=_digest(token), expires_at=at + INVITATION_LIFE
     )
-    trail.record(actor=actor, action="invited to", subject=advertiser, email=email, role=role)
+    audit_log.record(actor=actor, action="invited to", subject=advertiser, email=email, role=role)
     return token
 
 
@@ -72,7 +72,7 @@ def accept(invitation: Invitation, *, password: str, at: datetime) -> Member:
 
 @transaction.atomic
 def withdraw(invitation: Invitation, *, actor: object) -> None:
-    trail.record(actor=actor, action="withdrew", subject=invitation)
+    audit_log.record(actor=actor, action="withdrew", subject=invitation)
     invitation.delete()
 
 
@@ -88,7 +88,9 @@ def set_role(member: Member, role: str, *, actor: object) -> None:
 def remove(member: Member, *, actor: object) -> None:
     """Their login goes too, unless they also work for the operator."""
     _check_another_owner(member)
-    trail.record(actor=actor, action="removed", subject=member, advertiser=str(member.advertiser))
+    audit_log.record(
+        actor=actor, action="removed", subject=member, advertiser=str(member.advertiser)
+    )
     (member if member.user.is_staff else member.user).delete()
 
 

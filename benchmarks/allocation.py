@@ -23,8 +23,8 @@ from allocation.engine.bids import MICROS
 from allocation.engine.comparison import compare, hindsight
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, learn, predict
 from allocation.engine.forecast.history import read_history
-from allocation.engine.month import Month, simulate
 from allocation.engine.planning import Floats
+from allocation.engine.simulator import Month, simulate
 from benchmarks.harness import Row, report, say
 from scenarios.backtest import month_of_scenario
 from scenarios.city import City

@@ -11,7 +11,7 @@ from advertisers.billing import budgets
 from advertisers.models import Campaign
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
-from allocation.decisions.questions import Question
+from allocation.decisions.requests import DecisionRequest
 from allocation.tables.rebuild import rebuild_now
 from benchmarks.harness import CAMPAIGNS, PLACES, say
 from common import months
@@ -67,7 +67,9 @@ def a_fifth_sending(scenario: Scenario, candidates: list[Visit]) -> list[Visit]:
     for start in range(0, len(candidates), DECISIONS_PER_BATCH):
         batch, now = candidates[start : start + DECISIONS_PER_BATCH], timezone.now()
         questions = [
-            Question(scenario.customers[who].customer_id, scenario.places[where].place_id, now)
+            DecisionRequest(
+                scenario.customers[who].customer_id, scenario.places[where].place_id, now
+            )
             for who, where in batch
         ]
         with transaction.atomic():

@@ -20,7 +20,7 @@ from django.urls import Resolver404, resolve
 from django.utils import timezone
 
 from adcell_site import database
-from adcell_site.demo import past
+from adcell_site.demo import backfill
 from advertisers.models import Member, Role
 from allocation.decisions.models import Ad
 from benchmarks.harness import ROOT, Row, report, say, throwaway_home
@@ -67,7 +67,7 @@ def measure(customers: int) -> None:
 def time_a_demo() -> None:
     database.start()
     database.migrate()
-    past.prepare(at=timezone.now())
+    backfill.prepare(at=timezone.now())
     print(json.dumps(_time_pages()))
 
 

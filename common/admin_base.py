@@ -12,7 +12,7 @@ from django.forms import DecimalField, ModelForm
 from django.http import HttpRequest
 from unfold.admin import ModelAdmin
 
-from common import trail
+from common import audit_log
 from common.money import PLACES, money_text
 
 _COUNTED_EXACTLY = 10_000
@@ -62,14 +62,14 @@ class AuditedAdmin(ModelAdmin):
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
     ) -> None:
-        changes = trail.differences(obj, form.changed_data)
+        changes = audit_log.differences(obj, form.changed_data)
         super().save_model(request, obj, form, change)
         if changes or not change:
             action = "changed" if change else "added"
-            trail.record(actor=request.user, action=action, subject=obj, changes=changes)
+            audit_log.record(actor=request.user, action=action, subject=obj, changes=changes)
 
     def delete_model(self, request: HttpRequest, obj: Model) -> None:
-        trail.record(actor=request.user, action="deleted", subject=obj)
+        audit_log.record(actor=request.user, action="deleted", subject=obj)
         super().delete_model(request, obj)
 
     def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> None:

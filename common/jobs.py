@@ -7,7 +7,7 @@ from django.db import transaction
 logger = logging.getLogger(__name__)
 
 
-def nudge(task: Task[Any, Any], *args: Any) -> None:
+def enqueue_on_commit(task: Task[Any, Any], *args: Any) -> None:
     """Queue a task after the commit, if the broker is up. If not, a sweep will find the work."""
 
     def publish() -> None:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from django.db import DEFAULT_DB_ALIAS, transaction
 
-from common import trail
+from common import audit_log
 from common.db.prepared import Prepared
 from common.models import ApiKey
 
@@ -30,14 +30,14 @@ def issue(*, kind: str, actor: object, owner_id: int | None = None, label: str =
         prefix=f"{kind}_{secret[:_SHOWN_CHARACTERS]}",
         digest=_digest(f"{kind}_{secret}"),
     )
-    trail.record(actor=actor, action="issued", subject=key, label=label)
+    audit_log.record(actor=actor, action="issued", subject=key, label=label)
     return f"{kind}_{secret}"
 
 
 @transaction.atomic
 def revoke(key: ApiKey, *, actor: object, at: datetime) -> None:
     if ApiKey.objects.filter(pk=key.pk, revoked_at=None).update(revoked_at=at):
-        trail.record(actor=actor, action="revoked", subject=key)
+        audit_log.record(actor=actor, action="revoked", subject=key)
 
 
 def find(secret: str) -> ApiKey | None:

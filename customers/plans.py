@@ -9,7 +9,7 @@ from datetime import date, datetime
 
 from django.db import connection, transaction
 
-from common import months, trail
+from common import audit_log, months
 from common.models import Carrier
 from customers.models import Customer, Plan, PlanChange
 
@@ -41,7 +41,7 @@ def change(customer: Customer, plan: Plan, *, at: datetime) -> date:
 def choose(customer: Customer, plan: Plan, *, at: datetime) -> None:
     """The customer's own change. The trail outlives an erasure, so it does not name the plan."""
     change(customer, plan, at=at)
-    trail.record(actor=customer, action="changed", subject=customer, fields=["next_plan"])
+    audit_log.record(actor=customer, action="changed", subject=customer, fields=["next_plan"])
 
 
 @transaction.atomic

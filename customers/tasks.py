@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 from customers import plans, retention, segments
 from customers.camara import calls, subscriptions
 
@@ -25,4 +25,4 @@ def plan_subscriptions() -> None:
 @shared_task
 def call_network() -> None:
     if calls.make_due_calls(at=timezone.now()):
-        nudge(call_network)
+        enqueue_on_commit(call_network)

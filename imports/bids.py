@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from django.db.models import QuerySet
 
 from advertisers.models import Bid, Campaign
-from common import limits, trail
+from common import audit_log, limits
 from common.db import bulk
 from common.money import money_text
 from customers.models import Segment
@@ -195,7 +195,7 @@ class _BidChanges(Changes):
         fields = ["campaign", "place", "segment", *_PLAIN_CONDITIONS, "amount"]
         bulk.copy(Bid, fields, map(self._new_row, sorted(self._added)))
         for campaign, edits in self._trail.items():
-            trail.record(
+            audit_log.record(
                 actor=self.run.actor,
                 action="imported bids for",
                 subject=self._campaigns[campaign],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import orjson
 from django.db import connection
 
-from common import trail
+from common import audit_log
 from common.db import bulk
 from customers import consent, plans, segments
 from customers.models import Customer, Plan
@@ -49,7 +49,9 @@ class CustomerEdits:
         for plan, ids in self.plans.items():
             for some in in_chunks(ids):
                 plans.change_many(some, plan, at=run.at)
-            trail.record(actor=run.actor, action="moved customers to", subject=plan, count=len(ids))
+            audit_log.record(
+                actor=run.actor, action="moved customers to", subject=plan, count=len(ids)
+            )
         # Decisions wait for these rows from here to the commit.
         _lock({*self._values, *self.answers[False], *self.answers[True]})
         self._update()

@@ -9,7 +9,7 @@ from typing import Any
 from django.db import IntegrityError, transaction
 from django.db.models import Model
 
-from common import limits, trail
+from common import audit_log, limits
 from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
@@ -73,7 +73,7 @@ class Importer(ABC):
         return [[column.example for column in self.written_columns]]
 
     def record_export(self, *, actor: object) -> None:
-        trail.record(actor=actor, action="exported", subject=Carrier.load(), table=self.name)
+        audit_log.record(actor=actor, action="exported", subject=Carrier.load(), table=self.name)
 
     def headers(self, pairs: Iterable[str]) -> dict[str, str]:
         """A file's own names for our columns, from texts such as `place_id=Code`."""
@@ -124,7 +124,7 @@ class Importer(ABC):
         outcome.notes += map(str, table.problems.listed())
         if outcome.changes and not run.dry:
             changes.write()
-            trail.record(
+            audit_log.record(
                 actor=run.actor,
                 action="imported",
                 subject=Carrier.load(),

@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 from django.db.models import Model
 
-from common import trail
+from common import audit_log
 from common.models import Change
 from imports.importer import Changes, Run
 from imports.outcome import Outcome
@@ -53,7 +53,9 @@ class Records(Generic[M]):
         for fields, records in by_fields.items():
             self._rows.bulk_update(records, fields, _BATCH)
         entries = [
-            trail.entry(actor=run.actor, action=action, subject=record, changes=_texts(differences))
+            audit_log.entry(
+                actor=run.actor, action=action, subject=record, changes=_texts(differences)
+            )
             for action, edits in (("added", self._added), ("changed", self.changed))
             for record, differences in edits
         ]

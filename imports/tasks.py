@@ -3,7 +3,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 from imports import uploads
 from imports.models import Upload
 
@@ -15,7 +15,7 @@ def start(upload: Upload) -> None:
     if upload.size <= _DONE_AT_ONCE_BYTES:
         work(upload.pk)
     else:
-        nudge(work, upload.pk)
+        enqueue_on_commit(work, upload.pk)
 
 
 @shared_task(name="allocation.imports.tasks.work")
@@ -26,5 +26,5 @@ def work(upload_id: int) -> None:
 @shared_task(name="allocation.imports.tasks.sweep")
 def sweep() -> None:
     for upload_id in uploads.dropped():
-        nudge(work, upload_id)
+        enqueue_on_commit(work, upload_id)
     uploads.forget_old(at=timezone.now())

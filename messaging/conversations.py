@@ -6,7 +6,7 @@ from typing import NamedTuple
 from django.conf import settings
 from django.db import transaction
 
-from common import trail
+from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier
 from messaging import claims, inbox, pictures
@@ -55,7 +55,7 @@ def reply_as(phone: str, body: str, *, actor: object, at: datetime) -> None:
         raise Refusal("real_gateway", "With a real gateway, only the phone's owner can reply.")
     with transaction.atomic():
         reply = inbox.receive(Incoming(phone, body, at), gateway=BUILT_IN)
-        trail.record(actor=actor, action="wrote", subject=reply)
+        audit_log.record(actor=actor, action="wrote", subject=reply)
     inbox.handle_due(at=at, phone=phone)
     # Answers are first in the queue, so this shows them at once, even with no sender running.
     claims.claim(gateway=BUILT_IN, limit=10, at=at)

@@ -20,7 +20,7 @@ from common import months
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import page_about, refusals_as_messages, viewed
 from common.errors import Refusal
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 from common.models import Carrier
 from common.pages import PageRequest
 from reports import tasks
@@ -84,7 +84,7 @@ class ComparisonAdmin(ReadOnlyAdmin):
             comparison = queue.ask_for_comparison(
                 month=form.cleaned_data["month"], actor=request.user, at=timezone.now()
             )
-            nudge(tasks.study)
+            enqueue_on_commit(tasks.study)
             return redirect("admin:allocation_comparison_change", comparison.pk)
         return redirect("admin:allocation_comparison_changelist")
 

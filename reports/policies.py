@@ -7,7 +7,7 @@ from django.db import transaction
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.tables.models import TableBuild
 from allocation.tables.tasks import request_rebuild
-from common import trail
+from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier
 
@@ -33,5 +33,5 @@ def switch_policy(policy: str, *, actor: object, at: datetime) -> None:
     changes = {"policy": [carrier.policy, policy]}
     carrier.policy = policy
     carrier.save(update_fields=["policy"])
-    trail.record(actor=actor, action="changed", subject=carrier, changes=changes)
+    audit_log.record(actor=actor, action="changed", subject=carrier, changes=changes)
     request_rebuild(at=at, cause=TableBuild.Cause.CHANGE)

@@ -13,7 +13,7 @@ from django.views import View
 from django_htmx.http import HttpResponseClientRefresh
 
 from advertisers.models import Campaign
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 from common.models import Carrier
 from common.pages import PageRequest
 from reports import tasks
@@ -151,6 +151,6 @@ class HindsightRequest(_ForPeriod):
         for part in optimum.wanted:
             queue.ask_for_hindsight(first=part.first, last=part.last, at=self.now)
         if optimum.wanted:
-            nudge(tasks.study)
+            enqueue_on_commit(tasks.study)
         waiting = optimum.wanted or optimum.under_way
         return HttpResponse(status=204) if waiting else HttpResponseClientRefresh()

@@ -10,9 +10,9 @@ import numpy as np
 from allocation.engine.bids import ANY, Audience, BidBook, BidRule
 from allocation.engine.comparison import compare
 from allocation.engine.limits import PlanLimits, SendingHours
-from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns, Market, Population, Visits
 from allocation.engine.policies import ALL_POLICIES, DEFAULT_POLICY
+from allocation.engine.simulator import Month
 from common.errors import Refusal
 from common.money import to_micros
 from common.months import month_bounds

@@ -10,7 +10,7 @@ import numpy as np
 from django.db import connection, transaction
 
 from advertisers.models import LedgerEntry
-from common import trail
+from common import audit_log
 from common.db import locks
 from common.errors import Refusal
 from common.instants import from_microseconds, to_microseconds
@@ -52,7 +52,7 @@ def load_scenario(
     if len(scenario.visits.microseconds):
         first = from_microseconds(scenario.visits.microseconds[0])
         history.prepare_weeks(start=first, end=until)
-    run = Run(at, trail.COMMAND_LINE)
+    run = Run(at, audit_log.COMMAND_LINE)
     outcomes = {}
     with transaction.atomic():
         locks.hold_until_commit("import a scenario")
@@ -88,9 +88,9 @@ def _set_carrier(scenario: Scenario, run: Run, *, simulated: bool, policy: str |
     carrier.policy = policy or carrier.policy
     carrier.simulated |= simulated  # never undone: made-up phones must not get real texts
     fields = ("timezone", "currency", "slot_minutes", "country", "policy", "simulated")
-    if changes := trail.differences(carrier, fields):
+    if changes := audit_log.differences(carrier, fields):
         carrier.save()
-        trail.record(actor=run.actor, action="changed", subject=carrier, changes=changes)
+        audit_log.record(actor=run.actor, action="changed", subject=carrier, changes=changes)
 
 
 def _add_empty_segments(scenario: Scenario) -> None:

@@ -13,7 +13,7 @@ from advertisers.models import Advertiser
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
-from allocation.decisions.questions import Question
+from allocation.decisions.requests import DecisionRequest
 from allocation.tables.rebuild import rebuild_now
 from common import limits, months
 from common.errors import Refusal
@@ -85,10 +85,10 @@ def rows_between(visits: VisitColumns, start: datetime, end: datetime) -> slice:
     return slice(*np.searchsorted(visits.microseconds, bounds).tolist())
 
 
-def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[Question]:
+def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[DecisionRequest]:
     columns = (visits.customer[rows], visits.place[rows], visits.microseconds[rows])
     return [
-        Question(
+        DecisionRequest(
             scenario.customers[customer].customer_id,
             scenario.places[place].place_id,
             from_microseconds(microseconds),

@@ -7,7 +7,7 @@ from typing import Any
 
 from allocation.engine.bids import MICROS
 from allocation.engine.comparison import Comparison, Outcome
-from allocation.engine.month import Month, Sale
+from allocation.engine.simulator import Month, Sale
 from common.money import from_micros, money_text
 from scenarios.scenario import Scenario
 from tabular.writer import write_csv

@@ -17,7 +17,7 @@ from unfold.widgets import UnfoldAdminRadioSelectWidget, UnfoldAdminSelectWidget
 
 from advertisers.models import LedgerEntry
 from allocation.decisions.models import Ad, Decision
-from common import trail
+from common import audit_log
 from common.admin_base import AuditedAdmin
 from common.admin_pages import TimeInput
 from common.models import Carrier
@@ -132,7 +132,7 @@ class CarrierAdmin(AuditedAdmin):
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         Carrier.objects.get_or_create()
         fields = [name for name in form.changed_data if name != "policy"]
-        if changes := trail.differences(obj, fields):
+        if changes := audit_log.differences(obj, fields):
             Carrier.objects.update(**{name: getattr(obj, name) for name in changes})
-            trail.record(actor=request.user, action="changed", subject=obj, changes=changes)
+            audit_log.record(actor=request.user, action="changed", subject=obj, changes=changes)
         switch_policy(obj.policy, actor=request.user, at=timezone.now())

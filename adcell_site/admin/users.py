@@ -11,7 +11,7 @@ from django.http import HttpRequest
 from unfold.decorators import display
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
-from common import trail
+from common import audit_log
 from common.admin_base import AuditedAdmin
 
 _RIGHTS = ("is_active", "is_staff", "is_superuser", "groups")
@@ -24,7 +24,7 @@ class _Grants(AuditedAdmin):
         super().save_related(request, form, formsets, change)
         for name in {"groups", "permissions"} & set(form.changed_data):
             granted = {name: sorted(map(str, form.cleaned_data[name]))}
-            trail.record(
+            audit_log.record(
                 actor=request.user, action="set rights of", subject=form.instance, **granted
             )
 
@@ -62,7 +62,7 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
 
     def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
         if request.path.endswith("/password/"):
-            trail.record(actor=request.user, action="set the password of", subject=obj)
+            audit_log.record(actor=request.user, action="set the password of", subject=obj)
         return super().log_change(request, obj, message)
 
     @display(description="Role")

@@ -12,7 +12,7 @@ from django.db import Error, close_old_connections
 from django.utils import timezone
 
 from adcell_site.demo import shoppers
-from adcell_site.demo.notebook import Notebook
+from adcell_site.demo.state import Notebook
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from common import months

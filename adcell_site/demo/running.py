@@ -2,8 +2,8 @@ from collections.abc import Callable
 
 from django.utils import timezone
 
-from adcell_site.demo import founding, past
-from adcell_site.demo.notebook import Notebook
+from adcell_site.demo import backfill, seed
+from adcell_site.demo.state import Notebook
 from adcell_site.processes.serving import serve
 from allocation.decisions.models import Ad
 
@@ -13,7 +13,7 @@ _DOORS = {"operator": "admin", "advertiser": "console", "cashier": "till"}
 def run_demo(*, port: int, say: Callable[[str], None]) -> None:
     serve(
         port=port,
-        prepare=lambda: past.prepare(at=timezone.now()),
+        prepare=lambda: backfill.prepare(at=timezone.now()),
         announce=lambda address: say(_welcome(address)),
         also=["demo_feed"],
     )
@@ -28,7 +28,7 @@ def _welcome(address: str) -> str:
         f"  {role.capitalize():<11}{f'{address}/{door}/':<33}{login:<25}{secret}"
         for role, door, login, secret in rows
     ]
-    store = founding.featured_advertiser().stores.earliest("pk")
+    store = seed.featured_advertiser().stores.earliest("pk")
     unused = Ad.objects.filter(store=store, redemptions=None, expires_at__gt=timezone.now())
     if ad := unused.order_by("pk").last():
         lines += ["", f"  An ad number to try at the till: {ad.number}"]

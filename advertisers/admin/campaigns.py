@@ -15,7 +15,7 @@ from django.views.decorators.http import require_POST
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextareaWidget
 
-from advertisers import campaigns, obstacles, pictures, reviews
+from advertisers import campaigns, delivery_status, pictures, reviews
 from advertisers.models import Campaign
 from advertisers.texts import ad_text
 from common.admin_pages import (
@@ -64,7 +64,9 @@ class CampaignAdmin(ServiceAdmin):
     empty_text = "Advertisers make campaigns in the console. You can also add one for them."
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Campaign]:
-        rows = obstacles.with_progress(super().get_queryset(request), today=timezone.localdate())
+        rows = delivery_status.with_progress(
+            super().get_queryset(request), today=timezone.localdate()
+        )
         return in_currency(rows, request)
 
     def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
@@ -92,7 +94,7 @@ class CampaignAdmin(ServiceAdmin):
         if campaign := context["original"]:
             # A form with errors has left what was typed on its instance.
             stored = self.get_queryset(request).get(pk=campaign.pk)
-            context["progress"] = obstacles.progress_of(stored, today=timezone.localdate())
+            context["progress"] = delivery_status.progress_of(stored, today=timezone.localdate())
             context["ad"] = _preview(stored, request.carrier)
         return super().render_change_form(request, context, **options)
 
@@ -152,7 +154,7 @@ class CampaignAdmin(ServiceAdmin):
 
     @display(description="Status", label=_STATE_COLOURS)
     def state(self, campaign: Campaign) -> str:
-        return obstacles.progress_of(campaign, today=timezone.localdate()).label
+        return delivery_status.progress_of(campaign, today=timezone.localdate()).label
 
     @display(description="Monthly budget", ordering="monthly_budget")
     def budget(self, campaign: Any) -> str:

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from django.conf import settings
 
-from advertisers import letters
+from advertisers import email_outbox
 from advertisers.billing import budgets
+from advertisers.delivery_status import is_spent
 from advertisers.models import Campaign, Letter
-from advertisers.obstacles import is_spent
 from common import months
 from common.display import rounded_money
 from common.models import Carrier
@@ -31,8 +31,8 @@ def warn(*, at: datetime) -> None:
     for occasion in sorted(due.keys() - set(written)):
         campaign = due[occasion]
         subject, body = _wording(campaign, spending[campaign.pk], month, carrier.currency)
-        to = letters.addresses_of(campaign.advertiser)
-        letters.queue(subject, body, to=to, at=at, occasion=occasion)
+        to = email_outbox.addresses_of(campaign.advertiser)
+        email_outbox.queue(subject, body, to=to, at=at, occasion=occasion)
 
 
 def _occasion(campaign: Campaign, spent: Decimal, month: date) -> str:

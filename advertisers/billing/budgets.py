@@ -27,7 +27,7 @@ Key = tuple[int, date]  # a campaign's id and a month
 
 
 @dataclass(slots=True)
-class Purse:
+class BudgetBalance:
     """One budget as it was read, and what has been taken from it since."""
 
     id: int
@@ -50,7 +50,7 @@ class Purse:
         self.taken_on[day] = self.taken_on.get(day, 0) + micros
 
 
-def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, Purse] | None:
+def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, BudgetBalance] | None:
     """The budgets, unlocked; or None if one must be opened, or set to its campaign's new terms."""
     month = day.replace(day=1)
     purses = _read([(campaign_id, month) for campaign_id in campaigns])
@@ -61,7 +61,7 @@ def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, Purse] | 
     return purses if current else None
 
 
-def try_to_spend(purses: Iterable[Purse], *, day: date) -> bool:
+def try_to_spend(purses: Iterable[BudgetBalance], *, day: date) -> bool:
     """Charge what was taken from peeked purses: all of it, or if any lacks a lane, none."""
     taken = {purse.id: purse.taken_on[day] for purse in purses if purse.taken_on}
     if not taken:
@@ -120,7 +120,7 @@ _SPEND_IN_BUSY_LANES = Prepared(
 )
 
 
-def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
+def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
     """The budgets of these (campaign id, day) pairs, exact until the transaction ends.
 
     Call it once in a transaction, and pass the purses to `settle`.
@@ -137,7 +137,7 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
     return purses
 
 
-def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
+def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
     assert connection.in_atomic_block
     keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
     campaigns, firsts = [key[0] for key in keys], [key[1] for key in keys]
@@ -146,7 +146,7 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, Purse]:
     return _read(keys)
 
 
-def _recall_day(purse: Purse, campaign_id: int, day: date) -> None:
+def _recall_day(purse: BudgetBalance, campaign_id: int, day: date) -> None:
     """The lanes count one day against the daily limit. The ledger knows the others."""
     if purse.daily_limit is not None and day not in purse.spent_on:
         entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
@@ -175,7 +175,7 @@ _OPEN_AND_LOCK = """
 """
 
 
-def settle(purses: Iterable[Purse]) -> None:
+def settle(purses: Iterable[BudgetBalance]) -> None:
     """Store what was taken from locked purses, and deal out what is left of them afresh."""
     rows = []
     for purse in purses:
@@ -242,10 +242,12 @@ def spent_in(month: date) -> dict[int, int]:
     return defaultdict(int, {id_: int(spent) for id_, spent in lanes.annotate(Sum("spent"))})
 
 
-def _read(keys: Collection[Key]) -> dict[Key, Purse]:
+def _read(keys: Collection[Key]) -> dict[Key, BudgetBalance]:
     rows = _READ.run([key[0] for key in keys], [key[1] for key in keys])
     return {
-        (campaign_id, month): Purse(id_, amount, limit, spent, {day: day_spent} if day else {})
+        (campaign_id, month): BudgetBalance(
+            id_, amount, limit, spent, {day: day_spent} if day else {}
+        )
         for campaign_id, month, id_, amount, limit, spent, day, day_spent in rows
     }
 
@@ -270,7 +272,7 @@ def _terms(campaign: Campaign) -> tuple[int, int | None]:
 
 
 def _set_terms(
-    purse: Purse, amount: int, daily_limit: int | None, *, day: date, since: date
+    purse: BudgetBalance, amount: int, daily_limit: int | None, *, day: date, since: date
 ) -> None:
     purse.amount, purse.daily_limit = amount, daily_limit
     purse.taken_on.setdefault(day, 0)

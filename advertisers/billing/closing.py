@@ -7,7 +7,7 @@ from django.db.models import Min
 
 from advertisers.billing import invoices, ledger
 from advertisers.models import ClosedMonth, LedgerEntry
-from common import months, trail
+from common import audit_log, months
 from common.db import locks
 from common.models import Carrier
 from customers import points, statements
@@ -17,7 +17,7 @@ from customers.models import Customer, PointsEntry
 GRACE = timedelta(hours=3)
 
 
-def close_due(*, at: datetime, actor: object = trail.SYSTEM) -> list[ClosedMonth]:
+def close_due(*, at: datetime, actor: object = audit_log.SYSTEM) -> list[ClosedMonth]:
     """Close the months that have ended, oldest first, and return those that this call finished."""
     carrier = Carrier.load()
     latest = months.previous_month(months.month_of(at - GRACE, carrier.zone))
@@ -53,4 +53,4 @@ def _bill(closed: ClosedMonth, *, carrier: Carrier, actor: object, at: datetime)
     )
     closed.billed_at = at
     closed.save()
-    trail.record(actor=actor, action="closed", subject=closed)
+    audit_log.record(actor=actor, action="closed", subject=closed)

@@ -9,7 +9,7 @@ from typing import Any
 from django.conf import settings
 from django.db.models import Count, Sum
 
-from advertisers import letters
+from advertisers import email_outbox
 from advertisers.models import Advertiser, Campaign, Invoice, InvoiceLine, LedgerEntry
 from common.display import exact_money
 from common.models import Carrier
@@ -80,11 +80,11 @@ def _lines(month: date) -> list[InvoiceLine]:
 
 
 def _announce(invoice: Invoice) -> None:
-    letters.queue(
+    email_outbox.queue(
         f"{invoice} from {invoice.issuer}",
         f"Your invoice for {invoice.month:%B %Y} comes to "
         f"{exact_money(invoice.total, invoice.currency)}.\n\n"
         f"Print or download it at {settings.PUBLIC_URL}/console/invoices/\n",
-        to=letters.addresses_of(invoice.advertiser),
+        to=email_outbox.addresses_of(invoice.advertiser),
         at=invoice.issued_at,
     )

@@ -2,7 +2,7 @@ from django.db import models
 
 
 class Letter(models.Model):
-    """An e-mail to an advertiser. See `advertisers.letters`."""
+    """An e-mail to an advertiser. See `advertisers.email_outbox`."""
 
     address = models.EmailField(default="")
     occasion = models.CharField(max_length=100, null=True, blank=True)  # noqa: DJ001

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from advertisers.billing.budgets import Key, Purse
+from advertisers.billing.budgets import BudgetBalance, Key
 from advertisers.models import Store
 from allocation.decisions.models import Reason
 from allocation.decisions.recipients import Allowance, Recipient
@@ -38,7 +38,7 @@ def day_on(day: date, zone: ZoneInfo) -> Day:
 
 
 @dataclass(slots=True)
-class Lot:
+class PendingDecision:
     """One query on its way through the decision. It stays open until it has a `reason`."""
 
     recipient: Recipient
@@ -85,7 +85,7 @@ class _Funds(dict[int, tuple[int, float, float]]):
     Every bid on every query asks, so the answer is kept until that campaign's next sale.
     """
 
-    def __init__(self, purses: Mapping[Key, Purse], day: Day) -> None:
+    def __init__(self, purses: Mapping[Key, BudgetBalance], day: Day) -> None:
         self._purses, self._day = purses, day
 
     def __missing__(self, campaign: int) -> tuple[int, float, float]:
@@ -106,7 +106,9 @@ class Auction:
     rows: Mapping[int, bytes]
     allowances: Mapping[tuple[int, date], Allowance]
 
-    def run(self, lots: Sequence[Lot], purses: Mapping[Key, Purse]) -> list[Outcome]:
+    def run(
+        self, lots: Sequence[PendingDecision], purses: Mapping[Key, BudgetBalance]
+    ) -> list[Outcome]:
         """Decide in order, taking from `purses`. It can be run again with fresh ones."""
         allowances = dict(self.allowances)
         outcomes = []
@@ -123,7 +125,7 @@ class Auction:
                 outcomes.append(outcome)
         return outcomes
 
-    def _decide(self, lot: Lot, allowance: Allowance, funds: _Funds) -> Outcome:
+    def _decide(self, lot: PendingDecision, allowance: Allowance, funds: _Funds) -> Outcome:
         capacity, day = allowance.plan.monthly_ads, lot.day
         left = max(capacity - allowance.sent, 0)
         if reason := lot.refusal(allowance, self.catalog.hours):
@@ -162,13 +164,13 @@ class Auction:
         rule, charge, percent = terms[choice.offer.campaign]
         return Outcome(SENT, left, choice, Sale(rule, charge, charge * percent // 100))
 
-    def _surcharge_percent(self, rule: BidRule, lot: Lot) -> int:
+    def _surcharge_percent(self, rule: BidRule, lot: PendingDecision) -> int:
         store = self.catalog.nearest_store(rule.campaign, lot.place)
         surcharged = store.standing == Store.Standing.SURCHARGED
         return self.catalog.carrier.surcharge_percent if surcharged else 0
 
 
-def _count_ad(lot: Lot, allowances: dict[tuple[int, date], Allowance]) -> None:
+def _count_ad(lot: PendingDecision, allowances: dict[tuple[int, date], Allowance]) -> None:
     customer, month = lot.account
     for each in (months.previous_month(month), month, months.next_month(month)):
         if old := allowances.get((customer, each)):

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from advertisers.models import LedgerEntry
 from advertisers.texts import ad_text
-from allocation.decisions.auction import Auction, Lot, Outcome, Sale
+from allocation.decisions.auction import Auction, Outcome, PendingDecision, Sale
 from allocation.decisions.models import Ad, Decision, Reason
-from allocation.decisions.questions import Answer
+from allocation.decisions.requests import DecisionResult
 from allocation.engine.bids import ANY, DAY_MINUTES
 from allocation.engine.limits import SendingHours
 from allocation.numbers.ad_numbers import current_minter
@@ -52,17 +52,19 @@ def closing_time(at: datetime, hours: SendingHours) -> datetime:
 
 
 def book(
-    lots: Sequence[Lot],
+    lots: Sequence[PendingDecision],
     outcomes: Sequence[Outcome],
     *,
     auction: Auction,
     build_id: int | None,
     revision: Revisions,
-) -> list[Answer]:
+) -> list[DecisionResult]:
     decided = list(zip(lots, outcomes, strict=True))
     sales = [(lot, outcome.sale) for lot, outcome in decided if outcome.sale]
     sent = iter(_book_ads(sales, auction, revision) if sales else ())
-    answers = [next(sent) if outcome.sale else Answer(outcome.reason) for outcome in outcomes]
+    answers = [
+        next(sent) if outcome.sale else DecisionResult(outcome.reason) for outcome in outcomes
+    ]
     policy = auction.catalog.carrier.policy
     bulk.copy(
         Decision,
@@ -81,7 +83,7 @@ _LOGGED = [
 ]
 
 
-def _log_entry(lot: Lot, outcome: Outcome) -> tuple[Any, ...]:
+def _log_entry(lot: PendingDecision, outcome: Outcome) -> tuple[Any, ...]:
     place = None if outcome.reason in _UNLOCATED else lot.place.id
     facts = (lot.at, lot.recipient.id, place, outcome.reason, outcome.capacity_left)
     if (choice := outcome.choice) is None:
@@ -91,8 +93,8 @@ def _log_entry(lot: Lot, outcome: Outcome) -> tuple[Any, ...]:
 
 
 def _book_ads(
-    sales: Sequence[tuple[Lot, Sale]], auction: Auction, revision: Revisions
-) -> list[Answer]:
+    sales: Sequence[tuple[PendingDecision, Sale]], auction: Auction, revision: Revisions
+) -> list[DecisionResult]:
     catalog, minter = auction.catalog, current_minter(revision)
     valid_for = timedelta(days=catalog.carrier.ad_valid_days)
     max_delay = timedelta(minutes=catalog.carrier.max_delay_minutes)
@@ -141,7 +143,7 @@ def _book_ads(
             outbox.AdText(lot.recipient.phone, body, picture, lot.place.zone.key, lot.at, not_after)
         )
         answers.append(
-            Answer(
+            DecisionResult(
                 Reason.SENT.value,
                 ad_id=ad_id,
                 ad_number=number,
@@ -173,7 +175,7 @@ def _charge(ads: Sequence[_AdRow]) -> None:
     )
 
 
-def _count(lots: Sequence[Lot], auction: Auction) -> None:
+def _count(lots: Sequence[PendingDecision], auction: Auction) -> None:
     counts = Counter(lot.account for lot in lots)
     rows = [(*key, sent, auction.allowances[key].plan.monthly_ads) for key, sent in counts.items()]
     _COUNT.run(*zip(*rows, strict=True))

@@ -8,10 +8,10 @@ from django.db import transaction
 
 from advertisers.billing import budgets
 from allocation.decisions import booking, recipients
-from allocation.decisions.auction import Auction, Lot, Outcome, day_on
+from allocation.decisions.auction import Auction, Outcome, PendingDecision, day_on
 from allocation.decisions.models import Reason
-from allocation.decisions.questions import Answer, Question
 from allocation.decisions.recipients import Allowance, Recipient
+from allocation.decisions.requests import DecisionRequest, DecisionResult
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.serving import serving_tables
 from common import months
@@ -24,11 +24,11 @@ _CLOCK_SKEW = timedelta(minutes=1)
 
 @transaction.atomic
 def decide(
-    questions: Sequence[Question],
+    questions: Sequence[DecisionRequest],
     *,
     now: datetime | None,
     draw: Callable[[], float] = random.random,
-) -> list[Answer]:
+) -> list[DecisionResult]:
     """Answer each question, deciding the earliest first. A faulty one does not affect the rest.
 
     With no `now`, as in a replay, each is decided as if at its own time.
@@ -37,13 +37,13 @@ def decide(
     revision = revisions.current()
     catalog = current_catalog(revision)
 
-    answers: dict[int, Answer] = {}
-    lots: dict[int, Lot] = {}
+    answers: dict[int, DecisionResult] = {}
+    lots: dict[int, PendingDecision] = {}
     for position, question in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
         try:
             lots[position] = _lot(question, known, catalog, now=now, draw=draw())
         except Refusal as refusal:
-            answers[position] = Answer.refused(refusal)
+            answers[position] = DecisionResult.refused(refusal)
 
     if batch := list(lots.values()):
         allowances = _screen(batch, catalog, now=now)
@@ -59,13 +59,13 @@ def decide(
 
 
 def _lot(
-    question: Question,
+    question: DecisionRequest,
     known: Mapping[str, Recipient],
     catalog: Catalog,
     *,
     now: datetime | None,
     draw: float,
-) -> Lot:
+) -> PendingDecision:
     recipient, place = known.get(question.customer_id), catalog.places.get(question.place_id)
     if recipient is None:
         detail = f"There is no customer {question.customer_id!r}."
@@ -74,7 +74,7 @@ def _lot(
         raise Refusal("unknown_place", f"There is no place {question.place_id!r}.", status=404)
     at = question.at if now is None else _timely(question.at, now, catalog)
     zone = catalog.carrier.zone
-    lot = Lot(
+    lot = PendingDecision(
         recipient, place, at.astimezone(place.zone), day_on(months.day_of(at, zone), zone), draw
     )
     if not recipient.consents:
@@ -95,7 +95,7 @@ def _timely(at: datetime, now: datetime, catalog: Catalog) -> datetime:
 
 
 def _screen(
-    lots: Sequence[Lot], catalog: Catalog, *, now: datetime | None
+    lots: Sequence[PendingDecision], catalog: Catalog, *, now: datetime | None
 ) -> dict[tuple[int, date], Allowance]:
     """Record the visits, close the lots that can get no ad, and find the bids on the rest."""
     located = [lot for lot in lots if not lot.reason]
@@ -125,7 +125,7 @@ def _screen(
     return allowances
 
 
-def _sell(auction: Auction, lots: Sequence[Lot]) -> list[Outcome]:
+def _sell(auction: Auction, lots: Sequence[PendingDecision]) -> list[Outcome]:
     """Run the auction and charge the budgets: without waiting if it can, under locks if not."""
     bidders = {(rule.campaign, lot.day.date) for lot in lots for rule in lot.bids}
     if not bidders:

@@ -7,8 +7,8 @@ from itertools import accumulate
 from allocation.engine.bids import MICROS
 from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits
-from allocation.engine.month import Gate, Month, Sale, simulate
 from allocation.engine.policies import ALL_POLICIES, OFFLINE
+from allocation.engine.simulator import Gate, Month, Sale, simulate
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from django.db import transaction
 from allocation.numbers import base32
 from allocation.numbers.ff1 import FF1
 from allocation.numbers.models import NumberKey
-from common import trail
+from common import audit_log
 from common.db import revisions
 
 # How many values each field holds; together, all 2^85. Larger ids wrap round.
@@ -74,7 +74,7 @@ def current_minter(revision: revisions.Revisions | None = None) -> Minter:
 def rotate_key(*, actor: object) -> NumberKey:
     """New ads get a new key. Old numbers still work, and old keys are kept to read them."""
     key = NumberKey.objects.create()
-    trail.record(actor=actor, action="rotated to", subject=key)
+    audit_log.record(actor=actor, action="rotated to", subject=key)
     return key
 
 

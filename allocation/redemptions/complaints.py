@@ -7,13 +7,13 @@ from typing import IO
 from django.db import transaction
 from django.db.models import QuerySet
 
-from advertisers import letters, reputation
+from advertisers import email_outbox, reputation
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.numbers import base32
 from allocation.redemptions import amounts, bookkeeping, receipts, texts
 from allocation.redemptions.models import Channel, Complaint, Receipt
-from common import limits, trail
+from common import audit_log, limits
 from common.errors import Refusal
 from common.models import Carrier
 from common.throttles import Throttle
@@ -127,7 +127,7 @@ def erase(customer: Customer, *, at: datetime) -> None:
     theirs = Complaint.objects.filter(ad__customer=customer)
     Receipt.objects.filter(complaint__in=theirs).delete()
     theirs.filter(status=Complaint.Status.OPEN).update(
-        status=Complaint.Status.REJECTED, decided_at=at, decided_by=trail.SYSTEM
+        status=Complaint.Status.REJECTED, decided_at=at, decided_by=audit_log.SYSTEM
     )
     theirs.update(note="", amount=None, reason="The customer's data was erased.", visited_at=None)
 
@@ -144,7 +144,7 @@ def _decide(
     complaint.status, complaint.reason = verdict, reason.strip()
     complaint.decided_at, complaint.decided_by = at, str(actor)
     complaint.save()
-    trail.record(actor=actor, action=verdict, subject=complaint)
+    audit_log.record(actor=actor, action=verdict, subject=complaint)
     return complaint
 
 
@@ -169,11 +169,11 @@ def _check_text(text: str, name: str, *, longest: int) -> None:
 
 
 def _tell_store(complaint: Complaint, *, at: datetime) -> None:
-    letters.queue(
+    email_outbox.queue(
         f"{complaint.store}: a complaint was upheld",
         f"A customer showed a receipt from {complaint.store} for ad {complaint.ad.number}, "
         "a purchase that had not been reported. Its success fee is on your invoice, and the "
         "store's score has fallen.\n",
-        to=letters.addresses_of(complaint.store.advertiser),
+        to=email_outbox.addresses_of(complaint.store.advertiser),
         at=at,
     )

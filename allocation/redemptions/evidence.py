@@ -25,7 +25,7 @@ class Sighting(NamedTuple):
         return self.metres <= NEAR_M
 
 
-class Deed(NamedTuple):
+class StoreAction(NamedTuple):
     at: datetime
     store: str
     what: str
@@ -47,16 +47,16 @@ def whereabouts(complaint: Complaint) -> list[Sighting]:
     return sorted(sightings)
 
 
-def deeds(ad: Ad) -> list[Deed]:
+def store_actions(ad: Ad) -> list[StoreAction]:
     """All that stores have done with an ad's number, in order."""
     done = []
     for lookup in ad.lookups.select_related("store").order_by("pk")[:_LOOKUPS_SHOWN]:
         refused = f"Was refused: {lookup.outcome.replace('_', ' ')}"
         what = "Checked it" if lookup.outcome == till.VALID else refused
-        done.append(Deed(lookup.at, lookup.store.name, what, lookup.get_channel_display()))
+        done.append(StoreAction(lookup.at, lookup.store.name, what, lookup.get_channel_display()))
     for redemption in ad.redemptions.select_related("store"):
         store, channel = redemption.store.name, redemption.get_channel_display()
-        done.append(Deed(redemption.recorded_at, store, "Redeemed it", channel))
+        done.append(StoreAction(redemption.recorded_at, store, "Redeemed it", channel))
         if redemption.voided_at:
-            done.append(Deed(redemption.voided_at, store, "Voided it"))
-    return sorted(done, key=lambda deed: deed.at)
+            done.append(StoreAction(redemption.voided_at, store, "Voided it"))
+    return sorted(done, key=lambda action: action.at)

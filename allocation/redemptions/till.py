@@ -16,7 +16,7 @@ from allocation.decisions.models import Ad
 from allocation.numbers import base32
 from allocation.redemptions import amounts, bookkeeping, confirmations, rules, texts
 from allocation.redemptions.models import Channel, Lookup, Redemption
-from common import limits, trail
+from common import audit_log, limits
 from common.errors import Refusal
 from common.models import Carrier
 from common.throttles import Throttle
@@ -90,7 +90,7 @@ def void(*, store: Store, confirmation_number: str, actor: object, at: datetime)
         return redemption
     rules.check_voidable(redemption, at=at, carrier=carrier)
     bookkeeping.reverse(redemption, at=at)
-    trail.record(actor=actor, action="voided", subject=redemption)
+    audit_log.record(actor=actor, action="voided", subject=redemption)
     text = texts.voided(redemption, balance=bookkeeping.balance(ad, carrier=carrier, at=at))
     texts.tell(ad.customer, text, carrier=carrier, at=at)
     return redemption

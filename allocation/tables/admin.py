@@ -19,7 +19,7 @@ from advertisers.models import Campaign
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.tasks import request_rebuild
 from allocation.tables.thresholds import thresholds_of
-from common import trail
+from common import audit_log
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency
 from common.display import rounded_money
@@ -76,7 +76,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
         if not request.user.has_perm("allocation.add_tablebuild"):
             raise PermissionDenied
         build = request_rebuild(at=timezone.now())
-        trail.record(actor=request.user, action="requested", subject=build)
+        audit_log.record(actor=request.user, action="requested", subject=build)
         messages.success(request, f"{build} is queued.")
         return redirect("admin:allocation_tablebuild_changelist")
 

@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from allocation.tables import rebuild, schedule, storage
 from allocation.tables.models import TableBuild
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 
 _STINT_SECONDS = 10  # after which a worker gives other jobs their turn
 _MOST_WORKERS_CALLED = 64
@@ -19,7 +19,7 @@ def request_rebuild(
 ) -> TableBuild:
     """Queue a build for the workers, and return at once."""
     build = rebuild.queue_build(at=at, cause=cause)
-    nudge(work)
+    enqueue_on_commit(work)
     return build
 
 
@@ -29,7 +29,7 @@ def work() -> None:
     while (added := rebuild.take_step()) is not None:
         _call_workers(added - 1)
         if time.monotonic() > until:
-            nudge(work)
+            enqueue_on_commit(work)
             return
 
 
@@ -43,4 +43,4 @@ def sweep() -> None:
 
 def _call_workers(steps: int) -> None:
     for _ in range(min(steps, _MOST_WORKERS_CALLED)):
-        nudge(work)
+        enqueue_on_commit(work)

@@ -5,8 +5,8 @@ from typing import Any
 
 from rest_framework import serializers
 
+from advertisers.delivery_status import STATES, progress_of
 from advertisers.models import Campaign
-from advertisers.obstacles import STATES, progress_of
 from api.advertiser.base import StrictSerializer
 from common.api.fields import MoneyField
 

@@ -13,8 +13,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import campaigns
+from advertisers.delivery_status import with_progress
 from advertisers.models import Campaign
-from advertisers.obstacles import with_progress
 from api.advertiser.base import AdvertiserViewSet, route
 from api.advertiser.campaign_formats import (
     CampaignSerializer,

@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 from common.api import values
 from common.api.json import JsonParser
 from common.errors import Refusal
-from customers.camara import crossings
+from customers.camara import geofence_events
 from customers.camara.client import EVENT_PREFIX, sink_token
 
 
@@ -32,7 +32,7 @@ class EventsView(APIView):
         scheme, _, token = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
         if scheme.lower() != "bearer" or not constant_time_compare(token.strip(), sink_token(key)):
             raise Refusal("PERMISSION_DENIED", "That is not this sink's token.", status=403)
-        crossings.receive(key, _event(request.data), now=timezone.now())
+        geofence_events.receive(key, _event(request.data), now=timezone.now())
         return Response(status=204)
 
     def handle_exception(self, exc: Exception) -> Response:
@@ -44,11 +44,11 @@ class EventsView(APIView):
         return response
 
 
-def _event(body: Any) -> crossings.Event:
+def _event(body: Any) -> geofence_events.Event:
     """Leniently, since the specification's own examples break its schema."""
     match body:
         case {"type": str(kind), "time": time, "data": dict(data)} if kind.startswith(EVENT_PREFIX):
-            return crossings.Event(
+            return geofence_events.Event(
                 kind=kind.removeprefix(EVENT_PREFIX),
                 at=values.moment(time, lambda: UTC),
                 remote_id=str(data.get("subscriptionId") or ""),

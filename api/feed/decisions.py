@@ -11,7 +11,7 @@ from rest_framework.views import APIView
 
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Reason
-from allocation.decisions.questions import Answer, Question
+from allocation.decisions.requests import DecisionRequest, DecisionResult
 from common import limits
 from common.api import idempotency, values
 from common.api.errors import error_responses
@@ -80,23 +80,23 @@ def _respond(body: Any, now: datetime) -> Response:
         try:
             questions.append(_question(item, now))
         except Refusal as refusal:
-            faults[position] = Answer.refused(refusal)
+            faults[position] = DecisionResult.refused(refusal)
     answers = iter(decide(questions, now=now))
     return Response([_as_json(faults.get(row) or next(answers)) for row in range(len(body))])
 
 
-def _question(item: Any, now: datetime) -> Question:
+def _question(item: Any, now: datetime) -> DecisionRequest:
     if not isinstance(item, dict):
         raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
     time = item.get("time")
-    return Question(
+    return DecisionRequest(
         values.identifier(item, "customer_id"),
         values.identifier(item, "place_id"),
         now if time is None else values.moment(time, lambda: Carrier.load().zone),
     )
 
 
-def _as_json(answer: Answer) -> dict[str, Any]:
+def _as_json(answer: DecisionResult) -> dict[str, Any]:
     if not answer.sent:
         fault = answer.refusal.as_json() if answer.refusal else {}
         return {"sent": False, "reason": answer.reason, **fault}

@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
-from common import months, trail
+from common import audit_log, months
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages, viewed
 from common.errors import Refusal
 from common.models import Carrier
@@ -123,7 +123,7 @@ class CustomerAdmin(ServiceAdmin):
             obj.save()
             segments.refresh_customers([obj.pk])
         action = "changed" if change else "added"
-        trail.record(actor=request.user, action=action, subject=obj, fields=form.changed_data)
+        audit_log.record(actor=request.user, action=action, subject=obj, fields=form.changed_data)
 
     def act(self, request: HttpRequest, pk: int, verb: str) -> HttpResponse:
         customer = viewed(self, request, str(pk))
@@ -133,7 +133,7 @@ class CustomerAdmin(ServiceAdmin):
             raise Http404
         with refusals_as_messages(request), transaction.atomic():
             _do(verb, customer, request)
-            trail.record(actor=request.user, action=_DONE[verb][0], subject=customer)
+            audit_log.record(actor=request.user, action=_DONE[verb][0], subject=customer)
             messages.success(request, _DONE[verb][1])
         return back_from(request, customer)
 

@@ -9,9 +9,9 @@ from django.urls import reverse
 from django.utils.html import format_html
 from unfold.decorators import display
 
-from common import trail
+from common import audit_log
 from common.admin_base import AuditedAdmin
-from common.jobs import nudge
+from common.jobs import enqueue_on_commit
 from customers import segments, tasks
 from customers.admin.forms import SegmentForm
 from customers.models import Customer, Segment
@@ -57,14 +57,18 @@ class SegmentAdmin(AuditedAdmin):
         super().save_model(request, obj, form, change)
         if form.rules != obj.rules:
             segments.set_rules(obj, form.rules)
-            trail.record(actor=request.user, action="set the rules of", subject=obj, **form.rules)
-            nudge(tasks.refresh_segments)
+            audit_log.record(
+                actor=request.user, action="set the rules of", subject=obj, **form.rules
+            )
+            enqueue_on_commit(tasks.refresh_segments)
         added, removed = form.cleaned_data["add_customers"], form.cleaned_data["remove_customers"]
         if added or removed:
             segments.add_members(obj, added)
             segments.remove_members(obj, removed)
             counts = {"added": len(added), "removed": len(removed)}
-            trail.record(actor=request.user, action="changed the list of", subject=obj, **counts)
+            audit_log.record(
+                actor=request.user, action="changed the list of", subject=obj, **counts
+            )
 
     def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
         """Django would list every member."""

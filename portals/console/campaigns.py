@@ -8,8 +8,8 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from advertisers import campaigns
+from advertisers.delivery_status import progress_of
 from advertisers.models import Campaign
-from advertisers.obstacles import progress_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm

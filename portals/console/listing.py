@@ -6,8 +6,8 @@ from typing import NamedTuple
 from django.db.models import Case, QuerySet, When
 from django.utils import timezone
 
+from advertisers.delivery_status import Progress, progress_of, with_progress
 from advertisers.models import Advertiser, Campaign
-from advertisers.obstacles import Progress, progress_of, with_progress
 from reports.advertising.breakdowns import Row
 from reports.period import Period
 from reports.totals import reading

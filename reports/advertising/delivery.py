@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from advertisers.delivery_status import progress_of
 from advertisers.models import Bid, Campaign, Store
-from advertisers.obstacles import progress_of
 from allocation.tables.catalog import Catalog, current_catalog
 from common import display
 from reports.totals import reading

@@ -5,8 +5,8 @@ import numpy as np
 from allocation.engine.bids import MICROS
 from allocation.engine.comparison import Outcome, compare
 from allocation.engine.forecast import HISTORY_DAYS
-from allocation.engine.month import Month
 from allocation.engine.policies import LIVE_POLICIES
+from allocation.engine.simulator import Month
 from allocation.tables.catalog import current_catalog
 from common.db import revisions
 from common.errors import Refusal

@@ -15,8 +15,8 @@ from allocation.decisions.models import Ad, Decision
 from allocation.engine.bids import MICROS
 from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.solver import solve
-from allocation.engine.month import Month
 from allocation.engine.planning import Floats, Ints
+from allocation.engine.simulator import Month
 from allocation.tables.catalog import current_catalog
 from common import months
 from common.db import revisions

@@ -9,8 +9,8 @@ import numpy as np
 
 from advertisers.models import Bid, Budget, Campaign
 from allocation.engine.bids import BidBook
-from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns
+from allocation.engine.simulator import Month
 from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market

@@ -10,7 +10,7 @@ from datetime import date, datetime, timedelta
 from django.db import connection, transaction
 from django.db.models import F
 
-from common import months, trail
+from common import audit_log, months
 from common.db import locks
 from common.db.outages import is_outage
 from common.errors import Refusal
@@ -36,7 +36,7 @@ def ask_for_comparison(*, month: date, actor: object, at: datetime) -> Compariso
     comparison = Comparison.objects.filter(month=month, status__in=OPEN).first()
     if comparison is None:
         comparison = Comparison.objects.create(month=month, as_of=at)
-        trail.record(actor=actor, action="requested", subject=comparison)
+        audit_log.record(actor=actor, action="requested", subject=comparison)
     return comparison
 
 

@@ -15,7 +15,7 @@ from common.models import Carrier
 from common.progress import Advance, unreported
 from reports.period import Period
 from reports.totals import counting
-from reports.totals.chances import add_chances
+from reports.totals.auction_outcomes import add_chances
 from reports.totals.models import DayTotal, LateChange
 
 # A day rests this many times as long as it took, so a busy one never takes over the database.

@@ -9,7 +9,7 @@ from advertisers.models import LedgerEntry
 from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import till
-from reports.totals import chances, reading
+from reports.totals import auction_outcomes, reading
 from reports.totals.models import UNKNOWN, CampaignTotal, DayTotal, PlaceTotal
 from reports.totals.reading import Figures, Split
 from reports.totals.refreshing import refresh_due
@@ -144,7 +144,7 @@ def test_a_campaign_is_not_blamed_for_visits_before_its_launch():
 
 
 def test_a_sample_of_a_busy_day_is_scaled_up(monkeypatch):
-    monkeypatch.setattr(chances, "SAMPLE_SIZE", 400)
+    monkeypatch.setattr(auction_outcomes, "SAMPLE_SIZE", 400)
     campaign, customer, place = factories.campaign(), factories.customer(), factories.place()
     Decision.objects.bulk_create(
         Decision(at=NOON, customer=customer, place=place, reason="daily_cap") for _ in range(2000)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from django.db import transaction
 
 from allocation.decisions.deciding import decide
-from allocation.decisions.questions import Question
+from allocation.decisions.requests import DecisionRequest
 from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
 from customers import sightings, visits
-from customers.camara import crossings
+from customers.camara import geofence_events
 from customers.sightings import Arrival, Sighting
 from places.index import PlaceIndex, current_index
 
@@ -41,7 +41,7 @@ def take(batch: Sequence[Sighting], *, now: datetime) -> Taken:
 def take_geofence_stays(*, now: datetime) -> int:
     """Decide for some who have stayed long enough in a geofence. Returns how many were due."""
     index, carrier = current_index(), _current_carrier()
-    due, arrivals = crossings.take_due(index, carrier, at=now)
+    due, arrivals = geofence_events.take_due(index, carrier, at=now)
     _answer(arrivals, index, carrier, now)
     return due
 
@@ -54,7 +54,7 @@ def _answer(arrivals: Sequence[Arrival], index: PlaceIndex, carrier: Carrier, no
     for customer, place, time in arrivals:
         if time > too_late:
             at = datetime.fromtimestamp(time, UTC)
-            questions.append(Question(customer.external_id, index.external_ids[place], at))
+            questions.append(DecisionRequest(customer.external_id, index.external_ids[place], at))
         elif time >= forgotten:
             late.append((customer.id, place, datetime.fromtimestamp(time, UTC)))
     visits.record(late, slot_minutes=carrier.slot_minutes)

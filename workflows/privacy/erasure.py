@@ -8,7 +8,7 @@ from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Redemption
 from allocation.tables.models import CustomerTable
-from common import trail
+from common import audit_log
 from common.fields import new_external_id
 from customers import consent, plans, profiles
 from customers.consent import Channel, Purpose
@@ -39,7 +39,7 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
     Code.objects.filter(phone=phone).delete()
 
     _make_nameless(customer, phone, at)
-    trail.record(actor=actor, action="erased", subject=customer)
+    audit_log.record(actor=actor, action="erased", subject=customer)
 
 
 def _make_nameless(customer: Customer, phone: str, at: datetime) -> None:

@@ -11,7 +11,7 @@ from django.http import HttpResponse
 from allocation.decisions.models import Decision
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Receipt, Redemption
-from common import trail
+from common import audit_log
 from customers import sightings
 from customers.models import Crossing, Customer, PlanChange, Segment, Subscription, Usage
 from messaging import outbox, suppression
@@ -21,7 +21,7 @@ from places.models import Place
 def download(customer: Customer, *, actor: object, at: datetime) -> HttpResponse:
     """`actor` goes in the audit trail, which is never erased: it must not name the customer."""
     content = orjson.dumps(_export(customer, at), default=str, option=orjson.OPT_INDENT_2)
-    trail.record(actor=actor, action="exported", subject=customer)
+    audit_log.record(actor=actor, action="exported", subject=customer)
     headers = {
         "Content-Disposition": 'attachment; filename="customer-data.json"',
         "Cache-Control": "no-store",

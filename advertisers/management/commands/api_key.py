@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from advertisers import keys
-from common import commands, trail
+from common import audit_log, commands
 from common.models import ApiKey
 
 
@@ -21,5 +21,5 @@ class Command(commands.Command):
             kind=options["kind"],
             owner=options["owner"],
             label=options["label"][:200],
-            actor=trail.COMMAND_LINE,
+            actor=audit_log.COMMAND_LINE,
         )

@@ -83,7 +83,7 @@ def _evidence(complaint: Complaint) -> dict[str, Any]:
         "ad": complaint.ad,
         "receipt": receipt,
         "is_pdf": receipt and receipt.content_type == receipts.PDF,
-        "deeds": evidence.deeds(complaint.ad),
+        "store_actions": evidence.store_actions(complaint.ad),
         "sightings": sightings,
         "seen_near": any(sighting.near for sighting in sightings),
         "reputation": scores.of_store(complaint.store, at=timezone.now()),

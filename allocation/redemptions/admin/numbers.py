@@ -48,7 +48,10 @@ class NumberKeyAdmin(ReadOnlyAdmin):
         if number:
             try:
                 decoded = decoding.decode(number)
-                context |= {**decoded._asdict(), "deeds": evidence.deeds(decoded.ad)}
+                context |= {
+                    **decoded._asdict(),
+                    "store_actions": evidence.store_actions(decoded.ad),
+                }
             except Refusal as refusal:
                 context["refusal"] = refusal.detail
         template = "allocation/redemptions/decode.html"

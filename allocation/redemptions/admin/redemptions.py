@@ -20,7 +20,7 @@ from allocation.numbers import base32
 from allocation.redemptions import confirmations, decoding, rules, till
 from allocation.redemptions.admin.forms import CallForm
 from allocation.redemptions.models import Channel, Lookup, Redemption
-from common import trail
+from common import audit_log
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency, page_about, refusals_as_messages, viewed
 from common.errors import Refusal
@@ -123,7 +123,7 @@ def _redeem(ad: Ad, request: HttpRequest, **purchase: Any) -> Redemption:
     redemption = till.redeem(
         ad_number=ad.number, channel=Channel.OPERATOR, at=timezone.now(), **purchase
     )
-    trail.record(actor=request.user, action="took a call for", subject=redemption)
+    audit_log.record(actor=request.user, action="took a call for", subject=redemption)
     return redemption
 
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from common import commands, trail
+from common import audit_log, commands
 from common.errors import Refusal
 from imports import places
 from imports.registry import IMPORTERS
@@ -26,7 +26,7 @@ class Command(commands.Command):
         if options["template"]:
             chunks = csv_chunks(importer.header, importer.template_rows())
         else:
-            importer.record_export(actor=trail.COMMAND_LINE)
+            importer.record_export(actor=audit_log.COMMAND_LINE)
             rows = importer.export_rows(at=timezone.now())
             chunks = (
                 places.geojson_chunks() if options["geojson"] else csv_chunks(importer.header, rows)

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from common import commands, trail
+from common import audit_log, commands
 from common.progress import percent_progress
 from imports.importer import Run, carrier_conventions
 from imports.registry import IMPORTERS
@@ -34,7 +34,9 @@ class Command(commands.Command):
         conventions = carrier_conventions(**stated, headers=importer.headers(options["column"]))
         with percent_progress(f"Reading {path.name}") as watch:
             table = importer.read(path, conventions, name=path.name, watch=watch)
-        run = Run(timezone.now(), trail.COMMAND_LINE, options["dry_run"], options["skip_bad_rows"])
+        run = Run(
+            timezone.now(), audit_log.COMMAND_LINE, options["dry_run"], options["skip_bad_rows"]
+        )
         outcome = importer.load(table, run)
         summary = f"{importer.name}: {outcome.summary(done=not run.dry)}."
         return "\n".join([*map(str, outcome.examples), *outcome.notes, summary])

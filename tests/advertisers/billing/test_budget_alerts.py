@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from advertisers import campaigns, letters, obstacles
+from advertisers import campaigns, delivery_status, email_outbox
 from advertisers.billing import budget_alerts, budgets
 from advertisers.models import LedgerEntry, Store
 from tests import factories
@@ -24,7 +24,7 @@ def new_mail(mailoutbox):
     def sweep(at=NOON):
         mailoutbox.clear()
         budget_alerts.warn(at=at)
-        letters.send_queued(at=at)
+        email_outbox.send_queued(at=at)
         return [letter.subject for letter in mailoutbox]
 
     return sweep
@@ -73,7 +73,7 @@ def test_the_millionth_that_a_surcharge_leaves_counts_as_spent(
 
     assert ad.charge + ad.surcharge == Decimal("0.999999")
     assert ask(factories.customer(), factories.place()).reason == "no_budget"
-    assert obstacles.progress_of(campaign, today=NOON.date()).state == state
+    assert delivery_status.progress_of(campaign, today=NOON.date()).state == state
     assert new_mail() == mail
 
 
@@ -81,11 +81,11 @@ def test_owners_are_written_to_and_other_members_are_not(campaign):
     owner = factories.member(advertiser=campaign.advertiser)
     factories.member(advertiser=campaign.advertiser, role="cashier")
 
-    assert letters.addresses_of(campaign.advertiser) == ["cafe@example.com", owner.user.email]
+    assert email_outbox.addresses_of(campaign.advertiser) == ["cafe@example.com", owner.user.email]
 
 
 def test_a_letter_waits_for_a_mail_server_that_is_down(campaign, new_mail, settings):
-    letters.queue("Hello", "", to=["cafe@example.com"], at=NOON)
+    email_outbox.queue("Hello", "", to=["cafe@example.com"], at=NOON)
     working = settings.EMAIL_BACKEND
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
@@ -99,8 +99,8 @@ def test_a_letter_waits_for_a_mail_server_that_is_down(campaign, new_mail, setti
 
 
 def test_an_address_that_cannot_be_encoded_holds_up_no_other_letter(campaign, new_mail):
-    letters.queue("Lost", "", to=["cafe@caf\N{REPLACEMENT CHARACTER}.com"], at=NOON)
-    letters.queue("Hello", "", to=["cafe@example.com"], at=NOON)
+    email_outbox.queue("Lost", "", to=["cafe@caf\N{REPLACEMENT CHARACTER}.com"], at=NOON)
+    email_outbox.queue("Hello", "", to=["cafe@example.com"], at=NOON)
 
     assert new_mail() == []  # a failure ends one run
     assert new_mail() == ["Hello"]

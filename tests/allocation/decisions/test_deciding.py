@@ -9,7 +9,7 @@ from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign, LedgerEntry, Store
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
-from allocation.decisions.questions import Question
+from allocation.decisions.requests import DecisionRequest
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.tables.rebuild import rebuild_now
 from customers.models import Customer, Usage, Visit
@@ -118,7 +118,7 @@ def test_a_plans_limits_hold_one_by_one_and_within_a_batch(mall, plan, hours, re
     times = [NOON + each * HOUR for each in hours]
 
     if together:
-        questions = [Question(customer.external_id, mall.external_id, at) for at in times]
+        questions = [DecisionRequest(customer.external_id, mall.external_id, at) for at in times]
         answers = decide(questions[::-1], now=None)[::-1]
     else:
         answers = [ask(customer, mall, at) for at in times]
@@ -158,7 +158,7 @@ def test_caps_and_budgets_start_again_with_the_operators_month_not_the_places(ca
     times = [new_york(2026, 3, 31, 23, 0), new_york(2026, 3, 31, 23, 59), new_york(2026, 4, 1)]
 
     answers = decide(
-        [Question(customer.external_id, hawaii.external_id, t) for t in times], now=None
+        [DecisionRequest(customer.external_id, hawaii.external_id, t) for t in times], now=None
     )
 
     assert [answer.reason for answer in answers] == ["sent", "monthly_cap", "sent"]
@@ -168,7 +168,7 @@ def test_caps_and_budgets_start_again_with_the_operators_month_not_the_places(ca
 def test_a_visit_in_sending_hours_that_is_heard_of_after_them_gets_nothing(mall):
     factories.campaign()
     seen = new_york(2026, 3, 10, 20, 58)
-    question = Question(factories.customer().external_id, mall.external_id, seen)
+    question = DecisionRequest(factories.customer().external_id, mall.external_id, seen)
 
     [answer] = decide([question], now=seen + timedelta(minutes=3))
 
@@ -250,7 +250,7 @@ def test_a_longer_batch_takes_no_more_statements(mall):
         )
         with CaptureQueriesContext(connection) as captured:
             answers = decide(
-                [Question(name, mall.external_id, NOON) for name in customers], now=NOON
+                [DecisionRequest(name, mall.external_id, NOON) for name in customers], now=NOON
             )
         assert all(answer.sent for answer in answers)
         return len(captured)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from allocation.engine.comparison import compare
 from allocation.engine.limits import PlanLimits
-from allocation.engine.month import simulate
 from allocation.engine.planning import Visits
 from allocation.engine.policies import LIVE_POLICIES, load_planner, load_policy
 from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Offer, Query
+from allocation.engine.simulator import simulate
 from tests.months import DAY, END, START, bid, market_of, revenue, rising_bids, steady_month
 
 MID_MONTH = START + 15 * DAY + 13 * 3600
@@ -51,7 +51,7 @@ def test_priced_beats_every_baseline_and_only_hindsight_beats_it():
 
 def test_prices_from_a_sample_earn_nearly_as_much_as_those_from_everyone(monkeypatch):
     everyone = revenue(simulate(MONTH, "priced"))
-    monkeypatch.setattr("allocation.engine.month.SAMPLE_SIZE", 15)
+    monkeypatch.setattr("allocation.engine.simulator.SAMPLE_SIZE", 15)
     assert revenue(simulate(MONTH, "priced")) == pytest.approx(everyone, rel=0.03)
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from django.contrib.auth.models import User
 from django.db import transaction
 
-from adcell_site.demo.notebook import Notebook
+from adcell_site.demo.state import Notebook
 from advertisers.models import Advertiser, Bid, Campaign, Member, Role, Store
 from common.models import Carrier
 from customers import segments

@@ -25,7 +25,7 @@ from allocation.engine.policies import load_planner, load_policy
 from allocation.engine.policy import SENT, Offer, Query
 
 
-class Knock(NamedTuple):
+class SimulatedQuery(NamedTuple):
     """A query of the month, in sending hours, on which some running campaign bids."""
 
     visit: int  # position in `Population.visits`
@@ -38,7 +38,7 @@ class Knock(NamedTuple):
 
 
 class Sale(NamedTuple):
-    knock: Knock
+    knock: SimulatedQuery
     campaign: int  # its id
     micros: int
 
@@ -80,7 +80,7 @@ class Month:
         return order[np.sort(np.unique(keys, return_index=True)[1])]
 
     @cached_property
-    def knocks(self) -> list[Knock]:
+    def knocks(self) -> list[SimulatedQuery]:
         market, population, visits = self.market, self.population, self.population.visits
         campaigns = market.campaigns
         dates = {
@@ -118,7 +118,7 @@ class Month:
                 if (span := dates.get(rule.campaign)) and span[0] <= time < span[1]
             ]
             if bids:
-                knocks.append(Knock(visit, customer, place, time, day, minute, bids))
+                knocks.append(SimulatedQuery(visit, customer, place, time, day, minute, bids))
         return knocks
 
     def known_at(self, now: int, history_days: int) -> Population:
@@ -155,7 +155,7 @@ class Gate:
             if limit < np.inf
         }
 
-    def offers(self, knock: Knock) -> list[Offer]:
+    def offers(self, knock: SimulatedQuery) -> list[Offer]:
         """None, if the customer's limits allow no ad now."""
         sent = self.sent[knock.customer]
         if refusal(
@@ -181,7 +181,7 @@ class Gate:
             if (charge := self._charge(rule, knock.day)) > 0
         ]
 
-    def sell(self, knock: Knock, campaign: int) -> None:
+    def sell(self, knock: SimulatedQuery, campaign: int) -> None:
         rule = next(rule for rule in knock.bids if rule.campaign == campaign)
         charge = self._charge(rule, knock.day)
         self.spent[campaign] += charge

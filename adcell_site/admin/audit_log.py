@@ -15,15 +15,22 @@ from common.models import Change
 
 @admin.register(Change)
 class ChangeAdmin(ReadOnlyAdmin):
-    list_display = ["at", "actor", "deed", "gist"]
+    list_display = ["at", "actor", "action", "gist"]
     search_fields = ["actor", "subject", "action"]
     ordering = ["-pk"]
     sortable_by = ()
-    fields = readonly_fields = ["at", "actor", "deed", "subject_type", "subject_id", "particulars"]
+    fields = readonly_fields = [
+        "at",
+        "actor",
+        "action",
+        "subject_type",
+        "subject_id",
+        "particulars",
+    ]
     empty_text = "Who changed what, and when, is recorded here, and can never be edited."
 
     @display(description="What")
-    def deed(self, change: Change) -> str:
+    def action(self, change: Change) -> str:
         return f"{change.action} {change.subject}"
 
     @display(description="Details")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from common.errors import Refusal
 
 
-class Question(NamedTuple):
+class DecisionRequest(NamedTuple):
     """A customer has stayed long enough in a place. The ids are those of files and the API."""
 
     customer_id: str
@@ -17,7 +17,7 @@ class Question(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class DecisionResult:
     reason: str  # a `Reason`, or the code of `refusal`
     refusal: Refusal | None = None  # the question was faulty, and changed nothing
     ad_id: int | None = None
@@ -32,5 +32,5 @@ class Answer:
         return self.ad_id is not None
 
     @classmethod
-    def refused(cls, refusal: Refusal) -> "Answer":
+    def refused(cls, refusal: Refusal) -> "DecisionResult":
         return cls(refusal.code, refusal)

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 from django.db.models import Max
 
-from adcell_site.demo import founding, shoppers
-from adcell_site.demo.notebook import Notebook
+from adcell_site.demo import seed, shoppers
+from adcell_site.demo.state import Notebook
 from advertisers.billing import closing
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import tallies
@@ -48,7 +48,7 @@ def _live_the_past(notebook: Notebook, at: datetime) -> None:
     first = roster.month - _DAYS_OF_LAST_MONTH
     if not Customer.objects.exists():
         scenario = replace(roster, visits=city.visits(first - _HISTORY, first))
-        founding.found(scenario, notebook, at=months.start_of(first, zone))
+        seed.found(scenario, notebook, at=months.start_of(first, zone))
 
     last_decided = Decision.objects.aggregate(last=Max("at"))["last"]
     resumed = months.day_of(last_decided, zone) if last_decided else first
@@ -73,7 +73,7 @@ def _live_the_past(notebook: Notebook, at: datetime) -> None:
 
 def _heeded(day: date, notebook: Notebook, rng: random.Random) -> list[Ad]:
     """The ads that are redeemed: more of those that the demo's logins can see."""
-    chain = founding.featured_advertiser().pk
+    chain = seed.featured_advertiser().pk
     ads = Ad.objects.filter(day=day).values_list("pk", "store__advertiser", "customer__phone")
     chosen = []
     for ad, advertiser, phone in ads:
