@@ -1,11 +1,12 @@
 from datetime import time
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from django.core.validators import MaxValueValidator, MinValueValidator, RegexValidator
 from django.db import models
 
 from common.db import revisions
-from common.fields import validate_timezone
+from common.fields import money_field, validate_timezone
 
 
 class Carrier(models.Model):
@@ -38,6 +39,12 @@ class Carrier(models.Model):
     )
 
     policy = models.CharField(max_length=32, default="priced")
+    floor = money_field(
+        default=Decimal(0), help_text="A bid below this takes no part. A place may have its own."
+    )
+    segment_cost = money_field(
+        default=Decimal(0), help_text="What one SMS segment costs you. It comes off an ad's value."
+    )
     slot_minutes = models.PositiveSmallIntegerField(
         default=30,
         validators=[MinValueValidator(1), MaxValueValidator(24 * 60)],
@@ -105,6 +112,25 @@ class Carrier(models.Model):
         default=80,
         validators=[MinValueValidator(1), MaxValueValidator(100)],
         help_text="An advertiser is e-mailed once a campaign has spent this much of its budget.",
+    )
+    prorate_discount = models.BooleanField(
+        default=False, help_text="Give the discount only for days on which ads could be sent."
+    )
+    min_audience = models.PositiveIntegerField(
+        "smallest audience",
+        default=0,
+        help_text="A segment with fewer customers than this cannot be targeted. 0: no limit.",
+    )
+    min_join_age = models.PositiveSmallIntegerField(
+        "least age to join",
+        default=0,
+        validators=[MaxValueValidator(65)],
+        help_text="Asked of those who join from now on. 0: no limit.",
+    )
+    staff_second_factor = models.BooleanField(
+        "require a second factor of staff",
+        default=False,
+        help_text="Those who have none must set one up before they can open the admin.",
     )
 
     class Meta:

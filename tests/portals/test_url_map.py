@@ -21,7 +21,12 @@ from common.models import ApiKey
 from tests import factories, purchases
 from tests.allocation.decisions.asking import ask
 from tests.portals.customer.phones import log_in
-from tests.portals.routes import ANYONE, RULES, TEAM
+from tests.routes import account, console, messaging, reports, site
+from tests.routes import till as till_routes
+from tests.routes.rules import ANYONE, TEAM
+
+AREAS = (site, console, till_routes, account, reports, messaging)
+RULES = {name: rule for area in AREAS for name, rule in area.RULES.items()}
 
 _ARGUMENT = re.compile(r"<(?:(\w+):)?(\w+)>")
 _NO_OBJECT = {"token": "unknown", "uidb64": "x", "message_id": 1}
@@ -64,6 +69,9 @@ class World:
             "complaint": complaint.pk,
             "confirmation_number": redemption.confirmation_number,
         }
+        for area in AREAS:
+            if hasattr(area, "objects"):
+                self.objects |= area.objects(advertiser=advertiser, customer=self.customer)
 
 
 def _logged_in(user):
