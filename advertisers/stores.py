@@ -34,6 +34,9 @@ def _save(store: Store, terms: editing.Terms, actor: object) -> Store:
     if "phone" in changed and store.phone:
         store.phone = _in_full(store.phone)
         locks.hold_until_commit(f"store phone {store.phone}")
+        # A chain's stores may share a phone, but a text from it must not redeem for a stranger.
+        if Store.objects.filter(phone=store.phone).exclude(advertiser=store.advertiser_id).exists():
+            raise ValidationError({"phone": "Another business's store has this phone."})
     editing.save(store, changed, actor=actor)
     return store
 

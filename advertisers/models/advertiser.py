@@ -1,11 +1,16 @@
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 
+from advertisers import limits
+from advertisers.models.review import Review, Reviewed
 from common.db import revisions
-from common.fields import degrees_field, external_id_field
+from common.fields import degrees_field, external_id_field, money_field
 
 
-class Advertiser(models.Model):
+class Advertiser(Reviewed):
+    REVIEWED = ("name",)
+
     class Status(models.TextChoices):
         PENDING = "pending", "Awaiting approval"
         APPROVED = "approved"
@@ -17,6 +22,9 @@ class Advertiser(models.Model):
     category = models.CharField(max_length=100, blank=True)
     email = models.EmailField(blank=True, help_text="For budget warnings and invoices.")
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    credit_limit = money_field(
+        null=True, blank=True, help_text="Its ads stop when it owes this much. Blank: no limit."
+    )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
@@ -25,9 +33,16 @@ class Advertiser(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_approved(self) -> bool:
+        """Or was once: a suspended advertiser's name has been read too."""
+        return self.status in (self.Status.APPROVED, self.Status.SUSPENDED)
 
-class Store(models.Model):
+
+class Store(Reviewed):
     """Any write here makes every process reload its catalog, so scores are kept elsewhere."""
+
+    REVIEWED = ("name",)
 
     class Standing(models.TextChoices):
         GOOD = "good"
@@ -43,21 +58,41 @@ class Store(models.Model):
     phone = models.CharField(
         max_length=16, blank=True, help_text="Ad numbers texted from this phone are redeemed."
     )
+    radius_m = models.PositiveIntegerField(
+        "radius (m)",
+        null=True,
+        blank=True,
+        validators=[
+            MinValueValidator(limits.SMALLEST_RADIUS_M),
+            MaxValueValidator(limits.LARGEST_RADIUS_M),
+        ],
+        help_text="Customers who linger this near can be sent ads. Blank: no geofence.",
+    )
+    # [[days, start minute, end minute], ...], as in a bid. See `advertisers.opening_hours`.
+    opening_hours = models.JSONField(
+        default=list, db_default=[], blank=True, help_text="Blank: always open."
+    )
+    # Approved by default, since the operator's own stores need no review.
+    review = models.CharField(
+        max_length=8, choices=Review, default=Review.APPROVED, db_default=Review.APPROVED
+    )
+    review_note = models.CharField(max_length=500, blank=True, db_default="")
     active = models.BooleanField(default=True)
     standing = models.CharField(
         max_length=10, choices=Standing, default=Standing.GOOD, editable=False
     )
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(
-                fields=["phone"],
-                name="one_store_a_phone",
-                condition=~models.Q(phone=""),
-                violation_error_message="Another store is registered with this phone.",
-            )
-        ]
         triggers = [revisions.revises(revisions.CATALOG)]
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def is_approved(self) -> bool:
+        return self.review == Review.APPROVED
+
+    @property
+    def printed_name(self) -> str:
+        """What an ad may call it. A new store gets ads at once, but unnamed until approved."""
+        return self.name if self.is_approved else ""

@@ -1,27 +1,88 @@
 from decimal import Decimal
+from typing import Any
 
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 
+from advertisers import limits
+from advertisers.models.review import Review, Reviewed
 from common.db import revisions
 from common.fields import external_id_field, money_field
 from tabular.hours import DAY_MINUTES, EVERY_DAY
 
 
-class Campaign(models.Model):
+class Language(models.TextChoices):
+    ENGLISH = "en"
+    SPANISH = "es"
+
+
+def _count_field(
+    name: str, *, most: int, help_text: str
+) -> models.PositiveSmallIntegerField[Any, Any]:
+    validators = [MinValueValidator(1), MaxValueValidator(most)]
+    return models.PositiveSmallIntegerField(
+        name, null=True, blank=True, validators=validators, help_text=help_text
+    )
+
+
+def _ids_field(help_text: str) -> Any:
+    """An array, not a relation, so that one row holds all of a campaign's limits."""
+    return ArrayField(
+        models.BigIntegerField(), default=list, db_default=[], blank=True, help_text=help_text
+    )
+
+
+def _language_field() -> models.CharField[str, str]:
+    return models.CharField(
+        "language", max_length=8, choices=Language, default=Language.ENGLISH, db_default="en"
+    )
+
+
+def _weight_field() -> models.PositiveSmallIntegerField[int, int]:
+    return models.PositiveSmallIntegerField(
+        "weight",
+        default=1,
+        db_default=1,
+        validators=[MaxValueValidator(100)],
+        help_text="Texts in one language share its customers in proportion to their weights.",
+    )
+
+
+class Campaign(Reviewed):
     """The paper's advertiser: what has a budget and bids."""
+
+    # The one list of a campaign's limits. The console, REST, the admin and copying are built on it.
+    LIMITS = (
+        "starts_on",
+        "ends_on",
+        "monthly_budget",
+        "daily_limit",
+        "total_budget",
+        "pacing",
+        "frequency_cap",
+        "frequency_days",
+        "rest_days",
+        "min_age",
+        "excluded_places",
+        "excluded_segments",
+        "holdout_percent",
+    )
+    REVIEWED = ("offer", "offer_language", "picture", "min_age")  # beer is approved for adults
+
+    Review = Review
+
+    class Pacing(models.TextChoices):
+        FAST = "fast", "Fast: whenever an ad is worth sending"
+        EVEN = "even", "Even: spread over the month and the day"
 
     class Status(models.TextChoices):
         DRAFT = "draft"
         ACTIVE = "active"
         PAUSED = "paused"
         ENDED = "ended"
-
-    class Review(models.TextChoices):
-        PENDING = "pending", "Awaiting approval"
-        APPROVED = "approved"
-        REJECTED = "rejected"
 
     advertiser = models.ForeignKey("Advertiser", models.PROTECT, related_name="campaigns")
     external_id = external_id_field()
@@ -31,12 +92,48 @@ class Campaign(models.Model):
     ends_on = models.DateField(null=True, blank=True, help_text="The last day. Blank: never.")
 
     offer = models.CharField(max_length=320, help_text="The middle of the ad's text.")
+    offer_language = _language_field()
+    offer_weight = _weight_field()
     picture = models.ImageField(upload_to="pictures/", blank=True)
     review = models.CharField(max_length=8, choices=Review, default=Review.PENDING)
     review_note = models.CharField(max_length=500, blank=True)
 
     monthly_budget = money_field(help_text="Caps the charges for ads. Success fees come on top.")
     daily_limit = money_field(null=True, blank=True, help_text="Blank: no limit.")
+    total_budget = money_field(
+        null=True,
+        blank=True,
+        help_text="All that it may ever cost: charges, surcharges and fees. Blank: no limit.",
+    )
+    pacing = models.CharField(max_length=4, choices=Pacing, default=Pacing.FAST, db_default="fast")
+    frequency_cap = _count_field(
+        "frequency cap", most=1000, help_text="The most ads that one customer gets. Blank: no cap."
+    )
+    frequency_days = _count_field(
+        "frequency days",
+        most=limits.LONGEST_DAYS,
+        help_text="The cap holds in any span of this many days.",
+    )
+    rest_days = _count_field(
+        "rest days",
+        most=limits.LONGEST_DAYS,
+        help_text="After redeeming, a customer gets no ad for this long. Blank: no rest.",
+    )
+    excluded_places = _ids_field("No ad is sent in these places, whatever the bids.")
+    excluded_segments = _ids_field("No ad is sent to these segments, whatever the bids.")
+    holdout_percent = models.PositiveSmallIntegerField(
+        "hold-out (%)",
+        default=0,
+        db_default=0,
+        validators=[MaxValueValidator(50)],
+        help_text="This share of customers never gets its ads, to measure the visits they cause.",
+    )
+    till_code = models.CharField(
+        max_length=40,
+        blank=True,
+        db_default="",
+        help_text="Your own till's code for the discount. The cashier sees it on confirming.",
+    )
     success_fee = money_field(default=Decimal(0), help_text="Paid for each ad that is redeemed.")
     min_age = models.PositiveSmallIntegerField(
         "minimum age", default=0, help_text="Above 0, customers of unknown age get no ad."
@@ -63,6 +160,17 @@ class Campaign(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    def clean(self) -> None:
+        if (self.frequency_cap is None) != (self.frequency_days is None):
+            missing = "frequency_cap" if self.frequency_cap is None else "frequency_days"
+            raise ValidationError(
+                {missing: "Give both the frequency cap and its days, or neither."}
+            )
+
+    @property
+    def is_approved(self) -> bool:
+        return self.review == Review.APPROVED
+
     @property
     def full_name(self) -> str:
         """For the operator, who sees every advertiser's."""
@@ -70,8 +178,35 @@ class Campaign(models.Model):
         return owner if owner == self.name else f"{owner}: {self.name}"
 
 
+class CampaignText(Reviewed):
+    """A further text of a campaign. Its first is `Campaign.offer`."""
+
+    REVIEWED = ("text", "language")
+
+    campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="texts")
+    text = models.CharField(max_length=320)
+    language = _language_field()
+    weight = _weight_field()
+    review = models.CharField(max_length=8, choices=Review, default=Review.PENDING)
+    review_note = models.CharField(max_length=500, blank=True)
+    removed = models.BooleanField(default=False, help_text="The row stays, for its ads' reports.")
+
+    class Meta:
+        triggers = [revisions.revises(revisions.CATALOG)]
+
+    def __str__(self) -> str:
+        return self.text
+
+    @property
+    def is_approved(self) -> bool:
+        return self.review == Review.APPROVED
+
+
 class Bid(models.Model):
     """What a campaign pays for a query that meets all of these conditions. Blank means any."""
+
+    class Near(models.TextChoices):
+        STORES = "stores", "Within the radius of any of the advertiser's stores"
 
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="bids")
     place = models.ForeignKey("places.Place", models.PROTECT, null=True, blank=True)
@@ -80,6 +215,7 @@ class Bid(models.Model):
     within_m = models.PositiveIntegerField(
         "distance (m)", null=True, blank=True, help_text="From any of the advertiser's stores."
     )
+    near = models.CharField(max_length=6, choices=Near, blank=True, db_default="")
     segment = models.ForeignKey("customers.Segment", models.PROTECT, null=True, blank=True)
     days = models.PositiveSmallIntegerField(
         default=EVERY_DAY,

@@ -165,10 +165,11 @@ def test_a_photo_with_any_one_early_byte_damaged_is_read_or_refused():
     assert 0 < len(read) < 2 * 99
 
 
-def test_a_stores_phone_is_stored_in_full_and_belongs_to_one_store():
+def test_a_stores_phone_is_stored_in_full_and_belongs_to_one_business():
     first = stores.change(factories.store(), {"phone": "(212) 555-0188"}, actor="ann")
     assert first.phone == "+12125550188"
-    with pytest.raises(ValidationError, match="Another store"):
+    stores.change(factories.store(advertiser=first.advertiser), {"phone": first.phone}, actor="ann")
+    with pytest.raises(ValidationError, match="Another business"):
         stores.change(factories.store(), {"phone": "212 555 0188"}, actor="ann")
 
 

@@ -1,0 +1,42 @@
+from typing import Any
+
+from django.db import models
+
+
+class Review(models.TextChoices):
+    PENDING = "pending", "Awaiting approval"
+    APPROVED = "approved"
+    REJECTED = "rejected"
+
+
+class Reviewed(models.Model):
+    """Something whose words reach customers, so that the operator approves them first.
+
+    Once it is approved, its own columns hold what is sent. A change to one of `REVIEWED` waits in
+    `pending_edit`, and the approved version runs until the operator approves the change.
+    """
+
+    REVIEWED: tuple[str, ...]
+
+    pending_edit = models.JSONField(default=dict, db_default={}, blank=True, editable=False)
+    edit_rejection = models.CharField(
+        max_length=500,
+        blank=True,
+        db_default="",
+        editable=False,
+        help_text="Why the operator rejected the pending edit. Blank while it waits.",
+    )
+
+    class Meta:
+        abstract = True
+
+    @property
+    def is_approved(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def latest(self) -> dict[str, Any]:
+        """The reviewed fields as the advertiser last wrote them. A file is given by its name."""
+        stored = {name: getattr(self, name) for name in self.REVIEWED}
+        plain = {name: getattr(value, "name", value) for name, value in stored.items()}
+        return {k: "" if value is None else value for k, value in plain.items()} | self.pending_edit

@@ -1,0 +1,84 @@
+"""A store's opening hours, read from and written as `Mon-Fri 09:00-18:00; Sat 10:00-14:00`.
+
+They are stored as [days, start minute, end minute] windows, which mean what a bid's do: bit 0 is
+Monday, the end is not included, and an end before the start runs into the next day. No windows
+means always open. The time is the local time where the customer is.
+"""
+
+import re
+from collections.abc import Sequence
+
+from common import display
+from tabular import hours
+from tabular.columns import Context
+from tabular.hours import DAY_MINUTES, EVERY_DAY
+from tabular.problems import CellError
+
+Windows = Sequence[Sequence[int]]
+
+EXAMPLE = "Mon-Fri 09:00-18:00; Sat 10:00-14:00"
+_LONGEST_TEXT = 500
+_TIME = r"(?:\d{1,2}(?:[:.h]\d\d(?::00)?)? ?(?:[ap]\.?m\b\.?)?|noon|midnight)"
+_SPAN = re.compile(
+    rf"(?P<start>{_TIME}) ?(?:[-–—]|to) ?(?P<end>{_TIME})"
+    r"|(?P<closed>closed|off)|(?:open )?24 ?(?:/ ?7|hours|hrs|h)\b"
+)
+
+
+def is_open(windows: Windows, weekday: int, minute: int) -> bool:
+    for days, start, end in windows:
+        if start < end:
+            if days >> weekday & 1 and start <= minute < end:
+                return True
+        elif (days >> weekday & 1 and minute >= start) or (
+            days >> (weekday - 1) % 7 & 1 and minute < end
+        ):
+            return True
+    return not windows
+
+
+def parse(text: str, context: Context | None = None) -> list[list[int]]:
+    """Raises CellError. Hours with no days before them belong to the days named last."""
+    if len(text) > _LONGEST_TEXT:
+        raise CellError(f"is longer than {_LONGEST_TEXT} characters.")
+    text = " ".join(text.casefold().split())
+    windows: list[list[int]] = []
+    days, read = EVERY_DAY, 0
+    for span in _SPAN.finditer(text):
+        if named := re.sub(r"^(and|&)$", "", text[read : span.start()].strip(" ,;:|/")):
+            days = hours.days(named, context)  # type: ignore[arg-type]
+        read = span.end()
+        if span["closed"]:
+            windows = [[kept & ~days, start, end] for kept, start, end in windows]
+        else:
+            windows.append([days, *_minutes(span["start"], span["end"])])
+    windows = [window for window in windows if window[0]]
+    if text[read:].strip(" ,;.") or (text and not windows):
+        raise CellError(f"is not opening hours. Write them like {EXAMPLE}.")
+    return [] if [EVERY_DAY, 0, DAY_MINUTES] in windows else windows
+
+
+def as_text(windows: Windows) -> str:
+    return "; ".join(
+        f"{hours.days_text(days).title().replace(' ', ',') or 'Daily'} "
+        f"{display.clock(start)}-{display.clock(end)}"
+        for days, start, end in windows
+    )
+
+
+def _minutes(start: str | None, end: str | None) -> tuple[int, int]:
+    if start is None or end is None:
+        return 0, DAY_MINUTES
+    first, last = (hours.clock_microseconds(time.strip()) // 60_000_000 for time in (start, end))
+    # 9-5 is surely not twenty hours, but guessing would send people to a closed store.
+    bare = [
+        not re.search(r"[apn]|^0", time) and 0 < minute < 13 * 60
+        for time, minute in ((start, first), (end, last))
+    ]
+    if (last <= first and all(bare)) or (bare[0] and "p" in end and first + 12 * 60 < last):
+        span = f"{start.strip()}-{end.strip()}"
+        raise CellError(f"has {span}, which could be morning or evening. Write 09:00-17:00.")
+    first, last = first % DAY_MINUTES, last or DAY_MINUTES
+    if first == last:
+        raise CellError("has hours that end when they start. Write 00:00-24:00 for a whole day.")
+    return first, last
