@@ -24,7 +24,7 @@ FIELDS = (
     "end_minute",
     "amount",
 )
-_LISTED_IN_THE_TRAIL = 200
+_LISTED_IN_THE_LOG = 200
 
 
 @transaction.atomic
@@ -95,8 +95,7 @@ def _gone() -> Refusal:
 
 def _listed(bids: Sequence[Bid]) -> list[dict[str, Any]]:
     return [
-        {name: bid.serializable_value(name) for name in FIELDS}
-        for bid in bids[:_LISTED_IN_THE_TRAIL]
+        {name: bid.serializable_value(name) for name in FIELDS} for bid in bids[:_LISTED_IN_THE_LOG]
     ]
 
 

@@ -34,7 +34,7 @@ def assign(row: Model, terms: Terms, *, allowed: Collection[str]) -> set[str]:
 
 
 def save(row: Model, fields: Collection[str], *, actor: object) -> None:
-    """Validate and save, and put what became of `fields` in the audit trail."""
+    """Validate and save, and put what became of `fields` in the audit log."""
     row.full_clean()
     action, changes = "changed" if row.pk else "added", audit_log.differences(row, fields)
     if changes or not row.pk:
@@ -49,10 +49,10 @@ def check_at_most(field: str, amount: Decimal | int | None, most: int) -> None:
 
 def check_visible(field: str, text: str) -> None:
     """What the operator approves must be what a customer reads."""
-    for letter in text:
-        control = unicodedata.category(letter) in ("Cc", "Cs") and letter != "\n"
-        if control or _DIRECTION_MARKS.match(letter):
-            raise ValidationError({field: f"Remove the hidden character U+{ord(letter):04X}."})
+    for character in text:
+        control = unicodedata.category(character) in ("Cc", "Cs") and character != "\n"
+        if control or _DIRECTION_MARKS.match(character):
+            raise ValidationError({field: f"Remove the hidden character U+{ord(character):04X}."})
 
 
 def check_printed_name(name: str) -> None:

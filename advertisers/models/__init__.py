@@ -1,12 +1,14 @@
 from advertisers.models.advertiser import Advertiser, Store
 from advertisers.models.budgets import Budget, BudgetLane
 from advertisers.models.campaign import Bid, Campaign, CampaignText, Language
+from advertisers.models.email_outbox import Email
 from advertisers.models.invoices import ClosedMonth, Invoice, InvoiceLine
 from advertisers.models.ledger import LedgerEntry
-from advertisers.models.letters import Letter
 from advertisers.models.reputation import Fraud, ScoreOverride, StoreDay, StoreReputation
 from advertisers.models.review import Review, Reviewed
 from advertisers.models.team import Invitation, Member, Role
+
+Letter = Email  # until its callers have moved
 
 __all__ = [
     "Advertiser",
@@ -16,6 +18,7 @@ __all__ = [
     "Campaign",
     "CampaignText",
     "ClosedMonth",
+    "Email",
     "Fraud",
     "Invitation",
     "Invoice",

@@ -71,7 +71,7 @@ def test_a_changed_budget_holds_from_the_next_ad():
     assert [visit().charge, visit().sent] == [Decimal("0.20"), False]
 
 
-def test_a_change_is_in_the_trail_with_its_old_and_new_value():
+def test_a_change_is_in_the_audit_log_with_its_old_and_new_value():
     change(factories.campaign(), monthly_budget=Decimal(250))
     entry = Change.objects.get()
     assert (entry.actor, entry.action) == ("ann", "changed")

@@ -7,7 +7,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from advertisers import campaigns, reviews
-from advertisers.models import Advertiser, Bid, Budget, Campaign, Letter, Store
+from advertisers.models import Advertiser, Bid, Budget, Campaign, Email, Store
 from common.models import Change
 from tests import factories
 from tests.allocation.decisions.asking import ask
@@ -41,7 +41,7 @@ def test_an_ad_goes_out_only_once_its_advertiser_and_its_text_are_approved(post,
     assert not ask(customer, place).sent
     post("campaign_judge", campaign, verdict="approved", seen=ad["seen"])
     assert ask(customer, place, NOON + timedelta(hours=1)).sent
-    assert [letter.address for letter in Letter.objects.all()] == ["owner@example.com"] * 2
+    assert [email.address for email in Email.objects.all()] == ["owner@example.com"] * 2
     assert Change.objects.filter(actor="admin", action__startswith="approved").count() == 2
 
 

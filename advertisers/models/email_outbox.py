@@ -1,7 +1,7 @@
 from django.db import models
 
 
-class Letter(models.Model):
+class Email(models.Model):
     """An e-mail to an advertiser. See `advertisers.email_outbox`."""
 
     address = models.EmailField(default="")
