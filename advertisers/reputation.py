@@ -27,7 +27,7 @@ def count_ads(counts: Iterable[tuple[int, date, int]]) -> None:
 def count_redemption(store: Store, *, day: date) -> None:
     with connection.cursor() as cursor:
         cursor.execute(
-            """INSERT INTO advertisers_storeday AS tally (store_id, day, redeemed)
+            f"""INSERT INTO {StoreDay._meta.db_table} AS tally (store_id, day, redeemed)
             VALUES (%s, %s, 1)
             ON CONFLICT (store_id, day) DO UPDATE SET redeemed = tally.redeemed + 1""",
             [store.pk, day],

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from django.db import connection
 from django.db.models import Q
 
-from advertisers.models import ScoreOverride, Store
+from advertisers.models import Fraud, ScoreOverride, Store, StoreDay
 from common import months
 from common.models import Carrier
 
@@ -21,8 +21,8 @@ _HALF_LIFE_DAYS = 90
 _REMEMBERED = timedelta(days=6 * _HALF_LIFE_DAYS)
 # Redeeming this share of its ads earns a store half of the most that it can gain.
 _FAIR_SHARE = 0.05
-# Unredeemed ads that every store is supposed to start with, so that one lucky ad proves little.
-_DOUBT = 100
+# Added to every store's ads, so that one redemption of one ad is not a rate of 100%.
+_PRIOR_ADS = 100
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Record:
 
     @property
     def gain(self) -> int:
-        share = self.faded_redeemed / (self.faded_ads + _DOUBT)
+        share = self.faded_redeemed / (self.faded_ads + _PRIOR_ADS)
         return round((100 - NEUTRAL) * share / (share + _FAIR_SHARE))
 
     @property
@@ -117,9 +117,9 @@ _RECORDS = f"""
     SELECT store_id, sum(ads), sum(redeemed), sum(frauds),
            sum(ads * weight), sum(redeemed * weight), sum(frauds * weight)
     FROM (
-        SELECT store_id, day, ads, redeemed, 0 AS frauds FROM advertisers_storeday
+        SELECT store_id, day, ads, redeemed, 0 AS frauds FROM {StoreDay._meta.db_table}
         UNION ALL
-        SELECT store_id, day, 0, 0, 1 FROM advertisers_fraud
+        SELECT store_id, day, 0, 0, 1 FROM {Fraud._meta.db_table}
     ) event,
     power(0.5::float, greatest(%(today)s - day, 0) / {_HALF_LIFE_DAYS}::float) weight
     WHERE store_id = ANY(%(stores)s::bigint[]) AND day > %(since)s

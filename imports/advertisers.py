@@ -91,11 +91,11 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
             differences |= _put_part(self._campaigns, advertiser, terms, new)
 
         if advertiser.pk:
-            count_change(self.outcome, row, external_id, differences)
+            count_change(self.result, row, external_id, differences)
             return
         lacks = " with no store" * (position["latitude"] is None)
         lacks += " with no campaign" * (terms["monthly_budget"] is None)
-        self.outcome.count("add", row, external_id, advertiser.name + lacks)
+        self.result.count("add", row, external_id, advertiser.name + lacks)
 
     def write(self) -> None:
         for records in (self.records, self._stores, self._campaigns):

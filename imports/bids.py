@@ -18,7 +18,7 @@ from common.money import money_text
 from customers.models import Segment
 from imports import bidders, layouts
 from imports.importer import Changes, Importer, Run
-from imports.outcome import Action
+from imports.results import Action
 from places.models import Place
 from tabular.cells import identifier, tidy
 from tabular.columns import Column, optional
@@ -29,7 +29,7 @@ from tabular.table import Table
 from tabular.writer import Rows
 
 _BATCH = 1000
-_LISTED_IN_THE_TRAIL = 200
+_LISTED_IN_THE_AUDIT_LOG = 200
 _PLAIN_CONDITIONS = ("days", "start_minute", "end_minute", "category", "market_area", "within_m")
 _BID_COLUMNS = (
     *layouts.BIDS[1:],
@@ -125,7 +125,7 @@ class _BidChanges(Changes):
         self._added: list[_Entry] = []
         self._changed: list[Bid] = []
         self._removed: list[int] = []
-        self._trail: dict[int, list[str]] = defaultdict(list)  # by campaign
+        self._logged_edits: dict[int, list[str]] = defaultdict(list)  # by campaign
         super().__init__(table, run)
 
     def compare(self) -> None:
@@ -163,14 +163,14 @@ class _BidChanges(Changes):
         for other in rows:
             if other is not row:
                 why = f"row {row.number} has the same conditions, and bids {amount}"
-                self.outcome.count("skip", other.number, subject, why)
+                self.result.count("skip", other.number, subject, why)
 
         old = max(stored, key=lambda entry: entry.amount, default=None)
         if old is None:
             self._added.append(row)
             self._count("add", row.number, row, amount)
         elif old.amount == row.amount:
-            self.outcome.count("keep", row.number, subject)
+            self.result.count("keep", row.number, subject)
         else:
             self._changed.append(Bid(pk=old.number, amount=row.amount))
             self._count("change", row.number, row, f"{money_text(old.amount)} → {amount}")
@@ -182,8 +182,8 @@ class _BidChanges(Changes):
             self._count("remove", None, entry, money_text(entry.amount))
 
     def _count(self, action: Action, row: int | None, entry: _Entry, detail: str) -> None:
-        self.outcome.count(action, row, self._subject(entry), detail)
-        self._trail[entry.campaign].append(f"{action} {entry.conditions}: {detail}")
+        self.result.count(action, row, self._subject(entry), detail)
+        self._logged_edits[entry.campaign].append(f"{action} {entry.conditions}: {detail}")
 
     def _subject(self, entry: _Entry) -> str:
         owner = "" if self._only else f"{self._campaigns[entry.campaign].external_id}: "
@@ -194,13 +194,13 @@ class _BidChanges(Changes):
         Bid.objects.bulk_update(self._changed, ["amount"], _BATCH)
         fields = ["campaign", "place", "segment", *_PLAIN_CONDITIONS, "amount"]
         bulk.copy(Bid, fields, map(self._new_row, sorted(self._added)))
-        for campaign, edits in self._trail.items():
+        for campaign, edits in self._logged_edits.items():
             audit_log.record(
                 actor=self.run.actor,
                 action="imported bids for",
                 subject=self._campaigns[campaign],
                 edits=len(edits),
-                bids=edits[:_LISTED_IN_THE_TRAIL],
+                bids=edits[:_LISTED_IN_THE_AUDIT_LOG],
             )
 
     def _new_row(self, entry: _Entry) -> tuple[Any, ...]:

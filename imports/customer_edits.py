@@ -13,8 +13,10 @@ from customers import consent, plans, segments
 from customers.models import Customer, Plan
 from imports.importer import Run
 from imports.roster import in_chunks
-from imports.segments import Lists
+from imports.segments import SegmentLists
 from messaging import outbox
+
+_CUSTOMERS = Customer._meta.db_table
 
 
 class NewCustomer(NamedTuple):
@@ -41,7 +43,7 @@ class CustomerEdits:
     def set(self, customer_id: int, **values: Any) -> None:
         self._values[customer_id].update(values)
 
-    def write(self, lists: Lists, run: Run) -> None:
+    def write(self, lists: SegmentLists, run: Run) -> None:
         added = self._insert(run)
         lists.save(run)
         for segment, ids in self.joining.items():
@@ -88,7 +90,7 @@ class CustomerEdits:
             for some in in_chunks(self._values.items()):
                 cursor.execute(
                     f"""
-                    UPDATE customers_customer c
+                    UPDATE {_CUSTOMERS} c
                     SET ({fields}) = (SELECT {fields} FROM jsonb_populate_record(c, edit -> 1))
                     FROM jsonb_array_elements(%s) edit
                     WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
@@ -101,6 +103,6 @@ def _lock(customer_ids: set[int]) -> None:
     with connection.cursor() as cursor:
         for some in in_chunks(sorted(customer_ids)):
             cursor.execute(
-                "SELECT FROM customers_customer WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE",
+                f"SELECT FROM {_CUSTOMERS} WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE",
                 [some],
             )

@@ -1,4 +1,4 @@
-"""Customers. The list is the carrier's word, and a customer's own opt-out outranks it."""
+"""Importing customers. A file never undoes a customer's own opt-out."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -8,22 +8,24 @@ from django.db import connection
 
 from common import months
 from common.models import Carrier
-from customers.models import Customer, Plan
+from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
 from imports import layouts, profiles, roster
 from imports.customer_edits import CustomerEdits, NewCustomer
 from imports.importer import Changes, Importer, Run
-from imports.outcome import Action
 from imports.records import reads_as
-from imports.segments import Lists
+from imports.results import Action
+from imports.segments import SegmentLists
 from messaging import suppression
 from tabular.table import Table
 from tabular.writer import Rows
 
+_CONSENTS = ConsentRecord._meta.db_table
+_MEMBERSHIPS = Membership._meta.db_table
 _COMING_PLAN = PLAN_ID_SQL.format(month="%(month)s")
 # Null where only one of the two was given, since the column has no word for that.
 _CONSENT = "CASE WHEN text_consent = location_consent THEN text_consent END"
-_WITHDREW = "EXISTS (SELECT FROM customers_consentrecord WHERE customer_id = c.id AND NOT granted)"
+_WITHDREW = f"EXISTS (SELECT FROM {_CONSENTS} WHERE customer_id = c.id AND NOT granted)"
 
 
 class Customers(Importer):
@@ -47,14 +49,14 @@ def _exported(at: datetime) -> Rows:
         cursor.execute(
             f"""
             SELECT external_id, phone,
-                (SELECT external_id FROM customers_plan WHERE id = {_COMING_PLAN}),
-                (SELECT min(s.external_id) FROM customers_membership m
-                 JOIN customers_segment s ON s.id = m.segment_id
+                (SELECT external_id FROM {Plan._meta.db_table} WHERE id = {_COMING_PLAN}),
+                (SELECT min(s.external_id) FROM {_MEMBERSHIPS} m
+                 JOIN {Segment._meta.db_table} s ON s.id = m.segment_id
                  WHERE m.customer_id = c.id AND s.rules = '{{}}'),
                 {_CONSENT}, age_band, gender,
                 (SELECT string_agg(each, ', ') FROM jsonb_array_elements_text(interests) each),
                 market_area, device
-            FROM customers_customer c WHERE phone IS NOT NULL ORDER BY id
+            FROM {Customer._meta.db_table} c WHERE phone IS NOT NULL ORDER BY id
             """,
             {"month": _next_month(at)},
         )
@@ -94,7 +96,7 @@ class _CustomerChanges(Changes):
         self._stored = self._find(written)
         table.recognise("customer_id", self._stored, "customer")
         table.refer("plan_id", self._plans, "plan")
-        self._lists = Lists(table, "segment")
+        self._lists = SegmentLists(table, "segment")
         table.drop_repeats("customer_id")
         table.check_unique("phone")
         self._check_phones(written)
@@ -114,7 +116,7 @@ class _CustomerChanges(Changes):
         columns = f"""
             id, phone, {_COMING_PLAN}, {_CONSENT},
             CASE WHEN text_consent AND location_consent THEN false ELSE {_WITHDREW} END,
-            ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id),
+            ARRAY(SELECT segment_id FROM {_MEMBERSHIPS} WHERE customer_id = c.id),
             json_build_array({", ".join(self._fields)})
         """
         found = roster.find(ids, columns, month=_next_month(self.run.at))
@@ -154,17 +156,17 @@ class _CustomerChanges(Changes):
 
     def _compare_new(self, row: _Row) -> None:
         if row.phone in self._suppressed or self._was_erased(row.phone):
-            self.outcome.count("skip", row.number, row.customer_id, "opted out, or was erased")
+            self.result.count("skip", row.number, row.customer_id, "opted out, or was erased")
             return
         plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
         new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, row.profile)
         self._edits.new.append(new)
         detail = "with consent" if row.consent else "without consent"
-        self.outcome.count("add", row.number, row.customer_id, detail)
+        self.result.count("add", row.number, row.customer_id, detail)
 
     def _compare_known(self, row: _Row, stored: _Stored) -> None:
         if stored.phone is None:
-            self.outcome.count("skip", row.number, row.customer_id, "was erased")
+            self.result.count("skip", row.number, row.customer_id, "was erased")
             return
         suppressed = row.phone in self._suppressed
         changed = list(self._differences(row, stored))
@@ -181,7 +183,7 @@ class _CustomerChanges(Changes):
             self._edits.old_phones.append(stored.phone)
             changed.append("phone")
         action: Action = "change" if changed else "skip" if held_back else "keep"
-        self.outcome.count(action, row.number, row.customer_id, "; ".join(changed + held_back))
+        self.result.count(action, row.number, row.customer_id, "; ".join(changed + held_back))
 
     def _differences(self, row: _Row, stored: _Stored) -> Iterator[str]:
         """Notes the edits that need no consent, and names them."""

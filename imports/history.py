@@ -22,6 +22,7 @@ NOT_FIRST = "the customer has an earlier visit in the same slot"
 _POSTGRES_EPOCH = to_microseconds(datetime(2000, 1, 1, tzinfo=UTC))
 _WEEK = timedelta(weeks=1)
 _ROWS_PER_COPY = 200_000
+_VISITS = Visit._meta.db_table
 _COLUMNS = "customer_id, place_id, slot, at"
 _FIELD = np.dtype([("length", ">i4"), ("value", ">i8")])
 _ROW = np.dtype([("count", ">i2"), ("fields", _FIELD, (4,))])
@@ -65,9 +66,9 @@ def count_new(history: History) -> int:
     with connection.cursor() as cursor:
         _stage(history)
         cursor.execute(
-            """
+            f"""
             SELECT count(*) FROM staged_visit staged WHERE NOT EXISTS (
-                SELECT FROM customers_visit
+                SELECT FROM {_VISITS}
                 WHERE customer_id = staged.customer_id AND slot = staged.slot)
             """
         )
@@ -77,13 +78,13 @@ def count_new(history: History) -> int:
 def store(history: History) -> int:
     """A slot that already has its visit keeps it. Returns how many were new."""
     if not _overlaps_stored(history):
-        _copy(history, Visit._meta.db_table)
+        _copy(history, _VISITS)
         return history.size
     with connection.cursor() as cursor:
         _stage(history)
         cursor.execute(
             f"""
-            INSERT INTO customers_visit ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
+            INSERT INTO {_VISITS} ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
             ON CONFLICT DO NOTHING
             """
         )
@@ -108,7 +109,7 @@ def _stage(history: History) -> None:
             f"""
             DROP TABLE IF EXISTS pg_temp.staged_visit;
             CREATE TEMPORARY TABLE staged_visit ON COMMIT DROP
-            AS SELECT {_COLUMNS} FROM customers_visit WITH NO DATA
+            AS SELECT {_COLUMNS} FROM {_VISITS} WITH NO DATA
             """
         )
         _copy(history, "staged_visit")

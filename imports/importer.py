@@ -13,7 +13,7 @@ from common import audit_log, limits
 from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
-from imports.outcome import Outcome
+from imports.results import ImportResult
 from tabular.columns import Column, Conventions
 from tabular.problems import Problems, quoted
 from tabular.reader import Source, Watcher, read_table
@@ -33,12 +33,12 @@ class Changes(ABC):
     """How a table differs from the database. Making one checks the rows, and writes nothing."""
 
     def __init__(self, table: Table, run: Run) -> None:
-        self.table, self.run, self.outcome = table, run, Outcome()
+        self.table, self.run, self.result = table, run, ImportResult()
         self.compare()
 
     @abstractmethod
     def compare(self) -> None:
-        """Reject the table's bad rows, and count the others in the outcome."""
+        """Reject the table's bad rows, and count the others in the result."""
 
     @abstractmethod
     def write(self) -> None: ...
@@ -102,7 +102,7 @@ class Importer(ABC):
             most_rows=self.most_rows,
         )
 
-    def load(self, table: Table, run: Run) -> Outcome:
+    def load(self, table: Table, run: Run) -> ImportResult:
         """All or nothing. Raises a TableError that lists the bad rows."""
         try:
             with transaction.atomic():
@@ -111,18 +111,18 @@ class Importer(ABC):
             detail = "Someone changed the same records meanwhile. Nothing was imported: try again."
             raise Refusal("import_conflict", detail, status=409) from error
 
-    def _load(self, table: Table, run: Run) -> Outcome:
+    def _load(self, table: Table, run: Run) -> ImportResult:
         if not run.dry:
             locks.hold_until_commit(f"import {self.name}")
         changes = self.changes(table, run)
         if not run.skip_bad_rows:
             table.problems.check()
-        outcome = changes.outcome
-        outcome.notes[:0] = table.notes
-        outcome.skip_many(table.duplicates, "the same as an earlier row")
-        outcome.skip_many(table.bad_rows, "bad rows")
-        outcome.notes += map(str, table.problems.listed())
-        if outcome.changes and not run.dry:
+        result = changes.result
+        result.notes[:0] = table.notes
+        result.skip_many(table.duplicates, "the same as an earlier row")
+        result.skip_many(table.bad_rows, "bad rows")
+        result.notes += map(str, table.problems.listed())
+        if result.changes and not run.dry:
             changes.write()
             audit_log.record(
                 actor=run.actor,
@@ -130,9 +130,9 @@ class Importer(ABC):
                 subject=Carrier.load(),
                 table=self.name,
                 file=table.name.encode(errors="replace").decode(),  # a path need not be UTF-8
-                result=outcome.summary(done=True),
+                result=result.summary(done=True),
             )
-        return outcome
+        return result
 
 
 def carrier_conventions(**stated: Any) -> Conventions:

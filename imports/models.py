@@ -2,14 +2,14 @@ from django.conf import settings
 from django.db import models
 from django.template.defaultfilters import pluralize
 
-from imports.outcome import Outcome
+from imports.results import ImportResult
 from tabular.problems import Problem
 
 DUE = ("checking", "importing")
 
 
 class Upload(models.Model):
-    """A file that is checked, shown to its sender as a preview, and imported on their word."""
+    """A file that is checked, shown to its sender as a preview, and imported once confirmed."""
 
     class Status(models.TextChoices):
         CHECKING = "checking"
@@ -53,8 +53,8 @@ class Upload(models.Model):
         return self.percent_read // 2
 
     @property
-    def outcome(self) -> Outcome | None:
-        return Outcome.from_json(self.result) if "counts" in self.result else None
+    def outcome(self) -> ImportResult | None:
+        return ImportResult.from_json(self.result) if "counts" in self.result else None
 
     @property
     def summary(self) -> str:

@@ -8,7 +8,7 @@ from django.db.models import Model
 from common import audit_log
 from common.models import Change
 from imports.importer import Changes, Run
-from imports.outcome import Outcome
+from imports.results import ImportResult
 from tabular.cells import tidy
 from tabular.table import Table
 from tabular.writer import cell_text
@@ -85,10 +85,10 @@ class RecordChanges(Changes, Generic[M]):
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         if record := self.records.stored.get(external_id):
-            count_change(self.outcome, row, external_id, self.records.change(record, values))
+            count_change(self.result, row, external_id, self.records.change(record, values))
         else:
             self.records.add(external_id, values)
-            self.outcome.count("add", row, external_id, values["name"])
+            self.result.count("add", row, external_id, values["name"])
 
     def write(self) -> None:
         self.records.save(self.run)
@@ -99,12 +99,12 @@ def reads_as(stored: Any, read: Any) -> bool:
     return stored == read or (isinstance(stored, str) and tidy(stored) == read)
 
 
-def count_change(outcome: Outcome, row: int, subject: str, differences: Differences) -> None:
+def count_change(result: ImportResult, row: int, subject: str, differences: Differences) -> None:
     details = [
         f"{name}: {old or 'blank'} → {new or 'blank'}" if old != new else name
         for name, (old, new) in _texts(differences).items()
     ]
-    outcome.count("change" if differences else "keep", row, subject, "; ".join(details))
+    result.count("change" if differences else "keep", row, subject, "; ".join(details))
 
 
 def _texts(differences: Differences) -> dict[str, list[str | None]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db import connection
 
+from customers.models import Customer
 from tabular.cells import loosely
 from tabular.table import Table
 
@@ -53,7 +54,7 @@ def _matching(
         # One string parses far faster than an array's literal, and no cell holds a line end.
         cursor.execute(
             f"""
-            SELECT external_id, {columns} FROM customers_customer c
+            SELECT external_id, {columns} FROM {Customer._meta.db_table} c
             WHERE {key} IN (SELECT unnest(string_to_array(%(texts)s, E'\\n')))
             """,
             {"texts": "\n".join(texts), **values},

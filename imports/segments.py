@@ -33,7 +33,7 @@ class Segments(Importer):
         return listed.order_by(*fields).values_list(*fields).iterator()
 
 
-class Lists:
+class SegmentLists:
     """The segments that a column names. One that is new is made, as a list."""
 
     def __init__(self, table: Table, column: str) -> None:
@@ -66,24 +66,24 @@ class _ListChanges(Changes):
     def compare(self) -> None:
         table = self.table
         customers = roster.refer(table, "id, erased_at IS NOT NULL")
-        self._lists = Lists(table, "segment_id")
+        self._lists = SegmentLists(table, "segment_id")
         table.drop_repeats("segment_id", "customer_id")
         unlisted = {id_: self._members(id_) for id_ in set(table.values("segment_id"))}
         self._added: dict[str, list[int]] = defaultdict(list)
         for row, segment, customer in table.rows():
             pk, erased = customers[customer]
             if erased:
-                self.outcome.count("skip", row, customer, "was erased")
+                self.result.count("skip", row, customer, "was erased")
             elif unlisted[segment].pop(pk, None):
-                self.outcome.count("keep", row, customer)
+                self.result.count("keep", row, customer)
             else:
                 self._added[segment].append(pk)
-                self.outcome.count("add", row, customer, f"to {segment}")
+                self.result.count("add", row, customer, f"to {segment}")
         # A member's row may be among the bad ones.
         self._removed = {} if table.problems.count else unlisted
         for segment, members in self._removed.items():
             for customer in members.values():
-                self.outcome.count("remove", None, customer, f"from {segment}")
+                self.result.count("remove", None, customer, f"from {segment}")
 
     def _members(self, segment_id: str) -> dict[int, str]:
         members = Membership.objects.filter(segment__external_id=segment_id)

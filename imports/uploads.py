@@ -1,6 +1,6 @@
 """An upload's life: checked, confirmed, imported, and its file forgotten.
 
-Work is claimed with an advisory lock, so that of a worker which dies is simply taken again.
+Work is claimed with an advisory lock, which a dead worker releases, so another takes it over.
 """
 
 import io
@@ -103,7 +103,7 @@ def _attempt(upload: Upload, at: datetime) -> None:
         if upload.attempts > MOST_ATTEMPTS:
             raise Refusal("import_failed", "The job kept losing its worker. Try a smaller file.")
         run = Run(at, upload.user, upload.status == Status.CHECKING, upload.skip_bad_rows)
-        outcome = IMPORTERS[upload.table].load(_read(upload), run)
+        result = IMPORTERS[upload.table].load(_read(upload), run)
     except TableError as error:
         _finish(upload, Status.REFUSED, {"problems": error.problems, "count": error.count})
     except Refusal as refusal:
@@ -115,7 +115,7 @@ def _attempt(upload: Upload, at: datetime) -> None:
         _refuse(upload, "Something went wrong, and nothing was imported. The log has the cause.")
     else:
         status = Status.READY if run.dry else Status.IMPORTED
-        _finish(upload, status if outcome.changes else Status.UNCHANGED, outcome.as_json())
+        _finish(upload, status if result.changes else Status.UNCHANGED, result.as_json())
 
 
 def _read(upload: Upload) -> Table:

@@ -9,7 +9,7 @@ from customers.models import Visit
 from customers.visits import kept_since
 from imports import history, layouts, roster
 from imports.importer import Changes, Importer, Run
-from imports.outcome import Outcome
+from imports.results import ImportResult
 from places.models import Place
 from tabular.problems import CellError
 from tabular.table import Table
@@ -26,13 +26,13 @@ class Visits(Importer):
     def changes(self, table: Table, run: Run) -> Changes:
         return _VisitChanges(table, run)
 
-    def load(self, table: Table, run: Run) -> Outcome:
+    def load(self, table: Table, run: Run) -> ImportResult:
         if run.dry:
             return super().load(table, run)
         history.prepare_weeks(start=kept_since(Carrier.load(), at=run.at), end=run.at)
-        outcome = super().load(table, run)
+        result = super().load(table, run)
         history.forget_withdrawn()
-        return outcome
+        return result
 
     def export_rows(self, *, at: datetime) -> Rows:
         zone = Carrier.load().zone
@@ -43,7 +43,7 @@ class Visits(Importer):
 
 class _VisitChanges(Changes):
     def compare(self) -> None:
-        table, outcome, carrier = self.table, self.outcome, Carrier.load()
+        table, result, carrier = self.table, self.result, Carrier.load()
         places = dict(Place.objects.values_list("external_id", "pk"))
         table.refer("place_id", places, "place")
         customers = roster.refer(table, history.LOCATED_ID_SQL)
@@ -59,11 +59,11 @@ class _VisitChanges(Changes):
         )
 
         too_old = f"older than the {carrier.visit_retention_days} days that visits are kept"
-        outcome.skip_many(_count(~allowed), history.UNLOCATED)
-        outcome.skip_many(_count(allowed & ~kept), too_old)
-        outcome.skip_many(_count(kept) - self._history.size, history.NOT_FIRST)
-        outcome.counts["add"] = history.count_new(self._history)
-        outcome.counts["keep"] = self._history.size - outcome.counts["add"]
+        result.skip_many(_count(~allowed), history.UNLOCATED)
+        result.skip_many(_count(allowed & ~kept), too_old)
+        result.skip_many(_count(kept) - self._history.size, history.NOT_FIRST)
+        result.counts["add"] = history.count_new(self._history)
+        result.counts["keep"] = self._history.size - result.counts["add"]
 
     def _past(self, time: datetime) -> datetime:
         if time > self.run.at:

@@ -26,11 +26,11 @@ _NO = {"no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux", "fa
 
 
 class StoredNumber(str):
-    """Our spelling of what a file holds as a number, so the sender's decimal mark is not in it."""
+    """A cell that the file stores as a number. Its decimal mark is always a point."""
 
 
 class StoredDate(str):
-    """Our spelling of what a workbook holds as a date."""
+    """A cell that a workbook stores as a date, in ISO 8601."""
 
 
 def tidy(text: str) -> str:
@@ -161,7 +161,7 @@ class KnownIds:
 
 
 def loosely(text: str) -> str:
-    """What is left of an id when a spreadsheet or a person has had their way with it."""
+    """An id without what spreadsheets and people change: case, leading zeros, number formats."""
     text = unicodedata.normalize("NFKC", text)
     if whole := _WHOLE_NUMBER.fullmatch(text):
         text = whole[1]

@@ -30,13 +30,13 @@ class Context:
     texts: Sequence[str] = ()  # the different cells of its column
     numbers: Sequence[Sequence[str]] = ()  # the same, for each numeric column of the file
     delimiter: str = ","
-    _surveys: dict[Callable[..., Any], Any] = field(default_factory=dict)
+    _computed: dict[Callable[..., Any], Any] = field(default_factory=dict)
 
-    def survey(self, question: Callable[["Context"], T]) -> T:
-        """The answer to a question about the whole column, worked out once."""
-        if question not in self._surveys:
-            self._surveys[question] = question(self)
-        return self._surveys[question]
+    def once(self, compute: Callable[["Context"], T]) -> T:
+        """`compute(self)`, cached: it reads the whole column, and is needed for each cell."""
+        if compute not in self._computed:
+            self._computed[compute] = compute(self)
+        return self._computed[compute]
 
 
 Parser = Callable[[str, Context], Any]

@@ -41,7 +41,7 @@ _NO_TIME_OF_DAY = "has no time of day. Write it like 2026-03-04 08:30."
 
 def moment(text: str, context: Context) -> datetime:
     """In UTC."""
-    if isinstance(text, StoredDate) and (fault := context.survey(_fault_of_stored_dates)):
+    if isinstance(text, StoredDate) and (fault := context.once(_fault_of_stored_dates)):
         raise CellError(fault)
     try:
         found = _iso(text) or _counted(text, context) or _spelled(text.casefold(), context)
@@ -62,7 +62,7 @@ def _fault_of_stored_dates(context: Context) -> str:
         return _NO_TIME_OF_DAY
     # Opened under the other date order, 03/04 becomes the wrong date, and 03/14 stays text.
     if all(text[8:10] <= "12" for text in stored):
-        left = context.survey(_numeric_dates)
+        left = context.once(_numeric_dates)
         if left and all(max(first, second) > 12 for first, second, _ in left):
             return (
                 "may have had its day and month exchanged by a spreadsheet, which left the dates "
@@ -82,7 +82,7 @@ def _iso(text: str) -> datetime | None:
 
 def _counted(text: str, context: Context) -> datetime | None:
     """A spreadsheet's count of days, or Unix time in seconds or milliseconds."""
-    at_midnight = re.fullmatch(r"\d{5}", text) and context.survey(_has_day_counts)
+    at_midnight = re.fullmatch(r"\d{5}", text) and context.once(_has_day_counts)
     if at_midnight or _DAY_COUNT.fullmatch(text):
         days = float(text.replace(",", "."))
         return _SPREADSHEET_DAY_ZERO + timedelta(seconds=round(days * 86400))
@@ -135,7 +135,7 @@ def _day(text: str, context: Context) -> tuple[datetime, str]:
     """The midnight that `text` begins with, and what follows it."""
     if match := _NUMERIC.match(text):
         day, month, year = int(match[1]), int(match[3]), match[4]
-        if len(year) == 2 and context.survey(_years_may_come_first):
+        if len(year) == 2 and context.once(_years_may_come_first):
             raise CellError(
                 "seems to have its year first, in two digits. Write it like 2026-03-04."
             )
@@ -159,7 +159,7 @@ def _month(word: str) -> int:
 
 
 def _day_comes_first(match: re.Match[str], context: Context) -> bool:
-    orders = context.survey(_orders_in_use)
+    orders = context.once(_orders_in_use)
     if len(orders) == 1:
         return "dmy" in orders
     if orders:
@@ -179,7 +179,7 @@ def _orders_in_use(context: Context) -> set[str]:
     if context.conventions.date_order:
         return {context.conventions.date_order}
     orders = set()
-    for first, second, _ in context.survey(_numeric_dates):
+    for first, second, _ in context.once(_numeric_dates):
         if min(first, second) <= 12 < max(first, second) <= 31:
             orders.add("dmy" if first > 12 else "mdy")
     return orders
@@ -187,7 +187,7 @@ def _orders_in_use(context: Context) -> set[str]:
 
 def _years_may_come_first(context: Context) -> bool:
     """26-03-01 and 26-03-02 are two days running, sooner than the same day of two years."""
-    dates = [date for date in context.survey(_numeric_dates) if date[2] < 100]
+    dates = [date for date in context.once(_numeric_dates) if date[2] < 100]
     if context.conventions.date_order or any(first <= 12 or last > 31 for first, _, last in dates):
         return False
     return len({last for _, _, last in dates}) > len({first for first, _, _ in dates})

@@ -98,10 +98,10 @@ def _weekday(word: str) -> int:
 
 def _minute(text: str, context: Context) -> int:
     text = _DAY_ZERO.sub("", text.casefold()) or "0:00"
-    in_fractions = re.fullmatch(r"0[.,]\d\d|1([.,]0)?", text) and context.survey(_has_fractions)
+    in_fractions = re.fullmatch(r"0[.,]\d\d|1([.,]0)?", text) and context.once(_has_fractions)
     if in_fractions or _PART_OF_A_DAY.fullmatch(text):
         return _part_of_a_day(text)
-    if re.fullmatch(r"0\.(?!00)\d\d", text) and not context.survey(_has_dotted_hours):
+    if re.fullmatch(r"0\.(?!00)\d\d", text) and not context.once(_has_dotted_hours):
         raise CellError("could be minutes past midnight or a part of a day. Write it like 06:00.")
     minute, rest = divmod(clock_microseconds(text), 60 * 10**6)
     if text.endswith(":59:59"):

@@ -106,7 +106,7 @@ class Number:
             return written
         if self.places == 0 and not digits.endswith("000"):
             return _other(written)
-        marks = context.survey(_marks_in_use)
+        marks = context.once(_marks_in_use)
         if len(marks) == 1:
             return next(iter(marks))
         if not marks and context.delimiter != ";":

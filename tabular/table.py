@@ -125,13 +125,13 @@ class Table:
         known = KnownIds(stored - written, noun)
         respelt = []
 
-        def spelling(text: str) -> str:
+        def stored_id(text: str) -> str:
             found = None if text in stored else known.find(text)
             if found:
                 respelt.append(f"{quoted(text)} is taken to be the {noun} {quoted(found)}.")
             return found or text
 
-        self.convert(column, spelling)
+        self.convert(column, stored_id)
         self.notes += respelt[:_NOTES_OF_A_KIND]
 
     def drop_repeats(self, *key: str) -> None:

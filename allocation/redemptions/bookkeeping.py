@@ -1,4 +1,4 @@
-"""The entries behind a redemption, whoever asked for it."""
+"""The ledger entries of a redemption and of its void, for every channel."""
 
 from datetime import datetime
 from decimal import Decimal

@@ -14,7 +14,7 @@ NEAR_M = 500
 _LOOKUPS_SHOWN = 50
 
 
-class Sighting(NamedTuple):
+class NearbyVisit(NamedTuple):
     at: datetime
     place: str
     metres: int  # from the store to the edge of a circle, or to the point of a polygon
@@ -32,19 +32,19 @@ class StoreAction(NamedTuple):
     channel: str = ""
 
 
-def whereabouts(complaint: Complaint) -> list[Sighting]:
+def visits_around(complaint: Complaint) -> list[NearbyVisit]:
     """The customer's visits around the time that they gave."""
     at, store = complaint.visited_at, complaint.store
     if at is None:
         return []
     visits = Visit.objects.filter(customer=complaint.ad.customer_id)
-    sightings = []
+    nearby = []
     for visit in visits.filter(at__range=(at - AROUND, at + AROUND)).select_related("place"):
         place = visit.place
         apart = metres_between(place.latitude, place.longitude, store.latitude, store.longitude)
         metres = max(round(float(apart) - (place.radius_m or 0)), 0)
-        sightings.append(Sighting(visit.at, place.name, metres, visit.at == complaint.ad.at))
-    return sorted(sightings)
+        nearby.append(NearbyVisit(visit.at, place.name, metres, visit.at == complaint.ad.at))
+    return sorted(nearby)
 
 
 def store_actions(ad: Ad) -> list[StoreAction]:

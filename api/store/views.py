@@ -168,7 +168,7 @@ class ReputationView(_StoreView):
 
 
 def _once(request: Request, act: Callable[[], Response]) -> Response:
-    """A verdict on a number is an answer to keep: raised, it would roll back the guess's count."""
+    """Returns a refused number as a response: raising would roll back the count of guesses."""
 
     def answer() -> Response:
         try:

@@ -77,15 +77,15 @@ def _judge(complaint: Complaint, request: HttpRequest, *, amount: Any, reason: s
 
 def _evidence(complaint: Complaint) -> dict[str, Any]:
     receipt = Receipt.objects.filter(complaint=complaint).defer("content").first()
-    sightings = evidence.whereabouts(complaint)
+    visits = evidence.visits_around(complaint)
     others = complaints.of_customer(complaint.ad.customer).exclude(pk=complaint.pk)
     return {
         "ad": complaint.ad,
         "receipt": receipt,
         "is_pdf": receipt and receipt.content_type == receipts.PDF,
         "store_actions": evidence.store_actions(complaint.ad),
-        "sightings": sightings,
-        "seen_near": any(sighting.near for sighting in sightings),
+        "visits": visits,
+        "seen_near": any(visit.near for visit in visits),
         "reputation": scores.of_store(complaint.store, at=timezone.now()),
         "others": others.values_list("status").annotate(Count("pk")).order_by("status"),
     }

@@ -37,6 +37,6 @@ class Command(commands.Command):
         run = Run(
             timezone.now(), audit_log.COMMAND_LINE, options["dry_run"], options["skip_bad_rows"]
         )
-        outcome = importer.load(table, run)
-        summary = f"{importer.name}: {outcome.summary(done=not run.dry)}."
-        return "\n".join([*map(str, outcome.examples), *outcome.notes, summary])
+        result = importer.load(table, run)
+        summary = f"{importer.name}: {result.summary(done=not run.dry)}."
+        return "\n".join([*map(str, result.examples), *result.notes, summary])

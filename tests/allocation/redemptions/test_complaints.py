@@ -154,7 +154,7 @@ def test_the_evidence_says_whether_the_customer_was_seen_near_the_store(ad):
 
     def seen(hours):
         complaint.visited_at = NOON + hours * HOUR
-        return [(visit.place, visit.near) for visit in evidence.whereabouts(complaint)]
+        return [(visit.place, visit.near) for visit in evidence.visits_around(complaint)]
 
     assert (seen(1), seen(5), seen(10)) == ([("Mall", True)], [("Airport", False)], [])
 
