@@ -53,17 +53,17 @@ class BudgetBalance:
 def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, BudgetBalance] | None:
     """The budgets, unlocked; or None if one must be opened, or set to its campaign's new terms."""
     month = day.replace(day=1)
-    purses = _read([(campaign_id, month) for campaign_id in campaigns])
-    current = len(purses) == len(campaigns) and all(
-        (purse.amount, purse.daily_limit) == _terms(campaigns[campaign_id])
-        for (campaign_id, _), purse in purses.items()
+    balances = _read([(campaign_id, month) for campaign_id in campaigns])
+    current = len(balances) == len(campaigns) and all(
+        (balance.amount, balance.daily_limit) == _terms(campaigns[campaign_id])
+        for (campaign_id, _), balance in balances.items()
     )
-    return purses if current else None
+    return balances if current else None
 
 
-def try_to_spend(purses: Iterable[BudgetBalance], *, day: date) -> bool:
-    """Charge what was taken from peeked purses: all of it, or if any lacks a lane, none."""
-    taken = {purse.id: purse.taken_on[day] for purse in purses if purse.taken_on}
+def try_to_spend(balances: Iterable[BudgetBalance], *, day: date) -> bool:
+    """Charge what was taken from peeked balances: all of it, or if any lacks a lane, none."""
+    taken = {balance.id: balance.taken_on[day] for balance in balances if balance.taken_on}
     if not taken:
         return True
     for spend in (_SPEND_IN_FREE_LANES, _SPEND_IN_BUSY_LANES):
@@ -123,18 +123,18 @@ _SPEND_IN_BUSY_LANES = Prepared(
 def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
     """The budgets of these (campaign id, day) pairs, exact until the transaction ends.
 
-    Call it once in a transaction, and pass the purses to `settle`.
+    Call it once in a transaction, and pass the balances to `settle`.
     """
-    purses = _lock_as_stored(wanted)
+    balances = _lock_as_stored(wanted)
     ids = {campaign_id for campaign_id, _ in wanted}
     campaigns = Campaign.objects.only("monthly_budget", "daily_limit").in_bulk(ids)
     for campaign_id, day in wanted:
-        purse = purses[campaign_id, day.replace(day=1)]
+        balance = balances[campaign_id, day.replace(day=1)]
         terms = _terms(campaigns[campaign_id])
-        if terms != (purse.amount, purse.daily_limit):
-            _set_terms(purse, *terms, day=day, since=_first_uncharged_day(campaign_id, day))
-        _recall_day(purse, campaign_id, day)
-    return purses
+        if terms != (balance.amount, balance.daily_limit):
+            _set_terms(balance, *terms, day=day, since=_first_uncharged_day(campaign_id, day))
+        _recall_day(balance, campaign_id, day)
+    return balances
 
 
 def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
@@ -146,12 +146,14 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
     return _read(keys)
 
 
-def _recall_day(purse: BudgetBalance, campaign_id: int, day: date) -> None:
+def _recall_day(balance: BudgetBalance, campaign_id: int, day: date) -> None:
     """The lanes count one day against the daily limit. The ledger knows the others."""
-    if purse.daily_limit is not None and day not in purse.spent_on:
+    if balance.daily_limit is not None and day not in balance.spent_on:
         entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
-        purse.spent_on[day] = to_micros(entries.aggregate(total=Sum("amount", default=0))["total"])
-        purse.take(0, day)
+        balance.spent_on[day] = to_micros(
+            entries.aggregate(total=Sum("amount", default=0))["total"]
+        )
+        balance.take(0, day)
 
 
 _OPEN_AND_LOCK = """
@@ -175,16 +177,16 @@ _OPEN_AND_LOCK = """
 """
 
 
-def settle(purses: Iterable[BudgetBalance]) -> None:
-    """Store what was taken from locked purses, and deal out what is left of them afresh."""
+def settle(balances: Iterable[BudgetBalance]) -> None:
+    """Store what was taken from locked balances, and deal out what is left of them afresh."""
     rows = []
-    for purse in purses:
-        if purse.taken_on:
-            day = None if purse.daily_limit is None else max(purse.spent_on)
-            day_spent = purse.spent_on[day] if day else 0
-            day_left = max((purse.daily_limit or 0) - day_spent, 0)
-            left = max(purse.amount - purse.spent, 0)
-            rows.append((purse.id, purse.spent, left, day, day_spent, day_left))
+    for balance in balances:
+        if balance.taken_on:
+            day = None if balance.daily_limit is None else max(balance.spent_on)
+            day_spent = balance.spent_on[day] if day else 0
+            day_left = max((balance.daily_limit or 0) - day_spent, 0)
+            left = max(balance.amount - balance.spent, 0)
+            rows.append((balance.id, balance.spent, left, day, day_spent, day_left))
     if rows:
         with connection.cursor() as cursor:
             cursor.execute(_DEAL, [list(column) for column in zip(*rows, strict=True)])
@@ -196,10 +198,10 @@ _DEAL = """
         SELECT lanes.*, spent, rest, day, day_spent, day_rest
         FROM unnest(
             %s::bigint[], %s::bigint[], %s::bigint[], %s::date[], %s::bigint[], %s::bigint[]
-        ) purse(id, spent, rest, day, day_spent, day_rest),
+        ) balance(id, spent, rest, day, day_spent, day_rest),
         LATERAL (
             SELECT id, (id = min(id) OVER ())::int AS first, count(*) OVER () AS lanes
-            FROM advertisers_budgetlane WHERE budget_id = purse.id
+            FROM advertisers_budgetlane WHERE budget_id = balance.id
         ) lanes
     )
     UPDATE advertisers_budgetlane lane
@@ -228,12 +230,12 @@ def give_back(refunds: Iterable[tuple[int, date, int]]) -> None:
     for campaign_id, day, micros in refunds:
         by_day[campaign_id, day] += micros
     # A past month keeps the terms that it had.
-    purses = _lock_as_stored(by_day.keys())
+    balances = _lock_as_stored(by_day.keys())
     for (campaign_id, day), micros in by_day.items():
-        purse = purses[campaign_id, day.replace(day=1)]
-        _recall_day(purse, campaign_id, day)
-        purse.take(-micros, day)
-    settle(purses.values())
+        balance = balances[campaign_id, day.replace(day=1)]
+        _recall_day(balance, campaign_id, day)
+        balance.take(-micros, day)
+    settle(balances.values())
 
 
 def spent_in(month: date) -> dict[int, int]:
@@ -272,14 +274,14 @@ def _terms(campaign: Campaign) -> tuple[int, int | None]:
 
 
 def _set_terms(
-    purse: BudgetBalance, amount: int, daily_limit: int | None, *, day: date, since: date
+    balance: BudgetBalance, amount: int, daily_limit: int | None, *, day: date, since: date
 ) -> None:
-    purse.amount, purse.daily_limit = amount, daily_limit
-    purse.taken_on.setdefault(day, 0)
-    Budget.objects.filter(pk=purse.id).update(
+    balance.amount, balance.daily_limit = amount, daily_limit
+    balance.taken_on.setdefault(day, 0)
+    Budget.objects.filter(pk=balance.id).update(
         amount=from_micros(amount),
         daily_limit=None if daily_limit is None else from_micros(daily_limit),
-        ceiling=from_micros(max(amount, purse.spent)),
+        ceiling=from_micros(max(amount, balance.spent)),
         terms_since=since,
     )
 

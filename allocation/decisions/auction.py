@@ -72,7 +72,7 @@ class Sale(NamedTuple):
     surcharge: int
 
 
-class Outcome(NamedTuple):
+class AuctionResult(NamedTuple):
     reason: str
     capacity_left: int | None
     choice: Choice | None = None
@@ -85,17 +85,21 @@ class _Funds(dict[int, tuple[int, float, float]]):
     Every bid on every query asks, so the answer is kept until that campaign's next sale.
     """
 
-    def __init__(self, purses: Mapping[Key, BudgetBalance], day: Day) -> None:
-        self._purses, self._day = purses, day
+    def __init__(self, balances: Mapping[Key, BudgetBalance], day: Day) -> None:
+        self._purses, self._day = balances, day
 
     def __missing__(self, campaign: int) -> tuple[int, float, float]:
-        purse = self._purses[campaign, self._day.month]
-        self[campaign] = purse.left(self._day.date), purse.amount / MICROS, purse.spent / MICROS
+        balance = self._purses[campaign, self._day.month]
+        self[campaign] = (
+            balance.left(self._day.date),
+            balance.amount / MICROS,
+            balance.spent / MICROS,
+        )
         return self[campaign]
 
     def take(self, sale: Sale) -> None:
-        purse = self._purses[sale.rule.campaign, self._day.month]
-        purse.take(sale.charge + sale.surcharge, self._day.date)
+        balance = self._purses[sale.rule.campaign, self._day.month]
+        balance.take(sale.charge + sale.surcharge, self._day.date)
         del self[sale.rule.campaign]
 
 
@@ -107,74 +111,76 @@ class Auction:
     allowances: Mapping[tuple[int, date], Allowance]
 
     def run(
-        self, lots: Sequence[PendingDecision], purses: Mapping[Key, BudgetBalance]
-    ) -> list[Outcome]:
-        """Decide in order, taking from `purses`. It can be run again with fresh ones."""
+        self, batch: Sequence[PendingDecision], balances: Mapping[Key, BudgetBalance]
+    ) -> list[AuctionResult]:
+        """Decide in order, taking from `balances`. It can be run again with fresh ones."""
         allowances = dict(self.allowances)
         outcomes = []
-        for day, lots_of_day in groupby(lots, key=lambda lot: lot.day):
-            funds = _Funds(purses, day)
-            for lot in lots_of_day:
-                if lot.reason:
-                    outcomes.append(Outcome(lot.reason, lot.capacity_left))
+        for day, decisions_of_day in groupby(batch, key=lambda pending: pending.day):
+            funds = _Funds(balances, day)
+            for pending in decisions_of_day:
+                if pending.reason:
+                    outcomes.append(AuctionResult(pending.reason, pending.capacity_left))
                     continue
-                outcome = self._decide(lot, allowances[lot.account], funds)
+                outcome = self._decide(pending, allowances[pending.account], funds)
                 if sale := outcome.sale:
                     funds.take(sale)
-                    _count_ad(lot, allowances)
+                    _count_ad(pending, allowances)
                 outcomes.append(outcome)
         return outcomes
 
-    def _decide(self, lot: PendingDecision, allowance: Allowance, funds: _Funds) -> Outcome:
-        capacity, day = allowance.plan.monthly_ads, lot.day
+    def _decide(
+        self, pending: PendingDecision, allowance: Allowance, funds: _Funds
+    ) -> AuctionResult:
+        capacity, day = allowance.plan.monthly_ads, pending.day
         left = max(capacity - allowance.sent, 0)
-        if reason := lot.refusal(allowance, self.catalog.hours):
-            return Outcome(reason, left)
+        if reason := pending.refusal(allowance, self.catalog.hours):
+            return AuctionResult(reason, left)
 
         offers, terms = [], {}
         surcharged = _surcharged_campaigns(self.catalog)
-        for rule in lot.bids:
+        for rule in pending.bids:
             campaign, bid = rule.campaign, rule.micros
             room, budget, spent = funds[campaign]
             percent = 0
             if campaign in surcharged:
                 # It must fit in the budget too, but is no part of what the offer is worth.
-                percent = self._surcharge_percent(rule, lot)
+                percent = self._surcharge_percent(rule, pending)
                 room = room * 100 // (100 + percent)
             if room:
                 charge = bid if bid < room else room
                 terms[campaign] = (rule, charge, percent)
                 offers.append(Offer(campaign, bid / MICROS, charge / MICROS, budget, spent))
         if not offers:
-            return Outcome(Reason.NO_BUDGET.value, left)
+            return AuctionResult(Reason.NO_BUDGET.value, left)
 
         query = Query(
-            time=int(lot.at.timestamp()),
+            time=int(pending.at.timestamp()),
             month_start=day.month_start,
             month_end=day.month_end,
-            place=lot.place.id,
+            place=pending.place.id,
             capacity=capacity,
             capacity_left=left,
-            row=self.rows.get(lot.recipient.id),
-            draw=lot.draw,
+            row=self.rows.get(pending.recipient.id),
+            draw=pending.draw,
         )
         choice = self.policy.choose(query, offers)
         if choice.reason != SENT or choice.offer is None:
-            return Outcome(choice.reason, left, choice)
+            return AuctionResult(choice.reason, left, choice)
         rule, charge, percent = terms[choice.offer.campaign]
-        return Outcome(SENT, left, choice, Sale(rule, charge, charge * percent // 100))
+        return AuctionResult(SENT, left, choice, Sale(rule, charge, charge * percent // 100))
 
-    def _surcharge_percent(self, rule: BidRule, lot: PendingDecision) -> int:
-        store = self.catalog.nearest_store(rule.campaign, lot.place)
+    def _surcharge_percent(self, rule: BidRule, pending: PendingDecision) -> int:
+        store = self.catalog.nearest_store(rule.campaign, pending.place)
         surcharged = store.standing == Store.Standing.SURCHARGED
         return self.catalog.carrier.surcharge_percent if surcharged else 0
 
 
-def _count_ad(lot: PendingDecision, allowances: dict[tuple[int, date], Allowance]) -> None:
-    customer, month = lot.account
+def _count_ad(pending: PendingDecision, allowances: dict[tuple[int, date], Allowance]) -> None:
+    customer, month = pending.account
     for each in (months.previous_month(month), month, months.next_month(month)):
         if old := allowances.get((customer, each)):
-            ads = [*old.recent_ads, lot.at.timestamp()]
+            ads = [*old.recent_ads, pending.at.timestamp()]
             allowances[customer, each] = replace(
                 old, sent=old.sent + (each == month), recent_ads=ads
             )

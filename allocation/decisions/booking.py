@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from advertisers.models import LedgerEntry
 from advertisers.texts import ad_text
-from allocation.decisions.auction import Auction, Outcome, PendingDecision, Sale
+from allocation.decisions.auction import Auction, AuctionResult, PendingDecision, Sale
 from allocation.decisions.models import Ad, Decision, Reason
 from allocation.decisions.requests import DecisionResult
 from allocation.engine.bids import ANY, DAY_MINUTES
@@ -52,15 +52,15 @@ def closing_time(at: datetime, hours: SendingHours) -> datetime:
 
 
 def book(
-    lots: Sequence[PendingDecision],
-    outcomes: Sequence[Outcome],
+    batch: Sequence[PendingDecision],
+    outcomes: Sequence[AuctionResult],
     *,
     auction: Auction,
     build_id: int | None,
     revision: Revisions,
 ) -> list[DecisionResult]:
-    decided = list(zip(lots, outcomes, strict=True))
-    sales = [(lot, outcome.sale) for lot, outcome in decided if outcome.sale]
+    decided = list(zip(batch, outcomes, strict=True))
+    sales = [(pending, outcome.sale) for pending, outcome in decided if outcome.sale]
     sent = iter(_book_ads(sales, auction, revision) if sales else ())
     answers = [
         next(sent) if outcome.sale else DecisionResult(outcome.reason) for outcome in outcomes
@@ -70,8 +70,8 @@ def book(
         Decision,
         _LOGGED,
         [
-            (policy, build_id, answer.ad_id, *_log_entry(lot, outcome))
-            for (lot, outcome), answer in zip(decided, answers, strict=True)
+            (policy, build_id, answer.ad_id, *_log_entry(pending, outcome))
+            for (pending, outcome), answer in zip(decided, answers, strict=True)
         ],
     )
     return answers
@@ -83,9 +83,9 @@ _LOGGED = [
 ]
 
 
-def _log_entry(lot: PendingDecision, outcome: Outcome) -> tuple[Any, ...]:
-    place = None if outcome.reason in _UNLOCATED else lot.place.id
-    facts = (lot.at, lot.recipient.id, place, outcome.reason, outcome.capacity_left)
+def _log_entry(pending: PendingDecision, outcome: AuctionResult) -> tuple[Any, ...]:
+    place = None if outcome.reason in _UNLOCATED else pending.place.id
+    facts = (pending.at, pending.recipient.id, place, outcome.reason, outcome.capacity_left)
     if (choice := outcome.choice) is None:
         return (*facts, None, None, None, None, None)
     best = choice.offer[:3] if choice.offer else (None, None, None)
@@ -99,30 +99,30 @@ def _book_ads(
     valid_for = timedelta(days=catalog.carrier.ad_valid_days)
     max_delay = timedelta(minutes=catalog.carrier.max_delay_minutes)
     ads, texts, answers = [], [], []
-    for ad_id, (lot, sale) in zip(bulk.reserve_ids(Ad, len(sales)), sales, strict=True):
+    for ad_id, (pending, sale) in zip(bulk.reserve_ids(Ad, len(sales)), sales, strict=True):
         campaign = catalog.campaigns[sale.rule.campaign]
-        store = catalog.nearest_store(campaign.pk, lot.place)
-        first_day = lot.at.date()
+        store = catalog.nearest_store(campaign.pk, pending.place)
+        first_day = pending.at.date()
         last_day = first_day + valid_for - timedelta(days=1)
         number = minter.mint(
-            customer_id=lot.recipient.id,
+            customer_id=pending.recipient.id,
             store_id=store.pk,
             first_day=first_day,
             last_day=last_day,
             serial=ad_id,
         )
-        segments = auction.allowances[lot.account].audience.segments
+        segments = auction.allowances[pending.account].audience.segments
         ad = _AdRow(
             id=ad_id,
             number=number,
-            customer=lot.recipient.id,
+            customer=pending.recipient.id,
             campaign=campaign.pk,
             store=store.pk,
-            place=lot.place.id,
+            place=pending.place.id,
             segment=min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
-            at=lot.at,
-            day=lot.day.date,
-            expires_at=months.start_of(first_day + valid_for, lot.place.zone),
+            at=pending.at,
+            day=pending.day.date,
+            expires_at=months.start_of(first_day + valid_for, pending.place.zone),
             charge=from_micros(sale.charge),
             surcharge=from_micros(sale.surcharge),
             offer=campaign.offer,
@@ -136,11 +136,20 @@ def _book_ads(
             last_day=last_day,
             store=store.name if len(catalog.stores[campaign.advertiser_id]) > 1 else "",
         )
-        not_after = min(lot.at.astimezone(UTC) + max_delay, closing_time(lot.at, catalog.hours))
+        not_after = min(
+            pending.at.astimezone(UTC) + max_delay, closing_time(pending.at, catalog.hours)
+        )
         picture = campaign.picture.name or ""
         ads.append(ad)
         texts.append(
-            outbox.AdText(lot.recipient.phone, body, picture, lot.place.zone.key, lot.at, not_after)
+            outbox.AdText(
+                pending.recipient.phone,
+                body,
+                picture,
+                pending.place.zone.key,
+                pending.at,
+                not_after,
+            )
         )
         answers.append(
             DecisionResult(
@@ -157,7 +166,7 @@ def _book_ads(
     rows = [(*ad, message) for ad, message in zip(ads, outbox.queue_ads(texts), strict=True)]
     bulk.copy(Ad, [*_AdRow._fields, "message"], rows)
     _charge(ads)
-    _count([lot for lot, _ in sales], auction)
+    _count([pending for pending, _ in sales], auction)
     return answers
 
 
@@ -175,8 +184,8 @@ def _charge(ads: Sequence[_AdRow]) -> None:
     )
 
 
-def _count(lots: Sequence[PendingDecision], auction: Auction) -> None:
-    counts = Counter(lot.account for lot in lots)
+def _count(batch: Sequence[PendingDecision], auction: Auction) -> None:
+    counts = Counter(pending.account for pending in batch)
     rows = [(*key, sent, auction.allowances[key].plan.monthly_ads) for key, sent in counts.items()]
     _COUNT.run(*zip(*rows, strict=True))
 

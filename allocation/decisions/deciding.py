@@ -8,7 +8,7 @@ from django.db import transaction
 
 from advertisers.billing import budgets
 from allocation.decisions import booking, recipients
-from allocation.decisions.auction import Auction, Outcome, PendingDecision, day_on
+from allocation.decisions.auction import Auction, AuctionResult, PendingDecision, day_on
 from allocation.decisions.models import Reason
 from allocation.decisions.recipients import Allowance, Recipient
 from allocation.decisions.requests import DecisionRequest, DecisionResult
@@ -125,7 +125,7 @@ def _screen(
     return allowances
 
 
-def _sell(auction: Auction, lots: Sequence[PendingDecision]) -> list[Outcome]:
+def _sell(auction: Auction, lots: Sequence[PendingDecision]) -> list[AuctionResult]:
     """Run the auction and charge the budgets: without waiting if it can, under locks if not."""
     bidders = {(rule.campaign, lot.day.date) for lot in lots for rule in lot.bids}
     if not bidders:

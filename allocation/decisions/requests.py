@@ -19,7 +19,7 @@ class DecisionRequest(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class DecisionResult:
     reason: str  # a `Reason`, or the code of `refusal`
-    refusal: Refusal | None = None  # the question was faulty, and changed nothing
+    refusal: Refusal | None = None  # the request was faulty, and changed nothing
     ad_id: int | None = None
     ad_number: str = ""
     advertiser_id: str = ""
