@@ -33,6 +33,10 @@ class Ad(models.Model):
     offer = models.CharField(max_length=320)
     success_fee = money_field()
     any_store = models.BooleanField()
+    text_id = models.BigIntegerField(
+        null=True, blank=True, help_text="Which of the campaign's other texts. Null: its first."
+    )
+    till_code = models.CharField(max_length=64, blank=True, db_default="")
     refunded_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
@@ -52,6 +56,22 @@ class Ad(models.Model):
     def last_minute(self) -> datetime:
         """What people are told, since "until 00:00 on Friday" reads as if Friday counted."""
         return self.expires_at - timedelta(minutes=1)
+
+
+class Exposure(models.Model):
+    """The first moment at which a campaign with a hold-out would have won a customer."""
+
+    campaign = _loose_key("advertisers.Campaign")
+    customer = _loose_key("customers.Customer")
+    at = models.DateTimeField()
+    held_out = models.BooleanField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("customer", "campaign", name="exposed_once")]
+        indexes = [models.Index(fields=["campaign", "at"], name="exposure_by_campaign")]
+
+    def __str__(self) -> str:
+        return f"Exposure {self.pk}"
 
 
 class Reason(models.TextChoices):
@@ -88,6 +108,9 @@ class Decision(models.Model):
     price = models.FloatField(null=True)
     threshold = models.FloatField(null=True)
     capacity_left = models.IntegerField(null=True, help_text="Before this decision.")
+    bidders = models.BinaryField(
+        null=True, help_text="Each campaign's bid, value and reason: see `decisions.bidders`."
+    )
 
     class Meta:
         indexes = [

@@ -14,6 +14,7 @@ class DecisionRequest(NamedTuple):
     customer_id: str
     place_id: str
     at: datetime
+    also_in: tuple[str, ...] = ()  # the other fences that the stay was in
 
 
 @dataclass(frozen=True, slots=True)
