@@ -1,4 +1,4 @@
-"""Named arrays as bytes, for summaries and workings: versioned, and never a pickle."""
+"""Named arrays as bytes, for summaries and fit states: versioned, and never a pickle."""
 
 import io
 from collections.abc import Mapping

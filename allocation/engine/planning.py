@@ -1,24 +1,50 @@
 """What goes into a rebuild of the tables, and what comes out.
 
-A rebuild has two steps, so that it can spread over machines. `survey` looks at a random sample of
+A rebuild has two steps, so that it can spread over machines. `fit` looks at a random sample of
 the customers (all of them, if they are few) and settles what they share, such as the budgets'
-prices. `fill` then makes the rows of one shard of customers, and needs no other shard.
+prices. `build_shard` then makes the rows of one shard of customers, and needs no other shard.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.engine.bids import Audience, BidBook
+from allocation.engine.bids import ANY, Audience, BidBook
 from allocation.engine.limits import PlanLimits, SendingHours
+from allocation.engine.packing import pack, unpack
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-SAMPLE_SIZE = 10_000  # customers in a survey
+SAMPLE_SIZE = 10_000  # customers that `fit` sees
+NEVER = 2**62  # the time of a redemption that has not happened
+_TRAFFIC_FORMAT = b"traffic 1"
+
+
+class CampaignTerms(NamedTuple):
+    """What a campaign's ads earn besides the bid, and whom they cannot go to."""
+
+    fee: float = 0.0  # for a redemption
+    cost: float = 0.0  # of the SMS segments of one ad
+    total_left: float = inf  # of its total budget
+    stores: Sequence[tuple[float, float]] = ()  # latitude and longitude
+    trade: int = ANY  # the segment that has the name of the advertiser's category
+    frequency_cap: int | None = None
+    frequency_days: int | None = None
+    rest_days: int | None = None
+    excluded_places: Collection[int] = ()
+    excluded_segments: Collection[int] = ()
+    holdout_percent: int = 0
+
+    @classmethod
+    def of(cls, limits: object, **given: Any) -> Self:
+        """Fields that are not given are copied from those of the same name in `limits`."""
+        shared = {name: getattr(limits, name) for name in cls._fields if hasattr(limits, name)}
+        return cls(**shared | given)
 
 
 @dataclass(frozen=True)
@@ -31,6 +57,11 @@ class Campaigns:
     daily_limit: Floats  # inf for none
     starts: Ints  # Unix seconds, clipped to the month
     ends: Ints
+    terms: Sequence[CampaignTerms] = ()  # left out, every campaign has the defaults
+
+    def __post_init__(self) -> None:
+        if not self.terms:
+            object.__setattr__(self, "terms", [CampaignTerms()] * len(self.ids))
 
 
 @dataclass(frozen=True)
@@ -47,6 +78,8 @@ class Market:
     place_timezones: Sequence[str]
     campaigns: Campaigns
     bids: BidBook
+    place_coordinates: Floats | None = None  # latitude and longitude
+    place_floors: Floats | None = None  # the least bid that takes part at each place
 
 
 @dataclass(frozen=True)
@@ -56,6 +89,23 @@ class Visits:
     customer: Ints  # position in the population
     place: Ints  # position in `Market.place_ids`
     time: Ints  # before `Market.now`
+
+
+class SentAds(NamedTuple):
+    """Ads that were sent before `Market.now` and not refunded, in any order."""
+
+    customer: Ints  # position in the population
+    campaign: Ints  # its id, which may no longer be among `Market.campaigns`
+    place: Ints  # position in `Market.place_ids`, or -1 if it is no longer known
+    time: Ints
+    expires: Ints
+    redeemed: Ints  # NEVER, unless it was redeemed before `Market.now` and not voided
+
+    def where(self, chosen: NDArray[Any]) -> "SentAds":
+        return SentAds._make(column[chosen] for column in self)
+
+
+NO_ADS = SentAds._make(np.zeros((len(SentAds._fields), 0), np.int64))
 
 
 @dataclass(frozen=True)
@@ -70,24 +120,65 @@ class Population:
     audiences: Sequence[Audience]
     visits: Visits
     share: float = 1.0  # of all such customers
+    ads: SentAds = NO_ADS
+
+    def subset(self, chosen: Ints) -> "Population":
+        """The customers at these ascending positions, with their visits and ads."""
+        position = np.full(len(self.ids), -1)
+        position[chosen] = np.arange(len(chosen))
+        visits, ads = self.visits, self.ads.where(position[self.ads.customer] >= 0)
+        theirs = position[visits.customer] >= 0
+        return replace(
+            self,
+            ids=self.ids[chosen],
+            capacity_left=self.capacity_left[chosen],
+            plan=self.plan[chosen],
+            audience=self.audience[chosen],
+            visits=Visits(
+                position[visits.customer[theirs]], visits.place[theirs], visits.time[theirs]
+            ),
+            share=self.share * len(chosen) / max(len(self.ids), 1),
+            ads=ads._replace(customer=position[ads.customer]),
+        )
+
+
+class TrafficCurve(NamedTuple):
+    """How the forecast spreads a whole month's queries over time. Even pacing follows it."""
+
+    times: Ints  # from the month's start to its end
+    passed: Floats  # the share of the traffic before each time
+
+    def passed_at(self, time: float) -> float:
+        return float(np.interp(time, self.times, self.passed))
+
+    def to_bytes(self) -> bytes:
+        return pack(_TRAFFIC_FORMAT, self._asdict())
+
+    @classmethod
+    def from_bytes(cls, data: bytes | None) -> Self | None:
+        arrays = unpack(_TRAFFIC_FORMAT, data)
+        return None if arrays is None else cls(**arrays)
 
 
 @dataclass(frozen=True)
-class Survey:
+class Fit:
     summary: bytes  # what the live policy loads: small, versioned, and never a pickle
-    workings: bytes = b""  # what `fill` needs besides, thrown away after the rebuild
+    fit_state: bytes = b""  # what `build_shard` needs besides, dropped after the rebuild
     # The rest is for reports, and is scaled to the whole population.
     prices: dict[int, float] = field(default_factory=dict)  # by campaign id
     expected_spend: dict[int, float] = field(default_factory=dict)  # to the month's end
 
 
+Survey = Fit
+
+
 class Planner(Protocol):
     history_days: int  # how far back `Population.visits` should reach
 
-    def survey(self, market: Market, sample: Population, previous: bytes | None) -> Survey:
+    def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
         """`previous` is the last summary of the same policy, as a place to start from."""
         ...
 
-    def fill(self, market: Market, survey: Survey, shard: Population) -> Sequence[bytes | None]:
+    def build_shard(self, market: Market, fit: Fit, shard: Population) -> Sequence[bytes | None]:
         """A row for each customer of the shard, or None where they need none."""
         ...

@@ -26,7 +26,7 @@ from common.display import rounded_money
 from customers.models import Customer
 
 _COLOURS = {"queued": "info", "running": "warning", "serving": "success", "failed": "danger"}
-_BLOBS = ("summary", "market", "workings")
+_BLOBS = ("summary", "market", "fit_state")
 
 
 class _CustomerForm(forms.Form):

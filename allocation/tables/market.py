@@ -1,6 +1,7 @@
 """The market at the moment of a rebuild, and the snapshot of it that every shard plans from."""
 
-from dataclasses import asdict, fields
+import json
+from dataclasses import fields
 from datetime import date, datetime
 from functools import lru_cache
 
@@ -12,12 +13,14 @@ from advertisers.models import Budget, Campaign
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.limits import SendingHours
 from allocation.engine.packing import pack, unpack
-from allocation.engine.planning import Campaigns, Market
+from allocation.engine.planning import Campaigns, CampaignTerms, Market
 from allocation.tables.catalog import Catalog
 from common.errors import Refusal
 from common.months import day_bounds, day_of, month_bounds, month_of, next_month
 
 _FORMAT = b"market 1"
+_COLUMNS = [field.name for field in fields(Campaigns) if field.name != "terms"]
+_OPTIONAL = ("place_coordinates", "place_floors")  # as are the terms: older snapshots lack them
 
 
 def read_market(catalog: Catalog, at: datetime) -> Market:
@@ -77,7 +80,11 @@ def to_snapshot(market: Market) -> bytes:
         "place_ids": market.place_ids,
         "rules": np.array(market.bids.rules, np.int64).reshape(-1, len(BidRule._fields)),
     }
-    return pack(_FORMAT, arrays | asdict(market.campaigns))
+    terms = json.dumps([each._asdict() for each in market.campaigns.terms], default=list)
+    arrays["terms"] = np.frombuffer(terms.encode(), np.uint8)
+    arrays |= {name: getattr(market.campaigns, name) for name in _COLUMNS}
+    arrays |= {name: each for name in _OPTIONAL if (each := getattr(market, name)) is not None}
+    return pack(_FORMAT, arrays)
 
 
 def from_snapshot(snapshot: bytes) -> Market:
@@ -86,6 +93,7 @@ def from_snapshot(snapshot: bytes) -> Market:
         raise Refusal("mixed_versions", "This build was started by another version of AdCell.")
     now, month_start, month_end, slot_seconds = arrays["times"].tolist()
     timezone, *place_timezones = arrays["timezones"].tolist()
+    terms = json.loads(arrays["terms"].tobytes()) if "terms" in arrays else []
     return Market(
         now=now,
         month_start=month_start,
@@ -95,8 +103,12 @@ def from_snapshot(snapshot: bytes) -> Market:
         hours=SendingHours(*arrays["hours"].tolist()),
         place_ids=arrays["place_ids"],
         place_timezones=place_timezones,
-        campaigns=Campaigns(*(arrays[field.name] for field in fields(Campaigns))),
+        campaigns=Campaigns(
+            **{name: arrays[name] for name in _COLUMNS},
+            terms=[CampaignTerms(**each) for each in terms],
+        ),
         bids=_bid_book(arrays["rules"].tobytes()),
+        **{name: arrays.get(name) for name in _OPTIONAL},
     )
 
 

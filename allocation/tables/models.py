@@ -5,7 +5,7 @@ from django.db import models
 from common.db import revisions
 
 OPEN = ("queued", "running")
-_SURVEY_PERCENT = 10
+_FIT_PERCENT = 10
 
 
 class TableBuild(models.Model):
@@ -38,9 +38,10 @@ class TableBuild(models.Model):
     shards_done = models.PositiveIntegerField(default=0)
     # What every shard starts from, kept only while the build runs.
     market = models.BinaryField(null=True)
-    workings = models.BinaryField(null=True)
+    fit_state = models.BinaryField(null=True)
 
     summary = models.BinaryField(null=True)
+    traffic = models.BinaryField(null=True)  # a `TrafficCurve`, for even pacing
     prices = models.JSONField(default=dict, help_text="By campaign id.")
     expected_spend = models.JSONField(default=dict, help_text="By campaign id, to the month's end.")
     expected_queries = models.JSONField(default=list, help_text="For its day and each later one.")
@@ -65,7 +66,7 @@ class TableBuild(models.Model):
             return 100
         if not self.shards:
             return 0
-        return _SURVEY_PERCENT + (100 - _SURVEY_PERCENT) * self.shards_done // self.shards
+        return _FIT_PERCENT + (100 - _FIT_PERCENT) * self.shards_done // self.shards
 
     @property
     def failure(self) -> str:
@@ -81,12 +82,12 @@ class BuildStep(models.Model):
     """Work that is due. It is deleted once it is done."""
 
     class Kind(models.TextChoices):
-        SURVEY = "survey"
+        FIT = "survey", "Fit"  # stored under its first name
         BOUND = "bound"
         SHARD = "shard"
 
     build = models.ForeignKey(TableBuild, models.CASCADE, related_name="steps")
-    kind = models.CharField(max_length=6, choices=Kind, default=Kind.SURVEY)
+    kind = models.CharField(max_length=6, choices=Kind, default=Kind.FIT)
     # A shard's ids, both included.
     first_customer = models.BigIntegerField(null=True)
     last_customer = models.BigIntegerField(null=True)

@@ -97,12 +97,12 @@ def _attempt(step: BuildStep) -> int:
     with connection.cursor() as cursor:
         cursor.execute(_KEEP_ALIVE)
     try:
-        if step.kind == BuildStep.Kind.SURVEY:
-            return steps.survey(step)
+        if step.kind == BuildStep.Kind.FIT:
+            return steps.fit(step)
         if step.kind == BuildStep.Kind.BOUND:
             steps.bound(step)
         else:
-            steps.fill(step)
+            steps.build_shard(step)
     except Exception as error:
         if is_outage(error) and not connection.is_usable():
             raise  # the build is not at fault, and the step is still due

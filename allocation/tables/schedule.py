@@ -26,13 +26,13 @@ def queue_if_due(*, at: datetime) -> TableBuild | None:
 
 def current_build(*, at: datetime) -> TableBuild | None:
     """The build that is serving, unless another is due."""
-    builds = TableBuild.objects.defer("summary", "market", "workings")
+    builds = TableBuild.objects.defer("summary", "market", "fit_state")
     return None if _cause(at) else builds.filter(status=TableBuild.Status.SERVING).first()
 
 
 def _cause(at: datetime) -> TableBuild.Cause | None:
     carrier = Carrier.load()
-    last = TableBuild.objects.defer("summary", "market", "workings").order_by("pk").last()
+    last = TableBuild.objects.defer("summary", "market", "fit_state").order_by("pk").last()
     if last is not None and last.status in OPEN:
         return None
     if last is None or day_of(last.as_of, carrier.zone) != day_of(at, carrier.zone):

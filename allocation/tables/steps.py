@@ -1,4 +1,4 @@
-"""The steps of a build: one survey, then the bound and the shards, in any order and anywhere.
+"""The steps of a build: one fit, then the bound and the shards, in any order and anywhere.
 
 Each step commits its results together with the deletion of its own row, so it counts exactly once.
 """
@@ -10,8 +10,8 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.db.models.functions import Now
 
-from allocation.engine.forecast import HISTORY_DAYS
-from allocation.engine.planning import Market, Survey
+from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
+from allocation.engine.planning import Fit, Market
 from allocation.engine.policies import load_planner
 from allocation.tables import population, storage
 from allocation.tables.catalog import current_catalog
@@ -24,7 +24,7 @@ Status = TableBuild.Status
 _RECORDS_KEPT = timedelta(days=400)  # for reports, of prices and bounds but not of customers
 
 
-def survey(step: BuildStep) -> int:
+def fit(step: BuildStep) -> int:
     """Settle what all customers share, and queue the other steps. Returns how many there are."""
     current = revisions.current()
     catalog = current_catalog(current)
@@ -36,12 +36,12 @@ def survey(step: BuildStep) -> int:
         catalog_revision=current.get(revisions.CATALOG, ""),
     )
     at = TableBuild.objects.get(pk=step.build_id).as_of
-    # By way of the snapshot, so that the survey sees just what the shards will.
+    # By way of the snapshot, so that the fit sees just what the shards will.
     snapshot = to_snapshot(read_market(catalog, at))
     market, planner = from_snapshot(snapshot), load_planner(policy)
     census = population.take_census()
 
-    found, shards = Survey(summary=b""), []
+    found, shards = Fit(summary=b""), []
     if planner and census.customers:
         sample = population.read_sample(market, planner.history_days, census.customers)
         found, shards = planner.survey(market, sample, _last_summary(policy)), census.shards
@@ -58,7 +58,7 @@ def survey(step: BuildStep) -> int:
             customers=census.customers,
             shards=len(shards),
             market=snapshot,
-            workings=found.workings,
+            fit_state=found.fit_state,
             summary=found.summary or None,
             prices=found.prices,
             expected_spend=found.expected_spend,
@@ -70,21 +70,26 @@ def survey(step: BuildStep) -> int:
 
 
 def bound(step: BuildStep) -> None:
-    """The forecast and its LP's optimum. Only reports need them, so no shard waits for this."""
+    """The forecast, for reports and even pacing, and its LP's optimum. No shard waits for this."""
     # Imported late, like the planners: a web worker never needs numba.
     from allocation.engine.paper.expectation import expect
 
-    _, market, _ = _surveyed(step.build_id)
+    _, market, _ = _fitted(step.build_id)
     customers = TableBuild.objects.values_list("customers", flat=True).get(pk=step.build_id)
-    expected = expect(market, population.read_sample(market, HISTORY_DAYS, customers))
+    sample = population.read_sample(market, HISTORY_DAYS, customers)
+    expected, traffic = expect(market, sample), traffic_curve(market, sample)
     with transaction.atomic():
         if _finish(step):
-            _open_build(step).update(lp_bound=expected.revenue, expected_queries=expected.queries)
+            _open_build(step).update(
+                lp_bound=expected.revenue,
+                expected_queries=expected.queries,
+                traffic=traffic.to_bytes(),
+            )
             _serve_if_complete(step)
 
 
-def fill(step: BuildStep) -> None:
-    policy, market, found = _surveyed(step.build_id)
+def build_shard(step: BuildStep) -> None:
+    policy, market, found = _fitted(step.build_id)
     planner = load_planner(policy)
     first, last = step.first_customer, step.last_customer
     assert planner is not None and first is not None and last is not None
@@ -103,7 +108,12 @@ def fail(step: BuildStep, why: str) -> None:
     # Steps before their build, which is the order in which a finishing step locks them.
     BuildStep.objects.filter(build_id=step.build_id).delete()
     _open_build(step).update(
-        status=Status.FAILED, error=why, finished_at=Now(), market=None, workings=None, summary=None
+        status=Status.FAILED,
+        error=why,
+        finished_at=Now(),
+        market=None,
+        fit_state=None,
+        summary=None,
     )
 
 
@@ -121,10 +131,12 @@ def _serve_if_complete(step: BuildStep) -> None:
     complete = _open_build(step).exclude(pk__in=BuildStep.objects.values("build"))
     if as_of := complete.values_list("as_of", flat=True).first():
         storage.analyse(step.build_id)
-        TableBuild.objects.filter(status=Status.SERVING).update(status=Status.RETIRED, summary=None)
+        TableBuild.objects.filter(status=Status.SERVING).update(
+            status=Status.RETIRED, summary=None, traffic=None
+        )
         over = TableBuild.objects.filter(status__in=[Status.RETIRED, Status.FAILED])
         over.filter(as_of__lt=as_of - _RECORDS_KEPT).delete()
-        complete.update(status=Status.SERVING, finished_at=Now(), market=None, workings=None)
+        complete.update(status=Status.SERVING, finished_at=Now(), market=None, fit_state=None)
 
 
 def _last_summary(policy: str) -> bytes | None:
@@ -133,11 +145,11 @@ def _last_summary(policy: str) -> bytes | None:
 
 
 @lru_cache(maxsize=1)
-def _surveyed(build_id: int) -> tuple[str, Market, Survey]:
+def _fitted(build_id: int) -> tuple[str, Market, Fit]:
     build = TableBuild.objects.get(pk=build_id)
-    found = Survey(
+    found = Fit(
         summary=bytes(build.summary or b""),
-        workings=bytes(build.workings or b""),
+        fit_state=bytes(build.fit_state or b""),
         prices={int(campaign): price for campaign, price in build.prices.items()},
         expected_spend={int(campaign): spend for campaign, spend in build.expected_spend.items()},
     )

@@ -3,8 +3,8 @@
 `learn` finds what customers have in common, from a sample. `predict` applies that to any shard.
 """
 
-from allocation.engine.forecast.habits import Habits, learn
-from allocation.engine.forecast.history import HISTORY_DAYS
+from allocation.engine.forecast.model import ForecastModel, learn, traffic_curve
+from allocation.engine.forecast.parameters import HISTORY_DAYS
 from allocation.engine.forecast.prediction import Forecast, predict
 
-__all__ = ["HISTORY_DAYS", "Forecast", "Habits", "learn", "predict"]
+__all__ = ["HISTORY_DAYS", "Forecast", "ForecastModel", "learn", "predict", "traffic_curve"]

@@ -6,10 +6,9 @@ import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES
 from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
+from allocation.engine.forecast.parameters import HISTORY_DAYS
 from allocation.engine.forecast.week import STEP_MINUTES
 from allocation.engine.planning import Ints, Market, Population
-
-HISTORY_DAYS = 63
 
 
 class History(NamedTuple):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.engine.bids import ANY, MICROS, Audience, BidBook, BidRule
-from allocation.engine.forecast.sparse import Rows, spread, starts
+from allocation.engine.forecast.sparse import Csr, spread, starts
 from allocation.engine.forecast.week import DAY_STEPS, WEEK_STEPS, open_minutes
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Ints, Market
@@ -32,7 +32,7 @@ class Situations(NamedTuple):
 class Kinds(NamedTuple):
     situation: Ints
     audience: Ints  # position in `Forecast.audiences`
-    offers: Rows  # positions in `Market.campaigns`, ascending, and their bids
+    offers: Csr  # positions in `Market.campaigns`, ascending, and their bids
 
 
 def situations_of(market: Market) -> Situations:
@@ -133,5 +133,5 @@ def price_kinds(
     campaign = np.searchsorted(campaigns.ids, rules["campaign"])[rule]
     highest = (np.diff(kind, append=-1) != 0) | (np.diff(campaign, append=-1) != 0)
     bids = rules["micros"][rule[highest]] / MICROS
-    offers = Rows(starts(kind[highest], len(situation)), campaign[highest], bids)
+    offers = Csr(starts(kind[highest], len(situation)), campaign[highest], bids)
     return Kinds(situation, audience, offers)

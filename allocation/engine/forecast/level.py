@@ -4,17 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocation.engine.forecast.parameters import FORECAST
 from allocation.engine.planning import Floats, Ints
-
-_HALF_LIVES = np.array([1.5, 3.0, 6.0, 12.0])
-_OUTAGE = 0.25  # a day with less than this share of the usual traffic lacks data
-_USUAL_ENOUGH = 20  # below this many queries a day, an empty day may be chance
-_PRIOR_DAYS = 1.5
-_PRIOR_ERROR = 0.2
-_PRIOR_TRIALS = 3
-# Traffic that swings from day to day also shifts for weeks, more often than a short past shows.
-_UNREST = 1.5
-MOST_ERROR = 0.5  # wilder pasts were followed by rises as well, which more caution would waste
 
 
 class Level(NamedTuple):
@@ -26,7 +17,9 @@ class Level(NamedTuple):
 def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -> Level:
     """`observed` is the share of each day that has passed, and `horizon` the days to forecast."""
     usual = _usual(totals, observed)
-    outage = (totals < _OUTAGE * usual * observed) & (usual * observed >= _USUAL_ENOUGH)
+    outage = (totals < FORECAST.outage_share * usual * observed) & (
+        usual * observed >= FORECAST.outage_min_queries
+    )
     # Three such days running are a fall in traffic, and no longer a gap in the data.
     if len(outage) >= 3 and outage[-3:].all() and totals[-3:].all():
         outage[np.flatnonzero(~outage).max(initial=-1) + 1 :] = False
@@ -34,23 +27,28 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     exposure = observed * weekdays[weekday] * ~outage
     counted = totals * ~outage
 
-    # levels[h, d] is what the half-life h made of the days up to d.
+    # levels[h, d] is the mean of the days up to d, decayed with the half-life h.
     age = np.subtract.outer(np.arange(len(totals)), np.arange(len(totals)))
-    decay = (age >= 0) * 0.5 ** (np.abs(age) / _HALF_LIVES[:, None, None])
+    decay = (age >= 0) * 0.5 ** (np.abs(age) / np.array(FORECAST.level_half_lives)[:, None, None])
     levels = (decay @ counted + 1e-9) / (decay @ exposure + 1e-9)
     errors = _errors(levels, counted, exposure, horizon)
-    trust = errors**-4 / (errors**-4).sum()
-    # One gap is an accident. More are a habit of the feed, and will cost traffic again.
+    weights = errors**-4 / (errors**-4).sum()
+    # Lower the level by the recent share of outages beyond the first: repeated ones will recur.
     recent = decay[-1, -1]
     gaps = max(recent @ outage - 1, 0) / recent.sum()
-    unrest = _unrest(totals, levels[1] * observed * weekdays[weekday], recent)
-    error = min(float(np.sqrt((trust @ errors) ** 2 + _UNREST * unrest)), MOST_ERROR)
-    return Level(float(trust @ levels[:, -1] * (1 - gaps)), weekdays, error)
+    volatility = _volatility(totals, levels[1] * observed * weekdays[weekday], recent)
+    error = min(
+        float(np.sqrt((weights @ errors) ** 2 + FORECAST.volatility_weight * volatility)),
+        FORECAST.max_error,
+    )
+    return Level(float(weights @ levels[:, -1] * (1 - gaps)), weekdays, error)
 
 
-def _unrest(totals: Floats, due: Floats, weights: Floats) -> float:
+def _volatility(totals: Floats, expected: Floats, weights: Floats) -> float:
     """The relative variance of a day's traffic, beyond that of chance."""
-    return max(float(weights @ ((totals - due) ** 2 - due) / (weights @ due**2 + 1e-12)), 0)
+    return max(
+        float(weights @ ((totals - expected) ** 2 - expected) / (weights @ expected**2 + 1e-12)), 0
+    )
 
 
 def _usual(totals: Floats, observed: Floats) -> Floats:
@@ -60,11 +58,11 @@ def _usual(totals: Floats, observed: Floats) -> Floats:
 
 
 def _weekdays(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
-    prior = _PRIOR_DAYS * max(expected.mean(), _USUAL_ENOUGH)
-    seen, due = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
+    prior = FORECAST.prior_weekday_days * max(expected.mean(), FORECAST.outage_min_queries)
+    seen, expected = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
     group = np.arange(7) // 5
-    pooled = ((np.bincount(group, seen) + prior) / (np.bincount(group, due) + prior))[group]
-    factors = (seen + 3 * prior * pooled) / (due + 3 * prior)
+    pooled = ((np.bincount(group, seen) + prior) / (np.bincount(group, expected) + prior))[group]
+    factors = (seen + 3 * prior * pooled) / (expected + 3 * prior)
     return factors / factors.mean()
 
 
@@ -72,8 +70,10 @@ def _errors(levels: Floats, counted: Floats, exposure: Floats, horizon: int) -> 
     """How far off each half-life was, on each past day, about the days that followed."""
     days = np.arange(len(counted) - 1)
     until = np.minimum(days + horizon, len(counted) - 1)
-    came, due = (np.cumsum(x)[until] - np.cumsum(x)[days] for x in (counted, exposure))
-    misses = np.log((came + 1) / (levels[:, days] * due + 1))
-    weights = np.minimum(due / horizon, 1) * 0.5 ** (days[::-1] / 14) * (days >= 2)
-    squares = np.minimum(misses**2, 1) @ weights + _PRIOR_TRIALS * _PRIOR_ERROR**2
-    return np.sqrt(squares / (weights.sum() + _PRIOR_TRIALS))
+    actual, expected = (np.cumsum(x)[until] - np.cumsum(x)[days] for x in (counted, exposure))
+    misses = np.log((actual + 1) / (levels[:, days] * expected + 1))
+    weights = np.minimum(expected / horizon, 1) * 0.5 ** (days[::-1] / 14) * (days >= 2)
+    squares = (
+        np.minimum(misses**2, 1) @ weights + FORECAST.prior_error_trials * FORECAST.prior_error**2
+    )
+    return np.sqrt(squares / (weights.sum() + FORECAST.prior_error_trials))

@@ -8,8 +8,6 @@ import numpy as np
 from allocation.engine.bids import Audience
 from allocation.engine.clock import midnights, place_zones
 from allocation.engine.forecast.activity import Outlook, outlook
-from allocation.engine.forecast.habits import Habits, zone_shares, zone_steps
-from allocation.engine.forecast.haunts import Haunts, habitual, visit_weights
 from allocation.engine.forecast.history import History, read_history
 from allocation.engine.forecast.kinds import (
     Kinds,
@@ -18,15 +16,12 @@ from allocation.engine.forecast.kinds import (
     price_kinds,
     situations_of,
 )
-from allocation.engine.forecast.sparse import Rows, spread, starts, totals
+from allocation.engine.forecast.model import ForecastModel, zone_shares, zone_steps
+from allocation.engine.forecast.parameters import FORECAST
+from allocation.engine.forecast.places import PlaceModel, habitual, visit_weights
+from allocation.engine.forecast.sparse import Csr, spread, starts, totals
 from allocation.engine.forecast.week import DAYPART, STEP_SECONDS, WEEK_STEPS
 from allocation.engine.planning import Floats, Ints, Market, Population
-
-# With very many audiences, each one's crowd is a sample of the places.
-_CROWD_PLACES = 16_000
-_LEAST_CROWD_PLACES = 40
-# A shorter history errs mostly by missing customers and habits that it has yet to see.
-_SETTLED_DAYS = 28
 
 
 class Horizon(NamedTuple):
@@ -58,8 +53,8 @@ class Forecast:
     audiences: list[Audience]  # those that the bids tell apart
     audience: Ints
     kinds: Kinds
-    own: Rows
-    crowd: Rows
+    own: Csr
+    crowd: Csr
     crowd_share: Floats
     evidence: Floats  # the number of visits that each customer's mix of kinds is worth
 
@@ -69,16 +64,16 @@ class Forecast:
         return np.diff(self.horizon.passed(days)) * self.outlook.queries.sum()
 
 
-def predict(market: Market, habits: Habits, population: Population) -> Forecast:
-    haunts = habits.haunts.at_places(market.place_ids)
-    history = read_history(market, population, habits.rhythm.edges)
+def predict(market: Market, model: ForecastModel, population: Population) -> Forecast:
+    place_model = model.place_model.at_places(market.place_ids)
+    history = read_history(market, population, model.seasonality.edges)
     situations = situations_of(market)
     audiences, merged = distinct_audiences(situations, population.audiences)
     audience = merged[population.audience]
-    horizon = _horizon(market, habits.rhythm.week, haunts)
+    horizon = _horizon(market, model.seasonality.week, place_model)
 
     place_zone = place_zones(market)[1]
-    place_steps = habits.rhythm.week * haunts.daypart_lift[:, DAYPART]
+    place_steps = model.seasonality.week * place_model.daypart_lift[:, DAYPART]
     place_steps /= np.maximum(place_steps.sum(axis=1, keepdims=True), 1e-300)
     lengths = np.diff(horizon.edges) / STEP_SECONDS
     steps_left = np.array([totals(steps, lengths, WEEK_STEPS) for steps in horizon.step])
@@ -86,28 +81,32 @@ def predict(market: Market, habits: Habits, population: Population) -> Forecast:
     usual = totals(situations.at.ravel(), place_steps.ravel(), count)
     ahead = totals(situations.at.ravel(), (place_steps * steps_left[place_zone]).ravel(), count)
 
-    who, situation, visits = _own(history, population, situations, usual, haunts)
-    evidence = totals(history.customer, visit_weights(history), history.customers) + haunts.strength
+    who, situation, visits = _own(history, population, situations, usual, place_model)
+    evidence = (
+        totals(history.customer, visit_weights(history), history.customers) + place_model.strength
+    )
     crowd_share = 1 - totals(who, visits, history.customers) / evidence
     # The days left may hold more of some situations than a week does, or none.
     visits *= (ahead / np.maximum(usual, 1e-300))[situation]
     own_share = _shares(who, visits, history.customers) * (1 - crowd_share[who])
-    group, crowd_situation, crowd_visits = _crowds(haunts, audiences, audience, situations, ahead)
+    group, crowd_situation, crowd_visits = _crowds(
+        place_model, audiences, audience, situations, ahead
+    )
 
     keys = np.concatenate((audience[who] * count + situation, group * count + crowd_situation))
     distinct, kind = _distinct(keys, len(audiences) * count)
     kind_audience, kind_situation = np.divmod(distinct, max(count, 1))
     return Forecast(
         horizon=horizon,
-        outlook=outlook(habits.activity, history, float(horizon.traffic.sum())),
-        error=float(habits.rhythm.error),
-        downside=float(habits.rhythm.error) * min(history.days / _SETTLED_DAYS, 1),
+        outlook=outlook(model.activity, history, float(horizon.traffic.sum())),
+        error=float(model.seasonality.error),
+        downside=float(model.seasonality.error) * min(history.days / FORECAST.settled_days, 1),
         situations=situations,
         audiences=audiences,
         audience=audience,
         kinds=price_kinds(market, audiences, kind_situation, kind_audience),
-        own=Rows(starts(who, history.customers), kind[: len(who)], own_share),
-        crowd=Rows(
+        own=Csr(starts(who, history.customers), kind[: len(who)], own_share),
+        crowd=Csr(
             starts(group, len(audiences)),
             kind[len(who) :],
             _shares(group, crowd_visits, len(audiences)),
@@ -117,17 +116,21 @@ def predict(market: Market, habits: Habits, population: Population) -> Forecast:
     )
 
 
-def _horizon(market: Market, week: Floats, haunts: Haunts) -> Horizon:
+def _horizon(market: Market, week: Floats, place_model: PlaceModel) -> Horizon:
     end = max(market.month_end, market.now + 1)
     inner = np.arange(market.now // STEP_SECONDS + 1, (end - 1) // STEP_SECONDS + 1) * STEP_SECONDS
     edges = np.concatenate(([market.now], inner, [end]))
     step = zone_steps(market, edges[:-1])
-    traffic = zone_shares(market, haunts) @ week[step] * np.diff(edges) / STEP_SECONDS
+    traffic = zone_shares(market, place_model) @ week[step] * np.diff(edges) / STEP_SECONDS
     return Horizon(edges, step, traffic)
 
 
 def _own(
-    history: History, population: Population, situations: Situations, usual: Floats, haunts: Haunts
+    history: History,
+    population: Population,
+    situations: Situations,
+    usual: Floats,
+    place_model: PlaceModel,
 ) -> tuple[Ints, Ints, Floats]:
     """Each customer's habitual visits by situation, with their times drawn toward the place's."""
     kept = population.capacity_left[history.customer] > 0
@@ -141,22 +144,28 @@ def _own(
         + situations.at[place, history.step[kept]]
         - situations.start[place]
     )
-    at_place = habitual(totals(pair, weight, len(pairs)), haunts.chance_visits)
-    scale = at_place / (totals(pair, timed, len(pairs)) + haunts.time_strength)
-    visits = totals(entry, timed, len(owner)) + haunts.time_strength * usual[situation]
+    at_place = habitual(totals(pair, weight, len(pairs)), place_model.one_off_visits)
+    scale = at_place / (totals(pair, timed, len(pairs)) + place_model.time_strength)
+    visits = totals(entry, timed, len(owner)) + place_model.time_strength * usual[situation]
     return (pairs // places)[owner], situation, visits * scale[owner]
 
 
 def _crowds(
-    haunts: Haunts, audiences: list[Audience], audience: Ints, situations: Situations, ahead: Floats
+    place_model: PlaceModel,
+    audiences: list[Audience],
+    audience: Ints,
+    situations: Situations,
+    ahead: Floats,
 ) -> tuple[Ints, Ints, Floats]:
     """Where each audience goes, by situation."""
     members = np.bincount(audience, minlength=len(audiences))
     groups, places, shares = [audience[:0]], [audience[:0]], [np.zeros(0)]
     for index in np.flatnonzero(members):
-        share = haunts.crowd(audiences[index])
-        draws = max(_CROWD_PLACES * members[index] // len(audience), _LEAST_CROWD_PLACES)
-        if len(audiences) * len(share) > _CROWD_PLACES and draws < len(share):
+        share = place_model.crowd(audiences[index])
+        draws = max(
+            FORECAST.crowd_places * members[index] // len(audience), FORECAST.min_crowd_places
+        )
+        if len(audiences) * len(share) > FORECAST.crowd_places and draws < len(share):
             offset = index * 0.618 % 1
             share = np.diff(np.floor(np.cumsum(share) * draws + offset), prepend=0) / draws
         places.append(np.flatnonzero(share))

@@ -1,4 +1,4 @@
-"""Rows of unequal length, laid end to end."""
+"""Sparse matrices in compressed sparse row (CSR) form, as plain arrays that numba can take."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from allocation.engine.planning import Floats, Ints
 
 
-class Rows(NamedTuple):
+class Csr(NamedTuple):
     """Row `r` is `column[start[r]:start[r + 1]]`, with the same slice of `value`."""
 
     start: Ints

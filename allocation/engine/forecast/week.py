@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES
+from allocation.engine.forecast.parameters import FORECAST
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Floats, Ints
 
@@ -16,7 +17,6 @@ DAYPARTS = 8
 DAYPART = (
     4 * _WEEKEND[:, None] + np.searchsorted([22, 28, 34], np.arange(DAY_STEPS), side="right")
 ).ravel()
-_PRIOR_VISITS_A_STEP = 5.0
 
 
 def open_minutes(hours: SendingHours) -> tuple[Ints, Ints]:
@@ -29,8 +29,8 @@ def day_shapes(steps: Ints, hours: SendingHours) -> Floats:
     """For each weekday, the share of its queries in each step. `steps` are past queries'."""
     counts = np.bincount(steps, minlength=WEEK_STEPS).reshape(7, DAY_STEPS)
     is_open = open_minutes(hours)[1] / STEP_MINUTES
-    strength = _PRIOR_VISITS_A_STEP * is_open.sum()
-    any_day = _shares(counts.sum(axis=0) + _PRIOR_VISITS_A_STEP * is_open)
+    strength = FORECAST.prior_step_visits * is_open.sum()
+    any_day = _shares(counts.sum(axis=0) + FORECAST.prior_step_visits * is_open)
     working, weekend = (
         _shares(counts[days].sum(axis=0) + strength * any_day) for days in (~_WEEKEND, _WEEKEND)
     )

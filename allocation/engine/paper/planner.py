@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocation.engine.clock import DAY_SECONDS
-from allocation.engine.forecast import HISTORY_DAYS, Forecast, Habits, learn, predict
+from allocation.engine.forecast import HISTORY_DAYS, Forecast, ForecastModel, learn, predict
 from allocation.engine.lp.prices import find_prices
 from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.sweep import in_threads, scale_back, sweep, taken_and_shares
 from allocation.engine.paper import kernels
 from allocation.engine.paper.expectation import GAP, expectation_lp
 from allocation.engine.paper.live import DEPTH, KNOTS, Summary, make_row
-from allocation.engine.planning import Floats, Market, Population, Survey
+from allocation.engine.planning import Fit, Floats, Market, Population
 
 
 @dataclass
@@ -21,9 +21,9 @@ class PaperPlanner:
     capacities: bool
     history_days: int = HISTORY_DAYS
 
-    def survey(self, market: Market, sample: Population, previous: bytes | None) -> Survey:
-        habits = learn(market, sample)
-        forecast = predict(market, habits, sample)
+    def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
+        model = learn(market, sample)
+        forecast = predict(market, model, sample)
         problem = self._lp(market, forecast, sample)
         # The LP has merged the dates, so a campaign that runs for only part of the traffic is
         # priced as if it ran throughout, at the same pace.
@@ -38,18 +38,18 @@ class PaperPlanner:
             market.month_start, knots, swept.softness, campaigns.ids, swept.prices, factors
         )
         ids, spend = campaigns.ids.tolist(), swept.spend * factors * running / sample.share
-        return Survey(
+        return Fit(
             summary=summary.to_bytes(),
-            workings=habits.to_bytes(),
+            fit_state=model.to_bytes(),
             prices=dict(zip(ids, np.minimum(swept.prices, 1).tolist(), strict=True)),
             expected_spend=dict(zip(ids, spend.tolist(), strict=True)),
         )
 
-    def fill(self, market: Market, survey: Survey, shard: Population) -> list[bytes | None]:
-        summary = Summary.from_bytes(survey.summary)
+    def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[bytes | None]:
+        summary = Summary.from_bytes(fit.summary)
         if summary is None or not self.capacities:
             return [None] * len(shard.ids)
-        forecast = predict(market, Habits.from_bytes(survey.workings), shard)
+        forecast = predict(market, ForecastModel.from_bytes(fit.fit_state), shard)
         problem = self._lp(market, forecast, shard)
         periods = np.diff(forecast.horizon.passed(summary.knots), append=1)
         slot_prices, unit, thresholds = _dp(problem, summary, periods)
@@ -58,6 +58,8 @@ class PaperPlanner:
             make_row(slot_prices[k], left, unit[k], stored[k, :left].tobytes()) if left else None
             for k, left in enumerate(np.maximum(shard.capacity_left, 0).tolist())
         ]
+
+    survey, fill = fit, build_shard
 
     def _lp(self, market: Market, forecast: Forecast, population: Population) -> Problem:
         problem = expectation_lp(market, forecast, population)

@@ -9,22 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocation.engine.forecast.sparse import Rows
+from allocation.engine.forecast.sparse import Csr
 from allocation.engine.lp.kernels import compiled
 from allocation.engine.planning import Floats, Ints
 
 _UNDERFLOW = -600.0  # the least exponent whose chance is worth a recurrence
-_CHANCE, _FEWER, _RATIO, _SIZE = range(4)  # the rows of `counts`
+_PROBABILITY, _FEWER, _RATIO, _SIZE = range(4)  # the rows of `counts`
 
 
-class People(NamedTuple):
+class Customers(NamedTuple):
     """By customer, as in `Forecast` and `Outlook`."""
 
-    own: Rows
+    own: Csr
     audience: Ints
     crowd_share: Floats
     queries: Floats
-    peers: Floats
+    other_queries: Floats
     shape: Floats
     spread: Floats  # the doubt about their mix of kinds, which weighs most on the rarest values
     ads: Ints
@@ -35,35 +35,35 @@ class Valuation(NamedTuple):
     node: Ints  # by kind: the node at or below its value
     upper: Floats  # and its share of the next one
     crowds: Floats  # by audience and node
-    ties: Floats  # by kind: the sum of its offers' pull
+    ties: Floats  # by kind: the sum of its offers' softmax_weight
 
 
 @compiled
 def value_kinds(
-    offers: Rows, pull: Floats, keep: Floats, keep_pull: Floats
+    offers: Csr, softmax_weight: Floats, pacing_multiplier: Floats, multiplier_weight: Floats
 ) -> tuple[Floats, Floats]:
-    """Each kind's best net bid and total pull. An offer's pull is its bid's times its keep's."""
+    """Each kind's best net bid and total softmax weight."""
     kinds = len(offers.start) - 1
     values, ties = np.empty(kinds), np.empty(kinds)
     for kind in range(kinds):
         best, total = 0.0, 0.0
         for n in range(offers.start[kind], offers.start[kind + 1]):
-            best = max(best, keep[offers.column[n]] * offers.value[n])
-            total += keep_pull[offers.column[n]] * pull[n]
+            best = max(best, pacing_multiplier[offers.column[n]] * offers.value[n])
+            total += multiplier_weight[offers.column[n]] * softmax_weight[n]
         values[kind], ties[kind] = best, total
     return values, ties
 
 
 @compiled
 def share_out(
-    offers: Rows, pull: Floats, keep_pull: Floats, ties: Floats, taken: Floats
+    offers: Csr, softmax_weight: Floats, multiplier_weight: Floats, ties: Floats, taken: Floats
 ) -> tuple[Floats, Floats]:
     """Each campaign's spend on the queries taken, and the part of it that rivals contest."""
-    spend, contested = np.zeros(len(keep_pull)), np.zeros(len(keep_pull))
+    spend, contested = np.zeros(len(multiplier_weight)), np.zeros(len(multiplier_weight))
     for kind in range(len(taken)):
         scale = 1 / max(ties[kind], 1e-290)
         for n in range(offers.start[kind], offers.start[kind + 1]):
-            share = keep_pull[offers.column[n]] * pull[n] * scale
+            share = multiplier_weight[offers.column[n]] * softmax_weight[n] * scale
             paid = taken[kind] * share * offers.value[n]
             spend[offers.column[n]] += paid
             contested[offers.column[n]] += paid * (1 - share)
@@ -71,7 +71,7 @@ def share_out(
 
 
 @compiled
-def add_row(rows: Rows, row: int, node: Ints, upper: Floats, mass: Floats) -> None:
+def add_row(rows: Csr, row: int, node: Ints, upper: Floats, mass: Floats) -> None:
     """Add a mix of kinds to `mass`, by node."""
     for n in range(rows.start[row], rows.start[row + 1]):
         kind = rows.column[n]
@@ -82,30 +82,32 @@ def add_row(rows: Rows, row: int, node: Ints, upper: Floats, mass: Floats) -> No
 
 @compiled
 def take(
-    start: int, stop: int, people: People, valuation: Valuation, beats: Floats
+    start: int, stop: int, customers: Customers, valuation: Valuation, beats: Floats
 ) -> tuple[Floats, Floats]:
     """The queries that get an ad, which are those that fewer than the customer's ads beat.
 
     Returns customers' own by kind, and the crowds' by audience and node, as if all were there.
     `beats[a, b]` is the chance that a query at node a comes before one at node b.
     """
-    own, node, upper, nodes = people.own, valuation.node, valuation.upper, len(valuation.grid)
+    own, node, upper, nodes = customers.own, valuation.node, valuation.upper, len(valuation.grid)
     taken, crowd_taken = np.zeros(len(node)), np.zeros(valuation.crowds.shape)
     mass, tail, counts = np.empty(nodes), np.empty(nodes), np.empty((4, nodes))
     fewer = counts[_FEWER]
     for k in range(start, stop):
-        if people.ads[k] <= 0:
+        if customers.ads[k] <= 0:
             continue
-        _fill_mass(people, k, valuation, mass)
+        _fill_mass(customers, k, valuation, mass)
         tail.fill(0)
         for rival in range(1, nodes):
             for b in range(nodes):
                 tail[b] += mass[rival] * beats[rival, b]
-        most = _start_counts(people.peers[k], people.shape[k], people.spread[k], tail, counts)
-        _count_up(0, min(people.ads[k], most), counts)
-        queries = people.queries[k]
+        most = _start_counts(
+            customers.other_queries[k], customers.shape[k], customers.spread[k], tail, counts
+        )
+        _count_up(0, min(customers.ads[k], most), counts)
+        queries = customers.queries[k]
         for b in range(nodes):
-            crowd_taken[people.audience[k], b] += queries * people.crowd_share[k] * fewer[b]
+            crowd_taken[customers.audience[k], b] += queries * customers.crowd_share[k] * fewer[b]
         for n in range(own.start[k], own.start[k + 1]):
             kind = own.column[n]
             low, high = fewer[node[kind]], fewer[node[kind] + 1]
@@ -117,7 +119,7 @@ def take(
 def order_statistics(
     start: int,
     stop: int,
-    people: People,
+    customers: Customers,
     valuation: Valuation,
     means: Floats,
     ranks: Ints,
@@ -130,13 +132,13 @@ def order_statistics(
     grid, nodes = valuation.grid, len(valuation.grid)
     tail, counts = np.empty(nodes), np.empty((4, nodes))
     for k in range(start, stop):
-        if people.ads[k] <= 0:
+        if customers.ads[k] <= 0:
             continue
-        _fill_mass(people, k, valuation, tail)
+        _fill_mass(customers, k, valuation, tail)
         for b in range(nodes - 2, -1, -1):
             tail[b] += tail[b + 1]
         for m in range(means.shape[1]):
-            most = _start_counts(means[k, m], people.shape[k], people.spread[k], tail, counts)
+            most = _start_counts(means[k, m], customers.shape[k], customers.spread[k], tail, counts)
             reached = 0
             for r in range(ranks.shape[1] - 1, -1, -1):
                 if ranks[k, r] > most:
@@ -149,11 +151,11 @@ def order_statistics(
 
 
 @compiled
-def _fill_mass(people: People, k: int, valuation: Valuation, mass: Floats) -> None:
+def _fill_mass(customers: Customers, k: int, valuation: Valuation, mass: Floats) -> None:
     """The share of a customer's queries at each node."""
     for b in range(len(mass)):
-        mass[b] = people.crowd_share[k] * valuation.crowds[people.audience[k], b]
-    add_row(people.own, k, valuation.node, valuation.upper, mass)
+        mass[b] = customers.crowd_share[k] * valuation.crowds[customers.audience[k], b]
+    add_row(customers.own, k, valuation.node, valuation.upper, mass)
 
 
 @compiled
@@ -163,7 +165,7 @@ def _start_counts(mean: float, shape: float, spread: float, tail: Floats, counts
         part = max(tail[b], 1e-12)
         size = 1 / (1 / shape + spread * max(1 - part, 0.0) / part)
         odds = mean * part / size
-        counts[_CHANCE, b], counts[_FEWER, b] = exp(max(-size * log1p(odds), _UNDERFLOW)), 0.0
+        counts[_PROBABILITY, b], counts[_FEWER, b] = exp(max(-size * log1p(odds), _UNDERFLOW)), 0.0
         counts[_RATIO, b], counts[_SIZE, b] = odds / (1 + odds), size
     return int(12 + mean * (2 + 12 / shape))
 
@@ -171,9 +173,14 @@ def _start_counts(mean: float, shape: float, spread: float, tail: Floats, counts
 @compiled
 def _count_up(start: int, stop: int, counts: Floats) -> None:
     """Go from the chance of fewer than `start` queries to that of fewer than `stop`."""
-    chance, fewer, ratio, size = counts[_CHANCE], counts[_FEWER], counts[_RATIO], counts[_SIZE]
+    probability, fewer, ratio, size = (
+        counts[_PROBABILITY],
+        counts[_FEWER],
+        counts[_RATIO],
+        counts[_SIZE],
+    )
     for n in range(start, stop):
         step = 1 / (n + 1)
-        for b in range(len(chance)):
-            fewer[b] += chance[b]
-            chance[b] *= ratio[b] * (size[b] + n) * step
+        for b in range(len(probability)):
+            fewer[b] += probability[b]
+            probability[b] *= ratio[b] * (size[b] + n) * step

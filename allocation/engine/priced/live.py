@@ -7,11 +7,10 @@ from statistics import median
 from typing import NamedTuple
 
 from allocation.engine.policy import BELOW_THRESHOLD, SENT, Choice, Offer, Query
-from allocation.engine.priced.pacing import keep, lead
+from allocation.engine.priced.pacing import pacing_adjustment, pacing_multiplier
+from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold
 from allocation.engine.priced.summary import Summary
-
-_UNPLANNED_WIDTH = 0.1
 
 
 class _Pace(NamedTuple):
@@ -36,26 +35,30 @@ class Priced:
         if advice is None or advice.month_start != query.month_start:
             # With no tables for this month, budgets are paced by the clock and no ad is saved.
             ahead = (query.month_end - query.time) / (query.month_end - query.month_start)
-            return _best(offers, lambda offer: _unplanned_keep(offer, 0, ahead), threshold=0.0)
+            return _best(
+                offers, lambda offer: _unplanned_multiplier(offer, 0, ahead), threshold=0.0
+            )
         ahead = advice.ahead_of(query.time)
         return _best(
-            offers, lambda offer: advice.keep(offer, ahead), advice.threshold(query, ahead)
+            offers, lambda offer: advice.multiplier(offer, ahead), advice.threshold(query, ahead)
         )
 
 
-def _best(offers: Sequence[Offer], keep_of: Callable[[Offer], float], threshold: float) -> Choice:
-    best, best_keep, best_value = offers[0], 1.0, -inf
+def _best(
+    offers: Sequence[Offer], multiplier_of: Callable[[Offer], float], threshold: float
+) -> Choice:
+    best, best_multiplier, best_value = offers[0], 1.0, -inf
     for offer in offers:
-        if offer.worth > best_value and (kept := keep_of(offer)) * offer.worth > best_value:
-            best, best_keep, best_value = offer, kept, kept * offer.worth
+        if offer.worth > best_value and (kept := multiplier_of(offer)) * offer.worth > best_value:
+            best, best_multiplier, best_value = offer, kept, kept * offer.worth
     reason = SENT if best_value >= threshold else BELOW_THRESHOLD
-    return Choice(best, reason, 1 - best_keep, threshold)
+    return Choice(best, reason, 1 - best_multiplier, threshold)
 
 
-def _unplanned_keep(offer: Offer, scarcity: float, ahead: float) -> float:
+def _unplanned_multiplier(offer: Offer, scarcity: float, ahead: float) -> float:
     left = offer.budget - offer.spent
-    scarcity += lead(bid=offer.bid, left=left, planned=offer.budget, ahead=ahead)
-    return keep(scarcity, _UNPLANNED_WIDTH)
+    scarcity += pacing_adjustment(bid=offer.bid, left=left, planned=offer.budget, ahead=ahead)
+    return pacing_multiplier(scarcity, PRICED.unplanned_width)
 
 
 class _Advice:
@@ -79,15 +82,15 @@ class _Advice:
         passed = min(max((time - times[step - 1]) / (times[step] - times[step - 1]), 0), 1)
         return self._ahead[step - 1] + passed * (self._ahead[step] - self._ahead[step - 1])
 
-    def keep(self, offer: Offer, ahead: float) -> float:
+    def multiplier(self, offer: Offer, ahead: float) -> float:
         pace = self._paces.get(offer.campaign)
         if pace is None:  # it is newer than the tables
-            return _unplanned_keep(offer, self._usual_scarcity, ahead)
+            return _unplanned_multiplier(offer, self._usual_scarcity, ahead)
         left = min(offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent))
         own_ahead = _share_between(pace.opens, pace.closes, ahead)
-        gained = lead(bid=offer.bid, left=left, planned=pace.planned, ahead=own_ahead)
+        gained = pacing_adjustment(bid=offer.bid, left=left, planned=pace.planned, ahead=own_ahead)
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
-        net = keep(pace.scarcity + gained, pace.width) * min(offer.bid, pace.planned)
+        net = pacing_multiplier(pace.scarcity + gained, pace.width) * min(offer.bid, pace.planned)
         return min(net / offer.worth, 1)
 
     def threshold(self, query: Query, ahead: float) -> float:

@@ -10,28 +10,27 @@ from math import exp, log, log1p
 import numpy as np
 
 from allocation.engine.planning import Floats
+from allocation.engine.priced.parameters import PRICED
 
-# A campaign with 1% more money for the traffic ahead keeps this many percent more of its bids.
-RESPONSE = 0.2
 _LEAST = 1e-7
 
 
-def keep(scarcity: float, width: float) -> float:
+def pacing_multiplier(scarcity: float, width: float) -> float:
     """1 - λ, the share of a bid that counts."""
     return exp(-max(scarcity, 0) - width * log1p(exp(-abs(scarcity) / width)))
 
 
-def keeps(scarcity: Floats, width: Floats) -> Floats:
-    """`keep`, for all campaigns at once."""
+def pacing_multipliers(scarcity: Floats, width: Floats) -> Floats:
+    """`pacing_multiplier`, for all campaigns at once."""
     return np.exp(-width * np.logaddexp(0, scarcity / width))
 
 
-def lead(*, bid: float, left: float, planned: float, ahead: float) -> float:
+def pacing_adjustment(*, bid: float, left: float, planned: float, ahead: float) -> float:
     """The scarcity gained by spending faster than the traffic, halfway through paying `bid`.
 
     `planned` was there for all of the traffic, and `left` is there for the share `ahead` of it.
     """
     middle = max(left - min(bid, left) / 2, _LEAST)
-    haste = log(max(ahead, _LEAST) * planned / middle)
+    overspend = log(max(ahead, _LEAST) * planned / middle)
     # Money that is left at the end is lost, so falling far behind cuts the price ever faster.
-    return RESPONSE * haste * (1 + max(-haste, 0))
+    return PRICED.pacing_gain * overspend * (1 + max(-overspend, 0))

@@ -5,56 +5,65 @@ import numpy as np
 from allocation.engine.bids import Audience
 from allocation.engine.budgets import spendable
 from allocation.engine.clock import midnights
-from allocation.engine.forecast import HISTORY_DAYS, Forecast, Habits, learn, predict
+from allocation.engine.forecast import HISTORY_DAYS, Forecast, ForecastModel, learn, predict
 from allocation.engine.packing import Arrays
-from allocation.engine.planning import Floats, Market, Population, Survey, Visits
+from allocation.engine.planning import Fit, Floats, Market, Population, Visits
 from allocation.engine.priced.allowances import allowances_of
 from allocation.engine.priced.demand import Demand
-from allocation.engine.priced.pacing import RESPONSE, keeps
+from allocation.engine.priced.pacing import pacing_multipliers
+from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.prices import find_prices
 from allocation.engine.priced.rows import write_rows
 from allocation.engine.priced.summary import Summary
 from allocation.engine.priced.thresholds import find_thresholds
 
-# Budgets are priced for traffic this many errors below its forecast: money that is never spent
-# is all lost, and money that is spent too soon loses only the margin over the next bidder.
-_CAUTION = 2.3
-_WIDTH = 1.2 * RESPONSE  # for each unit of doubt about a campaign's demand
-
 
 class PricedPlanner:
     history_days = HISTORY_DAYS
 
-    def survey(self, market: Market, sample: Population, previous: bytes | None) -> Survey:
-        habits = learn(market, sample)
-        forecast = predict(market, habits, sample)
-        ads = allowances_of(market, sample).usable(forecast.outlook.peers + 1)
-        demand = Demand(forecast, market.campaigns, ads, 1 / (1 + _CAUTION * forecast.downside))
+    def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
+        model = learn(market, sample)
+        forecast = predict(market, model, sample)
+        ads = allowances_of(market, sample).usable(forecast.outlook.other_queries + 1)
+        demand = Demand(
+            forecast, market.campaigns, ads, 1 / (1 + PRICED.budget_caution * forecast.downside)
+        )
         money = spendable(market)
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)
-        width = _WIDTH * np.sqrt(forecast.error**2 + 2 / ads_paid_for) + 1e-3
+        width = (
+            PRICED.smoothing * PRICED.pacing_gain * np.sqrt(forecast.error**2 + 2 / ads_paid_for)
+            + 1e-3
+        )
         start = _last_scarcity(market, Summary.from_bytes(previous))
         scarcity, spend = find_prices(demand, money * sample.share, width, start)
 
-        keep, ids = keeps(scarcity, width), market.campaigns.ids.tolist()
+        pacing_multiplier, ids = pacing_multipliers(scarcity, width), market.campaigns.ids.tolist()
         summary = Summary(
             scarcity=scarcity,
             width=width,
             **_paces(market, forecast, money),
-            **_newcomers(market, habits, sample, keep),
+            **_newcomers(market, model, sample, pacing_multiplier),
         )
         expected = np.minimum(spend / sample.share, money)
-        return Survey(
+        return Fit(
             summary=summary.to_bytes(),
-            workings=habits.to_bytes(),
-            prices=dict(zip(ids, np.where(spend > 0, 1 - keep, 0).tolist(), strict=True)),
+            fit_state=model.to_bytes(),
+            prices=dict(
+                zip(ids, np.where(spend > 0, 1 - pacing_multiplier, 0).tolist(), strict=True)
+            ),
             expected_spend=dict(zip(ids, expected.tolist(), strict=True)),
         )
 
-    def fill(self, market: Market, survey: Survey, shard: Population) -> list[bytes | None]:
-        keep = [1 - survey.prices.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()]
-        return _rows(market, Habits.from_bytes(survey.workings), shard, np.array(keep))
+    def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[bytes | None]:
+        pacing_multiplier = [
+            1 - fit.prices.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()
+        ]
+        return _rows(
+            market, ForecastModel.from_bytes(fit.fit_state), shard, np.array(pacing_multiplier)
+        )
+
+    survey, fill = fit, build_shard
 
 
 def _last_scarcity(market: Market, previous: Summary | None) -> Floats:
@@ -83,11 +92,13 @@ def _paces(market: Market, forecast: Forecast, money: Floats) -> Arrays:
     }
 
 
-def _newcomers(market: Market, habits: Habits, sample: Population, keep: Floats) -> Arrays:
+def _newcomers(
+    market: Market, model: ForecastModel, sample: Population, pacing_multiplier: Floats
+) -> Arrays:
     """The rows of customers who were never seen, one for each size of plan."""
     plans = {plan.monthly_ads: plan for plan in sample.plans if plan.monthly_ads > 0}
     ads, nobody = np.array(list(plans), dtype=np.int64), np.zeros(0, dtype=np.int64)
-    strangers = Population(
+    newcomers = Population(
         ids=ads,
         capacity_left=ads,
         plan=np.arange(len(ads)),
@@ -96,7 +107,7 @@ def _newcomers(market: Market, habits: Habits, sample: Population, keep: Floats)
         audiences=[Audience()],
         visits=Visits(nobody, nobody, nobody),
     )
-    rows = [row for row in _rows(market, habits, strangers, keep) if row is not None]
+    rows = [row for row in _rows(market, model, newcomers, pacing_multiplier) if row is not None]
     return {
         "newcomer_ads": ads,
         "newcomer_ends": np.cumsum([len(row) for row in rows], dtype=np.int64),
@@ -104,6 +115,10 @@ def _newcomers(market: Market, habits: Habits, sample: Population, keep: Floats)
     }
 
 
-def _rows(market: Market, habits: Habits, shard: Population, keep: Floats) -> list[bytes | None]:
-    forecast = predict(market, habits, shard)
-    return write_rows(find_thresholds(market, forecast, allowances_of(market, shard), keep))
+def _rows(
+    market: Market, model: ForecastModel, shard: Population, pacing_multiplier: Floats
+) -> list[bytes | None]:
+    forecast = predict(market, model, shard)
+    return write_rows(
+        find_thresholds(market, forecast, allowances_of(market, shard), pacing_multiplier)
+    )

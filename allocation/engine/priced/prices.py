@@ -6,13 +6,8 @@ import numpy as np
 
 from allocation.engine.planning import Floats
 from allocation.engine.priced.demand import Demand
-from allocation.engine.priced.pacing import RESPONSE, keeps
-
-_ROUNDS = 40
-_TOLERANCE = 0.002  # of the mean step in scarcity
-_LONGEST_STEP = 0.3
-_MOST_SCARCITY = 7.0
-_MEMORY = 4
+from allocation.engine.priced.pacing import pacing_multipliers
+from allocation.engine.priced.parameters import PRICED
 
 
 class Prices(NamedTuple):
@@ -28,14 +23,14 @@ def find_prices(demand: Demand, budgets: Floats, width: Floats, start: Floats) -
     scarcity = start
     targets: list[Floats] = []
     residuals: list[Floats] = []
-    for _ in range(_ROUNDS):
-        spend, elasticity = demand.spend(keeps(scarcity, width))
+    for _ in range(PRICED.price_rounds):
+        spend, elasticity = demand.spend(pacing_multipliers(scarcity, width))
         step = _newton_step(scarcity, width, budgets, spend, elasticity)
         weight = np.sqrt(np.minimum(budgets, spend + spend.sum() / max(len(spend), 1)))
-        if np.linalg.norm(step * weight) <= _TOLERANCE * np.linalg.norm(weight):
+        if np.linalg.norm(step * weight) <= PRICED.price_tolerance * np.linalg.norm(weight):
             break
-        targets = [*targets[-_MEMORY:], scarcity + step]
-        residuals = [*residuals[-_MEMORY:], step * weight]
+        targets = [*targets[-PRICED.anderson_memory :], scarcity + step]
+        residuals = [*residuals[-PRICED.anderson_memory :], step * weight]
         scarcity = _anderson(np.array(targets), np.array(residuals))
     return Prices(scarcity, spend)
 
@@ -45,11 +40,15 @@ def _newton_step(
 ) -> Floats:
     """Toward a spend that equals the budget, or toward a scarcity that says how short it falls."""
     excess = np.log((spend + 0.01 * budgets + 1e-12) / (budgets + 1e-12))
-    slack = (scarcity + np.log(keeps(scarcity, width))) / RESPONSE
+    slack = (scarcity + np.log(pacing_multipliers(scarcity, width))) / PRICED.pacing_gain
     binding = (1 + np.tanh(scarcity / width / 2)) / 2
-    step = (excess - slack) / (binding * elasticity + (1 - binding) / RESPONSE) * (budgets > 0)
-    longest = np.minimum(_LONGEST_STEP - np.minimum(scarcity, 0), _MOST_SCARCITY - scarcity)
-    return np.clip(step, -_LONGEST_STEP, longest)
+    step = (
+        (excess - slack)
+        / (binding * elasticity + (1 - binding) / PRICED.pacing_gain)
+        * (budgets > 0)
+    )
+    longest = np.minimum(PRICED.max_step - np.minimum(scarcity, 0), PRICED.max_scarcity - scarcity)
+    return np.clip(step, -PRICED.max_step, longest)
 
 
 def _anderson(targets: Floats, residuals: Floats) -> Floats:
@@ -57,4 +56,4 @@ def _anderson(targets: Floats, residuals: Floats) -> Floats:
     changes, last = np.diff(residuals, axis=0), residuals[-1]
     ridge = 0.01 * (last @ last) * np.eye(len(changes))
     mix = np.linalg.solve(changes @ changes.T + ridge, changes @ last)
-    return targets[-1] - np.clip(mix @ np.diff(targets, axis=0), -_LONGEST_STEP, _LONGEST_STEP)
+    return targets[-1] - np.clip(mix @ np.diff(targets, axis=0), -PRICED.max_step, PRICED.max_step)

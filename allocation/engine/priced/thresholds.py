@@ -10,33 +10,25 @@ from allocation.engine.forecast import Forecast
 from allocation.engine.planning import Floats, Market
 from allocation.engine.priced.allowances import Allowances
 from allocation.engine.priced.demand import Demand, Valuation
+from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import AHEAD, LAST_OF_DAY, SENT_SINCE, Thresholds
-
-# Only hindsight is sure to catch the best query. With one ad left we expect this much less.
-_FORESIGHT = 0.13
-# A customer who was never seen may be passing through, or keep to places that pay little, so we
-# expect this much less of them. Each day that they are seen takes some of that doubt away.
-_STRANGENESS = 0.22
-# Traffic is taken to be this many errors below its forecast: an ad that is never sent loses all
-# of its value, and one that is sent too soon only a part.
-_CAUTION = 1.0
 
 
 def find_thresholds(
-    market: Market, forecast: Forecast, allowances: Allowances, keep: Floats
+    market: Market, forecast: Forecast, allowances: Allowances, pacing_multiplier: Floats
 ) -> Thresholds:
-    """`keep` is 1 - λ, by campaign."""
+    """`pacing_multiplier` is 1 - λ, by campaign."""
     demand = Demand(forecast, market.campaigns, allowances.left)
-    valuation = demand.valued(keep)
+    valuation = demand.valued(pacing_multiplier)
     days = max((market.month_end - market.now) / DAY_SECONDS, 1)
-    later = forecast.outlook.sequel / (1 + _CAUTION * forecast.downside)
+    later = forecast.outlook.later_queries / (1 + PRICED.threshold_caution * forecast.downside)
     ahead, burst = np.array(AHEAD), forecast.outlook.burst
 
     means = np.outer(later, ahead) + burst * np.minimum(2 * days * ahead, 1)
     ads = np.maximum(allowances.left[:, None] - np.array(SENT_SINCE), 1)
     monthly = demand.order_statistics(valuation, means, allowances.reach(ads))
-    trust = 1 - _STRANGENESS / (1 + forecast.outlook.days_seen)
-    caught = trust[:, None] * (1 - _FORESIGHT / np.sqrt(ads))
+    trust = 1 - PRICED.newcomer_discount / (1 + forecast.outlook.days_seen)
+    caught = trust[:, None] * (1 - PRICED.hindsight_discount / np.sqrt(ads))
     monthly = np.maximum.accumulate(monthly * caught[:, :, None], axis=1)
     spacing = _spacing(demand, valuation, allowances, today=later / days + 2 * burst)
     return Thresholds(allowances.left, monthly, allowances.daily_ads, spacing)
@@ -49,5 +41,7 @@ def _spacing(demand: Demand, valuation: Valuation, allowances: Allowances, today
     # Waiting for a query within the gap starts a gap too, so only half of it is saved.
     means = np.column_stack((today * np.minimum(allowances.gap / 2, 1), today))
     ranks = np.tile(np.arange(LAST_OF_DAY, 0, -1), (len(today), 1))
-    values = demand.order_statistics(valuation, means, ranks)[:, ::-1] * (1 - _FORESIGHT)
+    values = demand.order_statistics(valuation, means, ranks)[:, ::-1] * (
+        1 - PRICED.hindsight_discount
+    )
     return np.column_stack((values[:, 0, 0], values[:, :, 1] * (allowances.daily_ads > 0)[:, None]))

@@ -131,11 +131,11 @@ def test_a_failed_build_says_why_and_leaves_the_last_good_one_serving(town, monk
 
 def test_a_step_that_is_done_twice_counts_once(town):
     build = queue_build(at=NOON, cause="request")
-    survey = BuildStep.objects.get()
-    assert (steps.survey(survey), steps.survey(survey)) == (4, 0)
+    first = BuildStep.objects.get()
+    assert (steps.fit(first), steps.fit(first)) == (4, 0)
     shard = rebuild.steps_due().last()
     for _ in range(2):
-        steps.fill(shard)
+        steps.build_shard(shard)
     build.refresh_from_db()
     assert (build.shards_done, CustomerTable.objects.count()) == (1, 3)
 
@@ -145,7 +145,7 @@ def test_a_build_whose_shards_end_first_serves_once_it_has_its_bound(town):
     take_step()
     bound, *shards = rebuild.steps_due()
     for shard in shards:
-        steps.fill(shard)
+        steps.build_shard(shard)
     assert served().build_id is None
     steps.bound(bound)
     assert served().build_id == build.pk

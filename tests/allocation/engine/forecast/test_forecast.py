@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from allocation.engine.bids import Audience
-from allocation.engine.forecast import Habits, learn, predict
-from allocation.engine.forecast.level import MOST_ERROR
+from allocation.engine.forecast import ForecastModel, learn, predict
+from allocation.engine.forecast.parameters import FORECAST
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Visits
 from tests.months import DAY, END, PLACES, START, bid, market_of, population_of, visits_at
@@ -94,7 +94,7 @@ def test_with_no_history_everyone_is_alike_and_nothing_is_sure():
     forecast = forecast_of(past(steady() * 0))
     assert np.ptp(forecast.outlook.queries) == 0 < forecast.outlook.queries[0]
     assert share_at(forecast, 0, 3) == pytest.approx(1 / PLACES)
-    assert forecast.error == MOST_ERROR
+    assert forecast.error == FORECAST.max_error
 
 
 def test_recent_places_count_for_more_than_old_ones():
@@ -137,13 +137,13 @@ def test_visits_from_now_on_are_never_read():
 
 def test_a_shard_is_forecast_as_it_is_within_everyone():
     market, everyone = market_of(), past(steady())
-    habits, visits = learn(market, everyone), everyone.visits
+    model, visits = learn(market, everyone), everyone.visits
     theirs = visits.customer < 10
     shard = population_of(
         Visits(visits.customer[theirs], visits.place[theirs], visits.time[theirs]), 10
     )
-    alone = predict(market, Habits.from_bytes(habits.to_bytes()), shard).outlook.queries
-    assert alone == pytest.approx(predict(market, habits, everyone).outlook.queries[:10])
+    alone = predict(market, ForecastModel.from_bytes(model.to_bytes()), shard).outlook.queries
+    assert alone == pytest.approx(predict(market, model, everyone).outlook.queries[:10])
 
 
 @pytest.mark.filterwarnings("error")

@@ -31,8 +31,8 @@ HOUR = 3600
 
 def build(month):
     planner, known = PricedPlanner(), month.known_at(month.market.now, 63)
-    survey = planner.survey(month.market, known, None)
-    return survey, planner.fill(month.market, survey, known)
+    fit = planner.fit(month.market, known, None)
+    return fit, planner.build_shard(month.market, fit, known)
 
 
 def query(row=None, *, day=0, hour=9, left=5, capacity=5):
@@ -55,8 +55,8 @@ def spend_by_day(sales, campaign=0):
 
 @pytest.fixture(scope="module")
 def tables():
-    survey, rows = build(steady_month(market_of()))
-    return Priced(survey.summary), rows[0]
+    fit, rows = build(steady_month(market_of()))
+    return Priced(fit.summary), rows[0]
 
 
 def threshold(policy, *arguments, **options):
@@ -104,10 +104,10 @@ def test_a_new_campaign_is_served_before_the_next_rebuild_and_paced(tables):
 
 
 def test_only_a_scarce_budget_has_a_price():
-    survey, _ = build(steady_month(rivals(100), plan=NO_CAP))
-    assert survey.prices[0] > 0.8
-    assert survey.prices[1] < 0.01
-    assert survey.expected_spend[0] == pytest.approx(100, rel=0.05)
+    fit, _ = build(steady_month(rivals(100), plan=NO_CAP))
+    assert fit.prices[0] > 0.8
+    assert fit.prices[1] < 0.01
+    assert fit.expected_spend[0] == pytest.approx(100, rel=0.05)
 
 
 def test_a_sample_finds_the_prices_of_everyone():
@@ -119,15 +119,15 @@ def test_a_sample_finds_the_prices_of_everyone():
 
 @pytest.mark.parametrize("terms", [{"spent": [100.0, 0]}, {"ends": [START + 5 * DAY, END]}])
 def test_a_spent_or_ended_campaign_raises_no_threshold(terms):
-    survey, rows = build(steady_month(rivals(100, day=10, **terms)))
-    assert survey.expected_spend[0] == 0
-    assert 0 < threshold(Priced(survey.summary), rows[0], day=10) <= 0.08
+    fit, rows = build(steady_month(rivals(100, day=10, **terms)))
+    assert fit.expected_spend[0] == 0
+    assert 0 < threshold(Priced(fit.summary), rows[0], day=10) <= 0.08
 
 
 def test_a_paused_campaign_raises_no_threshold():
     paused = market_of([bid(0, 0.08), *rising_bids(campaign=1)])  # its bids are still in the book
-    survey, rows = build(steady_month(paused))
-    assert 0 < threshold(Priced(survey.summary), rows[0]) <= 0.08
+    fit, rows = build(steady_month(paused))
+    assert 0 < threshold(Priced(fit.summary), rows[0]) <= 0.08
 
 
 def test_a_budget_is_paced_along_the_traffic_and_not_the_clock():

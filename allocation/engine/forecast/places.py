@@ -7,37 +7,31 @@ import numpy as np
 
 from allocation.engine.bids import Audience
 from allocation.engine.forecast.history import History
+from allocation.engine.forecast.parameters import FORECAST
 from allocation.engine.forecast.sparse import spread, starts, totals
 from allocation.engine.forecast.week import DAYPART, DAYPARTS
 from allocation.engine.planning import Floats, Ints, Market, Population
 
-_HALF_LIFE_DAYS = 30.0
-_OFF_HOURS = 0.5  # what a visit outside sending hours says of places, beside one inside
-_STRENGTHS = np.geomspace(0.5, 256, 19)
-_CHANCE_VISITS = (0.0, 0.5, 1.0, 2.0, 4.0)
-_PRIOR_STRENGTH = 6.0
-_PRIOR_PLACE_VISITS = 20.0
-_PRIOR_SEGMENT_VISITS = 300.0
-_TRIAL_DAYS = 10
+_STRENGTHS = np.geomspace(0.5, 256, 19)  # of the crowd's prior, to choose from
 
 
-class Haunts(NamedTuple):
+class PlaceModel(NamedTuple):
     place_ids: Ints
     popularity: Floats  # each place's share of the visits that no habit explains
     segment_ids: Ints
     segment_visits: Floats  # such visits by segment and place
     daypart_lift: Floats  # by place and daypart, as a multiple of all places' traffic
-    chance_visits: Floats  # see `habitual`
+    one_off_visits: Floats  # see `habitual`
     strength: Floats  # how many of a customer's own visits the crowd's places are worth
     time_strength: Floats  # and how many, at one place, the crowd's times of day are worth
 
     def crowd(self, audience: Audience) -> Floats:
         """Each place's share, for customers like these."""
         theirs = self.segment_visits[np.isin(self.segment_ids, list(audience.segments))].sum(axis=0)
-        visits = theirs + _PRIOR_SEGMENT_VISITS * self.popularity
+        visits = theirs + FORECAST.prior_segment_visits * self.popularity
         return visits / visits.sum()
 
-    def at_places(self, place_ids: Ints) -> "Haunts":
+    def at_places(self, place_ids: Ints) -> "PlaceModel":
         """The same for another list of places, since one may be added or removed mid-rebuild."""
         if np.array_equal(place_ids, self.place_ids):
             return self
@@ -57,20 +51,20 @@ class Haunts(NamedTuple):
 
 
 def visit_weights(history: History) -> Floats:
-    recency = 0.5 ** (np.arange(history.days)[::-1] / _HALF_LIFE_DAYS)
-    return recency[history.day] * np.where(history.sendable, 1.0, _OFF_HOURS)
+    recency = 0.5 ** (np.arange(history.days)[::-1] / FORECAST.place_half_life_days)
+    return recency[history.day] * np.where(history.sendable, 1.0, FORECAST.off_hours_weight)
 
 
-def habitual(visits: Floats, chance_visits: Floats | float) -> Floats:
+def habitual(visits: Floats, one_off_visits: Floats | float) -> Floats:
     """The part of a customer's visits to a place that is habit. A lone visit may be chance."""
-    return visits**2 / (visits + chance_visits + 1e-12)
+    return visits**2 / (visits + one_off_visits + 1e-12)
 
 
-def learn_haunts(market: Market, sample: Population, history: History) -> Haunts:
+def learn_places(market: Market, sample: Population, history: History) -> PlaceModel:
     places, weight = len(market.place_ids), visit_weights(history)
     pairs, pair = np.unique(history.customer * places + history.place, return_inverse=True)
     customer, place = np.divmod(pairs, max(places, 1))
-    # A customer's fiftieth visit to a place says little about where anybody else will go.
+    # Popularity counts the log of each customer's visits, so that one regular cannot dominate it.
     breadth = np.log1p(totals(pair, weight, len(pairs)))
     popularity = totals(place, breadth, places) + 0.2
     popularity /= popularity.sum()
@@ -79,13 +73,13 @@ def learn_haunts(market: Market, sample: Population, history: History) -> Haunts
     cells = history.place[sent] * DAYPARTS + DAYPART[history.step[sent]]
     visits = totals(cells, weight[sent], places * DAYPARTS).reshape(places, DAYPARTS)
     overall = (visits.sum(axis=0) + 1) / (visits.sum() + DAYPARTS)
-    dayparts = visits + _PRIOR_PLACE_VISITS * overall
+    dayparts = visits + FORECAST.prior_place_visits * overall
     dayparts /= dayparts.sum(axis=1, keepdims=True)
 
-    trial = history.day >= max(history.days - _TRIAL_DAYS, history.days // 2)
+    trial = history.day >= max(history.days - FORECAST.place_validation_days, history.days // 2)
     past, tried = weight * ~trial, trial & sent
     moments, moment = np.unique(pair * DAYPARTS + DAYPART[history.step], return_inverse=True)
-    return Haunts(
+    return PlaceModel(
         market.place_ids,
         popularity,
         *_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
@@ -102,13 +96,13 @@ def learn_haunts(market: Market, sample: Population, history: History) -> Haunts
 def _place_weights(
     visits: Floats, customer: Ints, tried: Ints, crowd: Floats
 ) -> tuple[Floats, Floats]:
-    """The best `chance_visits` and `strength`. `tried` picks from pairs of customer and place."""
+    """The best `one_off_visits` and `strength`. `tried` picks from pairs of customer and place."""
     out_of, fits = totals(customer, visits, 0)[customer[tried]], []
-    for chance_visits in _CHANCE_VISITS:
-        habit = habitual(visits, chance_visits)
+    for one_off_visits in FORECAST.one_off_visits:
+        habit = habitual(visits, one_off_visits)
         strays = totals(customer, visits - habit, 0)[customer[tried]]
         fit, strength = _strength(habit[tried] + strays * crowd[tried], out_of, crowd[tried])
-        fits.append((fit, np.array(chance_visits), strength))
+        fits.append((fit, np.array(one_off_visits), strength))
     return max(fits, key=lambda each: each[0])[1:]
 
 
@@ -132,5 +126,5 @@ def _strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats
     every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]
     fit = np.log((own[every] + strength * crowd[every]) / (out_of[every] + strength)).sum(axis=1)
-    fit -= np.log(_STRENGTHS / _PRIOR_STRENGTH) ** 2
+    fit -= np.log(_STRENGTHS / FORECAST.prior_crowd_strength) ** 2
     return fit.max(), _STRENGTHS[fit.argmax()]
