@@ -2,7 +2,7 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-    dependencies = [("allocation", "0003_partition_customer_tables")]
+    dependencies = [("allocation", "0004_bidders_and_exposures")]
 
     operations = [
         migrations.RenameField("tablebuild", "workings", "fit_state"),
