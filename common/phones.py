@@ -14,6 +14,11 @@ _E164 = re.compile(r"\+[1-9][0-9]{6,14}")
 _ROUNDED = re.compile(r"\+?\d([.,]\d+)?e\+?\d+", re.IGNORECASE)
 _AS_A_NUMBER = re.compile(r"(\d{7,}|\d{1,3}(?:,\d{3})+)[.,]0{1,2}")
 _PUNCTUATION = re.compile(r"[\s().,/'\-\u2010-\u2015\u2212\u200b-\u200f\u202a-\u202e\u2066-\u2069]")
+_OPTIONAL_DIGITS = [
+    (re.compile(r"(\+54)(9?)(\d{10})"), "9"),
+    (re.compile(r"(\+52)(1?)(\d{10})"), "1"),
+    (re.compile(r"(\+55\d\d)(9?)([6-9]\d{7})"), "9"),
+]
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 
 
@@ -42,6 +47,20 @@ def parse_phone(text: str, country: str = "") -> str:
             "Write it in full, like +12125550101."
         )
     return phonenumbers.format_number(found, PhoneNumberFormat.E164)
+
+
+def equivalents(phone: str) -> list[str]:
+    """A number in E.164, then any other that reaches the same mobile.
+
+    Networks add or drop a digit after the country code: Argentina's 9, Mexico's 1, and the 9 that
+    Brazil put after its area codes.
+    """
+    if phone[:2] == "+5":
+        for pattern, digit in _OPTIONAL_DIGITS:
+            if match := pattern.fullmatch(phone):
+                head, present, tail = match.groups()
+                return [phone, head + ("" if present else digit) + tail]
+    return [phone]
 
 
 def is_country(code: str) -> bool:

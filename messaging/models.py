@@ -1,9 +1,14 @@
+from datetime import date, time
+
 import pgtrigger
 from django.db import models
 from django.utils import timezone as clock
 from django.utils.crypto import get_random_string
 
+from common.db import revisions
+
 BUILT_IN = "built-in"
+GATEWAY_TOPIC = "gateway"
 PICTURE_TOKEN_LENGTH = 16
 
 
@@ -30,6 +35,7 @@ class Message(models.Model):
     body = models.TextField()
     picture = models.CharField(max_length=200, blank=True, help_text="Its name in the uploads.")
     timezone = models.CharField(max_length=64, blank=True, help_text="Of an ad's sending hours.")
+    region = models.CharField(max_length=100, blank=True, db_default="", help_text="Likewise.")
     status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
     reason = models.CharField(max_length=200, blank=True, help_text="Why it has not arrived.")
     simulated = models.BooleanField(
@@ -134,6 +140,83 @@ class Suppression(models.Model):
 
     digest = models.CharField(max_length=64, primary_key=True)
     at = models.DateTimeField()
+
+
+class PhoneKey(models.Model):
+    """Tells which key the stored digests of phone numbers were made with. One row at most."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    fingerprint = models.CharField(max_length=64)
+
+
+class GatewayFault(models.Model):
+    """Why no text can leave. One row at most, which goes when the fault does."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    reason = models.TextField()
+    since = models.DateTimeField()
+    stops_selling = models.BooleanField(help_text="False while new ads test whether it is over.")
+
+    class Meta:
+        triggers = [revisions.revises(GATEWAY_TOPIC)]
+
+
+class SendingRule(models.Model):
+    """Narrows the carrier's sending hours in a region, on a weekday or on a holiday."""
+
+    class Weekday(models.IntegerChoices):
+        MONDAY, TUESDAY, WEDNESDAY, THURSDAY, FRIDAY, SATURDAY, SUNDAY = range(7)
+
+    name = models.CharField(max_length=100, help_text="Such as Texas on Sundays, or Christmas.")
+    region = models.CharField(
+        max_length=100, blank=True, help_text="As written on places. Blank: everywhere."
+    )
+    weekday = models.PositiveSmallIntegerField(
+        choices=Weekday, null=True, blank=True, help_text="Blank: every day."
+    )
+    holiday = models.DateField(null=True, blank=True, help_text="Only on this date.")
+    every_year = models.BooleanField(default=False, help_text="The holiday's date never changes.")
+    start = models.TimeField(
+        null=True, blank=True, help_text="In each place's own time. Both blank: no ads all day."
+    )
+    end = models.TimeField(null=True, blank=True, help_text="00:00 means midnight.")
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                name="rule_has_both_times_or_neither",
+                condition=models.Q(start=None, end=None)
+                | models.Q(start__isnull=False, end__isnull=False),
+                violation_error_message="Give both a start and an end, or neither.",
+            ),
+            models.CheckConstraint(
+                name="rule_hours_in_order",
+                condition=models.Q(start__lt=models.F("end")) | models.Q(end=time(0)),
+                violation_error_message="The hours must start before they end.",
+            ),
+            models.CheckConstraint(
+                name="rule_for_weekday_or_holiday",
+                condition=models.Q(weekday=None) | models.Q(holiday=None),
+                violation_error_message="Give a weekday or a holiday, not both.",
+            ),
+        ]
+        triggers = [revisions.revises(revisions.CARRIER)]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def minutes(self) -> tuple[int, int]:
+        start, end = self.start, self.end
+        if start is None or end is None:
+            return 0, 0
+        return start.hour * 60 + start.minute, (end.hour * 60 + end.minute) or 24 * 60
+
+    def applies_on(self, day: date) -> bool:
+        if self.holiday is None:
+            return self.weekday in (None, day.weekday())
+        same_date = (day.month, day.day) == (self.holiday.month, self.holiday.day)
+        return same_date and (self.every_year or day.year == self.holiday.year)
 
 
 def new_picture_token() -> str:

@@ -16,6 +16,7 @@ class AdText(NamedTuple):
     timezone: str
     created_at: datetime
     not_after: datetime
+    region: str = ""
 
 
 def queue(
@@ -73,5 +74,5 @@ def erase(phone: str) -> None:
     texts.filter(status=Message.Status.QUEUED).update(
         status=Message.Status.CANCELLED, reason="The customer's data was erased."
     )
-    texts.update(phone="", body="", picture="", timezone="")
+    texts.update(phone="", body="", picture="", timezone="", region="")
     Reply.objects.filter(phone=phone).delete()

@@ -1,42 +1,46 @@
 """Phones that have opted out, whether or not they belong to a customer now."""
 
-import hashlib
 from collections.abc import Iterable
 from datetime import datetime
 
 from django.db import connection
 
+from common.phones import equivalents
+from messaging import digests
+from messaging.digests import digest as digest
 from messaging.models import Suppression
+
+_TABLE = Suppression._meta.db_table
 
 
 def suppress(phones: Iterable[str], *, at: datetime) -> None:
     """From now on these phones get only the answers that they ask for."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "INSERT INTO messaging_suppression (digest, at) SELECT unnest(%s::text[]), %s "
-            "ON CONFLICT DO NOTHING",
-            [sorted(map(digest, phones)), at],
-        )
+    if new := sorted(map(digest, phones)):
+        digests.pin_key()
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"INSERT INTO {_TABLE} (digest, at) SELECT unnest(%s::text[]), %s "
+                "ON CONFLICT DO NOTHING",
+                [new, at],
+            )
 
 
 def lift(phone: str) -> None:
     """Only on the word of the phone's owner: never for an import."""
-    Suppression.objects.filter(digest=digest(phone)).delete()
+    digests.check_key()
+    Suppression.objects.filter(digest__in=map(digest, equivalents(phone))).delete()
 
 
 def suppressed(phones: Iterable[str]) -> set[str]:
-    by_digest = {digest(phone): phone for phone in phones}
+    """Those that have opted out, under any form of their number."""
+    digests.check_key()
+    forms = [(digest(form), phone) for phone in phones for form in equivalents(phone)]
     with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT digest FROM messaging_suppression WHERE digest = ANY(%s)", [list(by_digest)]
-        )
-        return {by_digest[found] for (found,) in cursor.fetchall()}
+        wanted = "{" + ",".join(each for each, _ in forms) + "}"
+        cursor.execute(f"SELECT digest FROM {_TABLE} WHERE digest = ANY(%s)", [wanted])
+        found = {each for (each,) in cursor.fetchall()}
+    return {phone for each, phone in forms if each in found}
 
 
 def is_suppressed(phone: str) -> bool:
     return bool(suppressed([phone]))
-
-
-def digest(phone: str) -> str:
-    # Not keyed: the loss or change of a secret must never undo an opt-out.
-    return hashlib.sha256(f"adcell suppression {phone}".encode()).hexdigest()

@@ -6,6 +6,7 @@ from urllib.parse import SplitResult, unquote, urlsplit
 from django.core.exceptions import ImproperlyConfigured
 
 from adcell_site.settings import environment as env
+from adcell_site.settings.base import HOME
 
 _GATEWAYS = {"smpp": "smpp", "smpps": "smpp", "twilio": "twilio"}
 _SENDERS = {
@@ -57,6 +58,10 @@ SMPP_ALPHABET = env.choice("ADCELL_SMPP_ALPHABET", ["gsm", "latin-1", "ascii"], 
 SMPP_KEEP_ALIVE = env.number("ADCELL_SMPP_KEEP_ALIVE", 30)
 
 TWILIO_API = env.url("ADCELL_TWILIO_API", ["https", "http"], "https://api.twilio.com")
+
+# Keys the digests of phone numbers. Unset: the file, which is written when it is first needed.
+PHONE_KEY = env.secret("ADCELL_PHONE_KEY", shortest=32)
+PHONE_KEY_FILE = HOME / "phone-key"
 
 if _URL.scheme:
     _check()

@@ -1,0 +1,83 @@
+"""Keyed digests of phone numbers, which a copy of the database alone cannot reverse.
+
+Under another key every stored opt-out would silently stop matching. So the database keeps the
+key's fingerprint, and a process with the wrong key refuses to read or write the list.
+"""
+
+import hashlib
+import hmac
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from django.conf import settings
+
+from common.db.prepared import Prepared
+from common.errors import Refusal
+from messaging.models import PhoneKey
+
+_STORED_FINGERPRINT = Prepared(f"SELECT fingerprint FROM {PhoneKey._meta.db_table}")
+
+
+class WrongKey(Refusal):
+    def __init__(self) -> None:
+        detail = (
+            "The list of opt-outs was written with another phone key. Restore the file phone-key "
+            "in ADCELL_HOME, or set ADCELL_PHONE_KEY to its contents."
+        )
+        super().__init__("wrong_phone_key", detail, status=503)
+
+
+def digest(phone: str) -> str:
+    return keyed(hashlib.sha256(f"adcell suppression {phone}".encode()).hexdigest())
+
+
+def keyed(unkeyed: str) -> str:
+    """The key is applied on top of a plain digest, so that migrations can key the stored ones."""
+    return hmac.digest(_key().encode(), unkeyed.encode(), "sha256").hex()
+
+
+def fingerprint() -> str:
+    return keyed("fingerprint")
+
+
+def check_key() -> None:
+    """Raise `WrongKey` unless the stored digests, if any, were made with this process's key."""
+    if rows := _STORED_FINGERPRINT.run():
+        if rows[0][0] != fingerprint():
+            _load_key.cache_clear()  # so that restoring the file needs no restart
+            raise WrongKey
+        save_key()
+
+
+def pin_key() -> None:
+    """Call before storing a digest. From then on, only this key is accepted."""
+    PhoneKey.objects.bulk_create([PhoneKey(fingerprint=fingerprint())], ignore_conflicts=True)
+    check_key()
+
+
+def save_key() -> None:
+    """Keep the key in the home, where it outlives a change of the secret key."""
+    path = Path(settings.PHONE_KEY_FILE)
+    if not settings.PHONE_KEY and not path.exists():
+        # A link fails if the name is taken, and no reader sees a half-written file.
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
+            draft.write(_key())
+            draft.flush()
+            os.fsync(draft.fileno())
+            os.link(draft.name, path)
+
+
+def _key() -> str:
+    return settings.PHONE_KEY or _load_key(settings.PHONE_KEY_FILE, settings.SECRET_KEY)
+
+
+@cache
+def _load_key(path: Path, secret_key: str) -> str:
+    try:
+        return path.read_text().strip()
+    except FileNotFoundError:
+        # Derived, so that machines which share the secret key agree with no file to copy.
+        return hmac.digest(secret_key.encode(), b"adcell phone key", "sha256").hex()
