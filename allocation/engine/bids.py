@@ -1,16 +1,31 @@
-"""Which campaigns bid on a query, and how much."""
+"""Which campaigns bid on a query, and how much.
+
+Bids are indexed by what they name: a place, a category, a market area, a distance from the
+advertiser's stores, or nothing. A bid is stored once, however many places it covers.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
+from functools import cached_property, lru_cache
+from hashlib import blake2b
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from allocation.engine.geography import NOBODY, Fence, Geography
 
 ANY = -1
 MICROS = 1_000_000
 DAY_MINUTES = 24 * 60
 EVERY_DAY = 0b1111111
+_AREAS_CACHED = 1_000_000  # over all places
 
 
 class BidRule(NamedTuple):
+    """Every field is a whole number, so that a list of rules is also a table."""
+
     campaign: int  # ids, not positions
     place: int  # or ANY
     segment: int  # or ANY
@@ -19,6 +34,11 @@ class BidRule(NamedTuple):
     end: int  # not included; before `start`, the hours run past midnight into the next day
     micros: int
     min_age: int = 0
+    advertiser: int = NOBODY
+    category: int = ANY  # as `label_code` gives it
+    market_area: int = ANY
+    within_m: int = ANY  # of any of the advertiser's stores
+    near_stores: int = False  # inside the fence of any of them
 
     def covers(self, weekday: int, minute: int) -> bool:
         if self.start < self.end:
@@ -28,6 +48,33 @@ class BidRule(NamedTuple):
         return minute < self.end and bool(self.days >> (weekday - 1) % 7 & 1)
 
 
+def bid_rule(
+    bid: Any, *, campaign: int, advertiser: int, place: int | None, segment: int | None, **more: int
+) -> BidRule:
+    """From a stored bid or a scenario's row. `more` is `start`, `end` and perhaps `min_age`."""
+    return BidRule(
+        campaign=campaign,
+        place=ANY if place is None else place,
+        segment=ANY if segment is None else segment,
+        days=bid.days,
+        micros=int(bid.amount * MICROS),
+        advertiser=advertiser,
+        category=label_code(bid.category),
+        market_area=label_code(bid.market_area),
+        within_m=ANY if bid.within_m is None else bid.within_m,
+        near_stores=int(bool(bid.near)),
+        **more,
+    )
+
+
+@lru_cache(maxsize=4096)
+def label_code(label: str) -> int:
+    """A number for a category or a market area: the same in any case, and in every process."""
+    if not label:
+        return ANY
+    return int.from_bytes(blake2b(label.casefold().encode(), digest_size=7).digest())
+
+
 class Audience(NamedTuple):
     """All that a bid can ask about a customer."""
 
@@ -35,25 +82,179 @@ class Audience(NamedTuple):
     age: int = 0  # the least age that they are known to have reached
 
 
-class BidBook:
-    def __init__(self, rules: Iterable[BidRule]) -> None:
-        self.rules = list(rules)
-        self._by_place: dict[int, list[BidRule]] = defaultdict(list)
-        for rule in sorted(self.rules, key=lambda rule: rule.micros):
-            if rule.micros > 0:
-                self._by_place[rule.place].append(rule)
+class Area(NamedTuple):
+    """What a bid says about where. Bids that say the same share an entry in the index."""
 
-    def match(self, place: int, audience: Audience, weekday: int, minute: int) -> list[BidRule]:
+    place: int = ANY
+    category: int = ANY
+    market_area: int = ANY
+    within_m: int = ANY
+    near_stores: int = False
+    advertiser: int = NOBODY  # only where it matters
+
+
+ANYWHERE = Area()
+
+
+class BidBook:
+    """Never changed once made. `replacing` makes another that shares most of it."""
+
+    def __init__(self, rules: Iterable[BidRule], geography: Geography | None = None) -> None:
+        self.geography = geography or Geography()
+        self.by_campaign: dict[int, list[BidRule]] = {}
+        self.by_area: dict[Area, list[BidRule]] = {}
+        self._areas: dict[tuple[str, int], tuple[Area, ...]] = {}  # by `_key`
+        grouped = defaultdict(list)
+        for rule in rules:
+            grouped[rule.campaign].append(rule)
+        self._replace(grouped)
+
+    def replacing(self, campaigns: Mapping[int, Sequence[BidRule]]) -> "BidBook":
+        """With these campaigns' rules in place of their old ones. No rules removes a campaign."""
+        book = copy(self)
+        book.by_campaign, book.by_area = dict(self.by_campaign), dict(self.by_area)
+        book._areas = dict(self._areas)
+        book.__dict__.pop("rules", None)
+        book._replace(campaigns)
+        return book
+
+    @cached_property
+    def rules(self) -> list[BidRule]:
+        return list(chain.from_iterable(self.by_campaign.values()))
+
+    def areas_at(self, place: int, also_in: Sequence[int] | None = None) -> tuple[Area, ...]:
+        """The areas with bids that hold a stay. Stays with the same areas draw the same bids.
+
+        `also_in` is the stay's other fences, or None if it is known only by its place.
+        """
+        if also_in is None:
+            also_in = self.geography.fences_over(place)
+        if not also_in:
+            return self._areas_of(place)
+        return tuple(dict.fromkeys(chain.from_iterable(map(self._areas_of, (place, *also_in)))))
+
+    def rules_at(self, place: int) -> list[BidRule]:
+        """Every rule that can match a stay that is known only by its place."""
+        return [rule for area in self.areas_at(place) for rule in self.by_area[area]]
+
+    def match(
+        self,
+        place: int,
+        audience: Audience,
+        weekday: int,
+        minute: int,
+        also_in: Sequence[int] | None = None,
+    ) -> list[BidRule]:
         """Each campaign's highest matching rule, in order of campaign id."""
-        best: dict[int, BidRule] = {}
-        segments, age = audience
-        for rules in (self._by_place.get(place, ()), self._by_place.get(ANY, ())):
+        return self.match_areas(self.areas_at(place, also_in), audience, weekday, minute)
+
+    def match_areas(
+        self, areas: Iterable[Area], audience: Audience, weekday: int, minute: int
+    ) -> list[BidRule]:
+        rules = chain.from_iterable(self.by_area[area] for area in areas)
+        return sorted(best_rules(rules, audience, weekday, minute).values())
+
+    def _replace(self, campaigns: Mapping[int, Sequence[BidRule]]) -> None:
+        added: dict[Area, list[BidRule]] = defaultdict(list)
+        touched = set()
+        for campaign, rules in campaigns.items():
+            touched.update(map(self.area_of, self.by_campaign.pop(campaign, ())))
+            if rules:
+                self.by_campaign[campaign] = list(rules)
             for rule in rules:
-                if (
-                    (rule.segment == ANY or rule.segment in segments)
-                    and rule.min_age <= age
-                    and rule.covers(weekday, minute)
-                    and rule.micros >= best.get(rule.campaign, rule).micros
-                ):
-                    best[rule.campaign] = rule
-        return sorted(best.values())
+                if rule.micros > 0:
+                    added[self.area_of(rule)].append(rule)
+
+        changed: dict[tuple[str, int], set[Area]] = defaultdict(set)
+        for area in touched | added.keys():
+            kept = [rule for rule in self.by_area.pop(area, ()) if rule.campaign not in campaigns]
+            if rules := kept + added.get(area, []):
+                self.by_area[area] = sorted(rules, key=lambda rule: rule.micros)
+            changed[_key(area)].add(area)
+        for key, areas in changed.items():
+            areas.update(self._areas.get(key, ()))
+            self._areas[key] = tuple(sorted(area for area in areas if area in self.by_area))
+
+        distant = self._areas.get(_DISTANCE, ())
+        self._reach = [area.advertiser for area in distant], np.array([a.within_m for a in distant])
+        self._found: dict[int, tuple[Area, ...]] = {}
+        self._found_size = 0
+
+    def area_of(self, rule: BidRule) -> Area:
+        owned = rule.place != ANY and self.geography.fence(rule.place).owner != NOBODY
+        own = owned or rule.near_stores or rule.within_m != ANY
+        where = rule.category, rule.market_area, rule.within_m, rule.near_stores
+        return Area(rule.place, *where, rule.advertiser if own else NOBODY)
+
+    def _areas_of(self, place: int) -> tuple[Area, ...]:
+        if (found := self._found.get(place)) is None:
+            found = tuple(self._find_areas(self.geography.fence(place)))
+            if self._found_size > _AREAS_CACHED:
+                self._found, self._found_size = {}, 0
+            self._found[place] = found
+            self._found_size += len(found) + 1
+        return found
+
+    def _find_areas(self, fence: Fence) -> Iterator[Area]:
+        category, market_area = label_code(fence.category), label_code(fence.market_area)
+        keys = [("place", fence.id), ("category", category), ("market_area", market_area)]
+        if fence.store != NOBODY:
+            keys.append(("stores", fence.owner))
+        for area in chain(*(self._areas.get(key, ()) for key in keys), self._in_reach(fence)):
+            if (
+                area.category in (ANY, category)
+                and area.market_area in (ANY, market_area)
+                # An advertiser's fence is for its own bids, and for bids on anywhere.
+                and fence.owner in (NOBODY, area.advertiser)
+                and (not area.near_stores or fence.store != NOBODY)
+                and (_key(area) == _DISTANCE or self._within_reach(area, fence))
+            ):
+                yield area
+        if ANYWHERE in self.by_area:
+            yield ANYWHERE
+
+    def _in_reach(self, fence: Fence) -> list[Area]:
+        """The areas that name only a distance, which are all measured at once."""
+        if not (areas := self._areas.get(_DISTANCE)):
+            return []
+        advertisers, reach = self._reach
+        within = self.geography.metres_to_stores(fence.id, advertisers) <= reach
+        return [areas[n] for n in np.flatnonzero(within).tolist()]
+
+    def _within_reach(self, area: Area, fence: Fence) -> bool:
+        if area.within_m == ANY:
+            return True
+        return bool(self.geography.metres_to_stores(fence.id, [area.advertiser]) <= area.within_m)
+
+
+def best_rules(
+    rules: Iterable[BidRule], audience: Audience, weekday: int, minute: int
+) -> dict[int, BidRule]:
+    """By campaign, the highest of these rules that takes this customer at this time."""
+    best: dict[int, BidRule] = {}
+    segments, age = audience
+    for rule in rules:
+        if (
+            (rule.segment == ANY or rule.segment in segments)
+            and rule.min_age <= age
+            and rule.covers(weekday, minute)
+            and rule.micros >= best.get(rule.campaign, rule).micros
+        ):
+            best[rule.campaign] = rule
+    return best
+
+
+_DISTANCE = ("distance", ANY)
+
+
+def _key(area: Area) -> tuple[str, int]:
+    """Where an area is filed: under the narrowest thing that it names."""
+    if area.place != ANY:
+        return "place", area.place
+    if area.near_stores:
+        return "stores", area.advertiser
+    if area.within_m != ANY:
+        return _DISTANCE
+    if area.category != ANY:
+        return "category", area.category
+    return ("market_area", area.market_area) if area.market_area != ANY else ("anywhere", ANY)

@@ -3,10 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-QUIET_HOURS = "quiet_hours"
-MONTHLY_CAP = "monthly_cap"
-DAILY_CAP = "daily_cap"
-TOO_SOON = "too_soon"
+from allocation.engine.reasons import DAILY_CAP, MONTHLY_CAP, QUIET_HOURS, TOO_SOON
 
 
 class SendingHours(NamedTuple):

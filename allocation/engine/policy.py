@@ -5,17 +5,30 @@ and one row for each customer) and from the query, so any number of processes de
 """
 
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple, Protocol
+
+__all__ = [
+    *("BELOW_THRESHOLD", "NOT_PLANNED", "PACED", "SENT"),
+    *("Choice", "Offer", "Policy", "Query"),
+]
 
 
 class Offer(NamedTuple):
-    """A campaign that bids on a query and can pay something for it. Amounts are in currency."""
+    """A campaign that bids on a query and passes every limit. Amounts are in currency."""
 
     campaign: int  # its id, which stays the same from build to build
     bid: float
     worth: float  # the bid, or the budget left if that is less; never includes a surcharge
     budget: float  # for the whole month
     spent: float  # so far this month
+    fee: float = 0.0  # paid if the ad is redeemed
+    cost: float = 0.0  # of the ad's SMS segments, to the carrier
+    total_left: float = inf  # of the total budget, which caps the fee too
+
+    @property
+    def charge(self) -> float:
+        return self.worth
 
 
 class Query(NamedTuple):
@@ -38,12 +51,10 @@ class Choice(NamedTuple):
     reason: str  # SENT, or why not
     price: float = 0.0  # the share of the bid held back to save that campaign's budget
     threshold: float = 0.0  # what the customer's slot is expected to earn if it is kept
-
-
-SENT = "sent"
-BELOW_THRESHOLD = "below_threshold"
-PACED = "paced"
-NOT_PLANNED = "not_planned"
+    # What each offer is worth to the carrier, before its budget's price. Empty: its charge.
+    values: Sequence[float] = ()
+    probability: float = 0.0  # that `offer` is redeemed, if the policy estimates it
+    passed_over: str = PACED  # the reason of an offer that was worth more than the one chosen
 
 
 class Policy(Protocol):

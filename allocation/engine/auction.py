@@ -1,0 +1,308 @@
+"""The auction: who gets one query's ad, or why not, campaign by campaign.
+
+Live decisions, backtests and estimates all run this. It changes nothing: its caller books the
+sale. The rules apply in the order of `Auction.run`, which docs/auction.md follows.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from hashlib import blake2b
+from math import inf
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from allocation.engine import reasons
+from allocation.engine.bids import ANY, DAY_MINUTES, MICROS, Audience, BidBook, BidRule, best_rules
+from allocation.engine.campaigns import EVEN, Balance, Bidder
+from allocation.engine.even_pacing import EvenPacing
+from allocation.engine.geography import NearStore
+from allocation.engine.limits import PlanLimits, SendingHours, refusal
+from allocation.engine.policy import Choice, Offer, Policy, Query
+
+_DAY_SECONDS = 60 * DAY_MINUTES
+_NOTHING: Mapping[Any, Any] = MappingProxyType({})
+
+
+class Day(NamedTuple):
+    """A day of the operator's. Times are Unix seconds."""
+
+    date: date
+    bounds: tuple[float, float]
+    month_start: int
+    month_end: int
+
+
+class Stay(NamedTuple):
+    """Where and when a query is."""
+
+    place: int
+    time: float
+    day: Day
+    weekday: int  # by the place's clock; Monday is 0
+    minute: int
+    hours: SendingHours  # of the place's region, that day
+    draw: float = 0.0  # uniform on [0, 1), for the policy
+    also_in: Sequence[int] = ()  # the other fences that the customer is in
+
+
+@dataclass(slots=True)
+class Recipient:
+    """A customer who has agreed to ads, and what they have had."""
+
+    external_id: str
+    plan: PlanLimits
+    audience: Audience
+    sent: int = 0  # this month
+    recent_ads: Sequence[float] = ()  # times, at least of today's and those within the plan's gap
+    row: bytes | None = None  # of the tables
+    # These two are by campaign, and are needed only for a frequency cap or rest days.
+    ads: Mapping[int, Sequence[float]] = field(default_factory=dict)
+    last_redeemed: Mapping[int, float] = field(default_factory=dict)
+    muted_advertisers: Collection[int] = ()
+    muted_categories: Collection[str] = ()  # casefolded
+
+    def refusal(self, stay: Stay) -> str | None:
+        """Why no campaign may send this customer an ad now."""
+        return refusal(
+            hours=stay.hours,
+            minute=stay.minute,
+            plan=self.plan,
+            sent_this_month=self.sent,
+            recent_ads=self.recent_ads,
+            time=stay.time,
+            day=stay.day.bounds,
+        )
+
+
+class Sale(NamedTuple):
+    rule: BidRule
+    charge: int  # micros
+    surcharge: int
+    store: NearStore | None  # None only where the geography has no stores, as in the paper
+
+
+class Exposure(NamedTuple):
+    """A campaign with a hold-out won. Only a customer's first counts towards its lift."""
+
+    campaign: int
+    held_out: bool
+
+
+class AuctionResult(NamedTuple):
+    reason: str  # the query's: SENT, or why not
+    reasons: Mapping[int, str]  # for every campaign that bid
+    sale: Sale | None = None
+    choice: Choice | None = None  # the policy's last, if it was asked
+    offers: Sequence[Offer] = ()  # that it was asked about
+    exposures: Sequence[Exposure] = ()
+
+    @property
+    def values(self) -> Sequence[float]:
+        """What each of `offers` is worth to the carrier, before its budget's price."""
+        return (self.choice and self.choice.values) or [offer.charge for offer in self.offers]
+
+
+@dataclass(frozen=True)
+class Auction:
+    bids: BidBook
+    policy: Policy
+    floor: int = 0  # the carrier's, in micros
+    segment_cost: int = 0
+    holdout_key: bytes = b""  # at most 64 bytes
+    pacing: Callable[[Day], EvenPacing] | None = None  # asked only about `even` campaigns
+
+    def run(
+        self,
+        stay: Stay,
+        recipient: Recipient,
+        bids: Sequence[BidRule],
+        balances: Mapping[int, Balance],
+        credit: Mapping[int, int] = _NOTHING,
+    ) -> AuctionResult:
+        """`bids` is `BidBook.match`, less the campaigns that do not run on that day.
+
+        `balances` is by campaign, and is not read if the customer may get no ad. `credit` is the
+        micros left to each advertiser that has a credit limit.
+        """
+        if reason := recipient.refusal(stay):
+            return AuctionResult(reason, {rule.campaign: reason for rule in bids})
+        if not bids:
+            return AuctionResult(reasons.NO_BIDS, {})
+        offers, terms, why = self._offers(stay, recipient, bids, balances, credit)
+        day, capacity = stay.day, recipient.plan.monthly_ads
+        query = Query(
+            *(int(stay.time), day.month_start, day.month_end, stay.place),
+            *(capacity, capacity - recipient.sent, recipient.row, stay.draw),
+        )
+
+        exposures = []
+        while offers:
+            choice = self.policy.choose(query, offers)
+            if choice.reason != reasons.SENT or choice.offer is None:
+                self._explain(choice, offers, why)
+                return AuctionResult(choice.reason, why, None, choice, offers, exposures)
+            bidder = balances[choice.offer.campaign].bidder
+            if bidder.limits.holdout_percent:
+                # The group is looked at only now, so that both groups are picked by the same rule.
+                held = held_out(self.holdout_key, bidder, recipient.external_id)
+                exposures.append(Exposure(bidder.id, held))
+                if held:
+                    why[bidder.id] = reasons.HELD_OUT
+                    offers = [offer for offer in offers if offer.campaign != bidder.id]
+                    continue
+            self._explain(choice, offers, why)
+            rule, charge, percent = terms[bidder.id]
+            sale = Sale(rule, charge, charge * percent // 100, self._store(rule, bidder, stay))
+            return AuctionResult(reasons.SENT, why, sale, choice, offers, exposures)
+        return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
+
+    def _offers(
+        self,
+        stay: Stay,
+        recipient: Recipient,
+        bids: Sequence[BidRule],
+        balances: Mapping[int, Balance],
+        credit: Mapping[int, int],
+    ) -> tuple[list[Offer], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
+        """The bids that pass every limit, with their charge and surcharge rate; and the rest."""
+        offers, terms, why = [], {}, {}
+        geography = self.bids.geography
+        floor = max(self.floor, geography.floor((stay.place, *stay.also_in)))
+        has_mutes = recipient.muted_advertisers or recipient.muted_categories
+        for rule in bids:
+            campaign, percent = rule.campaign, 0
+            balance = balances[campaign]
+            bidder = balance.bidder
+            limits = bidder.limits
+
+            if (has_mutes or bidder.targets_people) and (
+                reason := _unwanted(bidder, recipient, stay)
+            ):
+                why[campaign] = reason
+                continue
+            if bidder.advertiser in geography.store_matters:
+                if not (found := self._open_bid(rule, bidder, recipient, stay)):
+                    why[campaign] = reasons.STORES_CLOSED
+                    continue
+                rule, percent = found
+            if (bid := rule.micros) < floor:
+                why[campaign] = reasons.BELOW_FLOOR
+                continue
+
+            room, limit = balance.room(credit)
+            if percent:  # a surcharge must fit in the budget too, but is no part of the value
+                room = room * 100 // (100 + percent)
+            if not room:
+                why[campaign] = limit
+                continue
+            charge = bid if bid < room else room
+            if limits.pacing == EVEN and self.pacing:
+                cost = charge + charge * percent // 100
+                if not self.pacing(stay.day).allows(balance, cost, stay.day.date, stay.time):
+                    why[campaign] = reasons.EVEN_PACING
+                    continue
+
+            terms[campaign] = rule, charge, percent
+            offers.append(
+                Offer(
+                    campaign,
+                    bid / MICROS,
+                    charge / MICROS,
+                    limits.monthly_budget / MICROS,
+                    balance.spent / MICROS,
+                    bidder.success_fee / MICROS,
+                    bidder.segments * self.segment_cost / MICROS,
+                    inf if limits.total_budget is None else balance.total_left() / MICROS,
+                )
+            )
+        return offers, terms, why
+
+    def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
+        """The store that the ad would name: the nearest open one that the bid reaches from."""
+        geography, now = self.bids.geography, stay.weekday * DAY_MINUTES + stay.minute
+        places = (stay.place, *stay.also_in)
+        if rule.near_stores:
+            return geography.open_in_fences(bidder.advertiser, places, now)
+        nearest = geography.nearest_open(bidder.advertiser, stay.place, now)
+        if nearest and rule.within_m != ANY and nearest.metres > rule.within_m:
+            # The bid may have matched through another fence, whose middle is nearer to a store.
+            others = (geography.nearest_open(bidder.advertiser, p, now) for p in stay.also_in)
+            return next((near for near in others if near and near.metres <= rule.within_m), None)
+        return nearest
+
+    def _open_bid(
+        self, rule: BidRule, bidder: Bidder, recipient: Recipient, stay: Stay
+    ) -> tuple[BidRule, int] | None:
+        """The campaign's highest bid that has an open store, and that store's surcharge rate."""
+        if near := self._store(rule, bidder, stay):
+            return rule, near.store.surcharge_percent
+        if not rule.near_stores and rule.within_m == ANY:
+            return None
+        book = self.bids
+        areas = set(book.areas_at(stay.place, stay.also_in))
+        rules = book.by_campaign.get(bidder.id, ())
+        here = (each for each in rules if each.micros and book.area_of(each) in areas)
+        usable = (each for each in here if self._store(each, bidder, stay))
+        lower = best_rules(usable, recipient.audience, stay.weekday, stay.minute).get(bidder.id)
+        return lower and self._open_bid(lower, bidder, recipient, stay)
+
+    @staticmethod
+    def _explain(choice: Choice, offers: Sequence[Offer], why: dict[int, str]) -> None:
+        """Add the reason of each offer that the policy saw."""
+        values = choice.values or [offer.charge for offer in offers]
+        rival = -inf  # what the winner brings after its budget's price
+        if (best := choice.offer) and choice.reason == reasons.SENT:
+            rival = values[offers.index(best)] - choice.price * best.charge
+        held_back = choice.reason if choice.reason == reasons.NOT_PLANNED else choice.passed_over
+        for offer, value in zip(offers, values, strict=True):
+            if value < choice.threshold or value < 0:
+                why[offer.campaign] = reasons.BELOW_THRESHOLD
+            else:
+                why[offer.campaign] = reasons.OUTBID if value <= rival else held_back
+        if best and choice.reason == reasons.SENT:
+            why[best.campaign] = reasons.SENT
+
+
+def _unwanted(bidder: Bidder, recipient: Recipient, stay: Stay) -> str | None:
+    """Why this campaign may not go to this customer here, whatever it would pay."""
+    limits = bidder.limits
+    if not (
+        limits.excluded_places.isdisjoint((stay.place, *stay.also_in))
+        and limits.excluded_segments.isdisjoint(recipient.audience.segments)
+    ):
+        return reasons.EXCLUDED
+    if (
+        bidder.advertiser in recipient.muted_advertisers
+        or bidder.category in recipient.muted_categories
+    ):
+        return reasons.MUTED
+    redeemed = recipient.last_redeemed.get(bidder.id, -inf)
+    if limits.rest_days and stay.time < redeemed + limits.rest_days * _DAY_SECONDS:
+        return reasons.RESTING
+    if limits.frequency_cap is not None:
+        span = limits.frequency_days * _DAY_SECONDS if limits.frequency_days else inf
+        if _too_often(recipient.ads.get(bidder.id, ()), stay.time, limits.frequency_cap, span):
+            return reasons.FREQUENCY_CAP
+    return None
+
+
+def _too_often(sent: Sequence[float], time: float, cap: int, span: float) -> bool:
+    """Whether an ad at `time` makes more than `cap` in some span. Queries can arrive late."""
+    if len(sent) < cap:
+        return False
+    times = sorted([time, *(each for each in sent if abs(each - time) < span)])
+    return any(last - first < span for first, last in zip(times, times[cap:], strict=False))
+
+
+def held_out(key: bytes, bidder: Bidder, customer: str) -> bool:
+    """Stable for a campaign and a customer, and independent from one campaign to the next."""
+    digest = blake2b(f"{bidder.external_id}\n{customer}".encode(), key=key, digest_size=8)
+    return int.from_bytes(digest.digest()) % 100 < bidder.limits.holdout_percent
+
+
+def _common_reason(found: set[str]) -> str:
+    """The query's reason, when no campaign reached the policy."""
+    if found <= reasons.OUT_OF_MONEY:
+        return reasons.NO_BUDGET
+    return found.pop() if len(found) == 1 else reasons.NO_ELIGIBLE_BIDS

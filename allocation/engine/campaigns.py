@@ -1,0 +1,113 @@
+"""A campaign as the auction sees it: its limits, and what it has spent against them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from allocation.engine import reasons
+from allocation.engine.bids import MICROS
+
+FAST, EVEN = "fast", "even"
+
+
+class CampaignLimits(NamedTuple):
+    """Named as the fields of `Campaign` and the columns of a scenario. A default means off.
+
+    Money is in micros. To add a limit, see docs/auction.md.
+    """
+
+    monthly_budget: int
+    daily_limit: int | None = None
+    total_budget: int | None = None
+    starts_on: date | None = None
+    ends_on: date | None = None  # the last day
+    frequency_cap: int | None = None
+    frequency_days: int | None = None
+    rest_days: int | None = None
+    pacing: str = FAST
+    holdout_percent: int = 0
+    excluded_places: frozenset[int] = frozenset()
+    excluded_segments: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, source: Any, **given: Any) -> "CampaignLimits":
+        """From the attributes of a stored campaign or a scenario's row, unless `given`.
+
+        The excluded places and segments must be given, as ids, or be attributes that hold ids.
+        """
+        values = {}
+        for name in cls._fields:
+            value = given[name] if name in given else getattr(source, name, None)
+            if isinstance(value, Decimal):
+                values[name] = int(value * MICROS)
+            elif name.startswith("excluded_"):
+                values[name] = frozenset(value or ())
+            elif value not in (None, ""):
+                values[name] = value
+        return cls(**values)
+
+    def runs_on(self, day: date) -> bool:
+        return (self.starts_on or day) <= day <= (self.ends_on or day)
+
+
+@dataclass(frozen=True)
+class Bidder:
+    """What the auction needs to know about a campaign, apart from its bids and its spend."""
+
+    id: int
+    advertiser: int
+    limits: CampaignLimits
+    external_id: str = ""  # hold-outs hash it, since a backtest and a live home share no other id
+    category: str = ""  # the advertiser's, casefolded
+    success_fee: int = 0  # micros
+    segments: int = 1  # of its longest text
+
+    @cached_property
+    def targets_people(self) -> bool:
+        """Whether any of its limits depends on the customer or the place."""
+        limits = self.limits
+        return bool(
+            limits.frequency_cap is not None
+            or limits.rest_days
+            or limits.excluded_places
+            or limits.excluded_segments
+        )
+
+
+@dataclass(slots=True)
+class Balance:
+    """A campaign's spend, in micros, on one day. Whoever runs the auction keeps it."""
+
+    bidder: Bidder
+    spent: int = 0  # this month: charges and surcharges
+    spent_today: int = 0
+    spent_ever: int = 0  # with fees; needed only under a total budget
+
+    def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
+        """The most that one more ad may cost, and the limit that says so."""
+        limits = self.bidder.limits
+        room, limit = limits.monthly_budget - self.spent, reasons.NO_BUDGET
+        if limits.total_budget is not None and (left := self.total_left()) <= room:
+            room, limit = left, reasons.TOTAL_BUDGET
+        if credit and (left := credit.get(self.bidder.advertiser, room)) < room and room > 0:
+            room, limit = left, reasons.CREDIT_LIMIT
+        daily = limits.daily_limit
+        if daily is not None and (left := daily - self.spent_today) < room and room > 0:
+            room, limit = left, reasons.DAILY_LIMIT
+        return (room if room > 0 else 0), limit
+
+    def total_left(self) -> int:
+        return (self.bidder.limits.total_budget or 0) - self.spent_ever
+
+    def take(self, micros: int) -> None:
+        self.spent += micros
+        self.spent_today += micros
+        self.spent_ever += micros
+
+
+def fee_due(fee: int, total_budget: int | None, spent_ever: int) -> int:
+    """A redemption is never refused for lack of budget. Its fee is cut to what is left."""
+    return fee if total_budget is None else max(min(fee, total_budget - spent_ever), 0)

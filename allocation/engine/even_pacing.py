@@ -1,0 +1,116 @@
+"""Even pacing: how much of its budget a campaign may have spent today, by now.
+
+A campaign's traffic is the forecast traffic in the days and hours in which it bids. By the end of
+a day it may have spent the share of its budget that matches its traffic so far, and a little more.
+That day's allowance is released as the day's traffic passes.
+"""
+
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from allocation.engine.bids import DAY_MINUTES, BidBook
+from allocation.engine.campaigns import Balance, Bidder
+from allocation.engine.clock import midnights, week_minutes
+from allocation.engine.geography import week_spans
+from allocation.engine.limits import SendingHours
+from allocation.engine.planning import Floats, Ints
+
+_STEP_SECONDS = 900
+MOST_DAY_SHARES = 2  # in one day, however large the crowd or the arrears
+_LEAD_DAY_SHARES = 0.5  # ahead of the month's traffic, so that a quiet last day costs little
+_LEAD_IN_DAY = 0.25  # of a day's allowance, released ahead of that day's traffic
+
+
+class _Schedule(NamedTuple):
+    """One campaign's month."""
+
+    passed: Floats  # the share of its traffic before each step
+    days: int  # on which it has any
+
+
+class EvenPacing:
+    """For one month. `traffic` is the forecast's times, and the share passed at each."""
+
+    def __init__(
+        self,
+        month_start: int,
+        month_end: int,
+        timezone: str,
+        hours: SendingHours,
+        bids: BidBook,
+        traffic: tuple[Ints, Floats] | None = None,
+    ) -> None:
+        self._edges = np.arange(month_start, month_end + 1, _STEP_SECONDS)
+        self._week_minutes = week_minutes(self._edges[:-1], timezone)
+        self._first_steps = np.searchsorted(
+            self._edges, midnights(month_start, month_end, timezone)
+        )
+        self._bids = bids
+        self._schedules: dict[tuple[int, date | None, date | None], _Schedule] = {}
+        if traffic is not None and traffic[0][0] == month_start:
+            self._traffic = np.diff(np.interp(self._edges, *traffic))
+        else:  # with no forecast, it is spread evenly over the sending hours
+            self._traffic = _overlaps(self._week_minutes % DAY_MINUTES, *hours).astype(float)
+
+    def allows(self, balance: Balance, cost: int, day: date, time: float) -> bool:
+        """Whether the campaign may spend `cost` more now. Pacing never cuts a charge short."""
+        allowance, released = self.allowance(balance, day, time)
+        if not balance.spent_today:  # else a bid above a day's share would never be sent
+            return allowance > 0
+        return balance.spent_today + cost <= released
+
+    def allowance(self, balance: Balance, day: date, time: float) -> tuple[int, int]:
+        """In micros: what it may spend in the whole of this day, and how much of that by now."""
+        passed, days = self._schedule(balance.bidder, day)
+        first, last = self._first_steps[day.day - 1 : day.day + 1]
+        dawn, dusk = float(passed[first]), float(passed[last])
+        step = min(int(time - self._edges[0]) // _STEP_SECONDS + 1, last)
+        today = (float(passed[step]) - dawn) / (dusk - dawn) if dusk > dawn else 1.0
+
+        budget = _month_budget(balance, day, len(self._first_steps) - 1)
+        target = budget * (dusk + _LEAD_DAY_SHARES / days)
+        spent_before = balance.spent - balance.spent_today
+        allowance = max(min(target - spent_before, MOST_DAY_SHARES * budget / days), 0)
+        return int(allowance), int(allowance * min(today + _LEAD_IN_DAY, 1))
+
+    def _schedule(self, bidder: Bidder, day: date) -> _Schedule:
+        key = bidder.id, bidder.limits.starts_on, bidder.limits.ends_on
+        if key not in self._schedules:
+            days = range(1, len(self._first_steps))
+            runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
+            running = np.repeat(runs, np.diff(self._first_steps))
+            traffic = self._traffic * (running & self._bidding(bidder.id))
+            if not traffic.any():  # its places keep another clock than the operator's
+                traffic = running.astype(float)
+            by_day = np.add.reduceat(traffic, self._first_steps[:-1])
+            passed = np.cumsum(np.append(0, traffic)) / (traffic.sum() or 1)
+            self._schedules[key] = _Schedule(passed, max(int((by_day > 0).sum()), 1))
+        return self._schedules[key]
+
+    def _bidding(self, campaign: int) -> np.ndarray:
+        """For each step of the month, whether any of the campaign's bids holds in it."""
+        rules = self._bids.by_campaign.get(campaign, ())
+        week = np.zeros(7 * DAY_MINUTES, bool)
+        for start, end in week_spans({(rule.days, rule.start, rule.end) for rule in rules}):
+            week[start:end] = True
+        step_minutes = _STEP_SECONDS // 60
+        return week.reshape(-1, step_minutes).any(axis=1)[self._week_minutes // step_minutes]
+
+
+def _overlaps(minutes: Ints, start: int, end: int) -> np.ndarray:
+    return (minutes + _STEP_SECONDS // 60 > start) & (minutes < end)
+
+
+def _month_budget(balance: Balance, day: date, days_in_month: int) -> float:
+    """The monthly budget, or this month's part of what is left of the total, if that is less."""
+    limits = balance.bidder.limits
+    if limits.total_budget is None:
+        return limits.monthly_budget
+    left: float = balance.total_left() + balance.spent
+    first, last = day.replace(day=1), day.replace(day=days_in_month)
+    if limits.ends_on and limits.ends_on > last:
+        start = max(limits.starts_on or first, first)
+        left *= ((last - start).days + 1) / ((limits.ends_on - start).days + 1)
+    return min(limits.monthly_budget, left)
