@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from allocation.engine import reasons
-from allocation.engine.bids import MICROS
+from allocation.engine.bids import ANY, MICROS
 
 FAST, EVEN = "fast", "even"
 
@@ -64,6 +64,7 @@ class Bidder:
     category: str = ""  # the advertiser's, casefolded
     success_fee: int = 0  # micros
     segments: int = 1  # of its longest text
+    trade: int = ANY  # the segment that is named like its category
 
     @cached_property
     def targets_people(self) -> bool:
