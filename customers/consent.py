@@ -5,10 +5,11 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from django.db import connection, transaction
+from django.utils import timezone
 
 from common.errors import Refusal
 from common.models import Carrier
-from customers.models import ConsentRecord, Crossing, Customer, Presence, Signup, Visit
+from customers.models import ConsentRecord, Crossing, Customer, Pause, Presence, Signup, Visit
 from messaging import outbox, suppression
 
 Purpose = ConsentRecord.Purpose
@@ -100,24 +101,41 @@ def start(phone: str, *, channel: Channel, wording: str, at: datetime) -> Custom
         return None
     if not customer.text_consent:
         grant(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
-    resume(customer)
+    resume(customer, at=at)
     return customer
 
 
-@transaction.atomic
-def pause(customer: Customer) -> None:
+def pause(customer: Customer, *, at: datetime | None = None) -> None:
     """No ads and no locating until `resume`. The consents stay as they are."""
-    phone = lock(customer)
-    customer.paused = True
-    customer.save(update_fields=["paused"])
-    _leave_alone({customer.pk: phone})
+    _set_pause(customer, Pause.Kind.PAUSED, True, at or timezone.now())
+
+
+def resume(customer: Customer, *, at: datetime | None = None) -> None:
+    _set_pause(customer, Pause.Kind.PAUSED, False, at or timezone.now())
+
+
+def hold(customer: Customer, *, at: datetime | None = None) -> None:
+    """Like a pause, but ours: a reply of theirs may be an opt-out, and a person must read it."""
+    _set_pause(customer, Pause.Kind.HELD, True, at or timezone.now())
+
+
+def release(customer: Customer, *, at: datetime | None = None) -> None:
+    _set_pause(customer, Pause.Kind.HELD, False, at or timezone.now())
 
 
 @transaction.atomic
-def resume(customer: Customer) -> None:
-    lock(customer)
-    customer.paused = False
-    customer.save(update_fields=["paused"])
+def _set_pause(customer: Customer, kind: Pause.Kind, on: bool, at: datetime) -> None:
+    """Each kind is named after the customer's flag for it."""
+    phone = lock(customer)
+    if getattr(customer, kind) == on:
+        return
+    setattr(customer, kind, on)
+    customer.save(update_fields=[kind.value])
+    if on:
+        customer.pauses.create(kind=kind, started_at=at)
+        _leave_alone({customer.pk: phone})
+    else:
+        customer.pauses.filter(kind=kind, ended_at=None).update(ended_at=at)
 
 
 @transaction.atomic

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
 
 from common.db.partitions import WeeklyPartitions
 from common.db.prepared import Prepared
@@ -12,12 +13,13 @@ WEEKS = WeeklyPartitions(Visit, "slot")
 
 _RECORD = Prepared(
     """
-    INSERT INTO customers_visit (customer_id, slot, place_id, at)
-    SELECT customer, to_timestamp(slot), place, to_timestamp(at)
-    FROM unnest($1, $2, $3, $4) visit(customer, slot, place, at)
+    INSERT INTO customers_visit (customer_id, slot, place_id, at, also_in)
+    SELECT customer, to_timestamp(slot), place, to_timestamp(at),
+        string_to_array(nullif(also_in, ''), ',')::bigint[]
+    FROM unnest($1, $2, $3, $4, $5) visit(customer, slot, place, at, also_in)
     ON CONFLICT DO NOTHING RETURNING customer_id, date_part('epoch', slot)
     """,
-    *("bigint[]", "float8[]", "bigint[]", "float8[]"),
+    *("bigint[]", "float8[]", "bigint[]", "float8[]", "text[]"),
 )
 
 
@@ -31,17 +33,28 @@ def kept_since(carrier: Carrier, *, at: datetime) -> datetime:
     return at - timedelta(days=carrier.visit_retention_days)
 
 
-def record(visits: Sequence[tuple[int, int, datetime]], *, slot_minutes: int) -> list[bool]:
-    """Store (customer id, place id, time) visits, and tell which were the first in their slot.
+class NewVisit(NamedTuple):
+    customer_id: int
+    place_id: int
+    at: datetime
+    also_in: Sequence[int] = ()
+
+
+def record(visits: Sequence[tuple[Any, ...]], *, slot_minutes: int) -> list[bool]:
+    """Store each `NewVisit`, and tell which were the first in their slot.
 
     The caller has checked consent, and holds the customers' rows.
     """
+    visits = [NewVisit(*visit) for visit in visits]
     first: dict[tuple[int, float], int] = {}
     seconds = slot_minutes * 60
-    for position, (customer, _, at) in enumerate(visits):
+    for position, (customer, _, at, _) in enumerate(visits):
         first.setdefault((customer, at.timestamp() // seconds * seconds), position)
     if not first:
         return []
-    rows = [(*key, visits[row][1], visits[row][2].timestamp()) for key, row in first.items()]
+    rows = [
+        (*key, visits[row][1], visits[row][2].timestamp(), ",".join(map(str, visits[row][3])))
+        for key, row in first.items()
+    ]
     stored = {first[key] for key in _RECORD.run(*zip(*rows, strict=True))}
     return [position in stored for position in range(len(visits))]

@@ -10,6 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 _FIRST_CREDIT, _MOST_CREDIT = 2, 3
+SENSITIVE = 0  # stands for every sensitive place, so that none is ever named
 
 
 class Evidence(IntEnum):
@@ -26,8 +27,9 @@ class Fix(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Of a place. They sort from the smallest place to the largest."""
+    """Of a place. They sort the operator's places first, and then the smallest first."""
 
+    owned: bool  # by an advertiser
     area_m2: float
     place: int
     min_stay: float

@@ -1,67 +1,77 @@
-"""The active places in an R-tree, which tells what each position says about those around it."""
+"""The places in use in an R-tree, which tells what each position says about those around it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
+from django.db import connection
+from django.db.models import BinaryField
+from django.db.models.expressions import RawSQL
 from numpy.typing import NDArray
 from shapely.geometry import shape
 
 from common.db import revisions
 from places.distances import metres_between
-from places.dwell import Evidence, Terms
+from places.dwell import SENSITIVE, Evidence, Terms
 from places.geometry import METRES_PER_DEGREE, in_metres, metres_per_degree
 from places.models import Place
 
 Floats = NDArray[np.float64]
 Positions = NDArray[np.intp]
+Rows = NDArray[np.void]
 
-# No fix is as good as some phones claim. One worse than the last is no evidence of anything.
+# Phones overstate their accuracy, and a fix coarser than the second figure is ignored.
 BEST_ACCURACY_M = 5
 WORST_ACCURACY_M = 1_000
+# A place with this share of its area in sensitive places is treated as one of them.
+_SENSITIVE_SHARE = 0.5
 _EVIDENCE = {each.value: each for each in Evidence}
+
+_ROW = np.dtype(
+    [
+        *[("id", np.int64), ("version", "S10"), ("sensitive", bool), ("owned", bool)],
+        *[(name, float) for name in ("latitude", "longitude", "radius", "size")],
+        *[(name, object) for name in ("external_id", "terms", "box", "area", "edge")],
+    ]
+)
+_LISTED = np.dtype([("id", ">i8"), ("version", "S10")])
 
 
 class PlaceIndex:
-    def __init__(self, places: Sequence[Place]) -> None:
-        self.ids = {place.external_id: place.pk for place in places}
-        self.external_ids = {place.pk: place.external_id for place in places}
-        self._ids = np.array([place.pk for place in places], np.int64)
-        self._latitudes = np.array([place.latitude for place in places], float)
-        self._longitudes = np.array([place.longitude for place in places], float)
-        self._radii = np.array([place.radius_m or 0 for place in places], float)
-        self._scales = np.array([metres_per_degree(place.latitude) for place in places])
+    """Never changed once made, so that threads can share it."""
 
-        # Polygons are measured in metres from their own point, and found by their bounds.
-        self._areas = np.full(len(places), None, object)
-        boxes = _boxes(self._latitudes, self._longitudes, self._radii)
-        for position, place in enumerate(places):
-            if place.boundary:
-                area = shape(place.boundary)
-                boxes[position] = area.envelope
-                self._areas[position] = in_metres(area, place.latitude, place.longitude)
-        self._edges = shapely.boundary(self._areas)
-        shapely.prepare(self._areas)
-        shapely.prepare(self._edges)
-        self._tree, self._owners = _tree(boxes)
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows  # in order of id
+        self._columns = {name: np.ascontiguousarray(rows[name]) for name in _ROW.names or ()}
+        ids, external_ids = rows["id"].tolist(), rows["external_id"].tolist()
+        self.ids: dict[str, int] = dict(zip(external_ids, ids, strict=True))
+        self.external_ids: dict[int, str] = dict(zip(ids, external_ids, strict=True))
+        self.terms: dict[int, Terms] = dict(zip(ids, rows["terms"].tolist(), strict=True))
+        self._tree, self._owners = _tree(self._columns["box"])
+        self._any_sensitive, self._any_owned = rows["sensitive"].any(), rows["owned"].any()
+        self._off_limits: dict[int, bool] = {}
+        self._fences_around: dict[int, tuple[int, ...]] = {}
 
-        square_metres = np.where(self._radii > 0, np.pi * self._radii**2, shapely.area(self._areas))
-        self._sizes = np.sqrt(square_metres / np.pi)  # a circle's radius, or the like of it
-        self.terms = {
-            place.pk: Terms(area, place.pk, place.min_stay_minutes * 60)
-            for place, area in zip(places, square_metres.tolist(), strict=True)
-        }
+    @classmethod
+    def of(cls, places: Sequence[Place]) -> "PlaceIndex":
+        rows = _rows(sorted(places, key=lambda place: place.pk))
+        return cls(rows)
 
     def evidence(
         self, latitudes: Floats, longitudes: Floats, accuracies: Floats
     ) -> list[dict[int, Evidence]]:
-        """For each fix, by place id. Places that lie wholly beyond its error are left out."""
+        """For each fix, by place id. Places that lie wholly beyond its error are left out.
+
+        A fix that may be in a sensitive place has only the key `SENSITIVE`.
+        """
         errors = np.maximum(accuracies, BEST_ACCURACY_M)
         fixes, boxes = self._tree.query(_boxes(latitudes, longitudes, errors))
         places = self._owners[boxes]
         depths = self._depths(places, latitudes[fixes], longitudes[fixes])
 
-        error, size = errors[fixes], self._sizes[places]
+        error, size = errors[fixes], self._columns["size"][places]
         # In a place hardly larger than the error, its inner half is as sure as a fix can be.
         verdicts = np.select(
             [error > size, depths >= np.minimum(error, size / 2), depths < 0],
@@ -70,25 +80,129 @@ class PlaceIndex:
         )
         near = depths >= -error
         found: list[dict[int, Evidence]] = [{} for _ in range(len(latitudes))]
-        columns = (fixes[near], self._ids[places[near]], verdicts[near])
+        columns = (fixes[near], self._columns["id"][places[near]], verdicts[near])
         for fix, place, verdict in zip(*(column.tolist() for column in columns), strict=True):
             found[fix][place] = _EVIDENCE[verdict]
+
+        sensitive = near & self._columns["sensitive"][places]
+        for fix in fixes[sensitive].tolist():
+            found[fix] = {SENSITIVE: Evidence.UNCLEAR}
+        for fix in fixes[sensitive & (depths >= 0)].tolist():
+            found[fix] = {SENSITIVE: Evidence.INSIDE}
         return found
+
+    def evidence_of_naming(self, place_id: int) -> dict[int, Evidence]:
+        """Like `evidence`, for a sighting that names its place and gives no position."""
+        if self.is_off_limits(place_id):
+            return {SENSITIVE: Evidence.INSIDE}
+        return dict.fromkeys((place_id, *self.fences_around(place_id)), Evidence.INSIDE)
+
+    def is_off_limits(self, place_id: int | None) -> bool:
+        """Whether naming this place says that someone is in a sensitive one."""
+        if not self._any_sensitive or place_id is None or place_id not in self.terms:
+            return False
+        if place_id not in self._off_limits:
+            row = self._row(place_id)
+            self._off_limits[place_id] = bool(row["sensitive"]) or self._is_mostly_sensitive(row)
+        return self._off_limits[place_id]
+
+    @cached_property
+    def off_limits(self) -> frozenset[int]:
+        """The sensitive places, and those that lie mostly inside them."""
+        _, boxes = self._tree.query(self._columns["box"][self._columns["sensitive"]])
+        nearby = np.unique(self._columns["id"][self._owners[boxes]])
+        return frozenset(filter(self.is_off_limits, nearby.tolist()))
+
+    def fences_around(self, place_id: int) -> tuple[int, ...]:
+        """The advertisers' fences that hold the whole of this place, and so anyone in it."""
+        if not self._any_owned or place_id not in self.terms:
+            return ()
+        if place_id not in self._fences_around:
+            row = self._row(place_id)
+            others = self._neighbours(row)
+            others = others[others["owned"] & ~others["sensitive"]]
+            own = _outline(row, row)
+            self._fences_around[place_id] = tuple(
+                int(other["id"]) for other in others if _outline(other, row).covers(own)
+            )
+        return self._fences_around[place_id]
+
+    def sensitive_area_in(self, place_id: int) -> Any:
+        """The sensitive places that it touches, as one shape in metres from its own point."""
+        row = self._row(place_id)
+        others = self._neighbours(row)
+        return shapely.union_all([_outline(other, row) for other in others[others["sensitive"]]])
+
+    def _is_mostly_sensitive(self, row: np.void) -> bool:
+        own, sensitive = _outline(row, row), self.sensitive_area_in(int(row["id"]))
+        return bool(own.intersection(sensitive).area >= _SENSITIVE_SHARE * own.area)
+
+    def _row(self, place_id: int) -> np.void:
+        return self.rows[np.searchsorted(self._columns["id"], place_id)]
+
+    def _neighbours(self, row: np.void) -> Rows:
+        others = self.rows[np.unique(self._owners[self._tree.query(row["box"])])]
+        return others[others["id"] != row["id"]]
 
     def _depths(self, places: Positions, latitudes: Floats, longitudes: Floats) -> Floats:
         """How many metres inside its place each position is. Outside, it is negative."""
-        north, east = self._latitudes[places], self._longitudes[places]
-        depths = self._radii[places] - metres_between(latitudes, longitudes, north, east)
-        if (drawn := self._radii[places] == 0).any():
+        columns = self._columns
+        north, east = columns["latitude"][places], columns["longitude"][places]
+        radii = columns["radius"][places]
+        depths = radii - metres_between(latitudes, longitudes, north, east)
+        if (drawn := radii == 0).any():
             polygons = places[drawn]
-            degrees = np.column_stack([(longitudes - east + 180) % 360 - 180, latitudes - north])
-            points = shapely.points(degrees[drawn] * self._scales[polygons])
+            eastward = ((longitudes - east + 180) % 360 - 180) * np.cos(np.radians(north))
+            degrees = np.column_stack([eastward, latitudes - north])
+            points = shapely.points(degrees[drawn] * METRES_PER_DEGREE)
             # Unlike `distance`, this uses the prepared edge's own index.
-            metres = shapely.length(shapely.shortest_line(self._edges[polygons], points))
-            depths[drawn] = (
-                np.where(shapely.contains(self._areas[polygons], points), 1, -1) * metres
-            )
+            metres = shapely.length(shapely.shortest_line(columns["edge"][polygons], points))
+            inside = shapely.contains(columns["area"][polygons], points)
+            depths[drawn] = np.where(inside, metres, -metres)
         return depths
+
+
+def _rows(places: Iterable[Any]) -> Rows:
+    """From places, or from tuples with the same field names."""
+    places = list(places)
+    rows = np.zeros(len(places), _ROW)
+    for name in ("id", "external_id", "latitude", "longitude", "sensitive"):
+        rows[name] = [getattr(place, name) for place in places]
+    rows["radius"] = [place.radius_m or 0 for place in places]
+    rows["owned"] = [place.owner_id is not None for place in places]
+
+    # Polygons are measured in metres from their own point, and found by their bounds.
+    areas = np.full(len(places), None, object)
+    boxes = _boxes(rows["latitude"], rows["longitude"], rows["radius"])
+    for position, place in enumerate(places):
+        if place.boundary:
+            area = shape(place.boundary)
+            boxes[position] = area.envelope
+            areas[position] = in_metres(area, place.latitude, place.longitude)
+    edges = shapely.boundary(areas)
+    shapely.prepare(areas)
+    shapely.prepare(edges)
+    rows["box"], rows["area"], rows["edge"] = boxes, areas, edges
+
+    square_metres = np.where(rows["radius"] > 0, np.pi * rows["radius"] ** 2, shapely.area(areas))
+    rows["size"] = np.sqrt(square_metres / np.pi)  # the radius of a circle of that area
+    terms = (
+        Terms(place.owner_id is not None, area, place.id, place.min_stay_minutes * 60)
+        for place, area in zip(places, square_metres.tolist(), strict=True)
+    )
+    rows["terms"] = np.fromiter(terms, object, len(places))
+    return rows
+
+
+def _outline(row: np.void, origin: np.void) -> Any:
+    """The place's shape, in metres from the point of `origin`."""
+    scale = metres_per_degree(origin["latitude"])
+    eastward = (row["longitude"] - origin["longitude"] + 180) % 360 - 180
+    centre = np.array([eastward, row["latitude"] - origin["latitude"]]) * scale
+    if row["radius"]:
+        return shapely.Point(centre).buffer(row["radius"])
+    stretch = scale / metres_per_degree(row["latitude"])
+    return shapely.transform(row["area"], lambda corners: corners * stretch + centre)
 
 
 def _boxes(latitudes: Floats, longitudes: Floats, metres: Floats) -> NDArray[np.object_]:
@@ -107,8 +221,53 @@ def _tree(boxes: NDArray[np.object_]) -> tuple[shapely.STRtree, Positions]:
     return shapely.STRtree([*boxes, *copies]), np.concatenate([np.arange(len(boxes)), wrapped])
 
 
-def _load() -> PlaceIndex:
-    return PlaceIndex(list(Place.objects.filter(active=True).order_by("pk")))
+class _Loader:
+    """Reads only the places that changed since the last index, and reuses the other rows."""
+
+    _FIELDS = (
+        *("id", "external_id", "latitude", "longitude", "radius_m", "boundary"),
+        *("min_stay_minutes", "owner_id", "sensitive"),
+    )
+
+    def __init__(self) -> None:
+        self._rows = np.zeros(0, _ROW)
+
+    def __call__(self) -> PlaceIndex:
+        listed, sensitive = self._list()
+        old = self._rows[np.isin(self._rows["id"], listed["id"])]
+        kept = old[old["version"] == listed["version"][np.searchsorted(listed["id"], old["id"])]]
+
+        wanted = np.setdiff1d(listed["id"], kept["id"], assume_unique=True).tolist()
+        changed = Place.objects.filter(pk__in=RawSQL("SELECT unnest(%s::bigint[])", [wanted]))
+        new = _rows(changed.values_list(*self._FIELDS, named=True))
+        new["version"] = listed["version"][np.searchsorted(listed["id"], new["id"])]
+
+        rows = np.concatenate([kept, new])
+        rows = rows[np.argsort(rows["id"], kind="stable")]
+        rows["sensitive"] = np.isin(rows["id"], sensitive)
+        self._rows = rows
+        return PlaceIndex(rows)
+
+    @staticmethod
+    def _list() -> tuple[Rows, list[int]]:
+        """Each place's id and version in order of id, and the sensitive ids, at one moment.
+
+        The version is PostgreSQL's own: the transaction that wrote the row, and where it lies.
+        """
+        version = RawSQL("xidsend(xmin) || tidsend(ctid)", [], BinaryField())
+        sensitive = Place.objects.sensitive()
+        places = (Place.objects.in_use() | sensitive).values("id", version=version)
+        places_sql, places_params = places.query.sql_with_params()
+        sensitive_sql, sensitive_params = sensitive.values("id").query.sql_with_params()
+        with connection.cursor() as cursor:
+            cursor.execute(
+                f"SELECT string_agg(int8send(id) || version, ''), ARRAY({sensitive_sql}) "
+                f"FROM ({places_sql}) place",
+                [*sensitive_params, *places_params],
+            )
+            packed, sensitive_ids = cursor.fetchone()
+        listed = np.frombuffer(packed or b"", _LISTED)
+        return listed[np.argsort(listed["id"])], sensitive_ids
 
 
-current_index = revisions.Cached(revisions.PLACES, _load).get
+current_index = revisions.Cached(revisions.PLACES, _Loader()).get

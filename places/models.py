@@ -1,17 +1,80 @@
+from typing import Self
+
 from django.core.validators import MinValueValidator
 from django.db import models
+from django.db.models.functions import Lower, Trim
 
 from common.db import revisions
-from common.fields import degrees_field, external_id_field, validate_timezone
+from common.fields import degrees_field, external_id_field, money_field, validate_timezone
+
+
+class SensitiveCategory(models.Model):
+    """Each of the operator's places in this category is sensitive, whenever it is added."""
+
+    name = models.CharField(max_length=100, help_text="A category of places, in any case.")
+
+    class Meta:
+        verbose_name_plural = "sensitive categories"
+        constraints = [
+            models.UniqueConstraint(
+                Lower("name"),
+                name="one_sensitive_category",
+                violation_error_message="That category is already sensitive.",
+            )
+        ]
+        triggers = [revisions.revises(revisions.CATALOG), revisions.revises(revisions.PLACES)]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class PlaceQuerySet(models.QuerySet["Place"]):
+    def sensitive(self) -> Self:
+        """Marked, or in a sensitive category. An inactive place protects people all the same."""
+        return self.filter(_is_sensitive())
+
+    def in_use(self) -> Self:
+        """Where a stay makes a query: the operator's places and every advertiser's fences."""
+        return self.filter(active=True, approval=Place.Approval.APPROVED).exclude(_is_sensitive())
+
+    def public(self) -> Self:
+        """The operator's places that any advertiser may see, inactive ones included."""
+        return self.filter(owner_id=None).exclude(_is_sensitive())
+
+    def visible_to(self, advertiser_id: int) -> Self:
+        """The public places and that advertiser's own fences, whatever their state."""
+        return self.public() | self.filter(owner_id=advertiser_id)
+
+
+def _is_sensitive() -> models.Q:
+    # Only the operator's own categories count, or an advertiser could black out a rival's street.
+    names = SensitiveCategory.objects.values(lowered=Lower(Trim("name")))
+    in_category = models.lookups.In(Lower(Trim("category")), names)
+    return models.Q(sensitive=True) | models.Q(in_category, owner_id=None)
 
 
 class Place(models.Model):
-    """A geofence: a circle, or a polygon with a point that stands for it."""
+    """A geofence: a circle, or a polygon with a point that stands for it.
+
+    The operator's are for everyone to bid on. An advertiser's own are called its fences.
+    """
+
+    class Approval(models.TextChoices):
+        APPROVED = "approved"
+        PENDING = "pending", "Waiting for approval"
+        REJECTED = "rejected"
 
     external_id = external_id_field()
     name = models.CharField(max_length=200)
     category = models.CharField(max_length=100, blank=True)
     market_area = models.CharField(max_length=100, blank=True)
+    region = models.CharField(
+        max_length=100,
+        blank=True,
+        default="",
+        db_default="",
+        help_text="Such as FL. It chooses the sending hours.",
+    )
     latitude = degrees_field(90)
     longitude = degrees_field(180)
     radius_m = models.FloatField(
@@ -32,6 +95,30 @@ class Place(models.Model):
         default=False,
         help_text="Through CAMARA, which takes two subscriptions for each customer.",
     )
+    floor = money_field(
+        null=True, blank=True, help_text="A bid below this takes no part. Blank: the carrier's."
+    )
+    sensitive = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="Nothing is stored or sent inside it. Marking it clears its history for good.",
+    )
+
+    # Plain ids, since advertisers are above this package. With no owner, it is the operator's.
+    owner_id = models.BigIntegerField(null=True, editable=False, db_index=True)
+    store_id = models.BigIntegerField(null=True, editable=False, unique=True)
+    approval = models.CharField(
+        max_length=8,
+        choices=Approval,
+        default=Approval.APPROVED,
+        db_default=Approval.APPROVED.value,
+        editable=False,
+    )
+    review_note = models.CharField(
+        max_length=500, blank=True, default="", db_default="", editable=False
+    )
+
+    objects = PlaceQuerySet.as_manager()
 
     class Meta:
         constraints = [

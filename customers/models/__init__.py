@@ -1,10 +1,11 @@
-from customers.models.consent import ConsentRecord
+from customers.models.consent import ConsentRecord, Pause
 from customers.models.customer import Customer, Membership, Segment
 from customers.models.geofences import Crossing, Subscription
 from customers.models.joining import Code, Signup
 from customers.models.plans import Plan, PlanChange, Usage
 from customers.models.points import PointsEntry, ScoreTier
 from customers.models.statements import Statement
+from customers.models.targeting import Mute, RestrictedCategory
 from customers.models.visits import Presence, Visit
 
 __all__ = [
@@ -13,10 +14,13 @@ __all__ = [
     "Crossing",
     "Customer",
     "Membership",
+    "Mute",
+    "Pause",
     "Plan",
     "PlanChange",
     "PointsEntry",
     "Presence",
+    "RestrictedCategory",
     "ScoreTier",
     "Segment",
     "Signup",

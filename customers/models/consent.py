@@ -28,3 +28,16 @@ class ConsentRecord(models.Model):
 
     def __str__(self) -> str:
         return f"Consent to {self.purpose} {'given' if self.granted else 'withdrawn'}"
+
+
+class Pause(models.Model):
+    """A span without ads although the consents stood. A prorated discount leaves it out."""
+
+    class Kind(models.TextChoices):
+        PAUSED = "paused", "Paused by the customer"
+        HELD = "held", "Held after an unclear reply"
+
+    customer = models.ForeignKey("Customer", models.CASCADE, related_name="pauses")
+    kind = models.CharField(max_length=6, choices=Kind)
+    started_at = models.DateTimeField()
+    ended_at = models.DateTimeField(null=True)

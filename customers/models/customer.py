@@ -4,8 +4,8 @@ from django.utils import timezone
 from common.fields import external_id_field
 
 # For a customer row aliased `c`: may be located, and sent ads.
-REACHABLE_SQL = "(c.text_consent AND c.location_consent AND NOT c.paused)"
-REACHABLE = models.Q(text_consent=True, location_consent=True, paused=False)
+REACHABLE_SQL = "(c.text_consent AND c.location_consent AND NOT c.paused AND NOT c.held)"
+REACHABLE = models.Q(text_consent=True, location_consent=True, paused=False, held=False)
 
 
 class Customer(models.Model):
@@ -23,6 +23,10 @@ class Customer(models.Model):
         FROM_55 = 55, "55-64"
         FROM_65 = 65, "65+"
 
+    class Language(models.TextChoices):
+        ENGLISH = "en", "English"
+        SPANISH = "es", "Español"
+
     external_id = external_id_field()
     # Null once erased: the row stays, so that the books still balance.
     phone = models.CharField(max_length=16, unique=True, null=True, blank=True)
@@ -36,6 +40,11 @@ class Customer(models.Model):
     text_consent = models.BooleanField(default=False)
     location_consent = models.BooleanField(default=False)
     paused = models.BooleanField(default=False)
+    # While a reply that may be an opt-out waits for a person to read it.
+    held = models.BooleanField(default=False, db_default=False, editable=False)
+    language = models.CharField(
+        max_length=2, choices=Language, default=Language.ENGLISH, db_default="en"
+    )
 
     age_band = models.PositiveSmallIntegerField(choices=AgeBand, null=True, blank=True)
     gender = models.CharField(max_length=20, blank=True)
@@ -58,7 +67,7 @@ class Customer(models.Model):
 
     @property
     def reachable(self) -> bool:
-        return self.text_consent and self.location_consent and not self.paused
+        return self.text_consent and self.location_consent and not (self.paused or self.held)
 
 
 class Segment(models.Model):

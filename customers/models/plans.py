@@ -5,7 +5,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from common.db import revisions
-from common.fields import external_id_field
+from common.fields import external_id_field, money_field
 
 
 class Plan(models.Model):
@@ -28,6 +28,11 @@ class Plan(models.Model):
         default=Decimal(1),
         validators=[MinValueValidator(0)],
         help_text="Further points for each unit of currency spent.",
+    )
+    monthly_bill = money_field(
+        null=True,
+        blank=True,
+        help_text="A typical customer's bill before the discount. Only the margin report uses it.",
     )
     # For the audit, which can hold only later ads to the limits above.
     limits_changed_at = models.DateTimeField(null=True, editable=False)

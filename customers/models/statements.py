@@ -26,6 +26,9 @@ class Statement(models.Model):
     plan_discount_percent = _percent()
     points_discount_percent = _percent()
     discount_percent = _percent()
+    # Both are null unless the plan's discount was prorated.
+    days_reachable = models.PositiveSmallIntegerField(null=True)
+    full_plan_discount_percent = models.DecimalField(max_digits=5, decimal_places=2, null=True)
 
     class Meta:
         constraints = [models.UniqueConstraint("month", "customer", name="one_statement_a_month")]

@@ -1,3 +1,4 @@
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 
@@ -13,6 +14,9 @@ class Visit(models.Model):
     )
     place = models.ForeignKey(
         "places.Place", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="+"
+    )
+    also_in = ArrayField(
+        models.BigIntegerField(), null=True, help_text="The stay's other places. Null: none."
     )
     slot = models.DateTimeField(help_text="When the slot began.")
     at = models.DateTimeField()

@@ -5,7 +5,11 @@ from hypothesis import strategies as st
 from places.dwell import Detector, Evidence, Fix, Terms, Trail
 
 MALL, SHOP, GATE = 1, 2, 3
-TERMS = {MALL: Terms(90_000, MALL, 300), SHOP: Terms(400, SHOP, 600), GATE: Terms(100, GATE, 0)}
+TERMS = {
+    MALL: Terms(False, 90_000, MALL, 300),
+    SHOP: Terms(False, 400, SHOP, 600),
+    GATE: Terms(False, 100, GATE, 0),
+}
 IN, UNCLEAR, JUST_OUT = ({MALL: Evidence(value)} for value in (1, 0, -1))
 AWAY = {}
 IN_SHOP = {**IN, SHOP: Evidence.INSIDE}

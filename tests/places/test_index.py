@@ -23,7 +23,7 @@ def polygon(kind, coordinates):
 
 def evidence(place, latitude, longitude, accuracy):
     fix = np.array([[latitude], [longitude], [accuracy]], float)
-    return PlaceIndex([place]).evidence(*fix)[0].get(1)
+    return PlaceIndex.of([place]).evidence(*fix)[0].get(1)
 
 
 def at(place, east, north, accuracy=10):
@@ -87,13 +87,13 @@ def test_the_tree_finds_what_measuring_every_place_finds():
         Place(pk=pk, latitude=north, longitude=east, radius_m=radii[pk])
         for pk, (north, east) in enumerate(centres)
     ]
-    found = PlaceIndex(places).evidence(*fixes.T, np.full(300, 30.0))
+    found = PlaceIndex.of(places).evidence(*fixes.T, np.full(300, 30.0))
     expected = [np.flatnonzero(metres_between(*fix, *centres.T) <= radii + 30) for fix in fixes]
     assert [sorted(each) for each in found] == [each.tolist() for each in expected]
 
 
 def test_with_no_places_a_fix_says_nothing():
-    assert PlaceIndex([]).evidence(*np.ones((3, 1))) == [{}]
+    assert PlaceIndex.of([]).evidence(*np.ones((3, 1))) == [{}]
 
 
 def test_the_largest_circle_in_a_polygon_keeps_out_of_its_hole():
@@ -106,7 +106,7 @@ def test_the_largest_circle_in_a_polygon_keeps_out_of_its_hole():
 @pytest.mark.parametrize(("east", "expected"), [(60, 100), (115, 0)])
 def test_of_a_hundred_noisy_traces_only_those_truly_inside_make_a_query(east, expected):
     """Half an hour at a fix a minute, 68% of them within their stated 20 m."""
-    index = PlaceIndex([Place(pk=1, latitude=0, longitude=0, radius_m=100)])
+    index = PlaceIndex.of([Place(pk=1, latitude=0, longitude=0, radius_m=100)])
     detector, random = Detector(index.terms, 1800, 1200), np.random.default_rng(1)
 
     def makes_a_query():

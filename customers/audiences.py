@@ -1,0 +1,32 @@
+"""The operator's limits on whom a campaign may aim at."""
+
+from collections.abc import Collection
+
+from django.db.models import Exists, OuterRef
+
+from common.models import Carrier
+from customers.models import Customer, Membership, RestrictedCategory, Segment
+from customers.models.customer import REACHABLE
+from customers.mutes import category_key
+
+
+def min_ages() -> dict[str, int]:
+    """The least age for the ads of each restricted category, by its `category_key`."""
+    rows = RestrictedCategory.objects.order_by("min_age").values_list("name", "min_age")
+    return {category_key(name): age for name, age in rows}
+
+
+def min_age_for(category: str) -> int:
+    """0 for a category that is not restricted."""
+    return min_ages().get(category_key(category), 0)
+
+
+def small_segments(carrier: Carrier, among: Collection[int] | None = None) -> set[int]:
+    """The ids of segments with too few reachable members to be targeted or excluded."""
+    if not carrier.min_audience:
+        return set()
+    reachable = Customer.objects.filter(REACHABLE)
+    members = Membership.objects.filter(segment=OuterRef("pk"), customer__in=reachable)
+    segments = Segment.objects.all() if among is None else Segment.objects.filter(pk__in=among)
+    enough = Exists(members[carrier.min_audience - 1 :])  # stops counting at the limit
+    return set(segments.exclude(enough).values_list("pk", flat=True))

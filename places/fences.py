@@ -1,0 +1,120 @@
+"""Advertisers' own places: a circle around each store, and those that they propose."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from django.db import transaction
+
+from common import audit_log
+from common.db import locks
+from common.display import distance
+from common.errors import Refusal
+from places.distances import metres_between
+from places.models import Place
+
+LEAST_RADIUS_M = 10
+MOST_RADIUS_M = 5_000
+MOST_PROPOSED = 1_000  # for one advertiser, besides its stores' fences
+_LOCAL_RULES_WITHIN_M = 100_000
+
+
+class StoreFence(NamedTuple):
+    store_id: int
+    owner_id: int
+    name: str
+    latitude: float
+    longitude: float
+    radius_m: float | None  # None: the store has no fence, or is closed for good
+
+
+def check_radius(radius_m: float) -> None:
+    if not LEAST_RADIUS_M <= radius_m <= MOST_RADIUS_M:
+        detail = f"A radius is from {distance(LEAST_RADIUS_M)} to {distance(MOST_RADIUS_M)}."
+        raise Refusal("bad_radius", detail)
+
+
+@transaction.atomic
+def sync_stores(stores: Sequence[StoreFence]) -> None:
+    """Make each store's fence match it. One that goes is made inactive, since visits name it."""
+    stored = Place.objects.in_bulk([store.store_id for store in stores], field_name="store_id")
+    changed, moved = [], []
+    for store in stores:
+        place = stored.get(store.store_id)
+        wanted: dict[str, Any] = {"active": False}
+        if store.radius_m is not None:
+            check_radius(store.radius_m)
+            wanted = {**store._asdict(), "name": store.name[:200], "active": True}
+            place = place or Place()
+        if place and any(getattr(place, name) != value for name, value in wanted.items()):
+            if (place.latitude, place.longitude) != (store.latitude, store.longitude):
+                moved.append(place)
+            vars(place).update(wanted)
+            changed.append(place)
+    _take_local_rules(moved)
+    Place.objects.bulk_create(
+        changed,
+        batch_size=1_000,
+        update_conflicts=True,
+        unique_fields=["id"],
+        update_fields=["name", "latitude", "longitude", "radius_m", "active", "timezone", "region"],
+    )
+
+
+@transaction.atomic
+def propose(
+    owner_id: int, *, name: str, latitude: float, longitude: float, radius_m: float, actor: object
+) -> Place:
+    """A circle that only this advertiser sees and bids on, once the operator has approved it."""
+    check_radius(radius_m)
+    locks.hold_until_commit(f"fences of advertiser {owner_id}")
+    if Place.objects.filter(owner_id=owner_id, store_id=None, active=True).count() >= MOST_PROPOSED:
+        detail = f"You can have at most {MOST_PROPOSED:,} fences besides those of your stores."
+        raise Refusal("too_many_fences", detail)
+    place = Place(
+        owner_id=owner_id,
+        name=name,
+        latitude=latitude,
+        longitude=longitude,
+        radius_m=radius_m,
+        approval=Place.Approval.PENDING,
+    )
+    _take_local_rules([place])
+    place.save()
+    audit_log.record(actor=actor, action="proposed", subject=place)
+    return place
+
+
+def withdraw(place: Place, *, actor: object) -> None:
+    """To move a proposed fence, withdraw it and propose another: an approval is for one circle."""
+    if Place.objects.filter(pk=place.pk, active=True).update(active=False):
+        audit_log.record(actor=actor, action="withdrew", subject=place)
+
+
+@transaction.atomic
+def review(place_ids: Collection[int], *, approved: bool, actor: object, note: str = "") -> int:
+    """The operator's verdict on proposed fences. Returns how many it changed."""
+    verdict = Place.Approval.APPROVED if approved else Place.Approval.REJECTED
+    proposed = Place.objects.filter(pk__in=place_ids, owner_id__isnull=False, store_id=None)
+    places = list(proposed.exclude(approval=verdict).order_by("pk").select_for_update(no_key=True))
+    Place.objects.filter(pk__in=[place.pk for place in places]).update(
+        approval=verdict, review_note=note
+    )
+    for place in places:
+        audit_log.record(actor=actor, action=verdict.value, subject=place)
+    return len(places)
+
+
+def _take_local_rules(fences: Sequence[Place]) -> None:
+    """Give each the time zone and region of the operator's nearest place, for sending hours."""
+    ours = Place.objects.filter(owner_id=None)
+    if not fences or not ours.exclude(timezone="", region="").exists():
+        return
+    known = list(ours.values_list("longitude", "latitude", "timezone", "region", named=True))
+    tree = shapely.STRtree(shapely.points([place[:2] for place in known]))
+    nearest = tree.nearest(shapely.points([(each.longitude, each.latitude) for each in fences]))
+    for fence, place in zip(fences, (known[position] for position in nearest), strict=True):
+        ends = np.array([fence.latitude, fence.longitude, place.latitude, place.longitude])
+        near = metres_between(*ends) <= _LOCAL_RULES_WITHIN_M
+        fence.timezone, fence.region = (place.timezone, place.region) if near else ("", "")
