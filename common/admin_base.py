@@ -13,6 +13,7 @@ from django.http import HttpRequest
 from unfold.admin import ModelAdmin
 
 from common import audit_log
+from common.forms import StaleCheck
 from common.money import PLACES, money_text
 
 _COUNTED_EXACTLY = 10_000
@@ -58,6 +59,10 @@ class AuditedAdmin(ModelAdmin):
         if getattr(db_field, "decimal_places", None) == PLACES:
             kwargs["form_class"] = _AmountField
         return super().formfield_for_dbfield(db_field, request, **kwargs)
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        form = super().get_form(request, obj, *args, **kwargs)
+        return form if obj is None else type(form.__name__, (StaleCheck, form), {})
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool

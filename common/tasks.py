@@ -2,7 +2,7 @@ from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
 from django.utils import timezone
 
-from common import heartbeats, throttles
+from common import heartbeats, repeats, throttles
 from common.api import idempotency
 
 
@@ -14,5 +14,6 @@ def beat() -> None:
 @shared_task
 def tidy() -> None:
     idempotency.forget_old(at=timezone.now())
+    repeats.forget_old(at=timezone.now())
     throttles.forget_old(at=timezone.now())
     SessionStore.clear_expired()

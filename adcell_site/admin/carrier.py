@@ -27,7 +27,7 @@ from reports.policies import DESCRIPTIONS, switch_policy
 _FIELDSETS = {
     "You": ["name", "timezone", "currency", "country"],
     "Allocation": ["policy", "sending_start", "sending_end", "max_delay_minutes"],
-    "Prices": ["floor", "segment_cost", "prorate_discount"],
+    "Prices": ["floor", "segment_cost", "prorate_discount", "payment_days"],
     "Privacy and security": ["min_audience", "min_join_age", "staff_second_factor"],
     "Visits": ["slot_minutes", "max_silence_minutes", "visit_retention_days"],
     "Redemptions and points": [

@@ -39,6 +39,14 @@ class IdempotentAnswer(models.Model):
         constraints = [models.UniqueConstraint("api_key", "key", name="one_answer_per_key")]
 
 
+class PageAnswer(models.Model):
+    """See `common.repeats`."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+    answer = models.BinaryField()
+    at = models.DateTimeField(db_index=True)
+
+
 class Attempt(models.Model):
     """A try at something that can be guessed or abused, counted across all web workers."""
 

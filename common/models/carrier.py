@@ -113,6 +113,12 @@ class Carrier(models.Model):
         validators=[MinValueValidator(1), MaxValueValidator(100)],
         help_text="An advertiser is e-mailed once a campaign has spent this much of its budget.",
     )
+    payment_days = models.PositiveSmallIntegerField(
+        "days to pay",
+        default=30,
+        validators=[MaxValueValidator(365)],
+        help_text="An invoice is due this many days after it is issued.",
+    )
     prorate_discount = models.BooleanField(
         default=False, help_text="Give the discount only for days on which ads could be sent."
     )

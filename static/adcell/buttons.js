@@ -5,6 +5,12 @@ document.addEventListener("submit", (event) => {
   if (question && !window.confirm(question)) event.preventDefault();
 });
 
+// The second half of a double click can land on the next page, where Pause has become Launch.
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("button, input");
+  if (event.detail > 1 && button?.type === "submit" && button.form) event.preventDefault();
+});
+
 document.addEventListener("click", async (event) => {
   const copier = event.target.closest("[data-copy]");
   if (!copier) return;

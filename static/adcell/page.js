@@ -4,7 +4,12 @@
 document.addEventListener("submit", (event) => {
   const field = event.target.elements.csrfmiddlewaretoken;
   const renewed = document.cookie.match(/(?:^|; )csrftoken=(\w+)/);
-  if (field && renewed) field.value = renewed[1];
+  if (!field || !renewed || field.value === renewed[1]) return;
+  // The token as it was rendered tells this page's submission from the next page's.
+  const rendered = field.cloneNode();
+  rendered.name = "rendered_token";
+  field.after(rendered);
+  field.value = renewed[1];
 });
 
 document.addEventListener("click", (event) => {

@@ -1,5 +1,10 @@
 """Steps that the journeys in Chromium share."""
 
+from pathlib import Path
+
+import pytest
+
+_AXE = Path(__file__).parents[1] / "node_modules" / "axe-core" / "axe.min.js"
 PASSWORD = "tulip-harbour-9"
 PHONE_SCREEN = {"width": 320, "height": 640}
 
@@ -17,3 +22,17 @@ def log_in_as(page, member):
 
 def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def accessible(page):
+    """Fails with what axe-core finds against WCAG 2.1 AA on the page as it stands."""
+    if not _AXE.exists():
+        pytest.skip("needs axe-core: npm ci --prefix tests")
+    page.evaluate(_AXE.read_text())
+    found = page.evaluate("axe.run({runOnly: ['wcag2a', 'wcag2aa', 'wcag21a', 'wcag21aa']})")
+    faults = [
+        f"{violation['id']}: {node['html'][:160]} {node['failureSummary']}"
+        for violation in found["violations"]
+        for node in violation["nodes"]
+    ]
+    assert not faults, f"{page.url}\n" + "\n".join(faults)
