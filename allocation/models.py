@@ -1,6 +1,6 @@
 """Django looks here; each model lives with its own part of the package."""
 
-from allocation.decisions.models import Ad, Decision
+from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.numbers.models import NumberKey
 from allocation.redemptions.models import Complaint, Lookup, Receipt, Redemption
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
@@ -11,6 +11,7 @@ __all__ = [
     "Complaint",
     "CustomerTable",
     "Decision",
+    "Exposure",
     "Lookup",
     "NumberKey",
     "Receipt",
