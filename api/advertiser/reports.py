@@ -12,7 +12,7 @@ from common.api.fields import MoneyField
 from reports.advertising.breakdowns import By, breakdown, period_of
 
 
-class _QuestionSerializer(serializers.Serializer[Any]):
+class _QuerySerializer(serializers.Serializer[Any]):
     by = serializers.ChoiceField(By.values, default=By.DAY.value)
     first_day = serializers.DateField(required=False, help_text="By default, 30 days are covered.")
     last_day = serializers.DateField(required=False, help_text="Included. By default, today.")
@@ -39,14 +39,14 @@ class ReportViewSet(AdvertiserViewSet):
     @extend_schema(
         summary="Ads, redemptions and cost",
         tags=["reports"],
-        parameters=[_QuestionSerializer],
+        parameters=[_QuerySerializer],
         responses={200: ReportRowSerializer, **error_responses(404)},
     )
     def list(self, request: Request) -> Response:
         """Places, hours and segments with too few customers to be anonymous are merged."""
-        question = _QuestionSerializer(data=request.query_params)
-        question.is_valid(raise_exception=True)
-        asked = question.validated_data
+        query = _QuerySerializer(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        asked = query.validated_data
         period = period_of(asked.get("first_day"), asked.get("last_day"), today=self.today)
         own = self.advertiser.campaigns
         campaigns = list(own.values_list("pk", flat=True))

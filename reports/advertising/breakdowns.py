@@ -100,13 +100,13 @@ def _merge_small(groups: Mapping[int, Figures]) -> tuple[dict[int, Figures], Fig
     shown = {
         key: figures
         for key, figures in groups.items()
-        if key != UNKNOWN and figures.least_customers >= LEAST_GROUP
+        if key != UNKNOWN and figures.min_customers >= LEAST_GROUP
     }
     if len(shown) == len(groups):
         return shown, None
     rest = sum((figures for key, figures in groups.items() if key not in shown), Figures())
     # A small rest would be a small group under another name.
-    if shown and rest.least_customers < LEAST_GROUP:
+    if shown and rest.min_customers < LEAST_GROUP:
         rest += shown.pop(min(shown, key=lambda key: shown[key].ads))
     return shown, rest
 

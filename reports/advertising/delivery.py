@@ -9,9 +9,7 @@ from advertisers.models import Bid, Campaign, Store
 from allocation.tables.catalog import Catalog, current_catalog
 from common import display
 from reports.totals import reading
-from reports.totals.models import ChanceTotal
-
-Outcome = ChanceTotal.Outcome
+from reports.totals.models import AuctionOutcome
 
 DAYS = 7
 _LEAST_VISITS = 20  # below this, shares would let single visits be counted
@@ -31,22 +29,25 @@ class Delivery(NamedTuple):
 
 
 _OUTCOMES: dict[str, tuple[str, str]] = {
-    Outcome.WON: ("Won", "Your ad was sent."),
-    Outcome.OUTBID: ("Outbid", "Another advertiser offered more. A higher bid wins more of these."),
-    Outcome.PACED: (
+    AuctionOutcome.WON: ("Won", "Your ad was sent."),
+    AuctionOutcome.OUTBID: (
+        "Outbid",
+        "Another advertiser offered more. A higher bid wins more of these.",
+    ),
+    AuctionOutcome.PACED: (
         "Paced",
         "Your budget was being spread over the month. A larger one wins more of these.",
     ),
-    Outcome.BID_TOO_LOW: (
+    AuctionOutcome.BID_TOO_LOW: (
         "Bid too low",
         "The customer's few ads were being kept for higher bids. Raise yours to win these.",
     ),
-    Outcome.BUDGET_SPENT: ("Budget spent", "Your budget or daily limit had run out."),
-    Outcome.CAPPED: (
+    AuctionOutcome.BUDGET_SPENT: ("Budget spent", "Your budget or daily limit had run out."),
+    AuctionOutcome.CAPPED: (
         "Customers at their caps",
         "They had had all the ads that their plans allow. More places reach other people.",
     ),
-    Outcome.QUIET_HOURS: ("Outside sending hours", "No ads are sent at that time of day."),
+    AuctionOutcome.QUIET_HOURS: ("Outside sending hours", "No ads are sent at that time of day."),
 }
 
 
@@ -68,7 +69,7 @@ def diagnose(campaign: Campaign, *, today: date) -> Delivery:
 
 def _outcomes(campaign: Campaign, today: date) -> list[Finding]:
     first = today - timedelta(days=DAYS - 1)
-    counts = reading.chances(first, today, [campaign.pk]).get(campaign.pk)
+    counts = reading.outcomes(first, today, [campaign.pk]).get(campaign.pk)
     if not counts:
         return []
     total = counts.total()

@@ -16,6 +16,7 @@ from common import months
 from customers.models import Customer
 from customers.models.customer import REACHABLE_SQL
 from customers.plans import PLAN_ID_SQL
+from reports import sql
 
 CUSTOMERS = 2_000
 _DAYS = 14
@@ -57,12 +58,12 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
     stays = _stays(catalog, ids, until)
     with connection.cursor() as cursor:
         cursor.execute(
-            f"""
+            sql.with_tables(f"""
             SELECT id, {PLAN_ID_SQL.format(month="%(month)s")}, COALESCE(age_band, 0),
-                ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id)
-            FROM customers_customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
+                ARRAY(SELECT segment_id FROM $Membership WHERE customer_id = c.id)
+            FROM $Customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
             ORDER BY hashint8(id)
-            """,
+            """),
             {"ids": list(stays), "month": months.month_of(until, catalog.carrier.zone)},
         )
         people = [
@@ -92,11 +93,11 @@ def _stays(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[
     stays = defaultdict(list)
     with connection.cursor() as cursor:
         cursor.execute(
-            """
-            SELECT customer_id, place_id, date_part('epoch', at)::bigint FROM customers_visit
+            sql.with_tables("""
+            SELECT customer_id, place_id, date_part('epoch', at)::bigint FROM $Visit
             WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
             ORDER BY customer_id, slot
-            """,
+            """),
             [ids, until - timedelta(days=_DAYS), until],
         )
         for customer, place, time in cursor.fetchall():

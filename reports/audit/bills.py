@@ -3,7 +3,7 @@
 from advertisers.billing.invoices import DECIMAL_PLACES
 from reports.audit.checks import Check
 
-_BILLED = "SELECT month FROM advertisers_closedmonth WHERE billed_at IS NOT NULL"
+_BILLED = "SELECT month FROM $ClosedMonth WHERE billed_at IS NOT NULL"
 _PLACES = " ".join(f"WHEN '{code}' THEN {places}" for code, places in DECIMAL_PLACES.items())
 
 CHECKS = [
@@ -14,16 +14,16 @@ CHECKS = [
         f"""
         WITH ledger AS (
             SELECT month, campaign_id, kind, count(*), sum(amount) AS amount
-            FROM advertisers_ledgerentry WHERE month IN ({_BILLED}) GROUP BY 1, 2, 3
+            FROM $LedgerEntry WHERE month IN ({_BILLED}) GROUP BY 1, 2, 3
         ), lines AS (
             SELECT month, campaign_id, kind, sum(count) AS count, sum(amount) AS amount
-            FROM advertisers_invoiceline JOIN advertisers_invoice invoice ON invoice.id = invoice_id
+            FROM $InvoiceLine JOIN $Invoice invoice ON invoice.id = invoice_id
             GROUP BY 1, 2, 3
         )
         SELECT external_id AS campaign, month, kind,
                coalesce(lines.amount, 0) AS invoiced, coalesce(ledger.amount, 0) AS entered
         FROM ledger FULL JOIN lines USING (month, campaign_id, kind)
-        LEFT JOIN advertisers_campaign campaign ON campaign.id = campaign_id
+        LEFT JOIN $Campaign campaign ON campaign.id = campaign_id
         WHERE (ledger.count, ledger.amount) IS DISTINCT FROM (lines.count, lines.amount)
         """,
     ),
@@ -33,8 +33,8 @@ CHECKS = [
         "to {lines}.",
         f"""
         SELECT number, subtotal, total, coalesce(sum(amount), 0) AS lines
-        FROM advertisers_invoice invoice
-        LEFT JOIN advertisers_invoiceline ON invoice_id = invoice.id
+        FROM $Invoice invoice
+        LEFT JOIN $InvoiceLine ON invoice_id = invoice.id
         GROUP BY invoice.id
         HAVING subtotal <> coalesce(sum(amount), 0)
             OR total <> round(subtotal, CASE currency {_PLACES} ELSE 2 END)
@@ -45,8 +45,8 @@ CHECKS = [
         "{month:%Y-%m} was closed with {statements} statements, and has {found}.",
         """
         SELECT month, statements, coalesce(found, 0) AS found
-        FROM advertisers_closedmonth LEFT JOIN (
-            SELECT month, count(*) AS found FROM customers_statement GROUP BY month
+        FROM $ClosedMonth LEFT JOIN (
+            SELECT month, count(*) AS found FROM $Statement GROUP BY month
         ) written USING (month)
         WHERE statements <> coalesce(found, 0)
         """,
@@ -59,13 +59,13 @@ CHECKS = [
         WITH ledger AS (
             SELECT closed.month, customer_id, greatest(sum(points), 0) AS balance,
                    sum(points) FILTER (WHERE entry.month = closed.month) AS earned
-            FROM advertisers_closedmonth closed
-            JOIN customers_pointsentry entry ON entry.month BETWEEN points_since AND closed.month
+            FROM $ClosedMonth closed
+            JOIN $PointsEntry entry ON entry.month BETWEEN points_since AND closed.month
             GROUP BY 1, 2
         )
         SELECT id, month, points, points_earned,
                coalesce(balance, 0) AS balance, coalesce(earned, 0) AS earned
-        FROM customers_statement LEFT JOIN ledger USING (month, customer_id)
+        FROM $Statement LEFT JOIN ledger USING (month, customer_id)
         WHERE (points, points_earned) <> (coalesce(balance, 0), coalesce(earned, 0))
         """,
     ),
@@ -73,7 +73,7 @@ CHECKS = [
         "statements",
         "Statement {id} gives a discount of {discount_percent}%, not the sum of its parts.",
         """
-        SELECT id, discount_percent FROM customers_statement
+        SELECT id, discount_percent FROM $Statement
         WHERE discount_percent <> least(plan_discount_percent + points_discount_percent, 100)
         """,
     ),

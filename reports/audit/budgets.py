@@ -6,17 +6,17 @@ _BY_MONTH = """
     WITH ledger AS (
         SELECT campaign_id, date_trunc('month', budget_day::timestamp)::date AS month,
                sum(amount) AS charged
-        FROM advertisers_ledgerentry WHERE budget_day IS NOT NULL GROUP BY 1, 2
+        FROM $LedgerEntry WHERE budget_day IS NOT NULL GROUP BY 1, 2
     ), counters AS (
         SELECT campaign_id, month, ceiling,
                sum(spent) / 1e6 AS counted, sum(allowance) / 1e6 AS dealt
-        FROM advertisers_budget budget
-        LEFT JOIN advertisers_budgetlane ON budget_id = budget.id GROUP BY budget.id
+        FROM $Budget budget
+        LEFT JOIN $BudgetLane ON budget_id = budget.id GROUP BY budget.id
     ), budget AS (
         SELECT external_id AS campaign, month, coalesce(charged, 0) AS charged,
                coalesce(counted, 0) AS counted, coalesce(ceiling, 0) AS ceiling, dealt
         FROM ledger FULL JOIN counters USING (campaign_id, month)
-        LEFT JOIN advertisers_campaign campaign ON campaign.id = campaign_id
+        LEFT JOIN $Campaign campaign ON campaign.id = campaign_id
     )
     SELECT * FROM budget
 """
@@ -24,7 +24,7 @@ _BY_MONTH = """
 _BY_DAY = """
     WITH ledger AS (
         SELECT campaign_id, budget_day AS day, sum(amount) AS charged
-        FROM advertisers_ledgerentry WHERE budget_day IS NOT NULL GROUP BY 1, 2
+        FROM $LedgerEntry WHERE budget_day IS NOT NULL GROUP BY 1, 2
     )
 """
 
@@ -35,14 +35,14 @@ CHECKS = [
         "{entered}.",
         """
         WITH due AS (
-            SELECT id AS ad, campaign_id, day, kind, amount FROM allocation_ad, LATERAL (VALUES
+            SELECT id AS ad, campaign_id, day, kind, amount FROM $Ad, LATERAL (VALUES
                 ('ad', charge),
                 ('surcharge', surcharge),
                 ('refund', CASE WHEN refunded_at IS NULL THEN 0 ELSE -charge - surcharge END)
             ) entry(kind, amount) WHERE amount <> 0
         ), entered AS (
             SELECT ad_id AS ad, campaign_id, budget_day AS day, kind::text, amount
-            FROM advertisers_ledgerentry WHERE redemption_id IS NULL
+            FROM $LedgerEntry WHERE redemption_id IS NULL
         )
         SELECT ad, kind, coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
         FROM due FULL JOIN entered USING (ad, kind, campaign_id, day)
@@ -70,12 +70,12 @@ CHECKS = [
         f"""
         {_BY_DAY}, counters AS (
             SELECT campaign_id, day, sum(day_spent) / 1e6 AS counted
-            FROM advertisers_budgetlane JOIN advertisers_budget budget ON budget.id = budget_id
+            FROM $BudgetLane JOIN $Budget budget ON budget.id = budget_id
             WHERE day IS NOT NULL GROUP BY 1, 2
         )
         SELECT external_id AS campaign, day, counted, coalesce(charged, 0) AS charged
         FROM counters LEFT JOIN ledger USING (campaign_id, day)
-        JOIN advertisers_campaign campaign ON campaign.id = campaign_id
+        JOIN $Campaign campaign ON campaign.id = campaign_id
         WHERE counted <> coalesce(charged, 0)
         """,
     ),
@@ -85,8 +85,8 @@ CHECKS = [
         f"""
         {_BY_DAY}
         SELECT external_id AS campaign, day, charged, budget.daily_limit
-        FROM ledger JOIN advertisers_budget budget USING (campaign_id)
-        JOIN advertisers_campaign campaign ON campaign.id = campaign_id
+        FROM ledger JOIN $Budget budget USING (campaign_id)
+        JOIN $Campaign campaign ON campaign.id = campaign_id
         WHERE month = date_trunc('month', day::timestamp) AND day >= terms_since
           AND charged > budget.daily_limit
         """,

@@ -8,17 +8,17 @@ _ADS_ON_PLANS = f"""
     WITH delivered AS (
         SELECT id, customer_id, at, day, date_trunc('month', day::timestamp)::date AS month,
                lag(at) OVER (PARTITION BY customer_id ORDER BY at) AS previous_at
-        FROM allocation_ad WHERE refunded_at IS NULL
+        FROM $Ad WHERE refunded_at IS NULL
     ), subscribed AS MATERIALIZED (
         SELECT customer_id, month, external_id AS customer,
                {PLAN_ID_SQL.format(month="served.month")} AS plan_id
         FROM (SELECT DISTINCT customer_id, month FROM delivered) served
-        JOIN customers_customer c ON c.id = customer_id
+        JOIN $Customer c ON c.id = customer_id
     ), ad AS (
         SELECT delivered.*, customer, monthly_ads, daily_ads, min_gap_minutes,
                coalesce(limits_changed_at, '-infinity') AS limits_since
         FROM delivered JOIN subscribed USING (customer_id, month)
-        JOIN customers_plan plan ON plan.id = plan_id
+        JOIN $Plan plan ON plan.id = plan_id
     )
 """
 
@@ -29,11 +29,11 @@ CHECKS = [
         """
         WITH ads AS (
             SELECT customer_id, date_trunc('month', day::timestamp)::date AS month, count(*) AS sent
-            FROM allocation_ad WHERE refunded_at IS NULL GROUP BY 1, 2
+            FROM $Ad WHERE refunded_at IS NULL GROUP BY 1, 2
         )
-        SELECT (SELECT external_id FROM customers_customer WHERE id = customer_id) AS customer,
+        SELECT (SELECT external_id FROM $Customer WHERE id = customer_id) AS customer,
                month, coalesce(usage.sent, 0) AS counted, coalesce(ads.sent, 0) AS sent
-        FROM ads FULL JOIN customers_usage usage USING (customer_id, month)
+        FROM ads FULL JOIN $Usage usage USING (customer_id, month)
         WHERE coalesce(usage.sent, 0) <> coalesce(ads.sent, 0)
         """,
     ),
@@ -69,10 +69,10 @@ CHECKS = [
         """
         WITH latest AS (
             SELECT DISTINCT ON (customer_id, purpose) customer_id, purpose::text, granted
-            FROM customers_consentrecord ORDER BY customer_id, purpose, id DESC
+            FROM $ConsentRecord ORDER BY customer_id, purpose, id DESC
         ), flags AS (
             SELECT id AS customer_id, external_id, purpose, marked
-            FROM customers_customer, LATERAL (
+            FROM $Customer, LATERAL (
                 VALUES ('texts', text_consent), ('location', location_consent)
             ) flag(purpose, marked)
         )
@@ -91,13 +91,13 @@ CHECKS = [
             SELECT customer_id, purpose::text, granted, at,
                    lead(at, 1, 'infinity') OVER (PARTITION BY customer_id, purpose ORDER BY id)
                        AS until
-            FROM customers_consentrecord
+            FROM $ConsentRecord
         ), needed AS MATERIALIZED (
             SELECT id, customer_id, at, purpose
-            FROM allocation_ad, unnest(ARRAY['texts', 'location']) purpose
+            FROM $Ad, unnest(ARRAY['texts', 'location']) purpose
         )
         SELECT id AS ad, purpose,
-               (SELECT external_id FROM customers_customer WHERE id = customer_id) AS customer
+               (SELECT external_id FROM $Customer WHERE id = customer_id) AS customer
         FROM needed WHERE NOT EXISTS (
             SELECT FROM record
             WHERE (customer_id, purpose) = (needed.customer_id, needed.purpose) AND granted

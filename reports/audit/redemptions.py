@@ -10,13 +10,13 @@ CHECKS = [
         """
         WITH due AS (
             SELECT redemption.id AS redemption, campaign_id, kind, entry.amount
-            FROM allocation_redemption redemption JOIN allocation_ad ad ON ad.id = ad_id,
+            FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id,
             LATERAL (VALUES
                 ('fee', fee), ('fee_refund', CASE WHEN voided_at IS NULL THEN 0 ELSE -fee END)
             ) entry(kind, amount) WHERE entry.amount <> 0
         ), entered AS (
             SELECT redemption_id AS redemption, campaign_id, kind::text, amount
-            FROM advertisers_ledgerentry WHERE redemption_id IS NOT NULL
+            FROM $LedgerEntry WHERE redemption_id IS NOT NULL
         )
         SELECT redemption, kind,
                coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
@@ -29,7 +29,7 @@ CHECKS = [
         "Redemption {redemption} has a fee of {fee}, and its ad was sent with {success_fee}.",
         """
         SELECT redemption.id AS redemption, fee, success_fee
-        FROM allocation_redemption redemption JOIN allocation_ad ad ON ad.id = ad_id
+        FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id
         WHERE fee <> success_fee
         """,
     ),
@@ -37,7 +37,7 @@ CHECKS = [
         "fees",
         "Ad {ad_id} has been redeemed {count} times.",
         """
-        SELECT ad_id, count(*) FROM allocation_redemption WHERE voided_at IS NULL
+        SELECT ad_id, count(*) FROM $Redemption WHERE voided_at IS NULL
         GROUP BY ad_id HAVING count(*) > 1
         """,
     ),
@@ -48,13 +48,13 @@ CHECKS = [
         """
         WITH due AS (
             SELECT redemption.id AS redemption, customer_id, kind, entry.points
-            FROM allocation_redemption redemption JOIN allocation_ad ad ON ad.id = ad_id,
+            FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id,
             LATERAL (VALUES
                 ('award', points), ('reversal', CASE WHEN voided_at IS NULL THEN 0 ELSE -points END)
             ) entry(kind, points) WHERE entry.points <> 0
         ), entered AS (
             SELECT redemption_id AS redemption, customer_id, kind::text, points
-            FROM customers_pointsentry
+            FROM $PointsEntry
         )
         SELECT redemption, kind,
                coalesce(due.points, 0) AS due, coalesce(entered.points, 0) AS entered
@@ -67,13 +67,13 @@ CHECKS = [
         "Store {store} is counted {counted} redemptions on {day}, and made {made}.",
         """
         WITH made AS (
-            SELECT store_id, tally_day AS day, count(*) FROM allocation_redemption
+            SELECT store_id, tally_day AS day, count(*) FROM $Redemption
             WHERE tally_day IS NOT NULL AND voided_at IS NULL GROUP BY 1, 2
         )
         SELECT external_id AS store, day,
                coalesce(redeemed, 0) AS counted, coalesce(made.count, 0) AS made
-        FROM made FULL JOIN advertisers_storeday USING (store_id, day)
-        JOIN advertisers_store store ON store.id = store_id
+        FROM made FULL JOIN $StoreDay USING (store_id, day)
+        JOIN $StoreReputation store ON store.id = store_id
         WHERE coalesce(redeemed, 0) <> coalesce(made.count, 0)
         """,
     ),
@@ -83,10 +83,10 @@ CHECKS = [
         "was upheld.",
         """
         WITH upheld AS (
-            SELECT id AS complaint_id, store_id FROM allocation_complaint WHERE status = 'upheld'
+            SELECT id AS complaint_id, store_id FROM $Complaint WHERE status = 'upheld'
         )
         SELECT complaint_id
-        FROM upheld FULL JOIN advertisers_fraud fraud USING (complaint_id, store_id)
+        FROM upheld FULL JOIN $Fraud fraud USING (complaint_id, store_id)
         WHERE upheld.store_id IS NULL OR fraud.id IS NULL
         """,
     ),

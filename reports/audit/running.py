@@ -8,6 +8,7 @@ from django.db import connection, transaction
 from common.db import bulk
 from common.money import money_text
 from common.progress import Advance, unreported
+from reports import sql
 from reports.audit import bills, budgets, customers, redemptions
 from reports.audit.checks import Check
 
@@ -41,7 +42,7 @@ def audit(*, most: int = 1_000, advance: Advance = unreported) -> Report:
 
 def _rows(check: Check, cursor: Any, most: int) -> Iterator[dict[str, Any]]:
     cursor.execute(
-        f"WITH fault AS MATERIALIZED ({check.sql}) "
+        f"WITH fault AS MATERIALIZED ({sql.with_tables(check.sql)}) "
         "SELECT *, count(*) OVER () AS faults FROM fault ORDER BY 1 LIMIT %s",
         [most],
     )

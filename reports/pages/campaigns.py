@@ -15,21 +15,20 @@ from reports.pages.expectations import prices
 from reports.pages.table import Column, Link, Table, share
 from reports.period import Period
 from reports.totals import reading
-from reports.totals.models import CampaignTotal, ChanceTotal
+from reports.totals.models import AuctionOutcome, CampaignTotal, OutcomeTotal
 
-Outcome = ChanceTotal.Outcome
 Prices = dict[int, dict[date, float]]
 
 _PER_PAGE = 25
 _PRICES_CHARTED = 5
-_LOSSES = [outcome for outcome in Outcome if outcome != Outcome.WON]
+_LOSSES = [outcome for outcome in AuctionOutcome if outcome != AuctionOutcome.WON]
 _LOSS_TITLES = {
-    Outcome.OUTBID: "Outbid",
-    Outcome.PACED: "Paced",
-    Outcome.BID_TOO_LOW: "Bid too low",
-    Outcome.BUDGET_SPENT: "Budget spent",
-    Outcome.CAPPED: "Customer capped",
-    Outcome.QUIET_HOURS: "Out of hours",
+    AuctionOutcome.OUTBID: "Outbid",
+    AuctionOutcome.PACED: "Paced",
+    AuctionOutcome.BID_TOO_LOW: "Bid too low",
+    AuctionOutcome.BUDGET_SPENT: "Budget spent",
+    AuctionOutcome.CAPPED: "Customer capped",
+    AuctionOutcome.QUIET_HOURS: "Out of hours",
 }
 _RESULTS = [Column("Ads"), Column("Spend", "money"), Column("Redemptions"), Column("Fees", "money")]
 _SUMMARY = [
@@ -75,8 +74,8 @@ def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = No
     totals = CampaignTotal.objects.filter(split=CampaignTotal.Split.WHOLE, **mine)
     results = {(total.day, total.campaign_id): _results(total) for total in totals}
     outcomes: dict[tuple[date, int], Counter[str]] = defaultdict(Counter)
-    for chance in ChanceTotal.objects.filter(**mine):
-        outcomes[chance.day, chance.campaign_id][chance.outcome] = chance.queries
+    for total in OutcomeTotal.objects.filter(**mine):
+        outcomes[total.day, total.campaign_id][total.outcome] = total.queries
     keys = sorted(results.keys() | outcomes.keys())
     named, priced = _named(id_ for _, id_ in keys), prices(period, carrier.zone)
     rows = [
@@ -107,10 +106,10 @@ def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, 
 def _summary(period: Period, priced: Prices) -> tuple[Table, list[Campaign]]:
     """The highest spend first."""
     figures = defaultdict(reading.Figures, reading.by_campaign(*period))
-    chances = reading.chances(*period)
+    by_outcome = reading.outcomes(*period)
     opened = Budget.objects.filter(month__in=period.months).values_list("campaign")
     budgets = dict(opened.annotate(Sum("amount")))
-    named = _named({*figures, *chances, *budgets}).values()
+    named = _named({*figures, *by_outcome, *budgets}).values()
     campaigns = sorted(named, key=lambda each: (-figures[each.pk].spend, each.pk))
     url = f"{reverse('admin:report_campaigns')}?{period.query}"
     rows = [
@@ -121,7 +120,7 @@ def _summary(period: Period, priced: Prices) -> tuple[Table, list[Campaign]]:
             budgets.get(each.pk),
             share(figures[each.pk].spend, budgets.get(each.pk)),
             max(priced[each.pk].items())[1] if each.pk in priced else None,
-            _main_loss(chances.get(each.pk, Counter())),
+            _main_loss(by_outcome.get(each.pk, Counter())),
         )
         for each in campaigns
     ]

@@ -113,10 +113,10 @@ def _queries(
     """The bids by campaign, for each customer and slot in order."""
     campaigns, slot = _positions(month.market.campaigns.ids), month.market.slot_seconds
     queries: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
-    for knock in month.knocks:
-        if period.start <= knock.time < period.end:
-            bids = {campaigns[rule.campaign]: rule.micros / MICROS for rule in knock.bids}
-            queries[knock.customer, knock.time // slot] = bids
+    for query in month.knocks:
+        if period.start <= query.time < period.end:
+            bids = {campaigns[rule.campaign]: rule.micros / MICROS for rule in query.bids}
+            queries[query.customer, query.time // slot] = bids
     for sale in sold:
         bids = queries[sale.customer, sale.time // slot]
         bids[sale.campaign] = max(bids.get(sale.campaign, 0), sale.charge)

@@ -16,15 +16,15 @@ from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market
 from common import months
 from common.models import Carrier
-from reports.totals.models import ChanceTotal
+from reports.totals.models import OutcomeTotal
 
 Terms = dict[Campaign, tuple[Decimal, Decimal | None]]  # a monthly budget and a daily limit
 
 
 def terms_in(month: date) -> Terms:
     """Of the campaigns that bid on any query of that month."""
-    chances = ChanceTotal.objects.filter(day__gte=month, day__lt=months.next_month(month))
-    bidders = Campaign.objects.filter(pk__in=chances.values("campaign"))
+    outcomes = OutcomeTotal.objects.filter(day__gte=month, day__lt=months.next_month(month))
+    bidders = Campaign.objects.filter(pk__in=outcomes.values("campaign"))
     # One that met only customers at their caps never had its budget opened.
     terms: Terms = {each: (each.monthly_budget, each.daily_limit) for each in bidders}
     for budget in Budget.objects.filter(month=month).select_related("campaign"):

@@ -18,23 +18,22 @@ from allocation.decisions.models import Ad, Reason
 from allocation.engine.bids import MICROS, Audience, BidRule
 from allocation.tables.catalog import Catalog
 from common import months
-from reports.totals.models import CampaignTotal, ChanceTotal
-
-Outcome = ChanceTotal.Outcome
+from reports import sql
+from reports.totals.models import AuctionOutcome, CampaignTotal, OutcomeTotal
 
 SAMPLE_SIZE = 20_000
 _GATED = {
-    Reason.QUIET_HOURS.value: Outcome.QUIET_HOURS,
-    Reason.MONTHLY_CAP.value: Outcome.CAPPED,
-    Reason.DAILY_CAP.value: Outcome.CAPPED,
-    Reason.TOO_SOON.value: Outcome.CAPPED,
-    Reason.NO_BUDGET.value: Outcome.BUDGET_SPENT,
+    Reason.QUIET_HOURS.value: AuctionOutcome.QUIET_HOURS,
+    Reason.MONTHLY_CAP.value: AuctionOutcome.CAPPED,
+    Reason.DAILY_CAP.value: AuctionOutcome.CAPPED,
+    Reason.TOO_SOON.value: AuctionOutcome.CAPPED,
+    Reason.NO_BUDGET.value: AuctionOutcome.BUDGET_SPENT,
 }
 _AUCTIONED = {
-    Reason.SENT.value: Outcome.OUTBID,
-    Reason.BELOW_THRESHOLD.value: Outcome.BID_TOO_LOW,
-    Reason.PACED.value: Outcome.PACED,
-    Reason.NOT_PLANNED.value: Outcome.PACED,
+    Reason.SENT.value: AuctionOutcome.OUTBID,
+    Reason.BELOW_THRESHOLD.value: AuctionOutcome.BID_TOO_LOW,
+    Reason.PACED.value: AuctionOutcome.PACED,
+    Reason.NOT_PLANNED.value: AuctionOutcome.PACED,
 }
 
 
@@ -48,31 +47,31 @@ class _Logged(NamedTuple):
     segments: list[int]
 
 
-def add_chances(day: date, catalog: Catalog, *, ids: tuple[int, int], decisions: int) -> None:
+def add_outcomes(day: date, catalog: Catalog, *, ids: tuple[int, int], decisions: int) -> None:
     """Count the day's `decisions` whose ids are above the first of `ids` and up to the second."""
     stride = decisions // SAMPLE_SIZE + 1
     spent_from = _spent_from(day, catalog)
-    stored = ChanceTotal.objects.filter(day=day)
+    stored = OutcomeTotal.objects.filter(day=day)
     so_far = stored if ids[0] else []
     counts = Counter({(row.campaign_id, row.outcome): row.queries for row in so_far})
     for logged, rule in _matches(_sample(day, catalog, ids, stride), catalog, day):
         counts[rule.campaign, _outcome(logged, rule, spent_from.get(rule.campaign))] += stride
     stored.delete()
-    ChanceTotal.objects.bulk_create(
-        ChanceTotal(day=day, campaign_id=campaign, outcome=outcome, queries=queries)
+    OutcomeTotal.objects.bulk_create(
+        OutcomeTotal(day=day, campaign_id=campaign, outcome=outcome, queries=queries)
         for (campaign, outcome), queries in counts.items()
     )
 
 
-def _outcome(logged: _Logged, rule: BidRule, spent_from: datetime | None) -> Outcome:
+def _outcome(logged: _Logged, rule: BidRule, spent_from: datetime | None) -> AuctionOutcome:
     if logged.reason == Reason.SENT and logged.campaign == rule.campaign:
-        return Outcome.WON
+        return AuctionOutcome.WON
     if spent_from and logged.at >= spent_from and logged.campaign != rule.campaign:
-        return Outcome.BUDGET_SPENT
+        return AuctionOutcome.BUDGET_SPENT
     if logged.reason in _GATED:
         return _GATED[logged.reason]
     if logged.bid is not None and rule.micros / MICROS > logged.bid:
-        return Outcome.PACED  # only its budget's price can have put a lower bid ahead
+        return AuctionOutcome.PACED  # only its budget's price can have put a lower bid ahead
     return _AUCTIONED[logged.reason]
 
 
@@ -92,13 +91,13 @@ def _matches(
 def _sample(day: date, catalog: Catalog, ids: tuple[int, int], stride: int) -> list[_Logged]:
     with connection.cursor() as cursor:
         cursor.execute(
-            """
+            sql.with_tables("""
             SELECT at, place_id, reason, campaign_id, bid, COALESCE(age_band, 0),
-                ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id)
-            FROM allocation_decision d JOIN customers_customer c ON c.id = customer_id
+                ARRAY(SELECT segment_id FROM $Membership WHERE customer_id = c.id)
+            FROM $Decision d JOIN $Customer c ON c.id = customer_id
             WHERE at >= %s AND at < %s AND d.id > %s AND d.id <= %s AND hashint8(d.id) %% %s = 0
               AND place_id IS NOT NULL AND reason = ANY(%s)
-            """,
+            """),
             [*months.day_bounds(day, catalog.carrier.zone), *ids, stride, [*_GATED, *_AUCTIONED]],
         )
         return [_Logged(*row) for row in cursor.fetchall()]

@@ -11,6 +11,7 @@ from allocation.decisions.models import Reason
 from common import months
 from common.db import bulk
 from customers.models.customer import REACHABLE_SQL
+from reports import sql
 from reports.totals.models import UNKNOWN, CampaignTotal, PlaceTotal
 
 # The other decisions are about visits that were never stored.
@@ -27,10 +28,10 @@ class Traffic(NamedTuple):
 def count_traffic(day: date, zone: ZoneInfo) -> Traffic:
     with connection.cursor() as cursor:
         cursor.execute(
-            """
-            SELECT place_id, reason, count(*), max(id) FROM allocation_decision
+            sql.with_tables("""
+            SELECT place_id, reason, count(*), max(id) FROM $Decision
             WHERE at >= %s AND at < %s GROUP BY 1, 2
-            """,
+            """),
             months.day_bounds(day, zone),
         )
         rows = cursor.fetchall()
@@ -59,7 +60,7 @@ def store_campaigns(day: date, zone: ZoneInfo) -> None:
     start, end = months.day_bounds(day, zone)
     values: dict[str, Any] = {"day": day, "start": start, "end": end, "zone": zone.key}
     with connection.cursor() as cursor:
-        cursor.execute(_CAMPAIGNS, values)
+        cursor.execute(sql.with_tables(_CAMPAIGNS), values)
 
 
 _CAMPAIGNS = f"""
@@ -67,18 +68,18 @@ _CAMPAIGNS = f"""
         SELECT campaign_id, place_id, segment_id, customer_id, at,
             (refunded_at IS NULL)::int AS ads, (refunded_at IS NOT NULL)::int AS refunds,
             charge, surcharge, 0 AS redemptions, 0 AS fee
-        FROM allocation_ad WHERE day = %(day)s
+        FROM $Ad WHERE day = %(day)s
         UNION ALL
         SELECT campaign_id, place_id, segment_id, customer_id, ad.at, 0, 0, 0, 0, 1, fee
-        FROM allocation_redemption redemption JOIN allocation_ad ad ON ad.id = ad_id
+        FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id
         WHERE redemption.at >= %(start)s AND redemption.at < %(end)s AND voided_at IS NULL
     ), keyed AS (
         SELECT event.*,
             COALESCE(place_id, {UNKNOWN}) AS place, COALESCE(segment_id, {UNKNOWN}) AS segment,
             date_part('hour', at AT TIME ZONE COALESCE(NULLIF(timezone, ''), %(zone)s))::int AS hour
-        FROM event LEFT JOIN places_place ON places_place.id = place_id
+        FROM event LEFT JOIN $Place ON $Place.id = place_id
     )
-    INSERT INTO allocation_campaigntotal
+    INSERT INTO $CampaignTotal
         (split, day, campaign_id, key, ads, refunds, charges, surcharges, redemptions, fees, crowd)
     SELECT
         CASE WHEN place IS NOT NULL THEN 'place' WHEN hour IS NOT NULL THEN 'hour'
@@ -93,9 +94,9 @@ _CAMPAIGNS = f"""
 def count_capacity() -> int:
     with connection.cursor() as cursor:
         cursor.execute(
-            f"""
-            SELECT COALESCE(sum(monthly_ads), 0) FROM customers_customer c
-            JOIN customers_plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}
-            """
+            sql.with_tables(f"""
+            SELECT COALESCE(sum(monthly_ads), 0) FROM $Customer c
+            JOIN $Plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}
+            """)
         )
         return cursor.fetchone()[0]

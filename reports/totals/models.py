@@ -19,7 +19,9 @@ class DayTotal(models.Model):
     capacity = models.PositiveBigIntegerField(
         default=0, help_text="The ads a month that the reachable customers' plans allowed."
     )
-    last_decision_id = models.BigIntegerField(default=0, help_text="Of those counted as chances.")
+    last_decision_id = models.BigIntegerField(
+        default=0, help_text="Of those in the outcome totals."
+    )
     settled = models.BooleanField(default=False, help_text="No decision can be added any more.")
     refreshed_at = models.DateTimeField()
     took = models.DurationField(default=timedelta())
@@ -87,21 +89,22 @@ class CampaignTotal(models.Model):
         return self.charges + self.surcharges
 
 
-class ChanceTotal(models.Model):
+class AuctionOutcome(models.TextChoices):
+    WON = "won"
+    OUTBID = "outbid"
+    PACED = "paced", "Budget kept for later"
+    BID_TOO_LOW = "bid_too_low", "Slot kept for a better ad"
+    BUDGET_SPENT = "budget_spent", "Budget or daily limit spent"
+    CAPPED = "capped", "Customer at their cap"
+    QUIET_HOURS = "quiet_hours", "Outside sending hours"
+
+
+class OutcomeTotal(models.Model):
     """What came of the queries that a campaign's bids matched. From a sample, on a busy day."""
 
-    class Outcome(models.TextChoices):
-        WON = "won"
-        OUTBID = "outbid"
-        PACED = "paced", "Budget kept for later"
-        BID_TOO_LOW = "bid_too_low", "Slot kept for a better ad"
-        BUDGET_SPENT = "budget_spent", "Budget or daily limit spent"
-        CAPPED = "capped", "Customer at their cap"
-        QUIET_HOURS = "quiet_hours", "Outside sending hours"
-
     day = models.DateField()
-    campaign = models.ForeignKey("advertisers.Campaign", models.CASCADE, related_name="chances")
-    outcome = models.CharField(max_length=16, choices=Outcome)
+    campaign = models.ForeignKey("advertisers.Campaign", models.CASCADE, related_name="+")
+    outcome = models.CharField(max_length=16, choices=AuctionOutcome)
     queries = models.PositiveIntegerField()
 
     class Meta:

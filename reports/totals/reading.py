@@ -11,7 +11,7 @@ from django.contrib.postgres.aggregates import BitOr
 from django.db.models import Sum
 
 from reports.period import Period
-from reports.totals.models import CampaignTotal, ChanceTotal
+from reports.totals.models import CampaignTotal, OutcomeTotal
 
 Split = CampaignTotal.Split
 Campaigns = Iterable[int] | None  # their ids, or None for all
@@ -44,8 +44,8 @@ class Figures:
         return self.spend + self.fees
 
     @property
-    def least_customers(self) -> int:
-        """There were at least this many different ones. It is never above 64."""
+    def min_customers(self) -> int:
+        """A lower bound on the number of different customers, from 0 to 64."""
         return (self.crowd & _ALL_BITS).bit_count()
 
 
@@ -67,9 +67,9 @@ def by_key(split: str, first: date, last: date, campaigns: Campaigns = None) -> 
     return _grouped("key", split, first, last, campaigns)
 
 
-def chances(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Counter[str]]:
+def outcomes(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Counter[str]]:
     """For each campaign's id, how many of the queries that it bid on had each outcome."""
-    rows = ChanceTotal.objects.filter(day__range=(first, last))
+    rows = OutcomeTotal.objects.filter(day__range=(first, last))
     if campaigns is not None:
         rows = rows.filter(campaign__in=campaigns)
     found: dict[int, Counter[str]] = {}

@@ -15,7 +15,7 @@ from common.models import Carrier
 from common.progress import Advance, unreported
 from reports.period import Period
 from reports.totals import counting
-from reports.totals.auction_outcomes import add_chances
+from reports.totals.auction_outcomes import add_outcomes
 from reports.totals.models import DayTotal, LateChange
 
 # A day rests this many times as long as it took, so a busy one never takes over the database.
@@ -97,5 +97,5 @@ def _store_traffic(total: DayTotal, traffic: counting.Traffic, catalog: Catalog)
         return
     counting.store_places(total.day, traffic)
     ids = (total.last_decision_id, traffic.last_decision_id)
-    add_chances(total.day, catalog, ids=ids, decisions=added)
+    add_outcomes(total.day, catalog, ids=ids, decisions=added)
     total.reasons, total.last_decision_id = dict(traffic.reasons), traffic.last_decision_id

@@ -62,7 +62,7 @@ def test_each_split_adds_up_to_the_whole():
 
 def test_one_customer_on_many_days_is_never_taken_for_a_crowd():
     trade(3)
-    assert (whole().ads, whole().least_customers) == (6, 3)
+    assert (whole().ads, whole().min_customers) == (6, 3)
 
 
 def test_the_sweep_leaves_settled_days_alone():
@@ -94,7 +94,7 @@ def test_totals_survive_erasure_and_the_pruning_of_decisions():
 
     def snapshot():
         reasons = list(DayTotal.objects.order_by("day").values_list("reasons"))
-        return whole(), reasons, set(PlaceTotal.objects.values_list()), reading.chances(DAY, DAY)
+        return whole(), reasons, set(PlaceTotal.objects.values_list()), reading.outcomes(DAY, DAY)
 
     before = snapshot()
     erase(market.customers[0], channel="web", actor="test", at=LATER)
@@ -113,7 +113,7 @@ def test_the_command_recomputes_lost_totals():
     call_command("refresh_totals", "--first=2026-03-01", "--last=2026-03-12")
     assert whole() == before
     assert DayTotal.objects.get(day=DAY).reasons == {"sent": 3, "quiet_hours": 3}
-    assert reading.chances(DAY, DAY).popitem()[1] == {"won": 3, "quiet_hours": 3}
+    assert reading.outcomes(DAY, DAY).popitem()[1] == {"won": 3, "quiet_hours": 3}
     with pytest.raises(CommandError, match="must span"):
         call_command("refresh_totals", "--first=2026-03-02", "--last=2026-03-01")
 
@@ -126,7 +126,7 @@ def test_each_campaign_learns_why_it_lost():
         ask(customer, place, NOON + hours * HOUR)
     count()
     assert list(Ad.objects.order_by("pk").values_list("campaign", flat=True)) == [poor.pk, rich.pk]
-    assert reading.chances(DAY, DAY) == {
+    assert reading.outcomes(DAY, DAY) == {
         rich.pk: {"outbid": 1, "won": 1, "capped": 1},
         poor.pk: {"won": 1, "budget_spent": 2},
     }
@@ -140,7 +140,7 @@ def test_a_campaign_is_not_blamed_for_visits_before_its_launch():
     late = factories.campaign(bid="0.10")
     ask(customer, place, NOON + HOUR)
     refresh_due(at=NOON + HOUR)
-    assert reading.chances(DAY, DAY)[late.pk] == {"outbid": 1}
+    assert reading.outcomes(DAY, DAY)[late.pk] == {"outbid": 1}
 
 
 def test_a_sample_of_a_busy_day_is_scaled_up(monkeypatch):
@@ -150,7 +150,7 @@ def test_a_sample_of_a_busy_day_is_scaled_up(monkeypatch):
         Decision(at=NOON, customer=customer, place=place, reason="daily_cap") for _ in range(2000)
     )
     count()
-    assert reading.chances(DAY, DAY)[campaign.pk]["capped"] == pytest.approx(2000, rel=0.25)
+    assert reading.outcomes(DAY, DAY)[campaign.pk]["capped"] == pytest.approx(2000, rel=0.25)
 
 
 def test_a_pruned_day_keeps_its_places_and_still_takes_a_late_refund():
