@@ -28,10 +28,10 @@ _TRAFFIC_FORMAT = b"traffic 1"
 class CampaignTerms(NamedTuple):
     """What a campaign's ads earn besides the bid, and whom they cannot go to."""
 
+    advertiser: int = -1  # whose stores are in the bid book's geography
     fee: float = 0.0  # for a redemption
     cost: float = 0.0  # of the SMS segments of one ad
     total_left: float = inf  # of its total budget
-    stores: Sequence[tuple[float, float]] = ()  # latitude and longitude
     trade: int = ANY  # the segment that has the name of the advertiser's category
     frequency_cap: int | None = None
     frequency_days: int | None = None
@@ -78,8 +78,7 @@ class Market:
     place_timezones: Sequence[str]
     campaigns: Campaigns
     bids: BidBook
-    place_coordinates: Floats | None = None  # latitude and longitude
-    place_floors: Floats | None = None  # the least bid that takes part at each place
+    floor: int = 0  # the carrier's, in micros; places' own are in the geography
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,6 @@ from common.months import day_bounds, day_of, month_bounds, month_of, next_month
 
 _FORMAT = b"market 1"
 _COLUMNS = [field.name for field in fields(Campaigns) if field.name != "terms"]
-_OPTIONAL = ("place_coordinates", "place_floors")  # as are the terms: older snapshots lack them
 
 
 def read_market(catalog: Catalog, at: datetime) -> Market:
@@ -77,13 +76,13 @@ def to_snapshot(market: Market) -> bytes:
         "times": [market.now, market.month_start, market.month_end, market.slot_seconds],
         "timezones": [market.timezone, *market.place_timezones],
         "hours": market.hours,
+        "floor": market.floor,
         "place_ids": market.place_ids,
         "rules": np.array(market.bids.rules, np.int64).reshape(-1, len(BidRule._fields)),
     }
     terms = json.dumps([each._asdict() for each in market.campaigns.terms], default=list)
     arrays["terms"] = np.frombuffer(terms.encode(), np.uint8)
     arrays |= {name: getattr(market.campaigns, name) for name in _COLUMNS}
-    arrays |= {name: each for name in _OPTIONAL if (each := getattr(market, name)) is not None}
     return pack(_FORMAT, arrays)
 
 
@@ -108,7 +107,7 @@ def from_snapshot(snapshot: bytes) -> Market:
             terms=[CampaignTerms(**each) for each in terms],
         ),
         bids=_bid_book(arrays["rules"].tobytes()),
-        **{name: arrays.get(name) for name in _OPTIONAL},
+        floor=int(arrays.get("floor", 0)),
     )
 
 
