@@ -84,8 +84,8 @@ def _name_of(request: HttpRequest) -> bytes:
 
 
 def _is_worth_keeping(response: HttpResponse, wrote: bool) -> bool:
-    """A refusal, a preview or a download changed nothing, and is better made afresh."""
-    if response.streaming or "Content-Disposition" in response:
+    """A refusal, a preview, a download or a poll's "not yet" is better made afresh."""
+    if response.streaming or "Content-Disposition" in response or response.status_code == 204:
         return False
     return 300 <= response.status_code < 400 or (response.status_code < 300 and wrote)
 
