@@ -6,7 +6,7 @@ from statistics import fmean
 
 from allocation.engine.bids import MICROS
 from allocation.engine.packing import pack, unpack
-from allocation.engine.planning import Market, Population, Survey
+from allocation.engine.planning import Fit, Market, Population
 from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Choice, Offer, Query
 
 _FORMAT = b"mirror-descent 1"
@@ -68,9 +68,11 @@ class MirrorDescentPlanner:
 
     history_days = 0
 
-    def survey(self, market: Market, sample: Population, previous: bytes | None) -> Survey:
+    def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
         mean_bid = fmean([rule.micros for rule in market.bids.rules] or [0]) / MICROS
-        return Survey(summary=pack(_FORMAT, {"mean_bid": mean_bid}))
+        return Fit(summary=pack(_FORMAT, {"mean_bid": mean_bid}))
 
-    def fill(self, market: Market, survey: Survey, shard: Population) -> list[None]:
+    def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[None]:
         return [None] * len(shard.ids)
+
+    survey, fill = fit, build_shard
