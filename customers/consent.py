@@ -9,7 +9,15 @@ from django.utils import timezone
 
 from common.errors import Refusal
 from common.models import Carrier
-from customers.models import ConsentRecord, Crossing, Customer, Pause, Presence, Signup, Visit
+from customers.models import (
+    ConsentRecord,
+    Customer,
+    LastGeofenceEvent,
+    Pause,
+    Presence,
+    Signup,
+    Visit,
+)
 from messaging import outbox, suppression
 
 Purpose = ConsentRecord.Purpose
@@ -45,7 +53,7 @@ def grant(
     at: datetime,
     address: str = "",
 ) -> None:
-    """Only on the customer's own word, since it ends an opt-out."""
+    """Call this only when the customer has asked for it, since it ends an opt-out."""
     phone = lock(customer)
     _record([customer.pk], purpose, True, channel, wording, at, address)
     if purpose == Purpose.TEXTS:
@@ -133,7 +141,7 @@ def _set_pause(customer: Customer, kind: Pause.Kind, on: bool, at: datetime) -> 
     customer.save(update_fields=[kind.value])
     if on:
         customer.pauses.create(kind=kind, started_at=at)
-        _leave_alone({customer.pk: phone})
+        _stop_ads_and_tracking({customer.pk: phone})
     else:
         customer.pauses.filter(kind=kind, ended_at=None).update(ended_at=at)
 
@@ -146,10 +154,10 @@ def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime
     """
     with connection.cursor() as cursor:
         cursor.execute(
-            """
+            f"""
             SELECT id, phone, text_consent, location_consent, EXISTS (
-                SELECT FROM customers_consentrecord WHERE customer_id = c.id AND NOT granted)
-            FROM customers_customer c
+                SELECT FROM {ConsentRecord._meta.db_table} WHERE customer_id = c.id AND NOT granted)
+            FROM {Customer._meta.db_table} c
             WHERE id = ANY(%(ids)s) AND phone IS NOT NULL
                 AND (text_consent <> %(granted)s OR location_consent <> %(granted)s)
             ORDER BY id FOR NO KEY UPDATE
@@ -224,25 +232,25 @@ def _record(
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
-            INSERT INTO customers_consentrecord
+            INSERT INTO {ConsentRecord._meta.db_table}
                 (customer_id, purpose, granted, channel, wording, at, address)
             SELECT unnest(%s::bigint[]), %s, %s, %s, %s, %s, %s::inet;
-            UPDATE customers_customer SET {flag} = %s WHERE id = ANY(%s) AND {flag} <> %s
+            UPDATE {Customer._meta.db_table} SET {flag} = %s WHERE id = ANY(%s) AND {flag} <> %s
             """,
             [ids, *facts, granted, ids, granted],
         )
 
 
 def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -> None:
-    _leave_alone(phones)
+    _stop_ads_and_tracking(phones)
     if purpose == Purpose.TEXTS:
         suppression.suppress(phones.values(), at=at)
     else:
         Visit.objects.filter(customer__in=phones).delete()
 
 
-def _leave_alone(phones: dict[int, str]) -> None:
+def _stop_ads_and_tracking(phones: dict[int, str]) -> None:
     """Cancel the waiting ads of these customers, by id, and forget where they are."""
     outbox.cancel_ads(list(phones.values()))
     Presence.objects.filter(customer__in=phones).delete()
-    Crossing.objects.filter(customer__in=phones).delete()
+    LastGeofenceEvent.objects.filter(customer__in=phones).delete()

@@ -14,10 +14,11 @@ from common.models import Carrier
 from customers.models import Customer, Plan, PlanChange
 
 # For a customer row aliased `c`, with the month's date as `{month}`.
-PLAN_ID_SQL = """COALESCE(
-    (SELECT plan_id FROM customers_planchange
-     WHERE customer_id = c.id AND month <= {month} ORDER BY month DESC LIMIT 1),
-    (SELECT previous_id FROM customers_planchange WHERE customer_id = c.id ORDER BY month LIMIT 1),
+PLAN_ID_SQL = f"""COALESCE(
+    (SELECT plan_id FROM {PlanChange._meta.db_table}
+     WHERE customer_id = c.id AND month <= {{month}} ORDER BY month DESC LIMIT 1),
+    (SELECT previous_id FROM {PlanChange._meta.db_table}
+     WHERE customer_id = c.id ORDER BY month LIMIT 1),
     c.plan_id)"""
 _PLAN_THAT_MONTH = PLAN_ID_SQL.format(month="%(month)s")
 _FOLLOWED_AT_ONCE = 2_000
@@ -26,8 +27,8 @@ _FOLLOWED_AT_ONCE = 2_000
 def plan_in(customer: Customer, month: date) -> Plan:
     with connection.cursor() as cursor:
         cursor.execute(
-            f"SELECT {PLAN_ID_SQL.format(month='%s')} FROM customers_customer c WHERE id = %s",
-            [month, customer.pk],
+            f"SELECT {_PLAN_THAT_MONTH} FROM {Customer._meta.db_table} c WHERE id = %(id)s",
+            {"month": month, "id": customer.pk},
         )
         return Plan.objects.get(pk=cursor.fetchone()[0])
 
@@ -39,7 +40,7 @@ def change(customer: Customer, plan: Plan, *, at: datetime) -> date:
 
 @transaction.atomic
 def choose(customer: Customer, plan: Plan, *, at: datetime) -> None:
-    """The customer's own change. The trail outlives an erasure, so it does not name the plan."""
+    """The customer's own change. The audit log outlives an erasure, so it names no plan."""
     change(customer, plan, at=at)
     audit_log.record(actor=customer, action="changed", subject=customer, fields=["next_plan"])
 
@@ -51,12 +52,12 @@ def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> d
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
-            DELETE FROM customers_planchange
+            DELETE FROM {PlanChange._meta.db_table}
             WHERE customer_id = ANY(%(ids)s) AND month >= %(start)s;
-            INSERT INTO customers_planchange (customer_id, month, previous_id, plan_id)
+            INSERT INTO {PlanChange._meta.db_table} (customer_id, month, previous_id, plan_id)
             SELECT id, %(start)s, present, %(plan)s FROM (
                 SELECT id, {_PLAN_THAT_MONTH} AS present
-                FROM customers_customer c WHERE id = ANY(%(ids)s)
+                FROM {Customer._meta.db_table} c WHERE id = ANY(%(ids)s)
             ) customer WHERE present <> %(plan)s
             ON CONFLICT (customer_id, month) DO UPDATE SET plan_id = excluded.plan_id
             """,
@@ -78,9 +79,9 @@ def follow_changes(*, at: datetime) -> None:
         while True:
             cursor.execute(
                 f"""
-                UPDATE customers_customer c SET plan_id = {_PLAN_THAT_MONTH} WHERE id IN (
-                    SELECT id FROM customers_customer c
-                    WHERE id IN (SELECT customer_id FROM customers_planchange)
+                UPDATE {Customer._meta.db_table} c SET plan_id = {_PLAN_THAT_MONTH} WHERE id IN (
+                    SELECT id FROM {Customer._meta.db_table} c
+                    WHERE id IN (SELECT customer_id FROM {PlanChange._meta.db_table})
                         AND plan_id <> {_PLAN_THAT_MONTH}
                     LIMIT {_FOLLOWED_AT_ONCE} FOR NO KEY UPDATE SKIP LOCKED)
                 """,

@@ -54,7 +54,7 @@ def refresh() -> None:
 def refresh_customers(customer_ids: Collection[int]) -> None:
     """Call this in the transaction that adds customers or changes their profiles."""
     # The lock keeps a running refresh from judging them by their old profiles.
-    ruled = "SELECT * FROM customers_segment WHERE rules <> '{}' ORDER BY id FOR SHARE"
+    ruled = f"SELECT * FROM {Segment._meta.db_table} WHERE rules <> '{{}}' ORDER BY id FOR SHARE"
     for segment in Segment.objects.raw(ruled):
         _apply_rules(segment, "= ANY(%(ids)s)", ids=list(customer_ids))
 
@@ -63,7 +63,7 @@ def add_members(segment: Segment, customer_ids: Collection[int]) -> None:
     _require_list(segment)
     with connection.cursor() as cursor:
         cursor.execute(
-            "INSERT INTO customers_membership (customer_id, segment_id) "
+            f"INSERT INTO {Membership._meta.db_table} (customer_id, segment_id) "
             "SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING",
             [list(customer_ids), segment.pk],
         )
@@ -99,11 +99,11 @@ def _apply_rules(segment: Segment, among: str, **bounds: Any) -> None:
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
-            DELETE FROM customers_membership m USING customers_customer c
+            DELETE FROM {Membership._meta.db_table} m USING {Customer._meta.db_table} c
             WHERE m.segment_id = %(segment)s AND m.customer_id {among}
                 AND c.id = m.customer_id AND c.id {among} AND ({meets}) IS NOT TRUE;
-            INSERT INTO customers_membership (customer_id, segment_id)
-            SELECT id, %(segment)s FROM customers_customer c WHERE id {among} AND {meets}
+            INSERT INTO {Membership._meta.db_table} (customer_id, segment_id)
+            SELECT id, %(segment)s FROM {Customer._meta.db_table} c WHERE id {among} AND {meets}
             ON CONFLICT DO NOTHING
             """,
             {"segment": segment.pk, **segment.rules, **bounds},

@@ -9,6 +9,7 @@ from django.db import connection
 
 from common import months
 from common.db import bulk
+from customers.models import ConsentRecord, Customer, Plan, PointsEntry, ScoreTier, Statement, Usage
 from customers.plans import PLAN_ID_SQL
 
 COLUMNS = (
@@ -28,7 +29,7 @@ def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
         cursor.execute(_ISSUE, {"month": month, "since": points_since, "start": start, "end": end})
         issued = cursor.rowcount
         # The billing system may start paging before autovacuum has seen the new month.
-        cursor.execute("ANALYZE customers_statement")
+        cursor.execute(f"ANALYZE {Statement._meta.db_table}")
     return issued
 
 
@@ -37,7 +38,7 @@ _ISSUE = f"""
     WITH consent AS (
         SELECT customer_id, purpose, granted, at,
                lead(at) OVER (PARTITION BY customer_id, purpose ORDER BY id) AS until
-        FROM customers_consentrecord
+        FROM {ConsentRecord._meta.db_table}
     ), took_part AS (
         SELECT customer_id FROM consent
         WHERE granted AND at < %(end)s AND (until IS NULL OR until > %(start)s)
@@ -45,25 +46,26 @@ _ISSUE = f"""
     ), scored AS (
         SELECT customer_id, greatest(sum(points), 0) AS points,
                sum(points) FILTER (WHERE month = %(month)s) AS earned
-        FROM customers_pointsentry WHERE month BETWEEN %(since)s AND %(month)s
+        FROM {PointsEntry._meta.db_table} WHERE month BETWEEN %(since)s AND %(month)s
         GROUP BY customer_id
     ), subscribed AS MATERIALIZED (
         SELECT id AS customer_id, joined_at, {PLAN_ID_SQL.format(month="%(month)s")} AS plan_id
-        FROM customers_customer c WHERE erased_at IS NULL
+        FROM {Customer._meta.db_table} c WHERE erased_at IS NULL
     )
-    INSERT INTO customers_statement (
+    INSERT INTO {Statement._meta.db_table} (
         customer_id, plan_id, month, ads, points_earned, points,
         plan_discount_percent, points_discount_percent, discount_percent)
     SELECT customer_id, plan_id, %(month)s, coalesce(sent, 0), coalesce(earned, 0),
            coalesce(points, 0), for_plan, for_points, least(for_plan + for_points, 100)
     FROM subscribed
-    JOIN customers_plan plan ON plan.id = plan_id
+    JOIN {Plan._meta.db_table} plan ON plan.id = plan_id
     LEFT JOIN took_part USING (customer_id)
     LEFT JOIN scored USING (customer_id)
-    LEFT JOIN (SELECT * FROM customers_usage WHERE month = %(month)s) usage USING (customer_id),
+    LEFT JOIN (SELECT * FROM {Usage._meta.db_table} WHERE month = %(month)s) usage
+        USING (customer_id),
     LATERAL (
         SELECT CASE WHEN took_part.customer_id IS NULL THEN 0 ELSE plan.discount_percent END,
-               coalesce((SELECT discount_percent FROM customers_scoretier
+               coalesce((SELECT discount_percent FROM {ScoreTier._meta.db_table}
                          WHERE min_points <= points ORDER BY min_points DESC LIMIT 1), 0)
     ) discount(for_plan, for_points)
     WHERE joined_at < %(end)s OR sent > 0 OR points > 0
@@ -81,12 +83,14 @@ def page(month: date, *, after: int, size: int) -> tuple[list[Row], int | None]:
 
 
 # The inner LIMIT keeps the customers a look-up: a merge would read all those before the page.
-_PAGE = """
+_PAGE = f"""
     SELECT customer_id, customer.external_id, phone,
-           (SELECT external_id FROM customers_plan WHERE id = plan_id), ads, points_earned, points,
+           (SELECT external_id FROM {Plan._meta.db_table} WHERE id = plan_id),
+           ads, points_earned, points,
            plan_discount_percent, points_discount_percent, discount_percent
-    FROM customers_statement, LATERAL (
-        SELECT external_id, phone FROM customers_customer WHERE id = customer_id LIMIT 1) customer
+    FROM {Statement._meta.db_table}, LATERAL (
+        SELECT external_id, phone FROM {Customer._meta.db_table}
+        WHERE id = customer_id LIMIT 1) customer
     WHERE month = %s AND customer_id > %s ORDER BY customer_id LIMIT %s
 """
 

@@ -12,8 +12,8 @@ from customers.models import Visit
 WEEKS = WeeklyPartitions(Visit, "slot")
 
 _RECORD = Prepared(
-    """
-    INSERT INTO customers_visit (customer_id, slot, place_id, at, also_in)
+    f"""
+    INSERT INTO {Visit._meta.db_table} (customer_id, slot, place_id, at, also_in)
     SELECT customer, to_timestamp(slot), place, to_timestamp(at),
         string_to_array(nullif(also_in, ''), ',')::bigint[]
     FROM unnest($1, $2, $3, $4, $5) visit(customer, slot, place, at, also_in)

@@ -26,8 +26,8 @@ class Fix(NamedTuple):
     places: Mapping[int, Evidence]
 
 
-class Terms(NamedTuple):
-    """Of a place. They sort the operator's places first, and then the smallest first."""
+class DwellRule(NamedTuple):
+    """How long a stay in a place must be. They sort the operator's first, then by size."""
 
     owned: bool  # by an advertiser
     area_m2: float
@@ -41,7 +41,7 @@ Stay = tuple[int, float, float, int]
 
 
 @dataclass(slots=True)
-class Trail:
+class DwellState:
     """All that is remembered of a customer from one sighting to the next."""
 
     seen: float = 0
@@ -51,29 +51,29 @@ class Trail:
 
 @dataclass(frozen=True)
 class Detector:
-    terms: Mapping[int, Terms]
+    rules: Mapping[int, DwellRule]
     slot_seconds: int
     longest_silence: float
 
-    def observe(self, trail: Trail, fix: Fix) -> int | None:
-        """Advance the trail, and return the place of the query that this fix makes, if any."""
-        if fix.time <= trail.seen:
-            trail.stays = self._corrected(trail.stays, fix)
+    def observe(self, state: DwellState, fix: Fix) -> int | None:
+        """Advance the state, and return the place of the query that this fix makes, if any."""
+        if fix.time <= state.seen:
+            state.stays = self._corrected(state.stays, fix)
             return None
-        trail.seen = fix.time
-        trail.stays = self._advanced(trail.stays, fix)
+        state.seen = fix.time
+        state.stays = self._advanced(state.stays, fix)
 
         slot = int(fix.time // self.slot_seconds)
-        if not trail.stays or slot == trail.queried_slot:
+        if not state.stays or slot == state.queried_slot:
             return None
-        place, since, confirmed, _ = min(trail.stays, key=self._terms_of)
-        if confirmed < fix.time or fix.time - since < self.terms[place].min_stay:
+        place, since, confirmed, _ = min(state.stays, key=self._rule_of)
+        if confirmed < fix.time or fix.time - since < self.rules[place].min_stay:
             return None
-        trail.queried_slot = slot
+        state.queried_slot = slot
         return place
 
-    def _terms_of(self, stay: Stay) -> Terms:
-        return self.terms[stay[0]]
+    def _rule_of(self, stay: Stay) -> DwellRule:
+        return self.rules[stay[0]]
 
     def _advanced(self, stays: list[Stay], fix: Fix) -> list[Stay]:
         time, places = fix

@@ -14,7 +14,7 @@ from shapely.geometry import shape
 
 from common.db import revisions
 from places.distances import metres_between
-from places.dwell import SENSITIVE, Evidence, Terms
+from places.dwell import SENSITIVE, DwellRule, Evidence
 from places.geometry import METRES_PER_DEGREE, in_metres, metres_per_degree
 from places.models import Place
 
@@ -33,7 +33,7 @@ _ROW = np.dtype(
     [
         *[("id", np.int64), ("version", "S10"), ("sensitive", bool), ("owned", bool)],
         *[(name, float) for name in ("latitude", "longitude", "radius", "size")],
-        *[(name, object) for name in ("external_id", "terms", "box", "area", "edge")],
+        *[(name, object) for name in ("external_id", "rules", "box", "area", "edge")],
     ]
 )
 _LISTED = np.dtype([("id", ">i8"), ("version", "S10")])
@@ -48,7 +48,7 @@ class PlaceIndex:
         ids, external_ids = rows["id"].tolist(), rows["external_id"].tolist()
         self.ids: dict[str, int] = dict(zip(external_ids, ids, strict=True))
         self.external_ids: dict[int, str] = dict(zip(ids, external_ids, strict=True))
-        self.terms: dict[int, Terms] = dict(zip(ids, rows["terms"].tolist(), strict=True))
+        self.rules: dict[int, DwellRule] = dict(zip(ids, rows["rules"].tolist(), strict=True))
         self._tree, self._owners = _tree(self._columns["box"])
         self._any_sensitive, self._any_owned = rows["sensitive"].any(), rows["owned"].any()
         self._off_limits: dict[int, bool] = {}
@@ -99,7 +99,7 @@ class PlaceIndex:
 
     def is_off_limits(self, place_id: int | None) -> bool:
         """Whether naming this place says that someone is in a sensitive one."""
-        if not self._any_sensitive or place_id is None or place_id not in self.terms:
+        if not self._any_sensitive or place_id is None or place_id not in self.rules:
             return False
         if place_id not in self._off_limits:
             row = self._row(place_id)
@@ -115,7 +115,7 @@ class PlaceIndex:
 
     def fences_around(self, place_id: int) -> tuple[int, ...]:
         """The advertisers' fences that hold the whole of this place, and so anyone in it."""
-        if not self._any_owned or place_id not in self.terms:
+        if not self._any_owned or place_id not in self.rules:
             return ()
         if place_id not in self._fences_around:
             row = self._row(place_id)
@@ -186,11 +186,11 @@ def _rows(places: Iterable[Any]) -> Rows:
 
     square_metres = np.where(rows["radius"] > 0, np.pi * rows["radius"] ** 2, shapely.area(areas))
     rows["size"] = np.sqrt(square_metres / np.pi)  # the radius of a circle of that area
-    terms = (
-        Terms(place.owner_id is not None, area, place.id, place.min_stay_minutes * 60)
+    rules = (
+        DwellRule(place.owner_id is not None, area, place.id, place.min_stay_minutes * 60)
         for place, area in zip(places, square_metres.tolist(), strict=True)
     )
-    rows["terms"] = np.fromiter(terms, object, len(places))
+    rows["rules"] = np.fromiter(rules, object, len(places))
     return rows
 
 

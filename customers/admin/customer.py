@@ -112,7 +112,7 @@ class CustomerAdmin(ServiceAdmin):
         return super().render_change_form(request, context, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Customer, form: Any, change: bool) -> None:
-        """The trail gets the names of the fields alone: it outlives an erasure."""
+        """The audit log gets the names of the fields alone: it outlives an erasure."""
         now = timezone.now()
         if change:
             changed = changed_in(form)

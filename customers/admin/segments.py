@@ -14,12 +14,13 @@ from common.admin_base import AuditedAdmin
 from common.jobs import enqueue_on_commit
 from customers import segments, tasks
 from customers.admin.forms import SegmentForm
-from customers.models import Customer, Segment
+from customers.models import Customer, Membership, Segment
 
 _COUNTED = 10_000
-_MEMBERS = """
+_MEMBERS = f"""
     SELECT count(*) FROM (
-        SELECT FROM customers_membership WHERE segment_id = customers_segment.id LIMIT %s) member
+        SELECT FROM {Membership._meta.db_table}
+        WHERE segment_id = {Segment._meta.db_table}.id LIMIT %s) member
 """
 
 

@@ -72,7 +72,7 @@ class Client:
                     "area": {"areaType": "CIRCLE", "center": centre, "radius": row.radius_m},
                 },
                 "subscriptionExpireTime": until.isoformat(timespec="seconds"),
-                # Makes up for any crossing while there was no subscription.
+                # Makes up for any entry or exit while there was no subscription.
                 "initialEvent": True,
             },
         }

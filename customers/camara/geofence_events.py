@@ -11,8 +11,8 @@ from common.errors import Refusal
 from common.models import Carrier
 from customers import visits
 from customers.camara.calls import AFTER_A_REFUSAL
-from customers.models import Crossing, Customer, Subscription
-from customers.sightings import Arrival, Subject
+from customers.models import Customer, LastGeofenceEvent, Subscription
+from customers.sightings import DetectedQuery, KnownCustomer
 from places.index import PlaceIndex
 from places.models import Place
 
@@ -34,7 +34,7 @@ class Event(NamedTuple):
 
 @transaction.atomic
 def receive(key: UUID, event: Event, *, now: datetime) -> None:
-    """Events may come twice and in any order: only the latest crossing counts."""
+    """Events may come twice and in any order: only the latest entry or exit counts."""
     row = Subscription.objects.select_related("place").filter(key=key).first()
     if row is None:
         if event.kind in _ENDED:
@@ -47,19 +47,21 @@ def receive(key: UUID, event: Event, *, now: datetime) -> None:
     if customer.reachable and row.place and not row.retired:
         fresh = now - at < timedelta(minutes=Carrier.load().max_delay_minutes)
         if event.kind == Subscription.Event.ENTERED:
-            _cross(customer, row.place, at, inside=fresh)
+            _record(customer, row.place, at, inside=fresh)
         elif event.kind == Subscription.Event.LEFT:
-            _cross(customer, row.place, at, inside=False)
+            _record(customer, row.place, at, inside=False)
         elif ended or event.reason == "SUBSCRIPTION_INACTIVE":  # an exit would go untold
-            _cross(customer, row.place, now, inside=False)
+            _record(customer, row.place, now, inside=False)
     if ended:
         _end(row, event.reason, now)
 
 
-def take_due(index: PlaceIndex, carrier: Carrier, *, at: datetime) -> tuple[int, list[Arrival]]:
+def take_due(
+    index: PlaceIndex, carrier: Carrier, *, at: datetime
+) -> tuple[int, list[DetectedQuery]]:
     """How many stays were due, and their queries. Decide those in the same transaction."""
     at -= GRACE
-    due = Crossing.objects.filter(next_query_at__lte=at).order_by("next_query_at")
+    due = LastGeofenceEvent.objects.filter(next_query_at__lte=at).order_by("next_query_at")
     held = Customer.objects.filter(pk__in=due.values("customer")[:_DUE_AT_ONCE]).order_by("pk")
     customers = {customer.pk: customer for customer in held.select_for_update(no_key=True)}
     exits = Subscription.objects.filter(
@@ -69,36 +71,36 @@ def take_due(index: PlaceIndex, carrier: Carrier, *, at: datetime) -> tuple[int,
         status=Subscription.Status.ACTIVE,
         retired=False,
     )
-    inside = Crossing.objects.filter(customer__in=customers, next_query_at__isnull=False)
+    inside = LastGeofenceEvent.objects.filter(customer__in=customers, next_query_at__isnull=False)
     stays = list(inside.annotate(exit_watched=Exists(exits)))
 
-    believed = [s for s in stays if at - s.at <= LONGEST_STAY and s.place_id in index.terms]
-    believed.sort(key=lambda stay: index.terms[stay.place_id], reverse=True)
+    believed = [s for s in stays if at - s.at <= LONGEST_STAY and s.place_id in index.rules]
+    believed.sort(key=lambda stay: index.rules[stay.place_id], reverse=True)
     smallest = {stay.customer_id: stay for stay in believed if stay.exit_watched}
     next_slot = visits.slot_of(at, carrier.slot_minutes) + timedelta(minutes=carrier.slot_minutes)
-    arrivals = []
+    queries = []
     for stay in (each for each in stays if each.next_query_at and each.next_query_at <= at):
         customer = customers[stay.customer_id]
         if at - stay.at > LONGEST_STAY or not customer.reachable:
             stay.next_query_at = None
         elif stay is smallest.get(customer.pk):
-            subject = Subject(customer.pk, customer.external_id, True)
-            arrivals.append(Arrival(subject, stay.place_id, at.timestamp()))
+            subject = KnownCustomer(customer.pk, customer.external_id, True)
+            queries.append(DetectedQuery(subject, stay.place_id, at.timestamp()))
             stay.next_query_at = next_slot
         else:
             stay.next_query_at = at + _WHILE_OVERSHADOWED
-    Crossing.objects.bulk_update(stays, ["next_query_at"], batch_size=200)
-    return len(customers), arrivals
+    LastGeofenceEvent.objects.bulk_update(stays, ["next_query_at"], batch_size=200)
+    return len(customers), queries
 
 
-def _cross(customer: Customer, place: Place, at: datetime, *, inside: bool) -> None:
-    last = Crossing.objects.filter(customer=customer, place=place).first()
+def _record(customer: Customer, place: Place, at: datetime, *, inside: bool) -> None:
+    last = LastGeofenceEvent.objects.filter(customer=customer, place=place).first()
     if last and (at < last.at or (at == last.at and inside)):
         return
-    crossing = last or Crossing(customer=customer, place=place)
-    crossing.at = at
-    crossing.next_query_at = at + timedelta(minutes=place.min_stay_minutes) if inside else None
-    crossing.save()
+    last = last or LastGeofenceEvent(customer=customer, place=place)
+    last.at = at
+    last.next_query_at = at + timedelta(minutes=place.min_stay_minutes) if inside else None
+    last.save()
 
 
 def _end(row: Subscription, reason: str, now: datetime) -> None:

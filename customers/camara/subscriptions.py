@@ -9,7 +9,7 @@ from django.db import connection, transaction
 from common import limits
 from common.db import locks
 from common.models import Carrier
-from customers.models import Subscription
+from customers.models import Customer, Subscription
 from customers.models.customer import REACHABLE_SQL
 from places.geometry import Circle, largest_circle_in
 from places.models import Place
@@ -57,8 +57,8 @@ def plan(*, at: datetime) -> None:
 
 # Nothing can be updated at the network, so one that is due for renewal waits for its successor.
 _RETIRE = f"""
-    UPDATE customers_subscription s SET retired = true, due_at = %(at)s
-    FROM customers_customer c
+    UPDATE {Subscription._meta.db_table} s SET retired = true, due_at = %(at)s
+    FROM {Customer._meta.db_table} c
     WHERE c.id = s.customer_id AND NOT s.retired AND (
         NOT {REACHABLE_SQL}
         OR NOT EXISTS (
@@ -66,19 +66,19 @@ _RETIRE = f"""
             WHERE (place_id, latitude, longitude, radius_m)
                 = (s.place_id, s.latitude, s.longitude, s.radius_m))
         OR s.renew_at <= %(at)s AND EXISTS (
-            SELECT FROM customers_subscription
+            SELECT FROM {Subscription._meta.db_table}
             WHERE (customer_id, place_id, event) = (s.customer_id, s.place_id, s.event)
                 AND id > s.id AND status = 'active' AND NOT retired))
 """
 _ADD = f"""
-    INSERT INTO customers_subscription (
+    INSERT INTO {Subscription._meta.db_table} (
         key, customer_id, event, place_id, latitude, longitude, radius_m,
         status, retired, remote_id, due_at, failures, error)
     SELECT gen_random_uuid(), c.id, direction.event, fence.*, 'wanted', false, '', %(at)s, 0, ''
-    FROM customers_customer c, {_FENCES},
+    FROM {Customer._meta.db_table} c, {_FENCES},
         unnest('{{area-left,area-entered}}'::text[]) direction(event)
     WHERE {REACHABLE_SQL} AND NOT EXISTS (
-        SELECT FROM customers_subscription
+        SELECT FROM {Subscription._meta.db_table}
         WHERE (customer_id, place_id, event) = (c.id, fence.place_id, direction.event)
             AND NOT retired AND (renew_at IS NULL OR renew_at > %(at)s))
     LIMIT %(room)s

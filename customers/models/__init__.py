@@ -1,6 +1,6 @@
 from customers.models.consent import ConsentRecord, Pause
 from customers.models.customer import Customer, Membership, Segment
-from customers.models.geofences import Crossing, Subscription
+from customers.models.geofences import LastGeofenceEvent, Subscription
 from customers.models.joining import Code, Signup
 from customers.models.plans import Plan, PlanChange, Usage
 from customers.models.points import PointsEntry, ScoreTier
@@ -11,8 +11,8 @@ from customers.models.visits import Presence, Visit
 __all__ = [
     "Code",
     "ConsentRecord",
-    "Crossing",
     "Customer",
+    "LastGeofenceEvent",
     "Membership",
     "Mute",
     "Pause",

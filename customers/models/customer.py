@@ -36,7 +36,7 @@ class Customer(models.Model):
     # So that an erased customer's proof of consent can still be found from their number.
     erased_phone_digest = models.CharField(max_length=64, blank=True, editable=False)
 
-    # The latest word of the consent records, kept here for the decision.
+    # Copies of the latest consent records, so that a decision reads only this row.
     text_consent = models.BooleanField(default=False)
     location_consent = models.BooleanField(default=False)
     paused = models.BooleanField(default=False)

@@ -49,7 +49,7 @@ class Subscription(models.Model):
         return f"Subscription {self.pk}"
 
 
-class Crossing(models.Model):
+class LastGeofenceEvent(models.Model):
     """The last time that the network saw a customer enter or leave a place."""
 
     customer = models.ForeignKey("Customer", models.CASCADE, db_index=False, related_name="+")
@@ -58,4 +58,4 @@ class Crossing(models.Model):
     next_query_at = models.DateTimeField(null=True, db_index=True, help_text="Null: not inside.")
 
     class Meta:
-        constraints = [models.UniqueConstraint("customer", "place", name="one_last_crossing")]
+        constraints = [models.UniqueConstraint("customer", "place", name="one_last_geofence_event")]

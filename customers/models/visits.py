@@ -38,4 +38,4 @@ class Presence(models.Model):
         "Customer", models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
     )
     seen = models.FloatField(help_text="The latest sighting, in Unix seconds.")
-    trail = models.TextField(help_text="A `places.dwell.Trail`, as JSON.")
+    state = models.TextField(help_text="A `places.dwell.DwellState`, as JSON.")

@@ -2,13 +2,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from places.dwell import Detector, Evidence, Fix, Terms, Trail
+from places.dwell import Detector, DwellRule, DwellState, Evidence, Fix
 
 MALL, SHOP, GATE = 1, 2, 3
-TERMS = {
-    MALL: Terms(False, 90_000, MALL, 300),
-    SHOP: Terms(False, 400, SHOP, 600),
-    GATE: Terms(False, 100, GATE, 0),
+RULES = {
+    MALL: DwellRule(False, 90_000, MALL, 300),
+    SHOP: DwellRule(False, 400, SHOP, 600),
+    GATE: DwellRule(False, 100, GATE, 0),
 }
 IN, UNCLEAR, JUST_OUT = ({MALL: Evidence(value)} for value in (1, 0, -1))
 AWAY = {}
@@ -17,8 +17,8 @@ IN_SHOP = {**IN, SHOP: Evidence.INSIDE}
 
 def queries(*fixes):
     """From (minute, evidence) pairs in the order that they arrive, to (minute, place) pairs."""
-    detector, trail = Detector(TERMS, slot_seconds=1800, longest_silence=1200), Trail()
-    made = [(at, detector.observe(trail, Fix(86_400 + 60 * at, seen))) for at, seen in fixes]
+    detector, state = Detector(RULES, slot_seconds=1800, longest_silence=1200), DwellState()
+    made = [(at, detector.observe(state, Fix(86_400 + 60 * at, seen))) for at, seen in fixes]
     return [(minute, place) for minute, place in made if place]
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from places.distances import metres_between
-from places.dwell import Detector, Evidence, Fix, Trail
+from places.dwell import Detector, DwellState, Evidence, Fix
 from places.geometry import METRES_PER_DEGREE, largest_circle_in, outline_of
 from places.index import PlaceIndex
 from places.models import Place
@@ -107,12 +107,12 @@ def test_the_largest_circle_in_a_polygon_keeps_out_of_its_hole():
 def test_of_a_hundred_noisy_traces_only_those_truly_inside_make_a_query(east, expected):
     """Half an hour at a fix a minute, 68% of them within their stated 20 m."""
     index = PlaceIndex.of([Place(pk=1, latitude=0, longitude=0, radius_m=100)])
-    detector, random = Detector(index.terms, 1800, 1200), np.random.default_rng(1)
+    detector, random = Detector(index.rules, 1800, 1200), np.random.default_rng(1)
 
     def makes_a_query():
         positions = random.normal([[0], [east]], 20 / 1.51, (2, 30)) / METRES_PER_DEGREE
         fixes = enumerate(index.evidence(*positions, np.full(30, 20.0)), 1)
-        trail = Trail()
-        return any(detector.observe(trail, Fix(60 * minute, seen)) for minute, seen in fixes)
+        state = DwellState()
+        return any(detector.observe(state, Fix(60 * minute, seen)) for minute, seen in fixes)
 
     assert sum(makes_a_query() for _ in range(100)) == expected

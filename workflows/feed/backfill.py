@@ -12,10 +12,10 @@ from common import limits
 from common.models import Carrier
 from common.progress import progress
 from customers import sightings, visits
-from customers.sightings import DEFAULT_ACCURACY_M, Arrival, Sighting
+from customers.sightings import DEFAULT_ACCURACY_M, DetectedQuery, Sighting
 from imports import history, roster
 from imports.importer import carrier_conventions
-from places.dwell import Trail
+from places.dwell import DwellState
 from places.index import current_index
 from tabular import cells
 from tabular.columns import Column, optional
@@ -88,12 +88,12 @@ def load(table: Table, *, at: datetime) -> Loaded:
     if rows:
         history.prepare_weeks(start=rows[0][3], end=rows[-1][3])
 
-    trails: dict[int, Trail] = {}  # apart from the live ones, which the past must not disturb
+    states: dict[int, DwellState] = {}  # apart from the live ones, which the past must not disturb
     with progress("Finding stays", len(rows)) as advance:
         for numbers, batch in _batches(rows):
             with transaction.atomic():
                 admitted = sightings.admit(batch, index)
-                loaded.visits += _store(sightings.detect(admitted, trails, index, carrier), carrier)
+                loaded.visits += _store(sightings.detect(admitted, states, index, carrier), carrier)
             loaded.used += len(admitted.usable)
             loaded.ignored += admitted.ignored
             for position, fault in admitted.faults.items():
@@ -113,6 +113,6 @@ def _sighting(customer_id: str, phone: str, time: datetime, place_id: str, *fix:
     return Sighting(customer_id, phone, time.timestamp(), place_id, *position)
 
 
-def _store(arrivals: list[Arrival], carrier: Carrier) -> int:
-    found = [(who.id, place, datetime.fromtimestamp(time, UTC)) for who, place, time in arrivals]
+def _store(queries: list[DetectedQuery], carrier: Carrier) -> int:
+    found = [(who.id, place, datetime.fromtimestamp(time, UTC)) for who, place, time in queries]
     return sum(visits.record(found, slot_minutes=carrier.slot_minutes))

@@ -1,4 +1,4 @@
-"""The live feed: sightings and geofence crossings become queries, and those are decided."""
+"""The live feed: sightings and geofence events become queries, and those are decided."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -13,13 +13,13 @@ from common.errors import Refusal
 from common.models import Carrier
 from customers import sightings, visits
 from customers.camara import geofence_events
-from customers.sightings import Arrival, Sighting
+from customers.sightings import DetectedQuery, Sighting
 from places.index import PlaceIndex, current_index
 
 _current_carrier = revisions.Cached(revisions.CARRIER, Carrier.load).get
 
 
-class Taken(NamedTuple):
+class FeedResult(NamedTuple):
     accepted: int
     ignored: int
     queries: int
@@ -28,34 +28,36 @@ class Taken(NamedTuple):
 
 
 @transaction.atomic
-def take(batch: Sequence[Sighting], *, now: datetime) -> Taken:
+def take(batch: Sequence[Sighting], *, now: datetime) -> FeedResult:
     revision = revisions.current()
     index, carrier = current_index(revision), _current_carrier(revision)
     admitted = sightings.admit(batch, index)
-    arrivals = sightings.follow(admitted, index, carrier)
-    ads = _answer(arrivals, index, carrier, now)
-    return Taken(len(admitted.usable), admitted.ignored, len(arrivals), ads, admitted.faults)
+    queries = sightings.follow(admitted, index, carrier)
+    ads = _decide(queries, index, carrier, now)
+    return FeedResult(len(admitted.usable), admitted.ignored, len(queries), ads, admitted.faults)
 
 
 @transaction.atomic
 def take_geofence_stays(*, now: datetime) -> int:
     """Decide for some who have stayed long enough in a geofence. Returns how many were due."""
     index, carrier = current_index(), _current_carrier()
-    due, arrivals = geofence_events.take_due(index, carrier, at=now)
-    _answer(arrivals, index, carrier, now)
+    due, queries = geofence_events.take_due(index, carrier, at=now)
+    _decide(queries, index, carrier, now)
     return due
 
 
-def _answer(arrivals: Sequence[Arrival], index: PlaceIndex, carrier: Carrier, now: datetime) -> int:
-    """Returns how many ads were sent. An arrival that is too late for one is still a visit."""
+def _decide(
+    queries: Sequence[DetectedQuery], index: PlaceIndex, carrier: Carrier, now: datetime
+) -> int:
+    """Returns how many ads were sent. A query that is too late for one is still a visit."""
     too_late = now.timestamp() - carrier.max_delay_minutes * 60
     forgotten = visits.kept_since(carrier, at=now).timestamp()
-    late, questions = [], []
-    for customer, place, time in arrivals:
+    late, requests = [], []
+    for customer, place, time in queries:
         if time > too_late:
             at = datetime.fromtimestamp(time, UTC)
-            questions.append(DecisionRequest(customer.external_id, index.external_ids[place], at))
+            requests.append(DecisionRequest(customer.external_id, index.external_ids[place], at))
         elif time >= forgotten:
             late.append((customer.id, place, datetime.fromtimestamp(time, UTC)))
     visits.record(late, slot_minutes=carrier.slot_minutes)
-    return sum(answer.sent for answer in decide(questions, now=now)) if questions else 0
+    return sum(result.sent for result in decide(requests, now=now)) if requests else 0

@@ -13,7 +13,7 @@ from allocation.redemptions import complaints
 from allocation.redemptions.models import Receipt, Redemption
 from common import audit_log
 from customers import sightings
-from customers.models import Crossing, Customer, PlanChange, Segment, Subscription, Usage
+from customers.models import Customer, LastGeofenceEvent, PlanChange, Segment, Subscription, Usage
 from messaging import outbox, suppression
 from places.models import Place
 
@@ -69,8 +69,8 @@ def _account(customer: Customer) -> dict[str, Any]:
 
 
 def _whereabouts(customer: Customer) -> dict[str, Any]:
-    trails = sightings.stored_trails([customer.pk]).values()
-    staying = [place for each in trails for place, *_ in each.stays]
+    states = sightings.stored_states([customer.pk]).values()
+    staying = [place for each in states for place, *_ in each.stays]
     return {
         "visits": _rows(customer.visits.all(), "at", place="place__name"),
         "last_seen_in": sorted(map(str, Place.objects.filter(pk__in=staying))),
@@ -78,7 +78,7 @@ def _whereabouts(customer: Customer) -> dict[str, Any]:
             Subscription.objects.filter(customer=customer), "event", "status", place="place__name"
         ),
         "geofence_crossings": _rows(
-            Crossing.objects.filter(customer=customer), "at", place="place__name"
+            LastGeofenceEvent.objects.filter(customer=customer), "at", place="place__name"
         ),
         "decisions": _rows(
             Decision.objects.filter(customer=customer), "at", "reason", place="place__name"

@@ -8,7 +8,7 @@ from allocation.decisions.models import Ad
 from customers import consent
 from customers.camara import calls, subscriptions
 from customers.camara.client import EVENT_PREFIX
-from customers.models import Crossing, Subscription, Visit
+from customers.models import LastGeofenceEvent, Subscription, Visit
 from tests import factories
 from tests.factories import NOON
 from workflows.feed.sightings import take_geofence_stays
@@ -134,12 +134,12 @@ def test_a_forged_event_gets_403(tell, network):
     [of_exits] = [each for each in network.subscriptions.values() if "left" in each["types"][0]]
     for token in ("", "wrong", "é", of_exits["sinkCredential"]["accessToken"]):
         assert tell("area-entered", 0, token=token) == 403
-    assert not Crossing.objects.exists()
+    assert not LastGeofenceEvent.objects.exists()
 
 
 def test_an_event_is_not_kept_once_consent_has_gone(tell, customer):
     consent.pause(customer)
-    assert (tell("area-entered", 0), Crossing.objects.count()) == (204, 0)
+    assert (tell("area-entered", 0), LastGeofenceEvent.objects.count()) == (204, 0)
 
 
 @pytest.mark.parametrize("body", ["{", "[]", '{"type": 7, "time": 7, "data": 7}'])
