@@ -102,7 +102,6 @@ def month_of_scenario(scenario: Scenario, hours: SendingHours | None = None) -> 
     return Month(
         _market(scenario, segments, hours or SendingHours()),
         population,
-        budget_micros=[to_micros(row.monthly_budget) for row in scenario.advertisers],
         visit_times=visits.microseconds[kept] / 1_000_000,
     )
 

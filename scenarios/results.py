@@ -7,7 +7,7 @@ from typing import Any
 
 from allocation.engine.bids import MICROS
 from allocation.engine.comparison import Comparison, Outcome
-from allocation.engine.simulator import Month, Sale
+from allocation.engine.simulator import Month, SentAd
 from common.money import from_micros, money_text
 from scenarios.scenario import Scenario
 from tabular.writer import write_csv
@@ -83,7 +83,7 @@ def write_plot(comparison: Comparison, scenario: Scenario, path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def write_decisions(sales: Iterable[Sale], month: Month, scenario: Scenario, path: Path) -> None:
+def write_decisions(sales: Iterable[SentAd], month: Month, scenario: Scenario, path: Path) -> None:
     rows = (
         (
             datetime.fromtimestamp(sale.knock.time, scenario.zone),

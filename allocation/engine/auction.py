@@ -54,13 +54,20 @@ class Recipient:
     plan: PlanLimits
     audience: Audience
     sent: int = 0  # this month
-    recent_ads: Sequence[float] = ()  # times, at least of today's and those within the plan's gap
+    # Times, at least of today's ads and of those within the plan's gap.
+    recent_ads: Sequence[float] = ()
     row: bytes | None = None  # of the tables
     # These two are by campaign, and are needed only for a frequency cap or rest days.
     ads: Mapping[int, Sequence[float]] = field(default_factory=dict)
-    last_redeemed: Mapping[int, float] = field(default_factory=dict)
+    last_redeemed: dict[int, float] = field(default_factory=dict)
     muted_advertisers: Collection[int] = ()
     muted_categories: Collection[str] = ()  # casefolded
+
+    def count_ad(self, campaign: int, time: float) -> None:
+        """Its collections are replaced and not changed, so that a copy can be counted on apart."""
+        self.sent += 1
+        self.recent_ads = [*self.recent_ads, time]
+        self.ads = {**self.ads, campaign: [*self.ads.get(campaign, ()), time]}
 
     def refusal(self, stay: Stay) -> str | None:
         """Why no campaign may send this customer an ad now."""

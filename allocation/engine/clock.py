@@ -1,6 +1,6 @@
 """Local time, for arrays of Unix seconds."""
 
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -51,12 +51,16 @@ def place_week_minutes(market: Market, places: Ints, times: Ints) -> Ints:
     return minutes
 
 
+def start_of(day: date, zone: ZoneInfo) -> int:
+    return int(datetime.combine(day, time(), zone).timestamp())
+
+
 def midnights(start: int, end: int, timezone: str) -> Ints:
     """From the midnight at or before `start` to the first one at or after `end`."""
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(start, zone).date()
     found: list[int] = []
     while not found or found[-1] < end:
-        found.append(int(datetime.combine(day, time(), zone).timestamp()))
+        found.append(start_of(day, zone))
         day += timedelta(days=1)
     return np.array(found, dtype=np.int64)

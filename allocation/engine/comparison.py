@@ -1,31 +1,63 @@
 """Policies side by side on one month, against the best allocation in hindsight."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
-from allocation.engine.bids import MICROS
+import numpy as np
+
+from allocation.engine import lift, reasons
+from allocation.engine.baselines import Greedy
+from allocation.engine.bids import MICROS, BidRule
+from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits
+from allocation.engine.month import Month
 from allocation.engine.policies import ALL_POLICIES, OFFLINE
-from allocation.engine.simulator import Gate, Month, Sale, simulate
+from allocation.engine.simulator import SentAd, Simulation
+
+# A bid that is stopped for one of these would be stopped whatever else had been sent.
+_NEVER_ELIGIBLE = {reasons.BELOW_FLOOR, reasons.EXCLUDED, reasons.MUTED, reasons.STORES_CLOSED}
+
+
+class CampaignLift(NamedTuple):
+    campaign: int
+    treated: lift.Group
+    held_out: lift.Group
+    lift: lift.Lift | None  # None if a group is too small, or no store can be seen
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PolicyResult:
     policy: str
-    sales: list[Sale]
-    revenue_micros: int
+    ads: list[SentAd]
+    revenue_micros: int  # the charges
     share: float | None  # of the hindsight LP; None if that is 0
     budget_used: float  # a share of all budgets
     capacity_used: float  # and of all consenting customers' ads
     running_micros: list[int]  # revenue up to the end of each day
+    redemptions: int
+    fee_micros: int
+    lifts: list[CampaignLift]  # one for each campaign with a hold-out
+
+    @property
+    def income_micros(self) -> int:
+        return self.revenue_micros + self.fee_micros
+
+    @property
+    def sales(self) -> list[SentAd]:
+        return self.ads
+
+
+Outcome = PolicyResult
 
 
 @dataclass(frozen=True)
 class Comparison:
     hindsight: float
-    outcomes: list[Outcome]
+    outcomes: list[PolicyResult]
 
 
 def compare(
@@ -37,50 +69,103 @@ def compare(
 ) -> Comparison:
     """`advance` is told of steps as they are done: `month.days` of them for each policy."""
     best = hindsight(month)
-    outcomes = []
+    results = []
     for policy in policies:
         if policy == OFFLINE:
-            sales = _offline(month)
+            simulation = _offline(month, seed)
             if advance is not None:
                 advance(month.days)
         else:
-            sales = simulate(month, policy, seed=seed, advance=advance)
-        outcomes.append(_outcome(month, policy, sales, best))
-    return Comparison(best, outcomes)
+            simulation = Simulation(month, seed=seed).run(policy, advance)
+        results.append(_result(policy, simulation, best))
+    return Comparison(best, results)
 
 
 def hindsight(month: Month) -> float:
-    """What no policy can exceed, within the monthly budgets and caps."""
-    return hindsight_value(*_instance(month))
+    """The charges that no policy can exceed, within the monthly budgets and caps."""
+    return hindsight_value(*_instance(month, [query.bids for query in month.queries]))
 
 
-def _instance(month: Month) -> tuple[list[Arrival], dict[int, float], list[PlanLimits]]:
-    return (
-        [Arrival(knock.customer, knock.time, knock.day, knock.bids) for knock in month.knocks],
-        {campaign: micros / MICROS for campaign, micros in month.budgets.items()},
-        Gate(month).plans,
-    )
+def lifts(simulation: Simulation) -> list[CampaignLift]:
+    """A visit to a store is one to a place that stands for it, or a redemption there."""
+    month, geography = simulation.month, simulation.month.market.bids.geography
+    visits = month.population.visits
+    redemptions = defaultdict(list)
+    for ad in simulation.ads:
+        if ad.redeemed_at is not None:
+            advertiser = month.campaigns[ad.campaign].advertiser
+            redemptions[advertiser].append((ad.query.customer, ad.redeemed_at))
+
+    found = []
+    for bidder in month.campaigns.values():
+        if not bidder.limits.holdout_percent:
+            continue
+        exposed = simulation.exposures[bidder.id]
+        since = np.full(len(month.population.ids), np.inf)
+        since[list(exposed)] = [exposure.time for exposure in exposed.values()]
+        places = geography.store_places(bidder.advertiser)
+        there = np.isin(month.market.place_ids[visits.place], list(places))
+        later = there & (month.times > since[visits.customer]) & (month.times < month.until)
+        seen = zip(visits.customer[later].tolist(), month.times[later].tolist(), strict=True)
+        visitors = {
+            customer
+            for customer, time in (*seen, *redemptions[bidder.advertiser])
+            if 0 <= time - since[customer] <= lift.WINDOW_DAYS * DAY_SECONDS
+        }
+        held = {customer for customer, exposure in exposed.items() if exposure.held_out}
+        groups = [
+            lift.Group(len(each), len(each & visitors)) for each in (set(exposed) - held, held)
+        ]
+        found.append(CampaignLift(bidder.id, *groups, lift.measure(*groups) if places else None))
+    return found
 
 
-def _offline(month: Month) -> list[Sale]:
-    gate = Gate(month)
-    for knock, campaign in zip(month.knocks, allocate_offline(*_instance(month)), strict=True):
-        if campaign is not None and any(offer.campaign == campaign for offer in gate.offers(knock)):
-            gate.sell(knock, campaign)
-    return gate.sales
+def _plans(month: Month) -> list[PlanLimits]:
+    return [month.population.plans[plan] for plan in month.population.plan.tolist()]
 
 
-def _outcome(month: Month, policy: str, sales: list[Sale], best: float) -> Outcome:
+def _instance(
+    month: Month, bids: Sequence[Sequence[BidRule]]
+) -> tuple[list[Arrival], dict[int, float], list[PlanLimits]]:
+    arrivals = [
+        Arrival(query.customer, query.time, query.day, its_bids)
+        for query, its_bids in zip(month.queries, bids, strict=True)
+    ]
+    budgets = {campaign: micros / MICROS for campaign, micros in month.budgets.items()}
+    return arrivals, budgets, _plans(month)
+
+
+def _offline(month: Month, seed: int) -> Simulation:
+    """Plan the month in hindsight. Each planned ad must still pass the auction's limits."""
+    untouched, simulation = Simulation(month, seed=seed), Simulation(month, seed=seed)
+    auction = simulation.auction(Greedy())
+    eligible = []
+    for query in month.queries:
+        why = untouched.decide(auction, query, query.bids).reasons
+        eligible.append([rule for rule in query.bids if why[rule.campaign] not in _NEVER_ELIGIBLE])
+    plan = allocate_offline(*_instance(month, eligible))
+    for query, campaign in zip(month.queries, plan, strict=True):
+        if bids := [rule for rule in query.bids if rule.campaign == campaign]:
+            simulation.book(query, simulation.decide(auction, query, bids))
+    simulation.redeem_until(month.until)
+    return simulation
+
+
+def _result(policy: str, simulation: Simulation, best: float) -> PolicyResult:
+    month, ads = simulation.month, simulation.ads
     daily = [0] * month.days
-    for sale in sales:
-        daily[sale.knock.day] += sale.micros
+    for ad in ads:
+        daily[ad.query.day] += ad.micros
     revenue = sum(daily)
-    return Outcome(
+    return PolicyResult(
         policy=policy,
-        sales=sales,
+        ads=ads,
         revenue_micros=revenue,
         share=revenue / MICROS / best if best > 0 else None,
         budget_used=revenue / (sum(month.budgets.values()) or 1),
-        capacity_used=len(sales) / (sum(plan.monthly_ads for plan in Gate(month).plans) or 1),
+        capacity_used=len(ads) / (sum(plan.monthly_ads for plan in _plans(month)) or 1),
         running_micros=list(accumulate(daily)),
+        redemptions=sum(ad.redeemed_at is not None for ad in ads),
+        fee_micros=sum(ad.fee for ad in ads),
+        lifts=lifts(simulation),
     )

@@ -142,6 +142,21 @@ class Geography:
         metres = _metres(_points(stores), self.fence(places[0]))
         return NearStore(stores[int(metres.argmin())], float(metres.min()))
 
+    def store_places(self, advertiser: int) -> set[int]:
+        """The places at which a visit counts as one to a store of this advertiser's.
+
+        They are the stores' own fences, and for each store the operator's smallest circle round it.
+        """
+        places = {f.id for f in self.fences.values() if f.owner == advertiser and f.store != NOBODY}
+        for point in _points(self.stores_of.get(advertiser, [])):
+            round_it = (self._circle_points @ point >= self._circle_reach) & ~self._circle_owned
+            if round_it.any():
+                # Of circles of one size, the one whose middle is nearest.
+                nearness = self._circle_points[round_it] @ point
+                smallest = np.lexsort((nearness, self._circle_reach[round_it]))[-1]
+                places.add(int(self._circle_ids[round_it][smallest]))
+        return places
+
     def _find_nearest(self, advertiser: int, place: int) -> NearStore:
         metres = self._metres_to_each(advertiser, place)
         return NearStore(self.stores_of[advertiser][int(metres.argmin())], float(metres.min()))

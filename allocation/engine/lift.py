@@ -8,7 +8,7 @@ from math import ceil, sqrt
 from statistics import NormalDist
 from typing import NamedTuple
 
-WINDOW_DAYS = 7  # after a customer's first exposure, in which a visit counts
+WINDOW_DAYS = 31  # after a customer's first exposure, in which a visit counts
 SMALLEST_GROUP = 30
 _Z = NormalDist().inv_cdf(0.975)  # for a 95% interval
 _Z_POWER = NormalDist().inv_cdf(0.8)

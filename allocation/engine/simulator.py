@@ -1,270 +1,226 @@
-"""A month of visits through a policy, with the calls that the live decision makes."""
+"""A month of visits through a policy, with the auction that the live decision runs."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from datetime import timedelta
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
-from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
-from allocation.engine.limits import refusal
-from allocation.engine.planning import (
-    SAMPLE_SIZE,
-    Floats,
-    Ints,
-    Market,
-    Planner,
-    Population,
-    Visits,
-)
+from allocation.engine.auction import Auction, AuctionResult, Day, Recipient, Stay
+from allocation.engine.bids import MICROS, BidRule
+from allocation.engine.campaigns import Balance, fee_due
+from allocation.engine.clock import start_of
+from allocation.engine.even_pacing import EvenPacing
+from allocation.engine.month import Month, SimulatedQuery
+from allocation.engine.planning import NEVER, SAMPLE_SIZE, Market, Planner, Population, SentAds
 from allocation.engine.policies import load_planner, load_policy
-from allocation.engine.policy import SENT, Offer, Query
+from allocation.engine.policy import Policy
+
+__all__ = ["Month", "SentAd", "Simulation", "simulate"]
 
 
-class SimulatedQuery(NamedTuple):
-    """A query of the month, in sending hours, on which some running campaign bids."""
-
-    visit: int  # position in `Population.visits`
-    customer: int  # position in the population
-    place: int  # its id
-    time: float
-    day: int  # of the month, from 0
-    minute: int  # of the place's day
-    bids: Sequence[BidRule]
-
-
-class Sale(NamedTuple):
-    knock: SimulatedQuery
+@dataclass(slots=True)
+class SentAd:
+    query: SimulatedQuery
     campaign: int  # its id
-    micros: int
-
-
-@dataclass(frozen=True)
-class Month:
-    """`market` and `population` as the month begins, but with the month's visits too.
-
-    Visits may be in any order; of a customer's visits in one slot, only the first is a query.
-    """
-
-    market: Market
-    population: Population
-    budget_micros: Sequence[int] | None = None  # where a float is not exact enough
-    visit_times: Floats | None = None  # where whole seconds are not
-
-    @cached_property
-    def midnights(self) -> Ints:
-        return midnights(self.market.month_start, self.market.month_end, self.market.timezone)
+    micros: int  # the charge
+    surcharge: int = 0
+    redeemed_at: float | None = None  # set only once that time has come
+    fee: int = 0
 
     @property
-    def days(self) -> int:
-        return len(self.midnights) - 1
+    def knock(self) -> SimulatedQuery:
+        return self.query
 
-    @cached_property
-    def budgets(self) -> dict[int, int]:
-        """In micros, by campaign id."""
-        campaigns = self.market.campaigns
-        micros = self.budget_micros or [round(each * MICROS) for each in campaigns.budget.tolist()]
-        return dict(zip(campaigns.ids.tolist(), micros, strict=True))
 
-    @cached_property
-    def queries(self) -> Ints:
-        """The visits that are queries, in time order."""
-        visits = self.population.visits
-        order = np.argsort(self._times, kind="stable")
-        slots = visits.time[order] // self.market.slot_seconds
-        keys = (slots - slots[:1]) * len(self.population.ids) + visits.customer[order]
-        return order[np.sort(np.unique(keys, return_index=True)[1])]
+class FirstExposure(NamedTuple):
+    time: float
+    held_out: bool
 
-    @cached_property
-    def knocks(self) -> list[SimulatedQuery]:
-        market, population, visits = self.market, self.population, self.population.visits
-        campaigns = market.campaigns
-        dates = {
-            campaign: (starts, ends)
-            for campaign, starts, ends in zip(
-                campaigns.ids.tolist(), campaigns.starts, campaigns.ends, strict=True
+
+def holdout_key(seed: int) -> bytes:
+    """A live home has a secret one. A replay is given this, to hold out the same customers."""
+    return f"simulation {seed}".encode()
+
+
+def draws(month: Month, seed: int) -> list[float]:
+    """A policy's random number for each of the month's queries."""
+    return np.random.default_rng(seed).random(len(month.queries)).tolist()
+
+
+class Simulation:
+    """What the database is to live decisions: every balance, ad and redemption so far."""
+
+    def __init__(self, month: Month, *, seed: int = 0) -> None:
+        self.month, self.seed = month, seed
+        self.ads: list[SentAd] = []
+        self.exposures: dict[int, dict[int, FirstExposure]] = defaultdict(dict)  # by campaign
+        self._balances = {id_: Balance(bidder) for id_, bidder in month.campaigns.items()}
+        self._credit = dict(month.credit)
+        population = month.population
+        names = month.external_ids or list(map(str, population.ids.tolist()))
+        self._recipients = [
+            Recipient(name, population.plans[plan], population.audiences[audience])
+            for name, plan, audience in zip(
+                names, population.plan.tolist(), population.audience.tolist(), strict=True
             )
-        }
-        chosen = self._between(market.month_start, market.month_end)
-        customers, places, times = (
-            visits.customer[chosen],
-            visits.place[chosen],
-            visits.time[chosen],
-        )
-        columns = (
-            chosen,
-            customers,
-            market.place_ids[places],
-            self._times[chosen],
-            np.searchsorted(self.midnights, times, side="right") - 1,
-            *np.divmod(place_week_minutes(market, places, times), DAY_MINUTES),
-            population.audience[customers],
-        )
-        knocks = []
-        for visit, customer, place, time, day, weekday, minute, audience in zip(
-            *(column.tolist() for column in columns), strict=True
-        ):
-            if not market.hours.start <= minute < market.hours.end:
-                continue
-            bids = [
-                rule
-                for rule in market.bids.match(
-                    place, population.audiences[audience], weekday, minute
-                )
-                if (span := dates.get(rule.campaign)) and span[0] <= time < span[1]
-            ]
-            if bids:
-                knocks.append(SimulatedQuery(visit, customer, place, time, day, minute, bids))
-        return knocks
-
-    def known_at(self, now: int, history_days: int) -> Population:
-        """The population with those of its visits that a rebuild at `now` would read."""
-        visits, past = self.population.visits, self._between(now - history_days * DAY_SECONDS, now)
-        known = Visits(visits.customer[past], visits.place[past], visits.time[past])
-        return replace(self.population, visits=known)
-
-    @cached_property
-    def _times(self) -> Floats:
-        exact = self.visit_times
-        return self.population.visits.time.astype(np.float64) if exact is None else exact
-
-    def _between(self, start: int, end: int) -> Ints:
-        first, last = np.searchsorted(self.population.visits.time[self.queries], [start, end])
-        return self.queries[first:last]
-
-
-class Gate:
-    """The limits that every ad must pass, and the month's accounts in exact micros."""
-
-    def __init__(self, month: Month) -> None:
-        population, campaigns = month.population, month.market.campaigns
-        self.month = month
-        self.sales: list[Sale] = []
-        self.plans = [population.plans[plan] for plan in population.plan.tolist()]
-        self.sent: list[list[float]] = [[] for _ in self.plans]
-        self.spent = dict.fromkeys(month.budgets, 0)
-        self._days = list(pairwise(month.midnights.tolist()))
-        self._spent_on: dict[tuple[int, int], int] = defaultdict(int)
-        self._daily_limits = {
-            campaign: round(limit * MICROS)
-            for campaign, limit in zip(month.budgets, campaigns.daily_limit.tolist(), strict=True)
-            if limit < np.inf
-        }
-
-    def offers(self, knock: SimulatedQuery) -> list[Offer]:
-        """None, if the customer's limits allow no ad now."""
-        sent = self.sent[knock.customer]
-        if refusal(
-            hours=self.month.market.hours,
-            minute=knock.minute,
-            plan=self.plans[knock.customer],
-            sent_this_month=len(sent),
-            recent_ads=sent,
-            time=knock.time,
-            day=self._days[knock.day],
-        ):
-            return []
-        budgets = self.month.budgets
-        return [
-            Offer(
-                rule.campaign,
-                rule.micros / MICROS,
-                charge / MICROS,
-                budgets[rule.campaign] / MICROS,
-                self.spent[rule.campaign] / MICROS,
-            )
-            for rule in knock.bids
-            if (charge := self._charge(rule, knock.day)) > 0
         ]
+        for customer, mutes in month.mutes.items():
+            recipient = self._recipients[customer]
+            recipient.muted_advertisers, recipient.muted_categories = mutes
+        # The latest ad of each trip to come, by its time, its customer and its advertiser.
+        self._trips: dict[tuple[float, int, int], SentAd] = {}
+        self._trips_by_time: list[tuple[float, int, int]] = []
+        self._day = 0
 
-    def sell(self, knock: SimulatedQuery, campaign: int) -> None:
-        rule = next(rule for rule in knock.bids if rule.campaign == campaign)
-        charge = self._charge(rule, knock.day)
-        self.spent[campaign] += charge
-        self._spent_on[campaign, knock.day] += charge
-        self.sent[knock.customer].append(knock.time)
-        self.sales.append(Sale(knock, campaign, charge))
+    def run(self, policy: str, advance: Callable[[int], None] | None = None) -> "Simulation":
+        """The whole month, with the tables rebuilt at each midnight. `advance` counts the days."""
+        month, planner = self.month, load_planner(policy)
+        by_day = defaultdict(list)
+        for query, draw in zip(month.queries, draws(month, self.seed), strict=True):
+            by_day[query.day].append((query, draw))
+        summary = None
+        for day, midnight in enumerate(month.midnights[:-1].tolist()):
+            if midnight < month.until:
+                if planner is not None:
+                    summary = self._rebuild(planner, midnight, summary)
+                auction = self.auction(load_policy(policy, summary))
+                for query, draw in by_day[day]:
+                    self.book(query, self.decide(auction, query, query.bids, draw))
+            if advance is not None:
+                advance(1)
+        self.redeem_until(month.until)
+        return self
 
-    def _charge(self, rule: BidRule, day: int) -> int:
-        charge = min(rule.micros, self.month.budgets[rule.campaign] - self.spent[rule.campaign])
-        if (limit := self._daily_limits.get(rule.campaign)) is not None:
-            return min(charge, limit - self._spent_on[rule.campaign, day])
-        return charge
+    def auction(self, policy: Policy) -> Auction:
+        """With each day's pacing made only if some campaign asks for it."""
+        market, cost = self.month.market, self.month.segment_cost
+        key, pacing = holdout_key(self.seed), cache(self._pacing)
+        return Auction(market.bids, policy, market.floor, cost, key, pacing)
+
+    def decide(
+        self, auction: Auction, query: SimulatedQuery, bids: Sequence[BidRule], draw: float = 0.0
+    ) -> AuctionResult:
+        """Move the clock on to the query, and run its auction. Nothing is booked."""
+        self.redeem_until(query.time)
+        if query.day != self._day:
+            self._day = query.day
+            for balance in self._balances.values():
+                balance.spent_today = 0
+        day, also_in = self.month.calendar[query.day], auction.bids.geography.fences_over
+        when = query.time, day, query.weekday, query.minute, query.hours
+        stay = Stay(query.place, *when, draw, also_in(query.place))
+        recipient = self._recipients[query.customer]
+        return auction.run(stay, recipient, bids, self._balances, self._credit)
+
+    def book(self, query: SimulatedQuery, result: AuctionResult) -> None:
+        for campaign, held_out in result.exposures:
+            self.exposures[campaign].setdefault(query.customer, FirstExposure(query.time, held_out))
+        if (sale := result.sale) is None:
+            return
+        balance = self._balances[sale.rule.campaign]
+        bidder = balance.bidder
+        balance.take(sale.charge + sale.surcharge)
+        if bidder.advertiser in self._credit:
+            self._credit[bidder.advertiser] -= sale.charge + sale.surcharge
+        self._recipients[query.customer].count_ad(bidder.id, query.time)
+        ad = SentAd(query, bidder.id, sale.charge, sale.surcharge)
+        self.ads.append(ad)
+
+        responses, probability = self.month.responses, result.choice and result.choice.probability
+        if responses and (time := responses(query, bidder, probability or 0.0)) is not None:
+            trip = time, query.customer, bidder.advertiser
+            if trip not in self._trips:
+                heapq.heappush(self._trips_by_time, trip)
+            self._trips[trip] = ad
+
+    def redeem_until(self, now: float) -> None:
+        """Until its time comes, a redemption is known to nothing that a policy can read."""
+        while self._trips_by_time and self._trips_by_time[0][0] <= now:
+            trip = heapq.heappop(self._trips_by_time)
+            ad = self._trips.pop(trip)
+            balance = self._balances[ad.campaign]
+            bidder = balance.bidder
+            ad.redeemed_at = trip[0]
+            ad.fee = fee_due(bidder.success_fee, bidder.limits.total_budget, balance.spent_ever)
+            balance.spent_ever += ad.fee
+            if bidder.advertiser in self._credit:
+                self._credit[bidder.advertiser] -= ad.fee
+            self._recipients[ad.query.customer].last_redeemed[ad.campaign] = ad.redeemed_at
+
+    def _rebuild(self, planner: Planner, now: int, previous: bytes | None) -> bytes:
+        """Give each customer their row, and return the summary."""
+        self.redeem_until(np.nextafter(now, 0))
+        market = self._market_at(now)
+        left = [each.plan.monthly_ads - each.sent for each in self._recipients]
+        population = replace(
+            self.month.known_at(now, planner.history_days),
+            capacity_left=np.array(left, dtype=np.int64),
+            ads=self._sent_ads(),
+        )
+        fit = planner.fit(market, _sample(population), previous)
+        rows = planner.build_shard(market, fit, population)
+        for recipient, row in zip(self._recipients, rows, strict=True):
+            recipient.row = row
+        return fit.summary
+
+    def _market_at(self, now: int) -> Market:
+        market, balances = self.month.market, self._balances.values()
+        terms = [
+            each
+            if balance.bidder.limits.total_budget is None
+            else each._replace(total_left=max(balance.total_left(), 0) / MICROS)
+            for each, balance in zip(market.campaigns.terms, balances, strict=True)
+        ]
+        spent = np.array([balance.spent / MICROS for balance in balances])
+        campaigns = replace(market.campaigns, spent=spent, terms=terms)
+        return replace(market, now=now, campaigns=campaigns)
+
+    def _sent_ads(self) -> SentAds:
+        month, market = self.month, self.month.market
+        places = month.population.visits.place[[ad.query.visit for ad in self.ads]].tolist()
+
+        @cache
+        def expires(day: int, weekday: int, zone: str) -> int:
+            last = month.local_date(day, weekday) + timedelta(month.ad_valid_days)
+            return start_of(last, ZoneInfo(zone))
+
+        rows = [
+            (
+                *(ad.query.customer, ad.campaign, place, ad.query.time),
+                expires(ad.query.day, ad.query.weekday, market.place_timezones[place]),
+                NEVER if ad.redeemed_at is None else int(ad.redeemed_at),
+            )
+            for ad, place in zip(self.ads, places, strict=True)
+        ]
+        return SentAds._make(np.array(rows, np.int64).reshape(-1, len(SentAds._fields)).T.copy())
+
+    def _pacing(self, day: Day) -> EvenPacing:
+        # Imported late, like the planners: it loads numba.
+        from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
+
+        now = int(day.bounds[0])
+        market = replace(self.month.market, now=now)
+        traffic = traffic_curve(market, _sample(self.month.known_at(now, HISTORY_DAYS)))
+        month = market.month_start, market.month_end, market.timezone
+        return EvenPacing(*month, market.hours, market.bids, traffic)
 
 
 def simulate(
     month: Month, policy: str, *, seed: int = 0, advance: Callable[[int], None] | None = None
-) -> list[Sale]:
-    """The ads that a live policy sends, with its tables rebuilt at each midnight.
-
-    `advance(1)` is called after each day.
-    """
-    market, gate, planner = month.market, Gate(month), load_planner(policy)
-    draws = iter(np.random.default_rng(seed).random(len(month.knocks)).tolist())
-    by_day = defaultdict(list)
-    for knock in month.knocks:
-        by_day[knock.day].append(knock)
-    summary: bytes | None = None
-    rows: Sequence[bytes | None] = [None] * len(gate.plans)
-    for day, midnight in enumerate(month.midnights[:-1].tolist()):
-        if planner is not None:
-            summary, rows = _rebuild(planner, gate, midnight, summary)
-        chooser = load_policy(policy, summary)
-        for knock, draw in zip(by_day[day], draws, strict=False):
-            if not (offers := gate.offers(knock)):
-                continue
-            capacity = gate.plans[knock.customer].monthly_ads
-            query = Query(
-                time=int(knock.time),
-                month_start=market.month_start,
-                month_end=market.month_end,
-                place=knock.place,
-                capacity=capacity,
-                capacity_left=capacity - len(gate.sent[knock.customer]),
-                row=rows[knock.customer],
-                draw=draw,
-            )
-            choice = chooser.choose(query, offers)
-            if choice.reason == SENT and choice.offer is not None:
-                gate.sell(knock, choice.offer.campaign)
-        if advance is not None:
-            advance(1)
-    return gate.sales
-
-
-def _rebuild(
-    planner: Planner, gate: Gate, now: int, previous: bytes | None
-) -> tuple[bytes, Sequence[bytes | None]]:
-    month = gate.month
-    spent = np.array([micros / MICROS for micros in gate.spent.values()])
-    market = replace(month.market, now=now, campaigns=replace(month.market.campaigns, spent=spent))
-    left = [plan.monthly_ads - len(sent) for plan, sent in zip(gate.plans, gate.sent, strict=True)]
-    population = replace(
-        month.known_at(now, planner.history_days), capacity_left=np.array(left, dtype=np.int64)
-    )
-    survey = planner.survey(market, _sample(population), previous)
-    return survey.summary, planner.fill(market, survey, population)
+) -> list[SentAd]:
+    """The ads that a live policy sends."""
+    return Simulation(month, seed=seed).run(policy, advance).ads
 
 
 def _sample(population: Population) -> Population:
     everyone = len(population.ids)
     if everyone <= SAMPLE_SIZE:
         return population
-    chosen = np.sort(np.random.default_rng(0).choice(everyone, SAMPLE_SIZE, replace=False))
-    position = np.full(everyone, -1)
-    position[chosen] = np.arange(len(chosen))
-    visits = population.visits
-    theirs = position[visits.customer] >= 0
-    return replace(
-        population,
-        ids=population.ids[chosen],
-        capacity_left=population.capacity_left[chosen],
-        plan=population.plan[chosen],
-        audience=population.audience[chosen],
-        visits=Visits(position[visits.customer[theirs]], visits.place[theirs], visits.time[theirs]),
-        share=population.share * len(chosen) / everyone,
-    )
+    chosen = np.random.default_rng(0).choice(everyone, SAMPLE_SIZE, replace=False)
+    return population.subset(np.sort(chosen))

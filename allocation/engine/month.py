@@ -1,0 +1,185 @@
+"""A month to simulate: its market, its customers and visits, and how they respond to ads."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from allocation.engine.auction import Day
+from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
+from allocation.engine.campaigns import Bidder, CampaignLimits
+from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
+from allocation.engine.limits import SendingHours
+from allocation.engine.planning import Floats, Ints, Market, Population, Visits
+
+
+class SimulatedQuery(NamedTuple):
+    """A query of the month, in sending hours, on which some running campaign bids."""
+
+    visit: int  # position in `Population.visits`
+    customer: int  # position in the population
+    place: int  # its id
+    time: float
+    day: int  # of the month, from 0
+    weekday: int  # by the place's clock
+    minute: int
+    hours: SendingHours
+    bids: Sequence[BidRule]
+
+
+class Responses(Protocol):
+    def __call__(self, query: SimulatedQuery, bidder: Bidder, probability: float) -> float | None:
+        """When this ad is redeemed, if ever. It is asked only about ads that were sent.
+
+        `probability` is the policy's own estimate, or 0 if it makes none.
+        """
+        ...
+
+
+class Mutes(NamedTuple):
+    advertisers: Collection[int] = ()
+    categories: Collection[str] = ()  # casefolded
+
+
+@dataclass(frozen=True)
+class Month:
+    """`market` and `population` as the month begins, but with the month's visits too.
+
+    Visits may be in any order; of a customer's visits in one slot, only the first is a query.
+    """
+
+    market: Market
+    population: Population
+    # One for each of `market.campaigns`. Left out, they have only the limits that it states.
+    bidders: Sequence[Bidder] = ()
+    visit_times: Floats | None = None  # where whole seconds are not exact enough
+    segment_cost: int = 0  # micros
+    ad_valid_days: int = 7
+    credit: Mapping[int, int] = field(default_factory=dict)  # micros, by advertiser with a limit
+    external_ids: Sequence[str] = ()  # of the population, for hold-outs; left out, its ids
+    mutes: Mapping[int, Mutes] = field(default_factory=dict)  # by position in the population
+    # Of a place on a local day, where regional rules narrow the carrier's.
+    hours_at: Callable[[int, date], SendingHours] | None = None
+    responses: Responses | None = None
+    until: float = np.inf  # to simulate only the month so far
+
+    @cached_property
+    def midnights(self) -> Ints:
+        return midnights(self.market.month_start, self.market.month_end, self.market.timezone)
+
+    @property
+    def days(self) -> int:
+        return len(self.midnights) - 1
+
+    @cached_property
+    def calendar(self) -> list[Day]:
+        market = self.market
+        return [
+            Day(self._date_at(bounds[0]), bounds, market.month_start, market.month_end)
+            for bounds in pairwise(self.midnights.tolist())
+        ]
+
+    @cached_property
+    def campaigns(self) -> dict[int, Bidder]:
+        return {bidder.id: bidder for bidder in self.bidders or self._plain_bidders()}
+
+    @cached_property
+    def budgets(self) -> dict[int, int]:
+        """In micros, by campaign id."""
+        return {id_: bidder.limits.monthly_budget for id_, bidder in self.campaigns.items()}
+
+    @cached_property
+    def times(self) -> Floats:
+        """Of each visit."""
+        exact = self.visit_times
+        return self.population.visits.time.astype(np.float64) if exact is None else exact
+
+    @cached_property
+    def queries(self) -> list[SimulatedQuery]:
+        """In time order."""
+        market, population, visits = self.market, self.population, self.population.visits
+        chosen = self._between(market.month_start, min(market.month_end, self.until))
+        customers, places = visits.customer[chosen], visits.place[chosen]
+        times = visits.time[chosen]
+        columns = (
+            chosen,
+            customers,
+            market.place_ids[places],
+            self.times[chosen],
+            np.searchsorted(self.midnights, times, side="right") - 1,
+            *np.divmod(place_week_minutes(market, places, times), DAY_MINUTES),
+            population.audience[customers],
+        )
+        running = [
+            {id_ for id_, bidder in self.campaigns.items() if bidder.limits.runs_on(day.date)}
+            for day in self.calendar
+        ]
+        queries = []
+        for visit, customer, place, time, day, weekday, minute, audience in zip(
+            *(column.tolist() for column in columns), strict=True
+        ):
+            hours = self._hours(place, day, weekday)
+            if not hours.start <= minute < hours.end:
+                continue
+            matched = market.bids.match(place, population.audiences[audience], weekday, minute)
+            if bids := [rule for rule in matched if rule.campaign in running[day]]:
+                when = time, day, weekday, minute, hours
+                queries.append(SimulatedQuery(visit, customer, place, *when, bids))
+        return queries
+
+    @property
+    def knocks(self) -> list[SimulatedQuery]:
+        return self.queries
+
+    def local_date(self, day: int, weekday: int) -> date:
+        """A place's date, which is within a day or two of the operator's."""
+        operators = self.calendar[day].date
+        return operators + timedelta((weekday - operators.weekday() + 3) % 7 - 3)
+
+    def known_at(self, now: int, history_days: int) -> Population:
+        """The population with those of its visits that a rebuild at `now` would read."""
+        visits, past = self.population.visits, self._between(now - history_days * DAY_SECONDS, now)
+        known = Visits(visits.customer[past], visits.place[past], visits.time[past])
+        return replace(self.population, visits=known)
+
+    @cached_property
+    def _first_visits(self) -> Ints:
+        """Each customer's first in each slot, in time order."""
+        visits = self.population.visits
+        order = np.argsort(self.times, kind="stable")
+        slots = visits.time[order] // self.market.slot_seconds
+        keys = (slots - slots[:1]) * len(self.population.ids) + visits.customer[order]
+        return order[np.sort(np.unique(keys, return_index=True)[1])]
+
+    def _between(self, start: float, end: float) -> Ints:
+        times = self.population.visits.time[self._first_visits]
+        return self._first_visits[slice(*np.searchsorted(times, [start, end]))]
+
+    def _hours(self, place: int, day: int, weekday: int) -> SendingHours:
+        if self.hours_at is None:
+            return self.market.hours
+        return self.hours_at(place, self.local_date(day, weekday))
+
+    def _date_at(self, time: int) -> date:
+        return datetime.fromtimestamp(time, ZoneInfo(self.market.timezone)).date()
+
+    def _plain_bidders(self) -> list[Bidder]:
+        campaigns = self.market.campaigns
+        columns = (campaigns.budget, campaigns.daily_limit, campaigns.starts, campaigns.ends)
+        bidders = []
+        for id_, budget, daily, starts, ends in zip(
+            campaigns.ids.tolist(), *(column.tolist() for column in columns), strict=True
+        ):
+            limits = CampaignLimits(
+                monthly_budget=round(budget * MICROS),
+                daily_limit=round(daily * MICROS) if daily < np.inf else None,
+                starts_on=self._date_at(starts),
+                ends_on=self._date_at(ends - 1),
+            )
+            bidders.append(Bidder(id_, id_, limits, str(id_)))
+        return bidders
