@@ -34,17 +34,17 @@ class Batch(NamedTuple):
     to_send: list[Claim]
 
 
-class _Fate(NamedTuple):
+class _Verdict(NamedTuple):
     status: str
     gateway: str = ""
     reason: str = ""
 
 
-_RECORDED = _Fate(Status.SENT, BUILT_IN)
-_LATE = _Fate(Status.EXPIRED, reason="It could not be sent in time.")
-_QUIET_HOURS = _Fate(Status.EXPIRED, reason="It was outside sending hours.")
-_OPTED_OUT = _Fate(Status.CANCELLED, reason="The phone has opted out.")
-_NO_CONSENT = _Fate(Status.CANCELLED, reason="The customer has paused or withdrawn consent.")
+_RECORDED = _Verdict(Status.SENT, BUILT_IN)
+_LATE = _Verdict(Status.EXPIRED, reason="It could not be sent in time.")
+_QUIET_HOURS = _Verdict(Status.EXPIRED, reason="It was outside sending hours.")
+_OPTED_OUT = _Verdict(Status.CANCELLED, reason="The phone has opted out.")
+_NO_CONSENT = _Verdict(Status.CANCELLED, reason="The customer has paused or withdrawn consent.")
 
 
 @transaction.atomic
@@ -57,14 +57,14 @@ def claim(*, gateway: str, limit: int, at: datetime) -> Batch:
     if not due:
         return Batch(0, [])
     checks = _Checks(due, at)
-    sending = _Fate(Status.SENDING, gateway)
-    by_fate = defaultdict(list)
+    sending = _Verdict(Status.SENDING, gateway)
+    by_verdict = defaultdict(list)
     for text in due:
         stays_here = gateway == BUILT_IN or text.simulated or checks.carrier.simulated
-        by_fate[checks.objection(text) or (_RECORDED if stays_here else sending)].append(text)
-    for fate, texts in by_fate.items():
-        _seal(fate, texts, at)
-    to_send = [text._replace(not_after=checks.deadline(text)) for text in by_fate[sending]]
+        by_verdict[checks.objection(text) or (_RECORDED if stays_here else sending)].append(text)
+    for verdict, texts in by_verdict.items():
+        _set_status(verdict, texts, at)
+    to_send = [text._replace(not_after=checks.deadline(text)) for text in by_verdict[sending]]
     return Batch(len(due), to_send)
 
 
@@ -99,7 +99,7 @@ class _Checks:
         self._reachable = import_string(settings.SMS_REACHABLE)({ad.phone for ad in ads})
         self._closing = {zone: self._closing_time(zone) for zone in {ad.timezone for ad in ads}}
 
-    def objection(self, text: Claim) -> _Fate | None:
+    def objection(self, text: Claim) -> _Verdict | None:
         if not text.phone or (text.kind != Kind.REPLY and text.phone in self._suppressed):
             return _OPTED_OUT
         if text.kind == Kind.AD and text.phone not in self._reachable:
@@ -138,7 +138,7 @@ def _lock_due(limit: int, at: datetime) -> list[Claim]:
         return [Claim(*row) for row in cursor.fetchall()]
 
 
-def _seal(fate: _Fate, texts: Iterable[Claim], at: datetime) -> None:
+def _set_status(verdict: _Verdict, texts: Iterable[Claim], at: datetime) -> None:
     with connection.cursor() as cursor:
         cursor.execute(
             """
@@ -149,8 +149,8 @@ def _seal(fate: _Fate, texts: Iterable[Claim], at: datetime) -> None:
             WHERE id = ANY(%(ids)s)
             """,
             {
-                **fate._asdict(),
-                "sent_at": at if fate == _RECORDED else None,
+                **verdict._asdict(),
+                "sent_at": at if verdict == _RECORDED else None,
                 "ids": [text.id for text in texts],
             },
         )

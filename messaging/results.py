@@ -10,21 +10,21 @@ from django.db.models import F
 from django.utils.module_loading import import_string
 
 from messaging import statuses
-from messaging.gateways.base import Outcome, Receipt, backoff
+from messaging.gateways.base import Receipt, SendResult, backoff
 from messaging.models import Message, Part
 from messaging.statuses import Status
 
 
 @transaction.atomic
-def record_outcomes(outcomes: Sequence[Outcome], *, at: datetime) -> None:
+def record_results(results: Sequence[SendResult], *, at: datetime) -> None:
     # First, since this locks customers, and they are locked before messages.
-    for phone in sorted({each.text.phone for each in outcomes if each.opted_out}):
+    for phone in sorted({each.text.phone for each in results if each.opted_out}):
         _record_opt_out(phone, at=at)
     alike = defaultdict(list)
-    for each in outcomes:
+    for each in results:
         alike[each.status, each.reason, each.text.attempt].append(each.text.id)
     for (status, reason, attempt), ids in alike.items():
-        # By attempt, so that an old outcome never requeues a text that is under way again.
+        # By attempt, so that an old result never requeues a text that is under way again.
         texts = Message.objects.filter(pk__in=ids, attempts=attempt)
         if status == Status.QUEUED:
             retry_at = at + timedelta(seconds=backoff(attempt))
@@ -35,7 +35,7 @@ def record_outcomes(outcomes: Sequence[Outcome], *, at: datetime) -> None:
             statuses.advance(texts, status, at=at, reason=reason)
     parts = [
         Part(message_id=each.text.id, number=number, reference=reference)
-        for each in outcomes
+        for each in results
         for number, reference in each.references.items()
     ]
     Part.objects.bulk_create(parts, ignore_conflicts=True)

@@ -5,21 +5,23 @@ from datetime import datetime, timedelta
 from django.db import connection, transaction
 
 from common.models import Carrier
+from messaging.models import Message, Part, Reply
 
 _ROWS_AT_ONCE = 10_000
+_TEXTS, _PARTS, _REPLIES = (model._meta.db_table for model in (Message, Part, Reply))
 # Ids run in order of time, so the old rows are among the first, and no index on time is needed.
-_OLD_TEXTS = """
+_OLD_TEXTS = f"""
     WITH gone AS (
-        DELETE FROM messaging_message WHERE created_at < %(before)s AND id = ANY(ARRAY(
-            SELECT id FROM messaging_message ORDER BY id LIMIT %(rows)s))
+        DELETE FROM {_TEXTS} WHERE created_at < %(before)s AND id = ANY(ARRAY(
+            SELECT id FROM {_TEXTS} ORDER BY id LIMIT %(rows)s))
         RETURNING id
     ), parts AS (
-        DELETE FROM messaging_part WHERE message_id = ANY(ARRAY(SELECT id FROM gone))
+        DELETE FROM {_PARTS} WHERE message_id = ANY(ARRAY(SELECT id FROM gone))
     ) SELECT FROM gone
 """
-_OLD_REPLIES = """
-    DELETE FROM messaging_reply WHERE received_at < %(before)s AND id = ANY(ARRAY(
-        SELECT id FROM messaging_reply ORDER BY id LIMIT %(rows)s))
+_OLD_REPLIES = f"""
+    DELETE FROM {_REPLIES} WHERE received_at < %(before)s AND id = ANY(ARRAY(
+        SELECT id FROM {_REPLIES} ORDER BY id LIMIT %(rows)s))
 """
 
 

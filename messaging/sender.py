@@ -17,9 +17,9 @@ from messaging import claims, inbox, pictures, results
 from messaging.gateways.base import (
     Gateway,
     Incoming,
-    Outcome,
     Outgoing,
     Receipt,
+    SendResult,
     Unavailable,
     backoff,
 )
@@ -36,8 +36,8 @@ class Sender:
     def __init__(self, gateway: Gateway, *, idle_seconds: float = 0.2) -> None:
         self._gateway, self._idle_seconds = gateway, idle_seconds
         self._stopping = False
-        # Held through an outage of the database, so that it turns no known outcome into unknown.
-        self._unrecorded: list[Outcome] = []
+        # Held through an outage of the database, so that it turns no known result into unknown.
+        self._unrecorded: list[SendResult] = []
         self._failures_to_open = 0
         self._fault = ""  # as last reported
         self._open_at = self._chores_at = 0.0
@@ -121,7 +121,7 @@ class Sender:
 
     def _record(self) -> None:
         if self._unrecorded:
-            results.record_outcomes(self._unrecorded, at=timezone.now())
+            results.record_results(self._unrecorded, at=timezone.now())
             self._unrecorded = []
 
     def _keep(self, news: Sequence[Receipt | Incoming]) -> None:

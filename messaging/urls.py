@@ -1,9 +1,9 @@
 from django.urls import path
 
-from messaging import views, webhooks
+from messaging import twilio_hooks, views
 
 urlpatterns = [
     path("p/<slug:token>", views.picture, name="picture"),
-    path("hooks/twilio/reply/", webhooks.reply, name="twilio-reply"),
-    path("hooks/twilio/status/<int:message_id>/", webhooks.status, name="twilio-status"),
+    path("hooks/twilio/reply/", twilio_hooks.reply, name="twilio-reply"),
+    path("hooks/twilio/status/<int:message_id>/", twilio_hooks.status, name="twilio-status"),
 ]

@@ -25,13 +25,16 @@ class Outgoing:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SendResult:
     text: Outgoing
     # `queued` asks for another try, so it is only for what surely did not go.
     status: str
     reason: str = ""
     references: Mapping[int, str] = field(default_factory=dict)  # by the number of the part
     opted_out: bool = False
+
+
+Outcome = SendResult  # the name that other people's gateways import
 
 
 @dataclass(frozen=True)
@@ -94,8 +97,8 @@ class Gateway(ABC):
         return self.pace.room()
 
     @abstractmethod
-    def send(self, texts: Sequence[Outgoing]) -> list[Outcome]:
-        """One outcome for each text, whatever happens to the connection."""
+    def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
+        """One result for each text, whatever happens to the connection."""
 
     def listen(self, seconds: float, keep: Keep) -> None:
         """Wait for receipts and replies. None is acknowledged until `keep` has returned."""

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from messaging.gateways.base import Gateway, Outcome, Outgoing
+from messaging.gateways.base import Gateway, Outgoing, SendResult
 from messaging.models import BUILT_IN
 
 
@@ -12,6 +12,6 @@ class BuiltInGateway(Gateway):
     def room(self) -> int:
         return 2_000
 
-    def send(self, texts: Sequence[Outgoing]) -> list[Outcome]:
+    def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
         assert not texts
         return []

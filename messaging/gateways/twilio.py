@@ -1,4 +1,4 @@
-"""Twilio's Messages API. Its receipts and replies come to `messaging.webhooks`."""
+"""Twilio's Messages API. Its receipts and replies come to `messaging.twilio_hooks`."""
 
 import logging
 import time
@@ -14,7 +14,7 @@ from twilio.http.http_client import TwilioHttpClient
 from twilio.rest import Client
 from urllib3.exceptions import ConnectTimeoutError
 
-from messaging.gateways.base import Gateway, Outcome, Outgoing
+from messaging.gateways.base import Gateway, Outgoing, SendResult
 from messaging.statuses import Status
 
 OPTED_OUT = 21610
@@ -32,19 +32,19 @@ class TwilioGateway(Gateway):
         # One each, since a client keeps the state of its last request.
         self._clients = [_new_client() for _ in range(self.pace.room())]
 
-    def send(self, texts: Sequence[Outgoing]) -> list[Outcome]:
+    def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
         started = time.monotonic()
         with ThreadPoolExecutor(len(self._clients)) as threads:
-            outcomes = list(threads.map(_send, self._clients, texts))
+            results = list(threads.map(_send, self._clients, texts))
         troubles = {
-            each.reason for each in outcomes if each.status in (Status.QUEUED, Status.UNKNOWN)
+            each.reason for each in results if each.status in (Status.QUEUED, Status.UNKNOWN)
         }
         for trouble in troubles:
             logger.warning("%s", trouble)
-        none_went = all(each.status != Status.SENT for each in outcomes)
+        none_went = all(each.status != Status.SENT for each in results)
         self.fault = min(troubles, default="") if none_went else ""
         self.pace.spend(len(texts), since=started, complained=bool(troubles))
-        return outcomes
+        return results
 
 
 def _new_client() -> Client:
@@ -55,7 +55,7 @@ def _new_client() -> Client:
     return client
 
 
-def _send(client: Client, text: Outgoing) -> Outcome:
+def _send(client: Client, text: Outgoing) -> SendResult:
     is_service = settings.SMS_FROM.startswith("MG") and len(settings.SMS_FROM) > 11
     try:
         created = client.messages.create(
@@ -71,21 +71,21 @@ def _send(client: Client, text: Outgoing) -> Outcome:
         return _refused(text, getattr(error, "status", 500), getattr(error, "code", None))
     except (requests.RequestException, ValueError, AttributeError) as error:  # or not Twilio's JSON
         if _never_connected(error):
-            return Outcome(text, Status.QUEUED, "Twilio could not be reached.")
-        return Outcome(text, Status.UNKNOWN, f"Twilio gave no answer ({type(error).__name__}).")
-    return Outcome(text, Status.SENT, references={1: created.sid or ""})
+            return SendResult(text, Status.QUEUED, "Twilio could not be reached.")
+        return SendResult(text, Status.UNKNOWN, f"Twilio gave no answer ({type(error).__name__}).")
+    return SendResult(text, Status.SENT, references={1: created.sid or ""})
 
 
-def _refused(text: Outgoing, status: int, code: int | None) -> Outcome:
+def _refused(text: Outgoing, status: int, code: int | None) -> SendResult:
     # Twilio's own sentence is left out, since it quotes the phone number.
     reason = f"Twilio answered {status}" + (f", error {code}." if code else ".")
     if code == OPTED_OUT:
-        return Outcome(text, Status.FAILED, reason, opted_out=True)
+        return SendResult(text, Status.FAILED, reason, opted_out=True)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.NOT_FOUND):
-        return Outcome(text, Status.QUEUED, f"{reason} Check ADCELL_SMS_URL.")
+        return SendResult(text, Status.QUEUED, f"{reason} Check ADCELL_SMS_URL.")
     if status == HTTPStatus.TOO_MANY_REQUESTS:
-        return Outcome(text, Status.QUEUED, reason)
-    return Outcome(text, Status.FAILED if 400 <= status < 500 else Status.UNKNOWN, reason)
+        return SendResult(text, Status.QUEUED, reason)
+    return SendResult(text, Status.FAILED if 400 <= status < 500 else Status.UNKNOWN, reason)
 
 
 def _never_connected(error: Exception) -> bool:

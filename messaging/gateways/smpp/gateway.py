@@ -13,9 +13,9 @@ from messaging.gateways.base import (
     Gateway,
     Incoming,
     Keep,
-    Outcome,
     Outgoing,
     Receipt,
+    SendResult,
     Unavailable,
 )
 from messaging.gateways.smpp import deliveries, receipts, submissions
@@ -55,10 +55,10 @@ class _Submission:
         self.status = Status.QUEUED if again else Status.FAILED
         self.reason = f"The SMS centre answered: {describe(error)}."
 
-    def outcome(self) -> Outcome:
+    def result(self) -> SendResult:
         unanswered = "The SMS centre never answered, so it may or may not have gone."
         reason = unanswered if self.status == Status.UNKNOWN else self.reason
-        return Outcome(self.text, self.status, reason, self.references)
+        return SendResult(self.text, self.status, reason, self.references)
 
 
 class SmppGateway(Gateway):
@@ -84,7 +84,7 @@ class SmppGateway(Gateway):
     def room(self) -> int:
         return self.pace.room() if self._link else 0
 
-    def send(self, texts: Sequence[Outgoing]) -> list[Outcome]:
+    def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
         assert self._link
         started, batch = time.monotonic(), [_Submission(text) for text in texts]
         errors: list[int] = []
@@ -95,7 +95,7 @@ class SmppGateway(Gateway):
         requests = sum(len(each.references) for each in batch) + len(errors)
         complained = bool((_SLOW_DOWN | _NOT_BOUND) & set(errors))
         self.pace.spend(requests, since=started, complained=complained)
-        return [each.outcome() for each in batch]
+        return [each.result() for each in batch]
 
     def listen(self, seconds: float, keep: Keep) -> None:
         try:
