@@ -7,6 +7,7 @@ from advertisers.models.ledger import LedgerEntry
 from advertisers.models.reputation import Fraud, ScoreOverride, StoreDay, StoreReputation
 from advertisers.models.review import Review, Reviewed
 from advertisers.models.team import Invitation, Member, Role
+from advertisers.models.webhooks import Webhook, WebhookDelivery, WebhookEvent
 
 Letter = Email  # until its callers have moved
 
@@ -34,4 +35,7 @@ __all__ = [
     "Store",
     "StoreDay",
     "StoreReputation",
+    "Webhook",
+    "WebhookDelivery",
+    "WebhookEvent",
 ]
