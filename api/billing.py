@@ -5,6 +5,7 @@ from typing import Any
 
 from django.http import StreamingHttpResponse
 from django.urls import path
+from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -14,12 +15,17 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
-from advertisers.models import ClosedMonth, Invoice
+from advertisers.billing import payments
+from advertisers.models import Advertiser, ClosedMonth, Invoice
+from advertisers.models.invoices import Payment
+from common.api import idempotency
 from common.api.errors import error_responses
 from common.api.fields import MoneyField
+from common.api.keys import key_of
 from common.api.paging import NewestFirst
 from common.errors import Refusal
 from common.models import ApiKey
+from common.money import PLACES
 from customers import statements
 from tabular.writer import csv_chunks
 
@@ -84,7 +90,25 @@ class BilledInvoiceSerializer(serializers.Serializer[Any]):
     subtotal = MoneyField(help_text="Exact.")
     total = MoneyField(help_text="Rounded: the amount to bill.")
     issued_at = serializers.DateTimeField()
+    due_on = serializers.DateField(allow_null=True, help_text="Null if it counts as settled.")
     lines = BilledLineSerializer(many=True)
+
+
+class PaymentSerializer(serializers.Serializer[Any]):
+    id = serializers.IntegerField(read_only=True)
+    advertiser_id = serializers.SlugRelatedField(
+        "external_id", source="advertiser", queryset=Advertiser.objects.all()
+    )
+    invoice = serializers.SlugRelatedField(
+        "number",
+        queryset=Invoice.objects.all(),
+        required=False,
+        allow_null=True,
+        help_text="Its number. Without one, the oldest unpaid invoices are paid.",
+    )
+    amount = serializers.DecimalField(18, PLACES, help_text="Negative, to take back a mistake.")
+    paid_on = serializers.DateField()
+    reference = serializers.CharField(max_length=100, required=False, allow_blank=True)
 
 
 @extend_schema(tags=["billing"])
@@ -155,6 +179,33 @@ class InvoicesView(_BillingView):
         return self.get_paginated_response(BilledInvoiceSerializer(page, many=True).data)
 
 
+class PaymentsView(_BillingView):
+    pagination_class = NewestFirst
+
+    @extend_schema(
+        summary="A page of the payments received, newest first",
+        responses={200: PaymentSerializer(many=True), **error_responses()},
+    )
+    def get(self, request: Request) -> Response:
+        page = self.paginate_queryset(Payment.objects.select_related("advertiser", "invoice"))
+        return self.get_paginated_response(PaymentSerializer(page, many=True).data)
+
+    @extend_schema(
+        summary="Record a payment",
+        request=PaymentSerializer,
+        parameters=[idempotency.IDEMPOTENCY_HEADER],
+        responses={201: PaymentSerializer, **error_responses(422)},
+    )
+    def post(self, request: Request) -> Response:
+        def record() -> Response:
+            body = PaymentSerializer(data=request.data)
+            body.is_valid(raise_exception=True)
+            made = payments.record(**body.validated_data, actor=key_of(request), at=timezone.now())
+            return Response(PaymentSerializer(made).data, 201)
+
+        return idempotency.once(request, record)
+
+
 def _closed_month(request: Request) -> date:
     query = _MonthQuery(data=request.query_params)
     query.is_valid(raise_exception=True)
@@ -169,4 +220,5 @@ urlpatterns = [
     path("statements/", StatementsView.as_view(), name="api-billing-statements"),
     path("statements/csv/", StatementsFileView.as_view(), name="api-billing-statements-csv"),
     path("invoices/", InvoicesView.as_view(), name="api-billing-invoices"),
+    path("payments/", PaymentsView.as_view(), name="api-billing-payments"),
 ]

@@ -1,20 +1,23 @@
-"""Closed months, invoices and the money ledger. None of them can be edited."""
+"""Closed months, invoices, payments and the money ledger. None of them can be edited."""
 
 from typing import Any
 
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
+from django.forms import ModelForm
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import URLPattern, path, reverse
+from django.utils import timezone
 from django.utils.html import format_html
 from unfold.decorators import display
 
-from advertisers.billing import invoices
+from advertisers.billing import clock, invoices, payments
 from advertisers.models import Campaign, ClosedMonth, Invoice, LedgerEntry
+from advertisers.models.invoices import Payment
 from common.admin_base import ReadOnlyAdmin
-from common.admin_pages import in_currency, viewed
+from common.admin_pages import ServiceAdmin, in_currency, viewed
 from common.display import exact_money
 from customers import statements
 from tabular.responses import csv_response
@@ -36,6 +39,18 @@ class ClosedMonthAdmin(ReadOnlyAdmin):
             path("<int:pk>/statements/", download, name="advertisers_statements_csv"),
             *super().get_urls(),
         ]
+
+    def changelist_view(self, request: HttpRequest) -> HttpResponse:
+        return super().changelist_view(request, {"clock_jumped_to": clock.doubted_since()})
+
+    def get_list_display(self, request: HttpRequest) -> list[str]:
+        may = request.user.has_perm
+        hidden = [] if may("customers.view_statement") else ["its_statements", "file"]
+        hidden += [] if may("advertisers.view_invoice") else ["its_invoices"]
+        return [name for name in self.list_display if name not in hidden]
+
+    def get_fields(self, request: HttpRequest, obj: ClosedMonth | None = None) -> list[str]:
+        return self.get_list_display(request)
 
     def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
         if not request.user.has_perm("customers.view_statement"):
@@ -62,7 +77,7 @@ class ClosedMonthAdmin(ReadOnlyAdmin):
 
 @admin.register(Invoice)
 class InvoiceAdmin(ReadOnlyAdmin):
-    list_display = ["number", "billed_to", "period", "due", "issued_at"]
+    list_display = ["number", "billed_to", "period", "due", "issued_at", "due_on"]
     search_fields = ["number", "billed_to", "=advertiser__external_id"]
     ordering = ["-month", "number"]
     empty_text = "Each advertiser gets an invoice when a month closes."
@@ -78,9 +93,13 @@ class InvoiceAdmin(ReadOnlyAdmin):
         invoice = viewed(self, request, object_id)
         context = {
             "invoice": invoice,
+            "standing": payments.standing_of(invoice, today=timezone.localdate()),
             "back_url": reverse("admin:advertisers_invoice_changelist"),
             "csv_url": reverse("admin:advertisers_invoice_csv", args=[invoice.pk]),
         }
+        if invoice.due_on and request.user.has_perm("advertisers.add_payment"):
+            query = {"advertiser": invoice.advertiser_id, "invoice": invoice.pk}
+            context["pay_url"] = reverse("admin:advertisers_payment_add", query=query)
         return render(request, "advertisers/invoice.html", context)
 
     def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
@@ -96,6 +115,38 @@ class InvoiceAdmin(ReadOnlyAdmin):
     @display(description="Total", ordering="total")
     def due(self, invoice: Invoice) -> str:
         return exact_money(invoice.total, invoice.currency)
+
+
+@admin.register(Payment)
+class PaymentAdmin(ServiceAdmin):
+    list_display = ["paid_on", "advertiser", "invoice", "received", "reference"]
+    list_select_related = ["advertiser", "invoice"]
+    fields = ["advertiser", "invoice", "amount", "paid_on", "reference"]
+    autocomplete_fields = ["advertiser", "invoice"]
+    search_fields = ["advertiser__name", "invoice__number", "reference"]
+    ordering = ["-pk"]
+    empty_text = "Record each payment that you receive, so that its invoice is no longer owed."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
+        return in_currency(Payment.objects.order_by("-pk"), request)
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        return {"paid_on": timezone.localdate(), **super().get_changeform_initial_data(request)}
+
+    def save_model(
+        self, request: HttpRequest, obj: Payment, form: ModelForm[Payment], change: bool
+    ) -> None:
+        obj.pk = payments.record(**form.cleaned_data, actor=request.user, at=timezone.now()).pk
+
+    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        return False
+
+    @display(description="Amount", ordering="amount")
+    def received(self, payment: Any) -> str:
+        return exact_money(payment.amount, payment.currency)
 
 
 @admin.register(LedgerEntry)

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from django.db import transaction
 from django.db.models import Min
 
-from advertisers.billing import invoices, ledger
+from advertisers.billing import clock, invoices, ledger
 from advertisers.models import ClosedMonth, LedgerEntry
 from common import audit_log, months
 from common.db import locks
@@ -15,6 +15,14 @@ from customers.models import Customer, PointsEntry
 
 # A decision may be asked up to two hours after its visit, and is charged in the visit's month.
 GRACE = timedelta(hours=3)
+
+
+def close_by_the_clock(
+    *, now: datetime, actor: object = audit_log.SYSTEM, trust: bool = False
+) -> tuple[list[ClosedMonth], datetime]:
+    """`close_due` at the latest time that can be believed, which is also returned."""
+    at = clock.trusted_time(now, trust=trust)
+    return close_due(at=at, actor=actor), at
 
 
 def close_due(*, at: datetime, actor: object = audit_log.SYSTEM) -> list[ClosedMonth]:

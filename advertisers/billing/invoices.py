@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
@@ -11,6 +11,7 @@ from django.db.models import Count, Sum
 
 from advertisers import email_outbox
 from advertisers.models import Advertiser, Campaign, Invoice, InvoiceLine, LedgerEntry
+from common import months
 from common.display import exact_money
 from common.models import Carrier
 
@@ -39,6 +40,7 @@ def issue(month: date, *, carrier: Carrier, at: datetime) -> None:
             subtotal=subtotal,
             total=rounded(subtotal, carrier.currency),
             issued_at=at,
+            due_on=months.day_of(at, carrier.zone) + timedelta(days=carrier.payment_days),
         )
         for line in lines:
             line.invoice = invoice
@@ -83,7 +85,7 @@ def _announce(invoice: Invoice) -> None:
     email_outbox.queue(
         f"{invoice} from {invoice.issuer}",
         f"Your invoice for {invoice.month:%B %Y} comes to "
-        f"{exact_money(invoice.total, invoice.currency)}.\n\n"
+        f"{exact_money(invoice.total, invoice.currency)}, due on {invoice.due_on:%B %-d, %Y}.\n\n"
         f"Print or download it at {settings.PUBLIC_URL}/console/invoices/\n",
         to=email_outbox.addresses_of(invoice.advertiser),
         at=invoice.issued_at,

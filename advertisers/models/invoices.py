@@ -33,6 +33,9 @@ class Invoice(models.Model):
     subtotal = money_field(signed=True, help_text="The exact sum of its lines.")
     total = money_field(signed=True, help_text="Rounded to the currency's smallest coin.")
     issued_at = models.DateTimeField()
+    due_on = models.DateField(
+        null=True, help_text="Null if it was issued before payments were recorded: it is not owed."
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint("advertiser", "month", name="one_invoice_a_month")]
@@ -60,3 +63,41 @@ class InvoiceLine(models.Model):
 
     def __str__(self) -> str:
         return f"{self.campaign_name}: {self.get_kind_display()}"
+
+
+class Payment(models.Model):
+    """Money received from an advertiser. A mistake is corrected by a negative payment."""
+
+    advertiser = models.ForeignKey("Advertiser", models.PROTECT, related_name="payments")
+    invoice = models.ForeignKey(
+        Invoice,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="payments",
+        help_text="Blank: it pays the oldest unpaid invoices, then those still to come.",
+    )
+    amount = money_field(signed=True, help_text="Negative, to take back a mistake.")
+    paid_on = models.DateField()
+    reference = models.CharField(max_length=100, blank=True, help_text="Such as the bank's.")
+    recorded_at = models.DateTimeField(editable=False)
+
+    class Meta:
+        triggers = [append_only()]
+
+    def __str__(self) -> str:
+        return f"Payment {self.pk}"
+
+
+class ClockReading(models.Model):
+    """What the month's close last saw of the clock: one row. See `billing.clock`."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    trusted_at = models.DateTimeField(help_text="The last time that was believed.")
+    boot_id = models.CharField(max_length=64, blank=True)
+    uptime = models.FloatField(default=0, help_text="The machine's at that moment, in seconds.")
+    seen_at = models.DateTimeField(help_text="The last time that was read.")
+    jumped_to = models.DateTimeField(null=True, help_text="The first reading of a jump in doubt.")
+
+    class Meta:
+        default_permissions = ()

@@ -4,7 +4,7 @@ from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils import timezone
 
-from advertisers.billing import invoices
+from advertisers.billing import invoices, payments
 from portals.access import READERS, MemberRequest, for_roles
 from reports.advertising.breakdowns import By, breakdown, total_of
 from reports.period import Period
@@ -18,18 +18,23 @@ def index(request: MemberRequest) -> HttpResponse:
     today = timezone.localdate()
     campaigns = request.advertiser.campaigns.values_list("pk", flat=True)
     issued = request.advertiser.invoices.order_by("-month")
+    page = Paginator(issued, _ON_A_PAGE).get_page(request.GET.get("page"))
+    standings = payments.standings(list(page), today=today)
     context = {
         "today": today,
         "so_far": total_of(breakdown(By.DAY, Period(today.replace(day=1), today), campaigns)),
-        "page": Paginator(issued, _ON_A_PAGE).get_page(request.GET.get("page")),
+        "page": page,
+        "rows": [(invoice, standings[invoice.pk]) for invoice in page],
     }
     return render(request, "console/invoices.html", context)
 
 
 @for_roles(READERS)
 def detail(request: MemberRequest, invoice: int) -> HttpResponse:
+    found = get_object_or_404(request.advertiser.invoices, pk=invoice)
     context = {
-        "invoice": get_object_or_404(request.advertiser.invoices, pk=invoice),
+        "invoice": found,
+        "standing": payments.standing_of(found, today=timezone.localdate()),
         "back_url": reverse("console:invoices"),
         "csv_url": reverse("console:download-invoice", args=[invoice]),
     }
