@@ -8,7 +8,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("advertisers", "0004_rename_letter"),
+        ("advertisers", "0005_webhooks"),
     ]
 
     operations = [
