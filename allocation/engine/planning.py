@@ -168,9 +168,6 @@ class Fit:
     expected_spend: dict[int, float] = field(default_factory=dict)  # to the month's end
 
 
-Survey = Fit
-
-
 class Planner(Protocol):
     history_days: int  # how far back `Population.visits` should reach
 

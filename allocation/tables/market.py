@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from advertisers.billing.budgets import spent_in
 from advertisers.models import Budget, Campaign
 from allocation.engine.bids import MICROS, BidBook, BidRule
+from allocation.engine.geography import Geography
 from allocation.engine.limits import SendingHours
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Campaigns, CampaignTerms, Market
@@ -81,6 +82,7 @@ def to_snapshot(market: Market) -> bytes:
         "rules": np.array(market.bids.rules, np.int64).reshape(-1, len(BidRule._fields)),
     }
     terms = json.dumps([each._asdict() for each in market.campaigns.terms], default=list)
+    arrays["geography"] = np.frombuffer(market.bids.geography.to_bytes(), np.uint8)
     arrays["terms"] = np.frombuffer(terms.encode(), np.uint8)
     arrays |= {name: getattr(market.campaigns, name) for name in _COLUMNS}
     return pack(_FORMAT, arrays)
@@ -92,6 +94,9 @@ def from_snapshot(snapshot: bytes) -> Market:
         raise Refusal("mixed_versions", "This build was started by another version of AdCell.")
     now, month_start, month_end, slot_seconds = arrays["times"].tolist()
     timezone, *place_timezones = arrays["timezones"].tolist()
+    # The snapshot of a build that is half done at an upgrade lacks these, and some rule columns.
+    geography = arrays["geography"].tobytes() if "geography" in arrays else b""
+    rules = arrays["rules"]
     terms = json.loads(arrays["terms"].tobytes()) if "terms" in arrays else []
     return Market(
         now=now,
@@ -106,12 +111,14 @@ def from_snapshot(snapshot: bytes) -> Market:
             **{name: arrays[name] for name in _COLUMNS},
             terms=[CampaignTerms(**each) for each in terms],
         ),
-        bids=_bid_book(arrays["rules"].tobytes()),
+        bids=_bid_book(rules.tobytes(), rules.shape[1], geography),
         floor=int(arrays.get("floor", 0)),
     )
 
 
 @lru_cache(maxsize=1)  # planners keep what they work out from a book, for as long as it is the same
-def _bid_book(rules: bytes) -> BidBook:
-    table = np.frombuffer(rules, np.int64).reshape(-1, len(BidRule._fields))
-    return BidBook(map(BidRule._make, table.tolist()))
+def _bid_book(rules: bytes, columns: int, geography: bytes) -> BidBook:
+    table = np.frombuffer(rules, np.int64).reshape(-1, columns).tolist()
+    return BidBook(
+        (BidRule(*row) for row in table), Geography.from_bytes(geography) if geography else None
+    )

@@ -44,7 +44,7 @@ def fit(step: BuildStep) -> int:
     found, shards = Fit(summary=b""), []
     if planner and census.customers:
         sample = population.read_sample(market, planner.history_days, census.customers)
-        found, shards = planner.survey(market, sample, _last_summary(policy)), census.shards
+        found, shards = planner.fit(market, sample, _last_summary(policy)), census.shards
     following = [BuildStep(build_id=step.build_id, kind=Kind.BOUND)] if census.customers else []
     following += [
         BuildStep(build_id=step.build_id, kind=Kind.SHARD, first_customer=first, last_customer=last)
@@ -94,7 +94,7 @@ def build_shard(step: BuildStep) -> None:
     first, last = step.first_customer, step.last_customer
     assert planner is not None and first is not None and last is not None
     shard = population.read_shard(market, planner.history_days, first, last)
-    rows = planner.fill(market, found, shard) if len(shard.ids) else []
+    rows = planner.build_shard(market, found, shard) if len(shard.ids) else []
     with transaction.atomic():
         if _finish(step):
             storage.write_rows(step.build_id, zip(shard.ids.tolist(), rows, strict=True))

@@ -14,7 +14,7 @@ from customers.plans import plan_in
 
 _HOURS_AHEAD = (0, 6, 12, 24, 48, 72)
 _ADS_AHEAD = (0, 1, 2, 3, 5, 8, 12)
-_ANY_OFFER = Offer(campaign=ANY, bid=1, worth=1, budget=1, spent=0)
+_ANY_OFFER = Offer(ANY, 1, 1, budget=1, spent=0)
 
 
 class Thresholds(NamedTuple):

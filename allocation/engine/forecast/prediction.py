@@ -68,7 +68,7 @@ def predict(market: Market, model: ForecastModel, population: Population) -> For
     place_model = model.place_model.at_places(market.place_ids)
     history = read_history(market, population, model.seasonality.edges)
     situations = situations_of(market)
-    audiences, merged = distinct_audiences(situations, population.audiences)
+    audiences, merged = distinct_audiences(market, population.audiences)
     audience = merged[population.audience]
     horizon = _horizon(market, model.seasonality.week, place_model)
 

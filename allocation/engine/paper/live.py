@@ -58,12 +58,12 @@ class PaperPolicy:
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
         if self._summary is None or self._summary.month_start != query.month_start:
-            return Choice(max(offers, key=lambda offer: offer.worth), SENT)
+            return Choice(max(offers, key=lambda offer: offer.charge), SENT)
         slot_price, threshold = self._read(query)
         advice = [self._campaigns.get(offer.campaign, (0.0, 1.0)) for offer in offers]
-        worths = [(1 - price) * offer.bid for offer, (price, _) in zip(offers, advice, strict=True)]
-        best, width = max(worths), float(self._summary.softness) * max(o.bid for o in offers)
-        weights = [exp((worth - best) / width) for worth in worths]
+        values = [(1 - price) * offer.bid for offer, (price, _) in zip(offers, advice, strict=True)]
+        best, width = max(values), float(self._summary.softness) * max(o.bid for o in offers)
+        weights = [exp((value - best) / width) for value in values]
         total = sum(weights)
         taken = min(max(0.5 + (best + width * log(total) - slot_price) / width, 0), 1)
 
@@ -71,11 +71,15 @@ class PaperPolicy:
         for offer, weight, (price, scale_back) in zip(offers, weights, advice, strict=True):
             draw -= taken * weight / total * scale_back  # x*_ij / p_j
             if draw < 0:
-                accepted = offer.worth >= threshold * (1 - _HALF_FLOAT_ERROR)
+                accepted = offer.charge >= threshold * (1 - _HALF_FLOAT_ERROR)
                 return Choice(
-                    offer, SENT if accepted else BELOW_THRESHOLD, min(price, 1), threshold
+                    offer,
+                    SENT if accepted else BELOW_THRESHOLD,
+                    min(price, 1),
+                    threshold,
+                    passed_over=NOT_PLANNED,
                 )
-        nearest = worths.index(best)
+        nearest = values.index(best)
         return Choice(offers[nearest], NOT_PLANNED, min(advice[nearest][0], 1), threshold)
 
     def _read(self, query: Query) -> tuple[float, float]:

@@ -59,8 +59,6 @@ class PaperPlanner:
             for k, left in enumerate(np.maximum(shard.capacity_left, 0).tolist())
         ]
 
-    survey, fill = fit, build_shard
-
     def _lp(self, market: Market, forecast: Forecast, population: Population) -> Problem:
         problem = expectation_lp(market, forecast, population)
         problem = problem if self.budgets else problem.without_budgets()

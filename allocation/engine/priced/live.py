@@ -49,8 +49,8 @@ def _best(
 ) -> Choice:
     best, best_multiplier, best_value = offers[0], 1.0, -inf
     for offer in offers:
-        if offer.worth > best_value and (kept := multiplier_of(offer)) * offer.worth > best_value:
-            best, best_multiplier, best_value = offer, kept, kept * offer.worth
+        if offer.charge > best_value and (kept := multiplier_of(offer)) * offer.charge > best_value:
+            best, best_multiplier, best_value = offer, kept, kept * offer.charge
     reason = SENT if best_value >= threshold else BELOW_THRESHOLD
     return Choice(best, reason, 1 - best_multiplier, threshold)
 
@@ -91,7 +91,7 @@ class _Advice:
         gained = pacing_adjustment(bid=offer.bid, left=left, planned=pace.planned, ahead=own_ahead)
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
         net = pacing_multiplier(pace.scarcity + gained, pace.width) * min(offer.bid, pace.planned)
-        return min(net / offer.worth, 1)
+        return min(net / offer.charge, 1)
 
     def threshold(self, query: Query, ahead: float) -> float:
         today = _share_between(1.0, self._tonight, ahead)

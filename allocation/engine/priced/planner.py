@@ -63,8 +63,6 @@ class PricedPlanner:
             market, ForecastModel.from_bytes(fit.fit_state), shard, np.array(pacing_multiplier)
         )
 
-    survey, fill = fit, build_shard
-
 
 def _last_scarcity(market: Market, previous: Summary | None) -> Floats:
     known: dict[int, float] = {}

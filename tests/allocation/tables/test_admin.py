@@ -53,7 +53,7 @@ def test_a_build_shows_each_campaigns_price(town, admin_client):
 
 
 def test_a_failed_build_shows_why(town, admin_client, monkeypatch):
-    monkeypatch.setattr(PaperPlanner, "fill", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(PaperPlanner, "build_shard", lambda *arguments: 1 / 0)
     with pytest.raises(Refusal):
         rebuild_now(at=NOON)
     assert "division by zero" in admin_client.get(reverse(BUILDS)).text

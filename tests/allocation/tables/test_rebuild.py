@@ -117,7 +117,7 @@ def test_the_old_build_serves_until_the_last_shard_of_the_new_and_is_then_cleare
     assert partitions() == [f"allocation_customertable_{new.pk}"]
 
 
-@pytest.mark.parametrize("stage", ["survey", "fill"])
+@pytest.mark.parametrize("stage", ["fit", "build_shard"])
 def test_a_failed_build_says_why_and_leaves_the_last_good_one_serving(town, monkeypatch, stage):
     good = rebuild_now(at=NOON)
     monkeypatch.setattr(PaperPlanner, stage, lambda *arguments: 1 / 0)

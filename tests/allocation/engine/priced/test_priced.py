@@ -50,7 +50,7 @@ def rivals(budget, **terms):
 
 def spend_by_day(sales, campaign=0):
     theirs = [sale for sale in sales if sale.campaign == campaign]
-    return np.bincount([s.knock.day for s in theirs], [s.micros / 1e6 for s in theirs], 31)
+    return np.bincount([s.query.day for s in theirs], [s.micros / 1e6 for s in theirs], 31)
 
 
 @pytest.fixture(scope="module")
