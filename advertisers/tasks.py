@@ -7,7 +7,7 @@ from advertisers.billing import budget_alerts, closing
 
 @shared_task
 def close_months() -> None:
-    closing.close_due(at=timezone.now())
+    closing.close_by_the_clock(now=timezone.now())
 
 
 @shared_task
