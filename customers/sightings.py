@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from common.errors import Refusal
 from common.models import Carrier
 from customers.models import Customer, Presence
 from customers.models.customer import REACHABLE_SQL
-from places.dwell import Detector, DwellState, Evidence, Fix
+from customers.visits import NewVisit
+from places.dwell import SENSITIVE, Detector, DwellState, Evidence, Fix
 from places.index import WORST_ACCURACY_M, PlaceIndex
 
 DEFAULT_ACCURACY_M = 20.0
+CLOCK_SKEW_SECONDS = 60  # how far ahead of ours a feed's clock may be
 _LOCKING = f"SET LOCAL lock_timeout = '3s'; {LOOKUPS_ONLY}"
 
 
@@ -43,6 +46,11 @@ class DetectedQuery(NamedTuple):
     customer: KnownCustomer
     place: int
     time: float
+    also_in: tuple[int, ...] = ()
+
+    def as_visit(self) -> NewVisit:
+        at = datetime.fromtimestamp(self.time, UTC)
+        return NewVisit(self.customer.id, self.place, at, self.also_in)
 
 
 @dataclass
@@ -80,13 +88,20 @@ def admit(sightings: Sequence[Sighting], index: PlaceIndex) -> Batch:
     return batch
 
 
-def follow(batch: Batch, index: PlaceIndex, carrier: Carrier) -> list[DetectedQuery]:
+def follow(
+    batch: Batch, index: PlaceIndex, carrier: Carrier, *, now: datetime
+) -> list[DetectedQuery]:
     """Carry on each customer's stays from their last batch, in the transaction of `admit`."""
     if not batch.usable:
         return []
-    states = stored_states([customer.id for customer, _ in batch.usable])
+    stored = stored_states([customer.id for customer, _ in batch.usable])
+    # A state from before the clock stepped back would make every new sighting look late.
+    latest = now.timestamp() + CLOCK_SKEW_SECONDS
+    states = {id_: state for id_, state in stored.items() if state.seen <= latest}
     queries = detect(batch, states, index, carrier)
     _KEEP.run(states, [state.seen for state in states.values()], map(_as_json, states.values()))
+    if gone := stored.keys() - states.keys():
+        Presence.objects.filter(customer__in=gone).delete()
     return queries
 
 
@@ -99,20 +114,32 @@ def stored_states(customer_ids: list[int]) -> dict[int, DwellState]:
 def detect(
     batch: Batch, states: dict[int, DwellState], index: PlaceIndex, carrier: Carrier
 ) -> list[DetectedQuery]:
-    """Advance `states`, which are by customer, through the batch in order of time."""
+    """Advance `states`, which are by customer, through the batch in order of time.
+
+    Whoever is last seen in a sensitive place is taken out of `states`, as if never seen.
+    """
     detector = Detector(index.rules, carrier.slot_minutes * 60, carrier.max_silence_minutes * 60)
     in_order = sorted(batch.usable, key=lambda pair: pair[1].time)
     positions = np.array([sighting[-3:] for _, sighting in in_order if not sighting.place_id])
     evidence = iter(index.evidence(*positions.T) if len(positions) else ())
 
-    queries = []
+    queries, in_sensitive = [], set()
     for customer, sighting in in_order:
-        named = sighting.place_id
-        places = {index.ids[named]: Evidence.INSIDE} if named else next(evidence)
-        state = states.get(customer.id) or states.setdefault(customer.id, DwellState())
-        place = detector.observe(state, Fix(sighting.time, places))
-        if place is not None:
-            queries.append(DetectedQuery(customer, place, sighting.time))
+        named, time = sighting.place_id, sighting.time
+        places = index.evidence_of_naming(index.ids[named]) if named else next(evidence)
+        state = states.get(customer.id)
+        if SENSITIVE in places:
+            if state and places[SENSITIVE] is Evidence.INSIDE:
+                if time >= state.seen:
+                    in_sensitive.add(customer.id)
+                detector.observe(state, Fix(time, {}))
+            continue
+        in_sensitive.discard(customer.id)
+        state, fix = state or states.setdefault(customer.id, DwellState()), Fix(time, places)
+        if (place := detector.observe(state, fix)) is not None:
+            queries.append(DetectedQuery(customer, place, time, detector.others(state, fix, place)))
+    for id_ in in_sensitive:
+        del states[id_]
     return queries
 
 

@@ -56,7 +56,11 @@ class Detector:
     longest_silence: float
 
     def observe(self, state: DwellState, fix: Fix) -> int | None:
-        """Advance the state, and return the place of the query that this fix makes, if any."""
+        """Advance the state, and return the place of the query that this fix makes, if any.
+
+        The smallest of the operator's places decides, so that no advertiser's fence can bring its
+        query forward or hold it back. Outside those, the first fence to be stayed in long enough.
+        """
         if fix.time <= state.seen:
             state.stays = self._corrected(state.stays, fix)
             return None
@@ -66,11 +70,30 @@ class Detector:
         slot = int(fix.time // self.slot_seconds)
         if not state.stays or slot == state.queried_slot:
             return None
-        place, since, confirmed, _ = min(state.stays, key=self._rule_of)
-        if confirmed < fix.time or fix.time - since < self.rules[place].min_stay:
+        deciding = min(state.stays, key=self._rule_of)
+        candidates = state.stays if self._rule_of(deciding).owned else [deciding]
+        due = [stay for stay in candidates if self._is_due(stay, fix.time)]
+        if not due:
             return None
         state.queried_slot = slot
-        return place
+        return min(due, key=self._rule_of)[0]
+
+    def others(self, state: DwellState, fix: Fix, place: int) -> tuple[int, ...]:
+        """The other places of the query that `fix` has just made at `place`.
+
+        A fence counts at once, since the customer is known to linger. One of the operator's
+        counts after its own minimum stay.
+        """
+        return tuple(
+            other
+            for other, since, _, _ in state.stays
+            if other != place and fix.places[other] is not Evidence.OUTSIDE
+            if self.rules[other].owned or fix.time - since >= self.rules[other].min_stay
+        )
+
+    def _is_due(self, stay: Stay, time: float) -> bool:
+        place, since, confirmed, _ = stay
+        return confirmed == time and time - since >= self.rules[place].min_stay
 
     def _rule_of(self, stay: Stay) -> DwellRule:
         return self.rules[stay[0]]

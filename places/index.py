@@ -10,12 +10,18 @@ from django.db import connection
 from django.db.models import BinaryField
 from django.db.models.expressions import RawSQL
 from numpy.typing import NDArray
-from shapely.geometry import shape
+from shapely.geometry import mapping, shape
 
 from common.db import revisions
 from places.distances import metres_between
 from places.dwell import SENSITIVE, DwellRule, Evidence
-from places.geometry import METRES_PER_DEGREE, in_metres, metres_per_degree
+from places.geometry import (
+    METRES_PER_DEGREE,
+    Circle,
+    in_metres,
+    largest_circle_in,
+    metres_per_degree,
+)
 from places.models import Place
 
 Floats = NDArray[np.float64]
@@ -40,7 +46,7 @@ _LISTED = np.dtype([("id", ">i8"), ("version", "S10")])
 
 
 class PlaceIndex:
-    """Never changed once made, so that threads can share it."""
+    """Threads share it: it only ever adds to what it has worked out."""
 
     def __init__(self, rows: Rows) -> None:
         self.rows = rows  # in order of id
@@ -51,13 +57,13 @@ class PlaceIndex:
         self.rules: dict[int, DwellRule] = dict(zip(ids, rows["rules"].tolist(), strict=True))
         self._tree, self._owners = _tree(self._columns["box"])
         self._any_sensitive, self._any_owned = rows["sensitive"].any(), rows["owned"].any()
+        self._circles: dict[int, Circle] = {}
         self._off_limits: dict[int, bool] = {}
         self._fences_around: dict[int, tuple[int, ...]] = {}
 
     @classmethod
     def of(cls, places: Sequence[Place]) -> "PlaceIndex":
-        rows = _rows(sorted(places, key=lambda place: place.pk))
-        return cls(rows)
+        return cls(_rows(sorted(places, key=lambda place: place.pk)))
 
     def evidence(
         self, latitudes: Floats, longitudes: Floats, accuracies: Floats
@@ -127,15 +133,34 @@ class PlaceIndex:
             )
         return self._fences_around[place_id]
 
-    def sensitive_area_in(self, place_id: int) -> Any:
-        """The sensitive places that it touches, as one shape in metres from its own point."""
-        row = self._row(place_id)
+    def circle_in(self, place_id: int) -> Circle | None:
+        """The largest circle in this place that touches no sensitive one. None if none is left."""
+        if place_id not in self.rules or self.is_off_limits(place_id):
+            return None
+        if place_id not in self._circles:
+            row = self._row(place_id)
+            latitude, longitude = float(row["latitude"]), float(row["longitude"])
+            own, sensitive = _outline(row, row), self._sensitive_around(row)
+            circle = Circle(latitude, longitude, float(row["radius"]))
+            if not row["radius"] or own.intersects(sensitive):
+                # A metre's margin, since a circle's outline is drawn just inside it.
+                free = own.difference(sensitive.buffer(1))
+                scale, origin = metres_per_degree(latitude), (longitude, latitude)
+                in_degrees = shapely.transform(free, lambda corners: corners / scale + origin)
+                north, east, radius_m = largest_circle_in(mapping(in_degrees))
+                circle = Circle(round(north, 6), round(east, 6), radius_m)
+            self._circles[place_id] = circle
+        return self._circles[place_id]
+
+    def _sensitive_around(self, row: np.void) -> Any:
+        """As one shape, in metres from the row's own point."""
         others = self._neighbours(row)
         return shapely.union_all([_outline(other, row) for other in others[others["sensitive"]]])
 
     def _is_mostly_sensitive(self, row: np.void) -> bool:
-        own, sensitive = _outline(row, row), self.sensitive_area_in(int(row["id"]))
-        return bool(own.intersection(sensitive).area >= _SENSITIVE_SHARE * own.area)
+        own = _outline(row, row)
+        inside = own.intersection(self._sensitive_around(row))
+        return bool(inside.area >= _SENSITIVE_SHARE * own.area)
 
     def _row(self, place_id: int) -> np.void:
         return self.rows[np.searchsorted(self._columns["id"], place_id)]

@@ -133,3 +133,11 @@ class Place(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class HistoryClearing(models.Model):
+    """How far the clearing of a sensitive place's history has got."""
+
+    place = models.OneToOneField(Place, models.CASCADE, primary_key=True, related_name="+")
+    cleared_at = models.DateTimeField()
+    final = models.BooleanField(default=False)

@@ -4,9 +4,15 @@ from celery import shared_task
 from django.utils import timezone
 
 from workflows.feed import sightings
+from workflows.privacy import sensitive
 
 
 @shared_task(name="portals.feed.tasks.take_geofence_stays")
 def take_geofence_stays() -> None:
     while sightings.take_geofence_stays(now=timezone.now()):
         pass
+
+
+@shared_task
+def clear_sensitive_places() -> None:
+    sensitive.clear_due(at=timezone.now())

@@ -17,10 +17,9 @@ from common.api.errors import error_responses
 from common.errors import Refusal
 from common.models import ApiKey, Carrier
 from common.phones import parse_phone
-from customers.sightings import DEFAULT_ACCURACY_M, Sighting
+from customers.sightings import CLOCK_SKEW_SECONDS, DEFAULT_ACCURACY_M, Sighting
 from workflows.feed.sightings import take
 
-_CLOCK_SKEW_SECONDS = 60
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "accuracy_m": (0, 20_000_000)}
 
 _SIGHTING = {
@@ -127,7 +126,7 @@ class _Reader:
 
     def _time(self, text: Any) -> float:
         time = self._now if text is None else values.moment(text, self._zone).timestamp()
-        if time > self._now + _CLOCK_SKEW_SECONDS:
+        if time > self._now + CLOCK_SKEW_SECONDS:
             raise Refusal("time_in_future", "time: It is in the future. Check its offset.")
         return time
 

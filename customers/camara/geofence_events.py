@@ -5,15 +5,15 @@ from typing import NamedTuple
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef
 
 from common.errors import Refusal
 from common.models import Carrier
 from customers import visits
+from customers.camara import subscriptions
 from customers.camara.calls import AFTER_A_REFUSAL
 from customers.models import Customer, LastGeofenceEvent, Subscription
 from customers.sightings import DetectedQuery, KnownCustomer
-from places.index import PlaceIndex
+from places.index import PlaceIndex, current_index
 from places.models import Place
 
 # The network promises no delivery, so an entry is not believed for ever.
@@ -44,14 +44,14 @@ def receive(key: UUID, event: Event, *, now: datetime) -> None:
     at = min(event.at, now)
 
     ended = event.kind in _ENDED and event.remote_id in ("", row.remote_id or event.remote_id)
-    if customer.reachable and row.place and not row.retired:
+    if customer.reachable and row.place and subscriptions.is_current(row, current_index()):
         fresh = now - at < timedelta(minutes=Carrier.load().max_delay_minutes)
         if event.kind == Subscription.Event.ENTERED:
-            _record(customer, row.place, at, inside=fresh)
+            _record(customer, row.place, at, now, inside=fresh)
         elif event.kind == Subscription.Event.LEFT:
-            _record(customer, row.place, at, inside=False)
+            _record(customer, row.place, at, now, inside=False)
         elif ended or event.reason == "SUBSCRIPTION_INACTIVE":  # an exit would go untold
-            _record(customer, row.place, now, inside=False)
+            _record(customer, row.place, now, now, inside=False)
     if ended:
         _end(row, event.reason, now)
 
@@ -65,27 +65,26 @@ def take_due(
     held = Customer.objects.filter(pk__in=due.values("customer")[:_DUE_AT_ONCE]).order_by("pk")
     customers = {customer.pk: customer for customer in held.select_for_update(no_key=True)}
     exits = Subscription.objects.filter(
-        customer=OuterRef("customer"),
-        place=OuterRef("place"),
-        event=Subscription.Event.LEFT,
-        status=Subscription.Status.ACTIVE,
-        retired=False,
+        customer__in=customers, event=Subscription.Event.LEFT, status=Subscription.Status.ACTIVE
     )
+    watched = {(s.customer_id, s.place_id) for s in exits if subscriptions.is_current(s, index)}
     inside = LastGeofenceEvent.objects.filter(customer__in=customers, next_query_at__isnull=False)
-    stays = list(inside.annotate(exit_watched=Exists(exits)))
+    stays = list(inside)
 
-    believed = [s for s in stays if at - s.at <= LONGEST_STAY and s.place_id in index.rules]
-    believed.sort(key=lambda stay: index.rules[stay.place_id], reverse=True)
-    smallest = {stay.customer_id: stay for stay in believed if stay.exit_watched}
+    believed: dict[int, list[LastGeofenceEvent]] = {id_: [] for id_ in customers}
+    for stay in stays:
+        if at - stay.at <= LONGEST_STAY and (stay.customer_id, stay.place_id) in watched:
+            believed[stay.customer_id].append(stay)
+    for theirs in believed.values():
+        theirs.sort(key=lambda stay: index.rules[stay.place_id])
     next_slot = visits.slot_of(at, carrier.slot_minutes) + timedelta(minutes=carrier.slot_minutes)
     queries = []
     for stay in (each for each in stays if each.next_query_at and each.next_query_at <= at):
         customer = customers[stay.customer_id]
         if at - stay.at > LONGEST_STAY or not customer.reachable:
             stay.next_query_at = None
-        elif stay is smallest.get(customer.pk):
-            subject = KnownCustomer(customer.pk, customer.external_id, True)
-            queries.append(DetectedQuery(subject, stay.place_id, at.timestamp()))
+        elif believed[customer.pk][:1] == [stay]:
+            queries.append(_query(customer, believed[customer.pk], index, at))
             stay.next_query_at = next_slot
         else:
             stay.next_query_at = at + _WHILE_OVERSHADOWED
@@ -93,9 +92,24 @@ def take_due(
     return len(customers), queries
 
 
-def _record(customer: Customer, place: Place, at: datetime, *, inside: bool) -> None:
+def _query(
+    customer: Customer, stays: list[LastGeofenceEvent], index: PlaceIndex, at: datetime
+) -> DetectedQuery:
+    """At the first of `stays`, with the other places that they are known to linger in."""
+    place, also_in = stays[0].place_id, set()
+    for stay in stays:
+        rule = index.rules[stay.place_id]
+        also_in.update(index.fences_around(rule.place))
+        if rule.owned or (at - stay.at).total_seconds() >= rule.min_stay:
+            also_in.add(rule.place)
+    known = KnownCustomer(customer.pk, customer.external_id, True)
+    return DetectedQuery(known, place, at.timestamp(), tuple(sorted(also_in - {place})))
+
+
+def _record(customer: Customer, place: Place, at: datetime, now: datetime, *, inside: bool) -> None:
     last = LastGeofenceEvent.objects.filter(customer=customer, place=place).first()
-    if last and (at < last.at or (at == last.at and inside)):
+    # One that is dated after `now` was stored before the clock stepped back.
+    if last and last.at <= now and (at < last.at or (at == last.at and inside)):
         return
     last = last or LastGeofenceEvent(customer=customer, place=place)
     last.at = at

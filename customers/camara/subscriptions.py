@@ -11,7 +11,8 @@ from common.db import locks
 from common.models import Carrier
 from customers.models import Customer, Subscription
 from customers.models.customer import REACHABLE_SQL
-from places.geometry import Circle, largest_circle_in
+from places.geometry import Circle
+from places.index import PlaceIndex, current_index
 from places.models import Place
 
 _LONGEST_QUEUE = 10_000
@@ -25,12 +26,21 @@ def in_use() -> bool:
     return bool(settings.CAMARA_URL) and not Carrier.load().simulated
 
 
-def _fence_of(place: Place) -> Circle:
-    """The API knows only circles. One inside a polygon misses some stays, but invents none."""
-    if place.boundary:
-        latitude, longitude, radius_m = largest_circle_in(place.boundary)
-        return Circle(round(latitude, 6), round(longitude, 6), max(int(radius_m), 1))
-    return Circle(place.latitude, place.longitude, int(place.radius_m or 1))
+def circle_to_watch(place_id: int, index: PlaceIndex) -> Circle | None:
+    """The API knows only circles. One that lies inside the place misses stays, but invents none.
+
+    It keeps clear of sensitive places, so the network never tells us of anyone in one.
+    """
+    if (circle := index.circle_in(place_id)) is None:
+        return None
+    latitude, longitude, radius_m = circle
+    return Circle(latitude, longitude, max(int(radius_m), 1))
+
+
+def is_current(row: Subscription, index: PlaceIndex) -> bool:
+    """False once its place has changed, without waiting for `plan` to retire it."""
+    wanted = circle_to_watch(row.place_id, index) if row.place_id else None
+    return not row.retired and wanted == (row.latitude, row.longitude, row.radius_m)
 
 
 @transaction.atomic
@@ -39,13 +49,16 @@ def plan(*, at: datetime) -> None:
     if not in_use():
         return
     locks.hold_until_commit("plan CAMARA subscriptions")
-    places = Place.objects.filter(active=True, watched=True).order_by("pk")[: limits.WATCHED_PLACES]
-    fences = [_fence_of(place) for place in places]
+    watched = Place.objects.in_use().filter(watched=True).order_by("pk")[: limits.WATCHED_PLACES]
+    index = current_index()
+    circles = {id_: circle_to_watch(id_, index) for id_ in watched.values_list("pk", flat=True)}
+    places = [id_ for id_, circle in circles.items() if circle]
+    fences = list(filter(None, circles.values()))
     queued = Subscription.objects.filter(due_at__isnull=False, status=Subscription.Status.WANTED)
     given: dict[str, Any] = {
         "at": at,
         "room": _LONGEST_QUEUE - queued[:_LONGEST_QUEUE].count(),
-        "places": [place.pk for place in places],
+        "places": places,
         "latitudes": [fence.latitude for fence in fences],
         "longitudes": [fence.longitude for fence in fences],
         "radii": [fence.radius_m for fence in fences],

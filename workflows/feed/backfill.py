@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -114,5 +114,5 @@ def _sighting(customer_id: str, phone: str, time: datetime, place_id: str, *fix:
 
 
 def _store(queries: list[DetectedQuery], carrier: Carrier) -> int:
-    found = [(who.id, place, datetime.fromtimestamp(time, UTC)) for who, place, time in queries]
+    found = [query.as_visit() for query in queries]
     return sum(visits.record(found, slot_minutes=carrier.slot_minutes))

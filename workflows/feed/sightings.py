@@ -1,7 +1,7 @@
 """The live feed: sightings and geofence events become queries, and those are decided."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import NamedTuple
 
 from django.db import transaction
@@ -32,7 +32,7 @@ def take(batch: Sequence[Sighting], *, now: datetime) -> FeedResult:
     revision = revisions.current()
     index, carrier = current_index(revision), _current_carrier(revision)
     admitted = sightings.admit(batch, index)
-    queries = sightings.follow(admitted, index, carrier)
+    queries = sightings.follow(admitted, index, carrier, now=now)
     ads = _decide(queries, index, carrier, now)
     return FeedResult(len(admitted.usable), admitted.ignored, len(queries), ads, admitted.faults)
 
@@ -53,11 +53,13 @@ def _decide(
     too_late = now.timestamp() - carrier.max_delay_minutes * 60
     forgotten = visits.kept_since(carrier, at=now).timestamp()
     late, requests = [], []
-    for customer, place, time in queries:
-        if time > too_late:
-            at = datetime.fromtimestamp(time, UTC)
-            requests.append(DecisionRequest(customer.external_id, index.external_ids[place], at))
-        elif time >= forgotten:
-            late.append((customer.id, place, datetime.fromtimestamp(time, UTC)))
+    for query in queries:
+        visit = query.as_visit()
+        if query.time > too_late:
+            place, *also_in = (index.external_ids[id_] for id_ in (query.place, *query.also_in))
+            customer = query.customer.external_id
+            requests.append(DecisionRequest(customer, place, visit.at, tuple(also_in)))
+        elif query.time >= forgotten:
+            late.append(visit)
     visits.record(late, slot_minutes=carrier.slot_minutes)
     return sum(result.sent for result in decide(requests, now=now)) if requests else 0
