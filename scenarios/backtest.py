@@ -5,21 +5,15 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-from allocation.engine.bids import ANY, Audience, BidBook, BidRule
 from allocation.engine.comparison import compare
-from allocation.engine.limits import PlanLimits, SendingHours
-from allocation.engine.planning import Campaigns, Market, Population, Visits
 from allocation.engine.policies import ALL_POLICIES, DEFAULT_POLICY
-from allocation.engine.simulator import Month
 from common.errors import Refusal
-from common.money import to_micros
-from common.months import month_bounds
 from common.progress import progress
 from scenarios import results
 from scenarios.files import print_notes, read_scenario
-from scenarios.scenario import Scenario
+from scenarios.to_engine import month_of_scenario
+
+__all__ = ["backtest", "month_of_scenario"]
 
 _PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
@@ -53,12 +47,14 @@ def backtest(
 
     report = json.dumps(results.as_json(comparison, scenario), indent=2)
     if decisions:
-        results.write_decisions(comparison.outcomes[0].sales, month, scenario, decisions)
+        rows = results.decision_rows(comparison.outcomes[0].ads, month, scenario)
+        with decisions.open("w", newline="", encoding="utf-8") as out:
+            results.write_decisions(rows, scenario, out)
     if json_file:
         json_file.write_text(report + "\n", encoding="utf-8")
     if plot:
         results.write_plot(comparison, scenario, plot)
-    return report if print_json else results.as_table(comparison, scenario.currency)
+    return report if print_json else results.as_table(comparison, scenario)
 
 
 def _check_writable(path: Path) -> None:
@@ -69,75 +65,3 @@ def _check_writable(path: Path) -> None:
         raise Refusal("unwritable", f"{path}: the folder {path.parent} does not exist.")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise Refusal("unwritable", f"{path}: you may not write there.")
-
-
-def month_of_scenario(scenario: Scenario, hours: SendingHours | None = None) -> Month:
-    """Ids are positions in the scenario's tables. Customers without consent are left out."""
-    named = {row.segment for row in scenario.customers} | {row.segment for row in scenario.bids}
-    segments = {name: index for index, name in enumerate(sorted(named - {""}))}
-    consents = np.array([row.consent for row in scenario.customers], dtype=bool)
-    visits = scenario.visits
-    kept = consents[visits.customer]
-    consenting = [row for row in scenario.customers if row.consent]
-    plans = {row.plan_id: index for index, row in enumerate(scenario.plans)}
-    plan = np.array([plans[row.plan_id] for row in consenting], dtype=np.int64)
-    limits = [
-        PlanLimits(row.monthly_ads, row.daily_ads, row.min_gap_minutes) for row in scenario.plans
-    ]
-    population = Population(
-        ids=np.flatnonzero(consents),
-        capacity_left=np.array([each.monthly_ads for each in limits], dtype=np.int64)[plan],
-        plan=plan,
-        audience=np.array(
-            [segments.get(row.segment, -1) + 1 for row in consenting], dtype=np.int64
-        ),
-        plans=limits,
-        audiences=[Audience(), *(Audience(frozenset([index])) for index in segments.values())],
-        visits=Visits(
-            (np.cumsum(consents) - 1)[visits.customer[kept]],
-            visits.place[kept],
-            visits.microseconds[kept] // 1_000_000,
-        ),
-    )
-    return Month(
-        _market(scenario, segments, hours or SendingHours()),
-        population,
-        visit_times=visits.microseconds[kept] / 1_000_000,
-    )
-
-
-def _market(scenario: Scenario, segments: dict[str, int], hours: SendingHours) -> Market:
-    start, end = (int(at.timestamp()) for at in month_bounds(scenario.month, scenario.zone))
-    campaigns = {row.advertiser_id: index for index, row in enumerate(scenario.advertisers)}
-    places = {row.place_id: index for index, row in enumerate(scenario.places)}
-    count = len(campaigns)
-    return Market(
-        now=start,
-        month_start=start,
-        month_end=end,
-        timezone=scenario.zone.key,
-        slot_seconds=60 * scenario.slot_minutes,
-        hours=hours,
-        place_ids=np.arange(len(places)),
-        place_timezones=[scenario.zone.key] * len(places),
-        campaigns=Campaigns(
-            ids=np.arange(count),
-            budget=np.array([float(row.monthly_budget) for row in scenario.advertisers]),
-            spent=np.zeros(count),
-            daily_limit=np.full(count, np.inf),
-            starts=np.full(count, start),
-            ends=np.full(count, end),
-        ),
-        bids=BidBook(
-            BidRule(
-                campaigns[row.advertiser_id],
-                places[row.place_id] if row.place_id else ANY,
-                segments[row.segment] if row.segment else ANY,
-                row.days,
-                row.start,
-                row.end,
-                to_micros(row.amount),
-            )
-            for row in scenario.bids
-        ),
-    )

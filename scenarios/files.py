@@ -7,44 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from advertisers import opening_hours
 from common.errors import Refusal
 from common.instants import from_microseconds, to_microseconds
 from common.progress import Advance, unreported
-from imports import layouts
 from scenarios import settings_file
-from scenarios.scenario import (
-    AdvertiserRow,
-    BidRow,
-    CustomerRow,
-    Origin,
-    PlaceRow,
-    PlanRow,
-    Scenario,
-    VisitColumns,
-)
-from tabular.cells import KnownIds
+from scenarios.scenario import NO_MORE, Origin, Scenario, VisitColumns, cell
+from scenarios.tables import LAYOUTS, REQUIRED, check, columns_of
 from tabular.columns import Column, Conventions
 from tabular.hours import days_text, hours_texts
-from tabular.problems import Problems, TableError, file_error, quoted
+from tabular.problems import Problems, TableError, file_error
 from tabular.reader import read_table
 from tabular.table import Table
 from tabular.writer import Rows, write_csv
 
 _SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
-_LAYOUTS: dict[str, Sequence[Column]] = {
-    "places": layouts.PLACES,
-    "plans": layouts.PLANS,
-    "customers": layouts.CUSTOMERS,
-    "advertisers": layouts.ADVERTISERS,
-    "bids": layouts.BIDS,
-    "visits": layouts.VISITS,
-}
 
 
 def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scenario:
     """Raises a TableError that lists the problems of all its files together.
 
-    `advance` counts the tables read.
+    `advance` counts the tables of `REQUIRED` as they are read.
     """
     folder = Path(folder)
     if not folder.is_dir():
@@ -52,27 +35,23 @@ def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scena
     settings = settings_file.read_settings(_find(folder, settings_file.NAME))
     problems = Problems()
     tables = _read_tables(folder, settings.conventions, problems, advance)
-    _check(tables)
+    check(tables)
     problems.check()
 
-    places = [PlaceRow._make((*row[1:-1], float(row[-1]))) for row in tables["places"].rows()]
-    customers = [CustomerRow._make(row[1:]) for row in tables["customers"].rows()]
+    rows = {name: _rows(name, table) for name, table in tables.items() if name != "visits"}
     return Scenario(
         zone=settings.conventions.zone,
         month=settings.month,
         slot_minutes=settings.slot_minutes,
         currency=settings.conventions.currency,
-        places=places,
-        plans=[PlanRow._make(row[1:]) for row in tables["plans"].rows()],
-        customers=customers,
-        advertisers=[AdvertiserRow._make(row[1:]) for row in tables["advertisers"].rows()],
-        bids=[BidRow._make(row[1:]) for row in tables["bids"].rows()],
-        visits=_visit_columns(tables["visits"], customers, places),
+        visits=_visit_columns(tables["visits"], rows["customers"], rows["places"]),
+        carrier=settings.carrier,
         country=settings.conventions.country,
         origins={
             name: Origin(table.name, table.good_row_numbers, table.given, table.notes)
             for name, table in tables.items()
         },
+        **rows,
     )
 
 
@@ -87,35 +66,41 @@ def write_scenario(scenario: Scenario, folder: Path | str) -> None:
     """In the clean form, which other programs can read too."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / settings_file.NAME).write_text(
-        f'timezone = "{scenario.zone.key}"\nmonth = "{scenario.month:%Y-%m}"\n'
-        f'slot_minutes = {scenario.slot_minutes}\ncurrency = "{scenario.currency}"\n'
-    )
-    contents: dict[str, Rows] = {
-        "places": scenario.places,
-        "plans": scenario.plans,
-        "customers": scenario.customers,
-        "advertisers": scenario.advertisers,
-        "bids": map(_bid_cells, scenario.bids),
-        "visits": _visit_cells(scenario),
-    }
-    for name, rows in contents.items():
-        with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as out:
-            write_csv(out, [column.name for column in _LAYOUTS[name]], rows, guard=False)
+    settings_file.write_settings(scenario, folder / settings_file.NAME)
+    for name, layout in LAYOUTS.items():
+        if name == "visits":
+            write_table(folder, name, [column.name for column in layout.columns], _visits(scenario))
+        elif name in REQUIRED or getattr(scenario, name):
+            given = scenario.columns(name)
+            columns = [each for each in layout.columns if each.name in given or not each.optional]
+            rows = (_cells(name, row, columns) for row in getattr(scenario, name))
+            write_table(folder, name, [column.name for column in columns], rows)
+
+
+def write_table(folder: Path, name: str, header: Sequence[str], rows: Rows) -> None:
+    with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as out:
+        write_csv(out, header, rows, guard=False)
 
 
 def _read_tables(
     folder: Path, conventions: Conventions, problems: Problems, advance: Advance
 ) -> dict[str, Table]:
+    files = {path.name.lower() for path in folder.iterdir()}
+    present = {
+        name
+        for name in LAYOUTS
+        if name in REQUIRED or any(name + suffix in files for suffix in _SUFFIXES)
+    }
     tables = {}
-    for name, columns in _LAYOUTS.items():
+    for name in filter(present.__contains__, LAYOUTS):
         try:
             path = _find(folder, *(name + suffix for suffix in _SUFFIXES))
+            columns = columns_of(name, present)
             tables[name] = read_table(path, columns, conventions, problems=problems)
         except TableError as error:
             problems.include(error)
-        advance(1)
-    if len(tables) < len(_LAYOUTS):
+        advance(name in REQUIRED)
+    if len(tables) < len(present):
         problems.check()
     return tables
 
@@ -129,36 +114,23 @@ def _find(folder: Path, *names: str) -> Path:
     return found[0]
 
 
-def _check(tables: dict[str, Table]) -> None:
-    for name, noun, users in (
-        ("places", "place", ("bids", "visits")),
-        ("plans", "plan", ("customers",)),
-        ("customers", "customer", ("visits",)),
-        ("advertisers", "advertiser", ("bids",)),
-    ):
-        column = f"{noun}_id"
-        tables[name].drop_repeats(column)
-        for user in users:
-            tables[user].refer(column, tables[name].mentioned(column), noun)
-    tables["customers"].check_unique("phone")
-    tables["places"].check_positions()
-    tables["advertisers"].check_positions()
-    layouts.check_hours(tables["bids"])
-    _match_segments(tables["bids"], tables["customers"].mentioned("segment"))
+def _rows(name: str, table: Table) -> list[Any]:
+    row, columns = LAYOUTS[name]
+    fields = [field for field in row._fields if field != "more"]
+    values = [table.values(field) for field in fields]
+    if name == "places":
+        values[-1] = [radius and float(radius) for radius in values[-1]]
+    if others := [c for c in columns if c.name in table.given and c.name not in fields]:
+        values.append(
+            [
+                {c.name: v for c, v in zip(others, cells, strict=True) if v != c.blank} or NO_MORE
+                for _, *cells in table.rows(*(column.name for column in others))
+            ]
+        )
+    return list(map(row, *values))
 
 
-def _match_segments(bids: Table, segments: set[str]) -> None:
-    """A bid may name a segment that nobody is in yet."""
-    known = KnownIds(segments, "segment")
-    bids.convert("segment", lambda text: known.find(text) or text)
-    if empty := sorted(bids.mentioned("segment") - segments):
-        listed = ", ".join(map(quoted, empty[:10]))
-        bids.notes.append(f"No customer in the scenario has the segment {listed}.")
-
-
-def _visit_columns(
-    visits: Table, customers: list[CustomerRow], places: list[PlaceRow]
-) -> VisitColumns:
+def _visit_columns(visits: Table, customers: list[Any], places: list[Any]) -> VisitColumns:
     customer_at = {row.customer_id: position for position, row in enumerate(customers)}
     place_at = {row.place_id: position for position, row in enumerate(places)}
     microseconds = visits.integers("time", to_microseconds)
@@ -170,12 +142,19 @@ def _visit_columns(
     )
 
 
-def _bid_cells(bid: BidRow) -> tuple[Any, ...]:
-    hours = hours_texts(bid.start, bid.end)
-    return bid.advertiser_id, bid.place_id, bid.segment, days_text(bid.days), *hours, bid.amount
+def _cells(table: str, row: Any, columns: Sequence[Column]) -> Iterator[Any]:
+    if table == "bids":
+        start, end = hours_texts(row.start, row.end)
+        row = row._replace(days=days_text(row.days), start=start, end=end)
+    for column in columns:
+        value = cell(row, column.name)
+        if column.name == "opening_hours":
+            yield opening_hours.as_text(value or ())
+        else:
+            yield ", ".join(value) if isinstance(value, tuple) else value
 
 
-def _visit_cells(scenario: Scenario) -> Iterator[tuple[Any, ...]]:
+def _visits(scenario: Scenario) -> Iterator[tuple[Any, ...]]:
     visits = scenario.visits
     for customer, place, at in zip(visits.customer, visits.place, visits.microseconds, strict=True):
         time = from_microseconds(at).astimezone(scenario.zone)

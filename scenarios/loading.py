@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import repeat
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from django.db import connection, transaction
 
-from advertisers.models import LedgerEntry
+from advertisers.models import Advertiser, Bid, LedgerEntry, Store
 from common import audit_log
 from common.db import locks
 from common.errors import Refusal
@@ -18,22 +17,23 @@ from common.models import Carrier
 from common.months import start_of
 from common.progress import Advance, unreported
 from common.regions import country_of
-from customers.models import Customer, Segment
+from customers import mutes
+from customers.models import ConsentRecord, Customer, Membership, Segment, Visit
 from imports import history, roster
 from imports.importer import Run, carrier_conventions
-from imports.outcome import Outcome
 from imports.registry import IMPORTERS
+from imports.results import ImportResult
+from messaging.models import SendingRule
 from places.models import Place
-from scenarios.scenario import Origin, Scenario
+from scenarios.scenario import MemberRow, Origin, Scenario, cell
+from scenarios.tables import LAYOUTS, REQUIRED
 from tabular.cells import KnownIds
 from tabular.problems import Problems
 from tabular.table import Cells, Table
 
-TABLES = ("places", "plans", "customers", "advertisers", "bids", "visits")
-_ANALYSED = (
-    "customers_customer, customers_consentrecord, customers_membership, customers_visit, "
-    "places_place, advertisers_bid"
-)
+TABLES = REQUIRED
+_ANALYSED = (Customer, ConsentRecord, Membership, Visit, Place, Bid)
+_OWNER_COLUMNS = {"places": {"advertiser_id", "store_id"}}
 
 
 def load_scenario(
@@ -43,30 +43,38 @@ def load_scenario(
     simulated: bool = False,
     policy: str | None = None,
     advance: Advance = unreported,
-) -> dict[str, Outcome]:
+) -> dict[str, ImportResult]:
     """All or nothing. Visits before the scenario's month become history, and the rest are left out.
 
-    Returns what it did to each of `TABLES`, which `advance` counts. No tables are built.
+    Returns what it did to each table. `advance` counts those of `TABLES`. It runs no rebuild.
     """
     until = min(at, start_of(scenario.month, scenario.zone))
     if len(scenario.visits.microseconds):
         first = from_microseconds(scenario.visits.microseconds[0])
         history.prepare_weeks(start=first, end=until)
     run = Run(at, audit_log.COMMAND_LINE)
-    outcomes = {}
+    results = {}
     with transaction.atomic():
         locks.hold_until_commit("import a scenario")
         _set_carrier(scenario, run, simulated=simulated, policy=policy)
         _add_empty_segments(scenario)
-        for name in TABLES[:-1]:
-            outcomes[name] = IMPORTERS[name].load(_table(scenario, name), run)
-            advance(1)
-        outcomes["visits"] = _load_history(scenario, until)
+        for name in LAYOUTS:
+            if name == "bids":
+                _give_fences_and_standings(scenario)
+            if (
+                name in IMPORTERS
+                and name != "visits"
+                and (name in TABLES or getattr(scenario, name))
+            ):
+                results[name] = IMPORTERS[name].load(_table(scenario, name), run)
+                advance(name in TABLES)
+        _add_mutes_and_sending_rules(scenario, at)
+        results["visits"] = _load_history(scenario, until)
     with connection.cursor() as cursor:
-        cursor.execute(f"ANALYZE {_ANALYSED}")
+        cursor.execute(f"ANALYZE {', '.join(model._meta.db_table for model in _ANALYSED)}")
     history.forget_withdrawn()
     advance(1)
-    return outcomes
+    return results
 
 
 def _set_carrier(scenario: Scenario, run: Run, *, simulated: bool, policy: str | None) -> None:
@@ -87,40 +95,75 @@ def _set_carrier(scenario: Scenario, run: Run, *, simulated: bool, policy: str |
     carrier.timezone, carrier.currency, carrier.slot_minutes = calendar
     carrier.policy = policy or carrier.policy
     carrier.simulated |= simulated  # never undone: made-up phones must not get real texts
+    for name, value in scenario.carrier.items():
+        setattr(carrier, name, value)
     fields = ("timezone", "currency", "slot_minutes", "country", "policy", "simulated")
-    if changes := audit_log.differences(carrier, fields):
+    if changes := audit_log.differences(carrier, (*fields, *scenario.carrier)):
         carrier.save()
         audit_log.record(actor=run.actor, action="changed", subject=carrier, changes=changes)
 
 
 def _add_empty_segments(scenario: Scenario) -> None:
     """A scenario's bid may name a segment that nobody is in yet."""
-    named = {bid.segment for bid in scenario.bids} - {row.segment for row in scenario.customers}
-    segments = [Segment(external_id=name, name=name) for name in sorted(named - {""})]
+    named = scenario.named_segments() - {row.segment for row in scenario.customers}
+    segments = [Segment(external_id=name, name=name) for name in sorted(named)]
     Segment.objects.bulk_create(segments, ignore_conflicts=True)
 
 
 def _table(scenario: Scenario, name: str) -> Table:
-    """As if it had just been read. Its rows are in the order of the importer's first columns."""
+    """As if it had just been read. A place's owner is left out: it may not be stored yet."""
     rows: Sequence[Any] = getattr(scenario, name)
-    columns = IMPORTERS[name].columns
-    width = len(rows[0]) if rows else len(columns)
+    if name == "segments":  # the table replaces each list, so it must hold every member
+        listed = {row.segment_id for row in rows}
+        also = (MemberRow(c.segment, c.customer_id) for c in scenario.customers)
+        rows = list(dict.fromkeys([*rows, *(row for row in also if row.segment_id in listed)]))
+    given = scenario.columns(name) - _OWNER_COLUMNS.get(name, set())
     cells = {
         column.name: Cells.holding(
-            map(itemgetter(position), rows) if position < width else repeat(column.blank, len(rows))
+            (cell(row, column.name, column.blank) for row in rows)
+            if column.name in given
+            else repeat(column.blank, len(rows))
         )
-        for position, column in enumerate(columns)
+        for column in IMPORTERS[name].columns
     }
     numbered = np.arange(2, len(rows) + 2, dtype=np.int32)
-    generated = Origin(name, numbered, frozenset(list(cells)[:width]), [])
-    file, numbers, given, notes = scenario.origins.get(name, generated)
+    file, numbers, _, notes = scenario.origins.get(name, Origin(name, numbered, given, []))
+    numbers = numbers if len(numbers) == len(rows) else numbered
     return Table(file, carrier_conventions(), Problems(), numbers, given, cells, list(notes))
 
 
-def _load_history(scenario: Scenario, until: datetime) -> Outcome:
-    visits, outcome = scenario.visits, Outcome()
+def _give_fences_and_standings(scenario: Scenario) -> None:
+    """What a live home comes by through use, and no import sets."""
+    advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
+    stores = dict(Store.objects.values_list("external_id", "pk"))
+    for row in scenario.places:
+        if owner := cell(row, "advertiser_id"):
+            store = stores.get(cell(row, "store_id"))
+            if store:  # the import of the store made it a fence, under an id of its own
+                made = Place.objects.filter(store_id=store).exclude(external_id=row.place_id)
+                made.update(store_id=None, active=False)
+            place = Place.objects.filter(external_id=row.place_id)
+            place.update(owner_id=advertisers[owner], store_id=store)
+    for each in scenario.stores:
+        if standing := cell(each, "standing"):
+            Store.objects.filter(external_id=each.store_id).update(standing=standing)
+
+
+def _add_mutes_and_sending_rules(scenario: Scenario, at: datetime) -> None:
+    advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
+    named = {row.customer_id for row in scenario.mutes}
+    customers = Customer.objects.in_bulk(named, field_name="external_id")
+    for customer, advertiser, category in scenario.mutes:
+        brand = advertisers.get(advertiser)
+        mutes.mute(customers[customer], at=at, advertiser_id=brand, category=category)
+    for rule in scenario.sending_rules:
+        SendingRule.objects.get_or_create(**rule._asdict())
+
+
+def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
+    visits, result = scenario.visits, ImportResult()
     if origin := scenario.origins.get("visits"):
-        outcome.notes += origin.notes
+        result.notes += origin.notes
     customer_ids = _stored_ids(scenario)[visits.customer]
     places = dict(Place.objects.values_list("external_id", "pk"))
     known = KnownIds(places, "place")
@@ -134,12 +177,12 @@ def _load_history(scenario: Scenario, until: datetime) -> Outcome:
         visits.microseconds[kept],
         slot_minutes=scenario.slot_minutes,
     )
-    outcome.counts["add"] = history.store(firsts)
-    outcome.counts["keep"] = firsts.size - outcome.counts["add"]
-    outcome.skip_many(int((~past).sum()), "not before the scenario's month")
-    outcome.skip_many(int(past.sum() - kept.sum()), history.UNLOCATED)
-    outcome.skip_many(int(kept.sum()) - firsts.size, history.NOT_FIRST)
-    return outcome
+    result.counts["add"] = history.store(firsts)
+    result.counts["keep"] = firsts.size - result.counts["add"]
+    result.skip_many(int((~past).sum()), "not before the scenario's month")
+    result.skip_many(int(past.sum() - kept.sum()), history.UNLOCATED)
+    result.skip_many(int(kept.sum()) - firsts.size, history.NOT_FIRST)
+    return result
 
 
 def _stored_ids(scenario: Scenario) -> history.Ints:

@@ -28,9 +28,8 @@ from reports.period import Period
 from reports.totals import refreshing
 from scenarios.files import print_notes, read_scenario
 from scenarios.loading import load_scenario
-from scenarios.results import DECISION_COLUMNS
+from scenarios.results import DecisionRow, write_decisions
 from scenarios.scenario import Scenario, VisitColumns
-from tabular.writer import write_csv
 
 
 def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) -> str:
@@ -51,11 +50,12 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
                 play(scenario, scenario.visits, start=start, end=end, rng=rng)
                 advance(1)
         refreshing.refresh(days[0], days[-1], at=end)
-        fields = ("customer__external_id", "place__external_id", "campaign__external_id", "charge")
-        ads = list(Ad.objects.order_by("at", "pk").values_list("at", *fields))
-        rows = ((at.astimezone(scenario.zone), *rest) for at, *rest in ads)
-        write_csv(out, DECISION_COLUMNS, rows, guard=False)
-    revenue = money_text(sum((ad[-1] for ad in ads), start=Decimal(0)))
+        fields = ("customer", "place", "campaign__advertiser")
+        columns = ("at", *(f"{name}__external_id" for name in fields), "charge")
+        stored = Ad.objects.order_by("at", "pk").values_list(*columns, "campaign__external_id")
+        ads = [DecisionRow(at.astimezone(scenario.zone), *rest) for at, *rest in stored]
+        write_decisions(ads, scenario, out)
+    revenue = money_text(sum((ad.charge for ad in ads), start=Decimal(0)))
     return f"{len(ads):,} ads sent, for {revenue} {scenario.currency}."
 
 

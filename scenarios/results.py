@@ -1,30 +1,43 @@
 """What a backtest found: as a table, as JSON, as a plot, and as a file of decisions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 from allocation.engine.bids import MICROS
-from allocation.engine.comparison import Comparison, Outcome
-from allocation.engine.simulator import Month, SentAd
+from allocation.engine.comparison import CampaignLift, Comparison, PolicyResult
+from allocation.engine.month import Month
+from allocation.engine.simulator import SentAd
 from common.money import from_micros, money_text
-from scenarios.scenario import Scenario
+from scenarios.scenario import CampaignRow, Scenario
 from tabular.writer import write_csv
 
-DECISION_COLUMNS = ("time", "customer_id", "place_id", "advertiser_id", "charge")
+_HEADINGS = ("Share of LP", "Ads sent", "Budget used", "Cap used")
 _LINES: dict[str, dict[str, Any]] = {
     "priced": {"color": "#4f46e5", "linewidth": 2.8, "zorder": 3},
     "offline": {"color": "#111827", "linestyle": ":"},
 }
 
 
-def as_table(comparison: Comparison, currency: str) -> str:
+class DecisionRow(NamedTuple):
+    time: datetime
+    customer_id: str
+    place_id: str
+    advertiser_id: str
+    charge: Decimal
+    campaign_id: str
+
+
+def as_table(comparison: Comparison, scenario: Scenario) -> str:
     rows = [
-        ("Policy", f"Revenue ({currency})", "Share of LP", "Ads sent", "Budget used", "Cap used"),
+        ("Policy", f"Revenue ({scenario.currency})", *_HEADINGS, "Redemptions", "Fees", "Income"),
         *map(_cells, comparison.outcomes),
-        ("hindsight LP", f"{comparison.hindsight:,.2f}", "", "", "", ""),
+        ("hindsight LP", f"{comparison.hindsight:,.2f}", *[""] * 7),
     ]
+    if not scenario.responses:
+        rows = [row[:-3] for row in rows]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(
         "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
@@ -32,18 +45,22 @@ def as_table(comparison: Comparison, currency: str) -> str:
     )
 
 
-def _cells(outcome: Outcome) -> tuple[str, ...]:
+def _cells(result: PolicyResult) -> tuple[str, ...]:
     return (
-        outcome.policy,
-        f"{from_micros(outcome.revenue_micros):,.2f}",
-        "-" if outcome.share is None else f"{outcome.share:.3f}",
-        f"{len(outcome.sales):,}",
-        f"{outcome.budget_used:.1%}",
-        f"{outcome.capacity_used:.1%}",
+        result.policy,
+        f"{from_micros(result.revenue_micros):,.2f}",
+        "-" if result.share is None else f"{result.share:.3f}",
+        f"{len(result.ads):,}",
+        f"{result.budget_used:.1%}",
+        f"{result.capacity_used:.1%}",
+        f"{result.redemptions:,}",
+        f"{from_micros(result.fee_micros):,.2f}",
+        f"{from_micros(result.income_micros):,.2f}",
     )
 
 
 def as_json(comparison: Comparison, scenario: Scenario) -> dict[str, Any]:
+    campaigns = scenario.all_campaigns()
     return {
         "month": f"{scenario.month:%Y-%m}",
         "currency": scenario.currency,
@@ -53,13 +70,37 @@ def as_json(comparison: Comparison, scenario: Scenario) -> dict[str, Any]:
                 "policy": outcome.policy,
                 "revenue": money_text(from_micros(outcome.revenue_micros)),
                 "share": outcome.share,
-                "ads_sent": len(outcome.sales),
+                "ads_sent": len(outcome.ads),
                 "budget_used": outcome.budget_used,
                 "capacity_used": outcome.capacity_used,
                 "revenue_to_date": [money_text(from_micros(day)) for day in outcome.running_micros],
+                "redemptions": outcome.redemptions,
+                "fees": money_text(from_micros(outcome.fee_micros)),
+                "income": money_text(from_micros(outcome.income_micros)),
+                "lift": [_lift_entry(each, campaigns[each.campaign]) for each in outcome.lifts],
             }
             for outcome in comparison.outcomes
         ],
+    }
+
+
+def _lift_entry(found: CampaignLift, campaign: CampaignRow) -> dict[str, Any]:
+    lift, low, high = found.lift or (None, None, None)
+    extra_visits = None if lift is None else lift * found.treated.customers
+    clear = found.lift is not None and found.lift.low > 0
+    return {
+        "advertiser_id": campaign.advertiser_id,
+        "campaign_id": campaign.campaign_id,
+        "treated": found.treated.customers,
+        "held_out": found.held_out.customers,
+        "lift": lift,
+        "low": low,
+        "high": high,
+        "extra_visits": extra_visits,
+        # Only once the interval leaves out zero: until then the cost has no upper bound.
+        "cost_per_extra_visit": (
+            f"{found.cost_micros / MICROS / extra_visits:.2f}" if clear and extra_visits else None
+        ),
     }
 
 
@@ -83,16 +124,22 @@ def write_plot(comparison: Comparison, scenario: Scenario, path: Path) -> None:
     figure.savefig(path, dpi=130)
 
 
-def write_decisions(sales: Iterable[SentAd], month: Month, scenario: Scenario, path: Path) -> None:
-    rows = (
-        (
-            datetime.fromtimestamp(sale.knock.time, scenario.zone),
-            scenario.customers[month.population.ids[sale.knock.customer]].customer_id,
-            scenario.places[sale.knock.place].place_id,
-            scenario.advertisers[sale.campaign].advertiser_id,
-            from_micros(sale.micros),
+def decision_rows(ads: Iterable[SentAd], month: Month, scenario: Scenario) -> list[DecisionRow]:
+    campaigns = scenario.all_campaigns()
+    return [
+        DecisionRow(
+            datetime.fromtimestamp(ad.query.time, scenario.zone),
+            month.external_ids[ad.query.customer],
+            scenario.places[ad.query.place].place_id,
+            campaigns[ad.campaign].advertiser_id,
+            from_micros(ad.micros),
+            campaigns[ad.campaign].campaign_id,
         )
-        for sale in sales
-    )
-    with path.open("w", newline="", encoding="utf-8") as out:
-        write_csv(out, DECISION_COLUMNS, rows, guard=False)
+        for ad in ads
+    ]
+
+
+def write_decisions(rows: Sequence[DecisionRow], scenario: Scenario, out: IO[str]) -> None:
+    """`campaign_id` is written only for a scenario with a table of campaigns."""
+    width = len(DecisionRow._fields) - (not scenario.campaigns)
+    write_csv(out, DecisionRow._fields[:width], (row[:width] for row in rows), guard=False)

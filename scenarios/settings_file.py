@@ -6,11 +6,16 @@ import unicodedata
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from zoneinfo import ZoneInfo
 
+from django.core.exceptions import ValidationError
+from django.db.models import Field
+
+from common.models import Carrier
 from common.phones import is_country
 from common.regions import country_of, zone_named
+from scenarios.scenario import Scenario
 from tabular.columns import Conventions
 from tabular.encodings import marked_encoding
 from tabular.problems import Problem, Problems, file_error
@@ -18,12 +23,22 @@ from tabular.reader import opened
 
 NAME = "scenario.toml"
 _MOST_BYTES = 64 * 1024
+# The carrier's settings that change a decision, each with an example.
+CARRIER_KEYS = {
+    "floor": '"0.05"',
+    "segment_cost": '"0.004"',
+    "sending_start": '"08:00"',
+    "sending_end": '"21:00"',
+    "ad_valid_days": "7",
+    "surcharge_percent": "50",
+}
 
 
 class Settings(NamedTuple):
     month: date
     slot_minutes: int
     conventions: Conventions
+    carrier: dict[str, Any]  # those of `CARRIER_KEYS` that are given
 
 
 def read_settings(path: Path) -> Settings:
@@ -47,9 +62,45 @@ def read_settings(path: Path) -> Settings:
     encoding = setting("encoding", lambda text: _matching(r"[\w-]+", text), '"cp1252"', "")
     order = setting("date_order", lambda text: _matching("dmy|mdy", text), '"dmy" or "mdy"', "")
     mark = setting("decimal_mark", lambda text: _matching("[.,]", text), '"." or ","', "")
+    carrier = _carrier(given, problems)
     problems.check()
     conventions = Conventions(zone, country or country_of(zone), currency, encoding, order, mark)
-    return Settings(month, slot_minutes, conventions)
+    return Settings(month, slot_minutes, conventions, carrier)
+
+
+def write_settings(scenario: Scenario, path: Path) -> None:
+    settings = {
+        "timezone": scenario.zone.key,
+        "month": f"{scenario.month:%Y-%m}",
+        "slot_minutes": scenario.slot_minutes,
+        "currency": scenario.currency,
+        **({"country": scenario.country} if scenario.country else {}),
+        **scenario.carrier,
+    }
+    lines = (
+        f"{key} = {value}\n" if isinstance(value, int) else f'{key} = "{value}"\n'
+        for key, value in settings.items()
+    )
+    path.write_text("".join(lines))
+
+
+def _carrier(given: dict[str, Any], problems: Problems) -> dict[str, Any]:
+    """Each is held to the same rules as in the carrier's settings."""
+    carrier, stated = Carrier(), {}
+    for key, example in CARRIER_KEYS.items():
+        if text := str(given.get(key, "")).strip():
+            try:
+                stated[key] = cast("Field[Any, Any]", Carrier._meta.get_field(key)).clean(
+                    text, None
+                )
+                setattr(carrier, key, stated[key])
+            except ValidationError as error:
+                cure = f"{error.messages[0]} Write it like {key} = {example}."
+                problems.add(Problem(NAME, None, "", f"{key} is not valid. {cure}"))
+    start, end = carrier.sending_minutes
+    if start >= end:
+        problems.add(Problem(NAME, None, "", "sending_start must be before sending_end."))
+    return stated
 
 
 def _load(path: Path) -> dict[str, Any]:

@@ -1,14 +1,20 @@
 """A campaign as the auction sees it: its limits, and what it has spent against them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
+from math import inf
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from allocation.engine import reasons
 from allocation.engine.bids import ANY, MICROS
+from allocation.engine.clock import start_of
+from allocation.engine.planning import Campaigns, CampaignTerms
 
 FAST, EVEN = "fast", "even"
 
@@ -112,3 +118,41 @@ class Balance:
 def fee_due(fee: int, total_budget: int | None, spent_ever: int) -> int:
     """A redemption is never refused for lack of budget. Its fee is cut to what is left."""
     return fee if total_budget is None else max(min(fee, total_budget - spent_ever), 0)
+
+
+def to_plan(
+    balances: Sequence[Balance], *, month: date, zone: ZoneInfo, segment_cost: int
+) -> Campaigns:
+    """The same campaigns as the columns that a planner reads. `month` is its first day."""
+    after = (month + timedelta(31)).replace(day=1)
+
+    def seconds(day: date) -> int:
+        return start_of(min(max(day, month), after), zone)
+
+    def currency(micros: int | None) -> float:
+        return inf if micros is None else max(micros, 0) / MICROS
+
+    def terms(balance: Balance) -> CampaignTerms:
+        bidder = balance.bidder
+        return CampaignTerms.of(
+            bidder.limits,
+            advertiser=bidder.advertiser,
+            fee=currency(bidder.success_fee),
+            cost=currency(bidder.segments * segment_cost),
+            total_left=inf
+            if bidder.limits.total_budget is None
+            else currency(balance.total_left()),
+            trade=bidder.trade,
+        )
+
+    limits = [balance.bidder.limits for balance in balances]
+    last_days = (min(each.ends_on or after, after) for each in limits)
+    return Campaigns(
+        ids=np.array([balance.bidder.id for balance in balances], np.int64),
+        budget=np.array([currency(each.monthly_budget) for each in limits]),
+        spent=np.array([currency(balance.spent) for balance in balances]),
+        daily_limit=np.array([currency(each.daily_limit) for each in limits]),
+        starts=np.array([seconds(each.starts_on or month) for each in limits], np.int64),
+        ends=np.array([seconds(day + timedelta(1)) for day in last_days], np.int64),
+        terms=[terms(balance) for balance in balances],
+    )

@@ -1,6 +1,6 @@
 """Policies side by side on one month, against the best allocation in hindsight."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -27,6 +27,7 @@ class CampaignLift(NamedTuple):
     treated: lift.Group
     held_out: lift.Group
     lift: lift.Lift | None  # None if a group is too small, or no store can be seen
+    cost_micros: int  # its charges, surcharges and fees
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,9 @@ def lifts(simulation: Simulation) -> list[CampaignLift]:
     """A visit to a store is one to a place that stands for it, or a redemption there."""
     month, geography = simulation.month, simulation.month.market.bids.geography
     visits = month.population.visits
-    redemptions = defaultdict(list)
+    redemptions, costs = defaultdict(list), Counter[int]()
     for ad in simulation.ads:
+        costs[ad.campaign] += ad.micros + ad.surcharge + ad.fee
         if ad.redeemed_at is not None:
             advertiser = month.campaigns[ad.campaign].advertiser
             redemptions[advertiser].append((ad.query.customer, ad.redeemed_at))
@@ -113,10 +115,11 @@ def lifts(simulation: Simulation) -> list[CampaignLift]:
             if 0 <= time - since[customer] <= lift.WINDOW_DAYS * DAY_SECONDS
         }
         held = {customer for customer, exposure in exposed.items() if exposure.held_out}
-        groups = [
+        treated, held_out = (
             lift.Group(len(each), len(each & visitors)) for each in (set(exposed) - held, held)
-        ]
-        found.append(CampaignLift(bidder.id, *groups, lift.measure(*groups) if places else None))
+        )
+        measured = lift.measure(treated, held_out) if places else None
+        found.append(CampaignLift(bidder.id, treated, held_out, measured, costs[bidder.id]))
     return found
 
 

@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.engine.auction import Auction, AuctionResult, Day, Recipient, Stay
-from allocation.engine.bids import MICROS, BidRule
-from allocation.engine.campaigns import Balance, fee_due
+from allocation.engine.bids import BidRule
+from allocation.engine.campaigns import Balance, fee_due, to_plan
 from allocation.engine.clock import start_of
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.month import Month, SimulatedQuery
@@ -170,15 +170,13 @@ class Simulation:
         return fit.summary
 
     def _market_at(self, now: int) -> Market:
-        market, balances = self.month.market, self._balances.values()
-        terms = [
-            each
-            if balance.bidder.limits.total_budget is None
-            else each._replace(total_left=max(balance.total_left(), 0) / MICROS)
-            for each, balance in zip(market.campaigns.terms, balances, strict=True)
-        ]
-        spent = np.array([balance.spent / MICROS for balance in balances])
-        campaigns = replace(market.campaigns, spent=spent, terms=terms)
+        month, market = self.month, self.month.market
+        campaigns = to_plan(
+            list(self._balances.values()),
+            month=month.calendar[0].date,
+            zone=ZoneInfo(market.timezone),
+            segment_cost=month.segment_cost,
+        )
         return replace(market, now=now, campaigns=campaigns)
 
     def _sent_ads(self) -> SentAds:

@@ -1,0 +1,189 @@
+"""The tables of a scenario: their columns, and the checks that need no database."""
+
+from collections.abc import Collection, Sequence
+from datetime import time
+from typing import Any, NamedTuple
+
+from advertisers.models import Store
+from imports import layouts
+from imports.registry import IMPORTERS
+from scenarios import scenario
+from tabular import dates, hours
+from tabular.cells import Choice, KnownIds, identifier, yes_or_no
+from tabular.columns import Column, Context, optional
+from tabular.numbers import Number
+from tabular.problems import quoted
+from tabular.table import Table
+
+REQUIRED = ("places", "plans", "customers", "advertisers", "bids", "visits")
+
+
+class Layout(NamedTuple):
+    row: Any  # the class of its rows; None for visits, which are held as columns
+    columns: Sequence[Column]
+
+
+def _imported(table: str, row: Any, *own: Column) -> Layout:
+    """The columns that the operator's import takes, and those that only a scenario has."""
+    columns = IMPORTERS[table].columns
+    names = {column.name for column in columns}
+    return Layout(row, (*columns, *(column for column in own if column.name not in names)))
+
+
+def _clock(text: str, context: Context) -> time:
+    return time(*divmod(hours.end_minute(text, context) % hours.DAY_MINUTES, 60))
+
+
+_CUSTOMER, _ADVERTISER = layouts.VISITS[0], layouts.BIDS[0]
+LAYOUTS = {
+    "places": _imported(
+        "places",
+        scenario.PlaceRow,
+        optional("advertiser_id", identifier, ""),
+        optional("store_id", identifier, ""),
+    ),
+    "plans": _imported("plans", scenario.PlanRow),
+    "customers": _imported("customers", scenario.CustomerRow),
+    "segments": _imported("segments", scenario.MemberRow),
+    "advertisers": _imported("advertisers", scenario.AdvertiserRow),
+    "stores": _imported(
+        "stores", scenario.StoreRow, optional("standing", Choice(dict(Store.Standing.choices)))
+    ),
+    "bids": _imported("bids", scenario.BidRow),
+    "mutes": Layout(
+        scenario.MuteRow,
+        (
+            _CUSTOMER,
+            optional("advertiser_id", identifier, ""),
+            optional("category", layouts.LABEL, ""),
+        ),
+    ),
+    "sending_rules": Layout(
+        scenario.SendingRuleRow,
+        (
+            Column("name", layouts.LABEL),
+            optional("region", layouts.LABEL, ""),
+            optional("weekday", Number(0, 6, 0)),
+            optional("holiday", lambda text, context: dates.moment(text, context).date()),
+            optional("every_year", yes_or_no, False),
+            optional("start", _clock),
+            optional("end", _clock),
+        ),
+    ),
+    "visits": Layout(None, layouts.VISITS),
+    "responses": Layout(
+        scenario.ResponseRow,
+        (_CUSTOMER, layouts.VISITS[2], _ADVERTISER, Column("redeemed_at", dates.moment)),
+    ),
+}
+
+
+def columns_of(table: str, present: Collection[str]) -> Sequence[Column]:
+    """An advertiser needs a store and a budget in its own row, unless other tables give them."""
+    columns = LAYOUTS[table].columns
+    if table != "advertisers":
+        return columns
+    needed = {
+        *(() if "stores" in present else ("latitude", "longitude")),
+        *(() if "campaigns" in present else ("monthly_budget",)),
+    }
+    strict = {column.name: column for column in layouts.ADVERTISERS if column.name in needed}
+    return [strict.get(column.name, column) for column in columns]
+
+
+def check(tables: dict[str, Table]) -> None:
+    """Reject bad rows, and spell each id as its own table does."""
+    for noun in ("place", "plan", "customer", "advertiser", "store", "campaign"):
+        column, own = f"{noun}_id", tables.get(f"{noun}s")
+        ids = own.mentioned(column) if own is not None else set()
+        if own is not None:
+            own.drop_repeats(column)
+        if noun in ("store", "campaign"):
+            ids |= _namesakes(tables, "latitude" if noun == "store" else "monthly_budget").keys()
+        for table in tables.values():
+            if table is not own and column in table.cells:
+                table.refer(column, ids, noun)
+
+    tables["customers"].check_unique("phone")
+    for name in tables.keys() & {"places", "advertisers", "stores"}:
+        tables[name].check_positions()
+    layouts.check_hours(tables["bids"])
+    _match_segments(tables)
+    _check_owners(tables)
+    for name, check_rows in _ROW_CHECKS.items():
+        if name in tables:
+            check_rows(tables[name])
+
+
+def _namesakes(tables: dict[str, Table], column: str) -> dict[str, str]:
+    """The advertisers whose own row makes a store, or a campaign."""
+    rows = tables["advertisers"].rows("advertiser_id", column)
+    return {advertiser: advertiser for _, advertiser, value in rows if value is not None}
+
+
+def _owners(tables: dict[str, Table], noun: str, column: str) -> dict[str, str]:
+    """The advertiser of each store or campaign. None may take another advertiser's id."""
+    owners = _namesakes(tables, column)
+    if (table := tables.get(f"{noun}s")) is not None:
+        for row, id_, advertiser in table.rows(f"{noun}_id", "advertiser_id"):
+            if owners.setdefault(id_, advertiser) != advertiser:
+                table.reject(row, f"{noun}_id", f"Another advertiser's {noun} has this id.")
+    return owners
+
+
+def _check_owners(tables: dict[str, Table]) -> None:
+    stores, places = _owners(tables, "store", "latitude"), tables["places"]
+    places.check_unique("store_id")
+    for row, advertiser, store in places.rows("advertiser_id", "store_id"):
+        if store and stores.get(store, advertiser) != advertiser:
+            places.reject(row, "advertiser_id", f"The store {store} is {stores[store]}'s.")
+
+    campaigns, bids = _owners(tables, "campaign", "monthly_budget"), tables["bids"]
+    default, refused = scenario.default_campaigns(campaigns), tables["advertisers"].bad_rows
+    for row, advertiser, campaign in bids.rows("advertiser_id", "campaign_id"):
+        if campaign and campaigns.get(campaign, advertiser) != advertiser:
+            bids.reject(row, "campaign_id", f"{quoted(campaign)} is another advertiser's.")
+        elif not campaign and advertiser not in default and not refused:
+            message = f"{advertiser} has no campaign, or several. Name one in a campaign_id column."
+            bids.reject(row, "advertiser_id", message)
+
+
+def _match_segments(tables: dict[str, Table]) -> None:
+    """A bid may name a segment that nobody is in yet."""
+    bids, segments = tables["bids"], tables["customers"].mentioned("segment")
+    if "segments" in tables:
+        segments |= tables["segments"].mentioned("segment_id")
+    known = KnownIds(segments, "segment")
+    bids.convert("segment", lambda text: known.find(text) or text)
+    if empty := sorted(bids.mentioned("segment") - segments):
+        listed = ", ".join(map(quoted, empty[:10]))
+        bids.notes.append(f"No customer in the scenario has the segment {listed}.")
+
+
+def _check_mutes(table: Table) -> None:
+    for row, advertiser, category in table.rows("advertiser_id", "category"):
+        if bool(advertiser) == bool(category):
+            table.reject(row, "category", "Give an advertiser_id or a category, but not both.")
+
+
+def _check_sending_rules(table: Table) -> None:
+    for row, weekday, holiday, start, end in table.rows("weekday", "holiday", "start", "end"):
+        if weekday is not None and holiday is not None:
+            table.reject(row, "holiday", "Give a weekday or a holiday, not both.")
+        elif (start is None) != (end is None):
+            table.reject(row, "end", "Give both a start and an end, or neither.")
+        elif start is not None and time(0) < end <= start:
+            table.reject(row, "end", "The hours must start before they end.")
+
+
+def _check_responses(table: Table) -> None:
+    for row, sent, redeemed in table.rows("time", "redeemed_at"):
+        if redeemed.timestamp() < sent.timestamp():
+            table.reject(row, "redeemed_at", "An ad cannot be redeemed before it is sent.")
+
+
+_ROW_CHECKS = {
+    "mutes": _check_mutes,
+    "sending_rules": _check_sending_rules,
+    "responses": _check_responses,
+}
