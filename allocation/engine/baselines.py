@@ -16,14 +16,14 @@ class Greedy:
     """Send whenever allowed, to the highest charge."""
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        return Choice(max(offers, key=lambda offer: offer.worth), SENT)
+        return Choice(max(offers, key=lambda offer: offer.charge), SENT)
 
 
 class Msvv:
     """Mehta, Saberi, Vazirani and Vazirani: a bid counts for less as its budget is spent."""
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        best = max(offers, key=lambda offer: (1 - self._price(offer)) * offer.worth)
+        best = max(offers, key=lambda offer: (1 - self._price(offer)) * offer.charge)
         return Choice(best, SENT, self._price(best))
 
     @staticmethod
@@ -51,12 +51,12 @@ class MirrorDescent:
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
         passed = (query.time - query.month_start) / (query.month_end - query.month_start)
-        best = max(offers, key=lambda offer: (1 - self._price(offer, passed)) * offer.worth)
+        best = max(offers, key=lambda offer: (1 - self._price(offer, passed)) * offer.charge)
         price, used = self._price(best, passed), 1 - query.capacity_left / query.capacity
         threshold = self._mean_bid * max(self.cap_start + self.cap_step * (used - passed), 0)
         if price >= 1:
             return Choice(best, PACED, 1.0, threshold)
-        reason = SENT if (1 - price) * best.worth >= threshold else BELOW_THRESHOLD
+        reason = SENT if (1 - price) * best.charge >= threshold else BELOW_THRESHOLD
         return Choice(best, reason, price, threshold)
 
     def _price(self, offer: Offer, passed: float) -> float:
@@ -74,5 +74,3 @@ class MirrorDescentPlanner:
 
     def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[None]:
         return [None] * len(shard.ids)
-
-    survey, fill = fit, build_shard

@@ -118,6 +118,17 @@ class BidBook:
         book._replace(campaigns)
         return book
 
+    def on(self, geography: Geography) -> "BidBook":
+        """The same bids among other fences and stores."""
+        # A bid that names a fence is filed by whether that fence has an owner.
+        places = self.geography.owned ^ geography.owned
+        areas = (area for place in places for area in self._areas.get(("place", place), ()))
+        refiled = {rule.campaign for area in areas for rule in self.by_area[area]}
+        book = self.replacing(dict.fromkeys(refiled, ()))
+        book.geography = geography
+        book._replace({campaign: self.by_campaign[campaign] for campaign in refiled})
+        return book
+
     @cached_property
     def rules(self) -> list[BidRule]:
         return list(chain.from_iterable(self.by_campaign.values()))
@@ -181,8 +192,7 @@ class BidBook:
         self._found_size = 0
 
     def area_of(self, rule: BidRule) -> Area:
-        owned = rule.place != ANY and self.geography.fence(rule.place).owner != NOBODY
-        own = owned or rule.near_stores or rule.within_m != ANY
+        own = rule.place in self.geography.owned or rule.near_stores or rule.within_m != ANY
         where = rule.category, rule.market_area, rule.within_m, rule.near_stores
         return Area(rule.place, *where, rule.advertiser if own else NOBODY)
 
@@ -224,7 +234,8 @@ class BidBook:
     def _within_reach(self, area: Area, fence: Fence) -> bool:
         if area.within_m == ANY:
             return True
-        return bool(self.geography.metres_to_stores(fence.id, [area.advertiser]) <= area.within_m)
+        nearest = self.geography.nearest(area.advertiser, fence.id)
+        return nearest is not None and nearest.metres <= area.within_m
 
 
 def best_rules(

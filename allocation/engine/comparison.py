@@ -130,12 +130,12 @@ def _plans(month: Month) -> list[PlanLimits]:
 def _instance(
     month: Month, bids: Sequence[Sequence[BidRule]]
 ) -> tuple[list[Arrival], dict[int, float], list[PlanLimits]]:
-    arrivals = [
+    queries = [
         Arrival(query.customer, query.time, query.day, its_bids)
         for query, its_bids in zip(month.queries, bids, strict=True)
     ]
     budgets = {campaign: micros / MICROS for campaign, micros in month.budgets.items()}
-    return arrivals, budgets, _plans(month)
+    return queries, budgets, _plans(month)
 
 
 def _offline(month: Month, seed: int) -> Simulation:

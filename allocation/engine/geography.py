@@ -1,9 +1,9 @@
 """Where the fences and the stores are, and which store an ad may send a customer to."""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from math import cos, radians, sin
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ NOBODY = -1
 DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * DAY_MINUTES
 _EARTH_RADIUS_M = 6_371_008.8
-_PLACES_CACHED = 1 << 15
 _NEAREST_CACHED = 1 << 18
 
 
@@ -57,34 +56,85 @@ class NearStore(NamedTuple):
     metres: float  # from the middle of the query's place
 
 
+class _Circles(NamedTuple):
+    """The fences that are circles, as columns."""
+
+    ids: NDArray[np.int64]
+    points: NDArray[np.float64]
+    reach: NDArray[np.float64]  # the cosine of the radius, as an angle at the Earth's centre
+    owned: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, fences: Iterable[Fence]) -> "_Circles":
+        circles = [fence for fence in fences if fence.radius_m]
+        return cls(
+            np.array([fence.id for fence in circles], np.int64),
+            _points(circles),
+            np.cos([fence.radius_m / _EARTH_RADIUS_M for fence in circles]),
+            np.array([fence.owner != NOBODY for fence in circles], bool),
+        )
+
+    def holding(self, point: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return self.points @ point >= self.reach
+
+
 class Geography:
     """Never changed once made, so threads and bid books may share one and its caches."""
 
     def __init__(self, fences: Iterable[Fence] = (), stores: Iterable[StoreSite] = ()) -> None:
-        self.fences = {fence.id: fence for fence in fences}
-        self.stores = {store.id: store for store in sorted(stores)}
-        self.stores_of: dict[int, list[StoreSite]] = defaultdict(list)
-        for store in self.stores.values():
-            self.stores_of[store.advertiser].append(store)
-        self.stores_of = dict(self.stores_of)
+        self.fences: dict[int, Fence] = {}
+        self.stores: dict[int, StoreSite] = {}
+        self.stores_of: dict[int, list[StoreSite]] = {}  # by advertiser, in order of id
+        self.owned: set[int] = set()  # the fences that are advertisers'
         # The advertisers for which the store that is named can change an ad's charge, or stop it.
-        self.store_matters = frozenset(
-            store.advertiser
-            for store in self.stores.values()
-            if store.surcharge_percent or store.opening_hours
-        )
+        self.store_matters: set[int] = set()
+        self._store_points: dict[int, NDArray[np.float64]] = {}  # beside `stores_of`
+        self._circles = _Circles.of(())
+        self._replace({fence.id: fence for fence in fences}, {store.id: store for store in stores})
 
-        self._store_points = _points([s for stores in self.stores_of.values() for s in stores])
-        self._first_store = np.cumsum([0, *map(len, self.stores_of.values())])
-        self._position = {advertiser: n for n, advertiser in enumerate(self.stores_of)}
-        circles = [fence for fence in self.fences.values() if fence.radius_m]
-        self._circle_ids = np.array([fence.id for fence in circles], np.int64)
-        self._circle_points = _points(circles)
-        self._circle_reach = np.cos([fence.radius_m / _EARTH_RADIUS_M for fence in circles])
-        self._circle_owned = np.array([fence.owner != NOBODY for fence in circles], bool)
-        self._any_owned = any(fence.owner != NOBODY for fence in self.fences.values())
-        self.fences_over = lru_cache(_PLACES_CACHED)(self._fences_over)
-        self._nearest = lru_cache(_NEAREST_CACHED)(self._find_nearest)
+    def replacing(
+        self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
+    ) -> "Geography":
+        """With these in place of the ones with the same ids. None removes one."""
+        other = Geography()
+        for name in ("fences", "stores", "stores_of", "owned", "store_matters", "_store_points"):
+            setattr(other, name, getattr(self, name).copy())
+        other._circles = self._circles
+        other._replace(fences, stores)
+        return other
+
+    def _replace(
+        self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
+    ) -> None:
+        added = [fence for fence in fences.values() if fence]
+        for id_ in fences:
+            self.fences.pop(id_, None)
+        self.fences.update((fence.id, fence) for fence in added)
+        self.owned.difference_update(fences)
+        self.owned.update(fence.id for fence in added if fence.owner != NOBODY)
+        if fences:
+            kept = ~np.isin(self._circles.ids, list(fences))
+            columns = zip(self._circles, _Circles.of(added), strict=True)
+            self._circles = _Circles._make(np.concatenate([old[kept], new]) for old, new in columns)
+
+        changed: dict[int, list[StoreSite]] = {}  # by advertiser
+        for id_, store in stores.items():
+            if old := self.stores.pop(id_, None):
+                changed.setdefault(old.advertiser, [])
+            if store:
+                self.stores[id_] = store
+                changed.setdefault(store.advertiser, []).append(store)
+        for advertiser, new in changed.items():
+            others = (old for old in self.stores_of.pop(advertiser, ()) if old.id not in stores)
+            self._store_points.pop(advertiser, None)
+            self.store_matters.discard(advertiser)
+            if own := sorted([*others, *new]):
+                self.stores_of[advertiser], self._store_points[advertiser] = own, _points(own)
+            if any(store.surcharge_percent or store.opening_hours for store in own):
+                self.store_matters.add(advertiser)
+        self._by_hours: dict[int, list[StoreSite]] = {}
+        self._over: dict[int, tuple[int, ...]] = {}
+        self._nearest: dict[tuple[int, int], NearStore] = {}
 
     def fence(self, place: int) -> Fence:
         return self.fences.get(place) or Fence(place)
@@ -93,37 +143,53 @@ class Geography:
         """The highest of the floors, so that a small fence is no way round a mall's."""
         return max(self.fences[place].floor if place in self.fences else 0 for place in places)
 
-    def _fences_over(self, place: int) -> tuple[int, ...]:
+    def fences_over(self, place: int) -> tuple[int, ...]:
         """The other fences of a stay that is known only by its place: those over its middle.
 
         One of the operator's places never brings in another, since the feed chose between them.
         """
-        if not self._any_owned or place not in self.fences:
+        if not self.owned or place not in self.fences:
             return ()
-        fence = self.fences[place]
-        over = self._circle_points @ _points([fence])[0] >= self._circle_reach
-        if fence.owner == NOBODY:
-            over &= self._circle_owned
-        return tuple(other for other in self._circle_ids[over].tolist() if other != place)
+        if place not in self._over:
+            fence, circles = self.fences[place], self._circles
+            over = circles.holding(_point(fence))
+            if fence.owner == NOBODY:
+                over &= circles.owned
+            self._over[place] = tuple(sorted(set(circles.ids[over].tolist()) - {place}))
+        return self._over[place]
 
     def metres_to_stores(self, place: int, advertisers: Sequence[int]) -> NDArray[np.float64]:
         """From the middle of the place to each advertiser's nearest store; inf if it has none."""
-        nearest = np.full(len(self._position) + 1, np.inf)
-        if self._position:
-            metres = _metres(self._store_points, self.fence(place))
-            nearest[:-1] = np.minimum.reduceat(metres, self._first_store[:-1])
-        return nearest[[self._position.get(advertiser, -1) for advertiser in advertisers]]
+        points, firsts, position = self._all_stores
+        nearest = np.full(len(position) + 1, np.inf)
+        if position:
+            nearest[:-1] = np.minimum.reduceat(_metres(points, self.fence(place)), firsts)
+        return nearest[[position.get(advertiser, -1) for advertiser in advertisers]]
+
+    def nearest(self, advertiser: int, place: int) -> NearStore | None:
+        """Open or not."""
+        found = self._nearest.get((advertiser, place))
+        if found is None and advertiser in self.stores_of:
+            if len(self._nearest) >= _NEAREST_CACHED:
+                self._nearest = {}
+            metres = _metres(self._store_points[advertiser], self.fence(place))
+            n = int(metres.argmin())
+            found = NearStore(self.stores_of[advertiser][n], float(metres[n]))
+            self._nearest[advertiser, place] = found
+        return found
 
     def nearest_open(self, advertiser: int, place: int, week_minute: int) -> NearStore | None:
-        if advertiser not in self._position:
-            return None
-        nearest = self._nearest(advertiser, place)
-        if nearest.store.is_open(week_minute):
+        nearest = self.nearest(advertiser, place)
+        if nearest is None or nearest.store.is_open(week_minute):
             return nearest
-        stores, metres = self.stores_of[advertiser], self._metres_to_each(advertiser, place)
+        stores = self.stores_of[advertiser]
+        # A chain's stores mostly keep the same hours, so at night none need be measured.
+        if not any(store.is_open(week_minute) for store in self._different_hours(advertiser)):
+            return None
+        metres = _metres(self._store_points[advertiser], self.fence(place))
         by_distance = np.argsort(metres, kind="stable").tolist()
-        found = (n for n in by_distance if stores[n].is_open(week_minute))
-        return next((NearStore(stores[n], float(metres[n])) for n in found), None)
+        n = next(n for n in by_distance if stores[n].is_open(week_minute))
+        return NearStore(stores[n], float(metres[n]))
 
     def open_in_fences(
         self, advertiser: int, places: Sequence[int], week_minute: int
@@ -147,24 +213,31 @@ class Geography:
 
         They are the stores' own fences, and for each store the operator's smallest circle round it.
         """
-        places = {f.id for f in self.fences.values() if f.owner == advertiser and f.store != NOBODY}
-        for point in _points(self.stores_of.get(advertiser, [])):
-            round_it = (self._circle_points @ point >= self._circle_reach) & ~self._circle_owned
+        fences, circles = (self.fences[id_] for id_ in self.owned), self._circles
+        places = {each.id for each in fences if each.owner == advertiser and each.store != NOBODY}
+        for point in self._store_points.get(advertiser, ()):
+            round_it = circles.holding(point) & ~circles.owned
             if round_it.any():
                 # Of circles of one size, the one whose middle is nearest.
-                nearness = self._circle_points[round_it] @ point
-                smallest = np.lexsort((nearness, self._circle_reach[round_it]))[-1]
-                places.add(int(self._circle_ids[round_it][smallest]))
+                nearness = circles.points[round_it] @ point
+                smallest = np.lexsort((nearness, circles.reach[round_it]))[-1]
+                places.add(int(circles.ids[round_it][smallest]))
         return places
 
-    def _find_nearest(self, advertiser: int, place: int) -> NearStore:
-        metres = self._metres_to_each(advertiser, place)
-        return NearStore(self.stores_of[advertiser][int(metres.argmin())], float(metres.min()))
+    def _different_hours(self, advertiser: int) -> list[StoreSite]:
+        """One of its stores for each set of opening hours."""
+        if advertiser not in self._by_hours:
+            stores = {store.opening_hours: store for store in self.stores_of[advertiser]}
+            self._by_hours[advertiser] = list(stores.values())
+        return self._by_hours[advertiser]
 
-    def _metres_to_each(self, advertiser: int, place: int) -> NDArray[np.float64]:
-        n = self._position[advertiser]
-        own = self._store_points[self._first_store[n] : self._first_store[n + 1]]
-        return _metres(own, self.fence(place))
+    @cached_property
+    def _all_stores(self) -> tuple[NDArray[np.float64], NDArray[np.int64], dict[int, int]]:
+        """Every store's point, each advertiser's first row of them, and its own position."""
+        own = self._store_points
+        firsts = np.cumsum([0, *map(len, own.values())])[:-1]
+        position = {advertiser: n for n, advertiser in enumerate(own)}
+        return np.concatenate([_points(()), *own.values()]), firsts, position
 
     def to_bytes(self) -> bytes:
         return json.dumps([list(self.fences.values()), list(self.stores.values())]).encode()
@@ -198,8 +271,13 @@ def _points(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.float64]:
     return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)
 
 
+def _point(fence: Fence) -> NDArray[np.float64]:
+    latitude, longitude = radians(fence.latitude), radians(fence.longitude)
+    return np.array([cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)])
+
+
 def _metres(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
     """Along the great circle, from the middle of the fence."""
-    gaps = points - _points([fence])[0]
+    gaps = points - _point(fence)
     chords = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
     return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chords / 2, 1))

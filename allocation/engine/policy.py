@@ -18,7 +18,7 @@ class Offer(NamedTuple):
 
     campaign: int  # its id, which stays the same from build to build
     bid: float
-    worth: float  # the bid, or the budget left if that is less; never includes a surcharge
+    charge: float  # the bid, or the budget left if that is less; never includes a surcharge
     budget: float  # for the whole month
     spent: float  # so far this month
     fee: float = 0.0  # paid if the ad is redeemed
@@ -26,8 +26,8 @@ class Offer(NamedTuple):
     total_left: float = inf  # of the total budget, which caps the fee too
 
     @property
-    def charge(self) -> float:
-        return self.worth
+    def worth(self) -> float:
+        return self.charge
 
 
 class Query(NamedTuple):

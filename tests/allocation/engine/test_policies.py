@@ -21,7 +21,7 @@ MONTH = steady_month(MARKET, customers=30)
 @cache
 def advised(name):
     planner = load_planner(name)
-    summary = planner and planner.survey(MARKET, MONTH.known_at(START, 63), None).summary
+    summary = planner and planner.fit(MARKET, MONTH.known_at(START, 63), None).summary
     return load_policy(name, summary)
 
 
@@ -37,8 +37,8 @@ def test_cutting_the_visits_off_at_mid_month_changes_no_earlier_decision(policy)
     cut = replace(MONTH, population=replace(MONTH.population, visits=earlier))
 
     def decisions(month):
-        sales = [sale for sale in simulate(month, policy) if sale.knock.time < MID_MONTH]
-        return [(s.knock.time, s.knock.customer, s.campaign, s.micros) for s in sales]
+        sales = [sale for sale in simulate(month, policy) if sale.query.time < MID_MONTH]
+        return [(s.query.time, s.query.customer, s.campaign, s.micros) for s in sales]
 
     assert decisions(cut) == decisions(MONTH) != []
 
@@ -107,8 +107,8 @@ def test_mirror_descent_holds_back_a_budget_or_a_cap_that_is_ahead_of_the_clock(
 )
 def test_a_surcharge_never_wins_a_query(policy, amount, spent, percent, paid, day):
     def wins(spent, percent):
-        worth = min(amount, (40 - spent) * 100 / (100 + percent))
-        offers = [Offer(0, amount, worth, 40, spent), Offer(1, 0.15, 0.15, 1000, 0)]
+        charge = min(amount, (40 - spent) * 100 / (100 + percent))
+        offers = [Offer(0, amount, charge, 40, spent), Offer(1, 0.15, 0.15, 1000, 0)]
         choice = advised(policy).choose(query(day), offers)
         return choice.reason == SENT and choice.offer.campaign == 0
 
