@@ -13,7 +13,14 @@ from common.db.outages import is_outage
 from common.errors import Refusal
 
 _NEED_NO_DATABASE = {"check", "collectstatic", "diffsettings", "findstatic", "spectacular"}
-_MANAGE_THE_SCHEMA = {"dbshell", "makemigrations", "migrate", "showmigrations", "sqlmigrate"}
+_MANAGE_THE_SCHEMA = {
+    "dbshell",
+    "makemigrations",
+    "migrate",
+    "restore",
+    "showmigrations",
+    "sqlmigrate",
+}
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
+from adcell_site import vitals
 from allocation.tables.catalog import current_catalog
 from common.errors import Refusal
 
@@ -25,10 +26,12 @@ def healthz(request: HttpRequest) -> JsonResponse:
 
 @require_safe
 def readyz(request: HttpRequest) -> JsonResponse:
-    """Also, the database has this release's schema, and the campaigns are in memory."""
+    """Also, the schema is this release's, the disks have room, and the campaigns are in memory."""
     try:
         if not _latest_migrations() <= MigrationRecorder(connection).applied_migrations().keys():
             return _unavailable("The database has not been migrated to this release.")
+        if fault := vitals.storage_fault():
+            return _unavailable(fault)
         current_catalog()
     except Error:
         return _unavailable("The database is unavailable.")

@@ -1,6 +1,9 @@
 """Hard limits on input, each well above real use. docs/limits.md lists them."""
 
 REQUEST_BYTES = 5 * 1024 * 1024
+HEADER_SECONDS = 10  # for a request's headers to arrive
+BODY_SECONDS = 20  # for its body, and a second more for each:
+BODY_BYTES_A_SECOND = 8 * 1024
 JSON_DEPTH = 16
 REQUESTS_PER_SECOND = 2_000  # for one key, in one web worker
 DECISIONS_PER_BATCH = 1_000

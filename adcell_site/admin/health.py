@@ -29,7 +29,9 @@ class Check(NamedTuple):
 def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
     beats = heartbeats.last_beats()
     outbox = _outbox(carrier, beats.get(heartbeats.SENDER), at)
+    storage = vitals.storage_fault()
     return [
+        *([Check("Storage", "bad", storage)] if storage else []),
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
         Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
         Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),

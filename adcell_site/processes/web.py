@@ -12,9 +12,6 @@ from gunicorn.app.base import BaseApplication
 
 from common.errors import Refusal
 
-# A browser opens connections that it does not use, and each would hold a worker with no threads.
-_THREADS = 4
-
 
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -45,9 +42,7 @@ class _Gunicorn(BaseApplication):
         options = {
             "bind": f"fd://{self._descriptor}",
             "workers": settings.WEB_WORKERS,
-            "worker_class": "gthread",
-            "threads": _THREADS,
-            "keepalive": 30,
+            "worker_class": "adcell_site.processes.web_worker.WaitressWorker",
             "graceful_timeout": 4,
             "loglevel": "warning",
             "control_socket_disable": True,

@@ -14,10 +14,9 @@ _SECONDS_TO_ANSWER = 5
 if not CELERY_BROKER_URL:
     _BROKER = private_folder(HOME / "broker")
     CELERY_BROKER_URL = "filesystem://localhost//"
+    CELERY_BROKER_TRANSPORT = "adcell_site.broker:Transport"
     CELERY_BROKER_TRANSPORT_OPTIONS = {
-        "data_folder_in": str(private_folder(_BROKER / "queue")),
-        "data_folder_out": str(_BROKER / "queue"),
-        "control_folder": str(private_folder(_BROKER / "control")),
+        "folder": str(private_folder(_BROKER / "queue")),
         "polling_interval": 0.25,
     }
 elif CELERY_BROKER_URL.startswith("redis"):

@@ -1,9 +1,12 @@
 import math
+import shutil
 
+from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
+from adcell_site import vitals
 from allocation.tables.rebuild import rebuild_now
 from reports.totals import refreshing
 from tests import factories
@@ -50,3 +53,18 @@ def test_it_is_not_ready_until_the_database_is_migrated(client, db):
     MigrationRecorder.Migration.objects.filter(app="allocation").delete()
 
     assert [client.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+
+
+def test_a_full_disk_is_not_ready(client, db, monkeypatch, settings):
+    assert client.get("/readyz").status_code == 200
+    monkeypatch.setattr(vitals, "LEAST_FREE_BYTES", 2 * shutil.disk_usage(settings.HOME).total)
+
+    answer = client.get("/readyz")
+
+    assert (answer.status_code, answer.json()["detail"][-8:]) == (503, "is full.")
+
+
+def test_a_database_that_cannot_be_written_is_not_ready(client, db):
+    connection.cursor().execute("SET TRANSACTION READ ONLY")
+
+    assert client.get("/readyz").json()["detail"] == "The database is read-only."

@@ -2,10 +2,14 @@ import re
 import signal
 import socket
 import subprocess
+import time
+from contextlib import ExitStack
 
 import psutil
+import pytest
 import requests
 
+from tests.homes import free_port
 from tests.waiting import eventually
 
 
@@ -55,3 +59,38 @@ def test_a_port_in_use_is_named(home):
 
     assert done.returncode == 1
     assert f"127.0.0.1:{port}: Address already in use" in done.stderr
+
+
+def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(home):
+    web = home.start("web", "--port", str(port := free_port()))
+    address = f"http://127.0.0.1:{port}"
+    eventually(lambda: is_listening(port))
+    post = b"POST /api/v1/decisions/ HTTP/1.1\r\nHost: localhost\r\n"
+    with ExitStack() as stack:
+
+        def begin(start):
+            client = stack.enter_context(socket.create_connection(("127.0.0.1", port), 60))
+            client.sendall(start)
+            return client
+
+        in_headers = [begin(post) for _ in range(150)]
+        in_body = [begin(post + b"Content-Length: 99\r\n\r\n{") for _ in range(150)]
+
+        assert requests.get(f"{address}/console/login/", timeout=60).status_code == 200
+        in_body[0].sendall(b" " * 97 + b"}")
+        assert in_body[0].recv(12) == b"HTTP/1.1 401"
+        huge = begin(post + b"Content-Length: 999999999\r\n\r\n").makefile("rb").read()
+        assert huge.startswith(b"HTTP/1.1 413") and b'"too_large"' in huge
+        # Silence would take longer to time out, so this one keeps talking.
+        with pytest.raises(ConnectionError):
+            for _ in range(120):
+                in_headers[0].sendall(b"X: y\r\n")
+                time.sleep(0.5)
+        assert {client.recv(1) for client in in_headers[1:]} == {b""}
+    web.terminate()
+    assert web.wait() == 0
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,0 +1,162 @@
+"""A whole home as one tar file: the database, the keys and the uploads."""
+
+import io
+import os
+import re
+import shutil
+import subprocess
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+import orjson
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.db import connection
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+from psycopg2.extensions import make_dsn
+
+from adcell_site import database
+from advertisers.models import Advertiser
+from common.errors import Refusal
+from common.models import ApiKey
+from customers.models import Customer, Plan
+from places.models import Place
+
+_FORMAT = 1
+_MANIFEST, _DUMP = "adcell-backup.json", "database.dump"
+_KEY_FILE = re.compile(r"[a-z-]+-key")
+_KEY_VARIABLES = {"secret-key": "ADCELL_SECRET_KEY", "phone-key": "ADCELL_PHONE_KEY"}
+
+
+def back_up(to: Path, *, at: datetime) -> None:
+    """Safe while serving: the dump is one snapshot, and the uploads are read after it."""
+    if to.exists():
+        raise Refusal("exists", f"{to} already exists. Choose another name.")
+    if not to.parent.is_dir():
+        raise Refusal("no_folder", f"There is no folder {to.parent}.")
+    applied = sorted(MigrationRecorder(connection).applied_migrations())
+    manifest = {"format": _FORMAT, "at": at, "migrations": applied}
+    with tempfile.TemporaryDirectory(prefix=".adcell-", dir=to.parent) as folder:
+        dump, draft = Path(folder, _DUMP), Path(folder, "backup.tar")
+        _run("pg_dump", "--format=custom", "--no-privileges", f"--file={dump}")
+        draft.touch(0o600)
+        with tarfile.open(draft, "w") as archive:
+            _add(archive, _MANIFEST, orjson.dumps(manifest))
+            archive.add(dump, _DUMP)
+            for name, key in _keys().items():
+                _add(archive, name, key)
+            for path in sorted(Path(settings.MEDIA_ROOT).rglob("*")):
+                with suppress(FileNotFoundError):  # deleted since the dump
+                    if path.is_file():
+                        archive.add(path, f"uploads/{path.relative_to(settings.MEDIA_ROOT)}")
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        draft.rename(to)
+
+
+def restore(backup: Path) -> datetime:
+    """Into a home that holds nothing yet. Returns when the backup was taken."""
+    _check_empty()
+    with _unpacked(backup) as folder:
+        taken_at = _read_manifest(folder / _MANIFEST)
+        _check_keys(folder)
+        with connection.cursor() as cursor:
+            cursor.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+        _run("pg_restore", "--no-owner", "--single-transaction", str(folder / _DUMP))
+        for path in folder.iterdir():
+            if _KEY_FILE.fullmatch(path.name):
+                path.replace(settings.HOME / path.name)
+        if (folder / "uploads").exists():
+            shutil.copytree(folder / "uploads", settings.MEDIA_ROOT, dirs_exist_ok=True)
+    return taken_at
+
+
+def _keys() -> dict[str, bytes]:
+    """Those in use, whether they come from a variable or from a file in the home."""
+    files = [path for path in settings.HOME.iterdir() if _KEY_FILE.fullmatch(path.name)]
+    chosen = {name: key.encode() for name in _KEY_VARIABLES if (key := _chosen(name))}
+    return {path.name: path.read_bytes() for path in files} | chosen
+
+
+def _chosen(name: str) -> str:
+    return os.environ.get(_KEY_VARIABLES[name], "").strip()
+
+
+def _check_keys(folder: Path) -> None:
+    for name, variable in _KEY_VARIABLES.items():
+        if (folder / name).exists() and _chosen(name) not in (
+            "",
+            (folder / name).read_text().strip(),
+        ):
+            raise Refusal(
+                "other_key", f"{variable} is not the backup's. Set it to that, or unset it."
+            )
+
+
+def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:
+    entry = tarfile.TarInfo(name)
+    entry.size, entry.mode = len(content), 0o600
+    archive.addfile(entry, io.BytesIO(content))
+
+
+def _check_empty() -> None:
+    tables = set(connection.introspection.table_names())
+    ours = MigrationRecorder.Migration._meta.db_table in tables or not tables
+    models = (Customer, Advertiser, Place, Plan, User, ApiKey)
+    if not ours or any(m._meta.db_table in tables and m._default_manager.exists() for m in models):
+        raise Refusal("not_empty", "This database already holds data. Restore into a new home.")
+
+
+@contextmanager
+def _unpacked(backup: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="restore-", dir=settings.HOME) as name:
+        folder = Path(name)
+        try:
+            with tarfile.open(backup) as archive:
+                for entry in archive:
+                    if entry.isfile() and (content := archive.extractfile(entry)):
+                        _write(folder, PurePosixPath(entry.name), content)
+        except (tarfile.TarError, EOFError) as error:
+            detail = f"{backup} is damaged, or is not a backup: {str(error).partition(':')[0]}."
+            raise Refusal("not_a_backup", detail) from None
+        if not all((folder / part).exists() for part in (_MANIFEST, _DUMP, "secret-key")):
+            raise Refusal("not_a_backup", f"{backup} is not a whole backup of AdCell.")
+        yield folder
+
+
+def _write(folder: Path, name: PurePosixPath, content: IO[bytes]) -> None:
+    if name.is_absolute() or ".." in name.parts:
+        raise tarfile.TarError("it names a file outside the home")
+    for parent in reversed(name.parents):
+        (folder / parent).mkdir(mode=0o700, exist_ok=True)
+    (folder / name).touch(0o600)
+    with (folder / name).open("wb") as file:
+        shutil.copyfileobj(content, file)
+
+
+def _read_manifest(path: Path) -> datetime:
+    manifest = orjson.loads(path.read_bytes())
+    known = MigrationLoader(None).disk_migrations
+    if manifest["format"] > _FORMAT or any(tuple(m) not in known for m in manifest["migrations"]):
+        raise Refusal("newer_backup", "A later release made this backup. Upgrade AdCell first.")
+    return datetime.fromisoformat(manifest["at"])
+
+
+def _run(program: str, *arguments: str) -> None:
+    given = connection.get_connection_params()
+    password = given.pop("password", "")  # other users can read a command's arguments
+    dsn = make_dsn(**{name: each for name, each in given.items() if isinstance(each, str | int)})
+    done = subprocess.run(
+        [database.client_program(program), f"--dbname={dsn}", "--no-password", *arguments],
+        env=os.environ | ({"PGPASSWORD": password} if password else {}),
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise Refusal(program, f"{program} failed: {done.stderr.strip()[-1000:]}")
