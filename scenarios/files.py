@@ -13,7 +13,7 @@ from common.instants import from_microseconds, to_microseconds
 from common.progress import Advance, unreported
 from scenarios import settings_file
 from scenarios.scenario import NO_MORE, Origin, Scenario, VisitColumns, cell
-from scenarios.tables import LAYOUTS, REQUIRED, check, columns_of
+from scenarios.tables import LAYOUTS, REQUIRED, check, columns_of, given_columns
 from tabular.columns import Column, Conventions
 from tabular.hours import days_text, hours_texts
 from tabular.problems import Problems, TableError, file_error
@@ -71,7 +71,7 @@ def write_scenario(scenario: Scenario, folder: Path | str) -> None:
         if name == "visits":
             write_table(folder, name, [column.name for column in layout.columns], _visits(scenario))
         elif name in REQUIRED or getattr(scenario, name):
-            given = scenario.columns(name)
+            given = given_columns(scenario, name)
             columns = [each for each in layout.columns if each.name in given or not each.optional]
             rows = (_cells(name, row, columns) for row in getattr(scenario, name))
             write_table(folder, name, [column.name for column in columns], rows)

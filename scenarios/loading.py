@@ -26,7 +26,7 @@ from imports.results import ImportResult
 from messaging.models import SendingRule
 from places.models import Place
 from scenarios.scenario import MemberRow, Origin, Scenario, cell
-from scenarios.tables import LAYOUTS, REQUIRED
+from scenarios.tables import LAYOUTS, REQUIRED, given_columns
 from tabular.cells import KnownIds
 from tabular.problems import Problems
 from tabular.table import Cells, Table
@@ -117,7 +117,7 @@ def _table(scenario: Scenario, name: str) -> Table:
         listed = {row.segment_id for row in rows}
         also = (MemberRow(c.segment, c.customer_id) for c in scenario.customers)
         rows = list(dict.fromkeys([*rows, *(row for row in also if row.segment_id in listed)]))
-    given = scenario.columns(name) - _OWNER_COLUMNS.get(name, set())
+    given = given_columns(scenario, name) - _OWNER_COLUMNS.get(name, set())
     cells = {
         column.name: Cells.holding(
             (cell(row, column.name, column.blank) for row in rows)

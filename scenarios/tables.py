@@ -91,6 +91,14 @@ def columns_of(table: str, present: Collection[str]) -> Sequence[Column]:
     return [strict.get(column.name, column) for column in columns]
 
 
+def given_columns(made: scenario.Scenario, table: str) -> frozenset[str]:
+    """A generated row with a column that no table has would otherwise lose it in silence."""
+    given = made.columns(table)
+    if unknown := given - {column.name for column in LAYOUTS[table].columns}:
+        raise ValueError(f"The table {table} has no column {', '.join(sorted(unknown))}.")
+    return given
+
+
 def check(tables: dict[str, Table]) -> None:
     """Reject bad rows, and spell each id as its own table does."""
     for noun in ("place", "plan", "customer", "advertiser", "store", "campaign"):

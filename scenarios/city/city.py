@@ -1,11 +1,13 @@
+from dataclasses import replace
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from scenarios.city.residents import PLANS, Residents
+from scenarios.city.shoppers import Shoppers
 from scenarios.city.streets import Site, Streets
-from scenarios.city.trade import open_shops
+from scenarios.city.trade import open_branches, open_shops
 from scenarios.scenario import Scenario, VisitColumns
 
 _CHICAGO = Site(ZoneInfo("America/Chicago"), 41.88, -87.75)
@@ -15,7 +17,8 @@ _TYPICAL_DAYS = {date(2026, 1, 7): 22, date(2026, 1, 10): 8}  # and how many a m
 class City:
     """The same arguments always give the same city, with the same visits on any one day.
 
-    At an `activity` of 1, a resident makes about two and a half visits a day.
+    At an `activity` of 1, a resident makes about two and a half visits a day. The first
+    `chains` advertisers have `branches` further stores each, with fences, and bid near them.
     """
 
     def __init__(
@@ -27,9 +30,12 @@ class City:
         seed: int = 0,
         activity: float = 1.0,
         site: Site = _CHICAGO,
+        chains: int = 0,
+        branches: int = 8,
     ) -> None:
         self.zone = site.zone
         self._campaigns, self._seed = campaigns, seed
+        self._chains, self._branches = chains, branches
         rng = np.random.default_rng(seed)
         self._streets = Streets.lay_out(places, site, rng)
         self._residents = Residents.settle(customers, self._streets, rng, activity=activity)
@@ -47,15 +53,20 @@ class City:
             np.concatenate([none, *(day.microseconds for day in days)]),
         )
 
-    def scenario(self, *, month: date, start: date, end: date) -> Scenario:
-        """With the visits from `start` up to `end`."""
+    def scenario(self, *, month: date, start: date, end: date, responses: bool = False) -> Scenario:
+        """With the visits from `start` up to `end`, and if asked the month's `responses`."""
         places = self._streets.rows()
         monthly_visits = np.zeros(len(places))
         for day, days in _TYPICAL_DAYS.items():
             monthly_visits += days * np.bincount(self.visits_on(day).place, minlength=len(places))
         rng = np.random.default_rng([self._seed, 0])
         advertisers, bids = open_shops(self._campaigns, self._streets, monthly_visits, rng)
-        return Scenario(
+        chains = advertisers[: self._chains]
+        stores, near_stores = open_branches(chains, self._branches, self._streets, rng)
+        advertisers[: self._chains] = [
+            chain._replace(monthly_budget=2 * chain.monthly_budget) for chain in chains
+        ]
+        scenario = Scenario(
             zone=self.zone,
             month=month,
             slot_minutes=30,
@@ -64,6 +75,10 @@ class City:
             plans=PLANS,
             customers=self._residents.rows(),
             advertisers=advertisers,
-            bids=bids,
+            stores=stores,
+            bids=bids + near_stores,
             visits=self.visits(start, end),
         )
+        if responses:
+            return replace(scenario, responses=Shoppers(scenario, seed=self._seed).responses())
+        return scenario

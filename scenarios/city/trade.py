@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 
 from allocation.engine.bids import DAY_MINUTES, EVERY_DAY
 from scenarios.city.streets import Streets, place_id, street_name
-from scenarios.scenario import AdvertiserRow, BidRow
+from scenarios.scenario import AdvertiserRow, BidRow, StoreRow
 
 _WEEKDAYS, _WEEKEND = 0b0011111, 0b1100000
 _MOST_BIDDERS_ON_A_PLACE = 10
 _BEST_PLACES = 6
+_BRANCH_TERMS = {
+    "radius_m": 200,
+    "opening_hours": ((_WEEKDAYS, 7 * 60, 21 * 60), (_WEEKEND, 9 * 60, 19 * 60)),
+}
 
 
 class Trade(NamedTuple):
@@ -72,6 +76,23 @@ def open_shops(
         advertisers.append(advertiser)
         bids += _bids(advertiser.advertiser_id, trade, near, amounts)
     return advertisers, bids
+
+
+def open_branches(
+    chains: list[AdvertiserRow], each: int, streets: Streets, rng: np.random.Generator
+) -> tuple[list[StoreRow], list[BidRow]]:
+    """Each branch stands in a place of its own, and its chain bids on whoever lingers near it."""
+    places, stores, bids = streets.rows(), [], []
+    for chain in chains:
+        chosen = rng.choice(len(places), min(each, len(places)), replace=False)
+        for number, place in enumerate((places[n] for n in chosen.tolist()), 2):
+            ids = f"{chain.advertiser_id}-{number}", chain.advertiser_id
+            position = round(place.latitude + 0.0004, 6), place.longitude  # 44 m from its middle
+            name = f"{TRADES[chain.category].noun} at {place.name}"
+            stores.append(StoreRow(*ids, name, *position, _BRANCH_TERMS))
+        amount, always = _cents(1.5 * TRADES[chain.category].bid), (EVERY_DAY, 0, DAY_MINUTES)
+        bids.append(BidRow(chain.advertiser_id, "", "", *always, amount, {"near": "stores"}))
+    return stores, bids
 
 
 def _bids(
