@@ -1,13 +1,15 @@
 """An advertiser's account: opening it, and changing its details."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from django.db import transaction
 
 from advertisers import editing, team
-from advertisers.models import Advertiser, Campaign, Member, Role
+from advertisers.models import Advertiser, Member, Role
 
 FIELDS = ("name", "category", "email")
+OPERATORS_FIELDS = (*FIELDS, "credit_limit")
 
 
 @transaction.atomic
@@ -20,19 +22,17 @@ def sign_up(*, name: str, category: str, email: str, password: str, at: datetime
 
 
 @transaction.atomic
-def change(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Advertiser:
+def change(
+    advertiser: Advertiser, terms: editing.Terms, *, actor: object, by_operator: bool = False
+) -> Advertiser:
+    """Its ads keep the approved name until the operator approves the new one."""
     advertiser = editing.locked(advertiser)
-    changed = editing.assign(advertiser, terms, allowed=FIELDS)
-    if "name" in changed:
-        editing.check_printed_name(advertiser.name)
-        _send_back_for_approval(advertiser, actor)
+    allowed = OPERATORS_FIELDS if by_operator else FIELDS
+    changed = editing.revise(advertiser, terms, allowed=allowed, in_place=by_operator, check=_check)
     editing.save(advertiser, changed, actor=actor)
     return advertiser
 
 
-def _send_back_for_approval(advertiser: Advertiser, actor: object) -> None:
-    """The name opens every ad, so a new name is a new text."""
-    judged = advertiser.campaigns.exclude(review=Campaign.Review.PENDING).order_by("pk")
-    for campaign in judged.select_for_update(no_key=True):
-        campaign.review, campaign.review_note = Campaign.Review.PENDING, ""
-        editing.save(campaign, ["review"], actor=actor)
+def _check(advertiser: Advertiser, changed: Collection[str]) -> None:
+    if "name" in changed:
+        editing.check_printed_name(advertiser.name)

@@ -12,7 +12,7 @@ from math import prod
 from typing import Any, NamedTuple
 
 from advertisers.models import Bid
-from advertisers.models.campaign import DAY_MINUTES, EVERY_DAY
+from tabular.hours import DAY_MINUTES, EVERY_DAY
 
 WEEK_HOURS = range(7 * 24)  # from Monday's midnight
 _DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -41,6 +41,7 @@ class BidGroup(NamedTuple):
     categories: frozenset[str] = frozenset()
     market_area: str = ""
     within_m: int | None = None
+    near: str = ""
 
     @property
     def size(self) -> int:
@@ -67,6 +68,7 @@ class BidGroup(NamedTuple):
                 category=category,
                 market_area=self.market_area,
                 within_m=self.within_m,
+                near=self.near,
                 segment_id=segment,
                 days=window.days,
                 start_minute=window.start,
@@ -120,6 +122,7 @@ def _alone(bid: Bid) -> BidGroup:
         categories=frozenset(filter(None, [bid.category])),
         market_area=bid.market_area,
         within_m=bid.within_m,
+        near=bid.near,
     )
 
 

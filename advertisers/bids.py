@@ -12,12 +12,14 @@ from advertisers import campaigns, editing
 from advertisers.models import Bid, Campaign
 from common import audit_log, limits
 from common.errors import Refusal
+from places.models import Place
 
 FIELDS = (
     "place",
     "category",
     "market_area",
     "within_m",
+    "near",
     "segment",
     "days",
     "start_minute",
@@ -38,9 +40,11 @@ def replace(
         raise _gone()
     if new:
         check_count(campaign.bids.count() - len(removed) + len(new))
+        campaigns.check_bids_in_account(campaign.advertiser, more=len(new) - len(removed))
     for bid in new:
         bid.campaign = campaign
         _check(bid)
+    _check_targets(campaign, new)
     campaign.bids.filter(pk__in=old).delete()
     Bid.objects.bulk_create(new, batch_size=1000)
     _record(campaign, removed=_listed(removed), added=_listed(new), actor=actor)
@@ -55,6 +59,7 @@ def change(bid: Bid, terms: editing.Terms, *, actor: object) -> Bid:
     before = _listed([current])
     if editing.assign(current, terms, allowed=FIELDS):
         _check(current)
+        _check_targets(campaign, [current])
         current.save()
         _record(campaign, removed=before, added=_listed([current]), actor=actor)
     return current
@@ -87,6 +92,13 @@ def _check(bid: Bid) -> None:
         raise ValidationError("A bid's hours cannot end when they start.")
     editing.check_at_most("amount", bid.amount, limits.LARGEST_BID)
     editing.check_at_most("within_m", bid.within_m, limits.LONGEST_BID_DISTANCE_M)
+
+
+def _check_targets(campaign: Campaign, bids: Sequence[Bid]) -> None:
+    places = {bid.place_id for bid in bids if bid.place_id}
+    if Place.objects.visible_to(campaign.advertiser_id).filter(pk__in=places).count() < len(places):
+        raise ValidationError({"place": "There is no such place."})
+    campaigns.check_segments("segment", {bid.segment_id for bid in bids if bid.segment_id})
 
 
 def _gone() -> Refusal:

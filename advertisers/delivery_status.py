@@ -1,6 +1,6 @@
 """What stands between a campaign and its next ad, as far as its own terms and account go."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -34,6 +34,10 @@ class Progress(NamedTuple):
         return self.obstacles[0].label if self.obstacles else "Live"
 
 
+# Obstacles that take the whole market to see, such as bids that cover no place. The reports
+# register them, so that every badge agrees with "why is this not delivering?".
+FURTHER_CHECKS: list[Callable[[Sequence[Campaign]], dict[int, list[Obstacle]]]] = []
+
 _WORDS = {
     "draft": ("Draft", "Launch it when you are ready. A new ad then goes to the operator."),
     "paused": ("Paused", "Resume it to send ads again."),
@@ -54,7 +58,7 @@ _WORDS = {
     "budget_spent": ("Budget spent", "Raise this month's budget, or wait for next month's."),
     "daily_limit": ("Daily limit reached", "Raise the limit, or wait for tomorrow."),
 }
-STATES = ("live", *_WORDS)
+STATES = ("live", *_WORDS, "no_places", "no_hours", "under_floor")
 
 
 def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Campaign]:
@@ -73,11 +77,25 @@ def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Cam
 
 
 def progress_of(campaign: Campaign, *, today: date) -> Progress:
-    row: Any = campaign
-    if not hasattr(row, "micros_spent"):
-        row = with_progress(Campaign.objects.all(), today=today).get(pk=campaign.pk)
-    codes = ["ended"] if row.status == Campaign.Status.ENDED else _codes(row, today)
-    return Progress(from_micros(row.micros_spent), [_obstacle(code, row) for code in codes])
+    return progress_of_all([campaign], today=today)[campaign.pk]
+
+
+def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, Progress]:
+    """By campaign id, in the same few queries however many there are."""
+    rows: list[Any] = list(campaigns)
+    if not all(hasattr(row, "micros_spent") for row in rows):
+        ids = [row.pk for row in rows]
+        rows = list(with_progress(Campaign.objects.filter(pk__in=ids), today=today))
+    progress = {}
+    for row in rows:
+        codes = ["ended"] if row.status == Campaign.Status.ENDED else _codes(row, today)
+        obstacles = [_obstacle(code, row) for code in codes]
+        progress[row.pk] = Progress(from_micros(row.micros_spent), obstacles)
+    unhindered = [row for row in rows if not progress[row.pk].obstacles]
+    for check in FURTHER_CHECKS if unhindered else ():
+        for campaign_id, obstacles in check(unhindered).items():
+            progress[campaign_id].obstacles.extend(obstacles)
+    return progress
 
 
 def is_spent(limit: Decimal, spent: Decimal) -> bool:

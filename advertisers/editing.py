@@ -2,20 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from typing import Any, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.db.models import Model
 
+from advertisers.models import Review, Reviewed
+from advertisers.texts import STORE
 from common import audit_log
 
 M = TypeVar("M", bound=Model)
+R = TypeVar("R", bound=Reviewed)
 Terms = Mapping[str, Any]  # new values, by the field's name
 
 _LONGEST_NAME = 60
 _LINK = re.compile(r"://|\bwww\.", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"\{+\s*store[\w .]*\}+", re.IGNORECASE)
 _DIRECTION_MARKS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
@@ -31,6 +35,46 @@ def assign(row: Model, terms: Terms, *, allowed: Collection[str]) -> set[str]:
     for name in changed:
         setattr(row, name, terms[name])
     return changed
+
+
+def revise(
+    row: R,
+    terms: Terms,
+    *,
+    allowed: Collection[str],
+    check: Callable[[R, Collection[str]], None],
+    unsent: bool = False,
+    in_place: bool = False,
+) -> set[str]:
+    """Check and set the fields, and return the names of those that may need saving.
+
+    Once a row is approved, a change to a reviewed field waits in `pending_edit`. If the row is
+    `unsent`, as a draft is, there is nothing to keep running, and the row goes back for review.
+    The operator's own changes need no review, and are made `in_place`.
+    """
+    edited = row if in_place else row.as_edited()
+    changed = assign(edited, terms, allowed=allowed)
+    check(edited, changed)
+    edited.clean_fields(exclude={field.name for field in row._meta.fields} - changed)
+
+    reviewed = changed & set(row.REVIEWED)
+    for name in changed - reviewed:
+        setattr(row, name, getattr(edited, name))
+    if in_place:
+        row.pending_edit = {k: value for k, value in row.pending_edit.items() if k not in reviewed}
+    elif reviewed and row.is_approved and not unsent:
+        wanted, row.pending_edit = row.pending_edit | {name: terms[name] for name in reviewed}, {}
+        row.pending_edit = {k: value for k, value in wanted.items() if value != row.latest[k]}
+        row.edit_rejection = ""
+    elif reviewed:
+        for name in row.REVIEWED:
+            setattr(row, name, getattr(edited, name))
+        row.pending_edit = {}
+        if hasattr(row, "review"):  # an advertiser has its status instead
+            row.review, row.review_note = Review.PENDING, ""  # type: ignore[attr-defined]
+    if not row.pending_edit:
+        row.edit_rejection = ""
+    return {*changed, "review", "pending_edit", "edit_rejection"}
 
 
 def save(row: Model, fields: Collection[str], *, actor: object) -> None:
@@ -53,6 +97,12 @@ def check_visible(field: str, text: str) -> None:
         control = unicodedata.category(character) in ("Cc", "Cs") and character != "\n"
         if control or _DIRECTION_MARKS.match(character):
             raise ValidationError({field: f"Remove the hidden character U+{ord(character):04X}."})
+
+
+def check_offer(field: str, text: str) -> None:
+    check_visible(field, text)
+    if wrong := set(_PLACEHOLDER.findall(text)) - {STORE}:
+        raise ValidationError({field: f"Write {STORE} for the store's name, not {min(wrong)}."})
 
 
 def check_printed_name(name: str) -> None:

@@ -1,14 +1,18 @@
 """The wording of an ad: which of a campaign's texts a customer gets, and the whole message."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from advertisers.models import Campaign, CampaignText, Review
+from advertisers.models import Campaign, CampaignText, Review, Store
+from messaging import pictures, segments
 
 DEFAULT_OFFER = "We're close by. Come in today!"
 STORE = "{store}"
+EXAMPLE_NUMBER = "7K2M9X-4TQ8RD-3WB6NH"
+_LONGEST_DATE = date(2000, 12, 31)
 
 
 class _Footer(NamedTuple):
@@ -94,3 +98,76 @@ def ad_text(
         day=last_day.day,
     )
     return f"{advertiser}: {with_store(offer, store=store, advertiser=advertiser)}\n{terms}"
+
+
+class StoreNames(NamedTuple):
+    """Of an advertiser's open stores, the names that make its ads longest."""
+
+    longest: tuple[str, ...] = ("",)
+    only_store: bool = True
+
+    @classmethod
+    def of(cls, names: Collection[str]) -> "StoreNames":
+        """The longest in each encoding, since one letter outside GSM-7 costs more than length."""
+        sizes = {name: segments.measure(name) for name in set(names) - {""}}
+        in_order = sorted(sizes, key=lambda name: (sizes[name].units, name))
+        longest = {sizes[name].encoding: name for name in in_order}
+        unnamed = [""] if "" in names or not names else []
+        return cls((*longest.values(), *unnamed), len(names) <= 1)
+
+
+def store_names(advertiser_ids: Iterable[int], *, latest: bool = False) -> dict[int, StoreNames]:
+    """As they are printed now, or with `latest`, as they will be once all are approved."""
+    names: dict[int, list[str]] = {id_: [] for id_ in advertiser_ids}
+    stores = Store.objects.filter(advertiser__in=names, active=True)
+    for owner, name, review, edited in stores.values_list(
+        "advertiser", "name", "review", "pending_edit__name"
+    ):
+        printed = name if review == Review.APPROVED else ""
+        names[owner].append(str(edited or name) if latest else printed)
+    return {id_: StoreNames.of(each) for id_, each in names.items()}
+
+
+def longest_message(
+    *,
+    advertiser: str,
+    offer: str,
+    language: str,
+    stores: StoreNames,
+    with_picture: bool,
+    last_day: date = _LONGEST_DATE,
+) -> str:
+    """What the gateway sends for the store that makes this text take the most segments."""
+    bodies = [
+        ad_text(
+            advertiser=advertiser,
+            offer=offer,
+            ad_number=EXAMPLE_NUMBER,
+            last_day=last_day,
+            store=name,
+            only_store=stores.only_store,
+            language=language,
+        )
+        for name in stores.longest
+    ]
+    messages = [pictures.preview(body) for body in bodies] if with_picture else bodies
+    return max(messages, key=lambda body: (len(segments.split(body)), len(body)))
+
+
+def most_segments(campaigns: Collection[Campaign]) -> dict[int, int]:
+    """By campaign id: the segments of its longest ad. Load each campaign with its advertiser."""
+    texts = approved_texts(campaigns)
+    stores = store_names({campaign.advertiser_id for campaign in campaigns})
+    most: dict[int, int] = defaultdict(int)
+    for campaign in campaigns:
+        in_use = [text for text in texts[campaign.pk] if text.weight] or texts[campaign.pk][:1]
+        for text in in_use:
+            message = longest_message(
+                advertiser=campaign.advertiser.name,
+                offer=text.offer,
+                language=text.language,
+                stores=stores[campaign.advertiser_id],
+                with_picture=bool(campaign.picture),
+            )
+            most[campaign.pk] = max(most[campaign.pk], len(segments.split(message)))
+    return dict(most)

@@ -13,8 +13,10 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 from unfold.admin import TabularInline
 from unfold.decorators import display
+from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers import accounts, editing, reviews, stores
+from advertisers.forms import OpeningHoursField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
 
@@ -47,7 +49,7 @@ class AdvertiserAdmin(ServiceAdmin):
     list_filter = ["status"]
     search_fields = ["name", "=external_id", "=email"]
     ordering = ["name", "pk"]
-    fields = [*accounts.FIELDS, "external_id"]
+    fields = [*accounts.OPERATORS_FIELDS, "external_id"]
     change_form_outer_before_template = "advertisers/admin/account_panel.html"
     empty_text = "Advertisers sign up at /console/. You can also add them, or import a table."
 
@@ -64,11 +66,11 @@ class AdvertiserAdmin(ServiceAdmin):
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
     ) -> None:
         if change:
-            accounts.change(obj, changed_in(form), actor=request.user)
+            accounts.change(obj, changed_in(form), actor=request.user, by_operator=True)
         else:
             editing.check_printed_name(obj.name)
             obj.status = Advertiser.Status.APPROVED
-            editing.save(obj, accounts.FIELDS, actor=request.user)
+            editing.save(obj, accounts.OPERATORS_FIELDS, actor=request.user)
 
     def get_urls(self) -> list[URLPattern]:
         judge = self.admin_site.admin_view(require_POST(self.judge))
@@ -84,7 +86,12 @@ class AdvertiserAdmin(ServiceAdmin):
         verdict, note = request.POST.get("verdict", ""), request.POST.get("note", "")
         with refusals_as_messages(request):
             reviews.judge_advertiser(
-                advertiser, verdict=verdict, note=note, actor=request.user, at=timezone.now()
+                advertiser,
+                verdict=verdict,
+                seen=request.POST.get("seen", ""),
+                note=note,
+                actor=request.user,
+                at=timezone.now(),
             )
             messages.success(request, f"{advertiser} is {verdict}.")
         return back_from(request, advertiser)
@@ -94,10 +101,15 @@ class AdvertiserAdmin(ServiceAdmin):
         return advertiser.status, advertiser.get_status_display()
 
 
+class _StoreForm(ModelForm[Store]):
+    opening_hours = OpeningHoursField(widget=UnfoldAdminTextInputWidget)
+
+
 @admin.register(Store)
 class StoreAdmin(ServiceAdmin):
+    form = _StoreForm
     list_display = ["name", "advertiser", "address", "state", "active", "external_id"]
-    list_filter = ["standing", "active"]
+    list_filter = ["standing", "review", "active"]
     list_select_related = ["advertiser"]
     search_fields = ["name", "advertiser__name", "=external_id", "=phone"]
     ordering = ["name", "pk"]
@@ -118,10 +130,10 @@ class StoreAdmin(ServiceAdmin):
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
     ) -> None:
         if change:
-            stores.change(obj, changed_in(form), actor=request.user)
+            stores.change(obj, changed_in(form), actor=request.user, by_operator=True)
         else:
             terms = {name: form.cleaned_data[name] for name in stores.FIELDS}
-            obj.pk = stores.add(obj.advertiser, terms, actor=request.user).pk
+            obj.pk = stores.add(obj.advertiser, terms, actor=request.user, by_operator=True).pk
 
     @display(description="Standing", label=STANDING_COLOURS, ordering="standing")
     def state(self, store: Store) -> tuple[str, str]:

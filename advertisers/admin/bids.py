@@ -4,7 +4,7 @@ from datetime import time
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import Model, QuerySet
 from django.http import HttpRequest
 from unfold.decorators import display
@@ -12,10 +12,12 @@ from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from advertisers import bids
 from advertisers.bid_groups import days_in_words
+from advertisers.floors import Floors
 from advertisers.models import Bid, Campaign
-from advertisers.models.campaign import DAY_MINUTES, EVERY_DAY
 from common.admin_pages import ServiceAdmin, TimeInput, in_currency
 from common.display import clock, distance, exact_money
+from common.models import Carrier
+from tabular.hours import DAY_MINUTES, EVERY_DAY
 
 
 class _DaysField(forms.TypedMultipleChoiceField):
@@ -74,7 +76,7 @@ class BidAdmin(ServiceAdmin):
         (None, {"fields": ["campaign", "amount"]}),
         (
             "Where and to whom (blank means any)",
-            {"fields": ["place", "category", "market_area", "within_m", "segment"]},
+            {"fields": ["place", "category", "market_area", "within_m", "near", "segment"]},
         ),
         ("When", {"fields": ["days", "start_minute", "end_minute"]}),
     ]
@@ -95,6 +97,8 @@ class BidAdmin(ServiceAdmin):
             bids.change(obj, {name: getattr(obj, name) for name in bids.FIELDS}, actor=request.user)
         else:
             bids.replace(obj.campaign, new=[obj], actor=request.user)
+        if warning := Floors(obj.campaign.advertiser_id, Carrier.load()).warning([obj]):
+            messages.warning(request, warning)
 
     def delete_model(self, request: HttpRequest, obj: Any) -> None:
         bids.replace(obj.campaign, old=[obj.pk], actor=request.user)
@@ -110,7 +114,13 @@ class BidAdmin(ServiceAdmin):
     @display(description="Where")
     def where(self, bid: Bid) -> str:
         near = "" if bid.within_m is None else f"within {distance(bid.within_m)} of a store"
-        parts = [str(bid.place or ""), bid.category, bid.market_area, near]
+        parts = [
+            str(bid.place or ""),
+            bid.category,
+            bid.market_area,
+            near,
+            bid.near and "near its stores",
+        ]
         return ", ".join(filter(None, parts)) or "Anywhere"
 
     @display(description="To whom")

@@ -2,14 +2,14 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.utils import timezone
 
-from advertisers import limits
 from advertisers.models.review import Review, Reviewed
 from common.db import revisions
 from common.fields import degrees_field, external_id_field, money_field
+from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 
 
 class Advertiser(Reviewed):
-    REVIEWED = ("name",)
+    REVIEWED = ("name", "category")  # a category can set a minimum age, and be muted
 
     class Status(models.TextChoices):
         PENDING = "pending", "Awaiting approval"
@@ -63,8 +63,8 @@ class Store(Reviewed):
         null=True,
         blank=True,
         validators=[
-            MinValueValidator(limits.SMALLEST_RADIUS_M),
-            MaxValueValidator(limits.LARGEST_RADIUS_M),
+            MinValueValidator(LEAST_RADIUS_M),
+            MaxValueValidator(MOST_RADIUS_M),
         ],
         help_text="Customers who linger this near can be sent ads. Blank: no geofence.",
     )

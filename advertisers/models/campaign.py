@@ -1,6 +1,7 @@
 from decimal import Decimal
 from typing import Any
 
+import pgtrigger
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -70,6 +71,8 @@ class Campaign(Reviewed):
         "excluded_segments",
         "holdout_percent",
     )
+    # What a campaign made in the pages starts with. Over REST and in files, a limit starts off.
+    PAGE_DEFAULTS = {"pacing": "even", "frequency_cap": 3, "frequency_days": 7, "rest_days": 7}
     REVIEWED = ("offer", "offer_language", "picture", "min_age")  # beer is approved for adults
 
     Review = Review
@@ -136,12 +139,17 @@ class Campaign(Reviewed):
     )
     success_fee = money_field(default=Decimal(0), help_text="Paid for each ad that is redeemed.")
     min_age = models.PositiveSmallIntegerField(
-        "minimum age", default=0, help_text="Above 0, customers of unknown age get no ad."
+        "minimum age",
+        default=0,
+        validators=[MaxValueValidator(65)],
+        help_text="Above 0, customers of unknown age get no ad.",
     )
     any_store = models.BooleanField(
         default=True, help_text="Every store may take an ad's number, not only the one it names."
     )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
+    # For the audit, which can hold only later ads to a limit that was changed.
+    limits_changed_at = models.DateTimeField(null=True, editable=False)
 
     class Meta:
         constraints = [
@@ -155,12 +163,29 @@ class Campaign(Reviewed):
                 condition=models.Q(monthly_budget__gte=0, daily_limit__gte=0, success_fee__gte=0),
             ),
         ]
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = [
+            revisions.revises(revisions.CATALOG),
+            pgtrigger.Trigger(
+                name="dates_its_limits",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Update,
+                condition=pgtrigger.AnyChange(
+                    "total_budget",
+                    "frequency_cap",
+                    "frequency_days",
+                    "rest_days",
+                    "holdout_percent",
+                ),
+                func="NEW.limits_changed_at := clock_timestamp(); RETURN NEW;",
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.name
 
     def clean(self) -> None:
+        if self.starts_on and self.ends_on and self.ends_on < self.starts_on:
+            raise ValidationError({"ends_on": "A campaign cannot end before it starts."})
         if (self.frequency_cap is None) != (self.frequency_days is None):
             missing = "frequency_cap" if self.frequency_cap is None else "frequency_days"
             raise ValidationError(

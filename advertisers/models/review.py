@@ -1,4 +1,6 @@
-from typing import Any
+import hashlib
+from copy import copy
+from typing import Any, Self
 
 from django.db import models
 
@@ -40,3 +42,26 @@ class Reviewed(models.Model):
         stored = {name: getattr(self, name) for name in self.REVIEWED}
         plain = {name: getattr(value, "name", value) for name, value in stored.items()}
         return {k: "" if value is None else value for k, value in plain.items()} | self.pending_edit
+
+    @property
+    def latest_review(self) -> Review:
+        """The verdict on `latest`."""
+        if self.pending_edit:
+            return Review.REJECTED if self.edit_rejection else Review.PENDING
+        return Review(getattr(self, "review", Review.APPROVED))
+
+    @property
+    def latest_note(self) -> str:
+        return self.edit_rejection if self.pending_edit else getattr(self, "review_note", "")
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that a verdict covers, so that none is given on words that nobody read."""
+        return hashlib.sha256(repr(sorted(self.latest.items())).encode()).hexdigest()
+
+    def as_edited(self) -> Self:
+        """A copy with the pending edit applied, for showing. It must not be saved."""
+        edited = copy(self)
+        for name, value in self.pending_edit.items():
+            setattr(edited, name, value)
+        return edited

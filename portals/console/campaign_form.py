@@ -56,7 +56,9 @@ class CampaignForm(forms.Form):
         return self.cleaned_data["offer"].replace("\r\n", "\n")
 
     def terms(self) -> dict[str, Any]:
-        terms = {name: self.cleaned_data[name] for name in campaigns.FIELDS}
+        terms = {
+            name: self.cleaned_data[name] for name in self.fields.keys() & set(campaigns.FIELDS)
+        }
         terms["success_fee"] = terms["success_fee"] or Decimal(0)
         if "picture" not in self.files:
             terms["picture"] = None

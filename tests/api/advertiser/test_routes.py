@@ -76,7 +76,7 @@ def test_a_picture_is_put_and_removed(client):
     file, address = io.BytesIO(), "/api/v1/campaigns/spring/picture/"
     Image.new("RGBA", (8, 8)).save(file, "PNG")
     put = client.put(address, file.getvalue(), content_type="image/png").json()
-    assert (put["has_picture"], put["state"]) == (True, "ad_pending")
+    assert put["state"] == "live"
     for bad in (b"", b"GIF89a"):
         assert client.put(address, bad, content_type="image/gif").status_code == 400
     assert client.delete(address).json()["has_picture"] is False

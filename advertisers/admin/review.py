@@ -1,0 +1,187 @@
+"""The page of all that awaits review, and the buttons that give verdicts."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+
+from advertisers import reviews
+from advertisers.models import Advertiser, Campaign, CampaignText
+from advertisers.previews import Previewer
+from common.admin_pages import back_from, refusals_as_messages
+from common.models import Carrier
+from common.pages import PageRequest
+from places.models import Place
+
+_CARDS_OF_A_KIND = 10
+_NAMES_ON_A_CARD = 900  # each can be ticked, and a request holds 1,000 fields
+_DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
+
+
+def urls() -> list[URLPattern]:
+    """Under the campaigns' address."""
+    verdicts = {
+        "<int:pk>/judge/": (_judge_ad, "campaign"),
+        "review/texts/<int:pk>/": (_judge_text, "text"),
+        "review/stores/<int:pk>/": (_judge_stores, "stores"),
+        "review/fences/<int:pk>/": (_judge_fence, "fence"),
+        "review/details/<int:pk>/": (_judge_details, "details"),
+    }
+    staff = admin.site.admin_view
+    return [
+        path("review/", staff(_page), name="advertisers_review"),
+        *(
+            path(route, staff(require_POST(view)), name=f"advertisers_{name}_judge")
+            for route, (view, name) in verdicts.items()
+        ),
+    ]
+
+
+def ad_card(ad: Campaign | CampaignText, carrier: Carrier) -> dict[str, Any]:
+    """What advertisers/admin/ad_verdict.html shows."""
+    campaign, text = (ad, None) if isinstance(ad, Campaign) else (ad.campaign, ad)
+    owner = campaign.advertiser
+    previewer = Previewer(owner.pk, owner.name, carrier, today=timezone.localdate())
+    latest = (
+        previewer.of(campaign, text.as_edited()) if text else previewer.of(campaign.as_edited())
+    )
+    return {
+        "campaign": campaign,
+        "row": ad,
+        "judge": f"admin:advertisers_{'text' if text else 'campaign'}_judge",
+        "body": latest.message,
+        "preview": latest,
+        "min_age": campaign.min_age if text else campaign.latest["min_age"],
+        "running": previewer.of(campaign, text) if ad.pending_edit else None,
+        "seen": reviews.fingerprint(ad),
+    }
+
+
+def _page(request: PageRequest) -> HttpResponse:
+    _require(request, "advertisers.view_campaign", "advertisers.change_campaign")
+    chains = Advertiser.objects.filter(pk__in=reviews.waiting_stores().values("advertiser"))
+    queues: dict[str, Any] = {
+        "advertisers.view_advertiser": reviews.waiting_advertisers(),
+        "advertisers.view_store": chains.order_by("pk"),
+        "places.view_place": reviews.waiting_fences(),
+    }
+    waiting = [rows if request.user.has_perm(may) else rows.none() for may, rows in queues.items()]
+    waiting.append(reviews.waiting_ads().select_related("advertiser"))
+    waiting.append(reviews.waiting_texts().select_related("campaign__advertiser"))
+    advertisers, chains, fences, ads, texts = (rows[:_CARDS_OF_A_KIND] for rows in waiting)
+    shown = [each.pk for each in advertisers] + [each.advertiser_id for each in ads]
+    context = {
+        "title": "Awaiting review",
+        "advertisers": advertisers,
+        "with_namesakes": reviews.with_namesakes(shown),
+        "ads": [ad_card(each, request.carrier) for each in (*ads, *texts)],
+        "chains": list(map(_stores_card, chains)),
+        "fences": list(map(_fence_card, fences)),
+        "more": sum(max(rows.count() - _CARDS_OF_A_KIND, 0) for rows in waiting),
+    }
+    context |= admin.site.each_context(request)
+    return render(request, "advertisers/admin/review.html", context)
+
+
+def _stores_card(advertiser: Advertiser) -> dict[str, Any]:
+    waiting = reviews.waiting_stores().filter(advertiser=advertiser)
+    stores = list(waiting[:_NAMES_ON_A_CARD])
+    return {
+        "advertiser": advertiser,
+        "stores": stores,
+        "ids": ",".join(str(store.pk) for store in stores),
+        "more": waiting.count() - len(stores),
+        "seen": reviews.fingerprint(*stores),
+    }
+
+
+def _fence_card(fence: Place) -> dict[str, Any]:
+    around = Place.objects.filter(
+        owner_id=None,
+        latitude__range=(fence.latitude - 0.02, fence.latitude + 0.02),
+        longitude__range=(fence.longitude - 0.02, fence.longitude + 0.02),
+    )
+    drawn = {name: getattr(fence, name) for name in _DRAWN}
+    places = [*around.values(*_DRAWN)[:100], drawn | {"colour": "#db2777", "opacity": 0.35}]
+    return {
+        "fence": fence,
+        "advertiser": Advertiser.objects.get(pk=fence.owner_id or 0),
+        "map": {"places": places, "pins": [drawn], "fit": "pins"},
+    }
+
+
+def _judge_ad(request: HttpRequest, pk: int) -> HttpResponse:
+    _require(request, "advertisers.change_campaign")
+    campaign = get_object_or_404(Campaign, pk=pk)
+    return _judge_wording(request, campaign, campaign, "The ad")
+
+
+def _judge_text(request: HttpRequest, pk: int) -> HttpResponse:
+    _require(request, "advertisers.change_campaign")
+    text = get_object_or_404(CampaignText, pk=pk, removed=False)
+    return _judge_wording(request, text, text.campaign, "The text")
+
+
+def _judge_wording(
+    request: HttpRequest, ad: Campaign | CampaignText, campaign: Campaign, noun: str
+) -> HttpResponse:
+    posted = _posted(request, "verdict", "seen", "note")
+    if stop := posted["verdict"] == "stopped":
+        posted["verdict"] = "rejected"
+    with refusals_as_messages(request):
+        reviews.judge_ad(ad, **posted, stop=stop)
+        messages.success(request, f"{noun} of {campaign.full_name} is {posted['verdict']}.")
+    return back_from(request, campaign)
+
+
+def _judge_stores(request: HttpRequest, pk: int) -> HttpResponse:
+    _require(request, "advertisers.change_store")
+    advertiser = get_object_or_404(Advertiser, pk=pk)
+    ids = _ids(request.POST.get("ids", "").split(","))
+    all_rejected = request.POST.get("verdict") == "rejected"
+    rejected = ids if all_rejected else ids & _ids(request.POST.getlist("rejected"))
+    with refusals_as_messages(request):
+        posted = _posted(request, "seen", "note")
+        reviews.judge_stores(advertiser, ids=ids, rejected=rejected, **posted)
+        counts = f"{len(ids - rejected):,} approved, {len(rejected):,} rejected"
+        messages.success(request, f"Store names of {advertiser}: {counts}.")
+    return back_from(request, advertiser)
+
+
+def _judge_fence(request: HttpRequest, pk: int) -> HttpResponse:
+    _require(request, "places.change_place")
+    fence = get_object_or_404(Place, pk=pk, owner_id__isnull=False, store_id=None)
+    posted = _posted(request, "verdict", "note")
+    with refusals_as_messages(request):
+        reviews.judge_fence(fence, **posted)
+        messages.success(request, f"The fence {fence} is {posted['verdict']}.")
+    return back_from(request, fence)
+
+
+def _judge_details(request: HttpRequest, pk: int) -> HttpResponse:
+    _require(request, "advertisers.change_advertiser")
+    advertiser = get_object_or_404(Advertiser, pk=pk)
+    posted = _posted(request, "verdict", "seen", "note")
+    with refusals_as_messages(request):
+        reviews.judge_details(advertiser, **posted)
+        messages.success(request, f"The new details of {advertiser} are {posted['verdict']}.")
+    return back_from(request, advertiser)
+
+
+def _require(request: HttpRequest, *any_of: str) -> None:
+    if not any(map(request.user.has_perm, any_of)):
+        raise PermissionDenied
+
+
+def _posted(request: HttpRequest, *names: str) -> dict[str, Any]:
+    given = {name: request.POST.get(name, "") for name in names}
+    return {**given, "actor": request.user, "at": timezone.now()}
+
+
+def _ids(words: list[str]) -> set[int]:
+    return {int(word) for word in words if word.isdecimal() and len(word) < 18}

@@ -1,0 +1,41 @@
+"""An advertiser's own places: a circle round each store, and the fences that it proposes."""
+
+from collections.abc import Iterable
+
+from django.db.models import QuerySet
+
+from advertisers import editing
+from advertisers.models import Advertiser, Store
+from places import fences
+from places.models import Place
+
+
+def biddable(advertiser_id: int) -> QuerySet[Place]:
+    """The places that its bids may name. Another advertiser's fences are never among them."""
+    return Place.objects.visible_to(advertiser_id).in_use()
+
+
+def proposed_by(advertiser: Advertiser) -> QuerySet[Place]:
+    return Place.objects.filter(owner_id=advertiser.pk, store_id=None, active=True)
+
+
+def propose(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Place:
+    editing.check_visible("name", terms["name"])
+    return fences.propose(advertiser.pk, **terms, actor=actor)
+
+
+def sync(stores: Iterable[Store]) -> None:
+    """Call after saving stores. Each open one with a radius has a fence, and no other does."""
+    fences.sync_stores(
+        [
+            fences.StoreFence(
+                store_id=store.pk,
+                owner_id=store.advertiser_id,
+                name=store.name,
+                latitude=store.latitude,
+                longitude=store.longitude,
+                radius_m=store.radius_m if store.active else None,
+            )
+            for store in stores
+        ]
+    )

@@ -1,0 +1,44 @@
+"""An ad as the gateway will send it. The advertiser and the operator are shown the same."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from django.conf import settings
+
+from advertisers import pictures, texts
+from advertisers.models import Campaign, CampaignText
+from common.models import Carrier
+from messaging import segments
+
+
+class Preview(NamedTuple):
+    message: str
+    size: segments.Size
+    picture: str  # a data URL, or blank
+    as_mms: bool  # if not, the message ends with a link to the picture
+
+
+class Previewer:
+    """For one advertiser. It uses the stores' names that make an ad longest, approved or not."""
+
+    def __init__(self, advertiser_id: int, name: str, carrier: Carrier, *, today: date) -> None:
+        self._name = name
+        self._stores = texts.store_names([advertiser_id], latest=True)[advertiser_id]
+        self._last_day = today + timedelta(days=carrier.ad_valid_days - 1)
+
+    def of_offer(self, offer: str, language: str, *, with_picture: bool) -> Preview:
+        message = texts.longest_message(
+            advertiser=self._name,
+            offer=offer,
+            language=language,
+            stores=self._stores,
+            with_picture=with_picture,
+            last_day=self._last_day,
+        )
+        return Preview(message, segments.measure(message), "", settings.SMS_GATEWAY == "twilio")
+
+    def of(self, campaign: Campaign, text: CampaignText | None = None) -> Preview:
+        """The campaign's first text, or a further one, with the campaign's picture."""
+        words = (text.text, text.language) if text else (campaign.offer, campaign.offer_language)
+        preview = self.of_offer(*words, with_picture=bool(campaign.picture))
+        return preview._replace(picture=pictures.data_url(campaign.picture))
