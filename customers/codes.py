@@ -5,10 +5,12 @@ from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.utils.crypto import constant_time_compare, salted_hmac
+from django.utils.translation import gettext
 
 from common.errors import Refusal
 from common.models import Carrier
 from common.throttles import Throttle
+from customers import languages
 from customers.models import Code, Customer
 from messaging import outbox
 from messaging.models import Message
@@ -24,8 +26,10 @@ _BY_ADDRESS = Throttle("codes from an address", 30, timedelta(hours=1))
 def send_login_code(phone: str, *, at: datetime, address: str = "") -> None:
     """It answers alike for a number that is no customer's, though that one gets no text."""
     code = issue(phone, Code.Purpose.LOGIN, at=at, address=address)
-    if Customer.objects.filter(phone=phone).exists():
-        body = f"{Carrier.load().name}: your login code is {code}. Do not share it."
+    if customer := Customer.objects.filter(phone=phone).first():
+        with languages.of(customer):
+            body = gettext("%(carrier)s: your login code is %(code)s. Do not share it.")
+        body %= {"carrier": Carrier.load().name, "code": code}
         valid_for = timedelta(minutes=VALID_MINUTES)
         outbox.queue(body, phone=phone, at=at, kind=Message.Kind.REPLY, valid_for=valid_for)
 
@@ -70,7 +74,8 @@ def spend(phone: str, purpose: str, code: str, *, at: datetime) -> None:
 
 
 def _wrong() -> Refusal:
-    return Refusal("wrong_code", "That code is wrong or too old. Check it, or ask for a new one.")
+    detail = gettext("That code is wrong or too old. Check it, or ask for a new one.")
+    return Refusal("wrong_code", detail)
 
 
 def _digest(phone: str, code: str) -> str:

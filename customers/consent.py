@@ -4,8 +4,10 @@ import ipaddress
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
+from django.apps import apps
 from django.db import connection, transaction
 from django.utils import timezone
+from django.utils.translation import gettext
 
 from common.errors import Refusal
 from common.models import Carrier
@@ -28,19 +30,21 @@ _IMPORTED = "The operator's list of customers says that they {}."
 
 
 def wording(purpose: Purpose, carrier: Carrier) -> str:
-    """What a page shows beside the box that asks for this consent."""
+    """What a page shows beside the box that asks for this consent, in the page's language."""
     if purpose == Purpose.TEXTS:
-        return (
-            f"I agree that {carrier.name} may send automated marketing texts to this number, for "
+        text = gettext(
+            "I agree that %(carrier)s may send automated marketing texts to this number, for "
             "itself and its advertisers, up to my plan's monthly limit. This is not a condition "
             "of any purchase. Message and data rates may apply. I can reply STOP at any time, or "
             "HELP for help."
         )
-    return (
-        f"I agree that {carrier.name} may use my phone's location to choose those offers. It "
-        f"keeps my visits to its listed places for {carrier.visit_retention_days} days, never my "
-        "exact position, and shows advertisers only totals. I can pause or withdraw at any time."
-    )
+    else:
+        text = gettext(
+            "I agree that %(carrier)s may use my phone's location to choose those offers. It "
+            "keeps my visits to its listed places for %(days)s days, never my exact position, "
+            "and shows advertisers only totals. I can pause or withdraw at any time."
+        )
+    return text % {"carrier": carrier.name, "days": carrier.visit_retention_days}
 
 
 @transaction.atomic
@@ -55,6 +59,7 @@ def grant(
 ) -> None:
     """Call this only when the customer has asked for it, since it ends an opt-out."""
     phone = lock(customer)
+    check_age(customer)
     _record([customer.pk], purpose, True, channel, wording, at, address)
     if purpose == Purpose.TEXTS:
         suppression.lift(phone)
@@ -108,6 +113,8 @@ def start(phone: str, *, channel: Channel, wording: str, at: datetime) -> Custom
     if customer is None or not joined.filter(customer=customer).exists():
         return None
     if not customer.text_consent:
+        if is_too_young(customer.age_band, Carrier.load()):
+            return None
         grant(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
     resume(customer, at=at)
     return customer
@@ -150,7 +157,7 @@ def _set_pause(customer: Customer, kind: Pause.Kind, on: bool, at: datetime) -> 
 def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime) -> set[int]:
     """Take a file's yes or no as the answer for both purposes. Only a change is recorded.
 
-    Returns those whose yes was ignored, because they have opted out.
+    Returns those whose yes was ignored, because they have opted out or are too young.
     """
     with connection.cursor() as cursor:
         cursor.execute(
@@ -169,6 +176,10 @@ def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime
     if granted:
         stopped = suppression.suppressed(row[1] for row in rows)
         opted_out = {id_ for id_, phone, *_, withdrew in rows if withdrew or phone in stopped}
+        carrier = Carrier.load()
+        if bands := [band for band in Customer.AgeBand.values if is_too_young(band, carrier)]:
+            too_young = Customer.objects.filter(pk__in=[row[0] for row in rows], age_band__in=bands)
+            opted_out.update(too_young.values_list("pk", flat=True))
 
     said = _IMPORTED.format("agreed" if granted else "do not agree")
     for column, purpose in enumerate(FLAGS):
@@ -189,20 +200,25 @@ def import_new(customer_ids: Sequence[int], *, at: datetime) -> None:
         _record(customer_ids, purpose, True, Channel.IMPORT, _IMPORTED.format("agreed"), at)
 
 
-def held_since(customer: Customer, start: datetime) -> bool:
-    """Whether each consent has held at some time since `start`, as a statement asks."""
-    records = customer.consent_records
-    at_start = records.filter(at__lte=start).order_by("purpose", "-pk").distinct("purpose")
-    held = {record.purpose for record in at_start if record.granted}
-    held.update(records.filter(at__gt=start, granted=True).values_list("purpose", flat=True))
-    return held == set(Purpose)
+def is_too_young(age_band: int | None, carrier: Carrier) -> bool:
+    """Whether everyone in that band is under the least age to join."""
+    if age_band is None:
+        return False
+    next_band = min((band for band in Customer.AgeBand.values if band > age_band), default=None)
+    return next_band is not None and next_band <= carrier.min_join_age
+
+
+def check_age(customer: Customer) -> None:
+    if is_too_young(customer.age_band, carrier := Carrier.load()):
+        detail = gettext("Offers are only for people aged %(age)s or over.")
+        raise Refusal("too_young", detail % {"age": carrier.min_join_age}, status=403)
 
 
 def lock(customer: Customer) -> str:
     """Hold and reread the row, and give its phone number. An erased customer is refused."""
     customer.refresh_from_db(from_queryset=Customer.objects.select_for_update(no_key=True))
     if customer.phone is None:
-        raise Refusal("erased", "This customer's data has been erased.", status=410)
+        raise Refusal("erased", gettext("This customer's data has been erased."), status=410)
     return customer.phone
 
 
@@ -242,11 +258,20 @@ def _record(
 
 
 def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -> None:
+    if purpose == Purpose.LOCATION:
+        _forget_places(list(phones))  # first, since ads are locked before messages
     _stop_ads_and_tracking(phones)
     if purpose == Purpose.TEXTS:
         suppression.suppress(phones.values(), at=at)
-    else:
-        Visit.objects.filter(customer__in=phones).delete()
+
+
+def _forget_places(customer_ids: list[int]) -> None:
+    """Delete their visits. Their ads and decisions stay, for the totals, but lose their places."""
+    Visit.objects.filter(customer__in=customer_ids).delete()
+    # By name, since allocation is above this package.
+    for name in ("allocation.Ad", "allocation.Decision"):
+        rows = apps.get_model(name).objects.filter(customer__in=customer_ids)
+        rows.exclude(place=None).update(place=None)
 
 
 def _stop_ads_and_tracking(phones: dict[int, str]) -> None:

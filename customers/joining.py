@@ -1,14 +1,16 @@
 """Joining: asked for on the web, and confirmed from the phone by a code or a YES."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.db import transaction
+from django.utils.translation import gettext
 
 from common.errors import Refusal
 from common.models import Carrier
-from customers import codes, consent, plans
+from customers import codes, consent, languages, plans, terms
 from customers.consent import Channel, Purpose
-from customers.models import Code, Customer, Plan, Signup
+from customers.models import Code, Customer, Plan, Signup, Terms
 from messaging import outbox, suppression
 from messaging.models import Message
 
@@ -16,30 +18,58 @@ _OPEN_FOR = timedelta(days=1)
 
 
 @transaction.atomic
-def ask(phone: str, *, plan: Plan, location: bool, at: datetime, address: str = "") -> None:
-    """Text the phone to confirm. The form must have shown `consent.wording` for each purpose."""
+def ask(
+    phone: str,
+    *,
+    plan: Plan,
+    location: bool,
+    at: datetime,
+    address: str = "",
+    shown_terms: Terms | None = None,
+) -> None:
+    """Text the phone to confirm. Call this in the language of the form.
+
+    The form must have shown `consent.wording` for each purpose, and asked for `age_wording`.
+    """
     code = codes.issue(phone, Code.Purpose.JOIN, at=at, address=address)
     carrier = Carrier.load()
+    texts_wording = f"{consent.wording(Purpose.TEXTS, carrier)} {age_wording(carrier)}"
     asked = {
         "plan": plan,
-        "texts_wording": consent.wording(Purpose.TEXTS, carrier),
+        "texts_wording": texts_wording.strip(),
         "location_wording": consent.wording(Purpose.LOCATION, carrier) if location else "",
+        "terms": shown_terms,
+        "language": languages.active(),
         "address": consent.ip_address(address),
         "expires_at": at + _OPEN_FOR,
     }
     Signup.objects.update_or_create(phone=phone, defaults=asked)
-    located = ", using your location" if location else ""
-    body = (
-        f"{carrier.name}: to get up to {plan.monthly_ads} offers a month by text{located}, "
-        f"reply YES or enter the code {code}. If you did not ask, ignore this."
-    )
+    if location:
+        body = gettext(
+            "%(carrier)s: to get up to %(ads)s offers a month by text, using your location, "
+            "reply YES or enter the code %(code)s. If you did not ask, ignore this."
+        )
+    else:
+        body = gettext(
+            "%(carrier)s: to get up to %(ads)s offers a month by text, "
+            "reply YES or enter the code %(code)s. If you did not ask, ignore this."
+        )
+    body %= {"carrier": carrier.name, "ads": plan.monthly_ads, "code": code}
     outbox.queue(body, phone=phone, at=at, kind=Message.Kind.REPLY)
+
+
+def age_wording(carrier: Carrier) -> str:
+    """What someone must confirm to join. Blank if there is no least age."""
+    if not carrier.min_join_age:
+        return ""
+    return gettext("I am %(age)s or over.") % {"age": carrier.min_join_age}
 
 
 @transaction.atomic
 def invite(customer: Customer, *, at: datetime) -> None:
     """The operator asks by text. Nobody who has opted out is asked."""
     phone = consent.lock(customer)
+    consent.check_age(customer)
     if customer.text_consent and customer.location_consent:
         raise Refusal("already_joined", "This customer has already agreed.", status=409)
     if suppression.is_suppressed(phone) or customer.consent_records.filter(granted=False).exists():
@@ -48,16 +78,15 @@ def invite(customer: Customer, *, at: datetime) -> None:
     if Signup.objects.filter(phone=phone, expires_at__gt=at).exists():
         detail = "This customer was asked less than a day ago, and has not yet answered."
         raise Refusal("already_asked", detail, status=409)
-    plan = customer.plan
-    body = (
-        f"{Carrier.load().name}: reply YES to get up to {plan.monthly_ads} automated offers a "
-        f"month by text, chosen using your location, for {plan.discount_percent.normalize():f}% "
-        "off your bill. Not a condition of purchase. Msg & data rates may apply. STOP to decline."
-    )
+    shown_terms = terms.current()
+    with languages.of(customer):
+        body = _invitation(customer.plan, shown_terms)
     asked = {
-        "plan": plan,
+        "plan": customer.plan,
         "texts_wording": body,
         "location_wording": body,
+        "terms": shown_terms,
+        "language": "",
         "address": None,
         "expires_at": at + _OPEN_FOR,
     }
@@ -65,18 +94,39 @@ def invite(customer: Customer, *, at: datetime) -> None:
     outbox.queue(body, phone=phone, at=at)
 
 
+def _invitation(plan: Plan, shown_terms: Terms | None) -> str:
+    carrier = Carrier.load()
+    body = gettext(
+        "%(carrier)s: reply YES to get up to %(ads)s automated offers a month by text, chosen "
+        "using your location, for %(discount)s off your bill. Not a condition of purchase. "
+        "Msg & data rates may apply. STOP to decline."
+    )
+    discount = f"{plan.discount_percent.normalize():f}%"
+    parts = [body % {"carrier": carrier.name, "ads": plan.monthly_ads, "discount": discount}]
+    if carrier.min_join_age:
+        parts.append(gettext("You must be %(age)s or over.") % {"age": carrier.min_join_age})
+    if shown_terms:
+        parts.append(gettext("Terms: %(link)s") % {"link": terms.link(shown_terms)})
+    return " ".join(parts)
+
+
 def confirm_by_code(phone: str, code: str, *, at: datetime) -> Customer:
     """Call this outside a transaction: see `codes.spend`."""
     codes.spend(phone, Code.Purpose.JOIN, code, at=at)
     customer = _confirm(phone, Channel.WEB, "Confirmed with the code that was texted.", at)
     if customer is None:
-        raise Refusal("no_signup", "That request to join is no longer open. Start again.")
+        raise Refusal("no_signup", gettext("That request to join is no longer open. Start again."))
     return customer
 
 
 def confirm_by_reply(phone: str, *, reply: str, at: datetime) -> Customer | None:
-    """For a YES, which the caller answers with `welcome`. None if nobody asked to join."""
-    return _confirm(phone, Channel.SMS, f"Confirmed by the reply: {reply}", at)
+    """For a YES, which the caller answers with `welcome`. None if nobody could join."""
+    try:
+        return _confirm(phone, Channel.SMS, f"Confirmed by the reply: {reply}", at)
+    except Refusal as refusal:
+        if refusal.code != "too_young":
+            raise
+        return None
 
 
 @transaction.atomic
@@ -88,29 +138,45 @@ def _confirm(phone: str, channel: Channel, proof: str, at: datetime) -> Customer
     if customer is None:
         customer = Customer.objects.create(phone=phone, plan=signup.plan, joined_at=at)
     else:
-        plans.change(customer, signup.plan, at=at)
+        plans.change_soonest(customer, signup.plan, at=at)
+    customer.language = signup.language or customer.language
+    customer.save(update_fields=["language"])
 
+    how: dict[str, Any] = {"channel": channel, "address": signup.address or "", "at": at}
     agreed = {Purpose.TEXTS: signup.texts_wording, Purpose.LOCATION: signup.location_wording}
     for purpose, shown in agreed.items():
         if shown:
-            consent.grant(
-                customer,
-                purpose,
-                channel=channel,
-                wording=f"{shown}\n{proof}",
-                address=signup.address or "",
-                at=at,
-            )
-    consent.resume(customer)
+            consent.grant(customer, purpose, wording=f"{shown}\n{proof}", **how)
+        elif getattr(customer, consent.FLAGS[purpose]):
+            unticked = f"Joined again with this box left unticked.\n{proof}"
+            consent.withdraw(customer, purpose, wording=unticked, **how)
+    if signup.terms:
+        with languages.of(customer):
+            terms.accept(customer, signup.terms, channel=channel, at=at)
+    consent.resume(customer, at=at)
     signup.delete()
     Code.objects.filter(phone=phone, purpose=Code.Purpose.JOIN).delete()
     if channel == Channel.WEB:
-        outbox.queue(welcome(customer.plan), phone=phone, at=at, kind=Message.Kind.REPLY)
+        outbox.queue(welcome(customer, at=at), phone=phone, at=at, kind=Message.Kind.REPLY)
     return customer
 
 
-def welcome(plan: Plan) -> str:
-    return (
-        f"Welcome to {Carrier.load().name} offers: up to {plan.monthly_ads} a month. "
-        "Msg & data rates may apply. Reply HELP for help, PAUSE for a break or STOP to end."
-    )
+def welcome(customer: Customer | Plan, *, at: datetime | None = None) -> str:
+    """The text for someone who has just joined, with the plan that they chose."""
+    if isinstance(customer, Plan):
+        customer = Customer(plan=customer)
+    carrier = Carrier.load()
+    coming = plans.coming_change(customer, at=at) if at else None
+    with languages.of(customer):
+        if coming:
+            text = gettext(
+                "Welcome to %(carrier)s offers: up to %(ads)s this month, then %(later)s a month. "
+                "Msg & data rates may apply. Reply HELP for help, PAUSE for a break or STOP to end."
+            )
+        else:
+            text = gettext(
+                "Welcome to %(carrier)s offers: up to %(ads)s a month. "
+                "Msg & data rates may apply. Reply HELP for help, PAUSE for a break or STOP to end."
+            )
+    later = coming.plan.monthly_ads if coming else None
+    return text % {"carrier": carrier.name, "ads": customer.plan.monthly_ads, "later": later}

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from django.db import transaction
+from django.utils.translation import gettext
 
 from common.errors import Refusal
 from customers import consent
@@ -34,7 +35,8 @@ def mute(
     if same := customer.mutes.filter(advertiser_id=advertiser_id, category=category).first():
         return same
     if customer.mutes.count() >= MOST:
-        raise Refusal("too_many_mutes", f"You can mute at most {MOST} brands and categories.")
+        detail = gettext("You can mute at most %(most)s brands and categories.")
+        raise Refusal("too_many_mutes", detail % {"most": MOST})
     return customer.mutes.create(advertiser_id=advertiser_id, category=category, at=at)
 
 

@@ -11,7 +11,7 @@ from django.db import connection, transaction
 
 from common import audit_log, months
 from common.models import Carrier
-from customers.models import Customer, Plan, PlanChange
+from customers.models import Customer, Plan, PlanChange, Usage
 
 # For a customer row aliased `c`, with the month's date as `{month}`.
 PLAN_ID_SQL = f"""COALESCE(
@@ -46,24 +46,44 @@ def choose(customer: Customer, plan: Plan, *, at: datetime) -> None:
 
 
 @transaction.atomic
+def change_soonest(customer: Customer, plan: Plan, *, at: datetime) -> None:
+    """At once, unless this month's ads were sent under the present plan. Lock the customer."""
+    month = months.month_of(at, Carrier.load().zone)
+    if Usage.objects.filter(customer=customer, month=month, sent__gt=0).exists():
+        change(customer, plan, at=at)
+        return
+    _change_from(month, [customer.pk], plan)
+    customer.plan = plan
+    customer.save(update_fields=["plan"])
+
+
+@transaction.atomic
 def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> date:
-    this_month = months.month_of(at, Carrier.load().zone)
-    start = months.next_month(this_month)
+    start = months.next_month(months.month_of(at, Carrier.load().zone))
+    _change_from(start, customer_ids, plan)
+    return start
+
+
+def _change_from(start: date, customer_ids: Collection[int], plan: Plan) -> None:
+    """One statement, so that it sees the changes that it replaces."""
+    values = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
-            DELETE FROM {PlanChange._meta.db_table}
-            WHERE customer_id = ANY(%(ids)s) AND month >= %(start)s;
-            INSERT INTO {PlanChange._meta.db_table} (customer_id, month, previous_id, plan_id)
-            SELECT id, %(start)s, present, %(plan)s FROM (
-                SELECT id, {_PLAN_THAT_MONTH} AS present
+            WITH earlier AS (
+                SELECT id, {_PLAN_THAT_MONTH} AS plan_id
                 FROM {Customer._meta.db_table} c WHERE id = ANY(%(ids)s)
-            ) customer WHERE present <> %(plan)s
+            ), cancelled AS (
+                DELETE FROM {PlanChange._meta.db_table} USING earlier
+                WHERE customer_id = earlier.id
+                    AND (month > %(start)s OR month = %(start)s AND earlier.plan_id = %(plan)s)
+            )
+            INSERT INTO {PlanChange._meta.db_table} (customer_id, month, previous_id, plan_id)
+            SELECT id, %(start)s, plan_id, %(plan)s FROM earlier WHERE plan_id <> %(plan)s
             ON CONFLICT (customer_id, month) DO UPDATE SET plan_id = excluded.plan_id
             """,
-            {"ids": list(customer_ids), "plan": plan.pk, "month": this_month, "start": start},
+            {**values, "month": months.previous_month(start)},
         )
-    return start
 
 
 def coming_change(customer: Customer, *, at: datetime) -> PlanChange | None:

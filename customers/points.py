@@ -8,8 +8,9 @@ from django.db.models import Sum
 
 from common import months
 from common.models import Carrier
-from customers import consent, plans
+from customers import plans, statements
 from customers.models import Customer, Plan, PointsEntry, ScoreTier
+from customers.statements import counted_since as counted_since
 
 
 @dataclass(frozen=True)
@@ -18,13 +19,10 @@ class Account:
 
     balance: int
     plan: Plan
-    took_part: bool
+    plan_discount_percent: Decimal
+    days_reachable: int | None  # None unless the discount is prorated
     tier: ScoreTier | None
     next_tier: ScoreTier | None
-
-    @property
-    def plan_discount_percent(self) -> Decimal:
-        return self.plan.discount_percent if self.took_part else Decimal(0)
 
     @property
     def points_discount_percent(self) -> Decimal:
@@ -44,10 +42,12 @@ def account(customer: Customer, *, at: datetime) -> Account:
     month = months.month_of(at, carrier.zone)
     points = balance(customer, month=month, carrier=carrier)
     tiers = list(ScoreTier.objects.all())
+    discount = statements.plan_discount(customer, month, carrier)
     return Account(
         balance=points,
         plan=plans.plan_in(customer, month),
-        took_part=consent.held_since(customer, months.start_of(month, carrier.zone)),
+        plan_discount_percent=discount.percent,
+        days_reachable=discount.days_reachable,
         tier=next((tier for tier in reversed(tiers) if tier.min_points <= points), None),
         next_tier=next((tier for tier in tiers if tier.min_points > points), None),
     )
@@ -57,12 +57,6 @@ def balance(customer: Customer, *, month: date, carrier: Carrier) -> int:
     entries = customer.points_entries.filter(month__gte=counted_since(month, carrier))
     # A reversal can outlive, by a month, the award that it undoes.
     return max(entries.aggregate(total=Sum("points", default=0))["total"], 0)
-
-
-def counted_since(month: date, carrier: Carrier) -> date:
-    """The earliest month whose points still count in `month`."""
-    year, months_in = divmod(month.year * 12 + month.month - carrier.points_valid_months, 12)
-    return date(year, months_in + 1, 1)
 
 
 def earned(plan: Plan, amount: Decimal | None, *, carrier: Carrier) -> int:

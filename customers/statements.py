@@ -1,15 +1,27 @@
 """Customers' statements: the plan's discount plus that of their points."""
 
 from collections.abc import Iterator
-from datetime import date
-from typing import Any
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from django.db import connection
+from django.db.backends.postgresql.psycopg_any import DateTimeTZRange
 
 from common import months
 from common.db import bulk
-from customers.models import ConsentRecord, Customer, Plan, PointsEntry, ScoreTier, Statement, Usage
+from common.models import Carrier
+from customers.models import (
+    ConsentRecord,
+    Customer,
+    Pause,
+    Plan,
+    PointsEntry,
+    ScoreTier,
+    Statement,
+    Usage,
+)
 from customers.plans import PLAN_ID_SQL
 
 COLUMNS = (
@@ -21,55 +33,128 @@ _ROWS_PER_QUERY = 5_000
 Row = tuple[Any, ...]
 
 
+class PlanDiscount(NamedTuple):
+    percent: Decimal
+    days_reachable: int | None  # None unless it is prorated
+
+
 def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
     """Write every customer's statement for a sealed month, and return how many there are."""
-    start, end = months.month_bounds(month, zone)
+    values = {**parameters(month, Carrier.load(), zone=zone), "since": points_since}
     bulk.expect_whole_tables()
     with connection.cursor() as cursor:
-        cursor.execute(_ISSUE, {"month": month, "since": points_since, "start": start, "end": end})
+        cursor.execute(_ISSUE, values)
         issued = cursor.rowcount
         # The billing system may start paging before autovacuum has seen the new month.
         cursor.execute(f"ANALYZE {Statement._meta.db_table}")
     return issued
 
 
-# The plan's discount is for taking part: for having given both consents during the month.
+def plan_discount(customer: Customer, month: date, carrier: Carrier) -> PlanDiscount:
+    """What the month's statement will give for the plan, if nothing changes until then."""
+    values = {**parameters(month, carrier), "customer": customer.pk}
+    with connection.cursor() as cursor:
+        cursor.execute(_ONE_PLAN_DISCOUNT, values)
+        return PlanDiscount(*cursor.fetchone() or (Decimal(0), None))
+
+
+def parameters(month: date, carrier: Carrier, *, zone: ZoneInfo | None = None) -> dict[str, Any]:
+    """For `DISCOUNTS_SQL`."""
+    zone = zone or carrier.zone
+    start, end = months.month_bounds(month, zone)
+    days = (months.next_month(month) - month).days
+    midnights = [datetime.combine(month + timedelta(day), time(), zone) for day in range(days)]
+    opens, closes = (timedelta(minutes=minute) for minute in carrier.sending_minutes)
+    return {
+        "month": month,
+        "since": counted_since(month, carrier),
+        "start": start,
+        "end": end,
+        "prorate": carrier.prorate_discount,
+        "days": days,
+        "sending_hours": [DateTimeTZRange(each + opens, each + closes) for each in midnights],
+    }
+
+
+def counted_since(month: date, carrier: Carrier) -> date:
+    """The earliest month whose points still count in `month`."""
+    year, months_in = divmod(month.year * 12 + month.month - carrier.points_valid_months, 12)
+    return date(year, months_in + 1, 1)
+
+
+def _discounts_sql(among: str) -> str:
+    """The plan's discount is for having held both consents at once, at some time in the month.
+
+    Prorated, a day counts if they held both, and had no pause, during some of its sending hours.
+    `among` completes a condition on the customer's id.
+    """
+    return f"""
+        WITH record AS (
+            SELECT customer_id, purpose, granted, at,
+                   lead(at, 1, 'infinity') OVER (PARTITION BY customer_id, purpose ORDER BY id)
+                       AS until
+            FROM {ConsentRecord._meta.db_table} WHERE customer_id {among}
+        ), consented AS (
+            SELECT customer_id,
+                   range_agg(span) FILTER (WHERE purpose = 'texts')
+                       * range_agg(span) FILTER (WHERE purpose = 'location') AS spans
+            FROM record, tstzrange(greatest(at, %(start)s), greatest(at, until, %(start)s)) span
+            WHERE granted AND at < %(end)s GROUP BY customer_id
+        ), paused AS (
+            SELECT customer_id, range_agg(
+                tstzrange(started_at, greatest(started_at, coalesce(ended_at, 'infinity')))
+            ) AS spans
+            FROM {Pause._meta.db_table} WHERE %(prorate)s AND customer_id {among}
+            GROUP BY customer_id
+        ), took_part AS MATERIALIZED (
+            SELECT customer_id, CASE
+                WHEN NOT %(prorate)s OR reachable @> tstzrange(%(start)s, %(end)s) THEN %(days)s
+                ELSE (SELECT count(*) FROM unnest(%(sending_hours)s::tstzrange[]) hours
+                      WHERE reachable && hours) END AS days
+            FROM consented LEFT JOIN paused USING (customer_id),
+                LATERAL (SELECT consented.spans - coalesce(paused.spans, '{{}}')) span(reachable)
+            WHERE consented.spans && tstzrange(%(start)s, %(end)s)
+        ), scored AS (
+            SELECT customer_id, greatest(sum(points), 0) AS points,
+                   sum(points) FILTER (WHERE month = %(month)s) AS earned
+            FROM {PointsEntry._meta.db_table}
+            WHERE month BETWEEN %(since)s AND %(month)s AND customer_id {among}
+            GROUP BY customer_id
+        ), subscribed AS MATERIALIZED (
+            SELECT id AS customer_id, joined_at, {PLAN_ID_SQL.format(month="%(month)s")} AS plan_id
+            FROM {Customer._meta.db_table} c WHERE erased_at IS NULL AND id {among}
+        )
+        SELECT customer_id, plan_id, coalesce(sent, 0) AS ads, coalesce(earned, 0) AS points_earned,
+               coalesce(points, 0) AS points, for_plan AS plan_discount_percent,
+               for_points AS points_discount_percent,
+               least(for_plan + for_points, 100) AS discount_percent,
+               CASE WHEN %(prorate)s THEN coalesce(days, 0) END AS days_reachable,
+               CASE WHEN %(prorate)s THEN plan.discount_percent END AS full_plan_discount_percent
+        FROM subscribed
+        JOIN {Plan._meta.db_table} plan ON plan.id = plan_id
+        LEFT JOIN took_part USING (customer_id)
+        LEFT JOIN scored USING (customer_id)
+        LEFT JOIN (SELECT * FROM {Usage._meta.db_table} WHERE month = %(month)s) usage
+            USING (customer_id),
+        LATERAL (
+            SELECT round(plan.discount_percent * coalesce(days, 0) / %(days)s, 2),
+                   coalesce((SELECT discount_percent FROM {ScoreTier._meta.db_table}
+                             WHERE min_points <= points ORDER BY min_points DESC LIMIT 1), 0)
+        ) discount(for_plan, for_points)
+        WHERE joined_at < %(end)s OR sent > 0 OR points > 0
+    """
+
+
+# The rows that `issue` would write, without their month.
+DISCOUNTS_SQL = _discounts_sql("IS NOT NULL")
+_ONE_PLAN_DISCOUNT = f"""
+    SELECT plan_discount_percent, days_reachable FROM ({_discounts_sql("= %(customer)s")}) discount
+"""
 _ISSUE = f"""
-    WITH consent AS (
-        SELECT customer_id, purpose, granted, at,
-               lead(at) OVER (PARTITION BY customer_id, purpose ORDER BY id) AS until
-        FROM {ConsentRecord._meta.db_table}
-    ), took_part AS (
-        SELECT customer_id FROM consent
-        WHERE granted AND at < %(end)s AND (until IS NULL OR until > %(start)s)
-        GROUP BY customer_id HAVING min(purpose) <> max(purpose)
-    ), scored AS (
-        SELECT customer_id, greatest(sum(points), 0) AS points,
-               sum(points) FILTER (WHERE month = %(month)s) AS earned
-        FROM {PointsEntry._meta.db_table} WHERE month BETWEEN %(since)s AND %(month)s
-        GROUP BY customer_id
-    ), subscribed AS MATERIALIZED (
-        SELECT id AS customer_id, joined_at, {PLAN_ID_SQL.format(month="%(month)s")} AS plan_id
-        FROM {Customer._meta.db_table} c WHERE erased_at IS NULL
-    )
     INSERT INTO {Statement._meta.db_table} (
-        customer_id, plan_id, month, ads, points_earned, points,
-        plan_discount_percent, points_discount_percent, discount_percent)
-    SELECT customer_id, plan_id, %(month)s, coalesce(sent, 0), coalesce(earned, 0),
-           coalesce(points, 0), for_plan, for_points, least(for_plan + for_points, 100)
-    FROM subscribed
-    JOIN {Plan._meta.db_table} plan ON plan.id = plan_id
-    LEFT JOIN took_part USING (customer_id)
-    LEFT JOIN scored USING (customer_id)
-    LEFT JOIN (SELECT * FROM {Usage._meta.db_table} WHERE month = %(month)s) usage
-        USING (customer_id),
-    LATERAL (
-        SELECT CASE WHEN took_part.customer_id IS NULL THEN 0 ELSE plan.discount_percent END,
-               coalesce((SELECT discount_percent FROM {ScoreTier._meta.db_table}
-                         WHERE min_points <= points ORDER BY min_points DESC LIMIT 1), 0)
-    ) discount(for_plan, for_points)
-    WHERE joined_at < %(end)s OR sent > 0 OR points > 0
-    ORDER BY customer_id
+        month, customer_id, plan_id, ads, points_earned, points, plan_discount_percent,
+        points_discount_percent, discount_percent, days_reachable, full_plan_discount_percent)
+    SELECT %(month)s, * FROM ({DISCOUNTS_SQL}) discount ORDER BY customer_id
 """
 
 

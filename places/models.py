@@ -96,7 +96,9 @@ class Place(models.Model):
         help_text="Through CAMARA, which takes two subscriptions for each customer.",
     )
     floor = money_field(
-        null=True, blank=True, help_text="A bid below this takes no part. Blank: the carrier's."
+        null=True,
+        blank=True,
+        help_text="A bid below this takes no part here. It can only raise the carrier's floor.",
     )
     sensitive = models.BooleanField(
         default=False,

@@ -1,4 +1,4 @@
-from customers.models.consent import ConsentRecord, Pause
+from customers.models.consent import ConsentRecord, Pause, Terms, TermsAcceptance
 from customers.models.customer import Customer, Membership, Segment
 from customers.models.geofences import LastGeofenceEvent, Subscription
 from customers.models.joining import Code, Signup
@@ -26,6 +26,8 @@ __all__ = [
     "Signup",
     "Statement",
     "Subscription",
+    "Terms",
+    "TermsAcceptance",
     "Usage",
     "Visit",
 ]

@@ -8,6 +8,10 @@ class Signup(models.Model):
     plan = models.ForeignKey("Plan", models.CASCADE, related_name="+")
     texts_wording = models.TextField()
     location_wording = models.TextField(blank=True, help_text="Blank: they did not agree to it.")
+    terms = models.ForeignKey("Terms", models.CASCADE, null=True, related_name="+")
+    language = models.CharField(
+        max_length=2, blank=True, db_default="", help_text="Blank: as it is."
+    )
     address = models.GenericIPAddressField(null=True, blank=True)
     expires_at = models.DateTimeField()
 

@@ -5,7 +5,7 @@ import pytest
 
 from common.errors import Refusal
 from customers import codes, consent, joining, plans
-from customers.models import Customer
+from customers.models import Customer, Usage, Visit
 from messaging import suppression
 from messaging.models import Message
 from tests import factories
@@ -50,13 +50,27 @@ def test_a_yes_after_a_day_or_after_a_stop_confirms_nothing():
     assert joining.confirm_by_reply(PHONE, reply="YES", at=NOON) is None
 
 
-def test_joining_again_ends_an_opt_out_and_changes_the_plan_next_month():
+@pytest.mark.parametrize("ads_this_month", [0, 1])
+def test_joining_again_ends_an_opt_out_and_starts_the_plan_as_soon_as_it_can(ads_this_month):
     old = factories.customer(phone=PHONE)
+    Usage.objects.create(customer=old, month=date(2026, 3, 1), sent=ads_this_month, cap=50)
     consent.stop(PHONE, channel="sms", wording="STOP", at=NOON)
     plan = ask()
     customer = joining.confirm_by_reply(PHONE, reply="YES", at=NOON)
     assert (customer, customer.reachable, suppression.is_suppressed(PHONE)) == (old, True, False)
-    assert [plans.plan_in(old, date(2026, month, 1)) for month in (3, 4)] == [old.plan, plan]
+    by_month = [plans.plan_in(old, date(2026, month, 1)) for month in (2, 3, 4)]
+    assert by_month == [old.plan, old.plan if ads_this_month else plan, plan]
+    assert customer.plan == by_month[1]
+
+
+def test_joining_again_with_location_unticked_withdraws_it():
+    old = factories.customer(phone=PHONE)
+    Visit.objects.create(customer=old, place=factories.place(), slot=NOON, at=NOON)
+    consent.stop(PHONE, channel="sms", wording="STOP", at=NOON)
+    ask(location=False)
+    customer = joining.confirm_by_reply(PHONE, reply="YES", at=NOON)
+    assert (customer.text_consent, customer.location_consent) == (True, False)
+    assert not Visit.objects.exists()
 
 
 def test_an_invitation_is_its_own_wording():

@@ -5,8 +5,10 @@ from decimal import Decimal
 import pytest
 from django.db import connection
 
+from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
 from allocation.decisions.refunds import refund_undelivered
+from allocation.decisions.requests import DecisionRequest
 from allocation.redemptions import complaints, till
 from allocation.redemptions.models import Receipt
 from allocation.tables.models import CustomerTable
@@ -20,6 +22,7 @@ from reports.audit.running import audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import photo
+from tests.races import at_once
 from workflows.feed.sightings import take
 from workflows.privacy.erasure import erase
 from workflows.privacy.export import download
@@ -145,3 +148,43 @@ def test_they_can_join_again_as_someone_new(customer):
     assert not suppression.is_suppressed(PHONE)
     with pytest.raises(Refusal, match="erased"):
         erased(customer)
+
+
+@pytest.mark.parametrize(
+    "withdraw",
+    [
+        lambda row: consent.withdraw(row, "location", channel="web", wording="No", at=LATER),
+        lambda row: consent.leave(row, channel="web", wording="No", at=LATER),
+        lambda row: consent.import_answers([row.pk], granted=False, at=LATER),
+    ],
+    ids=["location", "leaving", "a file"],
+)
+def test_withdrawing_location_takes_the_places_off_their_rows_and_keeps_the_totals(
+    customer, withdraw
+):
+    withdraw(customer)
+    for model in (Ad, Decision):
+        assert list(model.objects.filter(customer=customer).values_list("place")) == [(None,)] * 3
+        assert model.objects.exclude(place=None).count() == 1
+    assert audit().faults == []
+
+
+@pytest.mark.django_db(transaction=True)
+def test_erasure_never_deadlocks_with_decisions_for_the_same_customer(carrier):
+    factories.place(external_id="mall", min_stay_minutes=0)
+    factories.campaign()
+
+    def act(task):
+        row, hour = task
+        at = NOON + timedelta(hours=hour)
+        if hour == 0:
+            erase(row, channel="web", actor="test", at=at)
+        else:
+            decide([DecisionRequest(f"c{row.pk}", "mall", at)], now=at)
+
+    for _ in range(8):
+        row = factories.customer()
+        Customer.objects.filter(pk=row.pk).update(external_id=f"c{row.pk}")
+        at_once(act, [(row, hour) for hour in (1, 2, 0, 3, 4, 5)])
+    assert not Customer.objects.filter(erased_at=None).exists()
+    assert not Visit.objects.exists()
