@@ -89,7 +89,7 @@ class Reputation:
             reasons.append("No ad has been redeemed here yet. Redeemed ads raise the score.")
         if record.frauds:
             reasons.append(
-                f"−{record.loss} for purchases that were not reported: {record.frauds:,}. "
+                f"−{record.loss} for complaints that were upheld: {record.frauds:,}. "
                 f"Each costs {_FRAUD_PENALTY}, which halves every {_HALF_LIFE_DAYS} days."
             )
         if override := self.override:

@@ -32,12 +32,13 @@ def redeem(ad, amount=None, **options):
     return till.redeem(amount=amount, **{**defaults, "at": ad.at + HOUR, **options})
 
 
-def void(redemption, at=None):
+def void(redemption, at=None, **options):
     return till.void(
         store=redemption.store,
         confirmation_number=redemption.confirmation_number,
         actor="cashier",
         at=at or redemption.recorded_at + HOUR,
+        **options,
     )
 
 

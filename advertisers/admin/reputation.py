@@ -72,7 +72,7 @@ class ReputationAdmin(ReadOnlyAdmin):
         record = store.reputation.record
         return f"{record.redeemed:,} of {max(record.ads, record.redeemed):,}"
 
-    @display(description="Frauds")
+    @display(description="Upheld complaints")
     def frauds_marked(self, store: Any) -> int:
         return store.reputation.record.frauds
 

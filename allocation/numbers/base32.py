@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from django.utils.translation import gettext as _
+
 from common.errors import Refusal
 
 ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
@@ -23,11 +25,12 @@ def read(typed: str) -> int:
     """Forgives case, spaces, dashes and look-alike letters; any other slip is refused."""
     text = plain(typed)
     if len(text) != _LENGTH:
-        problem = f"An ad number has {_LENGTH} letters and digits, and this has {len(text)}."
+        problem = _("An ad number has %(right)d letters and digits, and this has %(typed)d.")
+        problem %= {"right": _LENGTH, "typed": len(text)}
         raise _typo(problem) if abs(len(text) - _LENGTH) == 1 else unknown(problem)
     digits = [ALPHABET.find(character) for character in text]
     if -1 in digits or _remainder(digits):
-        raise _typo("This ad number has a typing mistake.")
+        raise _typo(_("This ad number has a typing mistake."))
     return sum(digit << 5 * place for place, digit in enumerate(reversed(digits[:-1])))
 
 
@@ -41,7 +44,7 @@ def plain(typed: str) -> str:
 
 
 def unknown(why: str = "Check that the text is for this business.") -> Refusal:
-    return Refusal("unknown_ad_number", f"There is no such ad number. {why}", status=404)
+    return Refusal("unknown_ad_number", _("There is no such ad number.") + f" {why}", status=404)
 
 
 def _remainder(digits: list[int]) -> int:
@@ -53,5 +56,5 @@ def _remainder(digits: list[int]) -> int:
 
 
 def _typo(problem: str) -> Refusal:
-    detail = f"{problem} Compare it with the text and try again."
+    detail = f"{problem} " + _("Compare it with the text and try again.")
     return Refusal("mistyped_ad_number", detail, status=404)

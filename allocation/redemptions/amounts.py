@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from django.utils.translation import gettext as _
+
 from common import money
 from common.errors import Refusal
 from common.models import Carrier
@@ -28,17 +30,17 @@ def check(amount: Decimal | None, carrier: Carrier) -> None:
     if not amount.is_finite():
         raise _not_an_amount()
     if amount < 0:
-        detail = "The amount cannot be negative. To undo a purchase, void its redemption."
+        detail = _("The amount cannot be negative. To undo a purchase, void its redemption.")
         raise Refusal("negative_amount", detail)
     if amount > carrier.max_purchase:
-        detail = (
-            f"That amount is over the limit of {carrier.max_purchase:,} {carrier.currency}. "
-            "Check it, or leave it out."
-        )
-        raise Refusal("amount_too_large", detail)
+        detail = _("That amount is over the limit of %(limit)s. Check it, or leave it out.")
+        limit = f"{carrier.max_purchase:,} {carrier.currency}"
+        raise Refusal("amount_too_large", detail % {"limit": limit})
     if amount != round(amount, money.PLACES):
-        raise Refusal("invalid_amount", f"An amount has at most {money.PLACES} decimal places.")
+        detail = _("An amount has at most %(places)d decimal places.")
+        raise Refusal("invalid_amount", detail % {"places": money.PLACES})
 
 
 def _not_an_amount() -> Refusal:
-    return Refusal("invalid_amount", "Give the amount in digits, such as 12.50, or leave it out.")
+    detail = _("Give the amount in digits, such as 12.50, or leave it out.")
+    return Refusal("invalid_amount", detail)

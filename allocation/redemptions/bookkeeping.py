@@ -3,7 +3,7 @@
 from datetime import datetime
 from decimal import Decimal
 
-from advertisers import reputation
+from advertisers import reputation, webhooks
 from advertisers.billing import ledger
 from advertisers.models import Store
 from allocation.decisions.models import Ad
@@ -11,6 +11,7 @@ from allocation.redemptions import confirmations
 from allocation.redemptions.models import Channel, Redemption
 from common import months
 from common.models import Carrier
+from common.money import money_text
 from customers import plans, points
 from customers.models import Customer
 
@@ -30,6 +31,7 @@ def book(
     store: Store,
     amount: Decimal | None,
     receipt_reference: str = "",
+    cashier: str = "",
     channel: Channel,
     taken_at: datetime,
     carrier: Carrier,
@@ -44,9 +46,10 @@ def book(
         confirmation_number=confirmations.mark_of(ad.customer_id).new_number(),
         amount=amount,
         receipt_reference=receipt_reference,
-        fee=ad.success_fee,
+        fee=ledger.fee_due(ad.success_fee, campaign_id=ad.campaign_id),
         points=points.earned(plan, amount, carrier=carrier),
         channel=channel,
+        cashier=cashier,
         at=taken_at,
         recorded_at=at,
         # A purchase that the store hid is no credit to it.
@@ -55,20 +58,38 @@ def book(
     _post(redemption, sign=1, at=taken_at)
     if redemption.tally_day:
         reputation.count_redemption(store, day=day)
+    _emit_webhook("redemption.created", redemption, at=at)
     return redemption
 
 
 def reverse(redemption: Redemption, *, at: datetime) -> None:
+    """Give back the fee and take back the points. Saves the redemption."""
     redemption.voided_at = at
-    redemption.save(update_fields=["voided_at"])
+    redemption.save()
     # An offline till's clock may be ahead, and a refund must not go on a bill before its fee.
     _post(redemption, sign=-1, at=max(at, redemption.at))
     if redemption.tally_day:
         reputation.discount_redemption(redemption.store, day=redemption.tally_day)
+    _emit_webhook("redemption.voided", redemption, at=at)
 
 
-def balance(ad: Ad, *, carrier: Carrier, at: datetime) -> int:
-    return points.balance(ad.customer, month=months.month_of(at, carrier.zone), carrier=carrier)
+def _emit_webhook(event: str, redemption: Redemption, *, at: datetime) -> None:
+    """It names no customer: advertisers never see a person."""
+    ad, store, amount = redemption.ad, redemption.store, redemption.amount
+    data: dict[str, object] = {
+        "confirmation_number": redemption.confirmation_number,
+        "ad_number": ad.number,
+        "campaign_id": ad.campaign.external_id,
+        "store_id": store.external_id,
+        "time": redemption.at.isoformat(),
+        "channel": redemption.channel,
+        "amount": None if amount is None else money_text(amount),
+        "receipt_reference": redemption.receipt_reference,
+        "fee": money_text(redemption.fee),
+    }
+    if redemption.voided_at:
+        data |= {"void_reason": redemption.void_reason, "reopened": redemption.reopened}
+    webhooks.emit(store.advertiser_id, event, data, at=at)
 
 
 def _post(redemption: Redemption, *, sign: int, at: datetime) -> None:

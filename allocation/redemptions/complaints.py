@@ -1,28 +1,42 @@
-"""A customer's complaint that a store hid a purchase, and the operator's verdict on it."""
+"""A customer's complaint about an ad or a store, and the operator's verdict on it."""
 
+from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import IO
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 
 from advertisers import email_outbox, reputation
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.numbers import base32
 from allocation.redemptions import amounts, bookkeeping, receipts, texts
-from allocation.redemptions.models import Channel, Complaint, Receipt
+from allocation.redemptions.models import Channel, Complaint, Receipt, Redemption
 from common import audit_log, limits
 from common.errors import Refusal
 from common.models import Carrier
 from common.throttles import Throttle
 from customers.models import Customer
 
+Kind = Complaint.Kind
+
 REASON_LENGTH = 300  # it goes out as a text
 _DAYS_TO_COMPLAIN = 30
 _ROUGHLY = timedelta(hours=2)
 _FILINGS = Throttle("complaints", attempts=10, per=timedelta(days=1))
+_UPHELD_EMAILS: dict[str, str] = {
+    Kind.NO_POINTS: "A customer showed a receipt from {store} for ad {number}, a purchase that had "
+    "not been reported. Its success fee is on your invoice, and the store's score has fallen.",
+    Kind.NOT_AS_OFFERED: "A customer bought at {store} with ad {number}, and was not given its "
+    "offer: {offer}\nIts success fee is on your invoice, and the store's score has fallen.",
+    Kind.REFUSED: "{store} refused a customer the offer of ad {number}: {offer}\n"
+    "There is no fee, but the store's score has fallen.",
+    Kind.OFFENSIVE: "The operator agrees with a customer that this ad is offensive: {offer}\n"
+    "Please change it. No store's score is affected.",
+}
 
 
 @transaction.atomic
@@ -30,9 +44,10 @@ def file(
     *,
     customer: Customer,
     ad_number: str,
-    receipt: IO[bytes],
-    visited_at: datetime,
     at: datetime,
+    kind: str = Complaint.Kind.NO_POINTS,
+    receipt: IO[bytes] | None = None,
+    visited_at: datetime | None = None,
     store: Store | None = None,
     amount: Decimal | None = None,
     note: str = "",
@@ -41,46 +56,52 @@ def file(
     amounts.check(amount, Carrier.load())
     _check_text(note, "note", longest=limits.COMPLAINT_NOTE_LENGTH)
     ad = find_ad(customer, ad_number)
-    evidence = receipts.read(receipt)
+    evidence = receipts.read(receipt) if receipt else None
     ad = bookkeeping.lock(ad)
-    store = store or ad.store
-    check_grounds(ad, at=at)
-    _check_store(ad, store)
-    _check_visit(ad, visited_at=visited_at, at=at)
-    _FILINGS.take(customer.pk, at=at)
-    evidence.complaint = Complaint.objects.create(
-        ad=ad, store=store, visited_at=visited_at, amount=amount, note=note.strip(), filed_at=at
+    check_grounds(ad, kind, at=at)
+    complaint = Complaint(
+        ad=ad, kind=kind, store=store or ad.store, amount=amount, note=note.strip(), filed_at=at
     )
-    evidence.save()
-    return evidence.complaint
+    _check_store(ad, complaint.store)
+    if complaint.about_the_store:
+        _check_visit(ad, visited_at=visited_at, at=at)
+        complaint.visited_at = visited_at
+    if evidence is None and needs_receipt(ad, kind):
+        raise Refusal("receipt_required", _("Add the receipt, to show that you bought something."))
+    _FILINGS.take(customer.pk, at=at)
+    complaint.save()
+    if evidence:
+        evidence.complaint = complaint
+        evidence.save()
+    return complaint
 
 
 @transaction.atomic
 def uphold(
     complaint: Complaint, *, amount: Decimal | None, actor: object, at: datetime, reason: str = ""
 ) -> Complaint:
-    """Award the points, charge the fee and mark a fraud. `amount` is what the receipt shows.
-
-    If the store has reported the purchase since the complaint, it is not paid for twice.
-    """
+    """`amount` is what the receipt shows. What follows depends on the kind: see `Complaint`."""
     carrier = Carrier.load()
     amounts.check(amount, carrier)
     complaint = _decide(complaint, Complaint.Status.UPHELD, reason=reason, actor=actor, at=at)
-    ad = complaint.ad
-    redemption = ad.redemptions.filter(voided_at=None).first() or bookkeeping.book(
-        ad,
-        store=complaint.store,
-        amount=amount,
-        channel=Channel.COMPLAINT,
-        taken_at=at,
-        carrier=carrier,
-        at=at,
-    )
-    reputation.mark_fraud(complaint.store, complaint_id=complaint.pk, at=at)
-    balance = bookkeeping.balance(ad, carrier=carrier, at=at)
-    text = texts.upheld(complaint, redemption, balance=balance)
-    texts.tell(ad.customer, text, carrier=carrier, at=at)
-    _tell_store(complaint, at=at)
+    ad, redemption = complaint.ad, None
+    # An ad can be refunded while its complaint waits, when the network's receipt comes late.
+    _check_sent(ad)
+    if complaint.about_a_purchase:
+        # If the store has reported the purchase meanwhile, it is not paid for twice.
+        redemption = _standing_redemption(ad) or bookkeeping.book(
+            ad,
+            store=complaint.store,
+            amount=amount,
+            channel=Channel.COMPLAINT,
+            taken_at=at,
+            carrier=carrier,
+            at=at,
+        )
+    if complaint.about_the_store:
+        reputation.mark_fraud(complaint.store, complaint_id=complaint.pk, at=at)
+    texts.upheld(complaint, redemption, carrier=carrier, at=at)
+    _tell_advertiser(complaint, at=at)
     return complaint
 
 
@@ -89,33 +110,49 @@ def reject(complaint: Complaint, *, reason: str, actor: object, at: datetime) ->
     if not reason.strip():
         raise Refusal("reason_required", "Say why it is rejected: the customer will be told.")
     complaint = _decide(complaint, Complaint.Status.REJECTED, reason=reason, actor=actor, at=at)
-    texts.tell(complaint.ad.customer, texts.rejected(complaint), carrier=Carrier.load(), at=at)
+    texts.rejected(complaint, carrier=Carrier.load(), at=at)
     return complaint
 
 
 def find_ad(customer: Customer, ad_number: str) -> Ad:
     if ad := customer.ads.filter(number=base32.as_printed(ad_number)).first():
         return ad
-    raise Refusal("unknown_ad_number", "None of your ads has that number.", status=404)
+    raise Refusal("unknown_ad_number", _("None of your ads has that number."), status=404)
 
 
 def deadline(ad: Ad) -> datetime:
     return ad.expires_at + timedelta(days=_DAYS_TO_COMPLAIN)
 
 
-def check_grounds(ad: Ad, *, at: datetime) -> None:
-    if ad.redemptions.filter(voided_at=None).exists():
-        detail = "This purchase was reported, and you have your points for it."
+def check_grounds(ad: Ad, kind: str, *, at: datetime) -> None:
+    """Reads the ad's redemptions and complaints with `all()`, so that a list can prefetch them."""
+    if kind not in Kind.values:
+        raise Refusal("invalid_kind", _("Choose what went wrong."))
+    _check_sent(ad)
+    if kind in (Kind.NO_POINTS, Kind.REFUSED) and _standing_redemption(ad):
+        detail = _("This purchase was reported, and you have your points for it.")
         raise Refusal("already_redeemed", detail, status=409)
-    if ad.complaints.exclude(status=Complaint.Status.REJECTED).exists():
-        detail = "You have already complained about this ad. We will text you the outcome."
+    # One visit counts against a store once, whatever the kinds.
+    alike = (c for c in ad.complaints.all() if c.about_the_store == (kind in Complaint.STORE_KINDS))
+    if any(complaint.status != Complaint.Status.REJECTED for complaint in alike):
+        detail = _("You have already complained about this ad. We will text you the outcome.")
         raise Refusal("already_complained", detail, status=409)
-    if ad.refunded_at:
-        detail = "This ad was never delivered, so no store could take its number."
-        raise Refusal("withdrawn", detail, status=410)
     if at >= deadline(ad):
-        detail = f"A complaint must be made within {_DAYS_TO_COMPLAIN} days of the offer's end."
-        raise Refusal("too_late_to_complain", detail, status=410)
+        detail = _("A complaint must be made within %(days)d days of the offer's end.")
+        raise Refusal("too_late_to_complain", detail % {"days": _DAYS_TO_COMPLAIN}, status=410)
+
+
+def possible_kinds(ad: Ad, *, at: datetime) -> list[Kind]:
+    kinds = []
+    for kind in Kind:
+        with suppress(Refusal):
+            check_grounds(ad, kind, at=at)
+            kinds.append(kind)
+    return kinds
+
+
+def needs_receipt(ad: Ad, kind: str) -> bool:
+    return kind in Complaint.PURCHASE_KINDS and not _standing_redemption(ad)
 
 
 def of_customer(customer: Customer) -> QuerySet[Complaint]:
@@ -148,19 +185,32 @@ def _decide(
     return complaint
 
 
+def _standing_redemption(ad: Ad) -> Redemption | None:
+    return next((each for each in ad.redemptions.all() if each.voided_at is None), None)
+
+
+def _check_sent(ad: Ad) -> None:
+    if ad.refunded_at:
+        detail = _("This ad was never delivered, so there is nothing to complain about.")
+        raise Refusal("withdrawn", detail, status=410)
+
+
 def _check_store(ad: Ad, store: Store) -> None:
     same_chain = store.advertiser_id == ad.store.advertiser_id
     if store.pk != ad.store_id and not (ad.any_store and same_chain):
-        raise Refusal("wrong_store", "This offer was not valid at that store.", status=409)
+        raise Refusal("wrong_store", _("This offer was not valid at that store."), status=409)
 
 
-def _check_visit(ad: Ad, *, visited_at: datetime, at: datetime) -> None:
+def _check_visit(ad: Ad, *, visited_at: datetime | None, at: datetime) -> None:
+    if visited_at is None:
+        raise Refusal("time_required", _("Say roughly when you were at the store."))
     if visited_at > at + _ROUGHLY:
-        raise Refusal("time_in_future", "The time of your visit is in the future.")
+        raise Refusal("time_in_future", _("The time of your visit is in the future."))
     if visited_at < ad.at - _ROUGHLY:
-        raise Refusal("time_before_ad", "The time of your visit is before the ad was sent.")
+        raise Refusal("time_before_ad", _("The time of your visit is before the ad was sent."))
     if visited_at > ad.expires_at + _ROUGHLY:
-        raise Refusal("expired", "The offer had expired by the time of your visit.", status=410)
+        detail = _("The offer had expired by the time of your visit.")
+        raise Refusal("expired", detail, status=410)
 
 
 def _check_text(text: str, name: str, *, longest: int) -> None:
@@ -168,12 +218,12 @@ def _check_text(text: str, name: str, *, longest: int) -> None:
         raise Refusal(f"invalid_{name}", f"A {name} is text of at most {longest:,} characters.")
 
 
-def _tell_store(complaint: Complaint, *, at: datetime) -> None:
+def _tell_advertiser(complaint: Complaint, *, at: datetime) -> None:
+    subject = complaint.store if complaint.about_the_store else complaint.ad.campaign
+    facts = {"store": complaint.store, "number": complaint.ad.number, "offer": complaint.ad.offer}
     email_outbox.queue(
-        f"{complaint.store}: a complaint was upheld",
-        f"A customer showed a receipt from {complaint.store} for ad {complaint.ad.number}, "
-        "a purchase that had not been reported. Its success fee is on your invoice, and the "
-        "store's score has fallen.\n",
+        f"{subject}: a complaint was upheld",
+        _UPHELD_EMAILS[complaint.kind].format(**facts) + "\n",
         to=email_outbox.addresses_of(complaint.store.advertiser),
         at=at,
     )

@@ -8,11 +8,12 @@ import secrets
 from typing import NamedTuple
 
 from django.utils.crypto import salted_hmac
+from django.utils.translation import gettext_lazy as _
 
 from allocation.numbers import base32
 from allocation.numbers.models import NumberKey
 
-_ORDINALS = ("1st", "2nd", "3rd", "4th", "5th", "6th")
+_ORDINALS = (_("1st"), _("2nd"), _("3rd"), _("4th"), _("5th"), _("6th"))
 _PAIRS = [first + second for first in base32.ALPHABET for second in base32.ALPHABET]
 
 
@@ -21,7 +22,10 @@ class Mark(NamedTuple):
     pair: str
 
     def __str__(self) -> str:
-        return f"{self.pair} as the {_ORDINALS[self.position]} pair"
+        return _("%(pair)s as the %(nth)s pair") % {
+            "pair": self.pair,
+            "nth": _ORDINALS[self.position],
+        }
 
     @property
     def pattern(self) -> str:
@@ -29,7 +33,7 @@ class Mark(NamedTuple):
         return self._among(["••"] * len(_ORDINALS))
 
     def new_number(self) -> str:
-        return self._among([secrets.choice(_PAIRS) for _ in _ORDINALS])
+        return self._among([secrets.choice(_PAIRS) for _pair in _ORDINALS])
 
     def _among(self, pairs: list[str]) -> str:
         return "-".join([*pairs[: self.position], self.pair, *pairs[self.position + 1 :]])

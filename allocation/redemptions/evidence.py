@@ -29,7 +29,7 @@ class StoreAction(NamedTuple):
     at: datetime
     store: str
     what: str
-    channel: str = ""
+    detail: str  # the channel, or the reason for a void
 
 
 def visits_around(complaint: Complaint) -> list[NearbyVisit]:
@@ -58,5 +58,7 @@ def store_actions(ad: Ad) -> list[StoreAction]:
         store, channel = redemption.store.name, redemption.get_channel_display()
         done.append(StoreAction(redemption.recorded_at, store, "Redeemed it", channel))
         if redemption.voided_at:
-            done.append(StoreAction(redemption.voided_at, store, "Voided it"))
+            what = "Voided and reopened it" if redemption.reopened else "Voided it"
+            why = redemption.get_void_reason_display()
+            done.append(StoreAction(redemption.voided_at, store, what, why))
     return sorted(done, key=lambda action: action.at)

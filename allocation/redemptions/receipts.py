@@ -7,6 +7,7 @@ from csp.constants import NONE, SELF
 from csp.decorators import csp_replace
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
+from django.utils.translation import gettext as _
 from django.views.decorators.clickjacking import xframe_options_sameorigin
 
 from advertisers import images
@@ -51,9 +52,9 @@ def _as_jpeg(photo: bytes) -> bytes:
     try:
         page = images.redrawn(photo, formats=_FORMATS, most_pixels=most, longest_side=_LONGEST_SIDE)
     except images.TooManyPixelsError:
-        raise _too_large(f"{most // 10**6} megapixels") from None
+        raise _too_large(_("%(count)d megapixels") % {"count": most // 10**6}) from None
     except images.UnreadableError:
-        detail = "The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF."
+        detail = _("The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF.")
         raise Refusal("invalid_receipt", detail) from None
     jpeg = io.BytesIO()
     page.save(jpeg, "JPEG", quality=85)
@@ -61,4 +62,5 @@ def _as_jpeg(photo: bytes) -> bytes:
 
 
 def _too_large(limit: str) -> Refusal:
-    return Refusal("receipt_too_large", f"A receipt may be at most {limit}.", status=413)
+    detail = _("A receipt may be at most %(limit)s.") % {"limit": limit}
+    return Refusal("receipt_too_large", detail, status=413)

@@ -1,10 +1,11 @@
 """When a number can be redeemed or voided, and what a cashier is told if it cannot."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions.models import Channel, Complaint, Redemption
+from allocation.redemptions.models import Complaint, Redemption
 from common.errors import Refusal
 from common.models import Carrier
 
@@ -12,8 +13,14 @@ _CLOCK_SKEW = timedelta(minutes=5)
 _OFFLINE_DAYS = 7
 
 
+def spent_by(redemptions: Iterable[Redemption]) -> Redemption | None:
+    """Of one ad's redemptions, the one that used up its number. None if the number is free."""
+    last = max(redemptions, key=lambda redemption: redemption.pk, default=None)
+    return None if last is None or last.reopened else last
+
+
 def check_redeemable(ad: Ad, *, store: Store, at: datetime, carrier: Carrier) -> None:
-    last = ad.redemptions.select_related("store").order_by("pk").last()
+    last = spent_by(ad.redemptions.select_related("store"))
     if last and last.voided_at:
         detail = (
             f"This ad number was redeemed and then voided on {_when(last.voided_at, carrier)}. "
@@ -46,15 +53,12 @@ def check_offline_time(ad: Ad, *, taken_at: datetime, at: datetime) -> None:
 
 def voidable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:
     """None if it is voided already, or if the operator has upheld a complaint about it."""
-    if redemption.voided_at or redemption.channel == Channel.COMPLAINT:
-        return None
-    if any(each.status == Complaint.Status.UPHELD for each in redemption.ad.complaints.all()):
-        return None
-    return redemption.recorded_at + timedelta(hours=carrier.void_hours)
+    return None if redemption.voided_at else _changeable_until(redemption, carrier)
 
 
 def check_voidable(redemption: Redemption, *, at: datetime, carrier: Carrier) -> None:
-    until = voidable_until(redemption, carrier)
+    """Also for reopening the number of one that is voided already."""
+    until = _changeable_until(redemption, carrier)
     if until is None:
         detail = "The operator upheld a complaint about this purchase, so it cannot be voided."
         raise Refusal("not_voidable", detail, status=409)
@@ -69,6 +73,13 @@ def still_voidable_until(
     """None if a void would be refused now, so that no page offers one."""
     until = voidable_until(redemption, carrier)
     return until if until and at < until else None
+
+
+def _changeable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:
+    upheld = (c for c in redemption.ad.complaints.all() if c.status == Complaint.Status.UPHELD)
+    if any(complaint.about_a_purchase for complaint in upheld):
+        return None
+    return redemption.recorded_at + timedelta(hours=carrier.void_hours)
 
 
 def _when(at: datetime, carrier: Carrier) -> str:

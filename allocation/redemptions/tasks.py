@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from allocation.redemptions import tallies, till
+from allocation.redemptions import devices, tallies, till
 
 
 @shared_task
@@ -12,3 +12,4 @@ def reassess_stores() -> None:
 @shared_task
 def tidy() -> None:
     till.forget_old_guesses(at=timezone.now())
+    devices.forget_expired(at=timezone.now())

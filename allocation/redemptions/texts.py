@@ -1,46 +1,90 @@
-"""What a customer is told of redemptions and complaints."""
+"""The texts that tell a customer of redemptions and complaints, in their language.
+
+Each is queued in the caller's transaction, so that a crash cannot award points and lose the text.
+"""
 
 from datetime import datetime
+from typing import Any
 
-from allocation.redemptions.confirmations import Mark
+from django.utils.functional import lazy
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import ngettext
+
+from advertisers.models import Store
+from allocation.redemptions import confirmations
 from allocation.redemptions.models import Complaint, Redemption
+from common import months
 from common.models import Carrier
+from customers import languages, points
 from customers.models import Customer
 from messaging import outbox
 
+_CONFIRMED = _(
+    "%(points)s earned at %(store)s. Balance: %(balance)d. Confirmation %(confirmation)s. "
+    "Yours always have %(mark)s."
+)
+_VOIDED = _(
+    "%(store)s cancelled purchase %(confirmation)s and its %(points)s. Balance: %(balance)d. "
+    "If that is wrong, complain in your account."
+)
+_REOPENED = _(
+    "%(store)s undid purchase %(confirmation)s and its %(points)s. Balance: %(balance)d. "
+    "They can confirm your ad number again. If they do not, complain in your account."
+)
+_UPHELD = _("We upheld your complaint about %(store)s.")
+_UPHELD_PURCHASE = _(
+    "We upheld your complaint about %(store)s. %(points)s earned. Balance: %(balance)d. "
+    "Confirmation %(confirmation)s."
+)
+_REJECTED = _("We could not uphold your complaint about %(store)s. %(reason)s")
 
-def tell(customer: Customer, text: str, *, carrier: Carrier, at: datetime) -> None:
-    """Queued in the caller's transaction, so that a crash cannot award points and lose the text."""
+
+def confirmed(redemption: Redemption, *, carrier: Carrier, at: datetime) -> None:
+    mark = confirmations.mark_of(redemption.ad.customer_id)
+    facts = _facts(redemption, carrier, at) | {"mark": mark}
+    _queue(redemption.ad.customer, _CONFIRMED, facts, carrier, at)
+
+
+def voided(redemption: Redemption, *, carrier: Carrier, at: datetime) -> None:
+    text = _REOPENED if redemption.reopened else _VOIDED
+    _queue(redemption.ad.customer, text, _facts(redemption, carrier, at), carrier, at)
+
+
+def upheld(
+    complaint: Complaint, redemption: Redemption | None, *, carrier: Carrier, at: datetime
+) -> None:
+    facts = _facts(redemption, carrier, at) if redemption else {}
+    facts["store"] = _name_of(complaint.store)
+    _queue(complaint.ad.customer, _UPHELD_PURCHASE if redemption else _UPHELD, facts, carrier, at)
+
+
+def rejected(complaint: Complaint, *, carrier: Carrier, at: datetime) -> None:
+    facts = {"store": _name_of(complaint.store), "reason": complaint.reason}
+    _queue(complaint.ad.customer, _REJECTED, facts, carrier, at)
+
+
+def _facts(redemption: Redemption, carrier: Carrier, at: datetime) -> dict[str, Any]:
+    month = months.month_of(at, carrier.zone)
+    return {
+        "store": _name_of(redemption.store),
+        "confirmation": redemption.confirmation_number,
+        "points": lazy(_points, str)(redemption.points),
+        "balance": points.balance(redemption.ad.customer, month=month, carrier=carrier),
+    }
+
+
+def _name_of(store: Store) -> str:
+    """Only an approved name is ever sent."""
+    return store.printed_name or store.advertiser.name
+
+
+def _points(count: int) -> str:
+    return ngettext("%(count)d point", "%(count)d points", count) % {"count": count}
+
+
+def _queue(
+    customer: Customer, text: Any, facts: dict[str, Any], carrier: Carrier, at: datetime
+) -> None:
     if customer.phone:
-        outbox.queue(f"{carrier.name}: {text}", phone=customer.phone, at=at)
-
-
-def confirmed(redemption: Redemption, *, balance: int, mark: Mark) -> str:
-    return (
-        f"{_points(redemption.points)} earned at {redemption.store.name}. Balance: {balance}. "
-        f"Confirmation {redemption.confirmation_number}. Yours always have {mark}."
-    )
-
-
-def voided(redemption: Redemption, *, balance: int) -> str:
-    return (
-        f"{redemption.store.name} cancelled purchase {redemption.confirmation_number} and its "
-        f"{_points(redemption.points)}. Balance: {balance}. If that is wrong, complain in your "
-        "account."
-    )
-
-
-def upheld(complaint: Complaint, redemption: Redemption, *, balance: int) -> str:
-    return (
-        f"We upheld your complaint about {complaint.store.name}. "
-        f"{_points(redemption.points)} earned. Balance: {balance}. "
-        f"Confirmation {redemption.confirmation_number}."
-    )
-
-
-def rejected(complaint: Complaint) -> str:
-    return f"We could not uphold your complaint about {complaint.store.name}. {complaint.reason}"
-
-
-def _points(points: int) -> str:
-    return f"{points} point{'' if points == 1 else 's'}"
+        with languages.of(customer):
+            outbox.queue(f"{carrier.name}: {text % facts}", phone=customer.phone, at=at)

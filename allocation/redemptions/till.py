@@ -10,12 +10,13 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.numbers import base32
 from allocation.redemptions import amounts, bookkeeping, confirmations, rules, texts
-from allocation.redemptions.models import Channel, Lookup, Redemption
+from allocation.redemptions.models import VOID_NOTE_LENGTH, Channel, Lookup, Redemption
 from common import audit_log, limits
 from common.errors import Refusal
 from common.models import Carrier
@@ -44,6 +45,7 @@ def redeem(
     channel: Channel,
     at: datetime,
     taken_at: datetime | None = None,
+    cashier: str = "",
 ) -> Redemption:
     """Confirm a customer's visit: once for each ad, with the fee, the points and a text.
 
@@ -51,14 +53,19 @@ def redeem(
     """
     carrier = Carrier.load()
     amounts.check(amount, carrier)
-    _check_reference(receipt_reference)
+    _check_line(receipt_reference, "receipt_reference", longest=limits.RECEIPT_REFERENCE_LENGTH)
     ad = _find(ad_number, store=store, channel=channel, at=at)
     with _logging_refusal(ad, store=store, channel=channel, at=at), transaction.atomic():
         ad = bookkeeping.lock(ad)
         if taken_at:
-            same = ad.redemptions.filter(store=store, channel=channel, at=taken_at, voided_at=None)
-            if earlier := same.filter(amount=amount, receipt_reference=receipt_reference).first():
+            same = ad.redemptions.filter(store=store, channel=channel, at=taken_at)
+            same = same.filter(amount=amount, receipt_reference=receipt_reference)
+            if earlier := same.filter(voided_at=None).first():
                 return earlier
+            # Otherwise a till that retries its list would bring back what was voided and reopened.
+            if channel == Channel.OFFLINE and same.filter(reopened=True).exists():
+                detail = "This very purchase was sent before, and has been voided since."
+                raise Refusal("voided", detail, status=409)
             rules.check_offline_time(ad, taken_at=taken_at, at=at)
         rules.check_redeemable(ad, store=store, at=taken_at or at, carrier=carrier)
         redemption = bookkeeping.book(
@@ -66,39 +73,56 @@ def redeem(
             store=store,
             amount=amount,
             receipt_reference=receipt_reference,
+            cashier=cashier,
             channel=channel,
             taken_at=taken_at or at,
             carrier=carrier,
             at=at,
         )
-        balance = bookkeeping.balance(ad, carrier=carrier, at=at)
-        mark = confirmations.mark_of(ad.customer_id)
-        text = texts.confirmed(redemption, balance=balance, mark=mark)
-        texts.tell(ad.customer, text, carrier=carrier, at=at)
+        texts.confirmed(redemption, carrier=carrier, at=at)
         return redemption
 
 
 @transaction.atomic
-def void(*, store: Store, confirmation_number: str, actor: object, at: datetime) -> Redemption:
-    """Reverse a redemption's fee and points. Doing so again changes nothing."""
+def void(
+    *,
+    store: Store,
+    confirmation_number: str,
+    actor: object,
+    at: datetime,
+    reopen: bool = False,
+    reason: str = "",
+    note: str = "",
+) -> Redemption:
+    """Reverse a redemption's fee and points, once. With `reopen`, its number can be used again.
+
+    A number can also be reopened by a later call, while the time to void lasts.
+    """
     carrier = Carrier.load()
-    redemption = find_redemption(store=store, confirmation_number=confirmation_number)
+    _check_line(note, "note", longest=VOID_NOTE_LENGTH)
+    redemption = find_redemption(store.redemptions.all(), confirmation_number)
     ad = bookkeeping.lock(redemption.ad)
     redemption.refresh_from_db()
     redemption.ad = ad
-    if redemption.voided_at:
+    if redemption.voided_at and (redemption.reopened or not reopen):
         return redemption
     rules.check_voidable(redemption, at=at, carrier=carrier)
+    redemption.reopened = reopen
+    if redemption.voided_at:
+        redemption.save(update_fields=["reopened"])
+        audit_log.record(actor=actor, action="reopened", subject=redemption)
+        return redemption
+    redemption.voided_by = str(actor)[:254]
+    redemption.void_reason, redemption.void_note = reason, note
     bookkeeping.reverse(redemption, at=at)
-    audit_log.record(actor=actor, action="voided", subject=redemption)
-    text = texts.voided(redemption, balance=bookkeeping.balance(ad, carrier=carrier, at=at))
-    texts.tell(ad.customer, text, carrier=carrier, at=at)
+    audit_log.record(actor=actor, action="voided", subject=redemption, reason=reason, reopen=reopen)
+    texts.voided(redemption, carrier=carrier, at=at)
     return redemption
 
 
-def find_redemption(*, store: Store, confirmation_number: str) -> Redemption:
+def find_redemption(among: QuerySet[Redemption], confirmation_number: str) -> Redemption:
     number = confirmations.as_printed(confirmation_number)
-    if redemption := store.redemptions.filter(confirmation_number=number).first():
+    if redemption := among.filter(confirmation_number=number).first():
         return redemption
     detail = "This store has no redemption with that confirmation number."
     raise Refusal("unknown_confirmation_number", detail, status=404)
@@ -137,8 +161,7 @@ def _logging_refusal(ad: Ad, *, store: Store, channel: Channel, at: datetime) ->
         raise
 
 
-def _check_reference(reference: str) -> None:
-    longest = limits.RECEIPT_REFERENCE_LENGTH
-    if len(reference) > longest or not reference.isprintable():
-        detail = f"A receipt reference is one line of at most {longest} characters."
-        raise Refusal("invalid_receipt_reference", detail)
+def _check_line(text: str, field: str, *, longest: int) -> None:
+    if len(text) > longest or not text.isprintable():
+        detail = f"A {field.replace('_', ' ')} is one line of at most {longest} characters."
+        raise Refusal(f"invalid_{field}", detail)

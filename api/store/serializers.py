@@ -6,8 +6,8 @@ from drf_spectacular.utils import extend_schema_field, extend_schema_serializer
 from rest_framework import serializers
 
 from allocation.decisions.models import Ad
-from allocation.redemptions import amounts, rules
-from allocation.redemptions.models import Redemption
+from allocation.redemptions import amounts, devices, rules
+from allocation.redemptions.models import VOID_NOTE_LENGTH, Redemption, TillDevice, VoidReason
 from common import limits, money
 from common.api.fields import MoneyField
 
@@ -30,7 +30,16 @@ class _TimeField(serializers.DateTimeField):
             self.fail("overflow")
 
 
-class AdNumberSerializer(serializers.Serializer[Any]):
+class StoreIdSerializer(serializers.Serializer[Any]):
+    store_id = serializers.CharField(
+        required=False,
+        allow_null=True,
+        allow_blank=True,
+        help_text="With an advertiser's key, which of its stores. A store's key needs none.",
+    )
+
+
+class AdNumberSerializer(StoreIdSerializer):
     ad_number = serializers.CharField(
         max_length=100, help_text="In any case, with or without spaces and dashes."
     )
@@ -52,6 +61,14 @@ class OfflinePurchaseSerializer(PurchaseSerializer):
     )
 
 
+class VoidSerializer(StoreIdSerializer):
+    reopen = serializers.BooleanField(
+        default=False, help_text="True: the ad number can be used again."
+    )
+    reason = serializers.ChoiceField(VoidReason.choices, required=False, allow_blank=True)
+    note = serializers.CharField(required=False, allow_blank=True, max_length=VOID_NOTE_LENGTH)
+
+
 @extend_schema_serializer(component_name="ValidAd")
 class AdSerializer(serializers.Serializer[Ad]):
     valid = serializers.SerializerMethodField(help_text="Always true: any other is refused.")
@@ -59,7 +76,7 @@ class AdSerializer(serializers.Serializer[Ad]):
     campaign_id = serializers.CharField(source="campaign.external_id")
     offer = serializers.CharField()
     expires_at = serializers.DateTimeField()
-    fee = MoneyField(source="success_fee", help_text="What redeeming it will cost.")
+    fee = MoneyField(source="success_fee", help_text="The most that redeeming it will cost.")
 
     def get_valid(self, ad: Ad) -> bool:
         return True
@@ -76,6 +93,12 @@ class RedemptionSerializer(serializers.Serializer[Redemption]):
     time = serializers.DateTimeField(source="at")
     voidable_until = serializers.SerializerMethodField()
     voided_at = serializers.DateTimeField(allow_null=True)
+    void_reason = serializers.CharField(allow_blank=True)
+    reopened = serializers.BooleanField(help_text="Voided, and its ad number was freed.")
+    store_id = serializers.CharField(source="store.external_id")
+    till_code = serializers.CharField(
+        source="ad.till_code", allow_blank=True, help_text="The campaign's, for the discount."
+    )
 
     @extend_schema_field(serializers.DateTimeField(allow_null=True))
     def get_voidable_until(self, redemption: Redemption) -> str | None:
@@ -90,7 +113,7 @@ class OfflineResultSerializer(serializers.Serializer[Any]):
     detail = serializers.CharField(required=False)
 
 
-class PeriodSerializer(serializers.Serializer[Any]):
+class PeriodSerializer(StoreIdSerializer):
     since = _TimeField(source="at__gte", required=False)
     before = _TimeField(source="at__lt", required=False)
 
@@ -100,3 +123,21 @@ class ReputationSerializer(serializers.Serializer[Any]):
     standing = serializers.CharField(help_text="good, surcharged or suspended.")
     effect = serializers.CharField()
     reasons = serializers.ListField(child=serializers.CharField())
+
+
+class NewDeviceSerializer(serializers.Serializer[Any]):
+    store_id = serializers.CharField()
+    name = serializers.CharField(max_length=devices.NAME_LENGTH, default="Till")
+
+
+class DeviceSerializer(serializers.Serializer[TillDevice]):
+    id = serializers.IntegerField()
+    store_id = serializers.CharField(source="store.external_id")
+    name = serializers.CharField()
+    signed_in_at = serializers.DateTimeField(allow_null=True)
+    last_seen_at = serializers.DateTimeField(allow_null=True)
+    expires_at = serializers.DateTimeField()
+
+
+class DeviceWithCodeSerializer(DeviceSerializer):
+    code = serializers.CharField(help_text="To type at /till/sign-in/, once, by `expires_at`.")

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from api.store import views
+from api.store import devices, views
 
 _ONE = "redemptions/<str:confirmation_number>/"
 
@@ -11,4 +11,6 @@ urlpatterns = [
     path(_ONE, views.RedemptionView.as_view(), name="api-redemption"),
     path(f"{_ONE}void/", views.VoidView.as_view(), name="api-redemption-void"),
     path("reputation/", views.ReputationView.as_view(), name="api-reputation"),
+    path("till-devices/", devices.DevicesView.as_view(), name="api-till-devices"),
+    path("till-devices/<int:device>/", devices.DeviceView.as_view(), name="api-till-device"),
 ]

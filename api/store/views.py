@@ -6,54 +6,30 @@ from typing import Any
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework.exceptions import ValidationError
-from rest_framework.generics import GenericAPIView
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import scores
-from advertisers.models import Store
 from allocation.redemptions import till
-from allocation.redemptions.models import Channel, Redemption
+from allocation.redemptions.models import Channel
 from api.store import serializers
+from api.store.base import StoreView
 from common import limits
 from common.api import idempotency
 from common.api.errors import error_responses, invalid
 from common.api.keys import key_of
 from common.api.paging import NewestFirst
 from common.errors import Refusal
-from common.models import ApiKey, Carrier
 
 _REFUSALS = (
-    "Refusals: 404 `unknown_ad_number` (also another advertiser's) or `mistyped_ad_number`; "
+    "Refusals: 400 `store_id_required`; 404 `unknown_store`, `mistyped_ad_number` or "
+    "`unknown_ad_number` (also another advertiser's); "
     "409 `already_redeemed`, `voided`, `wrong_store` or `store_closed`; 410 `expired` or "
     "`withdrawn`; 429 `too_many_attempts`. Each `detail` is a sentence for the cashier."
 )
 
 
-@extend_schema(tags=["stores"])
-class _StoreView(GenericAPIView[Redemption]):
-    key_kinds = [ApiKey.Kind.STORE]
-    serializer_class = serializers.RedemptionSerializer
-
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        super().initial(request, *args, **kwargs)
-        store = Store.objects.filter(pk=key_of(request).owner_id or 0).first()
-        if store is None:
-            raise Refusal("invalid_key", "That key's store no longer exists.", status=401)
-        self.store, self.carrier = store, Carrier.load()
-
-    def shown(self, redemptions: Any, *, many: bool = False) -> Any:
-        context = {"carrier": self.carrier}
-        return serializers.RedemptionSerializer(redemptions, many=many, context=context).data
-
-    def valid(self, serializer: type[Any], data: Any) -> dict[str, Any]:
-        with timezone.override(self.carrier.zone):
-            asked = serializer(data=data)
-            asked.is_valid(raise_exception=True)
-        return asked.validated_data
-
-
-class RedemptionsView(_StoreView):
+class RedemptionsView(StoreView):
     pagination_class = NewestFirst
 
     @extend_schema(
@@ -64,7 +40,7 @@ class RedemptionsView(_StoreView):
     )
     def get(self, request: Request) -> Response:
         period = self.valid(serializers.PeriodSerializer, request.query_params)
-        found = self.store.redemptions.filter(**period).select_related("ad")
+        found = self.redemptions(period.pop("store_id", None)).filter(**period)
         page = self.paginate_queryset(found.prefetch_related("ad__complaints"))
         return self.get_paginated_response(self.shown(page, many=True))
 
@@ -79,15 +55,16 @@ class RedemptionsView(_StoreView):
     def post(self, request: Request) -> Response:
         def redeem() -> Response:
             purchase = self.valid(serializers.PurchaseSerializer, request.data)
+            store = self.store(purchase.pop("store_id", None))
             redemption = till.redeem(
-                store=self.store, channel=Channel.API, at=timezone.now(), **purchase
+                store=store, channel=Channel.API, at=timezone.now(), **purchase
             )
             return Response(self.shown(redemption), 201)
 
         return _once(request, redeem)
 
 
-class CheckView(_StoreView):
+class CheckView(StoreView):
     @extend_schema(
         summary="Check an ad number without using it",
         description=_REFUSALS,
@@ -96,11 +73,12 @@ class CheckView(_StoreView):
     )
     def post(self, request: Request) -> Response:
         asked = self.valid(serializers.AdNumberSerializer, request.data)
-        ad = till.check(store=self.store, channel=Channel.API, at=timezone.now(), **asked)
+        store = self.store(asked.pop("store_id", None))
+        ad = till.check(store=store, channel=Channel.API, at=timezone.now(), **asked)
         return Response(serializers.AdSerializer(ad).data)
 
 
-class OfflineView(_StoreView):
+class OfflineView(StoreView):
     @extend_schema(
         summary="Send ad numbers that were taken while offline",
         description="Each is judged at its own time, and answered in order. Sending one again "
@@ -120,8 +98,9 @@ class OfflineView(_StoreView):
     def _redeem(self, item: Any) -> dict[str, Any]:
         try:
             purchase = self.valid(serializers.OfflinePurchaseSerializer, item)
+            store = self.store(purchase.pop("store_id", None))
             redemption = till.redeem(
-                store=self.store, channel=Channel.OFFLINE, at=timezone.now(), **purchase
+                store=store, channel=Channel.OFFLINE, at=timezone.now(), **purchase
             )
         except (Refusal, ValidationError) as error:
             refusal = error if isinstance(error, Refusal) else invalid(error.detail)
@@ -129,42 +108,54 @@ class OfflineView(_StoreView):
         return {"redeemed": True, "redemption": self.shown(redemption)}
 
 
-class RedemptionView(_StoreView):
+class RedemptionView(StoreView):
     @extend_schema(
         summary="Fetch one of this store's redemptions",
+        parameters=[serializers.StoreIdSerializer],
         responses={200: serializers.RedemptionSerializer, **error_responses(404)},
     )
     def get(self, request: Request, confirmation_number: str) -> Response:
-        redemption = till.find_redemption(store=self.store, confirmation_number=confirmation_number)
+        redemption = till.find_redemption(self.redemptions(), confirmation_number)
         return Response(self.shown(redemption))
 
 
-class VoidView(_StoreView):
+class VoidView(StoreView):
     @extend_schema(
         summary="Void a redemption, reversing its fee and points",
-        description="Safe to retry. The ad number cannot be used again. Refusals: 404 "
-        "`unknown_confirmation_number`; 409 `too_late_to_void` or `not_voidable`.",
-        request=None,
+        description="Safe to retry. The ad number can be used again only with `reopen`. Refusals: "
+        "404 `unknown_confirmation_number`; 409 `too_late_to_void` or `not_voidable`.",
+        request=serializers.VoidSerializer,
         responses={200: serializers.RedemptionSerializer, **error_responses(404, 409)},
     )
     def post(self, request: Request, confirmation_number: str) -> Response:
+        asked = self.valid(serializers.VoidSerializer, _optional_body(request))
+        found = till.find_redemption(
+            self.redemptions(asked.pop("store_id", None)), confirmation_number
+        )
         redemption = till.void(
-            store=self.store,
+            store=found.store,
             confirmation_number=confirmation_number,
             actor=key_of(request),
             at=timezone.now(),
+            **asked,
         )
         return Response(self.shown(redemption))
 
 
-class ReputationView(_StoreView):
+class ReputationView(StoreView):
     @extend_schema(
         summary="This store's score, and the reasons for it",
-        responses={200: serializers.ReputationSerializer, **error_responses()},
+        parameters=[serializers.StoreIdSerializer],
+        responses={200: serializers.ReputationSerializer, **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
-        reputation = scores.of_store(self.store, at=timezone.now())
+        reputation = scores.of_store(self.store(), at=timezone.now())
         return Response(serializers.ReputationSerializer(reputation).data)
+
+
+def _optional_body(request: Request) -> Any:
+    """Tills that post an empty form, as some clients do by default, send no options."""
+    return request.data if "json" in request.content_type and request.data is not None else {}
 
 
 def _once(request: Request, act: Callable[[], Response]) -> Response:
@@ -174,7 +165,7 @@ def _once(request: Request, act: Callable[[], Response]) -> Response:
         try:
             return act()
         except Refusal as refusal:
-            if refusal.status in (404, 409, 410):
+            if refusal.status in (404, 409, 410) and refusal.code != "unknown_store":
                 return Response(refusal.as_json(), refusal.status)
             raise
 

@@ -1,4 +1,4 @@
-"""Complaining that a store did not report a purchase."""
+"""Complaining about an ad, or about what a store did with it."""
 
 from datetime import datetime
 from typing import Any
@@ -6,13 +6,16 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
+from django.db.models import Exists, OuterRef
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, receipts
+from allocation.redemptions.models import Complaint, Receipt
 from common import limits
 from common.errors import Refusal
 from places.distances import metres_between
@@ -28,34 +31,45 @@ class _NumberForm(forms.Form):
 
 
 class _ComplaintForm(forms.Form):
-    store = forms.TypedChoiceField(label="Which store?", required=False, empty_value=None)
+    store = forms.TypedChoiceField(label=_("Which store?"), required=False, empty_value=None)
     visited_at = forms.SplitDateTimeField(
-        label="Roughly when were you there?",
+        label=_("Roughly when were you there?"),
         widget=forms.SplitDateTimeWidget(
-            date_attrs={"type": "date", "aria-label": "Day"},
-            time_attrs={"type": "time", "aria-label": "Time"},
+            date_attrs={"type": "date", "aria-label": _("Day")},
+            time_attrs={"type": "time", "aria-label": _("Time")},
         ),
     )
     amount = SpentField()
     receipt = forms.FileField(
-        help_text=f"A photo or a PDF, of up to {limits.RECEIPT_BYTES >> 20} MB.",
+        label=_("Receipt"),
         widget=forms.FileInput({"accept": "image/jpeg,image/png,image/webp,application/pdf"}),
     )
     note = forms.CharField(
-        label="What happened? (optional)",
+        label=_("What happened? (optional)"),
         required=False,
         max_length=limits.COMPLAINT_NOTE_LENGTH,
         widget=forms.Textarea({"rows": 3}),
     )
 
-    def __init__(self, data: Any, files: Any, ad: Ad) -> None:
+    def __init__(self, data: Any, files: Any, ad: Ad, kind: str) -> None:
         super().__init__(data, files, initial={"store": ad.store_id})
         stores = {str(store.pk): store for store in _stores_that_take(ad)}
         field: Any = self.fields["store"]
         field.choices = [(pk, _with_address(store)) for pk, store in stores.items()]
         field.coerce = stores.get
-        if len(stores) == 1:
-            del self.fields["store"]
+        receipt = self.fields["receipt"]
+        receipt.help_text = _("A photo or a PDF, of up to %(megabytes)d MB.") % {
+            "megabytes": limits.RECEIPT_BYTES >> 20
+        }
+        if not complaints.needs_receipt(ad, kind):
+            receipt.required, receipt.label = False, _("Receipt (optional)")
+        unasked = {"store"} if len(stores) == 1 else set()
+        if kind not in Complaint.PURCHASE_KINDS:
+            unasked |= {"amount", "receipt"}
+        if kind not in Complaint.STORE_KINDS:
+            unasked |= {"store", "visited_at"}
+        for name in unasked:
+            del self.fields[name]
 
 
 @for_customers
@@ -65,7 +79,9 @@ def index(request: CustomerRequest) -> HttpResponse:
         with errors_shown_on(form):
             ad = complaints.find_ad(request.customer, **form.cleaned_data)
             return redirect("account:complain", ad.pk)
+    receipts_sent = Receipt.objects.filter(complaint=OuterRef("pk"))
     filed = complaints.of_customer(request.customer).order_by("-pk")
+    filed = filed.annotate(has_receipt=Exists(receipts_sent))
     page = Paginator(filed, _ON_A_PAGE).get_page(request.GET.get("page"))
     return render(request, "account/complaints.html", {"form": form, "page": page})
 
@@ -73,15 +89,29 @@ def index(request: CustomerRequest) -> HttpResponse:
 @for_customers
 def file(request: CustomerRequest, ad: int) -> HttpResponse:
     found, now = get_object_or_404(request.customer.ads, pk=ad), timezone.now()
-    form = _ComplaintForm(posted(request), request.FILES or None, found)
+    possible = complaints.possible_kinds(found, at=now)
+    kind = request.POST.get("kind") or request.GET.get("kind", "")
+    if kind not in Complaint.Kind.values:
+        kind = Complaint.Kind.NO_POINTS
+    form = _ComplaintForm(posted(request), request.FILES or None, found, kind)
     if form.is_valid():
         with errors_shown_on(form):
             complaints.file(
-                customer=request.customer, ad_number=found.number, **form.cleaned_data, at=now
+                customer=request.customer,
+                ad_number=found.number,
+                kind=kind,
+                **form.cleaned_data,
+                at=now,
             )
-            messages.success(request, "We have your complaint, and will text you the outcome.")
+            messages.success(request, _("We have your complaint, and will text you the outcome."))
             return redirect("account:complaints")
-    context = {"ad": found, "form": form, "why_not": _why_not(found, now)}
+    context = {
+        "ad": found,
+        "form": form,
+        "kind": kind,
+        "kinds": possible,
+        "why_not": _why_not(found, kind, now),
+    }
     return render(request, "account/complain.html", context)
 
 
@@ -90,10 +120,10 @@ def receipt(request: CustomerRequest, complaint: int) -> HttpResponse:
     return receipts.download(request, complaint, owner=request.customer)
 
 
-def _why_not(ad: Ad, at: datetime) -> str:
+def _why_not(ad: Ad, kind: str, at: datetime) -> str:
     """So that nobody fills in a form that is sure to be refused."""
     try:
-        complaints.check_grounds(ad, at=at)
+        complaints.check_grounds(ad, kind, at=at)
     except Refusal as refusal:
         return refusal.detail
     return ""

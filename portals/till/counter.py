@@ -1,20 +1,22 @@
 """Taking an ad number: type it, see the offer, confirm."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from django import forms
 from django.core import signing
 from django.http import HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from advertisers.models import Store
-from allocation.redemptions import till
+from allocation.redemptions import history, rules, till
 from allocation.redemptions.models import Channel
 from common import limits
-from portals.access import TILL_STAFF, MemberRequest, for_roles
+from common.money import money_text
 from portals.forms import AdNumberField, SpentField, errors_shown_on, posted
-from portals.till import redemptions, stores
+from portals.till import redemptions
+from portals.till.access import TillRequest, for_tills, remember_store
 
 _LATEST = 5
 _SALT = "an offer shown at a till"
@@ -26,10 +28,7 @@ class _NumberForm(forms.Form):
     ad_number.widget.attrs["autofocus"] = True
 
 
-class _ConfirmForm(forms.Form):
-    ad_number = AdNumberField(widget=forms.HiddenInput)
-    # Dated by when the offer was shown, a second tap on Confirm gets the first one's redemption.
-    taken_at = forms.CharField(required=False, widget=forms.HiddenInput)
+class _PurchaseForm(forms.Form):
     amount = SpentField(help_text="It can earn the customer more points.")
     receipt_reference = forms.CharField(
         label="Receipt number (optional)",
@@ -37,6 +36,12 @@ class _ConfirmForm(forms.Form):
         max_length=limits.RECEIPT_REFERENCE_LENGTH,
         widget=forms.TextInput({"autocomplete": "off"}),
     )
+
+
+class _ConfirmForm(_PurchaseForm):
+    ad_number = AdNumberField(widget=forms.HiddenInput)
+    # Dated by when the offer was shown, a second tap on Confirm gets the first one's redemption.
+    taken_at = forms.CharField(required=False, widget=forms.HiddenInput)
 
     def clean_taken_at(self) -> datetime | None:
         signed = self.cleaned_data["taken_at"]
@@ -47,38 +52,72 @@ class _ConfirmForm(forms.Form):
         return datetime.fromisoformat(shown_at)
 
 
-@for_roles(TILL_STAFF)
-def counter(request: MemberRequest, store: int) -> HttpResponse:
-    found = get_object_or_404(request.advertiser.stores, pk=store)
-    return stores.remember(found, _offer_or_counter(request, found))
+@for_tills
+def counter(request: TillRequest, store: Store) -> HttpResponse:
+    return remember_store(store, _offer_or_counter(request, store))
 
 
-@for_roles(TILL_STAFF)
-def confirm(request: MemberRequest, store: int) -> HttpResponse:
-    found = get_object_or_404(request.advertiser.stores, pk=store)
-    form, now = _ConfirmForm(posted(request)), timezone.now()
+@for_tills
+def confirm(request: TillRequest, store: Store) -> HttpResponse:
+    form = _ConfirmForm(posted(request))
+    return _redeem(request, store, form) or _offer_or_counter(request, store, refused=form)
+
+
+@for_tills
+def correct(request: TillRequest, store: Store, confirmation_number: str) -> HttpResponse:
+    """Confirm an undone visit again, at its own time: an offer that has expired since holds."""
+    undone = redemptions.find(store, confirmation_number)
+    fields = {"amount": "" if undone.amount is None else money_text(undone.amount)}
+    form = _PurchaseForm(
+        posted(request), initial=fields | {"receipt_reference": undone.receipt_reference}
+    )
+    visit = {"ad_number": undone.ad.number, "taken_at": undone.at}
+    if undone.reopened and (confirmed := _redeem(request, store, form, **visit)):
+        return confirmed
+    if not form.errors and rules.spent_by(undone.ad.redemptions.all()):
+        return redirect("till:confirmation", store.pk, confirmation_number)
+    context = {"store": store, "ad": undone.ad, "form": form, "undone": undone}
+    return render(request, "till/offer.html", context)
+
+
+def _redeem(
+    request: TillRequest, store: Store, form: _PurchaseForm, **known: Any
+) -> HttpResponse | None:
+    """None if it is refused, with the reason on the form."""
     if form.is_valid():
         with errors_shown_on(form):
-            redemption = till.redeem(store=found, **form.cleaned_data, channel=Channel.TILL, at=now)
-            return redirect("till:confirmation", store, redemption.confirmation_number)
-    return _offer_or_counter(request, found, refused=form)
+            redemption = till.redeem(
+                store=store,
+                channel=Channel.TILL,
+                cashier=request.cashier,
+                at=timezone.now(),
+                **form.cleaned_data,
+                **known,
+            )
+            return redirect("till:confirmation", store.pk, redemption.confirmation_number)
+    return None
 
 
 def _offer_or_counter(
-    request: MemberRequest, store: Store, refused: _ConfirmForm | None = None
+    request: TillRequest, store: Store, refused: _ConfirmForm | None = None
 ) -> HttpResponse:
     """The offer, if a number was posted that the store can take. Otherwise the box for one."""
     form, now = _NumberForm(posted(request)), timezone.now()
+    earlier = None
     if form.is_valid():
+        typed = form.cleaned_data["ad_number"]
         with errors_shown_on(form):
-            ad = till.check(store=store, **form.cleaned_data, channel=Channel.TILL, at=now)
+            ad = till.check(store=store, ad_number=typed, channel=Channel.TILL, at=now)
             shown = {"ad_number": ad.number, "taken_at": signing.dumps(now.isoformat(), salt=_SALT)}
             offer = {"store": store, "ad": ad, "form": refused or _ConfirmForm(initial=shown)}
             return render(request, "till/offer.html", offer)
+        earlier = history.search(store, typed, day=None, zone=request.carrier.zone).first()
+    others = request.advertiser.stores.filter(active=True).exclude(pk=store.pk)
     context = {
         "store": store,
         "form": form,
-        "latest": redemptions.newest_first(store)[:_LATEST],
-        "in_a_chain": request.advertiser.stores.filter(active=True).exclude(pk=store.pk).exists(),
+        "earlier": earlier,
+        "latest": history.newest_first(store)[:_LATEST],
+        "in_a_chain": not request.device and others.exists(),
     }
     return render(request, "till/counter.html", context)

@@ -1,57 +1,121 @@
-"""The visits that a store has confirmed, and undoing one."""
+"""The visits that a store has confirmed: finding one, undoing it, and a day's totals."""
 
+from datetime import date, timedelta
+
+from django import forms
 from django.core.paginator import Paginator
-from django.db.models import QuerySet
-from django.http import HttpResponse
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from advertisers.models import Store
-from allocation.redemptions import confirmations, rules, till
-from allocation.redemptions.models import Redemption
-from portals.access import TILL_STAFF, MemberRequest, for_roles
-from portals.forms import telling
+from allocation.redemptions import history, rules, till
+from allocation.redemptions.models import VOID_NOTE_LENGTH, Redemption, VoidReason
+from portals.forms import DayField, errors_shown_on, posted
+from portals.till.access import TillRequest, for_tills
+from portals.till.stores import search_in
+from tabular.responses import csv_response
 
 _ON_A_PAGE = 25
+_FIRST_DAY, _LAST_DAY = date(2000, 1, 1), date(2999, 1, 1)
 
 
-def newest_first(store: Store) -> QuerySet[Redemption]:
-    return store.redemptions.select_related("ad").order_by("-pk")
+class _UndoForm(forms.Form):
+    reason = forms.ChoiceField(
+        label="Why?",
+        choices=VoidReason.choices,
+        # Only the browser insists, so that a page from before reasons were asked still works.
+        required=False,
+        widget=forms.RadioSelect({"required": True}),
+    )
+    note = forms.CharField(
+        required=False,
+        max_length=VOID_NOTE_LENGTH,
+        widget=forms.TextInput({"autocomplete": "off"}),
+        help_text="Needed for “Something else”. Leave out the customer's name.",
+    )
+
+    def clean(self) -> None:
+        if self.cleaned_data.get("reason") == VoidReason.OTHER and not self.cleaned_data.get(
+            "note"
+        ):
+            self.add_error("note", "Say what happened.")
 
 
-@for_roles(TILL_STAFF)
-def history(request: MemberRequest, store: int) -> HttpResponse:
-    found = get_object_or_404(request.advertiser.stores, pk=store)
-    redemptions = newest_first(found)
-    if search := request.GET.get("q", "").strip():
-        redemptions = redemptions.filter(confirmation_number=confirmations.as_printed(search))
-    page = Paginator(redemptions, _ON_A_PAGE).get_page(request.GET.get("page"))
-    return render(request, "till/history.html", {"store": found, "page": page, "search": search})
+class _DayForm(forms.Form):
+    day = DayField(required=False)
+
+    def chosen(self) -> date | None:
+        day = self.cleaned_data["day"] if self.is_valid() else None
+        return day if day and _FIRST_DAY < day < _LAST_DAY else None
 
 
-@for_roles(TILL_STAFF)
-def confirmation(request: MemberRequest, store: int, confirmation_number: str) -> HttpResponse:
-    redemption = _find(request, store, confirmation_number)
-    until = rules.still_voidable_until(redemption, at=timezone.now(), carrier=request.carrier)
-    context = {"store": redemption.store, "redemption": redemption, "undo_until": until}
+@for_tills
+def index(request: TillRequest, store: Store) -> HttpResponse:
+    search, day = search_in(request), _DayForm(request.GET).chosen()
+    found = history.search(store, search, day=day, zone=request.carrier.zone)
+    page = Paginator(found, _ON_A_PAGE).get_page(request.GET.get("page"))
+    context = {"store": store, "page": page, "search": search, "day": day}
+    return render(request, "till/history.html", context)
+
+
+@for_tills
+def day_totals(request: TillRequest, store: Store) -> HttpResponseBase:
+    today, zone = timezone.localdate(), request.carrier.zone
+    day = _DayForm(request.GET).chosen() or today
+    if request.GET.get("format") == "csv":
+        rows = history.csv_rows(store, day=day, zone=zone)
+        return csv_response(f"visits-{day}.csv", history.CSV_HEADER, rows)
+    context = {
+        "store": store,
+        "day": day,
+        "totals": history.day_totals(store, day=day, zone=zone),
+        "day_before": day - timedelta(days=1),
+        "day_after": day + timedelta(days=1) if day < today else None,
+    }
+    return render(request, "till/day.html", context)
+
+
+@for_tills
+def confirmation(request: TillRequest, store: Store, confirmation_number: str) -> HttpResponse:
+    redemption = find(store, confirmation_number)
+    others = list(redemption.ad.redemptions.exclude(pk=redemption.pk).order_by("pk"))
+    context = {
+        "store": store,
+        "redemption": redemption,
+        "undo_until": rules.still_voidable_until(
+            redemption, at=timezone.now(), carrier=request.carrier
+        ),
+        "number_is_free": rules.spent_by([redemption, *others]) is None,
+        "others": [other for other in others if other.store_id == store.pk],
+    }
     return render(request, "till/confirmation.html", context)
 
 
-@for_roles(TILL_STAFF)
-def undo(request: MemberRequest, store: int, confirmation_number: str) -> HttpResponse:
-    redemption = _find(request, store, confirmation_number)
-    # A cashier whose login had lapsed is sent back here by GET.
-    if request.method == "POST":
-        with telling(request, "The fee and the points are reversed."):
-            till.void(
-                store=redemption.store,
+@for_tills
+def undo(request: TillRequest, store: Store, confirmation_number: str) -> HttpResponse:
+    redemption, now = find(store, confirmation_number), timezone.now()
+    form = _UndoForm(posted(request))
+    if form.is_valid():
+        with errors_shown_on(form):
+            undone = till.void(
+                store=store,
                 confirmation_number=confirmation_number,
-                actor=request.user,
-                at=timezone.now(),
+                # No offer was given in these cases, so the customer keeps it.
+                reopen=form.cleaned_data["reason"] in (VoidReason.MISTAKE, VoidReason.NO_SALE),
+                actor=request.cashier,
+                at=now,
+                **form.cleaned_data,
             )
-    return redirect("till:confirmation", store, confirmation_number)
+            again = undone.reopened and undone.void_reason == VoidReason.MISTAKE
+            page = "till:correct" if again else "till:confirmation"
+            return redirect(page, store.pk, confirmation_number)
+    until = rules.still_voidable_until(redemption, at=now, carrier=request.carrier)
+    if not (until or form.errors):
+        return redirect("till:confirmation", store.pk, confirmation_number)
+    context = {"store": store, "redemption": redemption, "form": form, "undo_until": until}
+    return render(request, "till/undo.html", context)
 
 
-def _find(request: MemberRequest, store: int, confirmation_number: str) -> Redemption:
-    found = get_object_or_404(request.advertiser.stores, pk=store)
-    return get_object_or_404(newest_first(found), confirmation_number=confirmation_number)
+def find(store: Store, confirmation_number: str) -> Redemption:
+    return get_object_or_404(history.newest_first(store), confirmation_number=confirmation_number)

@@ -1,25 +1,30 @@
 """Which of an advertiser's stores this till is in."""
 
-from datetime import timedelta
-
-from django.conf import settings
 from django.core.paginator import Paginator
 from django.db.models import Q
-from django.http import HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
-from django.urls import reverse
+from django.views.decorators.cache import never_cache
 
-from advertisers.models import Store
 from portals.access import TILL_STAFF, MemberRequest, for_roles
+from portals.till import access
 
-_COOKIE = "till_store"
 _ON_A_PAGE = 20
 
 
+@never_cache
+def start(request: HttpRequest) -> HttpResponseBase:
+    if device := access.device_of(request):
+        return redirect("till:counter", device.store_id)
+    if access.DEVICE_COOKIE in request.COOKIES and not request.user.is_authenticated:
+        return redirect("till:sign-in")
+    return _start_as_member(request)
+
+
 @for_roles(TILL_STAFF)
-def start(request: MemberRequest) -> HttpResponse:
+def _start_as_member(request: MemberRequest) -> HttpResponse:
     stores = request.advertiser.stores.filter(active=True).values_list("pk", flat=True)
-    last_used = request.get_signed_cookie(_COOKIE, default=None)
+    last_used = request.get_signed_cookie(access.STORE_COOKIE, default=None)
     candidates = list(stores.filter(pk=last_used or 0)) or list(stores[:2])
     if len(candidates) == 1:
         return redirect("till:counter", candidates[0])
@@ -29,21 +34,12 @@ def start(request: MemberRequest) -> HttpResponse:
 @for_roles(TILL_STAFF)
 def choose(request: MemberRequest) -> HttpResponse:
     stores = request.advertiser.stores.filter(active=True).order_by("name", "pk")
-    if search := request.GET.get("q", "").strip():
+    if search := search_in(request):
         stores = stores.filter(Q(name__icontains=search) | Q(address__icontains=search))
     page = Paginator(stores, _ON_A_PAGE).get_page(request.GET.get("page"))
-    return render(request, "till/stores.html", {"page": page, "search": search})
+    context = {"page": page, "search": search, "for_device": request.GET.get("for") == "device"}
+    return render(request, "till/stores.html", context)
 
 
-def remember(store: Store, response: HttpResponse) -> HttpResponse:
-    """In the browser, not the session: the phone stays in its store when the shift changes."""
-    response.set_signed_cookie(
-        _COOKIE,
-        str(store.pk),
-        max_age=timedelta(days=365),
-        path=reverse("till:start"),
-        secure=settings.SESSION_COOKIE_SECURE,
-        httponly=True,
-        samesite="Lax",
-    )
-    return response
+def search_in(request: HttpRequest) -> str:
+    return request.GET.get("q", "").strip()[:200]

@@ -1,18 +1,26 @@
 from django.urls import include, path
 
-from portals.till import counter, redemptions, stores
+from portals.till import counter, devices, redemptions, stores
 
+_VISIT = "visits/<str:confirmation_number>/"
 _store = [
     path("", counter.counter, name="counter"),
     path("confirm/", counter.confirm, name="confirm"),
-    path("visits/", redemptions.history, name="history"),
-    path("visits/<str:confirmation_number>/", redemptions.confirmation, name="confirmation"),
-    path("visits/<str:confirmation_number>/undo/", redemptions.undo, name="undo"),
+    path("day/", redemptions.day_totals, name="day"),
+    path("devices/", devices.of_store, name="store-devices"),
+    path("visits/", redemptions.index, name="history"),
+    path(_VISIT, redemptions.confirmation, name="confirmation"),
+    path(f"{_VISIT}undo/", redemptions.undo, name="undo"),
+    path(f"{_VISIT}correct/", counter.correct, name="correct"),
 ]
 
 app_name = "till"
 urlpatterns = [
     path("", stores.start, name="start"),
     path("stores/", stores.choose, name="stores"),
+    path("sign-in/", devices.sign_in, name="sign-in"),
+    path("sign-out/", devices.sign_out, name="sign-out"),
+    path("devices/", devices.index, name="devices"),
+    path("devices/<int:device>/revoke/", devices.revoke, name="revoke-device"),
     path("<int:store>/", include(_store)),
 ]

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from advertisers import reputation, scores
-from advertisers.models import Letter, StoreDay
+from advertisers.models import Email, StoreDay
 from allocation.decisions.refunds import refund_undelivered
 from allocation.redemptions import tallies
 from common.models import Change
@@ -80,12 +80,10 @@ def test_frauds_cost_dearly_and_fade(store):
     uphold(complain(second))
     assert (score(store), standing(store)) == (0, "suspended")
 
-    assert (
-        "−50 for purchases that were not reported: 2" in scores.of_store(store, at=NOON).reasons[2]
-    )
+    assert "−50 for complaints that were upheld: 2" in scores.of_store(store, at=NOON).reasons[2]
     assert (score(store, NOON + 90 * DAY), standing(store, NOON + 90 * DAY)) == (25, "surcharged")
     assert standing(store, NOON + 180 * DAY) == "good"
-    assert Letter.objects.filter(subject__contains="its standing").count() == 4
+    assert Email.objects.filter(subject__contains="its standing").count() == 4
 
 
 def test_a_surcharge_does_not_win_a_store_the_ad(store):

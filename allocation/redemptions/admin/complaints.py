@@ -25,13 +25,13 @@ _COLOURS = {"open": "warning", "upheld": "danger", "rejected": "info"}
 
 @admin.register(Complaint)
 class ComplaintAdmin(ReadOnlyAdmin):
-    list_display = ["__str__", "state", "store", "filed_at", "decided_at", "decided_by"]
-    list_filter = ["status"]
+    list_display = ["__str__", "state", "about", "store", "filed_at", "decided_at", "decided_by"]
+    list_filter = ["status", "kind"]
     list_select_related = ["store"]
     # The open ones first, longest waiting at the top; then the latest verdicts.
     ordering = [F("decided_at").desc(nulls_first=True), "pk"]
     search_fields = ["store__name"]
-    empty_text = "Customers complain from their account when a store hides a purchase."
+    empty_text = "Customers complain from their account about an ad or a store."
 
     def get_urls(self) -> list[URLPattern]:
         receipt = self.admin_site.admin_view(self.receipt)
@@ -46,6 +46,8 @@ class ComplaintAdmin(ReadOnlyAdmin):
         complaint = viewed(self, request, object_id)
         claimed = "" if complaint.amount is None else money_text(complaint.amount)
         form = VerdictForm(request.POST or None, initial={"amount": claimed})
+        if not complaint.about_a_purchase:
+            del form.fields["amount"]
         if form.is_valid():
             try:
                 decided = _judge(complaint, request, **form.cleaned_data)
@@ -57,12 +59,18 @@ class ComplaintAdmin(ReadOnlyAdmin):
         context = {"complaint": complaint, "form": form, **_evidence(complaint)}
         return page_about(complaint, request, "allocation/redemptions/complaint.html", context)
 
+    @display(description="Kind", ordering="kind")
+    def about(self, complaint: Complaint) -> str:
+        return complaint.kind.replace("_", " ").capitalize()
+
     @display(description="Status", label=_COLOURS, ordering="status")
     def state(self, complaint: Complaint) -> tuple[str, str]:
         return complaint.status, complaint.get_status_display()
 
 
-def _judge(complaint: Complaint, request: HttpRequest, *, amount: Any, reason: str) -> Complaint:
+def _judge(
+    complaint: Complaint, request: HttpRequest, *, reason: str, amount: Any = None
+) -> Complaint:
     if not request.user.has_perm("allocation.change_complaint"):
         raise PermissionDenied
     verdict = request.POST.get("verdict")

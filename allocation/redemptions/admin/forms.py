@@ -7,6 +7,7 @@ from django.db.models import BooleanField, ExpressionWrapper, Q
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.redemptions import amounts, complaints
+from allocation.redemptions.models import VOID_NOTE_LENGTH, VoidReason
 from common import limits
 from common.errors import Refusal
 
@@ -50,6 +51,16 @@ class CallForm(forms.Form):
         field.widget.choices = [(store.pk, store.name) for store in listed]
         if not listed:
             field.help_text = "No store that may take this ad matches. Search again."
+
+
+class VoidForm(forms.Form):
+    reason = forms.ChoiceField(
+        choices=[("", "Choose one"), *VoidReason.choices],
+        required=False,
+        widget=forms.Select({"class": "ac-input", "required": True}),
+    )
+    note = forms.CharField(required=False, max_length=VOID_NOTE_LENGTH, help_text="Optional.")
+    reopen = forms.BooleanField(label="The ad number can be used again", required=False)
 
 
 class VerdictForm(forms.Form):

@@ -17,8 +17,8 @@ from unfold.decorators import display
 from advertisers.models import Store
 from allocation.decisions.models import Ad
 from allocation.numbers import base32
-from allocation.redemptions import confirmations, decoding, rules, till
-from allocation.redemptions.admin.forms import CallForm
+from allocation.redemptions import confirmations, decoding, rules, till, void_rates
+from allocation.redemptions.admin.forms import CallForm, VoidForm
 from allocation.redemptions.models import Channel, Lookup, Redemption
 from common import audit_log
 from common.admin_base import ReadOnlyAdmin
@@ -28,12 +28,25 @@ from common.pages import PageRequest
 from common.templatetags.adcell import exact_money
 from common.templatetags.admin_links import url_of
 
+_STORES_LISTED = 200
+
+
+class _Voided(admin.SimpleListFilter):
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("redeemed", "Redeemed"), ("voided", "Voided")]
+
+    def queryset(self, request: HttpRequest, rows: QuerySet[Redemption]) -> QuerySet[Redemption]:
+        return rows.filter(voided_at__isnull=self.value() == "redeemed") if self.value() else rows
+
 
 @admin.register(Redemption)
 class RedemptionAdmin(ReadOnlyAdmin):
     list_display = ["confirmation", "state", "store", "at", "channel", "spent", "paid", "points"]
     ordering = ["-pk"]
     sortable_by = ()
+    list_filter = [_Voided]
     search_fields = ["confirmation_number"]
     search_help_text = "Confirmation number, ad number or store ID"
     empty_text = "A redemption appears when a store confirms an ad number."
@@ -57,6 +70,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
         staff = self.admin_site.admin_view
         return [
             path("by-phone/", staff(self.by_phone), name="allocation_redeem"),
+            path("void-rates/", staff(self.void_rates), name="allocation_void_rates"),
             path("<int:pk>/void/", staff(require_POST(self.void)), name="allocation_void"),
             *super().get_urls(),
         ]
@@ -64,7 +78,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
     def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
         redemption = viewed(self, request, object_id)
         until = rules.still_voidable_until(redemption, at=timezone.now(), carrier=request.carrier)
-        context = {"voidable_until": until}
+        context = {"voidable_until": until, "form": VoidForm()}
         return page_about(redemption, request, "allocation/redemptions/redemption.html", context)
 
     def by_phone(self, request: PageRequest) -> HttpResponse:
@@ -87,16 +101,35 @@ class RedemptionAdmin(ReadOnlyAdmin):
         template = "allocation/redemptions/by_phone.html"
         return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
 
+    def void_rates(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        rates = void_rates.by_store(at=timezone.now())
+        context = {
+            "title": "Undone sales",
+            "days": void_rates.DAYS,
+            "least": void_rates.LEAST_LOST,
+            "unusual": sum(rate.unusual for rate in rates),
+            "stores": len(rates),
+            "rates": rates[:_STORES_LISTED],
+        }
+        template = "allocation/redemptions/void_rates.html"
+        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+
     def void(self, request: HttpRequest, pk: int) -> HttpResponse:
         if not request.user.has_perm("allocation.change_redemption"):
             raise PermissionDenied
         redemption = get_object_or_404(Redemption, pk=pk)
+        form = VoidForm(request.POST)
         with refusals_as_messages(request):
+            if not form.is_valid():
+                raise Refusal("invalid", "Choose one of the reasons, and keep the note short.")
             till.void(
                 store=redemption.store,
                 confirmation_number=redemption.confirmation_number,
                 actor=request.user,
                 at=timezone.now(),
+                **form.cleaned_data,
             )
             messages.success(request, "It is voided: the fee and the points are reversed.")
         return redirect(url_of(redemption))

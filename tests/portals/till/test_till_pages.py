@@ -9,7 +9,7 @@ from django.utils import timezone
 from allocation.redemptions.models import Redemption
 from common.models import Change
 from tests import factories
-from tests.purchases import complain, notices, redeem, send_ad, uphold
+from tests.purchases import complain, notices, redeem, send_ad, uphold, void
 
 SCRIPT = '"><script>alert(1)</script>'
 
@@ -120,7 +120,9 @@ def test_undoing_reverses_the_points_and_names_the_cashier(client, store, ad):
 
 def test_coming_back_from_a_lapsed_login_changes_nothing_and_shows_a_page(client, store, ad):
     address = address_of(redeem(ad, at=timezone.now()))
-    assert "Visit confirmed" in client.get(f"{address}undo/", follow=True).text
+    assert "Undo the visit" in client.get(f"{address}undo/").text
+    assert "Visit confirmed" in client.get(f"{address}correct/", follow=True).text
+    assert Redemption.objects.get().voided_at is None
     assert "See the offer" in client.get(f"/till/{store.pk}/confirm/").text
 
 
@@ -168,7 +170,12 @@ def test_with_no_store_the_till_says_what_to_do(client, carrier):
 def test_users_text_stays_text_and_no_page_names_the_customer(client, store, ad):
     pages = [look_up(client, store, ad.number), look_up(client, store, SCRIPT)]
     redemption = redeem(ad, receipt_reference=SCRIPT, at=timezone.now())
-    for address in ("/till/stores/", f"/till/{store.pk}/visits/", address_of(redemption)):
+    for address in (
+        "/till/stores/",
+        f"/till/{store.pk}/visits/",
+        address_of(redemption),
+        f"/till/{store.pk}/day/",
+    ):
         pages += [client.get(address), client.get(address, {"q": SCRIPT})]
     for page in pages:
         assert "&lt;script&gt;" in page.text
@@ -182,8 +189,68 @@ def test_no_page_makes_more_queries_for_more_rows(client, store):
         redeem(send_ad(at=timezone.now()), store=store, at=timezone.now())
         factories.store(advertiser=store.advertiser, latitude=10)
         with CaptureQueriesContext(connection) as made:
-            for address in ("stores/", f"{store.pk}/", f"{store.pk}/visits/"):
+            for address in ("stores/", f"{store.pk}/", f"{store.pk}/visits/", f"{store.pk}/day/"):
                 assert client.get(f"/till/{address}").status_code == 200
         return len(made)
 
     assert queries_after_growing() == queries_after_growing()
+
+
+@pytest.mark.parametrize(
+    ("reason", "reopened"), [("mistake", True), ("no_sale", True), ("returned", False)]
+)
+def test_the_reason_for_undoing_decides_whether_the_offer_is_kept(
+    client, store, ad, reason, reopened
+):
+    address = address_of(redeem(ad, at=timezone.now()))
+    assert "Say what happened" in client.post(f"{address}undo/", {"reason": "other"}).text
+    client.post(f"{address}undo/", {"reason": reason})
+    assert Redemption.objects.values_list("void_reason", "reopened").get() == (reason, reopened)
+    client.post(f"{address}correct/", {"amount": "1"})
+    assert Redemption.objects.count() == 1 + reopened
+
+
+def test_a_mistake_is_put_right_even_if_the_offer_has_expired_since(client, store, ad):
+    wrong = redeem(ad, "1250", at=timezone.now())
+    ad.expires_at = timezone.now()
+    ad.save()
+    again = client.post(f"{address_of(wrong)}undo/", {"reason": "mistake"}).url
+    first, second = (client.post(again, {"amount": "12.50"}).url for _ in range(2))
+    right = Redemption.objects.get(voided_at=None)
+    assert first == second == address_of(right)
+    assert (right.amount, right.at) == (Decimal("12.5"), wrong.at)
+
+
+def test_an_earlier_visit_is_found_by_whatever_the_customer_can_show(client, store, ad):
+    wanted = redeem(ad, "12.50", receipt_reference="R-1042", at=timezone.now())
+    redeem(send_ad(at=timezone.now()), "8", at=timezone.now())
+
+    def found(**asked):
+        return list(client.get(f"/till/{store.pk}/visits/", asked).context["page"])
+
+    for typed in (ad.number.lower(), "r-1042", "$12,50"):
+        assert found(q=typed, day=timezone.localdate(timezone=factories.NEW_YORK)) == [wanted]
+    assert found(q="12.50", day="2026-01-01") == found(q="9" * 200) == []
+    assert address_of(wanted) in look_up(client, store, ad.number).text.split("Latest visits")[0]
+
+
+def test_cashing_up_adds_one_local_days_standing_visits(client, store):
+    late = factories.NOON.replace(hour=23, minute=59)
+    ads = [send_ad() for _ in range(5)]
+    redeem(ads[0], "12.50", cashier="Front", receipt_reference="=1+1")
+    redeem(ads[1], "8", cashier="Back", at=late)
+    redeem(ads[2], cashier="Front")
+    void(redeem(ads[3], "99"), at=late + timedelta(hours=1), reason="returned")
+    redeem(ads[4], "50", at=late + timedelta(minutes=1))
+
+    def day(number, **more):
+        return client.get(f"/till/{store.pk}/day/", {"day": f"2026-03-{number}", **more})
+
+    totals = day(10).context["totals"]
+    assert (totals.standing.count, totals.standing.amount) == (3, Decimal("20.5"))
+    assert (totals.standing.without_amount, len(totals.voided)) == (1, 1)
+    assert [(name, t.amount) for name, t in totals.by_cashier] == [("Back", 8), ("Front", 12.5)]
+    assert day(11).context["totals"].voided_from_earlier == totals.voided
+    lines = b"".join(day(10, format="csv").streaming_content).decode().splitlines()
+    assert len(lines) == 5 and "'=1+1" in lines[1]
+    assert client.get(f"/till/{store.pk}/day/", {"day": "0001-01-01"}).status_code == 200
