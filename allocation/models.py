@@ -1,17 +1,20 @@
 """Django looks here; each model lives with its own part of the package."""
 
-from allocation.decisions.models import Ad, Decision, Exposure
+from allocation.decisions.models import Ad, Decision, Exposure, HoldoutKey
 from allocation.numbers.models import NumberKey
 from allocation.redemptions.models import Complaint, Lookup, Receipt, Redemption
+from allocation.tables.catalog_changes import CatalogPart
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 
 __all__ = [
     "Ad",
     "BuildStep",
+    "CatalogPart",
     "Complaint",
     "CustomerTable",
     "Decision",
     "Exposure",
+    "HoldoutKey",
     "Lookup",
     "NumberKey",
     "Receipt",

@@ -11,10 +11,12 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 from django.db import connection, transaction
 from django.db.models import Max, Sum
 
+from advertisers.billing import budget_totals
 from advertisers.models import Budget, BudgetLane, Campaign, LedgerEntry
 from common import months
 from common.db.prepared import Prepared
@@ -22,26 +24,50 @@ from common.models import Carrier
 from common.money import from_micros, to_micros
 
 _LANES = 8
+_BUDGET, _LANE = Budget._meta.db_table, BudgetLane._meta.db_table
 
 Key = tuple[int, date]  # a campaign's id and a month
 
 
+class Terms(NamedTuple):
+    """The limits of a campaign that its lanes enforce, under the names of its fields."""
+
+    monthly_budget: int
+    daily_limit: int | None
+    pacing: str
+
+    @classmethod
+    def of(cls, campaign: Campaign) -> "Terms":
+        daily = None if campaign.daily_limit is None else to_micros(campaign.daily_limit)
+        return cls(to_micros(campaign.monthly_budget), daily, campaign.pacing)
+
+    @property
+    def limit_days(self) -> bool:
+        return self.daily_limit is not None or self.pacing == Campaign.Pacing.EVEN
+
+
 @dataclass(slots=True)
 class BudgetBalance:
-    """One budget as it was read, and what has been taken from it since."""
+    """One budget as it was locked, and what has been taken from it since."""
 
     id: int
-    amount: int
-    daily_limit: int | None
+    terms: Terms
     spent: int
+    day: date | None  # that its lanes count
     spent_on: dict[date, int]
     taken_on: dict[date, int] = field(default_factory=dict)
+    released: int = 0  # how much of that day's spend even pacing has allowed so far
 
-    def left(self, day: date) -> int:
-        left = self.amount - self.spent
-        if self.daily_limit is not None:
-            left = min(left, self.daily_limit - self.spent_on.get(day, 0))
-        return max(left, 0)
+    def left_on(self, day: date) -> int:
+        """Under the daily limit and even pacing, of which it must have one."""
+        most = self.terms.daily_limit
+        if self.terms.pacing == Campaign.Pacing.EVEN and (most is None or self.released < most):
+            most = self.released
+        return max((most or 0) - self.spent_on.get(day, 0), 0)
+
+    def has_room(self, micros: int, day: date) -> bool:
+        in_month = self.spent + micros <= self.terms.monthly_budget
+        return in_month and (not self.terms.limit_days or micros <= self.left_on(day))
 
     def take(self, micros: int, day: date) -> None:
         """A negative amount gives back."""
@@ -50,31 +76,84 @@ class BudgetBalance:
         self.taken_on[day] = self.taken_on.get(day, 0) + micros
 
 
-def peek(campaigns: Mapping[int, Campaign], *, day: date) -> dict[Key, BudgetBalance] | None:
-    """The budgets, unlocked; or None if one must be opened, or set to its campaign's new terms."""
-    month = day.replace(day=1)
-    balances = _read([(campaign_id, month) for campaign_id in campaigns])
-    current = len(balances) == len(campaigns) and all(
-        (balance.amount, balance.daily_limit) == _terms(campaigns[campaign_id])
-        for (campaign_id, _), balance in balances.items()
-    )
-    return balances if current else None
+class Spend(NamedTuple):
+    """A budget as `peek` reads it."""
+
+    budget: int | None  # its id; None if it is not opened yet, or not under its campaign's terms
+    spent: int
+    spent_today: int
 
 
-def try_to_spend(balances: Iterable[BudgetBalance], *, day: date) -> bool:
-    """Charge what was taken from peeked balances: all of it, or if any lacks a lane, none."""
-    taken = {balance.id: balance.taken_on[day] for balance in balances if balance.taken_on}
-    if not taken:
+class Charge(NamedTuple):
+    campaign: int
+    budget: int | None  # as in `Spend`
+    micros: int
+    released: int  # as in `BudgetBalance`
+
+
+def peek(terms: Mapping[int, Terms], *, day: date) -> dict[int, Spend]:
+    """What these campaigns have spent, by id, with no lock."""
+    found = dict.fromkeys(terms, Spend(None, 0, 0))
+    for campaign, id_, amount, daily, pacing, spent, counted, day_spent in _READ.run(
+        terms.keys(), day.replace(day=1)
+    ):
+        current = terms[campaign] == (amount, daily, pacing)
+        found[campaign] = Spend(id_ if current else None, spent, day_spent if counted == day else 0)
+    return found
+
+
+def try_to_spend(charges: Collection[Charge], *, day: date, caps: budget_totals.Caps) -> bool:
+    """Take all of the charges, or none if any no longer fits, and then hold no lock."""
+    spent = _spend(charges, day) and budget_totals.within(caps)
+    if not spent:
+        _undo()
+    return spent
+
+
+def _spend(charges: Collection[Charge], day: date) -> bool:
+    """Each try that fails is undone, so that the next can take its locks in order."""
+    short = _charge_lanes(_SPEND_IN_FREE_LANES, charges, day, before="SAVEPOINT spend")
+    if short and all(charge.budget for charge in short):
+        short = _charge_lanes(_SPEND_IN_BUSY_LANES, charges, day, before=_UNDO)
+    if not short:
         return True
-    for spend in (_SPEND_IN_FREE_LANES, _SPEND_IN_BUSY_LANES):
-        if len(spend.run(taken.keys(), taken.values(), day, before="SAVEPOINT spend")) == len(
-            taken
-        ):
-            return True
-        with connection.cursor() as cursor:
-            # This also frees the lanes, so that whatever follows can take its locks in order.
-            cursor.execute("ROLLBACK TO SAVEPOINT spend")
-    return False
+    _undo()
+    if not _charge_pooled(short, day):
+        return False
+    others = set(charges).difference(short)
+    if not others or not _charge_lanes(_SPEND_IN_FREE_LANES, others, day):
+        return True
+    _undo()
+    return _charge_pooled(charges, day)
+
+
+def _charge_lanes(
+    spend: Prepared, charges: Collection[Charge], day: date, *, before: str = ""
+) -> list[Charge]:
+    """Returns the charges that found no lane."""
+    budgets, amounts = [c.budget or 0 for c in charges], [c.micros for c in charges]
+    charged = {budget for (budget,) in spend.run(budgets, amounts, day, before=before)}
+    return [charge for charge in charges if charge.budget not in charged]
+
+
+def _charge_pooled(charges: Collection[Charge], day: date) -> bool:
+    balances = lock([(charge.campaign, day) for charge in charges])
+    for charge in charges:
+        balance = balances[charge.campaign, day.replace(day=1)]
+        balance.released = charge.released
+        if not balance.has_room(charge.micros, day):
+            return False
+        balance.take(charge.micros, day)
+    settle(balances.values())
+    return True
+
+
+_UNDO = "ROLLBACK TO SAVEPOINT spend"
+
+
+def _undo() -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(_UNDO)
 
 
 _HAS_ROOM = """
@@ -89,14 +168,14 @@ _SPEND_IN_FREE_LANES = Prepared(
     f"""
     WITH free AS MATERIALIZED (
         SELECT id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
-            SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
+            SELECT id FROM {_LANE} WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
             ORDER BY
                 CASE WHEN day IS NULL THEN spent - allowance ELSE day_spent - day_allowance END
             LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED
         ) roomiest
     )
-    UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
-    FROM free WHERE lane.id = free.id RETURNING lane.id
+    UPDATE {_LANE} lane SET spent = spent + micros, day_spent = day_spent + micros
+    FROM free WHERE lane.id = free.id RETURNING lane.budget_id
     """,
     *("bigint[]", "bigint[]", "date"),
 )
@@ -106,15 +185,15 @@ _SPEND_IN_BUSY_LANES = Prepared(
     f"""
     WITH chosen AS MATERIALIZED (
         SELECT id, micros FROM unnest($1, $2) charge(budget_id, micros), LATERAL (
-            SELECT id FROM advertisers_budgetlane WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
+            SELECT id FROM {_LANE} WHERE budget_id = charge.budget_id AND {_HAS_ROOM}
             ORDER BY random() LIMIT 1
         ) drawn
     ), awaited AS MATERIALIZED (
-        SELECT id, micros FROM chosen JOIN advertisers_budgetlane lane USING (id)
+        SELECT id, micros FROM chosen JOIN {_LANE} lane USING (id)
         ORDER BY id FOR NO KEY UPDATE OF lane
     )
-    UPDATE advertisers_budgetlane lane SET spent = spent + micros, day_spent = day_spent + micros
-    FROM awaited WHERE lane.id = awaited.id AND {_HAS_ROOM} RETURNING lane.id
+    UPDATE {_LANE} lane SET spent = spent + micros, day_spent = day_spent + micros
+    FROM awaited WHERE lane.id = awaited.id AND {_HAS_ROOM} RETURNING lane.budget_id
     """,
     *("bigint[]", "bigint[]", "date"),
 )
@@ -127,12 +206,13 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
     """
     balances = _lock_as_stored(wanted)
     ids = {campaign_id for campaign_id, _ in wanted}
-    campaigns = Campaign.objects.only("monthly_budget", "daily_limit").in_bulk(ids)
-    for campaign_id, day in wanted:
+    campaigns = Campaign.objects.only(*Terms._fields).in_bulk(ids)
+    for campaign_id, day in sorted(wanted):
         balance = balances[campaign_id, day.replace(day=1)]
-        terms = _terms(campaigns[campaign_id])
-        if terms != (balance.amount, balance.daily_limit):
-            _set_terms(balance, *terms, day=day, since=_first_uncharged_day(campaign_id, day))
+        if (terms := Terms.of(campaigns[campaign_id])) != balance.terms:
+            _set_terms(balance, terms, day=day, since=_first_uncharged_day(campaign_id, day))
+        # Not the latest day ever charged, which a clock that was ahead leaves in the future.
+        balance.day = day if terms.limit_days else None
         _recall_day(balance, campaign_id, day)
     return balances
 
@@ -143,36 +223,45 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
     campaigns, firsts = [key[0] for key in keys], [key[1] for key in keys]
     with connection.cursor() as cursor:
         cursor.execute(_OPEN_AND_LOCK, {"campaigns": campaigns, "months": firsts, "lanes": _LANES})
-    return _read(keys)
+    balances = {
+        (campaign, month): BudgetBalance(
+            id_, Terms(*terms), spent, day, {day: today} if day else {}
+        )
+        for month in set(firsts)
+        for campaign, id_, *terms, spent, day, today in _READ.run(
+            [key[0] for key in keys if key[1] == month], month
+        )
+    }
+    budget_totals.take_back([balance.id for balance in balances.values()])
+    return balances
 
 
 def _recall_day(balance: BudgetBalance, campaign_id: int, day: date) -> None:
-    """The lanes count one day against the daily limit. The ledger knows the others."""
-    if balance.daily_limit is not None and day not in balance.spent_on:
+    """The lanes count one day's spend. The ledger knows the others."""
+    if balance.terms.limit_days and day not in balance.spent_on:
         entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
-        balance.spent_on[day] = to_micros(
-            entries.aggregate(total=Sum("amount", default=0))["total"]
-        )
+        total = entries.aggregate(total=Sum("amount", default=0))["total"]
+        balance.spent_on[day] = to_micros(total)
         balance.take(0, day)
 
 
-_OPEN_AND_LOCK = """
+_OPEN_AND_LOCK = f"""
     WITH opened AS (
-        INSERT INTO advertisers_budget (campaign_id, month, amount, ceiling)
+        INSERT INTO {_BUDGET} (campaign_id, month, amount, ceiling)
         SELECT campaign_id, month, 0, 0
         FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
         WHERE NOT EXISTS (
-            SELECT FROM advertisers_budget
+            SELECT FROM {_BUDGET}
             WHERE campaign_id = wanted.campaign_id AND month = wanted.month)
         ORDER BY 1, 2
         ON CONFLICT DO NOTHING RETURNING id
     )
-    INSERT INTO advertisers_budgetlane (budget_id, allowance, spent, day_allowance, day_spent)
+    INSERT INTO {_LANE} (budget_id, allowance, spent, day_allowance, day_spent)
     SELECT id, 0, 0, 0, 0 FROM opened, generate_series(1, %(lanes)s);
 
     SELECT FROM unnest(%(campaigns)s::bigint[], %(months)s::date[]) wanted(campaign_id, month)
-    JOIN advertisers_budget budget USING (campaign_id, month)
-    JOIN advertisers_budgetlane lane ON lane.budget_id = budget.id
+    JOIN {_BUDGET} budget USING (campaign_id, month)
+    JOIN {_LANE} lane ON lane.budget_id = budget.id
     ORDER BY lane.id FOR NO KEY UPDATE OF lane
 """
 
@@ -182,10 +271,9 @@ def settle(balances: Iterable[BudgetBalance]) -> None:
     rows = []
     for balance in balances:
         if balance.taken_on:
-            day = None if balance.daily_limit is None else max(balance.spent_on)
-            day_spent = balance.spent_on[day] if day else 0
-            day_left = max((balance.daily_limit or 0) - day_spent, 0)
-            left = max(balance.amount - balance.spent, 0)
+            day = balance.day
+            day_spent, day_left = (balance.spent_on[day], balance.left_on(day)) if day else (0, 0)
+            left = max(balance.terms.monthly_budget - balance.spent, 0)
             rows.append((balance.id, balance.spent, left, day, day_spent, day_left))
     if rows:
         with connection.cursor() as cursor:
@@ -193,7 +281,7 @@ def settle(balances: Iterable[BudgetBalance]) -> None:
 
 
 # A budget's first lane carries all that was spent so far, and what does not divide evenly.
-_DEAL = """
+_DEAL = f"""
     WITH dealt AS MATERIALIZED (
         SELECT lanes.*, spent, rest, day, day_spent, day_rest
         FROM unnest(
@@ -201,10 +289,10 @@ _DEAL = """
         ) balance(id, spent, rest, day, day_spent, day_rest),
         LATERAL (
             SELECT id, (id = min(id) OVER ())::int AS first, count(*) OVER () AS lanes
-            FROM advertisers_budgetlane WHERE budget_id = balance.id
+            FROM {_LANE} WHERE budget_id = balance.id
         ) lanes
     )
-    UPDATE advertisers_budgetlane lane
+    UPDATE {_LANE} lane
     SET spent = first * dealt.spent,
         allowance = first * (dealt.spent + rest %% lanes) + rest / lanes,
         day = dealt.day,
@@ -216,7 +304,7 @@ _DEAL = """
 
 @transaction.atomic
 def apply_terms(campaigns: Iterable[Campaign], *, at: datetime) -> None:
-    """Call after saving a new budget or daily limit, so that it holds from this commit on.
+    """Call after saving a campaign's new `Terms`, so that they hold from this commit on.
 
     Lowering one below what is spent stops delivery, and takes nothing back.
     """
@@ -244,44 +332,27 @@ def spent_in(month: date) -> dict[int, int]:
     return defaultdict(int, {id_: int(spent) for id_, spent in lanes.annotate(Sum("spent"))})
 
 
-def _read(keys: Collection[Key]) -> dict[Key, BudgetBalance]:
-    rows = _READ.run([key[0] for key in keys], [key[1] for key in keys])
-    return {
-        (campaign_id, month): BudgetBalance(
-            id_, amount, limit, spent, {day: day_spent} if day else {}
-        )
-        for campaign_id, month, id_, amount, limit, spent, day, day_spent in rows
-    }
-
-
 _READ = Prepared(
-    """
-    SELECT campaign_id, month, id, (amount * 1e6)::bigint, (daily_limit * 1e6)::bigint, lanes.*
-    FROM unnest($1, $2) wanted(campaign_id, month)
-    JOIN advertisers_budget budget USING (campaign_id, month),
-    LATERAL (
+    f"""
+    SELECT campaign_id, id, (amount * 1e6)::bigint, (daily_limit * 1e6)::bigint, pacing, lanes.*
+    FROM {_BUDGET} budget, LATERAL (
         SELECT sum(spent)::bigint, max(day), sum(day_spent)::bigint
-        FROM advertisers_budgetlane WHERE budget_id = budget.id
+        FROM {_LANE} WHERE budget_id = budget.id
     ) lanes
+    WHERE campaign_id = ANY($1) AND month = $2
     """,
-    *("bigint[]", "date[]"),
+    *("bigint[]", "date"),
 )
 
 
-def _terms(campaign: Campaign) -> tuple[int, int | None]:
-    limit = campaign.daily_limit
-    return to_micros(campaign.monthly_budget), None if limit is None else to_micros(limit)
-
-
-def _set_terms(
-    balance: BudgetBalance, amount: int, daily_limit: int | None, *, day: date, since: date
-) -> None:
-    balance.amount, balance.daily_limit = amount, daily_limit
+def _set_terms(balance: BudgetBalance, terms: Terms, *, day: date, since: date) -> None:
+    balance.terms = terms
     balance.taken_on.setdefault(day, 0)
     Budget.objects.filter(pk=balance.id).update(
-        amount=from_micros(amount),
-        daily_limit=None if daily_limit is None else from_micros(daily_limit),
-        ceiling=from_micros(max(amount, balance.spent)),
+        amount=from_micros(terms.monthly_budget),
+        daily_limit=None if terms.daily_limit is None else from_micros(terms.daily_limit),
+        pacing=terms.pacing,
+        ceiling=from_micros(max(terms.monthly_budget, balance.spent)),
         terms_since=since,
     )
 

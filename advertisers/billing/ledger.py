@@ -49,7 +49,7 @@ def fee_due(fee: Decimal, *, campaign_id: int) -> Decimal:
 def post_fee(
     amount: Decimal, *, campaign_id: int, ad_id: int, redemption_id: int, month: date, at: datetime
 ) -> None:
-    """A negative amount gives a fee back. Fees come on top of the budget."""
+    """A negative amount gives a fee back. Fees come on top of the monthly budget."""
     if amount:
         LedgerEntry.objects.create(
             campaign_id=campaign_id,

@@ -13,12 +13,19 @@ class Budget(models.Model):
     month = models.DateField()
     amount = money_field()
     daily_limit = money_field(null=True, blank=True)
+    pacing = models.CharField(max_length=4, db_default="fast")
     terms_since = models.DateField(
         null=True, help_text="The first day that was charged only under this daily limit."
     )
     ceiling = money_field(help_text="The most that it may have spent, if it was once higher.")
+    carried = models.BooleanField(db_default=False, help_text="Its spend is in `CarriedSpend`.")
 
     class Meta:
+        indexes = [
+            models.Index(
+                fields=["campaign"], name="budget_not_carried", condition=models.Q(carried=False)
+            )
+        ]
         constraints = [models.UniqueConstraint("campaign", "month", name="one_budget_a_month")]
 
     def __str__(self) -> str:
@@ -31,7 +38,7 @@ class BudgetLane(models.Model):
     budget = models.ForeignKey(Budget, models.CASCADE, related_name="lanes")
     allowance = models.BigIntegerField(default=0)
     spent = models.BigIntegerField(default=0)
-    day = models.DateField(null=True, help_text="Null if there is no daily limit.")
+    day = models.DateField(null=True, help_text="Null if nothing limits a day's spend.")
     day_allowance = models.BigIntegerField(default=0)
     day_spent = models.BigIntegerField(default=0)
 
@@ -46,3 +53,23 @@ class BudgetLane(models.Model):
                 condition=models.Q(day=None) | models.Q(day_spent__lte=models.F("day_allowance")),
             ),
         ]
+
+
+class CarriedSpend(models.Model):
+    """What a campaign has cost apart from its recent budgets, in millionths.
+
+    With those it makes the running total that a total budget and a credit limit cap.
+    """
+
+    class Kind(models.TextChoices):
+        FEES = "fees"  # a trigger on the ledger adds each one
+        OLD_MONTHS = "old_months"
+
+    campaign = models.ForeignKey(
+        "Campaign", models.PROTECT, related_name="+", db_index=False, db_constraint=False
+    )
+    kind = models.CharField(max_length=10, choices=Kind)
+    micros = models.BigIntegerField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint("campaign", "kind", name="carried_once")]

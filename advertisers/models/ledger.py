@@ -1,5 +1,7 @@
+import pgtrigger
 from django.db import models
 
+from advertisers.models.budgets import CarriedSpend
 from common.fields import append_only, money_field
 
 
@@ -49,7 +51,22 @@ class LedgerEntry(models.Model):
                 condition=models.Q(redemption_id__isnull=False),
             ),
         ]
-        triggers = [append_only()]
+        triggers = [
+            append_only(),
+            pgtrigger.Trigger(
+                name="carries_fees",
+                when=pgtrigger.After,
+                operation=pgtrigger.Insert,
+                condition=pgtrigger.Condition("NEW.budget_day IS NULL"),
+                func=f"""
+                    INSERT INTO {CarriedSpend._meta.db_table} AS carried (campaign_id, kind, micros)
+                    VALUES (NEW.campaign_id, '{CarriedSpend.Kind.FEES}', NEW.amount * 1e6)
+                    ON CONFLICT (campaign_id, kind)
+                    DO UPDATE SET micros = carried.micros + excluded.micros;
+                    RETURN NULL;
+                """,
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.pk}"

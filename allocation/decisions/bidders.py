@@ -1,16 +1,16 @@
 """What became of each campaign that bid on a query, packed for the log at 13 bytes a campaign."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-# A reason is stored as its position here, so add new ones only at the end.
-REASONS = (
-    *("sent", "outbid", "below_threshold", "paced", "not_planned", "no_budget"),
-    *("quiet_hours", "monthly_cap", "daily_cap", "too_soon"),
-)
+from allocation.engine.auction import AuctionResult
+from allocation.engine.bids import MICROS, BidRule
+from allocation.engine.reasons import CAMPAIGN_REASONS
+
+REASONS = CAMPAIGN_REASONS  # a reason is stored as its position here
 _CODES = {reason: code for code, reason in enumerate(REASONS)}
 _ENTRY = struct.Struct("<IBff")
 
@@ -25,9 +25,17 @@ class Bidder(NamedTuple):
     value: float  # before its budget's price; 0 if it was ruled out before it was valued
 
 
-def pack(bidders: Iterable[tuple[int, str, float, float]]) -> bytes:
-    entry, codes = _ENTRY.pack, _CODES
-    return b"".join([entry(id_, codes[why], bid, value) for id_, why, bid, value in bidders])
+def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
+    if not (why := result.reasons):
+        return None
+    values = dict(zip([offer.campaign for offer in result.offers], result.values, strict=True))
+    entry, codes, value_of = _ENTRY.pack, _CODES, values.get
+    return b"".join(
+        [
+            entry(id_ := rule.campaign, codes[why[id_]], rule.micros / MICROS, value_of(id_, 0))
+            for rule in bids
+        ]
+    )
 
 
 def unpack(packed: bytes | memoryview | None) -> list[Bidder]:

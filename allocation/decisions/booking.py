@@ -2,27 +2,34 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from advertisers import texts
 from advertisers.models import LedgerEntry
-from advertisers.texts import ad_text
-from allocation.decisions.auction import Auction, AuctionResult, PendingDecision, Sale
-from allocation.decisions.models import Ad, Decision, Reason
+from allocation.decisions import bidders
+from allocation.decisions.models import Ad, Decision, Exposure, Reason
+from allocation.decisions.pending import PendingDecision
 from allocation.decisions.requests import DecisionResult
-from allocation.engine.bids import ANY, DAY_MINUTES
-from allocation.engine.limits import SendingHours
-from allocation.numbers.ad_numbers import current_minter
+from allocation.engine.auction import AuctionResult, Sale
+from allocation.engine.bids import ANY
+from allocation.numbers.ad_numbers import Minter, current_minter
+from allocation.tables.catalog import Catalog
 from common import months
 from common.db import bulk
 from common.db.prepared import Prepared
 from common.db.revisions import Revisions
 from common.money import from_micros
+from customers.models import Usage
 from messaging import outbox
+from messaging.hours import current_schedule
 
 _UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}
-_NEVER = datetime.max.replace(tzinfo=UTC)
+_LOGGED = [
+    *("policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"),
+    *("campaign", "bid", "worth", "price", "threshold", "probability"),
+]
 
 
 class _AdRow(NamedTuple):
@@ -39,123 +46,88 @@ class _AdRow(NamedTuple):
     charge: Decimal
     surcharge: Decimal
     offer: str
+    text_id: int | None
+    till_code: str
     success_fee: Decimal
     any_store: bool
 
 
-def closing_time(at: datetime, hours: SendingHours) -> datetime:
-    """When the sending hours end, on the day and in the zone of `at`."""
-    if hours == (0, DAY_MINUTES):
-        return _NEVER
-    midnight = datetime.combine(at.date(), time(), at.tzinfo)
-    return (midnight + timedelta(minutes=hours.end)).astimezone(UTC)
-
-
 def book(
     batch: Sequence[PendingDecision],
-    outcomes: Sequence[AuctionResult],
+    results: Sequence[AuctionResult],
+    catalog: Catalog,
     *,
-    auction: Auction,
     build_id: int | None,
     revision: Revisions,
 ) -> list[DecisionResult]:
-    decided = list(zip(batch, outcomes, strict=True))
-    sales = [(pending, outcome.sale) for pending, outcome in decided if outcome.sale]
-    sent = iter(_book_ads(sales, auction, revision) if sales else ())
-    answers = [
-        next(sent) if outcome.sale else DecisionResult(outcome.reason) for outcome in outcomes
-    ]
-    policy = auction.catalog.carrier.policy
-    bulk.copy(
-        Decision,
-        _LOGGED,
-        [
-            (policy, build_id, answer.ad_id, *_log_entry(pending, outcome))
-            for (pending, outcome), answer in zip(decided, answers, strict=True)
-        ],
-    )
+    decided = list(zip(batch, results, strict=True))
+    sales = [(pending, result.sale) for pending, result in decided if result.sale]
+    sent = iter(_book_ads(sales, catalog, revision) if sales else ())
+    answers = [next(sent) if result.sale else DecisionResult(result.reason) for result in results]
+
+    log, policy = [], catalog.carrier.policy
+    used: dict[tuple[int, date], int] = {}  # by this batch so far
+    for (pending, result), answer in zip(decided, answers, strict=True):
+        before = used.get((pending.customer.id, pending.month), 0)
+        log.append((policy, build_id, answer.ad_id, *_log_entry(pending, result, before)))
+        if result.sale:
+            used[pending.customer.id, pending.month] = before + 1
+    bulk.copy(Decision, _LOGGED, log)
+
+    if exposures := [
+        (exposure.campaign, pending.customer.id, pending.stay.time, exposure.held_out)
+        for pending, result in decided
+        for exposure in result.exposures
+    ]:
+        _EXPOSE.run(*zip(*exposures, strict=True))
     return answers
 
 
-_LOGGED = [
-    *("policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left"),
-    *("campaign", "bid", "worth", "price", "threshold"),
-]
-
-
-def _log_entry(pending: PendingDecision, outcome: AuctionResult) -> tuple[Any, ...]:
-    place = None if outcome.reason in _UNLOCATED else pending.place.id
-    facts = (pending.at, pending.recipient.id, place, outcome.reason, outcome.capacity_left)
-    if (choice := outcome.choice) is None:
-        return (*facts, None, None, None, None, None)
+def _log_entry(pending: PendingDecision, result: AuctionResult, used: int) -> tuple[Any, ...]:
+    place = None if result.reason in _UNLOCATED else pending.place.id
+    recipient = pending.recipient
+    left = max(recipient.plan.monthly_ads - recipient.sent - used, 0) if recipient else None
+    packed = bidders.pack(pending.match.bids, result)
+    facts = (pending.at, pending.customer.id, place, result.reason, left, packed)
+    if (choice := result.choice) is None:
+        return (*facts, None, None, None, None, None, None)
     best = choice.offer[:3] if choice.offer else (None, None, None)
-    return (*facts, *best, float(choice.price), float(choice.threshold))
+    probability = float(choice.probability) or None
+    return (*facts, *best, float(choice.price), float(choice.threshold), probability)
+
+
+# Rows are written in order, so that of a customer's two in one batch the earlier stays.
+_EXPOSE = Prepared(
+    f"""
+    INSERT INTO {Exposure._meta.db_table} (campaign_id, customer_id, at, held_out)
+    SELECT campaign, customer, to_timestamp(at), held_out
+    FROM unnest($1, $2, $3, $4) exposure(campaign, customer, at, held_out)
+    ON CONFLICT DO NOTHING
+    """,
+    *("bigint[]", "bigint[]", "float8[]", "bool[]"),
+)
 
 
 def _book_ads(
-    sales: Sequence[tuple[PendingDecision, Sale]], auction: Auction, revision: Revisions
+    sales: Sequence[tuple[PendingDecision, Sale]], catalog: Catalog, revision: Revisions
 ) -> list[DecisionResult]:
-    catalog, minter = auction.catalog, current_minter(revision)
-    valid_for = timedelta(days=catalog.carrier.ad_valid_days)
+    minter, schedule = current_minter(revision), current_schedule(revision)
     max_delay = timedelta(minutes=catalog.carrier.max_delay_minutes)
-    ads, texts, answers = [], [], []
+    ads, messages, answers = [], [], []
     for ad_id, (pending, sale) in zip(bulk.reserve_ids(Ad, len(sales)), sales, strict=True):
-        campaign = catalog.campaigns[sale.rule.campaign]
-        store = catalog.nearest_store(campaign.pk, pending.place)
-        first_day = pending.at.date()
-        last_day = first_day + valid_for - timedelta(days=1)
-        number = minter.mint(
-            customer_id=pending.recipient.id,
-            store_id=store.pk,
-            first_day=first_day,
-            last_day=last_day,
-            serial=ad_id,
-        )
-        segments = auction.allowances[pending.account].audience.segments
-        ad = _AdRow(
-            id=ad_id,
-            number=number,
-            customer=pending.recipient.id,
-            campaign=campaign.pk,
-            store=store.pk,
-            place=pending.place.id,
-            segment=min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
-            at=pending.at,
-            day=pending.day.date,
-            expires_at=months.start_of(first_day + valid_for, pending.place.zone),
-            charge=from_micros(sale.charge),
-            surcharge=from_micros(sale.surcharge),
-            offer=campaign.offer,
-            success_fee=campaign.success_fee,
-            any_store=campaign.any_store,
-        )
-        body = ad_text(
-            advertiser=campaign.advertiser.name,
-            offer=campaign.offer,
-            ad_number=number,
-            last_day=last_day,
-            store=store.name if len(catalog.stores[campaign.advertiser_id]) > 1 else "",
-        )
-        not_after = min(
-            pending.at.astimezone(UTC) + max_delay, closing_time(pending.at, catalog.hours)
-        )
-        picture = campaign.picture.name or ""
+        campaign, place, at = catalog.campaigns[sale.rule.campaign], pending.place, pending.at
+        ad, body = _ad(ad_id, pending, sale, catalog, minter)
         ads.append(ad)
-        texts.append(
-            outbox.AdText(
-                pending.recipient.phone,
-                body,
-                picture,
-                pending.place.zone.key,
-                pending.at,
-                not_after,
-            )
+        not_after = min(at.astimezone(UTC) + max_delay, schedule.closing_time(place.region, at))
+        phone, picture = pending.customer.phone, campaign.picture.name or ""
+        messages.append(
+            outbox.AdText(phone, body, picture, place.zone.key, at, not_after, place.region)
         )
         answers.append(
             DecisionResult(
                 Reason.SENT.value,
                 ad_id=ad_id,
-                ad_number=number,
+                ad_number=ad.number,
                 advertiser_id=campaign.advertiser.external_id,
                 campaign_id=campaign.external_id,
                 charge=ad.charge,
@@ -163,11 +135,66 @@ def _book_ads(
             )
         )
 
-    rows = [(*ad, message) for ad, message in zip(ads, outbox.queue_ads(texts), strict=True)]
+    rows = [(*ad, message) for ad, message in zip(ads, outbox.queue_ads(messages), strict=True)]
     bulk.copy(Ad, [*_AdRow._fields, "message"], rows)
     _charge(ads)
-    _count([pending for pending, _ in sales], auction)
+    _count([pending for pending, _ in sales])
     return answers
+
+
+def _ad(
+    ad_id: int, pending: PendingDecision, sale: Sale, catalog: Catalog, minter: Minter
+) -> tuple[_AdRow, str]:
+    """The ad, and the body of its text."""
+    assert sale.store and pending.recipient
+    campaign, customer = catalog.campaigns[sale.rule.campaign], pending.customer
+    store, advertiser = sale.store.store.id, campaign.advertiser.name
+    first_day = pending.at.date()
+    last_day = first_day + timedelta(days=catalog.carrier.ad_valid_days - 1)
+    number = minter.mint(
+        customer_id=customer.id,
+        store_id=store,
+        first_day=first_day,
+        last_day=last_day,
+        serial=ad_id,
+    )
+    text = texts.choose(
+        catalog.texts[campaign.pk],
+        language=customer.language,
+        campaign_id=campaign.pk,
+        customer_id=customer.id,
+    )
+    body = texts.ad_text(
+        advertiser=advertiser,
+        offer=text.offer,
+        ad_number=number,
+        last_day=last_day,
+        store=catalog.store_names[store],
+        only_store=len(catalog.bids.geography.stores_of[campaign.advertiser_id]) == 1,
+        language=text.language,
+    )
+    offer = texts.with_store(text.offer, store=catalog.store_names[store], advertiser=advertiser)
+    segments = pending.recipient.audience.segments
+    ad = _AdRow(
+        id=ad_id,
+        number=number,
+        customer=customer.id,
+        campaign=campaign.pk,
+        store=store,
+        place=pending.place.id,
+        segment=min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
+        at=pending.at,
+        day=pending.stay.day.date,
+        expires_at=months.start_of(last_day + timedelta(days=1), pending.place.zone),
+        charge=from_micros(sale.charge),
+        surcharge=from_micros(sale.surcharge),
+        offer=offer,
+        text_id=text.id,
+        till_code=campaign.till_code,
+        success_fee=campaign.success_fee,
+        any_store=campaign.any_store,
+    )
+    return ad, body
 
 
 def _charge(ads: Sequence[_AdRow]) -> None:
@@ -184,15 +211,18 @@ def _charge(ads: Sequence[_AdRow]) -> None:
     )
 
 
-def _count(batch: Sequence[PendingDecision], auction: Auction) -> None:
-    counts = Counter(pending.account for pending in batch)
-    rows = [(*key, sent, auction.allowances[key].plan.monthly_ads) for key, sent in counts.items()]
-    _COUNT.run(*zip(*rows, strict=True))
+def _count(sold: Sequence[PendingDecision]) -> None:
+    counts = Counter(
+        (pending.customer.id, pending.month, pending.recipient.plan.monthly_ads)
+        for pending in sold
+        if pending.recipient
+    )
+    _COUNT.run(*zip(*counts, strict=True), counts.values())
 
 
 _COUNT = Prepared(
-    """
-    INSERT INTO customers_usage AS usage (customer_id, month, sent, cap)
+    f"""
+    INSERT INTO {Usage._meta.db_table} AS usage (customer_id, month, cap, sent)
     SELECT * FROM unnest($1, $2, $3, $4)
     ON CONFLICT (customer_id, month)
     DO UPDATE SET sent = usage.sent + excluded.sent, cap = excluded.cap

@@ -2,22 +2,28 @@
 
 import random
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
+from functools import lru_cache, partial
 
 from django.db import transaction
 
-from advertisers.billing import budgets
-from allocation.decisions import booking, recipients
-from allocation.decisions.auction import Auction, AuctionResult, PendingDecision, day_on
-from allocation.decisions.models import Reason
-from allocation.decisions.recipients import Allowance, Recipient
-from allocation.decisions.requests import DecisionRequest, DecisionResult
+from allocation.decisions import booking, recipients, selling
+from allocation.decisions.models import HoldoutKey, Reason
+from allocation.decisions.pending import LockedCustomer, PendingDecision, day_on
+from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult
+from allocation.engine.auction import Auction, Day, Stay
+from allocation.engine.bids import BidBook
+from allocation.engine.even_pacing import EvenPacing
+from allocation.engine.limits import SendingHours
 from allocation.tables.catalog import Catalog, current_catalog
-from allocation.tables.serving import serving_tables
-from common import months
+from allocation.tables.serving import ServingTables, serving_tables
 from common.db import revisions
 from common.errors import Refusal
+from common.money import to_micros
 from customers import visits
+from messaging import faults
+from messaging.hours import Schedule, current_schedule
+from places.index import current_index
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -28,60 +34,83 @@ def decide(
     *,
     now: datetime | None,
     draw: Callable[[], float] = random.random,
+    holdout_key: bytes | None = None,
 ) -> list[DecisionResult]:
-    """Answer each question, deciding the earliest first. A faulty one does not affect the rest.
+    """Answer each request, deciding the earliest first. A faulty one does not affect the rest.
 
-    With no `now`, as in a replay, each is decided as if at its own time.
+    With no `now`, as in a replay, each is decided as if at its own time. A replay also gives the
+    `holdout_key` that its backtest uses, in place of the stored one.
     """
-    known = recipients.lock({question.customer_id for question in questions})
+    customers = recipients.lock({request.customer_id for request in questions})
     revision = revisions.current()
-    catalog = current_catalog(revision)
+    index, schedule = current_index(revision), current_schedule(revision)
+    catalog = current_catalog(revision, wait=False)
 
-    answers: dict[int, DecisionResult] = {}
-    lots: dict[int, PendingDecision] = {}
-    for position, question in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
+    results: dict[int, DecisionResult] = {}
+    batch: dict[int, PendingDecision] = {}
+    for position, request in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
+        place_id = index.ids.get(request.place_id)
+        if index.is_off_limits(place_id):
+            results[position] = DecisionResult(SENSITIVE_PLACE)
+            continue
+        if place_id and request.place_id not in catalog.places:  # a thread is still reading it
+            catalog = current_catalog(revision)
         try:
-            lots[position] = _lot(question, known, catalog, now=now, draw=draw())
+            batch[position] = _pending(request, customers, catalog, schedule, now, draw())
         except Refusal as refusal:
-            answers[position] = DecisionResult.refused(refusal)
+            results[position] = DecisionResult.refused(refusal)
 
-    if batch := list(lots.values()):
-        allowances = _screen(batch, catalog, now=now)
+    if pending := list(batch.values()):
         tables = serving_tables(catalog.carrier.policy, revision)
-        rows = tables.rows([lot.recipient.id for lot in batch if not lot.reason])
-        auction = Auction(catalog, tables.policy, rows, allowances)
-        outcomes = _sell(auction, batch)
-        booked = booking.book(
-            batch, outcomes, auction=auction, build_id=tables.build_id, revision=revision
+        queries = _queries(pending, catalog, schedule, now, faults.selling_stopped(revision))
+        _find_bids(queries, catalog, tables)
+        auction = Auction(
+            catalog.bids,
+            tables.policy,
+            floor=to_micros(catalog.carrier.floor),
+            segment_cost=to_micros(catalog.carrier.segment_cost),
+            holdout_key=_stored_holdout_key(revision) if holdout_key is None else holdout_key,
+            pacing=partial(_pacing, catalog, tables),
         )
-        answers.update(zip(lots, booked, strict=True))
-    return [answers[position] for position in range(len(questions))]
+        sold = selling.sell(auction, pending, catalog)
+        booked = booking.book(pending, sold, catalog, build_id=tables.build_id, revision=revision)
+        results.update(zip(batch, booked, strict=True))
+    return [results[position] for position in range(len(questions))]
 
 
-def _lot(
-    question: DecisionRequest,
-    known: Mapping[str, Recipient],
+def _pending(
+    request: DecisionRequest,
+    customers: Mapping[str, LockedCustomer],
     catalog: Catalog,
-    *,
+    schedule: Schedule,
     now: datetime | None,
     draw: float,
 ) -> PendingDecision:
-    recipient, place = known.get(question.customer_id), catalog.places.get(question.place_id)
-    if recipient is None:
-        detail = f"There is no customer {question.customer_id!r}."
+    customer, place = customers.get(request.customer_id), catalog.places.get(request.place_id)
+    if customer is None:
+        detail = f"There is no customer {request.customer_id!r}."
         raise Refusal("unknown_customer", detail, status=404)
     if place is None:
-        raise Refusal("unknown_place", f"There is no place {question.place_id!r}.", status=404)
-    at = question.at if now is None else _timely(question.at, now, catalog)
-    zone = catalog.carrier.zone
-    lot = PendingDecision(
-        recipient, place, at.astimezone(place.zone), day_on(months.day_of(at, zone), zone), draw
-    )
-    if not recipient.consents:
-        lot.reason = Reason.NO_CONSENT.value
-    elif recipient.paused:
-        lot.reason = Reason.PAUSED.value
-    return lot
+        raise Refusal("unknown_place", f"There is no place {request.place_id!r}.", status=404)
+    if request.also_in is None:
+        also_in = catalog.bids.geography.fences_over(place.id)
+    else:
+        others = (catalog.places.get(other, place) for other in request.also_in)
+        also_in = tuple([other.id for other in others if other is not place])
+
+    at = request.at if now is None or request.at is now else _timely(request.at, now, catalog)
+    local, zone = at.astimezone(place.zone), catalog.carrier.zone
+    today = local.date()
+    day = day_on(today if place.zone is zone else at.astimezone(zone).date(), zone)
+    hours = SendingHours(*schedule.minutes(place.region, today))
+    minute = local.hour * 60 + local.minute
+    stay = Stay(place.id, at.timestamp(), day, local.weekday(), minute, hours, draw, also_in)
+    pending = PendingDecision(customer, place, local, stay, day.date.replace(day=1))
+    if not customer.consents:
+        pending.reason = Reason.NO_CONSENT.value
+    elif customer.paused:
+        pending.reason = Reason.PAUSED.value
+    return pending
 
 
 def _timely(at: datetime, now: datetime, catalog: Catalog) -> datetime:
@@ -94,50 +123,62 @@ def _timely(at: datetime, now: datetime, catalog: Catalog) -> datetime:
     return at if age >= 0 else now
 
 
-def _screen(
-    lots: Sequence[PendingDecision], catalog: Catalog, *, now: datetime | None
-) -> dict[tuple[int, date], Allowance]:
-    """Record the visits, close the lots that can get no ad, and find the bids on the rest."""
-    located = [lot for lot in lots if not lot.reason]
+def _queries(
+    batch: Sequence[PendingDecision],
+    catalog: Catalog,
+    schedule: Schedule,
+    now: datetime | None,
+    selling_stopped: bool,
+) -> list[PendingDecision]:
+    """Record the visits, and return those that go to the auction. The rest get their reason."""
+    located = [pending for pending in batch if not pending.reason]
     firsts = visits.record(
-        [(lot.recipient.id, lot.place.id, lot.at) for lot in located],
+        [(each.customer.id, each.place.id, each.at, each.stay.also_in) for each in located],
         slot_minutes=catalog.carrier.slot_minutes,
     )
-    for lot, first in zip(located, firsts, strict=True):
+    this_minute = now.timestamp() // 60 if now else None
+    for pending, first in zip(located, firsts, strict=True):
         if not first:
-            lot.reason = Reason.SAME_SLOT.value
-        elif now and booking.closing_time(lot.at, catalog.hours) <= now:
-            lot.reason = Reason.QUIET_HOURS.value
-
-    queries = [lot for lot in located if not lot.reason]
-    allowances = recipients.allowances(
-        {lot.account for lot in queries}, since=lots[0].at, catalog=catalog
-    )
-    for lot in queries:
-        allowance = allowances[lot.account]
-        lot.capacity_left = max(allowance.plan.monthly_ads - allowance.sent, 0)
-        lot.reason = lot.refusal(allowance, catalog.hours) or ""
-        if not lot.reason:
-            lot.bids = catalog.bids_on(
-                lot.place.id, allowance.audience, at=lot.at, day=lot.day.date
-            )
-            lot.reason = "" if lot.bids else Reason.NO_BIDS.value
-    return allowances
+            pending.reason = Reason.SAME_SLOT.value
+        elif selling_stopped:
+            pending.reason = Reason.GATEWAY_DOWN.value
+        elif (
+            now
+            and pending.stay.time // 60 != this_minute
+            and schedule.closing_time(pending.place.region, pending.at) <= now
+        ):
+            # The hours ended while we were hearing of it.
+            pending.stay = pending.stay._replace(hours=SendingHours(0, 0))
+    return [pending for pending in located if not pending.reason]
 
 
-def _sell(auction: Auction, lots: Sequence[PendingDecision]) -> list[AuctionResult]:
-    """Run the auction and charge the budgets: without waiting if it can, under locks if not."""
-    bidders = {(rule.campaign, lot.day.date) for lot in lots for rule in lot.bids}
-    if not bidders:
-        return auction.run(lots, {})
-    day, *other_days = {day for _, day in bidders}
-    if not other_days:
-        campaigns = {id_: auction.catalog.campaigns[id_] for id_, _ in bidders}
-        if peeked := budgets.peek(campaigns, day=day):
-            outcomes = auction.run(lots, peeked)
-            if budgets.try_to_spend(peeked.values(), day=day):
-                return outcomes
-    locked = budgets.lock(bidders)
-    outcomes = auction.run(lots, locked)
-    budgets.settle(locked.values())
-    return outcomes
+def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog, tables: ServingTables) -> None:
+    recipients.read(queries, catalog, build_id=tables.build_id)
+    for pending in queries:
+        assert pending.recipient
+        stay, audience = pending.stay, pending.recipient.audience
+        pending.match = catalog.match(
+            stay.place, stay.also_in, audience, at=pending.at, day=stay.day.date
+        )
+    recipients.read_ads(queries)
+
+
+def _pacing(catalog: Catalog, tables: ServingTables, day: Day) -> EvenPacing:
+    month = day.month_start, day.month_end, catalog.carrier.timezone
+    return _months_pacing(month, catalog.hours, catalog.bids, tables)
+
+
+@lru_cache(maxsize=2)
+def _months_pacing(
+    month: tuple[int, int, str], hours: SendingHours, bids: BidBook, tables: ServingTables
+) -> EvenPacing:
+    return EvenPacing(*month, hours, bids, tables.traffic)
+
+
+def _stored_holdout_key(revision: revisions.Revisions) -> bytes:
+    # A new key stays out of the cache until it is read back: its transaction may roll back.
+    key = _holdout_key.get(revision) or HoldoutKey.objects.get_or_create(id=1)[0]
+    return bytes(key.secret)
+
+
+_holdout_key = revisions.Cached(revisions.KEYS, lambda: HoldoutKey.objects.first())

@@ -18,10 +18,20 @@ MEANINGS: dict[str, str] = {
     Reason.DAILY_CAP: "The customer had had all the ads that their plan allows in a day.",
     Reason.TOO_SOON: "The customer's plan asks for a longer gap after their last ad.",
     Reason.NO_BIDS: "No running campaign bid on this place, customer and time.",
-    Reason.NO_BUDGET: "Every campaign that bid had spent its budget or its daily limit.",
+    Reason.NO_BUDGET: "Every campaign that bid had spent a budget, its daily limit or its credit.",
     Reason.BELOW_THRESHOLD: "The customer's ads are limited, and a better offer was expected.",
     Reason.PACED: "The bidders were spending too fast, so their budgets were kept for later.",
     Reason.NOT_PLANNED: "The paper's policy draws from the LP's allocation, and drew no campaign.",
+    Reason.GATEWAY_DOWN: "No text could leave, so no ad was sold.",
+    Reason.BELOW_FLOOR: "Every bid was under the floor.",
+    Reason.EXCLUDED: "Every campaign that bid excludes this place or this customer's segment.",
+    Reason.MUTED: "The customer has muted every campaign that bid, by brand or by category.",
+    Reason.FREQUENCY_CAP: "The customer had reached the frequency cap of every campaign that bid.",
+    Reason.RESTING: "The customer had lately redeemed an ad of every campaign that bid.",
+    Reason.STORES_CLOSED: "No campaign that bid had an open store to send the customer to.",
+    Reason.EVEN_PACING: "Every campaign that bid had spent its share of the day so far.",
+    Reason.HELD_OUT: "The customer is held out of the winning campaign, to measure its lift.",
+    Reason.NO_ELIGIBLE_BIDS: "Every campaign that bid was stopped by one limit or another.",
 }
 
 

@@ -1,9 +1,11 @@
+import secrets
 from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import models
 
-from allocation.engine import limits, policy
+from allocation.engine import reasons
+from common.db import revisions
 from common.fields import money_field
 
 
@@ -30,7 +32,7 @@ class Ad(models.Model):
     charge = money_field()
     surcharge = money_field()
     # The terms when it was sent, which a later edit of the campaign does not change.
-    offer = models.CharField(max_length=320)
+    offer = models.TextField()
     success_fee = money_field()
     any_store = models.BooleanField()
     text_id = models.BigIntegerField(
@@ -38,6 +40,10 @@ class Ad(models.Model):
     )
     till_code = models.CharField(max_length=64, blank=True, db_default="")
     refunded_at = models.DateTimeField(null=True, blank=True)
+    maybe_sent = models.BooleanField(
+        db_default=False,
+        help_text="Refunded, though it may have arrived: it counts in caps, and can be redeemed.",
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["number"], name="one_ad_a_number")]
@@ -74,20 +80,44 @@ class Exposure(models.Model):
         return f"Exposure {self.pk}"
 
 
+def new_holdout_secret() -> bytes:
+    return secrets.token_bytes(32)
+
+
+class HoldoutKey(models.Model):
+    """Keys the hash that holds customers out. One row, never changed, so that groups are stable."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    secret = models.BinaryField(default=new_holdout_secret)
+
+    class Meta:
+        triggers = [revisions.revises(revisions.KEYS)]
+
+
 class Reason(models.TextChoices):
-    SENT = policy.SENT, "Sent"
+    SENT = reasons.SENT, "Sent"
     NO_CONSENT = "no_consent", "No consent"
     PAUSED = "paused", "Customer has paused"
     SAME_SLOT = "same_slot", "Already seen in this slot"
-    QUIET_HOURS = limits.QUIET_HOURS, "Outside sending hours"
-    MONTHLY_CAP = limits.MONTHLY_CAP, "Monthly cap reached"
-    DAILY_CAP = limits.DAILY_CAP, "Daily cap reached"
-    TOO_SOON = limits.TOO_SOON, "Too soon after the last ad"
-    NO_BIDS = "no_bids", "No bids"
-    NO_BUDGET = "no_budget", "Bidders' budgets are spent"
-    BELOW_THRESHOLD = policy.BELOW_THRESHOLD, "Slot kept for a better ad"
-    PACED = policy.PACED, "Budget kept for later"
-    NOT_PLANNED = policy.NOT_PLANNED, "Not in the LP's allocation"
+    QUIET_HOURS = reasons.QUIET_HOURS, "Outside sending hours"
+    MONTHLY_CAP = reasons.MONTHLY_CAP, "Monthly cap reached"
+    DAILY_CAP = reasons.DAILY_CAP, "Daily cap reached"
+    TOO_SOON = reasons.TOO_SOON, "Too soon after the last ad"
+    NO_BIDS = reasons.NO_BIDS, "No bids"
+    NO_BUDGET = reasons.NO_BUDGET, "Bidders' budgets are spent"
+    BELOW_THRESHOLD = reasons.BELOW_THRESHOLD, "Slot kept for a better ad"
+    PACED = reasons.PACED, "Budget kept for later"
+    NOT_PLANNED = reasons.NOT_PLANNED, "Not in the LP's allocation"
+    GATEWAY_DOWN = "gateway_down", "SMS gateway is down"
+    BELOW_FLOOR = reasons.BELOW_FLOOR, "Bids are under the floor"
+    EXCLUDED = reasons.EXCLUDED, "Place or segment is excluded"
+    MUTED = reasons.MUTED, "Customer has muted the bidders"
+    FREQUENCY_CAP = reasons.FREQUENCY_CAP, "Frequency cap reached"
+    RESTING = reasons.RESTING, "Resting after a redemption"
+    STORES_CLOSED = reasons.STORES_CLOSED, "Stores are closed"
+    EVEN_PACING = reasons.EVEN_PACING, "Ahead of an even pace"
+    HELD_OUT = reasons.HELD_OUT, "Held out to measure lift"
+    NO_ELIGIBLE_BIDS = reasons.NO_ELIGIBLE_BIDS, "Each bidder met a limit"
 
 
 class Decision(models.Model):
@@ -106,6 +136,7 @@ class Decision(models.Model):
     bid = models.FloatField(null=True)
     worth = models.FloatField(null=True, help_text="The bid, or the budget left if that is less.")
     price = models.FloatField(null=True)
+    probability = models.FloatField(null=True, help_text="That its ad would be redeemed.")
     threshold = models.FloatField(null=True)
     capacity_left = models.IntegerField(null=True, help_text="Before this decision.")
     bidders = models.BinaryField(

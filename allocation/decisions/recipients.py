@@ -1,93 +1,130 @@
 """The customers of a batch: locked, and then read."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from functools import lru_cache
 
+from django.apps import apps
+
+from allocation.decisions.models import Ad
+from allocation.decisions.pending import LockedCustomer, PendingDecision
+from allocation.engine.auction import Recipient
 from allocation.engine.bids import Audience
-from allocation.engine.limits import PlanLimits
 from allocation.tables.catalog import Catalog
+from allocation.tables.models import CustomerTable
 from common.db.prepared import LOOKUPS_ONLY, Prepared
+from customers.models import Customer, Membership, Usage
+from customers.mutes import MUTED_ADVERTISERS_SQL, MUTED_CATEGORIES_SQL
 from customers.plans import PLAN_ID_SQL
 
-_LONGEST_DAY = timedelta(hours=25)
+_DAY_SECONDS = 24 * 3600
+_LONGEST_DAY_SECONDS = 25 * 3600
+# An ad can be redeemed for a month, so one that starts a rest may be that much older than it.
+_REDEEMABLE_DAYS = 33
+_CUSTOMER = Customer._meta.db_table
 
 
-class Recipient(NamedTuple):
-    id: int
-    phone: str
-    consents: bool
-    paused: bool
-
-
-@dataclass(slots=True)
-class Allowance:
-    """What a customer may still be sent in one month, and what bids may ask about them."""
-
-    plan: PlanLimits
-    sent: int
-    audience: Audience
-    recent_ads: list[float]
-
-
-def lock(external_ids: Collection[str]) -> dict[str, Recipient]:
-    """Holding the row keeps consent and usage still, until the decision commits."""
+def lock(external_ids: Collection[str]) -> dict[str, LockedCustomer]:
+    """Holding the row keeps consent, mutes, ads and redemptions still until the commit."""
     rows = _LOCK.run(external_ids, before=f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}")
-    return {external_id: Recipient(*row) for external_id, *row in rows}
+    return {row[0]: LockedCustomer(*row) for row in rows}
 
 
 _LOCK = Prepared(
-    """
-    SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL, paused
-    FROM customers_customer WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
+    f"""
+    SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL,
+        paused OR held, language
+    FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
     """,
     "text[]",
 )
 
 
-def allowances(
-    wanted: Collection[tuple[int, date]], *, since: datetime, catalog: Catalog
-) -> dict[tuple[int, date], Allowance]:
-    """By (customer id, month), for decisions at `since` or later."""
-    recent: dict[int, list[float]] = {}
-    found = {}
-    for month in {month for _, month in wanted}:
-        customers = [customer for customer, theirs in wanted if theirs == month]
-        for customer, age, plan_id, sent, segments in _ALLOWANCES.run(customers, month):
-            audience = Audience(frozenset(segments), age)
-            # One list for both sides of a month's end, which a gap can span.
-            ads = recent.setdefault(customer, [])
-            found[customer, month] = Allowance(catalog.plans[plan_id], sent, audience, ads)
-
-    spaced = {
-        customer: allowance.plan.min_gap_minutes or 0
-        for (customer, _), allowance in found.items()
-        if allowance.plan.daily_ads is not None or allowance.plan.min_gap_minutes
-    }
-    if spaced:
-        reach = max(_LONGEST_DAY, timedelta(minutes=max(spaced.values())))
-        for customer, at in _RECENT_ADS.run(list(spaced), since - reach):
-            recent[customer].append(at)
-    return found
+def read(queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int | None) -> None:
+    """Give each its `recipient`, but for their earlier ads. One is shared within a month."""
+    for month in {pending.month for pending in queries}:
+        theirs = [pending for pending in queries if pending.month == month]
+        names = {pending.customer.id: pending.customer.external_id for pending in theirs}
+        found = {}
+        for id_, age, plan, sent, segments, row, brands, categories in _READ.run(
+            names.keys(), month, build_id
+        ):
+            recipient = found[id_] = Recipient(
+                names[id_],
+                catalog.plans[plan],
+                _audience(segments, age),
+                sent,
+                (),
+                row and bytes(row),
+            )
+            recipient.muted_advertisers, recipient.muted_categories = brands, categories
+        for pending in theirs:
+            pending.recipient = found[pending.customer.id]
 
 
-_ALLOWANCES = Prepared(
+_READ = Prepared(
     f"""
     SELECT id, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
-        COALESCE((SELECT sent FROM customers_usage WHERE customer_id = c.id AND month = $2), 0),
-        ARRAY(SELECT segment_id FROM customers_membership WHERE customer_id = c.id)
-    FROM customers_customer c WHERE id = ANY($1)
+        COALESCE(
+            (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $2), 0),
+        (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
+         WHERE customer_id = c.id),
+        (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
+        {MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}
+    FROM {_CUSTOMER} c WHERE id = ANY($1)
     """,
-    "bigint[]",
-    "date",
+    *("bigint[]", "date", "bigint"),
 )
 
-_RECENT_ADS = Prepared(
-    """
-    SELECT customer_id, date_part('epoch', at) FROM allocation_ad
-    WHERE customer_id = ANY($1) AND at >= $2 AND refunded_at IS NULL
-    """,
-    "bigint[]",
-    "timestamptz",
-)
+
+@lru_cache(maxsize=4096)
+def _audience(segments: str | None, age: int) -> Audience:
+    return Audience(frozenset(map(int, (segments or "").split())), age)
+
+
+def read_ads(queries: Sequence[PendingDecision]) -> None:
+    """Add to each recipient the ads and redemptions that their plan or a bidder asks about."""
+    since: dict[int, float] = {}
+    resting = False
+    for pending in queries:
+        assert pending.recipient
+        plan, match = pending.recipient.plan, pending.match
+        rest_days = match.rest_days and match.rest_days + _REDEEMABLE_DAYS
+        reach = max(match.frequency_days, rest_days) * _DAY_SECONDS
+        if plan.daily_ads is not None or plan.min_gap_minutes:
+            reach = max(reach, _LONGEST_DAY_SECONDS, (plan.min_gap_minutes or 0) * 60)
+        if reach:
+            start = pending.stay.time - reach
+            since[pending.customer.id] = min(start, since.get(pending.customer.id, start))
+            resting = resting or bool(rest_days)
+    if not since:
+        return
+
+    ads: dict[int, dict[int, list[float]]] = {customer: {} for customer in since}
+    redeemed: dict[int, dict[int, float]] = {customer: {} for customer in since}
+    # A redemption dated far ahead was taken by a wrong clock, and must not start a rest for ever.
+    latest = queries[-1].stay.time + _DAY_SECONDS
+    for customer, campaign, at, redeemed_at in _ads().run(since.keys(), since.values(), resting):
+        ads[customer].setdefault(campaign, []).append(at)
+        if redeemed_at and redeemed[customer].get(campaign, 0) < redeemed_at <= latest:
+            redeemed[customer][campaign] = redeemed_at
+    for pending in queries:
+        if (recipient := pending.recipient) and (theirs := ads.get(pending.customer.id)):
+            recipient.ads, recipient.last_redeemed = theirs, redeemed[pending.customer.id]
+            recipient.recent_ads = [at for times in theirs.values() for at in times]
+
+
+@lru_cache(maxsize=1)
+def _ads() -> Prepared:
+    redemption = apps.get_model("allocation", "Redemption")  # which is above this package
+    return Prepared(
+        f"""
+        SELECT customer_id, campaign_id, date_part('epoch', at), CASE WHEN $3 THEN (
+            SELECT date_part('epoch', at) FROM {redemption._meta.db_table}
+            WHERE ad_id = ad.id AND voided_at IS NULL
+        ) END
+        FROM unnest($1, $2) wanted(customer, since)
+        JOIN {Ad._meta.db_table} ad ON customer_id = customer AND at >= to_timestamp(since)
+        WHERE refunded_at IS NULL OR maybe_sent
+        """,
+        *("bigint[]", "float8[]", "bool"),
+    )

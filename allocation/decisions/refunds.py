@@ -13,6 +13,7 @@ from allocation.decisions.models import Ad
 from common.money import to_micros
 from customers.models import Customer, Usage
 from messaging import claims, outbox
+from messaging.models import Message
 
 # Few enough that no decision waits long for a customer or a budget.
 _ADS_AT_ONCE = 200
@@ -38,9 +39,15 @@ def _refund(messages: Sequence[int], at: datetime) -> int:
     redeemed = undelivered.filter(redemptions__isnull=False, redemptions__voided_at=None)
     ads = list(undelivered.filter(refunded_at=None).exclude(pk__in=redeemed.values("pk")))
     Ad.objects.filter(pk__in=[ad.pk for ad in ads]).update(refunded_at=at)
+    # A text that may have arrived is not paid for, but it still uses up one of the customer's ads.
+    unsure = set(
+        undelivered.filter(message__status=Message.Status.UNKNOWN).values_list("pk", flat=True)
+    )
+    if unsure:
+        Ad.objects.filter(pk__in=unsure.intersection(ad.pk for ad in ads)).update(maybe_sent=True)
     outbox.acknowledge(messages)
 
-    slots = Counter((ad.customer_id, ad.day.replace(day=1)) for ad in ads)
+    slots = Counter((ad.customer_id, ad.day.replace(day=1)) for ad in ads if ad.pk not in unsure)
     for (customer, ads_month), count in slots.items():
         Usage.objects.filter(customer=customer, month=ads_month).update(sent=F("sent") - count)
     budgets.give_back((ad.campaign_id, ad.day, to_micros(ad.charge + ad.surcharge)) for ad in ads)

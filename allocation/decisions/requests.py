@@ -1,11 +1,14 @@
 """What the live decision is asked, and what it answers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
 from common.errors import Refusal
+
+SENSITIVE_PLACE = "sensitive_place"  # a reason that is answered, and never logged
 
 
 class DecisionRequest(NamedTuple):
@@ -14,7 +17,8 @@ class DecisionRequest(NamedTuple):
     customer_id: str
     place_id: str
     at: datetime
-    also_in: tuple[str, ...] = ()  # the other fences that the stay was in
+    # The other fences that the stay was in. None: the advertisers' fences over the place's middle.
+    also_in: Sequence[str] | None = None
 
 
 @dataclass(frozen=True, slots=True)

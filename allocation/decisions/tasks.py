@@ -1,6 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
+from advertisers.billing import budget_totals
 from allocation.decisions import log, refunds
 
 
@@ -12,3 +13,8 @@ def refund_undelivered() -> None:
 @shared_task
 def rotate_log() -> None:
     log.rotate(at=timezone.now())
+
+
+@shared_task
+def carry_budgets_forward() -> None:
+    budget_totals.carry_forward(at=timezone.now())

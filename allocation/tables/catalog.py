@@ -1,148 +1,395 @@
 """Places, plans, campaigns and bids in memory, as the decision and the rebuild both see them."""
 
+import time
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from datetime import date, datetime
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
-from numpy.typing import NDArray
+from django.db.models import Q, QuerySet
+from django.db.models.expressions import RawSQL
 
-from advertisers.models import Advertiser, Bid, Campaign, Store
-from allocation.engine.bids import ANY, Audience, BidBook, BidRule
+from advertisers import texts
+from advertisers.billing import payments
+from advertisers.billing.budget_totals import Caps
+from advertisers.billing.budgets import Terms
+from advertisers.models import Advertiser, Bid, Campaign, Review, Store
+from allocation.engine.bids import ANY, Audience, BidBook, BidRule, bid_rule
+from allocation.engine.campaigns import Bidder, CampaignLimits
+from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite
 from allocation.engine.limits import PlanLimits, SendingHours
-from common.db import revisions
+from allocation.tables import catalog_changes
+from allocation.tables.catalog_changes import Changes
+from allocation.tables.catalog_keeper import CatalogKeeper
 from common.models import Carrier
 from common.money import to_micros
-from customers.models import Plan
-from places.distances import metres_between
-from places.models import Place
+from customers import audiences
+from customers.models import Plan, Segment
+from customers.mutes import category_key
+from messaging import segments
+from places.models import Place, SensitiveCategory
 
-_MATCHES_KEPT = 50_000
+_MATCHED_BIDS_KEPT = 1_000_000
+_RECOUNT_SECONDS = 30  # segments' sizes, whose changes no trigger reports
+_PLACE_FIELDS = (
+    *("id", "external_id", "timezone", "region", "latitude", "longitude", "radius_m"),
+    *("category", "market_area", "owner_id", "store_id", "floor"),
+)
+_STORE_FIELDS = (
+    *("id", "advertiser_id", "name", "review", "standing"),
+    *("latitude", "longitude", "opening_hours"),
+)
+_BID_FIELDS = (
+    *("campaign_id", "place_id", "segment_id", "category", "market_area", "within_m", "near"),
+    *("days", "start_minute", "end_minute", "amount"),
+)
+
+Ids = Collection[int] | None  # None means all
 
 
 class CatalogPlace(NamedTuple):
     id: int
     zone: ZoneInfo
-    latitude: float
-    longitude: float
+    region: str
+    external_id: str
+
+
+class Match(NamedTuple):
+    """The bids on a query, and how far back their campaigns' limits look."""
+
+    bids: Sequence[BidRule]
+    frequency_days: int = 0
+    rest_days: int = 0
+
+
+class _Basis(NamedTuple):
+    """The settings that are worked into places, stores, campaigns and bids."""
+
+    timezone: str
+    surcharge_percent: int
+    counts_segments: bool
+    min_ages: dict[str, int]
+    trades: dict[str, int]  # segments, by name and by external id
+    sensitive_categories: set[str]
+    small_segments: set[int]
 
 
 class Catalog:
-    """Holds only the campaigns that are approved, switched on and have a store to name."""
+    """Holds only the campaigns that are approved, switched on and have a store to name.
+
+    Never changed once made, so that threads can share it. `updated` makes the next.
+    """
 
     def __init__(self) -> None:
-        self.carrier = Carrier.load()
-        self.hours = SendingHours(*self.carrier.sending_minutes)
+        self.tokens = catalog_changes.read_tokens()
+        self._basis = self._read_settings()
+        self.places: dict[str, CatalogPlace] = {}  # by external id
+        self._places_by_id: dict[int, CatalogPlace] = {}
+        self.store_names: dict[int, str] = {}  # as ads may print them
+        # These four are by campaign id.
+        self.campaigns: dict[int, Campaign] = {}
+        self.bidders: dict[int, Bidder] = {}
+        self.terms: dict[int, Terms] = {}
+        self.texts: dict[int, list[texts.Text]] = {}
+        self.credit: dict[int, int] = {}  # by advertiser: the most that it may ever have cost
+        self._turns = [0]  # between two minutes at which any bid starts or ends, the same match
+
+        fences, stores = self._read_places(None), self._read_stores(None)
+        self.bids = BidBook((), Geography(fences.values(), stores.values()))
+        self._read_campaigns(Q(), replacing=(), bids_of=())
+
+    def updated(self, tokens: catalog_changes.Tokens, changes: Changes) -> "Catalog":
+        """With the changed parts read again. It shares the rest with this one."""
+        new = copy(self)
+        new.tokens = tokens
+        if (changes.settings or self.needs_recount) and new._read_settings() != self._basis:
+            return Catalog()
+        advertisers = changes.advertisers | new._update_geography(changes)
+        campaigns = changes.campaigns | changes.bids_of
+        old = campaigns | self._campaigns_of(advertisers)
+        if old or advertisers:
+            wanted = _among("pk", campaigns)
+            wanted |= _among("advertiser_id", advertisers) if advertisers else Q()
+            new._read_campaigns(wanted, replacing=old, bids_of=changes.bids_of)
+        if changes.credit:
+            new._read_credit(list(new.campaigns.values()))
+        new._forget_matches()
+        return new
+
+    def standing_in(self, changes: Changes) -> "Catalog":
+        """For decisions while a large change is read: what it may have stopped does not bid."""
+        new, stores = copy(self), self.bids.geography.stores
+        if changes.settings:
+            new._read_settings()
+        owners = {stores[id_].advertiser for id_ in changes.stores if id_ in stores}
+        doubtful = changes.campaigns | self._campaigns_of(changes.advertisers | owners)
+        new.bidders = {id_: each for id_, each in self.bidders.items() if id_ not in doubtful}
+        new._forget_matches()
+        return new
+
+    def rows_to_read(self, changes: Changes) -> int:
+        """Roughly. A change of settings can mean all of them."""
+        rebid = self.bidders if changes.settings else changes.bids_of
+        bids = sum(len(self.bids.by_campaign.get(id_, ())) for id_ in rebid)
+        return changes.rows + bids + (len(self.places) if changes.settings else 0)
+
+    @property
+    def sells(self) -> bool:
+        return bool(self.bidders)
+
+    @property
+    def needs_recount(self) -> bool:
+        return bool(self.carrier.min_audience) and time.monotonic() > self._recount_at
+
+    def match(
+        self, place: int, also_in: Sequence[int], audience: Audience, *, at: datetime, day: date
+    ) -> Match:
+        """The best bid of each campaign that runs on `day`. `at` is in the place's zone."""
+        since = self._turns[bisect_right(self._turns, at.hour * 60 + at.minute) - 1]
+        key = self.bids.areas_at(place, also_in), audience, at.weekday(), since, day
+        if (match := self._matches.get(key)) is None:
+            if self._matched_bids > _MATCHED_BIDS_KEPT:
+                self._forget_matches()
+            match = self._matches[key] = self._running(self.bids.match_areas(*key[:-1]), day)
+            self._matched_bids += len(match.bids) + len(key[0]) + 10
+        return match
+
+    def _running(self, rules: Sequence[BidRule], day: date) -> Match:
+        bids, frequency_days, rest_days = [], 0, 0
+        for rule in rules:
+            if (bidder := self.bidders.get(rule.campaign)) and bidder.limits.runs_on(day):
+                bids.append(rule)
+                if bidder.targets_people:
+                    frequency_days = max(frequency_days, bidder.limits.frequency_days or 0)
+                    rest_days = max(rest_days, bidder.limits.rest_days or 0)
+        return Match(bids, frequency_days, rest_days)
+
+    def _forget_matches(self) -> None:
+        self._matches: dict[tuple[Any, ...], Match] = {}
+        self._matched_bids = 0
+
+    def runs_on(self, campaign_id: int, day: date) -> bool:
+        return self.bidders[campaign_id].limits.runs_on(day)
+
+    def caps_of(self, campaigns: Collection[int]) -> Caps:
+        """Their total budgets, and their advertisers' credit."""
+        totals, credit, owners = {}, {}, set()
+        for id_ in self._capped.intersection(campaigns):
+            bidder = self.bidders[id_]
+            owners.add(bidder.advertiser)
+            if bidder.limits.total_budget is not None:
+                totals[id_] = bidder.limits.total_budget
+            if bidder.advertiser in self.credit:
+                credit[bidder.advertiser] = self.credit[bidder.advertiser]
+        return Caps(totals, credit, owners)
+
+    def bidder_of(self, campaign: Campaign, wording: Sequence[texts.Text] = ()) -> Bidder:
+        """Any stored campaign as the auction takes it, a draft included."""
+        category = campaign.advertiser.category
+        return Bidder(
+            id=campaign.pk,
+            advertiser=campaign.advertiser_id,
+            limits=CampaignLimits.of(campaign),
+            external_id=campaign.external_id,
+            category=category_key(category),
+            success_fee=to_micros(campaign.success_fee),
+            segments=self._segments(campaign, wording) if self._basis.counts_segments else 1,
+            trade=self._basis.trades.get(category.casefold(), ANY),
+        )
+
+    def rules_of(self, bid: Any, campaign: Campaign) -> Iterator[BidRule]:
+        """A bid as the engine takes it; nothing if its segment is too small to be targeted."""
+        if bid.segment_id not in self._basis.small_segments:
+            yield bid_rule(
+                bid,
+                campaign=campaign.pk,
+                advertiser=campaign.advertiser_id,
+                place=bid.place_id,
+                segment=bid.segment_id,
+                start=bid.start_minute,
+                end=bid.end_minute,
+                min_age=self._min_age(campaign),
+            )
+
+    def _min_age(self, campaign: Campaign) -> int:
+        if not (ages := self._basis.min_ages):
+            return campaign.min_age
+        return max(campaign.min_age, ages.get(category_key(campaign.advertiser.category), 0))
+
+    def _segments(self, campaign: Campaign, wording: Sequence[texts.Text]) -> int:
+        """Of its longest text, with its longest store's name."""
+        stores = self.bids.geography.stores_of.get(campaign.advertiser_id, ())
+        name = max((self.store_names[store.id] for store in stores), key=len, default="")
+        bodies = (
+            texts.ad_text(
+                advertiser=campaign.advertiser.name,
+                offer=text.offer,
+                ad_number="000000-000000-000000",
+                last_day=date(2000, 12, 31),
+                store=name,
+                only_store=len(stores) == 1,
+                language=text.language,
+            )
+            for text in wording or texts.approved_texts([campaign])[campaign.pk]
+        )
+        return max(segments.measure(body).segments for body in bodies)
+
+    def _campaigns_of(self, advertisers: Collection[int]) -> set[int]:
+        bidders = self.bidders.values() if advertisers else ()
+        return {bidder.id for bidder in bidders if bidder.advertiser in advertisers}
+
+    def _read_settings(self) -> _Basis:
+        carrier = self.carrier = Carrier.load()
+        self.hours = SendingHours(*carrier.sending_minutes)
         self.plans = {
             plan.pk: PlanLimits(plan.monthly_ads, plan.daily_ads, plan.min_gap_minutes)
             for plan in Plan.objects.all()
         }
+        self._recount_at = time.monotonic() + _RECOUNT_SECONDS
+        names = Segment.objects.order_by("-pk").values_list("pk", "name", "external_id")
+        return _Basis(
+            timezone=carrier.timezone,
+            surcharge_percent=carrier.surcharge_percent,
+            counts_segments=bool(carrier.segment_cost),
+            min_ages=audiences.min_ages(),
+            trades={name.casefold(): pk for pk, *both in names for name in both},
+            sensitive_categories=set(SensitiveCategory.objects.values_list("name", flat=True)),
+            small_segments=audiences.small_segments(carrier),
+        )
 
-        places = list(Place.objects.filter(active=True).defer("boundary").order_by("pk"))
-        self.places = {
-            place.external_id: CatalogPlace(
-                place.pk,
-                ZoneInfo(place.timezone or self.carrier.timezone),
-                place.latitude,
-                place.longitude,
-            )
-            for place in places
+    def _update_geography(self, changes: Changes) -> set[int]:
+        """Returns the advertisers whose stores have changed."""
+        old, old_names = self.bids.geography, self.store_names
+        fences = self._read_places(changes.places) if changes.places else {}
+        stores = self._read_stores(changes.stores) if changes.stores else {}
+        new_fences = {
+            id_: fences.get(id_) for id_ in changes.places if fences.get(id_) != old.fences.get(id_)
         }
-        self._place_ids = np.array([place.pk for place in places], np.int64)
-        self._latitudes = np.array([place.latitude for place in places])
-        self._longitudes = np.array([place.longitude for place in places])
-        self._categories = np.array([place.category.casefold() for place in places], str)
-        self._market_areas = np.array([place.market_area.casefold() for place in places], str)
+        new_stores = {
+            id_: stores.get(id_)
+            for id_ in changes.stores
+            if (stores.get(id_), self.store_names.get(id_))
+            != (old.stores.get(id_), old_names.get(id_))
+        }
+        if new_fences or new_stores:
+            self.bids = self.bids.on(old.replacing(new_fences, new_stores))
+        sites = [each for id_ in new_stores for each in (stores.get(id_), old.stores.get(id_))]
+        return {site.advertiser for site in sites if site}
 
-        self.stores: dict[int, list[Store]] = defaultdict(list)  # by advertiser id
-        open_stores = Store.objects.filter(active=True).exclude(standing=Store.Standing.SUSPENDED)
-        for store in open_stores.order_by("pk"):
-            self.stores[store.advertiser_id].append(store)
-        self._nearest: dict[tuple[int, int], Store] = {}
+    def _read_places(self, ids: Ids) -> dict[int, Fence]:
+        self.places, self._places_by_id = dict(self.places), dict(self._places_by_id)
+        for id_ in ids or ():
+            gone = self._places_by_id.pop(id_, None)
+            if gone and self.places.get(gone.external_id) is gone:
+                del self.places[gone.external_id]
+        fences = {}
+        for row in _rows(Place.objects.in_use(), ids, _PLACE_FIELDS):
+            zone = ZoneInfo(row.timezone or self.carrier.timezone)
+            place = CatalogPlace(row.id, zone, row.region, row.external_id)
+            self.places[row.external_id] = self._places_by_id[row.id] = place
+            fences[row.id] = Fence(
+                *(row.id, row.latitude, row.longitude, row.radius_m or 0),
+                *(row.category, row.market_area, row.owner_id or NOBODY, row.store_id or NOBODY),
+                floor=to_micros(row.floor) if row.floor else 0,
+            )
+        return fences
 
-        live = Campaign.objects.filter(
+    def _read_stores(self, ids: Ids) -> dict[int, StoreSite]:
+        self.store_names = dict(self.store_names)
+        for id_ in ids or ():
+            self.store_names.pop(id_, None)
+        sites = {}
+        usable = Store.objects.filter(active=True).exclude(standing=Store.Standing.SUSPENDED)
+        for row in _rows(usable, ids, _STORE_FIELDS):
+            self.store_names[row.id] = row.name if row.review == Review.APPROVED else ""
+            surcharged = row.standing == Store.Standing.SURCHARGED
+            sites[row.id] = StoreSite.of(
+                row,
+                id=row.id,
+                advertiser=row.advertiser_id,
+                surcharge_percent=self.carrier.surcharge_percent if surcharged else 0,
+            )
+        return sites
+
+    def _read_campaigns(
+        self, wanted: Q, *, replacing: Collection[int], bids_of: Collection[int]
+    ) -> None:
+        live = Campaign.objects.select_related("advertiser").filter(
+            wanted,
             status=Campaign.Status.ACTIVE,
-            review=Campaign.Review.APPROVED,
+            review=Review.APPROVED,
             advertiser__status=Advertiser.Status.APPROVED,
         )
-        self.campaigns = {
-            campaign.pk: campaign
-            for campaign in live.select_related("advertiser").order_by("pk")
-            if campaign.advertiser_id in self.stores
-        }
-        self.bids = BidBook(
-            rule
-            for bid in Bid.objects.filter(campaign__in=list(self.campaigns))
-            for rule in self.rules_of(bid, self.campaigns[bid.campaign_id])
+        with_stores = self.bids.geography.stores_of
+        found = {each.pk: each for each in live if each.advertiser_id in with_stores}
+        old, gone = self.campaigns, set(replacing).intersection(self.campaigns).difference(found)
+        wording = texts.approved_texts(found.values())
+        bidders = {id_: self.bidder_of(each, wording[id_]) for id_, each in found.items()}
+        terms = {id_: Terms.of(each) for id_, each in found.items()}
+        self.campaigns = _replaced(old, found, gone)
+        self.bidders = _replaced(self.bidders, bidders, gone)
+        self.terms = _replaced(self.terms, terms, gone)
+        self.texts = _replaced(self.texts, wording, gone)
+
+        rebid = [
+            id_
+            for id_, campaign in found.items()
+            if id_ in bids_of
+            or id_ not in old
+            or (old[id_].advertiser_id, self._min_age(old[id_]))
+            != (campaign.advertiser_id, self._min_age(campaign))
+        ]
+        if rebid or gone:
+            self._read_bids(rebid, gone)
+        self._read_credit(found.values())
+        self._forget_matches()
+
+    def _read_bids(self, campaigns: Collection[int], gone: Collection[int]) -> None:
+        rules: dict[int, list[BidRule]] = defaultdict(
+            list, {id_: [] for id_ in (*campaigns, *gone)}
         )
-        # Between two minutes at which any bid starts or ends, the same bids match.
-        self._turns = sorted({0}.union(*((rule.start, rule.end) for rule in self.bids.rules)))
-        self._match = lru_cache(_MATCHES_KEPT)(self._match_afresh)
+        bids = Bid.objects.filter(_among("campaign_id", campaigns)).order_by("pk")
+        for bid in bids.values_list(*_BID_FIELDS, named=True) if campaigns else ():
+            rules[bid.campaign_id] += self.rules_of(bid, self.campaigns[bid.campaign_id])
+        self.bids = self.bids.replacing(dict(sorted(rules.items())))
+        turns = {minute for each in rules.values() for r in each for minute in (r.start, r.end)}
+        self._turns = sorted(turns.union(self._turns))
 
-    def bids_on(
-        self, place: int, audience: Audience, *, at: datetime, day: date
-    ) -> Sequence[BidRule]:
-        """The best bid of each campaign that runs on `day`. `at` is in the place's zone."""
-        since = self._turns[bisect_right(self._turns, at.hour * 60 + at.minute) - 1]
-        return self._match(place, audience, at.weekday(), since, day)
-
-    def _match_afresh(
-        self, place: int, audience: Audience, weekday: int, minute: int, day: date
-    ) -> Sequence[BidRule]:
-        rules = self.bids.match(place, audience, weekday, minute)
-        return tuple(rule for rule in rules if self.runs_on(rule.campaign, day))
-
-    def runs_on(self, campaign_id: int, day: date) -> bool:
-        campaign = self.campaigns[campaign_id]
-        return (campaign.starts_on or day) <= day <= (campaign.ends_on or day)
-
-    def nearest_store(self, campaign_id: int, place: CatalogPlace) -> Store:
-        advertiser_id = self.campaigns[campaign_id].advertiser_id
-        stores = self.stores[advertiser_id]
-        if len(stores) == 1:
-            return stores[0]
-        if (advertiser_id, place.id) not in self._nearest:
-            metres = metres_between(
-                place.latitude,
-                place.longitude,
-                np.array([store.latitude for store in stores]),
-                np.array([store.longitude for store in stores]),
-            )
-            self._nearest[advertiser_id, place.id] = stores[int(metres.argmin())]
-        return self._nearest[advertiser_id, place.id]
-
-    def rules_of(self, bid: Bid, campaign: Campaign) -> Iterator[BidRule]:
-        """The bid as the engine takes it: one rule for each place that it covers."""
-        if bid.category or bid.market_area or bid.within_m is not None:
-            places = self._place_ids[self._covered(bid, campaign)].tolist()
-        else:
-            places = [bid.place_id or ANY]
-        terms = (bid.segment_id or ANY, bid.days, bid.start_minute, bid.end_minute)
-        micros = to_micros(bid.amount)
-        for place in places:
-            yield BidRule(campaign.pk, place, *terms, micros, campaign.min_age)
-
-    def _covered(self, bid: Bid, campaign: Campaign) -> NDArray[np.bool_]:
-        covered = np.ones(len(self._place_ids), bool)
-        if bid.place_id:
-            covered &= self._place_ids == bid.place_id
-        if bid.category:
-            covered &= self._categories == bid.category.casefold()
-        if bid.market_area:
-            covered &= self._market_areas == bid.market_area.casefold()
-        if bid.within_m is not None:
-            near = np.zeros_like(covered)
-            for store in self.stores.get(campaign.advertiser_id, ()):
-                metres = metres_between(
-                    store.latitude, store.longitude, self._latitudes, self._longitudes
-                )
-                near |= metres <= bid.within_m
-            covered &= near
-        return covered
+    def _read_credit(self, campaigns: Collection[Campaign]) -> None:
+        limits = {each.advertiser_id: each.advertiser.credit_limit for each in campaigns}
+        limited = {id_: limit for id_, limit in limits.items() if limit is not None}
+        settled = payments.settled(list(limited)) if limited else {}
+        credit = {id_: to_micros(limit + settled.get(id_, 0)) for id_, limit in limited.items()}
+        self.credit = _replaced(self.credit, credit, limits.keys() - limited.keys())
+        self._capped = frozenset(
+            bidder.id
+            for bidder in self.bidders.values()
+            if bidder.limits.total_budget is not None or bidder.advertiser in self.credit
+        )
 
 
-current_catalog = revisions.Cached(revisions.CATALOG, Catalog).get
+def _rows(table: QuerySet[Any], ids: Ids, fields: Sequence[str]) -> QuerySet[Any, Any]:
+    chosen = table if ids is None else table.filter(_among("pk", ids))
+    return chosen.order_by("pk").values_list(*fields, named=True)
+
+
+def _among(field: str, ids: Collection[int]) -> Q:
+    """As one array, since the ORM takes longer over a long `IN` than the database does."""
+    array = "{" + ",".join(map(str, ids)) + "}"
+    return Q(**{f"{field}__in": RawSQL("SELECT unnest(%s::bigint[])", [array])})
+
+
+def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -> dict[int, Any]:
+    """A copy, in order of id."""
+    merged = old | new
+    for id_ in gone:
+        merged.pop(id_, None)
+    return merged if new.keys() <= old.keys() else dict(sorted(merged.items()))
+
+
+_keeper = CatalogKeeper(Catalog)
+current_catalog = _keeper.get
+read_large_changes_in_background = _keeper.use_background

@@ -4,6 +4,7 @@ import pytest
 from django.db import connection, transaction
 
 from advertisers.billing import budgets
+from advertisers.billing.budget_totals import Caps
 from common.db.prepared import LOOKUPS_ONLY
 from tests import factories
 from tests.factories import NOON
@@ -34,22 +35,21 @@ def lanes_read():
 
 
 def test_budgets_are_not_dealt_again_for_each_lane(campaigns):
-    purses = budgets.lock([(pk, DAY) for pk in campaigns])
+    balances = budgets.lock([(pk, DAY) for pk in campaigns])
     before = lanes_read()
 
-    budgets.settle(purses.values())
+    budgets.settle(balances.values())
 
     assert lanes_read() - before <= CAMPAIGNS * LANES
 
 
 def test_each_charge_takes_one_lane(campaigns):
     budgets.apply_terms(campaigns.values(), at=NOON)
-    purses = budgets.peek(campaigns, day=DAY).values()
-    for purse in purses:
-        purse.take(500_000, DAY)
+    peeked = budgets.peek({pk: budgets.Terms.of(row) for pk, row in campaigns.items()}, day=DAY)
+    charges = [budgets.Charge(pk, spend.budget, 500_000, 0) for pk, spend in peeked.items()]
     before = lanes_read()
 
-    assert budgets.try_to_spend(purses, day=DAY)
+    assert budgets.try_to_spend(charges, day=DAY, caps=Caps({}, {}, ()))
 
     assert lanes_read() - before <= CAMPAIGNS * LANES
     assert budgets.spent_in(DAY.replace(day=1)) == dict.fromkeys(campaigns, 500_000)

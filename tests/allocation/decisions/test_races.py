@@ -42,7 +42,7 @@ def test_200_decisions_at_once_charge_exactly_a_budget_for_ten(carrier, limit):
 
 
 def test_control_without_its_lanes_the_budget_is_oversold(carrier, monkeypatch):
-    monkeypatch.setattr(budgets, "try_to_spend", lambda purses, day: True)
+    monkeypatch.setattr(budgets, "try_to_spend", lambda charges, day, caps: True)
 
     assert rush_on_a_budget_for_ten("monthly_budget")[1] > 5
 
@@ -54,7 +54,7 @@ def test_a_customers_last_ad_goes_out_once(carrier, plan):
 
 
 def test_control_without_the_customers_lock_only_the_constraint_holds_the_cap(carrier, monkeypatch):
-    unlocked = "SELECT external_id, id, phone, true, false FROM customers_customer"
+    unlocked = "SELECT external_id, id, phone, true, false, 'en' FROM customers_customer"
     monkeypatch.setattr(recipients, "_LOCK", Prepared(unlocked, "text[]"))
 
     with pytest.raises(IntegrityError, match="never_past_the_cap"):

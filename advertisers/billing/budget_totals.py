@@ -1,0 +1,135 @@
+"""All that a campaign or an advertiser has ever cost, which total budgets and credit limits cap.
+
+A total is its budgets' lanes plus `CarriedSpend`, so a charge with no such cap pays nothing for it.
+A charge with one locks its advertiser after its lanes, and then reads the total again.
+
+Amounts here are whole millionths.
+"""
+
+from collections.abc import Collection, Mapping
+from datetime import date, datetime
+from typing import NamedTuple
+
+from django.db import connection, transaction
+
+from advertisers.models import Budget, BudgetLane, Campaign
+from advertisers.models.budgets import CarriedSpend
+from common import months
+from common.db.prepared import Prepared
+from common.models import Carrier
+from common.money import to_micros
+
+_BUDGET, _LANE = Budget._meta.db_table, BudgetLane._meta.db_table
+_CAMPAIGN, _CARRIED = Campaign._meta.db_table, CarriedSpend._meta.db_table
+_OLD_MONTHS = CarriedSpend.Kind.OLD_MONTHS.value
+# Advertisers share these locks, since a batch with one for each could fill PostgreSQL's table.
+_LOCKS = 256
+_CARRIED_AT_ONCE = 100
+
+
+class Caps(NamedTuple):
+    """The most that may ever have been spent."""
+
+    campaigns: Mapping[int, int]  # by id: total budgets
+    advertisers: Mapping[int, int]  # by id: credit limits, plus what is paid
+    owners: Collection[int]  # the advertisers of both
+
+
+class Totals(NamedTuple):
+    campaigns: dict[int, int]
+    advertisers: dict[int, int]
+
+
+def read(campaigns: Collection[int] = (), advertisers: Collection[int] = ()) -> Totals:
+    totals = Totals(dict.fromkeys(campaigns, 0), dict.fromkeys(advertisers, 0))
+    if campaigns or advertisers:
+        for campaign, advertiser, micros in _READ.run(campaigns, advertisers):
+            totals.campaigns[campaign] = micros
+            if advertiser in totals.advertisers:
+                totals.advertisers[advertiser] += micros
+    return totals
+
+
+_READ = Prepared(
+    f"""
+    SELECT id, advertiser_id, (
+        (SELECT coalesce(sum(micros), 0) FROM {_CARRIED} WHERE campaign_id = campaign.id) + (
+            SELECT coalesce(sum(spent), 0) FROM {_BUDGET} budget
+            JOIN {_LANE} ON budget_id = budget.id WHERE campaign_id = campaign.id AND NOT carried
+        )
+    )::bigint
+    FROM {_CAMPAIGN} campaign WHERE id = ANY($1) OR advertiser_id = ANY($2)
+    """,
+    *("bigint[]", "bigint[]"),
+)
+
+
+def lock(advertisers: Collection[int]) -> None:
+    """Until the commit, nobody else adds to a capped total of theirs. Lock any lanes first."""
+    assert connection.in_atomic_block
+    if advertisers:
+        _LOCK.run(sorted({advertiser % _LOCKS for advertiser in advertisers}))
+
+
+_LOCK = Prepared(
+    "SELECT pg_advisory_xact_lock(hashtext('budget totals'), key) FROM unnest($1) key", "int[]"
+)
+
+
+def within(caps: Caps) -> bool:
+    """Lock, and tell whether the totals are within their caps, with this transaction's charges."""
+    lock(caps.owners)
+    totals = read(caps.campaigns, caps.advertisers)
+    return all(totals.campaigns[id_] <= cap for id_, cap in caps.campaigns.items()) and all(
+        totals.advertisers[id_] <= cap for id_, cap in caps.advertisers.items()
+    )
+
+
+def lock_for_fee(campaign_id: int) -> tuple[int | None, int]:
+    """A campaign's total budget, if it has one, and its total, which holds until the commit."""
+    campaigns = Campaign.objects.values_list("advertiser", "total_budget")
+    advertiser, total_budget = campaigns.get(pk=campaign_id)
+    if total_budget is None:
+        return None, 0
+    lock([advertiser])
+    return to_micros(total_budget), read([campaign_id]).campaigns[campaign_id]
+
+
+def carry_forward(*, at: datetime) -> None:
+    """Add up the budgets from before last month, so that a total is as quick to read at any age."""
+    before = months.previous_month(months.month_of(at, Carrier.load().zone))
+    while _carry_some(before):
+        pass
+
+
+@transaction.atomic
+def _carry_some(before: date) -> int:
+    old = Budget.objects.filter(carried=False, month__lt=before).order_by("pk")
+    ids = list(old.values_list("pk", flat=True)[:_CARRIED_AT_ONCE])
+    lanes = BudgetLane.objects.filter(budget__in=ids)
+    list(lanes.select_for_update(no_key=True).order_by("pk").values("pk"))
+    with connection.cursor() as cursor:
+        # With no room left in its lanes, a late charge must lock the budget, which takes it back.
+        cursor.execute(f"UPDATE {_LANE} SET allowance = spent WHERE budget_id = ANY(%s)", [ids])
+    _MOVE.run(ids, True)
+    return len(ids)
+
+
+def take_back(budget_ids: Collection[int]) -> None:
+    """Undo `carry_forward` for any of these locked budgets, whose spend may now change."""
+    _MOVE.run(budget_ids, False)
+
+
+_MOVE = Prepared(
+    f"""
+    WITH moved AS (
+        UPDATE {_BUDGET} SET carried = $2 WHERE id = ANY($1) AND carried <> $2
+        RETURNING id, campaign_id
+    )
+    INSERT INTO {_CARRIED} AS total (campaign_id, kind, micros)
+    SELECT campaign_id, '{_OLD_MONTHS}', CASE WHEN $2 THEN sum(spent) ELSE -sum(spent) END
+    FROM moved JOIN {_LANE} ON budget_id = moved.id GROUP BY campaign_id ORDER BY campaign_id
+    ON CONFLICT (campaign_id, kind) DO UPDATE SET micros = total.micros + excluded.micros
+    """,
+    *("bigint[]", "bool"),
+)

@@ -1,0 +1,140 @@
+"""Running the auction over a batch, and taking its charges from the budgets.
+
+The auction first runs on what was spent a moment ago, with no lock. If its charges still fit, they
+are taken. If not, it runs again with every bidder's budget locked.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from datetime import date
+from itertools import groupby
+
+from advertisers.billing import budget_totals, budgets
+from allocation.decisions.pending import PendingDecision
+from allocation.engine.auction import Auction, AuctionResult, Recipient, Stay
+from allocation.engine.campaigns import EVEN, Balance
+from allocation.tables.catalog import Catalog
+
+
+def sell(
+    auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog
+) -> list[AuctionResult]:
+    """`batch` is in time order."""
+    bidders: dict[date, set[int]] = {}
+    seen = set()  # many queries share one match
+    for pending in batch:
+        stay, bids, recipient = pending.stay, pending.match.bids, pending.recipient
+        if bids and id(bids) not in seen and recipient and not recipient.refusal(stay):
+            seen.add(id(bids))
+            bidders.setdefault(stay.day.date, set()).update([rule.campaign for rule in bids])
+    if not bidders:
+        return _Run(auction).decide(batch, {})
+    if len(bidders) == 1:
+        [(day, campaigns)] = bidders.items()
+        if results := _sell_unlocked(_Run(auction), batch, catalog, day, campaigns):
+            return results
+    return _sell_locked(_Run(auction), batch, catalog, bidders)
+
+
+class _Run:
+    """One pass through a batch, and what it has sold so far."""
+
+    def __init__(self, auction: Auction) -> None:
+        self._auction = auction
+        self.credit: dict[int, int] = {}  # left, by advertiser
+        self.taken: Counter[int] = Counter()  # by campaign, since it was last cleared
+        self._last_sale: dict[int, Stay] = {}
+        self._ads: dict[int, list[tuple[int, PendingDecision]]] = {}  # by customer
+
+    def read_totals(self, caps: budget_totals.Caps) -> dict[int, int]:
+        """Returns what the campaigns with a total budget have ever cost."""
+        totals = budget_totals.read(caps.campaigns, caps.advertisers)
+        self.credit = {id_: cap - totals.advertisers[id_] for id_, cap in caps.advertisers.items()}
+        return totals.campaigns
+
+    def decide(
+        self, batch: Sequence[PendingDecision], balances: Mapping[int, Balance]
+    ) -> list[AuctionResult]:
+        results, run, credit = [], self._auction.run, self.credit
+        for pending in batch:
+            if (recipient := pending.recipient) is None:
+                results.append(AuctionResult(pending.reason, {}))
+                continue
+            if pending.customer.id in self._ads:
+                recipient = self._with_new_ads(recipient, pending)
+            result = run(pending.stay, recipient, pending.match.bids, balances, credit)
+            results.append(result)
+            if sale := result.sale:
+                campaign, cost = sale.rule.campaign, sale.charge + sale.surcharge
+                balances[campaign].take(cost)
+                if sale.rule.advertiser in credit:
+                    credit[sale.rule.advertiser] -= cost
+                self.taken[campaign] += cost
+                self._last_sale[campaign] = pending.stay
+                self._ads.setdefault(pending.customer.id, []).append((campaign, pending))
+        return results
+
+    def _with_new_ads(self, recipient: Recipient, pending: PendingDecision) -> Recipient:
+        """A copy, so that the batch can be run again."""
+        recipient = copy(recipient)
+        for campaign, earlier in self._ads[pending.customer.id]:
+            recipient.count_ad(campaign, earlier.stay.time)
+            recipient.sent -= earlier.month != pending.month
+        return recipient
+
+    def released(self, balance: Balance) -> int:
+        """How much even pacing lets a campaign that has just sold spend today, by now."""
+        if balance.bidder.limits.pacing != EVEN or not self._auction.pacing:
+            return 0
+        stay = self._last_sale[balance.bidder.id]
+        _, released = self._auction.pacing(stay.day).allowance(balance, stay.day.date, stay.time)
+        return max(released, balance.spent_today)  # a day's first ad is never held back
+
+
+def _sell_unlocked(
+    run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, day: date, campaigns: set[int]
+) -> list[AuctionResult] | None:
+    """None if others have spent too much in the meantime."""
+    spend = budgets.peek({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
+    ever = run.read_totals(catalog.caps_of(campaigns))
+    balances = {
+        id_: Balance(catalog.bidders[id_], spent, today, ever.get(id_, 0))
+        for id_, (_, spent, today) in spend.items()
+    }
+    results = run.decide(batch, balances)
+    charges = [
+        budgets.Charge(id_, spend[id_].budget, micros, run.released(balances[id_]))
+        for id_, micros in run.taken.items()
+    ]
+    if charges and not budgets.try_to_spend(charges, day=day, caps=catalog.caps_of(run.taken)):
+        return None
+    return results
+
+
+def _sell_locked(
+    run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, bidders: Mapping[date, set[int]]
+) -> list[AuctionResult]:
+    locked = budgets.lock([(id_, day) for day, campaigns in bidders.items() for id_ in campaigns])
+    caps = catalog.caps_of(set().union(*bidders.values()))
+    budget_totals.lock(caps.owners)
+    ever = Counter(run.read_totals(caps))
+
+    results = []
+    for day, of_day in groupby(batch, key=lambda pending: pending.stay.day.date):
+        month, balances = day.replace(day=1), {}
+        for id_ in bidders.get(day, ()):
+            budget, bidder = locked[id_, month], catalog.bidders[id_]
+            if budget.terms != catalog.terms[id_]:  # it was edited after the catalog was read
+                bidder = replace(bidder, limits=bidder.limits._replace(**budget.terms._asdict()))
+            balances[id_] = Balance(bidder, budget.spent, budget.spent_on.get(day, 0), ever[id_])
+        run.taken.clear()
+        results += run.decide(list(of_day), balances)
+        for id_, micros in run.taken.items():
+            budget = locked[id_, month]
+            budget.take(micros, day)
+            budget.released = run.released(balances[id_]) if day == budget.day else 0
+        ever.update(run.taken)
+    budgets.settle(locked.values())
+    return results

@@ -1,0 +1,114 @@
+"""Keeps a process's catalog up to date.
+
+A small change is read by the next request, in a few milliseconds. In a web server, a large one is
+read by a thread, while decisions go on without the campaigns that it may have stopped.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Generic, Protocol, Self, TypeVar
+
+from django.db import connection
+
+from allocation.tables import catalog_changes
+from allocation.tables.catalog_changes import Changes, Tokens
+from common.db import revisions
+
+LARGE_CHANGE_ROWS = 3_000
+
+_log = logging.getLogger(__name__)
+
+
+class _Updatable(Protocol):
+    tokens: Tokens
+
+    @property
+    def needs_recount(self) -> bool: ...
+    @property
+    def sells(self) -> bool: ...
+    def rows_to_read(self, changes: Changes) -> int: ...
+    def updated(self, tokens: Tokens, changes: Changes) -> Self: ...
+    def standing_in(self, changes: Changes) -> Self: ...
+
+
+C = TypeVar("C", bound=_Updatable)
+
+
+class CatalogKeeper(Generic[C]):
+    def __init__(self, load: Callable[[], C]) -> None:
+        self._load, self._background = load, False
+        self._kept: tuple[str | None, C] | None = None  # with the revision that it is good for
+        self._stand_in: tuple[str | None, C] | None = None
+        self._reader: threading.Thread | None = None
+        self._lock = threading.Lock()
+
+    def use_background(self) -> None:
+        """Not for a process that decides on rows which it has not yet committed."""
+        self._background = True
+
+    def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> C:
+        """Pass `revisions.current()` to check several caches with one query.
+
+        Without `wait`, the answer may be a stand-in.
+        """
+        token = (revisions.current() if revision is None else revision).get(catalog_changes.TOPIC)
+        kept = self._kept
+        if kept and kept[0] == token and not kept[1].needs_recount:
+            return kept[1]
+        if self._background and not wait and (catalog := self._get_soon(token)):
+            return catalog
+        if reader := self._reader:
+            reader.join()
+        # One thread reads while the others wait, which is sooner than all of them reading.
+        with self._lock:
+            if self._kept is None:
+                self._kept = token, self._load()
+            elif self._kept[0] != token or self._kept[1].needs_recount:
+                self._kept = token, _updated(self._kept[1])
+            return self._kept[1]
+
+    def _get_soon(self, token: str | None) -> C | None:
+        """None if there is nothing worth deciding with in the meantime."""
+        with self._lock:
+            if self._kept is None:
+                return None
+            kept_token, catalog = self._kept
+            if kept_token == token:
+                if catalog.needs_recount:
+                    self._start_reader(token, catalog)
+                return catalog
+            if self._reader and self._stand_in and self._stand_in[0] == token:
+                return self._stand_in[1]
+
+            tokens = catalog_changes.read_tokens()
+            changes = catalog_changes.between(catalog.tokens, tokens)
+            if not catalog.needs_recount and catalog.rows_to_read(changes) < LARGE_CHANGE_ROWS:
+                self._kept = token, catalog.updated(tokens, changes)
+                return self._kept[1]
+            if not (stand_in := catalog.standing_in(changes)).sells:
+                return None
+            self._stand_in = token, stand_in
+            self._start_reader(token, catalog)
+            return stand_in
+
+    def _start_reader(self, token: str | None, catalog: C) -> None:
+        if self._reader is None:
+            self._reader = threading.Thread(target=self._read, args=(token, catalog), daemon=True)
+            self._reader.start()
+
+    def _read(self, token: str | None, catalog: C) -> None:
+        kept = None
+        try:
+            kept = token, _updated(catalog)
+        except Exception:
+            _log.exception("Could not read the catalog's changes; the next request tries again.")
+        finally:
+            connection.close()
+            with self._lock:
+                self._kept, self._stand_in, self._reader = kept or self._kept, None, None
+
+
+def _updated(catalog: C) -> C:
+    tokens = catalog_changes.read_tokens()
+    return catalog.updated(tokens, catalog_changes.between(catalog.tokens, tokens))
