@@ -8,7 +8,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("advertisers", "0006_payments"),
+        ("advertisers", "0007_limits_changed_at"),
     ]
 
     operations = [

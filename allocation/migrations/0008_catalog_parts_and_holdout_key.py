@@ -9,7 +9,7 @@ import allocation.decisions.models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("allocation", "0006_outcome_totals"),
+        ("allocation", "0007_voids_complaint_kinds_and_devices"),
     ]
 
     operations = [

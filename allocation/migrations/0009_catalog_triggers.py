@@ -72,8 +72,8 @@ TRIGGERS = [
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("allocation", "0007_catalog_parts_and_holdout_key"),
-        ("advertisers", "0007_carried_spend"),
+        ("allocation", "0008_catalog_parts_and_holdout_key"),
+        ("advertisers", "0008_carried_spend"),
         ("common", "0004_payment_days"),
         ("customers", "0006_plainer_names"),
         ("places", "0003_history_clearing"),
