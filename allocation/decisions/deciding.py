@@ -64,12 +64,14 @@ def decide(
         tables = serving_tables(catalog.carrier.policy, revision)
         queries = _queries(pending, catalog, schedule, now, faults.selling_stopped(revision))
         _find_bids(queries, catalog, tables)
+        if holdout_key is None:
+            holdout_key = _stored_holdout_key(revision) if catalog.holds_out else b""
         auction = Auction(
             catalog.bids,
             tables.policy,
             floor=to_micros(catalog.carrier.floor),
             segment_cost=to_micros(catalog.carrier.segment_cost),
-            holdout_key=_stored_holdout_key(revision) if holdout_key is None else holdout_key,
+            holdout_key=holdout_key,
             pacing=partial(_pacing, catalog, tables),
         )
         sold = selling.sell(auction, pending, catalog)

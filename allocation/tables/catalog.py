@@ -29,7 +29,6 @@ from common.money import to_micros
 from customers import audiences
 from customers.models import Plan, Segment
 from customers.mutes import category_key
-from messaging import segments
 from places.models import Place, SensitiveCategory
 
 _MATCHED_BIDS_KEPT = 1_000_000
@@ -186,19 +185,22 @@ class Catalog:
                 credit[bidder.advertiser] = self.credit[bidder.advertiser]
         return Caps(totals, credit, owners)
 
-    def bidder_of(self, campaign: Campaign, wording: Sequence[texts.Text] = ()) -> Bidder:
-        """Any stored campaign as the auction takes it, a draft included."""
-        category = campaign.advertiser.category
-        return Bidder(
-            id=campaign.pk,
-            advertiser=campaign.advertiser_id,
-            limits=CampaignLimits.of(campaign),
-            external_id=campaign.external_id,
-            category=category_key(category),
-            success_fee=to_micros(campaign.success_fee),
-            segments=self._segments(campaign, wording) if self._basis.counts_segments else 1,
-            trade=self._basis.trades.get(category.casefold(), ANY),
-        )
+    def bidders_of(self, campaigns: Collection[Campaign]) -> dict[int, Bidder]:
+        """Any stored campaigns as the auction takes them, drafts included, by id."""
+        segments = texts.most_segments(campaigns) if self._basis.counts_segments else {}
+        return {
+            campaign.pk: Bidder(
+                id=campaign.pk,
+                advertiser=campaign.advertiser_id,
+                limits=CampaignLimits.of(campaign),
+                external_id=campaign.external_id,
+                category=category_key(campaign.advertiser.category),
+                success_fee=to_micros(campaign.success_fee),
+                segments=segments.get(campaign.pk, 1),
+                trade=self._basis.trades.get(campaign.advertiser.category.casefold(), ANY),
+            )
+            for campaign in campaigns
+        }
 
     def rules_of(self, bid: Any, campaign: Campaign) -> Iterator[BidRule]:
         """A bid as the engine takes it; nothing if its segment is too small to be targeted."""
@@ -218,24 +220,6 @@ class Catalog:
         if not (ages := self._basis.min_ages):
             return campaign.min_age
         return max(campaign.min_age, ages.get(category_key(campaign.advertiser.category), 0))
-
-    def _segments(self, campaign: Campaign, wording: Sequence[texts.Text]) -> int:
-        """Of its longest text, with its longest store's name."""
-        stores = self.bids.geography.stores_of.get(campaign.advertiser_id, ())
-        name = max((self.store_names[store.id] for store in stores), key=len, default="")
-        bodies = (
-            texts.ad_text(
-                advertiser=campaign.advertiser.name,
-                offer=text.offer,
-                ad_number="000000-000000-000000",
-                last_day=date(2000, 12, 31),
-                store=name,
-                only_store=len(stores) == 1,
-                language=text.language,
-            )
-            for text in wording or texts.approved_texts([campaign])[campaign.pk]
-        )
-        return max(segments.measure(body).segments for body in bodies)
 
     def _campaigns_of(self, advertisers: Collection[int]) -> set[int]:
         bidders = self.bidders.values() if advertisers else ()
@@ -327,12 +311,13 @@ class Catalog:
         found = {each.pk: each for each in live if each.advertiser_id in with_stores}
         old, gone = self.campaigns, set(replacing).intersection(self.campaigns).difference(found)
         wording = texts.approved_texts(found.values())
-        bidders = {id_: self.bidder_of(each, wording[id_]) for id_, each in found.items()}
+        bidders = self.bidders_of(found.values())
         terms = {id_: Terms.of(each) for id_, each in found.items()}
         self.campaigns = _replaced(old, found, gone)
         self.bidders = _replaced(self.bidders, bidders, gone)
         self.terms = _replaced(self.terms, terms, gone)
         self.texts = _replaced(self.texts, wording, gone)
+        self.holds_out = any(each.limits.holdout_percent for each in self.bidders.values())
 
         rebid = [
             id_
