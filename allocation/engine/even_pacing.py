@@ -2,10 +2,11 @@
 
 A campaign's traffic is the forecast traffic in the days and hours in which it bids. By the end of
 a day it may have spent the share of its budget that matches its traffic so far, and a little more.
-That day's allowance is released as the day's traffic passes.
+That day's allowance is released as the day's traffic passes, and any arrears at once.
 """
 
 from datetime import date
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from allocation.engine.geography import week_spans
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Floats, Ints
 
-_STEP_SECONDS = 900
-MOST_DAY_SHARES = 2  # in one day, however large the crowd or the arrears
-_LEAD_DAY_SHARES = 0.5  # ahead of the month's traffic, so that a quiet last day costs little
+_STEP_MINUTES = 15
+_STEP_SECONDS = 60 * _STEP_MINUTES
+_HIGHEST_PEAK = 3  # times the usual traffic, that a forecast is believed
+_MOST_DAY_SHARES = 2  # in one day, however large the crowd or the arrears
 _LEAD_IN_DAY = 0.25  # of a day's allowance, released ahead of that day's traffic
 
 
@@ -49,20 +51,24 @@ class EvenPacing:
         )
         self._bids = bids
         self._schedules: dict[tuple[int, date | None, date | None], _Schedule] = {}
+        minutes = self._week_minutes % DAY_MINUTES
+        is_open = (minutes + _STEP_MINUTES > hours.start) & (minutes < hours.end)
+        self._traffic = is_open.astype(float)  # with no forecast, it is flat in sending hours
         if traffic is not None and traffic[0][0] == month_start:
-            self._traffic = np.diff(np.interp(self._edges, *traffic))
-        else:  # with no forecast, it is spread evenly over the sending hours
-            self._traffic = _overlaps(self._week_minutes % DAY_MINUTES, *hours).astype(float)
+            forecast = np.diff(np.interp(self._edges, *traffic))
+            # A past crowd leaves a peak in the forecast, and money saved for it would go unspent.
+            if usual := np.median(forecast[is_open]):
+                self._traffic = np.minimum(forecast, _HIGHEST_PEAK * usual)
 
     def allows(self, balance: Balance, cost: int, day: date, time: float) -> bool:
         """Whether the campaign may spend `cost` more now. Pacing never cuts a charge short."""
-        allowance, released = self.allowance(balance, day, time)
-        if not balance.spent_today:  # else a bid above a day's share would never be sent
-            return allowance > 0
-        return balance.spent_today + cost <= released
+        ceiling, released = self.allowance(balance, day, time)
+        spent = balance.spent_today
+        # A day's first ad may pass the ceiling, or a bid above it would never be sent.
+        return spent < released and (not spent or spent + cost <= ceiling)
 
     def allowance(self, balance: Balance, day: date, time: float) -> tuple[int, int]:
-        """In micros: what it may spend in the whole of this day, and how much of that by now."""
+        """In micros: the most that it may spend on any one day, and today's money so far."""
         passed, days = self._schedule(balance.bidder, day)
         first, last = self._first_steps[day.day - 1 : day.day + 1]
         dawn, dusk = float(passed[first]), float(passed[last])
@@ -70,10 +76,15 @@ class EvenPacing:
         today = (float(passed[step]) - dawn) / (dusk - dawn) if dusk > dawn else 1.0
 
         budget = _month_budget(balance, day, len(self._first_steps) - 1)
-        target = budget * (dusk + _LEAD_DAY_SHARES / days)
+        ceiling = _MOST_DAY_SHARES * budget / days
+        # It may run half a day's share ahead at first, and a whole one by the end, so that a
+        # quiet last day costs it nothing.
+        lead = (1 + dusk) / 2 / days
         spent_before = balance.spent - balance.spent_today
-        allowance = max(min(target - spent_before, MOST_DAY_SHARES * budget / days), 0)
-        return int(allowance), int(allowance * min(today + _LEAD_IN_DAY, 1))
+        allowance = min(budget * min(dusk + lead, 1) - spent_before, ceiling)
+        arrears = min(max(budget * dawn - spent_before, 0), allowance)
+        released = arrears + (allowance - arrears) * min(today + _LEAD_IN_DAY, 1)
+        return int(ceiling), max(ceil(released), 0)
 
     def _schedule(self, bidder: Bidder, day: date) -> _Schedule:
         key = bidder.id, bidder.limits.starts_on, bidder.limits.ends_on
@@ -95,12 +106,7 @@ class EvenPacing:
         week = np.zeros(7 * DAY_MINUTES, bool)
         for start, end in week_spans({(rule.days, rule.start, rule.end) for rule in rules}):
             week[start:end] = True
-        step_minutes = _STEP_SECONDS // 60
-        return week.reshape(-1, step_minutes).any(axis=1)[self._week_minutes // step_minutes]
-
-
-def _overlaps(minutes: Ints, start: int, end: int) -> np.ndarray:
-    return (minutes + _STEP_SECONDS // 60 > start) & (minutes < end)
+        return week.reshape(-1, _STEP_MINUTES).any(axis=1)[self._week_minutes // _STEP_MINUTES]
 
 
 def _month_budget(balance: Balance, day: date, days_in_month: int) -> float:
