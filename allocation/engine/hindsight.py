@@ -15,7 +15,7 @@ from allocation.engine.lp.rounding import NOBODY, allocate
 from allocation.engine.lp.solver import solve
 
 
-class Arrival(NamedTuple):
+class HindsightQuery(NamedTuple):
     """A query that arrived, from a customer who may be sent ads."""
 
     customer: int  # position in `plans`
@@ -24,15 +24,18 @@ class Arrival(NamedTuple):
     bids: Sequence[BidRule]  # one for each campaign that bids
 
 
+Arrival = HindsightQuery
+
+
 def hindsight_value(
-    arrivals: Sequence[Arrival], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
+    arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> float:
     """The optimum of LP_BC over the queries that arrived: no policy can earn more."""
     return solve(_problem([arrivals[n] for n in _order(arrivals)], budgets, plans)).bound
 
 
 def allocate_offline(
-    arrivals: Sequence[Arrival], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
+    arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> list[int | None]:
     """The campaign for each arrival, if any, within every limit of the customer's plan."""
     order = _order(arrivals)
@@ -46,12 +49,12 @@ def allocate_offline(
     return chosen
 
 
-def _order(arrivals: Sequence[Arrival]) -> list[int]:
+def _order(arrivals: Sequence[HindsightQuery]) -> list[int]:
     return sorted(range(len(arrivals)), key=lambda n: (arrivals[n].customer, arrivals[n].time))
 
 
 def _problem(
-    queries: Sequence[Arrival], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
+    queries: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> Problem:
     position = {campaign: i for i, campaign in enumerate(budgets)}
     return Problem.of(
@@ -66,7 +69,7 @@ def _problem(
     )
 
 
-def _limits(queries: Sequence[Arrival], plans: Sequence[PlanLimits]) -> Iterator[Limit]:
+def _limits(queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]) -> Iterator[Limit]:
     """The plans' daily caps and gaps between ads, where they can bind."""
     for k, group in groupby(range(len(queries)), lambda j: queries[j].customer):
         own, (_, daily_ads, gap_minutes) = list(group), plans[k]

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 import pulp
 
@@ -16,6 +17,10 @@ from allocation.engine.planning import Floats, Ints
 _Term = tuple[pulp.LpVariable, float]
 _MOST_UNITS = 1e12  # in one column: HiGHS refuses a coefficient of 1e15
 _SEARCH_NODES = 20_000  # a count and not a time, so that a busy machine gets the same answer
+
+
+class SolverFailure(ArithmeticError):
+    """HiGHS ended with no answer to use. Every caller has another way to one."""
 
 
 class Limit(NamedTuple):
@@ -37,11 +42,17 @@ def solve_lp(problem: Problem, limits: Sequence[Limit] = (), among: Ints | None 
     for i, spend in program.spend.items():
         if np.isfinite(program.budget[i]):
             program.model += spend / program.budget[i] <= 1  # (B)
-    return program.solve(solver="ipm")
+    try:
+        return program.solve(solver="ipm")
+    except SolverFailure:  # simplex is slower, but copes better with bad scaling
+        return program.solve(solver="simplex")
 
 
 def solve_ip(problem: Problem, limits: Sequence[Limit] = ()) -> Floats:
-    """Whole numbers x that maximise the sum over i of min(sum of x_ij u_ij, b_i)."""
+    """Whole numbers x that maximise the sum over i of min(sum of x_ij u_ij, b_i).
+
+    If the search stops at a limit, they are the best that it had found.
+    """
     program = _Program(problem, limits, np.ones(problem.size), pulp.LpInteger)
     payments = []
     for i, spend in program.spend.items():
@@ -100,14 +111,25 @@ class _Program:
     def solve(self, **options: float | str) -> Floats:
         x = np.zeros(len(self.most))
         if self.x:
-            self.model.solve(pulp.HiGHS(msg=False, **options))
-            if self.model.sol_status not in (
-                pulp.LpSolutionOptimal,
-                pulp.LpSolutionIntegerFeasible,
-            ):
-                raise ArithmeticError(f"HiGHS ended with {pulp.LpStatus[self.model.status]}.")
+            self.model.solve(_HiGHS(msg=False, **options))
             x[self.among] = [variable.value() for variable in self.x]
         return np.maximum(x, 0) * self.most
+
+
+class _HiGHS(pulp.HiGHS):
+    """PuLP raises KeyError on statuses that it does not list, and calls some failures optimal."""
+
+    def findSolutionValues(self, lp: pulp.LpProblem) -> tuple[int, int]:
+        highs = lp.solverModel
+        status = highs.getModelStatus()
+        feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        # An LP's value is reported as a bound, so only its optimum will do.
+        if status != highspy.HighsModelStatus.kOptimal and not (feasible and lp.isMIP()):
+            raise SolverFailure(f"HiGHS ended with: {highs.modelStatusToString(status)}.")
+        values = highs.getSolution().col_value
+        for variable in lp.variables():
+            variable.varValue = values[variable.index]
+        return pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
 
 
 def _total(terms: Iterable[_Term], per: float = 1) -> pulp.LpAffineExpression:

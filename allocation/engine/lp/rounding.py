@@ -1,10 +1,11 @@
 """Whole-number allocations for IP_BC, where every query has arrived."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from allocation.engine.lp.exact import Limit, solve_ip, solve_lp
+from allocation.engine.lp.exact import Limit, SolverFailure, solve_ip, solve_lp
 from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.solver import solve
 from allocation.engine.planning import Floats, Ints
@@ -17,11 +18,16 @@ _MOST_PASSES = 5
 def allocate(problem: Problem, limits: Sequence[Limit] = ()) -> Ints:
     """The advertiser for each query, or NOBODY: exact when small, and otherwise the LP rounded."""
     if problem.size <= _EXACT_UP_TO:
-        return round_solution(problem, solve_ip(problem, limits), limits)
+        with suppress(SolverFailure):
+            return round_solution(problem, solve_ip(problem, limits), limits)
     # A vertex is whole but for about one column a budget. Prices show where to look for one, but
     # they know nothing of further limits.
     among = None if limits else np.flatnonzero(solve(problem, gap=1e-4).x > 1e-3)
-    return round_solution(problem, solve_lp(problem, limits, among), limits)
+    try:
+        x = solve_lp(problem, limits, among)
+    except SolverFailure:  # rounding keeps the limits, whatever x it starts from
+        x = solve(problem, gap=1e-4).x
+    return round_solution(problem, x, limits)
 
 
 def round_solution(problem: Problem, x: Floats, limits: Sequence[Limit] = ()) -> Ints:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from allocation.engine.bids import ANY, EVERY_DAY, BidRule
-from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
+from allocation.engine.hindsight import HindsightQuery, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits, SendingHours, refusal
 
 DAY = 86_400
@@ -13,7 +13,7 @@ DAY = 86_400
 
 def arrival(customer, time, bids):
     rules = [BidRule(c, ANY, ANY, EVERY_DAY, 0, 1440, round(u * 1e6)) for c, u in bids.items()]
-    return Arrival(customer, time, time // DAY, rules)
+    return HindsightQuery(customer, time, time // DAY, rules)
 
 
 def random_month(seed, customers, queries, campaigns):
