@@ -46,6 +46,9 @@ def replace(
         _check(bid)
     _check_targets(campaign, new)
     campaign.bids.filter(pk__in=old).delete()
+    # An edited bid keeps its id, so that a form that is still open on it finds what it became.
+    for bid, old_id in zip(new, sorted(old), strict=False):
+        bid.pk = old_id
     Bid.objects.bulk_create(new, batch_size=1000)
     _record(campaign, removed=_listed(removed), added=_listed(new), actor=actor)
 
@@ -90,6 +93,9 @@ def _check(bid: Bid) -> None:
         raise ValidationError({"amount": "A bid must be above zero."})
     if bid.start_minute == bid.end_minute:
         raise ValidationError("A bid's hours cannot end when they start.")
+    if bid.near and (bid.place_id or bid.category or bid.market_area or bid.within_m is not None):
+        detail = "A bid near stores uses each store's radius, and takes no other place condition."
+        raise ValidationError({"near": detail})
     editing.check_at_most("amount", bid.amount, limits.LARGEST_BID)
     editing.check_at_most("within_m", bid.within_m, limits.LONGEST_BID_DISTANCE_M)
 

@@ -11,8 +11,12 @@ from places.models import Place
 
 
 def biddable(advertiser_id: int) -> QuerySet[Place]:
-    """The places that its bids may name. Another advertiser's fences are never among them."""
-    return Place.objects.visible_to(advertiser_id).in_use()
+    """The places to offer it: the operator's and its proposed fences, never another's.
+
+    Its stores' own fences are left out, since one bid `near` them covers them all.
+    """
+    offered = Place.objects.visible_to(advertiser_id).filter(active=True, store_id=None)
+    return offered.exclude(approval=Place.Approval.REJECTED)
 
 
 def proposed_by(advertiser: Advertiser) -> QuerySet[Place]:

@@ -29,7 +29,6 @@ _ACCOUNT_NEWS: dict[str, str] = {
 _VERDICT_FIELDS = ("review", "review_note", "pending_edit", "edit_rejection")
 _LAUNCHED = [Campaign.Status.ACTIVE, Campaign.Status.PAUSED]  # a draft has not been handed in
 _EDIT_WAITS = ~Q(pending_edit={}) & Q(edit_rejection="")
-WAITS = Q(review=Review.PENDING) | _EDIT_WAITS
 
 
 class _News(NamedTuple):
@@ -41,6 +40,12 @@ class _News(NamedTuple):
     note: str
 
 
+def latest_verdict_is(verdict: str) -> Q:
+    """`Reviewed.latest_review` as a filter."""
+    edits = {"pending": _EDIT_WAITS, "rejected": ~Q(edit_rejection="")}
+    return Q(review=verdict, pending_edit={}) | edits.get(verdict, Q())
+
+
 def waiting_advertisers() -> QuerySet[Advertiser]:
     """New ones, and those whose new name or category waits."""
     waits = Q(status=Advertiser.Status.PENDING) | _EDIT_WAITS
@@ -49,17 +54,19 @@ def waiting_advertisers() -> QuerySet[Advertiser]:
 
 def waiting_ads() -> QuerySet[Campaign]:
     launched = Campaign.objects.filter(status__in=_LAUNCHED, advertiser__in=_in_good_standing())
-    return launched.filter(WAITS).order_by("pk")
+    return launched.filter(latest_verdict_is(Review.PENDING)).order_by("pk")
 
 
 def waiting_texts() -> QuerySet[CampaignText]:
     launched = Campaign.objects.filter(status__in=_LAUNCHED, advertiser__in=_in_good_standing())
-    return CampaignText.objects.filter(WAITS, campaign__in=launched, removed=False).order_by("pk")
+    return CampaignText.objects.filter(
+        latest_verdict_is(Review.PENDING), campaign__in=launched, removed=False
+    ).order_by("pk")
 
 
 def waiting_stores() -> QuerySet[Store]:
     open_ones = Store.objects.filter(active=True, advertiser__in=_in_good_standing())
-    return open_ones.filter(WAITS).order_by("pk")
+    return open_ones.filter(latest_verdict_is(Review.PENDING)).order_by("pk")
 
 
 def waiting_fences() -> QuerySet[Place]:

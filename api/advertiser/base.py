@@ -1,10 +1,12 @@
 """What the advertiser's routes have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date
 from functools import cached_property
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Model
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
@@ -12,13 +14,20 @@ from django_filters.rest_framework import DjangoFilterBackend
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import pagination, serializers, viewsets
+from rest_framework.response import Response
 
-from advertisers.models import Advertiser
+from advertisers import editing
+from advertisers.models import Advertiser, Campaign
 from common import limits, months
+from common.api import etags, idempotency
 from common.api.errors import error_responses
 from common.api.keys import key_of
 from common.errors import Refusal
 from common.models import ApiKey, Carrier
+
+MAKING: dict[str, Any] = {"parameters": [idempotency.IDEMPOTENCY_HEADER]}
+CHANGING: dict[str, Any] = {"parameters": [etags.IF_MATCH_HEADER]}
+_UNTAGGED = {"spent", "total_spent", "state", "standing", "warning"}  # these change by themselves
 
 
 class _Pages(pagination.PageNumberPagination):
@@ -44,20 +53,68 @@ class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
         return get_object_or_404(Advertiser, pk=key_of(self.request).owner_id)
 
     @cached_property
-    def today(self) -> date:
-        return months.day_of(timezone.now(), Carrier.load().zone)
+    def carrier(self) -> Carrier:
+        return Carrier.load()
 
-    def terms(self) -> dict[str, Any]:
+    @cached_property
+    def today(self) -> date:
+        return months.day_of(timezone.now(), self.carrier.zone)
+
+    def terms(self, **options: Any) -> dict[str, Any]:
         """The request's body, checked. A PATCH needs only the fields that it changes."""
         partial = self.request.method == "PATCH"
-        serializer = self.get_serializer(data=self.request.data, partial=partial)
-        serializer.is_valid(raise_exception=True)
+        serializer = self.get_serializer(data=self.request.data, partial=partial, **options)
+        if not serializer.is_valid():
+            errors: Any = serializer.errors
+            raise serializers.ValidationError(
+                {f"[{key}]" if isinstance(key, int) else key: errors[key] for key in errors}
+                if isinstance(errors, dict)
+                else errors
+            )
         return serializer.validated_data
+
+    def shown(self, row: Any, status: int = 200, **options: Any) -> Response:
+        return Response(self.get_serializer(row, **options).data, status)
+
+    def made(self, make: Callable[[], Any], **options: Any) -> Response:
+        """Answer 201 with what `make` returns, and only once for an Idempotency-Key."""
+        return idempotency.once(self.request, lambda: self.shown(make(), 201, **options))
+
+    @contextmanager
+    def unchanged(self, *, lock: Model | None = None) -> Iterator[Any]:
+        """The object, if it meets If-Match. Its editors hold `lock`, or else its own row."""
+        with transaction.atomic():
+            editing.locked(lock or self.get_object())
+            row = self.get_object()
+            if "If-Match" in self.request.headers:
+                etags.check_match(self.request, _tagged(self.get_serializer(row).data))
+            yield row
+
+    def finalize_response(self, request: Any, response: Any, *args: Any, **kwargs: Any) -> Any:
+        data = getattr(response, "data", None)
+        if response.status_code < 300 and isinstance(data, Mapping) and "id" in data:
+            response["ETag"] = etags.etag_of(_tagged(data))
+        return super().finalize_response(request, response, *args, **kwargs)
+
+
+class CampaignPartViewSet(AdvertiserViewSet):
+    """For the routes under a campaign's."""
+
+    lookup_value_converter = "int"
+
+    @cached_property
+    def campaign(self) -> Campaign:
+        return get_object_or_404(self.advertiser.campaigns, external_id=self.kwargs["campaign_id"])
+
+
+def _tagged(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: data[name] for name in sorted(data.keys() - _UNTAGGED)}
 
 
 def route(summary: str, answer: Any, status: int = 200, **more: Any) -> Any:
     """Describes a route in the schema."""
-    responses = {status: answer, **error_responses(404, 409, 422)}
+    stale = [412] if etags.IF_MATCH_HEADER in more.get("parameters", ()) else []
+    responses = {status: answer, **error_responses(404, 409, 422, *stale)}
     return extend_schema(summary=summary, responses=responses, **more)
 
 

@@ -4,21 +4,27 @@ from typing import Any
 
 import django_filters
 from django.db.models import QuerySet
-from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema, extend_schema_field, extend_schema_view
 from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import bids
-from advertisers.models import Bid, Campaign
-from advertisers.models.campaign import DAY_MINUTES
-from api.advertiser.base import AdvertiserViewSet, IdField, StrictSerializer, route
+from advertisers.floors import Floors
+from advertisers.models import Bid
+from api.advertiser.base import (
+    CHANGING,
+    MAKING,
+    CampaignPartViewSet,
+    IdField,
+    StrictSerializer,
+    route,
+)
 from common import display, limits
-from common.api import idempotency
 from common.api.fields import MoneyField
 from customers.models import Segment
 from places.models import Place
+from tabular.hours import DAY_MINUTES
 
 _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TIME = r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$"
@@ -47,12 +53,17 @@ class _TimeField(serializers.Field[int, str, str, Any]):
         return display.clock(minute)
 
 
+class _PlaceField(IdField):
+    def get_queryset(self) -> QuerySet[Place]:
+        return Place.objects.visible_to(self.context["view"].advertiser.pk).defer("boundary")
+
+
 class BidSerializer(StrictSerializer):
     """What a campaign pays for a visit that meets all of these conditions. None means any."""
 
     id = serializers.IntegerField(read_only=True)
     amount = MoneyField()
-    place_id = IdField(source="place", queryset=Place.objects.defer("boundary"))
+    place_id = _PlaceField(source="place")
     category = serializers.CharField(max_length=100, required=False, allow_blank=True)
     market_area = serializers.CharField(max_length=100, required=False, allow_blank=True)
     within_m = serializers.IntegerField(
@@ -62,6 +73,13 @@ class BidSerializer(StrictSerializer):
         allow_null=True,
         help_text="Metres from any of the advertiser's stores.",
     )
+    near = serializers.ChoiceField(
+        Bid.Near.values,
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        help_text="`stores`: within the `radius_m` of any of the advertiser's stores.",
+    )
     segment = IdField(queryset=Segment.objects.all())
     days = _DaysField(required=False, allow_empty=False)
     start = _TimeField(source="start_minute", required=False, help_text="In the place's own time.")
@@ -70,6 +88,13 @@ class BidSerializer(StrictSerializer):
         required=False,
         help_text="Not included. If it is before the start, the hours run into the next day.",
     )
+    warning = serializers.SerializerMethodField(help_text="Blank, unless it is under a floor.")
+
+    def validate_near(self, near: str | None) -> str:
+        return near or ""
+
+    def get_warning(self, bid: Bid) -> str:
+        return self.context["view"].floors.warning([bid])
 
 
 class _Filter(django_filters.FilterSet):
@@ -82,38 +107,38 @@ class _Filter(django_filters.FilterSet):
 @extend_schema_view(
     list=route("List a campaign's bids", BidSerializer), retrieve=route("Read a bid", BidSerializer)
 )
-class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
+class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPartViewSet):
     """Where several of a campaign's bids match a visit, the highest counts."""
 
     queryset = Bid.objects.none()
     serializer_class = BidSerializer
     filterset_class = _Filter
-    lookup_value_converter = "int"
 
     @cached_property
-    def campaign(self) -> Campaign:
-        return get_object_or_404(self.advertiser.campaigns, external_id=self.kwargs["campaign_id"])
+    def floors(self) -> Floors:
+        return Floors(self.advertiser.pk, self.carrier)
 
     def get_queryset(self) -> QuerySet[Bid]:
         with_ids = self.campaign.bids.select_related("place", "segment")
         return with_ids.defer("place__boundary").order_by("pk")
 
-    @route("Add a bid", BidSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER])
+    @route("Add a bid", BidSerializer, 201, **MAKING)
     def create(self, request: Request, campaign_id: str) -> Response:
         campaign, bid = self.campaign, Bid(**self.terms())
 
-        def act() -> Response:
+        def add() -> Bid:
             bids.replace(campaign, new=[bid], actor=request.auth)
-            return Response(BidSerializer(bid).data, 201)
+            return bid
 
-        return idempotency.once(request, act)
+        return self.made(add)
 
-    @route("Change a bid", BidSerializer)
+    @route("Change a bid", BidSerializer, **CHANGING)
     def partial_update(self, request: Request, campaign_id: str, pk: int) -> Response:
-        bid = bids.change(self.get_object(), self.terms(), actor=request.auth)
-        return Response(BidSerializer(bid).data)
+        with self.unchanged(lock=self.campaign) as bid:
+            return self.shown(bids.change(bid, self.terms(), actor=request.auth))
 
-    @route("Remove a bid", None, 204)
+    @route("Remove a bid", None, 204, **CHANGING)
     def destroy(self, request: Request, campaign_id: str, pk: int) -> Response:
-        bids.replace(self.campaign, old=[self.get_object().pk], actor=request.auth)
+        with self.unchanged(lock=self.campaign) as bid:
+            bids.replace(self.campaign, old=[bid.pk], actor=request.auth)
         return Response(status=204)

@@ -1,21 +1,68 @@
 """A campaign, its delivery and its estimate, as JSON."""
 
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from django.db import models
 from rest_framework import serializers
 
-from advertisers.delivery_status import STATES, progress_of
-from advertisers.models import Campaign
+from advertisers import campaigns, limits
+from advertisers.delivery_status import STATES, progress_of_all
+from advertisers.models import Campaign, Review
 from api.advertiser.base import StrictSerializer
 from common.api.fields import MoneyField
+from customers.models import Segment
+from places.models import Place
 
-_OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
+_EXCLUDED: dict[str, Any] = {"excluded_places": Place, "excluded_segments": Segment}
+_BLANK_MEANS_OFF = {*Campaign.LIMITS, "till_code"} - {"monthly_budget"}
 
 
-class CampaignSerializer(StrictSerializer):
+class _IdsField(serializers.ListField):
+    """Places or segments by the ids that REST gives them. The model keeps their rows' own."""
+
+    child = serializers.CharField()
+
+    def __init__(self) -> None:
+        super().__init__(required=False, max_length=limits.EXCLUSIONS_PER_CAMPAIGN)
+
+    def to_internal_value(self, data: Any) -> list[Any]:
+        if isinstance(data, list) and len(data) > limits.EXCLUSIONS_PER_CAMPAIGN:
+            self.fail("max_length", max_length=limits.EXCLUSIONS_PER_CAMPAIGN)
+        given, rows = super().to_internal_value(data), _EXCLUDED[self.source].objects
+        if rows.model is Place:
+            rows = rows.visible_to(self.context["view"].advertiser.pk)
+        found = dict(rows.filter(external_id__in=given).values_list("external_id", "pk"))
+        if unknown := set(given) - found.keys():
+            raise serializers.ValidationError(f"“{min(unknown)[:100]}” does not exist.")
+        return list(found.values())
+
+    def to_representation(self, ids: Any) -> list[str]:
+        known = self.context[self.source]
+        return [known[pk] for pk in ids if pk in known]
+
+
+class ApprovedAdSerializer(serializers.Serializer[Any]):
+    offer = serializers.CharField()
+    offer_language = serializers.CharField()
+    min_age = serializers.IntegerField()
+    has_picture = serializers.BooleanField(source="picture")
+
+    def to_representation(self, campaign: Campaign) -> dict[str, Any]:
+        return super().to_representation(campaign) | {"has_picture": bool(campaign.picture)}
+
+
+class _CampaignList(serializers.ListSerializer[Any]):
+    def to_representation(self, page: Any) -> list[Any]:
+        _look_up(list(page), self.context)
+        return super().to_representation(page)
+
+
+class CampaignSerializer(StrictSerializer, serializers.ModelSerializer[Campaign]):
+    """The offer, picture and age are as last written, and `review` is the verdict on those."""
+
     id = serializers.CharField(source="external_id", read_only=True)
-    name = serializers.CharField(max_length=200)
     status = serializers.ChoiceField(Campaign.Status.values, read_only=True)
     state = serializers.ChoiceField(
         STATES,
@@ -23,26 +70,66 @@ class CampaignSerializer(StrictSerializer):
         read_only=True,
         help_text="`live`, or the first thing that keeps it from delivering.",
     )
-    review = serializers.ChoiceField(Campaign.Review.values, read_only=True)
-    review_note = serializers.CharField(read_only=True)
-    offer = serializers.CharField(max_length=320, help_text="The middle of the ad's text.")
-    has_picture = serializers.BooleanField(read_only=True)
-    starts_on = serializers.DateField(**_OPTIONAL)
-    ends_on = serializers.DateField(**_OPTIONAL, help_text="The last day.")
-    monthly_budget = MoneyField(min_value=Decimal(0))
-    spent = MoneyField(source="progress.spent", read_only=True, help_text="Of this month's budget.")
-    daily_limit = MoneyField(min_value=Decimal(0), **_OPTIONAL)
-    success_fee = MoneyField(min_value=Decimal(0), required=False)
-    min_age = serializers.IntegerField(min_value=0, max_value=65, required=False)
-    any_store = serializers.BooleanField(
-        required=False, help_text="Every store may redeem an ad, not only the one that it names."
+    review = serializers.ChoiceField(Review.values, source="latest_review", read_only=True)
+    review_note = serializers.CharField(source="latest_note", read_only=True)
+    approved = ApprovedAdSerializer(
+        read_only=True, allow_null=True, help_text="What is sent, also while an edit waits."
     )
-    created_at = serializers.DateTimeField(read_only=True)
+    has_picture = serializers.BooleanField(read_only=True)
+    spent = MoneyField(source="progress.spent", read_only=True, help_text="Of this month's budget.")
+    excluded_places = _IdsField()
+    excluded_segments = _IdsField()
 
-    def to_representation(self, campaign: Any) -> dict[str, Any]:
-        campaign.progress = progress_of(campaign, today=self.context["view"].today)
-        campaign.has_picture = bool(campaign.picture)
-        return super().to_representation(campaign)
+    class Meta:
+        model = Campaign
+        list_serializer_class = _CampaignList
+        fields = [
+            *("id", "status", "state", "review", "review_note", "approved", "has_picture"),
+            *(name for name in campaigns.FIELDS if name != "picture"),
+            *("spent", "created_at"),
+        ]
+
+    def build_standard_field(self, field_name: str, model_field: Any) -> Any:
+        kind, options = super().build_standard_field(field_name, model_field)
+        if isinstance(model_field, models.DecimalField):
+            del options["max_digits"], options["decimal_places"]
+            return MoneyField, options | {"min_value": Decimal(0)}
+        return kind, options
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            blank = [name for name in _BLANK_MEANS_OFF & data.keys() if data[name] in ("", None)]
+            fields: Any = map(Campaign._meta.get_field, blank)
+            data = {**data, **{field.name: field.get_default() for field in fields}}
+        return super().to_internal_value(data)
+
+    def to_representation(self, campaign: Campaign) -> dict[str, Any]:
+        if self.parent is None:
+            _look_up([campaign], self.context)
+        shown: Any = campaign.as_edited()
+        shown.progress = self.context["progress"][campaign.pk]
+        shown.has_picture = bool(shown.picture)
+        shown.approved = campaign if campaign.is_approved else None
+        return super().to_representation(shown)
+
+
+def _look_up(page: Sequence[Campaign], context: Any) -> None:
+    """What these campaigns' fields need, in the same few queries however many there are."""
+    context["progress"] = progress_of_all(page, today=context["view"].today)
+    for field, model in _EXCLUDED.items():
+        rows = model.objects.filter(pk__in={pk for row in page for pk in getattr(row, field)})
+        context[field] = dict(rows.values_list("pk", "external_id"))
+
+
+class PreviewSerializer(serializers.Serializer[Any]):
+    text_id = serializers.IntegerField(allow_null=True, help_text="Null for the `offer`.")
+    message = serializers.CharField(help_text="As sent, for the store that makes it longest.")
+    segments = serializers.IntegerField()
+    encoding = serializers.CharField()
+
+
+class ShiftSerializer(StrictSerializer):
+    text_id = serializers.IntegerField(allow_null=True, help_text="Null for the `offer`.")
 
 
 class FindingSerializer(serializers.Serializer[Any]):

@@ -4,6 +4,7 @@ from typing import Any
 
 import django_filters
 from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema, extend_schema_view
@@ -12,16 +13,18 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from advertisers import campaigns
+from advertisers import campaign_texts, campaigns, reviews
 from advertisers.delivery_status import with_progress
 from advertisers.models import Campaign
-from api.advertiser.base import AdvertiserViewSet, route
+from advertisers.previews import Previewer
+from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, route
 from api.advertiser.campaign_formats import (
     CampaignSerializer,
     DeliverySerializer,
     EstimateSerializer,
+    PreviewSerializer,
+    ShiftSerializer,
 )
-from common.api import idempotency
 from reports.advertising.delivery import diagnose
 from reports.advertising.estimate import estimate
 
@@ -30,8 +33,11 @@ _PICTURE_TYPES = ("image/jpeg", "image/png", "image/gif", "image/webp")
 
 class _Filter(django_filters.FilterSet):
     status = django_filters.ChoiceFilter(choices=Campaign.Status.choices)
-    review = django_filters.ChoiceFilter(choices=Campaign.Review.choices)
+    review = django_filters.ChoiceFilter(choices=Campaign.Review.choices, method="with_verdict")
     name = django_filters.CharFilter(lookup_expr="icontains", help_text="Any part of it.")
+
+    def with_verdict(self, rows: QuerySet[Campaign], name: str, verdict: str) -> QuerySet[Campaign]:
+        return rows.filter(reviews.latest_verdict_is(verdict))
 
 
 @extend_schema(tags=["campaigns"])
@@ -58,35 +64,33 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
             self.get_object()
         return super().http_method_not_allowed(request, *args, **kwargs)
 
-    @route(
-        "Make a draft", CampaignSerializer, status=201, parameters=[idempotency.IDEMPOTENCY_HEADER]
-    )
+    @route("Make a draft", CampaignSerializer, 201, **MAKING)
     def create(self, request: Request) -> Response:
         terms = self.terms()
         return self._made(lambda **by: campaigns.create(self.advertiser, terms, **by))
 
-    @route("Change a campaign", CampaignSerializer)
+    @route("Change a campaign", CampaignSerializer, **CHANGING)
     def partial_update(self, request: Request, campaign_id: str) -> Response:
-        """A new offer or minimum age goes back to the operator for approval."""
-        return self._changed(self.get_object(), self.terms())
+        """A new offer or a lower age waits for approval, while the approved ad goes on running."""
+        return self._changed(self.terms())
 
-    @route("Launch or resume a campaign", CampaignSerializer, request=None)
+    @route("Launch or resume a campaign", CampaignSerializer, request=None, **CHANGING)
     @action(["POST"], detail=True)
     def launch(self, request: Request, campaign_id: str) -> Response:
         """It needs a store and a bid, and delivers once the operator has approved it."""
-        return self._shown(campaigns.launch(self.get_object(), actor=request.auth))
+        return self._stepped(campaigns.launch)
 
-    @route("Pause a campaign", CampaignSerializer, request=None)
+    @route("Pause a campaign", CampaignSerializer, request=None, **CHANGING)
     @action(["POST"], detail=True)
     def pause(self, request: Request, campaign_id: str) -> Response:
         """Ads that were sent can still be redeemed."""
-        return self._shown(campaigns.pause(self.get_object(), actor=request.auth))
+        return self._stepped(campaigns.pause)
 
-    @route("End a campaign", CampaignSerializer, request=None)
+    @route("End a campaign", CampaignSerializer, request=None, **CHANGING)
     @action(["POST"], detail=True)
     def end(self, request: Request, campaign_id: str) -> Response:
         """It can never be changed or launched again."""
-        return self._shown(campaigns.end(self.get_object(), actor=request.auth))
+        return self._stepped(campaigns.end)
 
     @route("Copy a campaign", CampaignSerializer, status=201, request=None)
     @action(["POST"], detail=True)
@@ -99,17 +103,18 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
         "Set the ad's picture",
         CampaignSerializer,
         request=dict.fromkeys(_PICTURE_TYPES, OpenApiTypes.BINARY),
+        **CHANGING,
     )
     @action(["PUT"], detail=True)
     def picture(self, request: Request, campaign_id: str) -> Response:
-        """The body is the file itself. The ad goes back to the operator for approval."""
-        return self._changed(self.get_object(), {"picture": request.stream or io.BytesIO()})
+        """The body is the file itself. The change waits for the operator's approval."""
+        return self._changed({"picture": request.stream or io.BytesIO()})
 
-    @route("Remove the ad's picture", CampaignSerializer)
+    @route("Remove the ad's picture", CampaignSerializer, **CHANGING)
     @picture.mapping.delete
     def remove_picture(self, request: Request, campaign_id: str) -> Response:
-        """The ad goes back to the operator for approval."""
-        return self._changed(self.get_object(), {"picture": None})
+        """The change waits for the operator's approval."""
+        return self._changed({"picture": None})
 
     @route("Why is it not delivering?", DeliverySerializer)
     @action(["GET"], detail=True)
@@ -123,15 +128,38 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
         """At its bids and at others, from the forecast and today's prices."""
         return Response(EstimateSerializer(estimate(self.get_object(), at=timezone.now())).data)
 
+    @route("Preview its texts", PreviewSerializer(many=True))
+    @action(["GET"], detail=True, pagination_class=None, filter_backends=[])
+    def preview(self, request: Request, campaign_id: str) -> Response:
+        """Each text as last written, and as the gateway will send it."""
+        campaign, owner = self.get_object().as_edited(), self.advertiser
+        previewer = Previewer(owner.pk, owner.name, self.carrier, today=self.today)
+        rows = []
+        for text in (None, *campaign_texts.of(campaign)):
+            shown = previewer.of(campaign, text and text.as_edited())
+            rows.append(
+                {"text_id": text and text.pk, "message": shown.message, **shown.size._asdict()}
+            )
+        return Response(PreviewSerializer(rows, many=True).data)  # type: ignore[arg-type]
+
+    @route("Shift to one text", CampaignSerializer, request=ShiftSerializer)
+    @action(["POST"], detail=True)
+    def shift(self, request: Request, campaign_id: str) -> Response:
+        """That text gets all the customers of its language: the others' weights become 0."""
+        campaign, given = self.get_object(), ShiftSerializer(data=request.data)
+        given.is_valid(raise_exception=True)
+        pk = given.validated_data["text_id"]
+        text = None if pk is None else get_object_or_404(campaign_texts.of(campaign), pk=pk)
+        campaign_texts.shift_to(campaign, text, actor=request.auth)
+        return self.shown(self.get_object())
+
     def _made(self, make: Callable[..., Campaign]) -> Response:
-        def act() -> Response:
-            return self._shown(make(actor=self.request.auth, at=timezone.now()), status=201)
+        return self.made(lambda: make(actor=self.request.auth, at=timezone.now()))
 
-        return idempotency.once(self.request, act)
+    def _changed(self, terms: dict[str, Any]) -> Response:
+        return self._stepped(campaigns.change, terms, at=timezone.now())
 
-    def _changed(self, campaign: Campaign, terms: dict[str, Any]) -> Response:
-        actor, now = self.request.auth, timezone.now()
-        return self._shown(campaigns.change(campaign, terms, actor=actor, at=now))
-
-    def _shown(self, campaign: Campaign, status: int = 200) -> Response:
-        return Response(self.get_serializer(campaign).data, status)
+    def _stepped(self, step: Callable[..., Campaign], *arguments: Any, **more: Any) -> Response:
+        with self.unchanged() as campaign:
+            step(campaign, *arguments, **more, actor=self.request.auth)
+            return self.shown(self.get_object())

@@ -3,11 +3,14 @@
 from typing import Any
 
 import django_filters
+from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, serializers
 
+from advertisers import fences
 from api.advertiser.base import AdvertiserViewSet
 from common.api.errors import error_responses
+from customers.audiences import small_segments
 from customers.models import Segment
 from places.models import Place
 
@@ -41,14 +44,20 @@ def _listing(summary: str, answer: type[serializers.Serializer[Any]]) -> Any:
 class PlaceViewSet(mixins.ListModelMixin, AdvertiserViewSet):
     """For a bid's `place_id`, `category` and `market_area`."""
 
-    queryset = Place.objects.filter(active=True).defer("boundary").order_by("pk")
+    queryset = Place.objects.none()
     serializer_class = PlaceSerializer
     filterset_class = _PlaceFilter
+
+    def get_queryset(self) -> QuerySet[Place]:
+        return fences.biddable(self.advertiser.pk).defer("boundary").order_by("pk")
 
 
 @_listing("List segments", SegmentSerializer)
 class SegmentViewSet(mixins.ListModelMixin, AdvertiserViewSet):
     """For a bid's `segment`."""
 
-    queryset = Segment.objects.order_by("pk")
+    queryset = Segment.objects.none()
     serializer_class = SegmentSerializer
+
+    def get_queryset(self) -> QuerySet[Segment]:
+        return Segment.objects.exclude(pk__in=small_segments(self.carrier)).order_by("pk")

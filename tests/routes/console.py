@@ -1,3 +1,4 @@
+from advertisers import campaign_texts, fences
 from tests.routes.rules import (
     EDITORS,
     READERS,
@@ -13,8 +14,23 @@ RULES = {
     **each("console:", "find-places new-store edit-store keys new-key new-store-key", EDITORS),
     **each("console:", "preview launch pause end copy", EDITORS, "post"),
     **each("console:", "remove-bid scale-bids revoke-key", EDITORS, "post"),
-    **each("api-campaign-", "list detail delivery estimate", {"advertiser key"}),
+    **each("api-campaign-", "list detail delivery estimate preview", {"advertiser key"}),
     **each("api-campaign-", "launch pause end copy", {"advertiser key"}, "post"),
+    "api-campaign-shift": Rule({"advertiser key"}, "post", answer=400),
+    **each("api-", "account text-list text-detail", {"advertiser key"}),
+    **each("api-", "store-list store-detail fence-list fence-detail", {"advertiser key"}),
     "api-campaign-picture": Rule({"advertiser key"}, "delete"),
     **each("api-", "bid-list bid-detail report-list place-list segment-list", {"advertiser key"}),
 }
+
+
+def objects(advertiser, customer):
+    text = campaign_texts.add(advertiser.campaigns.get(), {"text": "Two for one."}, actor="test")
+    circle = {"name": "Stadium", "latitude": 40.8, "longitude": -73.9, "radius_m": 300}
+    fence = fences.propose(advertiser, circle, actor="test")
+    return {
+        "text": text.pk,
+        "fence": fence.pk,
+        "fence_id": fence.external_id,
+        "store_id": advertiser.stores.get().external_id,
+    }

@@ -10,16 +10,6 @@ from tests import factories
 DRAFT = {"name": "Lunch", "offer": "Soup and bread.", "monthly_budget": "50"}
 
 
-@pytest.fixture
-def campaign(carrier):
-    return factories.campaign(external_id="spring")
-
-
-@pytest.fixture
-def client(api, campaign):
-    return api("advertiser", campaign.advertiser)
-
-
 def test_a_list_holds_only_the_keys_own_campaigns_in_pages(client, campaign):
     factories.campaign(name="Theirs")
     factories.campaign(advertiser=campaign.advertiser, name="Summer", status="paused")
@@ -76,7 +66,8 @@ def test_a_picture_is_put_and_removed(client):
     file, address = io.BytesIO(), "/api/v1/campaigns/spring/picture/"
     Image.new("RGBA", (8, 8)).save(file, "PNG")
     put = client.put(address, file.getvalue(), content_type="image/png").json()
-    assert put["state"] == "live"
+    assert (put["has_picture"], put["review"], put["state"]) == (True, "pending", "live")
+    assert put["approved"]["has_picture"] is False
     for bad in (b"", b"GIF89a"):
         assert client.put(address, bad, content_type="image/gif").status_code == 400
     assert client.delete(address).json()["has_picture"] is False

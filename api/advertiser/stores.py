@@ -1,0 +1,197 @@
+"""An advertiser's stores, and the fences that it proposes."""
+
+import math
+from typing import Any
+
+import django_filters
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema, extend_schema_view
+from rest_framework import mixins, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+import places.fences
+from advertisers import fences, limits, opening_hours, stores
+from advertisers.models import Review, Store
+from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, StrictSerializer, route
+from common.errors import Refusal
+from common.limits import ID_LENGTH
+from places.models import Place
+from tabular.problems import CellError, quoted
+
+_RADIUS: dict[str, Any] = {
+    "min_value": places.fences.LEAST_RADIUS_M,
+    "max_value": places.fences.MOST_RADIUS_M,
+}
+
+
+class _DegreesField(serializers.FloatField):
+    def __init__(self, most: int) -> None:
+        super().__init__(min_value=-most, max_value=most)
+
+    def to_internal_value(self, data: Any) -> float:
+        degrees = super().to_internal_value(data)
+        if isinstance(data, bool) or math.isnan(degrees):
+            self.fail("invalid")
+        return degrees
+
+
+class _HoursField(serializers.CharField):
+    def run_validation(self, data: Any = serializers.empty) -> Any:
+        text = super().run_validation(data) or ""
+        try:
+            return opening_hours.parse(text)
+        except CellError as error:
+            raise serializers.ValidationError(f"{quoted(text)} {error}") from None
+
+    def to_representation(self, windows: Any) -> str:
+        return opening_hours.as_text(windows)
+
+
+class StoreSerializer(StrictSerializer):
+    id = serializers.CharField(
+        source="external_id",
+        max_length=ID_LENGTH,
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        help_text="Your own, or else we make one. If another business has it, it gets a prefix.",
+    )
+    name = serializers.CharField(max_length=200, help_text="Ads print it once it is approved.")
+    address = serializers.CharField(max_length=200, required=False, allow_blank=True)
+    latitude = _DegreesField(90)
+    longitude = _DegreesField(180)
+    radius_m = serializers.IntegerField(
+        **_RADIUS, required=False, allow_null=True, help_text="With one, the store is a geofence."
+    )
+    opening_hours = _HoursField(
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        help_text=f"Such as `{opening_hours.EXAMPLE}`. Blank: always open.",
+    )
+    phone = serializers.CharField(max_length=40, required=False, allow_blank=True)
+    active = serializers.BooleanField(required=False, help_text="False closes the store.")
+    standing = serializers.CharField(read_only=True)
+    review = serializers.ChoiceField(Review.values, source="latest_review", read_only=True)
+    review_note = serializers.CharField(source="latest_note", read_only=True)
+    printed_name = serializers.CharField(read_only=True, help_text="Blank until one is approved.")
+    place_id = serializers.CharField(
+        source="fence_id", read_only=True, allow_null=True, help_text="Of its geofence, for a bid."
+    )
+
+    def validate(self, terms: dict[str, Any]) -> Any:
+        view = self.context["view"]
+        if not terms.get("external_id"):
+            terms.pop("external_id", None)
+        elif self.partial:
+            raise serializers.ValidationError({"id": "A store's id cannot change."})
+        elif not terms["external_id"].isprintable():
+            raise serializers.ValidationError({"id": "An id is one line of plain text."})
+        in_full = stores.in_full(terms, view.carrier.country)
+        if not self.partial:
+            stores.check(None, in_full)  # here, so that the error says which of a list it is
+        return in_full
+
+    def to_representation(self, store: Store) -> dict[str, Any]:
+        return super().to_representation(store) | {"name": store.latest["name"]}
+
+
+_ONE_OR_MANY = PolymorphicProxySerializer(
+    "StoreOrStores", [StoreSerializer, StoreSerializer(many=True)], None, many=False
+)
+
+
+class _StoreFilter(django_filters.FilterSet):
+    name = django_filters.CharFilter(lookup_expr="icontains", help_text="Any part of it.")
+    active = django_filters.BooleanFilter()
+
+
+@extend_schema(tags=["stores"])
+@extend_schema_view(
+    list=route("List stores", StoreSerializer), retrieve=route("Read a store", StoreSerializer)
+)
+class StoreViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
+    """Every ad sends its reader to the nearest store that is open."""
+
+    queryset = Store.objects.none()
+    serializer_class = StoreSerializer
+    filterset_class = _StoreFilter
+    lookup_url_kwarg = "store_id"
+    lookup_value_converter = "path"
+
+    def get_queryset(self) -> QuerySet[Store]:
+        return _with_fences(self.advertiser.stores.order_by("pk"))
+
+    def get_object(self) -> Store:
+        found = stores.with_id(self.advertiser, self.kwargs["store_id"])
+        return get_object_or_404(_with_fences(found).order_by("pk")[:1])
+
+    @route("Add a store, or a list of them", _ONE_OR_MANY, 201, request=_ONE_OR_MANY, **MAKING)
+    def create(self, request: Request) -> Response:
+        """A list holds up to 1,000, and is added whole or not at all."""
+        many = isinstance(request.data, list)
+        if many and len(request.data) > limits.STORES_PER_REQUEST:
+            detail = f"A list holds at most {limits.STORES_PER_REQUEST:,} stores. Send several."
+            raise Refusal("too_many", detail)
+        given: Any = self.terms(many=True, allow_empty=False) if many else [self.terms()]
+
+        def add() -> Any:
+            edits = [(None, terms) for terms in given]
+            added = stores.save_many(self.advertiser, edits, actor=request.auth)
+            rows = self.get_queryset().filter(pk__in=[store.pk for store in added])
+            return rows if many else rows.get()
+
+        return self.made(add, many=many)
+
+    @route("Change or close a store", StoreSerializer, **CHANGING)
+    def partial_update(self, request: Request, store_id: str) -> Response:
+        """Ads keep its approved name until the operator approves the new one."""
+        terms = self.terms()
+        with self.unchanged(lock=self.advertiser) as store:
+            stores.save_many(self.advertiser, [(store, terms)], actor=request.auth)
+            return self.shown(self.get_object())
+
+
+def _with_fences(rows: QuerySet[Store]) -> QuerySet[Store]:
+    fence = Place.objects.filter(store_id=OuterRef("pk"), active=True)
+    return rows.annotate(fence_id=Subquery(fence.values("external_id")))
+
+
+class FenceSerializer(StrictSerializer):
+    id = serializers.CharField(source="external_id", read_only=True, help_text="A `place_id`.")
+    name = serializers.CharField(max_length=200)
+    latitude = _DegreesField(90)
+    longitude = _DegreesField(180)
+    radius_m = serializers.IntegerField(**_RADIUS)
+    review = serializers.ChoiceField(Review.values, source="approval", read_only=True)
+    review_note = serializers.CharField(read_only=True)
+
+
+@extend_schema(tags=["stores"])
+@extend_schema_view(
+    list=route("List proposed fences", FenceSerializer),
+    retrieve=route("Read a fence", FenceSerializer),
+)
+class FenceViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
+    """A place of your own, such as a venue. No other advertiser sees it."""
+
+    queryset = Place.objects.none()
+    serializer_class = FenceSerializer
+    lookup_field = "external_id"
+    lookup_url_kwarg = "fence_id"
+
+    def get_queryset(self) -> QuerySet[Place]:
+        return fences.proposed_by(self.advertiser).order_by("pk")
+
+    @route("Propose a fence", FenceSerializer, 201, **MAKING)
+    def create(self, request: Request) -> Response:
+        """Bids can name it at once, and take part once the operator has approved it."""
+        terms = self.terms()
+        return self.made(lambda: fences.propose(self.advertiser, terms, actor=request.auth))
+
+    @route("Withdraw a fence", None, 204)
+    def destroy(self, request: Request, fence_id: str) -> Response:
+        places.fences.withdraw(self.get_object(), actor=request.auth)
+        return Response(status=204)
