@@ -1,19 +1,26 @@
 """A scenario's month through the live decision service, each visit at its own time."""
 
 import random
-from datetime import datetime
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from math import inf, nextafter
 from pathlib import Path
 
 import numpy as np
 from django.db import connection, transaction
-from django.db.models import F
+from django.db.models import Count, F, Max, Sum
 
 from advertisers.models import Advertiser
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from allocation.decisions.requests import DecisionRequest
+from allocation.engine.simulator import Trips, draws, holdout_key
+from allocation.redemptions import till
+from allocation.redemptions.models import Channel, Redemption
 from allocation.tables.rebuild import rebuild_now
 from common import limits, months
 from common.errors import Refusal
@@ -30,6 +37,7 @@ from scenarios.files import print_notes, read_scenario
 from scenarios.loading import load_scenario
 from scenarios.results import DecisionRow, write_decisions
 from scenarios.scenario import Scenario, VisitColumns
+from scenarios.to_engine import month_of_scenario
 
 
 def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) -> str:
@@ -41,22 +49,109 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
     with decisions.open("w", newline="", encoding="utf-8") as out:
         start = months.start_of(scenario.month, scenario.zone)
         load_scenario(scenario, at=start, simulated=True, policy=policy)
-        days = Period.month_of(scenario.month).days
-        rng = random.Random(seed)
+        days, player = Period.month_of(scenario.month).days, _Player(scenario, seed)
         with progress("Replaying days", len(days)) as advance:
             for day in days:
                 start, end = months.day_bounds(day, scenario.zone)
                 rebuild_now(at=start)
-                play(scenario, scenario.visits, start=start, end=end, rng=rng)
+                player.play(start, end)
                 advance(1)
-        refreshing.refresh(days[0], days[-1], at=end)
+        player.redeem_until(inf)
+        last = Redemption.objects.aggregate(at=Max("at", default=start))["at"]
+        refreshing.refresh(
+            days[0], max(days[-1], months.day_of(last, scenario.zone)), at=max(end, last)
+        )
         fields = ("customer", "place", "campaign__advertiser")
         columns = ("at", *(f"{name}__external_id" for name in fields), "charge")
         stored = Ad.objects.order_by("at", "pk").values_list(*columns, "campaign__external_id")
         ads = [DecisionRow(at.astimezone(scenario.zone), *rest) for at, *rest in stored]
         write_decisions(ads, scenario, out)
-    revenue = money_text(sum((ad.charge for ad in ads), start=Decimal(0)))
-    return f"{len(ads):,} ads sent, for {revenue} {scenario.currency}."
+    revenue, currency = sum((ad.charge for ad in ads), start=Decimal(0)), scenario.currency
+    summary = f"{len(ads):,} ads sent, for {money_text(revenue)} {currency}."
+    if scenario.responses:
+        redeemed = Redemption.objects.aggregate(count=Count("pk"), fees=Sum("fee", default=0))
+        fees, income = Decimal(redeemed["fees"]), revenue + redeemed["fees"]
+        summary += (
+            f" {redeemed['count']:,} redeemed, for {money_text(fees)} in fees:"
+            f" an income of {money_text(income)} {currency}."
+        )
+    return summary
+
+
+class _Player:
+    """Plays a month's visits and redemptions, with the random numbers that its backtest has."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, self._holdout_key = scenario, holdout_key(seed)
+        month = month_of_scenario(scenario)
+        self._draws = {
+            (month.external_ids[query.customer], query.time): draw
+            for query, draw in zip(month.queries, draws(month, seed), strict=True)
+        }
+        self._places_in_use = {
+            scenario.places[id_].place_id
+            for id_ in month.market.place_ids.tolist()
+            if id_ < len(scenario.places)
+        }
+        # A redemption at one of these can change the very next decision. Others wait for midnight.
+        urgent = {
+            scenario.advertisers[bidder.advertiser].advertiser_id
+            for bidder in month.bidders
+            if bidder.limits.rest_days
+            or bidder.limits.total_budget is not None
+            or bidder.advertiser in month.credit
+        }
+        self._responses: dict[tuple[str, float], dict[str, float]] = defaultdict(dict)
+        for customer, time, advertiser, redeemed_at in scenario.responses:
+            self._responses[customer, time.timestamp()][advertiser] = redeemed_at.timestamp()
+        self._urgent, self._urgent_times = urgent, list[float]()
+        self._trips = Trips[int]()
+
+    def play(self, start: datetime, end: datetime) -> None:
+        scenario = self._scenario
+        _prepare_weeks(start, end)
+        rows = rows_between(scenario.visits, start, end)
+        batch: list[DecisionRequest] = []
+        pause_at = min(self._urgent_times, default=inf)
+        for request in requests_of(scenario, scenario.visits, rows):
+            if request.place_id not in self._places_in_use:
+                continue
+            time = request.at.timestamp()
+            if time >= pause_at or len(batch) == limits.DECISIONS_PER_BATCH:
+                self._decide(batch)
+                self.redeem_until(time)
+                batch, pause_at = [], min(self._urgent_times, default=inf)
+            batch.append(request)
+            possible = self._responses.get((request.customer_id, time), {})
+            pause_at = min([pause_at, *(possible[each] for each in possible.keys() & self._urgent)])
+        self._decide(batch)
+        self.redeem_until(nextafter(end.timestamp(), 0))
+
+    def redeem_until(self, now: float) -> None:
+        self._urgent_times = [time for time in self._urgent_times if time > now]
+        for time, ad_id in self._trips.until(now):
+            at, ads = datetime.fromtimestamp(time, UTC), Ad.objects.filter(pk=ad_id)
+            with _transaction():
+                # The file says that it is redeemed, even if that is after its last day.
+                ads.filter(expires_at__lte=at).update(expires_at=at + timedelta(minutes=1))
+                ad = ads.select_related("store").get()
+                till.redeem(store=ad.store, ad_number=ad.number, channel=Channel.API, at=at)
+
+    def _decide(self, batch: list[DecisionRequest]) -> None:
+        if not batch:
+            return
+        keys = [(request.customer_id, request.at.timestamp()) for request in batch]
+        draw = (self._draws.get(key, 0.0) for key in keys).__next__
+        with _transaction():
+            results = decide(batch, now=None, draw=draw, holdout_key=self._holdout_key)
+        for (customer, time), result in zip(keys, results, strict=True):
+            advertiser = result.advertiser_id
+            redeemed = self._responses.get((customer, time), {}).get(advertiser)
+            if result.ad_id is not None and redeemed is not None:
+                who = {"customer": customer, "advertiser": advertiser}
+                self._trips.add(result.ad_id, sent=time, redeemed=redeemed, **who)
+                if advertiser in self._urgent:
+                    self._urgent_times.append(redeemed)
 
 
 def require_empty_database() -> None:
@@ -68,16 +163,13 @@ def require_empty_database() -> None:
 def play(
     scenario: Scenario, visits: VisitColumns, *, start: datetime, end: datetime, rng: random.Random
 ) -> None:
-    """Decide those of `visits` that fall from `start` up to `end`."""
-    for weeks in (visit_log.WEEKS, log.WEEKS):
-        weeks.prepare(start=start, end=end)
+    """Decide those of `visits` that fall from `start` up to `end`. Nothing is redeemed."""
+    _prepare_weeks(start, end)
     rows = rows_between(visits, start, end)
     for first in range(rows.start, rows.stop, limits.DECISIONS_PER_BATCH):
         batch = slice(first, min(first + limits.DECISIONS_PER_BATCH, rows.stop))
-        with transaction.atomic():
-            _hurry()
-            decide(questions_of(scenario, visits, batch), now=None, draw=rng.random)
-            record_texts()
+        with _transaction():
+            decide(requests_of(scenario, visits, batch), now=None, draw=rng.random)
 
 
 def rows_between(visits: VisitColumns, start: datetime, end: datetime) -> slice:
@@ -85,7 +177,7 @@ def rows_between(visits: VisitColumns, start: datetime, end: datetime) -> slice:
     return slice(*np.searchsorted(visits.microseconds, bounds).tolist())
 
 
-def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[DecisionRequest]:
+def requests_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[DecisionRequest]:
     columns = (visits.customer[rows], visits.place[rows], visits.microseconds[rows])
     return [
         DecisionRequest(
@@ -97,10 +189,21 @@ def questions_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[
     ]
 
 
-def _hurry() -> None:
-    """No client waits for these answers, so the commit need not wait for the disk."""
-    with connection.cursor() as cursor:
+questions_of = requests_of
+
+
+def _prepare_weeks(start: datetime, end: datetime) -> None:
+    for weeks in (visit_log.WEEKS, log.WEEKS):
+        weeks.prepare(start=start, end=end)
+
+
+@contextmanager
+def _transaction() -> Iterator[None]:
+    """One transaction, with its texts. No client waits for it, so it need not wait for the disk."""
+    with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("SET LOCAL synchronous_commit = off")
+        yield
+        record_texts()
 
 
 def record_texts() -> None:

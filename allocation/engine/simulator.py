@@ -2,11 +2,11 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cache
-from typing import NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,6 +22,8 @@ from allocation.engine.policies import load_planner, load_policy
 from allocation.engine.policy import Policy
 
 __all__ = ["Month", "SentAd", "Simulation", "simulate"]
+
+Ad = TypeVar("Ad")
 
 
 @dataclass(slots=True)
@@ -41,6 +43,28 @@ class SentAd:
 class FirstExposure(NamedTuple):
     time: float
     held_out: bool
+
+
+class Trips(Generic[Ad]):
+    """Redemptions to come. One trip to an advertiser redeems only the latest of its ads."""
+
+    def __init__(self) -> None:
+        self._ads: dict[tuple[float, Any, Any], Ad] = {}
+        self._to_come: list[tuple[float, Any, Any]] = []
+
+    def add(self, ad: Ad, *, sent: float, redeemed: float, customer: Any, advertiser: Any) -> None:
+        trip = redeemed, customer, advertiser
+        if trip not in self._ads:
+            heapq.heappush(self._to_come, trip)
+        elif sent >= redeemed:  # a trip comes before any query of the same moment
+            return
+        self._ads[trip] = ad
+
+    def until(self, now: float) -> Iterator[tuple[float, Ad]]:
+        """Each trip's time and ad, in order, and only once."""
+        while self._to_come and self._to_come[0][0] <= now:
+            trip = heapq.heappop(self._to_come)
+            yield trip[0], self._ads[trip]
 
 
 def holdout_key(seed: int) -> bytes:
@@ -73,9 +97,7 @@ class Simulation:
         for customer, mutes in month.mutes.items():
             recipient = self._recipients[customer]
             recipient.muted_advertisers, recipient.muted_categories = mutes
-        # The latest ad of each trip to come, by its time, its customer and its advertiser.
-        self._trips: dict[tuple[float, int, int], SentAd] = {}
-        self._trips_by_time: list[tuple[float, int, int]] = []
+        self._trips = Trips[SentAd]()
         self._day = 0
 
     def run(self, policy: str, advance: Callable[[int], None] | None = None) -> "Simulation":
@@ -134,19 +156,15 @@ class Simulation:
 
         responses, probability = self.month.responses, result.choice and result.choice.probability
         if responses and (time := responses(query, bidder, probability or 0.0)) is not None:
-            trip = time, query.customer, bidder.advertiser
-            if trip not in self._trips:
-                heapq.heappush(self._trips_by_time, trip)
-            self._trips[trip] = ad
+            who = {"customer": query.customer, "advertiser": bidder.advertiser}
+            self._trips.add(ad, sent=query.time, redeemed=time, **who)
 
     def redeem_until(self, now: float) -> None:
         """Until its time comes, a redemption is known to nothing that a policy can read."""
-        while self._trips_by_time and self._trips_by_time[0][0] <= now:
-            trip = heapq.heappop(self._trips_by_time)
-            ad = self._trips.pop(trip)
+        for time, ad in self._trips.until(now):
             balance = self._balances[ad.campaign]
             bidder = balance.bidder
-            ad.redeemed_at = trip[0]
+            ad.redeemed_at = time
             ad.fee = fee_due(bidder.success_fee, bidder.limits.total_budget, balance.spent_ever)
             balance.spent_ever += ad.fee
             if bidder.advertiser in self._credit:
