@@ -9,7 +9,7 @@ from rest_framework.test import APIClient
 from adcell_site import database
 from common import keys
 from tests import factories
-from tests.homes import home  # noqa: F401
+from tests.homes import home, other_home  # noqa: F401
 from tests.sms_centre import sms_centre, start_sender  # noqa: F401
 from tests.workers import start_worker  # noqa: F401
 

@@ -74,10 +74,19 @@ def kill(process):
         process.stdout.close()
 
 
-@pytest.fixture
-def home():
+def _new_home():
     # Not under tmp_path, whose parents PostgreSQL would have to open up if it runs as root.
     with tempfile.TemporaryDirectory(prefix="adcell-home-") as path:
         made = Home(Path(path).resolve())
         yield made
         made.close()
+
+
+@pytest.fixture
+def home():
+    yield from _new_home()
+
+
+@pytest.fixture
+def other_home():
+    yield from _new_home()

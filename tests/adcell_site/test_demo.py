@@ -2,8 +2,7 @@ import re
 import signal
 import subprocess
 
-import requests
-
+from tests.serving import log_in
 from tests.waiting import eventually
 
 
@@ -15,16 +14,6 @@ def start_demo(home):
         welcome += (line := process.stdout.readline())
         assert line, "The demo ended."
     return process, welcome
-
-
-def log_in(door, login, password):
-    browser = requests.Session()
-    form = browser.get(door, timeout=60)
-    fields = {"username": login, "password": password}
-    fields["csrfmiddlewaretoken"] = browser.cookies["csrftoken"]
-    landed = browser.post(form.url, fields, timeout=60)
-    assert landed.ok and landed.url.startswith(door) and "login" not in landed.url
-    return browser
 
 
 def test_the_demo_has_a_past_working_logins_and_no_way_to_a_real_gateway(home, sms_centre):

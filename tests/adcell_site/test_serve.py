@@ -1,7 +1,5 @@
-import re
 import signal
 import socket
-import subprocess
 import time
 from contextlib import ExitStack
 
@@ -10,12 +8,8 @@ import pytest
 import requests
 
 from tests.homes import free_port
+from tests.serving import serve
 from tests.waiting import eventually
-
-
-def serve(home, *arguments):
-    process = home.start("serve", *arguments, stdout=subprocess.PIPE)
-    return process, re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
 
 
 def is_gone(process):

@@ -1,0 +1,55 @@
+"""Run in an upgraded home: business goes on from the moment at which the release stopped."""
+
+import json
+from datetime import datetime, timedelta
+from decimal import Decimal
+from pathlib import Path
+
+from advertisers.billing import closing
+from advertisers.models import Campaign, Invoice
+from allocation.decisions.deciding import decide
+from allocation.decisions.models import Ad, Decision
+from allocation.decisions.requests import DecisionRequest
+from allocation.redemptions import till
+from allocation.redemptions.models import Channel
+from allocation.tables.models import TableBuild
+from allocation.tables.rebuild import rebuild_now
+from customers.models import Customer
+from messaging import suppression
+from places.models import Place
+from tests import purchases
+
+
+def carry_on(release):
+    facts = json.loads(Path(release, "facts.json").read_text())
+    now = datetime.fromisoformat(facts["now"])
+    assert all(suppression.is_suppressed(phone) for phone in facts["suppressed_phones"])
+    limits = ("total_budget", "frequency_cap", "rest_days", "pacing", "holdout_percent")
+    assert set(Campaign.objects.values_list(*limits)) == {(None, None, None, "fast", 0)}
+
+    stored_build = TableBuild.objects.get(status="serving").pk
+    assert everyone_lingers(now + timedelta(hours=1))
+    decided = Decision.objects.filter(at__gt=now, threshold__gt=0)
+    assert set(decided.values_list("build", flat=True)) == {stored_build}
+
+    old = Ad.objects.get(number=facts["unused_ad_number"])
+    redemption = till.redeem(store=old.store, ad_number=old.number, channel=Channel.TILL, at=now)
+    assert redemption.fee == Decimal("1.25") and redemption.points > 0
+    assert purchases.refusal_code(purchases.redeem, old, at=now) == "already_redeemed"
+
+    tomorrow = now + timedelta(days=1)
+    assert rebuild_now(at=tomorrow).pk != stored_build
+    purchases.redeem(Ad.objects.get(pk=everyone_lingers(tomorrow)[0]))
+
+    closing.close_due(at=now + timedelta(days=35))
+    assert Invoice.objects.filter(month=now.date().replace(day=1), total__gt=0).exists()
+
+
+def everyone_lingers(at):
+    """The ids of the ads that they are sent."""
+    places = Place.objects.order_by("pk").values_list("external_id", flat=True)
+    customers = Customer.objects.order_by("pk").values_list("external_id", flat=True)
+    requests = [
+        DecisionRequest(each, places[n % len(places)], at) for n, each in enumerate(customers)
+    ]
+    return [result.ad_id for result in decide(requests, now=at) if result.sent]

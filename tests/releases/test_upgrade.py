@@ -1,0 +1,83 @@
+"""What users stored with a release opens whole, and business goes on."""
+
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import requests
+
+from tests.serving import log_in, serve
+from tests.waiting import eventually
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/home.sql.gz"))
+# Columns that a migration rewrites or renames. `carry_on` checks that their meaning holds.
+REWRITTEN = set()
+DJANGOS_OWN = {"django_content_type", "auth_permission", "common_revision"}
+
+
+def stored_rows(home):
+    tables = home.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
+    rows = {name: home.sql(f'SELECT to_jsonb(t) FROM "{name}" t') for (name,) in tables}
+    return {name: [row for (row,) in each] for name, each in rows.items() if each}
+
+
+def lost_rows(before, after):
+    for table in sorted(before.keys() - DJANGOS_OWN):
+        columns = [name for name in before[table][0] if f"{table}.{name}" not in REWRITTEN]
+        kept = {json.dumps([row.get(name) for name in columns]) for row in after.get(table, ())}
+        lost = [row for row in before[table] if json.dumps([row[c] for c in columns]) not in kept]
+        if lost:
+            yield table, lost[0]
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other_home):
+    facts = json.loads((release / "facts.json").read_text())
+    shutil.copytree(release / "home", home.path, dirs_exist_ok=True)
+    home.postgres.start()
+    home.sql(gzip.decompress((release / "home.sql.gz").read_bytes()).decode() + "; RESET ALL")
+    before = stored_rows(home)
+
+    home.run("audit")
+    home.postgres.start()
+    assert list(lost_rows(before, stored_rows(home))) == []
+
+    script = f"from tests.releases.carry_on import carry_on; carry_on({str(release)!r})"
+    home.run("backup", backup := home.path / "before.tar")
+    home.run("shell", "-c", script)
+
+    _, address = serve(home, "--port", "0")
+    for door, login in facts["logins"].items():
+        log_in(address + door, login, facts["password"])
+
+    def ask(kind, route, body=None):
+        key = {"Authorization": f"Bearer {facts['keys'][kind]}"}
+        method = "post" if body else "get"
+        return requests.request(
+            method, f"{address}/api/v1/{route}/", json=body, headers=key, timeout=60
+        )
+
+    used = ask("store", "redemptions", {"ad_number": facts["unused_ad_number"]})
+    assert used.json()["code"] == "already_redeemed"
+    assert ask("advertiser", "campaigns").ok and ask("billing", "billing/months").ok
+    assert ask("feed", "decisions", {"customer_id": "?", "place_id": "?"}).status_code == 404
+
+    def status(table, pk):
+        return home.sql(f"SELECT status FROM {table} WHERE id = %s", pk)[0][0]
+
+    eventually(lambda: status("allocation_upload", facts["queued_upload"]) == "ready")
+    eventually(lambda: status("messaging_message", facts["queued_text"]) in ("sent", "delivered"))
+    # The queued ads are late by now, and are refunded in a later month than they were charged.
+    eventually(lambda: home.sql("SELECT FROM allocation_ad WHERE refunded_at IS NOT NULL"))
+    home.run("audit", "--all")
+
+    home.run("backup", home.path / "while-serving.tar")
+    assert "already holds data" in home.run("restore", backup, check=False).stderr
+    other_home.run("restore", backup)
+    for name in ("secret-key", "uploads/pictures/ad.jpg"):
+        assert (other_home.path / name).read_bytes().strip() == (
+            home.path / name
+        ).read_bytes().strip()
+    other_home.run("shell", "-c", script)
