@@ -8,7 +8,7 @@ from django.urls import reverse
 from django.utils.timesince import timesince
 
 from adcell_site import vitals
-from common import heartbeats
+from common import clock, heartbeats
 from common.models import Carrier
 from messaging.models import BUILT_IN, Message
 
@@ -17,6 +17,10 @@ _SILENT_FEED = timedelta(minutes=30)
 _OLD_TABLES = timedelta(hours=26)
 _SLOW_TEXT = timedelta(minutes=2)
 _MOST_COUNTED = 1_000
+_CLOCK_JUMPED = (
+    "It jumped ahead, or AdCell was off for a while. Closing months and pruning wait until it has "
+    "run on for a day."
+)
 
 
 class Check(NamedTuple):
@@ -32,6 +36,7 @@ def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
     storage = vitals.storage_fault()
     return [
         *([Check("Storage", "bad", storage)] if storage else []),
+        *([Check("Clock", "bad", _CLOCK_JUMPED)] if clock.doubted_since() else []),
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
         Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
         Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),

@@ -1,5 +1,6 @@
 from common.models.access import ApiKey, Attempt, IdempotentAnswer, PageAnswer
 from common.models.carrier import Carrier
+from common.models.clock import ClockReading
 from common.models.records import Change, Heartbeat, Revision
 
 __all__ = [
@@ -7,6 +8,7 @@ __all__ = [
     "Attempt",
     "Carrier",
     "Change",
+    "ClockReading",
     "Heartbeat",
     "IdempotentAnswer",
     "PageAnswer",
