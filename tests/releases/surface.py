@@ -13,6 +13,7 @@ from pathlib import Path
 
 from celery import current_app
 from django.apps import apps
+from django.contrib import admin
 from django.contrib.auth.management import _get_all_permissions
 from django.core.management import BaseCommand, get_commands, load_command_class
 from django.urls import get_resolver
@@ -101,7 +102,8 @@ def tasks():
 
 
 def permissions():
-    for model in apps.get_models():
+    """Those that open a page of the admin."""
+    for model in [*admin.site._registry, apps.get_model("allocation.DayTotal")]:
         for codename, _ in _get_all_permissions(model._meta):
             yield f"permission {model._meta.app_label}.{codename}"
 
