@@ -4,24 +4,36 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('common', '0004_payment_days'),
+        ("common", "0004_payment_days"),
     ]
 
     operations = [
         migrations.CreateModel(
-            name='ClockReading',
+            name="ClockReading",
             fields=[
-                ('id', models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False)),
-                ('trusted_at', models.DateTimeField(help_text='The last time that was believed.')),
-                ('boot_id', models.CharField(blank=True, max_length=64)),
-                ('uptime', models.FloatField(default=0, help_text="The machine's at that moment, in seconds.")),
-                ('seen_at', models.DateTimeField(help_text='The last time that was read.')),
-                ('jumped_to', models.DateTimeField(help_text='The first reading of a jump in doubt.', null=True)),
+                (
+                    "id",
+                    models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False),
+                ),
+                ("trusted_at", models.DateTimeField(help_text="The last time that was believed.")),
+                ("boot_id", models.CharField(blank=True, max_length=64)),
+                (
+                    "uptime",
+                    models.FloatField(
+                        default=0, help_text="The machine's at that moment, in seconds."
+                    ),
+                ),
+                ("seen_at", models.DateTimeField(help_text="The last time that was read.")),
+                (
+                    "jumped_to",
+                    models.DateTimeField(
+                        help_text="The first reading of a jump in doubt.", null=True
+                    ),
+                ),
             ],
             options={
-                'default_permissions': (),
+                "default_permissions": (),
             },
         ),
     ]
