@@ -87,16 +87,16 @@ def hindsight(month: Month) -> float:
     return hindsight_value(*_instance(month, [query.bids for query in month.queries]))
 
 
-def lifts(simulation: Simulation) -> list[CampaignLift]:
-    """A visit to a store is one to a place that stands for it, or a redemption there."""
+def lifts(simulation: Simulation, *, redemptions: bool = True) -> list[CampaignLift]:
+    """A visit to a store is one to a place that stands for it, or with `redemptions` one there."""
     month, geography = simulation.month, simulation.month.market.bids.geography
     visits = month.population.visits
-    redemptions, costs = defaultdict(list), Counter[int]()
+    redeemed, costs = defaultdict(list), Counter[int]()
     for ad in simulation.ads:
         costs[ad.campaign] += ad.micros + ad.surcharge + ad.fee
-        if ad.redeemed_at is not None:
+        if redemptions and ad.redeemed_at is not None:
             advertiser = month.campaigns[ad.campaign].advertiser
-            redemptions[advertiser].append((ad.query.customer, ad.redeemed_at))
+            redeemed[advertiser].append((ad.query.customer, ad.redeemed_at))
 
     found = []
     for bidder in month.campaigns.values():
@@ -111,7 +111,7 @@ def lifts(simulation: Simulation) -> list[CampaignLift]:
         seen = zip(visits.customer[later].tolist(), month.times[later].tolist(), strict=True)
         visitors = {
             customer
-            for customer, time in (*seen, *redemptions[bidder.advertiser])
+            for customer, time in (*seen, *redeemed[bidder.advertiser])
             if 0 <= time - since[customer] <= lift.WINDOW_DAYS * DAY_SECONDS
         }
         held = {customer for customer, exposure in exposed.items() if exposure.held_out}
