@@ -38,4 +38,4 @@ def accepted_by(customer: Customer) -> Terms | None:
 
 
 def link(terms: Terms) -> str:
-    return settings.PUBLIC_URL + reverse("account:terms", args=[terms.version])
+    return settings.PUBLIC_URL + reverse("account:terms-version", args=[terms.version])

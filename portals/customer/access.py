@@ -10,6 +10,7 @@ from django.utils.crypto import salted_hmac
 from django.views.decorators.cache import never_cache
 
 from common.pages import PageRequest
+from customers import languages
 from customers.models import Customer
 from portals.access import View
 
@@ -26,12 +27,13 @@ def for_customers(view: View) -> View:
     @never_cache
     @wraps(view)
     def guarded(request: CustomerRequest, **arguments: Any) -> HttpResponseBase:
-        customer = _logged_in(request)
+        customer = logged_in(request)
         if customer is None:
             back_to = request.get_full_path() if request.method == "GET" else ""
             return redirect_to_login(back_to, "account:login")
         request.customer = customer
-        return view(request, **arguments)
+        with languages.of(customer):
+            return view(request, **arguments)
 
     return guarded
 
@@ -47,7 +49,7 @@ def end_session(request: HttpRequest) -> None:
         request.session.cycle_key()
 
 
-def _logged_in(request: HttpRequest) -> Customer | None:
+def logged_in(request: HttpRequest) -> Customer | None:
     """The login proved a phone, so it ends everywhere once that number is changed or erased."""
     if _KEY not in request.session:
         return None

@@ -5,7 +5,9 @@ from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
+from django.utils.translation import gettext, gettext_lazy
 
+from common.forms import StaleCheck
 from customers import plans, profiles, segments
 from customers.admin.forms import WordsField
 from customers.models import Customer
@@ -16,33 +18,44 @@ from portals.forms import as_field_error, errors_shown_on, posted
 _SUGGESTIONS = 50
 
 
-class _PlanForm(forms.Form):
+class _PlanForm(StaleCheck, forms.Form):
     plan = PlanField()
 
 
-class _ProfileForm(forms.Form):
+class _ProfileForm(StaleCheck, forms.Form):
     """A text field suggests the values of the segments' rule that its `list` names."""
 
     age_band = forms.TypedChoiceField(
-        label="Age",
-        choices=[("", "Rather not say"), *Customer.AgeBand.choices],
+        label=gettext_lazy("Age"),
+        choices=[
+            ("", gettext_lazy("Rather not say")),
+            (0, gettext_lazy("Under 18")),
+            *Customer.AgeBand.choices[1:],
+        ],
         coerce=int,
         empty_value=None,
         required=False,
-        help_text="Offers with a minimum age go only to those who give theirs.",
+        help_text=gettext_lazy("Offers with a minimum age go only to those who give theirs."),
     )
     gender = forms.CharField(
-        max_length=20, required=False, widget=forms.TextInput({"list": "genders"})
+        label=gettext_lazy("Gender"),
+        max_length=20,
+        required=False,
+        widget=forms.TextInput({"list": "genders"}),
     )
-    interests = WordsField(widget=forms.TextInput, help_text="With commas between.")
+    interests = WordsField(
+        label=gettext_lazy("Interests"),
+        widget=forms.TextInput,
+        help_text=gettext_lazy("With commas between."),
+    )
     market_area = forms.CharField(
-        label="Town or area",
+        label=gettext_lazy("Town or area"),
         max_length=100,
         required=False,
         widget=forms.TextInput({"list": "market_areas"}),
     )
     device = forms.CharField(
-        label="Kind of phone",
+        label=gettext_lazy("Kind of phone"),
         max_length=50,
         required=False,
         widget=forms.TextInput({"list": "devices"}),
@@ -61,7 +74,7 @@ def plan(request: CustomerRequest) -> HttpResponse:
     form = _PlanForm(posted(request), initial={"plan": coming.plan_id if coming else present.pk})
     if form.is_valid():
         plans.choose(customer, form.cleaned_data["plan"], at=now)
-        messages.success(request, "Your choice is saved.")
+        messages.success(request, gettext("Your choice is saved."))
         return redirect("account:plan")
     context = {"form": form, "present": present, "coming": coming}
     return render(request, "account/plan.html", context)
@@ -73,8 +86,12 @@ def profile(request: CustomerRequest) -> HttpResponse:
     form = _ProfileForm(posted(request), initial=saved)
     if form.is_valid():
         with errors_shown_on(form):
+            had_offers = request.customer.text_consent
             profiles.update(request.customer, **form.cleaned_data)
-            messages.success(request, "Your profile is saved.")
+            messages.success(request, gettext("Your profile is saved."))
+            if had_offers and not request.customer.text_consent:
+                why = gettext("Offers are only for people aged %(age)s or over.")
+                messages.warning(request, why % {"age": request.carrier.min_join_age})
             return redirect("account:profile")
     suggested = {name: values[:_SUGGESTIONS] for name, values in segments.values_in_rules().items()}
     return render(request, "account/profile.html", {"form": form, "suggested": suggested})

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from django.core.paginator import Paginator
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
@@ -13,8 +13,10 @@ from django.utils import timezone
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations
 from allocation.redemptions.models import Complaint, Redemption
-from customers import plans, points
+from customers import plans, points, terms
 from customers.models import Customer, Usage
+from messaging import statuses
+from messaging.models import Message
 from portals.customer.access import CustomerRequest, for_customers
 
 _ON_THE_HOME_PAGE = 6
@@ -26,9 +28,19 @@ class _Offer(NamedTuple):
 
     ad: Ad
     redemption: Redemption | None  # the latest, which may be voided
+    text_status: str  # in words
+    text_left: bool
     usable: bool
     under_complaint: bool
     may_complain: bool
+
+    @property
+    def store(self) -> str:
+        """As the operator approved it: a new store's name and address are held back until then."""
+        store = self.ad.store
+        if not store.printed_name:
+            return str(store.advertiser)
+        return ", ".join(filter(None, [store.printed_name, store.address]))
 
 
 @for_customers
@@ -40,6 +52,7 @@ def home(request: CustomerRequest) -> HttpResponse:
         "account": points.account(customer, at=now),
         "coming": plans.coming_change(customer, at=now),
         "usage": Usage.objects.filter(customer=customer, month=month).first(),
+        "new_terms": (newest := terms.current()) and newest != terms.accepted_by(customer),
         "mark": confirmations.mark_of(customer.pk),
         "offers": _offers(usable[:_ON_THE_HOME_PAGE], at=now),
     }
@@ -54,8 +67,12 @@ def index(request: CustomerRequest) -> HttpResponse:
 
 
 def _ads_of(customer: Customer) -> QuerySet[Ad]:
-    """A refunded ad never reached them."""
-    delivered = customer.ads.filter(refunded_at=None).order_by("-at", "-pk")
+    """A refunded ad never reached them, nor did one whose text is about to be refunded."""
+    text = Message.objects.filter(pk=OuterRef("message"))
+    lost = Exists(text.filter(status__in=statuses.UNDELIVERED))
+    redeemed = Exists(Redemption.objects.filter(ad=OuterRef("pk")))
+    delivered = customer.ads.filter(~lost | redeemed, refunded_at=None).order_by("-at", "-pk")
+    delivered = delivered.annotate(text_status=text.values("status"))
     with_stores = delivered.select_related("store__advertiser")
     return with_stores.prefetch_related("redemptions", "complaints")
 
@@ -66,11 +83,14 @@ def _offers(ads: Iterable[Ad], *, at: datetime) -> list[_Offer]:
 
 def _offer(ad: Ad, at: datetime) -> _Offer:
     latest = max(ad.redemptions.all(), key=lambda redemption: redemption.pk, default=None)
+    status = ad.text_status  # type: ignore[attr-defined]
     rewarded = latest is not None and latest.voided_at is None
     waiting = any(each.status == Complaint.Status.OPEN for each in ad.complaints.all())
     return _Offer(
         ad=ad,
         redemption=latest,
+        text_status=statuses.in_words(status),
+        text_left=status is None or status in statuses.SENT_OR_DELIVERED,
         usable=latest is None and at < ad.expires_at,
         under_complaint=waiting,
         may_complain=not rewarded and not waiting and at < complaints.deadline(ad),

@@ -10,10 +10,11 @@ from django.conf import settings
 from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
+from django.utils.translation import gettext
 
 from common.errors import Refusal
 from customers import codes, joining
-from customers.models import Customer, Plan
+from customers.models import Customer, Plan, Terms
 
 _COOKIE = "pending_login"
 _KEPT_FOR = timedelta(hours=1)
@@ -22,17 +23,26 @@ _KEPT_FOR = timedelta(hours=1)
 class Pending(NamedTuple):
     phone: str
     next_page: str = ""
-    # These two are for joining.
+    # These three are for joining.
     plan_id: int | None = None
     location: bool = False
+    terms_version: int | None = None
 
     def send_code(self, *, at: datetime, address: str) -> None:
         if self.plan_id is None:
             codes.send_login_code(self.phone, at=at, address=address)
         elif plan := Plan.objects.filter(pk=self.plan_id).first():
-            joining.ask(self.phone, plan=plan, location=self.location, at=at, address=address)
+            shown = Terms.objects.filter(version=self.terms_version or 0).first()
+            joining.ask(
+                self.phone,
+                plan=plan,
+                location=self.location,
+                shown_terms=shown,
+                at=at,
+                address=address,
+            )
         else:
-            raise Refusal("unknown_plan", "That plan is no longer offered. Start again.")
+            raise Refusal("unknown_plan", gettext("That plan is no longer offered. Start again."))
 
     def prove(self, code: str, *, at: datetime) -> Customer:
         confirm = codes.log_in if self.plan_id is None else joining.confirm_by_code

@@ -6,15 +6,19 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
-from django.http import HttpResponse
-from django.shortcuts import redirect, render
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
+from django.utils.translation import gettext, gettext_lazy, gettext_noop
+from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from common.errors import Refusal
+from common.pages import PageRequest
 from common.throttles import Throttle, client_address
-from customers import consent
+from customers import consent, languages, terms
 from customers.consent import Channel, Purpose
+from customers.models import Terms
 from portals.customer import access
 from portals.customer.access import CustomerRequest, for_customers
 from portals.forms import errors_shown_on, posted, telling
@@ -22,12 +26,20 @@ from workflows.privacy import erasure, export
 
 _ON_A_PAGE = 10
 _EXPORTS = Throttle("exports by a customer", attempts=10, per=timedelta(hours=1))
+_RECORDED = {
+    Purpose.TEXTS: gettext_noop("Your consent to texts is recorded."),
+    Purpose.LOCATION: gettext_noop("Your consent to location is recorded."),
+}
+_WITHDRAWN = {
+    Purpose.TEXTS: gettext_noop("Your consent to texts is withdrawn."),
+    Purpose.LOCATION: gettext_noop("Your consent to location is withdrawn."),
+}
 
 
 class _EraseForm(forms.Form):
     sure = forms.BooleanField(
-        label="I understand that this cannot be undone.",
-        error_messages={"required": "Tick this box to go on."},
+        label=gettext_lazy("I understand that this cannot be undone."),
+        error_messages={"required": gettext_lazy("Tick this box to go on.")},
     )
 
 
@@ -40,6 +52,8 @@ def index(request: CustomerRequest) -> HttpResponse:
             (purpose, consent.wording(purpose, request.carrier), getattr(customer, flag))
             for purpose, flag in consent.FLAGS.items()
         ],
+        "terms": terms.current(),
+        "accepted": customer.terms_acceptances.order_by("-terms__version").first(),
         "page": Paginator(records, _ON_A_PAGE).get_page(request.GET.get("page")),
     }
     return render(request, "account/privacy.html", context)
@@ -48,7 +62,9 @@ def index(request: CustomerRequest) -> HttpResponse:
 @for_customers
 @require_POST
 def pause(request: CustomerRequest) -> HttpResponse:
-    with telling(request, "You have paused. Your location is not used, and you get no offers."):
+    with telling(
+        request, gettext("You have paused. Your location is not used, and you get no offers.")
+    ):
         consent.pause(request.customer)
     return redirect("account:privacy")
 
@@ -56,7 +72,7 @@ def pause(request: CustomerRequest) -> HttpResponse:
 @for_customers
 @require_POST
 def resume(request: CustomerRequest) -> HttpResponse:
-    with telling(request, "Your pause is over."):
+    with telling(request, gettext("Your pause is over.")):
         consent.resume(request.customer)
     return redirect("account:home")
 
@@ -68,19 +84,45 @@ def answer(request: CustomerRequest) -> HttpResponse:
     for purpose in Purpose:
         if request.POST.get("grant") == purpose:
             shown = consent.wording(purpose, request.carrier)
-            with telling(request, f"Your consent to {purpose} is recorded."):
+            with telling(request, gettext(_RECORDED[purpose])):
                 consent.grant(request.customer, purpose, wording=shown, **_proof(request))
         if request.POST.get("withdraw") == purpose:
             pressed = "Pressed Withdraw in their account."
-            with telling(request, f"Your consent to {purpose} is withdrawn."):
+            with telling(request, gettext(_WITHDRAWN[purpose])):
                 consent.withdraw(request.customer, purpose, wording=pressed, **_proof(request))
     return redirect("account:privacy")
+
+
+@never_cache
+def show_terms(request: PageRequest, version: int | None = None) -> HttpResponse:
+    """For anyone, since they are read before joining."""
+    shown = terms.current() if version is None else get_object_or_404(Terms, version=version)
+    if shown is None:
+        raise Http404
+    context: dict[str, Any] = {"terms": shown, "newest": terms.current()}
+    if customer := access.logged_in(request):
+        with languages.of(customer):
+            context["accepted"] = customer.terms_acceptances.filter(terms=shown).first()
+            return render(request, "account/terms.html", {**context, "logged_in": True})
+    return render(request, "account/terms.html", context)
+
+
+@for_customers
+@require_POST
+def accept_terms(request: CustomerRequest) -> HttpResponse:
+    newest = terms.current()
+    if newest is None or request.POST.get("version") != str(newest.version):
+        messages.error(request, gettext("The terms have changed since you opened them."))
+        return redirect("account:terms" if newest else "account:home")
+    with telling(request, gettext("You have accepted the terms.")):
+        terms.accept(request.customer, newest, channel=Channel.WEB, at=timezone.now())
+    return redirect("account:home")
 
 
 @for_customers
 @require_POST
 def leave(request: CustomerRequest) -> HttpResponse:
-    with telling(request, "You have left. To come back, agree to both consents again."):
+    with telling(request, gettext("You have left. To come back, agree to both consents again.")):
         consent.leave(
             request.customer, wording="Pressed Leave in their account.", **_proof(request)
         )
@@ -106,7 +148,9 @@ def erase(request: CustomerRequest) -> HttpResponse:
         with errors_shown_on(form):
             erasure.erase(customer, channel=Channel.WEB, actor=str(customer), at=timezone.now())
             access.end_session(request)
-            messages.success(request, "Your data is erased, and you will get no more offers.")
+            messages.success(
+                request, gettext("Your data is erased, and you will get no more offers.")
+            )
             return redirect("landing")
     return render(request, "account/erase.html", {"form": form})
 
