@@ -19,6 +19,7 @@ _OPTIONAL_DIGITS = [
     (re.compile(r"(\+52)(1?)(\d{10})"), "1"),
     (re.compile(r"(\+55\d\d)(9?)([6-9]\d{7})"), "9"),
 ]
+_OLD_MEXICAN = re.compile(r"(?:\+?521|04[45]|1)([0-9]{10})")
 _MOBILE = (PhoneNumberType.MOBILE, PhoneNumberType.FIXED_LINE_OR_MOBILE)
 
 
@@ -40,13 +41,42 @@ def parse_phone(text: str, country: str = "") -> str:
     if not re.fullmatch(r"\+?\d+", digits):
         raise _refusal("is not a phone number. Write it like +12125550101.")
 
-    found = _possible(digits) if digits.startswith("+") else _likelier(digits, country.upper())
+    country = country.upper()
+    found = _possible(digits) if digits.startswith("+") else _likelier(digits, country)
+    if found and not digits.startswith("+") and _may_be_mistyped(written, found, country):
+        raise _refusal(
+            f"has too few or too many digits for {country}. "
+            "If it is a foreign number, write it with a plus and its country code."
+        )
     if found is None:
         raise _refusal(
             "has too few or too many digits, or an unknown country code. "
             "Write it in full, like +12125550101."
         )
     return phonenumbers.format_number(found, PhoneNumberFormat.E164)
+
+
+def readings(address: str, country: str, *, international: bool | None = None) -> list[str]:
+    """The numbers that a network's address can mean, likeliest first.
+
+    `international` is the network's own label, if it gives one. Labels are often wrong, so the
+    other reading is kept unless the labelled one is a valid number.
+    """
+    digits = _PUNCTUATION.sub("", address.removeprefix("tel:"))
+    if not re.fullmatch(r"\+?[0-9]{5,20}", digits):
+        return []
+    if international and _is_plain_e164("+" + digits) and digits.startswith(_home_code(country)):
+        return ["+" + digits]
+    if digits.startswith("+"):
+        digits, international = digits[1:], True
+    abroad = _possible("+" + digits.removeprefix("00"))
+    at_home = _possible(digits, country) if is_country(country) else None
+    found = [each for each in ([abroad, at_home] if international else [at_home, abroad]) if each]
+    if international is None:
+        found.sort(key=_standing, reverse=True)
+    elif found and _standing(found[0]):
+        del found[1:]
+    return [*dict.fromkeys(phonenumbers.format_number(n, PhoneNumberFormat.E164) for n in found)]
 
 
 def equivalents(phone: str) -> list[str]:
@@ -104,7 +134,14 @@ def _dialling_rules(code: str) -> tuple[frozenset[int], re.Pattern[str] | None] 
     return frozenset(metadata.general_desc.possible_length), re.compile(trunk) if trunk else None
 
 
+def _home_code(country: str) -> str:
+    return str(phonenumbers.country_code_for_region(country))
+
+
 def _possible(digits: str, country: str | None = None) -> PhoneNumber | None:
+    # Mexico dropped these mobile prefixes in 2019. Networks and old lists still have them.
+    if old := _OLD_MEXICAN.fullmatch(digits):
+        digits = f"+52{old[1]}" if digits[0] == "+" or country == "MX" else digits
     try:
         number = phonenumbers.parse(digits, country)
     except phonenumbers.NumberParseException:
@@ -130,6 +167,23 @@ def _likelier(digits: str, country: str) -> PhoneNumber | None:
             "Write it with a plus and its country code."
         )
     return international
+
+
+def _may_be_mistyped(written: str, number: PhoneNumber, country: str) -> bool:
+    """Whether digits that read as a foreign number could as well be a national one with a slip."""
+    code, groups = str(number.country_code), re.findall(r"\d+", written.replace(",", ""))
+    digits = "".join(groups)
+    if not is_country(country) or code == _home_code(country) or not digits.startswith(code):
+        return False  # at home, or dialled with an international prefix
+    if len(groups) > 1 and groups[0] != code:
+        return True  # its first group is no country code
+    if len(groups) > 1:
+        return False
+    slips = [digits[:-1], digits + "0"]
+    if _standing(number) < 2:
+        slips += [digits[:place] + digits[place + 1 :] for place in range(len(digits))]
+    meant = filter(None, (_possible(slip, country) for slip in slips))
+    return any(str(n.country_code) == _home_code(country) and _standing(n) == 2 for n in meant)
 
 
 def _standing(number: PhoneNumber) -> int:

@@ -2,19 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from django.conf import settings
-from django.db import connection, transaction
+from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.module_loading import import_string
 
-from common.models import Carrier
-from messaging import suppression
-from messaging.models import BUILT_IN, Message
+from common.db.prepared import LOOKUPS_ONLY, Prepared
+from messaging import hours, suppression
+from messaging.models import BUILT_IN, Message, Reply
 
 Kind, Status = Message.Kind, Message.Status
+_TEXTS, _REPLIES = Message._meta.db_table, Reply._meta.db_table
 
 
 class Claim(NamedTuple):
@@ -24,6 +26,7 @@ class Claim(NamedTuple):
     body: str
     picture: str
     timezone: str
+    region: str
     simulated: bool
     attempts: int
     not_after: datetime
@@ -32,6 +35,11 @@ class Claim(NamedTuple):
 class Batch(NamedTuple):
     taken: int  # from the queue, including those that were dropped or only recorded
     to_send: list[Claim]
+
+
+class Waiting(NamedTuple):
+    replies: bool
+    texts: bool
 
 
 class _Verdict(NamedTuple):
@@ -47,13 +55,19 @@ _OPTED_OUT = _Verdict(Status.CANCELLED, reason="The phone has opted out.")
 _NO_CONSENT = _Verdict(Status.CANCELLED, reason="The customer has paused or withdrawn consent.")
 
 
+def waiting(at: datetime) -> Waiting:
+    """Cheap enough for an idle sender to ask many times a second."""
+    return Waiting(*_WAITING.run(at)[0])
+
+
 @transaction.atomic
 def claim(*, gateway: str, limit: int, at: datetime) -> Batch:
     """Commit texts as `sending`, so that no crash can make one go twice.
 
     The built-in gateway only records, so for it the claim is the send.
     """
-    due = _lock_due(limit, at)
+    query = _DUE if gateway == BUILT_IN else _DUE_IN_TURN
+    due = [Claim(*row) for row in query.run(at, limit, before=_BY_INDEX)]
     if not due:
         return Batch(0, [])
     checks = _Checks(due, at)
@@ -78,14 +92,15 @@ def drain(*, at: datetime) -> int:
 
 def expire_late(*, at: datetime) -> None:
     """For when nothing is being claimed, so that a dead gateway does not hold up refunds."""
-    with transaction.atomic():
-        late = Message.objects.filter(status=Status.QUEUED, not_after__lte=at)
-        free = late.select_for_update(skip_locked=True).values("pk")
-        Message.objects.filter(pk__in=free).update(status=_LATE.status, reason=_LATE.reason)
+    _drop(Message.objects.filter(not_after__lte=at), _LATE)
+
+
+def drop_queued_ads(reason: str) -> None:
+    _drop(Message.objects.filter(kind=Kind.AD), _Verdict(Status.FAILED, reason=reason[:200]))
 
 
 def give_up_orphans() -> None:
-    """For the holder of the sender's lock: whoever claimed these is gone, and they may have too."""
+    """For the holder of the sender's lock: whoever claimed these has died, perhaps mid-send."""
     Message.objects.filter(status=Status.SENDING).update(
         status=Status.UNKNOWN, reason="The sender stopped before it heard from the gateway."
     )
@@ -93,64 +108,84 @@ def give_up_orphans() -> None:
 
 class _Checks:
     def __init__(self, texts: list[Claim], at: datetime) -> None:
-        self.carrier, self._at = Carrier.load(), at
+        schedule = hours.current_schedule()
+        self.carrier, self._at = schedule.carrier, at
         ads = [text for text in texts if text.kind == Kind.AD]
         self._suppressed = suppression.suppressed({text.phone for text in texts})
         self._reachable = import_string(settings.SMS_REACHABLE)({ad.phone for ad in ads})
-        self._closing = {zone: self._closing_time(zone) for zone in {ad.timezone for ad in ads}}
+        self._withdrawn = import_string(settings.SMS_WITHDRAWN)([ad.id for ad in ads])
+        self._closing = {
+            (zone, region): schedule.closing_time(
+                region, at.astimezone(ZoneInfo(zone or self.carrier.timezone))
+            )
+            for zone, region in {(ad.timezone, ad.region) for ad in ads}
+        }
 
     def objection(self, text: Claim) -> _Verdict | None:
         if not text.phone or (text.kind != Kind.REPLY and text.phone in self._suppressed):
             return _OPTED_OUT
         if text.kind == Kind.AD and text.phone not in self._reachable:
             return _NO_CONSENT
+        if text.id in self._withdrawn:
+            return _Verdict(Status.CANCELLED, reason=self._withdrawn[text.id])
         if text.not_after <= self._at:
             return _LATE
         return _QUIET_HOURS if self.deadline(text) <= self._at else None
 
     def deadline(self, text: Claim) -> datetime:
         if text.kind == Kind.AD:
-            return min(text.not_after, self._closing[text.timezone])
+            return min(text.not_after, self._closing[text.timezone, text.region])
         return text.not_after
 
-    def _closing_time(self, zone: str) -> datetime:
-        """When the sending hours now running end. Outside them, now."""
-        start, end = self.carrier.sending_minutes
-        if end - start == 24 * 60:
-            return datetime.max.replace(tzinfo=UTC)
-        local = self._at.astimezone(ZoneInfo(zone or self.carrier.timezone))
-        if not start <= local.hour * 60 + local.minute < end:
-            return self._at
-        midnight = local.replace(hour=0, minute=0, second=0, microsecond=0)
-        return (midnight + timedelta(minutes=end)).replace(fold=local.fold).astimezone(UTC)
 
-
-def _lock_due(limit: int, at: datetime) -> list[Claim]:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            SELECT {", ".join(Claim._fields)} FROM messaging_message
-            WHERE status = 'queued' AND (retry_at IS NULL OR retry_at <= %s)
-            ORDER BY kind DESC, id LIMIT %s FOR NO KEY UPDATE SKIP LOCKED
-            """,
-            [at, limit],
-        )
-        return [Claim(*row) for row in cursor.fetchall()]
+@transaction.atomic
+def _drop(texts: QuerySet[Message], verdict: _Verdict) -> None:
+    free = texts.filter(status=Status.QUEUED).select_for_update(skip_locked=True).values("pk")
+    Message.objects.filter(pk__in=free).update(status=verdict.status, reason=verdict.reason)
 
 
 def _set_status(verdict: _Verdict, texts: Iterable[Claim], at: datetime) -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            """
-            UPDATE messaging_message
-            SET status = %(status)s, reason = %(reason)s, sent_at = %(sent_at)s,
-                gateway = coalesce(nullif(%(gateway)s, ''), gateway),
-                attempts = attempts + (%(gateway)s <> '')::int
-            WHERE id = ANY(%(ids)s)
-            """,
-            {
-                **verdict._asdict(),
-                "sent_at": at if verdict == _RECORDED else None,
-                "ids": [text.id for text in texts],
-            },
-        )
+    sent_at = at if verdict == _RECORDED else None
+    _SET_STATUS.run(*verdict, sent_at, [text.id for text in texts])
+
+
+def _due(condition: str = "true") -> Prepared:
+    """An ad or a notice waits while a reply from its phone is unread, since that may be a STOP."""
+    return Prepared(
+        f"""
+        SELECT {", ".join(Claim._fields)} FROM {_TEXTS} text
+        WHERE status = 'queued' AND (retry_at IS NULL OR retry_at <= $1) AND {condition}
+            AND (kind = 'reply' OR phone NOT IN (
+                SELECT phone FROM {_REPLIES} WHERE due_at IS NOT NULL))
+        ORDER BY kind DESC, id LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED
+        """,
+        *("timestamptz", "int"),
+    )
+
+
+# A queue fills faster than its statistics, and a plan made for an empty one would sort all of it.
+_BY_INDEX = f"{LOOKUPS_ONLY}; SET LOCAL enable_sort = off; SET LOCAL enable_bitmapscan = off"
+_DUE = _due()
+# One text at a time for each phone, oldest first: binds differ in speed, and texts are retried.
+# OFFSET 0 keeps it one look-up for each text, where a join could read the whole queue for each.
+_DUE_IN_TURN = _due(
+    f"""NOT EXISTS (
+        SELECT FROM {_TEXTS} other
+        WHERE other.phone = text.phone AND other.status IN ('queued', 'sending')
+            AND (other.id < text.id OR other.status = 'sending') OFFSET 0)"""
+)
+_SET_STATUS = Prepared(
+    f"""
+    UPDATE {_TEXTS} SET status = $1, gateway = coalesce(nullif($2, ''), gateway), reason = $3,
+        sent_at = $4, attempts = attempts + ($2 <> '')::int
+    WHERE id = ANY($5)
+    """,
+    *("text", "text", "text", "timestamptz", "bigint[]"),
+)
+_WAITING = Prepared(
+    f"""
+    SELECT (SELECT min(due_at) FROM {_REPLIES} WHERE due_at IS NOT NULL) <= $1,
+        (SELECT max(kind) FROM {_TEXTS} WHERE status = 'queued') IS NOT NULL
+    """,
+    "timestamptz",
+)

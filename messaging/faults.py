@@ -1,9 +1,19 @@
 """While no text can leave, no ad is sold. The sender writes the fault, and the gate reads it."""
 
+import math
+import time
+from collections.abc import Sequence
 from datetime import datetime
 
 from common.db import revisions
+from messaging import claims
+from messaging.gateways.base import SECONDS_BEFORE_A_TRIAL, SendResult
 from messaging.models import GATEWAY_TOPIC, GatewayFault
+from messaging.statuses import Status
+
+# A lost connection usually comes straight back, so at first it changes nothing.
+SECONDS_BEFORE_SELLING_STOPS = 10
+SECONDS_BEFORE_REFUNDS = 45
 
 _FAULT = revisions.Cached(GATEWAY_TOPIC, lambda: GatewayFault.objects.first())
 
@@ -27,3 +37,69 @@ def report(reason: str, *, stops_selling: bool = True, at: datetime) -> GatewayF
 
 def clear() -> None:
     GatewayFault.objects.all().delete()
+
+
+class Monitor:
+    """Turns what the sender sees of its gateway into the stored fault.
+
+    Selling stops while failures keep coming. When none has come for a while, it starts again as a
+    trial, since only a text can show that a refused or silent account works.
+    """
+
+    def __init__(self) -> None:
+        self._since: float | None = None
+        self._failed_at = self._refused_at = self._dropped_at = -math.inf
+        self._at_once = False
+        self._written: tuple[str, bool] | None = None
+        self._reported = ""  # by another process, which heard it in a receipt
+        self._reported_at = -math.inf
+
+    def saw_failure(self, *, at_once: bool = False) -> None:
+        self._failed_at = time.monotonic()
+        self._at_once |= at_once
+
+    def saw(self, results: Sequence[SendResult]) -> None:
+        for result in results:
+            if result.account_fault:
+                self._refused_at = time.monotonic()
+            if result.status != Status.SENT:
+                self.saw_failure(at_once=result.account_fault or result.status == Status.UNKNOWN)
+
+    def update(
+        self, fault: str, *, warning: str, revision: revisions.Revisions, at: datetime
+    ) -> None:
+        now, stored = time.monotonic(), _FAULT.get(revision)
+        state = (stored.reason, stored.stops_selling) if stored else ("", False)
+        if self._written not in (None, state) and state[1]:
+            self._reported, self._reported_at = state[0], now
+            self._refused_at = now
+            self.saw_failure(at_once=True)
+        if not fault and now - self._reported_at < SECONDS_BEFORE_A_TRIAL:
+            fault = self._reported
+
+        stops = self._stops_selling(fault, now)
+        self._written = (fault or warning, stops)
+        if self._written != state:
+            if fault or warning:
+                report(fault or warning, stops_selling=stops, at=at)
+            else:
+                clear()
+        if stops and self._refunds_are_due(now):
+            claims.drop_queued_ads(fault)
+            self._dropped_at = now
+
+    def _stops_selling(self, fault: str, now: float) -> bool:
+        if not fault:
+            self._since, self._at_once, self._refused_at = None, False, -math.inf
+            return False
+        if self._since is None:
+            self._since = self._failed_at = now
+        has_lasted = self._at_once or now - self._since >= SECONDS_BEFORE_SELLING_STOPS
+        return has_lasted and now - self._failed_at < SECONDS_BEFORE_A_TRIAL
+
+    def _refunds_are_due(self, now: float) -> bool:
+        assert self._since is not None
+        if self._refused_at > self._dropped_at:
+            return True
+        is_hopeless = self._refused_at > -math.inf or now - self._since >= SECONDS_BEFORE_REFUNDS
+        return is_hopeless and now - self._dropped_at >= 1

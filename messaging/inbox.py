@@ -5,10 +5,12 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
+from django.db.models import Exists, OuterRef
 from django.utils.module_loading import import_string
 
 from common import limits
 from common.db import locks, outages
+from common.phones import equivalents
 from messaging import keywords, outbox
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply
@@ -16,10 +18,6 @@ from messaging.models import Message, Reply
 _WAIT_FOR_PIECES = timedelta(minutes=1)
 _WAIT_AFTER_AN_ERROR = timedelta(minutes=1)
 _REPEATS_WITHIN = timedelta(hours=1)
-_TWILIO_ANSWERS = {
-    *("stop", "stopall", "unsubscribe", "cancel", "end", "quit", "revoke", "optout"),
-    *("start", "unstop", "help", "info"),
-}
 
 logger = logging.getLogger(__name__)
 
@@ -27,9 +25,12 @@ logger = logging.getLogger(__name__)
 @transaction.atomic
 def receive(text: Incoming, *, gateway: str) -> Reply:
     """Store a text, unless it has come before."""
-    locks.hold_until_commit(f"inbox {text.phone}")
+    phone = _stored_form(text)
+    locks.hold_until_commit(f"inbox {phone}")
     reply = Reply(
-        phone=text.phone,
+        phone=phone,
+        keyword=text.keyword,
+        answered=text.answered,
         body=text.body.replace("\0", "")[: limits.REPLY_LENGTH],
         gateway=gateway,
         reference=text.reference,
@@ -46,7 +47,10 @@ def receive(text: Incoming, *, gateway: str) -> Reply:
 
 def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> int:
     """Handle waiting replies, oldest first, and say how many."""
+    # In each phone's order, even when several processes handle replies at once.
+    earlier = Reply.objects.filter(phone=OuterRef("phone"), pk__lt=OuterRef("pk"), pieces={})
     due = Reply.objects.filter(due_at__lte=at).order_by("due_at", "pk")
+    due = due.exclude(Exists(earlier.filter(due_at__lte=OuterRef("due_at"))))
     due = due if phone is None else due.filter(phone=phone)
     for handled in range(limit):
         with transaction.atomic():
@@ -58,11 +62,18 @@ def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> in
 
 
 def answer(reply: Reply, body: str, *, at: datetime) -> None:
-    if reply.gateway == "twilio" and reply.body.strip().lower() in _TWILIO_ANSWERS:
-        return  # Twilio has answered already
+    if reply.answered or not reply.phone.startswith("+"):
+        return
     outbox.queue(
         body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
     )
+
+
+def _stored_form(text: Incoming) -> str:
+    """The number as we hold it, which may not be as the network wrote it."""
+    forms = [form for each in (text.phone, *text.other_readings) for form in equivalents(each)]
+    known = import_string(settings.SMS_KNOWN_PHONES)(forms) if len(forms) > 1 else ()
+    return next((form for form in forms if form in known), text.phone)
 
 
 def _handle(reply: Reply, at: datetime) -> None:
@@ -94,7 +105,7 @@ def _original(reply: Reply, text: Incoming) -> Reply | None:
     if text.reference:
         return None if text.piece else earlier.filter(reference=text.reference).first()
     # The rest is a guess, and a STOP is too grave to drop on one. A second does no harm.
-    if text.reconnected_at is None or keywords.understand(reply.body) == keywords.Request.STOP:
+    if text.reconnected_at is None or keywords.understand(reply.body) in keywords.MAY_MEAN_STOP:
         return None
     last, lately = earlier.last(), text.reconnected_at - _REPEATS_WITHIN
     if last and last.body == reply.body and lately < last.received_at < text.reconnected_at:

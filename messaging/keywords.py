@@ -2,107 +2,140 @@
 
 import re
 import unicodedata
+from difflib import SequenceMatcher
 from enum import StrEnum
+
+from messaging import phrases
 
 
 class Request(StrEnum):
     STOP = "stop"
+    UNCLEAR = "unclear"  # it may mean stop, so a person reads it
     START = "start"
     YES = "yes"
     PAUSE = "pause"
     HELP = "help"
     POINTS = "points"
+    MUTE = "mute"
+    UNMUTE = "unmute"
+    REACTION = "reaction"  # or an automatic reply: nobody is waiting for an answer
 
+
+MAY_MEAN_STOP = (Request.STOP, Request.UNCLEAR)
 
 # Each counts when it is the whole reply, manners and repeats apart.
 _KEYWORDS = {
-    Request.STOP: "stop stopall unsubscribe cancel end quit revoke optout optoff remove leave "
+    Request.STOP: "stop stopall unsubscribe cancel end quit revoke optout optoff remove leave td "
     "delete block exit out off enough spam withdraw nomore nothanks nothankyou turnoff switchoff "
-    "dontwant stpo sotp stp st0p arret arretez desabonner alto baja basta parar detener cancelar "
-    "nomas abmelden стоп",
-    Request.START: "start restart unstop resume unpause subscribe optin",
-    Request.YES: "yes",
-    Request.PAUSE: "pause snooze",
-    Request.HELP: "help info",
-    Request.POINTS: "points point balance",
+    "dontwant donotwant halt stpo sotp tsop stp sto st0p 5top stip stol srop syop dtop stob "
+    "arret arrete arretez desabonner alto baja basta para parar pare paren detener detente "
+    "cancelar cancela cancelen nomas nogracias salir fin eliminar borrar quitar terminar "
+    "abmelden ende sair стоп отписаться 退订 停止 توقف 수신거부",
+    Request.START: "start restart unstop resume unpause subscribe optin "
+    "iniciar comenzar empezar reanudar alta",
+    Request.YES: "yes si",
+    Request.PAUSE: "pause snooze pausa pausar",
+    Request.HELP: "help info aide ayuda informacion",
+    Request.POINTS: "points point balance puntos saldo",
 }
-_STOP_SIGNS = re.compile("\\s*([🛑⛔🚫]\ufe0f?\\s*)+")
-_MANNERS = re.compile(
-    r"\b(please|pls|plz|thanks|thank you|very much|thx|now|just|ok|okay|hi|hello|already|again"
-    r"|i|me|my|us|it|this|that|these|them|all|everything|the|ads|offers|texts|messages)\b"
-)
-_OURS = (
-    r"((all|any|anymore|the|these|those|this|your|my|more|further|of|such|text) ){0,4}"
-    r"(texts?|texting|txts?|messages?|messaging|msgs?|sms|ads?|adverts?|advertising|offers"
-    r"|spam|subscription|service|membership|account|consent|alerts|notifications|marketing)"
-)
-_THEM = rf"({_OURS}|these|this|them|anymore|any more)"
-_CONTACT = r"(text|txt|message|msg|sms|contact|send|spam|bother)\w*"
-_MY_NUMBER = r"(me|us|(my|our|this) (phone )?(number|name|data|details))"
-_WAYS_TO_SAY_STOP = [
-    r"(please|pls|plz)?sto+p+(all|it|now|please|pls|2\w+|text\w*|send\w*)?",
-    r"(un|de) ?sub?scri\w*|unsub\w*|unenroll?|opt(ing|ed)? ?(me )?out",
-    r"revoke|cease|desist|discontinue|deactivate|terminate",
-    rf"(cancel|end|quit|withdraw|block|disable|delete|enough|(turn|switch) off) {_OURS}",
-    rf"no ?more( of)? {_THEM}|^no ?more|^(please )?no {_OURS}( please| thanks|$)",
-    rf"(quit|dont|do not|never|no need to) (ever )?{_CONTACT}",
-    rf"(dont|do not|no longer|rather not) ((want|wish|need) )?(to )?((get|receive) )?{_THEM}",
-    rf"(dont|do not|no longer) (want|wish) (you )?(to )?(be )?{_CONTACT}",
-    r"(dont|do not|didnt|did not|never|no longer) (consent|agree to|agreed to|sign(ed)? up)",
-    r"(want|like|wish) (out|to (cancel|quit|leave|end this))",
-    rf"(remove|delete|drop|lose) {_MY_NUMBER}|(take|get|count|sign) {_MY_NUMBER} (off|out)",
-    r"(off|from) (the |this |your )?(\w+ )?list|(fuck|piss|bugger) off|is spam",
-    r"leave me (alone|be)|go away|wrong (number|person)|(not|no longer) interested",
-]
-_MEANS_STOP = re.compile(rf"\b({'|'.join(_WAYS_TO_SAY_STOP)})\b")
-# A phone's reaction to an ad quotes it, and so quotes how to stop.
-_DOES_NOT = re.compile(
-    r"\b(reply stop to \w+( out)?|(dont|do not) (want to )?(stop|unsubscribe|opt out|cancel)"
-    r"|(bus|train|non|one|pit|next|last) stop|stop by"
-    r"|(ill|will|can i|can|might|may|gonna|going to) stop (in|at|over))\b"
+_MUTING = re.compile(
+    r"\W*(?:please\W+)?(?:(?P<un>unmute|reactivar)|mute|silenciar?)\b\W*(?P<name>.*)",
+    re.IGNORECASE | re.DOTALL,
 )
 # Opting in is not among them: a sentence that holds "start" or "yes" is no consent.
 _ASKED_IN_A_SENTENCE = {
-    Request.PAUSE: re.compile(r"^(please |can you |can i |i want to )?(pause|snooze)\b"),
-    Request.POINTS: re.compile(r"\b(my|many) points\b|\bpoints balance\b"),
-    Request.HELP: re.compile(r"\bhelp\b"),
+    Request.PAUSE: re.compile(
+        r"^(please |can you |can i |i want to |quiero )?(paus[ea]r?|snooze)\b"
+    ),
+    Request.POINTS: re.compile(r"\b(my|many) points\b|\bpoints balance\b|\b(mis|cuantos) puntos\b"),
+    Request.HELP: re.compile(r"\b(help|ayuda)\b"),
 }
+_CLAUSE_ENDS = re.compile(r"[\n.,!?;:]| - ")
+_LONG_KEYWORDS = ("unsubscribe", "desuscribir")
 
 
 def understand(body: str) -> Request | None:
-    words = _plain_words(body)
+    if muting := _MUTING.match(body):
+        return Request.UNMUTE if muting["un"] else Request.MUTE
+    if phrases.REACTION.fullmatch(body):
+        return Request.REACTION
+    own_words = phrases.QUOTED_TEXT.sub("\n", body)
+    own_words, ads_sent_back = phrases.WHOLE_AD.subn("\n", own_words)
+    if own_words != body and not plain_words(own_words):
+        return Request.UNCLEAR if ads_sent_back else Request.REACTION
+    return _meaning(own_words)
+
+
+def muted_name(body: str) -> str:
+    """What follows MUTE or UNMUTE."""
+    muting = _MUTING.match(body)
+    return muting["name"].strip() if muting else ""
+
+
+def plain_words(body: str) -> str:
+    letters = unicodedata.normalize("NFKD", re.sub("['’`´]", "", body)).casefold()
+    visible = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))
+    words = re.findall(r"[^\W_]+", visible.replace("#", " number "))
+    return " ".join(phrases.SHORTHAND.get(word, word) for word in words)
+
+
+def _meaning(body: str) -> Request | None:
+    words = plain_words(body)
     if request := _keyword(words):
         return request
-    if _MEANS_STOP.search(_DOES_NOT.sub(".", words)) or _opens_with_stop(body):
+    if phrases.STOP_SIGNS.fullmatch(body) or phrases.COMPLAINS.search(words):
         return Request.STOP
-    if "reply stop to" in words:
-        return None  # the words are an ad's, and not the customer's
+    clauses = [plain_words(clause) for clause in _CLAUSE_ENDS.split(body)]
+    # A keyword that stands alone, before a signature or beside a sentence that says why.
+    if any(_keyword(clause) == Request.STOP for clause in _lone(clauses)):
+        return Request.STOP
+    clauses = [phrases.HARMLESS.sub("_", clause) for clause in clauses if clause]
+    if any(_says_stop(clause) for clause in clauses):
+        return Request.STOP
+    if phrases.AUTOMATIC.search(words):
+        return Request.REACTION
+    if _ASKED_IN_A_SENTENCE[Request.PAUSE].search(words):
+        return Request.PAUSE
+    if phrases.PERHAPS_STOP.search(" ".join(clauses)) or phrases.ANGRY_SIGNS.search(body):
+        return Request.UNCLEAR
+    if any(letter.isalpha() and letter > "\u036f" for letter in words):
+        return Request.UNCLEAR  # a script that we cannot read
     asked = (request for request, asks in _ASKED_IN_A_SENTENCE.items() if asks.search(words))
     return next(asked, None)
 
 
+def _lone(clauses: list[str]) -> list[str]:
+    """After the first, only those with a word that no other sentence would leave by itself."""
+    telling = re.compile("stop|quit|cancel|remove|baja|basta|alto")
+    return clauses[:1] + [clause for clause in clauses[1:] if telling.search(clause)]
+
+
+def _says_stop(clause: str) -> bool:
+    if phrases.CLEARLY_STOP.search(clause) or re.match(
+        r"(reply |text |responda )?sto+p+\b", clause
+    ):
+        return True
+    return any(
+        SequenceMatcher(None, word, keyword).ratio() >= 0.8
+        for word in clause.split()
+        for keyword in _LONG_KEYWORDS
+        if word[:2] == keyword[:2] and len(word) < 16 and not word.startswith("descri")
+    )
+
+
 def _keyword(words: str) -> Request | None:
-    bare = "".join(dict.fromkeys(_MANNERS.sub("", words).split()))
+    bare = "".join(dict.fromkeys(phrases.MANNERS.sub("", words).split()))
     return _REQUESTS.get(_skeleton(words)) or _REQUESTS.get(_skeleton(bare))
 
 
-def _opens_with_stop(body: str) -> bool:
-    """Before a signature, or a sentence that says why."""
-    opening = re.split(r"[\n.,!;]| - ", body.strip())[0]
-    return bool(_STOP_SIGNS.fullmatch(body)) or _keyword(_plain_words(opening)) == Request.STOP
-
-
-def _plain_words(body: str) -> str:
-    letters = unicodedata.normalize("NFKD", re.sub("['’`]", "", body)).casefold()
-    visible = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))
-    return " ".join(re.findall(r"[^\W_]+", visible))
-
-
 def _skeleton(words: str) -> str:
-    """The same for S.T.O.P, "stooop" and "stop"."""
-    return re.sub(r"(.)\1+", r"\1", words.replace(" ", ""))
+    """The same for "stop", S.T.O.P, "stooop" and STOPSTOP."""
+    letters = re.sub(r"(.)\1+", r"\1", words.replace(" ", ""))
+    return letters[: (letters + letters).find(letters, 1)]
 
 
 _REQUESTS = {
-    _skeleton(word): request for request, words in _KEYWORDS.items() for word in words.split()
+    _skeleton(plain_words(word)): request
+    for request, words in _KEYWORDS.items()
+    for word in words.split()
 }

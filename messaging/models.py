@@ -1,6 +1,7 @@
 from datetime import date, time
 
 import pgtrigger
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone as clock
 from django.utils.crypto import get_random_string
@@ -55,6 +56,11 @@ class Message(models.Model):
         verbose_name = "text"
         indexes = [
             models.Index(fields=["phone"], name="message_by_phone"),
+            models.Index(
+                fields=["phone", "id"],
+                name="message_unsettled_by_phone",
+                condition=models.Q(status__in=["queued", "sending"]),
+            ),
             # By their names, replies come before notices, and notices before ads.
             models.Index(
                 fields=["-kind", "id"], name="message_queue", condition=models.Q(status="queued")
@@ -70,7 +76,9 @@ class Message(models.Model):
                 fields=["id"],
                 name="message_awaiting_refund",
                 condition=models.Q(
-                    kind="ad", status__in=["failed", "expired", "cancelled"], acknowledged=False
+                    kind="ad",
+                    status__in=["unknown", "failed", "expired", "cancelled"],
+                    acknowledged=False,
                 ),
             ),
         ]
@@ -123,12 +131,20 @@ class Reply(models.Model):
     received_at = models.DateTimeField()
     due_at = models.DateTimeField(null=True, help_text="When to handle it. Empty once handled.")
     outcome = models.CharField(max_length=32, blank=True)
+    keyword = models.CharField(
+        max_length=8, blank=True, db_default="", help_text="What the gateway took it for."
+    )
+    answered = models.BooleanField(default=False, db_default=False, help_text="By the gateway.")
+    needs_review = models.BooleanField(
+        default=False, db_default=False, help_text="It waits in the operator's inbox."
+    )
 
     class Meta:
         verbose_name_plural = "replies"
         indexes = [
             models.Index(fields=["phone"], name="reply_by_phone"),
             models.Index(fields=["due_at"], name="reply_queue", condition=~models.Q(due_at=None)),
+            models.Index(fields=["id"], name="reply_inbox", condition=models.Q(needs_review=True)),
         ]
 
     def __str__(self) -> str:
@@ -217,6 +233,28 @@ class SendingRule(models.Model):
             return self.weekday in (None, day.weekday())
         same_date = (day.month, day.day) == (self.holiday.month, self.holiday.day)
         return same_date and (self.every_year or day.year == self.holiday.year)
+
+
+class HelpText(models.Model):
+    """The carrier's own answer to HELP, in one language."""
+
+    language = models.CharField(
+        max_length=8, unique=True, choices=[("en", "English"), ("es", "Spanish")]
+    )
+    text = models.TextField(
+        max_length=400,
+        help_text="Your name is put before it. Give a way to reach you, and say how to STOP.",
+    )
+
+    class Meta:
+        verbose_name = "HELP text"
+
+    def __str__(self) -> str:
+        return f"HELP text in {self.get_language_display()}"
+
+    def clean(self) -> None:
+        if self.text and "STOP" not in self.text:
+            raise ValidationError({"text": "Say that replying STOP, in capitals, ends the texts."})
 
 
 def new_picture_token() -> str:

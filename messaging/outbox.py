@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from common.db import bulk
 from messaging.models import Message, Reply
-from messaging.statuses import UNDELIVERED
+from messaging.statuses import REFUNDED
 
 
 class AdText(NamedTuple):
@@ -49,8 +49,8 @@ def cancel_ads(phones: Collection[str]) -> int:
 
 
 def undelivered_ads(limit: int) -> list[int]:
-    """The ids of ads that will never arrive, and that nobody has yet acknowledged."""
-    ads = Message.objects.filter(kind=Message.Kind.AD, status__in=UNDELIVERED, acknowledged=False)
+    """The ids of ads that failed or may have, and that nobody has yet acknowledged."""
+    ads = Message.objects.filter(kind=Message.Kind.AD, status__in=REFUNDED, acknowledged=False)
     return list(ads.order_by("pk").values_list("pk", flat=True)[:limit])
 
 

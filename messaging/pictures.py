@@ -4,12 +4,16 @@ from collections.abc import Iterable
 
 from django.conf import settings
 
+from common.models import Carrier
+from messaging import gateways, senders
 from messaging.models import PICTURE_TOKEN_LENGTH, PictureLink
 
 
 def urls_of(pictures: Iterable[str]) -> dict[str, str]:
     """By name in the uploads. Blank names are left out."""
     names = sorted(set(pictures) - {""})
+    if not names:
+        return {}
     new = [PictureLink(picture=name) for name in names]
     PictureLink.objects.bulk_create(new, ignore_conflicts=True)
     return {
@@ -17,15 +21,20 @@ def urls_of(pictures: Iterable[str]) -> dict[str, str]:
     }
 
 
-def with_link(body: str, url: str) -> str:
-    return f"{body}\n{url}" if url else body
-
-
-def preview(body: str) -> str:
-    """What a text with a picture will read and measure on this gateway."""
+def are_attached() -> bool:
+    """Whether phones in the carrier's country get the picture itself, and not a link to it."""
     if settings.SMS_GATEWAY == "twilio":
-        return body
-    return with_link(body, _url("x" * PICTURE_TOKEN_LENGTH))
+        country = Carrier.load().country
+        return all(senders.has_mms(bind, country=country) for bind in senders.configured_binds())
+    return settings.SMS_GATEWAY != "smpp" and gateways.configured_class().has_mms
+
+
+def preview(body: str, *, with_picture: bool = True) -> str:
+    """What an ad will read and measure on this gateway, from the sender that makes it longest."""
+    link = _url("x" * PICTURE_TOKEN_LENGTH) if with_picture and not are_attached() else ""
+    names = {bind.sender for bind in senders.configured_binds()}
+    texts = [senders.content(body, link, attaches=False, sender=name).body for name in names]
+    return max(texts, key=len)
 
 
 def _url(token: str) -> str:

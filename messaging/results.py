@@ -1,79 +1,132 @@
 """Writing down what a gateway says became of a text. All of it is safe to repeat."""
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import F
 from django.utils.module_loading import import_string
 
+from common.db.prepared import LOOKUPS_ONLY, Prepared
+from common.phones import equivalents
 from messaging import statuses
 from messaging.gateways.base import Receipt, SendResult, backoff
 from messaging.models import Message, Part
 from messaging.statuses import Status
 
+_TEXTS, _PARTS = Message._meta.db_table, Part._meta.db_table
+_SECONDS_A_RECEIPT_MAY_BE_EARLY = 120
 
-@transaction.atomic
-def record_results(results: Sequence[SendResult], *, at: datetime) -> None:
-    # First, since this locks customers, and they are locked before messages.
-    for phone in sorted({each.text.phone for each in results if each.opted_out}):
-        _record_opt_out(phone, at=at)
-    alike = defaultdict(list)
-    for each in results:
-        alike[each.status, each.reason, each.text.attempt].append(each.text.id)
-    for (status, reason, attempt), ids in alike.items():
-        # By attempt, so that an old result never requeues a text that is under way again.
-        texts = Message.objects.filter(pk__in=ids, attempts=attempt)
-        if status == Status.QUEUED:
-            retry_at = at + timedelta(seconds=backoff(attempt))
-            texts.filter(status=Status.SENDING).update(
-                status=status, reason=reason, retry_at=retry_at
-            )
-        else:
-            statuses.advance(texts, status, at=at, reason=reason)
-    parts = [
-        Part(message_id=each.text.id, number=number, reference=reference)
-        for each in results
-        for number, reference in each.references.items()
-    ]
-    Part.objects.bulk_create(parts, ignore_conflicts=True)
+
+class _KnownPart(NamedTuple):
+    reference: str
+    id: int
+    message_id: int
+    delivered: bool
+    phone: str
+
+
+class Recorder:
+    """The sender's memory of what it cannot write yet."""
+
+    def __init__(self) -> None:
+        # Kept through an outage of the database, so that it turns no known result into unknown.
+        self._unrecorded: list[SendResult] = []
+        # A first segment's receipt can come while the last is unanswered. Oldest first.
+        self._early: dict[str, tuple[float, Receipt]] = {}
+
+    def record(
+        self, new: Sequence[SendResult], receipts: Sequence[Receipt] = (), *, at: datetime
+    ) -> None:
+        self._unrecorded += new
+        references = [ref for each in self._unrecorded for ref in each.references.values()]
+        receipts = [*(self._early[ref][1] for ref in references if ref in self._early), *receipts]
+        if not (self._unrecorded or receipts):
+            return
+        # Apart, since this locks customers, and they are locked before messages.
+        for phone in {each.text.phone for each in self._unrecorded if each.opted_out}:
+            _record_opt_out(phone, at=at)
+        with transaction.atomic():
+            _record_results(self._unrecorded, at=at)
+            unmatched = record_receipts(receipts, at=at)
+        self._unrecorded = []
+        self._remember(unmatched, forget=references)
+
+    def _remember(self, unmatched: list[Receipt], *, forget: list[str]) -> None:
+        now = time.monotonic()
+        for reference in forget:
+            self._early.pop(reference, None)
+        self._early |= {ref: (now, receipt) for receipt in unmatched for ref in receipt.references}
+        while oldest := next(iter(self._early), None):
+            if now - self._early[oldest][0] < _SECONDS_A_RECEIPT_MAY_BE_EARLY:
+                break
+            del self._early[oldest]
 
 
 @transaction.atomic
 def record_status(
     message_id: int, status: str, *, gateway: str, reason: str, opted_out: bool, at: datetime
-) -> None:
-    """From a gateway that reports on a whole text, by our own id."""
+) -> bool:
+    """From a gateway that reports on a whole text, by our own id. Returns whether it was news."""
     text = Message.objects.filter(pk=message_id, gateway=gateway)
     # Only if it is news: the customer may have come back since it was first reported.
     if opted_out and (first := text.exclude(status=status).exclude(phone="").first()):
         _record_opt_out(first.phone, at=at)
-    statuses.advance(text, status, at=at, reason=reason)
+    return bool(statuses.advance(text, status, at=at, reason=reason))
 
 
-@transaction.atomic
-def record_receipts(receipts: Sequence[Receipt], *, at: datetime) -> None:
-    """A text is delivered once all its parts are, and has failed once any has."""
-    known = _parts_by_reference(receipts)
-    delivered = []
+@transaction.atomic(savepoint=False)
+def record_receipts(receipts: Sequence[Receipt], *, at: datetime) -> list[Receipt]:
+    """A text is delivered once all its parts are, and has failed once any has.
+
+    Returns the receipts that name no known part.
+    """
+    if not receipts:
+        return []
+    known = defaultdict(list)
+    references = {reference for receipt in receipts for reference in receipt.references}
+    rows = (_KnownPart(*row) for row in _FIND_PARTS.run(references, before=LOOKUPS_ONLY))
+    for row in sorted(rows, reverse=True):  # newest first, since a centre's ids come round again
+        known[row.reference].append(row)
+    delivered, unmatched = [], []
     for receipt in receipts:
         part = _part_meant(receipt, known)
-        if part is None or part.delivered:
-            continue
-        if receipt.status == Status.DELIVERED:
+        if part is None:
+            unmatched.append(receipt)
+        elif receipt.status == Status.DELIVERED:
             delivered.append(part)
-        else:
+        elif not part.delivered:
             text = Message.objects.filter(pk=part.message_id)
             statuses.advance(text, receipt.status, at=at, reason=receipt.reason)
-    Part.objects.filter(pk__in=[part.pk for part in delivered]).update(delivered=True)
-    touched = {part.message_id for part in delivered}
-    awaited = Part.objects.filter(message__in=touched, delivered=False)
-    whole = touched - set(awaited.values_list("message", flat=True))
-    statuses.advance(
-        Message.objects.filter(pk__in=whole, status=Status.SENT), Status.DELIVERED, at=at
-    )
+    if delivered:
+        _DELIVER_PARTS.run([part.id for part in delivered])
+        _DELIVER_TEXTS.run({part.message_id for part in delivered})
+    return unmatched
+
+
+def _record_results(results: Sequence[SendResult], *, at: datetime) -> None:
+    alike = defaultdict(list)
+    for each in results:
+        alike[each.status, each.reason, each.text.attempt].append(each.text.id)
+    for (status, reason, attempt), ids in alike.items():
+        if status == Status.SENT:  # the usual case, without the ORM's cost
+            _MARK_SENT.run(ids, attempt, at, before=LOOKUPS_ONLY)
+            continue
+        # By attempt, so that an old result never requeues a text that is under way again.
+        texts = Message.objects.filter(pk__in=ids, attempts=attempt)
+        if status == Status.QUEUED:
+            retry_at = at + timedelta(seconds=backoff(attempt))
+            texts.filter(status=Status.SENDING).update(
+                status=status, reason=reason[:200], retry_at=retry_at
+            )
+        else:
+            statuses.advance(texts, status, at=at, reason=reason)
+    parts = [(each.text.id, *part) for each in results for part in each.references.items()]
+    if parts:
+        _ADD_PARTS.run(*zip(*parts, strict=True))
 
 
 def _record_opt_out(phone: str, *, at: datetime) -> None:
@@ -81,19 +134,43 @@ def _record_opt_out(phone: str, *, at: datetime) -> None:
     import_string(settings.SMS_ON_OPT_OUT)(phone, at=at)
 
 
-def _parts_by_reference(receipts: Sequence[Receipt]) -> dict[str, list[tuple[str, Part]]]:
-    references = {reference for receipt in receipts for reference in receipt.references}
-    parts = Part.objects.filter(reference__in=references).annotate(phone=F("message__phone"))
-    known: dict[str, list[tuple[str, Part]]] = defaultdict(list)
-    for part in parts.order_by("-pk"):  # newest first, since a centre's ids come round again
-        known[part.reference].append((part.phone, part))
-    return known
-
-
-def _part_meant(receipt: Receipt, known: dict[str, list[tuple[str, Part]]]) -> Part | None:
+def _part_meant(receipt: Receipt, known: dict[str, list[_KnownPart]]) -> _KnownPart | None:
     # Another spelling of an id may be another text's id, so it counts only with the phone.
     for reference in receipt.references if receipt.phone else receipt.references[:1]:
-        for phone, part in known.get(reference, []):
-            if receipt.phone in ("", phone):
+        for part in known.get(reference, []):
+            if not receipt.phone or part.phone in equivalents(receipt.phone):
                 return part
     return None
+
+
+_MARK_SENT = Prepared(
+    f"""
+    UPDATE {_TEXTS} SET status = 'sent', reason = '', sent_at = coalesce(sent_at, $3)
+    WHERE id = ANY($1) AND attempts = $2 AND status || '' IN ('sending', 'unknown')
+    """,  # `|| ''` keeps the planner to the primary key, and off the indexes on status
+    *("bigint[]", "int", "timestamptz"),
+)
+_ADD_PARTS = Prepared(
+    f"""
+    INSERT INTO {_PARTS} (message_id, number, reference, delivered)
+    SELECT *, false FROM unnest($1, $2, $3) ON CONFLICT DO NOTHING
+    """,
+    *("bigint[]", "int[]", "text[]"),
+)
+_FIND_PARTS = Prepared(
+    f"""
+    SELECT reference, id, message_id, delivered,
+        (SELECT phone FROM {_TEXTS} WHERE id = part.message_id)
+    FROM {_PARTS} part WHERE reference = ANY($1)
+    """,
+    "text[]",
+)
+_DELIVER_PARTS = Prepared(f"UPDATE {_PARTS} SET delivered = true WHERE id = ANY($1)", "bigint[]")
+_DELIVER_TEXTS = Prepared(
+    f"""
+    UPDATE {_TEXTS} text SET status = 'delivered'
+    WHERE id = ANY($1) AND status = 'sent'
+        AND (SELECT bool_and(delivered) FROM {_PARTS} WHERE message_id = text.id)
+    """,
+    "bigint[]",
+)

@@ -18,6 +18,7 @@ _SEPTETS = {
     **{letter: bytes([code]) for code, letter in enumerate(_ALPHABET) if code != _ESCAPE},
     **{letter: bytes([_ESCAPE, code]) for letter, code in _EXTENSION.items()},
 }
+_TO_SEPTETS = str.maketrans({letter: code.decode() for letter, code in _SEPTETS.items()})
 _LETTERS = {septets: letter for letter, septets in _SEPTETS.items()}
 
 _UNITS_ALONE = {GSM_7: 160, UCS_2: 70}
@@ -61,6 +62,8 @@ def split(text: str, encoding: str = "") -> list[str]:
     if _units(text, encoding) <= _UNITS_ALONE[encoding]:
         return [text]
     room = _UNITS_IN_A_PART[encoding]
+    if encoding == GSM_7 and _EXTENSION.keys().isdisjoint(text) and "\r" not in text:
+        return [text[start : start + room] for start in range(0, len(text), room)]
     parts, used = [""], 0
     for character in _unbreakable(text, encoding):
         units = _units(character, encoding)
@@ -75,7 +78,7 @@ def split(text: str, encoding: str = "") -> list[str]:
 def encode(text: str, encoding: str) -> bytes:
     """GSM-7 comes unpacked, one septet to a byte, as SMPP takes it."""
     if encoding == GSM_7:
-        return b"".join(_SEPTETS[letter] for letter in text)
+        return text.translate(_TO_SEPTETS).encode("ascii")
     return text.encode("utf-16-be", "replace")
 
 

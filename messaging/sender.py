@@ -5,15 +5,16 @@ import math
 import time
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
+from django.conf import settings
 from django.db import Error, connection, transaction
 from django.utils import timezone
 
 from common import heartbeats
-from common.db import locks, outages
+from common.db import locks, outages, revisions
 from common.models import Carrier
-from messaging import claims, inbox, pictures, results
+from messaging import claims, digests, faults, hours, inbox, pictures, results, senders
 from messaging.gateways.base import (
     Gateway,
     Incoming,
@@ -24,23 +25,29 @@ from messaging.gateways.base import (
     backoff,
 )
 from messaging.gateways.built_in import BuiltInGateway
-from messaging.models import Part
+from messaging.models import BUILT_IN, Message, Part
 
 LOCK = "sms sender"
 _SECONDS_BETWEEN_CHORES = 5
+_SECONDS_OF_BACKLOG = 10
+_SECONDS_TO_GATHER = 0.02
+_NO_SENDER_AFTER = timedelta(minutes=1)
 
 logger = logging.getLogger(__name__)
 
 
 class Sender:
-    def __init__(self, gateway: Gateway, *, idle_seconds: float = 0.2) -> None:
+    def __init__(self, gateway: Gateway, *, idle_seconds: float = 0.05) -> None:
         self._gateway, self._idle_seconds = gateway, idle_seconds
+        self._built_in = BuiltInGateway()
         self._stopping = False
-        # Held through an outage of the database, so that it turns no known result into unknown.
-        self._unrecorded: list[SendResult] = []
+        self._monitor = faults.Monitor()
+        self._recorder = results.Recorder()
+        self._unavailable = self._wrong_key = self._fault = ""
         self._failures_to_open = 0
-        self._fault = ""  # as last reported
-        self._open_at = self._chores_at = 0.0
+        self._open_at = self._chores_at = self._wait = 0.0
+        self._backlog_until = time.monotonic() + _SECONDS_OF_BACKLOG
+        self._heard_replies = False
 
     def run(self) -> None:
         warned = False
@@ -66,71 +73,114 @@ class Sender:
         self._stopping = True
 
     def step(self) -> None:
-        """Handle replies, send one window of texts, and wait a moment if there is no more to do."""
-        # Replies first, so that a STOP overtakes the ads behind it.
-        inbox.handle_due(at=timezone.now())
-        gateway = self._usable_gateway()
-        self._do_chores(gateway)
-        if room := gateway.room():
-            wait = 0 if self._send(gateway, room) == room else self._idle_seconds
+        """Take in what has come, act on it, and only then send as much as there is room for."""
+        revision = revisions.current()
+        gateway = self._usable_gateway(hours.current_schedule(revision).carrier)
+        self._heard_replies = False
+        gateway.listen(self._wait, self._keep)
+        self._record()
+        waiting = claims.waiting(timezone.now())
+        if waiting.replies:
+            inbox.handle_due(at=timezone.now())
+        self._watch(gateway, revision)
+
+        if self._heard_replies and time.monotonic() < self._backlog_until:
+            self._wait = self._idle_seconds  # more may have waited through the outage
+        elif not (room := 0 if self._wrong_key else gateway.room()):
+            self._wait = min(gateway.pace.wait() or self._idle_seconds, self._idle_seconds)
+        elif waiting.texts and self._send(gateway, room) == room:
+            self._wait = 0
         else:
-            wait = min(gateway.pace.wait() or self._idle_seconds, self._idle_seconds)
-        gateway.listen(wait, self._keep)
+            # With no backlog, a short sleep lets one transaction serve several texts.
+            gather = min(_SECONDS_TO_GATHER, self._idle_seconds)
+            time.sleep(gather)
+            self._wait = self._idle_seconds - gather
 
     def _work(self) -> None:
         session = connection.connection  # the lock lasts only as long as this does
         claims.give_up_orphans()
+        if last_worked := heartbeats.last_beats().get(heartbeats.SENDER):
+            self._gateway.resume(last_worked)
+        self._backlog_until = time.monotonic() + _SECONDS_OF_BACKLOG
         try:
             while not self._stopping and connection.connection is session:
                 self.step()
         finally:
             self._gateway.close()
+        self._record()
 
-    def _do_chores(self, gateway: Gateway) -> None:
-        if time.monotonic() >= self._chores_at or gateway.fault != self._fault:
-            heartbeats.beat(heartbeats.SENDER, at=timezone.now(), fault=gateway.fault)
-            self._fault = gateway.fault
-            claims.expire_late(at=timezone.now())
+    def _watch(self, gateway: Gateway, revision: revisions.Revisions) -> None:
+        at, chores_are_due = timezone.now(), time.monotonic() >= self._chores_at
+        if chores_are_due:
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES
+            claims.expire_late(at=at)
+            try:
+                digests.check_key()
+                self._wrong_key = ""
+            except digests.WrongKey as error:
+                self._stop_for(error)
+        fault = self._wrong_key or gateway.fault or self._unavailable
+        self._monitor.update(fault, warning=gateway.warning, revision=revision, at=at)
+        if chores_are_due or fault != self._fault:
+            heartbeats.beat(heartbeats.SENDER, at=at, fault=fault)
+            self._fault = fault
 
-    def _usable_gateway(self) -> Gateway:
-        carrier = Carrier.load()
+    def _stop_for(self, error: digests.WrongKey) -> None:
+        logger.error("%s", error)
+        self._wrong_key = error.detail
+        self._monitor.saw_failure(at_once=True)
+
+    def _usable_gateway(self, carrier: Carrier) -> Gateway:
         if carrier.simulated:
             self._gateway.close()
-            return BuiltInGateway()
+            self._unavailable = ""
+            return self._built_in
         if time.monotonic() >= self._open_at:
             try:
                 self._gateway.open(country=carrier.country)
-                self._failures_to_open = 0
             except Unavailable as error:
-                logger.error("%s", error)
+                if str(error) != self._unavailable:
+                    logger.error("%s", error)
+                self._unavailable = str(error)
+                self._monitor.saw_failure()
                 self._failures_to_open += 1
-                self._open_at = time.monotonic() + backoff(self._failures_to_open)
+                # A gateway that reconnects by itself is only being asked how it is.
+                wait = 0 if self._gateway.reconnects else backoff(self._failures_to_open)
+                self._open_at = time.monotonic() + wait
+                self._backlog_until = self._open_at + _SECONDS_OF_BACKLOG
+            else:
+                self._unavailable, self._failures_to_open = "", 0
         return self._gateway
 
     def _send(self, gateway: Gateway, room: int) -> int:
         at = timezone.now()
-        # One transaction, so that nothing stands between the claim's commit and the send.
-        with transaction.atomic():
-            batch = claims.claim(gateway=gateway.name, limit=room, at=at)
-            texts = _prepare(batch.to_send, has_mms=gateway.has_mms, at=at)
+        try:
+            # One transaction, so that nothing stands between the claim's commit and the send.
+            with transaction.atomic():
+                batch = claims.claim(gateway=gateway.name, limit=room, at=at)
+                texts = _prepare(batch.to_send, has_mms=gateway.has_mms, at=at)
+        except digests.WrongKey as error:
+            self._stop_for(error)
+            return 0
         if texts:
-            self._unrecorded = gateway.send(texts)
-            self._record()
+            self._record(gateway.send(texts))
         return batch.taken
 
-    def _record(self) -> None:
-        if self._unrecorded:
-            results.record_results(self._unrecorded, at=timezone.now())
-            self._unrecorded = []
+    def _record(self, known: Sequence[SendResult] | None = None) -> None:
+        new = self._gateway.late_results() if known is None else known
+        self._monitor.saw(new)
+        self._recorder.record(new, at=timezone.now())
 
     def _keep(self, news: Sequence[Receipt | Incoming]) -> None:
-        with transaction.atomic():
-            for each in news:
-                if isinstance(each, Incoming):
-                    inbox.receive(each, gateway=self._gateway.name)
-            receipts = [each for each in news if isinstance(each, Receipt)]
-            results.record_receipts(receipts, at=timezone.now())
+        replies = [each for each in news if isinstance(each, Incoming)]
+        self._heard_replies |= bool(replies)
+        # Each alone, so that no lock is held while waiting for another.
+        for reply in replies:
+            inbox.receive(reply, gateway=self._gateway.name)
+        new = self._gateway.late_results()
+        self._monitor.saw(new)
+        receipts = [each for each in news if isinstance(each, Receipt)]
+        self._recorder.record(new, receipts, at=timezone.now())
 
 
 def stand_in(*, at: datetime) -> None:
@@ -138,23 +188,30 @@ def stand_in(*, at: datetime) -> None:
     with locks.held(LOCK, wait=False) as nobody_sends:
         if nobody_sends:
             claims.give_up_orphans()
+            is_real = settings.SMS_GATEWAY != BUILT_IN and not Carrier.load().simulated
+            queued = Message.objects.filter(status=Message.Status.QUEUED)
+            if not is_real:
+                faults.clear()
+            elif queued.filter(created_at__lt=at - _NO_SENDER_AFTER).exists():
+                faults.report("No sender is running: start adcell serve, or send_sms.", at=at)
             claims.expire_late(at=at)
             inbox.handle_due(at=at)
 
 
 def _prepare(claimed: list[claims.Claim], *, has_mms: bool, at: datetime) -> list[Outgoing]:
     retried = [text.id for text in claimed if text.attempts]
-    taken = Counter(Part.objects.filter(message__in=retried).values_list("message", flat=True))
+    parts = Part.objects.filter(message__in=retried) if retried else ()
+    taken = Counter(part.message_id for part in parts)
     urls = pictures.urls_of(text.picture for text in claimed)
     texts = []
     for text in claimed:
-        url = urls.get(text.picture, "")
+        content = senders.content(text.body, urls.get(text.picture, ""), attaches=has_mms)
         texts.append(
             Outgoing(
                 id=text.id,
                 phone=text.phone,
-                body=text.body if has_mms else pictures.with_link(text.body, url),
-                picture_url=url if has_mms else "",
+                body=content.body,
+                picture_url=content.picture_url,
                 valid_seconds=math.ceil((text.not_after - at).total_seconds()),
                 attempt=text.attempts + 1,
                 parts_taken=taken[text.id],

@@ -12,6 +12,8 @@ Status = Message.Status
 
 _UNDER_WAY = [Status.QUEUED, Status.SENDING, Status.UNKNOWN, Status.SENT]
 UNDELIVERED = [Status.FAILED, Status.EXPIRED, Status.CANCELLED]
+# Nobody pays for a text that is not known to have left.
+REFUNDED = [*UNDELIVERED, Status.UNKNOWN]
 SENT_OR_DELIVERED = [Status.SENT, Status.DELIVERED]
 
 _IN_WORDS: dict[str, str] = {

@@ -4,21 +4,27 @@ from collections.abc import Callable
 from functools import wraps
 
 from django.conf import settings
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils import timezone
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_POST
 from twilio.request_validator import RequestValidator
 
-from common.errors import Refusal
-from common.phones import parse_phone
-from messaging import inbox, results
+from common import phones
+from common.models import Carrier
+from messaging import faults, inbox, results, senders
+from messaging.gateways import twilio
 from messaging.gateways.base import Incoming
+from messaging.keywords import Request
 from messaging.statuses import Status
 
 _View = Callable[..., HttpResponse]
 
-_OPTED_OUT = "21610"
+_OPT_OUT_TYPES = {"STOP": Request.STOP, "START": Request.START, "HELP": Request.HELP}
+_TWILIO_KEYWORDS = {
+    *("stop", "stopall", "unsubscribe", "cancel", "end", "quit", "revoke", "optout"),
+    *("start", "unstop", "help", "info"),
+}
 _STATUSES = {
     **dict.fromkeys(["accepted", "queued", "sending", "sent"], Status.SENT),
     **dict.fromkeys(["delivered", "read"], Status.DELIVERED),
@@ -40,30 +46,50 @@ def _signed_by_twilio(view: _View) -> _View:
 
 @_signed_by_twilio
 def status(request: HttpRequest, message_id: int) -> HttpResponse:
-    word, code = request.POST.get("MessageStatus", ""), request.POST.get("ErrorCode", "")
+    word, written = request.POST.get("MessageStatus", ""), request.POST.get("ErrorCode", "")
+    code = int(written) if written.isdecimal() and len(written) < 10 else 0
     if new := _STATUSES.get(word):
-        error = f", error {int(code)}" if code.isdecimal() and len(code) < 10 else ""
-        results.record_status(
+        reason = f"Twilio reported {word}" + (f", error {code}." if code else ".")
+        is_news = results.record_status(
             message_id,
             new,
             gateway="twilio",
-            reason=f"Twilio reported {word}{error}." if new == Status.FAILED else "",
-            opted_out=code == _OPTED_OUT,
+            reason=reason if new == Status.FAILED else "",
+            opted_out=code == twilio.OPTED_OUT,
             at=timezone.now(),
         )
+        # With several senders the callback does not tell that all of them fail.
+        if is_news and code in twilio.ACCOUNT_FAULTS and len(settings.SMS_BINDS) == 1:
+            faults.report(f"{reason} {twilio.ACCOUNT_FAULTS[code]}.", at=timezone.now())
     return HttpResponse(status=204)
 
 
 @_signed_by_twilio
 def reply(request: HttpRequest) -> HttpResponse:
-    try:
-        phone = parse_phone(request.POST.get("From", ""))
-    except Refusal as refusal:
-        return HttpResponse(f"From: {refusal.detail}", "text/plain", 400)
-    now, sid = timezone.now(), request.POST.get("MessageSid", "").replace("\0", "")[:64]
-    inbox.receive(Incoming(phone, request.POST.get("Body", ""), now, sid), gateway="twilio")
-    inbox.handle_due(at=now, phone=phone)
+    form = request.POST
+    readings = phones.readings(form.get("From", ""), Carrier.load().country)
+    if not readings:
+        return HttpResponse("From: This is not a phone number.", "text/plain", 400)
+    text = Incoming(
+        phone=readings[0],
+        other_readings=tuple(readings[1:]),
+        body=form.get("Body", ""),
+        at=timezone.now(),
+        reference=form.get("MessageSid", "").replace("\0", "")[:64],
+        keyword=_OPT_OUT_TYPES.get(form.get("OptOutType", "").upper(), ""),
+        answered=_twilio_answers(form),
+    )
+    stored = inbox.receive(text, gateway="twilio")
+    inbox.handle_due(at=text.at, phone=stored.phone)
     return HttpResponse("<Response/>", "text/xml")
+
+
+def _twilio_answers(form: QueryDict) -> bool:
+    """It answers its keywords itself, but not for a short code outside Advanced Opt-Out."""
+    if form.get("OptOutType"):
+        return True
+    is_keyword = form.get("Body", "").strip().lower() in _TWILIO_KEYWORDS
+    return is_keyword and not senders.is_short_code(form.get("To") or settings.SMS_FROM)
 
 
 def _is_signed(request: HttpRequest) -> bool:
@@ -72,4 +98,5 @@ def _is_signed(request: HttpRequest) -> bool:
         return False
     # The address that Twilio signed is the public one, whatever a proxy has made of it.
     url = settings.PUBLIC_URL + request.get_full_path()
-    return RequestValidator(settings.SMS_PASSWORD).validate(url, request.POST, signature)
+    tokens = {bind.password for bind in senders.configured_binds()}
+    return any(RequestValidator(token).validate(url, request.POST, signature) for token in tokens)

@@ -1,31 +1,32 @@
 """What a text from a customer's phone or a store's does, and the one answer that it gets."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from django.conf import settings
+from django.db import transaction
+from django.utils import translation
+from django.utils.translation import gettext, ngettext
 
-from advertisers.models import Store
-from allocation.numbers import base32
-from allocation.redemptions import amounts, till
-from allocation.redemptions.models import Channel as TillChannel
+from allocation.redemptions import by_text
+from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier
+from common.phones import equivalents
 from common.throttles import Throttle
-from customers import consent, joining, points
+from customers import consent, joining, languages, points
 from customers.consent import Channel
 from customers.models import Customer
 from messaging import inbox, keywords, suppression
 from messaging.keywords import Request
-from messaging.models import Reply
+from messaging.models import HelpText, Reply
+from workflows import reply_mutes
 
 # Answers cost money, and two machines would answer each other for ever.
 _ANSWERS = Throttle("answers by text", attempts=20, per=timedelta(hours=1))
 _HINTS = Throttle("hints by text", attempts=2, per=timedelta(hours=1))
-_NUMBER_LENGTH = base32.DIGITS + 1
-_HOW_TO_REDEEM = "Text an ad's number, then the amount spent if you like, such as 12.50."
+_SPANISH_KEYWORDS = {"ayuda", "baja", "alto", "pausa", "puntos"}
 
 
 class _Result(NamedTuple):
@@ -37,12 +38,15 @@ class _Result(NamedTuple):
 def handle(reply: Reply, *, at: datetime) -> str:
     """Runs in the inbox's transaction. Returns what came of it, for the operator."""
     request = keywords.understand(reply.body)
-    store = Store.objects.filter(phone=reply.phone).first()
-    if store and request in (None, Request.HELP):
-        result = _redeem(reply, store, at)
+    if reply.keyword and request != Request.STOP:
+        request = Request(reply.keyword)
+    if request in (None, Request.HELP) and by_text.is_a_stores(reply.phone):
+        result = _redeem(reply, at)
     else:
-        act = _ACTIONS[request] if request else _hint
-        result = act(reply, consent.lock_by_phone(reply.phone), at)
+        customer = consent.lock_by_phone(reply.phone)
+        asked_in_spanish = keywords.plain_words(reply.body) in _SPANISH_KEYWORDS
+        with translation.override("es") if asked_in_spanish else languages.of(customer):
+            result = (_ACTIONS[request] if request else _hint)(reply, customer, at)
     if result.answer and _may_answer(reply.phone, result.throttle, at):
         name = Carrier.load().name
         named = result.answer if result.outcome == "joined" else f"{name}: {result.answer}"
@@ -50,114 +54,184 @@ def handle(reply: Reply, *, at: datetime) -> str:
     return result.outcome
 
 
+@transaction.atomic
 def opt_out_at_gateway(phone: str, *, at: datetime) -> None:
     wording = "The SMS gateway reports that this phone has opted out."
-    consent.stop(phone, channel=Channel.GATEWAY, wording=wording, at=at)
+    _opt_out(phone, channel=Channel.GATEWAY, wording=wording, at=at)
+
+
+def known_phones(phones: Collection[str]) -> set[str | None]:
+    return set(Customer.objects.filter(phone__in=phones).values_list("phone", flat=True))
+
+
+@transaction.atomic
+def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None:
+    """A person's verdict on a reply in the inbox. Ads resume once none of that phone's waits."""
+    customer = consent.lock_by_phone(reply.phone)
+    waiting = Reply.objects.filter(phone=reply.phone, needs_review=True)
+    if not waiting.filter(pk=reply.pk).exists():
+        raise Refusal("already_reviewed", "This reply has been dealt with already.", status=409)
+    if reply.outcome == "held":
+        reply.outcome = "stopped after review" if opts_out else "not an opt-out"
+        if opts_out:
+            with languages.of(customer):
+                answer = _stop(reply, customer, at).answer
+            # A confirmation is allowed only just after the request, and they have had one answer.
+            if answer and at - reply.received_at < timedelta(minutes=5):
+                inbox.answer(reply, f"{Carrier.load().name}: {answer}", at=at)
+    reply.needs_review = False
+    reply.save(update_fields=["outcome", "needs_review"])
+    if customer and not waiting.exists():
+        consent.release(customer, at=at)
+    audit_log.record(actor=actor, action="reviewed", subject=reply, outcome=reply.outcome)
+
+
+def _opt_out(phone: str, *, channel: Channel, wording: str, at: datetime) -> None:
+    """For every customer on that mobile, since a list may hold its number in two forms."""
+    for form in sorted({phone} | set(filter(None, known_phones(equivalents(phone))))):
+        if customer := consent.stop(form, channel=channel, wording=wording, at=at):
+            _end_hold(customer, at)
+
+
+def _end_hold(customer: Customer, at: datetime) -> None:
+    """They have said what they want, so nobody need read their unclear replies."""
+    Reply.objects.filter(phone=customer.phone, needs_review=True).update(needs_review=False)
+    consent.release(customer, at=at)
 
 
 def _stop(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if suppression.is_suppressed(reply.phone) and not (customer and customer.text_consent):
         return _Result("already stopped")
-    consent.stop(reply.phone, channel=Channel.SMS, wording=reply.body, at=at)
-    answer = "You are unsubscribed and will get no more texts. Reply START to undo this."
+    _opt_out(reply.phone, channel=Channel.SMS, wording=reply.body, at=at)
+    answer = gettext("You are unsubscribed and will get no more texts. Reply START to undo this.")
+    if customer is None:
+        # Perhaps a customer's, in a form that we did not recognise.
+        Reply.objects.filter(pk=reply.pk).update(needs_review=True)
+        return _Result("stopped, but no customer", answer, throttle=None)
     return _Result("stopped", answer, throttle=None)
+
+
+def _hold(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
+    if customer is None or not customer.text_consent:
+        return _Result("not understood")
+    consent.hold(customer, at=at)
+    Reply.objects.filter(pk=reply.pk).update(needs_review=True)
+    answer = gettext(
+        "Offers are on hold while we read your message. Reply STOP to end them, "
+        "or START to carry on."
+    )
+    return _Result("held", answer, _HINTS)
 
 
 def _start(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     customer = consent.start(reply.phone, channel=Channel.SMS, wording=reply.body, at=at)
     if customer is None:
         return _not_a_customer()
+    _end_hold(customer, at)
     if not customer.location_consent:
-        answer = f"Texts are on, but offers need your location. Allow it at {_account_url()}"
-        return _Result("started", answer)
-    answer = (
-        f"Offers are on: up to {customer.plan.monthly_ads} a month. "
+        answer = gettext("Texts are on, but offers need your location. Allow it at %(url)s")
+        return _Result("started", answer % {"url": _account_url()})
+    answer = gettext(
+        "Offers are on: up to %(count)s a month. "
         "Msg & data rates may apply. Reply HELP for help or STOP to end."
     )
-    return _Result("started", answer)
+    return _Result("started", answer % {"count": customer.plan.monthly_ads})
 
 
 def _yes(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if joined := joining.confirm_by_reply(reply.phone, reply=reply.body, at=at):
-        return _Result("joined", joining.welcome(joined.plan), throttle=None)
+        with languages.of(joined):
+            return _Result("joined", joining.welcome(joined.plan), throttle=None)
+    if customer and customer.held:  # "yes" may as well confirm that they meant to stop
+        return _hold(reply, customer, at)
     return _start(reply, customer, at)
 
 
 def _pause(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if customer is None:
         return _not_a_customer()
-    consent.pause(customer)
-    answer = "Offers are paused, and your location is not used. Reply START to carry on."
+    consent.pause(customer, at=at)
+    answer = gettext("Offers are paused, and your location is not used. Reply START to carry on.")
     return _Result("paused", answer)
+
+
+def _mute(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
+    name = keywords.muted_name(reply.body)
+    try:
+        if customer and (answer := reply_mutes.mute(customer, name, at=at)):
+            return _Result("muted", answer)
+    except Refusal:
+        return _hold(reply, customer, at)
+    # They want less of something, and we cannot tell what.
+    wants_none = keywords.understand(name) == Request.STOP or name.lower() in ("all", "todo")
+    return (_stop if wants_none else _hold)(reply, customer, at)
+
+
+def _unmute(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
+    if customer is None:
+        return _not_a_customer()
+    if answer := reply_mutes.unmute(customer, keywords.muted_name(reply.body)):
+        return _Result("unmuted", answer)
+    answer = gettext("We found no such mute. See yours at %(url)s")
+    return _Result("nothing to unmute", answer % {"url": _account_url()})
 
 
 def _points(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if customer is None:
         return _not_a_customer()
     account = points.account(customer, at=at)
-    answer = (
-        f"You have {account.balance:,} point{'' if account.balance == 1 else 's'}, "
-        f"and {account.discount_percent.normalize():f}% off this month's bill."
-    )
+    answer = ngettext(
+        "You have %(points)s point, and %(percent)s%% off this month's bill.",
+        "You have %(points)s points, and %(percent)s%% off this month's bill.",
+        account.balance,
+    ) % {"points": f"{account.balance:,}", "percent": f"{account.discount_percent.normalize():f}"}
     if account.next_tier:
-        answer += f" {account.points_to_next_tier:,} more will raise your discount."
+        more = gettext("%(points)s more will raise your discount.")
+        answer += " " + more % {"points": f"{account.points_to_next_tier:,}"}
     return _Result("points", answer)
 
 
 def _help(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
-    answer = (
-        "Offers near you. Reply STOP to end, PAUSE, START or POINTS. "
-        f"Msg & data rates may apply. Help: {_account_url()}"
+    own = dict(HelpText.objects.values_list("language", "text"))
+    # The carrier's own words in another language come before ours, as they hold its contact.
+    if text := own.get(translation.get_language()) or next(iter(own.values()), ""):
+        return _Result("help", text)
+    answer = gettext(
+        "Offers near you. Reply STOP to end, PAUSE, START, MUTE or POINTS. "
+        "Msg & data rates may apply. Help: %(url)s"
     )
-    return _Result("help", answer)
+    return _Result("help", answer % {"url": _account_url()})
 
 
 def _hint(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if customer is None or suppression.is_suppressed(reply.phone):
         return _Result("not understood")
-    answer = "Sorry, we did not understand. Reply STOP to end texts, or HELP for more."
+    answer = gettext("Sorry, we did not understand. Reply STOP to end texts, or HELP for more.")
     return _Result("not understood", answer, _HINTS)
 
 
 _ACTIONS: dict[Request, Callable[[Reply, Customer | None, datetime], _Result]] = {
     Request.STOP: _stop,
+    Request.UNCLEAR: _hold,
     Request.START: _start,
     Request.YES: _yes,
     Request.PAUSE: _pause,
+    Request.MUTE: _mute,
+    Request.UNMUTE: _unmute,
     Request.POINTS: _points,
     Request.HELP: _help,
+    Request.REACTION: lambda *_: _Result("reaction"),
 }
 
 
 def _not_a_customer() -> _Result:
-    return _Result("not a customer", f"This number has not joined. Join at {_account_url()}")
+    answer = gettext("This number has not joined. Join at %(url)s")
+    return _Result("not a customer", answer % {"url": _account_url()})
 
 
-def _redeem(reply: Reply, store: Store, at: datetime) -> _Result:
-    number, amount = _number_and_amount(reply.body)
-    if not re.search(r"[\d-]", number) and len(number) != _NUMBER_LENGTH:
-        return _Result("help", _HOW_TO_REDEEM, _HINTS)
-    try:
-        redemption = till.redeem(
-            store=store,
-            ad_number=number,
-            amount=amounts.read(amount),
-            channel=TillChannel.SMS,
-            at=at,
-        )
-    except Refusal as refusal:
-        return _Result(refusal.code.replace("_", " "), f"Not redeemed. {refusal.detail}")
-    answer = f"Redeemed. Confirmation {redemption.confirmation_number}. {redemption.ad.offer}"
-    return _Result("redeemed", answer, throttle=None)
-
-
-def _number_and_amount(body: str) -> tuple[str, str]:
-    """The number may be typed in groups, so it is as many words as fit in one."""
-    words = re.sub(r"(?i)^\s*redeem\b", "", body).split()
-    count = 1
-    while count < len(words) and len(base32.plain("".join(words[: count + 1]))) <= _NUMBER_LENGTH:
-        count += 1
-    return " ".join(words[:count]), " ".join(words[count:])
+def _redeem(reply: Reply, at: datetime) -> _Result:
+    outcome, text = by_text.redeem(phone=reply.phone, body=reply.body, at=at)
+    return _Result(outcome, text, {"redeemed": None, "help": _HINTS}.get(outcome, _ANSWERS))
 
 
 def _may_answer(phone: str, throttle: Throttle | None, at: datetime) -> bool:

@@ -12,5 +12,9 @@ _CLASSES = {
 }
 
 
+def configured_class() -> type[Gateway]:
+    return import_string(_CLASSES[settings.SMS_GATEWAY])
+
+
 def configured() -> Gateway:
-    return import_string(_CLASSES[settings.SMS_GATEWAY])()
+    return configured_class()()

@@ -8,6 +8,10 @@ from datetime import datetime
 
 from django.conf import settings
 
+# After an account's fault, nothing but a text can show that it is over.
+SECONDS_BEFORE_A_TRIAL = 30
+_TRIES_ON_A_FAULTY_ACCOUNT = 8
+
 
 class Unavailable(Exception):
     """The gateway cannot be reached, or will not let us in."""
@@ -32,6 +36,15 @@ class SendResult:
     reason: str = ""
     references: Mapping[int, str] = field(default_factory=dict)  # by the number of the part
     opted_out: bool = False
+    account_fault: bool = False  # any other text would have been refused too
+
+    @classmethod
+    def for_account_fault(
+        cls, text: Outgoing, reason: str, references: Mapping[int, str] | None = None
+    ) -> "SendResult":
+        """Queued again for a while, since another sender may take it or the fault may end."""
+        status = "queued" if text.attempt < _TRIES_ON_A_FAULTY_ACCOUNT else "failed"
+        return cls(text, status, reason, references or {}, account_fault=True)
 
 
 Outcome = SendResult  # the name that other people's gateways import
@@ -54,6 +67,9 @@ class Incoming:
     piece: tuple[int, int] | None = None  # which, of how many; the pieces share a reference
     # Without a reference: a text stored before this time may be this one, offered again.
     reconnected_at: datetime | None = None
+    other_readings: tuple[str, ...] = ()  # of an address that could be more than one number
+    keyword: str = ""  # what the gateway itself took it for: stop, start or help
+    answered: bool = False  # by the gateway, so we add no second answer
 
 
 Keep = Callable[[Sequence[Receipt | Incoming]], None]
@@ -84,6 +100,8 @@ class Pace:
 class Gateway(ABC):
     name: str
     has_mms = False
+    reconnects = False  # by itself, so that calling `open` again costs nothing
+    warning = ""  # a fault of some binds, while others work
 
     def __init__(self) -> None:
         self.pace = Pace()
@@ -92,13 +110,20 @@ class Gateway(ABC):
     def open(self, *, country: str) -> None:  # noqa: B027
         """Connect unless connected, or raise `Unavailable`. `country` is of national numbers."""
 
+    def resume(self, since: datetime) -> None:  # noqa: B027
+        """Nobody has listened since then. For a gateway that must be asked for what was missed."""
+
     def room(self) -> int:
         """How many texts it can start on now."""
         return self.pace.room()
 
     @abstractmethod
     def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
-        """One result for each text, whatever happens to the connection."""
+        """One result for each text, whatever happens: here, or later from `late_results`."""
+
+    def late_results(self) -> list[SendResult]:
+        """For a gateway whose `send` does not wait: the results that have come since last asked."""
+        return []
 
     def listen(self, seconds: float, keep: Keep) -> None:
         """Wait for receipts and replies. None is acknowledged until `keep` has returned."""

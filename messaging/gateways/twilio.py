@@ -1,89 +1,187 @@
 """Twilio's Messages API. Its receipts and replies come to `messaging.twilio_hooks`."""
 
 import logging
-import time
-from collections.abc import Sequence
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta
 from http import HTTPStatus
 
 import requests
 from django.conf import settings
 from django.urls import reverse
+from django.utils import timezone
 from twilio.base.exceptions import TwilioException
 from twilio.http.http_client import TwilioHttpClient
 from twilio.rest import Client
 from urllib3.exceptions import ConnectTimeoutError
 
-from messaging.gateways.base import Gateway, Outgoing, SendResult
+from messaging import keywords, senders
+from messaging.gateways.base import Incoming, Outgoing, SendResult, Unavailable
+from messaging.gateways.binds import Bind, MultiBindGateway
+from messaging.senders import BindSettings
 from messaging.statuses import Status
 
 OPTED_OUT = 21610
+_NOT_ALLOWED_THERE = 21408
+_QUEUE_FULL = 21611
+ACCOUNT_FAULTS = {
+    20003: "Check ADCELL_SMS_URL",
+    20005: "The account is not active",
+    20404: "Check ADCELL_SMS_URL and ADCELL_SMS_FROM",
+    21212: "ADCELL_SMS_FROM is not a valid sender",
+    _NOT_ALLOWED_THERE: "The account may not send to this country",
+    21603: "ADCELL_SMS_FROM is not a valid sender",
+    21606: "ADCELL_SMS_FROM cannot send texts from this account",
+    21609: "Twilio cannot use ADCELL_PUBLIC_URL for its callbacks",
+    21659: "ADCELL_SMS_FROM is not a Twilio number",
+    21660: "ADCELL_SMS_FROM belongs to another account",
+    21701: "The Messaging Service does not exist",
+    21704: "The Messaging Service has no numbers",
+    30002: "The account is suspended",
+    30032: "The toll-free number is not verified",
+    30034: "The number is not registered for business texts",
+}
+_UNREACHABLE = "Twilio could not be reached."
+_SILENT = "Twilio gave no answer in time."
 _LONGEST_VALIDITY = 36_000
+_MOST_MISSED = 10_000
+_CLOCK_SKEW = timedelta(minutes=1)
 
 logger = logging.getLogger(__name__)
 
 
-class TwilioGateway(Gateway):
+class TwilioGateway(MultiBindGateway[Bind]):
     name = "twilio"
-    has_mms = True
 
     def __init__(self) -> None:
-        super().__init__()
-        # One each, since a client keeps the state of its last request.
-        self._clients = [_new_client() for _ in range(self.pace.room())]
+        super().__init__([Bind(each) for each in senders.configured_binds()])
+        self._threads: ThreadPoolExecutor | None = None
+        self._clients = threading.local()  # a client keeps the state of its last request
+        self._missed_since: datetime | None = None
 
-    def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
-        started = time.monotonic()
-        with ThreadPoolExecutor(len(self._clients)) as threads:
-            results = list(threads.map(_send, self._clients, texts))
-        troubles = {
-            each.reason for each in results if each.status in (Status.QUEUED, Status.UNKNOWN)
-        }
-        for trouble in troubles:
-            logger.warning("%s", trouble)
-        none_went = all(each.status != Status.SENT for each in results)
-        self.fault = min(troubles, default="") if none_went else ""
-        self.pace.spend(len(texts), since=started, complained=bool(troubles))
-        return results
+    def resume(self, since: datetime) -> None:
+        self._missed_since = min(since, self._missed_since or since)
+
+    def open(self, *, country: str) -> None:
+        self._threads = self._threads or ThreadPoolExecutor(
+            sum(bind.config.window for bind in self.binds), "twilio"
+        )
+        with self.changed:
+            since, self._missed_since = self._missed_since, None
+        if since:
+            for bind in self.binds:
+                self._fetch_missed_opt_outs(bind, since)
+
+    def start(self, bind: Bind, text: Outgoing) -> None:
+        assert self._threads
+        bind.spend(1)
+        self._threads.submit(self._send, bind, text)
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads.shutdown()
+        self._threads = None
+
+    def _send(self, bind: Bind, text: Outgoing) -> None:
+        try:
+            result = _create_message(self._client(bind), bind.config, text)
+        except Exception as error:  # such as an answer that is not Twilio's JSON
+            reason = f"Twilio gave no answer ({type(error).__name__})."
+            result = SendResult(text, Status.UNKNOWN, reason)
+        with self.changed:
+            if result.reason == _UNREACHABLE:
+                bind.down = _UNREACHABLE
+                self.resume(timezone.now())  # its webhooks may not be reaching us either
+            elif result.reason == _SILENT:
+                bind.fail(_SILENT)
+            elif result.status in (Status.QUEUED, Status.UNKNOWN) and not result.account_fault:
+                logger.warning("%s", result.reason)
+                bind.slow_down()
+            self.finish(bind, result)
+
+    def _fetch_missed_opt_outs(self, bind: Bind, since: datetime) -> None:
+        """Twilio does not post a reply again once its webhook has failed, so ask for them."""
+        sender = _sender_of(bind.config)
+        ours = {} if senders.is_messaging_service(sender) else {"to": sender}
+        try:
+            found = self._client(bind).messages.list(
+                date_sent_after=since - _CLOCK_SKEW, limit=_MOST_MISSED, **ours
+            )
+        except Exception as error:
+            if _never_connected(error):
+                for each in self.binds:
+                    each.down = _UNREACHABLE
+                self.resume(since)
+                raise Unavailable(_UNREACHABLE) from None
+            logger.warning("Twilio did not list missed replies (%s).", type(error).__name__)
+            found = []
+        bind.down = ""
+        # Nothing but opt-outs: a late START must never undo a STOP that came after it.
+        self._news += [
+            Incoming(each.from_, each.body, timezone.now(), each.sid)
+            for each in reversed(found)
+            if each.direction == "inbound"
+            and sender in (each.to, each.messaging_service_sid)
+            and keywords.understand(each.body or "") in keywords.MAY_MEAN_STOP
+        ]
+
+    def _client(self, bind: Bind) -> Client:
+        clients = vars(self._clients)
+        if bind.config.user not in clients:
+            client = Client(bind.config.user, bind.config.password, http_client=TwilioHttpClient())
+            client.edge = client.region = None  # from the environment, they would change the host
+            clients[bind.config.user] = client
+        client = clients[bind.config.user]
+        client.api.base_url, client.http_client.timeout = settings.TWILIO_API, settings.SMS_TIMEOUT
+        return client
 
 
-def _new_client() -> Client:
-    http = TwilioHttpClient(timeout=settings.SMS_TIMEOUT)
-    client = Client(settings.SMS_USER, settings.SMS_PASSWORD, http_client=http)
-    client.edge = client.region = None  # from the environment, they would rewrite the address
-    client.api.base_url = settings.TWILIO_API
-    return client
+def _sender_of(config: BindSettings) -> str:
+    """Twilio takes a short code as it is, and any other number with a plus."""
+    lacks_plus = config.sender.isdigit() and not senders.is_short_code(config.sender)
+    return "+" * lacks_plus + config.sender
 
 
-def _send(client: Client, text: Outgoing) -> SendResult:
-    is_service = settings.SMS_FROM.startswith("MG") and len(settings.SMS_FROM) > 11
+def _create_message(client: Client, config: BindSettings, text: Outgoing) -> SendResult:
+    sender = _sender_of(config)
+    attaches = bool(text.picture_url) and senders.has_mms(
+        config, country=senders.country_of(text.phone)
+    )
+    content = senders.content(text.body, text.picture_url, sender=sender, attaches=attaches)
     try:
         created = client.messages.create(
             to=text.phone,
-            body=text.body,
-            media_url=[text.picture_url] if text.picture_url else [],
+            body=content.body,
+            media_url=[content.picture_url] if content.picture_url else [],
             validity_period=min(text.valid_seconds, _LONGEST_VALIDITY),
             # With our own id, so that a receipt settles a send whose answer was lost.
             status_callback=settings.PUBLIC_URL + reverse("twilio-status", args=[text.id]),
-            **{"messaging_service_sid" if is_service else "from_": settings.SMS_FROM},
+            **{
+                "messaging_service_sid" if senders.is_messaging_service(sender) else "from_": sender
+            },
         )
     except TwilioException as error:
-        return _refused(text, getattr(error, "status", 500), getattr(error, "code", None))
-    except (requests.RequestException, ValueError, AttributeError) as error:  # or not Twilio's JSON
+        return _refusal(text, getattr(error, "status", 500), getattr(error, "code", None))
+    except requests.RequestException as error:
         if _never_connected(error):
-            return SendResult(text, Status.QUEUED, "Twilio could not be reached.")
-        return SendResult(text, Status.UNKNOWN, f"Twilio gave no answer ({type(error).__name__}).")
+            return SendResult(text, Status.QUEUED, _UNREACHABLE)
+        if isinstance(error, requests.Timeout):
+            return SendResult(text, Status.UNKNOWN, _SILENT)
+        raise
     return SendResult(text, Status.SENT, references={1: created.sid or ""})
 
 
-def _refused(text: Outgoing, status: int, code: int | None) -> SendResult:
+def _refusal(text: Outgoing, status: int, code: int | None) -> SendResult:
     # Twilio's own sentence is left out, since it quotes the phone number.
     reason = f"Twilio answered {status}" + (f", error {code}." if code else ".")
     if code == OPTED_OUT:
         return SendResult(text, Status.FAILED, reason, opted_out=True)
-    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.NOT_FOUND):
-        return SendResult(text, Status.QUEUED, f"{reason} Check ADCELL_SMS_URL.")
-    if status == HTTPStatus.TOO_MANY_REQUESTS:
+    if code in ACCOUNT_FAULTS or status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.NOT_FOUND):
+        reason += f" {ACCOUNT_FAULTS.get(code or 0, 'Check ADCELL_SMS_URL')}."
+        if code == _NOT_ALLOWED_THERE:  # no other try or sender would get this text there
+            return SendResult(text, Status.FAILED, reason, account_fault=True)
+        return SendResult.for_account_fault(text, reason)
+    if code == _QUEUE_FULL or status == HTTPStatus.TOO_MANY_REQUESTS:
         return SendResult(text, Status.QUEUED, reason)
     return SendResult(text, Status.FAILED if 400 <= status < 500 else Status.UNKNOWN, reason)
 

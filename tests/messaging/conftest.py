@@ -36,4 +36,5 @@ def centre(sms_centre, settings):
     settings.SMS_GATEWAY, settings.SMS_FROM = "smpp", "55555"
     settings.SMS_USER, settings.SMS_PASSWORD = "adcell", "secret"
     settings.SMPP_HOST, settings.SMPP_PORT = "127.0.0.1", sms_centre.port
+    settings.SMPP_SETTLE_MS = 20
     return sms_centre

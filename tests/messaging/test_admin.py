@@ -76,7 +76,7 @@ def test_a_picture_is_public_only_at_its_own_unguessable_address(client):
     name = default_storage.save("pictures/cake.png", ContentFile(b"\x89PNG"))
     url = pictures.urls_of([name, ""])[name]
     assert pictures.urls_of([name]) == {name: url}
-    assert len(pictures.preview("Hi")) == len(pictures.with_link("Hi", url))
+    assert len(pictures.preview("Hi")) == len(f"Hi\n{url}")
     response = client.get(url)
     assert (response["Content-Type"], response.getvalue()) == ("image/png", b"\x89PNG")
     assert client.get(url[:-1]).status_code == 404

@@ -21,7 +21,7 @@ STOPS = [
     *["Stop at once please", "you never stop texting me", "cease and desist", "this is spam"],
 ]
 NOTHING = [
-    *["", "👍", "thanks", "ok", "no", "Don't stop!", "please do not unsubscribe me"],
+    *["", "👍", "thanks", "ok", "Don't stop!", "please do not unsubscribe me"],
     *["I'm at the bus stop", "I will stop by later", "when does the offer end?", "nonstop fun"],
     *["can I cancel my order at the cafe", "when does it start", "yes I love cake", "weekend"],
     *["is there no offer today?", "I got no text", "no service here", "I'll stop in at noon"],
@@ -54,4 +54,4 @@ def test_the_other_keywords_forgive_case_punctuation_and_manners(body, meaning):
 
 def test_liking_an_ad_is_not_an_opt_out():
     ad = ad_text(advertiser="Cafe", offer="We help you bake", ad_number="ABC", last_day=NOON.date())
-    assert understand(f"Liked “{ad}”") is None
+    assert understand(f"Liked “{ad}”") == "reaction"

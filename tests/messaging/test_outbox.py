@@ -53,9 +53,9 @@ def test_a_suppressed_phone_gets_only_the_answers_it_asked_for():
 
 
 def test_answers_go_ahead_of_notices_and_notices_ahead_of_ads():
-    ad = queue_ad()
+    queue_ad()
     for kind in ("notice", "reply"):
-        outbox.queue("Hello", phone=ad.phone, at=NOON, kind=kind)
+        outbox.queue("Hello", phone=factories.customer().phone, at=NOON, kind=kind)
     order = [claims.claim(gateway="smpp", limit=1, at=NOON).to_send[0].kind for _ in range(3)]
     assert order == ["reply", "notice", "ad"]
 

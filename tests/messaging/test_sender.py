@@ -19,7 +19,7 @@ pytestmark = pytest.mark.django_db(transaction=True)
 
 def queue_notices(count):
     for number in range(count):
-        outbox.queue(f"Notice {number}", phone="+12125550101", at=timezone.now())
+        outbox.queue(f"Notice {number}", phone=f"+1212555{number:04}", at=timezone.now())
 
 
 def times_taken(centre):
@@ -67,10 +67,11 @@ def test_a_sender_outlives_its_database_connection_and_stops_cleanly(sms_centre,
 
 def test_an_outcome_is_kept_through_a_crash_of_the_database(centre):
     queue_notices(1)
+    connection.close()  # so that its statements are prepared anew, and can be recognised
     sender, crashes = Sender(gateways.configured()), []
 
     def crash_on_recording(execute, sql, params, many, context):
-        if "messaging_part" in sql and sql.startswith("INSERT"):
+        if "messaging_part" in sql and "INSERT" in sql:
             if not crashes:
                 crashes.append(sql)
                 # What psycopg2 raises after `pg_ctl stop --mode immediate`.

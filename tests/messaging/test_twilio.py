@@ -9,11 +9,12 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 from django.test import Client
+from django.utils import timezone
 from twilio.request_validator import RequestValidator
 
 from common import heartbeats
 from customers.models import Customer
-from messaging import suppression
+from messaging import outbox, suppression
 from messaging.models import Message, PictureLink, Reply
 from tests import factories
 from tests.messaging.texts import queue_now, settled, status_of
@@ -33,6 +34,11 @@ class Api(BaseHTTPRequestHandler):
             self.end_headers()
             self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
 
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps({"messages": self.server.missed, "uri": "/"}).encode())
+
     def log_message(self, *args):
         pass
 
@@ -41,6 +47,7 @@ class Api(BaseHTTPRequestHandler):
 def twilio(settings, monkeypatch, all_hours):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Api)
     server.posts, server.script, server.released = [], [], threading.Event()
+    server.missed = []
     threading.Thread(target=server.serve_forever, args=[0.01]).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     settings.SMS_GATEWAY, settings.SMS_FROM = "twilio", "+15005550006"
@@ -98,7 +105,7 @@ def test_a_messaging_service_can_be_the_sender(twilio, run_until, settings):
     [
         ((429, {"code": 20429, "message": "Too many"}), "sent", 2),
         ((429, {"type": "t", "title": "Too many", "status": 429, "code": 20429}), "sent", 2),
-        ((401, {"code": 20003, "message": "Authenticate"}), "sent", 2),
+        ((400, {"code": 21611, "message": "Queue is full"}), "sent", 2),
         ((400, {"code": 21211, "message": "Invalid To"}), "failed", 1),
         ((500, {"code": 20500, "message": "Oops"}), "unknown", 1),
         ((503, "<html>Unavailable</html>"), "unknown", 1),
@@ -120,7 +127,7 @@ def test_a_text_is_sent_again_only_when_it_surely_did_not_go(
 
 def test_a_wrong_token_is_the_senders_fault_until_a_text_goes(twilio, run_until):
     twilio.script.append((401, {"code": 20003, "message": "Authenticate"}))
-    queue_now()
+    outbox.queue("You earned points", phone="+12125550101", at=timezone.now())
     run_until(lambda: "Check ADCELL_SMS_URL" in heartbeats.fault_of(heartbeats.SENDER))
     run_until(lambda: not heartbeats.fault_of(heartbeats.SENDER))
     assert settled()
@@ -131,7 +138,7 @@ def test_a_refused_connection_keeps_the_text_queued(twilio, run_until, settings)
         not_listening.bind(("127.0.0.1", 0))
         settings.TWILIO_API = f"http://127.0.0.1:{not_listening.getsockname()[1]}"
         ad = queue_now()
-        run_until(Message.objects.filter(attempts=1).exists)
+        run_until(Message.objects.filter(attempts=1).exclude(status="sending").exists)
     assert status_of(ad) == "queued"
 
 

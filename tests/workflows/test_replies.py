@@ -90,7 +90,7 @@ def test_an_answer_names_the_carrier_in_one_plain_segment(body):
 
 def test_a_machine_that_answers_back_is_soon_ignored_but_its_stop_is_not():
     phone = factories.customer().phone
-    assert [len(text(phone, "I am driving")) for _ in range(4)] == [1, 1, 0, 0]
+    assert [len(text(phone, "Out of the office")) for _ in range(4)] == [1, 1, 0, 0]
     assert sum(len(text(phone, "HELP")) for _ in range(22)) == 20
     assert len(text(phone, "STOP")) == 1
 
@@ -132,7 +132,7 @@ def test_a_reply_that_cannot_be_handled_holds_up_no_other_and_is_tried_again(set
     assert inbox.handle_due(at=NOON) == 2
     settings.SMS_ON_REPLY = handler
     assert inbox.handle_due(at=NOON + timedelta(minutes=1)) == 2
-    assert [reply.outcome for reply in Reply.objects.all()] == ["stopped", "stopped"]
+    assert [reply.outcome for reply in Reply.objects.all()] == ["stopped, but no customer"] * 2
 
 
 def test_a_long_reply_whose_rest_never_comes_is_handled_as_it_is():

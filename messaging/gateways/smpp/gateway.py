@@ -1,178 +1,165 @@
-"""SMPP 3.4: one transceiver bind to the carrier's SMS centre."""
+"""SMPP 3.4: transceiver binds to the carrier's SMS centres.
+
+One thread serves all the sockets. It reads every one of them before it writes to any, so a STOP
+that has reached any bind holds back that phone's texts on all of them.
+"""
 
 import logging
+import select
+import socket
 import time
+from collections import Counter, deque
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from datetime import timedelta
 
 from django.conf import settings
 from django.utils import timezone
-from smpplib import consts
 
-from messaging.gateways.base import (
-    Gateway,
-    Incoming,
-    Keep,
-    Outgoing,
-    Receipt,
-    SendResult,
-    Unavailable,
-)
-from messaging.gateways.smpp import deliveries, receipts, submissions
-from messaging.gateways.smpp.link import Frame, Link, describe, is_answer
-from messaging.statuses import Status
+from common.phones import equivalents
+from messaging import senders
+from messaging.gateways.base import Incoming, Outgoing, Receipt, SendResult, Unavailable
+from messaging.gateways.binds import MultiBindGateway
+from messaging.gateways.smpp import deliveries
+from messaging.gateways.smpp.bind import SmppBind
+from messaging.gateways.smpp.link import Frame, Link
+from messaging.gateways.smpp.submissions import Submission
 
-_SLOW_DOWN = {consts.SMPP_ESME_RTHROTTLED, consts.SMPP_ESME_RMSGQFUL}
-_NOT_BOUND = {consts.SMPP_ESME_RINVBNDSTS, consts.SMPP_ESME_RALYBND}
-_MAY_PASS = {consts.SMPP_ESME_RSYSERR, consts.SMPP_ESME_RSUBMITFAIL}
-_TRIES_FOR_WHAT_MAY_PASS = 4
-_DELIVERIES_AT_ONCE = 500
-_SECONDS_BEFORE_REBINDING = 0.5
+_TICK_SECONDS = 0.05
 # A centre offers again what was never acknowledged, soon after the next bind.
 _REDELIVERY = timedelta(minutes=1)
+# For how long after a bind each kind of delivery counts as the centre's backlog.
+_BACKLOG_SECONDS = {Incoming: 60, Receipt: 10}
 
 logger = logging.getLogger(__name__)
 
 
-class _Submission:
-    """A text on its way. Its parts go one after another, so what has gone is always the start."""
-
-    def __init__(self, text: Outgoing) -> None:
-        self.text = text
-        self.parts = submissions.parts_of(text)[text.parts_taken :]
-        self.status: str = Status.QUEUED
-        self.reason = "The connection to the SMS centre was lost before its turn."
-        self.references: dict[int, str] = {}
-
-    def taken(self, reference: str) -> None:
-        self.references[self.text.parts_taken + len(self.references) + 1] = reference
-        del self.parts[0]
-        self.status, self.reason = (Status.QUEUED, self.reason) if self.parts else (Status.SENT, "")
-
-    def refused(self, error: int) -> None:
-        may_pass = error in _MAY_PASS and self.text.attempt < _TRIES_FOR_WHAT_MAY_PASS
-        again = may_pass or error in _SLOW_DOWN | _NOT_BOUND
-        self.status = Status.QUEUED if again else Status.FAILED
-        self.reason = f"The SMS centre answered: {describe(error)}."
-
-    def result(self) -> SendResult:
-        unanswered = "The SMS centre never answered, so it may or may not have gone."
-        reason = unanswered if self.status == Status.UNKNOWN else self.reason
-        return SendResult(self.text, self.status, reason, self.references)
-
-
-class SmppGateway(Gateway):
+class SmppGateway(MultiBindGateway[SmppBind]):
     name = "smpp"
+    reconnects = True
 
     def __init__(self) -> None:
-        super().__init__()
-        self._link: Link | None = None
-        self._rebind_at = 0.0
+        super().__init__([SmppBind(each, self.finish) for each in senders.configured_binds()])
         self._country = ""
-        self._news: list[Receipt | Incoming] = []
-        self._unacknowledged: list[Frame] = []
+        self._serving: Future[None] | None = None
+        self._closing = False
+        self._unacknowledged: deque[tuple[SmppBind, Link, Frame]] = deque()  # one for each news
+        self._replying: Counter[str] = Counter()  # phones whose replies are not stored yet
+        self._in_backlog, self._backlog_until = False, 0.0
 
     def open(self, *, country: str) -> None:
         self._country = country
-        if self._link is None and time.monotonic() >= self._rebind_at:
-            try:
-                self._link, self.fault = Link(), ""
-            except Unavailable as error:
-                self.fault = str(error)
-                raise
+        if self._serving is None:
+            self._closing = False
+            self._wake_reader, self._wake_writer = socket.socketpair()
+            self._wake_writer.setblocking(False)
+            self._threads = ThreadPoolExecutor(len(self.binds) + 1, "smpp")
+            self._serving = self._threads.submit(self._serve)
+        if self._serving.done():
+            self._serving.result()  # raises what ended it
+        if all(downs := [bind.down for bind in self.binds]):
+            raise Unavailable(downs[0])
 
     def room(self) -> int:
-        return self.pace.room() if self._link else 0
+        """None after a bind, until the centre has handed over what waited for us."""
+        with self.changed:
+            # Ended here and not by the clock, since a slow database delays our acknowledgements.
+            self._in_backlog &= time.monotonic() < self._backlog_until
+            return 0 if self._in_backlog else super().room()
 
     def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
-        assert self._link
-        started, batch = time.monotonic(), [_Submission(text) for text in texts]
-        errors: list[int] = []
-        try:
-            self._submit(self._link, batch, errors)
-        except Unavailable as error:
-            self._drop(error)
-        requests = sum(len(each.references) for each in batch) + len(errors)
-        complained = bool((_SLOW_DOWN | _NOT_BOUND) & set(errors))
-        self.pace.spend(requests, since=started, complained=complained)
-        return [each.result() for each in batch]
+        results = super().send(texts)
+        self._wake()
+        return results
 
-    def listen(self, seconds: float, keep: Keep) -> None:
-        try:
-            if self._link:
-                self._collect(self._link, seconds)
-            else:
-                time.sleep(seconds)
-            if self._news:
-                keep(self._news)
-                self._news = []
-            while self._link and self._unacknowledged:
-                self._link.respond(self._unacknowledged.pop(0))
-        except Unavailable as error:
-            self._drop(error)
+    def start(self, bind: SmppBind, text: Outgoing) -> None:
+        submission = Submission(text, bind.config, self._country)
+        submission.withheld = text.phone in self._replying
+        bind.spend(len(submission.parts))
+        bind.waiting.append(submission)
+
+    def kept(self, news: Sequence[Receipt | Incoming]) -> None:
+        now = time.monotonic()
+        for each in news:
+            bind, link, frame = self._unacknowledged.popleft()
+            link.respond(frame)
+            self._extend_backlog(bind, each, now)  # a centre may await this answer to send more
+            if isinstance(each, Incoming):
+                self._replying -= Counter(_phones_of(each))
+        self._wake()
 
     def close(self) -> None:
-        if self._link:
-            self._link.close(unbind=True)
-        self._link, self._unacknowledged = None, []
+        if self._serving:
+            self._closing = True
+            self._wake()
+            self._serving.exception()  # waits
+            self._threads.shutdown(wait=False)
+            self._wake_reader.close()
+            self._wake_writer.close()
+            self._serving = None
 
-    def _submit(self, link: Link, batch: list[_Submission], errors: list[int]) -> None:
-        in_flight: dict[int, _Submission] = {}
+    def _serve(self) -> None:
+        try:
+            while not self._closing or any(bind.under_way for bind in self.binds):
+                links = [bind.link for bind in self.binds if bind.link]
+                readers = [self._wake_reader, *(link.socket for link in links)]
+                writers = [link.socket for link in links if link.unsent]
+                if self._wake_reader in select.select(readers, writers, [], _TICK_SECONDS)[0]:
+                    self._wake_reader.recv(4096)
+                with self.changed:
+                    self._exchange(time.monotonic())
+        finally:
+            for bind in self.binds:
+                bind.disconnect()
 
-        def write(submission: _Submission) -> None:
-            submission.status = Status.UNKNOWN  # from before its first byte until the answer
-            in_flight[link.request("submit_sm", **submission.parts[0])] = submission
+    def _exchange(self, now: float) -> None:
+        for bind in self.binds:
+            if not self._closing and bind.connect(self._threads, now):
+                self._in_backlog, self._backlog_until = True, now + settings.SMPP_SETTLE_MS / 1000
+            for frame in bind.read(now):
+                self._take_delivery(bind, frame, now)
+        for bind in self.binds:
+            bind.write(now)
 
-        self._collect(link, 0)  # a connection that is known to be dead need cost no text
-        for submission in batch:
-            write(submission)
-        while in_flight:
-            answer = self._next_answer(link, in_flight)
-            submission = in_flight.pop(answer.sequence)
-            if answer.status or answer.command != "submit_sm_resp":
-                errors.append(answer.status)
-                submission.refused(answer.status)
-                continue
-            submission.taken(receipts.plain_id(answer.body.partition(b"\0")[0].decode("latin-1")))
-            if submission.parts:
-                write(submission)
-        if _NOT_BOUND & set(errors):
-            raise Unavailable("The SMS centre says that we are not bound.")
-
-    def _next_answer(self, link: Link, in_flight: dict[int, _Submission]) -> Frame:
-        deadline = time.monotonic() + settings.SMS_TIMEOUT
-        while (left := deadline - time.monotonic()) > 0 and (frame := link.read(left)):
-            if is_answer(frame) and frame.sequence in in_flight:
-                return frame
-            self._hold(link, frame)
-        raise Unavailable("The SMS centre did not answer a text.")
-
-    def _collect(self, link: Link, seconds: float) -> None:
-        for _ in range(_DELIVERIES_AT_ONCE):
-            frame = link.read(0 if self._unacknowledged else seconds)
-            if frame is None:
-                break
-            self._hold(link, frame)
-        link.keep_alive()
-
-    def _hold(self, link: Link, frame: Frame) -> None:
-        if frame.command not in ("deliver_sm", "data_sm"):
-            return
-        self._unacknowledged.append(frame)
-        now = timezone.now()
-        reconnected_at = link.bound_at if now - link.bound_at < _REDELIVERY else None
+    def _take_delivery(self, bind: SmppBind, frame: Frame, now: float) -> None:
+        assert bind.link
+        at, bound_at = timezone.now(), bind.link.bound_at
         try:
             news = deliveries.read(
-                frame, country=self._country, at=now, reconnected_at=reconnected_at
+                frame,
+                sender=bind.config.sender,
+                country=self._country,
+                at=at,
+                reconnected_at=bound_at if at - bound_at < _REDELIVERY else None,
             )
         except deliveries.Unreadable as error:
             logger.warning("A delivery from the SMS centre was dropped: %s.", error)
-        else:
-            self._news += [news] if news else []
+            news = None
+        if news is None:
+            bind.link.respond(frame)
+            return
+        if isinstance(news, Incoming):
+            self._withhold(_phones_of(news))
+        self._extend_backlog(bind, news, now)
+        self._news.append(news)
+        self._unacknowledged.append((bind, bind.link, frame))
+        self.changed.notify()
 
-    def _drop(self, error: Unavailable) -> None:
-        logger.warning("%s", error)
-        self._rebind_at = time.monotonic() + _SECONDS_BEFORE_REBINDING
-        if self._link:
-            self._link.close(unbind=False)
-        self._link, self._unacknowledged = None, []
+    def _withhold(self, phones: set[str]) -> None:
+        self._replying.update(phones)
+        for bind in self.binds:
+            for submission in [*bind.waiting, *bind.in_flight.values()]:
+                submission.withheld |= submission.text.phone in phones
+
+    def _extend_backlog(self, bind: SmppBind, news: Receipt | Incoming, now: float) -> None:
+        if self._in_backlog and now - bind.bound_at < _BACKLOG_SECONDS[type(news)]:
+            self._backlog_until = now + settings.SMPP_SETTLE_MS / 1000
+
+    def _wake(self) -> None:
+        with suppress(OSError):  # full, so it will wake anyway; or closed
+            self._wake_writer.send(b"!")
+
+
+def _phones_of(reply: Incoming) -> set[str]:
+    return {form for phone in (reply.phone, *reply.other_readings) for form in equivalents(phone)}

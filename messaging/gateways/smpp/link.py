@@ -1,27 +1,32 @@
-"""One bound SMPP connection.
+"""One bound SMPP connection, which never blocks once it is made.
 
-smpplib makes and reads the PDUs. Its client is not used: that loses bytes on a time-out, ignores
-an unbind and never notices a dead peer.
+smpplib's client is not used: it loses bytes on a time-out, ignores an unbind and never notices a
+dead peer.
 """
 
 import itertools
+import select
 import socket
 import ssl
 import struct
 import time
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.conf import settings
 from django.utils import timezone
-from smpplib import command_codes, consts, smpp
+from smpplib import command_codes, consts
 
 from messaging.gateways.base import Unavailable
+from messaging.senders import BindSettings
 
 _HEADER = struct.Struct(">LLLL")
 _LONGEST_PDU = 70_000
+_MOST_READ_AT_ONCE = 1 << 20
 _RESPONSE = 0x80000000
-_COMMANDS = {code: name for name, code in command_codes.commands.items()}
+_CODES = command_codes.commands
+_COMMANDS = {code: name for name, code in _CODES.items()}
+_WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 class Frame(NamedTuple):
@@ -30,132 +35,145 @@ class Frame(NamedTuple):
     sequence: int
     body: bytes
 
+    @property
+    def is_answer(self) -> bool:
+        return self.command.endswith(("_resp", "_nack"))
+
 
 class Link:
-    """Every method but `close` raises `Unavailable` once the connection is of no more use."""
+    """Making one blocks until it is bound, or raises `Unavailable`."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: BindSettings) -> None:
+        self.broken = ""  # why it is of no more use
+        self.unsent = bytearray()
         self._sequences = itertools.count()
-        self._buffer = b""
+        self._received = b""
+        self._frames: list[Frame] = []
         self._heard_at = time.monotonic()
         self._probed_at: float | None = None
-        self._socket = _connect()
+        self.socket = _connect(config)
         try:
-            self._bind()
+            self._bind(config)
         except Unavailable:
-            self._socket.close()
+            self.socket.close()
             raise
         self.bound_at = timezone.now()
 
-    def request(self, command: str, **fields: Any) -> int:
+    def request(self, command: str, body: bytes = b"") -> int:
         """Returns the sequence number that the answer will carry."""
         sequence = next(self._sequences) % 0x7FFFFFFF + 1
-        self._write(command, sequence, **fields)
+        self._queue(command, sequence, body)
         return sequence
 
     def respond(self, request: Frame) -> None:
-        self._write(f"{request.command}_resp", request.sequence)
+        empty_id = b"\0" if request.command.endswith("_sm") else b""
+        self._queue(f"{request.command}_resp", request.sequence, empty_id)
 
-    def read(self, seconds: float) -> Frame | None:
-        """The next answer or delivery within that time. Keep-alives are dealt with here."""
-        deadline = time.monotonic() + seconds
-        while frame := self._next_frame(deadline):
-            if frame.command == "enquire_link":
-                self.respond(frame)
-            elif frame.command == "unbind":
-                self.respond(frame)
-                raise Unavailable("The SMS centre unbound.")
-            elif frame.command not in ("enquire_link_resp", "alert_notification", ""):
-                return frame
-        return None
+    def read(self) -> list[Frame]:
+        """The answers and deliveries that have come. Keep-alives are dealt with here."""
+        self._receive()
+        frames, self._frames = self._frames, []
+        return frames
 
-    def keep_alive(self) -> None:
-        now = time.monotonic()
+    def flush(self) -> None:
+        try:
+            while self.unsent:
+                del self.unsent[: self.socket.send(self.unsent)]
+        except _WOULD_BLOCK:
+            pass
+        except OSError as error:
+            self.broken = self.broken or f"The connection to the SMS centre broke: {error}."
+
+    def keep_alive(self, now: float) -> None:
         if self._probed_at is None:
             if now - self._heard_at >= settings.SMPP_KEEP_ALIVE:
                 self._probed_at = now
                 self.request("enquire_link")
         elif now - self._probed_at > settings.SMS_TIMEOUT:
-            raise Unavailable("The SMS centre did not answer a keep-alive.")
+            self.broken = "The SMS centre did not answer a keep-alive."
 
-    def close(self, *, unbind: bool) -> None:
-        with self._socket, suppress(Unavailable):
-            if unbind:
+    def close(self) -> None:
+        with self.socket, suppress(Unavailable):
+            self.flush()
+            if not self.broken:
                 self._answer_to(self.request("unbind"), seconds=1)
 
-    def _bind(self) -> None:
-        sequence = self.request(
-            "bind_transceiver",
-            system_id=settings.SMS_USER,
-            password=settings.SMS_PASSWORD,
-            system_type=settings.SMPP_SYSTEM_TYPE,
-        )
+    def _bind(self, config: BindSettings) -> None:
+        login = "\0".join([config.user, config.password, config.system_type, ""]).encode()
+        # Then version 3.4, and no range of addresses.
+        sequence = self.request("bind_transceiver", login + b"\x34\0\0\0")
         if status := self._answer_to(sequence, seconds=settings.SMS_TIMEOUT).status:
             raise Unavailable(f"The SMS centre refused the bind: {describe(status)}.")
 
     def _answer_to(self, sequence: int, *, seconds: float) -> Frame:
+        """Whatever else comes meanwhile is left for `read`."""
         deadline = time.monotonic() + seconds
-        while (left := deadline - time.monotonic()) > 0:
-            frame = self.read(left)
-            if frame and frame.sequence == sequence and is_answer(frame):
-                return frame
-        raise Unavailable("The SMS centre did not answer.")
+        while not self.broken and (left := deadline - time.monotonic()) > 0:
+            self.flush()
+            select.select([self.socket], [self.socket] if self.unsent else [], [], left)
+            self._receive()
+            for frame in self._frames:
+                if frame.sequence == sequence and frame.is_answer:
+                    self._frames.remove(frame)
+                    return frame
+        raise Unavailable(self.broken or "The SMS centre did not answer.")
 
-    def _write(self, command: str, sequence: int, status: int = 0, **fields: Any) -> None:
-        pdu = smpp.make_pdu(command, sequence=sequence, **fields)
-        pdu.sequence, pdu.status = sequence, status  # the constructor drops these
+    def _queue(self, command: str, sequence: int, body: bytes = b"", status: int = 0) -> None:
+        self.unsent += _HEADER.pack(_HEADER.size + len(body), _CODES[command], status, sequence)
+        self.unsent += body
+
+    def _receive(self) -> None:
+        data, start = self._received + self._waiting_bytes(), 0
+        while len(data) - start >= _HEADER.size:
+            length, code, status, sequence = _HEADER.unpack_from(data, start)
+            if not _HEADER.size <= length <= _LONGEST_PDU:
+                self.broken = "The SMS centre sent something that is not SMPP."
+                break
+            if start + length > len(data):
+                break
+            body = data[start + _HEADER.size : start + length]
+            self._take(Frame(_COMMANDS.get(code, ""), status, sequence, body), code)
+            start += length
+        if start:
+            self._heard_at, self._probed_at = time.monotonic(), None
+        self._received = data[start:]
+
+    def _take(self, frame: Frame, code: int) -> None:
+        if frame.command in ("enquire_link", "unbind"):
+            self.respond(frame)
+            if frame.command == "unbind":
+                self.broken = "The SMS centre unbound."
+        elif frame.command in ("deliver_sm", "data_sm") or frame.is_answer:
+            self._frames.append(frame)
+        elif frame.command != "alert_notification" and not code & _RESPONSE:
+            self._queue("generic_nack", frame.sequence, status=consts.SMPP_ESME_RINVCMDID)
+
+    def _waiting_bytes(self) -> bytes:
+        data = b""
         try:
-            self._socket.settimeout(settings.SMS_TIMEOUT)
-            self._socket.sendall(pdu.generate())
+            while len(data) < _MOST_READ_AT_ONCE:
+                if not (more := self.socket.recv(65_536)):
+                    self.broken = self.broken or "The SMS centre closed the connection."
+                    break
+                data += more
+        except _WOULD_BLOCK:
+            pass
         except OSError as error:
-            raise Unavailable(f"The connection to the SMS centre broke: {error}.") from None
-
-    def _next_frame(self, deadline: float) -> Frame | None:
-        if not self._fill(_HEADER.size, deadline):
-            return None
-        length, code, status, sequence = _HEADER.unpack_from(self._buffer)
-        if not _HEADER.size <= length <= _LONGEST_PDU:
-            raise Unavailable("The SMS centre sent something that is not SMPP.")
-        if not self._fill(length, deadline):
-            return None
-        body, self._buffer = self._buffer[_HEADER.size : length], self._buffer[length:]
-        self._heard_at, self._probed_at = time.monotonic(), None
-        if code not in _COMMANDS and not code & _RESPONSE:
-            self._write("generic_nack", sequence, consts.SMPP_ESME_RINVCMDID)
-        return Frame(_COMMANDS.get(code, ""), status, sequence, body)
-
-    def _fill(self, size: int, deadline: float) -> bool:
-        while len(self._buffer) < size:
-            try:
-                self._socket.settimeout(max(0, deadline - time.monotonic()))
-                data = self._socket.recv(65_536)
-            except (TimeoutError, BlockingIOError, ssl.SSLWantReadError):
-                return False
-            except OSError as error:
-                raise Unavailable(f"The connection to the SMS centre broke: {error}.") from None
-            if not data:
-                raise Unavailable("The SMS centre closed the connection.")
-            self._buffer += data
-        return True
-
-
-def is_answer(frame: Frame) -> bool:
-    return frame.command.endswith(("_resp", "_nack"))
+            self.broken = f"The connection to the SMS centre broke: {error}."
+        return data
 
 
 def describe(status: int) -> str:
     return f"{consts.DESCRIPTIONS.get(status, 'Error')} (0x{status:02X})"
 
 
-def _connect() -> socket.socket:
+def _connect(config: BindSettings) -> socket.socket:
     try:
-        plain = socket.create_connection(
-            (settings.SMPP_HOST, settings.SMPP_PORT), settings.SMS_TIMEOUT
-        )
-        plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if settings.SMPP_TLS:
-            context = ssl.create_default_context()
-            return context.wrap_socket(plain, server_hostname=settings.SMPP_HOST)
+        made = socket.create_connection((config.host, config.port), settings.SMS_TIMEOUT)
+        made.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if config.tls:
+            made = ssl.create_default_context().wrap_socket(made, server_hostname=config.host)
     except OSError as error:
         raise Unavailable(f"The SMS centre cannot be reached: {error}.") from None
-    return plain
+    made.setblocking(False)
+    return made

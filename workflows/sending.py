@@ -1,0 +1,47 @@
+"""The advertiser's side of the last check before an ad's text leaves."""
+
+from collections.abc import Sequence
+
+from advertisers.models import Advertiser, Campaign, CampaignText, Store
+from allocation.decisions.models import Ad
+from common.db.prepared import Prepared
+from customers import mutes
+from customers.models import Customer
+
+
+def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
+    """Of these queued ads, those that may no longer go, each with the reason."""
+    found = {}
+    for message_id, reason, category, muted in _STATE.run(message_ids) if message_ids else ():
+        if muted and not reason and mutes.category_key(category) in muted:
+            reason = "The customer has muted this category."
+        if reason:
+            found[message_id] = reason
+    return found
+
+
+_STATE = Prepared(
+    f"""
+    SELECT ad.message_id,
+        CASE
+            WHEN advertiser.status <> 'approved' THEN 'The advertiser is no longer approved.'
+            WHEN campaign.status <> 'active' OR campaign.ends_on < ad.day
+                THEN 'The campaign was paused or ended.'
+            WHEN campaign.review <> 'approved' THEN 'The campaign is no longer approved.'
+            WHEN (SELECT removed OR review <> 'approved' FROM {CampaignText._meta.db_table}
+                WHERE id = ad.text_id) THEN 'This text was removed or rejected.'
+            WHEN NOT store.active OR store.standing = 'suspended'
+                THEN 'The store was closed or suspended.'
+            WHEN advertiser.id = ANY({mutes.MUTED_ADVERTISERS_SQL})
+                THEN 'The customer has muted this advertiser.'
+        END,
+        advertiser.category, {mutes.MUTED_CATEGORIES_SQL}
+    FROM {Ad._meta.db_table} ad
+    JOIN {Customer._meta.db_table} c ON c.id = ad.customer_id
+    JOIN {Campaign._meta.db_table} campaign ON campaign.id = ad.campaign_id
+    JOIN {Advertiser._meta.db_table} advertiser ON advertiser.id = campaign.advertiser_id
+    JOIN {Store._meta.db_table} store ON store.id = ad.store_id
+    WHERE ad.message_id = ANY($1)
+    """,
+    "bigint[]",
+)
