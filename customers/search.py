@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from common.errors import Refusal
 from common.models import Carrier
-from common.phones import parse_phone
+from common.phones import equivalents, parse_phone
 from customers.models import Customer
 from messaging import suppression
 
@@ -18,10 +18,19 @@ def named(term: str, *, country: str) -> Q:
     """By their whole ID or phone number, which also finds one who has been erased."""
     found = Q(external_id=term)
     with suppress(Refusal):
-        phone = parse_phone(term, country)
-        found |= Q(phone=phone)
-        found |= Q(erased_at__isnull=False, erased_phone_digest=suppression.digest(phone))
+        for phone in equivalents(parse_phone(term, country)):
+            found |= Q(phone=phone)
+            found |= Q(erased_at__isnull=False, erased_phone_digest=suppression.digest(phone))
     return found
+
+
+def stored_form(phone: str) -> str:
+    """The number as a customer has it, since one mobile can be written in two ways."""
+    forms = equivalents(phone)
+    if len(forms) == 1:
+        return phone
+    stored = set(Customer.objects.filter(phone__in=forms).values_list("phone", flat=True))
+    return next((form for form in forms if form in stored), phone)
 
 
 def ids_matching(term: str) -> list[int]:

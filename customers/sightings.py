@@ -11,6 +11,7 @@ import orjson
 from common.db.prepared import LOOKUPS_ONLY, Prepared
 from common.errors import Refusal
 from common.models import Carrier
+from common.phones import equivalents
 from customers.models import Customer, Presence
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import NewVisit
@@ -65,10 +66,14 @@ class Batch:
 def admit(sightings: Sequence[Sighting], index: PlaceIndex) -> Batch:
     """Find each sighting's customer, and hold them so that their consent cannot change."""
     ids = {sighting.customer_id for sighting in sightings}
-    phones = {sighting.phone for sighting in sightings if not sighting.customer_id}
+    named = {sighting.phone for sighting in sightings if not sighting.customer_id}
+    phones = {form for phone in named for form in equivalents(phone)}
     by_id, by_phone = {}, {}
     for id_, external_id, phone, reachable in _LOCK.run(ids, phones, before=_LOCKING):
         by_id[external_id] = by_phone[phone] = KnownCustomer(id_, external_id, reachable)
+    for phone in named - by_phone.keys():
+        if (other_form := equivalents(phone)[-1]) in by_phone:
+            by_phone[phone] = by_phone[other_form]
 
     batch = Batch()
     for position, sighting in enumerate(sightings):

@@ -1,6 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
+from common import clock
 from common.jobs import enqueue_on_commit
 from customers import plans, retention, segments
 from customers.camara import calls, subscriptions
@@ -14,7 +15,7 @@ def refresh_segments() -> None:
 @shared_task
 def tidy() -> None:
     plans.follow_changes(at=timezone.now())
-    retention.forget_old(at=timezone.now())
+    retention.forget_old(at=clock.trusted_time(timezone.now()))
 
 
 @shared_task

@@ -2,10 +2,11 @@ from typing import Any
 
 import orjson
 from django import forms
-from django.contrib import admin
+from django.apps import apps
+from django.contrib import admin, messages
 from django.core.exceptions import ValidationError
-from django.db.models import F, QuerySet
-from django.db.models.functions import Abs
+from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models.functions import Abs, Trim
 from django.http import HttpRequest, HttpResponse
 from unfold import widgets
 from unfold.decorators import display
@@ -14,11 +15,14 @@ from common import limits
 from common.admin_base import AuditedAdmin
 from common.display import distance
 from common.errors import Refusal
+from common.templatetags.admin_links import admin_link
 from places.geojson import Feature, read_features
-from places.models import Place
+from places.models import Place, SensitiveCategory
 
 _NEIGHBOURS_SHOWN = 60
 _DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
+_STATE_COLOURS = {"Active": "success", "Sensitive": "danger", "Waiting for approval": "warning"}
+_NOW_SENSITIVE = "From now on nothing is stored or sent there, and its history is being cleared."
 
 
 class _BoundaryField(forms.CharField):
@@ -82,11 +86,32 @@ class PlaceForm(forms.ModelForm[Place]):
                     self.add_error(name, "A circle needs this. Draw on the map, or type it.")
 
 
+class _KindFilter(admin.SimpleListFilter):
+    title = parameter_name = "kind"
+    _KINDS = {
+        "ours": "The operator's",
+        "sensitive": "Sensitive",
+        "stores": "Around stores",
+        "proposed": "Proposed by advertisers",
+    }
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return list(self._KINDS.items())
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        return {
+            "ours": queryset.filter(owner_id=None),
+            "sensitive": queryset.sensitive(),
+            "stores": queryset.exclude(store_id=None),
+            "proposed": queryset.filter(store_id=None).exclude(owner_id=None),
+        }.get(self.value() or "", queryset)
+
+
 @admin.register(Place)
 class PlaceAdmin(AuditedAdmin):
     form = PlaceForm
-    list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "active"]
-    list_filter = ["active", "watched", "category", "market_area"]
+    list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "state"]
+    list_filter = [_KindFilter, "active", "watched", "category", "market_area"]
     search_fields = ["name", "external_id"]
     ordering = ["name"]
     list_before_template = "places/overview.html"
@@ -94,9 +119,35 @@ class PlaceAdmin(AuditedAdmin):
     fieldsets = [
         (None, {"fields": [("name", "external_id"), ("category", "market_area")]}),
         ("Shape", {"fields": [("latitude", "longitude"), "radius_m", "boundary"]}),
-        ("Visits", {"fields": ["min_stay_minutes", "timezone", "active", "watched"]}),
+        ("Visits", {"fields": ["min_stay_minutes", "active", "watched", "sensitive"]}),
+        ("Ads", {"fields": ["floor", ("timezone", "region")]}),
     ]
     empty_text = "A place is a circle or a polygon in which a customer may be sent an ad."
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Place]:
+        sensitive = Place.objects.sensitive().filter(pk=OuterRef("pk"))
+        return Place.objects.annotate(is_sensitive=Exists(sensitive)).order_by(*self.ordering)
+
+    def get_fieldsets(self, request: HttpRequest, obj: Place | None = None) -> list[Any]:
+        if obj is None or obj.owner_id is None:
+            return list(self.fieldsets)
+        about = {
+            "fields": [("name", "external_id"), ("owner", "state"), "shape"],
+            "description": "Only its advertiser sees this fence, and only they can move it.",
+        }
+        return [(None, about), *self.fieldsets[2:]]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Place | None = None) -> list[str]:
+        if obj is None or obj.owner_id is None:
+            return []
+        follows_its_store = ["active"] if obj.store_id else []
+        return ["name", "external_id", "owner", "state", "shape", *follows_its_store]
+
+    def save_model(self, request: HttpRequest, obj: Place, form: Any, change: bool) -> None:
+        was_sensitive = getattr(obj, "is_sensitive", False)
+        super().save_model(request, obj, form, change)
+        if not was_sensitive and Place.objects.sensitive().filter(pk=obj.pk).exists():
+            messages.warning(request, _NOW_SENSITIVE)
 
     def has_delete_permission(self, request: HttpRequest, obj: Place | None = None) -> bool:
         return False  # visits, ads and reports name it, so it is made inactive instead
@@ -111,17 +162,57 @@ class PlaceAdmin(AuditedAdmin):
     def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
         place = kwargs.get("obj")
         shown = list(_around(place).values(*_DRAWN)[:_NEIGHBOURS_SHOWN])
-        if place and not self.has_change_permission(request, place):
+        fixed = place and (place.owner_id or not self.has_change_permission(request, place))
+        if place and fixed:
             shown = [{**{name: getattr(place, name) for name in _DRAWN}, "colour": "#4f46e5"}]
-        return super().render_change_form(request, {**context, "map": {"places": shown}}, **kwargs)
+        context = {**context, "map": {"places": shown}, "drawable": not fixed}
+        return super().render_change_form(request, context, **kwargs)
 
     @display(description="Shape")
     def shape(self, place: Place) -> str:
         return f"Circle, {distance(place.radius_m)}" if place.radius_m else "Polygon"
 
+    @display(description="Status", label=_STATE_COLOURS)
+    def state(self, place: Any) -> str:
+        if place.is_sensitive:
+            return "Sensitive"
+        if not place.active:
+            return "Inactive"
+        approved = place.approval == Place.Approval.APPROVED
+        return "Active" if approved else place.get_approval_display()
+
+    @display(description="Advertiser")
+    def owner(self, place: Place) -> str:
+        # By name, since advertisers are above this package.
+        advertisers = apps.get_model("advertisers.Advertiser").objects
+        return admin_link(advertisers.filter(pk=place.owner_id).first())
+
     @display(description="Minimum stay", ordering="min_stay_minutes")
     def stay(self, place: Place) -> str:
         return f"{place.min_stay_minutes} min"
+
+
+@admin.register(SensitiveCategory)
+class SensitiveCategoryAdmin(AuditedAdmin):
+    list_display = ["name", "places"]
+    ordering = ["name"]
+    actions = None
+    empty_text = (
+        "Nothing is stored or sent inside a place of a sensitive category, such as Clinic, "
+        "Worship, School or Shelter. Adding one clears those places' history for good."
+    )
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if count := self.places(obj):
+            messages.warning(request, f"Places in this category: {count:,}. {_NOW_SENSITIVE}")
+        else:
+            messages.warning(request, "No place has this category yet. Check its spelling.")
+
+    @display(description="Places")
+    def places(self, category: SensitiveCategory) -> int:
+        ours = Place.objects.filter(owner_id=None).alias(trimmed=Trim("category"))
+        return ours.filter(trimmed__iexact=category.name.strip()).count()
 
 
 def _around(place: Place | None) -> QuerySet[Place]:

@@ -14,7 +14,7 @@ from common import audit_log, months
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages, viewed
 from common.errors import Refusal
 from common.models import Carrier
-from customers import consent, joining, plans, points, profiles, search, segments
+from customers import consent, joining, languages, plans, points, profiles, search, segments
 from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
 from customers.models import Customer, Segment, Usage
@@ -24,12 +24,16 @@ _CONSENTS = Q(text_consent=True, location_consent=True)
 _STATES = {
     "Gets ads": REACHABLE,
     "Paused": _CONSENTS & Q(paused=True),
+    "On hold": _CONSENTS & Q(paused=False, held=True),
     "No consent": ~_CONSENTS & Q(erased_at=None),
     "Erased": Q(erased_at__isnull=False),
 }
 _PROFILE = [("age_band", "gender"), ("market_area", "device"), "interests"]
 _DONE = {
-    "invite": ("invited", "They have been asked by text, and can reply YES within a day."),
+    "invite": (
+        "invited",
+        "An invitation is queued for their phone. They can reply YES within a day.",
+    ),
     "pause": ("paused", "Ads are paused."),
     "resume": ("resumed", "The pause has ended."),
     "withdraw": ("withdrew a consent of", "The opt-out is recorded."),
@@ -94,9 +98,9 @@ class CustomerAdmin(ServiceAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
         profile = ("Profile (optional)", {"fields": _PROFILE})
         if obj is None:
-            return [(None, {"fields": ["phone", "external_id", "plan"]}), profile]
+            return [(None, {"fields": ["phone", "external_id", "plan", "language"]}), profile]
         if self.has_change_permission(request, obj):
-            return [("Plan", {"fields": ["next_plan"]}), profile]
+            return [("Account", {"fields": ["next_plan", "language"]}), profile]
         return [] if obj.erased_at else [profile]
 
     def get_form(self, request: HttpRequest, obj: Customer | None = None, **kwargs: Any) -> Any:
@@ -107,8 +111,6 @@ class CustomerAdmin(ServiceAdmin):
     def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
         if customer := kwargs.get("obj"):
             context.update(_summary(customer))
-            if change := context["coming_change"]:
-                context["adminform"].form.initial["next_plan"] = change.plan_id
         return super().render_change_form(request, context, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Customer, form: Any, change: bool) -> None:
@@ -117,6 +119,8 @@ class CustomerAdmin(ServiceAdmin):
         if change:
             changed = changed_in(form)
             profiles.update(obj, **{k: v for k, v in changed.items() if k in profiles.FIELDS})
+            if language := changed.get("language"):
+                languages.choose(obj, language)
             present = plans.plan_in(obj, months.month_of(now, Carrier.load().zone))
             plans.change(obj, form.cleaned_data["next_plan"] or present, at=now)
         else:
@@ -137,7 +141,10 @@ class CustomerAdmin(ServiceAdmin):
             messages.success(request, _DONE[verb][1])
         return back_from(request, customer)
 
-    @display(description="Status", label={"Gets ads": "success", "Paused": "warning"})
+    @display(
+        description="Status",
+        label={"Gets ads": "success", "Paused": "warning", "On hold": "warning"},
+    )
     def state(self, customer: Customer) -> str:
         return _state_of(customer)
 
@@ -163,7 +170,7 @@ def _state_of(customer: Customer) -> str:
         return "Erased"
     if not (customer.text_consent and customer.location_consent):
         return "No consent"
-    return "Paused" if customer.paused else "Gets ads"
+    return "Paused" if customer.paused else "On hold" if customer.held else "Gets ads"
 
 
 def _summary(customer: Customer) -> dict[str, Any]:
@@ -176,5 +183,7 @@ def _summary(customer: Customer) -> dict[str, Any]:
         "usage": Usage.objects.filter(customer=customer, month=month).first(),
         "coming_change": plans.coming_change(customer, at=now),
         "segments": Segment.objects.filter(membership__customer=customer).order_by("name"),
+        "terms_accepted": customer.terms_acceptances.order_by("-terms__version").first(),
+        "mutes": customer.mutes.count(),
         "consents": [(each, records.filter(purpose=each).first()) for each in Purpose],
     }

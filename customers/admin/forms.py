@@ -3,13 +3,14 @@ from typing import Any
 
 from django import forms
 from django.core.exceptions import ValidationError
+from django.utils import timezone
 from unfold import widgets
 
 from common import limits
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
-from customers import profiles, search, segments
+from customers import plans, profiles, search, segments
 from customers.models import Customer, Plan, Segment
 
 _MOST_TYPED_CUSTOMERS = 200
@@ -70,6 +71,17 @@ class CustomerForm(forms.ModelForm[Customer]):
         widget=widgets.UnfoldAdminSelectWidget,
     )
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if "language" in self.fields:
+            self.fields["language"].required = False
+        # On a POST too, so that a customer's own change since the page was opened is noticed.
+        if self.instance.pk and (coming := plans.coming_change(self.instance, at=timezone.now())):
+            self.initial = {**self.initial, "next_plan": coming.plan_id}
+
+    def clean_language(self) -> str:
+        return self.cleaned_data["language"] or self.instance.language
+
     def clean_interests(self) -> list[str]:
         try:
             return profiles.tidy_interests(self.cleaned_data["interests"])
@@ -85,9 +97,10 @@ class NewCustomerForm(CustomerForm):
 
     def clean_phone(self) -> str:
         try:
-            return parse_phone(self.cleaned_data["phone"], Carrier.load().country)
+            phone = parse_phone(self.cleaned_data["phone"], Carrier.load().country)
         except Refusal as refusal:
             raise ValidationError(refusal.detail) from None
+        return search.stored_form(phone)  # so that another form of a customer's number is refused
 
 
 class SegmentForm(forms.ModelForm[Segment]):

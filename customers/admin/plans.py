@@ -30,6 +30,7 @@ class PlanAdmin(AuditedAdmin):
             },
         ),
         ("In return", {"fields": ["discount_percent", "points_per_redemption", "points_rate"]}),
+        ("For the margin report", {"fields": ["monthly_bill"]}),
     ]
     empty_text = "A plan gives a customer a discount in return for a capped number of ads."
 

@@ -12,7 +12,8 @@ from unfold.decorators import display
 from common import audit_log
 from common.admin_base import AuditedAdmin
 from common.jobs import enqueue_on_commit
-from customers import segments, tasks
+from common.models import Carrier
+from customers import audiences, segments, tasks
 from customers.admin.forms import SegmentForm
 from customers.models import Customer, Membership, Segment
 
@@ -89,8 +90,15 @@ class SegmentAdmin(AuditedAdmin):
             reverse("admin:customers_customer_changelist"),
             segment.pk,
             count,
-            "" if segment.refreshed_to is None else " (being worked out)",
+            _remark(segment),
         )
+
+
+def _remark(segment: Segment) -> str:
+    if segment.refreshed_to is not None:
+        return " (being worked out)"
+    small = audiences.small_segments(Carrier.load(), among=[segment.pk])
+    return " (too few get ads for it to be targeted)" if small else ""
 
 
 def _in_words(rules: segments.Rules) -> Iterator[str]:

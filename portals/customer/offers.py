@@ -11,7 +11,7 @@ from django.shortcuts import render
 from django.utils import timezone
 
 from allocation.decisions.models import Ad
-from allocation.redemptions import complaints, confirmations
+from allocation.redemptions import complaints, confirmations, rules
 from allocation.redemptions.models import Complaint, Redemption
 from customers import plans, points, terms
 from customers.models import Customer, Usage
@@ -47,7 +47,7 @@ class _Offer(NamedTuple):
 def home(request: CustomerRequest) -> HttpResponse:
     customer, now = request.customer, timezone.now()
     month = timezone.localdate(now).replace(day=1)
-    usable = _ads_of(customer).filter(expires_at__gt=now, redemptions=None)
+    usable = _ads_of(customer).filter(expires_at__gt=now).exclude(redemptions__reopened=False)
     context = {
         "account": points.account(customer, at=now),
         "coming": plans.coming_change(customer, at=now),
@@ -84,14 +84,13 @@ def _offers(ads: Iterable[Ad], *, at: datetime) -> list[_Offer]:
 def _offer(ad: Ad, at: datetime) -> _Offer:
     latest = max(ad.redemptions.all(), key=lambda redemption: redemption.pk, default=None)
     status = ad.text_status  # type: ignore[attr-defined]
-    rewarded = latest is not None and latest.voided_at is None
     waiting = any(each.status == Complaint.Status.OPEN for each in ad.complaints.all())
     return _Offer(
         ad=ad,
         redemption=latest,
         text_status=statuses.in_words(status),
         text_left=status is None or status in statuses.SENT_OR_DELIVERED,
-        usable=latest is None and at < ad.expires_at,
+        usable=rules.spent_by(ad.redemptions.all()) is None and at < ad.expires_at,
         under_complaint=waiting,
-        may_complain=not rewarded and not waiting and at < complaints.deadline(ad),
+        may_complain=bool(complaints.possible_kinds(ad, at=at)),
     )

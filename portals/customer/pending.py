@@ -13,7 +13,7 @@ from django.urls import reverse
 from django.utils.translation import gettext
 
 from common.errors import Refusal
-from customers import codes, joining
+from customers import codes, joining, search
 from customers.models import Customer, Plan, Terms
 
 _COOKIE = "pending_login"
@@ -29,12 +29,13 @@ class Pending(NamedTuple):
     terms_version: int | None = None
 
     def send_code(self, *, at: datetime, address: str) -> None:
+        phone = search.stored_form(self.phone)
         if self.plan_id is None:
-            codes.send_login_code(self.phone, at=at, address=address)
+            codes.send_login_code(phone, at=at, address=address)
         elif plan := Plan.objects.filter(pk=self.plan_id).first():
             shown = Terms.objects.filter(version=self.terms_version or 0).first()
             joining.ask(
-                self.phone,
+                phone,
                 plan=plan,
                 location=self.location,
                 shown_terms=shown,
@@ -46,7 +47,7 @@ class Pending(NamedTuple):
 
     def prove(self, code: str, *, at: datetime) -> Customer:
         confirm = codes.log_in if self.plan_id is None else joining.confirm_by_code
-        return confirm(self.phone, code, at=at)
+        return confirm(search.stored_form(self.phone), code, at=at)
 
 
 def keep(pending: Pending, response: HttpResponse) -> HttpResponse:

@@ -47,7 +47,7 @@ def join(page):
 def complain_about(page, ad):
     click(page, "Offers", "link")
     expect(page.get_by_role("article")).to_contain_text("Cancelled by the store")
-    click(page, "Used it, but got no points?", "link")
+    click(page, "Something wrong?", "link")
     visit = timezone.localtime(ad.at, factories.NEW_YORK)
     page.get_by_label("Day").fill(f"{visit:%Y-%m-%d}")
     page.get_by_label("Time").fill(f"{visit:%H:%M}")
