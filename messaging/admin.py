@@ -4,7 +4,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TimeField
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import URLPattern, path, reverse
@@ -15,13 +15,13 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from common import limits
-from common.admin_base import ReadOnlyAdmin
-from common.admin_pages import refusals_as_messages
+from common.admin_base import AuditedAdmin, ReadOnlyAdmin
+from common.admin_pages import TimeInput, refusals_as_messages
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
-from messaging import conversations, segments, suppression
-from messaging.models import BUILT_IN, Message, Reply
+from messaging import conversations, inbox, segments, suppression
+from messaging.models import BUILT_IN, HelpText, Message, Reply, SendingRule
 from messaging.statuses import UNDELIVERED, Status
 
 _COLOURS = {
@@ -30,6 +30,7 @@ _COLOURS = {
     **dict.fromkeys([Status.UNKNOWN, Status.EXPIRED], "warning"),
     Status.FAILED: "danger",
 }
+_CARDS = 50
 _LOGIN_CODE = re.compile(r"(?<![\w-])\d{6,8}(?![\w-])")
 
 
@@ -47,6 +48,11 @@ class _PhoneForm(forms.Form):
 
 class _ReplyForm(forms.Form):
     body = forms.CharField(max_length=limits.REPLY_LENGTH)
+
+
+class _VerdictForm(forms.Form):
+    reply = forms.ModelChoiceField(Reply.objects.all())
+    verdict = forms.ChoiceField(choices=[("stop", "stop"), ("dismiss", "dismiss")])
 
 
 class _TroubleFilter(admin.SimpleListFilter):
@@ -130,7 +136,7 @@ class MessageAdmin(_TextsAdmin):
             "opted_out": suppression.is_suppressed(phone),
             "latest": conversations.latest(),
             "is_built_in": conversations.is_built_in(Carrier.load()),
-            "keywords": ["YES", "POINTS", "PAUSE", "START", "HELP", "STOP"],
+            "keywords": ["YES", "POINTS", "MUTE", "PAUSE", "START", "HELP", "STOP"],
             "longest": limits.REPLY_LENGTH,
         }
         return render(
@@ -163,9 +169,72 @@ class ReplyAdmin(_TextsAdmin):
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         return super().changelist_view(request, {"title": "Replies"})
 
+    def get_urls(self) -> list[URLPattern]:
+        view = self.admin_site.admin_view(self.inbox)
+        return [path("inbox/", view, name="messaging_inbox"), *super().get_urls()]
+
+    def inbox(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if request.method == "POST":
+            _review(request)
+            return redirect(request.path)
+        waiting = inbox.awaiting_review()
+        cards = [(reply, inbox.written_before(reply)) for reply in waiting[:_CARDS]]
+        context = {"title": "Inbox", "cards": cards, "more": waiting.count() - len(cards)}
+        return render(
+            request, "messaging/inbox.html", self.admin_site.each_context(request) | context
+        )
+
     @display(description="Outcome")
     def result(self, reply: Reply) -> str:
         return reply.outcome.capitalize() or "Waiting"
+
+
+@admin.register(SendingRule)
+class SendingRuleAdmin(AuditedAdmin):
+    list_display = ["name", "where", "when", "hours"]
+    ordering = ["region", "holiday", "weekday"]
+    search_fields = ["name", "region"]
+    formfield_overrides = {TimeField: {"widget": TimeInput}}
+    empty_text = (
+        "A rule narrows the carrier's sending hours in a region, on a weekday or on a holiday. "
+        "Which hours the law allows is for you to find out."
+    )
+
+    @display(description="Where", ordering="region")
+    def where(self, rule: SendingRule) -> str:
+        return rule.region or "Everywhere"
+
+    @display(description="When")
+    def when(self, rule: SendingRule) -> str:
+        if rule.holiday:
+            year = "every year" if rule.every_year else rule.holiday.year
+            return f"{rule.holiday.day} {rule.holiday:%B} {year}"
+        return "Every day" if rule.weekday is None else f"{rule.get_weekday_display()}s"
+
+    @display(description="Ads may go")
+    def hours(self, rule: SendingRule) -> str:
+        return "Not at all" if rule.start is None else f"{rule.start:%H:%M} to {rule.end:%H:%M}"
+
+
+@admin.register(HelpText)
+class HelpTextAdmin(AuditedAdmin):
+    list_display = ["language", "text"]
+    empty_text = "Until you write your own, HELP is answered with the keywords and a link."
+
+
+def _review(request: HttpRequest) -> None:
+    if not request.user.has_perm("messaging.change_reply"):
+        raise PermissionDenied
+    form = _VerdictForm(request.POST)
+    if not form.is_valid():
+        messages.error(request, "That reply is no longer there.")
+        return
+    reply, opts_out = form.cleaned_data["reply"], form.cleaned_data["verdict"] == "stop"
+    with refusals_as_messages(request):
+        inbox.review(reply, opts_out=opts_out, actor=request.user, at=timezone.now())
+        messages.success(request, f"{reply.phone}: {reply.outcome}.")
 
 
 def _reply_as(phone: str, request: HttpRequest) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.module_loading import import_string
 
 from common import limits
@@ -67,6 +67,19 @@ def answer(reply: Reply, body: str, *, at: datetime) -> None:
     outbox.queue(
         body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
     )
+
+
+def awaiting_review() -> QuerySet[Reply]:
+    return Reply.objects.filter(needs_review=True).order_by("pk")
+
+
+def written_before(reply: Reply) -> list[str]:
+    earlier = Reply.objects.filter(phone=reply.phone, pk__lt=reply.pk).order_by("-pk")
+    return list(earlier.values_list("body", flat=True)[:3])
+
+
+def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None:
+    import_string(settings.SMS_ON_REVIEW)(reply, opts_out=opts_out, actor=actor, at=at)
 
 
 def _stored_form(text: Incoming) -> str:

@@ -21,7 +21,7 @@ _OLD_TEXTS = f"""
 """
 _OLD_REPLIES = f"""
     DELETE FROM {_REPLIES} WHERE received_at < %(before)s AND id = ANY(ARRAY(
-        SELECT id FROM {_REPLIES} ORDER BY id LIMIT %(rows)s))
+        SELECT id FROM {_REPLIES} WHERE NOT needs_review ORDER BY id LIMIT %(rows)s))
 """
 
 

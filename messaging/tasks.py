@@ -1,6 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
+from common import clock
 from messaging import retention, sender
 
 
@@ -11,4 +12,4 @@ def stand_in() -> None:
 
 @shared_task
 def prune() -> None:
-    retention.prune(at=timezone.now())
+    retention.prune(at=clock.trusted_time(timezone.now()))
