@@ -57,8 +57,7 @@ _WORDING = {
         "total budget",
         "{who} has cost {spent} in charges, surcharges and fees. Its total budget is {amount}.",
         "Its ads {stop} unless you raise it at {url}\nThose already sent can still "
-        "be redeemed, and you pay no fee "
-        "past the total budget.",
+        "be redeemed, and you pay no fee past the total budget.",
     ),
     "credit_limit": _Wording(
         "credit",

@@ -13,7 +13,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from unfold.decorators import display
 
-from allocation.decisions.explanations import explain
+from allocation.decisions.explanations import bidder_rows, explain
 from allocation.decisions.models import Ad, Decision, Reason
 from allocation.numbers.base32 import as_printed
 from allocation.tables.models import TableBuild
@@ -23,14 +23,26 @@ from common.display import exact_money, rounded_money
 from common.errors import Refusal
 from common.pages import PageRequest
 from customers.search import ids_matching
+from messaging import statuses
 from messaging.models import Message
 
 WINDOW = 10_000  # decisions: the most that one list looks through
+_BIDDERS_SHOWN = 200
 
 
 def _moment(at: datetime) -> str:
     local = timezone.localtime(at)
     return f"{local:%b} {local.day}, {local:%Y, %H:%M:%S}"
+
+
+def _why(decision: Decision, currency: str) -> dict[str, Any]:
+    rows = bidder_rows(decision, currency)
+    hidden = max(len(rows) - _BIDDERS_SHOWN, 0)
+    return {"steps": explain(decision, currency), "bidders": rows[:_BIDDERS_SHOWN], "more": hidden}
+
+
+def _text_status(ad_id: int) -> str | None:
+    return Message.objects.filter(ad=ad_id).values_list("status", flat=True).first()
 
 
 class _Until(admin.SimpleListFilter):
@@ -104,7 +116,8 @@ class DecisionAdmin(ReadOnlyAdmin):
         decision = viewed(self, request, object_id)
         context = {
             "decision": decision,
-            "steps": explain(decision, request.carrier.currency),
+            **_why(decision, request.carrier.currency),
+            "text_status": decision.ad_id and statuses.in_words(_text_status(decision.ad_id)),
             "build_kept": TableBuild.objects.filter(pk=decision.build_id).exists(),
         }
         return page_about(decision, request, "allocation/decisions/decision.html", context)
@@ -160,11 +173,13 @@ class AdAdmin(ReadOnlyAdmin):
     def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
         ad = viewed(self, request, object_id)
         decision = Decision.objects.filter(at=ad.at, ad=ad).first()
+        text = Message.objects.filter(pk=ad.message_id).first()
         context = {
             "ad": ad,
-            "text": Message.objects.filter(pk=ad.message_id).first(),
+            "text": text,
+            "text_status": statuses.in_words(text and text.status),
             "decision": decision,
-            "steps": decision and explain(decision, request.carrier.currency),
+            **(_why(decision, request.carrier.currency) if decision else {}),
             "redemptions": ad.redemptions.select_related("store").order_by("pk"),
         }
         return page_about(ad, request, "allocation/decisions/ad.html", context)

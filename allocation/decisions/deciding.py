@@ -2,10 +2,11 @@
 
 import random
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
 
-from django.db import transaction
+from django.db import DatabaseError, transaction
 
 from allocation.decisions import booking, recipients, selling
 from allocation.decisions.models import HoldoutKey, Reason
@@ -15,7 +16,7 @@ from allocation.engine.auction import Auction, Day, Stay
 from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.limits import SendingHours
-from allocation.tables.catalog import Catalog, current_catalog
+from allocation.tables.catalog import Catalog, current_catalog, read_large_changes_in_background
 from allocation.tables.serving import ServingTables, serving_tables
 from common.db import revisions
 from common.errors import Refusal
@@ -78,6 +79,15 @@ def decide(
         booked = booking.book(pending, sold, catalog, build_id=tables.build_id, revision=revision)
         results.update(zip(batch, booked, strict=True))
     return [results[position] for position in range(len(questions))]
+
+
+def prepare_to_serve() -> None:
+    """For a web server, before it forks: no request then waits for a large catalog to be read."""
+    read_large_changes_in_background()
+    with suppress(DatabaseError):  # the first request reads what is missing
+        revision = revisions.current()
+        current_index(revision)
+        serving_tables(current_catalog(revision).carrier.policy, revision)
 
 
 def _pending(

@@ -95,7 +95,7 @@ class HoldoutKey(models.Model):
 
 
 class Reason(models.TextChoices):
-    SENT = reasons.SENT, "Sent"
+    SENT = reasons.SENT, "Sold"
     NO_CONSENT = "no_consent", "No consent"
     PAUSED = "paused", "Customer has paused"
     SAME_SLOT = "same_slot", "Already seen in this slot"

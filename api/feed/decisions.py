@@ -11,7 +11,7 @@ from rest_framework.views import APIView
 
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Reason
-from allocation.decisions.requests import DecisionRequest, DecisionResult
+from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult
 from common import limits
 from common.api import idempotency, values
 from common.api.errors import error_responses
@@ -19,6 +19,7 @@ from common.errors import Refusal
 from common.models import ApiKey, Carrier
 from common.money import money_text
 
+_REASONS = ", ".join([*Reason.values[1:], SENSITIVE_PLACE])
 _QUERY = {
     "type": "object",
     "required": ["customer_id", "place_id"],
@@ -40,7 +41,7 @@ _ANSWER = {
         "ad_number": {"type": "string"},
         "reason": {
             "type": "string",
-            "description": f"Why no ad was sent: {', '.join(Reason.values[1:])}; or the `code`.",
+            "description": f"Why no ad was sent: {_REASONS}; or the `code`.",
         },
         "code": {"type": "string", "description": "In a list, for a query that was faulty."},
         "detail": {"type": "string"},
@@ -67,7 +68,7 @@ class DecisionsView(APIView):
 
 def _respond(body: Any, now: datetime) -> Response:
     if not isinstance(body, list):
-        [answer] = decide([_question(body, now)], now=now)
+        [answer] = decide([_request(body, now)], now=now)
         if answer.refusal:
             return Response(answer.refusal.as_json(), answer.refusal.status)
         return Response(_as_json(answer))
@@ -75,17 +76,17 @@ def _respond(body: Any, now: datetime) -> Response:
     if len(body) > limits.DECISIONS_PER_BATCH:
         detail = f"A list holds at most {limits.DECISIONS_PER_BATCH:,} queries, not {len(body):,}."
         raise Refusal("batch_too_long", detail)
-    questions, faults = [], {}
+    requests, faults = [], {}
     for position, item in enumerate(body):
         try:
-            questions.append(_question(item, now))
+            requests.append(_request(item, now))
         except Refusal as refusal:
             faults[position] = DecisionResult.refused(refusal)
-    answers = iter(decide(questions, now=now))
+    answers = iter(decide(requests, now=now))
     return Response([_as_json(faults.get(row) or next(answers)) for row in range(len(body))])
 
 
-def _question(item: Any, now: datetime) -> DecisionRequest:
+def _request(item: Any, now: datetime) -> DecisionRequest:
     if not isinstance(item, dict):
         raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
     time = item.get("time")

@@ -1,10 +1,16 @@
+from decimal import Decimal
+
+import numpy as np
 import pytest
 from django.urls import reverse
 
-from allocation.decisions import admin
-from allocation.decisions.explanations import MEANINGS, explain
+from allocation.decisions import admin, bidders
+from allocation.decisions.explanations import BIDDER_MEANINGS, MEANINGS, explain
 from allocation.decisions.models import Decision, Reason
+from allocation.engine.reasons import CAMPAIGN_REASONS
+from messaging.models import Message
 from tests import factories
+from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from tests.reports.trading import first_ads, trade
 
@@ -13,7 +19,9 @@ pytestmark = pytest.mark.usefixtures("carrier")
 
 def explained(**fields):
     numbers = {"bid": 0.8, "worth": 0.8, "price": 0.25, "threshold": 0.5, "capacity_left": 3}
-    decision = Decision(campaign=factories.campaign(), **{"policy": "priced", **numbers, **fields})
+    decision = Decision(
+        **{"campaign": factories.campaign(), "policy": "priced", **numbers, **fields}
+    )
     return " ".join(explain(decision, "USD"))
 
 
@@ -24,15 +32,54 @@ def listed(client, model, **query):
 
 def test_every_reason_has_its_plain_words():
     assert MEANINGS.keys() == set(Reason.values)
+    assert BIDDER_MEANINGS.keys() == set(CAMPAIGN_REASONS)
+
+
+def test_a_decisions_page_gives_each_campaigns_value_and_reason(admin_client):
+    factories.carrier(floor=Decimal("0.10"))
+    for name, bid in [("Low", "0.05"), ("Best", "0.60"), ("<b>Next</b>", "0.40")]:
+        factories.campaign(name=name, bid=bid)
+    ask(factories.customer(), factories.place())
+
+    url = reverse("admin:allocation_decision_change", args=[Decision.objects.get().pk])
+    page = admin_client.get(url)
+
+    assert [(row.campaign.name, *row[1:4]) for row in page.context["bidders"]] == [
+        ("Best", "$0.60", "$0.60", "Won"),
+        ("<b>Next</b>", "$0.40", "$0.40", "Another campaign was worth more"),
+        ("Low", "$0.05", "", "Its bid was under the floor"),
+    ]
+    assert "Of the 3 campaigns that bid" in page.text and "<b>Next" not in page.text
+
+
+def test_a_fee_is_explained_by_its_chance_of_redemption():
+    campaign = factories.campaign()
+    logged = np.array([(campaign.pk, 0, 0.8, 1.0)], bidders.DTYPE).tobytes()
+    words = explained(reason="sent", campaign=campaign, bidders=logged, probability=0.1)
+    assert "at a 10.0% chance of redemption, and any cost of the text" in words
+    assert "was worth $1.00" in words and "That left $0.80." in words
+
+
+@pytest.mark.parametrize(
+    ("status", "words"), [("queued", "Waiting to be sent"), ("expired", "Dropped: too late")]
+)
+def test_pages_do_not_call_a_text_sent_that_has_not_left(admin_client, status, words):
+    factories.campaign()
+    ad_id = ask(factories.customer(), factories.place()).ad_id
+    Message.objects.update(status=status)
+
+    for model, pk in [("ad", ad_id), ("decision", Decision.objects.get().pk)]:
+        text = admin_client.get(reverse(f"admin:allocation_{model}_change", args=[pk])).text
+        assert words in text and "went out" not in text and ">Sent<" not in text
 
 
 def test_a_sent_ad_is_explained_by_its_bid_price_and_threshold():
     words = explained(reason="sent")
     assert "3 ads left" in words
     assert "Corner Cafe: Spring, which bid $0.80." in words
-    assert "25.0% of that was held back in weighing it. That left $0.60." in words
+    assert "25.0% of its charge was held back in weighing it. That left $0.60." in words
     assert words.endswith(
-        "$0.60 is at least that, so the ad went out, and the campaign was charged $0.80."
+        "$0.60 is at least that, so the ad was sold, and the campaign was charged $0.80."
     )
 
 
@@ -74,7 +121,7 @@ def test_an_ad_still_shows_once_its_decision_and_text_are_pruned(admin_client):
     trade(1)
     [ad] = first_ads()
     url = reverse("admin:allocation_ad_change", args=[ad.pk])
-    assert "so the ad went out" in admin_client.get(url).text
+    assert "so the ad was sold" in admin_client.get(url).text
     Decision.objects.filter(at=NOON).delete()
     type(ad.message).objects.all().delete()
     assert "older than the log is kept" in admin_client.get(url).text
