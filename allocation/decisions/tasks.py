@@ -3,6 +3,7 @@ from django.utils import timezone
 
 from advertisers.billing import budget_totals
 from allocation.decisions import log, refunds
+from common import clock
 
 
 @shared_task
@@ -12,7 +13,7 @@ def refund_undelivered() -> None:
 
 @shared_task
 def rotate_log() -> None:
-    log.rotate(at=timezone.now())
+    log.rotate(at=clock.trusted_time(timezone.now()))
 
 
 @shared_task

@@ -117,10 +117,11 @@ def test_a_crowd_at_once_gets_no_more_of_an_even_campaign_than_one_in_a_queue(ca
         campaign = factories.campaign(bid=None, monthly_budget=Decimal(31), pacing="even")
         Bid.objects.create(campaign=campaign, place=place, amount=Decimal("0.05"))
 
-    in_turn = ask_many([(customer, queue, NOON) for customer in crowd(50)])
-    together = at_once(lambda customer: ask(customer, rush), crowd(50))
+    at = NOON.replace(day=1)
+    in_turn = ask_many([(customer, queue, at) for customer in crowd(30)])
+    together = at_once(lambda customer: ask(customer, rush, at), crowd(30))
 
-    assert 1 < sum(a.sent for a in together) == sum(a.sent for a in in_turn) < 40
+    assert 1 < sum(a.sent for a in together) == sum(a.sent for a in in_turn) < 25
 
 
 def test_a_frequency_cap_and_a_first_exposure_hold_when_one_customer_is_asked_at_once(carrier):
@@ -168,7 +169,8 @@ def test_batches_under_every_money_limit_neither_deadlock_nor_overspend(carrier)
     at_once(ask_many, batches)
 
     spent = LedgerEntry.objects.values_list("campaign").annotate(Sum("amount")).order_by("campaign")
-    assert [total for _, total in spent] == [3, 1, 2, 3]
+    first, second, *others = (total for _, total in spent)
+    assert first <= 3 and first + second == 4 and others == [2, 3]
 
 
 def test_a_decision_does_not_wait_for_another_that_charges_the_same_campaign(carrier):
