@@ -1,18 +1,36 @@
 """The admin site itself. Django loads it before any model, so it is not in `adcell_site.admin`."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from typing import Any, cast
 
 from csp.constants import SELF, UNSAFE_EVAL
 from csp.decorators import csp_update
+from django.conf import settings
+from django.contrib import messages
 from django.contrib.admin.views.autocomplete import AutocompleteJsonView
 from django.http import HttpRequest, HttpResponse
-from django.urls import URLResolver, include, path
+from django.shortcuts import redirect
+from django.urls import URLResolver, include, path, reverse
 from django.utils.decorators import method_decorator
+from django.views.decorators.cache import never_cache
 from unfold.sites import UnfoldAdminSite
 
 # Alpine, which Unfold is built on, evaluates its attributes. No other page may.
 _allow_alpine = csp_update({"script-src": [SELF, UNSAFE_EVAL]})
+
+
+def _with_second_factor(view: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(view)
+    def guarded(request: Any, *args: Any, **kwargs: Any) -> Any:
+        from portals.sign_in import second_factors
+
+        if request.carrier.staff_second_factor and not second_factors.has_one(request.user):
+            messages.info(request, f"{request.carrier} requires a second factor of its staff.")
+            return redirect("mfa_activate_totp")
+        return view(request, *args, **kwargs)
+
+    return guarded
 
 
 class _Choices(AutocompleteJsonView):
@@ -27,11 +45,25 @@ class OperatorSite(UnfoldAdminSite):
     index_template = "admin/home.html"
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Callable[..., Any]:
-        return _allow_alpine(super().admin_view(view, cacheable))
+        return _allow_alpine(super().admin_view(_with_second_factor(view), cacheable))
 
-    @method_decorator(_allow_alpine)
+    @method_decorator([_allow_alpine, never_cache])
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        return super().login(request, extra_context)
+        from portals.sign_in.views import PasswordLogin
+
+        home = reverse("admin:index")
+        if request.method == "GET" and self.has_permission(request):
+            return redirect(home)
+        context = self.each_context(request) | {
+            "title": "Log in",
+            "app_path": request.get_full_path() if request.GET else f"{request.path}?next={home}",
+            "username": request.user.get_username(),
+            "provider": settings.OIDC_NAME if settings.OIDC_URL else "",
+        }
+        view = PasswordLogin.as_view(
+            form_class=self.login_form, template_name="admin/login.html", extra_context=context
+        )
+        return cast(HttpResponse, view(request))
 
     def autocomplete_view(self, request: HttpRequest) -> Any:
         return _Choices.as_view(admin_site=self)(request)

@@ -39,6 +39,8 @@ class _Readings(Collector):
         yield from self._tables()
         yield from self._outbox()
         last = vitals.last_visit()
+        soon = vitals.keys_expiring(self._at).count()
+        yield GaugeMetricFamily("adcell_keys_expiring", "In 14 days, and not replaced.", soon)
         yield GaugeMetricFamily("adcell_feed_age_seconds", "Since the last visit.", self._age(last))
         beats = heartbeats.last_beats()
         ages = GaugeMetricFamily(

@@ -10,6 +10,7 @@ urlpatterns = [
     path("", TemplateView.as_view(template_name="landing.html"), name="landing"),
     path("favicon.ico", RedirectView.as_view(url="/static/adcell/logo.svg"), name="favicon"),
     path("console/", include("portals.console.urls")),
+    path("sign-in/", include("portals.sign_in.urls")),
     path("till/", include("portals.till.urls")),
     path("account/", include("portals.customer.urls")),
     path("", include("messaging.urls")),

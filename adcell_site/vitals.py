@@ -2,14 +2,15 @@
 
 import shutil
 import tempfile
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import DatabaseError, connection, transaction
-from django.db.models import Max
+from django.db.models import Max, QuerySet
 
 from allocation.decisions.models import Decision
 from allocation.tables.models import OPEN, TableBuild
+from common.models import ApiKey
 
 # PostgreSQL stops when it cannot make the next 16 MB of its log.
 LEAST_FREE_BYTES = 64 * 1024 * 1024
@@ -52,3 +53,8 @@ def storage_fault() -> str | None:
             return fault
         raise
     return None
+
+
+def keys_expiring(at: datetime) -> QuerySet[ApiKey]:
+    in_use = ApiKey.objects.filter(revoked_at=None, replaced_at=None)
+    return in_use.filter(expires_at__range=(at, at + timedelta(days=14)))

@@ -1,7 +1,10 @@
 """The API keys of an advertiser and of its stores."""
 
+from datetime import timedelta
+
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.db.models.functions import Now
 
 from advertisers import editing
 from advertisers.models import Advertiser, Store
@@ -17,7 +20,8 @@ OWNERS: dict[str, type[Store | Advertiser]] = {
 
 def in_use(owner: Advertiser | Store) -> QuerySet[ApiKey]:
     owned = ApiKey.objects.filter(kind=_kind(owner), owner_id=owner.pk, revoked_at=None)
-    return owned.order_by("pk")
+    # One that was replaced leaves the list once it stops working.
+    return owned.exclude(replaced_at__isnull=False, expires_at__lte=Now()).order_by("pk")
 
 
 def with_those_of_stores(advertiser: Advertiser) -> QuerySet[ApiKey]:
@@ -28,23 +32,27 @@ def with_those_of_stores(advertiser: Advertiser) -> QuerySet[ApiKey]:
 
 
 @transaction.atomic
-def issue(owner: Advertiser | Store, *, label: str, actor: object) -> str:
+def issue(
+    owner: Advertiser | Store, *, label: str, actor: object, life: timedelta | None = None
+) -> str:
     if in_use(editing.locked(owner)).count() >= limits.KEYS_PER_OWNER:
         detail = f"There can be {limits.KEYS_PER_OWNER} keys in use. Revoke one first."
         raise Refusal("too_many_keys", detail, status=409)
-    return keys.issue(kind=_kind(owner), owner_id=owner.pk, label=label, actor=actor)
+    return keys.issue(kind=_kind(owner), owner_id=owner.pk, label=label, life=life, actor=actor)
 
 
-def issue_any(*, kind: str, owner: str, label: str, actor: object) -> str:
+def issue_any(
+    *, kind: str, owner: str, label: str, actor: object, life: timedelta | None = None
+) -> str:
     """For the operator. `owner` is a store's or an advertiser's id, and blank for other kinds."""
     if kind not in OWNERS:
         if owner:
             raise Refusal("invalid", f"A {kind} key takes no ID.")
-        return keys.issue(kind=kind, label=label, actor=actor)
+        return keys.issue(kind=kind, label=label, life=life, actor=actor)
     if not owner:
         raise Refusal("invalid", f"Name the {kind} by its ID.")
     if found := OWNERS[kind].objects.filter(external_id=owner).first():
-        return issue(found, label=label, actor=actor)
+        return issue(found, label=label, life=life, actor=actor)
     raise Refusal("not_found", f"There is no {kind} {owner!r}.")
 
 

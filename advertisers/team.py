@@ -30,7 +30,10 @@ def add_member(
         validate_password(password, User(username=email, email=email))
     except ValidationError as error:
         raise ValidationError({"password": error}) from None
-    user = User.objects.create_user(email, email, password)
+    return join(advertiser, User.objects.create_user(email, email, password), role=role, at=at)
+
+
+def join(advertiser: Advertiser, user: User, *, role: str, at: datetime) -> Member:
     member = Member.objects.create(user=user, advertiser=advertiser, role=role, joined_at=at)
     audit_log.record(actor=user, action="joined", subject=advertiser, role=role)
     return member
@@ -41,7 +44,8 @@ def invite(advertiser: Advertiser, *, email: str, role: str, actor: object, at: 
     """The token of the invitation's link. An earlier link to the same address stops working."""
     email, token = email.lower(), secrets.token_urlsafe(24)
     editing.locked(advertiser)
-    _check_has_no_login(email)
+    if advertiser.members.filter(user__username=email).exists():
+        raise ValidationError({"email": "This address is already in the team."})
     advertiser.invitations.filter(email=email).delete()
     if advertiser.members.count() + advertiser.invitations.count() >= limits.TEAM_SIZE:
         raise Refusal("team_full", f"A team has at most {limits.TEAM_SIZE} people.", status=409)
@@ -57,17 +61,28 @@ def find_invitation(token: str, *, at: datetime) -> Invitation | None:
     return open_ones.filter(digest=_digest(token)).first()
 
 
+def login_invited(invitation: Invitation) -> User | None:
+    """If the address already has one, only that login can accept."""
+    return User.objects.filter(username=User.normalize_username(invitation.email)).first()
+
+
 @transaction.atomic
 def accept(invitation: Invitation, *, password: str, at: datetime) -> Member:
+    """With a new login."""
+    _use_up(invitation, at)
+    advertiser, email, role = invitation.advertiser, invitation.email, invitation.role
+    return add_member(advertiser, email=email, password=password, role=role, at=at)
+
+
+@transaction.atomic
+def accept_as(user: User, invitation: Invitation, *, at: datetime) -> Member:
+    _use_up(invitation, at)
+    return join(invitation.advertiser, user, role=invitation.role, at=at)
+
+
+def _use_up(invitation: Invitation, at: datetime) -> None:
     if not Invitation.objects.filter(pk=invitation.pk, expires_at__gt=at).delete()[0]:
         raise Refusal("invitation_gone", "This invitation is no longer open.", status=410)
-    return add_member(
-        invitation.advertiser,
-        email=invitation.email,
-        password=password,
-        role=invitation.role,
-        at=at,
-    )
 
 
 @transaction.atomic
@@ -86,12 +101,13 @@ def set_role(member: Member, role: str, *, actor: object) -> None:
 
 @transaction.atomic
 def remove(member: Member, *, actor: object) -> None:
-    """Their login goes too, unless they also work for the operator."""
+    """Their login goes too, unless they also work for the operator or another advertiser."""
     _check_another_owner(member)
     audit_log.record(
         actor=actor, action="removed", subject=member, advertiser=str(member.advertiser)
     )
-    (member if member.user.is_staff else member.user).delete()
+    works_elsewhere = member.user.is_staff or member.user.memberships.count() > 1
+    (member if works_elsewhere else member.user).delete()
 
 
 def _check_another_owner(member: Member) -> None:

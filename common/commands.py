@@ -1,6 +1,7 @@
 import os
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
+from datetime import timedelta
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
@@ -45,3 +46,9 @@ def add_table_arguments(parser: ArgumentParser) -> None:
 
 def table_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: options[name] for name in ("encoding", "date_order", "decimal_mark")}
+
+
+def days(text: str) -> timedelta:
+    if not (text.isascii() and text.isdigit() and int(text) <= 3650):
+        raise ArgumentTypeError(f"{text!r} is not a number of days from 0 to 3650")
+    return timedelta(days=int(text))

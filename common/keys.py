@@ -2,36 +2,70 @@
 
 import hashlib
 import secrets
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db import DEFAULT_DB_ALIAS, transaction
+from django.utils import timezone
 
 from common import audit_log
 from common.db.prepared import Prepared
+from common.errors import Refusal
 from common.models import ApiKey
 
 _SHOWN_CHARACTERS = 8
 _FOUND = ["id", "kind", "owner_id", "prefix"]
 # Every request pays for this, and the ORM would take longer than the query.
 _FIND = Prepared(
-    f"SELECT {', '.join(_FOUND)} FROM common_apikey WHERE digest = $1 AND revoked_at IS NULL",
+    f"SELECT {', '.join(_FOUND)} FROM common_apikey WHERE digest = $1 AND revoked_at IS NULL"
+    " AND (expires_at IS NULL OR expires_at > statement_timestamp())",
     "text",
 )
 
 
 @transaction.atomic
-def issue(*, kind: str, actor: object, owner_id: int | None = None, label: str = "") -> str:
+def issue(
+    *,
+    kind: str,
+    actor: object,
+    owner_id: int | None = None,
+    label: str = "",
+    life: timedelta | None = None,
+) -> str:
     """The new key itself, which can never be shown again."""
-    secret = secrets.token_hex(24)
+    secret, now = secrets.token_hex(24), timezone.now()
     key = ApiKey.objects.create(
         kind=kind,
         owner_id=owner_id,
         label=label,
+        created_at=now,
+        expires_at=None if life is None else now + life,
         prefix=f"{kind}_{secret[:_SHOWN_CHARACTERS]}",
         digest=_digest(f"{kind}_{secret}"),
     )
     audit_log.record(actor=actor, action="issued", subject=key, label=label)
     return f"{kind}_{secret}"
+
+
+@transaction.atomic
+def rotate(key: ApiKey, *, overlap: timedelta, actor: object, at: datetime) -> str:
+    """A new key like `key`, which goes on working for the overlap, or until it expires."""
+    old = ApiKey.objects.select_for_update().get(pk=key.pk)
+    if old.revoked_at or old.replaced_at:
+        done = "revoked" if old.revoked_at else "replaced"
+        raise Refusal("key_gone", f"The key {old} was already {done}.", status=409)
+    life = None if old.expires_at is None else old.expires_at - old.created_at
+    old.replaced_at, old.expires_at = at, min(at + overlap, old.expires_at or at + overlap)
+    old.save()
+    audit_log.record(actor=actor, action="replaced", subject=old, works_until=old.expires_at)
+    return issue(kind=old.kind, owner_id=old.owner_id, label=old.label, life=life, actor=actor)
+
+
+def starting_with(prefix: str) -> ApiKey:
+    found = ApiKey.objects.filter(prefix=prefix.rstrip("…."))[:2]
+    if len(found) != 1:
+        detail = "Name one key by its start, as the admin lists it, such as feed_1a2b3c4d."
+        raise Refusal("not_found", detail, status=404)
+    return found[0]
 
 
 @transaction.atomic

@@ -17,6 +17,10 @@ def goes_to_files() -> bool:
     return backend == _FILES or (backend == _SMTP and Carrier.load().simulated)
 
 
+def has_server() -> bool:
+    return settings.EMAIL_BACKEND == _SMTP and not goes_to_files()
+
+
 def send(*, to: str, subject: str, body: str) -> bool:
     """False if the mail server did not take it."""
     server = get_connection(_FILES, file_path=settings.HOME / "mail") if goes_to_files() else None

@@ -1,5 +1,6 @@
 from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
+from django.db import connection
 from django.utils import timezone
 
 from common import heartbeats, repeats, throttles
@@ -16,4 +17,6 @@ def tidy() -> None:
     idempotency.forget_old(at=timezone.now())
     repeats.forget_old(at=timezone.now())
     throttles.forget_old(at=timezone.now())
+    with connection.cursor() as cursor:
+        cursor.execute("DELETE FROM sign_in_cache WHERE expires < now()")
     SessionStore.clear_expired()

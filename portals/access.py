@@ -1,22 +1,28 @@
 """Who may open the pages of an advertiser's team."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
 from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
-from django.http import HttpResponseBase
+from django.db.models import Case, Q, QuerySet, When
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import render
 from django.views.decorators.cache import never_cache
 from django_htmx.http import HttpResponseClientRefresh
 
 from advertisers.models import Advertiser, Member, Role
 from common.pages import PageRequest
+from portals.sign_in import addresses
 
 OWNERS = (Role.OWNER,)
 EDITORS = (*OWNERS, Role.MANAGER)
 READERS = (*EDITORS, Role.VIEWER)
 TILL_STAFF = (*EDITORS, Role.CASHIER)
+
+_OPEN = "advertiser"  # in the session: the business that the login is working for
 
 View = Callable[..., HttpResponseBase]
 
@@ -38,17 +44,56 @@ def for_roles(roles: Collection[Role]) -> Callable[[View], View]:
                 if request.htmx:
                     return HttpResponseClientRefresh()
                 return redirect_to_login(request.get_full_path())
+            if addresses.must_confirm(member.user):
+                return render(request, "sign_in/check_your_mail.html", status=403)
             request.member, request.advertiser = member, member.advertiser
             if member.role not in roles:
                 raise PermissionDenied(f"A {member.role} cannot do this. Ask the account's owner.")
-            return view(request, **arguments)
+            try:
+                return view(request, **arguments)
+            except Http404:
+                # A link in an e-mail or an old tab may lead to another of the login's businesses.
+                others = memberships(request).filter(role__in=roles).exclude(pk=member.pk)
+                for other in others if request.method == "GET" else ():
+                    request.member, request.advertiser = other, other.advertiser
+                    with suppress(Http404):
+                        page = view(request, **arguments)
+                        switch_to(request, other)
+                        return page
+                raise
 
         return guarded
 
     return guard
 
 
-def _member_of(request: PageRequest) -> Member | None:
+def memberships(request: HttpRequest) -> QuerySet[Member]:
+    return Member.objects.select_related("advertiser", "user").filter(user_id=request.user.pk or 0)
+
+
+def switch_to(request: HttpRequest, member: Member) -> None:
+    request.session[_OPEN] = member.advertiser_id
+
+
+def home_of(request: HttpRequest) -> str:
+    """Where a login lands."""
+    member = _member_of(request)
+    if member is None:
+        return "/admin/"
+    return "/till/" if member.role == Role.CASHIER else "/console/"
+
+
+def _member_of(request: HttpRequest) -> Member | None:
+    """A form acts for the business whose page it is on, whichever another tab has since opened."""
     if not request.user.is_authenticated:
         return None
-    return Member.objects.select_related("advertiser").filter(user=request.user).first()
+    on_the_page = request.POST.get("for_advertiser", "")
+    if on_the_page.isdecimal() and len(on_the_page) < 19:
+        member = memberships(request).filter(advertiser=int(on_the_page)).first()
+        if member is None:
+            raise PermissionDenied("You are no longer in that business's team.")
+        if request.session.get(_OPEN) != member.advertiser_id:
+            switch_to(request, member)
+        return member
+    is_open = Q(advertiser=request.session.get(_OPEN, 0))
+    return memberships(request).order_by(Case(When(is_open, then=0), default=1), "pk").first()

@@ -33,10 +33,12 @@ class Check(NamedTuple):
 def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
     beats = heartbeats.last_beats()
     outbox = _outbox(carrier, beats.get(heartbeats.SENDER), at)
+    expiring, keys = vitals.keys_expiring(at).count(), reverse("admin:common_apikey_changelist")
     storage = vitals.storage_fault()
     return [
         *([Check("Storage", "bad", storage)] if storage else []),
         *([Check("Clock", "bad", _CLOCK_JUMPED)] if clock.doubted_since() else []),
+        *([Check("Keys", "warn", f"Expiring in 14 days: {expiring}.", keys)] if expiring else []),
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
         Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
         Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),

@@ -18,6 +18,7 @@ from common import keys
 from common.admin_base import AuditedAdmin
 from common.admin_pages import page_about, viewed
 from common.errors import Refusal
+from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
 
 Kind = ApiKey.Kind
@@ -39,11 +40,12 @@ class _IssueForm(forms.Form):
         help_text="Only for those two kinds. Their own pages have a link that fills it in.",
     )
     label = forms.CharField(required=False, max_length=200, help_text="What it is for.")
+    life = KeyLifeField()
 
 
 @admin.register(ApiKey)
 class ApiKeyAdmin(AuditedAdmin):
-    list_display = ["name", "kind", "owned_by", "label", "created_at", "state"]
+    list_display = ["name", "kind", "owned_by", "label", "created_at", "expires_at", "state"]
     list_filter = ["kind"]
     search_fields = ["^prefix", "label"]
     ordering = ["-pk"]
@@ -64,7 +66,12 @@ class ApiKeyAdmin(AuditedAdmin):
 
     def get_urls(self) -> list[URLPattern]:
         revoke = self.admin_site.admin_view(require_POST(self.revoke))
-        return [path("<int:pk>/revoke/", revoke, name="common_apikey_revoke"), *super().get_urls()]
+        rotate = self.admin_site.admin_view(self.rotate)
+        return [
+            path("<int:pk>/revoke/", revoke, name="common_apikey_revoke"),
+            path("<int:pk>/rotate/", rotate, name="common_apikey_rotate"),
+            *super().get_urls(),
+        ]
 
     def add_view(self, request: HttpRequest) -> HttpResponse:
         if not self.has_add_permission(request):
@@ -86,6 +93,21 @@ class ApiKeyAdmin(AuditedAdmin):
         key = viewed(self, request, object_id)
         return page_about(key, request, "admin/keys/key.html", {"use": _USES[key.kind]})
 
+    def rotate(self, request: HttpRequest, pk: int) -> HttpResponse:
+        if not (self.has_add_permission(request) and self.has_change_permission(request)):
+            raise PermissionDenied
+        old = get_object_or_404(ApiKey, pk=pk)
+        form = RotationForm(request.POST if request.method == "POST" else None)
+        context = self.admin_site.each_context(request) | {"title": f"Replace {old}", "form": form}
+        if form.is_valid():
+            try:
+                context["secret"] = keys.rotate(
+                    old, **form.cleaned_data, actor=request.user, at=timezone.now()
+                )
+            except Refusal as refusal:
+                form.add_error("overlap", refusal.detail)
+        return render(request, "admin/keys/issue.html", context)
+
     def revoke(self, request: HttpRequest, pk: int) -> HttpResponse:
         if not self.has_change_permission(request):
             raise PermissionDenied
@@ -104,4 +126,4 @@ class ApiKeyAdmin(AuditedAdmin):
 
     @display(description="Status", label={"In use": "success"})
     def state(self, key: ApiKey) -> str:
-        return "Revoked" if key.revoked_at else "In use"
+        return "Revoked" if key.revoked_at else "Expired" if key.expired else "In use"

@@ -43,6 +43,7 @@ _GROUPS = {
     ("Stores", "storefront"): [
         _list("Stores", "advertisers.store"),
         _list("Redemptions", "allocation.redemption"),
+        _Page("Undone sales", "allocation_void_rates", "allocation.view_redemption"),
         _list("Complaints", "allocation.complaint"),
         _list("Reputation", "advertisers.storereputation"),
         _Page("Redeem by phone", "allocation_redeem", "allocation.add_redemption"),
@@ -101,6 +102,13 @@ def sidebar(request: HttpRequest) -> list[dict[str, Any]]:
         active = any(item["active"] for item in group["items"])
         group["open"] = active if here else group["title"] == _OPEN_AT_HOME
     return groups
+
+
+def account_links(request: HttpRequest) -> list[dict[str, str]]:
+    return [
+        {"title": "Change password", "link": reverse("admin:password_change")},
+        {"title": "Second factor", "link": reverse("mfa_index")},
+    ]
 
 
 def simulation_label(request: HttpRequest) -> list[str] | None:

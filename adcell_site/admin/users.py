@@ -2,21 +2,27 @@
 
 from typing import Any
 
+from allauth.mfa.models import Authenticator
+from allauth.socialaccount.models import SocialAccount
 from axes.models import AccessAttempt
 from django.contrib import admin
 from django.contrib.auth import admin as auth
 from django.contrib.auth.models import Group, User
-from django.db.models import Model
+from django.db.models import Exists, Model, OuterRef, QuerySet
 from django.http import HttpRequest
+from django.utils.text import Truncator
 from unfold.decorators import display
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
 from common import audit_log
 from common.admin_base import AuditedAdmin
+from portals.sign_in import second_factors
 
 _RIGHTS = ("is_active", "is_staff", "is_superuser", "groups")
 
-admin.site.unregister([User, Group])
+# A user's page does all that the operator needs of django-allauth's rows.
+_ALLAUTHS = [model for model in admin.site._registry if model.__module__.startswith("allauth.")]
+admin.site.unregister([User, Group, *_ALLAUTHS])
 
 
 class _Grants(AuditedAdmin):
@@ -34,9 +40,9 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
     form = UserChangeForm
     add_form = UserCreationForm
     change_password_form = AdminPasswordChangeForm
-    list_display = ["username", "works_as", "is_active", "last_login"]
-    list_select_related = ["member__advertiser"]
-    readonly_fields = ("last_login", "date_joined")
+    list_display = ["username", "works_as", "second_factor", "is_active", "last_login"]
+    readonly_fields = ("second_factor", "last_login", "date_joined")
+    actions = ["reset_second_factor", "unlink_provider"]
     filter_horizontal = []
     autocomplete_fields = ["groups"]
     fieldsets = [
@@ -44,6 +50,31 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
         ("Rights", {"fields": _RIGHTS}),
         ("History", {"fields": readonly_fields}),
     ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[User]:
+        factors = Authenticator.objects.filter(user=OuterRef("pk"))
+        users = super().get_queryset(request).annotate(has_second_factor=Exists(factors))
+        return users.prefetch_related("memberships__advertiser")
+
+    def has_reset_permission(self, request: HttpRequest) -> bool:
+        return request.user.is_superuser
+
+    @admin.action(description="Remove their second factor", permissions=["reset"])
+    def reset_second_factor(self, request: HttpRequest, users: QuerySet[User]) -> None:
+        for user in users:
+            second_factors.reset(user, actor=request.user)
+        self.message_user(request, "They can now log in with their password alone.")
+
+    @admin.action(description="Unlink their OpenID account", permissions=["reset"])
+    def unlink_provider(self, request: HttpRequest, users: QuerySet[User]) -> None:
+        for link in SocialAccount.objects.filter(user__in=users):
+            audit_log.record(actor=request.user, action="unlinked OpenID from", subject=link.user)
+            link.delete()
+        self.message_user(request, "Their next OpenID login is matched by e-mail address again.")
+
+    @display(description="Second factor", boolean=True)
+    def second_factor(self, user: Any) -> bool:
+        return getattr(user, "has_second_factor", False)
 
     def get_readonly_fields(self, request: HttpRequest, obj: User | None = None) -> list[str]:
         """Only a superuser grants rights, and nobody locks themselves out."""
@@ -69,8 +100,8 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
     def works_as(self, user: User) -> str | None:
         if user.is_staff:
             return "Operator" if user.is_superuser else "Staff"
-        member = getattr(user, "member", None)
-        return member and f"{member.get_role_display()} at {member.advertiser}"
+        roles = [f"{m.get_role_display()} at {m.advertiser}" for m in user.memberships.all()]
+        return Truncator(", ".join(roles)).chars(100) or None
 
 
 @admin.register(Group)

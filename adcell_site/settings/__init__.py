@@ -8,4 +8,5 @@ from adcell_site.settings.jobs import *  # noqa: F403
 from adcell_site.settings.mail import *  # noqa: F403
 from adcell_site.settings.processes import *  # noqa: F403
 from adcell_site.settings.security import *  # noqa: F403
+from adcell_site.settings.sign_in import *  # noqa: F403
 from adcell_site.settings.sms import *  # noqa: F403

@@ -30,6 +30,7 @@ UNFOLD = {
     "BORDER_RADIUS": "8px",
     "STYLES": ["/static/adcell/admin.css"],
     "SCRIPTS": ["/static/adcell/buttons.js"],
+    "ACCOUNT": {"navigation": "adcell_site.admin.navigation.account_links"},
     "ENVIRONMENT": "adcell_site.admin.navigation.simulation_label",
     "SIDEBAR": {"navigation": "adcell_site.admin.navigation.sidebar"},
     "DASHBOARD_CALLBACK": "adcell_site.admin.home.with_overview",

@@ -11,12 +11,15 @@ class Role(models.TextChoices):
 
 
 class Member(models.Model):
-    """A person who logs in for an advertiser. Their user name is their e-mail address."""
+    """A login's role with one advertiser. The user name is the person's e-mail address."""
 
-    user = models.OneToOneField(settings.AUTH_USER_MODEL, models.CASCADE, related_name="member")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="memberships")
     advertiser = models.ForeignKey("Advertiser", models.CASCADE, related_name="members")
     role = models.CharField(max_length=8, choices=Role)
     joined_at = models.DateTimeField(default=timezone.now, editable=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint("user", "advertiser", name="one_role_each")]
 
     def __str__(self) -> str:
         return str(self.user)

@@ -19,7 +19,9 @@ class KeyAuthentication(authentication.BaseAuthentication):
             raise exceptions.AuthenticationFailed(detail, "missing_key")
         key = keys.find(secret.strip())
         if key is None:
-            raise exceptions.AuthenticationFailed("That key is wrong or revoked.", "invalid_key")
+            raise exceptions.AuthenticationFailed(
+                "That key is wrong, expired or revoked.", "invalid_key"
+            )
         return None, key
 
     def authenticate_header(self, request: Request) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 from django import forms
 from django.conf import settings
-from django.contrib import auth
+from django.contrib import messages
 from django.contrib.auth import views
 from django.contrib.auth.forms import AuthenticationForm, PasswordResetForm
+from django.contrib.auth.models import User
 from django.contrib.messages.views import SuccessMessageMixin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -18,11 +19,14 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 
 from advertisers import accounts, team
-from advertisers.models import Member, Role
+from advertisers.models import Invitation, Member
 from common import mail
 from common.pages import PageRequest
 from common.throttles import Throttle, client_address
+from portals.access import home_of, switch_to
 from portals.forms import NewPasswordField, errors_shown_on, posted
+from portals.sign_in import addresses
+from portals.sign_in.views import PasswordLogin, log_in
 
 _SIGN_UPS = Throttle("sign-up", attempts=20, per=timedelta(hours=1))
 _RESETS_BY_CLIENT = Throttle("reset by client", attempts=20, per=timedelta(hours=1))
@@ -46,13 +50,9 @@ class _LoginForm(AuthenticationForm):
         return self.cleaned_data["username"].lower()
 
 
-class LoginView(views.LoginView):
+class LoginView(PasswordLogin):
     form_class = _LoginForm
     template_name = "console/accounts/login.html"
-
-    def get_default_redirect_url(self) -> str:
-        member = getattr(self.request.user, "member", None)
-        return _home_of(member) if member else "/admin/"
 
 
 class _SignUpForm(forms.Form):
@@ -81,11 +81,25 @@ class _JoinForm(forms.Form):
 def join(request: PageRequest, token: str) -> HttpResponse:
     form, now = _JoinForm(posted(request)), timezone.now()
     invitation = team.find_invitation(token, at=now)
+    if invitation and (user := team.login_invited(invitation)):
+        return _join_with_login(request, invitation, user)
     if invitation and form.is_valid():
         with errors_shown_on(form):
             return _enter(request, team.accept(invitation, **form.cleaned_data, at=now))
     context = {"form": form, "invitation": invitation}
     return render(request, "console/accounts/join.html", context, status=200 if invitation else 404)
+
+
+def _join_with_login(request: PageRequest, invitation: Invitation, user: User) -> HttpResponse:
+    if request.user != user:
+        messages.info(request, f"Log in as {invitation.email} to accept the invitation.")
+        return views.redirect_to_login(request.path)
+    form = forms.Form(posted(request))
+    if form.is_valid():
+        with errors_shown_on(form):
+            switch_to(request, team.accept_as(user, invitation, at=timezone.now()))
+            return redirect(home_of(request))
+    return render(request, "console/accounts/join.html", {"form": form, "invitation": invitation})
 
 
 class _ResetForm(PasswordResetForm):
@@ -126,6 +140,10 @@ class NewPasswordView(SuccessMessageMixin[Any], views.PasswordResetConfirmView):
     success_url = reverse_lazy("console:login")
     success_message = "Your password is changed. Log in with the new one."
 
+    def form_valid(self, form: Any) -> HttpResponse:
+        addresses.confirm(form.user)  # the link came by e-mail
+        return super().form_valid(form)
+
 
 class ChangePasswordView(SuccessMessageMixin[Any], views.PasswordChangeView):
     template_name = "console/accounts/new_password.html"
@@ -133,14 +151,10 @@ class ChangePasswordView(SuccessMessageMixin[Any], views.PasswordChangeView):
     success_message = "Your password is changed."
 
     def get_success_url(self) -> str:
-        member = getattr(self.request.user, "member", None)
-        return _home_of(member) if member else "/"
+        return home_of(self.request)
 
 
 def _enter(request: HttpRequest, member: Member) -> HttpResponse:
-    auth.login(request, member.user, "django.contrib.auth.backends.ModelBackend")
-    return redirect(_home_of(member))
-
-
-def _home_of(member: Member) -> str:
-    return "/till/" if member.role == Role.CASHIER else "/console/"
+    """With a login that was just made."""
+    addresses.ask_to_confirm(member.user, at=timezone.now())
+    return log_in(request, member.user)

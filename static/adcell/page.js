@@ -12,6 +12,14 @@ document.addEventListener("submit", (event) => {
   field.value = renewed[1];
 });
 
+// An agency may open another business in another tab. A form still acts for this page's.
+const advertiser = document.querySelector('meta[name="advertiser"]')?.content;
+document.addEventListener("formdata", (event) => {
+  if (advertiser && event.formData.has("csrfmiddlewaretoken")) {
+    event.formData.set("for_advertiser", advertiser);
+  }
+});
+
 document.addEventListener("click", (event) => {
   for (const menu of document.querySelectorAll(".menu[open]")) {
     menu.open = menu.contains(event.target);

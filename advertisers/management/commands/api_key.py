@@ -15,11 +15,13 @@ class Command(commands.Command):
             "owner", nargs="?", default="", metavar="ID", help="of the store or advertiser"
         )
         parser.add_argument("--label", default="", help="what it is for")
+        parser.add_argument("--expires-days", type=commands.days, help="default: never")
 
     def handle(self, *args: Any, **options: Any) -> str:
         return keys.issue_any(
             kind=options["kind"],
             owner=options["owner"],
             label=options["label"][:200],
+            life=options["expires_days"],
             actor=audit_log.COMMAND_LINE,
         )

@@ -1,0 +1,54 @@
+from typing import Any, cast
+
+from allauth.account.internal.flows.login import record_authentication
+from allauth.account.utils import perform_login
+from django.contrib import messages
+from django.contrib.auth import views
+from django.contrib.auth.decorators import login_required
+from django.contrib.auth.models import User
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+
+from common.errors import Refusal
+from portals.sign_in import addresses
+
+
+class PasswordLogin(views.LoginView):
+    """Every door that takes a password is one of these, so none skips the second factor."""
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        return log_in(self.request, form.get_user(), then=self.get_redirect_url())
+
+
+def log_in(request: HttpRequest, user: User, *, then: str = "") -> HttpResponse:
+    """For one whose password was right."""
+    record_authentication(request, user, method="password")
+    return perform_login(request, user, redirect_url=then or None)
+
+
+@never_cache
+def confirm_address(request: HttpRequest, token: str) -> HttpResponse:
+    """Opening the link is not enough, since mail scanners open links too."""
+    user = addresses.user_of(token)
+    if user and request.method == "POST":
+        addresses.confirm(user)
+        messages.success(request, f"{user.email} is confirmed.")
+        return redirect("console:overview")
+    context = {"address": user and user.email}
+    return render(request, "sign_in/confirm_address.html", context, status=200 if user else 404)
+
+
+@login_required
+@require_POST
+def send_link_again(request: HttpRequest) -> HttpResponse:
+    try:
+        if addresses.ask_to_confirm(cast(User, request.user), at=timezone.now()):
+            messages.success(request, "A new link is on its way.")
+        else:
+            messages.error(request, "The mail server did not take the message. Try again later.")
+    except Refusal as refusal:
+        messages.error(request, refusal.detail)
+    return redirect("console:overview")
