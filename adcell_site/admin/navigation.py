@@ -69,6 +69,7 @@ _GROUPS = {
     ],
     ("Billing", "receipt_long"): [
         _list("Invoices", "advertisers.invoice"),
+        _list("Payments", "advertisers.payment"),
         _list("Statements", "customers.statement"),
         _list("Closed months", "advertisers.closedmonth"),
         _list("Money ledger", "advertisers.ledgerentry"),

@@ -1,5 +1,6 @@
 """Logins and their permissions, in the admin's look and with the audit trail."""
 
+from importlib import import_module
 from typing import Any
 
 from allauth.mfa.models import Authenticator
@@ -21,6 +22,8 @@ from portals.sign_in import second_factors
 _RIGHTS = ("is_active", "is_staff", "is_superuser", "groups")
 
 # A user's page does all that the operator needs of django-allauth's rows.
+for _app in ("account", "mfa", "socialaccount"):
+    import_module(f"allauth.{_app}.admin")
 _ALLAUTHS = [model for model in admin.site._registry if model.__module__.startswith("allauth.")]
 admin.site.unregister([User, Group, *_ALLAUTHS])
 

@@ -15,7 +15,7 @@ urlpatterns = [
     path("cancel/", LogoutView.as_view(next_page="console:login"), name="account_logout"),
     path("again/", reauthenticate, name="account_reauthenticate"),
     path("second-factor/", include("allauth.mfa.urls")),
-    path("oidc/<slug:provider_id>/", oidc.login, name="openid_connect_login"),
+    path("oidc/<slug:provider_id>/", views.start_openid, name="openid_connect_login"),
     path("oidc/<slug:provider_id>/callback/", oidc.callback, name="openid_connect_callback"),
     path("address/", views.send_link_again, name="send-confirmation"),
     path("address/<str:token>/", views.confirm_address, name="confirm-address"),

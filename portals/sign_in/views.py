@@ -1,7 +1,10 @@
 from typing import Any, cast
 
+import requests
 from allauth.account.internal.flows.login import record_authentication
 from allauth.account.utils import perform_login
+from allauth.socialaccount.adapter import get_adapter
+from allauth.socialaccount.providers.openid_connect import views as oidc
 from django.contrib import messages
 from django.contrib.auth import views
 from django.contrib.auth.decorators import login_required
@@ -27,6 +30,13 @@ def log_in(request: HttpRequest, user: User, *, then: str = "") -> HttpResponse:
     """For one whose password was right."""
     record_authentication(request, user, method="password")
     return perform_login(request, user, redirect_url=then or None)
+
+
+def start_openid(request: HttpRequest, provider_id: str) -> HttpResponse:
+    try:
+        return oidc.login(request, provider_id)
+    except requests.RequestException as error:
+        return get_adapter().on_authentication_error(request, exception=error)
 
 
 @never_cache

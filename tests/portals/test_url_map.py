@@ -155,7 +155,7 @@ def test_each_route_answers_its_roles_and_turns_all_others_away(worlds):
                 right = response.status_code < 400 and not (rule.roles and _turned_away(response))
             if not right:
                 wrong.append((name, role, response.status_code))
-    assert wrong == []
+    assert not wrong, wrong
 
 
 def test_anothers_object_is_a_404_by_every_method_of_every_route(worlds):
@@ -172,7 +172,7 @@ def test_anothers_object_is_a_404_by_every_method_of_every_route(worlds):
                 status, tried = _try(ours.clients[role], method, address).status_code, tried + 1
                 if status != 404 and (status != 405 or method == rule.method):
                     wrong.append((name, argument, role, method, status))
-    assert wrong == []
+    assert not wrong, wrong
     assert tried > 100
 
 
@@ -193,7 +193,7 @@ def test_only_an_operator_gets_into_any_route_of_the_admin(worlds):
             response = _try(ours.clients[role], "get", address)
             if not (response.status_code == 302 and re.match("/admin/(login/|$)", response.url)):
                 wrong.append((name, role, response.status_code))
-    assert wrong == []
+    assert not wrong, wrong
     assert _try(ours.clients["operator"], "get", "/admin/").status_code == 200
     others = ours.clients.keys() - {"operator"}
     assert all(_turned_away(_try(ours.clients[role], "get", "/admin/")) for role in others)

@@ -28,7 +28,7 @@ def links(client):
 
 def test_every_page_in_the_navigation_opens_on_an_empty_site(admin_client):
     pages = links(admin_client)
-    assert "More" not in pages.values()
+    assert [url for url, group in pages.items() if group == "More"] == []
     assert {admin_client.get(link, follow=True).status_code for link in pages} == {200}
 
 
