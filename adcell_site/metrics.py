@@ -17,6 +17,7 @@ from adcell_site import vitals
 from allocation.decisions.models import Reason
 from common import heartbeats, months
 from common.models import ApiKey, Carrier
+from messaging import faults, inbox
 from messaging.models import Message
 from reports.totals import reading
 from reports.totals.models import DayTotal
@@ -70,8 +71,14 @@ class _Readings(Collector):
 
     def _outbox(self) -> Iterator[Metric]:
         queued = Message.objects.filter(status=Message.Status.QUEUED)
-        down = bool(heartbeats.fault_of(heartbeats.SENDER))
+        stopped = faults.selling_stopped()
+        down = stopped or bool(heartbeats.fault_of(heartbeats.SENDER))
         yield GaugeMetricFamily("adcell_gateway_down", "1 if it takes no texts.", down)
+        yield GaugeMetricFamily("adcell_selling_stopped", "1 if the gateway is why.", stopped)
+        troubled = faults.current() is not None
+        yield GaugeMetricFamily("adcell_gateway_fault", "1 if any bind has one.", troubled)
+        unread = inbox.awaiting_review().count()
+        yield GaugeMetricFamily("adcell_replies_to_review", "In the operator's inbox.", unread)
         yield GaugeMetricFamily("adcell_outbox_queued", "Texts waiting to go.", queued.count())
         oldest = queued.aggregate(oldest=Min("created_at", default=self._at))["oldest"]
         yield GaugeMetricFamily("adcell_outbox_wait_seconds", "Of the oldest.", self._age(oldest))

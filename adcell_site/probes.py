@@ -11,6 +11,7 @@ from django.views.decorators.http import require_safe
 from adcell_site import vitals
 from allocation.tables.catalog import current_catalog
 from common.errors import Refusal
+from messaging import digests, faults
 
 
 @require_safe
@@ -26,13 +27,18 @@ def healthz(request: HttpRequest) -> JsonResponse:
 
 @require_safe
 def readyz(request: HttpRequest) -> JsonResponse:
-    """Also, the schema is this release's, the disks have room, and the campaigns are in memory."""
+    """Also, the schema is this release's, the disks have room, and ads can be sold."""
     try:
         if not _latest_migrations() <= MigrationRecorder(connection).applied_migrations().keys():
             return _unavailable("The database has not been migrated to this release.")
         if fault := vitals.storage_fault():
             return _unavailable(fault)
+        digests.check_key()
+        if faults.selling_stopped():
+            return _unavailable("The SMS gateway takes no texts, so no ads are being sold.")
         current_catalog()
+    except digests.WrongKey as refusal:
+        return _unavailable(refusal.detail)
     except Error:
         return _unavailable("The database is unavailable.")
     return JsonResponse({"status": "ready"})

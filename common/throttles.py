@@ -8,6 +8,7 @@ from django.conf import settings
 from django.db import transaction
 from django.http import HttpRequest
 from django.utils.crypto import salted_hmac
+from django.utils.translation import ngettext
 
 from common.db import locks
 from common.errors import Refusal
@@ -27,7 +28,11 @@ class Throttle:
         if oldest := expiries[self.attempts - 1 : self.attempts].first():
             seconds = math.ceil((oldest - at).total_seconds())
             minutes = math.ceil(seconds / 60)
-            detail = f"Too many tries. Wait {minutes} minute{'s' * (minutes > 1)} and try again."
+            detail = ngettext(
+                "Too many tries. Wait %(minutes)s minute and try again.",
+                "Too many tries. Wait %(minutes)s minutes and try again.",
+                minutes,
+            ) % {"minutes": minutes}
             raise Refusal("too_many_attempts", detail, status=429, retry_after=seconds)
 
     def count(self, subject: object, *, at: datetime) -> None:

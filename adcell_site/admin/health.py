@@ -10,6 +10,7 @@ from django.utils.timesince import timesince
 from adcell_site import vitals
 from common import clock, heartbeats
 from common.models import Carrier
+from messaging import faults
 from messaging.models import BUILT_IN, Message
 
 _SILENT_PROCESS = timedelta(minutes=2)
@@ -75,10 +76,16 @@ def _outbox(carrier: Carrier, beat: datetime | None, at: datetime) -> _Finding:
     recorded = carrier.simulated or settings.SMS_GATEWAY == BUILT_IN
     count = f"{len(waiting):,}" + (" or more" if len(waiting) == _MOST_COUNTED else "")
     backlog = f"Waiting: {count}." if waiting else "Nothing is waiting."
+    stored = faults.current()
+    if stored and stored.stops_selling:
+        began = f"The fault began {_ago(stored.since, at)}."
+        return "bad", f"No ads are being sold. {stored.reason} {began} {backlog}"
     if not recorded and (beat is None or at - beat > _SILENT_PROCESS):
         return "bad", f"The sender is not running: start adcell serve, or send_sms. {backlog}"
     if not recorded and (fault := heartbeats.fault_of(heartbeats.SENDER)):
         return "bad", f"{fault} {backlog}"
+    if stored:
+        return "warn", f"{stored.reason} {backlog}"
     if waiting and at - min(waiting) > _SLOW_TEXT:
         return "bad", f"{backlog} The oldest was queued {_ago(min(waiting), at)}."
     return "good", backlog + (" Texts are recorded here, and reach no phone." if recorded else "")

@@ -15,6 +15,7 @@ from allocation.redemptions.models import Complaint
 from common.models import ApiKey, Carrier
 from common.pages import PageRequest
 from customers.models import Customer, Plan
+from messaging import inbox
 from messaging.models import BUILT_IN
 from places.models import Place
 from reports.period import Period
@@ -73,6 +74,7 @@ def _waiting(request: PageRequest) -> list[tuple[str, int, str]]:
             Complaint.objects.filter(status=Complaint.Status.OPEN),
             "allocation_complaint_changelist",
         ),
+        ("Replies that may be opt-outs", inbox.awaiting_review(), "messaging_inbox"),
     ]
     return [
         (title, rows.count(), _url(page))

@@ -39,6 +39,7 @@ _GROUPS = {
         _list("Campaigns", "advertisers.campaign"),
         _list("Bids", "advertisers.bid"),
         _list("Budgets", "advertisers.budget"),
+        _list("Restricted categories", "customers.restrictedcategory"),
     ],
     ("Stores", "storefront"): [
         _list("Stores", "advertisers.store"),
@@ -55,17 +56,22 @@ _GROUPS = {
         _list("Plans", "customers.plan"),
         _list("Segments", "customers.segment"),
         _list("Consent", "customers.consentrecord"),
+        _list("Terms", "customers.terms"),
         _list("Points tiers", "customers.scoretier"),
     ],
     ("Location", "location_on"): [
         _list("Places", "places.place"),
+        _list("Sensitive categories", "places.sensitivecategory"),
         _list("Visits", "customers.visit"),
         _list("Network subscriptions", "customers.subscription"),
     ],
     ("Texts", "sms"): [
         _list("Outbox", "messaging.message"),
         _Page("Conversations", "messaging_conversation", "messaging.view_message"),
+        _Page("Inbox", "messaging_inbox", "messaging.view_reply"),
         _list("Replies", "messaging.reply"),
+        _list("Sending rules", "messaging.sendingrule"),
+        _list("HELP text", "messaging.helptext"),
     ],
     ("Billing", "receipt_long"): [
         _list("Invoices", "advertisers.invoice"),

@@ -63,6 +63,7 @@ MIDDLEWARE = [
     "csp.middleware.CSPMiddleware",
     "common.middleware.CarrierMiddleware",
     "common.repeats.RepeatMiddleware",
+    "portals.customer.language.LanguageMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -115,7 +116,10 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 # The operator's own zone is in the database, on the carrier.
 TIME_ZONE = "UTC"
-USE_I18N = False
+# Only the customers' pages and texts are translated: see `portals.customer.language`.
+LANGUAGE_CODE = "en"
+LANGUAGES = [("en", "English"), ("es", "Español")]
+LOCALE_PATHS = [_PACKAGE / "locale"]
 
 STATIC_URL = "/static/"
 # Only Leaflet's own files are wanted: as an installed app, django-leaflet would need GDAL.

@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from django import template
 from django.conf import settings
-from django.utils import dateformat
+from django.utils.formats import date_format
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
@@ -49,12 +49,12 @@ def per_hundred(rate: Decimal) -> str:
 
 @register.filter(expects_localtime=True)
 def day(value: date | None) -> str:
-    return dateformat.format(value, "M j, Y") if value else _NOTHING
+    return date_format(value, "DATE_FORMAT") if value else _NOTHING
 
 
 @register.filter(expects_localtime=True)
 def moment(value: datetime | None) -> str:
-    return dateformat.format(value, "M j, Y, H:i") if value else _NOTHING
+    return date_format(value, "DATETIME_FORMAT") if value else _NOTHING
 
 
 @register.simple_tag

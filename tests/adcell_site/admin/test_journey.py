@@ -58,7 +58,7 @@ def test_an_operator_goes_from_an_empty_home_to_a_report_and_a_new_policy(page, 
     go("Allocation", "Decisions")
     page.locator("#result_list tbody a").first.click()
     expect(
-        page.get_by_text("so the ad went out, and the campaign was charged $0.50")
+        page.get_by_text("so the ad was sold, and the campaign was charged $0.50")
     ).to_be_visible()
 
     go("Allocation", "Reports")
