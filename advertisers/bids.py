@@ -6,7 +6,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, Max
 
 from advertisers import campaigns, editing
 from advertisers.models import Bid, Campaign
@@ -69,13 +69,21 @@ def change(bid: Bid, terms: editing.Terms, *, actor: object) -> Bid:
 
 
 @transaction.atomic
-def scale(campaign: Campaign, factor: Decimal, *, actor: object) -> None:
-    """Multiply every bid."""
+def scale(
+    campaign: Campaign, factor: Decimal, *, seen_top: str | None = None, actor: object
+) -> None:
+    """Multiply every bid. `seen_top` is the highest as the page showed it, so two tabs act once."""
     campaign = campaigns.lock_open(campaign)
+    if seen_top and seen_top != str(top_bid(campaign)):
+        raise _gone()
     if campaign.bids.filter(amount__gt=limits.LARGEST_BID / factor).exists():
         raise Refusal("bid_too_high", f"A bid can be at most {limits.LARGEST_BID:,}.")
     campaign.bids.update(amount=F("amount") * factor)
     audit_log.record(actor=actor, action="multiplied the bids of", subject=campaign, factor=factor)
+
+
+def top_bid(campaign: Campaign) -> Decimal | None:
+    return campaign.bids.aggregate(top=Max("amount"))["top"]
 
 
 def check_count(bids: int) -> None:

@@ -60,6 +60,14 @@ def shift_to(campaign: Campaign, text: CampaignText | None, *, actor: object) ->
     audit_log.record(actor=actor, action="shifted to one text in", subject=campaign, text=words)
 
 
+@transaction.atomic
+def share_evenly(campaign: Campaign, *, actor: object) -> None:
+    campaign = campaigns.lock_open(campaign)
+    of(campaign).update(weight=1)
+    Campaign.objects.filter(pk=campaign.pk).update(offer_weight=1)
+    audit_log.record(actor=actor, action="evened the texts of", subject=campaign)
+
+
 def _save(text: CampaignText, terms: editing.Terms, actor: object) -> CampaignText:
     in_place = text.campaign.status == Campaign.Status.DRAFT
     changed = editing.revise(text, terms, allowed=FIELDS, unsent=in_place, check=_check)

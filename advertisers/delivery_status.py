@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from django.db.models import Exists, OuterRef, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
+from advertisers.billing import budget_totals, credit
 from advertisers.models import Advertiser, Bid, BudgetLane, Campaign, Store
 from common.money import from_micros
+from messaging import faults
 
 # A surcharged ad can leave a few millionths that buy nothing.
 _NOTHING = Decimal("0.00001")
@@ -23,6 +25,7 @@ class Obstacle(NamedTuple):
 
 class Progress(NamedTuple):
     spent: Decimal  # of this month's budget
+    total_spent: Decimal  # ever, with fees
     obstacles: list[Obstacle]  # the first is the one to name
 
     @property
@@ -57,6 +60,9 @@ _WORDS = {
     "scheduled": ("Scheduled", "Its first day has not come yet."),
     "budget_spent": ("Budget spent", "Raise this month's budget, or wait for next month's."),
     "daily_limit": ("Daily limit reached", "Raise the limit, or wait for tomorrow."),
+    "total_budget_spent": ("Total budget spent", "Raise the total budget to send more ads."),
+    "credit_limit": ("Credit limit reached", "Pay an invoice, or ask the operator for more."),
+    "gateway_down": ("Network fault", "No texts can be sent just now, and none is charged for."),
 }
 STATES = ("live", *_WORDS, "no_places", "no_hours", "under_floor")
 
@@ -86,11 +92,18 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
     if not all(hasattr(row, "micros_spent") for row in rows):
         ids = [row.pk for row in rows]
         rows = list(with_progress(Campaign.objects.filter(pk__in=ids), today=today))
+    totals = budget_totals.read([row.pk for row in rows]).campaigns
+    credit_limits = {row.advertiser_id: row.advertiser.credit_limit for row in rows}
+    owed = credit.owed([id_ for id_, limit in credit_limits.items() if limit is not None])
+    gateway_down = faults.selling_stopped()
     progress = {}
     for row in rows:
-        codes = ["ended"] if row.status == Campaign.Status.ENDED else _codes(row, today)
+        total = from_micros(totals[row.pk])
+        codes = [*_codes(row, today, total, owed.get(row.advertiser_id))]
+        codes += ["gateway_down"] * gateway_down
+        codes = ["ended"] if row.status == Campaign.Status.ENDED else codes
         obstacles = [_obstacle(code, row) for code in codes]
-        progress[row.pk] = Progress(from_micros(row.micros_spent), obstacles)
+        progress[row.pk] = Progress(from_micros(row.micros_spent), total, obstacles)
     unhindered = [row for row in rows if not progress[row.pk].obstacles]
     for check in FURTHER_CHECKS if unhindered else ():
         for campaign_id, obstacles in check(unhindered).items():
@@ -102,7 +115,7 @@ def is_spent(limit: Decimal, spent: Decimal) -> bool:
     return limit - spent <= _NOTHING
 
 
-def _codes(row: Any, today: date) -> Iterator[str]:
+def _codes(row: Any, today: date, total_spent: Decimal, owed: Decimal | None) -> Iterator[str]:
     if row.status != Campaign.Status.ACTIVE:
         yield row.status
     if row.ends_on and row.ends_on < today:
@@ -120,6 +133,10 @@ def _codes(row: Any, today: date) -> Iterator[str]:
     if row.starts_on and row.starts_on > today:
         yield "scheduled"
     spent, spent_today = from_micros(row.micros_spent), from_micros(row.micros_spent_today)
+    if owed is not None and is_spent(row.advertiser.credit_limit, owed):
+        yield "credit_limit"
+    if row.total_budget is not None and is_spent(row.total_budget, total_spent):
+        yield "total_budget_spent"
     if is_spent(row.monthly_budget, spent):
         yield "budget_spent"
     elif row.daily_limit is not None and is_spent(row.daily_limit, spent_today):

@@ -75,7 +75,9 @@ def _minutes(start: str | None, end: str | None) -> tuple[int, int]:
         not re.search(r"[apn]|^0", time) and 0 < minute < 13 * 60
         for time, minute in ((start, first), (end, last))
     ]
-    if (last <= first and all(bare)) or (bare[0] and "p" in end and first + 12 * 60 < last):
+    if (last <= first and bare[1] and first < 13 * 60) or (
+        bare[0] and "p" in end and first + 12 * 60 < last
+    ):
         span = f"{start.strip()}-{end.strip()}"
         raise CellError(f"has {span}, which could be morning or evening. Write 09:00-17:00.")
     first, last = first % DAY_MINUTES, last or DAY_MINUTES

@@ -1,14 +1,16 @@
 """An ad as the gateway will send it. The advertiser and the operator are shown the same."""
 
+import unicodedata
 from datetime import date, timedelta
 from typing import NamedTuple
-
-from django.conf import settings
 
 from advertisers import pictures, texts
 from advertisers.models import Campaign, CampaignText
 from common.models import Carrier
 from messaging import segments
+from messaging.pictures import are_attached
+
+_PLAIN = {"’": "'", "‘": "'", "“": '"', "”": '"', "–": "-", "—": "-", "…": "...", "\xa0": " "}
 
 
 class Preview(NamedTuple):
@@ -16,6 +18,12 @@ class Preview(NamedTuple):
     size: segments.Size
     picture: str  # a data URL, or blank
     as_mms: bool  # if not, the message ends with a link to the picture
+
+    @property
+    def costly(self) -> list[tuple[str, str, str | None]]:
+        """Each character that makes it longer, its name, and a cheap one to use instead."""
+        names = {each: unicodedata.name(each[0], "").lower() for each in self.size.costly}
+        return [(each, name, _PLAIN.get(each)) for each, name in names.items()]
 
 
 class Previewer:
@@ -35,7 +43,7 @@ class Previewer:
             with_picture=with_picture,
             last_day=self._last_day,
         )
-        return Preview(message, segments.measure(message), "", settings.SMS_GATEWAY == "twilio")
+        return Preview(message, segments.measure(message), "", are_attached())
 
     def of(self, campaign: Campaign, text: CampaignText | None = None) -> Preview:
         """The campaign's first text, or a further one, with the campaign's picture."""

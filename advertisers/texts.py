@@ -150,7 +150,7 @@ def longest_message(
         )
         for name in stores.longest
     ]
-    messages = [pictures.preview(body) for body in bodies] if with_picture else bodies
+    messages = [pictures.preview(body, with_picture=with_picture) for body in bodies]
     return max(messages, key=lambda body: (len(segments.split(body)), len(body)))
 
 

@@ -77,6 +77,9 @@ class CampaignSerializer(StrictSerializer, serializers.ModelSerializer[Campaign]
     )
     has_picture = serializers.BooleanField(read_only=True)
     spent = MoneyField(source="progress.spent", read_only=True, help_text="Of this month's budget.")
+    total_spent = MoneyField(
+        source="progress.total_spent", read_only=True, help_text="Ever, with success fees."
+    )
     excluded_places = _IdsField()
     excluded_segments = _IdsField()
 
@@ -86,7 +89,7 @@ class CampaignSerializer(StrictSerializer, serializers.ModelSerializer[Campaign]
         fields = [
             *("id", "status", "state", "review", "review_note", "approved", "has_picture"),
             *(name for name in campaigns.FIELDS if name != "picture"),
-            *("spent", "created_at"),
+            *("spent", "total_spent", "created_at"),
         ]
 
     def build_standard_field(self, field_name: str, model_field: Any) -> Any:

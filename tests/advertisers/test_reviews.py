@@ -99,6 +99,28 @@ def test_an_account_that_was_renamed_after_it_was_read_is_not_approved():
         reviews.judge_advertiser(owner, verdict="approved", seen=owner.fingerprint, **BY)
 
 
+def test_a_store_gets_ads_at_once_and_is_named_only_as_approved():
+    owner = factories.campaign(offer="Come to {store}.").advertiser
+    store = stores.add(owner, {"name": "Call 555 0100", **HERE}, actor="ann")
+    assert "Come to Corner Cafe." in next_text().body
+    stores.change(store, {"name": "Pier 9"}, actor="ann")
+    judge_stores(owner)
+    stores.change(store, {"name": "Pier 10"}, actor="ann")
+    assert "Come to Pier 9." in next_text().body
+    judge_stores(owner)
+    assert "Come to Pier 10." in next_text().body
+
+
+def test_a_customer_gets_a_text_in_their_language_once_it_is_approved():
+    campaign = factories.campaign()
+    spanish = campaign_texts.add(campaign, {"text": "Dos por uno.", "language": "es"}, actor="ann")
+    assert "A free biscuit" in next_text(language="es").body
+    judge(spanish)
+    campaign_texts.change(spanish, {"text": "Tres por uno."}, actor="ann")
+    assert "Dos por uno.\nMuestre " in next_text(language="es").body
+    assert "A free biscuit" in next_text(language="en").body
+
+
 def test_a_chains_names_are_judged_at_once_with_one_email_for_each_verdict():
     owner = factories.advertiser(email="ann@example.com")
     edits = [(None, {"name": f"Branch {n}", **HERE}) for n in range(30)]

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from advertisers import limits
-from advertisers.models import Campaign, CampaignText
+from advertisers.models import Advertiser, Campaign, CampaignText
 from tests import factories
 from tests.allocation.decisions.asking import ask
 
@@ -160,3 +160,17 @@ def test_segments_are_counted_for_the_store_that_costs_most(client, campaign):
     first, second = client.get(f"{SPRING}preview/").json()
     assert (first["segments"], first["encoding"]) == (2, "UCS-2")
     assert second["message"].startswith("Corner Cafe: Venga a Łódź.\nMuestre ")
+
+
+@pytest.mark.parametrize("state", ["total_budget_spent", "credit_limit"])
+def test_the_state_is_live_exactly_while_the_gate_still_sends(client, campaign, state):
+    if state == "credit_limit":
+        Advertiser.objects.update(credit_limit=Decimal("0.70"))
+    else:
+        client.patch(SPRING, {"total_budget": "0.70"})
+    seen = [
+        (client.get(SPRING).json()["state"], ask(factories.customer(), factories.place()).sent)
+        for _ in range(3)
+    ]
+    assert seen == [("live", True), ("live", True), (state, False)]
+    assert client.get(SPRING).json()["total_spent"] == "0.70"
