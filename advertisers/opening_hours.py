@@ -25,18 +25,6 @@ _SPAN = re.compile(
 )
 
 
-def is_open(windows: Windows, weekday: int, minute: int) -> bool:
-    for days, start, end in windows:
-        if start < end:
-            if days >> weekday & 1 and start <= minute < end:
-                return True
-        elif (days >> weekday & 1 and minute >= start) or (
-            days >> (weekday - 1) % 7 & 1 and minute < end
-        ):
-            return True
-    return not windows
-
-
 def parse(text: str, context: Context | None = None) -> list[list[int]]:
     """Raises CellError. Hours with no days before them belong to the days named last."""
     if len(text) > _LONGEST_TEXT:

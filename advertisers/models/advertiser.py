@@ -76,7 +76,7 @@ class Store(Reviewed):
     review = models.CharField(
         max_length=8, choices=Review, default=Review.APPROVED, db_default=Review.APPROVED
     )
-    review_note = models.CharField(max_length=500, blank=True, db_default="")
+    review_note = models.CharField(max_length=500, blank=True, default="", db_default="")
     active = models.BooleanField(default=True)
     standing = models.CharField(
         max_length=10, choices=Standing, default=Standing.GOOD, editable=False

@@ -134,6 +134,7 @@ class Campaign(Reviewed):
     till_code = models.CharField(
         max_length=40,
         blank=True,
+        default="",
         db_default="",
         help_text="Your own till's code for the discount. The cashier sees it on confirming.",
     )
@@ -240,7 +241,7 @@ class Bid(models.Model):
     within_m = models.PositiveIntegerField(
         "distance (m)", null=True, blank=True, help_text="From any of the advertiser's stores."
     )
-    near = models.CharField(max_length=6, choices=Near, blank=True, db_default="")
+    near = models.CharField(max_length=6, choices=Near, blank=True, default="", db_default="")
     segment = models.ForeignKey("customers.Segment", models.PROTECT, null=True, blank=True)
     days = models.PositiveSmallIntegerField(
         default=EVERY_DAY,

@@ -24,6 +24,7 @@ class Reviewed(models.Model):
     edit_rejection = models.CharField(
         max_length=500,
         blank=True,
+        default="",
         db_default="",
         editable=False,
         help_text="Why the operator rejected the pending edit. Blank while it waits.",

@@ -1,6 +1,6 @@
 import pytest
 
-from advertisers.opening_hours import as_text, is_open, parse
+from advertisers.opening_hours import as_text, parse
 from tabular.problems import CellError
 
 
@@ -33,9 +33,3 @@ def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
 def test_unclear_hours_are_refused(written):
     with pytest.raises(CellError):
         parse(written)
-
-
-def test_hours_past_midnight_belong_to_the_day_on_which_they_began():
-    late = parse("Sun 18:00-02:00")
-    moments = [(6, 17 * 60 + 59), (6, 18 * 60), (0, 119), (0, 120), (6, 60)]
-    assert [is_open(late, *moment) for moment in moments] == [False, True, True, False, False]

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from advertisers.models import Language
-from advertisers.texts import Text, ad_text, choose
+from advertisers.texts import DEFAULT_OFFER, Text, ad_text, choose
 from messaging import segments
 from messaging.segments import measure
 
