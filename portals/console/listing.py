@@ -6,7 +6,7 @@ from typing import NamedTuple
 from django.db.models import Case, QuerySet, When
 from django.utils import timezone
 
-from advertisers.delivery_status import Progress, progress_of, with_progress
+from advertisers.delivery_status import Progress, progress_of_all, with_progress
 from advertisers.models import Advertiser, Campaign
 from reports.advertising.breakdowns import Row
 from reports.period import Period
@@ -29,10 +29,11 @@ def campaigns_of(advertiser: Advertiser) -> QuerySet[Campaign]:
 
 def listed(campaigns: Sequence[Campaign], period: Period) -> list[Listed]:
     figures = reading.by_campaign(*period, [campaign.pk for campaign in campaigns])
+    progress = progress_of_all(campaigns, today=timezone.localdate())
     return [
         Listed(
             campaign,
-            progress_of(campaign, today=timezone.localdate()),
+            progress[campaign.pk],
             Row(campaign.external_id, campaign.name, figures.get(campaign.pk, reading.Figures())),
         )
         for campaign in campaigns
