@@ -6,6 +6,7 @@ from decimal import Decimal
 from advertisers import reputation, webhooks
 from advertisers.billing import ledger
 from advertisers.models import Store
+from allocation.decisions import fees
 from allocation.decisions.models import Ad
 from allocation.redemptions import confirmations
 from allocation.redemptions.models import Channel, Redemption
@@ -46,7 +47,7 @@ def book(
         confirmation_number=confirmations.mark_of(ad.customer_id).new_number(),
         amount=amount,
         receipt_reference=receipt_reference,
-        fee=ledger.fee_due(ad.success_fee, campaign_id=ad.campaign_id),
+        fee=fees.fee_due(ad),
         points=points.earned(plan, amount, carrier=carrier),
         channel=channel,
         cashier=cashier,

@@ -190,7 +190,7 @@ def _standing_redemption(ad: Ad) -> Redemption | None:
 
 
 def _check_sent(ad: Ad) -> None:
-    if ad.refunded_at:
+    if ad.refunded_at and not ad.maybe_sent:
         detail = _("This ad was never delivered, so there is nothing to complain about.")
         raise Refusal("withdrawn", detail, status=410)
 

@@ -30,7 +30,7 @@ def check_redeemable(ad: Ad, *, store: Store, at: datetime, carrier: Carrier) ->
     if last:
         detail = f"This ad number was already used at {last.store} on {_when(last.at, carrier)}."
         raise Refusal("already_redeemed", detail, status=409)
-    if ad.refunded_at:
+    if ad.refunded_at and not ad.maybe_sent:
         detail = "This ad never reached its customer, so its number was withdrawn."
         raise Refusal("withdrawn", detail, status=410)
     if at >= ad.expires_at:
