@@ -1,25 +1,20 @@
-from collections.abc import Iterator
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from advertisers.billing import budgets
+from advertisers import fences
 from advertisers.models import Advertiser, Campaign, Store
-from advertisers.texts import DEFAULT_OFFER
-from imports import layouts
+from imports import campaigns, layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.records import Differences, RecordChanges, Records, count_change
 from tabular.cells import Choice, email
-from tabular.columns import optional
+from tabular.columns import Column, optional
 from tabular.table import Table
 from tabular.writer import Rows
 
 _STORE_FIELDS = ("latitude", "longitude")
-_CAMPAIGN_FIELDS = ("monthly_budget", "success_fee")
-_NEW_CAMPAIGN = {
-    "status": Campaign.Status.ACTIVE,
-    "review": Campaign.Review.APPROVED,
-    "offer": DEFAULT_OFFER,
-}
+_SCENARIO_COLUMNS = layouts.may_be_blank(layouts.ADVERTISERS, *_STORE_FIELDS, "monthly_budget")
+_FIRST = 7  # columns, which an export has always begun with
 
 
 class Advertisers(Importer):
@@ -28,33 +23,38 @@ class Advertisers(Importer):
     models = (Advertiser, Store, Campaign)
     # An advertiser who signed up has no store or campaign with its own id.
     columns = (
-        *layouts.may_be_blank(layouts.ADVERTISERS, *_STORE_FIELDS, "monthly_budget"),
+        *_SCENARIO_COLUMNS[:_FIRST],
         optional("email", email, "", example="owner@example.com"),
         optional("status", Choice(dict(Advertiser.Status.choices)), example="approved"),
+        *model_columns.of(Advertiser, "credit_limit"),
+        *_SCENARIO_COLUMNS[_FIRST:],
     )
+
+    @property
+    def written_columns(self) -> Sequence[Column]:
+        """Exclusions go with the campaigns: one may name a fence, which needs its owner first."""
+        return [column for column in self.columns if column.name not in campaigns.EXCLUSIONS]
 
     def changes(self, table: Table, run: Run) -> Changes:
         return _AdvertiserChanges(Advertiser, table, run)
 
     def export_rows(self, *, at: datetime) -> Rows:
-        stores, campaigns = Records(Store).stored, Records(Campaign).stored
+        stores, own_campaigns = Records(Store).stored, Records(Campaign).stored
+        header = self.header
+        terms = [name for name in header if name in layouts.CAMPAIGN_TERMS]
         for advertiser in Advertiser.objects.order_by("pk").iterator():
-            yield (
-                advertiser.external_id,
-                advertiser.name,
-                advertiser.category,
-                *_own_values(advertiser, stores.get(advertiser.external_id), _STORE_FIELDS),
-                *_own_values(advertiser, campaigns.get(advertiser.external_id), _CAMPAIGN_FIELDS),
-                advertiser.email,
-                advertiser.status,
-            )
+            id_ = advertiser.external_id
+            values = vars(advertiser) | {"advertiser_id": id_}
+            values |= _own_values(advertiser, stores.get(id_), _STORE_FIELDS)
+            values |= _own_values(advertiser, own_campaigns.get(id_), terms)
+            yield [values[name] for name in header]
 
 
 def _own_values(
-    advertiser: Advertiser, part: Store | Campaign | None, fields: tuple[str, ...]
-) -> Iterator[Any]:
+    advertiser: Advertiser, part: Store | Campaign | None, fields: Sequence[str]
+) -> dict[str, Any]:
     own = part is not None and part.advertiser_id == advertiser.pk
-    return (getattr(part, name) if own else None for name in fields)
+    return {name: getattr(part, name) if own else None for name in fields}
 
 
 class _AdvertiserChanges(RecordChanges[Advertiser]):
@@ -63,6 +63,7 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
         self.table.check_positions()
         self._check_part(self._stores, "latitude", "store")
         self._check_part(self._campaigns, "monthly_budget", "campaign")
+        campaigns.check_terms(self.table, "advertiser_id", self._campaigns.stored)
 
     def _check_part(self, parts: Records[Any], column: str, noun: str) -> None:
         for row, external_id, value in self.table.rows("advertiser_id", column):
@@ -75,7 +76,7 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         position = {name: values.pop(name) for name in _STORE_FIELDS}
-        terms = {name: values.pop(name) for name in _CAMPAIGN_FIELDS if name in values}
+        terms = {name: values.pop(name) for name in layouts.CAMPAIGN_TERMS if name in values}
         advertiser = self.records.stored.get(external_id)
         kept_status = advertiser.status if advertiser else Advertiser.Status.APPROVED
         values["status"] = values.get("status") or kept_status
@@ -87,8 +88,8 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
         if position["latitude"] is not None:
             differences |= _put_part(self._stores, advertiser, position, {})
         if terms["monthly_budget"] is not None:
-            new = _NEW_CAMPAIGN | {"created_at": self.run.at}
-            differences |= _put_part(self._campaigns, advertiser, terms, new)
+            new = campaigns.NEW_CAMPAIGN | {"created_at": self.run.at}
+            differences |= _put_part(self._campaigns, advertiser, campaigns.as_stored(terms), new)
 
         if advertiser.pk:
             count_change(self.result, row, external_id, differences)
@@ -98,10 +99,10 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
         self.result.count("add", row, external_id, advertiser.name + lacks)
 
     def write(self) -> None:
-        for records in (self.records, self._stores, self._campaigns):
-            records.save(self.run)
-        if changed := [campaign for campaign, _ in self._campaigns.changed]:
-            budgets.apply_terms(changed, at=self.run.at)
+        self.records.save(self.run)
+        self._stores.save(self.run)
+        fences.sync(store for store, _ in self._stores.changed)
+        campaigns.save(self._campaigns, self.run)
 
 
 def _put_part(

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
 
+from advertisers.campaigns import check_bids_in_account
 from advertisers.models import Bid, Campaign
 from common import audit_log, limits
 from common.db import bulk
+from common.models import Carrier
 from common.money import money_text
+from customers import audiences
 from customers.models import Segment
-from imports import bidders, layouts
+from imports import bidders, layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.results import Action
 from places.models import Place
@@ -30,7 +33,15 @@ from tabular.writer import Rows
 
 _BATCH = 1000
 _LISTED_IN_THE_AUDIT_LOG = 200
-_PLAIN_CONDITIONS = ("days", "start_minute", "end_minute", "category", "market_area", "within_m")
+_PLAIN_CONDITIONS = (
+    "days",
+    "start_minute",
+    "end_minute",
+    "category",
+    "market_area",
+    "within_m",
+    "near",
+)
 _BID_COLUMNS = (
     *layouts.BIDS[1:],
     optional("category", layouts.LABEL, "", aliases=("place category",)),
@@ -40,13 +51,14 @@ _BID_COLUMNS = (
     ),
 )
 _CAMPAIGN = optional("campaign_id", identifier, "", aliases=("campaign",))
+(_NEAR,) = model_columns.of(Bid, "near")
 
 
 class Bids(Importer):
     name = "bids"
     about = "What campaigns pay for a visit. The file replaces all bids of each campaign in it."
     models = (Bid,)
-    columns = (layouts.BIDS[0], *_BID_COLUMNS, _CAMPAIGN)
+    columns = (layouts.BIDS[0], *_BID_COLUMNS, _CAMPAIGN, _NEAR)
 
     def changes(self, table: Table, run: Run) -> Changes:
         return _BidChanges(table, run, None)
@@ -56,7 +68,8 @@ class Bids(Importer):
         ids = {pk: (advertiser, campaign) for pk, advertiser, campaign in owners}
         for bid in _stored(Bid.objects.all()):
             advertiser, campaign = ids[bid.campaign]
-            yield advertiser, *bid.conditions.cells(bid.amount), campaign
+            *cells, near = bid.conditions.cells(bid.amount)
+            yield advertiser, *cells, campaign, near
 
 
 class CampaignBids(Importer):
@@ -65,14 +78,14 @@ class CampaignBids(Importer):
     models = (Bid,)
     most_rows = limits.BIDS_PER_CAMPAIGN
     # Rows that were meant for another campaign must not become this one's in silence.
-    columns = (*_BID_COLUMNS, optional("advertiser_id", identifier, ""), _CAMPAIGN)
+    columns = (*_BID_COLUMNS, _NEAR, optional("advertiser_id", identifier, ""), _CAMPAIGN)
 
     def __init__(self, campaign: Campaign) -> None:
         self.name, self._campaign = f"bids of {campaign.external_id}", campaign
 
     @property
     def written_columns(self) -> Sequence[Column]:
-        return _BID_COLUMNS
+        return (*_BID_COLUMNS, _NEAR)
 
     def changes(self, table: Table, run: Run) -> Changes:
         return _BidChanges(table, run, self._campaign)
@@ -90,15 +103,17 @@ class _Conditions(NamedTuple):
     category: str
     market_area: str
     within_m: int | None
+    near: str
 
     def cells(self, amount: Decimal) -> tuple[Any, ...]:
         when = days_text(self.days), *hours_texts(self.start, self.end)
-        where = self.category, self.market_area, self.within_m
+        where = self.category, self.market_area, self.within_m, self.near
         return self.place_id, self.segment, *when, amount, *where
 
     def __str__(self) -> str:
-        near = "" if self.within_m is None else f"within {self.within_m} m"
-        where = [self.place_id, self.category, self.market_area, near]
+        within = "" if self.within_m is None else f"within {self.within_m} m"
+        near = self.near and f"near {self.near}"
+        where = [self.place_id, self.category, self.market_area, within, near]
         when = [days_text(self.days), "-".join(hours_texts(self.start, self.end)).strip("-")]
         parts = [*(where if any(where) else ["any place"]), self.segment, *when]
         return ", ".join(filter(None, parts))
@@ -114,8 +129,19 @@ class _Entry(NamedTuple):
 def _stored(bids: QuerySet[Bid]) -> Iterator[_Entry]:
     fields = ("place__external_id", "segment__external_id", *_PLAIN_CONDITIONS)
     rows = bids.order_by("campaign", "pk").values_list("pk", "campaign", "amount", *fields)
-    for pk, campaign, amount, place, segment, *when, category, area, within_m in rows.iterator():
-        values = place or "", segment or "", *when, tidy(category), tidy(area), within_m
+    for (
+        pk,
+        campaign,
+        amount,
+        place,
+        segment,
+        *when,
+        category,
+        area,
+        within_m,
+        near,
+    ) in rows.iterator():
+        values = place or "", segment or "", *when, tidy(category), tidy(area), within_m, near
         yield _Entry(pk, campaign, _Conditions._make(values), amount)
 
 
@@ -130,16 +156,22 @@ class _BidChanges(Changes):
 
     def compare(self) -> None:
         table = self.table
-        self._places = _ids(Place.objects.all(), table, "place_id", "place")
+        places = Place.objects.all()
+        if self._only:
+            # A place that it bids on already stays known, so that a download uploads again.
+            places = places.visible_to(self._only.advertiser_id)
+            places |= Place.objects.filter(pk__in=self._only.bids.values("place"))
+        self._places = _ids(places, table, "place_id", "place")
         self._segments = _ids(Segment.objects.all(), table, "segment", "segment")
         layouts.check_hours(table)
         for column in ("category", "market_area"):
-            _note_unmatched(table, column)
+            _note_unmatched(table, column, places)
         owners = bidders.all_for(table, self._only) if self._only else bidders.by_row(table)
         named = {self._only.pk} if self._only else set(owners.values())
         campaigns = Campaign.objects.filter(pk__in=named).order_by("pk")
         locked = campaigns if self.run.dry else campaigns.select_for_update(no_key=True)
         self._campaigns = {campaign.pk: campaign for campaign in locked}
+        self._check_fences(owners)
 
         groups: dict[tuple[int, _Conditions], tuple[list[_Entry], list[_Entry]]]
         groups = defaultdict(lambda: ([], []))
@@ -150,6 +182,31 @@ class _BidChanges(Changes):
             groups[entry.campaign, entry.conditions][1].append(entry)
         for rows, stored in groups.values():
             self._compare_alike(rows, stored)
+        if self._only:
+            self._check_new_bids(self._only)
+
+    def _check_fences(self, owners: dict[int, int]) -> None:
+        fences = Place.objects.filter(owner_id__isnull=False).values_list("external_id", "owner_id")
+        owned = dict(fences.filter(external_id__in=self.table.mentioned("place_id")))
+        for row, place in self.table.rows("place_id") if owned else ():
+            if place in owned and owned[place] != self._campaigns[owners[row]].advertiser_id:
+                self.table.reject(
+                    row, "place_id", f"{quoted(place)} is another advertiser's fence."
+                )
+
+    def _check_new_bids(self, campaign: Campaign) -> None:
+        """By the rules of the console's other pages."""
+        segments = {e.number: self._segments.get(e.conditions.segment) for e in self._added}
+        small = audiences.small_segments(Carrier.load(), among=set(filter(None, segments.values())))
+        for row, segment in segments.items():
+            if segment in small:
+                self.table.reject(
+                    row, "segment", "This segment has too few customers to single out."
+                )
+                self.result.counts["add"] -= 1
+        self._added = [entry for entry in self._added if segments[entry.number] not in small]
+        if (more := len(self._added) - len(self._removed)) > 0:
+            check_bids_in_account(campaign.advertiser, more=more)
 
     def _compare_alike(self, rows: list[_Entry], stored: list[_Entry]) -> None:
         """Of one campaign's bids with the same conditions, only the highest ever counts."""
@@ -215,11 +272,9 @@ def _ids(records: QuerySet[Any], table: Table, column: str, noun: str) -> dict[s
     return ids
 
 
-def _note_unmatched(table: Table, column: str) -> None:
+def _note_unmatched(table: Table, column: str, places: QuerySet[Place]) -> None:
     if named := table.mentioned(column):
-        known = {
-            text.casefold() for text in Place.objects.values_list(column, flat=True).distinct()
-        }
+        known = {text.casefold() for text in places.values_list(column, flat=True).distinct()}
         if unknown := sorted(text for text in named if text.casefold() not in known):
             listed = ", ".join(map(quoted, unknown[:10]))
             table.notes.append(f"No place has the {column} {listed}: those bids win nothing yet.")

@@ -5,9 +5,11 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from django.db import connection
+from django.template.defaultfilters import pluralize
 
 from common import months
 from common.models import Carrier
+from common.phones import equivalents
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
 from imports import layouts, profiles, roster
@@ -20,6 +22,7 @@ from messaging import suppression
 from tabular.table import Table
 from tabular.writer import Rows
 
+_DEFAULT_LANGUAGE = str(Customer().language)
 _CONSENTS = ConsentRecord._meta.db_table
 _MEMBERSHIPS = Membership._meta.db_table
 _COMING_PLAN = PLAN_ID_SQL.format(month="%(month)s")
@@ -40,8 +43,8 @@ class Customers(Importer):
 
     def export_rows(self, *, at: datetime) -> Iterator[Sequence[Any]]:
         bands = dict(Customer.AgeBand.choices)
-        for *customer, band, gender, interests, area, device in _exported(at):
-            yield *customer, bands.get(band), gender, interests, area, device
+        for *customer, band, gender, interests, area, device, language in _exported(at):
+            yield *customer, bands.get(band), gender, interests, area, device, language
 
 
 def _exported(at: datetime) -> Rows:
@@ -55,7 +58,7 @@ def _exported(at: datetime) -> Rows:
                  WHERE m.customer_id = c.id AND s.rules = '{{}}'),
                 {_CONSENT}, age_band, gender,
                 (SELECT string_agg(each, ', ') FROM jsonb_array_elements_text(interests) each),
-                market_area, device
+                market_area, device, language
             FROM {Customer._meta.db_table} c WHERE phone IS NOT NULL ORDER BY id
             """,
             {"month": _next_month(at)},
@@ -111,6 +114,12 @@ class _CustomerChanges(Changes):
                 self._compare_known(row, stored)
             else:
                 self._compare_new(row)
+        if withdrawn := len(self._edits.answers[False]):
+            self.result.warnings.append(
+                f"This file withdraws the consent of {withdrawn:,} customer{pluralize(withdrawn)}. "
+                "They get no more ads, their visits are deleted, and no import can give consent "
+                "back. To leave a customer's consent as it is, leave the cell blank."
+            )
 
     def _find(self, ids: set[str]) -> dict[str, _Stored]:
         columns = f"""
@@ -137,8 +146,15 @@ class _CustomerChanges(Changes):
                 self.table.reject(row, "customer_id", message)
             else:
                 arriving[phone] = row
+        # Some countries write one mobile's number in two ways.
+        for phone, row in list(arriving.items()):
+            for other in equivalents(phone)[1:]:
+                if (earlier := arriving.setdefault(other, row)) < row:
+                    self.table.reject(row, "phone", f"Row {earlier} has the same mobile.")
+        ids = dict(self.table.rows("customer_id")) if arriving else {}
         for owner, phone in roster.select("phone", arriving, "phone", {}):
-            self.table.reject(arriving[phone], "phone", f"The customer {owner} has this phone.")
+            if ids.get(arriving[phone]) != owner:
+                self.table.reject(arriving[phone], "phone", f"The customer {owner} has this phone.")
 
     def _find_suppressed(self) -> set[str]:
         at_stake = [
@@ -159,7 +175,11 @@ class _CustomerChanges(Changes):
             self.result.count("skip", row.number, row.customer_id, "opted out, or was erased")
             return
         plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
-        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, row.profile)
+        profile = tuple(
+            _DEFAULT_LANGUAGE if name == "language" and not value else value
+            for name, value in zip(self._fields, row.profile, strict=True)
+        )
+        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, profile)
         self._edits.new.append(new)
         detail = "with consent" if row.consent else "without consent"
         self.result.count("add", row.number, row.customer_id, detail)
@@ -195,6 +215,8 @@ class _CustomerChanges(Changes):
             self._edits.joining[row.segment].append(stored.id)
             yield f"joins {row.segment}"
         for name, old, new in zip(self._fields, stored.profile, row.profile, strict=True):
+            if name == "language" and not new:
+                continue
             if not reads_as(tuple(old) if name == "interests" else old, new):
                 self._edits.set(stored.id, **{name: new})
                 yield name

@@ -1,13 +1,16 @@
 """The columns that a scenario's files and the operator's imports have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
+from typing import Any
 
+from advertisers.models import Campaign, Review
 from common import display, limits
+from imports import model_columns
 from tabular import hours
-from tabular.cells import Text, identifier, phone, yes_or_no
-from tabular.columns import Column, optional
+from tabular.cells import Choice, Text, identifier, phone, yes_or_no
+from tabular.columns import Column, Context, optional
 from tabular.dates import moment
 from tabular.numbers import Number, count, degrees, money, percent
 from tabular.table import Table
@@ -16,7 +19,9 @@ NAME = Text(200)
 LABEL = Text(100)
 METRES = Number(1, limits.PLACE_RADIUS_M, units=("m",))
 _PRICE = replace(money, most=limits.LARGEST_BID)
+OFFER = Text(320)
 
+REVIEW = optional("review", Choice(dict(Review.choices)), example="approved")
 LATITUDE = Column("latitude", degrees, aliases=("lat",), example="40.7580")
 LONGITUDE = Column("longitude", degrees, aliases=("lon", "lng", "long"), example="-73.9855")
 
@@ -43,6 +48,22 @@ CUSTOMERS = (
     optional("segment", identifier, "", aliases=("segment id",), example="coffee"),
     Column("consent", yes_or_no, False, example="yes"),
 )
+
+
+def _zero_as_blank(column: Column) -> Column:
+    def parse(text: str, context: Context) -> Any:
+        return None if not text.strip("0.,") else column.parse(text, context)
+
+    return replace(column, parse=parse)
+
+
+_LIMITS = tuple(
+    _zero_as_blank(column) if column.name == "rest_days" else column
+    for column in model_columns.of(Campaign, *Campaign.LIMITS)
+    if column.name != "monthly_budget"
+)
+# The columns of an advertiser's row that are its campaign's.
+CAMPAIGN_TERMS = (*Campaign.LIMITS, "success_fee")
 ADVERTISERS = (
     Column("advertiser_id", identifier, aliases=("advertiser", "id"), example="cafe"),
     Column("name", NAME, aliases=("advertiser name",), example="Corner Café"),
@@ -51,6 +72,7 @@ ADVERTISERS = (
     LONGITUDE,
     Column("monthly_budget", money, aliases=("budget",), example="500.00"),
     optional("success_fee", _PRICE, Decimal(0), example="0.25"),
+    *_LIMITS,
 )
 # A bid's conditions may be blank but not absent: a misnamed one would widen every bid.
 BIDS = (
@@ -72,6 +94,23 @@ VISITS = (
 def may_be_blank(columns: Sequence[Column], *names: str) -> tuple[Column, ...]:
     """The same columns, where an empty cell in the named ones is None."""
     return tuple(replace(c, blank=None) if c.name in names else c for c in columns)
+
+
+def check_limits(
+    table: Table, stored: Mapping[str, Campaign] | None = None, *, key: str = ""
+) -> None:
+    """The limits that must agree with each other. A column that is left out keeps `stored`'s."""
+    for row, values in table.records():
+        campaign = stored.get(values[key]) if stored else None
+        first, last, cap, days = (
+            values.get(name, getattr(campaign, name, None))
+            for name in ("starts_on", "ends_on", "frequency_cap", "frequency_days")
+        )
+        if first and last and last < first:
+            table.reject(row, "ends_on", "A campaign cannot end before it starts.")
+        elif (cap is None) != (days is None):
+            missing = "frequency_cap" if cap is None else "frequency_days"
+            table.reject(row, missing, "Give both frequency_cap and frequency_days, or neither.")
 
 
 def check_hours(bids: Table) -> None:

@@ -1,22 +1,26 @@
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
 import orjson
 
+from advertisers.models import Advertiser, Store
 from common import limits
-from imports import features, layouts
+from imports import features, layouts, model_columns
 from imports.importer import Changes, Importer, Run
-from imports.records import RecordChanges
+from imports.records import Differences, RecordChanges, count_change, reads_as
+from places.distances import metres_between
 from places.models import Place
-from tabular.cells import time_zone, yes_or_no
+from tabular.cells import identifier, time_zone, yes_or_no
 from tabular.columns import Conventions, optional
 from tabular.numbers import Number
+from tabular.problems import quoted
 from tabular.reader import Source, Watcher, opened
 from tabular.table import Table
 from tabular.writer import Rows
 
 _POINT_RADIUS_M = 100.0
+_FAR_M = 5_000
 _MINUTES = Number(0, 24 * 60, 0, units=("min",))
 
 
@@ -32,6 +36,10 @@ class Places(Importer):
         optional("min_stay_minutes", _MINUTES, Place().min_stay_minutes, ("min stay",), "5"),
         optional("active", yes_or_no, True, example="yes"),
         optional("watched", yes_or_no, False, example="no"),
+        *model_columns.of(Place, "region", "floor"),
+        optional("sensitive", yes_or_no, example="no"),
+        optional("advertiser_id", identifier, ""),
+        optional("store_id", identifier, ""),
     )
 
     def read(
@@ -46,14 +54,23 @@ class Places(Importer):
         return _PlaceChanges(Place, table, run)
 
     def export_rows(self, *, at: datetime) -> Rows:
-        return Place.objects.order_by("pk").values_list("external_id", *self.header[1:]).iterator()
+        """With advertisers' fences, since visits and bids name them."""
+        owners = dict(Advertiser.objects.values_list("pk", "external_id"))
+        stores = dict(Store.objects.values_list("pk", "external_id"))
+        fields = self.header[1:-2]
+        for place in Place.objects.defer("boundary").order_by("pk").iterator():
+            place.active &= place.approval == Place.Approval.APPROVED
+            owner = owners.get(place.owner_id or 0), stores.get(place.store_id or 0)
+            yield place.external_id, *(getattr(place, field) for field in fields), *owner
 
 
 def geojson_chunks() -> Iterator[str]:
-    """Every place. A circle is a point with a radius."""
-    fields = [name for name in Places().header[1:] if name not in ("latitude", "longitude")]
+    """The operator's places. A circle is a point with a radius."""
+    fields = [name for name in Places().header[1:-2] if name not in ("latitude", "longitude")]
     yield '{"type": "FeatureCollection", "features": ['
-    for number, place in enumerate(Place.objects.order_by("pk").iterator(200)):
+    for number, place in enumerate(
+        Place.objects.filter(owner_id=None).order_by("pk").iterator(200)
+    ):
         point = {"type": "Point", "coordinates": [place.longitude, place.latitude]}
         properties = {"place_id": place.external_id} | {f: getattr(place, f) for f in fields}
         feature = {"type": "Feature", "properties": properties, "geometry": place.boundary or point}
@@ -65,7 +82,10 @@ class _PlaceChanges(RecordChanges[Place]):
     def check(self) -> None:
         self.table.check_positions()
         self._check_watched()
-        self._given_a_radius = 0
+        self._given_a_radius = self._awaiting_owners = 0
+        self._owners = dict(Advertiser.objects.values_list("external_id", "pk"))
+        self._store_fences = {p.store_id: p for p in self.records.stored.values() if p.store_id}
+        self._stores = dict(Store.objects.values_list("external_id", "pk"))
 
     def _check_watched(self) -> None:
         if "watched" not in self.table.given:
@@ -84,9 +104,53 @@ class _PlaceChanges(RecordChanges[Place]):
         super().compare()
         if points := self._given_a_radius:
             self.table.notes.append(f"Points with no radius_m get {_POINT_RADIUS_M:g} m: {points}.")
+        if self._awaiting_owners:
+            self.result.warnings.append(
+                f"Advertisers' own fences whose advertiser or store is not here yet: "
+                f"{self._awaiting_owners:,}. Import this file again after the stores, to add them."
+            )
+        self._warn()
+
+    def _warn(self) -> None:
+        changed = self.records.changed
+        if marked := [p for p, edits in changed if "sensitive" in edits and p.sensitive]:
+            self.result.warnings.append(
+                f"Places marked sensitive: {_some(marked)}. Their visits are deleted for good."
+            )
+        if floors := [p for p in self.records.edited if p.floor and "floor" in self.table.given]:
+            self.result.warnings.append(
+                f"The column floor is read as a price, below which a bid takes no part. Places "
+                f"with one: {_some(floors)}."
+            )
+        if moved := [place for place, edits in changed if _moved_far(place, edits)]:
+            self.result.warnings.append(
+                f"Stored places that move more than {_FAR_M // 1000} km, with their bids and "
+                f"visits: {_some(moved)}. If these are other places, give them ids of their own."
+            )
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         stored = self.records.stored.get(external_id)
+        owner, store = values.pop("advertiser_id", ""), values.pop("store_id", "")
+        if stored and stored.owner_id:
+            self._leave_fence(row, stored, values)
+        elif stored or not owner:
+            self._put_place(row, external_id, values)
+        elif owner not in self._owners or (store and store not in self._stores):
+            self._awaiting_owners += 1
+            self.result.count("skip", row, external_id, f"a fence of {owner}")
+        elif fence := self._store_fences.get(self._stores.get(store, 0)):
+            # Its store has made it already. Bids and visits know it by the file's id.
+            rules = {name: values[name] for name in ("timezone", "region") if name in values}
+            renamed = self.records.change(fence, {"external_id": external_id, **rules})
+            count_change(self.result, row, external_id, renamed)
+        else:
+            values |= {"owner_id": self._owners[owner], "store_id": self._stores.get(store)}
+            self._put_place(row, external_id, values)
+
+    def _put_place(self, row: int, external_id: str, values: dict[str, Any]) -> None:
+        stored = self.records.stored.get(external_id)
+        if values.get("sensitive") is None:
+            values.pop("sensitive", None)  # a blank never lifts the protection
         radius = values.pop("radius_m", None)
         if boundary := values.pop("boundary", None):
             values |= {"boundary": orjson.loads(boundary), "radius_m": None}
@@ -103,3 +167,22 @@ class _PlaceChanges(RecordChanges[Place]):
             self.table.reject(row, "radius_m", message)
             return
         super().put(row, external_id, values)
+
+    def _leave_fence(self, row: int, fence: Place, values: dict[str, Any]) -> None:
+        if all(
+            reads_as(getattr(fence, f), values.get(f)) for f in ("name", "latitude", "longitude")
+        ):
+            self.result.count("keep", row, fence.external_id)
+        else:
+            why = "an advertiser's own fence has this id, and no file changes it"
+            self.result.count("skip", row, fence.external_id, why)
+
+
+def _moved_far(place: Place, edits: Differences) -> bool:
+    before = (edits.get(name, [getattr(place, name)])[0] for name in ("latitude", "longitude"))
+    return bool(metres_between(*before, place.latitude, place.longitude) > _FAR_M)
+
+
+def _some(places: Sequence[Place]) -> str:
+    ids = ", ".join(quoted(place.external_id) for place in places[:3])
+    return f"{len(places):,} ({ids}{', …' * (len(places) > 3)})"

@@ -1,6 +1,7 @@
 """The optional columns of a customer's profile."""
 
 import re
+from dataclasses import replace
 
 from common.errors import Refusal
 from customers.models import Customer
@@ -10,6 +11,10 @@ from tabular.columns import Context, optional
 from tabular.problems import CellError
 
 _OLDEST = 120
+_LANGUAGES = {
+    "en": ("en", "eng", "english", "inglés", "ingles"),
+    "es": ("es", "spa", "spanish", "español", "espanol"),
+}
 _BANDS = {band.label.casefold().replace(" ", ""): band.value for band in Customer.AgeBand}
 
 
@@ -30,10 +35,20 @@ def _interests(text: str, context: Context) -> tuple[str, ...]:
         raise CellError(f"is too long. {refusal.detail}") from None
 
 
+def _language(text: str, context: Context) -> str:
+    word = re.split("[-_ ]", text.casefold())[0]
+    for code, names in _LANGUAGES.items():
+        if word in names:
+            return code
+    raise CellError(f"is not one of the languages that texts are in: {', '.join(_LANGUAGES)}.")
+
+
 COLUMNS = (
     optional("age_band", _age_band, aliases=("age",), example="25-34"),
     optional("gender", Text(20), "", example="female"),
     optional("interests", _interests, (), example="coffee, running"),
     optional("market_area", Text(100), "", example="Manhattan"),
     optional("device", Text(50), "", example="Android"),
+    # Blank leaves it, since customers choose their own.
+    replace(optional("language", _language, example="en"), lenient=True),
 )

@@ -28,6 +28,10 @@ class Records(Generic[M]):
         self._added: list[tuple[M, Differences]] = []
         self.changed: list[tuple[M, Differences]] = []
 
+    @property
+    def edited(self) -> list[M]:
+        return [record for record, _ in (*self._added, *self.changed)]
+
     def add(self, external_id: str, values: Mapping[str, Any]) -> M:
         record = self._rows.model(external_id=external_id, **values)
         self._added.append((record, {name: (None, value) for name, value in values.items()}))
@@ -114,4 +118,6 @@ def _texts(differences: Differences) -> dict[str, list[str | None]]:
 def _text(value: Any) -> str | None:
     if isinstance(value, dict):
         return "a polygon"
+    if isinstance(value, list):
+        return f"{len(value):,} listed"
     return None if value is None else cell_text(value, guard=False)

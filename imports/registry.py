@@ -2,15 +2,28 @@
 
 from imports.advertisers import Advertisers
 from imports.bids import Bids
+from imports.campaigns import Campaigns
 from imports.customers import Customers
 from imports.importer import Importer
 from imports.places import Places
 from imports.plans import Plans
 from imports.segments import Segments
 from imports.stores import Stores
+from imports.texts import Texts
 from imports.visits import Visits
 
 IMPORTERS: dict[str, Importer] = {
     kind.name: kind()
-    for kind in (Places, Plans, Customers, Segments, Advertisers, Stores, Bids, Visits)
+    for kind in (
+        Places,
+        Plans,
+        Customers,
+        Segments,
+        Advertisers,
+        Stores,
+        Campaigns,
+        Texts,
+        Bids,
+        Visits,
+    )
 }

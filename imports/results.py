@@ -31,6 +31,7 @@ class ImportResult:
     counts: dict[Action, int] = field(default_factory=lambda: dict.fromkeys(_PAST, 0))
     examples: list[Example] = field(default_factory=list)  # the first few of each action
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # what to know before confirming
 
     def count(self, action: Action, row: int | None, subject: str, detail: str = "") -> None:
         self.counts[action] += 1
@@ -60,4 +61,5 @@ class ImportResult:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "ImportResult":
-        return cls(stored["counts"], [Example(*e) for e in stored["examples"]], stored["notes"])
+        examples = [Example(*example) for example in stored["examples"]]
+        return cls(stored["counts"], examples, stored["notes"], stored.get("warnings", []))

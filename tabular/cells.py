@@ -21,6 +21,7 @@ _GUARDED = re.compile(r"'(?=['=+\-@\d])")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
 _GROUPED_NUMBER = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d+", re.IGNORECASE)
+_LIST_ITEM = re.compile(r' *"((?:[^"]|"")+)"|([^,;|]+)')
 _YES = {"yes", "y", "true", "t", "1", "on", "ja", "oui", "si", "sí", "wahr", "vrai", "verdadero"}
 _NO = {"no", "n", "false", "f", "0", "off", "nein", "non", "falsch", "faux", "falso"}
 
@@ -85,6 +86,20 @@ def identifier(text: str, context: Context) -> str:
                 "Format the column as text, then paste the ids again from their source."
             )
     return _ID_TEXT(text, context)
+
+
+def id_list(text: str, context: Context) -> tuple[str, ...]:
+    """Ids between semicolons, commas or bars. One that holds such a sign is put in quotes."""
+    if isinstance(text, (StoredNumber, StoredDate)):
+        return (identifier(text, context),)
+    items = (inner.replace('""', '"') or bare.strip() for inner, bare in _LIST_ITEM.findall(text))
+    return tuple(identifier(item, context) for item in items if item)
+
+
+def id_list_text(ids: Iterable[str]) -> str:
+    return "; ".join(
+        '"' + id_.replace('"', '""') + '"' if re.search('[,;|"]', id_) else id_ for id_ in ids
+    )
 
 
 def yes_or_no(text: str, context: Context) -> bool:

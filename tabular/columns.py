@@ -50,6 +50,7 @@ class Column:
     optional: bool = False  # whether a file may leave the whole column out
     aliases: tuple[str, ...] = ()
     example: str = ""  # for the template
+    lenient: bool = False  # a cell that cannot be read is None, with a note, and refuses nothing
 
     @property
     def may_be_blank(self) -> bool:

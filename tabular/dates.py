@@ -1,7 +1,7 @@
 """Moments in time, in the usual spellings. One with no offset is local."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from common.instants import from_iso
@@ -36,6 +36,8 @@ _ZONE_NAME = re.compile(r" ?([a-z]+/[a-z_/-]+|z|(?<![a-z])[a-z]{1,4}t|utc)$")
 _DAY_COUNT = re.compile(r"\d{5}[.,]\d{1,20}")
 _SPREADSHEET_DAY_ZERO = datetime.fromisoformat("1899-12-30")
 _NOT_A_TIME = "is not a date and time. Write it like 2026-03-04 08:30."
+_NOT_A_DAY = "is not a date. Write it like 2026-03-04."
+_MIDNIGHT = re.compile(r"([t ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?am))?")
 _NO_TIME_OF_DAY = "has no time of day. Write it like 2026-03-04 08:30."
 
 
@@ -56,10 +58,33 @@ def moment(text: str, context: Context) -> datetime:
     return found.astimezone(UTC)
 
 
+def day(text: str, context: Context) -> date:
+    """A date, with no time of day but the midnight that a spreadsheet adds."""
+    if isinstance(text, StoredDate) and (fault := context.once(_fault_of_stored_days)):
+        raise CellError(fault)
+    try:
+        if counted := re.fullmatch(r"(\d{5})([.,]0+)?", text):
+            found, rest = _SPREADSHEET_DAY_ZERO + timedelta(days=int(counted[1])), ""
+        else:
+            found, rest = _day(_WEEKDAY.sub("", text.casefold()[:_LONGEST]), context)
+    except CellError as error:
+        raise CellError(_NOT_A_DAY if str(error) == _NOT_A_TIME else str(error)) from None
+    except ValueError:
+        raise CellError(_NOT_A_DAY) from None
+    if not _MIDNIGHT.fullmatch(rest) or found.year not in _YEARS:
+        raise CellError(_NOT_A_DAY)
+    return found.date()
+
+
 def _fault_of_stored_dates(context: Context) -> str:
     stored = [text for text in context.texts if isinstance(text, StoredDate)]
     if all(text.endswith(" 00:00:00") for text in stored):
         return _NO_TIME_OF_DAY
+    return _fault_of_stored_days(context)
+
+
+def _fault_of_stored_days(context: Context) -> str:
+    stored = [text for text in context.texts if isinstance(text, StoredDate)]
     # Opened under the other date order, 03/04 becomes the wrong date, and 03/14 stays text.
     if all(text[8:10] <= "12" for text in stored):
         left = context.once(_numeric_dates)

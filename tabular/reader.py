@@ -175,7 +175,10 @@ def parse_cells(table: Table, columns: Sequence[Column], delimiter: str = ",") -
             except CellError as error:
                 cells.values.append(UNREADABLE)
                 faults[code] = str(error)
-        table.reject_cells(column.name, faults)
+        if column.lenient:
+            table.pass_over_cells(column.name, faults)
+        else:
+            table.reject_cells(column.name, faults)
 
 
 def _value(text: str, column: Column, context: Context) -> Any:

@@ -115,6 +115,19 @@ class Table:
             subject = quoted(cells.texts[code]) if cells.texts[code] else "The cell"
             self.problems.add(Problem(self.name, row, column, f"{subject} {faults[code]}"))
 
+    def pass_over_cells(self, column: str, faults: dict[int, str]) -> None:
+        """Make them None, and say so."""
+        cells = self.cells[column]
+        for code in faults:
+            cells.values[code] = None
+        bad = np.flatnonzero(np.isin(cells.codes, list(faults))) if faults else []
+        for index in bad[:_NOTES_OF_A_KIND]:
+            row, code = self.row_numbers[index], cells.codes[index]
+            fault = f"{quoted(cells.texts[code])} {faults[code]}"
+            self.notes.append(f"Row {row} is imported without its {column}: {fault}")
+        if len(bad) > _NOTES_OF_A_KIND:
+            self.notes.append(f"Rows imported without their {column}, in all: {len(bad):,}.")
+
     def refer(self, column: str, ids: Iterable[str], noun: str) -> None:
         """Make each cell one of `ids`, spelt as it is there."""
         self.convert(column, KnownIds(ids, noun).require)

@@ -23,6 +23,13 @@ café,1003
     "stores": """store_id,advertiser_id,name,latitude,longitude,address,phone,active
 051,05,Crêperie Zoé Nord,40.8011,-73.9601,"1 Rue, B",+12125550190,yes
 62,6,Depot,40.7001,-74.0101,,,no""",
+    "campaigns": """campaign_id,advertiser_id,name,monthly_budget,total_budget,frequency_cap,\
+frequency_days,pacing,ends_on,excluded_places,offer
+0501,05,Été,1200.50,5000.25,2,7,even,2026-08-31,0071; 72,"Deux crêpes, un prix"
+0502,05,Hiver,40,,,,,,,""",
+    "texts": """campaign_id,text,language,weight
+0501,Dos crêpes en {store},es,2
+0501,"Two for one, today",en,1""",
     "bids": CLEAN["bids"],
     "visits": CLEAN["visits"].replace("08:20", "09:20"),
 }

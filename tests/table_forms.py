@@ -40,7 +40,15 @@ CLEAN = {
 1002,0071,2026-03-09T18:45:00-04:00""",
 }
 
-IDS = ("place_id", "plan_id", "customer_id", "segment_id", "advertiser_id", "store_id")
+IDS = (
+    "campaign_id",
+    "place_id",
+    "plan_id",
+    "customer_id",
+    "segment_id",
+    "advertiser_id",
+    "store_id",
+)
 MONEY = ("monthly_budget", "success_fee", "amount")
 DECIMALS = (*MONEY, "latitude", "longitude", "radius_m", "accuracy_m", "discount_percent")
 COUNTS = ("monthly_ads", "daily_ads", "min_gap_minutes")

@@ -3,12 +3,14 @@
 from typing import Any
 
 from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework.generics import GenericAPIView
 from rest_framework.request import Request
 
-from advertisers.models import Store
+from advertisers import stores
+from advertisers.models import Advertiser, Store
 from allocation.redemptions.models import Redemption
 from api.store import serializers
 from common.api.keys import key_of
@@ -42,11 +44,7 @@ class StoreView(GenericAPIView[Any]):
     def store_if_any(self, store_id: str | None = None) -> Store | None:
         """`store_id` is the body's. The query string's serves where the body has none."""
         store_id = store_id or self._store_id_in_query()
-        named = (
-            Store.objects.filter(advertiser=self.advertiser_id, external_id=store_id).first()
-            if store_id
-            else None
-        )
+        named = stores.with_id(self._advertiser(), store_id).first() if store_id else None
         # A store's till may send an id of its own software's, which means nothing here.
         if self._own and named not in (None, self._own):
             detail = "A store's key cannot act for another store. Use the advertiser's key."
@@ -71,6 +69,9 @@ class StoreView(GenericAPIView[Any]):
             asked = serializer(data=data)
             asked.is_valid(raise_exception=True)
         return asked.validated_data
+
+    def _advertiser(self) -> Advertiser:
+        return get_object_or_404(Advertiser, pk=self.advertiser_id)
 
     def _store_id_in_query(self) -> str | None:
         return self.valid(serializers.StoreIdSerializer, self.request.query_params).get("store_id")

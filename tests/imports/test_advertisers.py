@@ -65,10 +65,10 @@ def test_a_row_cannot_blank_a_budget_or_take_anothers_store():
     assert found.keys() == {(2, "monthly_budget"), (3, "advertiser_id"), (4, "latitude")}
 
 
-def test_a_store_keeps_its_advertiser_and_its_phone_to_itself():
+def test_a_store_keeps_its_advertiser_and_may_share_a_phone():
     rows = "62,05,A,40.7,-74,\nb,6,B,40.7,-74,212 555 0190\nc,nobody,C,40.7,-74,"
     found = faults("stores", "store_id,advertiser_id,name,latitude,longitude,phone\n" + rows)
-    assert found.keys() == {(2, "advertiser_id"), (3, "phone"), (4, "advertiser_id")}
+    assert found.keys() == {(2, "advertiser_id"), (4, "advertiser_id")}
 
 
 def test_a_file_replaces_the_bids_of_the_campaigns_that_it_names():

@@ -1,6 +1,8 @@
 from datetime import date
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
 
 from common.models import Change
 from customers import consent, segments
@@ -151,3 +153,42 @@ def test_a_list_replaces_the_members_of_the_segments_that_it_names():
 def test_a_skipped_row_takes_nobody_off_a_list():
     load("segments", "segment_id,customer_id\ncafé,1003\ncafé,1OO1", skip_bad_rows=True)
     assert members("café") == {"001001", "1003"}
+
+
+def test_the_preview_says_how_many_customers_consent_a_file_withdraws(carrier, admin_client):
+    factories.plan(external_id="plus")
+    rows = "".join(f"\nc{n},+1646777{n:04},plus,yes" for n in range(1001))
+    given = "customer_id,phone,plan_id,consent" + rows
+    assert not load("customers", given).warnings
+    file = SimpleUploadedFile("c.csv", given.replace("yes", "no", 1000).encode())
+    upload = admin_client.post(
+        reverse("admin:allocation_import", args=["customers"]), {"file": file}
+    )
+    assert "withdraws the consent of 1,000 customers" in admin_client.get(upload.url).text
+    assert Customer.objects.filter(text_consent=True, phone__startswith="+1646777").count() == 1001
+
+
+def test_a_language_is_read_in_its_usual_forms_and_a_blank_leaves_it(carrier):
+    factories.plan(external_id="plus")
+
+    def languages(*cells):
+        rows = "".join(f"\nc{n},+121255501{n:02},plus,yes,{cell}" for n, cell in enumerate(cells))
+        notes = load("customers", "customer_id,phone,plan_id,consent,language" + rows).notes
+        return list(
+            Customer.objects.filter(external_id__startswith="c")
+            .order_by("pk")
+            .values_list("language", flat=True)
+        ), len(notes)
+
+    assert languages("es-MX", "Español", "", "French") == (["es", "es", "en", "en"], 1)
+    assert languages("", "English", "ES", "") == (["es", "en", "es", "en"], 0)
+
+
+def test_one_mobile_in_two_spellings_is_one_customers(carrier):
+    factories.plan(external_id="plus")
+    first = "customer_id,phone,plan_id,consent\na,+5491123456789,plus,yes"
+    second = "\nb,+541123456789,plus,yes"
+    assert faults("customers", first + second) == {(3, "phone"): "Row 2 has the same mobile."}
+    load("customers", first)
+    assert faults("customers", first + second) == {(3, "phone"): "The customer a has this phone."}
+    assert counts(load("customers", first.replace("+549", "+54"))) == {"change": 1}

@@ -38,5 +38,6 @@ class Command(commands.Command):
             timezone.now(), audit_log.COMMAND_LINE, options["dry_run"], options["skip_bad_rows"]
         )
         result = importer.load(table, run)
+        warnings = [f"Warning: {warning}" for warning in result.warnings]
         summary = f"{importer.name}: {result.summary(done=not run.dry)}."
-        return "\n".join([*map(str, result.examples), *result.notes, summary])
+        return "\n".join([*map(str, result.examples), *result.notes, *warnings, summary])
