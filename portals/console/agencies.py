@@ -38,7 +38,7 @@ def index(request: MemberRequest) -> HttpResponse:
 @require_POST
 def switch(request: MemberRequest, business: int) -> HttpResponse:
     switch_to(request, get_object_or_404(memberships(request), advertiser=business))
-    return redirect(home_of(request))
+    return redirect("console:home")
 
 
 @for_roles(Role)

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from typing import Any
 
+from allauth.account.utils import perform_login
 from django import forms
 from django.conf import settings
 from django.contrib import messages
@@ -26,7 +27,7 @@ from common.throttles import Throttle, client_address
 from portals.access import home_of, switch_to
 from portals.forms import NewPasswordField, errors_shown_on, posted
 from portals.sign_in import addresses
-from portals.sign_in.views import PasswordLogin, log_in
+from portals.sign_in.views import PasswordLogin
 
 _SIGN_UPS = Throttle("sign-up", attempts=20, per=timedelta(hours=1))
 _RESETS_BY_CLIENT = Throttle("reset by client", attempts=20, per=timedelta(hours=1))
@@ -157,4 +158,4 @@ class ChangePasswordView(SuccessMessageMixin[Any], views.PasswordChangeView):
 def _enter(request: HttpRequest, member: Member) -> HttpResponse:
     """With a login that was just made."""
     addresses.ask_to_confirm(member.user, at=timezone.now())
-    return log_in(request, member.user)
+    return perform_login(request, member.user)

@@ -11,7 +11,7 @@ from portals.sign_in import views
 _login = RedirectView.as_view(pattern_name="console:login", query_string=True)
 
 urlpatterns = [
-    path("", _login, name="account_login"),
+    path("login/", _login, name="account_login"),
     path("cancel/", LogoutView.as_view(next_page="console:login"), name="account_logout"),
     path("again/", reauthenticate, name="account_reauthenticate"),
     path("second-factor/", include("allauth.mfa.urls")),

@@ -1,7 +1,6 @@
 from typing import Any, cast
 
 import requests
-from allauth.account.internal.flows.login import record_authentication
 from allauth.account.utils import perform_login
 from allauth.socialaccount.adapter import get_adapter
 from allauth.socialaccount.providers.openid_connect import views as oidc
@@ -23,13 +22,7 @@ class PasswordLogin(views.LoginView):
     """Every door that takes a password is one of these, so none skips the second factor."""
 
     def form_valid(self, form: Any) -> HttpResponse:
-        return log_in(self.request, form.get_user(), then=self.get_redirect_url())
-
-
-def log_in(request: HttpRequest, user: User, *, then: str = "") -> HttpResponse:
-    """For one whose password was right."""
-    record_authentication(request, user, method="password")
-    return perform_login(request, user, redirect_url=then or None)
+        return perform_login(self.request, form.get_user(), redirect_url=self.get_redirect_url())
 
 
 def start_openid(request: HttpRequest, provider_id: str) -> HttpResponse:

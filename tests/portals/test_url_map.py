@@ -155,7 +155,7 @@ def test_each_route_answers_its_roles_and_turns_all_others_away(worlds):
                 right = response.status_code < 400 and not (rule.roles and _turned_away(response))
             if not right:
                 wrong.append((name, role, response.status_code))
-    assert not wrong, wrong
+    assert not wrong, str(wrong)
 
 
 def test_anothers_object_is_a_404_by_every_method_of_every_route(worlds):

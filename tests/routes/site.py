@@ -29,8 +29,8 @@ RULES |= {
     "account_logout": Rule(ANYONE, "post"),
     "mfa_authenticate": Rule(ANYONE),  # it leads to the login, unless a password was just given
     # The logins here have neither a password nor a second factor.
-    **each("", "mfa_reauthenticate account_reauthenticate mfa_activate_totp", LOGINS, answer=403),
-    **each("mfa_", "index", LOGINS),
+    **each("", "mfa_reauthenticate account_reauthenticate", LOGINS, answer=403),
+    **each("mfa_", "index activate_totp generate_recovery_codes", LOGINS),
     **each(
         "mfa_", "deactivate_totp view_recovery_codes download_recovery_codes", LOGINS, answer=404
     ),

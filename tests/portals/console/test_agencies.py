@@ -75,6 +75,5 @@ def test_a_form_acts_for_its_own_business_whatever_another_tab_opened(
     page.goto("/console/businesses/")
     accessible(page)
     assert fits_the_screen(page)
-    page.screenshot(path="/tmp/w/s4.png", full_page=True)
     click(page, "Open Harbour Books")
     page.locator("summary", has_text="Harbour Books").wait_for()

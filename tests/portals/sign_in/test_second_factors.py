@@ -45,19 +45,16 @@ def test_staff_must_set_up_a_second_factor_and_can_recover_without_the_phone(
     page.get_by_text("requires a second factor of its staff").wait_for()
     accessible(page)
     assert fits_the_screen(page)
-    page.screenshot(path="/tmp/w/s1.png", full_page=True)
     secret = page.input_value("#authenticator_secret")
     page.fill("[name=code]", code_from(secret))
     click(page, "Activate")
     recovery_code = page.input_value("#recovery_codes").split()[0]
     assert secret not in str(list(Authenticator.objects.values("data")))
-    page.screenshot(path="/tmp/w/s2.png", full_page=True)
 
     give_password()
     give_code("000000")
     page.get_by_text("Incorrect code").wait_for()
     accessible(page)
-    page.screenshot(path="/tmp/w/s3.png", full_page=True)
     give_code(code_from(secret, 30))
     page.wait_for_url("**/admin/places/place/")
 

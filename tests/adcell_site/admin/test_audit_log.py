@@ -1,0 +1,49 @@
+from datetime import timedelta
+
+import pytest
+
+from common import audit_log
+from tests import factories
+from tests.factories import NOON
+
+LIST = "/admin/common/change/"
+
+
+@pytest.fixture
+def changes(carrier):
+    plan, place = factories.plan(), factories.place()
+    late_evening = NOON + timedelta(hours=11)  # the next day in UTC
+    for actor, subject, at in [("ann", plan, late_evening), ("bo", place, NOON + timedelta(1))]:
+        change = audit_log.entry(
+            actor=actor, action="changed", subject=subject, changes={"name": ["Old", subject.name]}
+        )
+        change.at = at
+        change.save()
+
+
+@pytest.mark.parametrize(
+    ("query", "actors"),
+    [
+        ("person=ANN", ["ann"]),
+        ("object=mall", ["bo"]),
+        ("kind=plan", ["ann"]),
+        ("at_from=2026-03-10&at_to=2026-03-10", ["ann"]),
+        ("at_from=2026-03-11", ["bo"]),
+        ("at_from=soon", []),
+        ("person=bo&kind=plan", []),
+    ],
+)
+def test_the_trail_is_searched_by_person_object_and_date(admin_client, changes, query, actors):
+    found = admin_client.get(f"{LIST}?{query}").context["cl"].result_list
+
+    assert [change.actor for change in found] == actors
+
+
+def test_an_entry_shows_old_and_new_values_and_leads_to_the_objects_others(admin_client, changes):
+    [change] = admin_client.get(f"{LIST}?person=ann").context["cl"].result_list
+    same_object = f"{LIST}?subject_type=plan&subject_id={change.subject_id}"
+
+    page = admin_client.get(f"{LIST}{change.pk}/change/").text
+
+    assert "name: Old → Plus" in page and same_object.replace("&", "&amp;") in page
+    assert list(admin_client.get(same_object).context["cl"].result_list) == [change]
