@@ -8,6 +8,7 @@ from django.db.models import QuerySet
 
 from common.models import Carrier
 from customers import visits
+from customers.camara import grants
 from customers.models import Code, LastGeofenceEvent, Presence, Signup
 
 # Long enough to put a feed's stragglers in order.
@@ -19,6 +20,7 @@ def forget_old(*, at: datetime) -> None:
     visits.WEEKS.prune(before=visits.kept_since(Carrier.load(), at=at))
     _delete_idle(Presence.objects.filter(seen__lt=(at - _STAYS_KEPT).timestamp()))
     _delete_idle(LastGeofenceEvent.objects.filter(at__lt=at - _STAYS_KEPT))
+    grants.forget_unneeded()
     _delete_idle(Signup.objects.filter(expires_at__lte=at))
     _delete_idle(Code.objects.filter(expires_at__lte=at))
 

@@ -12,15 +12,17 @@ from django.db.models import F
 from common.db import locks
 from common.errors import Refusal
 from common.throttles import Throttle
-from customers.camara.client import Client, Refused, Unavailable, sink_of
-from customers.camara.subscriptions import in_use
+from customers.camara.client import Client
+from customers.camara.grants import NoToken, Waiting
+from customers.camara.subscriptions import AFTER_A_REFUSAL, in_use
+from customers.camara.wire import Refused, Unavailable
 from customers.models import Subscription
 
 logger = logging.getLogger(__name__)
 Status = Subscription.Status
 
 LIFETIME = timedelta(days=30)
-AFTER_A_REFUSAL = timedelta(days=1)
+_AFTER_A_REVOCATION = timedelta(minutes=1)
 _LONGEST_BACKOFF = timedelta(hours=1)
 _STINT_SECONDS = 10  # after which a worker gives other jobs their turn
 
@@ -31,7 +33,7 @@ def make_due_calls(*, at: datetime) -> bool:
         return False
     due = Subscription.objects.filter(due_at__lte=at).select_related("customer")
     until = time.monotonic() + _STINT_SECONDS
-    with locks.held("CAMARA calls", wait=False) as alone, closing(Client()) as client:
+    with locks.held("CAMARA calls", wait=False) as alone, closing(Client(at=at)) as client:
         caller = _Caller(client, at)
         while alone and (row := due.order_by("-retired", "due_at").first()):
             if not caller.attend_to(row):
@@ -44,22 +46,29 @@ def make_due_calls(*, at: datetime) -> bool:
 class _Caller:
     def __init__(self, client: Client, at: datetime) -> None:
         self._client, self._at = client, at
-        self._listed: dict[str, Mapping[str, Any]] | None = None
 
     def attend_to(self, row: Subscription) -> bool:
         """Returns whether the network can take another call."""
         try:
-            if row.status == Status.UNSURE:
-                self._find_out(row)
             if row.retired or not row.customer.reachable:
                 self._delete(row)
                 return True
+            if row.status != Status.ACTIVE:
+                self._client.authorize(row)
+                self._find_out(row)
             if row.status != Status.ACTIVE:
                 self._create(row)
             # One that was retired during the call stays due.
             settled = Subscription.objects.filter(pk=row.pk, status=Status.ACTIVE, retired=False)
             settled.update(due_at=None, failures=0)
+        except Waiting as waiting:
+            theirs = Subscription.objects.filter(customer=row.customer_id, due_at__lte=self._at)
+            theirs.filter(retired=False).update(due_at=waiting.until, error=str(waiting))
+        except NoToken:  # it was revoked in the middle of a call, so the next try asks anew
+            _update(row, due_at=self._at + _AFTER_A_REVOCATION)
         except Refused as error:
+            if row.status == Status.WANTED:
+                _update(row, status=Status.REFUSED)
             self._note_failure(row, error, AFTER_A_REFUSAL)
         except Unavailable as error:
             wait = timedelta(seconds=error.wait)
@@ -71,16 +80,13 @@ class _Caller:
 
     def _find_out(self, row: Subscription) -> None:
         """A request that got no answer may have worked, and a second would leave an orphan."""
-        if self._listed is None:
-            self._listed = self._client.live_by_sink()
-        if found := self._listed.get(sink_of(row.key)):
+        if row.status == Status.UNSURE and (found := self._client.find(row)):
             self._adopt(row, found)
 
     def _create(self, row: Subscription) -> None:
         _update(row, status=Status.UNSURE)  # as it must stay, if this process dies in the call
         try:
-            phone = row.customer.phone or ""
-            self._adopt(row, self._client.create(row, phone=phone, until=self._at + LIFETIME))
+            self._adopt(row, self._client.create(row, until=self._at + LIFETIME))
         except Refused:
             _update(row, status=Status.REFUSED)
             raise
@@ -97,9 +103,12 @@ class _Caller:
         _update(row, status=Status.ACTIVE, remote_id=str(remote["id"]), renew_at=renew_at, error="")
 
     def _delete(self, row: Subscription) -> None:
-        if row.remote_id:
-            self._client.delete(row.remote_id)
-        row.delete()
+        # With no token it cannot be deleted there. Its sink then answers 410, which ends it too.
+        with suppress(NoToken):
+            self._find_out(row)
+            if row.remote_id:
+                self._client.delete(row)
+        Subscription.objects.filter(pk=row.pk).delete()
 
     def _note_failure(self, row: Subscription, error: Exception, wait: timedelta) -> None:
         logger.warning("CAMARA, %s: %s", row, error)

@@ -1,6 +1,5 @@
-"""The network's API, and what each kind of failure leaves us knowing."""
+"""The network's API of geofencing subscriptions."""
 
-import time
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
@@ -11,6 +10,9 @@ from django.conf import settings
 from django.urls import reverse
 from django.utils.crypto import salted_hmac
 
+from customers.camara import oauth, wire
+from customers.camara.grants import CustomerTokens
+from customers.camara.wire import Unavailable, checked, json_of
 from customers.models import Subscription
 
 EVENT_PREFIX = "org.camaraproject.geofencing-subscriptions.v0."
@@ -19,20 +21,6 @@ _SCOPES = [
     "geofencing-subscriptions:read",
     "geofencing-subscriptions:delete",
 ]
-_DEFAULT_WAIT_SECONDS = 30
-_LONGEST_WAIT_SECONDS = 3600
-
-
-class Refused(Exception):
-    """The network will not do this one thing."""
-
-
-class Unavailable(Exception):
-    """Nothing should be asked for `wait` seconds. Unless `surely_undone`, it may have been done."""
-
-    def __init__(self, why: str, *, surely_undone: bool, wait: int = _DEFAULT_WAIT_SECONDS) -> None:
-        super().__init__(why)
-        self.surely_undone, self.wait = surely_undone, wait
 
 
 def sink_of(key: object) -> str:
@@ -45,17 +33,28 @@ def sink_token(key: object) -> str:
 
 
 class Client:
-    def __init__(self) -> None:
+    """Each call is about one subscription, whose customer's token it uses if the flow has them."""
+
+    def __init__(self, *, at: datetime) -> None:
         self._url = f"{settings.CAMARA_URL}/geofencing-subscriptions/v0.5/subscriptions"
         self._session = requests.Session()
-        self._token, self._token_ends = "", 0.0
+        server = oauth.Server(self._session, _SCOPES)
+        self._two_legged = settings.CAMARA_FLOW == "client-credentials"
+        self._tokens = oauth.OwnToken(server) if self._two_legged else CustomerTokens(server, at)
+        self._listed: dict[int | None, dict[str, Mapping[str, Any]]] = {}
 
     def close(self) -> None:
         self._session.close()
 
-    def create(self, row: Subscription, *, phone: str, until: datetime) -> Mapping[str, Any]:
+    def authorize(self, row: Subscription) -> None:
+        """Get the token for `create`, which may mean asking for the customer's consent."""
+        self._tokens.get(row.customer, may_ask=True)
+
+    def create(self, row: Subscription, *, until: datetime) -> Mapping[str, Any]:
         """The network's record of it, which has an `id`."""
         centre = {"latitude": row.latitude, "longitude": row.longitude}
+        # A customer's own token names the phone, and the network refuses to be told twice.
+        device = {"device": {"phoneNumber": row.customer.phone}} if self._two_legged else {}
         body = {
             "protocol": "HTTP",
             "sink": sink_of(row.key),
@@ -68,7 +67,7 @@ class Client:
             },
             "config": {
                 "subscriptionDetail": {
-                    "device": {"phoneNumber": phone},
+                    **device,
                     "area": {"areaType": "CIRCLE", "center": centre, "radius": row.radius_m},
                 },
                 "subscriptionExpireTime": until.isoformat(timespec="seconds"),
@@ -76,84 +75,40 @@ class Client:
                 "initialEvent": True,
             },
         }
-        created = _json(_checked(self._call("POST", self._url, body)))
+        created = json_of(checked(self._call(row, "POST", self._url, body)))
         if not (isinstance(created, dict) and created.get("id")):
             raise Unavailable("The answer has no id.", surely_undone=False)
         return created
 
-    def live_by_sink(self) -> dict[str, Mapping[str, Any]]:
-        listed = _json(_checked(self._call("GET", self._url)))
-        if not isinstance(listed, list):
-            raise Unavailable("The answer is not a list.", surely_undone=False)
-        return {
-            str(each.get("sink")): each
-            for each in listed
-            if isinstance(each, dict) and each.get("id")
-            if each.get("status") not in ("EXPIRED", "DELETED")
-        }
+    def find(self, row: Subscription) -> Mapping[str, Any] | None:
+        """The network's record of it, if there is a live one."""
+        whose = None if self._two_legged else row.customer_id  # whom the token lets us list
+        if whose not in self._listed:
+            listed = json_of(checked(self._call(row, "GET", self._url)))
+            if not isinstance(listed, list):
+                raise Unavailable("The answer is not a list.", surely_undone=False)
+            self._listed[whose] = {
+                str(each.get("sink")): each
+                for each in listed
+                if isinstance(each, dict) and each.get("id")
+                if each.get("status") not in ("EXPIRED", "DELETED")
+            }
+        return self._listed[whose].get(sink_of(row.key))
 
-    def delete(self, remote_id: str) -> None:
-        response = self._call("DELETE", f"{self._url}/{quote(remote_id, safe='')}")
+    def delete(self, row: Subscription) -> None:
+        response = self._call(row, "DELETE", f"{self._url}/{quote(row.remote_id, safe='')}")
         if response.status_code not in (404, 410):
-            _checked(response)
+            checked(response)
 
-    def _call(self, method: str, url: str, body: object = None) -> requests.Response:
-        response = self._send(method, url, json=body, headers=self._authorization())
-        if response.status_code == 401:  # a token can be revoked before it ends
-            self._token_ends = 0
-            response = self._send(method, url, json=body, headers=self._authorization())
-        return response
+    def _call(
+        self, row: Subscription, method: str, url: str, body: object = None
+    ) -> requests.Response:
+        def call() -> requests.Response:
+            token = self._tokens.get(row.customer, may_ask=False)
+            headers = {"Authorization": f"Bearer {token}"}
+            return wire.send(self._session, method, url, json=body, headers=headers)
 
-    def _authorization(self) -> dict[str, str]:
-        if time.monotonic() >= self._token_ends:
-            self._fetch_token()
-        return {"Authorization": f"Bearer {self._token}"}
-
-    def _fetch_token(self) -> None:
-        form = {
-            "grant_type": "client_credentials",
-            "scope": " ".join([*settings.CAMARA_SCOPES, *_SCOPES]),
-        }
-        try:
-            response = self._send("POST", settings.CAMARA_TOKEN_URL, data=form, auth=_credentials())
-            granted = _json(_checked(response))
-            self._token = str(granted["access_token"])
-            self._token_ends = time.monotonic() + 0.9 * float(granted.get("expires_in", 300))
-        except (Refused, Unavailable, KeyError, TypeError, ValueError) as error:
-            wait = error.wait if isinstance(error, Unavailable) else _DEFAULT_WAIT_SECONDS
-            raise Unavailable(f"No access token: {error}", surely_undone=True, wait=wait) from None
-
-    def _send(self, method: str, url: str, **options: Any) -> requests.Response:
-        seconds = settings.CAMARA_TIMEOUT_SECONDS
-        try:
-            return self._session.request(
-                method, url, timeout=seconds, allow_redirects=False, **options
-            )
-        except requests.RequestException as error:
-            raise Unavailable(type(error).__name__, surely_undone=False) from None
-
-
-def _credentials() -> tuple[str, str]:
-    # OAuth has these form-encoded inside Basic authentication.
-    return quote(settings.CAMARA_CLIENT_ID, safe=""), quote(settings.CAMARA_CLIENT_SECRET, safe="")
-
-
-def _checked(response: requests.Response) -> requests.Response:
-    status = response.status_code
-    if 200 <= status < 300:
-        return response
-    # The code alone is kept, since the message may quote the phone number.
-    body = _json(response)
-    why = f"HTTP {status} {body.get('code', '') if isinstance(body, dict) else ''}".strip()
-    if 400 <= status < 500 and status not in (401, 408, 429):
-        raise Refused(why)
-    asked = response.headers.get("Retry-After", "")
-    wait = min(int(asked[:9]), _LONGEST_WAIT_SECONDS) if asked.isdecimal() else None
-    raise Unavailable(why, surely_undone=status < 500, wait=wait or _DEFAULT_WAIT_SECONDS)
-
-
-def _json(response: requests.Response) -> Any:
-    try:
-        return response.json()
-    except ValueError:
-        return None
+        if (response := call()).status_code != 401:
+            return response
+        self._tokens.expire(row.customer)  # a token can be revoked before it ends
+        return call()

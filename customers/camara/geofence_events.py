@@ -10,7 +10,6 @@ from common.errors import Refusal
 from common.models import Carrier
 from customers import visits
 from customers.camara import subscriptions
-from customers.camara.calls import AFTER_A_REFUSAL
 from customers.models import Customer, LastGeofenceEvent, Subscription
 from customers.sightings import DetectedQuery, KnownCustomer
 from places.index import PlaceIndex, current_index
@@ -20,6 +19,7 @@ from places.models import Place
 LONGEST_STAY = timedelta(hours=2)
 # Time for the news of an exit to arrive.
 GRACE = timedelta(seconds=15)
+_LATEST = timedelta(minutes=1)
 _WHILE_OVERSHADOWED = timedelta(minutes=1)
 _DUE_AT_ONCE = 1_000
 _ENDED = ("subscription-ended", "subscription-ends")  # the second is how v0.4 spells it
@@ -73,7 +73,8 @@ def take_due(
 
     believed: dict[int, list[LastGeofenceEvent]] = {id_: [] for id_ in customers}
     for stay in stays:
-        if at - stay.at <= LONGEST_STAY and (stay.customer_id, stay.place_id) in watched:
+        recent = at - LONGEST_STAY <= stay.at <= at + _LATEST  # or from a clock that ran ahead
+        if recent and (stay.customer_id, stay.place_id) in watched:
             believed[stay.customer_id].append(stay)
     for theirs in believed.values():
         theirs.sort(key=lambda stay: index.rules[stay.place_id])
@@ -125,7 +126,7 @@ def _end(row: Subscription, reason: str, now: datetime) -> None:
             status=Subscription.Status.REFUSED,
             remote_id="",
             renew_at=None,
-            due_at=now + AFTER_A_REFUSAL,
+            due_at=now + subscriptions.AFTER_A_REFUSAL,
             error=reason,
         )
     else:

@@ -1,6 +1,6 @@
 """Which subscriptions there should be. `plan` writes that down, and `calls` tells the network."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
@@ -15,6 +15,7 @@ from places.geometry import Circle
 from places.index import PlaceIndex, current_index
 from places.models import Place
 
+AFTER_A_REFUSAL = timedelta(days=1)
 _LONGEST_QUEUE = 10_000
 _FENCES = """
     unnest(%(places)s::bigint[], %(latitudes)s::float8[], %(longitudes)s::float8[],
@@ -66,6 +67,8 @@ def plan(*, at: datetime) -> None:
     with connection.cursor() as cursor:
         cursor.execute(_RETIRE, given)
         cursor.execute(_ADD, given)
+    # No wait is this long, so these were set by a clock that ran ahead.
+    Subscription.objects.filter(due_at__gt=at + 2 * AFTER_A_REFUSAL).update(due_at=at)
 
 
 # Nothing can be updated at the network, so one that is due for renewal waits for its successor.

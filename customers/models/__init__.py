@@ -1,6 +1,6 @@
 from customers.models.consent import ConsentRecord, Pause, Terms, TermsAcceptance
 from customers.models.customer import Customer, Membership, Segment
-from customers.models.geofences import LastGeofenceEvent, Subscription
+from customers.models.geofences import LastGeofenceEvent, NetworkGrant, Subscription
 from customers.models.joining import Code, Signup
 from customers.models.plans import Plan, PlanChange, Usage
 from customers.models.points import PointsEntry, ScoreTier
@@ -15,6 +15,7 @@ __all__ = [
     "LastGeofenceEvent",
     "Membership",
     "Mute",
+    "NetworkGrant",
     "Pause",
     "Plan",
     "PlanChange",

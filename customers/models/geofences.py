@@ -59,3 +59,24 @@ class LastGeofenceEvent(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint("customer", "place", name="one_last_geofence_event")]
+
+
+class NetworkGrant(models.Model):
+    """A customer's consent at the network, and the tokens that it gave us."""
+
+    class Status(models.TextChoices):
+        WANTED = "wanted", "To be asked"
+        ASKED = "asked", "Asked, with no answer yet"
+        GRANTED = "granted"
+        DENIED = "denied"
+
+    customer = models.OneToOneField("Customer", models.CASCADE, primary_key=True, related_name="+")
+    status = models.CharField(max_length=8, choices=Status, default=Status.WANTED)
+    changed_at = models.DateTimeField()
+    request_id = models.TextField(blank=True, help_text="CIBA's auth_req_id.")
+    poll_seconds = models.FloatField(default=5)
+    next_at = models.DateTimeField(null=True, help_text="No request or poll is made before this.")
+    unanswered = models.PositiveSmallIntegerField(default=0)
+    access_token = models.TextField(blank=True, help_text="Encrypted, as is the refresh token.")
+    refresh_token = models.TextField(blank=True)
+    expires_at = models.DateTimeField(null=True, help_text="Of the request, or the access token.")

@@ -92,5 +92,5 @@ def _offer(ad: Ad, at: datetime) -> _Offer:
         text_left=status is None or status in statuses.SENT_OR_DELIVERED,
         usable=rules.spent_by(ad.redemptions.all()) is None and at < ad.expires_at,
         under_complaint=waiting,
-        may_complain=bool(complaints.possible_kinds(ad, at=at)),
+        may_complain=not waiting and bool(complaints.possible_kinds(ad, at=at)),
     )

@@ -21,6 +21,7 @@ class Network(ThreadingHTTPServer):
         # For the next calls: a status, or "hang". Below 500 it does nothing; otherwise it does
         # the work, and only the answer is lost.
         self.faults = []
+        self.strict = None  # answers in place of the checks below
 
     def act(self, method, path, body):
         if method == "POST":
@@ -37,6 +38,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         network, authorization = self.server, self.headers["Authorization"]
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if network.strict:
+            return self.answer(*network.strict.respond(self.command, self.path, self.headers, body))
         if self.path == "/token" and authorization == LOGIN:
             return self.answer(200, {"access_token": network.token, "expires_in": 3600})
         if not self.path.startswith(ROOT) or authorization != f"Bearer {network.token}":
