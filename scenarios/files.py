@@ -14,6 +14,7 @@ from common.progress import Advance, unreported
 from scenarios import settings_file
 from scenarios.scenario import NO_MORE, Origin, Scenario, VisitColumns, cell
 from scenarios.tables import LAYOUTS, REQUIRED, check, columns_of, given_columns
+from tabular.cells import id_list_text
 from tabular.columns import Column, Conventions
 from tabular.hours import days_text, hours_texts
 from tabular.problems import Problems, TableError, file_error
@@ -67,17 +68,25 @@ def write_scenario(scenario: Scenario, folder: Path | str) -> None:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     settings_file.write_settings(scenario, folder / settings_file.NAME)
+    # An advertiser's row may leave these blank only beside a table that could give them.
+    needed = {
+        *REQUIRED,
+        *("stores" for row in scenario.advertisers if row.latitude is None),
+        *("campaigns" for row in scenario.advertisers if row.monthly_budget is None),
+    }
     for name, layout in LAYOUTS.items():
         if name == "visits":
-            write_table(folder, name, [column.name for column in layout.columns], _visits(scenario))
-        elif name in REQUIRED or getattr(scenario, name):
+            _write_table(
+                folder, name, [column.name for column in layout.columns], _visits(scenario)
+            )
+        elif name in needed or getattr(scenario, name):
             given = given_columns(scenario, name)
             columns = [each for each in layout.columns if each.name in given or not each.optional]
             rows = (_cells(name, row, columns) for row in getattr(scenario, name))
-            write_table(folder, name, [column.name for column in columns], rows)
+            _write_table(folder, name, [column.name for column in columns], rows)
 
 
-def write_table(folder: Path, name: str, header: Sequence[str], rows: Rows) -> None:
+def _write_table(folder: Path, name: str, header: Sequence[str], rows: Rows) -> None:
     with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as out:
         write_csv(out, header, rows, guard=False)
 
@@ -123,7 +132,8 @@ def _rows(name: str, table: Table) -> list[Any]:
     if others := [c for c in columns if c.name in table.given and c.name not in fields]:
         values.append(
             [
-                {c.name: v for c, v in zip(others, cells, strict=True) if v != c.blank} or NO_MORE
+                {c.name: v for c, v in zip(others, cells, strict=True) if v not in (c.blank, None)}
+                or NO_MORE
                 for _, *cells in table.rows(*(column.name for column in others))
             ]
         )
@@ -150,6 +160,8 @@ def _cells(table: str, row: Any, columns: Sequence[Column]) -> Iterator[Any]:
         value = cell(row, column.name)
         if column.name == "opening_hours":
             yield opening_hours.as_text(value or ())
+        elif column.name.startswith("excluded_"):
+            yield id_list_text(value or ())
         else:
             yield ", ".join(value) if isinstance(value, tuple) else value
 

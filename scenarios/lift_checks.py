@@ -50,12 +50,14 @@ def check_lift(
         replace(bidder, limits=bidder.limits._replace(holdout_percent=holdout_percent))
         for bidder in month.campaigns.values()
     ]
-    covered, truths, estimates, errors = [], [], [], []
+    responses = _Planted()
+    month = replace(month, bidders=bidders, responses=responses)
+    covered, truths, errors = [], [], []
+    estimates: list[float] = []
     for seed in range(runs):
-        responses = _Planted(len(month.population.ids), planted, seed)
-        run = Simulation(replace(month, bidders=bidders, responses=responses), seed=seed).run(
-            policy
-        )
+        rng = random.Random(seed)
+        responses.redeemers = [rng.random() < planted for _ in month.population.ids]
+        run = Simulation(month, seed=seed).run(policy)
         first = len(estimates)
         for found, unprompted in zip(lifts(run), lifts(run, redemptions=False), strict=True):
             if found.lift is not None:
@@ -78,9 +80,7 @@ def check_lift(
 
 
 class _Planted:
-    def __init__(self, customers: int, share: float, seed: int) -> None:
-        rng = random.Random(seed)
-        self._redeems = [rng.random() < share for _ in range(customers)]
+    redeemers: list[bool]  # by position in the population
 
     def __call__(self, query: SimulatedQuery, bidder: Bidder, probability: float) -> float | None:
-        return query.time + _REDEEMED_AFTER_SECONDS if self._redeems[query.customer] else None
+        return query.time + _REDEEMED_AFTER_SECONDS if self.redeemers[query.customer] else None

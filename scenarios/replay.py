@@ -88,11 +88,9 @@ class _Player:
             (month.external_ids[query.customer], query.time): draw
             for query, draw in zip(month.queries, draws(month, seed), strict=True)
         }
-        self._places_in_use = {
-            scenario.places[id_].place_id
-            for id_ in month.market.place_ids.tolist()
-            if id_ < len(scenario.places)
-        }
+        # A feed reports no stay in a place that is switched off or sensitive.
+        seen = month.market.place_ids[np.unique(month.population.visits.place)]
+        self._places_in_use = {scenario.places[id_].place_id for id_ in seen.tolist()}
         # A redemption at one of these can change the very next decision. Others wait for midnight.
         urgent = {
             scenario.advertisers[bidder.advertiser].advertiser_id

@@ -80,6 +80,12 @@ class CampaignRow(NamedTuple):
     more: More = NO_MORE
 
 
+class TextRow(NamedTuple):
+    campaign_id: str
+    text: str
+    more: More = NO_MORE
+
+
 class BidRow(NamedTuple):
     advertiser_id: str
     place_id: str  # blank for any
@@ -151,6 +157,7 @@ class Scenario:
     segments: list[MemberRow] = field(default_factory=list)
     stores: list[StoreRow] = field(default_factory=list)
     campaigns: list[CampaignRow] = field(default_factory=list)
+    texts: list[TextRow] = field(default_factory=list)
     mutes: list[MuteRow] = field(default_factory=list)
     sending_rules: list[SendingRuleRow] = field(default_factory=list)
     responses: list[ResponseRow] = field(default_factory=list)
@@ -176,9 +183,8 @@ class Scenario:
             if own.monthly_budget is not None:
                 # An advertiser's status is not its campaign's.
                 more = {name: value for name, value in own.more.items() if name != "status"}
-                ids = own.advertiser_id, own.advertiser_id
-                terms = own.name, own.monthly_budget, own.success_fee, more
-                campaigns[own.advertiser_id] = CampaignRow(*ids, *terms)
+                id_, budget = own.advertiser_id, own.monthly_budget
+                campaigns[id_] = CampaignRow(id_, id_, own.name, budget, own.success_fee, more)
         given = self.columns("campaigns")
         for row in self.campaigns:
             if old := campaigns.get(row.campaign_id):

@@ -55,7 +55,7 @@ def read_settings(path: Path) -> Settings:
         return value
 
     zone: ZoneInfo = setting("timezone", zone_named, '"America/New_York"')
-    month = setting("month", _month, '"2026-03"')
+    month = setting("month", parse_month, '"2026-03"')
     slot_minutes = setting("slot_minutes", _slot_minutes, "30, from 1 to 1440")
     currency = setting("currency", lambda text: _matching("[A-Z]{3}", text.upper()), '"USD"')
     country = setting("country", lambda text: is_country(text.upper()) and text.upper(), '"US"', "")
@@ -119,7 +119,7 @@ def _matching(pattern: str, text: str) -> str:
     return text if re.fullmatch(pattern, text) else ""
 
 
-def _month(text: str) -> date | None:
+def parse_month(text: str) -> date | None:
     match = re.fullmatch(r"(19[7-9]\d|2[01]\d\d)[-/](0?[1-9]|1[0-2])(-01)?", text)
     return date(int(match[1]), int(match[2]), 1) if match else None
 

@@ -12,7 +12,7 @@ from tabular import dates, hours
 from tabular.cells import Choice, KnownIds, identifier, yes_or_no
 from tabular.columns import Column, Context, optional
 from tabular.numbers import Number
-from tabular.problems import quoted
+from tabular.problems import CellError, quoted
 from tabular.table import Table
 
 REQUIRED = ("places", "plans", "customers", "advertisers", "bids", "visits")
@@ -25,9 +25,7 @@ class Layout(NamedTuple):
 
 def _imported(table: str, row: Any, *own: Column) -> Layout:
     """The columns that the operator's import takes, and those that only a scenario has."""
-    columns = IMPORTERS[table].columns
-    names = {column.name for column in columns}
-    return Layout(row, (*columns, *(column for column in own if column.name not in names)))
+    return Layout(row, (*IMPORTERS[table].columns, *own))
 
 
 def _clock(text: str, context: Context) -> time:
@@ -36,12 +34,7 @@ def _clock(text: str, context: Context) -> time:
 
 _CUSTOMER, _ADVERTISER = layouts.VISITS[0], layouts.BIDS[0]
 LAYOUTS = {
-    "places": _imported(
-        "places",
-        scenario.PlaceRow,
-        optional("advertiser_id", identifier, ""),
-        optional("store_id", identifier, ""),
-    ),
+    "places": _imported("places", scenario.PlaceRow),
     "plans": _imported("plans", scenario.PlanRow),
     "customers": _imported("customers", scenario.CustomerRow),
     "segments": _imported("segments", scenario.MemberRow),
@@ -49,6 +42,8 @@ LAYOUTS = {
     "stores": _imported(
         "stores", scenario.StoreRow, optional("standing", Choice(dict(Store.Standing.choices)))
     ),
+    "campaigns": _imported("campaigns", scenario.CampaignRow),
+    "texts": _imported("texts", scenario.TextRow),
     "bids": _imported("bids", scenario.BidRow),
     "mutes": Layout(
         scenario.MuteRow,
@@ -64,7 +59,7 @@ LAYOUTS = {
             Column("name", layouts.LABEL),
             optional("region", layouts.LABEL, ""),
             optional("weekday", Number(0, 6, 0)),
-            optional("holiday", lambda text, context: dates.moment(text, context).date()),
+            optional("holiday", dates.day),
             optional("every_year", yes_or_no, False),
             optional("start", _clock),
             optional("end", _clock),
@@ -116,11 +111,25 @@ def check(tables: dict[str, Table]) -> None:
     for name in tables.keys() & {"places", "advertisers", "stores"}:
         tables[name].check_positions()
     layouts.check_hours(tables["bids"])
+    for name in tables.keys() & {"advertisers", "campaigns"}:
+        _check_limits(tables[name], tables["places"].mentioned("place_id"))
     _match_segments(tables)
     _check_owners(tables)
     for name, check_rows in _ROW_CHECKS.items():
         if name in tables:
             check_rows(tables[name])
+
+
+def _check_limits(table: Table, places: set[str]) -> None:
+    layouts.check_limits(table)
+    known = KnownIds(places, "place")
+
+    def place(text: str) -> str:
+        if found := known.find(text):
+            return found
+        raise CellError(f"has {quoted(text)}, which is not a place of the scenario.")
+
+    table.convert("excluded_places", lambda ids: tuple(map(place, ids)))
 
 
 def _namesakes(tables: dict[str, Table], column: str) -> dict[str, str]:
@@ -157,15 +166,20 @@ def _check_owners(tables: dict[str, Table]) -> None:
 
 
 def _match_segments(tables: dict[str, Table]) -> None:
-    """A bid may name a segment that nobody is in yet."""
+    """A bid or an exclusion may name a segment that nobody is in yet."""
     bids, segments = tables["bids"], tables["customers"].mentioned("segment")
     if "segments" in tables:
         segments |= tables["segments"].mentioned("segment_id")
     known = KnownIds(segments, "segment")
     bids.convert("segment", lambda text: known.find(text) or text)
-    if empty := sorted(bids.mentioned("segment") - segments):
-        listed = ", ".join(map(quoted, empty[:10]))
-        bids.notes.append(f"No customer in the scenario has the segment {listed}.")
+    named = [(bids, bids.mentioned("segment"))]
+    for table in (tables[name] for name in tables.keys() & {"advertisers", "campaigns"}):
+        table.convert("excluded_segments", lambda ids: tuple(known.find(i) or i for i in ids))
+        named.append((table, set().union(*table.mentioned("excluded_segments"))))
+    for table, ids in named:
+        if empty := sorted(ids - segments):
+            listed = ", ".join(map(quoted, empty[:10]))
+            table.notes.append(f"No customer in the scenario has the segment {listed}.")
 
 
 def _check_mutes(table: Table) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from advertisers.models import Advertiser, Campaign, Store
+from advertisers import texts
+from advertisers.models import Advertiser, Campaign, Language, Review, Store
 from allocation.engine.bids import ANY, Audience, BidBook, BidRule, bid_rule
 from allocation.engine.campaigns import Balance, Bidder, CampaignLimits, to_plan
 from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite
@@ -20,10 +21,13 @@ from common.models import Carrier
 from common.money import to_micros
 from common.months import month_bounds
 from customers.mutes import category_key
+from messaging import segments
 from messaging.hours import Schedule
 from messaging.models import SendingRule
 from places.distances import metres_between
-from scenarios.scenario import PlaceRow, Scenario, cell, default_campaigns
+from places.index import PlaceIndex
+from places.models import Place
+from scenarios.scenario import CampaignRow, PlaceRow, Scenario, cell, default_campaigns
 
 
 def month_of_scenario(scenario: Scenario) -> Month:
@@ -40,6 +44,27 @@ def _record(row: Any, **blanks: Any) -> SimpleNamespace:
     return SimpleNamespace(**blanks | row._asdict() | dict(row.more))
 
 
+def _approved(row: Any) -> bool:
+    return cell(row, "review", Review.APPROVED) == Review.APPROVED
+
+
+def _off_limits(places: dict[int, PlaceRow]) -> frozenset[int]:
+    """Those that lie mostly in a sensitive place, so that a visit to one is never even stored."""
+    if not any(cell(row, "sensitive") for row in places.values()):
+        return frozenset()
+    circles = [
+        Place(
+            pk=id_,
+            external_id=str(id_),
+            **{name: cell(row, name) for name in ("latitude", "longitude")},
+            radius_m=row.radius_m or 1,
+            sensitive=cell(row, "sensitive", False),
+        )
+        for id_, row in places.items()
+    ]
+    return PlaceIndex.of(circles).off_limits
+
+
 class _Converter:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -49,8 +74,9 @@ class _Converter:
         self.store_ids = _positions([row.store_id for row in self.stores])
         self.place_ids = _positions([row.place_id for row in scenario.places])
         self.segment_ids = _positions(sorted(scenario.named_segments()))
-        self.places = dict(enumerate([*scenario.places, *self._store_fences()]))
-        self.places = {id_: row for id_, row in self.places.items() if self._in_use(row)}
+        places = dict(enumerate([*scenario.places, *self._store_fences()]))
+        self.places = {id_: row for id_, row in places.items() if self._in_use(row)}
+        self.off_limits = _off_limits(places)
         self.consenting = [row for row in scenario.customers if row.consent]
         self.customer_ids = _positions([row.customer_id for row in self.consenting])
 
@@ -148,12 +174,16 @@ class _Converter:
     def _bidders(self, geography: Geography) -> list[Bidder]:
         """The campaigns that are switched on, and have a store to name."""
         trades = {name.casefold(): id_ for name, id_ in self.segment_ids.items()}
-        bidders = []
+        bidders, store_names = [], defaultdict(list)
+        for store in self.stores:
+            if cell(store, "active", True):
+                store_names[store.advertiser_id].append(store.name if _approved(store) else "")
         for id_, row in enumerate(self.campaigns):
             advertiser_id = self.advertiser_ids[row.advertiser_id]
             advertiser = self.scenario.advertisers[advertiser_id]
             if (
                 cell(row, "status") not in (None, Campaign.Status.ACTIVE)
+                or not _approved(row)
                 or cell(advertiser, "status") not in (None, Advertiser.Status.APPROVED)
                 or advertiser_id not in geography.stores_of
             ):
@@ -168,10 +198,39 @@ class _Converter:
                     *(id_, advertiser_id, limits, row.campaign_id),
                     category=category_key(advertiser.category),
                     success_fee=to_micros(row.success_fee),
+                    segments=self._segments(row, advertiser.name, store_names[row.advertiser_id]),
                     trade=trades.get(advertiser.category.casefold(), ANY),
                 )
             )
         return bidders
+
+    def _segments(self, campaign: CampaignRow, advertiser: str, stores: list[str]) -> int:
+        if not self.carrier.segment_cost:
+            return 1
+        first = texts.Text(
+            None,
+            cell(campaign, "offer", texts.DEFAULT_OFFER),
+            cell(campaign, "offer_language", Language.ENGLISH),
+            cell(campaign, "offer_weight", 1),
+        )
+        further = (
+            texts.Text(
+                None, row.text, cell(row, "language", Language.ENGLISH), cell(row, "weight", 1)
+            )
+            for row in self.scenario.texts
+            if row.campaign_id == campaign.campaign_id and _approved(row)
+        )
+        messages = (
+            texts.longest_message(
+                advertiser=advertiser,
+                offer=text.offer,
+                language=text.language,
+                stores=texts.StoreNames.of(stores),
+                with_picture=False,
+            )
+            for text in [text for text in (first, *further) if text.weight] or [first]
+        )
+        return max(len(segments.split(message)) for message in messages)
 
     def _rules(self, running: set[int]) -> list[BidRule]:
         campaign_ids = _positions([row.campaign_id for row in self.campaigns])
@@ -199,6 +258,7 @@ class _Converter:
         scenario, visits = self.scenario, self.scenario.visits
         consents = np.array([bool(row.consent) for row in scenario.customers], bool)
         kept = consents[visits.customer] & np.isin(visits.place, market.place_ids)
+        kept &= ~np.isin(visits.place, list(self.off_limits))
         plan_ids = _positions([row.plan_id for row in scenario.plans])
         plan = np.array([plan_ids[row.plan_id] for row in self.consenting], np.int64)
         plans = [PlanLimits(p.monthly_ads, p.daily_ads, p.min_gap_minutes) for p in scenario.plans]

@@ -45,6 +45,10 @@ class Stay(NamedTuple):
     draw: float = 0.0  # uniform on [0, 1), for the policy
     also_in: Sequence[int] = ()  # the other fences that the customer is in
 
+    @property
+    def week_minute(self) -> int:
+        return self.weekday * DAY_MINUTES + self.minute
+
 
 @dataclass(slots=True)
 class Recipient:
@@ -143,7 +147,7 @@ class Auction:
             *(capacity, capacity - recipient.sent, recipient.row, stay.draw),
         )
 
-        exposures = []
+        exposures: list[Exposure] = []
         while offers:
             choice = self.policy.choose(query, offers)
             if choice.reason != reasons.SENT or choice.offer is None:
@@ -227,7 +231,7 @@ class Auction:
 
     def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""
-        geography, now = self.bids.geography, stay.weekday * DAY_MINUTES + stay.minute
+        geography, now = self.bids.geography, stay.week_minute
         places = (stay.place, *stay.also_in)
         if rule.near_stores:
             return geography.open_in_fences(bidder.advertiser, places, now)
@@ -242,11 +246,13 @@ class Auction:
         self, rule: BidRule, bidder: Bidder, recipient: Recipient, stay: Stay
     ) -> tuple[BidRule, int] | None:
         """The campaign's highest bid that has an open store, and that store's surcharge rate."""
+        book, by_distance = self.bids, rule.near_stores or rule.within_m != ANY
+        if not book.geography.any_open(bidder.advertiser, stay.week_minute):
+            return None
+        if not by_distance and bidder.advertiser not in book.geography.surcharged:
+            return rule, 0
         if near := self._store(rule, bidder, stay):
             return rule, near.store.surcharge_percent
-        if not rule.near_stores and rule.within_m == ANY:
-            return None
-        book = self.bids
         areas = set(book.areas_at(stay.place, stay.also_in))
         rules = book.by_campaign.get(bidder.id, ())
         here = (each for each in rules if each.micros and book.area_of(each) in areas)

@@ -167,7 +167,7 @@ class BidBook:
 
     def _replace(self, campaigns: Mapping[int, Sequence[BidRule]]) -> None:
         added: dict[Area, list[BidRule]] = defaultdict(list)
-        touched = set()
+        touched: set[Area] = set()
         for campaign, rules in campaigns.items():
             touched.update(map(self.area_of, self.by_campaign.pop(campaign, ())))
             if rules:
@@ -186,10 +186,17 @@ class BidBook:
             areas.update(self._areas.get(key, ()))
             self._areas[key] = tuple(sorted(area for area in areas if area in self.by_area))
 
-        distant = self._areas.get(_DISTANCE, ())
-        self._reach = [area.advertiser for area in distant], np.array([a.within_m for a in distant])
+        if _DISTANCE in changed or not self._areas.get(_DISTANCE):
+            self._index_distances()
         self._found: dict[int, tuple[Area, ...]] = {}
         self._found_size = 0
+
+    def _index_distances(self) -> None:
+        areas = self._areas.get(_DISTANCE, ())
+        self._reach = [area.advertiser for area in areas], np.array([a.within_m for a in areas])
+        self._distant_of: dict[int, list[Area]] = defaultdict(list)
+        for area in areas:
+            self._distant_of[area.advertiser].append(area)
 
     def area_of(self, rule: BidRule) -> Area:
         own = rule.place in self.geography.owned or rule.near_stores or rule.within_m != ANY
@@ -227,6 +234,9 @@ class BidBook:
         """The areas that name only a distance, which are all measured at once."""
         if not (areas := self._areas.get(_DISTANCE)):
             return []
+        if fence.owner != NOBODY:  # only its owner's bids can match it
+            own = self._distant_of.get(fence.owner, ())
+            return [area for area in own if self._within_reach(area, fence)]
         advertisers, reach = self._reach
         within = self.geography.metres_to_stores(fence.id, advertisers) <= reach
         return [areas[n] for n in np.flatnonzero(within).tolist()]

@@ -44,7 +44,7 @@ class CampaignLimits(NamedTuple):
 
         The excluded places and segments must be given, as ids, or be attributes that hold ids.
         """
-        values = {}
+        values: dict[str, Any] = {}
         for name in cls._fields:
             value = given[name] if name in given else getattr(source, name, None)
             if isinstance(value, Decimal):

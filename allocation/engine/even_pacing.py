@@ -106,7 +106,8 @@ class EvenPacing:
         week = np.zeros(7 * DAY_MINUTES, bool)
         for start, end in week_spans({(rule.days, rule.start, rule.end) for rule in rules}):
             week[start:end] = True
-        return week.reshape(-1, _STEP_MINUTES).any(axis=1)[self._week_minutes // _STEP_MINUTES]
+        steps = np.logical_or.reduceat(week, np.arange(0, len(week), _STEP_MINUTES))
+        return steps[self._week_minutes // _STEP_MINUTES]
 
 
 def _month_budget(balance: Balance, day: date, days_in_month: int) -> float:

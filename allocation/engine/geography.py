@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from math import cos, radians, sin
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * DAY_MINUTES
 _EARTH_RADIUS_M = 6_371_008.8
 _NEAREST_CACHED = 1 << 18
+_CACHES = {"_by_hours", "_over", "_nearest"}
 
 
 class Fence(NamedTuple):
@@ -88,6 +90,7 @@ class Geography:
         self.owned: set[int] = set()  # the fences that are advertisers'
         # The advertisers for which the store that is named can change an ad's charge, or stop it.
         self.store_matters: set[int] = set()
+        self.surcharged: set[int] = set()  # those of them with a surcharged store
         self._store_points: dict[int, NDArray[np.float64]] = {}  # beside `stores_of`
         self._circles = _Circles.of(())
         self._replace({fence.id: fence for fence in fences}, {store.id: store for store in stores})
@@ -97,9 +100,8 @@ class Geography:
     ) -> "Geography":
         """With these in place of the ones with the same ids. None removes one."""
         other = Geography()
-        for name in ("fences", "stores", "stores_of", "owned", "store_matters", "_store_points"):
-            setattr(other, name, getattr(self, name).copy())
-        other._circles = self._circles
+        for name in vars(other).keys() - _CACHES:
+            setattr(other, name, copy(getattr(self, name)))
         other._replace(fences, stores)
         return other
 
@@ -128,10 +130,13 @@ class Geography:
             others = (old for old in self.stores_of.pop(advertiser, ()) if old.id not in stores)
             self._store_points.pop(advertiser, None)
             self.store_matters.discard(advertiser)
+            self.surcharged.discard(advertiser)
             if own := sorted([*others, *new]):
                 self.stores_of[advertiser], self._store_points[advertiser] = own, _points(own)
             if any(store.surcharge_percent or store.opening_hours for store in own):
                 self.store_matters.add(advertiser)
+            if any(store.surcharge_percent for store in own):
+                self.surcharged.add(advertiser)
         self._by_hours: dict[int, list[StoreSite]] = {}
         self._over: dict[int, tuple[int, ...]] = {}
         self._nearest: dict[tuple[int, int], NearStore] = {}
@@ -163,7 +168,8 @@ class Geography:
         points, firsts, position = self._all_stores
         nearest = np.full(len(position) + 1, np.inf)
         if position:
-            nearest[:-1] = np.minimum.reduceat(_metres(points, self.fence(place)), firsts)
+            gaps = _squared_gaps(points, self.fence(place))
+            nearest[:-1] = _along_the_ground(np.minimum.reduceat(gaps, firsts))
         return nearest[[position.get(advertiser, -1) for advertiser in advertisers]]
 
     def nearest(self, advertiser: int, place: int) -> NearStore | None:
@@ -178,14 +184,20 @@ class Geography:
             self._nearest[advertiser, place] = found
         return found
 
+    def any_open(self, advertiser: int, week_minute: int) -> bool:
+        """A chain's stores mostly keep the same hours, so it asks one store for each set."""
+        if advertiser not in self._by_hours:
+            stores = {store.opening_hours: store for store in self.stores_of.get(advertiser, ())}
+            self._by_hours[advertiser] = list(stores.values())
+        return any(store.is_open(week_minute) for store in self._by_hours[advertiser])
+
     def nearest_open(self, advertiser: int, place: int, week_minute: int) -> NearStore | None:
         nearest = self.nearest(advertiser, place)
         if nearest is None or nearest.store.is_open(week_minute):
             return nearest
-        stores = self.stores_of[advertiser]
-        # A chain's stores mostly keep the same hours, so at night none need be measured.
-        if not any(store.is_open(week_minute) for store in self._different_hours(advertiser)):
+        if not self.any_open(advertiser, week_minute):
             return None
+        stores = self.stores_of[advertiser]
         metres = _metres(self._store_points[advertiser], self.fence(place))
         by_distance = np.argsort(metres, kind="stable").tolist()
         n = next(n for n in by_distance if stores[n].is_open(week_minute))
@@ -223,13 +235,6 @@ class Geography:
                 smallest = np.lexsort((nearness, circles.reach[round_it]))[-1]
                 places.add(int(circles.ids[round_it][smallest]))
         return places
-
-    def _different_hours(self, advertiser: int) -> list[StoreSite]:
-        """One of its stores for each set of opening hours."""
-        if advertiser not in self._by_hours:
-            stores = {store.opening_hours: store for store in self.stores_of[advertiser]}
-            self._by_hours[advertiser] = list(stores.values())
-        return self._by_hours[advertiser]
 
     @cached_property
     def _all_stores(self) -> tuple[NDArray[np.float64], NDArray[np.int64], dict[int, int]]:
@@ -277,7 +282,15 @@ def _point(fence: Fence) -> NDArray[np.float64]:
 
 
 def _metres(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
-    """Along the great circle, from the middle of the fence."""
+    """From the middle of the fence."""
+    return _along_the_ground(_squared_gaps(points, fence))
+
+
+def _squared_gaps(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
     gaps = points - _point(fence)
-    chords = np.sqrt(np.einsum("ij,ij->i", gaps, gaps))
-    return 2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(chords / 2, 1))
+    return np.einsum("ij,ij->i", gaps, gaps)
+
+
+def _along_the_ground(squared_gaps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Metres on the great circle, rounded so that one position is exactly 0 from itself."""
+    return (2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(np.sqrt(squared_gaps) / 2, 1))).round(6)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date, timedelta
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -64,7 +65,8 @@ class City:
         chains = advertisers[: self._chains]
         stores, near_stores = open_branches(chains, self._branches, self._streets, rng)
         advertisers[: self._chains] = [
-            chain._replace(monthly_budget=2 * chain.monthly_budget) for chain in chains
+            chain._replace(monthly_budget=2 * (chain.monthly_budget or Decimal(0)))
+            for chain in chains
         ]
         scenario = Scenario(
             zone=self.zone,

@@ -110,7 +110,7 @@ class Residents:
         )
         return [
             CustomerRow(
-                customer_id(row), _phone(row), PLANS[plan].plan_id, SEGMENTS[kind], consents
+                customer_id(row), made_up_phone(row), PLANS[plan].plan_id, SEGMENTS[kind], consents
             )
             for row, (plan, kind, consents) in enumerate(columns)
         ]
@@ -120,6 +120,6 @@ def customer_id(customer: int) -> str:
     return f"c{customer + 1}"
 
 
-def _phone(customer: int) -> str:
+def made_up_phone(customer: int) -> str:
     """Area code 555 is given to no one."""
     return f"+1555{2_000_000 + customer}"

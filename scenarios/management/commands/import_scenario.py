@@ -24,16 +24,16 @@ class Command(commands.Command):
         with progress("Reading the files", len(TABLES)) as advance:
             scenario = read_scenario(options["folder"], advance=advance)
         with progress("Importing", len(TABLES)) as advance:
-            outcomes = load_scenario(
+            results = load_scenario(
                 scenario, at=timezone.now(), policy=options["policy"], advance=advance
             )
-        for name, outcome in outcomes.items():
-            self.stdout.write(f"{name}: {outcome.summary(done=True)}.")
-            for note in outcome.notes:
+        for name, result in results.items():
+            self.stdout.write(f"{name}: {result.summary(done=True)}.")
+            for note in (*result.warnings, *result.notes):
                 self.stdout.write(f"  {note}")
 
         build = current_build(at=timezone.now())
-        if build is None or any(outcome.changes for outcome in outcomes.values()):
+        if build is None or any(result.changes for result in results.values()):
             with progress("Building the tables", 100) as advance:
                 build = rebuild_now(at=timezone.now(), advance=advance)
         return f"{build} is serving: {build.policy}, for {build.customers:,} customers."

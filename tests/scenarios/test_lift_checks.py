@@ -1,0 +1,109 @@
+import json
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from scenarios.city import City
+from scenarios.files import write_scenario
+from scenarios.lift_checks import check_lift
+from scenarios.scenario import ResponseRow
+from scenarios.to_engine import month_of_scenario
+
+MARCH = date(2026, 3, 1)
+
+
+def limited(scenario, **limits):
+    return replace(
+        scenario, advertisers=[row._replace(more=limits) for row in scenario.advertisers]
+    )
+
+
+@pytest.fixture(scope="module")
+def city():
+    """Caps, budgets and rests all bind, so what follows an exposure differs between the groups."""
+    made = City(customers=900, places=24, campaigns=12, activity=0.5).scenario(
+        month=MARCH, start=MARCH, end=MARCH + timedelta(5)
+    )
+    return replace(
+        made,
+        plans=[plan._replace(monthly_ads=3) for plan in made.plans],
+        advertisers=[
+            row._replace(monthly_budget=row.monthly_budget / 20) for row in made.advertisers
+        ],
+    )
+
+
+@pytest.mark.parametrize("planted", [0, 0.2])
+def test_about_95_percent_of_intervals_hold_the_true_lift_with_no_bias(city, planted):
+    month = month_of_scenario(limited(city, frequency_cap=2, frequency_days=3, rest_days=2))
+
+    found = check_lift(month, policy="msvv", runs=25, holdout_percent=40, planted=planted)
+
+    assert found.intervals > 150 and 0.92 <= found.coverage <= 0.985
+    assert abs(found.measured_lift - found.true_lift) < 3 * found.standard_error < 0.02
+    assert found.true_lift >= planted / 2
+
+
+def lift_entries(scenario, folder, capsys):
+    write_scenario(scenario, folder)
+    call_command("backtest", folder, "--policy", "greedy", "--json")
+    return json.loads(capsys.readouterr().out)["policies"][0]["lift"]
+
+
+def test_an_effect_that_is_planted_in_responses_is_recovered(city, tmp_path, capsys):
+    """Nobody ever goes to the store's own place, and every fourth customer redeems every ad."""
+    shop = city.advertisers[0]._replace(
+        latitude=42.5, monthly_budget=1000, more={"holdout_percent": 40}
+    )
+    remote = city.places[0]._replace(place_id="remote", latitude=42.5, longitude=shop.longitude)
+    visits = zip(city.visits.customer.tolist(), city.visits.microseconds.tolist(), strict=True)
+    times = [(who, datetime.fromtimestamp(at / 1e6, city.zone)) for who, at in visits]
+    scenario = replace(
+        city,
+        places=[*city.places, remote],
+        advertisers=[shop],
+        bids=[city.bids[0]._replace(place_id="")],
+        responses=[
+            ResponseRow(f"c{who + 1}", at, "a1", at + timedelta(hours=1))
+            for who, at in times
+            if who % 4 == 0
+        ],
+    )
+
+    (entry,) = lift_entries(scenario, tmp_path, capsys)
+
+    assert (entry["advertiser_id"], entry["campaign_id"]) == ("a1", "a1")
+    assert entry["held_out"] / (entry["held_out"] + entry["treated"]) == pytest.approx(
+        0.4, abs=0.05
+    )
+    assert 0.18 < entry["low"] < 0.25 < entry["high"] < 0.32
+    assert entry["extra_visits"] == pytest.approx(entry["lift"] * entry["treated"])
+    assert float(entry["cost_per_extra_visit"]) > 0
+
+
+def test_there_is_no_figure_for_a_small_group_or_a_store_in_no_place(city, tmp_path, capsys):
+    first, second, *others = city.advertisers
+    advertisers = [
+        first._replace(more={"holdout_percent": 1}),
+        second._replace(latitude=42.5, monthly_budget=1000, more={"holdout_percent": 50}),
+        *others,
+    ]
+
+    small, unseen = lift_entries(replace(city, advertisers=advertisers), tmp_path, capsys)
+
+    assert small["held_out"] < 30 <= min(unseen["held_out"], unseen["treated"])
+    assert {each[name] for each in (small, unseen) for name in ("lift", "low", "high")} == {None}
+
+
+def test_the_command_runs_both_checks_and_refuses_what_cannot_be_measured(city, tmp_path, capsys):
+    write_scenario(city, tmp_path)
+    options = ("--policy", "greedy", "--runs", "2")
+
+    call_command("check_lift", tmp_path, *options)
+
+    no_effect, planted = capsys.readouterr().out.splitlines()
+    assert "Its mean is 0.0000" in no_effect and "Its mean is 0.1" in planted
+    with pytest.raises(CommandError, match="30 customers in each group"):
+        call_command("check_lift", tmp_path, *options, "--holdout-percent", "1")
