@@ -58,6 +58,10 @@ class CampaignLimits(NamedTuple):
     def runs_on(self, day: date) -> bool:
         return (self.starts_on or day) <= day <= (self.ends_on or day)
 
+    def runs_in_rest_of_month(self, today: date) -> bool:
+        first = max(self.starts_on or today, today)
+        return first.replace(day=1) == today.replace(day=1) and self.runs_on(first)
+
 
 @dataclass(frozen=True)
 class Bidder:

@@ -87,6 +87,16 @@ def hindsight(month: Month) -> float:
     return hindsight_value(*_instance(month, [query.bids for query in month.queries]))
 
 
+def eligible_bids(month: Month) -> list[list[BidRule]]:
+    """For each query, the bids that no floor, exclusion, mute or closed store rules out."""
+    untouched = Simulation(month)
+    auction, eligible = untouched.auction(Greedy()), []
+    for query in month.queries:
+        why = untouched.decide(auction, query, query.bids).reasons
+        eligible.append([rule for rule in query.bids if why[rule.campaign] not in _NEVER_ELIGIBLE])
+    return eligible
+
+
 def lifts(simulation: Simulation, *, redemptions: bool = True) -> list[CampaignLift]:
     """A visit to a store is one to a place that stands for it, or with `redemptions` one there."""
     month, geography = simulation.month, simulation.month.market.bids.geography
@@ -140,13 +150,9 @@ def _instance(
 
 def _offline(month: Month, seed: int) -> Simulation:
     """Plan the month in hindsight. Each planned ad must still pass the auction's limits."""
-    untouched, simulation = Simulation(month, seed=seed), Simulation(month, seed=seed)
+    simulation = Simulation(month, seed=seed)
     auction = simulation.auction(Greedy())
-    eligible = []
-    for query in month.queries:
-        why = untouched.decide(auction, query, query.bids).reasons
-        eligible.append([rule for rule in query.bids if why[rule.campaign] not in _NEVER_ELIGIBLE])
-    plan = allocate_offline(*_instance(month, eligible))
+    plan = allocate_offline(*_instance(month, eligible_bids(month)))
     for query, campaign in zip(month.queries, plan, strict=True):
         if bids := [rule for rule in query.bids if rule.campaign == campaign]:
             simulation.book(query, simulation.decide(auction, query, bids))

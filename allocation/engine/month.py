@@ -80,7 +80,7 @@ class Month:
     def calendar(self) -> list[Day]:
         market = self.market
         return [
-            Day(self._date_at(bounds[0]), bounds, market.month_start, market.month_end)
+            Day(self.date_at(bounds[0]), bounds, market.month_start, market.month_end)
             for bounds in pairwise(self.midnights.tolist())
         ]
 
@@ -165,7 +165,7 @@ class Month:
             return self.market.hours
         return self.hours_at(place, self.local_date(day, weekday))
 
-    def _date_at(self, time: int) -> date:
+    def date_at(self, time: int) -> date:
         return datetime.fromtimestamp(time, ZoneInfo(self.market.timezone)).date()
 
     def _plain_bidders(self) -> list[Bidder]:
@@ -178,8 +178,8 @@ class Month:
             limits = CampaignLimits(
                 monthly_budget=round(budget * MICROS),
                 daily_limit=round(daily * MICROS) if daily < np.inf else None,
-                starts_on=self._date_at(starts),
-                ends_on=self._date_at(ends - 1),
+                starts_on=self.date_at(starts),
+                ends_on=self.date_at(ends - 1),
             )
             bidders.append(Bidder(id_, id_, limits, str(id_)))
         return bidders

@@ -189,9 +189,10 @@ class Simulation:
 
     def _market_at(self, now: int) -> Market:
         month, market = self.month, self.month.market
+        today, balances = month.date_at(now), self._balances.values()
         campaigns = to_plan(
-            list(self._balances.values()),
-            month=month.calendar[0].date,
+            [each for each in balances if each.bidder.limits.runs_in_rest_of_month(today)],
+            month=today.replace(day=1),
             zone=ZoneInfo(market.timezone),
             segment_cost=month.segment_cost,
         )

@@ -10,7 +10,6 @@ import numpy as np
 from places.distances import metres_between
 from scenarios.city.trade import TRADES
 from scenarios.scenario import ResponseRow, Scenario
-from scenarios.to_engine import month_of_scenario
 
 # The log-odds of a redemption start from these, for an ad at the store's door.
 _BASE = -2.6
@@ -65,6 +64,9 @@ class Shoppers:
 
     def responses(self) -> list[ResponseRow]:
         """For every ad that could be sent in the scenario's month."""
+        # Imported late, so that a city can be generated without setting Django up.
+        from scenarios.to_engine import month_of_scenario
+
         scenario, rows = self._scenario, []
         month, campaigns = month_of_scenario(scenario), scenario.all_campaigns()
         for query in month.queries:
