@@ -1,16 +1,18 @@
 """Decisions and sightings over HTTP, each beside a bare REST framework view; then the pages.
 
-bin/bench live [--customers 1000000] [--seconds 10]
+bin/bench live [--customers 1000000] [--seconds 10] [--quick]
 """
 
 import argparse
 import itertools
 import socket
+import statistics
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import orjson
 
@@ -23,6 +25,8 @@ _STEADY_RATE = 200
 _SINGLES = {"connections": 8}
 _BATCHES = {"connections": 3}
 _FIXES_IN_A_STAY = 10
+_STORE_FENCES = 20_000
+_ROUNDS = 5
 
 
 class Feed:
@@ -88,40 +92,58 @@ def server(*command: str) -> Iterator[int]:
                 process.terminate()
 
 
-def bare_rate(seconds: float) -> float:
-    say("Measuring the bare view")
-    requests = [load.post("/", b'{"row": %d}' % (row * 7919)) for row in range(100_000)]
-    with server("-m", "benchmarks.bare_view") as port:
-        load.send(requests[:500], port=port, seconds=60, **_SINGLES)
-        return load.send(requests, port=port, seconds=seconds, **_SINGLES).rate
+class Race:
+    """The product and the bare view take turns, since a machine's speed drifts."""
+
+    def __init__(self, port: int, bare_port: int, seconds: float) -> None:
+        self._port, self._bare_port, self._seconds = port, bare_port, seconds / _ROUNDS
+        self._rows = itertools.count()
+        self._bare(1)
+
+    def run(self, requests: list[bytes], *, connections: int) -> tuple[list[Any], float, float]:
+        """The answers, the seconds that they took, and the bare view's rate meanwhile."""
+        bodies, seconds, bare = [], 0.0, []
+        for _ in range(_ROUNDS):
+            bare.append(self._bare(self._seconds / 2))
+            some = requests[len(bodies) :][: -(-len(requests) // _ROUNDS)]
+            run = load.send(some, port=self._port, seconds=self._seconds, connections=connections)
+            bodies += run.bodies
+            seconds += run.seconds
+        return [orjson.loads(body) for body in bodies], seconds, statistics.fmean(bare)
+
+    def _bare(self, seconds: float) -> float:
+        requests = (load.post("/", b'{"row": %d}' % (row * 7919)) for row in self._rows)
+        return load.send(requests, port=self._bare_port, seconds=seconds, **_SINGLES).rate
 
 
-def measure(feed: Feed, crowd: Feed, seconds: float) -> None:
-    bare = bare_rate(seconds)
-    say("Measuring the live path")
-    with server("manage.py", "web", "--fd") as port:
-        run = {"port": port, "seconds": seconds}
-        # Has each worker load the catalog.
-        load.send(feed.batches(0.02), port=port, seconds=60, **_BATCHES)
-        load.send(feed.singles(0.02)[:500], port=port, seconds=60, **_SINGLES)
-        singles = load.send(feed.singles(0.2)[:50_000], **run, **_SINGLES)
-        steady = load.send(feed.singles(0.06)[:50_000], **run, **_SINGLES, rate=_STEADY_RATE)
-        batches = load.send(feed.batches(0.7), **run, **_BATCHES)
-        sightings = load.send(crowd.sightings(0.1), **run, **_BATCHES)
+def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None:
+    say("Measuring decisions")
+    # Has each thread connect, and prepare its statements.
+    load.send(feed.batches(0.02), port=port, seconds=60, **_BATCHES)
+    load.send(feed.singles(0.02)[:500], port=port, seconds=60, **_SINGLES)
 
-    answers = [orjson.loads(body) for body in singles.bodies]
-    _compare(f"Single decisions, {_sending(answers)}", singles.rate, bare, target=0.5)
+    answers, took, bare = race.run(feed.singles(0.2)[:50_000], **_SINGLES)
+    _compare(f"Single decisions, {_sending(answers)}", len(answers) / took, bare, target=1)
+
+    requests = feed.singles(0.06)[:50_000]
+    steady = load.send(requests, port=port, seconds=seconds, **_SINGLES, rate=_STEADY_RATE)
     p50, p99 = (steady.percentile(share) * 1000 for share in (0.5, 0.99))
     what = f"Single decisions at {_STEADY_RATE} a second"
     report(Row(what, f"p50 {p50:.1f} ms", "", f"p99 {p99:.1f} ms", "about 25 ms", met=p99 <= 25))
-    answers = [answer for body in batches.bodies for answer in orjson.loads(body)]
+
+    batches, took, bare = race.run(feed.batches(0.7), **_BATCHES)
+    answers = [answer for batch in batches for answer in batch]
     what = f"Decisions in batches of {_BATCH:,}, {_sending(answers)}"
-    _compare(what, len(answers) / batches.seconds, bare, target=10)
-    answers = [orjson.loads(body) for body in sightings.bodies]
+    _compare(what, len(answers) / took, bare, target=25)
+
+
+def measure_sightings(requests: list[bytes], race: Race, among: str) -> None:
+    say("Measuring sightings")
+    answers, took, bare = race.run(requests, **_BATCHES)
     taken = sum(answer["accepted"] + answer["ignored"] for answer in answers)
     queries = sum(answer["queries"] for answer in answers)
-    what = f"Raw sightings in batches of {_BATCH:,}, {queries / taken:.0%} making a query"
-    _compare(what, taken / sightings.seconds, bare, target=15)
+    what = f"Raw sightings in batches of {_BATCH:,}{among}, {queries / taken:.0%} making a query"
+    _compare(what, taken / took, bare, target=40)
 
 
 def _sending(answers: list[dict]) -> str:
@@ -133,16 +155,30 @@ def _compare(what: str, rate: float, bare: float, *, target: float) -> None:
     report(Row(what, *cells, f"{target}×", met=rate >= target * bare))
 
 
-def main(customers: int, seconds: float) -> None:
+def main(customers: int, seconds: float, quick: bool) -> None:
+    if quick:
+        customers, seconds = 30_000, 2
     enter_throwaway_home()
-    from benchmarks import pages
-    from benchmarks.live_home import a_fifth_sending, load_city
+    from benchmarks import live_home, pages
     from common import keys
 
-    scenario, visits = load_city(customers)
+    scenario, visits = live_home.load_city(customers)
+    live_home.leave_two_ads_each()
+    live_home.build_tables()
     key, half = keys.issue(kind="feed", actor="benchmark"), len(visits) // 2
-    feed = Feed(scenario, a_fifth_sending(scenario, visits[:half]), key)
-    measure(feed, Feed(scenario, visits[half:], key), seconds)
+    feed = Feed(scenario, live_home.a_fifth_sending(scenario, visits[:half]), key)
+    crowd = Feed(scenario, visits[half:], key)
+    with server("-m", "benchmarks.bare_view") as bare_port:
+        with server("manage.py", "web", "--fd") as port:
+            race = Race(port, bare_port, seconds)
+            measure_decisions(feed, race, port, seconds)
+            measure_sightings(crowd.sightings(0.1), race, "")
+        live_home.add_store_fences(scenario, _STORE_FENCES)
+        live_home.tidy()
+        with server("manage.py", "web", "--fd") as port:
+            load.send(crowd.sightings(0.01), port=port, seconds=60, **_BATCHES)
+            among = f" among {_STORE_FENCES:,} store fences"
+            measure_sightings(crowd.sightings(0.1), Race(port, bare_port, seconds), among)
     pages.measure(customers)
 
 
@@ -150,4 +186,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--customers", type=int, default=1_000_000)
     parser.add_argument("--seconds", type=float, default=10, help="for each measurement")
+    parser.add_argument("--quick", action="store_true", help="at a small size")
     main(**vars(parser.parse_args()))

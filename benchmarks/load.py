@@ -5,13 +5,14 @@ import selectors
 import socket
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _LENGTH = re.compile(rb"content-length: (\d+)", re.IGNORECASE)
 
 
 class Load(NamedTuple):
+    started: float  # Unix time
     seconds: float
     latencies: list[float]
     bodies: list[bytes]
@@ -21,7 +22,11 @@ class Load(NamedTuple):
         return len(self.bodies) / self.seconds
 
     def percentile(self, share: float) -> float:
-        return sorted(self.latencies)[int(share * (len(self.latencies) - 1))]
+        return percentile(self.latencies, share)
+
+
+def percentile(values: Sequence[float], share: float) -> float:
+    return sorted(values)[int(share * (len(values) - 1))]
 
 
 def post(path: str, body: bytes, key: str = "") -> bytes:
@@ -39,18 +44,20 @@ def send(
 
     At a set rate, latency counts from when a request was due, so that a stall is not hidden.
     """
-    waiting = deque(requests)
+    waiting = iter(requests)
+    request = next(waiting, None)
     idle = deque(socket.create_connection(("127.0.0.1", port)) for _ in range(connections))
     busy = selectors.DefaultSelector()
     latencies, bodies = [], []
-    start, count = time.perf_counter(), 0
+    started, start, count = time.time(), time.perf_counter(), 0
     while True:
         now = time.perf_counter()
-        more = bool(waiting) and now < start + seconds
+        more = request is not None and now < start + seconds
         due = start + count / rate if rate else now
         if more and idle and due <= now:
             client = idle.popleft()
-            client.sendall(waiting.popleft())
+            client.sendall(request)
+            request = next(waiting, None)
             busy.register(client, selectors.EVENT_READ, (due, bytearray()))
             count += 1
             continue
@@ -64,7 +71,7 @@ def send(
                 idle.append(busy.unregister(ready.fileobj).fileobj)
     for client in idle:
         client.close()
-    return Load(time.perf_counter() - start, latencies, bodies)
+    return Load(started, time.perf_counter() - start, latencies, bodies)
 
 
 def _read(client: socket.socket, received: bytearray) -> bytes | None:

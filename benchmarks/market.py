@@ -1,0 +1,30 @@
+"""Large markets: the slowest decision after an edit, and the cost of ten times the bids or fences.
+
+bin/bench market [--campaigns 2000] [--fences 20000] [--quick]
+"""
+
+import argparse
+
+from benchmarks.harness import enter_throwaway_home
+
+_CUSTOMERS = 20_000
+
+
+def main(campaigns: int, fences: int, quick: bool) -> None:
+    if quick:
+        campaigns, fences = 200, 2_000
+    enter_throwaway_home()
+    from benchmarks import live_home, market_edits, market_growth
+
+    scenario, visits = live_home.load_city(_CUSTOMERS // (4 if quick else 1), campaigns=campaigns)
+    market_growth.measure(scenario, visits, campaigns=campaigns, fences=fences)
+    live_home.build_tables()
+    market_edits.measure(scenario, visits)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--campaigns", type=int, default=2_000)
+    parser.add_argument("--fences", type=int, default=20_000, help="around stores")
+    parser.add_argument("--quick", action="store_true", help="at a small size")
+    main(**vars(parser.parse_args()))
