@@ -20,15 +20,22 @@ from unfold.sites import UnfoldAdminSite
 _allow_alpine = csp_update({"script-src": [SELF, UNSAFE_EVAL]})
 
 
-def _with_second_factor(view: Callable[..., Any]) -> Callable[..., Any]:
+def _for_staff(view: Callable[..., Any]) -> Callable[..., Any]:
+    """Asks for the second factor, and hides the links that their rights do not cover."""
+
     @wraps(view)
     def guarded(request: Any, *args: Any, **kwargs: Any) -> Any:
+        from adcell_site.admin import links
         from portals.sign_in import second_factors
 
         if request.carrier.staff_second_factor and not second_factors.has_one(request.user):
             messages.info(request, f"{request.carrier} requires a second factor of its staff.")
             return redirect("mfa_activate_totp")
-        return view(request, *args, **kwargs)
+        user, page = request.user, view(request, *args, **kwargs)
+        is_page = page.get("Content-Type", "").startswith("text/html") and not page.streaming
+        if is_page and not user.is_superuser:
+            links.hide_forbidden(request, page.render() if hasattr(page, "render") else page)
+        return page
 
     return guarded
 
@@ -45,7 +52,7 @@ class OperatorSite(UnfoldAdminSite):
     index_template = "admin/home.html"
 
     def admin_view(self, view: Callable[..., Any], cacheable: bool = False) -> Callable[..., Any]:
-        return _allow_alpine(super().admin_view(_with_second_factor(view), cacheable))
+        return _allow_alpine(super().admin_view(_for_staff(view), cacheable))
 
     @method_decorator([_allow_alpine, never_cache])
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:

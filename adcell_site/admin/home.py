@@ -7,7 +7,7 @@ from django.conf import settings
 from django.urls import reverse
 from django.utils import timezone
 
-from adcell_site.admin import health
+from adcell_site.admin import health, navigation
 from advertisers import reviews
 from advertisers.models import Campaign
 from allocation.decisions.models import Ad
@@ -69,6 +69,9 @@ def _waiting(request: PageRequest) -> list[tuple[str, int, str]]:
     queues = [
         ("New advertisers", reviews.waiting_advertisers(), "advertisers_review"),
         ("Ads", reviews.waiting_ads(), "advertisers_review"),
+        ("Further texts", reviews.waiting_texts(), "advertisers_review"),
+        ("Stores' names", reviews.waiting_stores(), "advertisers_review"),
+        ("Proposed fences", reviews.waiting_fences(), "advertisers_review"),
         (
             "Customers' complaints",
             Complaint.objects.filter(status=Complaint.Status.OPEN),
@@ -79,7 +82,10 @@ def _waiting(request: PageRequest) -> list[tuple[str, int, str]]:
     return [
         (title, rows.count(), _url(page))
         for title, rows, page in queues
-        if request.user.has_perm(f"{rows.model._meta.app_label}.view_{rows.model._meta.model_name}")
+        if navigation.may_open(request, page)
+        and request.user.has_perm(
+            f"{rows.model._meta.app_label}.view_{rows.model._meta.model_name}"
+        )
     ]
 
 

@@ -127,8 +127,19 @@ def _links(pages: list[_Page], request: HttpRequest) -> list[dict[str, Any]]:
     return [
         {"title": page.title, "link": reverse(f"admin:{page.url_name}"), "active": False}
         for page in pages
-        if all(_may(request, needed) for needed in (page.permission, page.also) if needed)
+        if _may_see(request, page)
     ]
+
+
+def may_open(request: HttpRequest, url_name: str) -> bool:
+    """By what its link in the sidebar asks for. The reports' tabs all ask the same."""
+    listed = {page.url_name: page for pages in _GROUPS.values() for page in pages}
+    page = listed.get(url_name) or (url_name.startswith("report_") and listed["report_revenue"])
+    return not page or _may_see(request, page)
+
+
+def _may_see(request: HttpRequest, page: _Page) -> bool:
+    return all(_may(request, needed) for needed in (page.permission, page.also) if needed)
 
 
 def _may(request: HttpRequest, permission: str) -> bool:

@@ -12,7 +12,7 @@ from django.db import Error, close_old_connections
 from django.utils import timezone
 
 from adcell_site.demo import shoppers
-from adcell_site.demo.state import Notebook
+from adcell_site.demo.state import DemoState
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from common import months
@@ -23,17 +23,17 @@ from messaging.models import Message
 from scenarios import replay
 
 _SECONDS_BETWEEN_LOOKS = 1
-_SHARE_REDEEMED = 0.05
+_LONGEST_WAIT = timedelta(days=4)  # from an ad to its redemption
 _LONGEST_CATCH_UP = timedelta(minutes=5)
 
 logger = logging.getLogger(__name__)
 
 
 def run() -> NoReturn:
-    notebook = Notebook.load()
-    if notebook is None or not Carrier.load().simulated:
+    state = DemoState.load()
+    if state is None or not Carrier.load().simulated:
         raise Refusal("not_a_demo", "This home holds no demo. `adcell demo` makes one.")
-    feed = _Feed(notebook, timezone.now())
+    feed = _Feed(state, timezone.now())
     while True:
         time.sleep(_SECONDS_BETWEEN_LOOKS)
         try:
@@ -46,10 +46,13 @@ def run() -> NoReturn:
 
 
 class _Feed:
-    def __init__(self, notebook: Notebook, now: datetime) -> None:
-        self._zone, self._phone = ZoneInfo(notebook.zone), notebook.customer_phone
-        self._city, self._roster = notebook.city(), notebook.roster(months.day_of(now, self._zone))
-        self._rng = random.Random()
+    def __init__(self, state: DemoState, now: datetime) -> None:
+        self._zone, self._phone = ZoneInfo(state.zone), state.customer_phone
+        self._city, self._scenario = state.city(), state.scenario(months.day_of(now, self._zone))
+        self._customers = shoppers.DemoShoppers(self._scenario, random.Random())
+        self._customers.read(
+            Ad.objects.filter(day__gte=now.date() - _LONGEST_WAIT, redemptions=None)
+        )
         self._since = now
         self._last_text = Message.objects.latest("pk").pk
 
@@ -57,10 +60,11 @@ class _Feed:
         visits = self._city.visits_on(months.day_of(now, self._zone))
         rows = replay.rows_between(visits, max(self._since, now - _LONGEST_CATCH_UP), now)
         self._since = now
-        for answer in decide(replay.questions_of(self._roster, visits, rows), now=now):
-            if answer.sent and self._rng.random() < _SHARE_REDEEMED:
-                earlier = Ad.objects.filter(at__lt=now - timedelta(minutes=10)).order_by("-pk")
-                shoppers.shop(earlier[:1], until=now, rng=self._rng)
+        results = decide(replay.requests_of(self._scenario, visits, rows), now=now)
+        self._customers.read(
+            Ad.objects.filter(pk__in=[each.ad_id for each in results if each.sent])
+        )
+        self._customers.shop(until=now)
         self._show_the_customers_texts()
 
     def _show_the_customers_texts(self) -> None:

@@ -3,7 +3,7 @@ from collections.abc import Callable
 from django.utils import timezone
 
 from adcell_site.demo import backfill, seed
-from adcell_site.demo.state import Notebook
+from adcell_site.demo.state import DemoState
 from adcell_site.processes.serving import serve
 from allocation.decisions.models import Ad
 
@@ -20,10 +20,10 @@ def run_demo(*, port: int, say: Callable[[str], None]) -> None:
 
 
 def _welcome(address: str) -> str:
-    notebook = Notebook.load()
-    assert notebook is not None
-    rows = [(role, door, *notebook.logins[role]) for role, door in _DOORS.items()]
-    rows.append(("customer", "account", notebook.customer_phone, "(its texts show here)"))
+    state = DemoState.load()
+    assert state is not None
+    rows = [(role, door, *state.logins[role]) for role, door in _DOORS.items()]
+    rows.append(("customer", "account", state.customer_phone, "(its texts show here)"))
     lines = [
         f"  {role.capitalize():<11}{f'{address}/{door}/':<33}{login:<25}{secret}"
         for role, door, login, secret in rows

@@ -8,11 +8,11 @@ from decimal import Decimal
 from django.contrib.auth.models import User
 from django.db import transaction
 
-from adcell_site.demo.state import Notebook
-from advertisers.models import Advertiser, Bid, Campaign, Member, Role, Store
+from adcell_site.demo.state import DemoState
+from advertisers.models import Advertiser, Bid, Campaign, Member, Role
 from common.models import Carrier
 from customers import segments
-from customers.models import Customer, ScoreTier, Segment
+from customers.models import Customer, Plan, ScoreTier, Segment
 from customers.models.customer import REACHABLE
 from places.models import Place
 from scenarios.city.trade import TRADES
@@ -25,9 +25,11 @@ _AGES = {"commuters": (25, 35, 45), "students": (18, 21), "families": (35, 45), 
 
 
 @transaction.atomic
-def found(scenario: Scenario, notebook: Notebook, *, at: datetime) -> None:
+def load_city(scenario: Scenario, state: DemoState, *, at: datetime) -> None:
     load_scenario(scenario, at=at, simulated=True)
-    Carrier.objects.update(country="US")  # the phones' own, wherever the city is
+    # The country is the phones' own, wherever the city is.
+    Carrier.objects.update(country="US", floor=Decimal("0.05"), segment_cost=Decimal("0.004"))
+    Plan.objects.update(monthly_bill=70)
     ScoreTier.objects.bulk_create(
         ScoreTier(name=name, min_points=points, discount_percent=percent)
         for name, (points, percent) in _TIERS.items()
@@ -36,11 +38,11 @@ def found(scenario: Scenario, notebook: Notebook, *, at: datetime) -> None:
     _fill_in_profiles(scenario)
     for category, trade in TRADES.items():
         campaigns = Campaign.objects.filter(advertiser__category=category)
-        campaigns.update(name="Passers-by", offer=trade.offer)
+        campaigns.update(name="Passers-by", offer=trade.offer, rest_days=2)
     chain = featured_advertiser()
-    _open_a_branch(chain)
+    _run_experiments(chain)
     _await_approval(chain)
-    _make_logins(chain, notebook)
+    _make_logins(chain, state)
 
 
 def featured_advertiser() -> Advertiser:
@@ -71,15 +73,12 @@ def _fill_in_profiles(scenario: Scenario) -> None:
     segments.refresh()
 
 
-def _open_a_branch(chain: Advertiser) -> None:
-    furthest = Bid.objects.filter(campaign__advertiser=chain).order_by("amount")[0].place
-    assert furthest is not None
-    Store.objects.create(
-        advertiser=chain,
-        name=f"{chain.name}, {furthest.name}",
-        latitude=furthest.latitude,
-        longitude=furthest.longitude,
-    )
+def _run_experiments(chain: Advertiser) -> None:
+    """A hold-out and a second text, so that the lift and text reports have something to show."""
+    campaign = chain.campaigns.get()
+    limits = {"holdout_percent": 25, "frequency_cap": 3, "frequency_days": 7, "pacing": "even"}
+    chain.campaigns.update(till_code="PASTRY", **limits)
+    campaign.texts.create(text="Your pastry is on us at {store}.", review=Campaign.Review.APPROVED)
 
 
 def _await_approval(chain: Advertiser) -> None:
@@ -97,7 +96,7 @@ def _await_approval(chain: Advertiser) -> None:
     Bid.objects.create(campaign=campaign, within_m=900, amount=Decimal("0.45"), **weekend_mornings)
 
 
-def _make_logins(chain: Advertiser, notebook: Notebook) -> None:
+def _make_logins(chain: Advertiser, state: DemoState) -> None:
     roles = {"operator": None, "advertiser": Role.OWNER, "cashier": Role.CASHIER}
     for name, role in roles.items():
         email, password = f"{name}@demo.example", secrets.token_urlsafe(9)
@@ -106,6 +105,6 @@ def _make_logins(chain: Advertiser, notebook: Notebook) -> None:
         else:
             user = User.objects.create_user(email, email, password)
             Member.objects.create(user=user, advertiser=chain, role=role)
-        notebook.logins[name] = (email, password)
-    notebook.customer_phone = Customer.objects.filter(REACHABLE).order_by("?")[0].phone or ""
-    notebook.save()
+        state.logins[name] = (email, password)
+    state.customer_phone = Customer.objects.filter(REACHABLE).order_by("?")[0].phone or ""
+    state.save()

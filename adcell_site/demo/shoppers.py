@@ -2,11 +2,12 @@
 
 import io
 import random
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta
 from decimal import Decimal
+from heapq import heappop, heappush
 
+from django.db.models import QuerySet
 from PIL import Image, ImageDraw
 
 from allocation.decisions.models import Ad
@@ -15,17 +16,32 @@ from allocation.redemptions.models import Channel
 from common import months
 from common.errors import Refusal
 from common.models import Carrier
+from scenarios.city.shoppers import Shoppers
+from scenarios.scenario import Scenario
 
 
-def shop(ads: Iterable[Ad], *, until: datetime, rng: random.Random) -> None:
-    """Redeem each ad a little after it was sent."""
-    for ad in ads:
-        at = min(ad.at + timedelta(minutes=rng.uniform(5, 90)), until)
-        # Someone at the demo's own till may have been quicker.
-        with suppress(Refusal):
-            till.redeem(
-                store=ad.store, ad_number=ad.number, amount=_basket(rng), channel=Channel.API, at=at
-            )
+class DemoShoppers:
+    """The city's customers, redeeming the ads that are near and relevant to them."""
+
+    def __init__(self, scenario: Scenario, rng: random.Random) -> None:
+        self._shoppers, self._rng = Shoppers(scenario), rng
+        self._trips: list[tuple[datetime, int]] = []
+
+    def read(self, ads: QuerySet[Ad]) -> None:
+        ids = (f"{name}__external_id" for name in ("customer", "place", "campaign__advertiser"))
+        for ad, at, customer, place, advertiser in ads.values_list("pk", "at", *ids):
+            if trip := self._shoppers.redeemed_at(customer, place, advertiser, at):
+                heappush(self._trips, (trip, ad))
+
+    def shop(self, *, until: datetime) -> None:
+        while self._trips and self._trips[0][0] <= until:
+            at, pk = heappop(self._trips)
+            ad, spent = Ad.objects.select_related("store").get(pk=pk), _basket(self._rng)
+            # Someone at the demo's own till may have been quicker.
+            with suppress(Refusal):
+                till.redeem(
+                    store=ad.store, ad_number=ad.number, amount=spent, channel=Channel.API, at=at
+                )
 
 
 def complain(ad: Ad, *, at: datetime, rng: random.Random) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -19,22 +19,23 @@ _CENTRES = {
     "Asia/Singapore": (1.35, 103.85),
     "Australia/Melbourne": (-37.80, 145.02),
 }
+_LITE_ADS = 6  # too few to pay for its discount, so that the margin report has a finding
 
 
 @dataclass
-class Notebook:
+class DemoState:
     zone: str
     logins: dict[str, tuple[str, str]] = field(default_factory=dict)  # by role
     customer_phone: str = ""
     ready: bool = False
 
     @classmethod
-    def begin(cls, at: datetime) -> "Notebook":
+    def begin(cls, at: datetime) -> "DemoState":
         """The city is put where it is nearest to noon, so that ads are going out."""
         return cls(min(_CENTRES, key=lambda zone: abs(at.astimezone(ZoneInfo(zone)).hour - 12)))
 
     @classmethod
-    def load(cls) -> "Notebook | None":
+    def load(cls) -> "DemoState | None":
         path = settings.HOME / "demo.json"
         return cls(**json.loads(path.read_text())) if path.exists() else None
 
@@ -46,8 +47,10 @@ class Notebook:
 
     def city(self) -> City:
         site = Site(ZoneInfo(self.zone), *_CENTRES[self.zone])
-        return City(customers=800, places=120, campaigns=36, site=site)
+        return City(customers=800, places=120, campaigns=36, chains=3, site=site)
 
-    def roster(self, today: date) -> Scenario:
+    def scenario(self, today: date) -> Scenario:
         """The city's tables, with no visits."""
-        return self.city().scenario(month=today.replace(day=1), start=today, end=today)
+        scenario = self.city().scenario(month=today.replace(day=1), start=today, end=today)
+        lite, *others = scenario.plans
+        return replace(scenario, plans=[lite._replace(monthly_ads=_LITE_ADS), *others])

@@ -35,7 +35,7 @@ def dead_ends(client, first):
             yield f"{found_on} -> {method} {address}"
         elif response.status_code == 302 and method == "get":
             waiting.append(("get", urljoin(address, response.url), address))
-        elif method == "get" and not response.streaming:
+        elif method == "get" and "html" in response["Content-Type"]:
             ways = [("get", link) for link in _LINK.findall(response.text)]
             ways += [("post", "".join(each)) for each in _POSTED_TO.findall(response.text)]
             for way, target in ways:

@@ -84,7 +84,7 @@ def test_first_steps_give_way_to_todays_revenue(admin_client):
     Campaign.objects.update(review="pending")
     assert "steps" not in home()
     assert home()["today"].billed == 0.5
-    assert [count for _, count, _ in home()["waiting"]] == [0, 1, 0]
+    assert [count for _, count, _ in home()["waiting"]] == [0, 1, 0, 0, 0, 0, 0]
 
 
 def test_health_notices_each_part_that_stops(carrier):
