@@ -1,7 +1,7 @@
 """A scenario's folder, read and written."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,13 @@ def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scena
     problems.check()
 
     rows = {name: _rows(name, table) for name, table in tables.items() if name != "visits"}
+    origins = {
+        "settings": Origin(settings_file.NAME, np.zeros(0, np.int32), frozenset(), settings.notes),
+        **{
+            name: Origin(table.name, table.good_row_numbers, table.given, table.notes)
+            for name, table in tables.items()
+        },
+    }
     return Scenario(
         zone=settings.conventions.zone,
         month=settings.month,
@@ -48,18 +55,15 @@ def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scena
         visits=_visit_columns(tables["visits"], rows["customers"], rows["places"]),
         carrier=settings.carrier,
         country=settings.conventions.country,
-        origins={
-            name: Origin(table.name, table.good_row_numbers, table.given, table.notes)
-            for name, table in tables.items()
-        },
+        origins=origins,
         **rows,
     )
 
 
-def print_notes(scenario: Scenario) -> None:
-    """What was inferred or passed over, for a command that has no import's summary to show."""
-    for origin in scenario.origins.values():
-        for note in origin.notes:
+def print_notes(scenario: Scenario, *, but: Collection[str] = ()) -> None:
+    """What was inferred or passed over, `but` for the tables whose import has its own summary."""
+    for name, origin in scenario.origins.items():
+        for note in () if name in but else origin.notes:
             print(f"{origin.file}: {note}", file=sys.stderr)
 
 

@@ -18,7 +18,7 @@ from common.regions import country_of, zone_named
 from scenarios.scenario import Scenario
 from tabular.columns import Conventions
 from tabular.encodings import marked_encoding
-from tabular.problems import Problem, Problems, file_error
+from tabular.problems import Problem, Problems, file_error, quoted
 from tabular.reader import opened
 
 NAME = "scenario.toml"
@@ -39,13 +39,15 @@ class Settings(NamedTuple):
     slot_minutes: int
     conventions: Conventions
     carrier: dict[str, Any]  # those of `CARRIER_KEYS` that are given
+    notes: list[str]
 
 
 def read_settings(path: Path) -> Settings:
     given = _load(path)
-    problems = Problems()
+    problems, unused = Problems(), given.keys() - CARRIER_KEYS.keys()
 
     def setting(key: str, parse: Callable[[str], Any], cure: str, default: Any = None) -> Any:
+        unused.discard(key)
         if key not in given and default is not None:
             return default
         value = parse(str(given[key]).strip()) if key in given else None
@@ -65,7 +67,8 @@ def read_settings(path: Path) -> Settings:
     carrier = _carrier(given, problems)
     problems.check()
     conventions = Conventions(zone, country or country_of(zone), currency, encoding, order, mark)
-    return Settings(month, slot_minutes, conventions, carrier)
+    notes = [f"Keys not used: {', '.join(map(quoted, sorted(unused)[:20]))}."] if unused else []
+    return Settings(month, slot_minutes, conventions, carrier, notes)
 
 
 def write_settings(scenario: Scenario, path: Path) -> None:

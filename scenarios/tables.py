@@ -189,6 +189,9 @@ def _check_mutes(table: Table) -> None:
 
 
 def _check_sending_rules(table: Table) -> None:
+    for row, *narrowed in table.rows("region", "weekday", "holiday", "start"):
+        if all(value in (None, "") for value in narrowed):
+            table.notes.append(f"Row {row} has no region, day or hours, so it stops every ad.")
     for row, weekday, holiday, start, end in table.rows("weekday", "holiday", "start", "end"):
         if weekday is not None and holiday is not None:
             table.reject(row, "holiday", "Give a weekday or a holiday, not both.")

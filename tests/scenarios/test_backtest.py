@@ -53,8 +53,10 @@ def test_what_the_files_hold_to_no_effect_is_noted(backtest, tmp_path, capsys):
     (tmp_path / "small/plans.csv").write_text(
         "plan_id,name,monthly_ads,discount_percent,Daily cap" + "\nthree,Three,3,5,1" * 2
     )
+    (tmp_path / "small/scenario.toml").write_text(FILES["scenario.toml"] + '\nflor = "0.2"')
     call_command("backtest", "small", "--policy", "greedy")
-    assert capsys.readouterr().err.splitlines()[:3] == [
+    assert capsys.readouterr().err.splitlines()[:4] == [
+        'scenario.toml: Keys not used: "flor".',
         'plans.csv: Columns not used: "Daily cap".',
         "plans.csv: Row 3 repeats row 2, and is skipped.",
         'bids.csv: No customer in the scenario has the segment "any".',

@@ -9,7 +9,7 @@ from allocation.tables.rebuild import rebuild_now
 from allocation.tables.schedule import current_build
 from common import commands
 from common.progress import progress
-from scenarios.files import read_scenario
+from scenarios.files import print_notes, read_scenario
 from scenarios.loading import TABLES, load_scenario
 
 
@@ -27,6 +27,7 @@ class Command(commands.Command):
             results = load_scenario(
                 scenario, at=timezone.now(), policy=options["policy"], advance=advance
             )
+        print_notes(scenario, but=results)
         for name, result in results.items():
             self.stdout.write(f"{name}: {result.summary(done=True)}.")
             for note in (*result.warnings, *result.notes):
