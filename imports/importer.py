@@ -13,10 +13,11 @@ from common import audit_log, limits
 from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
+from imports.maps.files import is_map
 from imports.results import ImportResult
 from tabular.columns import Column, Conventions
-from tabular.problems import Problems, quoted
-from tabular.reader import Source, Watcher, read_table
+from tabular.problems import Problems, file_error, quoted
+from tabular.reader import Source, Watcher, opened, read_table
 from tabular.table import Table
 from tabular.writer import Rows
 
@@ -92,15 +93,19 @@ class Importer(ABC):
         self, source: Source, conventions: Conventions, *, name: str, watch: Watcher | None = None
     ) -> Table:
         """Bad cells are not refused yet, so that they are listed with the faults found later."""
-        return read_table(
-            source,
-            self.columns,
-            conventions,
-            name=name,
-            problems=Problems(),
-            watch=watch,
-            most_rows=self.most_rows,
-        )
+        with opened(source, name) as stream:
+            if is_map(stream):
+                message = "This is a map file, which holds only places. Save it as CSV or .xlsx."
+                raise file_error(name, message)
+            return read_table(
+                stream,
+                self.columns,
+                conventions,
+                name=name,
+                problems=Problems(),
+                watch=watch,
+                most_rows=self.most_rows,
+            )
 
     def load(self, table: Table, run: Run) -> ImportResult:
         """All or nothing. Raises a TableError that lists the bad rows."""

@@ -6,8 +6,9 @@ import orjson
 
 from advertisers.models import Advertiser, Store
 from common import limits
-from imports import features, layouts, model_columns
+from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
+from imports.maps import features, files, matching
 from imports.records import Differences, RecordChanges, count_change, reads_as
 from places.distances import metres_between
 from places.models import Place
@@ -26,7 +27,7 @@ _MINUTES = Number(0, 24 * 60, 0, units=("min",))
 
 class Places(Importer):
     name = "places"
-    about = "Where a stay can bring an ad: circles from a table, or polygons from GeoJSON."
+    about = "Where a stay can bring an ad: circles from a table, or polygons from a map file."
     models = (Place,)
     # A polygon has no radius.
     columns = (
@@ -46,7 +47,7 @@ class Places(Importer):
         self, source: Source, conventions: Conventions, *, name: str, watch: Watcher | None = None
     ) -> Table:
         with opened(source, name) as stream:
-            if features.is_geojson(stream):
+            if files.is_map(stream):
                 return features.read_table(stream, self.columns, conventions, name=name)
             return super().read(stream, conventions, name=name, watch=watch)
 
@@ -101,6 +102,8 @@ class _PlaceChanges(RecordChanges[Place]):
                 watched.add(place_id)
 
     def compare(self) -> None:
+        if isinstance(self.table, features.MapTable):
+            self._prepare_map(self.table)
         super().compare()
         if points := self._given_a_radius:
             self.table.notes.append(f"Points with no radius_m get {_POINT_RADIUS_M:g} m: {points}.")
@@ -110,6 +113,16 @@ class _PlaceChanges(RecordChanges[Place]):
                 f"{self._awaiting_owners:,}. Import this file again after the stores, to add them."
             )
         self._warn()
+
+    def _prepare_map(self, table: features.MapTable) -> None:
+        if table.without_area:
+            self.result.counts["skip"] += len(table.without_area)
+            self.result.warnings.append(
+                "Features with no geometry, or less than a square metre, are left out: "
+                f"{features.listed(table.without_area)}."
+            )
+        if table.ids_are_guessed and (clash := matching.assign_ids(table, self.records.stored)):
+            self.result.warnings.append(clash)
 
     def _warn(self) -> None:
         changed = self.records.changed
@@ -163,7 +176,9 @@ class _PlaceChanges(RecordChanges[Place]):
                 values |= {"boundary": None, "radius_m": _POINT_RADIUS_M}
                 self._given_a_radius += 1
         elif not (stored and stored.boundary):
-            message = "The cell is empty. A circle needs a radius, and polygons come from GeoJSON."
+            message = (
+                "The cell is empty. A circle needs a radius, and polygons come from a map file."
+            )
             self.table.reject(row, "radius_m", message)
             return
         super().put(row, external_id, values)
@@ -184,5 +199,4 @@ def _moved_far(place: Place, edits: Differences) -> bool:
 
 
 def _some(places: Sequence[Place]) -> str:
-    ids = ", ".join(quoted(place.external_id) for place in places[:3])
-    return f"{len(places):,} ({ids}{', …' * (len(places) > 3)})"
+    return features.listed([quoted(place.external_id) for place in places])

@@ -1,0 +1,1 @@
+"""Map files as tables of places: GeoJSON, KML, KMZ and zipped shapefiles."""
