@@ -1,0 +1,15 @@
+FROM python:3.11-slim-bookworm
+
+COPY requirements.txt /src/
+RUN pip install --no-cache-dir -r /src/requirements.txt
+COPY . /src
+RUN pip install --no-cache-dir --no-deps /src \
+    && rm -r /src \
+    && useradd --system --create-home --home-dir /var/lib/adcell adcell
+
+USER adcell
+WORKDIR /var/lib/adcell
+ENV ADCELL_HOME=/var/lib/adcell NUMBA_CACHE_DIR=/var/lib/adcell/kernels ADCELL_LOG_FORMAT=json
+EXPOSE 8000
+ENTRYPOINT ["adcell"]
+CMD ["web", "--host", "0.0.0.0"]
