@@ -1,6 +1,5 @@
 """Hard limits on what an advertiser can set up. docs/advertisers.md lists them."""
 
-STORES_PER_ADVERTISER = 20_000
 STORES_PER_REQUEST = 1_000
 STORE_FILE_BYTES = 3 * 1024 * 1024  # it comes back inside the confirming request
 TEXTS_PER_CAMPAIGN = 5

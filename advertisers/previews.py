@@ -1,11 +1,15 @@
 """An ad as the gateway will send it. The advertiser and the operator are shown the same."""
 
 import unicodedata
-from datetime import date, timedelta
+from collections.abc import Collection
+from datetime import timedelta
 from typing import NamedTuple
 
+from django.utils import timezone
+
 from advertisers import pictures, texts
-from advertisers.models import Campaign, CampaignText
+from advertisers.models import Advertiser, Campaign, CampaignText
+from common import months
 from common.models import Carrier
 from messaging import segments
 from messaging.pictures import are_attached
@@ -29,9 +33,9 @@ class Preview(NamedTuple):
 class Previewer:
     """For one advertiser. It uses the stores' names that make an ad longest, approved or not."""
 
-    def __init__(self, advertiser_id: int, name: str, carrier: Carrier, *, today: date) -> None:
-        self._name = name
-        self._stores = texts.store_names([advertiser_id], latest=True)[advertiser_id]
+    def __init__(self, name: str, stores: texts.StoreNames, carrier: Carrier) -> None:
+        self._name, self._stores = name, stores
+        today = months.day_of(timezone.now(), carrier.zone)
         self._last_day = today + timedelta(days=carrier.ad_valid_days - 1)
 
     def of_offer(self, offer: str, language: str, *, with_picture: bool) -> Preview:
@@ -50,3 +54,9 @@ class Previewer:
         words = (text.text, text.language) if text else (campaign.offer, campaign.offer_language)
         preview = self.of_offer(*words, with_picture=bool(campaign.picture))
         return preview._replace(picture=pictures.data_url(campaign.picture))
+
+
+def previewers(advertisers: Collection[Advertiser], carrier: Carrier) -> dict[int, Previewer]:
+    """By advertiser's id, in one query."""
+    stores = texts.store_names([each.pk for each in advertisers], latest=True)
+    return {each.pk: Previewer(each.name, stores[each.pk], carrier) for each in advertisers}

@@ -7,12 +7,11 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import QuerySet
 
-from advertisers import editing, fences, limits
+from advertisers import editing, fences
 from advertisers.models import Advertiser, Review, Store
-from common import audit_log
+from common import audit_log, limits
 from common.db import locks
 from common.errors import Refusal
-from common.limits import ID_LENGTH
 from common.models import Carrier, Change
 from common.phones import parse_phone
 
@@ -139,7 +138,7 @@ def _make_ids_unique(advertiser: Advertiser, new: Sequence[Store]) -> None:
         if advertiser.pk in (owners.get(given), owners.get(qualified)):
             raise Refusal("store_exists", f"You already have a store “{given}”.", status=409)
         if given in owners:
-            if qualified in owners or len(qualified) > ID_LENGTH:
+            if qualified in owners or len(qualified) > limits.ID_LENGTH:
                 raise Refusal("id_taken", f"Choose another id than “{given}”.", status=409)
             store.external_id = qualified
         owners[store.external_id] = advertiser.pk

@@ -107,9 +107,8 @@ class CampaignAdmin(ServiceAdmin):
             # A form with errors has left what was typed on its instance.
             stored = self.get_queryset(request).get(pk=campaign.pk)
             context["progress"] = delivery_status.progress_of(stored, today=timezone.localdate())
-            context["ad"] = review.ad_card(stored, request.carrier)
-            further = campaign_texts.of(stored)
-            context["texts"] = [review.ad_card(text, request.carrier) for text in further]
+            ads = [stored, *campaign_texts.of(stored)]
+            context["ad"], *context["texts"] = review.ad_cards(ads, request.carrier)
         return super().render_change_form(request, context, **options)
 
     def get_urls(self) -> list[URLPattern]:

@@ -1,5 +1,6 @@
 """The page of all that awaits review, and the buttons that give verdicts."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django.contrib import admin, messages
@@ -12,7 +13,7 @@ from django.views.decorators.http import require_POST
 
 from advertisers import reviews
 from advertisers.models import Advertiser, Campaign, CampaignText
-from advertisers.previews import Previewer
+from advertisers.previews import Previewer, previewers
 from common.admin_pages import back_from, refusals_as_messages
 from common.models import Carrier
 from common.pages import PageRequest
@@ -42,11 +43,15 @@ def urls() -> list[URLPattern]:
     ]
 
 
-def ad_card(ad: Campaign | CampaignText, carrier: Carrier) -> dict[str, Any]:
-    """What advertisers/admin/ad_verdict.html shows."""
+def ad_cards(ads: Sequence[Campaign | CampaignText], carrier: Carrier) -> list[dict[str, Any]]:
+    """What advertisers/admin/ad_verdict.html shows of each."""
+    owners = [(ad if isinstance(ad, Campaign) else ad.campaign).advertiser for ad in ads]
+    by_owner = previewers(owners, carrier)
+    return [_ad_card(ad, by_owner[owner.pk]) for ad, owner in zip(ads, owners, strict=True)]
+
+
+def _ad_card(ad: Campaign | CampaignText, previewer: Previewer) -> dict[str, Any]:
     campaign, text = (ad, None) if isinstance(ad, Campaign) else (ad.campaign, ad)
-    owner = campaign.advertiser
-    previewer = Previewer(owner.pk, owner.name, carrier, today=timezone.localdate())
     latest = (
         previewer.of(campaign, text.as_edited()) if text else previewer.of(campaign.as_edited())
     )
@@ -79,7 +84,7 @@ def _page(request: PageRequest) -> HttpResponse:
         "title": "Awaiting review",
         "advertisers": advertisers,
         "with_namesakes": reviews.with_namesakes(shown),
-        "ads": [ad_card(each, request.carrier) for each in (*ads, *texts)],
+        "ads": ad_cards([*ads, *texts], request.carrier),
         "chains": list(map(_stores_card, chains)),
         "fences": list(map(_fence_card, fences)),
         "more": sum(max(rows.count() - _CARDS_OF_A_KIND, 0) for rows in waiting),

@@ -16,7 +16,7 @@ from rest_framework.response import Response
 from advertisers import campaign_texts, campaigns, reviews
 from advertisers.delivery_status import with_progress
 from advertisers.models import Campaign
-from advertisers.previews import Previewer
+from advertisers.previews import previewers
 from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, route
 from api.advertiser.campaign_formats import (
     CampaignSerializer,
@@ -133,7 +133,7 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
     def preview(self, request: Request, campaign_id: str) -> Response:
         """Each text as last written, and as the gateway will send it."""
         campaign, owner = self.get_object().as_edited(), self.advertiser
-        previewer = Previewer(owner.pk, owner.name, self.carrier, today=self.today)
+        previewer = previewers([owner], self.carrier)[owner.pk]
         rows = []
         for text in (None, *campaign_texts.of(campaign)):
             shown = previewer.of(campaign, text and text.as_edited())

@@ -9,16 +9,21 @@ from django.core.exceptions import ValidationError
 from django.http import QueryDict
 
 from advertisers.bid_groups import WEEK_HOURS, BidGroup, Window, windows_of
+from advertisers.models import Advertiser, Bid
 from common import limits
+from common.forms import StaleCheck
 from common.models import Carrier
-from customers.models import Segment
 from places.models import Place
+from portals.console.choices import MOST_CHOICES, PlacesField, segment_choices
 from portals.forms import MoneyField
 
-_MOST_CHOICES = 300  # of categories, areas or segments; a file can name any other
 _USUAL_DISTANCE_M = 1_000
-_BY_RULE, _PICKED, _BOTH = "rule", "picked", "both"
-_WAYS = {_BY_RULE: "By distance or kind of place", _PICKED: "At places that I pick"}
+_NEAR_STORES, _BY_RULE, _PICKED, _BOTH = "stores", "rule", "picked", "both"
+_WAYS = {
+    _NEAR_STORES: "Near my stores, within each one's radius",
+    _BY_RULE: "By distance or kind of place",
+    _PICKED: "At places that I pick",
+}
 
 
 class _Cell(NamedTuple):
@@ -27,21 +32,7 @@ class _Cell(NamedTuple):
     checked: bool
 
 
-class _PlacesField(forms.Field):
-    """Ids in one hidden input, since a request can hold only so many fields."""
-
-    widget = forms.HiddenInput
-
-    def prepare_value(self, value: Any) -> str:
-        return ",".join(map(str, sorted(value))) if isinstance(value, frozenset) else value
-
-    def to_python(self, value: str | None) -> frozenset[int]:
-        words = (value or "").split(",", limits.BIDS_PER_CAMPAIGN)
-        ids = {int(word) for word in words if word.isdecimal() and len(word) < 18}
-        return frozenset(Place.objects.filter(pk__in=ids).values_list("pk", flat=True))
-
-
-class BidForm(forms.Form):
+class BidForm(StaleCheck, forms.Form):
     amount = MoneyField(label="Bid for each ad", help_text="What you pay when your ad is sent.")
     way = forms.ChoiceField(label="Where", widget=forms.RadioSelect)
     within_m = forms.IntegerField(
@@ -54,7 +45,7 @@ class BidForm(forms.Form):
         widget=forms.CheckboxSelectMultiple,
         help_text="None ticked: every kind.",
     )
-    places = _PlacesField(required=False)
+    places = PlacesField(most=limits.BIDS_PER_CAMPAIGN)
     segments = forms.TypedMultipleChoiceField(
         coerce=int,
         required=False,
@@ -67,20 +58,28 @@ class BidForm(forms.Form):
         error_messages={"required": "Choose at least one hour."},
     )
 
-    def __init__(self, data: QueryDict | None, *, carrier: Carrier, old: BidGroup | None) -> None:
+    def __init__(
+        self,
+        data: QueryDict | None,
+        *,
+        advertiser: Advertiser,
+        carrier: Carrier,
+        old: BidGroup | None,
+    ) -> None:
         start, end = carrier.sending_minutes
         self.day_hours = range(start // 60, (end + 59) // 60)
         self._open_hours = {hour for hour in WEEK_HOURS if hour % 24 in self.day_hours}
         self._old = old
+        self.fenced_stores = advertiser.stores.filter(active=True, radius_m__isnull=False).count()
         super().__init__(data, initial=self._initial())
         ways = _WAYS | ({_BOTH: "At picked places that also meet the rules"})
         self._offer("way", (ways if self.initial["way"] == _BOTH else _WAYS).items())
         self._offer("categories", _labels("category", old.categories if old else []))
         areas = _labels("market_area", [old.market_area] if old else [])
         self._offer("market_area", [("", "Any"), *areas])
-        segments = Segment.objects.order_by("name").values_list("pk", "name")
-        kept = segments.filter(pk__in=old.segments if old else [])
-        self._offer("segments", dict([*segments[:_MOST_CHOICES], *kept]).items())
+        self._offer("segments", segment_choices(carrier, kept=old.segments if old else []))
+        places: Any = self.fields["places"]
+        places.offer(advertiser.pk, kept=old.places if old else [])
 
     def clean(self) -> None:
         if self.cleaned_data.get("way") in (_PICKED, _BOTH) and not self.cleaned_data["places"]:
@@ -89,6 +88,8 @@ class BidForm(forms.Form):
     def group(self) -> BidGroup:
         given = self.cleaned_data
         group = BidGroup(given["amount"], self._windows(), frozenset(given["segments"]))
+        if given["way"] == _NEAR_STORES:
+            return group._replace(near=Bid.Near.STORES.value)
         if given["way"] != _BY_RULE:
             group = group._replace(places=given["places"])
         if given["way"] != _PICKED:
@@ -100,7 +101,7 @@ class BidForm(forms.Form):
         return group
 
     def picked(self) -> frozenset[int]:
-        return (self.cleaned_data if self.is_bound else self.initial).get("places", frozenset())
+        return self.fields["places"].to_python(self["places"].value()) or frozenset()
 
     def week(self) -> dict[str, list[_Cell]]:
         checked = set(map(str, self["hours"].value() or ()))
@@ -115,10 +116,12 @@ class BidForm(forms.Form):
     def _initial(self) -> dict[str, Any]:
         old = self._old
         if old is None:
-            return {"way": _BY_RULE, "within_m": _USUAL_DISTANCE_M, "hours": self._open_hours}
+            way = _NEAR_STORES if self.fenced_stores else _BY_RULE
+            return {"way": way, "within_m": _USUAL_DISTANCE_M, "hours": self._open_hours}
         has_rules = old.categories or old.market_area or old.within_m is not None
+        way = (_BOTH if has_rules else _PICKED) if old.places else _BY_RULE
         return old._asdict() | {
-            "way": (_BOTH if has_rules else _PICKED) if old.places else _BY_RULE,
+            "way": _NEAR_STORES if old.near else way,
             "categories": list(old.categories),
             "segments": list(old.segments),
             "hours": old.hours,
@@ -140,8 +143,6 @@ class BidForm(forms.Form):
 
 
 def _labels(column: str, kept: Iterable[str]) -> list[tuple[str, str]]:
-    in_use = Place.objects.filter(active=True).values_list(column, flat=True).distinct()
-    labels = {
-        label.casefold(): label for label in [*in_use.order_by(column)[:_MOST_CHOICES], *kept]
-    }
+    in_use = Place.objects.public().filter(active=True).values_list(column, flat=True).distinct()
+    labels = {label.casefold(): label for label in [*in_use.order_by(column)[:MOST_CHOICES], *kept]}
     return [(label, label) for _, label in sorted(labels.items()) if label]

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from advertisers.bid_groups import BidGroup, Window, days_in_words
+from advertisers.floors import Floors
 from common import display
 from customers.models import Segment
 from places.models import Place
@@ -18,9 +19,10 @@ class Described(NamedTuple):
     where: str
     who: str
     when: list[str]
+    warning: str
 
 
-def describe(groups: Sequence[tuple[BidGroup, list[int]]]) -> list[Described]:
+def describe(groups: Sequence[tuple[BidGroup, list[int]]], floors: Floors) -> list[Described]:
     places = Place.objects.filter(pk__in={id_ for group, _ in groups for id_ in group.places})
     segments = Segment.objects.filter(pk__in={id_ for group, _ in groups for id_ in group.segments})
     place_names, segment_names = (
@@ -33,12 +35,15 @@ def describe(groups: Sequence[tuple[BidGroup, list[int]]]) -> list[Described]:
             where=_where(group, [place_names[id_] for id_ in group.places]),
             who=_some(segment_names[id_] for id_ in group.segments) or "Everyone",
             when=[_when(window) for window in sorted(group.windows)],
+            warning=floors.warning(group.bids()),
         )
         for group, ids in groups
     ]
 
 
 def _where(group: BidGroup, places: list[str]) -> str:
+    if group.near:
+        return "Near your stores"
     near = "" if group.within_m is None else f"Within {display.distance(group.within_m)} of a store"
     parts = [_some(places), _some(group.categories), group.market_area, near]
     return " · ".join(filter(None, parts)) or "Anywhere"

@@ -1,7 +1,9 @@
 from decimal import Decimal
 
 from django.contrib import messages
+from django.core.exceptions import NON_FIELD_ERRORS
 from django.core.paginator import Paginator
+from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -9,7 +11,8 @@ from django.views.decorators.http import require_POST
 
 from advertisers import bids
 from advertisers.bid_groups import BidGroup, grouped
-from advertisers.models import Campaign
+from advertisers.floors import Floors
+from advertisers.models import Bid, Campaign
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
@@ -17,6 +20,7 @@ from portals.forms import errors_shown_on, posted, telling
 from reports.advertising.estimate import LEVELS, going_rate
 
 _ON_A_PAGE = 20
+_REMOVED = "Someone has removed this bid. What you typed is kept: save it again to add it anew."
 
 
 @for_roles(READERS)
@@ -24,21 +28,32 @@ def index(request: MemberRequest, campaign: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
     groups = list(grouped(found.bids.all()).items())
     page = Paginator(groups, _ON_A_PAGE).get_page(request.GET.get("page"))
-    context = {**campaigns.heading(found), "page": page, "groups": bid_words.describe(page)}
+    described = bid_words.describe(page, Floors(request.advertiser.pk, request.carrier))
+    context = {**campaigns.heading(found), "page": page, "groups": described}
     return render(request, "console/bids/index.html", context)
 
 
 @for_roles(EDITORS)
+@transaction.atomic
 def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpResponse:
-    found = campaigns.own(request, campaign)
-    old, old_ids = (None, []) if bid is None else _group_with(bid, found)
-    form = BidForm(posted(request), carrier=request.carrier, old=old)
+    found = campaigns.own(request, campaign, held=True)
+    old, old_ids = _group_with(bid, found)
+    removed = bid is not None and old is None
+    if removed and request.method != "POST":
+        raise Http404
+    form = BidForm(posted(request), advertiser=request.advertiser, carrier=request.carrier, old=old)
+    if removed:
+        form.is_valid()
+        form.errors.pop(NON_FIELD_ERRORS, None)
+        form.add_error(None, _REMOVED)
     if form.is_valid():
         with errors_shown_on(form):
             group = form.group()
             bids.check_count(group.size)
             bids.replace(found, old=old_ids, new=group.bids(), actor=request.user)
             messages.success(request, "Your bid is saved.")
+            if warning := Floors(request.advertiser.pk, request.carrier).warning(group.bids()):
+                messages.warning(request, warning)
             return redirect("console:bids", campaign)
     context = {
         "campaign": found,
@@ -55,7 +70,8 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
 def remove(request: MemberRequest, campaign: int, bid: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
     with telling(request, "The bid is removed."):
-        bids.replace(found, old=_group_with(bid, found)[1], actor=request.user)
+        if ids := _group_with(bid, found)[1]:
+            bids.replace(found, old=ids, actor=request.user)
     return redirect("console:bids", campaign)
 
 
@@ -65,12 +81,13 @@ def scale(request: MemberRequest, campaign: int) -> HttpResponse:
     found, factor = campaigns.own(request, campaign), request.POST.get("factor", "")
     if factor in map(str, LEVELS):
         with telling(request, f"Every bid is multiplied by {factor}."):
-            bids.scale(found, Decimal(factor), actor=request.user)
+            bids.scale(found, Decimal(factor), seen_top=request.POST.get("top"), actor=request.user)
     return redirect("console:bids", campaign)
 
 
-def _group_with(bid: int, campaign: Campaign) -> tuple[BidGroup, list[int]]:
-    for group, ids in grouped(campaign.bids.all()).items():
-        if bid in ids:
-            return group, ids
-    raise Http404
+def _group_with(bid: int | None, campaign: Campaign) -> tuple[BidGroup | None, list[int]]:
+    """None for a bid that is new, or no longer there."""
+    if Bid.objects.filter(pk=bid).exclude(campaign=campaign).exists():
+        raise Http404
+    groups = grouped(campaign.bids.all()) if bid else {}
+    return next(((group, ids) for group, ids in groups.items() if bid in ids), (None, []))

@@ -1,67 +1,142 @@
-from decimal import Decimal
 from typing import Any
 
 from django import forms
-from django.http import HttpRequest
+from django.db import models
+from django.db.models import QuerySet
 
 from advertisers import campaigns
-from advertisers.models import Campaign
+from advertisers.forms import OfferField
+from advertisers.limits import EXCLUSIONS_PER_CAMPAIGN
+from advertisers.models import Campaign, Language
 from common import limits
+from common.forms import StaleCheck
+from customers import audiences
+from places.models import Place
+from portals.access import MemberRequest
+from portals.console.choices import PlacesField, segment_choices
 from portals.forms import DayField, MoneyField, posted
 
 _AGES = {0: "Everyone", 18: "18 and over", 21: "21 and over"}
+_WORDS = {  # a limit's label and help, where they are not the model's
+    "monthly_budget": ("Monthly budget", "Ads stop when it is spent."),
+    "daily_limit": ("Daily limit (optional)", ""),
+    "total_budget": ("Total budget (optional)", "All that it may ever cost, success fees too."),
+    "starts_on": ("First day", "Blank: as soon as approved."),
+    "ends_on": ("Last day", "Blank: until you end it."),
+    "frequency_cap": ("Most ads to one customer", "Blank: no cap."),
+    "frequency_days": ("In any span of", ""),
+    "rest_days": ("Rest after a redemption", "That customer gets no other ad meanwhile."),
+    "holdout_percent": (
+        "Hold-out",
+        "These customers never get this ad, so that the Lift tab can show the visits that it "
+        "caused. 10% suits most. Changing it after the launch spoils the comparison.",
+    ),
+}
 
 
-class CampaignForm(forms.Form):
-    name = forms.CharField(label="Campaign name", max_length=200, help_text="Only you see this.")
-    offer = forms.CharField(
+def offer_field(label: str) -> forms.Field:
+    return OfferField(
+        label=label,
         widget=forms.Textarea({"rows": 3, "placeholder": "A free biscuit with any coffee."}),
-        help_text="We add your name, the ad's number and how to opt out.",
+        help_text="We add your name, the ad's number and how to opt out. "
+        "Write {store} for the nearest open store.",
     )
+
+
+class CampaignForm(StaleCheck, forms.Form):
+    """Each of `Campaign.LIMITS` that is not declared here gets its field from the model."""
+
+    name = forms.CharField(label="Campaign name", max_length=200, help_text="Only you see this.")
+    offer = offer_field("Offer")
+    offer_language = forms.ChoiceField(label="Language", choices=Language, required=False)
     picture = forms.FileField(
         label="Picture (optional)",
         required=False,
         widget=forms.FileInput({"accept": "image/jpeg,image/png,image/gif,image/webp"}),
         help_text=f"JPEG, PNG, GIF or WebP, up to {limits.PICTURE_BYTES >> 20} MB. "
-        "It is shrunk to fit an MMS.",
+        "It is shrunk to fit a phone.",
     )
     remove_picture = forms.BooleanField(label="Remove the picture", required=False)
-    monthly_budget = MoneyField(help_text="Ads stop when it is spent.")
-    daily_limit = MoneyField(label="Daily limit (optional)", required=False)
     success_fee = MoneyField(
         label="Success fee (optional)",
         required=False,
-        help_text="For each redeemed ad, on top of the budget.",
+        help_text="For each redeemed ad, on top of the monthly budget.",
     )
-    starts_on = DayField(label="First day", required=False, help_text="Blank: as soon as approved.")
-    ends_on = DayField(label="Last day", required=False, help_text="Blank: until you end it.")
-    min_age = forms.TypedChoiceField(
-        label="Age",
-        coerce=int,
-        help_text="With a limit, customers who have not given their age get no ad.",
+    till_code = forms.CharField(
+        label="Discount code for your own till (optional)",
+        required=False,
+        help_text="The cashier sees it on confirming an ad. Customers never do.",
     )
     any_store = forms.BooleanField(
         label="Any of my stores may redeem an ad, not only the one that it names",
         required=False,
         initial=True,
     )
+    min_age = forms.TypedChoiceField(
+        label="Age",
+        coerce=int,
+        help_text="With a limit, customers who have not given their age get no ad.",
+    )
+    excluded_places = PlacesField(most=EXCLUSIONS_PER_CAMPAIGN)
+    excluded_segments = forms.TypedMultipleChoiceField(
+        label="Never send to these segments",
+        coerce=int,
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+    )
 
-    def __init__(self, request: HttpRequest, campaign: Campaign | None = None) -> None:
-        stored = {name: getattr(campaign, name) for name in campaigns.FIELDS} if campaign else {}
+    def __init__(self, request: MemberRequest, campaign: Campaign | None = None) -> None:
+        latest = campaign.as_edited() if campaign else Campaign(**Campaign.PAGE_DEFAULTS)
+        stored = {name: getattr(latest, name) for name in campaigns.FIELDS}
         super().__init__(posted(request), request.FILES or None, initial=stored)
-        age = stored.get("min_age", 0)
-        self.fields["min_age"].choices = ({age: f"{age} and over"} | _AGES).items()  # type: ignore[attr-defined]
+        self._is_new, self._advertiser = campaign is None, request.advertiser
+        fields: dict[str, Any] = self.fields
+        fields |= {name: _field_for(name) for name in Campaign.LIMITS if name not in fields}
+        fields["excluded_places"].offer(request.advertiser.pk, kept=latest.excluded_places)
+        fields["excluded_segments"].choices = segment_choices(
+            request.carrier, kept=latest.excluded_segments
+        )
+        ages = {latest.min_age: f"{latest.min_age} and over"} | _AGES
+        if least := audiences.min_age_for(request.advertiser.category):
+            fields[
+                "min_age"
+            ].help_text = f"Your kind of business reaches only people of {least} and over."
+            ages = {age: words for age, words in ages.items() if age > least} | {
+                min(latest.min_age, least): f"{least} and over"
+            }
+        fields["min_age"].choices = sorted(ages.items())
 
-    def clean_offer(self) -> str:
-        return self.cleaned_data["offer"].replace("\r\n", "\n")
+    def excluded(self) -> QuerySet[Place]:
+        field: Any = self.fields["excluded_places"]
+        ids = field.to_python(self["excluded_places"].value())
+        return Place.objects.visible_to(self._advertiser.pk).filter(pk__in=ids).order_by("name")
 
     def terms(self) -> dict[str, Any]:
-        terms = {
-            name: self.cleaned_data[name] for name in self.fields.keys() & set(campaigns.FIELDS)
-        }
-        terms["success_fee"] = terms["success_fee"] or Decimal(0)
-        if "picture" not in self.files:
-            terms["picture"] = None
-            if not self.cleaned_data["remove_picture"]:
-                del terms["picture"]
+        """What the person changed. A field that a caller left out keeps its value."""
+        terms = {}
+        for name in self.fields.keys() & set(campaigns.FIELDS) - {"picture"}:
+            value, widget = self.cleaned_data[name], self.fields[name].widget
+            if widget.value_omitted_from_data(self.data, self.files, name):
+                value = self.initial[name]
+            elif value in (None, ""):
+                value = Campaign._meta.get_field(name).get_default()  # type: ignore[union-attr]
+            terms[name] = sorted(value) if isinstance(value, frozenset | list) else value
+        if terms["frequency_cap"] is None:
+            terms["frequency_days"] = None
+        if not self._is_new:
+            terms = {name: value for name, value in terms.items() if value != self.initial[name]}
+        if "picture" in self.files or self.cleaned_data["remove_picture"]:
+            terms["picture"] = self.files.get("picture")
         return terms
+
+
+def _field_for(limit: str) -> forms.Field:
+    column: Any = Campaign._meta.get_field(limit)
+    label, help_text = _WORDS.get(limit, (column.verbose_name.capitalize(), column.help_text))
+    required = not (column.blank or column.has_default())
+    options = {"label": label, "help_text": help_text, "required": required}
+    if isinstance(column, models.DecimalField):
+        return MoneyField(**options)
+    return (
+        DayField(**options) if isinstance(column, models.DateField) else column.formfield(**options)
+    )

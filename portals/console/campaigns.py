@@ -2,14 +2,16 @@ from typing import Any
 
 from django.contrib import messages
 from django.core.paginator import Paginator
+from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from advertisers import campaigns
+from advertisers import bids, campaigns, editing
 from advertisers.delivery_status import progress_of
 from advertisers.models import Campaign
+from customers import audiences
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
@@ -18,10 +20,16 @@ from reports.advertising import delivery, estimate
 from reports.advertising.breakdowns import period_of
 
 _ON_A_PAGE = 50
-_RESUBMITTED = "Your changes are saved. The new ad goes out once the operator has approved it."
+_EDIT_WAITS = (
+    "Your changes are saved. The approved ad goes on running until the operator has approved the "
+    "new one."
+)
 
 
-def own(request: MemberRequest, campaign: int) -> Campaign:
+def own(request: MemberRequest, campaign: int, *, held: bool = False) -> Campaign:
+    """With `held`, a POST locks it, so that it cannot change between stale check and save."""
+    if held and request.method == "POST":
+        editing.locked(get_object_or_404(request.advertiser.campaigns, pk=campaign))
     return get_object_or_404(listing.campaigns_of(request.advertiser), pk=campaign)
 
 
@@ -50,13 +58,16 @@ def index(request: MemberRequest) -> HttpResponse:
 @for_roles(READERS)
 def detail(request: MemberRequest, campaign: int) -> HttpResponse:
     found = own(request, campaign)
+    previewer = preview.previewer(request)
     context = {
         **heading(found),
         **overview.figures(request, [found]),
         "has_run": found.totals.exists(),
         "delivery": delivery.diagnose(found, today=timezone.localdate()),
         "delivery_days": delivery.DAYS,
-        "preview": preview.of_campaign(request, found),
+        "preview": previewer.of(found),
+        "edited": previewer.of(found.as_edited()) if found.pending_edit else None,
+        "least_age": max(found.min_age, audiences.min_age_for(request.advertiser.category)),
     }
     return render(request, "console/campaigns/detail.html", context)
 
@@ -64,7 +75,11 @@ def detail(request: MemberRequest, campaign: int) -> HttpResponse:
 @for_roles(READERS)
 def estimated(request: MemberRequest, campaign: int) -> HttpResponse:
     found = own(request, campaign)
-    context = {"campaign": found, "estimate": estimate.estimate(found, at=timezone.now())}
+    context: dict[str, Any] = {
+        "campaign": found,
+        "estimate": estimate.estimate(found, at=timezone.now()),
+    }
+    context["top_bid"] = str(bids.top_bid(found))
     return render(request, "console/campaigns/estimate.html", context)
 
 
@@ -78,22 +93,23 @@ def create(request: MemberRequest) -> HttpResponse:
             )
             messages.success(request, "Your draft is saved. Now say who should get it.")
             return redirect("console:new-bid", draft.pk)
-    shown = preview.of_offer(request, form["offer"].value() or "", with_picture=False)
+    shown = preview.of_form(request, form["offer"], form["offer_language"], None)
     return render(request, "console/campaigns/form.html", {"form": form, "preview": shown})
 
 
 @for_roles(EDITORS)
+@transaction.atomic
 def edit(request: MemberRequest, campaign: int) -> HttpResponse:
-    found = own(request, campaign)
+    found = own(request, campaign, held=True)
     form = CampaignForm(request, found)
     if form.is_valid():
         with errors_shown_on(form):
             saved = campaigns.change(found, form.terms(), actor=request.user, at=timezone.now())
-            resubmitted = saved.review != found.review and saved.status != Campaign.Status.DRAFT
-            messages.success(request, _RESUBMITTED if resubmitted else "Your changes are saved.")
+            waits = saved.pending_edit and saved.pending_edit != found.pending_edit
+            messages.success(request, _EDIT_WAITS if waits else "Your changes are saved.")
             return redirect("console:campaign", campaign)
-    found.offer = form["offer"].value() or ""
-    context = {"form": form, "campaign": found, "preview": preview.of_campaign(request, found)}
+    shown = preview.of_form(request, form["offer"], form["offer_language"], found)
+    context = {"form": form, "campaign": found, "preview": shown}
     return render(request, "console/campaigns/form.html", context)
 
 

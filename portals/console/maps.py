@@ -9,10 +9,12 @@ from django.db.models.functions import Least, Power
 from django.http import HttpResponse
 from django.shortcuts import render
 
+from advertisers import fences
 from advertisers.models import Advertiser, Store
 from places.models import Place
 from portals.access import EDITORS, MemberRequest, for_roles
 
+_PINS = 2_000
 _BACKDROP_PLACES = 300
 _PICKABLE_PLACES = 1_500
 _STORES_MEASURED_FROM = 10
@@ -21,16 +23,14 @@ _DRAWN = ("id", "name", "category", "market_area", "latitude", "longitude", "rad
 
 
 def pins(stores: Iterable[Store]) -> list[dict[str, Any]]:
-    return [
-        {"name": store.name, "latitude": store.latitude, "longitude": store.longitude}
-        for store in stores
-    ]
+    drawn = ("name", "latitude", "longitude", "radius_m")
+    return [{name: getattr(store, name) for name in drawn} for store in stores]
 
 
 def surroundings(advertiser: Advertiser, *, most_places: int = _BACKDROP_PLACES) -> dict[str, Any]:
     """A map of the open stores, and the places nearest to them."""
-    stores = list(advertiser.stores.filter(active=True).order_by("pk"))
-    nearest = list(_nearest_first(stores).values(*_DRAWN)[:most_places])
+    stores = list(advertiser.stores.filter(active=True).order_by("pk")[:_PINS])
+    nearest = list(_nearest_first(advertiser, stores).values(*_DRAWN)[:most_places])
     return {"pins": pins(stores), "places": nearest, "fit": "pins"}
 
 
@@ -49,16 +49,18 @@ def picker(advertiser: Advertiser, *, picked: Collection[int]) -> dict[str, Any]
 def find_places(request: MemberRequest) -> HttpResponse:
     sought = request.GET.get("q", "").strip()[:200]
     stores = list(request.advertiser.stores.order_by("pk")[:_STORES_MEASURED_FROM])
-    found = _nearest_first(stores).filter(name__icontains=sought).defer("boundary")
+    found = (
+        _nearest_first(request.advertiser, stores).filter(name__icontains=sought).defer("boundary")
+    )
     context = {"sought": sought, "places": found[:_MOST_FOUND] if sought else []}
     return render(request, "console/partials/found_places.html", context)
 
 
-def _nearest_first(stores: list[Store]) -> QuerySet[Place]:
+def _nearest_first(advertiser: Advertiser, stores: list[Store]) -> QuerySet[Place]:
     squares = [
         Power(F("latitude") - store.latitude, 2)
         + Power((F("longitude") - store.longitude) * cos(radians(store.latitude)), 2)
         for store in stores[:_STORES_MEASURED_FROM]
     ]
-    places = Place.objects.filter(active=True)
+    places = fences.biddable(advertiser.pk)
     return places.order_by(*([Least(*squares)] if len(squares) > 1 else squares), "pk")

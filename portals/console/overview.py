@@ -65,7 +65,7 @@ def _checklist(advertiser: Advertiser, campaigns: Sequence[Campaign]) -> list[_S
         _Step(
             advertiser.stores.filter(active=True).exists(),
             "Add your store",
-            "Put it on the map. Every ad sends its reader to a store.",
+            "Put it on the map, or upload a chain's list. Every ad sends its reader to a store.",
             reverse("console:new-store"),
         ),
         _Step(

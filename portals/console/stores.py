@@ -1,11 +1,16 @@
 from django import forms
 from django.contrib import messages
 from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import Q
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
-from advertisers import keys, scores, stores
+from advertisers import editing, keys, opening_hours, reviews, scores, stores
+from advertisers.forms import OpeningHoursField
+from common.forms import StaleCheck
+from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
@@ -13,9 +18,7 @@ from portals.forms import errors_shown_on, posted
 _ON_A_PAGE = 50
 
 
-class _StoreForm(forms.Form):
-    name = forms.CharField(help_text="With several stores, each ad names the nearest.")
-    address = forms.CharField(label="Address (optional)", required=False)
+class CircleForm(forms.Form):
     latitude = forms.FloatField(
         min_value=-90,
         max_value=90,
@@ -23,6 +26,20 @@ class _StoreForm(forms.Form):
         help_text="Or paste both from another map: 40.758, -73.985.",
     )
     longitude = forms.FloatField(min_value=-180, max_value=180, widget=forms.TextInput)
+    radius_m = forms.IntegerField(label="Radius", min_value=LEAST_RADIUS_M, max_value=MOST_RADIUS_M)
+
+
+class _StoreForm(StaleCheck, CircleForm):
+    name = forms.CharField(help_text="With several stores, each ad names the nearest open one.")
+    address = forms.CharField(label="Address (optional)", required=False)
+    radius_m = forms.IntegerField(
+        label="Radius (optional)",
+        required=False,
+        min_value=LEAST_RADIUS_M,
+        max_value=MOST_RADIUS_M,
+        help_text="Bids near your stores reach people who linger this close.",
+    )
+    opening_hours = OpeningHoursField(label="Opening hours (optional)")
     phone = forms.CharField(
         label="Mobile number (optional)",
         required=False,
@@ -34,11 +51,16 @@ class _StoreForm(forms.Form):
 
 @for_roles(READERS)
 def index(request: MemberRequest) -> HttpResponse:
-    listed = request.advertiser.stores.order_by("-active", "name", "pk")
+    own, sought = request.advertiser.stores, request.GET.get("q", "").strip()
+    matches = Q(name__icontains=sought) | Q(address__icontains=sought) | Q(external_id=sought)
+    listed = own.filter(matches).order_by("-active", "name", "pk")
     page = Paginator(listed, _ON_A_PAGE).get_page(request.GET.get("page"))
     reputations = scores.of_stores([store.pk for store in page], at=timezone.now())
     context = {
         "page": page,
+        "sought": sought,
+        "waiting": own.filter(reviews.latest_verdict_is("pending"), active=True).count(),
+        "rejected": own.filter(reviews.latest_verdict_is("rejected"), active=True).count(),
         "stores": [(store, reputations[store.pk]) for store in page],
         "map": maps.surroundings(request.advertiser),
     }
@@ -50,6 +72,7 @@ def detail(request: MemberRequest, store: int) -> HttpResponse:
     found = get_object_or_404(request.advertiser.stores, pk=store)
     context = {
         "store": found,
+        "hours": opening_hours.as_text(found.opening_hours),
         "reputation": scores.of_store(found, at=timezone.now()),
         "keys": keys.in_use(found),
         "map": {**maps.surroundings(request.advertiser), "pins": maps.pins([found])},
@@ -58,12 +81,14 @@ def detail(request: MemberRequest, store: int) -> HttpResponse:
 
 
 @for_roles(EDITORS)
+@transaction.atomic
 def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
-    advertiser = request.advertiser
+    advertiser = editing.locked(request.advertiser) if posted(request) else request.advertiser
     found = None if store is None else get_object_or_404(advertiser.stores, pk=store)
-    initial = {"name": "" if advertiser.stores.exists() else advertiser.name, "active": True}
+    name = "" if advertiser.stores.exists() else advertiser.name
+    initial = {"name": name, "active": True, "radius_m": stores.USUAL_RADIUS_M}
     if found:
-        initial = {name: getattr(found, name) for name in stores.FIELDS}
+        initial = {field: getattr(found.as_edited(), field) for field in stores.FIELDS}
     form = _StoreForm(posted(request), initial=initial)
     if form.is_valid():
         with errors_shown_on(form):
@@ -71,7 +96,9 @@ def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
                 saved = stores.change(found, form.cleaned_data, actor=request.user)
             else:
                 saved = stores.add(advertiser, form.cleaned_data, actor=request.user)
-            messages.success(request, f"{saved} is saved.")
+            waits = saved.latest_review == "pending" and advertiser.is_approved
+            then = " Ads will print this name once the operator has approved it." * waits
+            messages.success(request, f"{saved.latest['name']} is saved.{then}")
             if not found and not advertiser.campaigns.exists():
                 return redirect("console:overview")  # to the checklist's next step
             return redirect("console:store", saved.pk)

@@ -5,9 +5,10 @@ from django.views.generic import TemplateView
 from portals.console import (
     account,
     agencies,
-    bid_files,
     bids,
     campaigns,
+    fences,
+    files,
     invoices,
     keys,
     login,
@@ -17,6 +18,7 @@ from portals.console import (
     reports,
     stores,
     team,
+    texts,
 )
 
 _campaign = [
@@ -32,8 +34,15 @@ _campaign = [
     path("bids/<int:bid>/", bids.edit, name="edit-bid"),
     path("bids/<int:bid>/remove/", bids.remove, name="remove-bid"),
     path("bids/scale/", bids.scale, name="scale-bids"),
-    path("bids/upload/", bid_files.upload, name="upload-bids"),
-    path("bids.csv", bid_files.download, name="download-bids"),
+    path("bids/upload/", files.upload_bids, name="upload-bids"),
+    path("bids.csv", files.download_bids, name="download-bids"),
+    path("texts/", texts.index, name="texts"),
+    path("texts/new/", texts.edit, name="new-text"),
+    path("texts/share/", texts.share, name="share-texts"),
+    path("texts/first/shift/", texts.shift, name="shift-to-offer"),
+    path("texts/<int:text>/", texts.edit, name="edit-text"),
+    path("texts/<int:text>/shift/", texts.shift, name="shift-to-text"),
+    path("texts/<int:text>/remove/", texts.remove, name="remove-text"),
 ]
 _reset_sent = TemplateView.as_view(template_name="console/accounts/reset_sent.html")
 
@@ -53,12 +62,17 @@ urlpatterns = [
     path("campaigns/preview/", preview.live, name="preview"),
     path("campaigns/<int:campaign>/", include(_campaign)),
     path("places/", maps.find_places, name="find-places"),
-    path("places.csv", bid_files.places, name="download-places"),
-    path("segments.csv", bid_files.segments, name="download-segments"),
+    path("places.csv", files.places, name="download-places"),
+    path("segments.csv", files.segments, name="download-segments"),
     path("reports/", reports.report, name="report"),
     path("reports.csv", reports.download, name="download-report"),
     path("stores/", stores.index, name="stores"),
     path("stores/new/", stores.edit, name="new-store"),
+    path("stores/upload/", files.upload_stores, name="upload-stores"),
+    path("stores.csv", files.download_stores, name="download-stores"),
+    path("fences/", fences.index, name="fences"),
+    path("fences/new/", fences.propose, name="new-fence"),
+    path("fences/<int:fence>/withdraw/", fences.withdraw, name="withdraw-fence"),
     path("stores/<int:store>/", stores.detail, name="store"),
     path("stores/<int:store>/edit/", stores.edit, name="edit-store"),
     path("stores/<int:store>/keys/new/", keys.issue, name="new-store-key"),

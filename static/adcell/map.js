@@ -1,6 +1,6 @@
 // Draws each {% map title spec %}. A spec is
 //   places: [{name, latitude, longitude, radius_m or boundary, note, colour, opacity}]
-//   pins: [{name, latitude, longitude, note}]
+//   pins: [{name, latitude, longitude, note, radius_m}]
 //   fit: "pins", to open on the pins and not on everything
 // The element then has `adcell = {map, places, pins}`, each place with its `layer`, and fires "map:ready".
 // Without tiles, a grid, a scale and the places' names show where things are.
@@ -43,7 +43,11 @@
     place.layer.bindTooltip(() => text(place.name, place.note)).addTo(map);
   }
 
-  function addPin(map, pin) {
+  function addPin(map, pin, crowded) {
+    const look = { color: "#db2777", weight: 1 };
+    if (pin.radius_m) L.circle(position(pin), { ...look, radius: pin.radius_m, fillOpacity: 0.08, interactive: false }).addTo(map);
+    // A chain's pins are dots on the canvas: as elements they are slow, and each is a tab stop.
+    if (crowded) return L.circleMarker(position(pin), { ...look, radius: 3, fillOpacity: 1 }).bindTooltip(() => text(pin.name, pin.note)).addTo(map);
     const icon = L.divIcon({ className: "map-pin", iconSize: [18, 18] });
     const marker = L.marker(position(pin), { icon, title: pin.name });
     return marker.bindTooltip(text(pin.name, pin.note)).addTo(map);
@@ -90,7 +94,7 @@
     addGround(map, spec);
     if (!shown.length && !spec.tiles) addNote(map, "There are no places to show yet.");
     for (const place of places) addPlace(map, place);
-    for (const pin of pins) addPin(map, pin);
+    for (const pin of pins) addPin(map, pin, pins.length > MOST_NAMES);
     const names = L.layerGroup().addTo(map);
     const redraw = () => {
       sizeCircles(map, places);

@@ -15,7 +15,7 @@ document.addEventListener("map:ready", ({ detail: { map, places, pins } }) => {
   function conditions() {
     const given = new FormData(form);
     const way = given.get("way");
-    if (way === "picked") return { way, categories: [], metres: NaN };
+    if (way === "picked" || way === "stores") return { way, categories: [], metres: NaN };
     const categories = given.getAll("categories").map((name) => name.toLowerCase());
     const area = given.get("market_area")?.toLowerCase();
     return { way, categories, area, metres: parseFloat(given.get("within_m")) };
@@ -24,6 +24,7 @@ document.addEventListener("map:ready", ({ detail: { map, places, pins } }) => {
   function covers({ way, categories, area, metres }, place) {
     const near = (pin) => map.distance(position(pin), position(place)) <= metres;
     return (
+      way !== "stores" &&
       (way === "rule" || picked.has(place.id)) &&
       (!categories.length || categories.includes(place.category.toLowerCase())) &&
       (!area || area === place.market_area.toLowerCase()) &&
@@ -56,15 +57,16 @@ document.addEventListener("map:ready", ({ detail: { map, places, pins } }) => {
     if (now.metres > 0) {
       for (const pin of pins) L.circle(position(pin), { ...RING, radius: now.metres }).addTo(rings);
     }
-    const count = now.way === "picked" ? picked.size : covered.size;
-    const noun = count === 1 ? "place" : "places";
+    const stores = Number(form.querySelector("[data-stores]").dataset.stores);
+    const count = { picked: picked.size, stores }[now.way] ?? covered.size;
+    const noun = (now.way === "stores" ? "store" : "place") + (count === 1 ? "" : "s");
     document.getElementById("coverage").textContent = `Covers ${count.toLocaleString("en")} ${noun}.`;
     form.elements.places.value = [...picked].join(",");
     chips.replaceChildren(...[...picked].map(chipFor));
   }
 
   function toggle(id) {
-    if (form.elements.way.value === "rule") form.elements.way.value = "picked";
+    if (["rule", "stores"].includes(form.elements.way.value)) form.elements.way.value = "picked";
     if (!picked.delete(id)) picked.add(id);
     show();
   }

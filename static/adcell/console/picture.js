@@ -1,7 +1,7 @@
 // Shows the chosen picture in the campaign form's phone, before it is uploaded.
 
 (() => {
-  const form = document.querySelector(".composer");
+  const form = document.getElementById("campaign");
   const image = document.getElementById("ad-picture");
   const stored = image.getAttribute("src");
 

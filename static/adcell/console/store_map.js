@@ -1,9 +1,15 @@
-// Keeps the store form's pin and its latitude and longitude in step.
+// Keeps a store's or a fence's pin and circle in step with the form's position and radius.
 
 document.addEventListener("map:ready", ({ detail: { map } }) => {
-  const { latitude, longitude } = document.getElementById("store").elements;
+  const { latitude, longitude, radius_m: radius } = document.getElementById("circle").elements;
   const icon = L.divIcon({ className: "map-pin", iconSize: [22, 22] });
   const pin = L.marker([0, 0], { icon, draggable: true, keyboard: false });
+  const ring = L.circle([0, 0], { radius: 0, color: "#db2777", weight: 1.5, interactive: false });
+
+  function drawRing() {
+    if (map.hasLayer(pin) && radius.value > 0) ring.setLatLng(pin.getLatLng()).setRadius(+radius.value).addTo(map);
+    else ring.remove();
+  }
 
   function place(position) {
     const { lat, lng } = L.latLng(position).wrap();
@@ -20,6 +26,8 @@ document.addEventListener("map:ready", ({ detail: { map } }) => {
   }
 
   map.on("click", (event) => place(event.latlng));
+  pin.on("add move", drawRing);
+  radius.addEventListener("input", drawRing);
   pin.on("dragend", () => place(pin.getLatLng()));
   latitude.addEventListener("change", follow);
   longitude.addEventListener("change", follow);

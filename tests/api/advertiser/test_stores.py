@@ -1,7 +1,7 @@
 import pytest
 
-from advertisers import limits
 from advertisers.models import Store
+from common import limits
 from places.models import Place
 from tests import factories
 

@@ -77,7 +77,7 @@ def test_the_preview_is_as_long_as_the_text_that_is_sent(client, campaign, monke
     ask(factories.customer(), factories.place(longitude=-73.985))
     monkeypatch.setattr("django.utils.timezone.now", lambda: NOON)
     preview = client.get(f"/console/campaigns/{campaign.pk}/").context["preview"]
-    assert preview["size"] == segments.measure(Message.objects.get().body)
+    assert preview.size == segments.measure(Message.objects.get().body)
 
 
 def test_a_bid_reaches_only_its_places_segments_and_hours(client, campaign):
@@ -98,7 +98,7 @@ def test_a_bid_reaches_only_its_places_segments_and_hours(client, campaign):
 def test_a_full_grid_means_any_time(client, campaign):
     save_bid(client, campaign, within_m=1500)
     page = client.get(f"/console/campaigns/{campaign.pk}/bids/")
-    assert page.context["groups"][0][2:] == ("Within 1.5 km of a store", "Everyone", ["Any time"])
+    assert page.context["groups"][0][2:5] == ("Within 1.5 km of a store", "Everyone", ["Any time"])
 
 
 def test_changing_the_amount_keeps_hours_that_the_grid_cannot_show(client, campaign):

@@ -1,0 +1,164 @@
+"""Bids and stores as spreadsheets. An upload is shown first, and applied when confirmed."""
+
+import base64
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils import timezone
+
+import advertisers.campaigns
+from advertisers import fences, stores
+from advertisers.limits import STORE_FILE_BYTES
+from common import limits
+from customers.audiences import small_segments
+from customers.models import Segment
+from imports.bids import CampaignBids
+from imports.importer import Importer, Run, carrier_conventions
+from imports.results import ImportResult
+from imports.stores import AdvertiserStores
+from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
+from portals.access import EDITORS, READERS, MemberRequest, for_roles
+from portals.console import campaigns
+from portals.forms import errors_shown_on, posted
+from tabular.problems import TableError
+from tabular.responses import csv_response
+
+_PLACE_COLUMNS = ("name", "category", "market_area", "latitude", "longitude")
+_CHANGED_MEANWHILE = "Nothing was saved: someone made changes after your preview. Check it again."
+
+
+class _UploadForm(forms.Form):
+    most_bytes = limits.BID_FILE_BYTES
+
+    file = forms.FileField(required=False)
+    # The file comes back in these when it is confirmed, so nothing is kept in between.
+    name = forms.CharField(required=False, max_length=255, widget=forms.HiddenInput)
+    content = forms.CharField(required=False, widget=forms.HiddenInput)
+    previewed = forms.CharField(required=False, widget=forms.HiddenInput)
+
+    def __init__(self, request: MemberRequest) -> None:
+        super().__init__(posted(request), request.FILES or None)
+        self.fields["file"].help_text = f"CSV or Excel, up to {self.most_bytes >> 20} MB."
+
+    def clean(self) -> dict[str, Any]:
+        given, upload = self.cleaned_data, self.cleaned_data.get("file")
+        try:
+            data = base64.b64decode(given.get("content", ""))
+        except ValueError:
+            data = b""
+        if upload:
+            data = upload.read(self.most_bytes + 1)
+        if len(data) > self.most_bytes:
+            raise ValidationError({"file": f"The file can be at most {self.most_bytes >> 20} MB."})
+        if not data and not self.errors:
+            raise ValidationError({"file": "Choose a file."})
+        return given | {"name": upload.name if upload else given.get("name", ""), "data": data}
+
+
+class _StoreUploadForm(_UploadForm):
+    most_bytes = STORE_FILE_BYTES
+
+    radius_m = forms.IntegerField(
+        label="Radius of each new store",
+        required=False,
+        initial=stores.USUAL_RADIUS_M,
+        min_value=LEAST_RADIUS_M,
+        max_value=MOST_RADIUS_M,
+        help_text="Used if the file has no radius_m column. Blank: the stores get no geofence.",
+    )
+
+
+@for_roles(EDITORS)
+def upload_bids(request: MemberRequest, campaign: int) -> HttpResponse:
+    found, form = campaigns.own(request, campaign), _UploadForm(request)
+
+    def load(run: Run) -> ImportResult:
+        advertisers.campaigns.lock_open(found)
+        return _load(CampaignBids(found), form, run)
+
+    back = reverse("console:bids", args=[campaign])
+    return _upload(request, form, load, {"noun": "bids", "campaign": found, "back": back})
+
+
+@for_roles(EDITORS)
+def upload_stores(request: MemberRequest) -> HttpResponse:
+    form = _StoreUploadForm(request)
+
+    def load(run: Run) -> ImportResult:
+        importer = AdvertiserStores(request.advertiser, radius_m=form.cleaned_data["radius_m"])
+        return _load(importer, form, run)
+
+    return _upload(request, form, load, {"noun": "stores", "back": reverse("console:stores")})
+
+
+def _load(importer: Importer, form: _UploadForm, run: Run) -> ImportResult:
+    given = form.cleaned_data
+    table = importer.read(given["data"], carrier_conventions(), name=given["name"])
+    return importer.load(table, run)
+
+
+def _upload(
+    request: MemberRequest,
+    form: _UploadForm,
+    load: Callable[[Run], ImportResult],
+    context: dict[str, Any],
+) -> HttpResponse:
+    if form.is_valid():
+        given = form.cleaned_data
+        confirmed = not given["file"]
+        with errors_shown_on(form), transaction.atomic():
+            try:
+                result = load(Run(at=timezone.now(), actor=request.user, dry=not confirmed))
+            except TableError as error:
+                context["fault"] = error
+            else:
+                summary = result.summary(done=False)
+                if confirmed and given["previewed"] in ("", summary):
+                    done = result.summary(done=True)
+                    messages.success(request, f"Your {context['noun']} are saved: {done}.")
+                    return redirect(context["back"])
+                if confirmed:
+                    transaction.set_rollback(True)
+                    context["warning"] = _CHANGED_MEANWHILE
+                content = base64.b64encode(given["data"]).decode()
+                context |= {"result": result, "summary": summary, "content": content}
+                context["name"] = given["name"]
+    return render(request, f"console/{context['noun']}/upload.html", {**context, "form": form})
+
+
+@for_roles(READERS)
+def download_bids(request: MemberRequest, campaign: int) -> HttpResponseBase:
+    found = campaigns.own(request, campaign)
+    return _download(f"bids-{found.external_id}.csv", CampaignBids(found))
+
+
+@for_roles(READERS)
+def download_stores(request: MemberRequest) -> HttpResponseBase:
+    return _download("stores.csv", AdvertiserStores(request.advertiser))
+
+
+def _download(name: str, importer: Importer) -> HttpResponseBase:
+    return csv_response(name, importer.header, importer.export_rows(at=timezone.now()))
+
+
+@for_roles(READERS)
+def places(request: MemberRequest) -> HttpResponseBase:
+    """For the ids that a file of bids names."""
+    offered = fences.biddable(request.advertiser.pk).order_by("name")
+    rows = offered.values_list("external_id", *_PLACE_COLUMNS).iterator()
+    return csv_response("places.csv", ["place_id", *_PLACE_COLUMNS], rows)
+
+
+@for_roles(READERS)
+def segments(request: MemberRequest) -> HttpResponseBase:
+    offered = Segment.objects.exclude(pk__in=small_segments(request.carrier)).order_by("name")
+    return csv_response(
+        "segments.csv", ["segment", "name"], offered.values_list("external_id", "name")
+    )
