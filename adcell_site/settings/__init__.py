@@ -10,3 +10,4 @@ from adcell_site.settings.processes import *  # noqa: F403
 from adcell_site.settings.security import *  # noqa: F403
 from adcell_site.settings.sign_in import *  # noqa: F403
 from adcell_site.settings.sms import *  # noqa: F403
+from adcell_site.settings.webhooks import *  # noqa: F403

@@ -58,6 +58,8 @@ _SECONDS_BETWEEN_RUNS = {
     "advertisers.tasks.close_months": 600,
     "advertisers.tasks.send_letters": 5,
     "advertisers.tasks.warn_of_budgets": 30,
+    "advertisers.webhooks.tasks.deliver": 2,
+    "advertisers.webhooks.tasks.prune": 3600,
     "allocation.redemptions.tasks.reassess_stores": 600,
     "allocation.redemptions.tasks.tidy": 3600,
     "allocation.imports.tasks.sweep": 30,
@@ -74,7 +76,7 @@ _SECONDS_BETWEEN_RUNS = {
     "customers.tasks.refresh_segments": 60,
     "customers.tasks.tidy": 3600,
     "workflows.tasks.clear_sensitive_places": 15,
-    "workflows.tasks.take_geofence_stays": 15,
+    "portals.feed.tasks.take_geofence_stays": 15,
     "messaging.tasks.prune": 3600,
     "messaging.tasks.stand_in": 30,
 }

@@ -35,7 +35,8 @@ def test_all_that_a_release_offered_is_still_there(release, database_url):
     ).stdout
 
     released = set((release / "surface.txt").read_text().splitlines())
-    assert breaks(released, set(printed.splitlines())) == []
+    broken = breaks(released, set(printed.splitlines()))
+    assert not broken, "\n".join(broken)
 
 
 def test_the_check_notices_a_lost_flag_and_a_new_demand():

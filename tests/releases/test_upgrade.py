@@ -12,8 +12,13 @@ from tests.serving import log_in, serve
 from tests.waiting import eventually
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/home.sql.gz"))
-# Columns that a migration rewrites or renames. `carry_on` checks that their meaning holds.
-REWRITTEN = set()
+RENAMED = {
+    "advertisers_letter": "advertisers_email",
+    "allocation_chancetotal": "allocation_outcometotal",
+    "allocation_tablebuild.workings": "fit_state",
+}
+# What a migration rewrites on purpose. `carry_on` checks that its meaning holds.
+REWRITTEN = {"messaging_suppression.digest", "customers_customer.erased_phone_digest"}
 DJANGOS_OWN = {"django_content_type", "auth_permission", "common_revision"}
 
 
@@ -26,7 +31,9 @@ def stored_rows(home):
 def lost_rows(before, after):
     for table in sorted(before.keys() - DJANGOS_OWN):
         columns = [name for name in before[table][0] if f"{table}.{name}" not in REWRITTEN]
-        kept = {json.dumps([row.get(name) for name in columns]) for row in after.get(table, ())}
+        now_named = [RENAMED.get(f"{table}.{name}", name) for name in columns]
+        rows = after.get(RENAMED.get(table, table), ())
+        kept = {json.dumps([row.get(name) for name in now_named]) for row in rows}
         lost = [row for row in before[table] if json.dumps([row[c] for c in columns]) not in kept]
         if lost:
             yield table, lost[0]
@@ -42,7 +49,8 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
 
     home.run("audit")
     home.postgres.start()
-    assert list(lost_rows(before, stored_rows(home))) == []
+    lost = dict(lost_rows(before, stored_rows(home)))
+    assert not lost, str(lost)
 
     script = f"from tests.releases.carry_on import carry_on; carry_on({str(release)!r})"
     home.run("backup", backup := home.path / "before.tar")
