@@ -1,7 +1,7 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from api.advertiser import account, bids, campaigns, lookups, reports, stores, texts
+from api.advertiser import account, bids, campaigns, lookups, reports, stores, texts, webhooks
 
 _router = SimpleRouter(use_regex_path=False)
 _router.register("campaigns", campaigns.CampaignViewSet, "api-campaign")
@@ -9,6 +9,7 @@ _router.register("campaigns/<path:campaign_id>/bids", bids.BidViewSet, "api-bid"
 _router.register("campaigns/<path:campaign_id>/texts", texts.TextViewSet, "api-text")
 _router.register("stores", stores.StoreViewSet, "api-store")
 _router.register("fences", stores.FenceViewSet, "api-fence")
+_router.register("webhooks", webhooks.WebhookViewSet, "api-webhook")
 _router.register("reports", reports.ReportViewSet, "api-report")
 _router.register("places", lookups.PlaceViewSet, "api-place")
 _router.register("segments", lookups.SegmentViewSet, "api-segment")

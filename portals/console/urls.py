@@ -19,6 +19,7 @@ from portals.console import (
     stores,
     team,
     texts,
+    webhooks,
 )
 
 _campaign = [
@@ -85,6 +86,7 @@ urlpatterns = [
     path("team/<int:member>/remove/", team.remove, name="remove-member"),
     path("team/invitations/<int:invitation>/withdraw/", team.withdraw, name="withdraw"),
     path("account/", account.details, name="account"),
+    path("webhooks/", include(webhooks.urlpatterns)),
     path("keys/", keys.index, name="keys"),
     path("keys/new/", keys.issue, name="new-key"),
     path("keys/<int:key>/revoke/", keys.revoke, name="revoke-key"),
