@@ -96,7 +96,7 @@ def _meaning(body: str) -> Request | None:
         return Request.REACTION
     if _ASKED_IN_A_SENTENCE[Request.PAUSE].search(words):
         return Request.PAUSE
-    if phrases.PERHAPS_STOP.search(" ".join(clauses)) or phrases.ANGRY_SIGNS.search(body):
+    if any(map(_may_say_stop, clauses)) or phrases.ANGRY_SIGNS.search(body):
         return Request.UNCLEAR
     if any(letter.isalpha() and letter > "\u036f" for letter in words):
         return Request.UNCLEAR  # a script that we cannot read
@@ -121,6 +121,13 @@ def _says_stop(clause: str) -> bool:
         for keyword in _LONG_KEYWORDS
         if word[:2] == keyword[:2] and len(word) < 16 and not word.startswith("descri")
     )
+
+
+def _may_say_stop(clause: str) -> bool:
+    if phrases.QUESTION.search(clause):
+        return bool(phrases.PERHAPS_STOP.search(clause) and phrases.ABOUT_US.search(clause))
+    refuses = phrases.REFUSAL.search(clause) and phrases.OUR_BUSINESS.search(clause)
+    return bool(refuses or phrases.PERHAPS_STOP.search(clause))
 
 
 def _keyword(words: str) -> Request | None:

@@ -57,7 +57,8 @@ _DATA = r"(?:all )?(?:of )?my (?:personal )?(?:data|details|info\w*|profile|loca
 _NOT = r"(?:do not|no longer|never|rather not|prefer not to|not)"
 _LIST = r"(?:(?:the|this|your|all|ur|these) )?(?:\w+ )?(?:lists?|database|system|program(?:me)?)"
 _NUESTRO = (
-    r"(?:(?:mas|sus|tus|los|las|la|el|mi|estos|estas|este|esta|esos|de|todos|todas|ningun) ){0,3}"
+    r"(?:(?:mas|sus|tus|los|las|la|el|mi|mis|estos|estas|este|esta|esos|de|todos|todas"
+    r"|ningun) ){0,3}"
     r"(?:mensajes|textos?|text|anuncios?|publicidad|ofertas|promo\w*|propaganda|spam|avisos"
     r"|notificaciones|suscripcion|servicio|cuenta|consentimiento|permiso|datos)"
 )
@@ -67,18 +68,22 @@ _CONTACTAR = r"(?:mand|envi|escrib|molest|contact|text|rastre|sig|segu|localic|l
 HARMLESS = _any_of(
     r"(?:do not|never|did not|not) (?:you )?(?:ever |dare )?(?:(?:want|mean|wish|trying|meant) )?"
     r"(?:you |them |these |it )?(?:to )?(?:be |say |send |text |reply )?"
-    r"(?:stop\w*|unsub\w*|opt\w* (?:me )?out|cancel\w*|remov\w*|delet\w*|quit|end|drop"
+    r"(?:stop\w*|unsub\w*|opt\w* (?:me )?out|cancel\w*|remov\w*|delet\w*|quit|end|drop|forget"
     rf"|take {_ME} (?:off|out))(?: {_ME})?(?: (?:from|off|of))?(?: {_LIST}| {_CONTACT}| {_OURS})?",
     r"(?:what happens|what if|will i \w+(?: \w+){0,4}) (?:if |when )?i \w+(?: out| stop)?",
     r"if i (?:\w+ )?(?:stop|unsubscribe|opt out|cancel|quit)",
     r"(?:bus|train|tram|truck|rest|subway|metro|non|one|pit|next|last|first|quick|game|wing|full"
-    r"|a|every|which|nearest|traffic|door|street|st) stop(?! (?:to|text|send\w*))",
-    r"stop (?:(?:and |n )?(?:shop|go)|by|signs?|lights?|over|off|in|for (?:a |some )?(?:lunch|gas"
+    r"|a|the|my|that|same|place to|where do i|every|which|nearest|traffic|door|street"
+    r"|st) stop(?! (?:to|text|send\w*|command|word|list|request))",
+    r"stop (?!\w+ (?:text|send))(?:(?:and |n )?(?:shop|go)|by|signs?|lights?|over|off|in"
+    r"|for (?:a |some )?(?:lunch|gas"
     r"|coffee|dinner|breakfast|bite|drink)|at (?!once)|there|and (?:get|grab|pick|buy|see))",
     r"(?:cant|cannot|couldnt) stop (?!(?:these|the|your|this|it|them|getting|receiving)\b)\w+",
     r"(?:cancel|remove|delete|end)\w* (?:(?:my|the|an?|our|that|this) )?(?:\w+ )?(?:order|booking"
     r"|reservation|appointment|table|purchase|delivery|item|onions?|class)",
     r"(?:offer|sale|deal|promo\w*|discount|coupon|code|hour|it|week|month) (?:end|stop)s?",
+    r"thanks?(?: you)? so much|(?:got|have|had|received|see) no \w+|planta baja"
+    r"|keep (?:\w+ ){1,2}(?:coming|on)",
     r"(?:the|by|at|this) end|end of|no (?:problem|worries|rush|way)|not bad|cant wait",
     r"(?:did not|do not|never) (?:get|receive|see) (?:a|the|my) \w+|not only|never mind",
     r"no (?:me |lo |los )?(?:quiero )?(?:quit|borr|elimin|saqu|cancel|par|deten|dej|den|dar)\w*"
@@ -91,11 +96,24 @@ COMPLAINS = _any_of(
 )
 
 CLEARLY_STOP = _any_of(
+    r"(?:please|pls|plz|just)sto+p+|stop(?:me|this|these|them|th[ea]\w+|offers?|promo\w*|sms"
+    r"|track\w*)",
+    r"(?:cancel|end|quit|no|nomore|remove|block)(?:ads?|texts?|sms|all|me|messages"
+    r"|offers)(?<!nome)",
+    rf"(?:refrain|abstain) from|(?:can|could|would|will|please) (?:you )?not {_CONTACT}",
+    rf"{_OURS} (?:\w+ )?to (?:end|cease)|(?:rather|prefer|prefer that) you (?:did "
+    rf"|do )?not {_CONTACT}",
+    r"no longer (?:want|wish)|(?:want|wish for) (?:no|none|nothing)|not (?:my"
+    r"|the right) (?:number|person)",
+    r"(?:not|no longer) int\w{1,3}sted|no interest|remove from|take off$|end (?:it|this)$"
+    r"|cancel (?:me|it)$",
     r"(?:please)?sto+p+(?:all|it|now|please|pls|2\w+|text\w*|txt\w*|send\w*|ads?|spam\w*|msg\w*)",
     rf"(?:stop|quit|cease|enough) (?:with |it with )?(?:{_CONTACT}|{_THEM}|this|it|all|now|please)",
     r"(?:stop|quit) (?:using|sharing|selling|collecting|watching|blowing|receiving|getting)",
-    r"(?:please|just|said|you|to|it|this|them|these|text|ads|fucking|me|already|yes|now) stop",
-    r"(?:un|de) ?sub?scri\w*|unsub\w*|unsuscri\w*|unenroll?\w*|opt(?:ing|ed)? ?(?:me |us )?out",
+    r"(?:please|just|said|you|to|it|this|them|these|text|ads|fucking|me|already|yes|now|but|so"
+    r"|and) stop",
+    r"(?:un|de) ?sub?scri\w*|unsub\w*|unsuscri\w*|unenroll?\w*|optout\w*|opt(?:ing|ed)? ?(?:me "
+    r"|us )?out",
     r"revok(?:e|ing)|cease|desist|discontinue|deactivate|terminate|deregister|unregister|dnc",
     rf"(?:cancel|end|withdraw|block|disable|delete|close|halt|kill|(?:turn|switch"
     rf"|shut) off)\w* {_OURS}",
@@ -127,6 +145,12 @@ CLEARLY_STOP = _any_of(
     r"(?:number|phone) (?:\w+ ){0,2}(?:no longer belongs|reassigned|changed hands|new owner)",
     r"passed away|is deceased|has died",
     # Spanish
+    r"no (?:enviar|mandar|escribir|contactar|molestar)\w*|(?:paren|detengan|cancelen) (?:ya|esto"
+    r"|todo)",
+    r"no quiero (?:\w+ )?(?:participar|continuar)|quiero que (?:paren|dejen|me (?:saquen|quiten"
+    r"|borren))",
+    r"no (?:compartan?|usen?|guarden?) mi|no soy (?:esa|la) persona|numero ya no es"
+    r"|dejar de recibir",
     rf"no mas (?:{_NUESTRO}|please|por favor|gracias)|^(?:ya )?no mas|^no {_NUESTRO}",
     rf"no (?:me |nos )(?:\w+ a |sigan? |sigas |esten? )?{_CONTACTAR}|no (?:mand|envi|molest"
     rf"|escrib)[ae][ns]?",
@@ -157,7 +181,7 @@ PERHAPS_STOP = _any_of(
     r"|complaint",
     r"fuck\w*|f+ (?:you|u)|fu|stfu|wtf|shit|crap|bullshit|screw you|shut up|go to hell|hate|ugh+",
     r"(?:im|i am|we are) (?:done|out$|over (?:it|this)|good$|all set|not \w+$)|(?:good)?bye"
-    r"|^(?:no+|nope|nah)$",
+    r"",
     r"(?:how|where) (?:did|do) you (?:get|have|find|know) (?:my|this|where)|who gave you"
     r"|never again",
     rf"why (?:\w+ ){{1,4}}(?:{_CONTACT}|getting|receiving)|(?:know|knows) where i|following me"
@@ -174,10 +198,33 @@ PERHAPS_STOP = _any_of(
     r"estafa\w*|mierda|jod\w+|ching\w+|pesados|fastidi\w+|adios|ya no|no quiero|baja|privacidad",
     r"quien (?:les|te|le) dio|(?:como|donde) (?:\w+ ){1,2}mi numero|como saben donde"
     r"|por que me \w+",
+    r"less|relentless|^(?:do not|please do not|please no)$|(?:another one|not again|seriously)$"
+    r"|regret",
+    r"nuisance|irritat\w+|obnoxious|intrusive|unsolicited|ridiculous|leave me|give it a rest"
+    r"|otra vez no",
     # The stems of "unsubscribe" and "stop" in other languages.
     r"arret\w*|desabonn\w*|desinscri\w*|abmeld\w*|abbestell\w*|keine|pare[mn]?|nao (?:quero"
     r"|mand\w+)",
     r"disiscri\w*|cancella\w*|afmeld\w*|plus de",
+)
+# Whatever the wording, a refusal beside a word for what we do is worth a person's look.
+REFUSAL = _any_of(
+    r"no|not|never|nothing|none|without|avoid|rather|end|off|out|away|done|rid|spare|exclude"
+    r"|suspend",
+    r"nunca|nada|sin|ni|jamas|evit\w+|dej\w+|fuera",
+)
+OUR_BUSINESS = _any_of(
+    rf"{_CONTACT}|ads?|advert\w*|promo(?:tion)?s|lists?|receiv\w+|subscri\w+|signed|consent|alerts",
+    rf"notifications|my (?:number|phone|data|location)|from you|these|this (?:stuff|service)"
+    rf"|{_CONTACTAR}",
+    r"mensajes|textos|publicidad|anuncios|ofertas|lista|recibir|suscri\w+|mi (?:numero|ubicacion)",
+)
+# In a question, a word such as "stop" or "block" is about something else unless one of these is.
+ABOUT_US = _any_of(
+    r"me|my (?:number|phone|location|account)|text|ads|these|them|this|spam|scam|where i"
+    r"|donde estoy",
+    r"i (?:stop|cancel|quit|block)|to (?:stop|cancel|quit)$|mi numero|mensajes|esto|why|por que"
+    r"|another",
 )
 # On the reply as it was written, where emoji and punctuation remain.
 ANGRY_SIGNS = re.compile("[🛑⛔🚫🖕😡🤬😠❌✋🙅]")
@@ -188,22 +235,24 @@ AUTOMATIC = _any_of(
 )
 QUESTION = _any_of(
     r"^(?:is|are|does|do (?:you|i|they|we)|did|can|could|will|would|what\w*|when|where\w*|which"
-    r"|who\w*|how|donde|cuando|cuanto|cual|puedo|hay)"
+    r"|who\w*|how|donde|cuando|cuanto|cual|puedo|hay|es|a que)"
 )
 
 # These three also read the reply as it was written.
-_OPENING, _CLOSING = "“\"«„‘'", "”\"»“’'"
+_FOOTER = r"(?:reply|responda) stop (?:to|para) \w+"
+_REACTED = (
+    r"liked|loved|disliked|laughed at|emphasi[sz]ed|questioned|reacted\b.{0,30}?"
+    r"|removed (?:an? )?.{1,30}? from|(?:no )?(?:le|me) (?:gust|encant|divi|hizo gracia"
+    r"|sorprend)\w*"
+    r"|se ri[oó] de|reaccion.{0,30}?|enfatiz\w+|destac\w+|cuestion\w+|exclam\w+|dud\w+(?: sobre)?"
+    r"|(?:se )?elimin[oó] .{1,30}? de|a aim[eé]|a ador[eé]|(?<=\W\W)(?:to|a)"
+)
 REACTION = re.compile(
-    r"\W*(?:liked|loved|disliked|laughed at|emphasi[sz]ed|questioned|reacted\b.{0,30}?"
-    r"|removed (?:an? )?.{1,30}? from|(?:no )?(?:le|me) (?:\w+ ){0,2}\w+|se ri[oó] de"
-    r"|reaccion.{0,30}?"
-    r"|enfatiz\w+|destac\w+|cuestion\w+|exclam\w+|dud\w+(?: sobre)?|(?:se )?elimin\w+ .{1,30}? de"
-    r"|to|a)"
-    rf"[\s:\u200b]*(?:[{_OPENING}].{{6,}}(?:[{_CLOSING}…]|\.\.\.)|an? (?:image|attachment"
-    rf"|photo))\W*",
+    rf"(?!.*{_FOOTER}(?: out)?\W*[”\"»]\W*\w)"  # nothing of their own follows the quotation
+    rf"\W*(?:{_REACTED})[\s:\u200b]*"
+    r"(?:[“\"«„‘'].{3,}(?:[”\"»“’'…]|\.\.\.)|an? (?:image|attachment|photo))\W*",
     re.IGNORECASE | re.DOTALL,
 )
-_FOOTER = r"(?:reply|responda) stop (?:to|para) \w+"
 QUOTED_TEXT = re.compile(rf"[“\"«„][^“”\"«»]{{12,}}?{_FOOTER}[^“”\"«»]*[”\"»“]", re.IGNORECASE)
 WHOLE_AD = re.compile(
     r"[^\n.?!:]*: .*?(?:show|muestre) \w{6}-\w{6}-\w{6}.{0,250}?" + _FOOTER + r"(?: out)?\.?",
