@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from places.dwell import Detector, DwellRule, DwellState, Evidence, Fix
 
-MALL, SHOP, GATE = 1, 2, 3
+MALL, SHOP, GATE, DOOR, BLOCK = range(1, 6)
 RULES = {
     MALL: DwellRule(False, 90_000, MALL, 300),
     SHOP: DwellRule(False, 400, SHOP, 600),
@@ -92,3 +92,30 @@ def test_in_any_order_a_query_rests_on_two_sure_fixes_with_no_known_absence_betw
         known = fixes[: fixes.index((minute, IN))]
         left = max((at for at, seen in known if seen == AWAY), default=-1)
         assert any(left < at <= minute - 5 for at, seen in known if seen == IN)
+
+
+def query_among(*evidence):
+    """The first query of fixes a minute apart, as (minute, place, other places)."""
+    fences = {DOOR: DwellRule(True, 50, DOOR, 300), BLOCK: DwellRule(True, 10**6, BLOCK, 300)}
+    detector, state = Detector(RULES | fences, 1800, 1200), DwellState()
+    for minute, places in enumerate(evidence):
+        fix = Fix(86_400 + 60 * minute, dict.fromkeys(places, Evidence.INSIDE))
+        if place := detector.observe(state, fix):
+            return minute, place, set(detector.others(state, fix, place))
+    return None
+
+
+def test_one_query_has_every_place_that_the_stay_is_in():
+    assert query_among(*[{MALL, SHOP, DOOR, BLOCK}] * 12) == (10, SHOP, {MALL, DOOR, BLOCK})
+
+
+def test_a_fence_neither_holds_back_nor_takes_the_operators_query():
+    assert query_among(*[{MALL}] * 5, {MALL, DOOR}) == (5, MALL, {DOOR})
+
+
+def test_among_fences_alone_the_first_long_enough_stay_makes_the_query():
+    assert query_among(*[{BLOCK}] * 4, *[{BLOCK, DOOR}] * 9) == (5, BLOCK, {DOOR})
+
+
+def test_an_operators_place_joins_a_query_only_after_its_own_minimum_stay():
+    assert query_among({MALL, GATE}) == (0, GATE, set())

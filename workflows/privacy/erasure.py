@@ -4,7 +4,7 @@ from datetime import datetime
 
 from django.db import transaction
 
-from allocation.decisions.models import Ad, Decision
+from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Redemption
 from allocation.tables.models import CustomerTable
@@ -12,29 +12,42 @@ from common import audit_log
 from common.fields import new_external_id
 from customers import consent, plans, profiles
 from customers.consent import Channel, Purpose
-from customers.models import Code, Customer, Membership, Signup, Subscription
+from customers.models import (
+    Code,
+    Customer,
+    Membership,
+    Mute,
+    NetworkGrant,
+    Pause,
+    Signup,
+    Subscription,
+)
 from messaging import outbox, suppression
 
 
 @transaction.atomic
 def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) -> None:
-    """`actor` goes in the audit trail, which is never erased: it must not name the customer."""
+    """`actor` goes in the audit log, which is never erased: it must not name the customer."""
     phone = consent.lock(customer)
+    # First, since ads are locked before the messages that a withdrawal cancels.
+    Ad.objects.filter(customer=customer).update(place=None, segment=None)
     for purpose in Purpose:
         # This also suppresses the phone, and deletes the visits and stays.
         consent.withdraw(customer, purpose, channel=channel, wording="Data erased.", at=at)
     if change := plans.coming_change(customer, at=at):
         change.delete()
 
-    Ad.objects.filter(customer=customer).update(place=None, segment=None)
     outbox.erase(phone)
     complaints.erase(customer, at=at)
     redeemed = Redemption.objects.filter(ad__customer=customer)
-    redeemed.exclude(receipt_reference="").update(receipt_reference="")
+    redeemed.exclude(receipt_reference="", void_note="").update(receipt_reference="", void_note="")
     Decision.objects.filter(customer=customer).update(customer=None, place=None, ad=None)
     CustomerTable.objects.filter(customer_id=customer.pk).delete()
-    Membership.objects.filter(customer=customer).delete()
-    Subscription.objects.filter(customer=customer).update(retired=True, due_at=at)
+    for model in (Exposure, Membership, Mute, Pause):
+        model.objects.filter(customer=customer).delete()
+    # Their tokens are needed until these have been deleted at the network.
+    if not Subscription.objects.filter(customer=customer).update(retired=True, due_at=at):
+        NetworkGrant.objects.filter(customer=customer).delete()
     Signup.objects.filter(phone=phone).delete()
     Code.objects.filter(phone=phone).delete()
 
@@ -44,9 +57,9 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
 
 def _make_nameless(customer: Customer, phone: str, at: datetime) -> None:
     blank = Customer()
-    for name in profiles.FIELDS:
+    for name in (*profiles.FIELDS, "language", "paused", "held"):
         setattr(customer, name, getattr(blank, name))
     customer.external_id = f"erased-{new_external_id()}"
     customer.phone, customer.erased_phone_digest = None, suppression.digest(phone)
-    customer.paused, customer.erased_at = False, at
+    customer.erased_at = at
     customer.save()

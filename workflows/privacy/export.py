@@ -5,21 +5,31 @@ from datetime import datetime
 from typing import Any
 
 import orjson
-from django.db.models import QuerySet
+from django.db.models import OuterRef, QuerySet
 from django.http import HttpResponse
 
-from allocation.decisions.models import Decision
+from advertisers.models import Advertiser
+from allocation.decisions.models import Decision, Exposure
 from allocation.redemptions import complaints
-from allocation.redemptions.models import Receipt, Redemption
+from allocation.redemptions.models import Lookup, Receipt, Redemption
 from common import audit_log
 from customers import sightings
-from customers.models import Customer, LastGeofenceEvent, PlanChange, Segment, Subscription, Usage
+from customers.models import (
+    Customer,
+    LastGeofenceEvent,
+    NetworkGrant,
+    PlanChange,
+    Segment,
+    Signup,
+    Subscription,
+    Usage,
+)
 from messaging import outbox, suppression
 from places.models import Place
 
 
 def download(customer: Customer, *, actor: object, at: datetime) -> HttpResponse:
-    """`actor` goes in the audit trail, which is never erased: it must not name the customer."""
+    """`actor` goes in the audit log, which is never erased: it must not name the customer."""
     content = orjson.dumps(_export(customer, at), default=str, option=orjson.OPT_INDENT_2)
     audit_log.record(actor=actor, action="exported", subject=customer)
     headers = {
@@ -52,10 +62,27 @@ def _account(customer: Customer) -> dict[str, Any]:
         "consent_to_texts": customer.text_consent,
         "consent_to_location": customer.location_consent,
         "paused": customer.paused,
+        "on_hold": customer.held,
+        "pauses": _rows(customer.pauses.all(), "started_at", "ended_at", "kind"),
+        "language": customer.language,
         "opted_out": not customer.phone or suppression.is_suppressed(customer.phone),
         "consent_records": _rows(
             customer.consent_records.all(),
             *("at", "purpose", "granted", "channel", "wording", "address"),
+        ),
+        "terms_accepted": _rows(
+            customer.terms_acceptances.all(), "at", "channel", "language", version="terms__version"
+        ),
+        "requests_to_join": _rows(
+            Signup.objects.filter(phone=customer.phone or ""),
+            *("expires_at", "texts_wording", "location_wording", "address"),
+            plan="plan__name",
+        ),
+        "muted": _rows(
+            customer.mutes.annotate(
+                brand=Advertiser.objects.filter(pk=OuterRef("advertiser_id")).values("name")
+            ),
+            *("at", "brand", "category"),
         ),
         "profile": {
             "age_band": customer.get_age_band_display(),
@@ -72,7 +99,7 @@ def _whereabouts(customer: Customer) -> dict[str, Any]:
     states = sightings.stored_states([customer.pk]).values()
     staying = [place for each in states for place, *_ in each.stays]
     return {
-        "visits": _rows(customer.visits.all(), "at", place="place__name"),
+        "visits": _visits(customer),
         "last_seen_in": sorted(map(str, Place.objects.filter(pk__in=staying))),
         "geofences": _rows(
             Subscription.objects.filter(customer=customer), "event", "status", place="place__name"
@@ -80,10 +107,20 @@ def _whereabouts(customer: Customer) -> dict[str, Any]:
         "geofence_crossings": _rows(
             LastGeofenceEvent.objects.filter(customer=customer), "at", place="place__name"
         ),
+        "consent_at_the_network": _rows(
+            NetworkGrant.objects.filter(customer=customer), "changed_at", "status"
+        ),
         "decisions": _rows(
             Decision.objects.filter(customer=customer), "at", "reason", place="place__name"
         ),
     }
+
+
+def _visits(customer: Customer) -> list[dict[str, Any]]:
+    visits = _rows(customer.visits.all(), "at", "also_in", place="place__name")
+    others = Place.objects.filter(pk__in={id_ for each in visits for id_ in each["also_in"] or ()})
+    names = dict(others.values_list("pk", "name"))
+    return [{**each, "also_in": [*map(names.get, each["also_in"] or ())]} for each in visits]
 
 
 def _dealings(customer: Customer) -> dict[str, Any]:
@@ -96,15 +133,27 @@ def _dealings(customer: Customer) -> dict[str, Any]:
             store="store__name",
             place="place__name",
         ),
+        "lift_studies": _rows(
+            Exposure.objects.filter(customer=customer),
+            *("at", "held_out"),
+            advertiser="campaign__advertiser__name",
+        ),
+        "checks_at_a_till": _rows(
+            Lookup.objects.filter(ad__customer=customer),
+            *("at", "outcome"),
+            ad_number="ad__number",
+            store="store__name",
+        ),
         "redemptions": _rows(
             Redemption.objects.filter(ad__customer=customer),
             *("at", "confirmation_number", "amount", "receipt_reference", "points", "voided_at"),
+            *("void_reason", "void_note"),
             ad_number="ad__number",
             store="store__name",
         ),
         "complaints": _rows(
             complaints.of_customer(customer),
-            *("filed_at", "id", "visited_at", "amount", "note", "status", "reason"),
+            *("filed_at", "id", "kind", "visited_at", "amount", "note", "status", "reason"),
             ad_number="ad__number",
             store="store__name",
         ),

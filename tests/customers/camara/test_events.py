@@ -9,6 +9,8 @@ from customers import consent
 from customers.camara import calls, subscriptions
 from customers.camara.client import EVENT_PREFIX
 from customers.models import LastGeofenceEvent, Subscription, Visit
+from places.distances import metres_between
+from places.models import Place
 from tests import factories
 from tests.factories import NOON
 from workflows.feed.sightings import take_geofence_stays
@@ -148,3 +150,39 @@ def test_a_malformed_event_gets_camaras_error(network, customer, client, body):
     bearer = {"Authorization": f"Bearer {remote['sinkCredential']['accessToken']}"}
     error = client.post(urlsplit(remote["sink"]).path, body, "application/json", headers=bearer)
     assert (error.json()["status"], error.json()["code"]) == (400, "INVALID_ARGUMENT")
+
+
+def test_the_network_watches_a_circle_clear_of_a_clinic_and_the_old_one_counts_no_more(
+    tell, network
+):
+    tell("area-entered", 0)
+    clinic = factories.place(radius_m=40, sensitive=True, watched=True)
+    assert visits_after_sweeps(6) == []
+    LastGeofenceEvent.objects.all().delete()
+    assert (tell("area-entered", 7), LastGeofenceEvent.objects.count()) == (204, 0)
+
+    subscribe()
+    assert len(network.subscriptions) == 2
+    for row in Subscription.objects.all():
+        apart = metres_between(row.latitude, row.longitude, clinic.latitude, clinic.longitude)
+        assert 40 + row.radius_m <= apart <= 200 - row.radius_m + 1
+        assert row.radius_m > 70
+
+
+def test_a_stay_is_also_in_the_larger_places_and_in_fences_around_them(tell):
+    mall, kiosk = Place.objects.get(), factories.place(watched=True, radius_m=50)
+    around, _ = (factories.place(owner_id=1, radius_m=metres) for metres in (60, 40))
+    subscribe()
+    tell("area-entered", 0)
+    tell("area-entered", 0, radius=50)
+    visits_after_sweeps(5)
+    assert Visit.objects.values_list("place", "also_in").get() == (kiosk.pk, [mall.pk, around.pk])
+
+
+def test_an_entry_from_a_clock_that_ran_ahead_blocks_no_later_stay(tell):
+    factories.place(watched=True, radius_m=50)
+    subscribe()
+    for radius in (50, 200):
+        tell("area-entered", 20 * 24 * 60, radius=radius)
+    tell("area-entered", 0)
+    assert visits_after_sweeps(5) == [5]

@@ -8,7 +8,7 @@ from advertisers.models import Bid
 from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
 from common import limits
-from customers import consent, retention
+from customers import consent, retention, tasks
 from customers.models import Presence, Visit
 from tests import factories
 from tests.factories import NOON
@@ -167,3 +167,26 @@ def test_stays_visits_and_the_places_of_ads_are_forgotten_in_time(post):
         log.rotate(at=NOW + timedelta(days=days))
         kept.append((Presence.objects.count(), Visit.objects.count(), bool(Ad.objects.get().place)))
     assert kept == [(1, 1, True), (0, 1, True), (0, 0, False)]
+
+
+@pytest.mark.parametrize("minutes", [60, 30 * 24 * 60], ids=["stepped back", "jumped ahead"])
+def test_a_stay_from_when_the_clock_was_later_blocks_no_ad(post, monkeypatch, minutes):
+    customer = factories.customer()
+    with monkeypatch.context() as later:
+        later.setattr("django.utils.timezone.now", lambda: NOW + timedelta(minutes=minutes))
+        assert post([seen(customer, minutes)]).json()["accepted"] == 1
+    assert post([seen(customer, 0), seen(customer, 5)]).json()["ads"] == 1
+
+
+def test_a_clock_that_jumps_ahead_prunes_no_visit(post, monkeypatch):
+    customer = factories.customer()
+    post([seen(customer, 0), seen(customer, 5)])
+    for days in (0, 400, 0):
+        monkeypatch.setattr("django.utils.timezone.now", lambda d=days: NOW + timedelta(days=d))
+        tasks.tidy()
+    assert Visit.objects.count() == 1
+
+
+def test_either_form_of_a_mobile_number_finds_its_customer(post):
+    factories.customer(phone="+5491123456789")
+    assert post({"phone": "+541123456789", "place_id": "mall"}).json()["accepted"] == 1
