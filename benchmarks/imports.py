@@ -1,6 +1,6 @@
 """Imports at one size and at ten times that, and the refusal of files past the limits.
 
-Run it as `bin/bench imports [CUSTOMERS]`.
+Run it as `bin/bench imports [CUSTOMERS]`, or with `--quick` for a small size.
 """
 
 import os
@@ -20,6 +20,7 @@ from common import limits
 
 VISITS_EACH = 5
 _MOST_GROWTH = 12
+_QUICK_CUSTOMERS = 5_000
 _PLANS = ["plan_id,name,monthly_ads,discount_percent", "plus,Plus,50,10"]
 
 
@@ -139,4 +140,4 @@ def _import(table: str, file: Path, env: dict[str, str], *, refused: bool = Fals
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*([_QUICK_CUSTOMERS] if "--quick" in sys.argv else map(int, sys.argv[1:])))

@@ -47,6 +47,6 @@ def _parser(field: Any) -> Parser:
     raise TypeError(f"No column can be made of {field}.")
 
 
-def _bounds(field: Any, kind: type) -> list[int]:
+def _bounds(field: Any, kind: Any) -> list[int]:
     """The field's own: `validators` would ask the database for its range, as the module loads."""
-    return [each.limit_value for each in field._validators if type(each) is kind]
+    return [each.limit_value for each in field._validators if isinstance(each, kind)]

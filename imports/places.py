@@ -27,7 +27,10 @@ _MINUTES = Number(0, 24 * 60, 0, units=("min",))
 
 class Places(Importer):
     name = "places"
-    about = "Where a stay can bring an ad: circles from a table, or polygons from a map file."
+    about = (
+        "Where a stay can bring an ad: circles from a table, or polygons from GeoJSON, KML, KMZ "
+        "or a zipped shapefile."
+    )
     models = (Place,)
     # A polygon has no radius.
     columns = (
@@ -153,7 +156,9 @@ class _PlaceChanges(RecordChanges[Place]):
             self.result.count("skip", row, external_id, f"a fence of {owner}")
         elif fence := self._store_fences.get(self._stores.get(store, 0)):
             # Its store has made it already. Bids and visits know it by the file's id.
-            rules = {name: values[name] for name in ("timezone", "region") if name in values}
+            rules: dict[str, Any] = {
+                name: values[name] for name in ("timezone", "region") if name in values
+            }
             renamed = self.records.change(fence, {"external_id": external_id, **rules})
             count_change(self.result, row, external_id, renamed)
         else:
@@ -194,8 +199,8 @@ class _PlaceChanges(RecordChanges[Place]):
 
 
 def _moved_far(place: Place, edits: Differences) -> bool:
-    before = (edits.get(name, [getattr(place, name)])[0] for name in ("latitude", "longitude"))
-    return bool(metres_between(*before, place.latitude, place.longitude) > _FAR_M)
+    latitude, longitude = (edits.get(f, [getattr(place, f)])[0] for f in ("latitude", "longitude"))
+    return bool(metres_between(latitude, longitude, place.latitude, place.longitude) > _FAR_M)
 
 
 def _some(places: Sequence[Place]) -> str:

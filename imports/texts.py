@@ -5,9 +5,11 @@ from datetime import datetime
 
 from advertisers import campaigns, limits
 from advertisers.models import Campaign, CampaignText, Review
+from advertisers.models.campaign import Language
 from common import audit_log
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
+from imports.results import Action
 from tabular.cells import identifier, tidy
 from tabular.columns import Column
 from tabular.table import Table
@@ -53,12 +55,12 @@ class _TextChanges(Changes):
         for row, values in table.records():
             campaign, words = values.pop("campaign_id"), values.pop("text")
             values = {name: value for name, value in values.items() if value is not None}
-            languages = [values["language"]] if "language" in values else ("en", "es")
-            keys = ((campaign, words, language) for language in languages)
-            text = unlisted.pop(next((key for key in keys if key in unlisted), None), None)  # type: ignore[arg-type]
+            languages = [values["language"]] if "language" in values else Language.values
+            keys = [(campaign, words, language) for language in languages]
+            text = next((unlisted.pop(key) for key in keys if key in unlisted), None)
             differing = [name for name in values if text and getattr(text, name) != values[name]]
-            action = "add" if text is None else "change" if differing else "keep"
-            self.result.count(action, row, f"{campaign}: {words}", ", ".join(differing))  # type: ignore[arg-type]
+            action: Action = "add" if text is None else "change" if differing else "keep"
+            self.result.count(action, row, f"{campaign}: {words}", ", ".join(differing))
             if action != "keep":
                 text = text or CampaignText(
                     campaign=named[campaign], text=words, review=Review.APPROVED

@@ -117,10 +117,12 @@ class Table:
 
     def pass_over_cells(self, column: str, faults: dict[int, str]) -> None:
         """Make them None, and say so."""
+        if not faults:
+            return
         cells = self.cells[column]
         for code in faults:
             cells.values[code] = None
-        bad = np.flatnonzero(np.isin(cells.codes, list(faults))) if faults else []
+        bad = np.flatnonzero(np.isin(cells.codes, list(faults)))
         for index in bad[:_NOTES_OF_A_KIND]:
             row, code = self.row_numbers[index], cells.codes[index]
             fault = f"{quoted(cells.texts[code])} {faults[code]}"

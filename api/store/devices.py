@@ -1,5 +1,7 @@
 """A chain's till devices: making a sign-in code, listing them, and signing one out."""
 
+from typing import Any
+
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
@@ -29,7 +31,7 @@ class DevicesView(StoreView):
         found = devices.in_use(self.advertiser_id, at=timezone.now()).select_related("store")
         if store := self.store_if_any():
             found = found.filter(store=store)
-        page = self.paginate_queryset(found)
+        page: Any = self.paginate_queryset(found)
         return self.get_paginated_response(serializers.DeviceSerializer(page, many=True).data)
 
     @extend_schema(

@@ -52,7 +52,7 @@ def _is_utf8(parts: Mapping[str, bytes]) -> bool:
 
 
 def _features(parts: Mapping[str, bytes], encoding: str) -> list[dict[str, Any]]:
-    import shapefile
+    import shapefile  # type: ignore[import-untyped]
 
     files: Any = {s[1:]: io.BytesIO(parts[s]) for s in SUFFIXES[:3] if s in parts}
     try:

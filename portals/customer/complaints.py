@@ -24,6 +24,8 @@ from portals.forms import AdNumberField, SpentField, errors_shown_on, posted
 
 _ON_A_PAGE = 20
 _NEAREST_STORES = 100
+_DAY: dict[str, Any] = {"type": "date", "aria-label": _("Day")}
+_TIME: dict[str, Any] = {"type": "time", "aria-label": _("Time")}
 
 
 class _NumberForm(forms.Form):
@@ -35,8 +37,8 @@ class _ComplaintForm(forms.Form):
     visited_at = forms.SplitDateTimeField(
         label=_("Roughly when were you there?"),
         widget=forms.SplitDateTimeWidget(
-            date_attrs={"type": "date", "aria-label": _("Day")},
-            time_attrs={"type": "time", "aria-label": _("Time")},
+            date_attrs=_DAY,
+            time_attrs=_TIME,
         ),
     )
     amount = SpentField()
