@@ -30,3 +30,18 @@ def small_segments(carrier: Carrier, among: Collection[int] | None = None) -> se
     segments = Segment.objects.all() if among is None else Segment.objects.filter(pk__in=among)
     enough = Exists(members[carrier.min_audience - 1 :])  # stops counting at the limit
     return set(segments.exclude(enough).values_list("pk", flat=True))
+
+
+def is_too_narrow(
+    carrier: Carrier, segments: Collection[int | None], *, excluded: Collection[int], min_age: int
+) -> bool:
+    """Whether exclusions and an age cut any of these segments down to too few. None is everyone.
+
+    Otherwise a large segment, less another that is nearly the same, would single someone out.
+    """
+    if not carrier.min_audience or not (excluded or min_age):
+        return False
+    left = Customer.objects.filter(REACHABLE).exclude(membership__segment__in=excluded)
+    left = left.filter(age_band__gte=min_age) if min_age else left
+    audiences = (left.filter(membership__segment=id_) if id_ else left for id_ in segments)
+    return not all(each[carrier.min_audience - 1 :].exists() for each in audiences)

@@ -266,12 +266,16 @@ def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -
 
 
 def _forget_places(customer_ids: list[int]) -> None:
-    """Delete their visits. Their ads and decisions stay, for the totals, but lose their places."""
+    """Delete their visits, and the table worked out from them.
+
+    Their ads and decisions stay, for the totals, but lose their places.
+    """
     Visit.objects.filter(customer__in=customer_ids).delete()
     # By name, since allocation is above this package.
     for name in ("allocation.Ad", "allocation.Decision"):
         rows = apps.get_model(name).objects.filter(customer__in=customer_ids)
         rows.exclude(place=None).update(place=None)
+    apps.get_model("allocation.CustomerTable").objects.filter(customer_id__in=customer_ids).delete()
 
 
 def _stop_ads_and_tracking(phones: dict[int, str]) -> None:

@@ -7,7 +7,6 @@ from django.db import transaction
 from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Redemption
-from allocation.tables.models import CustomerTable
 from common import audit_log
 from common.fields import new_external_id
 from customers import consent, plans, profiles
@@ -32,7 +31,7 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
     # First, since ads are locked before the messages that a withdrawal cancels.
     Ad.objects.filter(customer=customer).update(place=None, segment=None)
     for purpose in Purpose:
-        # This also suppresses the phone, and deletes the visits and stays.
+        # This also suppresses the phone, and deletes the visits, stays and stored table.
         consent.withdraw(customer, purpose, channel=channel, wording="Data erased.", at=at)
     if change := plans.coming_change(customer, at=at):
         change.delete()
@@ -42,7 +41,6 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
     redeemed = Redemption.objects.filter(ad__customer=customer)
     redeemed.exclude(receipt_reference="", void_note="").update(receipt_reference="", void_note="")
     Decision.objects.filter(customer=customer).update(customer=None, place=None, ad=None)
-    CustomerTable.objects.filter(customer_id=customer.pk).delete()
     for model in (Exposure, Membership, Mute, Pause):
         model.objects.filter(customer=customer).delete()
     # Their tokens are needed until these have been deleted at the network.

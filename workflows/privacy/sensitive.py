@@ -7,6 +7,7 @@ from django.db import connection, transaction
 from django.db.models import Exists, OuterRef, Q
 
 from allocation.decisions.models import Ad, Decision
+from allocation.tables.models import CustomerTable
 from common.db import locks
 from customers.models import Customer, LastGeofenceEvent, Presence, Visit
 from messaging.models import Message
@@ -70,6 +71,7 @@ def _clear_customers(ids: Collection[int], places: list[int]) -> None:
     Decision.objects.filter(there, customer__in=ids).update(customer=None, place=None, ad=None)
     visits.filter(Q(place__in=places) | Q(also_in__overlap=places)).delete()
     LastGeofenceEvent.objects.filter(customer__in=ids, place__in=places).delete()
+    CustomerTable.objects.filter(customer_id__in=ids).delete()  # until the next build
     Presence.objects.filter(customer__in=_staying_in(places, among=ids)).delete()
 
 
