@@ -17,7 +17,8 @@ def variables_in(paths):
 def test_the_manual_has_every_variable_and_no_other():
     read = variables_in(ROOT.glob("adcell_site/**/*.py"))
     pages = [
-        ROOT / "docs" / f"{page}.md" for page in ("settings", "messaging", "location", "webhooks")
+        ROOT / "docs" / f"{page}.md"
+        for page in ("settings", "messaging", "location", "webhooks", "sign-in")
     ]
     families = tuple(re.findall(r"`(ADCELL_\w+)\*`", MANUAL))
 
