@@ -3,6 +3,7 @@ import stat
 from pathlib import Path
 
 import pytest
+from celery import current_app
 from django.core.management import call_command, get_commands
 
 ROOT = Path(__file__).parents[2]
@@ -71,3 +72,12 @@ def test_every_change_to_a_model_has_its_migration(db, capsys):
     call_command("makemigrations", "--check", "--dry-run")
 
     assert "No changes detected" in capsys.readouterr().out
+
+
+def test_every_scheduled_or_routed_task_exists(settings):
+    current_app.loader.import_default_modules()
+
+    assert {
+        *settings.CELERY_BEAT_SCHEDULE,
+        *settings.CELERY_TASK_ROUTES,
+    } <= current_app.tasks.keys()

@@ -2,7 +2,6 @@
 
 import json
 from datetime import datetime, timedelta
-from decimal import Decimal
 from pathlib import Path
 
 from advertisers.billing import closing
@@ -34,7 +33,7 @@ def carry_on(release):
 
     old = Ad.objects.get(number=facts["unused_ad_number"])
     redemption = till.redeem(store=old.store, ad_number=old.number, channel=Channel.TILL, at=now)
-    assert redemption.fee == Decimal("1.25") and redemption.points > 0
+    assert (redemption.fee, redemption.points) == (old.success_fee, 10)
     assert purchases.refusal_code(purchases.redeem, old, at=now) == "already_redeemed"
 
     tomorrow = now + timedelta(days=1)
