@@ -184,7 +184,7 @@ class PaymentsView(_BillingView):
 
     @extend_schema(
         summary="A page of the payments received, newest first",
-        responses={200: PaymentSerializer(many=True), **error_responses()},
+        responses={200: PaymentSerializer(many=True), **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
         page = self.paginate_queryset(Payment.objects.select_related("advertiser", "invoice"))

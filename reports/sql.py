@@ -1,6 +1,6 @@
 """Raw SQL in which `$Ad` stands for the table of the model `Ad`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from string import Template
 from typing import Any
@@ -18,6 +18,14 @@ def run(query: str, values: Mapping[str, Any] | Sequence[Any] = ()) -> list[Any]
     with connection.cursor() as cursor:
         cursor.execute(with_tables(query), values)
         return cursor.fetchall() if cursor.description else []
+
+
+def stream(query: str, values: Mapping[str, Any], *, rows_at_once: int = 2_000) -> Iterator[Any]:
+    """For more rows than should be held in memory."""
+    with connection.chunked_cursor() as cursor:
+        cursor.execute(with_tables(query), values)
+        while rows := cursor.fetchmany(rows_at_once):
+            yield from rows
 
 
 @cache

@@ -3,6 +3,8 @@
 from celery import shared_task
 from django.utils import timezone
 
+from reports.advertising import lift_days
+from reports.finance import counting
 from reports.studies import queue
 from reports.totals import refreshing
 
@@ -14,5 +16,7 @@ def refresh_totals() -> None:
 
 @shared_task(name="allocation.reports.tasks.study")
 def study() -> None:
+    lift_days.refresh_due(at=timezone.now())
+    counting.refresh_due(at=timezone.now())
     queue.ask_for_last_month(at=timezone.now())
     queue.work()

@@ -17,18 +17,18 @@ from common.jobs import enqueue_on_commit
 from common.models import Carrier
 from common.pages import PageRequest
 from reports import tasks
-from reports.pages import campaigns, forecast, places, revenue, skips
+from reports.pages import campaigns, forecast, places, revenue, skips, sources
 from reports.pages.period_form import PeriodForm, shortcuts
 from reports.pages.table import Table
 from reports.period import Period
 from reports.studies import queue
 from reports.totals import reading
 from reports.totals.models import DayTotal
-from tabular.responses import csv_response
 
 PERMISSION = "allocation.view_daytotal"
 TABS = {
     "report_revenue": "Revenue",
+    "report_sources": "By place, plan, segment, hour",
     "report_campaigns": "Campaigns and prices",
     "report_skips": "Skips",
     "report_forecast": "Forecast",
@@ -68,9 +68,7 @@ class _Report(_ForPeriod):
             return render(request, "reports/base.html", context)
         period = self.form.period
         if "csv" in request.GET:
-            table = self.table(period)
-            name = f"{self.name}-{period.first}-to-{period.last}.csv"
-            return csv_response(name, table.csv_header, table.csv_rows())
+            return self.table(period).download(f"{self.name}-{period.first}-to-{period.last}.csv")
         context["period"] = period
         totals = DayTotal.objects.filter(day__range=period)
         context["latest"] = totals.order_by("day").last()
@@ -87,6 +85,21 @@ class RevenueReport(_Report):
 
     def table(self, period: Period) -> Table:
         return revenue.table(period, self.carrier)
+
+
+class SourcesReport(_Report):
+    name = "sources"
+
+    def page(self, period: Period) -> dict[str, Any]:
+        return sources.page(self._split(), period, self.carrier)
+
+    def table(self, period: Period) -> Table:
+        return sources.table(self._split(), period)
+
+    def _split(self) -> str:
+        if (split := self.request.GET.get("by", "place")) not in sources.SPLITS:
+            raise Http404
+        return split
 
 
 class CampaignsReport(_Report):
@@ -115,7 +128,8 @@ class SkipsReport(_Report):
     name = "skips"
 
     def page(self, period: Period) -> dict[str, Any]:
-        return skips.page(period, self.carrier)
+        links = self.request.user.has_perm("allocation.view_decision")
+        return skips.page(period, self.carrier, links=links)
 
     def table(self, period: Period) -> Table:
         return skips.table(period)

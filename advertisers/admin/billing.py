@@ -13,9 +13,10 @@ from django.utils import timezone
 from django.utils.html import format_html
 from unfold.decorators import display
 
-from advertisers.billing import clock, invoices, payments
+from advertisers.billing import invoices, payments
 from advertisers.models import Campaign, ClosedMonth, Invoice, LedgerEntry
 from advertisers.models.invoices import Payment
+from common import clock
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import ServiceAdmin, in_currency, viewed
 from common.display import exact_money

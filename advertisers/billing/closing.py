@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 from django.db import transaction
 from django.db.models import Min
 
-from advertisers.billing import clock, invoices, ledger
+from advertisers.billing import invoices, ledger
 from advertisers.models import ClosedMonth, LedgerEntry
-from common import audit_log, months
+from common import audit_log, clock, months
 from common.db import locks
 from common.models import Carrier
 from customers import points, statements

@@ -87,17 +87,3 @@ class Payment(models.Model):
 
     def __str__(self) -> str:
         return f"Payment {self.pk}"
-
-
-class ClockReading(models.Model):
-    """What the month's close last saw of the clock: one row. See `billing.clock`."""
-
-    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
-    trusted_at = models.DateTimeField(help_text="The last time that was believed.")
-    boot_id = models.CharField(max_length=64, blank=True)
-    uptime = models.FloatField(default=0, help_text="The machine's at that moment, in seconds.")
-    seen_at = models.DateTimeField(help_text="The last time that was read.")
-    jumped_to = models.DateTimeField(null=True, help_text="The first reading of a jump in doubt.")
-
-    class Meta:
-        default_permissions = ()

@@ -30,6 +30,8 @@ class ReportRowSerializer(serializers.Serializer[Any]):
     success_fees = MoneyField()
     cost = MoneyField(help_text="Spend and success fees together.")
     cost_per_visit = MoneyField(allow_null=True, help_text="Null with no redemptions.")
+    sales = MoneyField(help_text="What customers spent when they redeemed, where the till said.")
+    return_on_spend = serializers.FloatField(allow_null=True, help_text="Sales over cost.")
 
 
 class ReportViewSet(AdvertiserViewSet):
@@ -37,13 +39,13 @@ class ReportViewSet(AdvertiserViewSet):
     filter_backends = []
 
     @extend_schema(
-        summary="Ads, redemptions and cost",
+        summary="Ads, redemptions, cost and sales",
         tags=["reports"],
         parameters=[_QuerySerializer],
         responses={200: ReportRowSerializer, **error_responses(404)},
     )
     def list(self, request: Request) -> Response:
-        """Places, hours and segments with too few customers to be anonymous are merged."""
+        """Stores, places, hours and segments are split once a day is over, small ones merged."""
         query = _QuerySerializer(data=request.query_params)
         query.is_valid(raise_exception=True)
         asked = query.validated_data

@@ -6,7 +6,9 @@ from django.shortcuts import render
 
 from portals.access import READERS, MemberRequest, for_roles
 from portals.console import charts, periods
-from reports.advertising.breakdowns import LEAST_GROUP, By, breakdown, total_of
+from reports.advertising.breakdowns import By, breakdown, total_of
+from reports.advertising.disclosure import LEAST_GROUP
+from reports.totals.models import CampaignTotal
 from tabular.responses import csv_response
 
 _ON_A_PAGE = 50
@@ -19,7 +21,7 @@ def report(request: MemberRequest) -> HttpResponse:
     newest_first = rows[::-1] if by == By.DAY else rows
     context |= {
         "splits": By.choices,
-        "least_group": LEAST_GROUP,
+        "least_group": LEAST_GROUP if by in CampaignTotal.PRIVATE else None,
         "total": total_of(rows),
         "page": Paginator(newest_first, _ON_A_PAGE).get_page(request.GET.get("page")),
         "results": charts.results(by, rows),

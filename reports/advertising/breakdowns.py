@@ -1,5 +1,6 @@
 """An advertiser's figures over a period, split one way, with small groups merged."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -8,18 +9,19 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
+from django.db.models import QuerySet
 
-from advertisers.models import Campaign
+from advertisers.models import Campaign, CampaignText, Store
 from common import display, limits
 from common.money import PLACES
 from customers.models import Segment
 from places.models import Place
+from reports.advertising import disclosure
 from reports.period import Period
 from reports.totals import reading
-from reports.totals.models import UNKNOWN
+from reports.totals.models import FIRST_TEXT
 from reports.totals.reading import Figures
 
-LEAST_GROUP = 5  # different customers
 _USUAL_DAYS = 30
 _YEARS = range(2000, 2200)
 
@@ -27,6 +29,8 @@ _YEARS = range(2000, 2200)
 class By(models.TextChoices):
     DAY = "day"
     CAMPAIGN = "campaign"
+    STORE = "store"
+    TEXT = "text"
     PLACE = "place"
     HOUR = "hour"
     SEGMENT = "segment"
@@ -60,6 +64,12 @@ class Row:
         visits = self.figures.redemptions
         return round(self.figures.billed / visits, PLACES) if visits else None
 
+    @property
+    def return_on_spend(self) -> float | None:
+        """Sales for each unit of cost."""
+        cost = self.figures.billed
+        return round(float(self.figures.sales / cost), 2) if cost > 0 else None
+
     def record(self) -> dict[str, Any]:
         """As files and the API give it."""
         figures = self.figures
@@ -72,22 +82,35 @@ class Row:
             "success_fees": figures.fees,
             "cost": figures.billed,
             "cost_per_visit": self.cost_per_visit,
+            "sales": figures.sales,
+            "return_on_spend": self.return_on_spend,
         }
 
 
 def breakdown(by: str, period: Period, campaigns: Collection[int]) -> list[Row]:
-    if by == By.DAY:
-        days = reading.by_day(*period, campaigns).items()
-        return [Row(day.isoformat(), f"{day:%a, %b} {day.day}", each) for day, each in days]
+    """`campaigns` are one advertiser's. The rows add up to what it was billed for those days."""
+    if by == By.TEXT:
+        return _by_text(period, campaigns)
     if by == By.CAMPAIGN:
-        return _named(Campaign, reading.by_campaign(*period, campaigns))
-    shown, rest = _merge_small(reading.by_key(by, *period, campaigns))
-    if by == By.HOUR:
+        groups = reading.by_campaign(*period, campaigns)
+        return _named(Campaign.objects.filter(pk__in=groups), groups)
+    days = reading.by_day(*period, campaigns)
+    if by == By.DAY:
+        return [Row(day.isoformat(), f"{day:%a, %b} {day.day}", each) for day, each in days.items()]
+
+    visible = _visible(by, campaigns)
+    keys = range(24) if visible is None else set(visible.values_list("pk", flat=True))
+    shown, open_days = disclosure.shown(by, period, campaigns, keys)
+    if visible is None:
         rows = [Row(str(hour), display.clock(60 * hour), shown[hour]) for hour in sorted(shown)]
     else:
-        rows = _named(Place if by == By.PLACE else Segment, shown)
-    if rest is not None:
+        rows = _named(visible.filter(pk__in=shown), shown)
+    waiting = sum((days[day] for day in open_days), Figures())
+    rest = sum(days.values(), Figures()) - waiting - sum(shown.values(), Figures())
+    if not rest.is_empty:
         rows.append(Row(None, f"Other {by}s" if rows else f"All {by}s", rest))
+    if not waiting.is_empty:
+        rows.append(Row(None, "Not split until the day is over", waiting))
     return rows
 
 
@@ -95,27 +118,39 @@ def total_of(rows: Collection[Row]) -> Row:
     return Row(None, "Total", sum((row.figures for row in rows), Figures()))
 
 
-def _merge_small(groups: Mapping[int, Figures]) -> tuple[dict[int, Figures], Figures | None]:
-    """The groups that may be shown, and the rest as one."""
-    shown = {
-        key: figures
-        for key, figures in groups.items()
-        if key != UNKNOWN and figures.min_customers >= LEAST_GROUP
-    }
-    if len(shown) == len(groups):
-        return shown, None
-    rest = sum((figures for key, figures in groups.items() if key not in shown), Figures())
-    # A small rest would be a small group under another name.
-    if shown and rest.min_customers < LEAST_GROUP:
-        rest += shown.pop(min(shown, key=lambda key: shown[key].ads))
-    return shown, rest
+def _visible(by: str, campaigns: Collection[int]) -> QuerySet[Any] | None:
+    """What the advertiser may be told of: never another's fence. None for hours."""
+    owner = Campaign.objects.filter(pk__in=campaigns).values_list("advertiser", flat=True).first()
+    match by:
+        case By.PLACE:
+            return Place.objects.visible_to(owner or 0)
+        case By.STORE:
+            return Store.objects.filter(advertiser=owner or 0)
+        case By.SEGMENT:
+            return Segment.objects.all()
+    return None
 
 
-def _named(model: type[Campaign | Place | Segment], groups: Mapping[int, Figures]) -> list[Row]:
-    found = model.objects.filter(pk__in=groups).values_list("pk", "external_id", "name")
-    names = {pk: (external_id, name) for pk, external_id, name in found}
+def _by_text(period: Period, campaigns: Collection[int]) -> list[Row]:
+    groups: dict[tuple[int, int], Figures] = defaultdict(Figures)
+    for cell in reading.cells(By.TEXT, period, campaigns):
+        groups[cell.campaign, cell.key] += cell.figures
+    named = Campaign.objects.in_bulk(campaigns)
+    offers = dict(CampaignText.objects.filter(campaign__in=campaigns).values_list("pk", "offer"))
     rows = []
-    for pk, figures in groups.items():
-        external_id, name = names.get(pk, (None, "Deleted"))
-        rows.append(Row(external_id, name, figures))
-    return sorted(rows, key=lambda row: (-row.figures.billed, row.label))
+    for (campaign, text), figures in groups.items():
+        its = named[campaign]
+        offer = its.offer if text == FIRST_TEXT else offers.get(text, "Deleted")
+        label = f"{its.name}: {offer}" if len(named) > 1 else offer
+        rows.append(Row(f"{its.external_id}:{text}", label, figures))
+    return sorted(rows, key=_costliest_first)
+
+
+def _named(objects: QuerySet[Any], groups: Mapping[int, Figures]) -> list[Row]:
+    found = objects.values_list("pk", "external_id", "name")
+    rows = [Row(external_id, name, groups[pk]) for pk, external_id, name in found]
+    return sorted(rows, key=_costliest_first)
+
+
+def _costliest_first(row: Row) -> tuple[Decimal, str]:
+    return -row.figures.billed, row.label

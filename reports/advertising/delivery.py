@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from advertisers.delivery_status import progress_of
-from advertisers.models import Bid, Campaign, Store
-from allocation.tables.catalog import Catalog, current_catalog
-from common import display
+from advertisers.models import Campaign, Store
+from common.models import Carrier
+from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals import reading
 from reports.totals.models import AuctionOutcome
 
@@ -32,7 +32,7 @@ _OUTCOMES: dict[str, tuple[str, str]] = {
     AuctionOutcome.WON: ("Won", "Your ad was sent."),
     AuctionOutcome.OUTBID: (
         "Outbid",
-        "Another advertiser offered more. A higher bid wins more of these.",
+        "Another campaign's ad was worth more, and was sent. A higher bid wins more of these.",
     ),
     AuctionOutcome.PACED: (
         "Paced",
@@ -42,22 +42,35 @@ _OUTCOMES: dict[str, tuple[str, str]] = {
         "Bid too low",
         "The customer's few ads were being kept for higher bids. Raise yours to win these.",
     ),
-    AuctionOutcome.BUDGET_SPENT: ("Budget spent", "Your budget or daily limit had run out."),
+    AuctionOutcome.BUDGET_SPENT: ("Budget spent", "A budget or your daily limit had run out."),
     AuctionOutcome.CAPPED: (
         "Customers at their caps",
         "They had had all the ads that their plans allow. More places reach other people.",
     ),
     AuctionOutcome.QUIET_HOURS: ("Outside sending hours", "No ads are sent at that time of day."),
+    AuctionOutcome.NOT_PLANNED: (
+        "Not planned",
+        "The operator shares visits out by a plan, which gave you others. Higher bids get more.",
+    ),
+    AuctionOutcome.EVEN_PACING: (
+        "Even pacing",
+        "It had spent its even share so far. A larger budget or fast pacing wins more of these.",
+    ),
+    AuctionOutcome.CREDIT_LIMIT: ("Credit limit", "Your account had reached its credit limit."),
+    AuctionOutcome.BELOW_FLOOR: ("Under the floor", "The operator's least bid there is higher."),
+    AuctionOutcome.EXCLUDED: ("Excluded", "You exclude that place, or the customer's segment."),
+    AuctionOutcome.MUTED: ("Muted", "The customer has muted your business or its category."),
+    AuctionOutcome.FREQUENCY_CAP: ("Frequency cap", "They had had as many ads as you allow."),
+    AuctionOutcome.RESTING: ("Resting", "They had lately redeemed one of this campaign's ads."),
+    AuctionOutcome.STORES_CLOSED: ("Stores closed", "No store that the bid reaches was open."),
+    AuctionOutcome.HELD_OUT: ("Held out", "You won, and sent nothing, to measure lift."),
 }
 
 
 def diagnose(campaign: Campaign, *, today: date) -> Delivery:
-    progress, catalog = progress_of(campaign, today=today), current_catalog()
-    obstacles = [Finding(*obstacle) for obstacle in progress.obstacles]
-    warnings = list(_standing_warnings(campaign, catalog))
+    obstacles = [Finding(*obstacle) for obstacle in progress_of(campaign, today=today).obstacles]
+    warnings = list(_standing_warnings(campaign))
     outcomes = _outcomes(campaign, today)
-    if not obstacles:
-        obstacles = list(_faults_of_bids(campaign, catalog))
     if not obstacles and not outcomes:
         advice = (
             f"Nobody who matches your bids has been seen in the last {DAYS} days, or since "
@@ -73,35 +86,24 @@ def _outcomes(campaign: Campaign, today: date) -> list[Finding]:
     if not counts:
         return []
     total = counts.total()
+    # Coarse enough that one visit more or less seldom shows.
+    steps = 100 if total >= 100 * LEAST_GROUP else 20
     return [
-        Finding(code, *_OUTCOMES[code], round(count / total, 2) if total >= _LEAST_VISITS else None)
+        Finding(
+            code,
+            *_OUTCOMES[code],
+            round(steps * count / total) / steps if total >= _LEAST_VISITS else None,
+        )
         for code, count in counts.most_common()
     ]
 
 
-def _faults_of_bids(campaign: Campaign, catalog: Catalog) -> Iterator[Finding]:
-    bids = list(campaign.bids.filter(amount__gt=0))
-    if not any(next(catalog.rules_of(bid, campaign), None) for bid in bids):
-        advice = "No place meets your bids' conditions. Widen the distance or pick other places."
-        yield Finding("no_places", "Bids cover no place", advice)
-    if not any(_overlaps(bid, *catalog.hours) for bid in bids):
-        hours = " and ".join(map(display.clock, catalog.hours))
-        advice = f"Ads are only sent between {hours}. Move your bids into those hours."
-        yield Finding("no_hours", "Bids are outside sending hours", advice)
-
-
-def _overlaps(bid: Bid, start: int, end: int) -> bool:
-    if bid.start_minute < bid.end_minute:
-        return bid.start_minute < end and start < bid.end_minute
-    return bid.start_minute < end or start < bid.end_minute
-
-
-def _standing_warnings(campaign: Campaign, catalog: Catalog) -> Iterator[Finding]:
+def _standing_warnings(campaign: Campaign) -> Iterator[Finding]:
     stores = Store.objects.filter(advertiser=campaign.advertiser_id, active=True)
     standings = set(stores.values_list("standing", flat=True).distinct())
     if Store.Standing.SURCHARGED in standings:
         advice = (
-            f"Ads for one of your stores cost {catalog.carrier.surcharge_percent}% more, "
+            f"Ads for one of your stores cost {Carrier.load().surcharge_percent}% more, "
             "so the budget buys fewer. The store's page says why."
         )
         yield Finding("surcharged", "Low reputation", advice)

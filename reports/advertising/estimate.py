@@ -1,40 +1,40 @@
-"""What a campaign would get in a month, at its bids and at others.
+"""What a campaign would get over its run, at its bids and at others.
 
-A sample's recent visits are played again. At each, the policy in force names what has to be beaten
-today: the best rival's bid less its budget's price, or what the customer's ad is worth kept.
-The wins are scaled to the forecast's traffic, and cut to the budget.
+A sample's recent visits go through the auction again, against today's rivals, prices and
+thresholds. The wins are scaled to the forecast's traffic, and cut to each month's budget.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from statistics import fmean
+from math import inf
+from statistics import NormalDist, fmean
 from typing import NamedTuple
 
-from advertisers.billing import budgets
+from django.utils.crypto import salted_hmac
+
+from advertisers.billing import budget_totals, budgets
 from advertisers.models import Campaign
-from allocation.engine import limits
-from allocation.engine.bids import ANY, MICROS, BidBook
-from allocation.engine.policy import SENT, Offer, Query
+from allocation.engine.bids import MICROS, BidBook
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.models import TableBuild
-from allocation.tables.serving import serving_tables
 from common import months
-from common.db import revisions
 from common.money import PLACES, from_micros
-from customers.models import Usage
-from reports.advertising.breakdowns import LEAST_GROUP
-from reports.advertising.sample import Person, Sample, Stay, recent_sample
+from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.lift_days import store_places
+from reports.advertising.sample import Person, Sample, recent_sample
+from reports.advertising.trial import MONTH_DAYS, Trial, Win
+from reports.period import Period
 from reports.totals import reading
 
 LEVELS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # of the campaign's own bids
-_MONTH_DAYS = 30
+LONGEST_RUN_DAYS = 366
+NOISE_CUSTOMERS = 2.0  # the standard deviation of each of the two layers of `_blur`
 _MOST_VISITS = 6_000  # played for one estimate
-_DAY_SECONDS = 24 * 3600
-# Prices move during a month, so each is moved by up to this factor, up or down. Without that,
-# a bid just under today's prices would seem to win nothing at all.
-_DRIFT = 1.3
-_GOLDEN = 0.618034  # its multiples spread evenly over [0, 1)
+_RATE_DAYS = 60  # of history, for the rate of redemption
+_PRIOR_ADS = 100  # the market's rate weighs as much as this many of the campaign's own ads
+_USUAL_VISIT_SHARE = 0.1
+_CUSTOMERS_FOR_A_SHARE = 100
 
 
 class Level(NamedTuple):
@@ -43,6 +43,13 @@ class Level(NamedTuple):
     ads: int
     spend: Decimal
     limited_by_budget: bool
+    # These two are None until there are ads to learn a rate of redemption from.
+    redemptions: int | None = None
+    fees: Decimal | None = None
+
+    @property
+    def cost(self) -> Decimal:
+        return self.spend + (self.fees or 0)
 
 
 class Estimate(NamedTuple):
@@ -51,163 +58,182 @@ class Estimate(NamedTuple):
     levels: list[Level]  # none, if too few customers of the sample match
 
 
-class _Chance(NamedTuple):
-    time: int
-    bid: float  # the campaign's, or 0
-    hurdle: float
-    sold: bool  # to a rival, if the campaign does not take it
+class Reach(NamedTuple):
+    customers: int  # whom the bids match; 0 if too few
+    visit_share: float  # of them, who were seen at a store
+
+
+class _Stretch(NamedTuple):
+    """Days of the run that share one monthly budget."""
+
+    days: int
+    budget: float
+
+
+class _Matched(NamedTuple):
+    people: list[Person]
+    scale: float  # from them to all customers
 
 
 def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
     catalog = current_catalog()
-    days = _days_to_run(campaign, months.day_of(at, catalog.carrier.zone))
-    rules = [rule for bid in campaign.bids.all() for rule in catalog.rules_of(bid, campaign)]
-    book, sample = BidBook(rules), recent_sample(catalog, at=at)
-    people, examined = _matching(sample, book)
-    if len(people) < LEAST_GROUP:
+    today = months.day_of(at, catalog.carrier.zone)
+    stretches = list(_stretches(campaign, today))
+    days = sum(stretch.days for stretch in stretches)
+    sample, book = recent_sample(catalog, at=at), _own_bids(campaign, catalog)
+    people, scale = _matching(campaign, sample, book)
+    if not people:
         return Estimate(days, 0, [])
 
-    market = _Market(catalog, campaign, people, at)
-    played = [
-        (list(market.chances(person, book)), _share_of_plan(catalog, person, sample.days))
-        for person in people
-    ]
-    scale = _forecast_growth(sample) * days / (sample.days * sample.share * examined)
-    allowed = campaign.monthly_budget
-    if campaign.daily_limit is not None:
-        allowed = min(allowed, campaign.daily_limit * days)
-    highest = from_micros(max(rule.micros for rule in rules))
-
+    rate = _redemption_rate(campaign, today)
+    trial = Trial(catalog, campaign, book, people, sample_days=sample.days, rate=rate or 0, at=at)
+    daily = scale * _forecast_growth(sample) / sample.days
+    fee, total_left = float(campaign.success_fee) * (rate or 0), _total_left(campaign)
+    highest = from_micros(max(rule.micros for rule in book.rules))
     levels = []
     for factor in LEVELS:
-        won = [win for chances, plan in played for win in _wins(chances, factor, plan)]
-        top_bid = round(highest * Decimal(factor), PLACES)
-        levels.append(Level(factor, top_bid, *_within_budget(won, scale, allowed)))
-    matched = sum(chance.bid > 0 for chances, _ in played for chance in chances)
-    return Estimate(days, _roughly(matched * scale), levels)
+        ads, spend, limited = _within_budgets(trial.wins(factor), daily, stretches, total_left, fee)
+        level = Level(
+            factor,
+            round(highest * Decimal(factor), PLACES),
+            _roughly(ads),
+            _money(spend, exact=limited),
+            limited,
+        )
+        if rate is not None:
+            fees = _money(ads * fee, exact=limited)
+            level = level._replace(redemptions=_roughly(ads * rate), fees=fees)
+        levels.append(level)
+    return Estimate(days, _roughly(trial.matched_visits * daily * days), levels)
+
+
+def audience(campaign: Campaign, *, at: datetime) -> Reach:
+    """To size a hold-out by. The share is to the nearest 5%, and a usual one if few match."""
+    catalog = current_catalog()
+    sample, book = recent_sample(catalog, at=at), _own_bids(campaign, catalog)
+    people, scale = _matching(campaign, sample, book)
+    share = _USUAL_VISIT_SHARE
+    if len(people) >= _CUSTOMERS_FOR_A_SHARE:
+        stores = store_places(campaign.advertiser_id, catalog)
+        # The first match is left out, as the exposure itself is when lift is measured.
+        visitors = sum(
+            any(not stores.isdisjoint((visit.place, *visit.also_in)) for visit in later)
+            for later in (person.visits[_first_match(person, book) + 1 :] for person in people)
+        )
+        blurred = visitors + _blur(campaign, book, people, "visitors")
+        share = min(max(round(20 * blurred / len(people)), 1), 19) / 20
+    return Reach(_roughly(len(people) * scale), share)
 
 
 def going_rate(*, today: date) -> Decimal | None:
     """The last week's mean charge for an ad, unless it would give a rival's bid away."""
-    campaigns = reading.by_campaign(today - timedelta(days=6), today).values()
-    total = sum(campaigns, reading.Figures())
+    total = _market_total(today - timedelta(days=6), today)
+    return total and total.charges / total.ads
+
+
+def _market_total(first: date, last: date) -> reading.Figures | None:
+    campaigns = reading.by_campaign(first, last).values()
     enough = sum(figures.ads > 0 for figures in campaigns) >= LEAST_GROUP
-    return total.charges / total.ads if enough else None
+    return sum(campaigns, reading.Figures()) if enough else None
 
 
-class _Market:
-    """The rivals, and the tables that price their budgets and the customers' ads, as of now."""
-
-    def __init__(
-        self, catalog: Catalog, campaign: Campaign, people: Sequence[Person], at: datetime
-    ) -> None:
-        zone = catalog.carrier.zone
-        today, month = months.day_of(at, zone), months.month_of(at, zone)
-        tables = serving_tables(catalog.carrier.policy, revisions.current())
-        ids = [person.id for person in people]
-        self._catalog, self._policy, self._rows = catalog, tables.policy, tables.rows(ids)
-        self._campaign = campaign.pk
-        self._times = [int(each.timestamp()) for each in (at, *months.month_bounds(month, zone))]
-        usage = Usage.objects.filter(month=month, customer__in=ids)
-        self._sent = dict(usage.values_list("customer", "sent"))
-        spent = budgets.spent_in(month)
-        self._purses = {
-            id_: (float(rival.monthly_budget), spent[id_] / MICROS)
-            for id_, rival in catalog.campaigns.items()
-            if id_ != campaign.pk
-            and catalog.runs_on(id_, today)
-            and rival.monthly_budget * MICROS > spent[id_]
-        }
-
-    def chances(self, person: Person, book: BidBook) -> Iterator[_Chance]:
-        capacity = self._catalog.plans[person.plan].monthly_ads
-        left = max(capacity - self._sent.get(person.id, 0), 1)
-        row = self._rows.get(person.id)
-        for stay in person.stays:
-            bid = _bid(book, person, stay)
-            now, month_start, month_end = self._times
-            draw = (stay.time + person.id) * _GOLDEN % 1
-            drift = _DRIFT ** (2 * draw - 1)
-            query = Query(now, month_start, month_end, stay.place, capacity or 1, left, row, draw)
-            if rivals := self._offers(person, stay):
-                choice = self._policy.choose(query, rivals)
-                net = (1 - choice.price) * choice.offer.worth if choice.offer else 0
-                hurdle = max(net * (drift if choice.price else 1), choice.threshold * drift)
-                yield _Chance(stay.time, bid, hurdle, sold=choice.reason == SENT)
-            elif bid:
-                alone = self._policy.choose(query, [Offer(self._campaign, bid, bid, bid, 0)])
-                yield _Chance(stay.time, bid, alone.threshold * drift, sold=False)
-
-    def _offers(self, person: Person, stay: Stay) -> list[Offer]:
-        offers = []
-        for rule in self._catalog.bids.match(stay.place, person.audience, *stay[2:]):
-            if purse := self._purses.get(rule.campaign):
-                bid, (budget, spent) = rule.micros / MICROS, purse
-                offers.append(Offer(rule.campaign, bid, min(bid, budget - spent), budget, spent))
-        return offers
+def _redemption_rate(campaign: Campaign, today: date) -> float | None:
+    """The campaign's own, drawn towards the market's while it has sent few ads."""
+    first = today - timedelta(days=_RATE_DAYS)
+    own = reading.by_campaign(first, today, [campaign.pk]).get(campaign.pk, reading.Figures())
+    if (market := _market_total(first, today)) is None:
+        return min(own.redemptions / own.ads, 1) if own.ads else None
+    prior = _PRIOR_ADS * market.redemptions / market.ads
+    return min((own.redemptions + prior) / (own.ads + _PRIOR_ADS), 1)
 
 
-def _matching(sample: Sample, book: BidBook) -> tuple[list[Person], float]:
-    """As many of those whom the bids reach as may be played, and the share of the sample read."""
-    places = {rule.place for rule in book.rules}
-    people, visits = [], 0
-    for position, person in enumerate(sample.people, 1):
-        near = (stay for stay in person.stays if ANY in places or stay.place in places)
-        if any(_bid(book, person, stay) for stay in near):
+def _own_bids(campaign: Campaign, catalog: Catalog) -> BidBook:
+    rules = (rule for bid in campaign.bids.all() for rule in catalog.rules_of(bid, campaign))
+    return BidBook(rules, catalog.bids.geography)
+
+
+def _matching(campaign: Campaign, sample: Sample, book: BidBook) -> _Matched:
+    """As many of those whom the bids reach as may be played, or nobody if they are too few."""
+    people, visits, examined = [], 0, 0
+    for person in sample.people:
+        examined += 1
+        if _first_match(person, book) < len(person.visits):
             people.append(person)
-            visits += len(person.stays)
-            if visits >= _MOST_VISITS:
-                return people, position / len(sample.people)
-    return people, 1.0
+            if (visits := visits + len(person.visits)) >= _MOST_VISITS:
+                break
+    blurred = len(people) + _blur(campaign, book, people, "customers")
+    if min(len(people), blurred) < LEAST_GROUP:
+        return _Matched([], 0)
+    return _Matched(people, blurred / len(people) * len(sample.people) / examined / sample.share)
 
 
-def _bid(book: BidBook, person: Person, stay: Stay) -> float:
-    rules = book.match(stay.place, person.audience, stay.weekday, stay.minute)
-    return rules[0].micros / MICROS if rules else 0
+def _first_match(person: Person, book: BidBook) -> int:
+    """The position of the first visit that the bids match, or the number of visits."""
+    matches = (n for n, visit in enumerate(person.visits) if visit.bids(book, person.audience))
+    return next(matches, len(person.visits))
 
 
-def _share_of_plan(catalog: Catalog, person: Person, days: int) -> limits.PlanLimits:
-    """The monthly cap cut to the days of the sample, rounded up for some and down for others."""
-    plan = catalog.plans[person.plan]
-    ads = plan.monthly_ads * days / _MONTH_DAYS + person.id * _GOLDEN % 1
-    return plan._replace(monthly_ads=int(ads))
+def _blur(campaign: Campaign, book: BidBook, people: list[Person], figure: str) -> float:
+    """Noise of a few customers, so that subtracting two estimates counts nobody.
+
+    It is keyed, so asking again gives nothing to average. One layer follows who is matched, and
+    survives rewording the bids. The other follows where and when they bid, so that two estimates
+    differ even if nobody lies between them.
+    """
+    targets = {rule._replace(campaign=0, micros=0) for rule in book.rules}
+    excluded = sorted(campaign.excluded_places), sorted(campaign.excluded_segments)
+    noise = 0.0
+    for layer in (sorted(person.id for person in people), (sorted(targets), excluded)):
+        digest = salted_hmac(f"estimate {figure}", repr(layer), algorithm="sha256").digest()
+        noise += NormalDist().inv_cdf((int.from_bytes(digest[:4]) + 0.5) / 2**32)
+    return NOISE_CUSTOMERS * noise
 
 
-def _wins(chances: list[_Chance], factor: float, plan: limits.PlanLimits) -> Iterator[_Chance]:
-    """The campaign's ads to one customer, whose caps its rivals' ads also fill."""
-    sent: list[int] = []
-    for chance in chances:
-        bid = chance.bid * factor
-        wins = bid > chance.hurdle
-        if (wins or chance.sold) and _has_room(plan, sent, chance.time):
-            sent.append(chance.time)
-            if wins:
-                yield _Chance(chance.time, bid, chance.hurdle, chance.sold)
+def _stretches(campaign: Campaign, today: date) -> Iterator[_Stretch]:
+    """With no last day, one typical month."""
+
+    def stretch(days: int, budget: Decimal) -> _Stretch:
+        most = inf if campaign.daily_limit is None else float(campaign.daily_limit * days)
+        return _Stretch(days, max(min(float(budget), most), 0))
+
+    if campaign.ends_on is None:
+        yield stretch(MONTH_DAYS, campaign.monthly_budget)
+        return
+    first = max(campaign.starts_on or today, today)
+    days = min((campaign.ends_on - first).days + 1, LONGEST_RUN_DAYS, (date.max - first).days - 62)
+    run = Period(first, first + timedelta(days=days - 1))
+    for month in run.months:
+        spent = budgets.spent_in(month)[campaign.pk] if month <= today else 0
+        yield stretch(len(run.within(month).days), campaign.monthly_budget - from_micros(spent))
 
 
-def _within_budget(won: list[_Chance], scale: float, allowed: Decimal) -> tuple[int, Decimal, bool]:
-    """Ads, spend, and whether the budget ran out. A short one goes where it leads by most."""
-    ads, left = 0.0, float(allowed)
-    for chance in sorted(won, key=lambda chance: chance.hurdle / chance.bid):
-        if chance.bid * scale > left:
-            return _roughly(ads + left / chance.bid), allowed, True
-        ads, left = ads + scale, left - chance.bid * scale
-    cents = _roughly(100 * (float(allowed) - left))
-    return _roughly(ads), min(cents / Decimal(100), allowed), False
+def _total_left(campaign: Campaign) -> float:
+    if campaign.total_budget is None:
+        return inf
+    spent = budget_totals.read([campaign.pk]).campaigns[campaign.pk]
+    return max(float(campaign.total_budget) - spent / MICROS, 0)
 
 
-def _has_room(plan: limits.PlanLimits, sent: list[int], time: int) -> bool:
-    hours = limits.SendingHours()  # the sample holds no visit outside the operator's
-    return not limits.refusal(
-        hours=hours,
-        minute=hours.start,
-        plan=plan,
-        sent_this_month=len(sent),
-        recent_ads=sent,
-        time=time,
-        # A day's sending hours, and none of the day before's.
-        day=(time - _DAY_SECONDS / 2, time + 1),
-    )
+def _within_budgets(
+    wins: list[Win], daily: float, stretches: list[_Stretch], total_left: float, fee: float
+) -> tuple[float, float, bool]:
+    """Ads, spend, and whether a budget ran out. A short one goes where it leads by most.
+
+    `daily` is how many ads a day one win stands for, and `fee` is what an ad is expected to cost
+    in success fees.
+    """
+    wins = sorted(wins, key=lambda win: -win.lead)
+    ads, spend, limited = 0.0, 0.0, False
+    for days, left in stretches:
+        for win in wins:
+            afforded = min(left / win.cost, total_left / (win.cost + fee))
+            bought = min(daily * days, afforded)
+            ads, spend = ads + bought, spend + bought * win.cost
+            left, total_left = left - bought * win.cost, total_left - bought * (win.cost + fee)
+            if afforded < daily * days:
+                limited = True
+                break
+    return ads, spend, limited
 
 
 def _forecast_growth(sample: Sample) -> float:
@@ -217,10 +243,9 @@ def _forecast_growth(sample: Sample) -> float:
     return fmean(whole_days) / sample.daily_visits if any(whole_days) else 1
 
 
-def _days_to_run(campaign: Campaign, today: date) -> int:
-    first = max(campaign.starts_on or today, today)
-    last = campaign.ends_on or first + timedelta(days=_MONTH_DAYS)
-    return min(max((last - first).days + 1, 0), _MONTH_DAYS)
+def _money(amount: float, *, exact: bool) -> Decimal:
+    """What a budget has cut off is known to the cent."""
+    return (round(100 * amount) if exact else _roughly(100 * amount)) / Decimal(100)
 
 
 def _roughly(number: float) -> int:

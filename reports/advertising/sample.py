@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from django.db import connection
 from django.db.models import Max, Min
 
-from allocation.engine.bids import Audience
+from allocation.engine.bids import Audience, BidBook, BidRule
 from allocation.tables.catalog import Catalog
 from common import months
 from customers.models import Customer
@@ -22,18 +22,22 @@ CUSTOMERS = 2_000
 _DAYS = 14
 
 
-class Stay(NamedTuple):
+class SampledVisit(NamedTuple):
     time: int  # Unix seconds
     place: int
+    also_in: tuple[int, ...]
     weekday: int
     minute: int
+
+    def bids(self, book: BidBook, audience: Audience) -> list[BidRule]:
+        return book.match(self.place, audience, self.weekday, self.minute, self.also_in)
 
 
 class Person(NamedTuple):
     id: int
     plan: int
     audience: Audience
-    stays: list[Stay]  # within sending hours, in order
+    visits: list[SampledVisit]  # within sending hours, in order
 
 
 class Sample(NamedTuple):
@@ -44,7 +48,7 @@ class Sample(NamedTuple):
     @property
     def daily_visits(self) -> float:
         """Of all customers."""
-        return sum(len(person.stays) for person in self.people) / self.share / self.days
+        return sum(len(person.visits) for person in self.people) / self.share / self.days
 
 
 def recent_sample(catalog: Catalog, *, at: datetime) -> Sample:
@@ -55,7 +59,7 @@ def recent_sample(catalog: Catalog, *, at: datetime) -> Sample:
 @lru_cache(maxsize=1)
 def _read(catalog: Catalog, until: datetime) -> Sample:
     ids, share = _drawn_ids()
-    stays = _stays(catalog, ids, until)
+    visits = _visits(catalog, ids, until)
     with connection.cursor() as cursor:
         cursor.execute(
             sql.with_tables(f"""
@@ -64,10 +68,10 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
             FROM $Customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
             ORDER BY hashint8(id)
             """),
-            {"ids": list(stays), "month": months.month_of(until, catalog.carrier.zone)},
+            {"ids": list(visits), "month": months.month_of(until, catalog.carrier.zone)},
         )
         people = [
-            Person(id_, plan, Audience(frozenset(segments), age), stays[id_])
+            Person(id_, plan, Audience(frozenset(segments), age), visits[id_])
             for id_, plan, age, segments in cursor.fetchall()
         ]
     return Sample(people, share, _days_spanned(people, catalog.carrier.zone))
@@ -75,7 +79,7 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
 
 def _days_spanned(people: list[Person], zone: ZoneInfo) -> int:
     """A new operator has less history than the sample asks for."""
-    ends = [person.stays[end].time for person in people for end in (0, -1)] or [0]
+    ends = [person.visits[end].time for person in people for end in (0, -1)] or [0]
     first, last = (datetime.fromtimestamp(time, zone).date() for time in (min(ends), max(ends)))
     return min((last - first).days + 1, _DAYS)
 
@@ -88,22 +92,26 @@ def _drawn_ids() -> tuple[list[int], float]:
     return drawn, len(drawn) / len(every)
 
 
-def _stays(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[Stay]]:
+def _visits(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[SampledVisit]]:
     zones = {place.id: place.zone for place in catalog.places.values()}
-    stays = defaultdict(list)
+    visits = defaultdict(list)
     with connection.cursor() as cursor:
         cursor.execute(
             sql.with_tables("""
-            SELECT customer_id, place_id, date_part('epoch', at)::bigint FROM $Visit
+            SELECT customer_id, place_id, also_in, date_part('epoch', at)::bigint FROM $Visit
             WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
             ORDER BY customer_id, slot
             """),
             [ids, until - timedelta(days=_DAYS), until],
         )
-        for customer, place, time in cursor.fetchall():
+        for customer, place, also_in, time in cursor.fetchall():
             if place in zones:
                 local = datetime.fromtimestamp(time, zones[place])
                 minute = 60 * local.hour + local.minute
                 if catalog.hours.start <= minute < catalog.hours.end:
-                    stays[customer].append(Stay(time, place, local.weekday(), minute))
-    return stays
+                    # Fences that were drawn since the visit are known only by its place.
+                    fences = tuple({*(also_in or ()), *catalog.bids.geography.fences_over(place)})
+                    visits[customer].append(
+                        SampledVisit(time, place, fences, local.weekday(), minute)
+                    )
+    return visits

@@ -3,7 +3,7 @@
 from advertisers.billing.invoices import DECIMAL_PLACES
 from reports.audit.checks import Check
 
-_BILLED = "SELECT month FROM $ClosedMonth WHERE billed_at IS NOT NULL"
+_BILLED = "SELECT month FROM $ClosedMonth WHERE billed_at IS NOT NULL AND month >= %(since)s"
 _PLACES = " ".join(f"WHEN '{code}' THEN {places}" for code, places in DECIMAL_PLACES.items())
 
 CHECKS = [
@@ -14,11 +14,11 @@ CHECKS = [
         f"""
         WITH ledger AS (
             SELECT month, campaign_id, kind, count(*), sum(amount) AS amount
-            FROM $LedgerEntry WHERE month IN ({_BILLED}) GROUP BY 1, 2, 3
+            FROM $LedgerEntry WHERE month >= %(since)s AND month IN ({_BILLED}) GROUP BY 1, 2, 3
         ), lines AS (
             SELECT month, campaign_id, kind, sum(count) AS count, sum(amount) AS amount
             FROM $InvoiceLine JOIN $Invoice invoice ON invoice.id = invoice_id
-            GROUP BY 1, 2, 3
+            WHERE month >= %(since)s GROUP BY 1, 2, 3
         )
         SELECT external_id AS campaign, month, kind,
                coalesce(lines.amount, 0) AS invoiced, coalesce(ledger.amount, 0) AS entered
@@ -35,7 +35,7 @@ CHECKS = [
         SELECT number, subtotal, total, coalesce(sum(amount), 0) AS lines
         FROM $Invoice invoice
         LEFT JOIN $InvoiceLine ON invoice_id = invoice.id
-        GROUP BY invoice.id
+        WHERE month >= %(since)s GROUP BY invoice.id
         HAVING subtotal <> coalesce(sum(amount), 0)
             OR total <> round(subtotal, CASE currency {_PLACES} ELSE 2 END)
         """,
@@ -46,9 +46,10 @@ CHECKS = [
         """
         SELECT month, statements, coalesce(found, 0) AS found
         FROM $ClosedMonth LEFT JOIN (
-            SELECT month, count(*) AS found FROM $Statement GROUP BY month
+            SELECT month, count(*) AS found FROM $Statement
+            WHERE month >= %(since)s GROUP BY month
         ) written USING (month)
-        WHERE statements <> coalesce(found, 0)
+        WHERE month >= %(since)s AND statements <> coalesce(found, 0)
         """,
     ),
     Check(
@@ -61,12 +62,13 @@ CHECKS = [
                    sum(points) FILTER (WHERE entry.month = closed.month) AS earned
             FROM $ClosedMonth closed
             JOIN $PointsEntry entry ON entry.month BETWEEN points_since AND closed.month
-            GROUP BY 1, 2
+            WHERE closed.month >= %(since)s GROUP BY 1, 2
         )
         SELECT id, month, points, points_earned,
                coalesce(balance, 0) AS balance, coalesce(earned, 0) AS earned
         FROM $Statement LEFT JOIN ledger USING (month, customer_id)
-        WHERE (points, points_earned) <> (coalesce(balance, 0), coalesce(earned, 0))
+        WHERE month >= %(since)s
+            AND (points, points_earned) <> (coalesce(balance, 0), coalesce(earned, 0))
         """,
     ),
     Check(
@@ -74,7 +76,20 @@ CHECKS = [
         "Statement {id} gives a discount of {discount_percent}%, not the sum of its parts.",
         """
         SELECT id, discount_percent FROM $Statement
-        WHERE discount_percent <> least(plan_discount_percent + points_discount_percent, 100)
+        WHERE month >= %(since)s
+            AND discount_percent <> least(plan_discount_percent + points_discount_percent, 100)
+        """,
+    ),
+    Check(
+        "statements",
+        "Statement {id} gives {plan_discount_percent}% of a plan's {full_plan_discount_percent}% "
+        "for {days_reachable} days of {days}.",
+        """
+        SELECT id, plan_discount_percent, full_plan_discount_percent, days_reachable, days
+        FROM $Statement, LATERAL (SELECT (month + interval '1 month')::date - month) length(days)
+        WHERE month >= %(since)s AND days_reachable IS NOT NULL AND (days_reachable > days
+            OR plan_discount_percent
+                IS DISTINCT FROM round(full_plan_discount_percent * days_reachable / days, 2))
         """,
     ),
 ]

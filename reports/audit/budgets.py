@@ -6,12 +6,13 @@ _BY_MONTH = """
     WITH ledger AS (
         SELECT campaign_id, date_trunc('month', budget_day::timestamp)::date AS month,
                sum(amount) AS charged
-        FROM $LedgerEntry WHERE budget_day IS NOT NULL GROUP BY 1, 2
+        FROM $LedgerEntry WHERE month >= %(since)s AND budget_day >= %(since)s GROUP BY 1, 2
     ), counters AS (
         SELECT campaign_id, month, ceiling,
                sum(spent) / 1e6 AS counted, sum(allowance) / 1e6 AS dealt
         FROM $Budget budget
-        LEFT JOIN $BudgetLane ON budget_id = budget.id GROUP BY budget.id
+        LEFT JOIN $BudgetLane ON budget_id = budget.id
+        WHERE month >= %(since)s GROUP BY budget.id
     ), budget AS (
         SELECT external_id AS campaign, month, coalesce(charged, 0) AS charged,
                coalesce(counted, 0) AS counted, coalesce(ceiling, 0) AS ceiling, dealt
@@ -24,7 +25,7 @@ _BY_MONTH = """
 _BY_DAY = """
     WITH ledger AS (
         SELECT campaign_id, budget_day AS day, sum(amount) AS charged
-        FROM $LedgerEntry WHERE budget_day IS NOT NULL GROUP BY 1, 2
+        FROM $LedgerEntry WHERE month >= %(since)s AND budget_day >= %(since)s GROUP BY 1, 2
     )
 """
 
@@ -34,15 +35,22 @@ CHECKS = [
         "Ad {ad} should have a ledger entry of {due} ({kind}) for its campaign and day, and has "
         "{entered}.",
         """
-        WITH due AS (
-            SELECT id AS ad, campaign_id, day, kind, amount FROM $Ad, LATERAL (VALUES
+        WITH entered AS (
+            SELECT ad_id AS ad, campaign_id, budget_day AS day, kind::text, amount
+            FROM $LedgerEntry WHERE redemption_id IS NULL AND month >= %(since)s
+        ), late AS (
+            SELECT ad, kind FROM entered WHERE day < %(since)s
+        ), due AS (
+            SELECT id AS ad, campaign_id, day, kind, amount FROM (
+                SELECT * FROM $Ad WHERE day >= %(since)s
+                UNION ALL
+                SELECT * FROM $Ad WHERE day < %(since)s AND id = ANY(ARRAY(SELECT ad FROM late))
+            ) ad, LATERAL (VALUES
                 ('ad', charge),
                 ('surcharge', surcharge),
                 ('refund', CASE WHEN refunded_at IS NULL THEN 0 ELSE -charge - surcharge END)
-            ) entry(kind, amount) WHERE amount <> 0
-        ), entered AS (
-            SELECT ad_id AS ad, campaign_id, budget_day AS day, kind::text, amount
-            FROM $LedgerEntry WHERE redemption_id IS NULL
+            ) entry(kind, amount)
+            WHERE amount <> 0 AND (day >= %(since)s OR (id, kind) IN (SELECT * FROM late))
         )
         SELECT ad, kind, coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
         FROM due FULL JOIN entered USING (ad, kind, campaign_id, day)
@@ -71,7 +79,7 @@ CHECKS = [
         {_BY_DAY}, counters AS (
             SELECT campaign_id, day, sum(day_spent) / 1e6 AS counted
             FROM $BudgetLane JOIN $Budget budget ON budget.id = budget_id
-            WHERE day IS NOT NULL GROUP BY 1, 2
+            WHERE day >= %(since)s GROUP BY 1, 2
         )
         SELECT external_id AS campaign, day, counted, coalesce(charged, 0) AS charged
         FROM counters LEFT JOIN ledger USING (campaign_id, day)

@@ -8,7 +8,7 @@ _ADS_ON_PLANS = f"""
     WITH delivered AS (
         SELECT id, customer_id, at, day, date_trunc('month', day::timestamp)::date AS month,
                lag(at) OVER (PARTITION BY customer_id ORDER BY at) AS previous_at
-        FROM $Ad WHERE refunded_at IS NULL
+        FROM $Ad WHERE (refunded_at IS NULL OR maybe_sent) AND day >= %(since)s
     ), subscribed AS MATERIALIZED (
         SELECT customer_id, month, external_id AS customer,
                {PLAN_ID_SQL.format(month="served.month")} AS plan_id
@@ -29,11 +29,12 @@ CHECKS = [
         """
         WITH ads AS (
             SELECT customer_id, date_trunc('month', day::timestamp)::date AS month, count(*) AS sent
-            FROM $Ad WHERE refunded_at IS NULL GROUP BY 1, 2
+            FROM $Ad WHERE (refunded_at IS NULL OR maybe_sent) AND day >= %(since)s GROUP BY 1, 2
         )
         SELECT (SELECT external_id FROM $Customer WHERE id = customer_id) AS customer,
                month, coalesce(usage.sent, 0) AS counted, coalesce(ads.sent, 0) AS sent
-        FROM ads FULL JOIN $Usage usage USING (customer_id, month)
+        FROM ads FULL JOIN (SELECT * FROM $Usage WHERE month >= %(since)s) usage
+            USING (customer_id, month)
         WHERE coalesce(usage.sent, 0) <> coalesce(ads.sent, 0)
         """,
     ),
@@ -94,7 +95,7 @@ CHECKS = [
             FROM $ConsentRecord
         ), needed AS MATERIALIZED (
             SELECT id, customer_id, at, purpose
-            FROM $Ad, unnest(ARRAY['texts', 'location']) purpose
+            FROM $Ad, unnest(ARRAY['texts', 'location']) purpose WHERE day >= %(since)s
         )
         SELECT id AS ad, purpose,
                (SELECT external_id FROM $Customer WHERE id = customer_id) AS customer

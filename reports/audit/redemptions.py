@@ -1,22 +1,42 @@
 """Redemptions against both ledgers, and against what stores' scores are made from."""
 
+from allocation.redemptions.models import Complaint
 from reports.audit.checks import Check
+
+_STORE_KINDS = ", ".join(f"'{kind}'" for kind in Complaint.STORE_KINDS)
+
+# Those that were made or voided in the months checked, or have an entry in them.
+_RECENT = """
+    WITH recent AS (
+        SELECT id FROM $Redemption WHERE greatest(at, voided_at) >= %(start)s
+        UNION SELECT redemption_id FROM $LedgerEntry
+        WHERE month >= %(since)s AND redemption_id IS NOT NULL
+        UNION SELECT redemption_id FROM $PointsEntry WHERE month >= %(since)s
+    ), redemption AS (
+        SELECT made.*, campaign_id, customer_id, success_fee FROM $Redemption made
+        JOIN recent USING (id)
+        JOIN (
+            SELECT id AS ad_id, campaign_id, customer_id, success_fee FROM $Ad
+            WHERE id >= (SELECT min(ad_id) FROM $Redemption JOIN recent USING (id))
+        ) ad USING (ad_id)
+    )
+"""
 
 CHECKS = [
     Check(
         "fees",
         "Redemption {redemption} should have a ledger entry of {due} ({kind}) for its campaign, "
         "and has {entered}.",
-        """
-        WITH due AS (
+        f"""
+        {_RECENT}, due AS (
             SELECT redemption.id AS redemption, campaign_id, kind, entry.amount
-            FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id,
+            FROM redemption,
             LATERAL (VALUES
                 ('fee', fee), ('fee_refund', CASE WHEN voided_at IS NULL THEN 0 ELSE -fee END)
             ) entry(kind, amount) WHERE entry.amount <> 0
         ), entered AS (
             SELECT redemption_id AS redemption, campaign_id, kind::text, amount
-            FROM $LedgerEntry WHERE redemption_id IS NOT NULL
+            FROM $LedgerEntry JOIN recent ON recent.id = redemption_id
         )
         SELECT redemption, kind,
                coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
@@ -27,10 +47,13 @@ CHECKS = [
     Check(
         "fees",
         "Redemption {redemption} has a fee of {fee}, and its ad was sent with {success_fee}.",
-        """
-        SELECT redemption.id AS redemption, fee, success_fee
-        FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id
-        WHERE fee <> success_fee
+        # A total budget cuts a fee to what it has left.
+        f"""
+        {_RECENT}
+        SELECT redemption.id AS redemption, fee, redemption.success_fee
+        FROM redemption JOIN $Campaign campaign ON campaign.id = campaign_id
+        WHERE fee > redemption.success_fee OR fee < redemption.success_fee
+            AND total_budget IS NULL AND limits_changed_at IS NULL
         """,
     ),
     Check(
@@ -42,19 +65,30 @@ CHECKS = [
         """,
     ),
     Check(
+        "fees",
+        "Redemption {redemption} uses the number of redemption {earlier}, which was not reopened.",
+        """
+        SELECT id AS redemption, earlier FROM (
+            SELECT id, at, channel, lag(id) OVER of_ad AS earlier,
+                   lag(reopened AND voided_at IS NOT NULL) OVER of_ad AS reopened
+            FROM $Redemption WINDOW of_ad AS (PARTITION BY ad_id ORDER BY id)
+        ) redemption WHERE NOT reopened AND channel <> 'complaint' AND at >= %(start)s
+        """,
+    ),
+    Check(
         "points",
         "Redemption {redemption} should have an entry of {due} points ({kind}) for its customer, "
         "and has {entered}.",
-        """
-        WITH due AS (
+        f"""
+        {_RECENT}, due AS (
             SELECT redemption.id AS redemption, customer_id, kind, entry.points
-            FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id,
+            FROM redemption,
             LATERAL (VALUES
                 ('award', points), ('reversal', CASE WHEN voided_at IS NULL THEN 0 ELSE -points END)
             ) entry(kind, points) WHERE entry.points <> 0
         ), entered AS (
             SELECT redemption_id AS redemption, customer_id, kind::text, points
-            FROM $PointsEntry
+            FROM $PointsEntry JOIN recent ON recent.id = redemption_id
         )
         SELECT redemption, kind,
                coalesce(due.points, 0) AS due, coalesce(entered.points, 0) AS entered
@@ -68,11 +102,12 @@ CHECKS = [
         """
         WITH made AS (
             SELECT store_id, tally_day AS day, count(*) FROM $Redemption
-            WHERE tally_day IS NOT NULL AND voided_at IS NULL GROUP BY 1, 2
+            WHERE tally_day >= %(since)s AND voided_at IS NULL GROUP BY 1, 2
         )
         SELECT external_id AS store, day,
                coalesce(redeemed, 0) AS counted, coalesce(made.count, 0) AS made
-        FROM made FULL JOIN $StoreDay USING (store_id, day)
+        FROM made FULL JOIN (SELECT * FROM $StoreDay WHERE day >= %(since)s) tally
+            USING (store_id, day)
         JOIN $StoreReputation store ON store.id = store_id
         WHERE coalesce(redeemed, 0) <> coalesce(made.count, 0)
         """,
@@ -81,9 +116,10 @@ CHECKS = [
         "reputation",
         "Complaint {complaint_id} should have a fraud marked against its store if, and only if, it "
         "was upheld.",
-        """
+        f"""
         WITH upheld AS (
-            SELECT id AS complaint_id, store_id FROM $Complaint WHERE status = 'upheld'
+            SELECT id AS complaint_id, store_id FROM $Complaint
+            WHERE status = 'upheld' AND kind IN ({_STORE_KINDS})
         )
         SELECT complaint_id
         FROM upheld FULL JOIN $Fraud fraud USING (complaint_id, store_id)

@@ -22,13 +22,13 @@ Prices = dict[int, dict[date, float]]
 _PER_PAGE = 25
 _PRICES_CHARTED = 5
 _LOSSES = [outcome for outcome in AuctionOutcome if outcome != AuctionOutcome.WON]
-_LOSS_TITLES = {
-    AuctionOutcome.OUTBID: "Outbid",
+_LOSS_TITLES = {outcome: outcome.label.capitalize() for outcome in _LOSSES} | {
     AuctionOutcome.PACED: "Paced",
     AuctionOutcome.BID_TOO_LOW: "Bid too low",
     AuctionOutcome.BUDGET_SPENT: "Budget spent",
     AuctionOutcome.CAPPED: "Customer capped",
     AuctionOutcome.QUIET_HOURS: "Out of hours",
+    AuctionOutcome.NOT_PLANNED: "Not planned",
 }
 _RESULTS = [Column("Ads"), Column("Spend", "money"), Column("Redemptions"), Column("Fees", "money")]
 _SUMMARY = [
@@ -46,7 +46,6 @@ _DAILY = [
     Column("Campaign ID", "words", on_page=False),
     *_RESULTS,
     Column("Price", "share"),
-    *(Column(_LOSS_TITLES[loss]) for loss in _LOSSES),
 ]
 
 
@@ -87,7 +86,9 @@ def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = No
         )
         for day, id_ in keys
     ]
-    return Table(_DAILY, rows)
+    seen = sum(outcomes.values(), Counter())
+    losses = [Column(_LOSS_TITLES[loss], on_page=bool(seen[loss])) for loss in _LOSSES]
+    return Table([*_DAILY, *losses], rows)
 
 
 def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, Any]:

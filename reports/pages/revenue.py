@@ -16,8 +16,7 @@ from common.models import Carrier
 from reports.pages import expectations
 from reports.pages.table import Column, Table, share
 from reports.period import Period
-from reports.studies import queue
-from reports.studies.models import Hindsight
+from reports.studies.optimum import Optimum, stored_optimum
 from reports.totals import reading
 from reports.totals.models import DayTotal
 
@@ -38,43 +37,6 @@ _COLUMNS = [
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """The stored hindsight for each month's part of a period in which decisions were made."""
-
-    parts: dict[Period, Hindsight | None]
-    wanted: list[Period]  # missing or out of date
-
-    @property
-    def stored(self) -> list[Hindsight]:
-        return [part for part in self.parts.values() if part]
-
-    @property
-    def value(self) -> float | None:
-        values = [part.optimum for part in self.stored if part.optimum is not None]
-        return sum(values) if values and len(values) == len(self.parts) else None
-
-    @property
-    def share(self) -> float | None:
-        return share(sum(part.revenue or 0 for part in self.stored), self.value)
-
-    @property
-    def sample_share(self) -> float:
-        return min((part.sample_share for part in self.stored), default=1.0)
-
-    @property
-    def as_of(self) -> datetime:
-        return self.stored[-1].as_of
-
-    @property
-    def under_way(self) -> bool:
-        return any(part.is_open for part in self.stored)
-
-    @property
-    def error(self) -> str:
-        return next((part.error for part in self.stored if part.error), "")
-
-
-@dataclass(frozen=True)
 class Bound:
     """The LP's bound runs to a month's end. Its share for some days is a pace, and no bound."""
 
@@ -90,15 +52,7 @@ class Bound:
 
 def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
     busy = _totals(period).exclude(reasons={}).dates("day", "month")
-    spans = [period.within(month) for month in busy]
-    rows = Hindsight.objects.filter(
-        first__in=[span.first for span in spans], last__in=[span.last for span in spans]
-    )
-    stored = {Period(row.first, row.last): row for row in rows}
-    return Optimum(
-        parts={span: stored.get(span) for span in spans},
-        wanted=[s for s in spans if s not in stored or queue.is_stale(stored[s], carrier, at=at)],
-    )
+    return stored_optimum([period.within(month) for month in busy], carrier, at=at)
 
 
 def table(period: Period, carrier: Carrier) -> Table:

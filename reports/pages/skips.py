@@ -27,14 +27,14 @@ def table(period: Period) -> Table:
     return _daily(_reasons(period), {code: code for code in Reason.values})
 
 
-def page(period: Period, carrier: Carrier) -> dict[str, Any]:
+def page(period: Period, carrier: Carrier, *, links: bool) -> dict[str, Any]:
     days = _reasons(period)
     counts = sum(days.values(), Counter())
     ranked = [Reason(code) for code, _ in counts.most_common()]
     url = reverse("admin:allocation_decision_changelist")
     rows = [
         (
-            Link(reason.label, f"{url}?reason__exact={reason}"),
+            Link(reason.label, f"{url}?reason__exact={reason}") if links else reason.label,
             counts[reason],
             share(counts[reason], counts.total()),
             MEANINGS[reason],

@@ -1,15 +1,17 @@
 """One table for a page and for its CSV, so that the two cannot disagree."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from django.http import StreamingHttpResponse
 from django.utils.html import format_html
 
 from common.display import rounded_money
 from common.templatetags.adcell import day
+from tabular.responses import csv_response
 
-Kind = Literal["words", "day", "count", "money", "share"]
+Kind = Literal["words", "day", "count", "ratio", "money", "share"]
 
 
 class Column(NamedTuple):
@@ -27,27 +29,30 @@ class Link(NamedTuple):
 class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Any]]
+    footer: Sequence[Any] | None = None  # on the page only
 
-    @property
-    def csv_header(self) -> list[str]:
-        return [column.title.lower().replace(" ", "_") for column in self.columns]
+    def values(self, title: str) -> list[Any]:
+        position = [column.title for column in self.columns].index(title)
+        return [row[position] for row in self.rows]
 
-    def csv_rows(self) -> Iterator[list[Any]]:
-        for row in self.rows:
-            yield [_plain(value) for value in row]
+    def download(self, filename: str) -> StreamingHttpResponse:
+        header = [column.title.lower().replace(" ", "_") for column in self.columns]
+        return csv_response(filename, header, ([_plain(each) for each in row] for row in self.rows))
 
     def for_page(self, currency: str, rows: slice = slice(None)) -> dict[str, Any]:
         """What reports/table.html takes."""
+
+        def cells(row: Sequence[Any]) -> list[tuple[Kind, str]]:
+            return [
+                (column.kind, _shown(value, column.kind, currency))
+                for column, value in zip(self.columns, row, strict=True)
+                if column.on_page
+            ]
+
         return {
             "columns": [column for column in self.columns if column.on_page],
-            "rows": [
-                [
-                    (column.kind, _shown(value, column.kind, currency))
-                    for column, value in zip(self.columns, row, strict=True)
-                    if column.on_page
-                ]
-                for row in self.rows[rows]
-            ],
+            "rows": [cells(row) for row in self.rows[rows]],
+            "footer": self.footer and cells(self.footer),
         }
 
 
@@ -71,6 +76,8 @@ def _shown(value: Any, kind: Kind, currency: str) -> str:
             return day(value)
         case "count":
             return f"{value:,.0f}"
+        case "ratio":
+            return f"{value:,.1f}"
         case "money":
             return rounded_money(value, currency)
         case "share":

@@ -1,67 +1,62 @@
 """Every live policy over a stored month, through the same simulator as a backtest."""
 
-import numpy as np
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
 
 from allocation.engine.bids import MICROS
-from allocation.engine.comparison import Outcome, compare
 from allocation.engine.forecast import HISTORY_DAYS
 from allocation.engine.policies import LIVE_POLICIES
-from allocation.engine.simulator import Month
+from allocation.engine.simulator import Simulation
 from allocation.tables.catalog import current_catalog
-from common.db import revisions
-from common.errors import Refusal
-from common.progress import Advance
 from reports.studies import past
-from reports.studies.models import Comparison
+from reports.studies.models import Comparison, Hindsight
+from reports.studies.progress import reporting
+from reports.studies.responses import learnt_responses
 
 SAMPLE_SIZE = 3_000
 
 
 def run(comparison: Comparison) -> None:
     """Fill it in, unsaved but for its progress."""
-    catalog = current_catalog(revisions.current())
-    terms = past.terms_in(comparison.month)
-    comparison.own_budgets = bool(terms)
-    month, share = past.read_month(
-        comparison.month,
-        terms or past.terms_today(catalog),
-        catalog,
-        history_days=HISTORY_DAYS,
-        sample_size=SAMPLE_SIZE,
+    period = comparison.period
+    stored = past.read(
+        comparison.month, current_catalog(), history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE
     )
-    by_day, _ = np.histogram(month.population.visits.time, month.midnights)
-    if not by_day.any():
-        raise Refusal("no_visits", f"No visits are stored for {comparison.month:%B %Y}.")
-    if not month.knocks:
-        raise Refusal("no_bids", f"No campaign bids on a visit of {comparison.month:%B %Y}.")
+    month = stored.days(period, until=comparison.as_of)
+    month = replace(month, responses=learnt_responses(stored, at=comparison.as_of))
+    by_day = past.visits_by_day(month)
 
-    found = compare(month, LIVE_POLICIES, advance=_progress(comparison, month))
-    comparison.sample_share, comparison.customers = share, len(month.population.ids)
-    comparison.visits, comparison.days_with_visits = int(by_day.sum()), int((by_day > 0).sum())
-    comparison.optimum = found.hindsight / share
-    best_first = sorted(found.outcomes, key=lambda outcome: -outcome.revenue_micros)
-    comparison.results = [_result(outcome, share) for outcome in best_first]
-    comparison.percent_done = 100
+    advance = reporting(comparison, steps=month.days * len(LIVE_POLICIES))
+    hindsight = Hindsight.objects.filter(first=period.first, last=period.last).first()
+    comparison.optimum = hindsight.optimum if hindsight else None
+    results = [
+        _result(policy, Simulation(month).run(policy, advance), stored.share, comparison)
+        for policy in LIVE_POLICIES
+    ]
+    comparison.results = sorted(results, key=lambda result: -result["income"])
+    comparison.sample_share, comparison.customers = stored.share, len(month.population.ids)
+    comparison.visits, comparison.days_with_visits = sum(by_day), sum(map(bool, by_day))
+    comparison.own_budgets, comparison.percent_done = stored.own_budgets, 100
 
 
-def _result(outcome: Outcome, share: float) -> dict[str, object]:
+def _result(policy: str, run: Simulation, share: float, comparison: Comparison) -> dict[str, Any]:
+    month, ads = run.month, run.ads
+    skipped = (month.calendar[0].date - comparison.month).days
+    daily = [0] * (skipped + month.days)
+    for ad in ads:
+        daily[skipped + ad.query.day] += ad.micros + ad.fee
+    charges, fees = sum(ad.micros for ad in ads), sum(ad.fee for ad in ads)
+    revenue = charges / MICROS / share
     return {
-        "policy": outcome.policy,
-        "revenue": outcome.revenue_micros / MICROS / share,
-        "share": outcome.share,
-        "ads": round(len(outcome.sales) / share),
-        "budget_used": outcome.budget_used,
-        "capacity_used": outcome.capacity_used,
-        "running": [micros / MICROS / share for micros in outcome.running_micros],
+        "policy": policy,
+        "revenue": revenue,
+        "share": revenue / comparison.optimum if comparison.optimum else None,
+        "ads": round(len(ads) / share),
+        "budget_used": charges / (sum(month.budgets.values()) or 1),
+        "capacity_used": len(ads) / (int(month.population.capacity_left.sum()) or 1),
+        "redemptions": round(sum(ad.redeemed_at is not None for ad in ads) / share),
+        "fees": fees / MICROS / share,
+        "income": (charges + fees) / MICROS / share,
+        "running": [micros / MICROS / share for micros in accumulate(daily)],
     }
-
-
-def _progress(comparison: Comparison, month: Month) -> Advance:
-    done, total = 0, month.days * len(LIVE_POLICIES)
-
-    def advance(days: int) -> None:
-        nonlocal done
-        done += days
-        Comparison.objects.filter(pk=comparison.pk).update(percent_done=100 * done // total)
-
-    return advance

@@ -13,17 +13,19 @@ import numpy as np
 
 from allocation.decisions.models import Ad, Decision
 from allocation.engine.bids import MICROS
+from allocation.engine.comparison import eligible_bids
 from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.solver import solve
+from allocation.engine.month import Month
 from allocation.engine.planning import Floats, Ints
-from allocation.engine.simulator import Month
 from allocation.tables.catalog import current_catalog
 from common import months
-from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
+from reports.period import Period
 from reports.studies import past
 from reports.studies.models import Hindsight
+from reports.studies.optimum import first_day_for_sale
 from reports.totals import reading
 from reports.totals.models import DayTotal
 
@@ -47,16 +49,10 @@ class _Sale(NamedTuple):
 
 def run(hindsight: Hindsight) -> None:
     """Fill it in, unsaved."""
-    catalog = current_catalog(revisions.current())
+    catalog = current_catalog()
     period = _period(hindsight, catalog.carrier)
-    first_of_month = period.first.replace(day=1)
-    month, share = past.read_month(
-        first_of_month,
-        past.terms_in(first_of_month),
-        catalog,
-        history_days=0,
-        sample_size=SAMPLE_SIZE,
-    )
+    stored = past.read(period.first.replace(day=1), catalog, sample_size=SAMPLE_SIZE)
+    month, share = stored.month, stored.share
     sales = _sales(month, period)
     sold = [sale for sale in sales if sale.time >= period.start]
     queries = _queries(month, period, sold)
@@ -76,14 +72,14 @@ def run(hindsight: Hindsight) -> None:
 
 
 def _period(hindsight: Hindsight, carrier: Carrier) -> _Period:
-    """From the first day with decisions: earlier visits were imported, and never for sale."""
-    busy = DayTotal.objects.exclude(reasons={}).order_by("day").values_list("day", flat=True)
-    first_busy = busy.filter(day__range=(hindsight.first, hindsight.last)).first()
-    if first_busy is None:
-        raise Refusal("no_decisions", "No decision was made on these days.")
-    if not Decision.objects.filter(at__lt=months.day_bounds(first_busy, carrier.zone)[1]).exists():
-        raise Refusal("pruned", "The visits of these days are no longer stored.")
-    first = max(hindsight.first, busy[0])
+    decided = DayTotal.objects.exclude(reasons={}).filter(
+        day__range=(hindsight.first, hindsight.last)
+    )
+    if first_busy := decided.order_by("day").values_list("day", flat=True).first():
+        logged = Decision.objects.filter(at__lt=months.day_bounds(first_busy, carrier.zone)[1])
+        if not logged.exists():
+            raise Refusal("pruned", "The visits of these days are no longer stored.")
+    first = first_day_for_sale(Period(hindsight.first, hindsight.last))
     start = months.start_of(first, carrier.zone)
     end = min(months.day_bounds(hindsight.last, carrier.zone)[1], hindsight.as_of)
     return _Period(first, hindsight.last, start.timestamp(), end.timestamp())
@@ -113,9 +109,9 @@ def _queries(
     """The bids by campaign, for each customer and slot in order."""
     campaigns, slot = _positions(month.market.campaigns.ids), month.market.slot_seconds
     queries: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
-    for query in month.knocks:
+    for query, eligible in zip(month.queries, eligible_bids(month), strict=True):
         if period.start <= query.time < period.end:
-            bids = {campaigns[rule.campaign]: rule.micros / MICROS for rule in query.bids}
+            bids = {campaigns[rule.campaign]: rule.micros / MICROS for rule in eligible}
             queries[query.customer, query.time // slot] = bids
     for sale in sold:
         bids = queries[sale.customer, sale.time // slot]

@@ -1,6 +1,9 @@
+from datetime import date
+
 from django.db import models
 
 from common.fields import money_field
+from reports.period import Period
 
 OPEN = ("queued", "running")
 
@@ -48,12 +51,13 @@ class Comparison(Study):
     """Every policy, run over one month's own visits."""
 
     month = models.DateField()
+    last_day = models.DateField(null=True, help_text="Of a month so far. Null: the whole month.")
     percent_done = models.PositiveSmallIntegerField(default=0)
     customers = models.PositiveIntegerField(default=0, help_text="In the sample.")
     visits = models.PositiveIntegerField(default=0, help_text="Theirs, in the month.")
     days_with_visits = models.PositiveSmallIntegerField(default=0)
     own_budgets = models.BooleanField(default=True, help_text="The month's, as against today's.")
-    optimum = models.FloatField(null=True)
+    optimum = models.FloatField(null=True, help_text="Its period's `Hindsight`, when it was run.")
     results = models.JSONField(default=list, help_text="One for each policy, for all customers.")
 
     class Meta:
@@ -61,4 +65,52 @@ class Comparison(Study):
         verbose_name = "policy comparison"
 
     def __str__(self) -> str:
-        return f"Comparison {self.pk}: {self.month:%B %Y}"
+        return f"Comparison {self.pk}: {self.month:%B %Y}{' so far' * bool(self.last_day)}"
+
+    @property
+    def period(self) -> Period:
+        return _period(self.month, self.last_day)
+
+
+class WhatIf(Study):
+    """A month played again with one plan's terms, or the floor, changed. Null means unchanged."""
+
+    month = models.DateField()
+    last_day = models.DateField(null=True, help_text="Of a month so far. Null: the whole month.")
+    plan_id = models.BigIntegerField()
+    plan_name = models.CharField(max_length=100)
+    monthly_ads = models.PositiveIntegerField(null=True)
+    discount_percent = models.DecimalField(max_digits=5, decimal_places=2, null=True)
+    floor = money_field(null=True)
+    percent_done = models.PositiveSmallIntegerField(default=0)
+    results = models.JSONField(default=dict)
+
+    class Meta:
+        app_label = "allocation"
+        verbose_name = "what-if"
+        default_permissions = ("add", "view")
+
+    def __str__(self) -> str:
+        return f"What-if {self.pk}: {self.plan_name}, {self.month:%B %Y}"
+
+    @property
+    def period(self) -> Period:
+        return _period(self.month, self.last_day)
+
+
+class Inventory(Study):
+    """The ads that a coming month can sell. It stays while it is redone."""
+
+    month = models.DateField(unique=True)
+    results = models.JSONField(default=dict)
+
+    class Meta:
+        app_label = "allocation"
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Inventory of {self.month:%B %Y}"
+
+
+def _period(month: date, last_day: date | None) -> Period:
+    return Period(month, last_day) if last_day else Period.month_of(month)

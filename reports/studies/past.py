@@ -1,88 +1,214 @@
 """A stored month, as the engine takes it. Old bids are not kept, so today's stand in for them."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from datetime import date, timedelta
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from advertisers.models import Bid, Budget, Campaign
-from allocation.engine.bids import BidBook
-from allocation.engine.planning import Campaigns
-from allocation.engine.simulator import Month
+from allocation.engine.bids import MICROS, BidBook
+from allocation.engine.campaigns import Bidder
+from allocation.engine.limits import PlanLimits
+from allocation.engine.month import Month, Mutes
+from allocation.engine.planning import NO_ADS, Campaigns, CampaignTerms, Population
 from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market
 from common import months
+from common.errors import Refusal
 from common.models import Carrier
+from common.money import to_micros
+from customers.models import Mute, Plan
+from reports.period import Period
+from reports.studies.optimum import first_day_for_sale
+from reports.totals import reading
 from reports.totals.models import OutcomeTotal
 
-Terms = dict[Campaign, tuple[Decimal, Decimal | None]]  # a monthly budget and a daily limit
+_GOLDEN = 0.618034  # its multiples spread evenly over [0, 1)
 
 
-def terms_in(month: date) -> Terms:
-    """Of the campaigns that bid on any query of that month."""
-    outcomes = OutcomeTotal.objects.filter(day__gte=month, day__lt=months.next_month(month))
-    bidders = Campaign.objects.filter(pk__in=outcomes.values("campaign"))
-    # One that met only customers at their caps never had its budget opened.
-    terms: Terms = {each: (each.monthly_budget, each.daily_limit) for each in bidders}
-    for budget in Budget.objects.filter(month=month).select_related("campaign"):
-        terms[budget.campaign] = (max(budget.amount, budget.ceiling), budget.daily_limit)
-    return terms
+@dataclass(frozen=True)
+class StoredMonth:
+    """To the engine the sample is a whole market, with its share of each budget."""
+
+    month: Month
+    share: float  # of all customers
+    own_budgets: bool  # the month's campaigns and budgets, as against today's
+    plan_ids: list[int]  # in the order of `Population.plans`
+    sampled: Population  # with the ads that were really sent
+    carrier: Carrier
+
+    def days(self, period: Period, *, until: datetime, plans: Mapping[int, int] = {}) -> Month:
+        """The period as a short month of its own, with its days' share of each budget and cap.
+
+        Given whole budgets, a policy that spends them early would look best in any month so far.
+        `plans` replaces monthly caps, by plan id.
+        """
+        month, zone = self.month, self.carrier.zone
+        first = first_day_for_sale(period)
+        rest, played = (
+            Period(first, period.last).to_months_end.days,
+            Period(first, period.last).days,
+        )
+        bidders = []
+        for bidder in month.bidders:
+            running = [sum(map(bidder.limits.runs_on, days)) for days in (played, rest)]
+            budget = bidder.limits.monthly_budget * running[0] // max(running[1], 1)
+            bidders.append(replace(bidder, limits=bidder.limits._replace(monthly_budget=budget)))
+        start, end = months.start_of(first, zone), months.day_bounds(period.last, zone)[1]
+        market = replace(
+            month.market,
+            now=int(start.timestamp()),
+            month_start=int(start.timestamp()),
+            month_end=int(end.timestamp()),
+            campaigns=_campaigns(bidders, Period(first, period.last), self.carrier),
+        )
+        limits = [
+            plan._replace(monthly_ads=plans.get(id_, plan.monthly_ads))
+            for id_, plan in zip(self.plan_ids, month.population.plans, strict=True)
+        ]
+        people = _with_caps(month.population, limits, len(played) / len(rest))
+        return replace(
+            month, market=market, population=people, bidders=bidders, until=until.timestamp()
+        )
 
 
-def terms_today(catalog: Catalog) -> Terms:
-    """Of the live campaigns, as if each had run for the whole of any month."""
-    terms: Terms = {}
-    for campaign in Campaign.objects.filter(pk__in=list(catalog.campaigns)):
-        campaign.starts_on = campaign.ends_on = None
-        terms[campaign] = (campaign.monthly_budget, campaign.daily_limit)
-    return terms
-
-
-def read_month(
-    month: date, terms: Terms, catalog: Catalog, *, history_days: int, sample_size: int
-) -> tuple[Month, float]:
-    """The month of a sample of the customers, and their share of all of them and of each budget."""
-    start, end = months.month_bounds(month, catalog.carrier.zone)
-    market = replace(read_market(catalog, start), bids=_bids(terms, catalog))
+def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int = 0) -> StoredMonth:
+    carrier = catalog.carrier
+    start, end = months.month_bounds(month, carrier.zone)
+    campaigns = _campaigns_in(month)
+    own_budgets, campaigns = bool(campaigns), campaigns or _campaigns_today(catalog)
+    market = replace(read_market(catalog, start), bids=_bids(campaigns, catalog))
+    whole = list(catalog.bidders_of(campaigns).values())
+    market = replace(market, campaigns=_campaigns(whole, Period.month_of(month), carrier))
     sample = population.read_sample(
         replace(market, now=int(end.timestamp()) - 1),
         history_days + 32,
         population.take_census().customers,
         size=sample_size,
     )
-    campaigns = _campaigns(terms, month, catalog.carrier, sample.share)
-    # To the engine they are a whole market, whose budgets are all theirs.
-    return Month(replace(market, campaigns=campaigns), replace(sample, share=1.0)), sample.share
-
-
-def _bids(campaigns: Iterable[Campaign], catalog: Catalog) -> BidBook:
-    by_id = {campaign.pk: campaign for campaign in campaigns}
-    return BidBook(
-        rule
-        for bid in Bid.objects.filter(campaign__in=list(by_id))
-        for rule in catalog.rules_of(bid, by_id[bid.campaign_id])
+    earlier = reading.by_campaign(date.min, month - timedelta(days=1), [b.id for b in whole])
+    bidders = [
+        _scaled(each, sample.share, earlier.get(each.id, reading.Figures())) for each in whole
+    ]
+    simulated = Month(
+        replace(market, campaigns=_campaigns(bidders, Period.month_of(month), carrier)),
+        replace(sample, share=1.0, ads=NO_ADS),
+        bidders=bidders,
+        segment_cost=to_micros(carrier.segment_cost),
+        ad_valid_days=carrier.ad_valid_days,
+        mutes=_mutes(sample),
     )
+    plan_ids = list(Plan.objects.order_by("pk").values_list("pk", flat=True))
+    return StoredMonth(simulated, sample.share, own_budgets, plan_ids, sample, carrier)
 
 
-def _campaigns(terms: Terms, month: date, carrier: Carrier, share: float) -> Campaigns:
-    ordered = sorted(terms, key=lambda campaign: campaign.pk)
-    after = months.next_month(month)
+def visits_by_day(month: Month) -> list[int]:
+    """Refuses a month in which nothing could be sold."""
+    times = month.population.visits.time
+    by_day, _ = np.histogram(times[times < month.until], month.midnights)
+    name = f"{month.calendar[0].date:%B %Y}"
+    if not by_day.any():
+        raise Refusal("no_visits", f"No visits are stored for {name}.")
+    if not month.queries:
+        raise Refusal("no_bids", f"No campaign bids on a visit of {name}.")
+    return by_day.tolist()
+
+
+def _campaigns_in(month: date) -> list[Campaign]:
+    """Those that bid on any query of that month, with its budgets in place of today's, unsaved."""
+    outcomes = OutcomeTotal.objects.filter(day__range=Period.month_of(month))
+    budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
+    ids = {*budgets, *outcomes.values_list("campaign", flat=True).distinct()}
+    campaigns = list(
+        Campaign.objects.filter(pk__in=ids).select_related("advertiser").order_by("pk")
+    )
+    for campaign in campaigns:
+        # One that met only customers at their caps never had its budget opened.
+        if budget := budgets.get(campaign.pk):
+            campaign.monthly_budget = max(budget.amount, budget.ceiling)
+            campaign.daily_limit = budget.daily_limit
+    return campaigns
+
+
+def _campaigns_today(catalog: Catalog) -> list[Campaign]:
+    """The live ones, as if each had run for the whole of any month."""
+    live = Campaign.objects.filter(pk__in=list(catalog.campaigns))
+    campaigns = list(live.select_related("advertiser").order_by("pk"))
+    for campaign in campaigns:
+        campaign.starts_on = campaign.ends_on = None
+    return campaigns
+
+
+def _bids(campaigns: Sequence[Campaign], catalog: Catalog) -> BidBook:
+    by_id = {campaign.pk: campaign for campaign in campaigns}
+    bids = Bid.objects.filter(campaign__in=list(by_id))
+    rules = (rule for bid in bids for rule in catalog.rules_of(bid, by_id[bid.campaign_id]))
+    return BidBook(rules, catalog.bids.geography)
+
+
+def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
+    limits = bidder.limits
+    amounts = {"monthly_budget": limits.monthly_budget, "daily_limit": limits.daily_limit}
+    if limits.total_budget is not None:
+        amounts["total_budget"] = max(limits.total_budget - to_micros(earlier.billed), 0)
+    scaled = {name: round(share * micros) for name, micros in amounts.items() if micros is not None}
+    return replace(bidder, limits=limits._replace(**scaled))  # type: ignore[arg-type]
+
+
+def _campaigns(bidders: Sequence[Bidder], period: Period, carrier: Carrier) -> Campaigns:
+    after = period.last + timedelta(days=1)
 
     def seconds(day: date) -> int:
-        return int(months.start_of(min(max(day, month), after), carrier.zone).timestamp())
+        return int(months.start_of(min(max(day, period.first), after), carrier.zone).timestamp())
 
-    def day_after(campaign: Campaign) -> date:
-        return min(campaign.ends_on or after, after) + timedelta(days=1)
+    def amount(micros: int | None) -> float:
+        return np.inf if micros is None else micros / MICROS
 
-    limits = [terms[each][1] for each in ordered]
+    limits = [bidder.limits for bidder in bidders]
+    ends = [min(each.ends_on or after, after) + timedelta(days=1) for each in limits]
     return Campaigns(
-        ids=np.array([each.pk for each in ordered], np.int64),
-        budget=share * np.array([float(terms[each][0]) for each in ordered]),
-        spent=np.zeros(len(ordered)),
-        daily_limit=share * np.array([np.inf if each is None else float(each) for each in limits]),
-        starts=np.array([seconds(each.starts_on or month) for each in ordered], np.int64),
-        ends=np.array([seconds(day_after(each)) for each in ordered], np.int64),
+        ids=np.array([bidder.id for bidder in bidders], np.int64),
+        budget=np.array([amount(each.monthly_budget) for each in limits]),
+        spent=np.zeros(len(bidders)),
+        daily_limit=np.array([amount(each.daily_limit) for each in limits]),
+        starts=np.array([seconds(each.starts_on or period.first) for each in limits], np.int64),
+        ends=np.array([seconds(day) for day in ends], np.int64),
+        terms=[
+            CampaignTerms.of(
+                bidder.limits,
+                advertiser=bidder.advertiser,
+                fee=amount(bidder.success_fee),
+                cost=bidder.segments * float(carrier.segment_cost),
+                total_left=amount(bidder.limits.total_budget),
+                trade=bidder.trade,
+            )
+            for bidder in bidders
+        ],
     )
+
+
+def _with_caps(people: Population, plans: Sequence[PlanLimits], share: float) -> Population:
+    """With that share of each monthly cap, rounded up for some customers and down for others."""
+    caps = share * np.array([plan.monthly_ads for plan in plans])
+    rounded_up = people.ids * _GOLDEN % 1 < caps[people.plan] % 1
+    both = [
+        plan._replace(monthly_ads=int(cap) + extra)
+        for plan, cap in zip(plans, caps.tolist(), strict=True)
+        for extra in (0, 1)
+    ]
+    left = caps[people.plan].astype(np.int64) + rounded_up
+    return replace(people, plans=both, plan=2 * people.plan + rounded_up, capacity_left=left)
+
+
+def _mutes(sample: Population) -> dict[int, Mutes]:
+    found: dict[int, Mutes] = {}
+    for mute in Mute.objects.filter(customer__in=sample.ids.tolist()):
+        position = int(np.searchsorted(sample.ids, mute.customer_id))
+        advertisers, categories = found.get(position, Mutes())
+        if mute.category:
+            found[position] = Mutes(advertisers, (*categories, mute.category))
+        else:
+            found[position] = Mutes((*advertisers, mute.advertiser_id), categories)
+    return found

@@ -6,6 +6,7 @@ lock, so a study whose worker died is simply taken again.
 
 import logging
 from datetime import date, datetime, timedelta
+from typing import Any, TypeVar
 
 from django.db import connection, transaction
 from django.db.models import F
@@ -15,13 +16,18 @@ from common.db import locks
 from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
+from customers.models import Plan
 from reports.period import Period
-from reports.studies.models import OPEN, Comparison, Hindsight, Study
+from reports.studies.models import OPEN, Comparison, Hindsight, Inventory, Study, WhatIf
 from reports.totals.models import DayTotal
 
 Status = Study.Status
 
+S = TypeVar("S", Comparison, WhatIf)
+AnyStudy = Hindsight | Inventory | WhatIf | Comparison
+
 MOST_ATTEMPTS = 3
+MOST_WAITING = 10  # comparisons, or what-ifs
 _FRESH_FOR = timedelta(minutes=15)
 
 logger = logging.getLogger(__name__)
@@ -30,29 +36,65 @@ logger = logging.getLogger(__name__)
 @transaction.atomic
 def ask_for_comparison(*, month: date, actor: object, at: datetime) -> Comparison:
     """One of that month that is already under way serves for this request too."""
-    if month >= months.month_of(at, Carrier.load().zone):
-        raise Refusal("month_not_over", f"{month:%B %Y} is not over yet. Choose an earlier month.")
-    locks.hold_until_commit("ask for a comparison")
-    comparison = Comparison.objects.filter(month=month, status__in=OPEN).first()
-    if comparison is None:
-        comparison = Comparison.objects.create(month=month, as_of=at)
-        audit_log.record(actor=actor, action="requested", subject=comparison)
+    comparison = _ask(Comparison, {"month": month}, actor=actor, at=at)
+    ask_for_hindsight(first=month, last=comparison.period.last, at=at)
     return comparison
+
+
+@transaction.atomic
+def ask_for_what_if(
+    *, month: date, plan: Plan, actor: object, at: datetime, **terms: Any
+) -> WhatIf:
+    """`terms` are those of `WhatIf` that change."""
+    if plan.monthly_bill is None:
+        detail = f"Set the typical monthly bill of {plan} first: its discount is a share of that."
+        raise Refusal("no_bill", detail)
+    question = {"month": month, "plan_id": plan.pk, "plan_name": plan.name, **terms}
+    return _ask(WhatIf, question, actor=actor, at=at)
+
+
+def _ask(model: type[S], fields: dict[str, Any], *, actor: object, at: datetime) -> S:
+    month, today = fields["month"], months.day_of(at, Carrier.load().zone)
+    if month > today:
+        raise Refusal("month_not_begun", f"{month:%B %Y} has not begun. Choose an earlier month.")
+    locks.hold_until_commit("ask for a study")
+    under_way = model._default_manager.filter(status__in=OPEN)
+    if study := under_way.filter(**fields).first():
+        return study
+    if under_way.count() >= MOST_WAITING:
+        raise Refusal("too_many", f"{MOST_WAITING} are under way already. Wait for one to finish.")
+    last_day = today if month == today.replace(day=1) else None
+    study = model._default_manager.create(**fields, last_day=last_day, as_of=at)
+    audit_log.record(actor=actor, action="requested", subject=study)
+    return study
+
+
+def inventory_of(month: date, *, at: datetime) -> Inventory:
+    """As stored. It is asked for if there is none, or again if it is no longer fresh."""
+    inventory, _ = Inventory.objects.get_or_create(month=month, defaults={"as_of": at})
+    if not inventory.is_open and not inventory.as_of <= at < inventory.as_of + _FRESH_FOR:
+        _ask_again(inventory, at=at)
+        inventory.refresh_from_db()
+    return inventory
+
+
+def _ask_again(study: Hindsight | Inventory, *, at: datetime) -> None:
+    closed = type(study).objects.filter(pk=study.pk).exclude(status__in=OPEN)
+    closed.update(status=Status.QUEUED, as_of=at, attempts=0, error="")
 
 
 def ask_for_hindsight(*, first: date, last: date, at: datetime) -> None:
     """For days of one month, unless what is stored will do."""
     hindsight, _ = Hindsight.objects.get_or_create(first=first, last=last, defaults={"as_of": at})
     if is_stale(hindsight, Carrier.load(), at=at):
-        closed = Hindsight.objects.filter(pk=hindsight.pk).exclude(status__in=OPEN)
-        closed.update(status=Status.QUEUED, as_of=at, attempts=0, error="")
+        _ask_again(hindsight, at=at)
 
 
 def is_stale(hindsight: Hindsight, carrier: Carrier, *, at: datetime) -> bool:
-    if hindsight.is_open or at - hindsight.as_of < _FRESH_FOR:
+    if hindsight.is_open or abs(at - hindsight.as_of) < _FRESH_FOR:
         return False
     _, end = months.day_bounds(hindsight.last, carrier.zone)
-    return hindsight.status == Status.FAILED or hindsight.as_of < end
+    return hindsight.status == Status.FAILED or not end <= hindsight.as_of <= at
 
 
 def ask_for_last_month(*, at: datetime) -> None:
@@ -71,14 +113,14 @@ def work() -> None:
             _attempt(study)
 
 
-def _next_due() -> Hindsight | Comparison | None:
-    return (
-        Hindsight.objects.filter(status__in=OPEN).order_by("as_of").first()
-        or Comparison.objects.filter(status__in=OPEN).order_by("as_of").first()
-    )
+def _next_due() -> AnyStudy | None:
+    for model in (Hindsight, Inventory, WhatIf, Comparison):
+        if study := model.objects.filter(status__in=OPEN).order_by("as_of").first():
+            return study
+    return None
 
 
-def _attempt(study: Hindsight | Comparison) -> None:
+def _attempt(study: AnyStudy) -> None:
     row = type(study).objects.filter(pk=study.pk)
     row.update(status=Status.RUNNING, attempts=F("attempts") + 1)
     try:
@@ -95,14 +137,19 @@ def _attempt(study: Hindsight | Comparison) -> None:
         study.save()
 
 
-def _run(study: Hindsight | Comparison) -> None:
+def _run(study: AnyStudy) -> None:
     # Imported late: a web worker never needs numba.
-    from reports.studies import comparing, hindsight
+    from reports.studies import comparing, hindsight, inventory, what_if
 
     if study.attempts >= MOST_ATTEMPTS:
         lost = f"It lost its worker or the database {MOST_ATTEMPTS} times."
         raise Refusal("lost", f"{lost} The workers' logs may show that memory ran out.")
-    if isinstance(study, Hindsight):
-        hindsight.run(study)
-    else:
-        comparing.run(study)
+    match study:
+        case Hindsight():
+            hindsight.run(study)
+        case Inventory():
+            inventory.run(study)
+        case WhatIf():
+            what_if.run(study)
+        case Comparison():
+            comparing.run(study)

@@ -1,8 +1,9 @@
 """One day's raw rows, added up inside PostgreSQL."""
 
 from collections import Counter
+from collections.abc import Collection
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from django.db import connection
@@ -11,10 +12,14 @@ from allocation.decisions.models import Reason
 from common import months
 from common.db import bulk
 from customers.models.customer import REACHABLE_SQL
+from customers.plans import PLAN_ID_SQL
 from reports import sql
-from reports.totals.models import UNKNOWN, CampaignTotal, PlaceTotal
+from reports.totals.models import FIRST_TEXT, UNKNOWN, CampaignTotal, PlaceTotal
 
-# The other decisions are about visits that were never stored.
+Split = CampaignTotal.Split
+
+VERSION = 1  # of `DayTotal`
+# Decisions with these reasons are about visits that were never stored.
 NOT_QUERIES = frozenset({Reason.NO_CONSENT, Reason.PAUSED, Reason.SAME_SLOT})
 _UNWANTED = frozenset({Reason.NO_BIDS, Reason.NO_BUDGET})
 
@@ -55,39 +60,62 @@ def store_places(day: date, traffic: Traffic) -> None:
     )
 
 
-def store_campaigns(day: date, zone: ZoneInfo) -> None:
-    CampaignTotal.objects.filter(split__in=CampaignTotal.Split.values, day=day).delete()
+def store_campaigns(day: date, zone: ZoneInfo, *, keep: Collection[str] = ()) -> None:
+    """Count the day's ads and redemptions again, but leave the splits in `keep` as they are.
+
+    A kept split by store still follows its redemptions, since the advertiser made those itself.
+    """
+    rows = CampaignTotal.objects.filter(split__in=Split.values, day=day)
+    kept = set(rows.filter(split__in=keep).values_list("split", flat=True).distinct())
+    rows.exclude(split__in=kept).delete()
+    rows.filter(split=Split.STORE).update(redemptions=0, fees=0, sales=0)
     start, end = months.day_bounds(day, zone)
-    values: dict[str, Any] = {"day": day, "start": start, "end": end, "zone": zone.key}
-    with connection.cursor() as cursor:
-        cursor.execute(sql.with_tables(_CAMPAIGNS), values)
+    values = {"day": day, "month": day.replace(day=1), "start": start, "end": end}
+    sql.run(_CAMPAIGNS, values | {"zone": zone.key, "kept": list(kept)})
 
 
 _CAMPAIGNS = f"""
     WITH event AS (
-        SELECT campaign_id, place_id, segment_id, customer_id, at,
+        SELECT campaign_id, place_id, segment_id, text_id, store_id AS store, customer_id, at,
             (refunded_at IS NULL)::int AS ads, (refunded_at IS NOT NULL)::int AS refunds,
-            charge, surcharge, 0 AS redemptions, 0 AS fee
+            charge, surcharge, 0 AS redemptions, 0 AS fee, 0 AS amount
         FROM $Ad WHERE day = %(day)s
         UNION ALL
-        SELECT campaign_id, place_id, segment_id, customer_id, ad.at, 0, 0, 0, 0, 1, fee
+        SELECT campaign_id, place_id, segment_id, text_id, redemption.store_id, customer_id, ad.at,
+            0, 0, 0, 0, 1, fee, COALESCE(amount, 0)
         FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id
         WHERE redemption.at >= %(start)s AND redemption.at < %(end)s AND voided_at IS NULL
     ), keyed AS (
         SELECT event.*,
             COALESCE(place_id, {UNKNOWN}) AS place, COALESCE(segment_id, {UNKNOWN}) AS segment,
+            COALESCE(text_id, {FIRST_TEXT}) AS text,
+            COALESCE({PLAN_ID_SQL.format(month="%(month)s")}, {UNKNOWN}) AS plan,
             date_part('hour', at AT TIME ZONE COALESCE(NULLIF(timezone, ''), %(zone)s))::int AS hour
-        FROM event LEFT JOIN $Place ON $Place.id = place_id
+        FROM event LEFT JOIN $Place p ON p.id = place_id LEFT JOIN $Customer c ON c.id = customer_id
+    ), total AS (
+        SELECT
+            CASE WHEN place IS NOT NULL THEN 'place' WHEN hour IS NOT NULL THEN 'hour'
+                 WHEN segment IS NOT NULL THEN 'segment' WHEN store IS NOT NULL THEN 'store'
+                 WHEN text IS NOT NULL THEN 'text' WHEN plan IS NOT NULL THEN 'plan'
+                 ELSE 'whole' END AS split,
+            campaign_id, COALESCE(place, hour, segment, store, text, plan, 0) AS key,
+            sum(ads) AS ads, sum(refunds) AS refunds,
+            sum(ads * charge) AS charges, sum(ads * surcharge) AS surcharges,
+            sum(redemptions) AS redemptions, sum(fee) AS fees, sum(amount) AS sales,
+            bit_or((1 - refunds)::bigint << (customer_id %% 64)::int) AS crowd
+        FROM keyed GROUP BY campaign_id, GROUPING SETS ((), place, hour, segment, store, text, plan)
     )
-    INSERT INTO $CampaignTotal
-        (split, day, campaign_id, key, ads, refunds, charges, surcharges, redemptions, fees, crowd)
-    SELECT
-        CASE WHEN place IS NOT NULL THEN 'place' WHEN hour IS NOT NULL THEN 'hour'
-             WHEN segment IS NOT NULL THEN 'segment' ELSE 'whole' END,
-        %(day)s, campaign_id, COALESCE(place, hour, segment, 0),
-        sum(ads), sum(refunds), sum(ads * charge), sum(ads * surcharge), sum(redemptions), sum(fee),
-        bit_or((1 - refunds)::bigint << (customer_id %% 64)::int)
-    FROM keyed GROUP BY campaign_id, GROUPING SETS ((), place, hour, segment)
+    INSERT INTO $CampaignTotal (
+        split, day, campaign_id, key, ads, refunds, charges, surcharges, crowd,
+        redemptions, fees, sales)
+    SELECT split, %(day)s, campaign_id, key, ads, refunds, charges, surcharges, crowd,
+        redemptions, fees, sales
+    FROM total WHERE split <> ALL(%(kept)s::text[])
+    UNION ALL
+    SELECT split, %(day)s, campaign_id, key, 0, 0, 0, 0, 0, redemptions, fees, sales
+    FROM total WHERE split = 'store' AND split = ANY(%(kept)s::text[]) AND redemptions > 0
+    ON CONFLICT (split, day, campaign_id, key) DO UPDATE
+    SET redemptions = excluded.redemptions, fees = excluded.fees, sales = excluded.sales
 """
 
 

@@ -9,6 +9,7 @@ from allocation.redemptions.models import Redemption
 from common.fields import money_field
 
 UNKNOWN = -1  # the key of ads to customers in no segment, or whose data has been erased
+FIRST_TEXT = 0  # the key of `Campaign.offer`, which has no row of its own
 
 
 class DayTotal(models.Model):
@@ -25,6 +26,9 @@ class DayTotal(models.Model):
     settled = models.BooleanField(default=False, help_text="No decision can be added any more.")
     refreshed_at = models.DateTimeField()
     took = models.DurationField(default=timedelta())
+    version = models.PositiveSmallIntegerField(
+        db_default=0, help_text="Of the code that counted it. An older one lacks some splits."
+    )
 
     class Meta:
         app_label = "allocation"
@@ -48,10 +52,13 @@ class PlaceTotal(models.Model):
 
 
 class CampaignTotal(models.Model):
-    """A campaign's day, whole and split three ways. Each split adds up to the whole.
+    """A campaign's day, whole and split in each way.
 
     Ads count on the day that they were sent, and redemptions on the day that they were made, as in
     the ledger. Refunded ads and voided redemptions are left out.
+
+    Once a day is settled, its PRIVATE splits keep their figures, so that nobody can read one late
+    change off them. Then they can differ from the whole.
     """
 
     class Split(models.TextChoices):
@@ -59,19 +66,25 @@ class CampaignTotal(models.Model):
         PLACE = "place"
         HOUR = "hour"  # of the place's day
         SEGMENT = "segment"
+        STORE = "store"  # that an ad named, or that took a redemption
+        TEXT = "text"
+        PLAN = "plan"
+
+    PRIVATE = (Split.PLACE, Split.HOUR, Split.SEGMENT, Split.STORE)
 
     split = models.CharField(max_length=8, choices=Split)
     day = models.DateField()
     campaign = models.ForeignKey(
         "advertisers.Campaign", models.CASCADE, related_name="totals", db_index=False
     )
-    key = models.BigIntegerField(help_text="A place's or a segment's id, or an hour.")
+    key = models.BigIntegerField(help_text="An id or an hour.")
     ads = models.PositiveIntegerField()
     refunds = models.PositiveIntegerField()
     charges = money_field()
     surcharges = money_field()
     redemptions = models.PositiveIntegerField()
     fees = money_field()
+    sales = money_field(db_default=0, help_text="What customers spent, where the till said.")
     crowd = models.BigIntegerField(
         help_text="Each customer sets one of 64 bits. Joined over any days and groups, the bits "
         "say how many different customers there were at least, and name none."
@@ -97,10 +110,20 @@ class AuctionOutcome(models.TextChoices):
     BUDGET_SPENT = "budget_spent", "Budget or daily limit spent"
     CAPPED = "capped", "Customer at their cap"
     QUIET_HOURS = "quiet_hours", "Outside sending hours"
+    NOT_PLANNED = "not_planned", "Not in the LP's allocation"
+    EVEN_PACING = "even_pacing"
+    CREDIT_LIMIT = "credit_limit"
+    BELOW_FLOOR = "below_floor"
+    EXCLUDED = "excluded"
+    MUTED = "muted"
+    FREQUENCY_CAP = "frequency_cap"
+    RESTING = "resting"
+    STORES_CLOSED = "stores_closed"
+    HELD_OUT = "held_out"
 
 
 class OutcomeTotal(models.Model):
-    """What came of the queries that a campaign's bids matched. From a sample, on a busy day."""
+    """What came of the queries that a campaign's bids matched."""
 
     day = models.DateField()
     campaign = models.ForeignKey("advertisers.Campaign", models.CASCADE, related_name="+")

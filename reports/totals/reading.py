@@ -1,11 +1,11 @@
 """Campaigns' totals over a range of days, both ends included."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.contrib.postgres.aggregates import BitOr
 from django.db.models import Sum
@@ -28,11 +28,19 @@ class Figures:
     surcharges: Decimal = Decimal(0)
     redemptions: int = 0
     fees: Decimal = Decimal(0)
+    sales: Decimal = Decimal(0)
     crowd: int = 0
 
     def __add__(self, other: "Figures") -> "Figures":
         sums = {name: getattr(self, name) + getattr(other, name) for name in _SUMMED}
         return Figures(**sums, crowd=self.crowd | other.crowd)
+
+    def __sub__(self, other: "Figures") -> "Figures":
+        return Figures(**{name: getattr(self, name) - getattr(other, name) for name in _SUMMED})
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.ads or self.redemptions or self.billed or self.sales)
 
     @property
     def spend(self) -> Decimal:
@@ -52,6 +60,13 @@ class Figures:
 _SUMMED = [field.name for field in fields(Figures) if field.name != "crowd"]
 
 
+class Cell(NamedTuple):
+    campaign: int
+    day: date
+    key: int
+    figures: Figures
+
+
 def by_day(first: date, last: date, campaigns: Campaigns = None) -> dict[date, Figures]:
     """Every day, in order, even if nothing happened on it."""
     found = _grouped("day", Split.WHOLE, first, last, campaigns)
@@ -63,8 +78,17 @@ def by_campaign(first: date, last: date, campaigns: Campaigns = None) -> dict[in
 
 
 def by_key(split: str, first: date, last: date, campaigns: Campaigns = None) -> dict[int, Figures]:
-    """By place id, hour or segment id. `models.UNKNOWN` stands for no place or segment."""
+    """By id or hour. `models.UNKNOWN` stands for no place or segment."""
     return _grouped("key", split, first, last, campaigns)
+
+
+def cells(split: str, period: Period, campaigns: Iterable[int]) -> Iterator[Cell]:
+    """The stored rows themselves, by campaign and then by day."""
+    rows = CampaignTotal.objects.filter(split=split, day__range=period, campaign__in=campaigns)
+    columns = rows.order_by("campaign", "day").values_list(
+        "campaign", "day", "key", *_SUMMED, "crowd"
+    )
+    return (Cell(campaign, day, key, Figures(*values)) for campaign, day, key, *values in columns)
 
 
 def outcomes(first: date, last: date, campaigns: Campaigns = None) -> dict[int, Counter[str]]:

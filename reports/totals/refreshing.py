@@ -8,28 +8,28 @@ from django.db import transaction
 from django.db.models import Max, Min
 
 from allocation.decisions.models import Decision
-from allocation.tables.catalog import Catalog, current_catalog
 from common import months
-from common.db import locks, revisions
+from common.db import locks
 from common.models import Carrier
 from common.progress import Advance, unreported
 from reports.period import Period
 from reports.totals import counting
 from reports.totals.auction_outcomes import add_outcomes
-from reports.totals.models import DayTotal, LateChange
+from reports.totals.models import CampaignTotal, DayTotal, LateChange
 
 # A day rests this many times as long as it took, so a busy one never takes over the database.
 _REST = 10
+_UPGRADED_AT_ONCE = 5  # days
 _LONGEST_TRANSACTION = timedelta(minutes=5)
 
 
 def refresh(first: date, last: date, *, at: datetime, advance: Advance = unreported) -> None:
     """Work out the totals of these days again, both included. `advance` counts days.
 
-    A day whose decisions have since been pruned keeps its totals, but for a late change.
+    A day whose decisions have since been pruned keeps its splits by place, hour, segment and store.
     """
     for day in Period(first, last).days:
-        _refresh_day(day, at=at)
+        _refresh_day(day, at=at, afresh=True)
         advance(1)
 
 
@@ -39,7 +39,12 @@ def refresh_due(*, at: datetime) -> list[date]:
         if not free:
             return []
         carrier = Carrier.load()
-        due = {*_open_days(carrier, at), *_changed_days(carrier)}
+        # Days that were settled while the clock was ahead can still gain decisions.
+        today = months.day_of(at, carrier.zone)
+        DayTotal.objects.filter(settled=True, day__gte=today).update(settled=False)
+        older = DayTotal.objects.filter(version__lt=counting.VERSION).order_by("-day")
+        upgraded = older.values_list("day", flat=True)[:_UPGRADED_AT_ONCE]
+        due = {*_open_days(carrier, at), *_changed_days(carrier), *upgraded}
         for total in DayTotal.objects.filter(day__in=due):
             if total.refreshed_at <= at < total.refreshed_at + _REST * total.took:
                 due.remove(total.day)
@@ -68,21 +73,21 @@ def _open_days(carrier: Carrier, at: datetime) -> Iterator[date]:
 
 
 @transaction.atomic
-def _refresh_day(day: date, *, at: datetime) -> None:
+def _refresh_day(day: date, *, at: datetime, afresh: bool = False) -> None:
     began = time.monotonic()
     locks.hold_until_commit(f"totals of {day}")
-    catalog = current_catalog(revisions.current())
-    carrier = catalog.carrier
+    carrier = Carrier.load()
     start, end = months.day_bounds(day, carrier.zone)
     # Deleted first: a change that commits while the rows are being read leaves its note behind.
-    changes, _ = LateChange.objects.filter(at__gte=start, at__lt=end).delete()
-    total = DayTotal.objects.filter(day=day).first() or DayTotal(day=day)
+    LateChange.objects.filter(at__gte=start, at__lt=end).delete()
+    total = DayTotal.objects.filter(day=day).first() or DayTotal(day=day, version=0)
     traffic = counting.count_traffic(day, carrier.zone)
-    # By then its ads have lost their places too, which only the totals still have.
-    pruned = total.settled and traffic.reasons.total() < total.decisions
-    if changes or not pruned:
-        counting.store_campaigns(day, carrier.zone)
-    _store_traffic(total, traffic, catalog)
+    # A pruned day's ads have lost their places too, which only the totals still have.
+    pruned = traffic.reasons.total() < total.decisions
+    frozen = total.settled and (pruned or not (afresh or total.version != counting.VERSION))
+    counting.store_campaigns(day, carrier.zone, keep=CampaignTotal.PRIVATE if frozen else ())
+    _store_traffic(total, traffic, carrier)
+    total.version = counting.VERSION
     if not total.settled:
         total.capacity = counting.count_capacity()
     total.settled = at >= end + timedelta(minutes=carrier.max_delay_minutes) + _LONGEST_TRANSACTION
@@ -90,12 +95,12 @@ def _refresh_day(day: date, *, at: datetime) -> None:
     total.save()
 
 
-def _store_traffic(total: DayTotal, traffic: counting.Traffic, catalog: Catalog) -> None:
+def _store_traffic(total: DayTotal, traffic: counting.Traffic, carrier: Carrier) -> None:
     added = traffic.reasons.total() - total.decisions
     # With fewer the log has been pruned, and with as many it can only have lost erased places.
     if added <= 0:
         return
     counting.store_places(total.day, traffic)
     ids = (total.last_decision_id, traffic.last_decision_id)
-    add_outcomes(total.day, catalog, ids=ids, decisions=added)
+    add_outcomes(total.day, carrier.zone, ids=ids)
     total.reasons, total.last_decision_id = dict(traffic.reasons), traffic.last_decision_id

@@ -2,12 +2,14 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from django.urls import reverse
 
 from allocation.decisions.models import Decision
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.tables.models import TableBuild
 from common.errors import Refusal
 from common.models import Carrier, Change
+from places.models import Place
 from reports import tasks
 from reports.policies import DESCRIPTIONS, switch_policy
 from reports.studies import comparing, hindsight, queue
@@ -15,7 +17,7 @@ from reports.studies.models import Comparison, Hindsight
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
-from tests.reports.trading import A_DAY, DAY, HOUR, count, trade
+from tests.reports.trading import A_DAY, DAY, HOUR, count, first_ads, redeem, rows_of, trade
 
 pytestmark = pytest.mark.usefixtures("carrier")
 MARCH, ITS_END, APRIL = date(2026, 3, 1), date(2026, 3, 31), NOON + 30 * A_DAY
@@ -39,8 +41,8 @@ def optimum_of(first=MARCH, last=ITS_END, at=APRIL):
     return Hindsight.objects.get(first=first, last=last)
 
 
-def compared():
-    comparison = queue.ask_for_comparison(month=MARCH, actor="test", at=APRIL)
+def compared(at=APRIL):
+    comparison = queue.ask_for_comparison(month=MARCH, actor="test", at=at)
     queue.work()
     comparison.refresh_from_db()
     return comparison
@@ -111,9 +113,58 @@ def test_a_month_with_no_visits_fails_in_plain_words():
     assert compared().error == "No visits are stored for March 2026."
 
 
-def test_a_month_that_is_not_over_cannot_be_compared():
-    with pytest.raises(Refusal, match="March 2026 is not over"):
-        queue.ask_for_comparison(month=MARCH, actor="test", at=NOON)
+def test_a_month_that_has_not_begun_cannot_be_compared():
+    with pytest.raises(Refusal, match="March 2026 has not begun"):
+        queue.ask_for_comparison(month=MARCH, actor="test", at=NOON - 30 * A_DAY)
+
+
+def test_in_a_month_so_far_spending_everything_at_once_wins_nothing():
+    factories.campaign(bid="1", monthly_budget=Decimal(22))
+    place = factories.place()
+    for _ in range(4):
+        ask(factories.customer(), place)
+    count()
+    comparison = compared(at=NOON + A_DAY)
+    # Two of the 22 days from the first decision to the month's end.
+    assert max(result["income"] for result in comparison.results) == 2
+    assert comparison.period == (MARCH, DAY + A_DAY)
+
+
+def test_the_comparison_and_the_revenue_report_show_one_optimum(admin_client):
+    greedy_mistakes(4)
+    page = admin_client.get(reverse("admin:allocation_comparison_change", args=[compared().pk]))
+    report = admin_client.get(reverse("admin:report_revenue"))
+    assert (
+        page.context["optimum"].value == report.context["optimum"].value == pytest.approx(4, 1e-3)
+    )
+    for text in (page.text, report.text):
+        assert "visits of Mar 10, 2026 to Mar 31, 2026" in text
+        assert "Computed Apr 9, 2026, 12:00" in text
+
+
+def test_a_bid_under_the_floor_is_no_part_of_the_optimum():
+    greedy_mistakes(2)
+    Place.objects.filter(bid__amount=1).update(floor=2)
+    assert optimum_of().optimum == pytest.approx(0.2, rel=1e-3)
+
+
+def test_a_comparison_counts_the_fees_of_ads_like_those_that_were_redeemed():
+    trade(20)
+    for ad in first_ads():
+        redeem(ad, at=NOON + HOUR)
+    count()
+    greedy = next(each for each in compared().results if each["policy"] == "greedy")
+    assert 8 < greedy["redemptions"] == greedy["fees"] < 32
+    assert greedy["income"] == greedy["revenue"] + greedy["fees"]
+
+
+def test_a_comparison_that_was_stored_without_income_still_opens(admin_client):
+    old = {"policy": "greedy", "revenue": 5.0, "share": 0.5, "ads": 9, "running": [5.0] * 31}
+    old |= {"budget_used": 0.1, "capacity_used": 0.2}
+    stored = Comparison.objects.create(month=MARCH, as_of=APRIL, status="done", results=[old])
+    url = reverse("admin:allocation_comparison_change", args=[stored.pk])
+    assert "$5.00" in admin_client.get(url).text
+    assert rows_of(admin_client.get(url + "?csv"))[0]["share"] == "0.5"
 
 
 def test_a_study_whose_worker_died_is_taken_again_but_not_for_ever():

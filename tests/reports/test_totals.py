@@ -8,9 +8,11 @@ from django.db.models import Sum
 from advertisers.models import LedgerEntry
 from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
+from allocation.engine import reasons
 from allocation.redemptions import till
+from reports.advertising import delivery
 from reports.totals import auction_outcomes, reading
-from reports.totals.models import UNKNOWN, CampaignTotal, DayTotal, PlaceTotal
+from reports.totals.models import UNKNOWN, AuctionOutcome, CampaignTotal, DayTotal, PlaceTotal
 from reports.totals.reading import Figures, Split
 from reports.totals.refreshing import refresh_due
 from tests import factories
@@ -128,7 +130,7 @@ def test_each_campaign_learns_why_it_lost():
     assert list(Ad.objects.order_by("pk").values_list("campaign", flat=True)) == [poor.pk, rich.pk]
     assert reading.outcomes(DAY, DAY) == {
         rich.pk: {"outbid": 1, "won": 1, "capped": 1},
-        poor.pk: {"won": 1, "budget_spent": 2},
+        poor.pk: {"won": 1, "budget_spent": 1, "capped": 1},
     }
 
 
@@ -143,14 +145,36 @@ def test_a_campaign_is_not_blamed_for_visits_before_its_launch():
     assert reading.outcomes(DAY, DAY)[late.pk] == {"outbid": 1}
 
 
-def test_a_sample_of_a_busy_day_is_scaled_up(monkeypatch):
-    monkeypatch.setattr(auction_outcomes, "SAMPLE_SIZE", 400)
-    campaign, customer, place = factories.campaign(), factories.customer(), factories.place()
-    Decision.objects.bulk_create(
-        Decision(at=NOON, customer=customer, place=place, reason="daily_cap") for _ in range(2000)
-    )
+def test_a_decision_that_was_logged_without_its_bidders_tells_only_of_its_best_offer():
+    best, _ = factories.campaign(bid="0.90"), factories.campaign()
+    ask(factories.customer(), factories.place())
+    Decision.objects.update(bidders=None)
     count()
-    assert reading.outcomes(DAY, DAY)[campaign.pk]["capped"] == pytest.approx(2000, rel=0.25)
+    assert reading.outcomes(DAY, DAY) == {best.pk: {"won": 1}}
+
+
+def test_every_reason_of_the_auction_has_an_outcome_and_words_for_the_advertiser():
+    outcomes = set(map(auction_outcomes.outcome_of, reasons.CAMPAIGN_REASONS))
+    assert outcomes == set(AuctionOutcome) == delivery._OUTCOMES.keys()
+
+
+def test_a_day_that_was_settled_while_the_clock_was_ahead_goes_on_being_counted():
+    factories.campaign()
+    place = factories.place()
+    ask(factories.customer(), place)
+    refresh_due(at=NOON + 40 * A_DAY)
+    ask(factories.customer(), place, NOON + HOUR)
+    refresh_due(at=NOON + HOUR)
+    assert whole().ads == 2
+
+
+def test_days_that_an_older_version_counted_gain_the_new_splits():
+    market = trade()
+    CampaignTotal.objects.filter(split__in=[Split.STORE, Split.TEXT, Split.PLAN]).delete()
+    DayTotal.objects.update(version=0)
+    refresh_due(at=LATER)
+    store = market.campaign.advertiser.stores.get()
+    assert reading.by_key(Split.STORE, DAY, DAY)[store.pk].ads == 3
 
 
 def test_a_pruned_day_keeps_its_places_and_still_takes_a_late_refund():

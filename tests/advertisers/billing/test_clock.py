@@ -5,8 +5,8 @@ from django.core.management import call_command
 from django.utils import timezone
 
 from advertisers import tasks
-from advertisers.billing import clock
 from advertisers.models import Invoice
+from common import clock
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import HOUR, send_ad

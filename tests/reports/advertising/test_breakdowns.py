@@ -12,6 +12,7 @@ from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
+from tests.reports.trading import A_DAY
 
 TODAY = NOON.date()
 
@@ -27,7 +28,7 @@ def crowd(name, customers):
 
 
 def rows(by, campaign):
-    refreshing.refresh(TODAY, TODAY, at=NOON)
+    refreshing.refresh(TODAY, TODAY, at=NOON + A_DAY)
     return breakdown(by, Period(TODAY, TODAY), [campaign.pk])
 
 

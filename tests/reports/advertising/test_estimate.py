@@ -9,12 +9,19 @@ from pytest import approx
 from allocation.tables.models import TableBuild
 from allocation.tables.rebuild import rebuild_now
 from customers.models import Visit
+from reports.advertising import estimate as estimating
 from reports.advertising import sample
 from reports.advertising.estimate import estimate
 from tests import factories
 from tests.factories import NOON
 
 pytestmark = pytest.mark.usefixtures("carrier")
+
+
+@pytest.fixture(autouse=True)
+def exact(monkeypatch):
+    """test_subtraction.py has the noise that hides small groups."""
+    monkeypatch.setattr(estimating, "NOISE_CUSTOMERS", 0)
 
 
 def regulars(count=20, **plan):

@@ -6,19 +6,22 @@ from django.core.management import CommandError, call_command
 from django.db import connection, transaction
 
 from advertisers.billing import budgets, closing
+from allocation.redemptions import till
 from customers import consent
-from customers.models import Plan
+from customers.models import Plan, Statement
 from messaging import claims
 from reports.audit.running import CHECKS, audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import HOUR, complain, redeem, send_ad, uphold, void
+from tests.reports.trading import refund
 
 
 @pytest.fixture
 def books(carrier):
     """A closed month with some of everything."""
-    campaign = factories.campaign(external_id="cafe", success_fee=1, daily_limit=Decimal(9))
+    limits = {"daily_limit": 9, "total_budget": 50, "frequency_cap": 3, "frequency_days": 7}
+    campaign = factories.campaign(external_id="cafe", success_fee=1, **limits)
     plan = factories.plan(monthly_ads=3, daily_ads=3, min_gap_minutes=60)
     ann = factories.customer(external_id="ann", plan=plan)
     ads = [send_ad(ann, NOON + hours * HOUR) for hours in range(3)]
@@ -36,7 +39,8 @@ def tamper(sql):
         cursor.execute("SET CONSTRAINTS ALL IMMEDIATE")
         for table in ("advertisers_ledgerentry", "advertisers_invoice", "advertisers_invoiceline",
                       "advertisers_fraud", "customers_pointsentry", "customers_statement",
-                      "customers_consentrecord", "customers_plan"):  # fmt: skip
+                      "customers_consentrecord", "customers_plan",
+                      "advertisers_campaign"):  # fmt: skip
             cursor.execute(f"ALTER TABLE {table} DISABLE TRIGGER USER")
         cursor.execute(sql)
 
@@ -56,7 +60,20 @@ CORRUPTIONS = {
     "UPDATE customers_customer SET text_consent = false": "ann's consent to texts is marked False",
     "UPDATE customers_consentrecord SET at = '2026-03-11'": "without customer ann's consent",
     "DELETE FROM advertisers_ledgerentry WHERE kind = 'fee_refund'": "entry of -1.00 (fee_refund)",
-    "UPDATE allocation_ad SET success_fee = 2": "its ad was sent with 2.00",
+    "UPDATE allocation_ad SET success_fee = 0.5": "its ad was sent with 0.50",
+    "UPDATE allocation_ad SET success_fee = 2; UPDATE advertisers_campaign "
+    "SET total_budget = NULL": "its ad was sent with 2.00",
+    "UPDATE advertisers_campaign SET total_budget = 3": "cafe has cost 3.50, past its total",
+    "UPDATE advertisers_carriedspend SET micros = 0": "running total of 1.50, and has cost 3.50",
+    "UPDATE advertisers_campaign SET frequency_cap = 2": "past campaign cafe's cap of 2 in 7 days",
+    "UPDATE advertisers_campaign SET rest_days = 1": "within 1 days of redemption",
+    "INSERT INTO allocation_exposure (campaign_id, customer_id, at, held_out) "
+    "SELECT campaign_id, customer_id, at, true FROM allocation_ad LIMIT 1": "is held out",
+    "UPDATE allocation_redemption SET channel = 'till', ad_id = "
+    "(SELECT ad_id FROM allocation_redemption WHERE voided_at IS NOT NULL) "
+    "WHERE channel = 'complaint'": "which was not reopened",
+    "UPDATE customers_statement SET days_reachable = 10, "
+    "full_plan_discount_percent = 5": "for 10 days of 31",
     "DROP INDEX redeemed_once; UPDATE allocation_redemption SET voided_at = NULL, "
     "ad_id = (SELECT min(id) FROM allocation_ad)": "redeemed 3 times",
     "UPDATE customers_pointsentry SET points = 99 WHERE points = 15": "15 points (award)",
@@ -90,6 +107,7 @@ def test_every_check_names_a_corruption_of_its_kind(books):
 def test_limits_lowered_and_consent_withdrawn_later_are_no_fault(books):
     campaign, ann = books
     campaign.monthly_budget = campaign.daily_limit = Decimal("0.10")
+    campaign.total_budget = campaign.frequency_cap = campaign.rest_days = 1
     campaign.save()
     budgets.apply_terms([campaign], at=NOON + 3 * HOUR)
     Plan.objects.update(monthly_ads=1, daily_ads=1, min_gap_minutes=600)
@@ -98,10 +116,41 @@ def test_limits_lowered_and_consent_withdrawn_later_are_no_fault(books):
     assert audit().faults == []
 
 
+def test_it_starts_at_the_last_closed_month_unless_asked_for_everything(books):
+    closing.close_due(at=NOON.replace(month=5))
+    assert audit().faults == audit(everything=True).faults == []
+    tamper("UPDATE allocation_ad SET charge = 0; UPDATE customers_usage SET sent = 1")
+    call_command("audit")
+    with pytest.raises(CommandError, match="found 4 faults"):
+        call_command("audit", "--all")
+
+
+def test_a_late_refund_of_an_older_ad_is_checked_in_the_month_that_has_it(books):
+    ad, may = send_ad(at=NOON + 4 * HOUR), NOON.replace(month=5)
+    closing.close_due(at=may)
+    refund(ad, at=may)
+    assert audit().faults == []
+    tamper("UPDATE allocation_ad SET refunded_at = NULL")
+    assert f"Ad {ad.pk} should have a ledger entry of 0.00 (refund)" in audit().faults[0]
+
+
+def test_a_reopened_number_a_cut_fee_and_a_prorated_discount_are_no_fault(carrier):
+    factories.carrier(prorate_discount=True)
+    factories.campaign(success_fee=5, total_budget=2)
+    ad = send_ad(factories.customer(joined_at=NOON - HOUR))
+    first = redeem(ad)
+    number = first.confirmation_number
+    till.void(store=ad.store, confirmation_number=number, reopen=True, actor="test", at=first.at)
+    assert redeem(ad).fee == Decimal("1.50")
+    closing.close_due(at=NOON.replace(month=4))
+    assert Statement.objects.get().days_reachable == 22
+    assert audit().faults == []
+
+
 def test_the_command_fails_and_names_the_faults(books, capsys):
     call_command("audit")
     assert "clean" in capsys.readouterr().out
-    tamper("UPDATE allocation_ad SET success_fee = 2")
+    tamper("UPDATE allocation_ad SET success_fee = 0.5")
 
     with pytest.raises(CommandError, match="found 3 faults") as failure:
         call_command("audit", most=1)

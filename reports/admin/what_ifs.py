@@ -1,0 +1,126 @@
+"""Trying another cap, discount or floor on a month's own visits."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import URLPattern, path
+from django.utils import timezone
+
+from common import limits
+from common.admin_pages import page_about
+from common.errors import Refusal
+from common.jobs import enqueue_on_commit
+from common.money import PLACES
+from common.pages import PageRequest
+from customers.models import Plan
+from reports import tasks
+from reports.admin.studies import StudyAdmin, month_field
+from reports.finance.tables import what_if_table
+from reports.pages.table import Column, Table
+from reports.studies import queue
+from reports.studies.models import WhatIf
+
+LARGEST_CAP = 10_000
+_UNCHANGED = "Blank: as it is."
+
+
+class _Form(forms.Form):
+    month = month_field()
+    plan = forms.ModelChoiceField(
+        Plan.objects.order_by("name"), empty_label=None, widget=forms.Select({"class": "ac-input"})
+    )
+    monthly_ads = forms.IntegerField(
+        label="Monthly cap",
+        required=False,
+        min_value=0,
+        max_value=LARGEST_CAP,
+        help_text=f"{_UNCHANGED} If the plan loses money, higher caps are tried too.",
+    )
+    discount_percent = forms.DecimalField(
+        label="Discount (%)",
+        required=False,
+        min_value=0,
+        max_value=100,
+        decimal_places=2,
+        help_text=_UNCHANGED,
+    )
+    floor = forms.DecimalField(
+        required=False,
+        min_value=0,
+        max_value=limits.LARGEST_BID,
+        decimal_places=PLACES,
+        help_text=f"The least bid, on every plan. {_UNCHANGED}",
+    )
+
+
+@admin.register(WhatIf)
+class WhatIfAdmin(StudyAdmin):
+    list_display = ["name", "monthly_ads", "discount_percent", "state", "as_of"]
+    list_before_template = "reports/what_if_start.html"
+    empty_text = "Try another cap, discount or floor on a month's own visits."
+
+    def get_urls(self) -> list[URLPattern]:
+        run = self.admin_site.admin_view(self.run)
+        return [path("run/", run, name="allocation_whatif_run"), *super().get_urls()]
+
+    def run(self, request: HttpRequest) -> HttpResponse:
+        if not request.user.has_perms(["allocation.add_whatif", "allocation.view_whatif"]):
+            raise PermissionDenied
+        form = _Form(request.POST or None, initial=request.GET.dict())
+        if form.is_valid():
+            try:
+                study = queue.ask_for_what_if(
+                    **form.cleaned_data, actor=request.user, at=timezone.now()
+                )
+            except Refusal as refusal:
+                form.add_error(None, refusal.detail)
+            else:
+                enqueue_on_commit(tasks.study)
+                return redirect("admin:allocation_whatif_change", study.pk)
+        context = {"title": "What if", "opts": self.opts, "form": form}
+        return render(
+            request, "reports/what_if_form.html", admin.site.each_context(request) | context
+        )
+
+    def result(self, request: PageRequest, study: WhatIf) -> HttpResponseBase:
+        results = study.results
+        if "csv" in request.GET and results:
+            return _both(results).download(f"what-if-{study.pk}.csv")
+        context = _verdict(study, request.carrier.currency) if results else {}
+        return page_about(study, request, "reports/what_if.html", context)
+
+
+def _verdict(study: WhatIf, currency: str) -> dict[str, Any]:
+    results, caps = study.results, study.results["caps"]
+    old, new = (
+        next(each for each in results[case] if each["id"] == study.plan_id)
+        for case in ("before", "after")
+    )
+    tried = what_if_table(caps, total=False)
+    rows = [(*row[1:], each["all_plans"]) for row, each in zip(tried.rows, caps, strict=False)]
+    discounts = new["discounts"]
+    return {
+        "old": old,
+        "new": new,
+        "changed": old != new or study.floor is not None,
+        "fix": next((each for each in caps if each["margin"] >= 0), None),
+        "highest": caps[-1],
+        "break_even": discounts
+        and max(new["discount_percent"] * (1 + new["margin"] / discounts), 0),
+        "before": what_if_table(results["before"]).for_page(currency),
+        "after": what_if_table(results["after"]).for_page(currency),
+        "caps": Table([*tried.columns[1:], Column("All plans' margin", "money")], rows).for_page(
+            currency
+        ),
+    }
+
+
+def _both(results: dict[str, Any]) -> Table:
+    cases = {case: what_if_table(results[case]) for case in ("before", "after", "caps")}
+    rows = [(case, *row) for case, table in cases.items() for row in table.rows]
+    return Table([Column("Case", "words"), *cases["before"].columns], rows)

@@ -1,0 +1,137 @@
+"""A campaign's lift, as its advertiser may see it.
+
+The figures move only when every count behind them has moved by LEAST_GROUP or not at all, so that
+asking twice and subtracting reveals no single customer's visit.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.db import transaction
+from django.db.models import Min, Sum
+
+from advertisers.models import Campaign
+from allocation.engine.lift import Group, Lift, customers_needed, measure
+from allocation.tables.catalog import current_catalog
+from common import months
+from common.money import PLACES
+from reports.advertising import lift_days
+from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.models import LiftDay, LiftSnapshot
+from reports.totals import reading
+
+USUAL_HOLDOUT = 10  # percent, to size a test for a campaign that has none yet
+_LIFTS_SIZED = (0.01, 0.02, 0.05, 0.1)
+
+
+class Size(NamedTuple):
+    lift: float
+    customers: int  # in both groups together
+
+
+@dataclass(frozen=True)
+class LiftReport:
+    campaign: Campaign
+    treated: int
+    held_out: int
+    sees_stores: bool
+    groups: tuple[Group, Group] | None  # the treated and the held out who could be followed
+    lift: Lift | None
+    extra_visits: Lift | None
+    cost: Decimal
+    as_of: datetime | None
+
+    @property
+    def verdict(self) -> str:
+        if not (self.campaign.holdout_percent or self.treated or self.held_out):
+            return "no_holdout"
+        if not self.sees_stores and self.lift is None:
+            return "no_store_seen"
+        if self.lift is None or not self.lift.is_clear:
+            return "too_early"
+        return "more_visits" if self.lift.low > 0 else "fewer_visits"
+
+    @property
+    def cost_per_extra_visit(self) -> tuple[Decimal, Decimal, Decimal] | None:
+        """The estimate, the least and the most. None unless the whole interval is above zero."""
+        extra = self.extra_visits
+        if extra is None or extra.low <= 0:
+            return None
+        mid, low, high = (round(self.cost / Decimal(visits), PLACES) for visits in extra)
+        return mid, high, low
+
+    def record(self) -> dict[str, Any]:
+        """As the API gives it."""
+        nothing = (None, None, None)
+        names = {
+            ("lift", "low", "high"): self.lift,
+            ("extra_visits", "extra_visits_low", "extra_visits_high"): self.extra_visits,
+        }
+        return {
+            "advertiser_id": self.campaign.advertiser.external_id,
+            "campaign_id": self.campaign.external_id,
+            "treated": self.treated,
+            "held_out": self.held_out,
+            **{
+                k: v
+                for keys, row in names.items()
+                for k, v in zip(keys, row or nothing, strict=True)
+            },
+            "cost_per_extra_visit": (self.cost_per_extra_visit or nothing)[0],
+            "verdict": self.verdict,
+            "as_of": self.as_of,
+        }
+
+
+@transaction.atomic
+def report(campaign: Campaign, *, at: datetime) -> LiftReport:
+    sees_stores = bool(lift_days.store_places(campaign.advertiser_id, current_catalog()))
+    snapshot = lift_days.refresh(campaign, at=at)
+    _advance(snapshot, sees_stores=sees_stores, at=at)
+    groups = lift = extra = None
+    if snapshot.groups:
+        groups = Group(*snapshot.groups[:2]), Group(*snapshot.groups[2:])
+        lift = measure(*groups)
+        extra = lift and lift.extra_visits(snapshot.exposed)
+    return LiftReport(
+        *(campaign, snapshot.treated, snapshot.held_out, sees_stores),
+        *(groups, lift, extra, snapshot.cost, snapshot.as_of),
+    )
+
+
+def sizes(campaign: Campaign, visit_share: float) -> list[Size]:
+    """How many customers it takes to show each of a few lifts."""
+    percent = campaign.holdout_percent or USUAL_HOLDOUT
+    return [
+        Size(lift, customers_needed(visit_share=visit_share, lift=lift, holdout_percent=percent))
+        for lift in _LIFTS_SIZED
+    ]
+
+
+def _advance(snapshot: LiftSnapshot, *, sees_stores: bool, at: datetime) -> None:
+    days = LiftDay.objects.filter(campaign=snapshot.campaign_id)
+    sums = {name: Sum(name, default=0) for name in ("customers", "followed", "visitors")}
+    treated, held = (days.filter(held_out=held_out).aggregate(**sums) for held_out in (False, True))
+    if _hides_individuals([treated["customers"]], [snapshot.treated]):
+        snapshot.treated = treated["customers"]
+    if _hides_individuals([held["customers"]], [snapshot.held_out]):
+        snapshot.held_out = held["customers"]
+
+    counts = [group[name] for group in (treated, held) for name in ("followed", "visitors")]
+    ready = sees_stores and measure(Group(*counts[:2]), Group(*counts[2:])) is not None
+    if ready and (snapshot.groups is None or _hides_individuals(counts, snapshot.groups)):
+        first, today = (
+            days.aggregate(day=Min("day"))["day"],
+            months.day_of(at, current_catalog().carrier.zone),
+        )
+        billed = reading.by_campaign(first, today, [snapshot.campaign_id]).values()
+        snapshot.cost = sum(billed, reading.Figures()).billed
+        snapshot.groups, snapshot.exposed, snapshot.as_of = counts, snapshot.treated, at
+    snapshot.save()
+
+
+def _hides_individuals(new: Iterable[int], old: Iterable[int]) -> bool:
+    return not any(0 < abs(a - b) < LEAST_GROUP for a, b in zip(new, old, strict=True))

@@ -1,0 +1,1 @@
+"""Does a plan pay? Margins from the ledgers, and what advertisers still owe."""

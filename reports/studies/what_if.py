@@ -1,0 +1,189 @@
+"""What a month would have earned with another cap, discount or floor, and the cap that would pay.
+
+The month is played as it was and as it might have been, under the policy in force. The difference
+is added to the ledgers' own figures, so that the simulation's error mostly cancels.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import Decimal
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from allocation.engine.bids import MICROS
+from allocation.engine.forecast import HISTORY_DAYS
+from allocation.engine.simulator import Simulation
+from allocation.tables.catalog import current_catalog
+from common.errors import Refusal
+from common.money import to_micros
+from customers.models import Plan
+from reports.finance import counting
+from reports.finance.margins import Margin, margins
+from reports.period import Period
+from reports.studies import past
+from reports.studies.models import WhatIf
+from reports.studies.progress import reporting
+from reports.studies.responses import learnt_responses
+
+SAMPLE_SIZE = 2_000
+_DOUBLINGS, _HALVINGS = 3, 4  # at most, in the search for a cap
+
+
+class PlanFigures(NamedTuple):
+    plan: str
+    monthly_ads: int
+    discount_percent: float
+    customers: float
+    ads: float
+    income: float
+    text_cost: float
+    discounts: float | None  # None while the plan's typical bill is not set
+    points: float
+
+    @property
+    def margin(self) -> float | None:
+        costs = self.text_cost + self.points
+        return None if self.discounts is None else self.income - self.discounts - costs
+
+
+Plans = dict[int, PlanFigures]  # by id
+
+
+def run(study: WhatIf) -> None:
+    """Fill it in, unsaved but for its progress."""
+    catalog, plans = current_catalog(), Plan.objects.in_bulk()
+    if (plan := plans.get(study.plan_id)) is None or plan.monthly_bill is None:
+        raise Refusal("no_plan", "The plan, or its typical bill, has been deleted.")
+    stored = past.read(study.month, catalog, history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE)
+    responses = learnt_responses(stored, at=study.as_of)
+    days = len(past.visits_by_day(stored.days(study.period, until=study.as_of)))
+    advance = reporting(study, steps=days * (2 + _DOUBLINGS + _HALVINGS))
+
+    @cache
+    def play(cap: int, floor: Decimal) -> Plans:
+        month = stored.days(study.period, until=study.as_of, plans={plan.pk: cap})
+        market = replace(month.market, floor=to_micros(floor))
+        simulation = Simulation(replace(month, market=market, responses=responses))
+        return _by_plan(
+            simulation.run(catalog.carrier.policy, advance), stored, plans, study.period
+        )
+
+    played = play(plan.monthly_ads, catalog.carrier.floor)
+    counting.refresh_due(at=study.as_of)
+    booked = {m.plan.pk: m for m in margins(catalog.carrier, study.month) if m.plan}
+    from_ledgers = stored.own_budgets and plan.pk in booked
+    before = {
+        id_: _booked(each, booked[id_]) if from_ledgers and id_ in booked else each
+        for id_, each in played.items()
+    }
+    floor = catalog.carrier.floor if study.floor is None else study.floor
+    percent = plan.discount_percent if study.discount_percent is None else study.discount_percent
+
+    def with_cap(cap: int) -> Plans:
+        moved = {
+            id_: _moved(before[id_], played[id_], new) for id_, new in play(cap, floor).items()
+        }
+        own = moved[plan.pk]
+        if own.discount_percent:
+            discounts = (own.discounts or 0) * float(percent) / own.discount_percent
+        else:
+            discounts = _discounts(own.customers, percent, plan, study.period)
+        changes = {"monthly_ads": cap, "discount_percent": float(percent), "discounts": discounts}
+        return moved | {plan.pk: own._replace(**changes)}
+
+    cap = plan.monthly_ads if study.monthly_ads is None else study.monthly_ads
+    tried = _search(with_cap, plan.pk, cap)
+    study.results = {
+        "from_ledgers": from_ledgers,
+        "policy": catalog.carrier.policy,
+        "before": _records(before),
+        "after": _records(tried[cap]),
+        "caps": [
+            _records({plan.pk: each[plan.pk]})[0] | {"all_plans": _total_margin(each)}
+            for _, each in sorted(tried.items())
+        ],
+    }
+    study.sample_share, study.percent_done = stored.share, 100
+
+
+def _search(with_cap: Callable[[int], Plans], plan: int, cap: int) -> dict[int, Plans]:
+    """If the plan loses at `cap`, double it until it pays, and then halve the gap. By cap tried."""
+    tried = {cap: with_cap(cap)}
+
+    def pays(cap: int) -> bool:
+        tried[cap] = with_cap(cap)
+        return (tried[cap][plan].margin or 0) >= 0
+
+    if pays(cap):
+        return tried
+    low = cap
+    for _ in range(_DOUBLINGS):
+        if pays(high := max(2 * low, 1)):
+            break
+        low = high
+    else:
+        return tried
+    for _ in range(_HALVINGS):
+        if (middle := (low + high) // 2) > low:
+            low, high = (low, middle) if pays(middle) else (middle, high)
+    return tried
+
+
+def _by_plan(
+    simulation: Simulation, stored: past.StoredMonth, plans: dict[int, Plan], period: Period
+) -> Plans:
+    month, position = simulation.month, stored.month.population.plan
+    sums = np.zeros((len(stored.plan_ids), 3))
+    for ad in simulation.ads:
+        cost = month.campaigns[ad.campaign].segments * month.segment_cost
+        income = ad.micros + ad.surcharge + ad.fee
+        sums[position[ad.query.customer]] += 1, income / MICROS, cost / MICROS
+    customers = np.bincount(position, minlength=len(sums)) / stored.share
+    return {
+        id_: PlanFigures(
+            *(plan.name, plan.monthly_ads, float(plan.discount_percent), count, *totals),
+            discounts=_discounts(count, plan.discount_percent, plan, period),
+            points=0,
+        )
+        for id_, count, totals in zip(
+            stored.plan_ids, customers.tolist(), (sums / stored.share).tolist(), strict=True
+        )
+        if (plan := plans.get(id_))
+    }
+
+
+def _discounts(customers: float, percent: Decimal, plan: Plan, period: Period) -> float | None:
+    if plan.monthly_bill is None:
+        return None if percent and customers else 0
+    elapsed = len(period.days) / len(period.to_months_end.days)
+    return customers * float(percent * plan.monthly_bill) / 100 * elapsed
+
+
+def _booked(played: PlanFigures, margin: Margin) -> PlanFigures:
+    return played._replace(
+        customers=margin.customers or played.customers,
+        ads=margin.ads,
+        income=float(margin.income),
+        text_cost=float(margin.text_cost),
+        discounts=None if margin.discounts is None else float(margin.discounts),
+        points=float(margin.points or 0),
+    )
+
+
+def _moved(base: PlanFigures, old: PlanFigures, new: PlanFigures) -> PlanFigures:
+    return base._replace(
+        ads=max(base.ads + new.ads - old.ads, 0),
+        income=max(base.income + new.income - old.income, min(base.income, 0)),
+        text_cost=max(base.text_cost + new.text_cost - old.text_cost, 0),
+    )
+
+
+def _records(plans: Plans) -> list[dict[str, Any]]:
+    return [each._asdict() | {"id": id_, "margin": each.margin} for id_, each in plans.items()]
+
+
+def _total_margin(plans: Plans) -> float | None:
+    found = [each.margin for each in plans.values()]
+    return None if None in found else sum(each or 0 for each in found)
