@@ -64,7 +64,15 @@ _WORDS = {
     "credit_limit": ("Credit limit reached", "Pay an invoice, or ask the operator for more."),
     "gateway_down": ("Network fault", "No texts can be sent just now, and none is charged for."),
 }
-STATES = ("live", *_WORDS, "no_places", "no_hours", "under_floor")
+_OF_BIDS = (
+    "small_audience",
+    "no_places",
+    "all_excluded",
+    "under_floor",
+    "no_hours",
+    "stores_closed",
+)
+STATES = ("live", *_WORDS, *_OF_BIDS)
 
 
 def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Campaign]:

@@ -156,6 +156,9 @@ class LevelSerializer(serializers.Serializer[Any]):
     ads = serializers.IntegerField()
     spend = MoneyField()
     limited_by_budget = serializers.BooleanField()
+    redemptions = serializers.IntegerField(allow_null=True, help_text="Null with no ads to go by.")
+    fees = MoneyField(allow_null=True, help_text="The success fees of those redemptions.")
+    cost = MoneyField(help_text="Spend and fees together.")
 
 
 class EstimateSerializer(serializers.Serializer[Any]):

@@ -1,12 +1,13 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from api.advertiser import account, bids, campaigns, lookups, reports, stores, texts, webhooks
+from api.advertiser import account, bids, campaigns, lift, lookups, reports, stores, texts, webhooks
 
 _router = SimpleRouter(use_regex_path=False)
 _router.register("campaigns", campaigns.CampaignViewSet, "api-campaign")
 _router.register("campaigns/<path:campaign_id>/bids", bids.BidViewSet, "api-bid")
 _router.register("campaigns/<path:campaign_id>/texts", texts.TextViewSet, "api-text")
+_router.register("campaigns", lift.LiftViewSet, "api-lift")
 _router.register("stores", stores.StoreViewSet, "api-store")
 _router.register("fences", stores.FenceViewSet, "api-fence")
 _router.register("webhooks", webhooks.WebhookViewSet, "api-webhook")
