@@ -136,7 +136,7 @@ def _by_text(period: Period, campaigns: Collection[int]) -> list[Row]:
     for cell in reading.cells(By.TEXT, period, campaigns):
         groups[cell.campaign, cell.key] += cell.figures
     named = Campaign.objects.in_bulk(campaigns)
-    offers = dict(CampaignText.objects.filter(campaign__in=campaigns).values_list("pk", "offer"))
+    offers = dict(CampaignText.objects.filter(campaign__in=campaigns).values_list("pk", "text"))
     rows = []
     for (campaign, text), figures in groups.items():
         its = named[campaign]

@@ -1,4 +1,6 @@
+import re
 from datetime import datetime
+from decimal import Decimal
 
 import pytest
 from django.contrib.auth.models import Permission, User
@@ -7,9 +9,10 @@ from django.urls import reverse
 from allocation.tables.models import TableBuild
 from reports.studies import queue
 from reports.studies.models import Hindsight
+from reports.totals.refreshing import refresh_due
 from reports.views import TABS
 from tests.factories import NEW_YORK, NOON
-from tests.reports.trading import A_DAY, count, first_ads, redeem, rows_of, trade
+from tests.reports.trading import A_DAY, count, first_ads, redeem, refund, rows_of, trade
 
 pytestmark = pytest.mark.usefixtures("carrier")
 DAYS = {"first": "2026-03-10", "last": "2026-03-11"}
@@ -41,6 +44,28 @@ def test_revenue_is_set_against_budgets_capacity_and_the_bound(report):
         ("2026-03-10", "3", "3", "1.50"),
         ("2026-03-11", "3", "0", "2.50"),
     ]
+
+
+@pytest.mark.parametrize("by", ["place", "plan", "segment", "hour"])
+def test_revenue_split_any_way_adds_up_even_after_a_late_refund(report, by):
+    trade()
+    redeem(first_ads()[0], at=NOON + A_DAY)
+    count()
+    refund(first_ads()[1], at=NOON + 5 * A_DAY)
+    refresh_due(at=NOON + 5 * A_DAY)
+    rows = rows_of(report("sources", by=by, csv=""))
+    assert sum(Decimal(row["revenue"]) for row in rows) == Decimal("3.50")
+    assert rows[0][by] in report("sources", by=by).text
+
+
+def test_links_are_shown_only_to_those_who_may_follow_them(client):
+    campaign, user = trade().campaign, User.objects.create_user("staff", is_staff=True)
+    user.user_permissions.set(Permission.objects.filter(codename="view_daytotal"))
+    client.force_login(user)
+    for name in TABS:
+        page = client.get(reverse(f"admin:{name}"), DAYS | {"campaign": campaign.pk}).text
+        links = set(re.findall(r'href="(/admin/[^"?]*)', page)) - {"/admin/logout/"}
+        assert [link for link in links if client.get(link).status_code >= 400] == []
 
 
 def test_spending_ahead_of_pace_does_not_pass_the_bound(report):

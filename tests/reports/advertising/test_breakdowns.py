@@ -5,6 +5,7 @@ import pytest
 from django.utils import timezone
 
 from allocation.redemptions import till
+from places.models import Place
 from reports.advertising.breakdowns import breakdown, total_of
 from reports.advertising.pace import pace_in
 from reports.period import Period
@@ -63,6 +64,33 @@ def test_a_visit_costs_the_ads_and_fees_behind_it(campaign):
         till.redeem(store=store, ad_number=answer.ad_number, channel="till", at=NOON)
     total = total_of(rows("day", campaign))
     assert total.cost_per_visit == (6 * Decimal("0.50") + 2 * 2) / 2
+
+
+def test_a_store_has_the_ads_that_named_it_and_the_sales_that_it_made(campaign, api):
+    other = factories.store(advertiser=campaign.advertiser, name="Far", latitude=45)
+    answers = crowd("Mall", 12)
+    sale = {"channel": "till", "amount": Decimal(10), "at": NOON}
+    for answer in answers[:5]:
+        till.redeem(store=other, ad_number=answer.ad_number, **sale)
+    rows("store", campaign)
+    late = sale | {"taken_at": NOON, "at": NOON + 2 * A_DAY, "channel": "offline"}
+    till.redeem(store=other, ad_number=answers[5].ad_number, **late)
+    refreshing.refresh_due(at=NOON + 2 * A_DAY)
+
+    query = {"by": "store", "first_day": TODAY, "last_day": TODAY}
+    found = api("advertiser", campaign.advertiser).get("/api/v1/reports/", query).json()["results"]
+    columns = ("label", "ads", "redemptions", "sales", "return_on_spend")
+    assert [tuple(row[name] for name in columns) for row in found] == [
+        ("Far", 0, 6, "60.00", 5.0),
+        ("Corner Cafe", 12, 0, "0.00", 0.0),
+    ]
+
+
+def test_another_advertisers_fence_is_never_named(campaign):
+    crowd("Mall", 6), crowd("A rival's door", 6), crowd("Our door", 6)
+    Place.objects.filter(name="A rival's door").update(owner_id=factories.advertiser().pk)
+    Place.objects.filter(name="Our door").update(owner_id=campaign.advertiser_id)
+    assert ads("place", campaign) == {"Mall": 6, "Our door": 6, "Other places": 6}
 
 
 def test_the_even_pace_spreads_the_budget_over_the_days_that_it_runs(carrier):

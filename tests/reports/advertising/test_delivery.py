@@ -5,7 +5,10 @@ from decimal import Decimal
 
 import pytest
 
+from advertisers.delivery_status import progress_of
 from advertisers.models import Advertiser, Bid, Campaign, Store
+from common.models import Carrier
+from places.models import Place
 from reports.advertising.delivery import diagnose
 from reports.totals import refreshing
 from tests import factories
@@ -48,6 +51,9 @@ def codes(findings):
         (Bid, {"amount": 0}, "no_bids"),
         (Bid, {"within_m": 5}, "no_places"),
         (Bid, {"start_minute": 22 * 60, "end_minute": 6 * 60}, "no_hours"),
+        (Carrier, {"floor": 1}, "under_floor"),
+        (Place, {"floor": 1}, "under_floor"),
+        (Store, {"opening_hours": [[127, 0, 60]]}, "stores_closed"),
     ],
 )
 def test_whatever_stops_a_campaign_is_named(place, model, fields, code):
@@ -55,6 +61,24 @@ def test_whatever_stops_a_campaign_is_named(place, model, fields, code):
     model.objects.update(**fields)
     assert not ask(factories.customer(), place).sent
     assert codes(delivery_of(campaign).obstacles) == [code]
+    assert progress_of(campaign, today=TODAY).state == code
+
+
+def test_excluding_all_that_it_bids_on_is_named(place):
+    campaign = factories.campaign(excluded_places=[place.pk])
+    assert not ask(factories.customer(), place).sent
+    assert codes(delivery_of(campaign).obstacles) == ["all_excluded"]
+
+
+def test_paced_and_outbid_are_not_said_of_visits_that_were_lost_for_other_reasons(place):
+    capped = factories.campaign(bid="0.90", frequency_cap=1, frequency_days=7)
+    nearly_spent = factories.campaign(bid="0.80", monthly_budget=Decimal("0.01"))
+    winner, customer = factories.campaign(), factories.customer()
+    for hour in (12, 13):
+        ask(customer, place, NOON.replace(hour=hour))
+    assert sorted(codes(delivery_of(capped).outcomes)) == ["frequency_cap", "won"]
+    assert codes(delivery_of(nearly_spent).outcomes) == ["outbid"]
+    assert sorted(codes(delivery_of(winner).outcomes)) == ["outbid", "won"]
 
 
 @pytest.mark.parametrize(

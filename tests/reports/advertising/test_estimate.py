@@ -1,6 +1,6 @@
 """Markets whose answer can be worked out on paper: each customer visits once a day."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
@@ -8,12 +8,14 @@ from pytest import approx
 
 from allocation.tables.models import TableBuild
 from allocation.tables.rebuild import rebuild_now
-from customers.models import Visit
+from customers.models import Customer, Visit
 from reports.advertising import estimate as estimating
 from reports.advertising import sample
 from reports.advertising.estimate import estimate
+from reports.totals.refreshing import refresh
 from tests import factories
 from tests.factories import NOON
+from tests.purchases import redeem, send_ad
 
 pytestmark = pytest.mark.usefixtures("carrier")
 
@@ -78,6 +80,41 @@ def test_past_the_budget_a_higher_bid_buys_fewer_ads(terms):
 def test_a_short_campaign_is_estimated_for_its_own_days():
     regulars()
     assert levels(draft(ends_on=NOON.date() + timedelta(days=4)))[1].ads == 20 * 5
+
+
+def test_a_run_over_two_months_has_both_their_budgets():
+    regulars()
+    run = {"starts_on": date(2026, 4, 21), "ends_on": date(2026, 5, 10)}
+    found = levels(draft(monthly_budget=Decimal(60), **run))[1]
+    assert (found.ads, found.spend, found.limited_by_budget) == (240, 120, True)
+    assert levels(draft(ends_on=date(2026, 5, 8)))[1].ads == 20 * 60
+
+
+def test_a_run_with_an_absurd_end_is_estimated_for_a_year():
+    regulars()
+    assert estimate(draft(ends_on=date.max), at=NOON).days == 366
+    assert estimate(draft(starts_on=date.max, ends_on=date.max), at=NOON).levels[0].ads == 0
+
+
+def test_the_auctions_limits_hold_in_it_too():
+    regulars()
+    assert levels(draft(frequency_cap=1, frequency_days=7))[1].ads == approx(20 * 30 / 7, rel=0.1)
+    assert levels(draft(total_budget=Decimal(25)))[1].spend == 25
+    assert levels(draft(excluded_places=[Visit.objects.first().place_id]))[1].ads == 0
+    factories.carrier(floor=Decimal("0.60"))
+    assert [level.ads for level in levels(draft()).values()] == [0, 0, 0, 600, 600, 600]
+
+
+def test_it_expects_redemptions_and_their_fees_at_the_campaigns_own_rate():
+    regulars()
+    assert levels(draft())[1].redemptions is None
+    campaign = draft(status="active", success_fee=Decimal(2))
+    ads = [send_ad(customer, NOON) for customer in Customer.objects.all()[:4]]
+    redeem(ads[0])
+    refresh(NOON.date(), NOON.date(), at=NOON)
+    found = levels(campaign)[1]
+    assert found.redemptions == approx(found.ads / 4, rel=0.05)
+    assert found.cost == approx(2 * found.spend, rel=Decimal("0.05"))
 
 
 def test_it_follows_the_forecast():
