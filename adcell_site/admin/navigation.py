@@ -74,7 +74,11 @@ _GROUPS = {
         _list("HELP text", "messaging.helptext"),
     ],
     ("Billing", "receipt_long"): [
+        _Page("Margin by plan", "report_margin", "allocation.view_planmonth"),
+        _list("What if", "allocation.whatif"),
+        _Page("Next month's inventory", "report_inventory", "allocation.view_planmonth"),
         _list("Invoices", "advertisers.invoice"),
+        _Page("Unpaid invoices", "report_unpaid", "advertisers.view_invoice"),
         _list("Payments", "advertisers.payment"),
         _list("Statements", "customers.statement"),
         _list("Closed months", "advertisers.closedmonth"),

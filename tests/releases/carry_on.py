@@ -36,6 +36,9 @@ def carry_on(release):
     assert (redemption.fee, redemption.points) == (old.success_fee, 10)
     assert purchases.refusal_code(purchases.redeem, old, at=now) == "already_redeemed"
 
+    with_a_fee = Ad.objects.filter(at__lt=now, success_fee__gt=0).latest("at")
+    assert purchases.redeem(with_a_fee).fee == Decimal("1.25")
+
     tomorrow = now + timedelta(days=1)
     assert rebuild_now(at=tomorrow).pk != stored_build
     purchases.redeem(Ad.objects.get(pk=everyone_lingers(tomorrow)[0]))
