@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 from advertisers import texts
@@ -18,7 +19,7 @@ from allocation.numbers.ad_numbers import Minter, current_minter
 from allocation.tables.catalog import Catalog
 from common import months
 from common.db import bulk
-from common.db.prepared import Prepared
+from common.db.prepared import Prepared, one_round_trip
 from common.db.revisions import Revisions
 from common.money import from_micros
 from customers.models import Usage
@@ -26,6 +27,7 @@ from messaging import outbox
 from messaging.hours import current_schedule
 
 _UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}
+_skipped = cache(DecisionResult)
 _LOGGED = [
     *("policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"),
     *("campaign", "bid", "worth", "price", "threshold", "probability"),
@@ -52,6 +54,7 @@ class _AdRow(NamedTuple):
     any_store: bool
 
 
+@one_round_trip()
 def book(
     batch: Sequence[PendingDecision],
     results: Sequence[AuctionResult],
@@ -63,7 +66,7 @@ def book(
     decided = list(zip(batch, results, strict=True))
     sales = [(pending, result.sale) for pending, result in decided if result.sale]
     sent = iter(_book_ads(sales, catalog, revision) if sales else ())
-    answers = [next(sent) if result.sale else DecisionResult(result.reason) for result in results]
+    answers = [next(sent) if result.sale else _skipped(result.reason) for result in results]
 
     log, policy = [], catalog.carrier.policy
     used: dict[tuple[int, date], int] = {}  # by this batch so far
@@ -79,7 +82,7 @@ def book(
         for pending, result in decided
         for exposure in result.exposures
     ]:
-        _EXPOSE.run(*zip(*exposures, strict=True))
+        _EXPOSE.write(*zip(*exposures, strict=True))
     return answers
 
 
@@ -217,7 +220,7 @@ def _count(sold: Sequence[PendingDecision]) -> None:
         for pending in sold
         if pending.recipient
     )
-    _COUNT.run(*zip(*counts, strict=True), counts.values())
+    _COUNT.write(*zip(*counts, strict=True), counts.values())
 
 
 _COUNT = Prepared(

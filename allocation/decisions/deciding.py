@@ -10,7 +10,7 @@ from django.db import DatabaseError, transaction
 
 from allocation.decisions import booking, recipients, selling
 from allocation.decisions.models import HoldoutKey, Reason
-from allocation.decisions.pending import LockedCustomer, PendingDecision, day_on
+from allocation.decisions.pending import LockedCustomer, PendingDecision, local_time
 from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult
 from allocation.engine.auction import Auction, Day, Stay
 from allocation.engine.bids import BidBook
@@ -110,14 +110,11 @@ def _pending(
         others = (catalog.places.get(other, place) for other in request.also_in)
         also_in = tuple([other.id for other in others if other is not place])
 
-    at = request.at if now is None or request.at is now else _timely(request.at, now, catalog)
-    local, zone = at.astimezone(place.zone), catalog.carrier.zone
-    today = local.date()
-    day = day_on(today if place.zone is zone else at.astimezone(zone).date(), zone)
-    hours = SendingHours(*schedule.minutes(place.region, today))
-    minute = local.hour * 60 + local.minute
-    stay = Stay(place.id, at.timestamp(), day, local.weekday(), minute, hours, draw, also_in)
-    pending = PendingDecision(customer, place, local, stay, day.date.replace(day=1))
+    at, time, day, month, weekday, minute, hours = local_time(
+        _timely(request.at, now, catalog), place.zone, place.region, schedule
+    )
+    stay = Stay(place.id, time, day, weekday, minute, hours, draw, also_in)
+    pending = PendingDecision(customer, place, at, stay, month)
     if not customer.consents:
         pending.reason = Reason.NO_CONSENT.value
     elif customer.paused:
@@ -125,14 +122,18 @@ def _pending(
     return pending
 
 
-def _timely(at: datetime, now: datetime, catalog: Catalog) -> datetime:
-    age, minutes = now.timestamp() - at.timestamp(), catalog.carrier.max_delay_minutes
+def _timely(at: datetime, now: datetime | None, catalog: Catalog) -> float:
+    """The Unix time to decide at, which is never after `now`."""
+    time = at.timestamp()
+    if now is None or now is at:
+        return time
+    age, minutes = now.timestamp() - time, catalog.carrier.max_delay_minutes
     if -age > _CLOCK_SKEW.total_seconds():
         raise Refusal("time_in_future", f"{at.isoformat()} is in the future.")
     if age >= minutes * 60:
         detail = f"{at.isoformat()} is too long ago: an ad must go out within {minutes} minutes."
         raise Refusal("time_too_old", detail)
-    return at if age >= 0 else now
+    return time if age >= 0 else now.timestamp()
 
 
 def _queries(

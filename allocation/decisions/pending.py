@@ -7,8 +7,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from allocation.engine.auction import Day, Recipient, Stay
+from allocation.engine.limits import SendingHours
 from allocation.tables.catalog import CatalogPlace, Match
 from common import months
+from messaging.hours import Schedule
 
 _NO_MATCH = Match(())
 
@@ -34,8 +36,27 @@ class PendingDecision:
     match: Match = _NO_MATCH
 
 
+class LocalTime(NamedTuple):
+    at: datetime  # in the place's zone
+    time: float
+    day: Day  # the operator's
+    month: date
+    weekday: int
+    minute: int
+    hours: SendingHours
+
+
+@lru_cache(maxsize=1024)  # a batch has few different times
+def local_time(time: float, zone: ZoneInfo, region: str, schedule: Schedule) -> LocalTime:
+    local, operators = datetime.fromtimestamp(time, zone), schedule.carrier.zone
+    day = _day_on(local.astimezone(operators).date(), operators)
+    hours = SendingHours(*schedule.minutes(region, local.date()))
+    minute = local.hour * 60 + local.minute
+    return LocalTime(local, time, day, day.date.replace(day=1), local.weekday(), minute, hours)
+
+
 @lru_cache(maxsize=64)
-def day_on(day: date, zone: ZoneInfo) -> Day:
+def _day_on(day: date, zone: ZoneInfo) -> Day:
     start, end = months.day_bounds(day, zone)
     month = (int(bound.timestamp()) for bound in months.month_bounds(day.replace(day=1), zone))
     return Day(day, (start.timestamp(), end.timestamp()), *month)

@@ -12,7 +12,7 @@ from allocation.engine.bids import Audience
 from allocation.tables.catalog import Catalog
 from allocation.tables.models import CustomerTable
 from common.db.prepared import LOOKUPS_ONLY, Prepared
-from customers.models import Customer, Membership, Usage
+from customers.models import Customer, Membership, Mute, Usage
 from customers.mutes import MUTED_ADVERTISERS_SQL, MUTED_CATEGORIES_SQL
 from customers.plans import PLAN_ID_SQL
 
@@ -45,9 +45,7 @@ def read(queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int 
         theirs = [pending for pending in queries if pending.month == month]
         names = {pending.customer.id: pending.customer.external_id for pending in theirs}
         found = {}
-        for id_, age, plan, sent, segments, row, brands, categories in _READ.run(
-            names.keys(), month, build_id
-        ):
+        for id_, age, plan, sent, segments, row, mutes in _READ.run(names.keys(), month, build_id):
             recipient = found[id_] = Recipient(
                 names[id_],
                 catalog.plans[plan],
@@ -56,7 +54,8 @@ def read(queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int 
                 (),
                 row and bytes(row),
             )
-            recipient.muted_advertisers, recipient.muted_categories = brands, categories
+            if mutes:
+                recipient.muted_advertisers, recipient.muted_categories = map(set, mutes)
         for pending in theirs:
             pending.recipient = found[pending.customer.id]
 
@@ -69,7 +68,8 @@ _READ = Prepared(
         (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
          WHERE customer_id = c.id),
         (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
-        {MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}
+        CASE WHEN EXISTS (SELECT FROM {Mute._meta.db_table} WHERE customer_id = c.id)
+            THEN json_build_array({MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}) END
     FROM {_CUSTOMER} c WHERE id = ANY($1)
     """,
     *("bigint[]", "date", "bigint"),

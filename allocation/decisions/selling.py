@@ -17,18 +17,19 @@ from allocation.engine.auction import Auction, AuctionResult, Recipient, Stay
 from allocation.engine.campaigns import EVEN, Balance
 from allocation.tables.catalog import Catalog
 
+_NOBODY: frozenset[int] = frozenset()
+
 
 def sell(
     auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog
 ) -> list[AuctionResult]:
     """`batch` is in time order."""
     bidders: dict[date, set[int]] = {}
-    seen = set()  # many queries share one match
     for pending in batch:
-        stay, bids, recipient = pending.stay, pending.match.bids, pending.recipient
-        if bids and id(bids) not in seen and recipient and not recipient.refusal(stay):
-            seen.add(id(bids))
-            bidders.setdefault(stay.day.date, set()).update([rule.campaign for rule in bids])
+        stay, campaigns, recipient = pending.stay, pending.match.campaigns, pending.recipient
+        known = bidders.get(stay.day.date, _NOBODY)
+        if not campaigns <= known and recipient and not recipient.refusal(stay):
+            bidders.setdefault(stay.day.date, set()).update(campaigns)
     if not bidders:
         return _Run(auction).decide(batch, {})
     if len(bidders) == 1:

@@ -31,7 +31,7 @@ from customers.models import Plan, Segment
 from customers.mutes import category_key
 from places.models import Place, SensitiveCategory
 
-_MATCHED_BIDS_KEPT = 1_000_000
+_MATCHED_BIDS_KEPT = 500_000
 _RECOUNT_SECONDS = 30  # segments' sizes, whose changes no trigger reports
 _PLACE_FIELDS = (
     *("id", "external_id", "timezone", "region", "latitude", "longitude", "radius_m"),
@@ -60,6 +60,7 @@ class Match(NamedTuple):
     """The bids on a query, and how far back their campaigns' limits look."""
 
     bids: Sequence[BidRule]
+    campaigns: frozenset[int] = frozenset()
     frequency_days: int = 0
     rest_days: int = 0
 
@@ -164,7 +165,7 @@ class Catalog:
                 if bidder.targets_people:
                     frequency_days = max(frequency_days, bidder.limits.frequency_days or 0)
                     rest_days = max(rest_days, bidder.limits.rest_days or 0)
-        return Match(bids, frequency_days, rest_days)
+        return Match(bids, frozenset([rule.campaign for rule in bids]), frequency_days, rest_days)
 
     def _forget_matches(self) -> None:
         self._matches: dict[tuple[Any, ...], Match] = {}

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from functools import lru_cache
 
 from django.http import HttpRequest, HttpResponse
 from django.template.response import SimpleTemplateResponse
@@ -6,6 +7,7 @@ from django.urls import resolve
 
 _FOR_PROGRAMS = ("/api/", "/healthz", "/readyz", "/metrics")
 _PAGE = "/api/v1/docs/"
+_resolve = lru_cache(maxsize=256)(resolve)
 
 
 class ShortcutMiddleware:
@@ -21,7 +23,7 @@ class ShortcutMiddleware:
         path = request.path_info
         if not path.startswith(_FOR_PROGRAMS) or path.startswith(_PAGE):
             return self._get_response(request)
-        match = request.resolver_match = resolve(path)
+        match = request.resolver_match = _resolve(path)
         response = match.func(request, *match.args, **match.kwargs)
         if isinstance(response, SimpleTemplateResponse):
             response.render()

@@ -4,23 +4,36 @@ import io
 import itertools
 import json
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import date, datetime
+from decimal import Decimal
 from functools import cache
+from types import NoneType
 from typing import Any
 
+import orjson
 from django.db import connection, models
 
+from common.db.prepared import Prepared
+
 _ROWS_PER_COPY = 50_000
-_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+_SPELT_AS_IN_JSON = {int, float, bool, date, datetime, NoneType}
 
 
 def copy(model: type[models.Model], fields: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Insert with COPY. Other fields get their default, which is worked out once for all rows."""
     columns, defaulted = _columns(model, tuple(fields))
-    tail = "".join("\t" + _as_text(field.get_default()) for field in defaulted) + "\n"
+    defaults = [field.get_default() for field in defaulted]
     rows = iter(rows)
-    with connection.cursor() as cursor, connection.wrap_database_errors:
-        while batch := list(itertools.islice(rows, _ROWS_PER_COPY)):
-            text = "".join(["\t".join(map(_as_text, row)) + tail for row in batch])
+    while batch := list(itertools.islice(rows, _ROWS_PER_COPY)):
+        if len(batch) == 1:  # a COPY takes two round trips, and is planned each time
+            values = [None if each is None else _spelt(each) for each in (*batch[0], *defaults)]
+            _insert(model._meta.db_table, columns, len(values)).write(*values)
+            continue
+        end = "".join("\t" + _as_text(default) for default in defaults) + "\n"
+        texts = map(_column_as_text, zip(*batch, strict=True))
+        text = end.join(map("\t".join, zip(*texts, strict=True))) + end
+        with connection.cursor() as cursor, connection.wrap_database_errors:
             cursor.copy_expert(
                 f"COPY {model._meta.db_table} ({columns}) FROM STDIN", io.StringIO(text), 1 << 20
             )
@@ -28,12 +41,10 @@ def copy(model: type[models.Model], fields: Sequence[str], rows: Iterable[Sequen
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
     """Ids for rows about to be written, so that other rows can refer to them."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT nextval(%s) FROM generate_series(1, %s)",
-            [f"{model._meta.db_table}_id_seq", count],
-        )
-        return [row[0] for row in cursor.fetchall()]
+    return [id_ for (id_,) in _NEXT_IDS.run(f"{model._meta.db_table}_id_seq", count)]
+
+
+_NEXT_IDS = Prepared("SELECT nextval($1) FROM generate_series(1, $2)", "regclass", "int")
 
 
 def expect_whole_tables() -> None:
@@ -65,15 +76,39 @@ def _columns(
     return ", ".join(f'"{field.column}"' for field in given + defaulted), defaulted
 
 
+@cache
+def _insert(table: str, columns: str, count: int) -> Prepared:
+    values = ", ".join(f"${number + 1}" for number in range(count))
+    return Prepared(f"INSERT INTO {table} ({columns}) VALUES ({values})", *["unknown"] * count)
+
+
+def _column_as_text(values: Sequence[Any]) -> Iterable[str]:
+    """Numbers, times and plain text are spelt a whole column at once, several times faster."""
+    kinds = set(map(type, values))
+    if kinds <= _SPELT_AS_IN_JSON:
+        with suppress(orjson.JSONEncodeError):  # a number past 64 bits
+            text = orjson.dumps(values).decode()
+            if text.count("null") == (values.count(None) if NoneType in kinds else 0):  # no NaN
+                return text[1:-1].replace('"', "").replace("null", "\\N").split(",")
+    elif kinds == {str} and (joined := "".join(values)).isprintable() and "\\" not in joined:
+        return values
+    elif kinds == {Decimal}:
+        return map(str, values)
+    return map(_as_text, values)
+
+
 def _as_text(value: Any) -> str:
-    kind = type(value)
-    if kind is int or kind is float:
-        return repr(value)
     if value is None:
         return "\\N"
-    if kind is bytes:
+    if type(value) is bytes:
         return "\\\\x" + value.hex()
-    if kind is dict or kind is list or kind is tuple:
-        value = json.dumps(value)
-    text = str(value)
-    return text if text.isprintable() and "\\" not in text else text.translate(_ESCAPES)
+    text = _spelt(value)
+    return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
+
+
+def _spelt(value: Any) -> str:
+    """As PostgreSQL reads it."""
+    kind = type(value)
+    if kind is bytes:
+        return "\\x" + value.hex()
+    return json.dumps(value) if kind is dict or kind is list or kind is tuple else str(value)

@@ -1,7 +1,9 @@
 """Prepared SQL for the live path, where planning a statement takes longer than running it."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,6 +20,9 @@ LOOKUPS_ONLY = """
 
 _SPELT_AS_IN_JSON = {int, float, str, bool}
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+_waiting: ContextVar[list[tuple["Prepared", Sequence[Any]]] | None] = ContextVar(
+    "waiting writes", default=None
+)
 
 
 class Prepared:
@@ -31,18 +36,48 @@ class Prepared:
 
     def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
         """The rows that it returns. `before` is SQL to run first, in the same round trip."""
-        values = [
+        with _cursor() as cursor:
+            statement = f"{before}; {self._execute}" if before else self._execute
+            cursor.execute(statement, self._values(cursor, arguments))
+            return cursor.fetchall() if cursor.description is not None else []
+
+    def write(self, *arguments: Any) -> None:
+        """Run it: now, or inside `one_round_trip` at the end of that."""
+        if (waiting := _waiting.get()) is None:
+            self.run(*arguments)
+        else:
+            waiting.append((self, arguments))
+
+    def _values(self, cursor: Any, arguments: Sequence[Any]) -> list[Any]:
+        prepared = _prepared.get(cursor.connection) or _prepared.setdefault(
+            cursor.connection, set()
+        )
+        if self._name not in prepared:
+            cursor.execute(self._prepare)
+            prepared.add(self._name)
+        return [
             _array(value) if is_array else value
             for value, is_array in zip(arguments, self._arrays, strict=True)
         ]
-        connection = connections[DEFAULT_DB_ALIAS]
-        with connection.cursor() as cursor:
-            prepared = _prepared.setdefault(connection.connection, set())
-            if self._name not in prepared:
-                cursor.execute(self._prepare)
-                prepared.add(self._name)
-            cursor.execute(f"{before}; {self._execute}" if before else self._execute, values)
-            return cursor.fetchall() if cursor.description is not None else []
+
+
+@contextmanager
+def one_round_trip() -> Iterator[None]:
+    """Sends the writes together as it ends, so nothing inside it may depend on them."""
+    waiting: list[tuple[Prepared, Sequence[Any]]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+    if waiting:
+        with _cursor() as cursor:
+            values = [v for each, arguments in waiting for v in each._values(cursor, arguments)]
+            cursor.execute("; ".join([each._execute for each, _ in waiting]), values)
+
+
+def _cursor() -> Any:
+    return connections[DEFAULT_DB_ALIAS].cursor()
 
 
 def _listed(items: Sequence[str]) -> str:
