@@ -256,5 +256,5 @@ def test_a_longer_batch_takes_no_more_statements(mall):
         return len(captured)
 
     statements(["first"])
-    statements(["second"])
-    assert statements([f"c{row}" for row in range(20)]) == statements(["last"])
+    statements(["second", "third"])
+    assert statements([f"c{row}" for row in range(20)]) == statements(["last", "but one"])
