@@ -57,10 +57,12 @@ _LONG_KEYWORDS = ("unsubscribe", "desuscribir")
 def understand(body: str) -> Request | None:
     if muting := _MUTING.match(body):
         return Request.UNMUTE if muting["un"] else Request.MUTE
-    if phrases.REACTION.fullmatch(body):
+    if phrases.REACTION.fullmatch(body) or phrases.RECEIPT.match(body):
         return Request.REACTION
     own_words = phrases.QUOTED_TEXT.sub("\n", body)
     own_words, ads_sent_back = phrases.WHOLE_AD.subn("\n", own_words)
+    if ads_sent_back and body.lstrip().startswith("STOP"):
+        return Request.STOP
     if own_words != body and not plain_words(own_words):
         return Request.UNCLEAR if ads_sent_back else Request.REACTION
     return _meaning(own_words)
@@ -73,7 +75,8 @@ def muted_name(body: str) -> str:
 
 
 def plain_words(body: str) -> str:
-    letters = unicodedata.normalize("NFKD", re.sub("['’`´]", "", body)).casefold()
+    # 0x19 is what is left of a curly apostrophe when UCS-2 is read a byte at a time.
+    letters = unicodedata.normalize("NFKD", re.sub("['’`´]| \x19", "", body)).casefold()
     visible = "".join(each for each in letters if unicodedata.category(each) not in ("Mn", "Cf"))
     words = re.findall(r"[^\W_]+", visible.replace("#", " number "))
     return " ".join(phrases.SHORTHAND.get(word, word) for word in words)
@@ -96,7 +99,8 @@ def _meaning(body: str) -> Request | None:
         return Request.REACTION
     if _ASKED_IN_A_SENTENCE[Request.PAUSE].search(words):
         return Request.PAUSE
-    if any(map(_may_say_stop, clauses)) or phrases.ANGRY_SIGNS.search(body):
+    is_annoyed = phrases.ANGRY_SIGNS.search(body) or _skeleton(words) in ("no", "nope", "nah")
+    if is_annoyed or any(map(_may_say_stop, clauses)):
         return Request.UNCLEAR
     if any(letter.isalpha() and letter > "\u036f" for letter in words):
         return Request.UNCLEAR  # a script that we cannot read

@@ -88,6 +88,7 @@ HARMLESS = _any_of(
     r"(?:did not|do not|never) (?:get|receive|see) (?:a|the|my) \w+|not only|never mind",
     r"no (?:me |lo |los )?(?:quiero )?(?:quit|borr|elimin|saqu|cancel|par|deten|dej|den|dar)\w*"
     r"(?: de (?:baja|la lista|\w+))?",
+    r"no (?:me )?(?:llego|recibi)",
     r"cancelar (?:mi|el|la|una?) (?:pedido|orden|reserva\w*|cita|compra)",
 )
 # Despite the above: these complain that it goes on.
@@ -134,8 +135,8 @@ CLEARLY_STOP = _any_of(
     r"(?:want|like|wish|need) (?:out|off|to (?:cancel|quit|leave|withdraw)$|to (?:leave|end) this)",
     rf"(?:be|get|got) (?:removed|deleted|taken off|left alone)|leave {_LIST}",
     rf"(?:remove|delete|drop|lose|erase|forget|block|exclude|blacklist) (?:{_ME}|{_DATA})",
-    rf"(?:take|get|count|sign|cross|leave|knock) {_ME} (?:off|out)|(?:off|out of"
-    rf"|from) (?:of )?{_LIST}",
+    rf"(?:take|get|count|sign|cross|leave|knock) {_ME} (?:off|out)",
+    rf"(?:{_ME}|get|want|be|\w+ed) (?:off|out of|from) (?:of )?{_LIST}|^off {_LIST}",
     r"(?:fuck|f|piss|bugger|sod|buzz|back|screw) off|is spam|leave (?:me"
     r"|us) (?:\w+ \w+ )?(?:alone|be)",
     r"go away|get lost|knock it off|cut it out|had enough|enough is enough|(?:not"
@@ -238,7 +239,7 @@ QUESTION = _any_of(
     r"|who\w*|how|donde|cuando|cuanto|cual|puedo|hay|es|a que)"
 )
 
-# These three also read the reply as it was written.
+# These also read the reply as it was written.
 _FOOTER = r"(?:reply|responda) stop (?:to|para) \w+"
 _REACTED = (
     r"liked|loved|disliked|laughed at|emphasi[sz]ed|questioned|reacted\b.{0,30}?"
@@ -253,6 +254,7 @@ REACTION = re.compile(
     r"(?:[“\"«„‘'].{3,}(?:[”\"»“’'…]|\.\.\.)|an? (?:image|attachment|photo))\W*",
     re.IGNORECASE | re.DOTALL,
 )
+RECEIPT = re.compile(r"(?is)\s*id ?: ?\S+\s.*\b(stat|dlvrd|submit.date) ?:")
 QUOTED_TEXT = re.compile(rf"[“\"«„][^“”\"«»]{{12,}}?{_FOOTER}[^“”\"«»]*[”\"»“]", re.IGNORECASE)
 WHOLE_AD = re.compile(
     r"[^\n.?!:]*: .*?(?:show|muestre) \w{6}-\w{6}-\w{6}.{0,250}?" + _FOOTER + r"(?: out)?\.?",

@@ -4,7 +4,12 @@ const fs = require("fs");
 const readline = require("readline");
 const smpp = require("smpp");
 
-const options = { password: "secret", script: [], receipts: "DELIVRD", delay_ms: 0, deaf: false };
+const options = {
+  password: "secret", script: [], otherwise: "accept", receipts: "DELIVRD", delay_ms: 0,
+  deaf: false, down: false, by_sender: {},
+};
+// Texts from phones. Like a real centre, it offers each again until it is acknowledged.
+const waiting = new Set();
 const pem = process.argv[2] && fs.readFileSync(process.argv[2]);
 const tls = pem ? { key: pem, cert: pem } : {};
 const bound = new Set();
@@ -12,11 +17,17 @@ let lastId = 0x1000;
 
 const tell = (event, fields) => console.log(JSON.stringify({ event, ...fields }));
 
-function deliver(fields) {
-  const session = [...bound].pop();
-  session?.deliver_sm({ source_addr_ton: 1, destination_addr: "55555", ...fields }, (answer) =>
-    tell("acknowledged", { status: answer.command_status }),
-  );
+function deliver({ bind = -1, ...fields }, acknowledged = () => {}) {
+  const session = [...bound].at(bind);
+  session?.deliver_sm({ source_addr_ton: 1, destination_addr: "55555", ...fields }, (answer) => {
+    acknowledged();
+    tell("acknowledged", { status: answer.command_status, phone: `+${fields.source_addr}`, text: fields.short_message });
+  });
+}
+
+function offer(fields) {
+  waiting.add(fields);
+  deliver(fields, () => waiting.delete(fields));
 }
 
 function receipt(id, phone, state) {
@@ -29,12 +40,14 @@ function receipt(id, phone, state) {
 }
 
 function submit(session, pdu) {
-  const action = options.script.shift() ?? "accept";
+  const action = options.script.shift() ?? options.by_sender[pdu.source_addr] ?? options.otherwise;
   const refused = typeof action === "number";
   const id = (++lastId).toString(16).toUpperCase();
   const [header] = pdu.short_message.udh ?? [];
   tell(refused ? "refused" : "taken", {
     id,
+    bind: [...bound].indexOf(session),
+    sender: pdu.source_addr,
     phone: `+${pdu.destination_addr}`,
     text: pdu.short_message.message,
     header: header ? [...header.subarray(2)] : null,
@@ -52,6 +65,7 @@ function submit(session, pdu) {
 
 const server = smpp.createServer(tls, (session) => {
   session.on("error", () => session.destroy());
+  if (options.down) return session.destroy();
   session.on("close", () => bound.delete(session));
   session.on("bind_transceiver", (pdu) => {
     if (pdu.password !== options.password) {
@@ -60,6 +74,7 @@ const server = smpp.createServer(tls, (session) => {
     bound.add(session);
     tell("bound", { at_once: bound.size });
     session.send(pdu.response());
+    if (bound.size === 1) waiting.forEach(offer);
   });
   session.on("submit_sm", (pdu) => bound.has(session) && !session.socket.destroyed && submit(session, pdu));
   session.on("enquire_link", (pdu) => {
@@ -76,6 +91,7 @@ const server = smpp.createServer(tls, (session) => {
 const commands = {
   set: (changes) => Object.assign(options, changes),
   deliver,
+  offer,
   receipt: ({ id, phone, state }) => receipt(id, phone, state),
   request: ({ name }) => bound.forEach((session) => session[name](() => tell("answered", { name }))),
   write: ({ hex }) => bound.forEach((session) => session.socket.write(Buffer.from(hex, "hex"))),

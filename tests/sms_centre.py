@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -35,8 +36,8 @@ class SmsCentre:
             "ADCELL_SMS_FROM": "55555",
         }
 
-    def events(self, name):
-        return [event for event in self._events if event["event"] == name]
+    def events(self, *names):
+        return [event for event in self._events if event["event"] in names]
 
     @property
     def taken(self):
@@ -46,17 +47,22 @@ class SmsCentre:
     def set(self, **options):
         """`script` is what to do with the next submits: "accept", "drop" (take it and hang up),
         "ignore" (take it in silence) or a status to refuse with. Also `delay_ms` before each
-        answer, `receipts` (a state, or None), `deaf` (to keep-alives) and `password`.
+        answer, `receipts` (a state, or None), `deaf` (to keep-alives), `password`, `down`, and
+        what to do once the script has run out: `by_sender` (a dictionary), or else `otherwise`.
         """
         self.do("set", **options)
 
     def text(self, phone, body):
         self.do("deliver", source_addr=phone.removeprefix("+"), short_message=body)
 
+    def hold(self, phone, body):
+        """A text that it keeps, and offers after every bind, until it is acknowledged."""
+        self.do("offer", source_addr=phone.removeprefix("+"), short_message=body)
+
     def do(self, command, **fields):
         done = len(self.events("done"))
         print(json.dumps({"command": command, **fields}), file=self._process.stdin, flush=True)
-        eventually(lambda: len(self.events("done")) > done)
+        eventually(lambda: len(self.events("done")) > done, doing=lambda: time.sleep(0.005))
 
     def close(self):
         self._process.stdin.close()

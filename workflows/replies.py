@@ -141,7 +141,7 @@ def _start(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
 def _yes(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     if joined := joining.confirm_by_reply(reply.phone, reply=reply.body, at=at):
         with languages.of(joined):
-            return _Result("joined", joining.welcome(joined.plan), throttle=None)
+            return _Result("joined", joining.welcome(joined, at=at), throttle=None)
     if customer and customer.held:  # "yes" may as well confirm that they meant to stop
         return _hold(reply, customer, at)
     return _start(reply, customer, at)

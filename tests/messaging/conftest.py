@@ -5,6 +5,7 @@ import pytest
 from messaging import gateways
 from messaging.sender import Sender
 from tests import factories
+from tests.messaging.twilio_mock import twilio  # noqa: F401
 from tests.waiting import eventually
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 from advertisers.texts import ad_text
+from benchmarks import replies
 from messaging.keywords import understand
 from tests.factories import NOON
 
@@ -50,6 +51,25 @@ def test_other_talk_asks_for_nothing(body):
 )
 def test_the_other_keywords_forgive_case_punctuation_and_manners(body, meaning):
     assert understand(body) == meaning
+
+
+@pytest.mark.parametrize(
+    ("body", "meaning"),
+    [
+        ("Liked “Cafe: A bun. Reply STOP to opt out.” but stop texting me “now”", "stop"),
+        ('Le dije "no más mensajes"', "stop"),
+        ("STOP Cafe: A bun.\nShow ABCDEF-GHJKMN-PQRSTV by Dec 30.\nReply STOP to opt out.", "stop"),
+        ("Cafe: A bun.\nShow ABCDEF-GHJKMN-PQRSTV by Dec 30.\nReply STOP to opt out.", "unclear"),
+    ],
+)
+def test_a_quotation_hides_no_request_that_stands_beside_it(body, meaning):
+    assert understand(body) == meaning
+
+
+def test_the_model_labelled_replies_that_were_tuned_on_lose_no_opt_out_and_invent_none():
+    for label, body in replies.labelled("tuning"):
+        allowed = {label, "unclear"} if label == "unchanged" else {label}
+        assert replies.reading(body) in allowed, body
 
 
 def test_liking_an_ad_is_not_an_opt_out():

@@ -11,8 +11,9 @@ from adcell_site.admin import health
 from common.models import Carrier
 from messaging import outbox
 from messaging.models import Message, PictureLink, Reply
-from tests.messaging.texts import queue_now, settled, status_of, statuses
+from tests.messaging.texts import deliver_sm, queue_now, settled, status_of, statuses
 from tests.sms_centre import THROTTLED
+from tests.waiting import eventually
 
 PHONE = "+12125550101"
 BAD_DESTINATION, SYSTEM_ERROR, NOT_BOUND = 0x0B, 0x08, 0x04
@@ -114,6 +115,7 @@ def test_an_unanswered_text_is_unknown_and_is_not_sent_again(centre, run_until, 
     [
         (BAD_DESTINATION, 0, "failed", 1),
         (SYSTEM_ERROR, 0, "sent", 1),
+        (0x64, 0, "sent", 1),
         (SYSTEM_ERROR, 3, "failed", 1),
         (NOT_BOUND, 0, "sent", 2),
     ],
@@ -135,9 +137,9 @@ def test_a_wrong_password_is_named_and_texts_wait(centre, run_until, caplog):
 
     centre.set(password="other")
     ad = queue_now()
-    run_until(lambda: "Invalid Password" in caplog.text)
-    assert status_of(ad) == "queued"
-    assert outbox_health().state == "bad"
+    run_until(lambda: "Invalid Password" in outbox_health().summary)
+    assert "Invalid Password" in caplog.text
+    assert (status_of(ad), outbox_health().state) == ("queued", "bad")
     assert "refused the bind: Invalid Password" in outbox_health().summary
     centre.set(password="secret")
     run_until(lambda: status_of(ad) == "delivered")
@@ -160,6 +162,26 @@ def test_the_centres_keep_alive_and_unbind_are_answered(centre, run_until):
     run_until(lambda: len(centre.events("answered")) == len(centre.events("bound")) == 2)
 
 
+def test_keep_alives_go_on_while_the_sender_waits_for_the_database(centre, run_until, settings):
+    settings.SMPP_KEEP_ALIVE = 0.05
+    run_until(lambda: centre.events("bound"))
+    probes = len(centre.events("probed"))
+    centre.do("request", name="enquire_link")
+    # The sender takes no step from here on.
+    eventually(lambda: centre.events("answered") and len(centre.events("probed")) > probes + 2)
+
+
+@pytest.mark.parametrize("esm_class", [0x00, 0x08, 0x20])
+def test_a_receipt_settles_its_text_however_it_is_flagged(centre, run_until, esm_class):
+    centre.set(receipts=None)
+    ad = queue_now()
+    [taken] = run_until(lambda: centre.taken)
+    wording = f"id:{taken['id']} sub:001 dlvrd:000 stat:UNDELIV err:001 text:Stop & Shop".encode()
+    centre.do("write", hex=deliver_sm(wording, source=ad.phone[1:], esm_class=esm_class))
+    run_until(lambda: status_of(ad) == "failed")
+    assert not Reply.objects.exists()
+
+
 def test_a_simulation_never_even_binds(centre, run_until):
     Carrier.objects.update(simulated=True)
     queue_now()
@@ -174,13 +196,6 @@ def test_the_rate_is_kept(centre, run_until, settings):
     started = time.monotonic()
     run_until(settled)
     assert time.monotonic() - started >= 10 / 20
-
-
-def deliver_sm(text, *, esm_class=0, coding=0, options=b""):
-    addresses = b"\0\x01\x01" + PHONE[1:].encode() + b"\0\0\0" + b"55555\0"
-    fields = bytes([esm_class, 0, 0, 0, 0, 0, 0, coding, 0, len(text)])
-    body = addresses + fields + text + options
-    return (struct.pack(">LLLL", 16 + len(body), 5, 0, 900) + body).hex()
 
 
 @pytest.mark.parametrize(

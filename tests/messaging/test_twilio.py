@@ -1,16 +1,9 @@
 """Twilio's own SDK against a local mock, and the webhooks."""
 
 import base64
-import json
-import socket
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
-from django.test import Client
 from django.utils import timezone
-from twilio.request_validator import RequestValidator
 
 from common import heartbeats
 from customers.models import Customer
@@ -18,61 +11,7 @@ from messaging import outbox, suppression
 from messaging.models import Message, PictureLink, Reply
 from tests import factories
 from tests.messaging.texts import queue_now, settled, status_of
-
-TOKEN = "test-token"
-
-
-class Api(BaseHTTPRequestHandler):
-    def do_POST(self):
-        form = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
-        self.server.posts.append({"path": self.path, "auth": self.headers["Authorization"], **form})
-        status, body = self.server.script.pop(0) if self.server.script else (201, {"sid": "SM1"})
-        if status == "stall":
-            self.server.released.wait(30)
-        elif status != "hang up":
-            self.send_response(status)
-            self.end_headers()
-            self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
-
-    def do_GET(self):
-        self.send_response(200)
-        self.end_headers()
-        self.wfile.write(json.dumps({"messages": self.server.missed, "uri": "/"}).encode())
-
-    def log_message(self, *args):
-        pass
-
-
-@pytest.fixture
-def twilio(settings, monkeypatch, all_hours):
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Api)
-    server.posts, server.script, server.released = [], [], threading.Event()
-    server.missed = []
-    threading.Thread(target=server.serve_forever, args=[0.01]).start()
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    settings.SMS_GATEWAY, settings.SMS_FROM = "twilio", "+15005550006"
-    settings.SMS_USER, settings.SMS_PASSWORD = "AC1", TOKEN
-    settings.TWILIO_API = f"http://127.0.0.1:{server.server_port}"
-    settings.PUBLIC_URL = "https://ads.example"
-    yield server
-    server.released.set()
-    server.shutdown()
-    server.server_close()
-
-
-def post(url, *, token=TOKEN, signed=None, **form):
-    signature = RequestValidator(token).compute_signature(url, signed or form)
-    return Client(enforce_csrf_checks=True).post(
-        urlsplit(url).path,
-        urlencode(form),
-        "application/x-www-form-urlencoded",
-        headers={"X-Twilio-Signature": signature},
-    )
-
-
-def text_us(phone, body, *, sid="SM9", **options):
-    url = "https://ads.example/hooks/twilio/reply/"
-    return post(url, From=phone, Body=body, MessageSid=sid, **options)
+from tests.messaging.twilio_mock import post, text_us
 
 
 def test_an_ad_goes_as_mms_with_a_short_life_and_our_own_callback(twilio, run_until):
@@ -134,11 +73,9 @@ def test_a_wrong_token_is_the_senders_fault_until_a_text_goes(twilio, run_until)
 
 
 def test_a_refused_connection_keeps_the_text_queued(twilio, run_until, settings):
-    with socket.socket() as not_listening:
-        not_listening.bind(("127.0.0.1", 0))
-        settings.TWILIO_API = f"http://127.0.0.1:{not_listening.getsockname()[1]}"
-        ad = queue_now()
-        run_until(Message.objects.filter(attempts=1).exclude(status="sending").exists)
+    settings.TWILIO_API = twilio.not_listening
+    ad = queue_now()
+    run_until(Message.objects.filter(attempts=1).exclude(status="sending").exists)
     assert status_of(ad) == "queued"
 
 
@@ -206,3 +143,28 @@ def test_we_confirm_only_the_opt_outs_that_twilio_does_not(twilio, body, confirm
 def test_a_reply_from_no_phone_is_refused_by_name(twilio):
     response = text_us("whatsapp:me", "hello")
     assert (response.status_code, response.content[:5]) == (400, b"From:")
+
+
+@pytest.mark.parametrize(
+    ("sender", "mms", "phone", "attached"),
+    [
+        ("+15005550006", "auto", "+14165550101", True),
+        ("+15005550006", "auto", "+447400123456", False),
+        ("+15005550006", "auto", "+18765550101", False),  # Jamaica shares the code
+        ("+447400123400", "auto", "+447400123456", False),
+        ("55555", "auto", "+12125550101", False),
+        ("55555", "yes", "+12125550101", True),
+    ],
+)
+def test_a_picture_is_attached_only_where_the_sender_and_the_country_have_mms(
+    twilio, run_until, settings, sender, mms, phone, attached
+):
+    settings.SMS_FROM, settings.TWILIO_MMS = sender, mms
+    queue_now(phone=factories.customer(phone=phone).phone, picture="pictures/cake.png")
+    run_until(settled)
+    [sent] = twilio.posts
+    assert (sent["From"], "MediaUrl" in sent, "/p/" in sent["Body"]) == (
+        sender,
+        attached,
+        not attached,
+    )

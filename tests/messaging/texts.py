@@ -1,3 +1,4 @@
+import struct
 from datetime import timedelta
 
 from django.utils import timezone
@@ -30,3 +31,11 @@ def statuses():
 def settled():
     """Nothing waits to be sent, or for the gateway's answer."""
     return not {"queued", "sending"} & set(statuses())
+
+
+def deliver_sm(text, *, source="12125550101", ton=1, npi=1, esm_class=0, coding=0, options=b""):
+    """In hexadecimal, for the centre to write as it is."""
+    addresses = bytes([0, ton, npi]) + source.encode() + b"\0\0\0" + b"55555\0"
+    fields = bytes([esm_class, 0, 0, 0, 0, 0, 0, coding, 0, len(text)])
+    body = addresses + fields + text + options
+    return (struct.pack(">LLLL", 16 + len(body), 5, 0, 900) + body).hex()

@@ -3,13 +3,14 @@ from decimal import Decimal
 
 import pytest
 
+from advertisers.models import Advertiser
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Lookup, Redemption
 from customers import joining
 from customers.models import Customer
 from messaging import claims, inbox, segments, suppression
 from messaging.gateways.base import Incoming
-from messaging.models import Message, Reply
+from messaging.models import HelpText, Message, Reply
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
@@ -140,3 +141,89 @@ def test_a_long_reply_whose_rest_never_comes_is_handled_as_it_is():
     assert inbox.handle_due(at=NOON) == 0
     assert inbox.handle_due(at=NOON + timedelta(minutes=1)) == 1
     assert suppression.is_suppressed(STRANGER)
+
+
+def reviewed(admin_client, verdict):
+    form = {"reply": inbox.awaiting_review().first().pk, "verdict": verdict}
+    return admin_client.post("/admin/messaging/reply/inbox/", form, follow=True).text
+
+
+def test_an_unclear_reply_holds_the_ads_until_a_person_has_read_each(ad, admin_client):
+    phone = ad.customer.phone
+    assert "on hold" in text(phone, "<b>Too many</b> of these")[0]
+    text(phone, "ugh")
+    assert Message.objects.get(kind="ad").status == "cancelled"
+    assert "&lt;b&gt;Too many" in admin_client.get("/admin/messaging/reply/inbox/").text
+    reviewed(admin_client, "dismiss")
+    assert not Customer.objects.get().reachable
+    assert "No reply is waiting" in reviewed(admin_client, "dismiss")
+    assert Customer.objects.get().reachable
+
+
+def test_a_person_can_take_an_unclear_reply_as_an_opt_out_and_nobody_can_undo_that(admin_client):
+    customer = factories.customer()
+    text(customer.phone, "I hate these")
+    reviewed(admin_client, "stop")
+    record = customer.consent_records.latest("pk")
+    assert (record.granted, record.wording) == (False, "I hate these")
+    late = {"reply": Reply.objects.get().pk, "verdict": "dismiss"}
+    page = admin_client.post("/admin/messaging/reply/inbox/", late, follow=True)
+    assert "dealt with already" in page.text
+    assert suppression.is_suppressed(customer.phone)
+
+
+@pytest.mark.parametrize(
+    ("then", "reachable", "waiting"), [("START", True, 0), ("STOP", False, 0), ("yes", False, 2)]
+)
+def test_only_a_clear_word_from_the_customer_ends_a_hold(then, reachable, waiting):
+    phone = factories.customer().phone
+    text(phone, "how did you get my number")
+    text(phone, then)
+    assert (Customer.objects.get().reachable, inbox.awaiting_review().count()) == (
+        reachable,
+        waiting,
+    )
+
+
+def test_a_reaction_gets_no_answer(ad):
+    assert text(ad.customer.phone, f"Loved “{ad.message.body}”") == []
+    assert Customer.objects.get().reachable
+
+
+@pytest.mark.parametrize(
+    ("body", "named"),
+    [
+        ("MUTE", "Stop & Shop"),
+        ("mute stop and shop", "Stop & Shop"),
+        ("Silenciar Stop", "Stop & Shop"),
+        ("MUTE category", "Groceries"),
+        ("Mute groceries!", "Groceries"),
+    ],
+)
+def test_a_brand_or_a_category_is_muted_and_unmuted_by_reply(ad, body, named):
+    Advertiser.objects.update(name="Stop & Shop", category="Groceries")
+    claims.drain(at=NOON)
+    customer, place = ad.customer, ad.place
+    assert f"{named} is muted" in text(customer.phone, body)[0]
+    assert ask(customer, place, at=NOON + timedelta(hours=1)).reason != "sent"
+    assert f"{named} is no longer muted".lower() in text(customer.phone, "unmute")[0].lower()
+    assert ask(customer, place, at=NOON + timedelta(hours=2)).reason == "sent"
+
+
+@pytest.mark.parametrize(
+    ("body", "outcome"),
+    [("mute all", "stopped"), ("Mute and stop texting me", "stopped"), ("mute xyzzy", "held")],
+)
+def test_a_mute_of_nothing_that_we_know_is_never_ignored(body, outcome):
+    text(factories.customer().phone, body)
+    assert Reply.objects.get().outcome == outcome
+
+
+def test_help_is_the_carriers_own_text_in_the_customers_language():
+    HelpText.objects.create(language="en", text="Call 611. Reply STOP to end.")
+    HelpText.objects.create(language="es", text="Llame al 611. Responda STOP.")
+    english, spanish = factories.customer().phone, factories.customer(language="es").phone
+    assert text(english, "HELP") == ["AdCell: Call 611. Reply STOP to end."]
+    assert (
+        text(spanish, "HELP") == text(english, "Ayuda") == ["AdCell: Llame al 611. Responda STOP."]
+    )

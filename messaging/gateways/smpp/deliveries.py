@@ -7,7 +7,7 @@ from django.conf import settings
 from smpplib import consts
 
 from common import phones
-from messaging import segments
+from messaging import phrases, segments
 from messaging.gateways.base import Incoming, Receipt
 from messaging.gateways.smpp import receipts
 from messaging.gateways.smpp.link import Frame
@@ -77,7 +77,7 @@ def read(
     wording = delivery.data.replace(b"\0", b"").decode("latin-1")
     message_id = delivery.option("receipted_message_id").strip(b"\0").decode("latin-1")
     # By its form as well as its flag, since centres also send receipts as 0x00, 0x08 and 0x20.
-    if delivery.esm_class & _RECEIPT or message_id or receipts.is_receipt(wording):
+    if delivery.esm_class & _RECEIPT or message_id or phrases.RECEIPT.match(wording):
         swapped = delivery.source.written.lstrip("+") != sender.lstrip("+")  # not all centres do
         readings = (delivery.source if swapped else delivery.destination).readings(country)
         return receipts.parse(

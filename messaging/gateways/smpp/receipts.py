@@ -8,7 +8,6 @@ from messaging.statuses import Status
 # The quoted start of the text comes last, and may itself look like a field.
 _QUOTE = re.compile(r"\btext\s*:", re.IGNORECASE)
 _FIELD = re.compile(r"\b(id|stat|err) ?: ?(?!\w+ ?:)([^\s\0]+)", re.IGNORECASE)
-_FORM = re.compile(r"\s*id ?: ?\S+\s.*\b(stat|dlvrd|submit.date) ?:", re.IGNORECASE | re.DOTALL)
 _STATES = {2: "DELIVRD", 3: "EXPIRED", 4: "DELETED", 5: "UNDELIV", 8: "REJECTD"}
 # By the first letters, since some write the word in full. The other states settle nothing.
 _STATUSES = {
@@ -19,10 +18,6 @@ _STATUSES = {
     "REJEC": Status.FAILED,
     "FAILE": Status.FAILED,
 }
-
-
-def is_receipt(text: str) -> bool:
-    return bool(_FORM.match(text))
 
 
 def parse(text: str, *, message_id: str = "", state: int = 0, phone: str = "") -> Receipt | None:
