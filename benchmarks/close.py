@@ -1,6 +1,6 @@
-"""A month's close, its CSV and the audit, beside the same for a tenth of the customers.
+"""A month's close, its CSV, its margin and the audit, beside the same for a tenth of the customers.
 
-bin/bench close [--customers 1000000]
+bin/bench close [--customers 1000000] [--quick]
 
 The rows are written by SQL: each customer has one ad, and every twentieth has redeemed it.
 """
@@ -47,6 +47,7 @@ _A_MONTH_OF_TRADE = """
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--customers", type=int, default=1_000_000)
+    parser.add_argument("--quick", dest="customers", action="store_const", const=20_000)
     customers = parser.parse_args().customers
     enter_throwaway_home()
     from adcell_site import database
@@ -74,6 +75,8 @@ def _measure(customers: int) -> dict[str, float]:
     from advertisers.billing import closing
     from customers import statements
     from reports.audit.running import audit
+    from reports.finance import counting
+    from reports.finance.models import PlanMonth
     from tabular.writer import csv_chunks
 
     def close() -> bool:
@@ -84,13 +87,22 @@ def _measure(customers: int) -> dict[str, float]:
         chunks = csv_chunks(statements.COLUMNS, statements.rows(MONTH), guard=False)
         return sum(chunk.count("\n") for chunk in chunks) == customers + 1
 
+    def margin() -> bool:
+        counting.refresh_due(at=datetime(2026, 4, 2, tzinfo=UTC))
+        return sum(PlanMonth.objects.values_list("ads", flat=True)) == customers
+
     say(f"Writing a month of {customers:,} customers")
     call_command("flush", interactive=False)
     _trade(customers)
-    return {
+    seconds = {
         "Month's close": _timed(close),
         "Statements as CSV": _timed(download),
-        "Audit": _timed(lambda: not audit().faults),
+        "Margin of a closed and an open month": _timed(margin),
+    }
+    closing.close_due(at=datetime(2026, 5, 2, tzinfo=UTC))
+    return seconds | {
+        "Audit of everything": _timed(lambda: not audit(everything=True).faults),
+        "Audit by default, a month after the ads": _timed(lambda: not audit().faults),
     }
 
 

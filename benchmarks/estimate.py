@@ -1,5 +1,6 @@
 """How near the console's estimates, made as a month begins, come to what then happens."""
 
+import argparse
 import random
 import time
 from datetime import date, timedelta
@@ -13,7 +14,7 @@ _HISTORY = timedelta(days=28)
 _DAYS_BETWEEN_REBUILDS = 3
 
 
-def main() -> None:
+def main(*, quick: bool) -> None:
     from adcell_site import database
     from advertisers.models import Campaign
     from allocation.tables.rebuild import rebuild_now
@@ -27,7 +28,8 @@ def main() -> None:
 
     database.start()
     database.migrate()
-    city = City(customers=2_500, places=300, campaigns=40, activity=0.5, seed=1)
+    customers, places, count = (250, 40, 6) if quick else (2_500, 300, 40)
+    city = City(customers=customers, places=places, campaigns=count, activity=0.5, seed=1)
     scenario = city.scenario(month=_MONTH, start=_MONTH - _HISTORY, end=_END)
     start, end = start_of(_MONTH, city.zone), start_of(_END, city.zone)
     load_scenario(scenario, at=start, simulated=True)
@@ -42,7 +44,7 @@ def main() -> None:
     rng = random.Random(0)
     for day in Period.month_of(_MONTH).days:
         midnight, next_midnight = day_bounds(day, city.zone)
-        if day.day % _DAYS_BETWEEN_REBUILDS == 0:
+        if day.day % (10 if quick else _DAYS_BETWEEN_REBUILDS) == 0:
             rebuild_now(at=midnight)
         play(scenario, scenario.visits, start=midnight, end=next_midnight, rng=rng)
     refreshing.refresh(_MONTH, _END, at=end)
@@ -68,5 +70,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true")
+    options = parser.parse_args()
     enter_throwaway_home()
-    main()
+    main(quick=options.quick)

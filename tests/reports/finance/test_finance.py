@@ -88,7 +88,7 @@ def test_the_margin_agrees_with_the_ledgers_to_the_cent(market, admin_client):
         assert sum(Decimal(row["charges"]) + Decimal(row["fees"]) for row in own) == entered
     lite = by_plan()["Lite"]
     texts = Message.objects.filter(phone__in=[who.phone for who in market.customers[:2]])
-    segments = sum(measure(text.body).segments for text in texts.exclude(status="failed"))
+    segments = sum(measure(text.body).segments for text in texts.filter(status="sent"))
     assert (lite.ads, lite.income, lite.discounts, lite.points) == (7, Decimal("5.5"), 10, 0.5)
     assert lite.margin == Decimal("5.5") - 10 - Decimal("0.5") - segments * Decimal("0.004")
 
