@@ -10,6 +10,7 @@ from django.template.defaultfilters import pluralize
 from common import months
 from common.models import Carrier
 from common.phones import equivalents
+from customers.consent import is_too_young
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
 from imports import layouts, profiles, roster
@@ -22,6 +23,7 @@ from messaging import suppression
 from tabular.table import Table
 from tabular.writer import Rows
 
+_TOO_YOUNG = "under the least age to join"
 _DEFAULT_LANGUAGE = str(Customer().language)
 _CONSENTS = ConsentRecord._meta.db_table
 _MEMBERSHIPS = Membership._meta.db_table
@@ -78,6 +80,7 @@ class _Stored(NamedTuple):
     opted_out: bool
     segments: list[int]
     profile: list[Any]
+    age_band: int | None
 
 
 class _Row(NamedTuple):
@@ -92,7 +95,7 @@ class _Row(NamedTuple):
 
 class _CustomerChanges(Changes):
     def compare(self) -> None:
-        table = self.table
+        table, self._carrier = self.table, Carrier.load()
         self._fields = [column.name for column in profiles.COLUMNS if column.name in table.given]
         self._plans = Plan.objects.in_bulk(field_name="external_id")
         written = table.mentioned("customer_id")
@@ -126,7 +129,7 @@ class _CustomerChanges(Changes):
             id, phone, {_COMING_PLAN}, {_CONSENT},
             CASE WHEN text_consent AND location_consent THEN false ELSE {_WITHDREW} END,
             ARRAY(SELECT segment_id FROM {_MEMBERSHIPS} WHERE customer_id = c.id),
-            json_build_array({", ".join(self._fields)})
+            json_build_array({", ".join(self._fields)}), age_band
         """
         found = roster.find(ids, columns, month=_next_month(self.run.at))
         return {customer_id: _Stored._make(values) for customer_id, values in found.items()}
@@ -170,18 +173,24 @@ class _CustomerChanges(Changes):
         """A START ends the phone's suppression, but it is no request to be signed up again."""
         return bool(self._erased) and suppression.digest(phone) in self._erased
 
+    def _too_young(self, row: _Row, stored: _Stored | None = None) -> bool:
+        if "age_band" in self._fields:
+            return is_too_young(row.profile[self._fields.index("age_band")], self._carrier)
+        return stored is not None and is_too_young(stored.age_band, self._carrier)
+
     def _compare_new(self, row: _Row) -> None:
         if row.phone in self._suppressed or self._was_erased(row.phone):
             self.result.count("skip", row.number, row.customer_id, "opted out, or was erased")
             return
-        plan, consent = self._plans[row.plan_id].pk, bool(row.consent)
+        too_young = self._too_young(row)
+        plan, consent = self._plans[row.plan_id].pk, bool(row.consent) and not too_young
         profile = tuple(
             _DEFAULT_LANGUAGE if name == "language" and not value else value
             for name, value in zip(self._fields, row.profile, strict=True)
         )
         new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, profile)
         self._edits.new.append(new)
-        detail = "with consent" if row.consent else "without consent"
+        detail = "with consent" if consent else "without consent" + f": {_TOO_YOUNG}" * too_young
         self.result.count("add", row.number, row.customer_id, detail)
 
     def _compare_known(self, row: _Row, stored: _Stored) -> None:
@@ -193,6 +202,8 @@ class _CustomerChanges(Changes):
         held_back = []
         if row.consent and not stored.consent and (stored.opted_out or suppressed):
             held_back.append("opted out, so consent is not given back")
+        elif row.consent and not stored.consent and self._too_young(row, stored):
+            held_back.append(f"{_TOO_YOUNG}, so consent is not given")
         elif row.consent is not None and row.consent != stored.consent:
             self._edits.answers[row.consent].append(stored.id)
             changed.append("consent given" if row.consent else "consent withdrawn")

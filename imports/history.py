@@ -13,10 +13,12 @@ from common.instants import from_microseconds, to_microseconds
 from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS
+from places.index import current_index
 
 # For a customer row aliased `c`: its id, or 0 if its visits may not be kept.
 LOCATED_ID_SQL = f"CASE WHEN {REACHABLE_SQL} THEN id ELSE 0 END"
 UNLOCATED = "the customer has not consented, or has paused"
+SENSITIVE = "the place is sensitive, or lies inside one that is"
 NOT_FIRST = "the customer has an earlier visit in the same slot"
 
 _POSTGRES_EPOCH = to_microseconds(datetime(2000, 1, 1, tzinfo=UTC))
@@ -53,6 +55,10 @@ def first_in_each_slot(
     first[1:] = (np.diff(customer_ids[order]) != 0) | (np.diff(slots[order]) != 0)
     order = order[first]
     return History(customer_ids[order], place_ids[order], slots[order], times[order])
+
+
+def in_sensitive_places(place_ids: Ints) -> NDArray[np.bool_]:
+    return np.isin(place_ids, list(current_index().off_limits))
 
 
 def prepare_weeks(*, start: datetime, end: datetime) -> None:

@@ -52,14 +52,16 @@ class _VisitChanges(Changes):
         customer_ids = table.integers("customer_id", lambda id_: customers[id_][0])
         place_ids = table.integers("place_id", places.__getitem__)
         times = table.integers("time", to_microseconds)
-        allowed = customer_ids > 0
+        located = customer_ids > 0
+        allowed = located & ~history.in_sensitive_places(place_ids)
         kept = allowed & (times >= to_microseconds(kept_since(carrier, at=self.run.at)))
         self._history = history.first_in_each_slot(
             customer_ids[kept], place_ids[kept], times[kept], slot_minutes=carrier.slot_minutes
         )
 
         too_old = f"older than the {carrier.visit_retention_days} days that visits are kept"
-        result.skip_many(_count(~allowed), history.UNLOCATED)
+        result.skip_many(_count(~located), history.UNLOCATED)
+        result.skip_many(_count(located & ~allowed), history.SENSITIVE)
         result.skip_many(_count(allowed & ~kept), too_old)
         result.skip_many(_count(kept) - self._history.size, history.NOT_FIRST)
         result.counts["add"] = history.count_new(self._history)

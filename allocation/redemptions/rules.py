@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from advertisers.models import Store
 from allocation.decisions.models import Ad
-from allocation.redemptions.models import Complaint, Redemption
+from allocation.redemptions.models import Complaint, Redemption, VoidReason
 from common.errors import Refusal
 from common.models import Carrier
 
@@ -73,6 +73,13 @@ def still_voidable_until(
     """None if a void would be refused now, so that no page offers one."""
     until = voidable_until(redemption, carrier)
     return until if until and at < until else None
+
+
+def is_correctable(undone: Redemption, *, at: datetime, carrier: Carrier) -> bool:
+    """A mistake can be confirmed again at its own time, while the time to void lasts."""
+    until = _changeable_until(undone, carrier)
+    mistake = undone.reopened and undone.void_reason == VoidReason.MISTAKE
+    return mistake and until is not None and at < until
 
 
 def _changeable_until(redemption: Redemption, carrier: Carrier) -> datetime | None:

@@ -72,9 +72,10 @@ def correct(request: TillRequest, store: Store, confirmation_number: str) -> Htt
         posted(request), initial=fields | {"receipt_reference": undone.receipt_reference}
     )
     visit = {"ad_number": undone.ad.number, "taken_at": undone.at}
-    if undone.reopened and (confirmed := _redeem(request, store, form, **visit)):
+    correctable = rules.is_correctable(undone, at=timezone.now(), carrier=request.carrier)
+    if correctable and (confirmed := _redeem(request, store, form, **visit)):
         return confirmed
-    if not form.errors and rules.spent_by(undone.ad.redemptions.all()):
+    if not correctable or (not form.errors and rules.spent_by(undone.ad.redemptions.all())):
         return redirect("till:confirmation", store.pk, confirmation_number)
     context = {"store": store, "ad": undone.ad, "form": form, "undone": undone}
     return render(request, "till/offer.html", context)

@@ -78,14 +78,13 @@ def day_totals(request: TillRequest, store: Store) -> HttpResponseBase:
 
 @for_tills
 def confirmation(request: TillRequest, store: Store, confirmation_number: str) -> HttpResponse:
-    redemption = find(store, confirmation_number)
+    redemption, now = find(store, confirmation_number), timezone.now()
     others = list(redemption.ad.redemptions.exclude(pk=redemption.pk).order_by("pk"))
     context = {
         "store": store,
         "redemption": redemption,
-        "undo_until": rules.still_voidable_until(
-            redemption, at=timezone.now(), carrier=request.carrier
-        ),
+        "undo_until": rules.still_voidable_until(redemption, at=now, carrier=request.carrier),
+        "correctable": rules.is_correctable(redemption, at=now, carrier=request.carrier),
         "number_is_free": rules.spent_by([redemption, *others]) is None,
         "others": [other for other in others if other.store_id == store.pk],
     }
@@ -107,7 +106,7 @@ def undo(request: TillRequest, store: Store, confirmation_number: str) -> HttpRe
                 at=now,
                 **form.cleaned_data,
             )
-            again = undone.reopened and undone.void_reason == VoidReason.MISTAKE
+            again = rules.is_correctable(undone, at=now, carrier=request.carrier)
             page = "till:correct" if again else "till:confirmation"
             return redirect(page, store.pk, confirmation_number)
     until = rules.still_voidable_until(redemption, at=now, carrier=request.carrier)

@@ -192,3 +192,12 @@ def test_one_mobile_in_two_spellings_is_one_customers(carrier):
     load("customers", first)
     assert faults("customers", first + second) == {(3, "phone"): "The customer a has this phone."}
     assert counts(load("customers", first.replace("+549", "+54"))) == {"change": 1}
+
+
+def test_no_file_gives_consent_for_someone_under_the_least_age():
+    factories.carrier(min_join_age=18)
+    new = load("customers", "customer_id,phone,plan_id,consent,age\nkid,+16467770001,2,yes,15")
+    assert new.examples[0].detail == "without consent: under the least age to join"
+    again = load("customers", "customer_id,phone,plan_id,consent\nkid,+16467770001,2,yes")
+    assert again.examples[0].detail == "under the least age to join, so consent is not given"
+    assert not Customer.objects.get(external_id="kid").text_consent

@@ -60,7 +60,13 @@ class VoidForm(forms.Form):
         widget=forms.Select({"class": "ac-input", "required": True}),
     )
     note = forms.CharField(required=False, max_length=VOID_NOTE_LENGTH, help_text="Optional.")
-    reopen = forms.BooleanField(label="The ad number can be used again", required=False)
+    reopen = forms.BooleanField(
+        label="Its ad number",
+        required=False,
+        widget=forms.Select(
+            {"class": "ac-input"}, choices=[(False, "Stays used"), (True, "Can be used again")]
+        ),
+    )
 
 
 class VerdictForm(forms.Form):

@@ -24,6 +24,10 @@ def test_the_manuals_curl_examples_work(live_server, todays_ad):
         "PATH": os.environ["PATH"],
         "ADCELL": live_server.url,
         "KEY": keys.issue(kind="store", owner_id=todays_ad.store_id, actor="test"),
+        "ADVERTISER_KEY": keys.issue(
+            kind="advertiser", owner_id=todays_ad.store.advertiser_id, actor="test"
+        ),
+        "STORE_ID": todays_ad.store.external_id,
         "AD_NUMBER": todays_ad.number,
         "OFFLINE_NUMBER": send_ad(at=timezone.now()).number,
         "TAKEN_AT": timezone.now().isoformat(),
@@ -37,11 +41,12 @@ def test_the_manuals_curl_examples_work(live_server, todays_ad):
     check, redeem, *later = blocks("sh")
     checked, redeemed = run(check), run(redeem)
     variables["CONFIRMATION"] = redeemed["confirmation_number"]
-    voided, [offline], listed, reputation = map(run, later)
+    voided, [offline], listed, reputation, device = map(run, later)
 
     shown = json.loads(blocks("json")[0])
     assert list(redeemed) == list(shown)
     assert (redeemed["points"], redeemed["fee"]) == (shown["points"], shown["fee"])
-    assert checked["valid"] and voided["voided_at"]
+    assert checked["valid"] and voided["voided_at"] and voided["reopened"]
+    assert re.fullmatch(r"\w{4}-\w{4}", device["code"])
     assert listed["results"] == [offline["redemption"], voided]
     assert reputation["score"] > 50

@@ -206,8 +206,9 @@ def test_the_reason_for_undoing_decides_whether_the_offer_is_kept(
     assert "Say what happened" in client.post(f"{address}undo/", {"reason": "other"}).text
     client.post(f"{address}undo/", {"reason": reason})
     assert Redemption.objects.values_list("void_reason", "reopened").get() == (reason, reopened)
+    assert ("Confirm the visit" in look_up(client, store, ad.number).text) == reopened
     client.post(f"{address}correct/", {"amount": "1"})
-    assert Redemption.objects.count() == 1 + reopened
+    assert Redemption.objects.count() == 1 + (reason == "mistake")
 
 
 def test_a_mistake_is_put_right_even_if_the_offer_has_expired_since(client, store, ad):
