@@ -113,6 +113,7 @@ def _check_targets(campaign: Campaign, bids: Sequence[Bid]) -> None:
     if Place.objects.visible_to(campaign.advertiser_id).filter(pk__in=places).count() < len(places):
         raise ValidationError({"place": "There is no such place."})
     campaigns.check_segments("segment", {bid.segment_id for bid in bids if bid.segment_id})
+    campaigns.check_audience(campaign, {bid.segment_id for bid in bids})
 
 
 def _gone() -> Refusal:

@@ -162,6 +162,17 @@ def check_segments(field: str, ids: Collection[int]) -> None:
         raise ValidationError({field: f"The segment “{name}” has too few customers to single out."})
 
 
+def check_audience(campaign: Campaign, segments: Collection[int | None]) -> None:
+    """`segments` are those of its bids, with None for a bid on everyone."""
+    carrier = Carrier.load()
+    age = max(campaign.min_age, campaign.latest["min_age"])
+    if audiences.is_too_narrow(carrier, segments, excluded=campaign.excluded_segments, min_age=age):
+        raise ValidationError(
+            "With this campaign's minimum age and excluded segments, a bid would reach fewer than "
+            f"{carrier.min_audience:,} customers. Widen it."
+        )
+
+
 def _save(
     campaign: Campaign, terms: editing.Terms, actor: object, *, by_operator: bool = False
 ) -> Campaign:
@@ -170,6 +181,8 @@ def _save(
         picture = None if terms["picture"] is None else pictures.prepare(terms["picture"])
         terms["picture"] = "" if picture is None else f"pictures/{picture.name}"
     _check_exclusions(campaign, terms)
+    added = set(terms.get("excluded_segments", ())) - set(campaign.excluded_segments)
+    terms_narrow = added or terms.get("min_age", 0) > campaign.min_age
     changed = set()
     # A higher age limit only protects more people, so it does not wait for approval.
     if campaign.is_approved and terms.get("min_age", 0) > campaign.min_age:
@@ -179,6 +192,8 @@ def _save(
     changed |= editing.revise(
         campaign, terms, allowed=FIELDS, check=_check, unsent=unsent, in_place=by_operator
     )
+    if campaign.pk and terms_narrow:
+        check_audience(campaign, set(campaign.bids.values_list("segment", flat=True).distinct()))
     editing.save(campaign, changed, actor=actor)
     if picture is not None:
         default_storage.save(terms["picture"], picture)

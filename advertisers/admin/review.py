@@ -17,6 +17,8 @@ from advertisers.previews import Previewer, previewers
 from common.admin_pages import back_from, refusals_as_messages
 from common.models import Carrier
 from common.pages import PageRequest
+from customers import audiences
+from customers.mutes import category_key
 from places.models import Place
 
 _CARDS_OF_A_KIND = 10
@@ -47,10 +49,14 @@ def ad_cards(ads: Sequence[Campaign | CampaignText], carrier: Carrier) -> list[d
     """What advertisers/admin/ad_verdict.html shows of each."""
     owners = [(ad if isinstance(ad, Campaign) else ad.campaign).advertiser for ad in ads]
     by_owner = previewers(owners, carrier)
-    return [_ad_card(ad, by_owner[owner.pk]) for ad, owner in zip(ads, owners, strict=True)]
+    ages = audiences.min_ages()
+    return [
+        _ad_card(ad, by_owner[owner.pk], ages.get(category_key(owner.category), 0))
+        for ad, owner in zip(ads, owners, strict=True)
+    ]
 
 
-def _ad_card(ad: Campaign | CampaignText, previewer: Previewer) -> dict[str, Any]:
+def _ad_card(ad: Campaign | CampaignText, previewer: Previewer, least_age: int) -> dict[str, Any]:
     campaign, text = (ad, None) if isinstance(ad, Campaign) else (ad.campaign, ad)
     latest = (
         previewer.of(campaign, text.as_edited()) if text else previewer.of(campaign.as_edited())
@@ -61,7 +67,7 @@ def _ad_card(ad: Campaign | CampaignText, previewer: Previewer) -> dict[str, Any
         "judge": f"admin:advertisers_{'text' if text else 'campaign'}_judge",
         "body": latest.message,
         "preview": latest,
-        "min_age": campaign.min_age if text else campaign.latest["min_age"],
+        "min_age": max(least_age, campaign.min_age if text else campaign.latest["min_age"]),
         "running": previewer.of(campaign, text) if ad.pending_edit else None,
         "seen": reviews.fingerprint(ad),
     }

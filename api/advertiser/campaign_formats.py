@@ -12,6 +12,7 @@ from advertisers.delivery_status import STATES, progress_of_all
 from advertisers.models import Campaign, Review
 from api.advertiser.base import StrictSerializer
 from common.api.fields import MoneyField
+from customers import audiences
 from customers.models import Segment
 from places.models import Place
 
@@ -113,12 +114,16 @@ class CampaignSerializer(StrictSerializer, serializers.ModelSerializer[Campaign]
         shown.progress = self.context["progress"][campaign.pk]
         shown.has_picture = bool(shown.picture)
         shown.approved = campaign if campaign.is_approved else None
-        return super().to_representation(shown)
+        data = super().to_representation(shown)
+        for ad in filter(None, [data, data["approved"]]):
+            ad["min_age"] = max(ad["min_age"], self.context["least_age"])
+        return data
 
 
 def _look_up(page: Sequence[Campaign], context: Any) -> None:
     """What these campaigns' fields need, in the same few queries however many there are."""
     context["progress"] = progress_of_all(page, today=context["view"].today)
+    context["least_age"] = audiences.min_age_for(context["view"].advertiser.category)
     for field, model in _EXCLUDED.items():
         rows = model.objects.filter(pk__in={pk for row in page for pk in getattr(row, field)})
         context[field] = dict(rows.values_list("pk", "external_id"))

@@ -27,11 +27,17 @@ def pins(stores: Iterable[Store]) -> list[dict[str, Any]]:
     return [{name: getattr(store, name) for name in drawn} for store in stores]
 
 
-def surroundings(advertiser: Advertiser, *, most_places: int = _BACKDROP_PLACES) -> dict[str, Any]:
+def surroundings(
+    advertiser: Advertiser, *, most_places: int = _BACKDROP_PLACES, without: Store | None = None
+) -> dict[str, Any]:
     """A map of the open stores, and the places nearest to them."""
     stores = list(advertiser.stores.filter(active=True).order_by("pk")[:_PINS])
     nearest = list(_nearest_first(advertiser, stores).values(*_DRAWN)[:most_places])
-    return {"pins": pins(stores), "places": nearest, "fit": "pins"}
+    return {
+        "pins": pins(store for store in stores if store != without),
+        "places": nearest,
+        "fit": "pins",
+    }
 
 
 def picker(advertiser: Advertiser, *, picked: Collection[int]) -> dict[str, Any]:

@@ -102,5 +102,5 @@ def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
             if not found and not advertiser.campaigns.exists():
                 return redirect("console:overview")  # to the checklist's next step
             return redirect("console:store", saved.pk)
-    context = {"form": form, "store": found, "map": {**maps.surroundings(advertiser), "pins": []}}
+    context = {"form": form, "store": found, "map": maps.surroundings(advertiser, without=found)}
     return render(request, "console/stores/form.html", context)

@@ -17,6 +17,7 @@ from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import campaigns, preview
 from portals.console.campaign_form import offer_field
 from portals.forms import errors_shown_on, posted, telling
+from reports.advertising.texts import TextRate, rates
 
 
 class _TextForm(StaleCheck, forms.Form):
@@ -37,22 +38,24 @@ class _Row(NamedTuple):
     language: str
     weight: int
     preview: Preview  # as last written
+    rate: TextRate | None
 
 
 @for_roles(READERS)
 def index(request: MemberRequest, campaign: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
-    previewer, latest = preview.previewer(request), found.as_edited()
+    previewer, latest, results = preview.previewer(request), found.as_edited(), rates(found)
     first = latest.get_offer_language_display(), found.offer_weight, previewer.of(latest)
-    rows = [_Row(None, found, *first)]
+    rows = [_Row(None, found, *first, results.texts.get(None))]
     for text in campaign_texts.of(found):
         edited = text.as_edited()
         shown = edited.get_language_display(), text.weight, previewer.of(latest, edited)
-        rows.append(_Row(text.pk, text, *shown))
+        rows.append(_Row(text.pk, text, *shown, results.texts.get(text.pk)))
     sent = [row.language for row in rows if row.weight and row.source.is_approved]
     context = {
         **campaigns.heading(found),
         "rows": rows,
+        "since": results.since,
         "has_room": len(rows) < limits.TEXTS_PER_CAMPAIGN,
         "contested": {language for language in sent if sent.count(language) > 1},
     }

@@ -143,12 +143,14 @@ def test_limits_typed_in_the_form_hold_at_the_gate_and_can_be_cleared(client, ca
     assert sent(16) == [True] * 3
 
 
-def test_a_restricted_category_shows_its_age(client, campaign):
+def test_a_restricted_category_shows_its_age(client, api, campaign):
     Advertiser.objects.update(category="Bar")
     RestrictedCategory.objects.create(name="bar", min_age=21)
     tab = Tab(client, f"/console/campaigns/{campaign.pk}/edit/")
     assert tab.page.context["form"].fields["min_age"].choices == [(0, "21 and over")]
     assert "21 and over" in client.get(f"/console/campaigns/{campaign.pk}/").text
+    listed = api("advertiser", campaign.advertiser).get("/api/v1/campaigns/").json()
+    assert listed["results"][0]["min_age"] == 21
 
 
 def test_each_edit_that_needs_approval_is_warned_of_and_the_ads_go_on(client, campaign):
@@ -180,6 +182,22 @@ def test_the_preview_shows_a_picture_as_the_gateway_sends_it(
     page = client.get(f"/console/campaigns/{campaign.pk}/")
     assert ("/p/" in page.context["preview"].message) == linked
     assert ("sends a link" in page.text) == linked
+
+
+@pytest.mark.parametrize("bid", [{"within_m": 1}, {"end_minute": 60}, {"amount": "0.01"}])
+def test_no_badge_is_live_while_the_campaign_cannot_deliver(
+    client, admin_client, api, campaign, bid
+):
+    factories.carrier(floor=Decimal("0.05"))
+    factories.place()
+    campaign.bids.update(**bid)
+    page = client.get(f"/console/campaigns/{campaign.pk}/").context
+    first = page["delivery"].obstacles[0]
+    assert page["progress"].label == first.label
+    assert client.get("/console/campaigns/").context["listed"][0].progress.label == first.label
+    assert first.label in admin_client.get("/admin/advertisers/campaign/").text
+    listed = api("advertiser", campaign.advertiser).get("/api/v1/campaigns/").json()
+    assert listed["results"][0]["state"] == first.code
 
 
 def test_a_bid_under_the_floor_is_saved_with_a_warning(client, campaign):

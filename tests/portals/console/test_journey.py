@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from advertisers import reviews
 from advertisers.models import Bid
 from customers.models import Visit
+from reports.advertising import estimate
 from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
@@ -51,10 +52,18 @@ def write_ad(page):
     page.get_by_label("Picture").set_input_files(file)
     expect(page.get_by_alt_text("The ad's picture")).to_be_visible()
     page.get_by_label("Monthly budget").fill("500")
+    page.get_by_label("Pacing").select_option("fast")
+    page.get_by_label("Most ads to one customer").clear()
+    page.get_by_label("Never send in these places").fill("mall")
+    page.get_by_role("button", name="Mall").click()
+    expect(page.locator("[name=excluded_places]")).not_to_have_value("")
+    click(page, "Remove Mall")
     click(page, "Save and add a bid")
 
 
 def place_bid(page):
+    expect(page.locator("#coverage")).to_have_text("Covers 1 store.")
+    page.get_by_label("By distance or kind of place").check()
     expect(page.locator("#coverage")).to_have_text("Covers 1 place.")
     page.get_by_label("Distance from my stores").fill("5000")
     expect(page.locator("#coverage")).to_have_text("Covers 2 places.")
@@ -82,7 +91,8 @@ def approve_what_waits(at):
     reviews.judge_ad(campaign, seen=reviews.fingerprint(campaign), **verdict)
 
 
-def test_an_advertiser_goes_from_signing_up_to_reading_results(page):
+def test_an_advertiser_goes_from_signing_up_to_reading_results(page, monkeypatch):
+    monkeypatch.setattr(estimate, "NOISE_CUSTOMERS", 0)
     carrier, now = factories.carrier(sending_start=time(0), sending_end=time(0)), timezone.now()
     mall = factories.place(radius_m=400)
     factories.place(name="<img src=x onerror=alert(1)>", latitude=40.775)
@@ -101,7 +111,7 @@ def test_an_advertiser_goes_from_signing_up_to_reading_results(page):
     approve_what_waits(now)
     assert all(ask(customer, mall, at=now).sent for customer in customers)
     today = timezone.localdate(now, carrier.zone)
-    refreshing.refresh(today, today, at=now)
+    refreshing.refresh(today, today, at=now + timedelta(days=1))
 
     click(page, "Overview", "link")
     expect(page.get_by_role("row", name="Mornings")).to_contain_text("Live")

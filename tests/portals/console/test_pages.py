@@ -3,7 +3,7 @@ import io
 import os
 import subprocess
 import sys
-from datetime import time
+from datetime import time, timedelta
 from decimal import Decimal
 
 import pytest
@@ -22,10 +22,11 @@ SCRIPT = '"><script>alert(1)</script>'
 PAGES = """
     / campaigns/ campaigns/{c}/ campaigns/{c}/edit/ campaigns/{c}/bids/ campaigns/{c}/bids/new/
     campaigns/{c}/bids.csv campaigns/{c}/estimate/ stores/ stores/{s}/ stores/{s}/edit/ team/ keys/
+    campaigns/{c}/texts/ fences/ stores.csv
     invoices/ places/?q=a reports/ reports/?by=campaign reports/?by=place reports/?by=hour
     reports/?by=segment reports.csv?by=place
 """
-ROUTES = "campaigns/ campaigns/{id}/bids/ reports/?by=place places/ segments/"
+ROUTES = "campaigns/ campaigns/{id}/bids/ reports/?by=place places/ segments/ stores/"
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +49,7 @@ def grow(campaign, *, name="Name", crowd=12):
     customers = [factories.customer(segments=[segment]) for _ in range(crowd)]
     assert all(ask(customer, place, at=now).sent for customer in customers)
     today = timezone.localdate(now, factories.NEW_YORK)
-    refreshing.refresh(today, today, at=now)
+    refreshing.refresh(today, today, at=now + timedelta(days=1))
     return customers
 
 
