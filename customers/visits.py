@@ -45,16 +45,13 @@ def record(visits: Sequence[tuple[Any, ...]], *, slot_minutes: int) -> list[bool
 
     The caller has checked consent, and holds the customers' rows.
     """
-    visits = [NewVisit(*visit) for visit in visits]
     first: dict[tuple[int, float], int] = {}
-    seconds = slot_minutes * 60
-    for position, (customer, _, at, _) in enumerate(visits):
-        first.setdefault((customer, at.timestamp() // seconds * seconds), position)
-    if not first:
-        return []
-    rows = [
-        (*key, visits[row][1], visits[row][2].timestamp(), ",".join(map(str, visits[row][3])))
-        for key, row in first.items()
-    ]
-    stored = {first[key] for key in _RECORD.run(*zip(*rows, strict=True))}
+    rows, seconds = [], slot_minutes * 60
+    for position, (customer, place, at, *more) in enumerate(visits):
+        time = at.timestamp()
+        slot = time // seconds * seconds
+        if first.setdefault((customer, slot), position) == position:
+            also_in = ",".join(map(str, more[0])) if more and more[0] else ""
+            rows.append((customer, slot, place, time, also_in))
+    stored = {first[key] for key in _RECORD.run(*zip(*rows, strict=True))} if rows else ()
     return [position in stored for position in range(len(visits))]

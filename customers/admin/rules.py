@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import URLField
 from django.http import HttpRequest
 from unfold.decorators import display
 
@@ -21,6 +22,8 @@ class TermsAdmin(AuditedAdmin):
         "Publish your terms and a link to your privacy policy. Those who join must accept them, "
         "and the version that each customer accepted is recorded."
     )
+
+    formfield_overrides = {URLField: {"assume_scheme": "https"}}
 
     def has_change_permission(self, request: HttpRequest, obj: Terms | None = None) -> bool:
         return False  # a change is a new version
