@@ -170,7 +170,8 @@ def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
     place_ids = np.array([places[known.require(row.place_id)] for row in scenario.places], np.int64)
 
     past = visits.microseconds < to_microseconds(until)
-    kept = past & (customer_ids > 0)
+    located = past & (customer_ids > 0)
+    kept = located & ~history.in_sensitive_places(place_ids)[visits.place]
     firsts = history.first_in_each_slot(
         customer_ids[kept],
         place_ids[visits.place[kept]],
@@ -180,7 +181,8 @@ def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
     result.counts["add"] = history.store(firsts)
     result.counts["keep"] = firsts.size - result.counts["add"]
     result.skip_many(int((~past).sum()), "not before the scenario's month")
-    result.skip_many(int(past.sum() - kept.sum()), history.UNLOCATED)
+    result.skip_many(int(past.sum() - located.sum()), history.UNLOCATED)
+    result.skip_many(int(located.sum() - kept.sum()), history.SENSITIVE)
     result.skip_many(int(kept.sum()) - firsts.size, history.NOT_FIRST)
     return result
 
