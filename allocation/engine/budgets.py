@@ -7,8 +7,9 @@ from allocation.engine.planning import Floats, Market
 
 
 def spendable(market: Market) -> Floats:
-    """What each campaign may still spend, within its daily limit too."""
+    """What each campaign may still spend, within its daily limit and total budget too."""
     campaigns, edges = market.campaigns, midnights(market.now, market.month_end, market.timezone)
     days = (edges[:-1, None] < campaigns.ends) & (edges[1:, None] > campaigns.starts)
     by_day = campaigns.daily_limit * np.maximum(days.sum(axis=0), 1)
-    return np.clip(campaigns.budget - campaigns.spent, 0, by_day)
+    total_left = [terms.total_left for terms in campaigns.terms]
+    return np.clip(np.minimum(campaigns.budget - campaigns.spent, total_left), 0, by_day)

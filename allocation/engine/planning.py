@@ -104,6 +104,22 @@ class SentAds(NamedTuple):
         return SentAds._make(column[chosen] for column in self)
 
 
+class AdTotals(NamedTuple):
+    """Such ads of all customers, counted in groups of one campaign and much the same time."""
+
+    campaign: Ints  # its id
+    time: Ints
+    expires: Ints
+    ads: Ints
+    redemptions: Ints
+    fees: Floats | None = None  # None: its present fee for each redemption
+
+    @classmethod
+    def of(cls, ads: SentAds) -> Self:
+        redeemed = (ads.redeemed < NEVER).astype(np.int64)
+        return cls(ads.campaign, ads.time, ads.expires, np.ones_like(ads.time), redeemed)
+
+
 NO_ADS = SentAds._make(np.zeros((len(SentAds._fields), 0), np.int64))
 
 
@@ -120,6 +136,7 @@ class Population:
     visits: Visits
     share: float = 1.0  # of all such customers
     ads: SentAds = NO_ADS
+    ad_totals: AdTotals | None = None  # left out, these customers are all that there are
 
     def subset(self, chosen: Ints) -> "Population":
         """The customers at these ascending positions, with their visits and ads."""
@@ -138,6 +155,7 @@ class Population:
             ),
             share=self.share * len(chosen) / max(len(self.ids), 1),
             ads=ads._replace(customer=position[ads.customer]),
+            ad_totals=self.ad_totals or AdTotals.of(self.ads),
         )
 
 

@@ -16,6 +16,7 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers.models import Campaign
+from allocation.tables.calibration import serving_calibration
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.tasks import request_rebuild
 from allocation.tables.thresholds import thresholds_of
@@ -23,10 +24,11 @@ from common import audit_log
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import in_currency
 from common.display import rounded_money
+from common.models import Carrier
 from customers.models import Customer
 
 _COLOURS = {"queued": "info", "running": "warning", "serving": "success", "failed": "danger"}
-_BLOBS = ("summary", "market", "fit_state")
+_BLOBS = ("summary", "market", "fit_state", "traffic", "calibration")
 
 
 class _CustomerForm(forms.Form):
@@ -64,6 +66,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
             path("rebuild/", staff(require_POST(self.rebuild)), name="allocation_rebuild"),
             path("progress/", staff(self.progress), name="allocation_rebuild_progress"),
             path("thresholds/", staff(self.thresholds), name="allocation_thresholds"),
+            path("calibration/", staff(self.calibration), name="allocation_calibration"),
             *super().get_urls(),
         ]
 
@@ -97,6 +100,13 @@ class TableBuildAdmin(ReadOnlyAdmin):
             context |= {"customer": customer, "found": thresholds_of(customer, at=timezone.now())}
         context |= self.admin_site.each_context(request)
         return render(request, "allocation/tables/thresholds.html", context)
+
+    def calibration(self, request: HttpRequest) -> HttpResponse:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        context = {"found": serving_calibration(), "zone": Carrier.load().zone}
+        context |= {"title": "Redemption model", **self.admin_site.each_context(request)}
+        return render(request, "allocation/tables/calibration.html", context)
 
     def _open(self, request: HttpRequest) -> list[TableBuild]:
         return list(self.get_queryset(request).filter(status__in=OPEN).order_by("pk"))

@@ -1,23 +1,26 @@
 """The market at the moment of a rebuild, and the snapshot of it that every shard plans from."""
 
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date, datetime
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from advertisers.billing import budget_totals
 from advertisers.billing.budgets import spent_in
-from advertisers.models import Budget, Campaign
-from allocation.engine.bids import MICROS, BidBook, BidRule
+from advertisers.models import Budget
+from allocation.engine.bids import BidBook, BidRule
+from allocation.engine.campaigns import Balance, Bidder, to_plan
 from allocation.engine.geography import Geography
 from allocation.engine.limits import SendingHours
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Campaigns, CampaignTerms, Market
 from allocation.tables.catalog import Catalog
 from common.errors import Refusal
-from common.months import day_bounds, day_of, month_bounds, month_of, next_month
+from common.money import to_micros
+from common.months import day_of, month_bounds, month_of, next_month
 
 _FORMAT = b"market 1"
 _COLUMNS = [field.name for field in fields(Campaigns) if field.name != "terms"]
@@ -38,38 +41,34 @@ def read_market(catalog: Catalog, at: datetime) -> Market:
         place_timezones=[place.zone.key for place in places],
         campaigns=_campaigns(catalog, day_of(at, carrier.zone)),
         bids=catalog.bids,
+        floor=to_micros(carrier.floor),
     )
 
 
 def _campaigns(catalog: Catalog, today: date) -> Campaigns:
-    month, zone = today.replace(day=1), catalog.carrier.zone
-    last_day = date.fromordinal(next_month(month).toordinal() - 1)
-    budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
-    micros_spent = spent_in(month)
-
-    def terms(campaign: Campaign) -> tuple[float, ...]:
-        budget = budgets.get(campaign.pk)
-        daily_limit = budget.daily_limit if budget else campaign.daily_limit
-        return (
-            float(budget.amount if budget else campaign.monthly_budget),
-            micros_spent[campaign.pk] / MICROS,
-            np.inf if daily_limit is None else float(daily_limit),
-            day_bounds(max(campaign.starts_on or month, month), zone)[0].timestamp(),
-            day_bounds(min(campaign.ends_on or last_day, last_day), zone)[1].timestamp(),
-        )
-
+    month, carrier = today.replace(day=1), catalog.carrier
     running = [
-        campaign
-        for campaign in catalog.campaigns.values()
-        if (campaign.starts_on or month) <= last_day and (campaign.ends_on or today) >= today
+        bidder
+        for _, bidder in sorted(catalog.bidders.items())
+        if (bidder.limits.starts_on or month) < next_month(month)
+        and (bidder.limits.ends_on or today) >= today
     ]
-    budget, spent, daily_limit, starts, ends = (
-        np.array([terms(campaign) for campaign in running]).reshape(-1, 5).T.copy()
-    )
-    ids = np.array([campaign.pk for campaign in running], np.int64)
-    return Campaigns(
-        ids, budget, spent, daily_limit, starts.astype(np.int64), ends.astype(np.int64)
-    )
+    budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
+    spent = spent_in(month)
+    capped = [bidder.id for bidder in running if bidder.limits.total_budget is not None]
+    spent_ever = budget_totals.read(capped).campaigns
+
+    def balance(bidder: Bidder) -> Balance:
+        if budget := budgets.get(bidder.id):  # the month's own terms
+            daily = None if budget.daily_limit is None else to_micros(budget.daily_limit)
+            limits = bidder.limits._replace(
+                monthly_budget=to_micros(budget.amount), daily_limit=daily
+            )
+            bidder = replace(bidder, limits=limits)
+        return Balance(bidder, spent[bidder.id], spent_ever=spent_ever.get(bidder.id, 0))
+
+    cost = to_micros(carrier.segment_cost)
+    return to_plan(list(map(balance, running)), month=month, zone=carrier.zone, segment_cost=cost)
 
 
 def to_snapshot(market: Market) -> bytes:

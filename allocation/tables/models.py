@@ -42,6 +42,7 @@ class TableBuild(models.Model):
 
     summary = models.BinaryField(null=True)
     traffic = models.BinaryField(null=True)  # a `TrafficCurve`, for even pacing
+    calibration = models.JSONField(null=True)  # of the redemption model, while the build serves
     prices = models.JSONField(default=dict, help_text="By campaign id.")
     expected_spend = models.JSONField(default=dict, help_text="By campaign id, to the month's end.")
     expected_queries = models.JSONField(default=list, help_text="For its day and each later one.")

@@ -10,18 +10,37 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from django.db import connection, transaction
 
-from allocation.engine.bids import ANY, Audience
+from allocation.decisions.models import Ad
+from allocation.engine.bids import ANY, MICROS, Audience
 from allocation.engine.limits import PlanLimits
-from allocation.engine.planning import SAMPLE_SIZE, Ints, Market, Population, Visits
+from allocation.engine.planning import (
+    NEVER,
+    NO_ADS,
+    SAMPLE_SIZE,
+    AdTotals,
+    Ints,
+    Market,
+    Population,
+    SentAds,
+    Visits,
+)
+from allocation.redemptions.models import Redemption
 from common.db.partitions import weeks_between
 from common.months import month_of
-from customers.models import Plan
+from customers.models import Customer, Membership, Plan, Usage, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.plans import PLAN_ID_SQL
 
 SHARD_SIZE = 10_000
 _LARGEST_ID = 2**63 - 1
 _LONGEST_SLOT = timedelta(days=1)
+_CUSTOMER, _USAGE = Customer._meta.db_table, Usage._meta.db_table
+# An ad's redemption, if it was made before the rebuild's moment and still stands.
+_ADS = f"""
+    {Ad._meta.db_table} ad LEFT JOIN {Redemption._meta.db_table} r
+        ON r.ad_id = ad.id AND r.voided_at IS NULL AND r.at < %(now)s
+    WHERE ad.at >= %(since)s AND ad.at < %(now)s AND ad.refunded_at IS NULL
+"""
 _POSTGRES_EPOCH = int(datetime(2000, 1, 1, tzinfo=UTC).timestamp())
 
 
@@ -36,7 +55,7 @@ def take_census() -> Census:
             f"""
             SELECT min(id), count(*) FROM (
                 SELECT id, (row_number() OVER (ORDER BY id) - 1) / %s AS shard
-                FROM customers_customer c WHERE {REACHABLE_SQL}
+                FROM {_CUSTOMER} c WHERE {REACHABLE_SQL}
             ) numbered GROUP BY shard ORDER BY 1
             """,
             [SHARD_SIZE],
@@ -57,13 +76,30 @@ def read_sample(
     (ids,) = _columns(
         ["int8send(id)"],
         f"""(
-            SELECT id FROM customers_customer c WHERE {REACHABLE_SQL}
+            SELECT id FROM {_CUSTOMER} c WHERE {REACHABLE_SQL}
             ORDER BY hashint8(id) LIMIT %(size)s
         ) sample""",
         {"size": size},
     )
     sample = _read(market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())})
     return replace(sample, share=max(len(sample.ids), 1) / customers)
+
+
+def read_ad_totals(market: Market, history_days: int) -> AdTotals:
+    """All customers' ads by campaign and day, with the fees that were really paid for them."""
+    now = datetime.fromtimestamp(market.now, UTC)
+    names = ("campaign", "sent", "expires", "ads", "redemptions", "fees")
+    *counts, micros = _columns(
+        [f"int8send({name}::bigint)" for name in names],
+        f"""(
+            SELECT ad.campaign_id, avg(date_part('epoch', ad.at)),
+                date_part('epoch', max(ad.expires_at)), count(*), count(r.id),
+                COALESCE(sum(r.fee), 0) * {MICROS}
+            FROM {_ADS} GROUP BY ad.campaign_id, ad.day
+        ) days ({", ".join(names)})""",
+        {"since": now - timedelta(days=history_days), "now": now},
+    )
+    return AdTotals._make([*counts, micros / MICROS])
 
 
 def read_shard(market: Market, history_days: int, first: int, last: int) -> Population:
@@ -78,7 +114,7 @@ def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]
     columns = _columns(
         [f"int8send(COALESCE({fact}, 0))" for fact in facts],
         f"""
-        customers_customer c LEFT JOIN customers_usage u
+        {_CUSTOMER} c LEFT JOIN {_USAGE} u
             ON u.customer_id = c.id AND u.month = %(month)s AND u.customer_id {chosen}
         WHERE c.id {chosen} AND {REACHABLE_SQL}
         """,
@@ -100,19 +136,23 @@ def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]
         plans=limits,
         audiences=audiences,
         visits=_visits(market, ids, chosen, values),
+        ads=_ads(market, ids, chosen, values) if history_days else NO_ADS,
     )
 
 
 def _audiences(
     market: Market, ids: Ints, ages: Ints, chosen: str, values: dict[str, Any]
 ) -> tuple[list[Audience], Ints]:
+    named = {rule.segment for rule in market.bids.rules}.union(
+        *((terms.trade, *terms.excluded_segments) for terms in market.campaigns.terms)
+    )
     members, segments = _columns(
         ["int8send(customer_id)", "int8send(segment_id)"],
         f"""
-        customers_membership
+        {Membership._meta.db_table}
         WHERE customer_id {chosen} AND segment_id = ANY(%(named)s::bigint[])
         """,
-        values | {"named": list({rule.segment for rule in market.bids.rules} - {ANY})},
+        values | {"named": list(named - {ANY})},
     )
     joined = defaultdict(list)
     for member, segment in zip(members.tolist(), segments.tolist(), strict=True):
@@ -131,7 +171,7 @@ def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> V
         _columns(
             ["int8send(customer_id)", "int8send(place_id)", "timestamptz_send(at)"],
             f"""
-            customers_visit WHERE customer_id {chosen} AND at >= %(since)s AND at < %(now)s
+            {Visit._meta.db_table} WHERE customer_id {chosen} AND at >= %(since)s AND at < %(now)s
                 AND slot >= %(begins)s AND slot < %(ends)s
             """,
             values | {"begins": begins, "ends": ends},
@@ -141,7 +181,26 @@ def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> V
     customer_ids, place_ids, microseconds = map(np.concatenate, zip(*weeks, strict=True))
     customer, place = _positions(ids, customer_ids), _positions(market.place_ids, place_ids)
     known = (customer >= 0) & (place >= 0)
-    return Visits(customer[known], place[known], microseconds[known] // 10**6 + _POSTGRES_EPOCH)
+    return Visits(customer[known], place[known], _seconds(microseconds[known]))
+
+
+def _ads(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> SentAds:
+    numbers = ("ad.customer_id", "ad.campaign_id", "COALESCE(ad.place_id, -1)")
+    times = ("ad.at", "ad.expires_at", "COALESCE(r.at, 'infinity')")
+    customer, campaign, place, *microseconds = _columns(
+        [*(f"int8send({each})" for each in numbers), *(f"timestamptz_send({t})" for t in times)],
+        f"{_ADS} AND ad.customer_id {chosen}",
+        values,
+    )
+    time, expires, redeemed = map(_seconds, microseconds)
+    customer, place = _positions(ids, customer), _positions(market.place_ids, place)
+    redeemed[redeemed >= market.now] = NEVER
+    return SentAds(customer, campaign, place, time, expires, redeemed).where(customer >= 0)
+
+
+def _seconds(microseconds: Ints) -> Ints:
+    """From PostgreSQL's timestamps to Unix seconds."""
+    return microseconds // 10**6 + _POSTGRES_EPOCH
 
 
 def _positions(ascending: Ints, wanted: Ints) -> Ints:

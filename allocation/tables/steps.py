@@ -3,6 +3,7 @@
 Each step commits its results together with the deletion of its own row, so it counts exactly once.
 """
 
+from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache
 
@@ -44,6 +45,8 @@ def fit(step: BuildStep) -> int:
     found, shards = Fit(summary=b""), []
     if planner and census.customers:
         sample = population.read_sample(market, planner.history_days, census.customers)
+        if planner.history_days and any(terms.fee for terms in market.campaigns.terms):
+            sample = replace(sample, ad_totals=population.read_ad_totals(market, HISTORY_DAYS))
         found, shards = planner.fit(market, sample, _last_summary(policy)), census.shards
     following = [BuildStep(build_id=step.build_id, kind=Kind.BOUND)] if census.customers else []
     following += [
@@ -70,20 +73,23 @@ def fit(step: BuildStep) -> int:
 
 
 def bound(step: BuildStep) -> None:
-    """The forecast, for reports and even pacing, and its LP's optimum. No shard waits for this."""
+    """What no shard waits for: the traffic forecast, its LP, and the redemption model's test."""
     # Imported late, like the planners: a web worker never needs numba.
     from allocation.engine.paper.expectation import expect
+    from allocation.engine.redemption.calibration import calibrate
 
     _, market, _ = _fitted(step.build_id)
     customers = TableBuild.objects.values_list("customers", flat=True).get(pk=step.build_id)
     sample = population.read_sample(market, HISTORY_DAYS, customers)
     expected, traffic = expect(market, sample), traffic_curve(market, sample)
+    calibration = calibrate(market, sample)
     with transaction.atomic():
         if _finish(step):
             _open_build(step).update(
                 lp_bound=expected.revenue,
                 expected_queries=expected.queries,
                 traffic=traffic.to_bytes(),
+                calibration=calibration,
             )
             _serve_if_complete(step)
 
@@ -132,7 +138,7 @@ def _serve_if_complete(step: BuildStep) -> None:
     if as_of := complete.values_list("as_of", flat=True).first():
         storage.analyse(step.build_id)
         TableBuild.objects.filter(status=Status.SERVING).update(
-            status=Status.RETIRED, summary=None, traffic=None
+            status=Status.RETIRED, summary=None, traffic=None, calibration=None
         )
         over = TableBuild.objects.filter(status__in=[Status.RETIRED, Status.FAILED])
         over.filter(as_of__lt=as_of - _RECORDS_KEPT).delete()

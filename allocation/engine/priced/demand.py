@@ -1,160 +1,222 @@
 """What the forecast's queries are worth at given prices, and what the campaigns would spend."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.forecast import Forecast
 from allocation.engine.forecast.sparse import Csr, starts, totals
 from allocation.engine.lp.sweep import in_threads
-from allocation.engine.planning import Campaigns, Floats, Ints
+from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
 from allocation.engine.priced import kernels
-from allocation.engine.priced.kernels import Customers, Valuation
+from allocation.engine.priced.kernels import Bidders, Customers
 from allocation.engine.priced.parameters import PRICED
+from allocation.engine.redemption.features import distances_of
+from allocation.engine.redemption.fitting import Profiles, audience_terms
+from allocation.engine.redemption.model import PAIR_STEP, RedemptionModel
+
+_GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
 
 
 class Spend(NamedTuple):
     """By campaign, if no budget ran out."""
 
-    amount: Floats
-    elasticity: Floats  # roughly, the percent that it gains if its multiplier rises by 1%
+    amount: Floats  # of what its budget caps
+    contested: Floats  # the part of that for which rivals come close
+    charges: Floats
+    fees: Floats
+
+
+class Redemptions(NamedTuple):
+    model: RedemptionModel
+    profiles: Profiles
 
 
 class Demand:
     def __init__(
-        self, forecast: Forecast, campaigns: Campaigns, ads: Ints, traffic: float = 1.0
+        self,
+        market: Market,
+        population: Population,
+        forecast: Forecast,
+        redemptions: Redemptions | None,
+        *,
+        ads: Ints,
+        draws: int,
+        traffic: float = 1.0,
     ) -> None:
         """`ads` is how many each customer can take, and `traffic` scales the queries expected."""
-        lengths, running, self._coverage = _phases(forecast, campaigns)
-        kinds, outlook = forecast.kinds, forecast.outlook
-        self._offers = _in_phases(kinds.offers, running, campaigns.budget - campaigns.spent)
-        self._softmax_weight = (
-            self._offers.value / self._offers.value.max(initial=1e-9)
-        ) ** PRICED.softmax_power
-        self._crowd = _repeated(forecast.crowd, lengths, len(kinds.situation))
-        self._probes = _probes(self._crowd)
+        campaigns, outlook, passed = market.campaigns, forecast.outlook, forecast.horizon.passed
+        terms, count, customers = campaigns.terms, len(campaigns.ids), len(population.ids)
+        offers = forecast.kinds.offers
+        left = np.minimum(campaigns.budget - campaigns.spent, [each.total_left for each in terms])
+        treated = 1 - np.array([each.holdout_percent for each in terms]) / 100
+        ad_limit, ad_limits = _ad_limits(market, population)
+        self._bidders = Bidders(
+            offers=offers._replace(value=np.minimum(offers.value, left[offers.column])),
+            offer_odds=np.zeros(0),
+            bid_multiplier=np.ones(count),
+            fee=np.zeros(count),
+            fee_multiplier=np.ones(count),
+            fee_capped=np.zeros(count),
+            cost=np.array([each.cost for each in terms], np.float64),
+            availability=np.maximum(passed(campaigns.ends) - passed(campaigns.starts), 0) * treated,
+            ad_limit=ad_limit,
+        )
+        nothing = np.zeros(0, np.int64)
         self._customers = Customers(
-            own=_repeated(forecast.own, lengths, len(kinds.situation)),
-            audience=forecast.audience,
-            crowd_share=forecast.crowd_share,
+            mix=_mix(forecast, ads > 0, draws),
+            ads=ads,
             queries=traffic * outlook.queries,
             other_queries=traffic * outlook.other_queries,
-            shape=1 / (1 / outlook.shape + forecast.error**2),
-            spread=PRICED.mix_variance / (forecast.evidence + 1),
-            ads=ads,
+            shape=1
+            / (
+                1 / outlook.shape
+                + forecast.error**2
+                + PRICED.mix_variance
+                / (forecast.evidence + 1)
+                * np.clip(outlook.later_queries / np.maximum(ads, 1) - 1, 0, 20)
+            ),
+            odds=np.ones(customers),
+            pair_odds=Csr(starts(nothing, customers), nothing, np.zeros(0)),
+            audience=np.zeros(customers, np.int64),
+            audience_odds=np.ones((1, count)),
+            ad_limits=ad_limits,
         )
-        # Threads pay for themselves later here than in the LP's sweeps.
-        self._effort = self._customers.own.start // 8
+        if redemptions is not None:
+            self._count_fees(market, population, forecast, *redemptions)
+
+    def _count_fees(
+        self,
+        market: Market,
+        population: Population,
+        forecast: Forecast,
+        model: RedemptionModel,
+        profiles: Profiles,
+    ) -> None:
+        offers, distances = self._bidders.offers, distances_of(market)
+        place = forecast.situations.place[forecast.kinds.situation][offers.owner]
+        code = distances.codes[place, distances.sites.column[offers.column]]
+        fee = np.array([each.fee for each in market.campaigns.terms])
+        self._bidders = self._bidders._replace(
+            offer_odds=np.exp(model.campaign_terms)[offers.column]
+            * np.exp(model.distance_terms())[code],
+            fee=np.minimum(fee, model.fee_credit / model.credit_ads),
+        )
+        steps = profiles.pair_steps
+        self._customers = self._customers._replace(
+            odds=np.exp(profiles.term),
+            pair_odds=steps._replace(value=np.exp(steps.value * PAIR_STEP)),
+            audience=population.audience,
+            audience_odds=np.exp(audience_terms(model, population)),
+        )
 
     def typical_bids(self) -> Floats:
         """Each campaign's mean bid, weighted by size, since its higher bids win more."""
-        campaign, bid, campaigns = self._offers.column, self._offers.value, len(self._coverage)
+        (_, campaign, bid), campaigns = self._bidders.offers, len(self._bidders.fee)
         sums = totals(campaign, bid, campaigns)
         return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
-    def valued(self, pacing_multiplier: Floats) -> Valuation:
-        """`pacing_multiplier` is 1 - λ, by campaign."""
-        value, ties = kernels.value_kinds(
-            self._offers,
-            self._softmax_weight,
-            pacing_multiplier,
-            pacing_multiplier**PRICED.softmax_power,
+    def spend(self, multiplier: Floats, fee_capped: Floats) -> Spend:
+        """`multiplier` is 1 - λ, by campaign."""
+        arguments = self._customers, self._priced(multiplier, fee_capped)
+        powers = PRICED.softmax_power, PRICED.ranking_power
+        parts = in_threads(
+            lambda *span: kernels.expected_spend(*span, *arguments, *powers),
+            self._customers.mix.start,
         )
-        grid = _grid(value, value[self._probes])
-        position = np.interp(value, grid, np.arange(PRICED.grid_nodes))
-        node = np.minimum(position.astype(np.int64), PRICED.grid_nodes - 2)
-        upper, crowds = position - node, np.zeros((len(self._crowd.start) - 1, PRICED.grid_nodes))
-        for audience, mass in enumerate(crowds):
-            kernels.add_row(self._crowd, audience, node, upper, mass)
-        return Valuation(grid, node, upper, crowds, ties)
+        return Spend._make(np.sum(parts, axis=0))
 
-    def spend(self, pacing_multiplier: Floats) -> Spend:
-        valuation = self.valued(pacing_multiplier)
-        taken = np.sum(in_threads(partial(self._taken, valuation), self._effort), axis=0)
-        amount, contested = kernels.share_out(
-            self._offers,
-            self._softmax_weight,
-            pacing_multiplier**PRICED.softmax_power,
-            valuation.ties,
-            taken,
+    def marginal_values(
+        self, multiplier: Floats, fee_capped: Floats, horizons: Floats, ranks: Ints
+    ) -> Floats:
+        """What each customer's last ad is expected to earn, by ads left and queries expected."""
+        out = np.zeros((*ranks.shape, horizons.shape[1]))
+        customers, bidders = self._customers, self._priced(multiplier, fee_capped)
+        arguments = PRICED.ranking_power, _rates(customers.shape), horizons, ranks, out
+        in_threads(
+            lambda *span: kernels.run_dp(*span, customers, bidders, *arguments), customers.mix.start
         )
-        # What rivals contest moves as the soft maximum does, and all of it against the thresholds.
-        elasticity = 2 + PRICED.softmax_power * contested / np.maximum(amount, 1e-290)
-        return Spend(amount * self._coverage, elasticity)
-
-    def order_statistics(self, valuation: Valuation, means: Floats, ranks: Ints) -> Floats:
-        """The expected value of each customer's r-th best query, by rank and by mean count."""
-        out = np.zeros((*ranks.shape, means.shape[1]))
-        arguments = (self._customers, valuation, means, ranks, out)
-        in_threads(lambda *span: kernels.order_statistics(*span, *arguments), self._effort)
         return out
 
-    def _taken(self, valuation: Valuation, start: int, stop: int) -> Floats:
-        """The queries of each kind that get an ad, among a range of the customers."""
-        strength = (valuation.grid / valuation.grid[-1] + 1e-6) ** PRICED.ranking_power
-        beats = strength[:, None] / (strength[:, None] + strength)
-        taken, by_node = kernels.take(start, stop, self._customers, valuation, beats)
-        kind, audience = self._crowd.column, self._crowd.owner
-        node, upper = valuation.node[kind], valuation.upper[kind]
-        low, high = by_node[audience, node], by_node[audience, node + 1]
-        taken[kind] += self._crowd.value * (low + upper * (high - low))
-        return taken
+    def _priced(self, multiplier: Floats, fee_capped: Floats) -> Bidders:
+        return self._bidders._replace(
+            bid_multiplier=multiplier,
+            fee_multiplier=np.where(fee_capped > 0, multiplier, 1.0),
+            fee_capped=fee_capped,
+        )
 
 
-def _phases(forecast: Forecast, campaigns: Campaigns) -> tuple[Floats, np.ndarray, Floats]:
-    """Cut the traffic ahead where campaigns start and end, in a few places at most.
+def highest_bids(forecast: Forecast) -> Floats:
+    """By kind."""
+    offers = forecast.kinds.offers
+    highest = np.zeros(len(offers.start) - 1)
+    some = np.diff(offers.start) > 0
+    highest[some] = np.maximum.reduceat(offers.value, offers.start[:-1][some])
+    return highest
 
-    Returns each phase's share of the traffic, who runs in it, and how much of those phases each
-    campaign really runs for.
+
+def _mix(forecast: Forecast, wanted: np.ndarray, draws: int) -> Csr:
+    """Each wanted customer's own kinds, and a sample of those of the crowd that they belong to.
+
+    The sample is stratified by the highest bid, and drawn in proportion to it, since thresholds
+    hang on the best queries. Each customer's starts at a different point.
     """
-    first, last = (forecast.horizon.passed(at) for at in (campaigns.starts, campaigns.ends))
-    cuts = np.unique(np.concatenate((first, last)))
-    cuts = cuts[(cuts > 0) & (cuts < 1)]
-    if len(cuts) >= PRICED.max_phases:
-        cuts = np.unique(np.quantile(cuts, np.arange(1, PRICED.max_phases) / PRICED.max_phases))
-    edges = np.concatenate(([0], cuts, [1]))
-    running = (first < edges[1:, None]) & (last > edges[:-1, None])
-    lengths = np.diff(edges)
-    return lengths, running, np.maximum(last - first, 0) / np.maximum(lengths @ running, 1e-300)
+    crowd, own, highest = forecast.crowd, forecast.own, highest_bids(forecast)
+    order = np.lexsort((highest[crowd.column], crowd.owner))
+    kinds = crowd.column[order]
+    before = np.concatenate(([0], np.cumsum(crowd.value[order] * highest[kinds])))
+    low, size = before[crowd.start[:-1]], np.diff(before[crowd.start])
+    who = np.flatnonzero(wanted & (size[forecast.audience] > 0))
+    audience = forecast.audience[who, None]
+    points = ((who[:, None] + 1) * _GOLDEN % 1 + np.arange(draws)) / draws
+    entry = np.searchsorted(before, low[audience] + points * size[audience], side="right") - 1
+    drawn = kinds[np.minimum(entry, crowd.start[audience + 1] - 1)]
+    share = forecast.crowd_share[who, None] * size[audience] / draws / highest[drawn]
+
+    owner = np.concatenate((own.owner, np.repeat(who, draws)))
+    order = np.argsort(owner, kind="stable")
+    column, value = np.append(own.column, drawn)[order], np.append(own.value, share)[order]
+    owner = owner[order]
+    # Keep each kind with a probability, and weigh it by the inverse. Large ones are always kept.
+    size = value * highest[column]
+    keep = np.minimum(draws * size / np.maximum(totals(owner, size, len(wanted)), 1e-290)[owner], 1)
+    kept = np.diff(np.floor(np.cumsum(keep) + 0.5), prepend=0) > 0
+    return Csr(starts(owner[kept], len(wanted)), column[kept], value[kept] / keep[kept])
 
 
-def _in_phases(offers: Csr, running: np.ndarray, budget_left: Floats) -> Csr:
-    """Every kind once for each phase, with the bids of those who run then."""
-    phase, entry = np.nonzero(running[:, offers.column])
-    kinds, campaign = len(offers.start) - 1, offers.column[entry]
-    return Csr(
-        starts(phase * kinds + offers.owner[entry], len(running) * kinds),
-        campaign,
-        np.minimum(offers.value[entry], budget_left[campaign]),
+def _ad_limits(market: Market, population: Population) -> tuple[Floats, Csr]:
+    """The ads that frequency caps and rests allow to the month's end.
+
+    Returns each campaign's for any customer, and the lower ones of those who have had its ads.
+    """
+    campaigns, now = market.campaigns, market.now
+    limits = [(t.frequency_cap, t.frequency_days, t.rest_days) for t in campaigns.terms]
+    cap, window, rest = np.array(limits, np.float64).reshape(-1, 3).T  # None is NaN
+    window, rest = np.nan_to_num(window * DAY_SECONDS), np.nan_to_num(rest * DAY_SECONDS)
+    running = np.maximum(campaigns.ends - np.maximum(campaigns.starts, now), 1)
+    span = np.clip(window, 1, running)
+    limit = np.where(np.isnan(cap), np.inf, cap * running / span)
+
+    ads = population.ads
+    ads = ads.where(np.isin(ads.campaign, campaigns.ids[(window > 0) | (rest > 0)]))
+    i, count = np.searchsorted(campaigns.ids, ads.campaign), max(len(limit), 1)
+    pairs, pair = np.unique(ads.customer * count + i, return_inverse=True)
+    customer, campaign = np.divmod(pairs, count)
+    # A past ad uses up one of the cap for as long as it stays within the window.
+    used = np.clip(ads.time + window[i] - now, 0, running[i]) / span[i]
+    resting = np.zeros(len(pairs))
+    rested = np.where(ads.redeemed < NEVER, ads.redeemed + rest[i] - now, 0)
+    np.maximum.at(resting, pair, np.minimum(rested / running[i], 1))
+    theirs = np.minimum(
+        limit[campaign] - totals(pair, used, len(pairs)),
+        population.capacity_left[customer] * (1 - resting),
     )
+    return limit, Csr(starts(customer, len(population.ids)), campaign, np.maximum(theirs, 0))
 
 
-def _repeated(mix: Csr, lengths: Floats, kinds: int) -> Csr:
-    if len(lengths) == 1:
-        return mix
-    column = mix.column[:, None] + kinds * np.arange(len(lengths))
-    return Csr(mix.start * len(lengths), column.ravel(), np.outer(mix.value, lengths).ravel())
-
-
-def _probes(crowd: Csr) -> Ints:
-    """Some kinds, drawn in proportion to their traffic."""
-    if not len(crowd.value):
-        return crowd.column
-    sums = np.cumsum(crowd.value)
-    return crowd.column[
-        np.searchsorted(sums, (np.arange(PRICED.grid_probes) + 0.5) / PRICED.grid_probes * sums[-1])
-    ]
-
-
-def _grid(values: Floats, typical: Floats) -> Floats:
-    """0, then nodes that are spaced half by ratio and half by the revenue between them."""
-    top = values.max(initial=1e-12)
-    least = min(max(values[values > 0].min(initial=top), top * 1e-5), top * 0.99)
-    points = np.concatenate(([least], np.sort(typical[typical > least]), [top]))
-    ratio = np.log(points / least)
-    revenue = np.cumsum(np.concatenate(([0], points[1:-1], [1e-3 * least])))
-    position = ratio / ratio[-1] + revenue / revenue[-1]
-    nodes = np.interp(np.linspace(0, 2, PRICED.grid_nodes - 1), position, points)
-    # Nodes must differ even where most queries have one value.
-    return np.concatenate(([0], nodes * (1 + 1e-4 * np.arange(PRICED.grid_nodes - 1))))
+def _rates(shape: Floats) -> Floats:
+    """Five equally likely values of a gamma variable with mean 1 (Wilson and Hilferty's form)."""
+    normal, variance = np.array([-1.4, -0.53, 0, 0.53, 1.4]), 1 / (9 * shape[:, None])
+    rates = np.maximum(1 - variance + normal * np.sqrt(variance), 0) ** 3
+    return rates / rates.mean(axis=1, keepdims=True)

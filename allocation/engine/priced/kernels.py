@@ -1,10 +1,11 @@
 """The compiled loops of `priced`. They release the GIL, so threads can share out the customers.
 
-Values lie on a grid, each split between the two nodes around it. A customer's number of queries
-is negative binomial, and so is the number of those that are worth more than any given value.
+Both start from one customer's *value distribution*: the share of their queries whose best offer
+has each net value. `expected_spend` works out which of those queries get an ad, and `run_dp` is
+the paper's DP over them.
 """
 
-from math import exp, log1p
+from math import ceil, exp, inf, log, log1p
 from typing import NamedTuple
 
 import numpy as np
@@ -13,174 +14,349 @@ from allocation.engine.forecast.sparse import Csr
 from allocation.engine.lp.kernels import compiled
 from allocation.engine.planning import Floats, Ints
 
-_UNDERFLOW = -600.0  # the least exponent whose chance is worth a recurrence
-_PROBABILITY, _FEWER, _RATIO, _SIZE = range(4)  # the rows of `counts`
+SPEND, CONTESTED, CHARGES, FEES = range(4)  # the rows of what `expected_spend` returns
+_BINS = 96
+_BINS_PER_E = 7.0  # a bin spans 15% of value, down from a customer's highest
+_NEGLIGIBLE = 0.01  # a share of a query that is not followed further
+_CAP_ROUNDS = 4
+_UNDERFLOW = -600.0
+_DP_RANKS = 24  # above this many ads, the DP counts them in blocks
+_DP_STEP = 0.25  # the most probability, in one step, of a query that is worth an ad
 
 
 class Customers(NamedTuple):
-    """By customer, as in `Forecast` and `Outlook`."""
-
-    own: Csr
+    mix: Csr  # the share of their queries that is of each kind
+    ads: Ints  # that they have room for
+    queries: Floats  # expected
+    other_queries: Floats  # expected besides one that comes
+    shape: Floats  # of the gamma distribution of their rate
+    # Factors on the odds of a redemption:
+    odds: Floats
+    pair_odds: Csr  # by campaign, where it is not 1
     audience: Ints
-    crowd_share: Floats
-    queries: Floats
-    other_queries: Floats
-    shape: Floats
-    spread: Floats  # the doubt about their mix of kinds, which weighs most on the rarest values
-    ads: Ints
+    audience_odds: Floats  # by audience and campaign
+    ad_limits: Csr  # by campaign, where it differs from `Bidders.ad_limit`
 
 
-class Valuation(NamedTuple):
-    grid: Floats  # from 0 up; node 0 has the kinds that nobody bids on
-    node: Ints  # by kind: the node at or below its value
-    upper: Floats  # and its share of the next one
-    crowds: Floats  # by audience and node
-    ties: Floats  # by kind: the sum of its offers' softmax_weight
+class Bidders(NamedTuple):
+    offers: Csr  # by kind: the campaigns and their bids
+    offer_odds: Floats  # of a redemption, for each of those
+    # By campaign:
+    bid_multiplier: Floats  # 1 - λ
+    fee: Floats
+    fee_multiplier: Floats
+    fee_capped: Floats  # 1 if its budget pays for fees too, or else 0
+    cost: Floats
+    availability: Floats  # the share of queries on which it takes part
+    ad_limit: Floats  # the most ads that it may still send one customer
 
 
-@compiled
-def value_kinds(
-    offers: Csr, softmax_weight: Floats, pacing_multiplier: Floats, multiplier_weight: Floats
-) -> tuple[Floats, Floats]:
-    """Each kind's best net bid and total softmax weight."""
-    kinds = len(offers.start) - 1
-    values, ties = np.empty(kinds), np.empty(kinds)
-    for kind in range(kinds):
-        best, total = 0.0, 0.0
-        for n in range(offers.start[kind], offers.start[kind + 1]):
-            best = max(best, pacing_multiplier[offers.column[n]] * offers.value[n])
-            total += multiplier_weight[offers.column[n]] * softmax_weight[n]
-        values[kind], ties[kind] = best, total
-    return values, ties
+class Scratch(NamedTuple):
+    """One thread's working arrays. A *lead* is an offer that is the best on part of a kind."""
 
-
-@compiled
-def share_out(
-    offers: Csr, softmax_weight: Floats, multiplier_weight: Floats, ties: Floats, taken: Floats
-) -> tuple[Floats, Floats]:
-    """Each campaign's spend on the queries taken, and the part of it that rivals contest."""
-    spend, contested = np.zeros(len(multiplier_weight)), np.zeros(len(multiplier_weight))
-    for kind in range(len(taken)):
-        scale = 1 / max(ties[kind], 1e-290)
-        for n in range(offers.start[kind], offers.start[kind + 1]):
-            share = multiplier_weight[offers.column[n]] * softmax_weight[n] * scale
-            paid = taken[kind] * share * offers.value[n]
-            spend[offers.column[n]] += paid
-            contested[offers.column[n]] += paid * (1 - share)
-    return spend, contested
+    # By campaign:
+    pair_odds: Floats
+    ad_limit: Floats
+    availability: Floats
+    ads_won: Floats
+    # By offer of the customer's kinds:
+    value: Floats
+    fee: Floats
+    # By lead:
+    lead_entry: Ints  # in `Customers.mix`
+    lead_first: Ints  # its kind's first position in `value`
+    lead_offer: Ints  # its own
+    lead_share: Floats
+    lead_bin: Ints
+    # By bin that is in use, from the highest value down:
+    bin_position: Ints  # but this one is by bin
+    bin_share: Floats
+    bin_value: Floats
+    bin_taken: Floats
 
 
 @compiled
-def add_row(rows: Csr, row: int, node: Ints, upper: Floats, mass: Floats) -> None:
-    """Add a mix of kinds to `mass`, by node."""
-    for n in range(rows.start[row], rows.start[row + 1]):
-        kind = rows.column[n]
-        above = rows.value[n] * upper[kind]
-        mass[node[kind]] += rows.value[n] - above
-        mass[node[kind] + 1] += above
-
-
-@compiled
-def take(
-    start: int, stop: int, customers: Customers, valuation: Valuation, beats: Floats
-) -> tuple[Floats, Floats]:
-    """The queries that get an ad, which are those that fewer than the customer's ads beat.
-
-    Returns customers' own by kind, and the crowds' by audience and node, as if all were there.
-    `beats[a, b]` is the chance that a query at node a comes before one at node b.
-    """
-    own, node, upper, nodes = customers.own, valuation.node, valuation.upper, len(valuation.grid)
-    taken, crowd_taken = np.zeros(len(node)), np.zeros(valuation.crowds.shape)
-    mass, tail, counts = np.empty(nodes), np.empty(nodes), np.empty((4, nodes))
-    fewer = counts[_FEWER]
+def expected_spend(
+    start: int, stop: int, customers: Customers, bidders: Bidders, softmax: int, ranking: float
+) -> Floats:
+    """By campaign, if no budget ran out. Near ties are shared by net value ** `softmax`."""
+    out, s = np.zeros((4, len(bidders.fee))), _scratch(start, stop, customers, bidders)
+    (first_offer, bidder, bid), kinds = bidders.offers, customers.mix.column
+    value, fee, availability, fee_capped = s.value, s.fee, s.availability, bidders.fee_capped
+    weight = np.empty(len(bidders.fee))
     for k in range(start, stop):
         if customers.ads[k] <= 0:
             continue
-        _fill_mass(customers, k, valuation, mass)
-        tail.fill(0)
-        for rival in range(1, nodes):
-            for b in range(nodes):
-                tail[b] += mass[rival] * beats[rival, b]
-        most = _start_counts(
-            customers.other_queries[k], customers.shape[k], customers.spread[k], tail, counts
-        )
-        _count_up(0, min(customers.ads[k], most), counts)
-        queries = customers.queries[k]
-        for b in range(nodes):
-            crowd_taken[customers.audience[k], b] += queries * customers.crowd_share[k] * fewer[b]
-        for n in range(own.start[k], own.start[k + 1]):
-            kind = own.column[n]
-            low, high = fewer[node[kind]], fewer[node[kind] + 1]
-            taken[kind] += queries * own.value[n] * (low + upper[kind] * (high - low))
-    return taken, crowd_taken
+        leads, bins = _distribution(k, customers, bidders, ranking, s)
+        _taken(k, customers, bins, ranking, s)
+        for lead in range(leads):
+            kind, base = kinds[s.lead_entry[lead]], s.lead_first[lead]
+            first, count = first_offer[kind], first_offer[kind + 1] - first_offer[kind]
+            best, total = value[s.lead_offer[lead]], 0.0
+            for n in range(count):
+                weight[n] = 0.0
+                if 0.6 * best < value[base + n] <= best:
+                    weight[n] = (value[base + n] / best) ** softmax * availability[
+                        bidder[first + n]
+                    ]
+                    total += weight[n]
+            ads = s.lead_share[lead] * s.bin_taken[s.lead_bin[lead]]
+            for n in range(count):
+                if weight[n] > 0:
+                    i, share = bidder[first + n], weight[n] / total
+                    charges, fees = ads * share * bid[first + n], ads * share * fee[base + n]
+                    spend = charges + fees * fee_capped[i]
+                    out[SPEND, i] += spend
+                    out[CONTESTED, i] += spend * (1 - share)
+                    out[CHARGES, i] += charges
+                    out[FEES, i] += fees
+        _reset(k, customers, bidders, s)
+    return out
 
 
 @compiled
-def order_statistics(
+def run_dp(
     start: int,
     stop: int,
     customers: Customers,
-    valuation: Valuation,
-    means: Floats,
+    bidders: Bidders,
+    ranking: float,
+    rates: Floats,
+    horizons: Floats,
     ranks: Ints,
     out: Floats,
 ) -> None:
-    """`out[k, r, m]` is the expected `ranks[k, r]`-th best, if `means[k, m]` queries are expected.
+    """`out[k, r, h]` is E[n] - E[n - 1] for n = `ranks[k, r]` ads and `horizons[k, h]` queries.
 
-    Ranks fall from left to right.
+    It is the mean over `rates[k]`, which are equally likely multiples of those queries.
     """
-    grid, nodes = valuation.grid, len(valuation.grid)
-    tail, counts = np.empty(nodes), np.empty((4, nodes))
+    s = _scratch(start, stop, customers, bidders)
     for k in range(start, stop):
-        if customers.ads[k] <= 0:
-            continue
-        _fill_mass(customers, k, valuation, tail)
-        for b in range(nodes - 2, -1, -1):
-            tail[b] += tail[b + 1]
-        for m in range(means.shape[1]):
-            most = _start_counts(means[k, m], customers.shape[k], customers.spread[k], tail, counts)
-            reached = 0
-            for r in range(ranks.shape[1] - 1, -1, -1):
-                if ranks[k, r] > most:
-                    break
-                _count_up(reached, ranks[k, r], counts)
-                reached, total = ranks[k, r], 0.0
-                for b in range(1, nodes):
-                    total += (grid[b] - grid[b - 1]) * (1 - counts[_FEWER, b])
-                out[k, r, m] = max(total, 0.0)
+        if customers.ads[k] > 0:
+            _, bins = _distribution(k, customers, bidders, ranking, s)
+            _reset(k, customers, bidders, s)
+            if bins:
+                values, shares = s.bin_value[:bins], s.bin_share[:bins]
+                marginal_values(values, shares, rates[k], horizons[k], ranks[k], out[k])
 
 
 @compiled
-def _fill_mass(customers: Customers, k: int, valuation: Valuation, mass: Floats) -> None:
-    """The share of a customer's queries at each node."""
-    for b in range(len(mass)):
-        mass[b] = customers.crowd_share[k] * valuation.crowds[customers.audience[k], b]
-    add_row(customers.own, k, valuation.node, valuation.upper, mass)
+def marginal_values(
+    values: Floats, shares: Floats, rates: Floats, horizons: Floats, ranks: Ints, out: Floats
+) -> None:
+    """(EXP_k), with time counted in expected queries, so that one run serves every horizon.
+
+    With G(x) the expected excess of a query's value over x, and Δ_n = E[n] - E[n - 1], a further
+    dτ of queries adds dτ × (G(Δ_n) - G(Δ_{n-1})) to Δ_n. `values` fall.
+    """
+    queries = np.outer(rates, horizons).ravel()
+    order = np.argsort(queries)
+    needed, most = 0, queries[order[-1]]
+    for rank in ranks:  # more ads than there could be queries are worth nothing
+        if rank <= most + 4 * most**0.5 + 4:
+            needed = max(needed, rank)
+    if needed == 0:
+        return
+    block = ceil(needed / _DP_RANKS)
+    depth = ceil(needed / block)
+    share_above, value_above = np.cumsum(shares), np.cumsum(shares * values)
+    marginal, slope = np.zeros(depth + 1), np.zeros(depth + 1)
+    last = np.full(depth, len(values) - 1)  # the lowest value that is above each Δ
+    reached, done = 0.0, 0
+    while done < len(order):
+        previous = 0.0
+        for n in range(depth):
+            while last[n] > 0 and values[last[n]] <= marginal[n]:
+                last[n] -= 1
+            gain = value_above[last[n]] - share_above[last[n]] * marginal[n]
+            slope[n], previous = gain - previous, gain
+        step = _DP_STEP / share_above[last[depth - 1]]
+        settled = marginal[depth - 1] > values[0] * (1 - 1e-4)
+        while done < len(order) and (settled or queries[order[done]] / block <= reached + step):
+            beyond = min(queries[order[done]] / block - reached, step)
+            for r in range(len(ranks)):
+                if ranks[r] <= needed:
+                    position = min(max((ranks[r] - 0.5) / block - 0.5, 0.0), depth - 1)
+                    n = int(position)
+                    low = marginal[n] + beyond * slope[n]
+                    high = marginal[n + 1] + beyond * slope[n + 1]
+                    value = low + (position - n) * (high - low)
+                    out[r, order[done] % len(horizons)] += value / len(rates)
+            done += 1
+        for n in range(depth):
+            marginal[n] += step * slope[n]
+        reached += step
 
 
 @compiled
-def _start_counts(mean: float, shape: float, spread: float, tail: Floats, counts: Floats) -> int:
-    """Set up `_count_up` for the queries in each tail. Returns a count that they will not reach."""
-    for b in range(len(tail)):
-        part = max(tail[b], 1e-12)
-        size = 1 / (1 / shape + spread * max(1 - part, 0.0) / part)
-        odds = mean * part / size
-        counts[_PROBABILITY, b], counts[_FEWER, b] = exp(max(-size * log1p(odds), _UNDERFLOW)), 0.0
-        counts[_RATIO, b], counts[_SIZE, b] = odds / (1 + odds), size
-    return int(12 + mean * (2 + 12 / shape))
-
-
-@compiled
-def _count_up(start: int, stop: int, counts: Floats) -> None:
-    """Go from the chance of fewer than `start` queries to that of fewer than `stop`."""
-    probability, fewer, ratio, size = (
-        counts[_PROBABILITY],
-        counts[_FEWER],
-        counts[_RATIO],
-        counts[_SIZE],
+def _scratch(start: int, stop: int, customers: Customers, bidders: Bidders) -> Scratch:
+    mix, first, size = customers.mix, bidders.offers.start, 0
+    for k in range(start, stop):
+        offers = 0
+        for kind in mix.column[mix.start[k] : mix.start[k + 1]]:
+            offers += first[kind + 1] - first[kind]
+        size = max(size, offers)
+    campaigns = len(bidders.fee)
+    return Scratch(
+        np.ones(campaigns),
+        bidders.ad_limit.copy(),
+        bidders.availability.copy(),
+        np.zeros(campaigns),
+        np.empty(size),
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.empty(_BINS, np.int64),
+        np.empty(_BINS),
+        np.empty(_BINS),
+        np.empty(_BINS),
     )
-    for n in range(start, stop):
-        step = 1 / (n + 1)
-        for b in range(len(probability)):
-            fewer[b] += probability[b]
-            probability[b] *= ratio[b] * (size[b] + n) * step
+
+
+@compiled
+def _distribution(
+    k: int, customers: Customers, bidders: Bidders, ranking: float, s: Scratch
+) -> tuple[int, int]:
+    """Fill in the customer's leads and bins, and return how many there are.
+
+    A campaign that would win more ads than its frequency cap allows is thinned out: it takes part
+    in so few of the queries that it keeps to its cap, and the runner-up leads on the rest.
+    """
+    pairs, limits = customers.pair_odds, customers.ad_limits
+    for n in range(pairs.start[k], pairs.start[k + 1]):
+        s.pair_odds[pairs.column[n]] = pairs.value[n]
+    for n in range(limits.start[k], limits.start[k + 1]):
+        s.ad_limit[limits.column[n]] = limits.value[n]
+        if limits.value[n] <= 0:
+            s.availability[limits.column[n]] = 0.0
+    capped = _value_offers(k, customers, bidders, s)
+    leads = _find_leads(k, customers, bidders, s)
+    bins = _bin(leads, s)
+    for _ in range(_CAP_ROUNDS if capped else 0):
+        _taken(k, customers, bins, ranking, s)
+        for lead in range(leads):
+            ads = s.lead_share[lead] * s.bin_taken[s.lead_bin[lead]]
+            s.ads_won[_campaign_of(lead, customers, bidders, s)] += ads
+        thinned = False
+        for lead in range(leads):
+            i = _campaign_of(lead, customers, bidders, s)
+            if s.ad_limit[i] < customers.ads[k] and s.ads_won[i] > 1.1 * s.ad_limit[i]:
+                s.availability[i] *= s.ad_limit[i] / s.ads_won[i]
+                thinned = True
+            s.ads_won[i] = 0.0
+        if not thinned:
+            break
+        leads = _find_leads(k, customers, bidders, s)
+        bins = _bin(leads, s)
+    return leads, bins
+
+
+@compiled
+def _value_offers(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> bool:
+    """Each offer's net value and expected fee. Returns whether any frequency cap could bind."""
+    (first_offer, bidder, bid), mix, offer_odds = bidders.offers, customers.mix, bidders.offer_odds
+    bid_multiplier, fee_multiplier = bidders.bid_multiplier, bidders.fee_multiplier
+    fee, cost, values, fees = bidders.fee, bidders.cost, s.value, s.fee
+    audience_odds, pair_odds = customers.audience_odds[customers.audience[k]], s.pair_odds
+    own_odds, position, with_fees = customers.odds[k], 0, len(offer_odds) > 0
+    for entry in range(mix.start[k], mix.start[k + 1]):
+        kind = mix.column[entry]
+        for n in range(first_offer[kind], first_offer[kind + 1]):
+            i, expected = bidder[n], 0.0
+            if with_fees:
+                odds = offer_odds[n] * own_odds * audience_odds[i] * pair_odds[i]
+                expected = fee[i] * odds / (1 + odds)
+            values[position] = bid_multiplier[i] * bid[n] + fee_multiplier[i] * expected - cost[i]
+            fees[position] = expected
+            position += 1
+    return s.ad_limit.min() < customers.ads[k] if position else False
+
+
+@compiled
+def _reset(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> None:
+    for n in range(len(s.pair_odds)):
+        s.pair_odds[n], s.ad_limit[n] = 1.0, bidders.ad_limit[n]
+        s.availability[n] = bidders.availability[n]
+
+
+@compiled
+def _campaign_of(lead: int, customers: Customers, bidders: Bidders, s: Scratch) -> int:
+    first = bidders.offers.start[customers.mix.column[s.lead_entry[lead]]]
+    return bidders.offers.column[first + s.lead_offer[lead] - s.lead_first[lead]]
+
+
+@compiled
+def _find_leads(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> int:
+    """For each kind, its offers from the best down, until one of them is surely available."""
+    offers, mix, values, leads, base = bidders.offers, customers.mix, s.value, 0, 0
+    for entry in range(mix.start[k], mix.start[k + 1]):
+        first = offers.start[mix.column[entry]]
+        count = offers.start[mix.column[entry] + 1] - first
+        left, ceiling, last = 1.0, inf, -1
+        while left > _NEGLIGIBLE:
+            best, chosen = 0.0, -1
+            for n in range(count):
+                value = values[base + n]
+                if value > best and (value < ceiling or (value == ceiling and n > last)):
+                    best, chosen = value, n
+            if chosen < 0:
+                break
+            share = left * s.availability[offers.column[first + chosen]]
+            if share * mix.value[entry] > 0:
+                s.lead_entry[leads], s.lead_first[leads] = entry, base
+                s.lead_offer[leads], s.lead_share[leads] = base + chosen, share * mix.value[entry]
+                leads += 1
+            left, ceiling, last = left - share, best, chosen
+        base += count
+    return leads
+
+
+@compiled
+def _bin(leads: int, s: Scratch) -> int:
+    """Merge leads of nearly equal value. A bin's value is their mean."""
+    highest = 0.0
+    for lead in range(leads):
+        highest = max(highest, s.value[s.lead_offer[lead]])
+    s.bin_share.fill(0)
+    s.bin_value.fill(0)
+    for lead in range(leads):
+        value = s.value[s.lead_offer[lead]]
+        b = min(int(_BINS_PER_E * log(highest / value)), _BINS - 1)
+        s.lead_bin[lead] = b
+        s.bin_share[b] += s.lead_share[lead]
+        s.bin_value[b] += s.lead_share[lead] * value
+    bins = 0
+    for b in range(_BINS):
+        if s.bin_share[b] > 0:
+            s.bin_position[b] = bins
+            s.bin_value[bins] = s.bin_value[b] / s.bin_share[b]
+            s.bin_share[bins] = s.bin_share[b]
+            bins += 1
+    for lead in range(leads):
+        s.lead_bin[lead] = s.bin_position[s.lead_bin[lead]]
+    return bins
+
+
+@compiled
+def _taken(k: int, customers: Customers, bins: int, ranking: float, s: Scratch) -> None:
+    """The ads that each bin would get, if all of the customer's queries were in it.
+
+    A query gets an ad if fewer than the ads left come before it. Their number is negative binomial.
+    """
+    shape, mean = customers.shape[k], customers.other_queries[k]
+    ads = min(customers.ads[k], int(12 + mean * (2 + 12 / shape)))
+    strength = (s.bin_value[:bins] / s.bin_value[0]) ** ranking
+    for b in range(bins):
+        before = 0.0
+        for rival in range(bins):
+            before += s.bin_share[rival] * strength[rival] / (strength[rival] + strength[b])
+        odds = mean * before / shape
+        probability, fewer = exp(max(-shape * log1p(odds), _UNDERFLOW)), 0.0
+        ratio = odds / (1 + odds)
+        for n in range(ads):
+            fewer += probability
+            probability *= ratio * (shape + n) / (n + 1)
+        s.bin_taken[b] = customers.queries[k] * fewer

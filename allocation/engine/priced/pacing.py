@@ -6,6 +6,7 @@ between the two, since a budget that is near it may yet turn out either way.
 """
 
 from math import exp, log, log1p
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,16 +14,26 @@ from allocation.engine.planning import Floats
 from allocation.engine.priced.parameters import PRICED
 
 _LEAST = 1e-7
+Number = TypeVar("Number", float, Floats)
 
 
 def pacing_multiplier(scarcity: float, width: float) -> float:
-    """1 - λ, the share of a bid that counts."""
+    """The share of an ad's value that counts: 1 - λ, for a campaign without fees."""
     return exp(-max(scarcity, 0) - width * log1p(exp(-abs(scarcity) / width)))
 
 
 def pacing_multipliers(scarcity: Floats, width: Floats) -> Floats:
     """`pacing_multiplier`, for all campaigns at once."""
     return np.exp(-width * np.logaddexp(0, scarcity / width))
+
+
+def bid_multiplier(pacing: Number, fee_ratio: Number) -> Number:
+    """1 - λ, for a campaign whose ads earn `fee_ratio` in fees for each unit that they are charged.
+
+    The pacing multiplier scales a usual ad's whole value, but the price is put on its charge
+    alone. So λ passes 1 where a small budget had better be kept for ads that will be redeemed.
+    """
+    return pacing * (1 + fee_ratio) - fee_ratio
 
 
 def pacing_adjustment(*, bid: float, left: float, planned: float, ahead: float) -> float:

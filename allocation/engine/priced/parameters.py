@@ -8,22 +8,24 @@ class PricedParameters:
     # Budgets are priced for traffic this many errors below its forecast: money that is never
     # spent is all lost, and money that is spent too soon loses only the margin over the next bid.
     budget_caution: float = 2.3
-    threshold_caution: float = 1.0  # the same for customers' ads
+    threshold_caution: float = 1.3  # the same for customers' ads
     pacing_gain: float = 0.2  # the percent that a multiplier rises for 1% more money ahead
     smoothing: float = 1.2  # of the multiplier's corner, for each unit of demand's uncertainty
     unplanned_width: float = 0.1  # of that corner, for a campaign that the tables lack
-    hindsight_discount: float = 0.13  # on the best later query, which only hindsight always gets
+    mix_variance: float = 0.0
+    conditional: float = 0.0
+    scale: float = 1.0
+    burst: float = 1.0
+    fee_ratio: float = 1.0
     newcomer_discount: float = 0.22  # on the threshold of a customer never seen
-    softmax_power: float = 12.0  # near ties are shared in proportion to this power of net value
+    softmax_power: int = 12  # near ties are shared in proportion to this power of net value
     # A worse query sometimes takes the ad that a better one should have had. The odds of that are
     # the ratio of their values, to this power.
     ranking_power: float = 2.5
-    mix_variance: float = 0.5  # the share of a Dirichlet's that a customer's mix of kinds is given
 
     # These set the accuracy of the arithmetic, and not the model.
-    grid_nodes: int = 24
-    grid_probes: int = 1000
-    max_phases: int = 4
+    price_draws: int = 24  # the kinds of query that stand for each customer, in finding prices
+    threshold_draws: int = 64  # and in their own DP
     price_rounds: int = 40
     price_tolerance: float = 0.002  # of the mean step in scarcity
     max_step: float = 0.3

@@ -8,74 +8,135 @@ from allocation.engine.clock import midnights
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, ForecastModel, learn, predict
 from allocation.engine.packing import Arrays
 from allocation.engine.planning import Fit, Floats, Market, Population, Visits
-from allocation.engine.priced.allowances import allowances_of
-from allocation.engine.priced.demand import Demand
-from allocation.engine.priced.pacing import pacing_multipliers
+from allocation.engine.priced.demand import Demand, Redemptions, Spend, highest_bids
+from allocation.engine.priced.pacing import bid_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.prices import find_prices
-from allocation.engine.priced.rows import write_rows
+from allocation.engine.priced.rows import with_profile, write_rows
 from allocation.engine.priced.summary import Summary
-from allocation.engine.priced.thresholds import find_thresholds
+from allocation.engine.priced.thresholds import allowances_of, find_thresholds
+from allocation.engine.redemption.fitting import fit_model, fit_profiles
+from allocation.engine.redemption.model import RedemptionModel
+
+_NO_BYTES = np.zeros(0, np.uint8)
 
 
 class PricedPlanner:
     history_days = HISTORY_DAYS
 
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
-        model = learn(market, sample)
-        forecast = predict(market, model, sample)
-        ads = allowances_of(market, sample).usable(forecast.outlook.other_queries + 1)
+        forecast_model = learn(market, sample)
+        forecast = predict(market, forecast_model, sample)
+        model = _redemption_model(market, sample, forecast)
         demand = Demand(
-            forecast, market.campaigns, ads, 1 / (1 + PRICED.budget_caution * forecast.downside)
+            market,
+            sample,
+            forecast,
+            _redemptions(market, model, sample),
+            ads=allowances_of(market, sample).usable(forecast.outlook.other_queries + 1),
+            draws=PRICED.price_draws,
+            traffic=1 / (1 + PRICED.budget_caution * forecast.downside),
         )
-        money = spendable(market)
+        start, last_multiplier = _last_prices(market, Summary.from_bytes(previous))
+        money, fee_ratio, fee_capped = _budgets(market, demand, last_multiplier, model)
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)
-        width = (
-            PRICED.smoothing * PRICED.pacing_gain * np.sqrt(forecast.error**2 + 2 / ads_paid_for)
-            + 1e-3
-        )
-        start = _last_scarcity(market, Summary.from_bytes(previous))
-        scarcity, spend = find_prices(demand, money * sample.share, width, start)
+        uncertainty = np.sqrt(forecast.error**2 + 2 / ads_paid_for)
+        width = PRICED.smoothing * PRICED.pacing_gain * uncertainty + 1e-3
 
-        pacing_multiplier, ids = pacing_multipliers(scarcity, width), market.campaigns.ids.tolist()
+        def spend_at(pacing: Floats) -> Spend:
+            return demand.spend(bid_multiplier(pacing, fee_ratio), fee_capped)
+
+        scarcity, spend = find_prices(spend_at, money * sample.share, width, start)
         summary = Summary(
+            **_paces(market, forecast, money, fee_capped),
             scarcity=scarcity,
             width=width,
-            **_paces(market, forecast, money),
-            **_newcomers(market, model, sample, pacing_multiplier),
+            fee_ratio=fee_ratio,
+            fee_capped=fee_capped,
+            newcomer_ads=np.zeros(0, np.int64),
+            newcomer_ends=np.zeros(0, np.int64),
+            newcomer_rows=_NO_BYTES,
+            redemption_model=np.frombuffer(model.to_bytes(), np.uint8) if model else _NO_BYTES,
         )
-        expected = np.minimum(spend / sample.share, money)
+        summary = summary._replace(**_newcomers(market, forecast_model, summary, sample))
+        ids, prices = market.campaigns.ids.tolist(), 1 - summary.bid_multipliers()
+        within_budget = np.minimum(1 / sample.share, money / np.maximum(spend.amount, 1e-290))
         return Fit(
             summary=summary.to_bytes(),
-            fit_state=model.to_bytes(),
-            prices=dict(
-                zip(ids, np.where(spend > 0, 1 - pacing_multiplier, 0).tolist(), strict=True)
-            ),
-            expected_spend=dict(zip(ids, expected.tolist(), strict=True)),
+            fit_state=forecast_model.to_bytes(),
+            prices=dict(zip(ids, np.where(spend.amount > 0, prices, 0).tolist(), strict=True)),
+            expected_spend=dict(zip(ids, (spend.charges * within_budget).tolist(), strict=True)),
         )
 
     def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[bytes | None]:
-        pacing_multiplier = [
-            1 - fit.prices.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()
-        ]
-        return _rows(
-            market, ForecastModel.from_bytes(fit.fit_state), shard, np.array(pacing_multiplier)
-        )
+        summary = Summary.from_bytes(fit.summary)
+        if summary is None:
+            raise ValueError("This is not a summary of priced, or not one of this version.")
+        return _rows(market, ForecastModel.from_bytes(fit.fit_state), summary, shard)
 
 
-def _last_scarcity(market: Market, previous: Summary | None) -> Floats:
-    known: dict[int, float] = {}
+def _redemption_model(
+    market: Market, sample: Population, forecast: Forecast
+) -> RedemptionModel | None:
+    """None if no campaign has a fee, since nothing then hangs on a redemption."""
+    if not any(terms.fee for terms in market.campaigns.terms):
+        return None
+    crowd = forecast.crowd
+    bids = highest_bids(forecast)[crowd.column]
+    usual_value = crowd.value @ bids / max(crowd.value @ (bids > 0), 1e-12)
+    ads_to_come = np.minimum(sample.capacity_left, forecast.outlook.queries).sum()
+    month_ads = np.sum(sample.ads.time >= market.month_start) + ads_to_come
+    if sample.ad_totals is not None:  # the track records are then all customers'
+        month_ads /= sample.share
+    return fit_model(market, sample, usual_value=usual_value, month_ads=month_ads)
+
+
+def _redemptions(
+    market: Market, model: RedemptionModel | None, population: Population
+) -> Redemptions | None:
+    return model and Redemptions(model, fit_profiles(market, model, population))
+
+
+def _last_prices(market: Market, previous: Summary | None) -> tuple[Floats, Floats]:
+    """Each campaign's scarcity and 1 - λ at this month's last rebuild, to start from."""
+    known: dict[int, tuple[float, float]] = {}
     if previous is not None and previous.month_start == market.month_start:
-        known = dict(zip(previous.ids.tolist(), previous.scarcity.tolist(), strict=True))
-    return np.array([known.get(campaign, 0.0) for campaign in market.campaigns.ids.tolist()])
+        prices = zip(previous.scarcity, previous.bid_multipliers(), strict=True)
+        known = dict(zip(previous.ids.tolist(), prices, strict=True))
+    found = [known.get(campaign, (0.0, 1.0)) for campaign in market.campaigns.ids.tolist()]
+    scarcity, multiplier = np.array(found).reshape(-1, 2).T.copy()
+    return scarcity, multiplier
 
 
-def _paces(market: Market, forecast: Forecast, money: Floats) -> Arrays:
+def _budgets(
+    market: Market, demand: Demand, multiplier: Floats, model: RedemptionModel | None
+) -> tuple[Floats, Floats, Floats]:
+    """By campaign: the money to pace, its `fee_ratio`, and whether that money pays for fees.
+
+    It does where the total budget would run out first, once the fees are counted.
+    """
+    money, zeros = spendable(market), np.zeros(len(multiplier))
+    if model is None:
+        return money, zeros, zeros
+    spend = demand.spend(multiplier, zeros)
+    fee_ratio = spend.fees / np.maximum(spend.charges, 1e-290)
+    total_left = np.array([terms.total_left for terms in market.campaigns.terms])
+    capped = total_left < money * (1 + fee_ratio)
+    return (
+        np.where(capped, total_left, money),
+        fee_ratio * ~capped * PRICED.fee_ratio,
+        capped.astype(np.float64),
+    )
+
+
+def _paces(market: Market, forecast: Forecast, money: Floats, fee_capped: Floats) -> Arrays:
     """A daily limit does not carry over, so a campaign that it holds back is paced to tonight."""
     campaigns, horizon = market.campaigns, forecast.horizon
     tonight = midnights(market.now, market.now + 1, market.timezone)[-1]
-    by_day = (money < campaigns.budget - campaigns.spent) & (campaigns.starts < tonight)
+    total_left = [terms.total_left for terms in campaigns.terms]
+    by_day = money < np.minimum(campaigns.budget - campaigns.spent, total_left)
+    by_day &= (campaigns.starts < tonight) & (fee_capped == 0)
     return {
         "month_start": np.array(market.month_start),
         "times": horizon.edges,
@@ -91,7 +152,7 @@ def _paces(market: Market, forecast: Forecast, money: Floats) -> Arrays:
 
 
 def _newcomers(
-    market: Market, model: ForecastModel, sample: Population, pacing_multiplier: Floats
+    market: Market, model: ForecastModel, summary: Summary, sample: Population
 ) -> Arrays:
     """The rows of customers who were never seen, one for each size of plan."""
     plans = {plan.monthly_ads: plan for plan in sample.plans if plan.monthly_ads > 0}
@@ -105,7 +166,7 @@ def _newcomers(
         audiences=[Audience()],
         visits=Visits(nobody, nobody, nobody),
     )
-    rows = [row for row in _rows(market, model, newcomers, pacing_multiplier) if row is not None]
+    rows = [row for row in _rows(market, model, summary, newcomers) if row is not None]
     return {
         "newcomer_ads": ads,
         "newcomer_ends": np.cumsum([len(row) for row in rows], dtype=np.int64),
@@ -114,9 +175,16 @@ def _newcomers(
 
 
 def _rows(
-    market: Market, model: ForecastModel, shard: Population, pacing_multiplier: Floats
+    market: Market, model: ForecastModel, summary: Summary, shard: Population
 ) -> list[bytes | None]:
-    forecast = predict(market, model, shard)
-    return write_rows(
-        find_thresholds(market, forecast, allowances_of(market, shard), pacing_multiplier)
+    forecast, allowances = predict(market, model, shard), allowances_of(market, shard)
+    redemptions = _redemptions(market, summary.model(), shard)
+    demand = Demand(
+        market, shard, forecast, redemptions, ads=allowances.left, draws=PRICED.threshold_draws
     )
+    prices = summary.bid_multipliers(), summary.fee_capped
+    rows = write_rows(find_thresholds(market, forecast, demand, allowances, *prices))
+    if redemptions is None:
+        return rows
+    profiles = redemptions.profiles.to_bytes(shard)
+    return [row and with_profile(row, each) for row, each in zip(rows, profiles, strict=True)]

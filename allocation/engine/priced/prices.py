@@ -1,22 +1,27 @@
 """The prices at which each campaign's expected spend meets its budget."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from allocation.engine.planning import Floats
-from allocation.engine.priced.demand import Demand
+from allocation.engine.priced.demand import Spend
 from allocation.engine.priced.pacing import pacing_multipliers
 from allocation.engine.priced.parameters import PRICED
 
 
 class Prices(NamedTuple):
     scarcity: Floats
-    spend: Floats
+    spend: Spend
 
 
-def find_prices(demand: Demand, budgets: Floats, width: Floats, start: Floats) -> Prices:
+def find_prices(
+    spend_at: Callable[[Floats], Spend], budgets: Floats, width: Floats, start: Floats
+) -> Prices:
     """Each campaign takes its own Newton step, from the scarcities `start`.
+
+    `spend_at` takes each campaign's pacing multiplier.
 
     Alone, those steps crawl when all prices must move together, so Anderson's method mixes them.
     """
@@ -24,7 +29,11 @@ def find_prices(demand: Demand, budgets: Floats, width: Floats, start: Floats) -
     targets: list[Floats] = []
     residuals: list[Floats] = []
     for _ in range(PRICED.price_rounds):
-        spend, elasticity = demand.spend(pacing_multipliers(scarcity, width))
+        found = spend_at(pacing_multipliers(scarcity, width))
+        spend = found.amount
+        # The percent of spend gained for 1% more multiplier. What rivals contest moves as the
+        # softmax does, and all of it against the thresholds.
+        elasticity = 2 + PRICED.softmax_power * found.contested / np.maximum(spend, 1e-290)
         step = _newton_step(scarcity, width, budgets, spend, elasticity)
         weight = np.sqrt(np.minimum(budgets, spend + spend.sum() / max(len(spend), 1)))
         if np.linalg.norm(step * weight) <= PRICED.price_tolerance * np.linalg.norm(weight):
@@ -32,7 +41,7 @@ def find_prices(demand: Demand, budgets: Floats, width: Floats, start: Floats) -
         targets = [*targets[-PRICED.anderson_memory :], scarcity + step]
         residuals = [*residuals[-PRICED.anderson_memory :], step * weight]
         scarcity = _anderson(np.array(targets), np.array(residuals))
-    return Prices(scarcity, spend)
+    return Prices(scarcity, found)
 
 
 def _newton_step(

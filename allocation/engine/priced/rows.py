@@ -21,6 +21,9 @@ _SPACING = struct.Struct(f"<{1 + LAST_OF_DAY}H")
 _RANK = struct.Struct(f"<{len(AHEAD)}H")
 _FIRST_RANK = _HEADER.size + _SPACING.size
 _FULL = 0xFFFF
+# Where fees count, that comes after this header and the customer's redemption profile.
+_WITH_PROFILE = 3
+_PROFILE_HEADER = struct.Struct("<BH")  # version, and the profile's length
 
 
 class Thresholds(NamedTuple):
@@ -44,6 +47,18 @@ def write_rows(thresholds: Thresholds) -> list[bytes | None]:
         _HEADER.pack(_VERSION, ads, daily, top) + body.tobytes()[:length] if ads > 0 else None
         for ads, daily, top, body, length in zip(*columns, strict=True)
     ]
+
+
+def with_profile(row: bytes, profile: bytes) -> bytes:
+    return _PROFILE_HEADER.pack(_WITH_PROFILE, len(profile)) + profile + row
+
+
+def split_row(row: bytes | None) -> tuple[bytes | None, bytes]:
+    """The thresholds, and the redemption profile, which may be empty."""
+    if not row or row[0] != _WITH_PROFILE or len(row) < _PROFILE_HEADER.size:
+        return row, b""
+    end = _PROFILE_HEADER.size + _PROFILE_HEADER.unpack_from(row)[1]
+    return row[end:], row[_PROFILE_HEADER.size : end]
 
 
 def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> float | None:

@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints
+from allocation.engine.priced.pacing import bid_multiplier, pacing_multipliers
+from allocation.engine.redemption.model import RedemptionModel
 
 _FORMAT = b"priced 2"
 
 
 class Summary(NamedTuple):
-    """Moments are told by `ahead`, and not by the clock."""
+    """`tonight`, `opens` and `closes` are moments, each given as the value of `ahead` then."""
 
     month_start: Ints
     times: Ints  # from the rebuild to the month's end
@@ -27,10 +29,13 @@ class Summary(NamedTuple):
     planned: Floats  # what it is to spend from `opens` to `closes`
     opens: Floats
     closes: Floats
+    fee_ratio: Floats  # see `pacing.bid_multiplier`
+    fee_capped: Floats  # 1 if it is paced by its total budget, which pays for fees too
     # For a customer who has no row: by the plan's ads, the row of one never seen.
     newcomer_ads: Ints
     newcomer_ends: Ints  # of each one's bytes
     newcomer_rows: NDArray[np.uint8]
+    redemption_model: NDArray[np.uint8]  # its bytes; none if no campaign has a fee
 
     def to_bytes(self) -> bytes:
         return pack(_FORMAT, self._asdict())
@@ -38,7 +43,23 @@ class Summary(NamedTuple):
     @classmethod
     def from_bytes(cls, data: bytes | None) -> Self | None:
         arrays = unpack(_FORMAT, data)
-        return None if arrays is None else cls._make(arrays[name] for name in cls._fields)
+        if arrays is None:
+            return None
+        # A summary that was stored before fees counted lacks these.
+        zeros = np.zeros(len(arrays["ids"]))
+        absent = {
+            "fee_ratio": zeros,
+            "fee_capped": zeros,
+            "redemption_model": np.zeros(0, np.uint8),
+        }
+        return cls(**absent | arrays)
+
+    def bid_multipliers(self) -> Floats:
+        """1 - λ, at the rebuild."""
+        return bid_multiplier(pacing_multipliers(self.scarcity, self.width), self.fee_ratio)
+
+    def model(self) -> RedemptionModel | None:
+        return RedemptionModel.from_bytes(self.redemption_model.tobytes())
 
     def newcomers(self) -> dict[int, bytes]:
         rows = map(bytes, np.split(self.newcomer_rows, self.newcomer_ends)[:-1])

@@ -1,6 +1,8 @@
 from datetime import date, timedelta
 from decimal import Decimal
+from pathlib import Path
 
+import numpy as np
 import pytest
 from django.core.management import call_command
 from django.db import connection
@@ -8,7 +10,11 @@ from django.db import connection
 from advertisers.models import Bid, Budget, BudgetLane
 from allocation.engine.bids import Audience
 from allocation.engine.paper.planner import PaperPlanner
+from allocation.engine.planning import Fit
 from allocation.engine.policies import LIVE_POLICIES
+from allocation.engine.policy import Offer, Query
+from allocation.engine.priced.live import Priced
+from allocation.engine.priced.planner import PricedPlanner
 from allocation.tables import population, rebuild, steps
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
@@ -21,6 +27,7 @@ from common.models import Carrier
 from customers.models import Customer, Usage, Visit
 from tests import factories
 from tests.factories import NOON
+from tests.months import END, START, steady_month
 
 MARCH = date(2026, 3, 1)
 
@@ -181,3 +188,21 @@ def test_a_carrier_that_is_not_yet_set_up_still_builds(db, capsys, policy, only)
         getattr(factories, only)()
     call_command("rebuild_tables")
     assert f"is serving: {policy}" in capsys.readouterr().out
+
+
+def test_tables_and_a_half_done_build_from_the_first_release_still_serve():
+    """The file holds what that release stored for a steady month with one scarce budget."""
+    with np.load(Path(__file__).with_name("release-1-build.npz")) as file:
+        stored = {name: array.tobytes() for name, array in file.items()}
+    policy, offers = Priced(stored["summary"]), [Offer(0, 0.8, 0.8, 100, 0)]
+
+    def choose(row):
+        return policy.choose(Query(START + 9 * 3600, START, END, 0, 5, 5, row, 0.5), offers)
+
+    choice = choose(stored["row"])
+    assert (choice.price, choice.threshold) == pytest.approx((0.84964055, 0.09176819))
+
+    market = from_snapshot(stored["market"])
+    shard = steady_month(market).known_at(START, 63)
+    rows = PricedPlanner().build_shard(market, Fit(stored["summary"], stored["workings"]), shard)
+    assert choose(rows[0]).threshold == pytest.approx(choice.threshold, rel=0.15)

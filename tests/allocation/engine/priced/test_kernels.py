@@ -1,103 +1,74 @@
-"""Each compiled loop, against the same sums in plain NumPy."""
-
-from math import lgamma
+"""The compiled loops, against the paper's plain DP and sums worked out by hand."""
 
 import numpy as np
 import pytest
 
 from allocation.engine.forecast.sparse import Csr, starts
+from allocation.engine.paper.knapsack import Partition, expected_revenues
 from allocation.engine.priced import kernels
 
-KINDS, NODES, CUSTOMERS, CAMPAIGNS = 30, 6, 12, 5
+VALUES, SHARES = np.array([2.0, 0.9, 0.5, 0.1]), np.array([0.02, 0.08, 0.3, 0.4])
 
 
 def sparse(dense):
+    dense = np.array(dense, float)
     row, column = (np.ascontiguousarray(each) for each in np.nonzero(dense))
     return Csr(starts(row, len(dense)), column, dense[row, column])
 
 
-def fewer_than(count, *, mean, shape, spread, tail):
-    """The negative binomial's distribution function, from its formula."""
-    tail = np.maximum(tail, 1e-12)
-    size = 1 / (1 / shape + spread * np.maximum(1 - tail, 0) / tail)
-    odds, n, log_gamma = mean * tail / size, np.arange(count)[:, None], np.vectorize(lgamma)
-    ways = log_gamma(size + n) - log_gamma(size) - log_gamma(n + 1)
-    return np.exp(ways + n * np.log(odds) - (size + n) * np.log1p(odds)).sum(axis=0)
+def marginal(rank, queries, rates=(1.0,)):
+    out, arguments = np.zeros((1, 1)), (np.array(rates), np.array([float(queries)]))
+    kernels.marginal_values(VALUES, SHARES, *arguments, np.array([rank]), out)
+    return out[0, 0]
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
+@pytest.mark.parametrize(("rank", "queries"), [(1, 3), (1, 40), (3, 10), (12, 60), (100, 500)])
+def test_a_threshold_is_that_of_the_papers_dp(rank, queries):
+    steps = 8 * queries
+    E = expected_revenues([Partition(SHARES * queries / steps, VALUES)] * steps, rank)[0]
+    assert marginal(rank, queries) == pytest.approx(E[rank] - E[rank - 1], rel=0.06)
 
 
-@pytest.fixture
-def case(rng):
-    """Customers and a valuation, then densely: own mixes, kinds by node, and customers by node."""
-    crowd_share = rng.random(CUSTOMERS)
-    own = rng.dirichlet([0.3] * KINDS, CUSTOMERS) * (1 - crowd_share[:, None])
+def test_an_uncertain_rate_gives_the_mean_of_the_thresholds():
+    assert marginal(3, 10, (0.5, 1.5)) == pytest.approx((marginal(3, 5) + marginal(3, 15)) / 2)
+
+
+def test_ads_that_no_query_could_use_are_worth_nothing():
+    assert marginal(10**6, 30) == 0
+
+
+def spend(bids, *, ads=1000, **terms):
+    """One customer with ten queries, of each kind alike."""
+    kinds, campaigns = np.shape(bids)
+    one, ones, none = np.ones(1), np.ones(campaigns), sparse([[0] * campaigns])
     customers = kernels.Customers(
-        sparse(own),
-        rng.integers(0, 2, CUSTOMERS),
-        crowd_share,
-        *rng.uniform(1, 20, (2, CUSTOMERS)),
-        rng.uniform(0.5, 9, CUSTOMERS),
-        rng.uniform(0, 0.2, CUSTOMERS),
-        np.arange(CUSTOMERS),
+        *(sparse([[1 / kinds] * kinds]), np.array([ads]), 10 * one, 10 * one, 1e6 * one),
+        *(one, none, np.zeros(1, np.int64), np.ones((1, campaigns)), none),
     )
-    node, upper = rng.integers(0, NODES - 1, KINDS), rng.random(KINDS)
-    crowds = rng.dirichlet([1] * NODES, 2)
-    valuation = kernels.Valuation(np.arange(NODES) ** 1.5, node, upper, crowds, np.ones(KINDS))
-    split = np.eye(NODES)[node] * (1 - upper[:, None]) + np.eye(NODES)[node + 1] * upper[:, None]
-    mass = own @ split + crowd_share[:, None] * crowds[customers.audience]
-    return customers, valuation, own, split, mass
+    offers = sparse(bids)
+    bidders = kernels.Bidders(
+        offers, np.ones(len(offers.value)), ones, 0 * ones, ones, *[0 * ones] * 2, ones, ones * 1e9
+    )._replace(**{name: np.array(each, float) for name, each in terms.items()})
+    return kernels.expected_spend(0, 1, customers, bidders, 12, 2.5)
 
 
-def test_kinds_are_valued_and_shared_among_their_bidders(rng):
-    bids = rng.random((KINDS, CAMPAIGNS)) * (rng.random((KINDS, CAMPAIGNS)) < 0.4)
-    pacing_multiplier, taken, offers = (
-        rng.uniform(0.2, 1, CAMPAIGNS),
-        rng.random(KINDS),
-        sparse(bids),
-    )
-    values, ties = kernels.value_kinds(
-        offers, offers.value**3, pacing_multiplier, pacing_multiplier**3
-    )
-    spend, contested = kernels.share_out(offers, offers.value**3, pacing_multiplier**3, ties, taken)
-
-    softmax_weight = (bids * pacing_multiplier) ** 3
-    share = softmax_weight / np.maximum(softmax_weight.sum(axis=1, keepdims=True), 1e-290)
-    assert values == pytest.approx((bids * pacing_multiplier).max(axis=1))
-    assert spend == pytest.approx(taken @ (share * bids))
-    assert contested == pytest.approx(taken @ (share * (1 - share) * bids))
+def test_each_kind_goes_to_its_best_net_value_and_ties_are_shared():
+    out = spend([[1, 0.2, 0], [0, 0.4, 0.8]], bid_multiplier=[1, 1, 0.5])
+    assert out[kernels.SPEND] == pytest.approx([5, 1, 2])
+    assert out[kernels.CONTESTED] == pytest.approx([0, 0.5, 1])
 
 
-def test_a_query_is_taken_when_fewer_than_the_ads_left_beat_it(case, rng):
-    customers, valuation, own, split, mass = case
-    beats = rng.random((NODES, NODES))
-    taken, crowd_taken = kernels.take(0, CUSTOMERS, customers, valuation, beats)
-
-    wins = np.zeros((CUSTOMERS, NODES))
-    for k in range(1, CUSTOMERS):  # customer k has k ads
-        counts = {
-            "mean": customers.other_queries[k],
-            "shape": customers.shape[k],
-            "spread": customers.spread[k],
-        }
-        wins[k] = customers.queries[k] * fewer_than(k, tail=mass[k, 1:] @ beats[1:], **counts)
-    assert taken == pytest.approx((own * (wins @ split.T)).sum(axis=0))
-    assert crowd_taken == pytest.approx(
-        (np.eye(2)[customers.audience].T * customers.crowd_share) @ wins
-    )
+def test_a_fee_wins_queries_and_drains_only_a_total_budget():
+    terms = {"fee": [0, 4], "offer_odds": [1, 1]}  # even odds
+    assert spend([[1, 0.1]], **terms)[kernels.SPEND] == pytest.approx([0, 1])
+    assert spend([[1, 0.1]], **terms, fee_capped=[0, 1])[kernels.SPEND] == pytest.approx([0, 21])
 
 
-def test_order_statistics_are_the_integral_of_their_tails(case, rng):
-    customers, valuation, _, _, mass = case
-    means, ranks = rng.uniform(0.1, 30, (CUSTOMERS, 2)), np.tile([9, 4, 1, 1], (CUSTOMERS, 1))
-    out = np.zeros((CUSTOMERS, 4, 2))
-    kernels.order_statistics(0, CUSTOMERS, customers, valuation, means, ranks, out)
+def test_the_runner_up_gets_what_the_best_is_not_there_for():
+    assert spend([[1, 0.1]], availability=[0.3, 1])[kernels.SPEND] == pytest.approx([3, 0.7])
+    assert spend([[1, 0.1]], ad_limit=[2, 1e9])[kernels.SPEND] == pytest.approx([2, 0.8])
 
-    assert not out[0].any()  # who has no ads
-    for k, r, m in np.argwhere(np.ones_like(out))[out[0].size :]:
-        counts = {"mean": means[k, m], "shape": customers.shape[k], "spread": customers.spread[k]}
-        fewer = fewer_than(ranks[k, r], tail=mass[k, ::-1].cumsum()[::-1], **counts)
-        assert out[k, r, m] == pytest.approx(np.diff(valuation.grid) @ (1 - fewer[1:]), abs=1e-9)
+
+def test_a_query_gets_an_ad_if_fewer_than_the_ads_left_come_before_it():
+    none_of_five = np.exp(-5)  # of ten equal queries, half come before
+    assert spend([[1]], ads=1)[kernels.SPEND] == pytest.approx([10 * none_of_five], rel=1e-3)

@@ -1,0 +1,159 @@
+"""What is known about an ad when it is sent, and about each customer tonight."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from allocation.engine.clock import midnights
+from allocation.engine.forecast.sparse import spread, starts, totals
+from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
+from allocation.engine.redemption.model import LOG_DISTANCE, NEARNESS, Codes, Sites
+from allocation.engine.redemption.parameters import REDEMPTION, Weights
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+class Distances(NamedTuple):
+    sites: Sites
+    codes: Codes  # by place and the column of `sites`
+    nearness: NDArray[np.float32]  # the same, as `NEARNESS`
+
+
+class Examples(NamedTuple):
+    """One row for each ad of a campaign in the market, sent at a place that is still known."""
+
+    customer: Ints
+    campaign: Ints  # position in `Market.campaigns`
+    time: Ints
+    expires: Ints
+    redeemed: Ints
+    features: Floats  # in the columns of `Weights`
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Examples":
+        return Examples._make(column[chosen] for column in self)
+
+
+def distances_of(market: Market) -> Distances:
+    sites = Sites.of(market)
+    arrays = (sites.place_points, sites.store_points, sites.first_store)
+    return Distances(sites, *_measured(*(each.tobytes() for each in arrays)))
+
+
+@lru_cache(maxsize=1)  # every shard asks for the same
+def _measured(places: bytes, stores: bytes, first: bytes) -> tuple[Codes, NDArray[np.float32]]:
+    place_points, store_points = (np.frombuffer(each).reshape(-1, 3) for each in (places, stores))
+    unused = np.zeros(0, np.int64)
+    sites = Sites(unused, place_points, store_points, np.frombuffer(first, np.int64), unused)
+    step = _CELLS_AT_ONCE // (len(store_points) + 1) + 1
+    firsts = range(0, len(place_points) + 1, step)
+    codes = np.concatenate([sites.distances(slice(n, n + step)) for n in firsts])
+    nearness = NEARNESS.astype(np.float32)[codes]
+    nearness[:, -1] = 0  # no visit is near an advertiser without stores
+    return codes, nearness
+
+
+def memberships(population: Population) -> tuple[Ints, sparse.csr_array]:
+    """The segments' ids, and a matrix of customers by segment."""
+    lists = [sorted(audience.segments) for audience in population.audiences]
+    flat = np.array([each for segments in lists for each in segments], np.int64)
+    ids, column = np.unique(flat, return_inverse=True)
+    layout = np.ones(len(flat)), column, np.cumsum([0, *map(len, lists)])
+    return ids, sparse.csr_array(layout, shape=(len(lists), len(ids)))[population.audience]
+
+
+def examples_of(market: Market, population: Population, distances: Distances) -> Examples:
+    """Each ad's features count only what came before its day, as the customer's row then did.
+
+    Later visits would give the answer away, since to redeem is to go to the store.
+    """
+    campaigns, ads = market.campaigns, population.ads
+    ads = ads.where(np.isin(ads.campaign, campaigns.ids) & (ads.place >= 0))
+    ads = ads.where(np.lexsort((ads.time, ads.customer)))
+    campaign = np.searchsorted(campaigns.ids, ads.campaign)
+    column, count = distances.sites.column[campaign], len(campaign)
+    days = midnights(int(ads.time.min(initial=market.now)), market.now, market.timezone)
+    built = days[np.searchsorted(days, ads.time, side="right") - 1]
+
+    visits = population.visits
+    order = np.argsort(visits.customer, kind="stable")
+    first_visit = starts(visits.customer, len(population.ids))
+    visit_times, visit_places = visits.time[order], visits.place[order]
+    first_ad = starts(ads.customer, len(population.ids))
+    seen, near, redeemed, ignored = np.zeros((4, count))
+    longest = max(np.diff(first_visit).max(initial=1), np.diff(first_ad).max(initial=1))
+    step = _CELLS_AT_ONCE // longest + 1
+    for first in range(0, count, step):
+        ad, visit = spread(first_visit, ads.customer[first : first + step])
+        ad += first
+        before = visit_times[visit] < built[ad]
+        seen += totals(ad, before, count)
+        near += totals(ad, before * distances.nearness[visit_places[visit], column[ad]], count)
+        ad, other = spread(first_ad, ads.customer[first : first + step])
+        ad += first
+        before = (campaign[other] == campaign[ad]) & (ads.time[other] < built[ad])
+        redeemed += totals(ad, before & (ads.redeemed[other] < built[ad]), count)
+        ignored += totals(ad, before & (ads.redeemed[other] >= built[ad]), count)
+
+    code = distances.codes[ads.place, column]
+    audiences, trades = population.audiences, [terms.trade for terms in campaigns.terms]
+    pairs = zip(population.audience[ads.customer].tolist(), campaign.tolist(), strict=True)
+    features = {
+        "intercept": np.ones(count),
+        "log_distance": LOG_DISTANCE[code],
+        "nearness": NEARNESS[code],
+        "trade": np.array([trades[c] in audiences[a].segments for a, c in pairs], np.float64),
+        "log_visits": np.log1p(seen),
+        "log_visits_near": np.log1p(near),
+        "redeemed_before": np.log1p(redeemed),
+        "ignored_before": np.log1p(ignored),
+    }
+    table = np.column_stack([features[name] for name in Weights._fields])
+    return Examples(ads.customer, campaign, ads.time, ads.expires, ads.redeemed, table)
+
+
+def pair_terms(
+    market: Market, population: Population, distances: Distances, weights: Weights
+) -> NDArray[np.float32]:
+    """What each customer's past adds to the log-odds of each campaign, as of now."""
+    visits, ids, customers = population.visits, market.campaigns.ids, len(population.ids)
+    counts = sparse.csr_array(
+        (np.ones(len(visits.place), np.float32), (visits.customer, visits.place)),
+        shape=(customers, len(market.place_ids)),
+    )
+    terms = np.log1p(counts @ distances.nearness).take(distances.sites.column, axis=1)
+    terms *= np.float32(weights.log_visits_near)
+    ads = population.ads.where(np.isin(population.ads.campaign, ids))
+    cells = ads.customer * len(ids) + np.searchsorted(ids, ads.campaign)
+    for chosen, weight in (
+        (ads.redeemed < NEVER, weights.redeemed_before),
+        (ads.redeemed == NEVER, weights.ignored_before),
+    ):
+        cell, count = np.unique(cells[chosen], return_counts=True)
+        terms.flat[cell] += weight * np.log1p(count)
+    return terms
+
+
+def learn_ripeness(examples: Examples, now: int) -> Floats:
+    """The share of redemptions that come within each of `delay_hours`.
+
+    Each bin's rate is measured on the ads old enough to have passed through it. Otherwise a young
+    history would seem to show that nobody redeems late.
+    """
+    edges = np.array(REDEMPTION.delay_hours) * 3600
+    delays = (examples.redeemed - examples.time)[examples.redeemed < now]
+    redemptions = np.histogram(delays, edges)[0]
+    passed = np.clip((now - examples.time[:, None] - edges[:-1]) / np.diff(edges), 0, 1).sum(axis=0)
+    in_use = edges[:-1] < (examples.expires - examples.time).max(initial=1)
+    prior = REDEMPTION.prior_delays * in_use / in_use.sum()
+    prior_ads = REDEMPTION.prior_delays * (len(examples.time) + 1) / (len(delays) + 1)
+    rates = (redemptions + prior) / (passed + prior_ads)
+    return np.concatenate(([0], np.cumsum(rates) / rates.sum()))
+
+
+def ripeness_of(ripeness: Floats, time: Ints, expires: Ints, now: int) -> Floats:
+    """For each ad, the probability that it would be redeemed by now, if it ever will be."""
+    hours = (now - time) / 3600
+    return np.where(expires <= now, 1.0, np.interp(hours, REDEMPTION.delay_hours, ripeness))

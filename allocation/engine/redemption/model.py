@@ -1,0 +1,187 @@
+"""The fitted model as it is stored, and as a live decision reads it."""
+
+import struct
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from math import exp
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocation.engine.geography import Geography
+from allocation.engine.packing import pack, unpack
+from allocation.engine.planning import Floats, Ints, Market
+from allocation.engine.policy import Offer
+from allocation.engine.redemption.parameters import REDEMPTION, Weights
+
+Codes = NDArray[np.uint8]
+
+_FORMAT = b"redemption 1"
+_EARTH_RADIUS_M = 6_371_000
+# A distance is kept as a byte: its position here. The steps are 3% apart, up to 78 km.
+METRES = 50 * (2 ** (np.arange(256) / 24) - 1)
+USUAL_DISTANCE = int(np.searchsorted(METRES, REDEMPTION.usual_metres))
+NEARNESS = np.exp(-METRES / REDEMPTION.near_metres)
+LOG_DISTANCE = np.log1p(METRES / REDEMPTION.near_metres)
+LOG_DISTANCE -= LOG_DISTANCE[USUAL_DISTANCE]
+_CACHED_BYTES = 40_000_000  # of distances, in each process that decides
+PAIR_STEP = 1 / 32  # a customer's term for a campaign is stored as a signed byte of these
+_PROFILE = struct.Struct("<fBB")  # the customer's own term, and their counts of segments and pairs
+
+
+class Sites(NamedTuple):
+    """The places and the advertisers' stores, as unit vectors from the Earth's centre."""
+
+    place_ids: Ints
+    place_points: Floats
+    store_points: Floats  # in order of column
+    first_store: Ints  # by column: an advertiser that has stores
+    column: Ints  # by campaign; one past the last, if it has none
+
+    @classmethod
+    def of(cls, market: Market) -> Self:
+        geography: Geography = market.bids.geography
+        advertisers = [terms.advertiser for terms in market.campaigns.terms]
+        located = sorted(set(advertisers) & geography.stores_of.keys())
+        stores = [geography.stores_of[advertiser] for advertiser in located]
+        columns = {advertiser: n for n, advertiser in enumerate(located)}
+        fences = map(geography.fence, market.place_ids.tolist())
+        return cls(
+            market.place_ids,
+            _points([(fence.latitude, fence.longitude) for fence in fences]),
+            _points([(store.latitude, store.longitude) for own in stores for store in own]),
+            np.cumsum([0, *map(len, stores)])[:-1],
+            np.array([columns.get(each, len(located)) for each in advertisers], np.int64),
+        )
+
+    def distances(self, places: slice) -> Codes:
+        """To each column's nearest store, by place and column."""
+        points = self.place_points[places]
+        codes = np.full((len(points), len(self.first_store) + 1), USUAL_DISTANCE, np.uint8)
+        if len(self.first_store):
+            cosines = np.maximum.reduceat(points @ self.store_points.T, self.first_store, axis=1)
+            metres = _EARTH_RADIUS_M * np.sqrt(np.maximum(2 - 2 * cosines, 0))
+            codes[:, :-1] = np.minimum(np.rint(24 * np.log2(1 + metres / 50)), 255)
+        return codes
+
+
+class RedemptionModel(NamedTuple):
+    """log-odds = the campaign's term + the distance's + each segment's + the customer's profile."""
+
+    sites: Sites
+    weights: Floats  # in the order of `Weights`
+    ripeness: Floats  # the share of redemptions that come within each of `delay_hours`
+    segment_ids: Ints  # ascending
+    segment_terms: Floats
+    # The terms of pairs of a segment and a campaign, the weight of a campaign's trade among them.
+    pair_segments: Ints  # ids
+    pair_campaigns: Ints  # positions
+    pair_terms: Floats
+    # By campaign:
+    campaign_ids: Ints
+    campaign_terms: Floats  # with the intercept
+    spent: Floats  # at the rebuild
+    # The fee that counts is at most fee_credit / (credit_ads + its ads since the rebuild). So a
+    # fee that is never paid soon counts for nothing, however large it is.
+    fee_credit: Floats
+    credit_ads: Floats
+
+    def distance_terms(self) -> Floats:
+        """By position in `METRES`."""
+        weights = Weights(*self.weights)
+        return weights.log_distance * LOG_DISTANCE + weights.nearness * NEARNESS
+
+    def to_bytes(self) -> bytes:
+        arrays = self._asdict()
+        return pack(_FORMAT, arrays.pop("sites")._asdict() | arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes | None) -> Self | None:
+        if (arrays := unpack(_FORMAT, data)) is None:
+            return None
+        sites = Sites._make(arrays[name] for name in Sites._fields)
+        return cls(sites, *(arrays[name] for name in cls._fields[1:]))
+
+
+class Profile(NamedTuple):
+    """One customer's part of the model, which is kept in their row."""
+
+    term: float = 0.0
+    segments: Sequence[int] = ()  # ids
+    campaigns: Sequence[int] = ()  # positions
+    pair_steps: Sequence[int] = ()  # for each of those, in `PAIR_STEP`
+
+    def to_bytes(self) -> bytes:
+        segments, pairs = self.segments[:255], len(self.campaigns)
+        return _PROFILE.pack(self.term, len(segments), pairs) + struct.pack(
+            f"<{len(segments)}q{pairs}I{pairs}b", *segments, *self.campaigns, *self.pair_steps
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """That of a customer never seen, if the data cannot be read."""
+        try:
+            term, segments, pairs = _PROFILE.unpack_from(data)
+            body = struct.unpack_from(f"<{segments}q{pairs}I{pairs}b", data, _PROFILE.size)
+        except struct.error:
+            return cls()
+        return cls(term, body[:segments], body[segments:][:pairs], body[segments + pairs :])
+
+
+class Predictor:
+    """The model in plain lists and floats, which are quicker than arrays for one query."""
+
+    def __init__(self, model: RedemptionModel) -> None:
+        self._sites = sites = model.sites
+        self._places = {place: n for n, place in enumerate(sites.place_ids.tolist())}
+        self._positions = {campaign: n for n, campaign in enumerate(model.campaign_ids.tolist())}
+        self._columns: list[int] = sites.column.tolist()
+        self._campaign_terms: list[float] = model.campaign_terms.tolist()
+        self._distance_terms: list[float] = model.distance_terms().tolist()
+        self._credits = np.column_stack((model.fee_credit, model.credit_ads, model.spent)).tolist()
+        self._segment_terms: dict[int, dict[int, float]] = defaultdict(dict)
+        pairs = (model.pair_segments, model.pair_campaigns, model.pair_terms)
+        for segment, campaign, term in zip(*(each.tolist() for each in pairs), strict=True):
+            self._segment_terms[segment][campaign] = term
+        self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(self._measure)
+
+    def expected_fees(
+        self, place: int, profile: Profile, offers: Sequence[Offer]
+    ) -> tuple[list[float], list[float]]:
+        """For each offer, the probability of a redemption and the fee that it is expected to pay.
+
+        Both are 0 for a campaign that is newer than the model.
+        """
+        distances = self._distances(place)
+        own = dict(zip(profile.campaigns, profile.pair_steps, strict=True))
+        segments = [terms for each in profile.segments if (terms := self._segment_terms.get(each))]
+        probabilities, fees = [], []
+        for offer in offers:
+            probability = fee = 0.0
+            if (n := self._positions.get(offer.campaign)) is not None:
+                logit = profile.term + self._campaign_terms[n] + own.get(n, 0) * PAIR_STEP
+                logit += self._distance_terms[distances[self._columns[n]]]
+                for terms in segments:
+                    logit += terms.get(n, 0.0)
+                probability = 1 / (1 + exp(-logit))
+                if offer.fee:
+                    credit, ads, spent = self._credits[n]
+                    if offer.spent > spent:
+                        ads += (offer.spent - spent) / offer.bid
+                    fee = min(offer.fee, credit / ads, offer.total_left - offer.charge)
+            probabilities.append(probability)
+            fees.append(fee * probability)
+        return probabilities, fees
+
+    def _measure(self, place: int) -> bytes:
+        if (n := self._places.get(place)) is None:
+            return bytes([USUAL_DISTANCE]) * (len(self._sites.first_store) + 1)
+        return self._sites.distances(slice(n, n + 1)).tobytes()
+
+
+def _points(degrees: Sequence[tuple[float, float]]) -> Floats:
+    latitude, longitude = np.radians(degrees).reshape(-1, 2).T
+    across = np.cos(latitude)
+    return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)
