@@ -1,6 +1,8 @@
-"""The LP by prices: beside HiGHS on one instance, and on a city beside a tenth of it.
+"""The LP by prices: beside PDLP and HiGHS on one instance, and on a city beside a tenth of it.
 
-bin/bench lp [--columns 1000000] [--customers 1000000]
+bin/bench lp [--quick] [--columns 1000000] [--customers 1000000] [--pdlp-python PYTHON]
+
+PDLP comes with OR-Tools, which only this benchmark needs: pip install ortools
 """
 
 import argparse
@@ -8,48 +10,59 @@ import multiprocessing
 import pickle
 import resource
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import highspy
+import numba
 import numpy as np
 
 from allocation.engine.forecast.history import read_history
 from allocation.engine.forecast.kinds import price_kinds, situations_of
 from allocation.engine.lp.prices import find_prices
-from allocation.engine.lp.problem import BidLists, Problem
+from allocation.engine.lp.problem import BidLists, Problem, Solution
 from allocation.engine.lp.solver import solve
-from benchmarks.harness import CAMPAIGNS, PLACES, Row, peak_bytes, report, say
-from scenarios.backtest import month_of_scenario
-from scenarios.city import City
+from allocation.engine.lp.sweep import scale_back, sweep
+from allocation.engine.planning import Floats
+from benchmarks.harness import CAMPAIGNS, PLACES, Row, enter_throwaway_home, peak_bytes, report, say
 
 T = TypeVar("T")
 GAP = 1e-3
 _MONTH = date(2026, 3, 1)
 _DAYS_SEEN = 14
-_REPEATS = 3
+_REPEATS = 5
+_THREADS = numba.config.NUMBA_NUM_THREADS  # for every solver
+_BUDGETS = 1.25  # their sum, as a multiple of what could be earned with no budgets
+_PDLP_TOLERANCES = (GAP, GAP / 4, GAP / 16)
 # The interior point method may stop at the same gap as we do. Simplex has no such setting.
-_HIGHS_METHODS = {
-    "interior point": {"solver": "ipm", "ipm_optimality_tolerance": GAP, "run_crossover": "off"},
-    "simplex": {"solver": "simplex"},
-}
+_HIGHS_OPTIONS = {"solver": "ipm", "ipm_optimality_tolerance": GAP, "run_crossover": "off"}
 _FRESH = multiprocessing.get_context("spawn")
 
 
 class Run(NamedTuple):
     method: str
     seconds: float
-    value: float
+    x: Floats
 
 
 def city_lp(customers: int) -> Problem:
-    """LP_BC for a month in which each customer goes on as in the last two weeks."""
+    """LP_BC for a month in which each customer goes on as in the last two weeks.
+
+    Budgets are scaled so that only some bind. If all did, their sum would be the optimum.
+    """
+    enter_throwaway_home()  # scenarios need Django, which the process that solves does not
+    from scenarios.city import City
+    from scenarios.to_engine import month_of_scenario
+
     city = City(customers=customers, places=PLACES, campaigns=CAMPAIGNS)
     start = _MONTH - timedelta(_DAYS_SEEN)
     month = month_of_scenario(city.scenario(month=_MONTH, start=start, end=_MONTH))
@@ -64,7 +77,7 @@ def city_lp(customers: int) -> Problem:
     queries, visits = np.unique(
         (history.customer * kinds + kind)[history.sendable], return_counts=True
     )
-    return Problem(
+    problem = Problem(
         budget=market.campaigns.budget,
         capacity=people.capacity_left.astype(np.float64),
         first_query=np.searchsorted(queries, np.arange(len(people.ids) + 1) * kinds),
@@ -72,26 +85,60 @@ def city_lp(customers: int) -> Problem:
         kind=(queries % kinds).astype(np.int32),
         bids=BidLists(offers.start, offers.column.astype(np.int32), offers.value),
     )
+    unlimited = sweep(problem, np.zeros(len(problem.budget)), softness=0.01).spend.sum()
+    return replace(problem, budget=problem.budget * _BUDGETS * unlimited / problem.budget.sum())
 
 
-def beside_highs(columns: int) -> Row:
+def beside_solvers(columns: int, pdlp_python: str, highs_seconds: float) -> None:
     problem = city_lp(round(columns * 1000 / city_lp(1000).size))
-    say(f"The LP with {problem.size:,} columns, by prices and then by HiGHS")
-    seconds, solution = _timed(partial(solve, problem, GAP))
-    # The methods race on a core each, and the slower is stopped.
-    with _FRESH.Pool(len(_HIGHS_METHODS)) as pool:
-        highs = next(pool.imap_unordered(partial(_highs, problem), _HIGHS_METHODS))
-    if abs(highs.value - solution.value) > 2 * GAP * solution.bound:
-        raise SystemExit(f"HiGHS found {highs.value}, but prices found {solution.value}.")
-    faster = highs.seconds / seconds
+    # A copy each time, so that no run finds the columns already laid out by the one before.
+    seconds, ours = _timed(lambda: solve(replace(problem), GAP))
+    _, _, bidder, bid = problem.columns
+    binding = np.bincount(bidder, ours.x * bid, len(problem.budget)) > 0.99 * problem.budget
+    say(
+        f"{problem.size:,} columns and {_THREADS} threads. {binding.sum()} of {len(binding)} "
+        f"budgets bind, and the optimum is {ours.value / problem.budget.sum():.0%} of their sum."
+    )
+    matrix = _matrix(problem)
+    # PDLP's own 0.1% is a weaker promise than ours, so it runs again until it keeps ours too.
+    for tolerance in _PDLP_TOLERANCES:
+        if not (run := _pdlp(pdlp_python, tolerance, matrix)):
+            break
+        accurate = _feasible_value(problem, run.x) >= (1 - GAP) * ours.value
+        if accurate or tolerance == GAP:
+            report(_compared(problem, ours, seconds, run))
+        if accurate:
+            break
+    report(_compared(problem, ours, seconds, _highs(highs_seconds, matrix)))
+
+
+def _compared(problem: Problem, ours: Solution, seconds: float, run: Run) -> Row:
+    faster, finished = run.seconds / seconds, len(run.x) > 0
+    # Their tolerances let a constraint be broken a little, so say what their answer is worth.
+    outcome = "stopped unfinished"
+    if finished:
+        outcome = f"{1 - _feasible_value(problem, run.x) / ours.bound:.2%} short once made feasible"
     return Row(
-        f"LP with {problem.size:,} columns, to a proved 0.1%",
-        f"{seconds:.3f} s",
-        f"{highs.seconds:.1f} s (HiGHS, {highs.method})",
-        f"{faster:,.0f}× faster",
+        f"LP with {problem.size:,} columns, to 0.1%, beside {run.method}",
+        f"{seconds:.3f} s, {1 - ours.value / ours.bound:.2%} short of its bound",
+        f"{run.seconds:.1f} s, {outcome}",
+        f"{'' if finished else 'over '}{faster:,.0f}× faster",
         "50× faster",
         met=faster >= 50,
     )
+
+
+def _feasible_value(problem: Problem, x: Floats) -> float:
+    """After scaling x back within each constraint, as our own answer is."""
+    query, _, bidder, bid = problem.columns
+    x = np.maximum(x, 0)
+    for row, weight, limit in (
+        (query, 1, problem.arrivals),
+        (problem.customer[query], 1, problem.capacity),
+        (bidder, bid, problem.budget),
+    ):
+        x = x * scale_back(np.bincount(row, x * weight, len(limit)), limit)[row]
+    return float(x @ bid)
 
 
 def beside_a_tenth(customers: int) -> Row:
@@ -117,27 +164,60 @@ def _timed(work: Callable[[], T]) -> tuple[float, T]:
     return statistics.median(times), result
 
 
-def _highs(problem: Problem, method: str) -> Run:
-    """Straight from arrays, so that none of its time is PuLP's."""
+def _matrix(problem: Problem) -> dict[str, np.ndarray]:
+    """By columns, so that no solver's time includes a modelling layer's."""
     query, _, bidder, bid = problem.columns
-    upper = np.concatenate((problem.budget, problem.capacity, problem.arrivals))
     first_capacity, first_query = np.cumsum([len(problem.budget), len(problem.capacity)])
     rows = (bidder, first_capacity + problem.customer[query], first_query + query)
+    return {
+        "cost": bid,
+        "upper": np.concatenate((problem.budget, problem.capacity, problem.arrivals)),
+        "start": 3 * np.arange(len(bid) + 1),
+        "index": np.column_stack(rows).ravel(),
+        "value": np.column_stack((bid, np.ones((len(bid), 2)))).ravel(),
+    }
+
+
+def _pdlp(python: str, tolerance: float, matrix: dict[str, np.ndarray]) -> Run | None:
+    if subprocess.run([python, "-c", "import ortools"], capture_output=True).returncode:
+        say("PDLP is left out, since OR-Tools is not installed: pip install ortools")
+        return None
+    with tempfile.TemporaryDirectory(prefix="adcell-bench-") as folder:
+        path = f"{folder}/lp.npz"
+        np.savez(path, allow_pickle=False, **matrix)
+        script = Path(__file__).with_name("lp_pdlp.py")
+        command = [python, "-P", str(script), path, str(tolerance), str(_THREADS)]
+        seconds = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
+        return Run(
+            f"PDLP at a tolerance of {tolerance:g}", float(seconds), np.load(f"{path}.x.npy")
+        )
+
+
+def _highs(most_seconds: float, matrix: dict[str, np.ndarray]) -> Run:
+    columns, rows = len(matrix["cost"]), len(matrix["upper"])
     lp = highspy.HighsLp()
-    lp.sense_, lp.num_col_, lp.num_row_ = highspy.ObjSense.kMaximize, len(bid), len(upper)
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = bid, np.zeros(len(bid)), np.full(len(bid), np.inf)
-    lp.row_lower_, lp.row_upper_ = np.full(len(upper), -np.inf), upper
-    lp.a_matrix_.start_ = 3 * np.arange(len(bid) + 1)
-    lp.a_matrix_.index_ = np.column_stack(rows).ravel()
-    lp.a_matrix_.value_ = np.column_stack((bid, np.ones((len(bid), 2)))).ravel()
+    lp.sense_, lp.num_col_, lp.num_row_ = highspy.ObjSense.kMaximize, columns, rows
+    lp.col_cost_, lp.row_upper_ = matrix["cost"], matrix["upper"]
+    lp.col_lower_, lp.col_upper_ = np.zeros(columns), np.full(columns, np.inf)
+    lp.row_lower_ = np.full(rows, -np.inf)
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix["start"], matrix["index"]
+    lp.a_matrix_.value_ = matrix["value"]
 
     highs = highspy.Highs()
-    for option, value in {"output_flag": False, **_HIGHS_METHODS[method]}.items():
+    limits = {"output_flag": False, "threads": _THREADS, "time_limit": most_seconds}
+    for option, value in (limits | _HIGHS_OPTIONS).items():
         highs.setOptionValue(option, value)
     highs.passModel(lp)
     start = time.perf_counter()
     highs.run()
-    return Run(method, time.perf_counter() - start, highs.getObjectiveValue())
+    seconds, status = time.perf_counter() - start, highs.getModelStatus()
+    if status == highspy.HighsModelStatus.kTimeLimit:
+        return Run("HiGHS", seconds, np.zeros(0))
+    # Without crossover, an answer that is only within the gap is called unknown.
+    ended = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kUnknown)
+    if not ended or not highs.getSolution().value_valid:
+        raise SystemExit(f"HiGHS ended with: {highs.modelStatusToString(status)}.")
+    return Run("HiGHS", seconds, np.array(highs.getSolution().col_value))
 
 
 def _in_own_process(customers: int) -> tuple[float, int, int]:
@@ -168,8 +248,12 @@ def _solve_saved(path: Path) -> tuple[float, int, int]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--columns", type=int, default=1_000_000, help="of the LP that HiGHS gets")
-    parser.add_argument("--customers", type=int, default=1_000_000, help="of the larger city")
+    parser.add_argument("--quick", action="store_true", help="at a small size")
+    parser.add_argument("--columns", type=int, help="of the LP that all solvers get")
+    parser.add_argument("--customers", type=int, help="of the larger city")
+    parser.add_argument("--pdlp-python", default=sys.executable, help="one that has OR-Tools")
+    parser.add_argument("--highs-seconds", type=float, default=60, help="then HiGHS is stopped")
     options = parser.parse_args()
-    report(beside_highs(options.columns))
-    report(beside_a_tenth(options.customers))
+    size = 50_000 if options.quick else 1_000_000
+    beside_solvers(options.columns or size, options.pdlp_python, options.highs_seconds)
+    report(beside_a_tenth(options.customers or size))

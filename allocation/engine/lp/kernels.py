@@ -1,4 +1,4 @@
-"""The three passes of a sweep, compiled. `sweep.py` says what they compute.
+"""The passes of a sweep, compiled. `sweep.py` says what they compute.
 
 Each works on a range and releases the GIL, so plain threads run them side by side. That compiles
 far sooner than numba's own parallel loops, and is safe in a forked worker.
@@ -70,18 +70,11 @@ def _slot_price(
     """The least price at which a customer's queries fit their capacity, starting from a guess."""
     low, high = -1.0, inf
     for attempt in range(200):
-        excess, falls, above, below, top = -capacity, 0.0, inf, 0.0, 0.0
-        for n in range(count):
+        excess, falls = -capacity, 0.0
+        for n in range(count):  # without branches, which the processor could not predict
             taken = 0.5 + (soft[n] - price) * slope[n]
-            if taken >= 1:
-                excess += mass[n]
-                above = min(above, soft[n])
-                top = max(top, soft[n])
-            elif taken > 0:
-                excess += mass[n] * taken
-                falls += mass[n] * slope[n]
-            else:
-                below = max(below, soft[n])
+            excess += mass[n] * min(max(taken, 0.0), 1.0)
+            falls += mass[n] * slope[n] * ((taken > 0) & (taken < 1))
         if abs(excess) <= 1e-10 * capacity or (price == 0 and excess < 0):
             break
         if excess > 0:
@@ -90,10 +83,14 @@ def _slot_price(
             high = price
         if falls > 0:
             guess = max(price + excess / falls, 0.0)
-        elif excess < 0:
-            guess = below
-        else:
-            guess = above if attempt < 4 else top
+        else:  # no query is on its ramp, so jump to one
+            above, below, top = inf, 0.0, 0.0
+            for n in range(count):
+                if 0.5 + (soft[n] - price) * slope[n] >= 1:
+                    above, top = min(above, soft[n]), max(top, soft[n])
+                else:
+                    below = max(below, soft[n])
+            guess = below if excess < 0 else above if attempt < 4 else top
         if guess == price:
             break
         if high < inf and (not low < guess < high or (attempt > 4 and attempt % 2 == 1)):
@@ -207,3 +204,16 @@ def charge_kinds(
                     column = bidder[other] - i + own
                     if share[other] > _FAINT and 0 <= column < block:
                         curvature[i, column] += weight * share[other] * bid[other]
+
+
+@compiled
+def write_columns(
+    kinds: Positions, first: Ints, taken: Floats, share: Floats, scale: Floats, x: Floats
+) -> None:
+    """x, in the order of `Problem.columns`. `share` and `scale` are by entry of the bid lists."""
+    column = 0
+    for j in range(len(kinds)):
+        if taken[j] > 0:
+            for n in range(first[kinds[j]], first[kinds[j] + 1]):
+                x[column + n - first[kinds[j]]] = taken[j] * share[n] * scale[n]
+        column += first[kinds[j] + 1] - first[kinds[j]]

@@ -23,6 +23,5 @@ def solve(problem: Problem, gap: float = 0) -> Solution:
         with suppress(SolverFailure):
             return solve_exactly(problem)
     proof = proof or find_prices(problem, wanted)
-    x = assignment(problem, proof.swept)
-    value = float(x @ problem.columns.bid)
-    return Solution(x, value, max(proof.bound, value))
+    value = proof.swept.value
+    return Solution(assignment(problem, proof.swept), value, max(proof.bound, value))

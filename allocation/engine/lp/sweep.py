@@ -100,8 +100,9 @@ def taken_and_shares(problem: Problem, swept: Sweep) -> tuple[Floats, Floats]:
 def assignment(problem: Problem, swept: Sweep) -> Floats:
     """A feasible x, by column: each advertiser who would overspend is scaled back to the budget."""
     taken, share = taken_and_shares(problem, swept)
-    query, entry, bidder, _ = problem.columns
-    return taken[query] * share[entry] * scale_back(swept.spend, problem.budget)[bidder]
+    x, scale = np.zeros(problem.size), scale_back(swept.spend, problem.budget)[problem.bids.bidder]
+    kernels.write_columns(problem.kind, problem.bids.first, taken, share, scale, x)
+    return x
 
 
 def scale_back(used: Floats, limit: Floats) -> Floats:
