@@ -4,15 +4,14 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('allocation', '0010_sold_label'),
+        ("allocation", "0010_sold_label"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='tablebuild',
-            name='calibration',
+            model_name="tablebuild",
+            name="calibration",
             field=models.JSONField(null=True),
         ),
     ]

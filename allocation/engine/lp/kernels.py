@@ -208,12 +208,25 @@ def charge_kinds(
 
 @compiled
 def write_columns(
-    kinds: Positions, first: Ints, taken: Floats, share: Floats, scale: Floats, x: Floats
-) -> None:
-    """x, in the order of `Problem.columns`. `share` and `scale` are by entry of the bid lists."""
-    column = 0
+    kinds: Positions,
+    first: Ints,
+    bid: Floats,
+    taken: Floats,
+    share: Floats,
+    scale: Floats,
+    x: Floats,
+) -> float:
+    """Write x in the order of `Problem.columns`, and return its value.
+
+    `share` and `scale` are by entry of the bid lists.
+    """
+    column, value = 0, 0.0
     for j in range(len(kinds)):
+        start, stop = first[kinds[j]], first[kinds[j] + 1]
         if taken[j] > 0:
-            for n in range(first[kinds[j]], first[kinds[j] + 1]):
-                x[column + n - first[kinds[j]]] = taken[j] * share[n] * scale[n]
-        column += first[kinds[j] + 1] - first[kinds[j]]
+            for n in range(start, stop):
+                if share[n] > 0:
+                    x[column + n - start] = taken[j] * share[n] * scale[n]
+                    value += x[column + n - start] * bid[n]
+        column += stop - start
+    return value

@@ -23,5 +23,5 @@ def solve(problem: Problem, gap: float = 0) -> Solution:
         with suppress(SolverFailure):
             return solve_exactly(problem)
     proof = proof or find_prices(problem, wanted)
-    value = proof.swept.value
-    return Solution(assignment(problem, proof.swept), value, max(proof.bound, value))
+    x, value = assignment(problem, proof.swept)
+    return Solution(x, value, max(proof.bound, value))

@@ -97,12 +97,12 @@ def taken_and_shares(problem: Problem, swept: Sweep) -> tuple[Floats, Floats]:
     return taken * scale_back(used, problem.capacity)[problem.customer], share
 
 
-def assignment(problem: Problem, swept: Sweep) -> Floats:
-    """A feasible x, by column: each advertiser who would overspend is scaled back to the budget."""
+def assignment(problem: Problem, swept: Sweep) -> tuple[Floats, float]:
+    """A feasible x by column, and its value. Whoever would overspend is scaled back to budget."""
     taken, share = taken_and_shares(problem, swept)
     x, scale = np.zeros(problem.size), scale_back(swept.spend, problem.budget)[problem.bids.bidder]
-    kernels.write_columns(problem.kind, problem.bids.first, taken, share, scale, x)
-    return x
+    bids = problem.bids
+    return x, kernels.write_columns(problem.kind, bids.first, bids.bid, taken, share, scale, x)
 
 
 def scale_back(used: Floats, limit: Floats) -> Floats:

@@ -12,7 +12,7 @@ from tests.instances import assert_feasible, random_problem
 def assert_proved(problem, gap):
     optimum = solve_exactly(problem).value
     priced = prices.find_prices(problem, gap)
-    x = sweep.assignment(problem, priced.swept)
+    x = sweep.assignment(problem, priced.swept)[0]
     assert_feasible(problem, x)
     assert x @ problem.columns.bid == pytest.approx(priced.swept.value)
     assert priced.gap <= gap
