@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("allocation", "0010_sold_label"),
+        ("allocation", "0011_report_splits_finance_and_lift"),
     ]
 
     operations = [
