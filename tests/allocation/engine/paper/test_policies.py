@@ -41,7 +41,7 @@ def row(thresholds, slot_price=0):
 def test_a_campaign_is_picked_with_the_probability_x_over_p():
     problem = random_problem(1, customers=12, ties=True)
     swept = find_prices(problem, 0.01).swept
-    x, (of_query, _, bidder, bid) = assignment(problem, swept), problem.columns
+    x, (of_query, _, bidder, bid) = assignment(problem, swept)[0], problem.columns
     factors = scale_back(swept.spend, problem.budget)
     policy = PaperPolicy(summary(swept.prices, swept.softness, factors))
     assert ((x > 0.05) & (x < 0.95)).any()
