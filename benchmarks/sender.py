@@ -22,7 +22,9 @@ ROUND_TRIP_MS = 10
 BINDS, WINDOW = 8, 50
 LONE_TEXTS_A_SECOND = 50
 TARGET_PER_SECOND, TARGET_WAIT = 2_000, 0.5
-OFFER = "A free almond biscuit with any coffee, and the second cup at half price, all this week."
+OFFER = (
+    "A free almond biscuit with any coffee, and the second cup at half price, until Sunday night."
+)
 
 
 def main() -> None:
