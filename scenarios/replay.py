@@ -187,9 +187,6 @@ def requests_of(scenario: Scenario, visits: VisitColumns, rows: slice) -> list[D
     ]
 
 
-questions_of = requests_of
-
-
 def _prepare_weeks(start: datetime, end: datetime) -> None:
     for weeks in (visit_log.WEEKS, log.WEEKS):
         weeks.prepare(start=start, end=end)

@@ -1,6 +1,6 @@
 """The auction: who gets one query's ad, or why not, campaign by campaign.
 
-Live decisions, backtests and estimates all run this. It changes nothing: its caller books the
+Live decisions, backtests and estimates all run this. It books nothing: its caller books the
 sale. The rules apply in the order of `Auction.run`, which docs/auction.md follows.
 """
 
@@ -201,6 +201,11 @@ class Auction:
                 why[campaign] = reasons.BELOW_FLOOR
                 continue
 
+            if not percent and (made := balance.offers.get(bid)):
+                terms[campaign] = rule, made[1], 0
+                offers.append(made[0])
+                continue
+
             room, limit = balance.room(credit)
             if percent:  # a surcharge must fit in the budget too, but is no part of the value
                 room = room * 100 // (100 + percent)
@@ -227,6 +232,8 @@ class Auction:
                     inf if limits.total_budget is None else balance.total_left() / MICROS,
                 )
             )
+            if not (percent or limits.pacing == EVEN or bidder.advertiser in credit):
+                balance.offers[bid] = offers[-1], charge
         return offers, terms, why
 
     def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:

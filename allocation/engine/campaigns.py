@@ -1,7 +1,7 @@
 """A campaign as the auction sees it: its limits, and what it has spent against them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
@@ -15,6 +15,7 @@ from allocation.engine import reasons
 from allocation.engine.bids import ANY, MICROS
 from allocation.engine.clock import start_of
 from allocation.engine.planning import Campaigns, CampaignTerms
+from allocation.engine.policy import Offer
 
 FAST, EVEN = "fast", "even"
 
@@ -96,6 +97,9 @@ class Balance:
     spent: int = 0  # this month: charges and surcharges
     spent_today: int = 0
     spent_ever: int = 0  # with fees; needed only under a total budget
+    # The auction's cache, by bid: an offer that depends only on this balance, and its charge.
+    # Change a balance only through its methods, which clear it.
+    offers: dict[int, tuple[Offer, int]] = field(default_factory=dict, init=False, compare=False)
 
     def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
         """The most that one more ad may cost, and the limit that says so."""
@@ -113,7 +117,16 @@ class Balance:
     def total_left(self) -> int:
         return (self.bidder.limits.total_budget or 0) - self.spent_ever
 
+    def begin_day(self) -> None:
+        self.spent_today = 0
+        self.offers.clear()
+
+    def take_fee(self, micros: int) -> None:
+        self.spent_ever += micros
+        self.offers.clear()
+
     def take(self, micros: int) -> None:
+        self.offers.clear()
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros

@@ -47,13 +47,6 @@ class PolicyResult:
     def income_micros(self) -> int:
         return self.revenue_micros + self.fee_micros
 
-    @property
-    def sales(self) -> list[SentAd]:
-        return self.ads
-
-
-Outcome = PolicyResult
-
 
 @dataclass(frozen=True)
 class Comparison:

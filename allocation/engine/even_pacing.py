@@ -26,10 +26,13 @@ _LEAD_IN_DAY = 0.25  # of a day's allowance, released ahead of that day's traffi
 
 
 class _Schedule(NamedTuple):
-    """One campaign's month."""
+    """One campaign's traffic as seen on one day, in plain floats, since every query reads it."""
 
-    passed: Floats  # the share of its traffic before each step
-    days: int  # on which it has any
+    dawn: float  # the share of its month's traffic before the day
+    dusk: float  # and before the day's end
+    days: int  # of the month on which it has any
+    starts: int  # Unix seconds
+    today: list[float]  # the share of the day's traffic up to the end of each step
 
 
 class EvenPacing:
@@ -50,7 +53,7 @@ class EvenPacing:
             self._edges, midnights(month_start, month_end, timezone)
         )
         self._bids = bids
-        self._schedules: dict[tuple[int, date | None, date | None], _Schedule] = {}
+        self._schedules: dict[tuple[int, date | None, date | None, date], _Schedule] = {}
         minutes = self._week_minutes % DAY_MINUTES
         is_open = (minutes + _STEP_MINUTES > hours.start) & (minutes < hours.end)
         self._traffic = is_open.astype(float)  # with no forecast, it is flat in sending hours
@@ -69,11 +72,12 @@ class EvenPacing:
 
     def allowance(self, balance: Balance, day: date, time: float) -> tuple[int, int]:
         """In micros: the most that it may spend on any one day, and today's money so far."""
-        passed, days = self._schedule(balance.bidder, day)
-        first, last = self._first_steps[day.day - 1 : day.day + 1]
-        dawn, dusk = float(passed[first]), float(passed[last])
-        step = min(int(time - self._edges[0]) // _STEP_SECONDS + 1, last)
-        today = (float(passed[step]) - dawn) / (dusk - dawn) if dusk > dawn else 1.0
+        limits = balance.bidder.limits
+        key = balance.bidder.id, limits.starts_on, limits.ends_on, day
+        if key not in self._schedules:
+            self._schedules[key] = self._schedule(balance.bidder, day)
+        dawn, dusk, days, starts, shares = self._schedules[key]
+        today = shares[min(int(time - starts) // _STEP_SECONDS, len(shares) - 1)]
 
         budget = _month_budget(balance, day, len(self._first_steps) - 1)
         ceiling = _MOST_DAY_SHARES * budget / days
@@ -87,18 +91,18 @@ class EvenPacing:
         return int(ceiling), max(ceil(released), 0)
 
     def _schedule(self, bidder: Bidder, day: date) -> _Schedule:
-        key = bidder.id, bidder.limits.starts_on, bidder.limits.ends_on
-        if key not in self._schedules:
-            days = range(1, len(self._first_steps))
-            runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
-            running = np.repeat(runs, np.diff(self._first_steps))
-            traffic = self._traffic * (running & self._bidding(bidder.id))
-            if not traffic.any():  # its places keep another clock than the operator's
-                traffic = running.astype(float)
-            by_day = np.add.reduceat(traffic, self._first_steps[:-1])
-            passed = np.cumsum(np.append(0, traffic)) / (traffic.sum() or 1)
-            self._schedules[key] = _Schedule(passed, max(int((by_day > 0).sum()), 1))
-        return self._schedules[key]
+        days = range(1, len(self._first_steps))
+        runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
+        running = np.repeat(runs, np.diff(self._first_steps))
+        traffic = self._traffic * (running & self._bidding(bidder.id))
+        if not traffic.any():  # its places keep another clock than the operator's
+            traffic = running.astype(float)
+        with_traffic = int((np.add.reduceat(traffic, self._first_steps[:-1]) > 0).sum())
+        passed = np.cumsum(np.append(0, traffic)) / (traffic.sum() or 1)
+        first, last = self._first_steps[day.day - 1 : day.day + 1]
+        dawn, dusk = float(passed[first]), float(passed[last])
+        today = (passed[first + 1 : last + 1] - dawn) / (dusk - dawn) if dusk > dawn else np.ones(1)
+        return _Schedule(dawn, dusk, max(with_traffic, 1), int(self._edges[first]), today.tolist())
 
     def _bidding(self, campaign: int) -> np.ndarray:
         """For each step of the month, whether any of the campaign's bids holds in it."""

@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from math import cos, radians, sin
+from math import asin, cos, dist, radians, sin
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 NOBODY = -1
 DAY_MINUTES = 24 * 60
@@ -76,8 +76,8 @@ class _Circles(NamedTuple):
             np.array([fence.owner != NOBODY for fence in circles], bool),
         )
 
-    def holding(self, point: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return self.points @ point >= self.reach
+    def holding(self, point: ArrayLike) -> NDArray[np.bool_]:
+        return self.points @ np.asarray(point) >= self.reach
 
 
 class Geography:
@@ -178,9 +178,10 @@ class Geography:
         if found is None and advertiser in self.stores_of:
             if len(self._nearest) >= _NEAREST_CACHED:
                 self._nearest = {}
-            metres = _metres(self._store_points[advertiser], self.fence(place))
-            n = int(metres.argmin())
-            found = NearStore(self.stores_of[advertiser][n], float(metres[n]))
+            stores, fence, n = self.stores_of[advertiser], self.fence(place), 0
+            if len(stores) > 1:
+                n = int(_squared_gaps(self._store_points[advertiser], fence).argmin())
+            found = NearStore(stores[n], _metres_between(stores[n], fence))
             self._nearest[advertiser, place] = found
         return found
 
@@ -215,10 +216,9 @@ class Geography:
             and (store := self.stores.get(fence.store))
             and store.is_open(week_minute)
         ]
-        if not stores:
-            return None
-        metres = _metres(_points(stores), self.fence(places[0]))
-        return NearStore(stores[int(metres.argmin())], float(metres.min()))
+        place = self.fence(places[0])
+        near = (NearStore(store, _metres_between(store, place)) for store in stores)
+        return min(near, key=lambda each: each.metres, default=None)
 
     def store_places(self, advertiser: int) -> set[int]:
         """The places at which a visit counts as one to a store of this advertiser's.
@@ -276,9 +276,14 @@ def _points(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.float64]:
     return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)
 
 
-def _point(fence: Fence) -> NDArray[np.float64]:
-    latitude, longitude = radians(fence.latitude), radians(fence.longitude)
-    return np.array([cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)])
+def _point(row: Fence | StoreSite) -> tuple[float, float, float]:
+    latitude, longitude = radians(row.latitude), radians(row.longitude)
+    return cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)
+
+
+def _metres_between(store: StoreSite, fence: Fence) -> float:
+    """`_metres` for one store, in a tenth of the time that NumPy takes over one."""
+    return round(2 * _EARTH_RADIUS_M * asin(min(dist(_point(store), _point(fence)) / 2, 1)), 6)
 
 
 def _metres(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:

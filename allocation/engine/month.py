@@ -132,10 +132,6 @@ class Month:
                 queries.append(SimulatedQuery(visit, customer, place, *when, bids))
         return queries
 
-    @property
-    def knocks(self) -> list[SimulatedQuery]:
-        return self.queries
-
     def local_date(self, day: int, weekday: int) -> date:
         """A place's date, which is within a day or two of the operator's."""
         operators = self.calendar[day].date

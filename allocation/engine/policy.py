@@ -25,10 +25,6 @@ class Offer(NamedTuple):
     cost: float = 0.0  # of the ad's SMS segments, to the carrier
     total_left: float = inf  # of the total budget, which caps the fee too
 
-    @property
-    def worth(self) -> float:
-        return self.charge
-
 
 class Query(NamedTuple):
     """A customer who may be sent an ad now."""

@@ -133,7 +133,7 @@ class Simulation:
         if query.day != self._day:
             self._day = query.day
             for balance in self._balances.values():
-                balance.spent_today = 0
+                balance.begin_day()
         day, also_in = self.month.calendar[query.day], auction.bids.geography.fences_over
         when = query.time, day, query.weekday, query.minute, query.hours
         stay = Stay(query.place, *when, draw, also_in(query.place))
@@ -166,7 +166,7 @@ class Simulation:
             bidder = balance.bidder
             ad.redeemed_at = time
             ad.fee = fee_due(bidder.success_fee, bidder.limits.total_budget, balance.spent_ever)
-            balance.spent_ever += ad.fee
+            balance.take_fee(ad.fee)
             if bidder.advertiser in self._credit:
                 self._credit[bidder.advertiser] -= ad.fee
             self._recipients[ad.query.customer].last_redeemed[ad.campaign] = ad.redeemed_at
