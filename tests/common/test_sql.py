@@ -1,14 +1,18 @@
+import math
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from django.db import connection
 from hypothesis import given
 from hypothesis import strategies as st
 
+from allocation.decisions.models import Decision
 from common.db import bulk, revisions
 from common.db.prepared import Prepared
 from customers import visits
 from customers.models import Plan, Segment, Visit
 from tests import factories
+from tests.factories import NOON
 
 TEXTS = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=20)
 TRICKY = st.sampled_from(["NULL", "", "\\N", '"', "\\", "{a,b}", "%s", "'; --", "\t\r\n", "\\."])
@@ -26,6 +30,17 @@ def test_any_text_goes_through_copy_unchanged(db, names):
     bulk.copy(Segment, ["id", "external_id", "name"], zip(ids, ids, names, strict=True))
 
     assert [each.name for each in Segment.objects.filter(pk__in=ids).order_by("pk")] == names
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_numbers_times_and_bytes_go_through_copy_unchanged(db, size):
+    fields = ["at", "bid", "worth", "price", "capacity_left", "bidders", "reason", "policy"]
+    at = NOON.replace(microsecond=5)
+    rows = [(at, 1e-7, math.inf, None, 0, b"\0\\\t", "null", "%s"), (at, *[None] * 5, "", "\\N")]
+    rows = [*rows, rows[0]][:size]
+    bulk.copy(Decision, fields, rows)
+    stored = Decision.objects.order_by("pk").values_list(*fields)
+    assert [(*row[:5], row[5] and bytes(row[5]), *row[6:]) for row in stored] == rows
 
 
 def test_a_cache_is_loaded_again_only_after_a_change_to_its_topic(db):
