@@ -33,8 +33,10 @@ from common.jobs import nudge
 from customers import consent
 from customers.models import Customer
 from messaging import outbox
+from places.models import Place
 from portals.privacy import erasure
 from tests import factories, purchases
+from tests.allocation.decisions.asking import ask
 
 OUT, PASSWORD = Path(os.environ["OUT"]), "tulip-harbour-9"
 city, rng = City(customers=40, places=20, campaigns=6), random.Random(0)
@@ -52,7 +54,6 @@ factories.member(advertiser=advertiser, email="owner@example.com", password=PASS
 User.objects.create_superuser("operator", password=PASSWORD)
 
 for day in (first + timedelta(days=n) for n in range((today - first).days + 1)):
-    replay.record_texts()
     start, end = months.day_bounds(day, city.zone)
     now = start + timedelta(hours=13) if day == today else end
     rebuild_now(at=start)
@@ -74,6 +75,9 @@ erasure.erase(erased, channel="operator", actor="operator", at=now)
 closing.close_due(at=now)
 refreshing.refresh(first, today, at=now)
 
+places = list(Place.objects.order_by("pk"))
+asked = [ask(each, rng.choice(places), now) for each in Customer.objects.filter(text_consent=True)]
+assert any(answer.sent for answer in asked)  # these ads stay queued
 notice = outbox.queue("Queued.", phone=ad.customer.phone, at=now, valid_for=timedelta(days=36500))
 plans = b"plan_id,name,monthly_ads,discount_percent\nqueued,Queued,5,1\n"
 operator = User.objects.get(is_staff=True)
