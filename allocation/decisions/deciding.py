@@ -42,8 +42,8 @@ def decide(
     With no `now`, as in a replay, each is decided as if at its own time. A replay also gives the
     `holdout_key` that its backtest uses, in place of the stored one.
     """
-    customers = recipients.lock({request.customer_id for request in questions})
-    revision = revisions.current()
+    customers = recipients.Customers({request.customer_id for request in questions})
+    known, revision = customers.by_external_id, customers.revision
     index, schedule = current_index(revision), current_schedule(revision)
     catalog = current_catalog(revision, wait=False)
 
@@ -57,14 +57,15 @@ def decide(
         if place_id and request.place_id not in catalog.places:  # a thread is still reading it
             catalog = current_catalog(revision)
         try:
-            batch[position] = _pending(request, customers, catalog, schedule, now, draw())
+            batch[position] = _pending(request, known, catalog, schedule, now, draw())
         except Refusal as refusal:
             results[position] = DecisionResult.refused(refusal)
 
     if pending := list(batch.values()):
         tables = serving_tables(catalog.carrier.policy, revision)
         queries = _queries(pending, catalog, schedule, now, faults.selling_stopped(revision))
-        _find_bids(queries, catalog, tables)
+        customers.describe(queries, catalog, build_id=tables.build_id)
+        _find_bids(queries, catalog)
         if holdout_key is None:
             holdout_key = _stored_holdout_key(revision) if catalog.holds_out else b""
         auction = Auction(
@@ -165,8 +166,7 @@ def _queries(
     return [pending for pending in located if not pending.reason]
 
 
-def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog, tables: ServingTables) -> None:
-    recipients.read(queries, catalog, build_id=tables.build_id)
+def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog) -> None:
     for pending in queries:
         assert pending.recipient
         stay, audience = pending.stay, pending.recipient.audience

@@ -1,7 +1,9 @@
 """The customers of a batch: locked, and then read."""
 
 from collections.abc import Collection, Sequence
+from datetime import date
 from functools import lru_cache
+from typing import Any, cast
 
 from django.apps import apps
 
@@ -11,7 +13,8 @@ from allocation.engine.auction import Recipient
 from allocation.engine.bids import Audience
 from allocation.tables.catalog import Catalog
 from allocation.tables.models import CustomerTable
-from common.db.prepared import LOOKUPS_ONLY, Prepared
+from common.db import revisions
+from common.db.prepared import LOOKUPS_ONLY, Prepared, one_round_trip
 from customers.models import Customer, Membership, Mute, Usage
 from customers.mutes import MUTED_ADVERTISERS_SQL, MUTED_CATEGORIES_SQL
 from customers.plans import PLAN_ID_SQL
@@ -23,46 +26,67 @@ _REDEEMABLE_DAYS = 33
 _CUSTOMER = Customer._meta.db_table
 
 
-def lock(external_ids: Collection[str]) -> dict[str, LockedCustomer]:
-    """Holding the row keeps consent, mutes, ads and redemptions still until the commit."""
-    rows = _LOCK.run(external_ids, before=f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}")
-    return {row[0]: LockedCustomer(*row) for row in rows}
+class Customers:
+    """A batch's customers. Their rows' locks keep consent, mutes, ads and redemptions still.
+
+    One round trip locks them, reads the revisions, and reads all about them for the month and the
+    tables that the last batch wanted, which are nearly always what this one wants.
+    """
+
+    _last_wanted: tuple[date, int | None] = date.min, None
+
+    def __init__(self, external_ids: Collection[str]) -> None:
+        self._wanted = Customers._last_wanted
+        with one_round_trip():
+            _LOCK.write(external_ids, before=f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}")
+            self._rows, self.revision = _read(external_ids, *self._wanted)
+        self.by_external_id = {id_: LockedCustomer(*row[:6]) for id_, row in self._rows.items()}
+
+    def describe(
+        self, queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int | None
+    ) -> None:
+        """Give each its `recipient`, but for their earlier ads."""
+        for month in {pending.month for pending in queries}:
+            theirs, rows = [pending for pending in queries if pending.month == month], self._rows
+            if (month, build_id) != self._wanted:
+                rows, _ = _read({each.customer.external_id for each in theirs}, month, build_id)
+                Customers._last_wanted = month, build_id
+            for pending in theirs:
+                name = pending.customer.external_id
+                age, plan, sent, segments, row, mutes = rows[name][6:]
+                recipient = pending.recipient = Recipient(
+                    name,
+                    catalog.plans[plan],
+                    _audience(segments, age),
+                    sent,
+                    (),
+                    row and bytes(row),
+                )
+                if mutes:
+                    recipient.muted_advertisers, recipient.muted_categories = map(set, mutes)
+
+
+def _read(
+    external_ids: Collection[str], month: date, build_id: int | None
+) -> tuple[dict[str, tuple[Any, ...]], revisions.Revisions]:
+    rows = {row[0] if row[1] else None: row for row in _READ.run(external_ids, month, build_id)}
+    revision = revisions.parse(rows.pop(None)[0])
+    return cast(dict[str, tuple[Any, ...]], rows), revision
 
 
 _LOCK = Prepared(
     f"""
-    SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL,
-        paused OR held, language
-    FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
+    SELECT count(*) FROM (
+        SELECT FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
+    ) locked
     """,
     "text[]",
 )
-
-
-def read(queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int | None) -> None:
-    """Give each its `recipient`, but for their earlier ads. One is shared within a month."""
-    for month in {pending.month for pending in queries}:
-        theirs = [pending for pending in queries if pending.month == month]
-        names = {pending.customer.id: pending.customer.external_id for pending in theirs}
-        found = {}
-        for id_, age, plan, sent, segments, row, mutes in _READ.run(names.keys(), month, build_id):
-            recipient = found[id_] = Recipient(
-                names[id_],
-                catalog.plans[plan],
-                _audience(segments, age),
-                sent,
-                (),
-                row and bytes(row),
-            )
-            if mutes:
-                recipient.muted_advertisers, recipient.muted_categories = map(set, mutes)
-        for pending in theirs:
-            pending.recipient = found[pending.customer.id]
-
-
+# A statement of its own, so that it sees what those who held the locks committed.
 _READ = Prepared(
     f"""
-    SELECT id, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
+    SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL,
+        paused OR held, language, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
         COALESCE(
             (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $2), 0),
         (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
@@ -70,9 +94,10 @@ _READ = Prepared(
         (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
         CASE WHEN EXISTS (SELECT FROM {Mute._meta.db_table} WHERE customer_id = c.id)
             THEN json_build_array({MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}) END
-    FROM {_CUSTOMER} c WHERE id = ANY($1)
+    FROM {_CUSTOMER} c WHERE external_id = ANY($1)
+    UNION ALL SELECT {revisions.CURRENT_SQL}{", NULL" * 11}
     """,
-    *("bigint[]", "date", "bigint"),
+    *("text[]", "date", "bigint"),
 )
 
 

@@ -20,9 +20,6 @@ LOOKUPS_ONLY = """
 
 _SPELT_AS_IN_JSON = {int, float, str, bool}
 _prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
-_waiting: ContextVar[list[tuple["Prepared", Sequence[Any]]] | None] = ContextVar(
-    "waiting writes", default=None
-)
 
 
 class Prepared:
@@ -36,22 +33,20 @@ class Prepared:
 
     def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
         """The rows that it returns. `before` is SQL to run first, in the same round trip."""
-        with _cursor() as cursor:
-            statement = f"{before}; {self._execute}" if before else self._execute
-            cursor.execute(statement, self._values(cursor, arguments))
-            return cursor.fetchall() if cursor.description is not None else []
+        statements = [(self, arguments, before)]
+        if waiting := _waiting.get():
+            statements, waiting[:] = waiting + statements, []
+        return _send(statements)
 
-    def write(self, *arguments: Any) -> None:
-        """Run it: now, or inside `one_round_trip` at the end of that."""
+    def write(self, *arguments: Any, before: str = "") -> None:
+        """Run it for its effect: now, or inside `one_round_trip` with whatever follows."""
         if (waiting := _waiting.get()) is None:
-            self.run(*arguments)
+            _send([(self, arguments, before)])
         else:
-            waiting.append((self, arguments))
+            waiting.append((self, arguments, before))
 
     def _values(self, cursor: Any, arguments: Sequence[Any]) -> list[Any]:
-        prepared = _prepared.get(cursor.connection) or _prepared.setdefault(
-            cursor.connection, set()
-        )
+        prepared = _prepared.setdefault(cursor.connection, set())
         if self._name not in prepared:
             cursor.execute(self._prepare)
             prepared.add(self._name)
@@ -61,23 +56,32 @@ class Prepared:
         ]
 
 
+_Statement = tuple[Prepared, Sequence[Any], str]
+_waiting: ContextVar[list[_Statement] | None] = ContextVar("waiting writes", default=None)
+
+
 @contextmanager
 def one_round_trip() -> Iterator[None]:
-    """Sends the writes together as it ends, so nothing inside it may depend on them."""
-    waiting: list[tuple[Prepared, Sequence[Any]]] = []
+    """Holds each `write` back until the next `run`, or its own end. The ORM does not see them."""
+    waiting: list[_Statement] = []
     token = _waiting.set(waiting)
     try:
         yield
     finally:
         _waiting.reset(token)
     if waiting:
-        with _cursor() as cursor:
-            values = [v for each, arguments in waiting for v in each._values(cursor, arguments)]
-            cursor.execute("; ".join([each._execute for each, _ in waiting]), values)
+        _send(waiting)
 
 
-def _cursor() -> Any:
-    return connections[DEFAULT_DB_ALIAS].cursor()
+def _send(statements: Sequence[_Statement]) -> list[tuple[Any, ...]]:
+    """Returns the rows of the last."""
+    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+        sql, values = [], []
+        for statement, arguments, before in statements:
+            sql.append(f"{before}; {statement._execute}" if before else statement._execute)
+            values += statement._values(cursor, arguments)
+        cursor.execute("; ".join(sql), values)
+        return cursor.fetchall() if cursor.description is not None else []
 
 
 def _listed(items: Sequence[str]) -> str:

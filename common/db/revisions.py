@@ -4,7 +4,8 @@ A trigger gives a topic a new token whenever one of its tables changes, in the s
 """
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Generic, TypeVar
 
 import pgtrigger
@@ -18,7 +19,7 @@ KEYS = "keys"
 TABLES = "tables"
 
 T = TypeVar("T")
-Revisions = dict[str, str]
+Revisions = Mapping[str, str]
 
 
 def revises(topic: str, *, columns: Sequence[str] = ()) -> pgtrigger.Trigger:
@@ -40,12 +41,20 @@ def revises(topic: str, *, columns: Sequence[str] = ()) -> pgtrigger.Trigger:
     )
 
 
-_TOKENS = Prepared("SELECT topic, token::text FROM common_revision")
+# One value, which another statement can bring back with its own rows, for `parse`.
+CURRENT_SQL = "(SELECT string_agg(topic || '=' || token, ',') FROM common_revision)"
+_CURRENT = Prepared(f"SELECT {CURRENT_SQL}")
 
 
 def current() -> Revisions:
-    revisions: Revisions = {}
-    for topic, token in sorted(_TOKENS.run()):
+    return parse(_CURRENT.run()[0][0])
+
+
+@lru_cache(maxsize=4)
+def parse(text: str | None) -> Revisions:
+    revisions: dict[str, str] = {}
+    for each in sorted(text.split(",")) if text else ():
+        topic, _, token = each.rpartition("=")
         revisions[topic] = revisions.get(topic, "") + token
     return revisions
 
@@ -61,6 +70,8 @@ class Cached(Generic[T]):
     def get(self, revisions: Revisions | None = None) -> T:
         """Pass `current()` to check several caches with one query."""
         revision = (current() if revisions is None else revisions).get(self._topic)
+        if (kept := self._kept) and kept[0] == revision:
+            return kept[1]
         # One thread loads while the others wait, which is sooner than all of them loading.
         with self._loading:
             if self._kept is None or self._kept[0] != revision:

@@ -58,8 +58,7 @@ def test_a_customers_last_ad_goes_out_once(carrier, plan):
 
 
 def test_control_without_the_customers_lock_only_the_constraint_holds_the_cap(carrier, monkeypatch):
-    unlocked = "SELECT external_id, id, phone, true, false, 'en' FROM customers_customer"
-    monkeypatch.setattr(recipients, "_LOCK", Prepared(unlocked, "text[]"))
+    monkeypatch.setattr(recipients, "_LOCK", Prepared("SELECT $1", "text[]"))
 
     with pytest.raises(IntegrityError, match="never_past_the_cap"):
         rush_on_one_customer(monthly_ads=1)

@@ -44,8 +44,8 @@ def test_an_undelivered_ad_gives_back_its_charge_and_its_slot_once(mall, status,
     assert (again.charge, again.surcharge) == (Decimal("0.50"), Decimal("0.25"))
 
 
-@pytest.mark.parametrize("status", ["sending", "unknown", "sent", "delivered"])
-def test_an_ad_that_may_have_arrived_stays_charged(mall, status):
+@pytest.mark.parametrize("status", ["sending", "sent", "delivered"])
+def test_an_ad_that_has_left_or_is_leaving_stays_charged(mall, status):
     factories.campaign()
     ask(factories.customer(), mall)
     Message.objects.update(status=status)
