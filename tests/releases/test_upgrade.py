@@ -56,15 +56,18 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     home.run("backup", backup := home.path / "before.tar")
     home.run("shell", "-c", script)
 
-    worker = home.start("worker")  # with no scheduler, only the task that was queued can do it
+    # With no scheduler, only the task that was queued can do the upload.
+    processes = [home.start("worker"), home.start("send_sms")]
     home.postgres.start()
 
     def status(table, pk):
         return home.sql(f"SELECT status FROM {table} WHERE id = %s", pk)[0][0]
 
     eventually(lambda: status("allocation_upload", facts["queued_upload"]) == "ready")
-    worker.terminate()
-    worker.wait()
+    eventually(lambda: status("messaging_message", facts["queued_text"]) in ("sent", "delivered"))
+    for process in processes:
+        process.terminate()
+        process.wait()
 
     _, address = serve(home, "--port", "0")
     for door, login in facts["logins"].items():
@@ -82,7 +85,6 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     assert ask("advertiser", "campaigns").ok and ask("billing", "billing/months").ok
     assert ask("feed", "decisions", {"customer_id": "?", "place_id": "?"}).status_code == 404
 
-    eventually(lambda: status("messaging_message", facts["queued_text"]) in ("sent", "delivered"))
     # The queued ads are late by now, and are refunded in a later month than they were charged.
     eventually(lambda: home.sql("SELECT FROM allocation_ad WHERE refunded_at IS NOT NULL"))
     home.run("audit", "--all")
