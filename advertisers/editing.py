@@ -74,7 +74,7 @@ def revise(
             row.review, row.review_note = Review.PENDING, ""  # type: ignore[attr-defined]
     if not row.pending_edit:
         row.edit_rejection = ""
-    return {*changed, "review", "pending_edit", "edit_rejection"}
+    return {*changed, "review", "pending_edit", "edit_rejection"} if row.pk else changed
 
 
 def save(row: Model, fields: Collection[str], *, actor: object) -> None:

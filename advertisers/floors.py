@@ -22,7 +22,8 @@ class Floors:
 
     def warning(self, bids: Iterable[Bid]) -> str:
         """For bids of one amount. Blank if they reach every floor that they would meet."""
-        currency, found = self._carrier.currency, {}
+        currency = self._carrier.currency
+        found: dict[int, Place] = {}
         for bid in {(b.place_id, b.category, b.market_area): b for b in bids}.values():
             if bid.amount < self._carrier.floor:
                 floor = exact_money(self._carrier.floor, currency)
@@ -47,7 +48,7 @@ class Floors:
             return True
         latitudes, longitudes, radii = self._stores
         metres = metres_between(place.latitude, place.longitude, latitudes, longitudes)
-        reach = radii + (place.radius_m or 0) if bid.near else bid.within_m
+        reach = radii + (place.radius_m or 0) if bid.near else bid.within_m or 0
         return bool((metres <= reach).any())
 
     @cached_property

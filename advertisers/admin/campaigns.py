@@ -107,7 +107,7 @@ class CampaignAdmin(ServiceAdmin):
             # A form with errors has left what was typed on its instance.
             stored = self.get_queryset(request).get(pk=campaign.pk)
             context["progress"] = delivery_status.progress_of(stored, today=timezone.localdate())
-            ads = [stored, *campaign_texts.of(stored)]
+            ads: list[Any] = [stored, *campaign_texts.of(stored)]
             context["ad"], *context["texts"] = review.ad_cards(ads, request.carrier)
         return super().render_change_form(request, context, **options)
 

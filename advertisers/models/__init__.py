@@ -9,8 +9,6 @@ from advertisers.models.review import Review, Reviewed
 from advertisers.models.team import Invitation, Member, Role
 from advertisers.models.webhooks import Webhook, WebhookDelivery, WebhookEvent
 
-Letter = Email  # until its callers have moved
-
 __all__ = [
     "Advertiser",
     "Bid",
@@ -26,7 +24,6 @@ __all__ = [
     "InvoiceLine",
     "Language",
     "LedgerEntry",
-    "Letter",
     "Member",
     "Review",
     "Reviewed",

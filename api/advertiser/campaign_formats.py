@@ -31,7 +31,7 @@ class _IdsField(serializers.ListField):
     def to_internal_value(self, data: Any) -> list[Any]:
         if isinstance(data, list) and len(data) > limits.EXCLUSIONS_PER_CAMPAIGN:
             self.fail("max_length", max_length=limits.EXCLUSIONS_PER_CAMPAIGN)
-        given, rows = super().to_internal_value(data), _EXCLUDED[self.source].objects
+        given, rows = super().to_internal_value(data), _EXCLUDED[str(self.source)].objects
         if rows.model is Place:
             rows = rows.visible_to(self.context["view"].advertiser.pk)
         found = dict(rows.filter(external_id__in=given).values_list("external_id", "pk"))
@@ -40,7 +40,7 @@ class _IdsField(serializers.ListField):
         return list(found.values())
 
     def to_representation(self, ids: Any) -> list[str]:
-        known = self.context[self.source]
+        known = self.context[str(self.source)]
         return [known[pk] for pk in ids if pk in known]
 
 

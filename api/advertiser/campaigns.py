@@ -140,7 +140,7 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
             rows.append(
                 {"text_id": text and text.pk, "message": shown.message, **shown.size._asdict()}
             )
-        return Response(PreviewSerializer(rows, many=True).data)  # type: ignore[arg-type]
+        return Response(PreviewSerializer(rows, many=True).data)
 
     @route("Shift to one text", CampaignSerializer, request=ShiftSerializer)
     @action(["POST"], detail=True)

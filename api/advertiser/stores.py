@@ -83,12 +83,14 @@ class StoreSerializer(StrictSerializer):
 
     def validate(self, terms: dict[str, Any]) -> Any:
         view = self.context["view"]
-        if not terms.get("external_id"):
-            terms.pop("external_id", None)
-        elif self.partial:
-            raise serializers.ValidationError({"id": "A store's id cannot change."})
-        elif not terms["external_id"].isprintable():
-            raise serializers.ValidationError({"id": "An id is one line of plain text."})
+        given = terms.pop("external_id", None)
+        if given and self.partial:
+            if not stores.with_id(view.advertiser, given).contains(view.get_object()):
+                raise serializers.ValidationError({"id": "A store's id cannot change."})
+        elif given:
+            if not given.isprintable():
+                raise serializers.ValidationError({"id": "An id is one line of plain text."})
+            terms["external_id"] = given
         in_full = stores.in_full(terms, view.carrier.country)
         if not self.partial:
             stores.check(None, in_full)  # here, so that the error says which of a list it is

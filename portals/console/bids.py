@@ -87,7 +87,9 @@ def scale(request: MemberRequest, campaign: int) -> HttpResponse:
 
 def _group_with(bid: int | None, campaign: Campaign) -> tuple[BidGroup | None, list[int]]:
     """None for a bid that is new, or no longer there."""
+    if bid is None:
+        return None, []
     if Bid.objects.filter(pk=bid).exclude(campaign=campaign).exists():
         raise Http404
-    groups = grouped(campaign.bids.all()) if bid else {}
+    groups = grouped(campaign.bids.all())
     return next(((group, ids) for group, ids in groups.items() if bid in ids), (None, []))

@@ -134,7 +134,7 @@ def _field_for(limit: str) -> forms.Field:
     column: Any = Campaign._meta.get_field(limit)
     label, help_text = _WORDS.get(limit, (column.verbose_name.capitalize(), column.help_text))
     required = not (column.blank or column.has_default())
-    options = {"label": label, "help_text": help_text, "required": required}
+    options: dict[str, Any] = {"label": label, "help_text": help_text, "required": required}
     if isinstance(column, models.DecimalField):
         return MoneyField(**options)
     return (

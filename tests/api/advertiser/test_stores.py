@@ -102,3 +102,11 @@ def test_another_advertisers_fence_is_answered_like_one_that_does_not_exist(api,
     for listing in ("places", "fences"):
         assert client.get(f"/api/v1/{listing}/").json()["results"] == []
     assert rival.get("/api/v1/places/").json()["count"] == 1
+
+
+def test_what_was_read_can_be_sent_back_but_not_with_another_id(client):
+    store = client.post(STORES, PIER | {"id": "9", "opening_hours": "Sat 10:00-14:00"}).json()
+    assert client.patch(f"{STORES}9/", store).json() == store
+    assert client.patch(f"{STORES}9/", store | {"id": "10"}).status_code == 400
+    campaign = client.get("/api/v1/campaigns/spring/").json()
+    assert client.patch("/api/v1/campaigns/spring/", campaign).json() == campaign
