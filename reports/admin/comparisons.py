@@ -107,7 +107,7 @@ def _results(comparison: Comparison, carrier: Carrier) -> dict[str, Any]:
     ]
     return {
         "period": optimum.period,
-        "days": len(optimum.period.days),
+        "days": len(optimum.period.days) - bool(comparison.last_day),  # today may have none yet
         "results": results,
         "optimum": optimum,
         "chart": {

@@ -1,12 +1,12 @@
 """The finance pages' tables."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
 from advertisers.billing.payments import Debt
-from advertisers.models import Advertiser
+from advertisers.models import Advertiser, Invoice
 from reports.finance.margins import Margin
 from reports.pages import sources
 from reports.pages.table import Column, Link, Table, share
@@ -20,6 +20,8 @@ _MARGIN = [
     Column("Month", "words", on_page=False),
     Column("Plan", "words"),
     Column("Plan ID", "words", on_page=False),
+    Column("Margin", "money"),
+    Column("Margin per customer", "money"),
     Column("Customers"),
     Column("Ads"),
     Column("Charges", "money"),
@@ -27,18 +29,16 @@ _MARGIN = [
     Column("Discounts", "money"),
     Column("Points", "money"),
     Column("Texts", "money"),
-    Column("Margin", "money"),
-    Column("Margin per customer", "money"),
 ]
 _DEBTS = [
     Column("Invoice", "words"),
+    Column("Unpaid", "money"),
     Column("Advertiser", "words"),
     Column("Advertiser ID", "words", on_page=False),
     Column("Due on", "day"),
     Column("Days overdue"),
     Column("Age", "words", on_page=False),
     Column("Total", "money"),
-    Column("Unpaid", "money"),
 ]
 _INVENTORY = [
     Column("Visits"),
@@ -51,10 +51,10 @@ _INVENTORY = [
 _WHAT_IF = [
     Column("Plan", "words"),
     Column("Monthly cap"),
-    Column("Discount", "share"),
-    Column("Ads per customer", "ratio"),
-    Column("Income", "money"),
     Column("Margin", "money"),
+    Column("Income", "money"),
+    Column("Ads per customer", "ratio"),
+    Column("Discount", "share"),
 ]
 
 
@@ -63,8 +63,9 @@ def margin_table(rows: Sequence[Margin], total: Margin | None = None) -> Table:
         plan, margin = each.plan, each.margin
         return (
             *(f"{each.month:%Y-%m}", plan.name if plan else name, plan.external_id if plan else ""),
+            *(margin, None if margin is None else share(margin, each.customers)),
             *(each.customers, each.ads, each.charges, each.fees, each.discounts, each.points),
-            *(each.text_cost, margin, None if margin is None else share(margin, each.customers)),
+            each.text_cost,
         )
 
     return Table(
@@ -76,13 +77,14 @@ def age_of(debt: Debt) -> str:
     return next(title for title, most in AGES.items() if most is None or debt.days_overdue <= most)
 
 
-def debts_table(debts: Sequence[Debt], url_of: Any = None) -> Table:
+def debts_table(debts: Sequence[Debt], url_of: Callable[[Invoice], str] | None = None) -> Table:
     """`url_of` gives an invoice's page."""
     rows = [
         (
             Link(debt.invoice.number, url_of(debt.invoice)) if url_of else debt.invoice.number,
+            debt.amount,
             *(debt.invoice.billed_to, debt.invoice.advertiser.external_id, debt.invoice.due_on),
-            *(debt.days_overdue, age_of(debt), debt.invoice.total, debt.amount),
+            *(debt.days_overdue, age_of(debt), debt.invoice.total),
         )
         for debt in debts
     ]
@@ -96,9 +98,9 @@ def ageing_table(debts: Sequence[Debt]) -> Table:
     )
     for debt in debts:
         owed[debt.invoice.advertiser][age_of(debt)] += debt.amount
-    rows = [(each.name, *ages.values(), sum(ages.values())) for each, ages in owed.items()]
+    rows = [(each.name, sum(ages.values()), *ages.values()) for each, ages in owed.items()]
     total = ("Total", *(sum(row[n] for row in rows) for n in range(1, len(AGES) + 2)))
-    amounts = [Column(title, "money") for title in (*AGES, "Unpaid")]
+    amounts = [Column(title, "money") for title in ("Unpaid", *AGES)]
     return Table([Column("Advertiser", "words"), *amounts], rows, total)
 
 
@@ -119,8 +121,8 @@ def what_if_table(plans: Sequence[dict[str, Any]], *, total: bool = True) -> Tab
     """Of records of `what_if.PlanFigures`."""
     rows = [
         (
-            *(each["plan"], each["monthly_ads"], each["discount_percent"] / 100),
-            *(share(each["ads"], each["customers"]), each["income"], each["margin"]),
+            *(each["plan"], each["monthly_ads"], each["margin"], each["income"]),
+            *(share(each["ads"], each["customers"]), each["discount_percent"] / 100),
         )
         for each in plans
         if each["customers"]
@@ -130,5 +132,5 @@ def what_if_table(plans: Sequence[dict[str, Any]], *, total: bool = True) -> Tab
     )
     found = [each["margin"] for each in plans]
     margin = None if None in found else sum(found)
-    footer = ("Total", None, None, share(ads, customers), income, margin)
+    footer = ("Total", None, margin, income, share(ads, customers), None)
     return Table(_WHAT_IF, rows, footer if total else None)

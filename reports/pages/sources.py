@@ -22,13 +22,13 @@ _MODELS: dict[str, type[Place | Plan | Segment]] = {
     Split.SEGMENT: Segment,
 }
 _FIGURES = [
+    Column("Revenue", "money"),
+    Column("Share", "share"),
     Column("Ads"),
     Column("Ad charges", "money"),
     Column("Surcharges", "money"),
     Column("Redemptions"),
     Column("Success fees", "money"),
-    Column("Revenue", "money"),
-    Column("Share", "share"),
     Column("Revenue per ad", "money"),
 ]
 
@@ -57,8 +57,8 @@ def table(split: str, period: Period) -> Table:
         parts.append((("Corrected later", ""), late))
     rows = [
         (
-            *(*name, each.ads, each.charges, each.surcharges, each.redemptions, each.fees),
-            *(each.billed, share(each.billed, total.billed), share(each.billed, each.ads)),
+            *(*name, each.billed, share(each.billed, total.billed), each.ads, each.charges),
+            *(each.surcharges, each.redemptions, each.fees, share(each.billed, each.ads)),
         )
         for name, each in parts
     ]

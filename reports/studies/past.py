@@ -1,17 +1,17 @@
 """A stored month, as the engine takes it. Old bids are not kept, so today's stand in for them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 
 from advertisers.models import Bid, Budget, Campaign
-from allocation.engine.bids import MICROS, BidBook
-from allocation.engine.campaigns import Bidder
-from allocation.engine.limits import PlanLimits
+from allocation.engine.bids import BidBook
+from allocation.engine.campaigns import Balance, Bidder, to_plan
+from allocation.engine.limits import SendingHours
 from allocation.engine.month import Month, Mutes
-from allocation.engine.planning import NO_ADS, Campaigns, CampaignTerms, Population
+from allocation.engine.planning import NO_ADS, Campaigns, Population
 from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market
@@ -20,6 +20,7 @@ from common.errors import Refusal
 from common.models import Carrier
 from common.money import to_micros
 from customers.models import Mute, Plan
+from messaging.hours import current_schedule
 from reports.period import Period
 from reports.studies.optimum import first_day_for_sale
 from reports.totals import reading
@@ -39,39 +40,49 @@ class StoredMonth:
     sampled: Population  # with the ads that were really sent
     carrier: Carrier
 
-    def days(self, period: Period, *, until: datetime, plans: Mapping[int, int] = {}) -> Month:
-        """The period as a short month of its own, with its days' share of each budget and cap.
+    def days(
+        self, period: Period, *, until: datetime, caps: Mapping[int, int] | None = None
+    ) -> Month:
+        """The period as a short month of its own. `caps` replaces monthly caps, by plan id.
 
-        Given whole budgets, a policy that spends them early would look best in any month so far.
-        `plans` replaces monthly caps, by plan id.
+        As in the hindsight optimum, it gets its days' share of each budget and cap, or what it
+        really used if that was more. Given all of them, spending early would always look best.
         """
         month, zone = self.month, self.carrier.zone
-        first = first_day_for_sale(period)
-        rest, played = (
-            Period(first, period.last).to_months_end.days,
-            Period(first, period.last).days,
-        )
+        period = Period(first_day_for_sale(period), period.last)
+        played, rest = period.days, period.to_months_end.days
+        spent = reading.by_campaign(*period)
         bidders = []
         for bidder in month.bidders:
-            running = [sum(map(bidder.limits.runs_on, days)) for days in (played, rest)]
-            budget = bidder.limits.monthly_budget * running[0] // max(running[1], 1)
-            bidders.append(replace(bidder, limits=bidder.limits._replace(monthly_budget=budget)))
-        start, end = months.start_of(first, zone), months.day_bounds(period.last, zone)[1]
+            limits = bidder.limits
+            running = [sum(map(limits.runs_on, days)) for days in (played, rest)]
+            used = self.share * to_micros(spent.get(bidder.id, reading.Figures()).spend)
+            budget = max(limits.monthly_budget * running[0] // max(running[1], 1), round(used))
+            bidders.append(replace(bidder, limits=limits._replace(monthly_budget=budget)))
+        start = int(months.start_of(period.first, zone).timestamp())
+        end = int(months.day_bounds(period.last, zone)[1].timestamp())
+        campaigns = _campaigns(bidders, period.first.replace(day=1), self.carrier)
+        starts, ends = (each.clip(start, end) for each in (campaigns.starts, campaigns.ends))
+        campaigns = replace(campaigns, starts=starts, ends=ends)
         market = replace(
-            month.market,
-            now=int(start.timestamp()),
-            month_start=int(start.timestamp()),
-            month_end=int(end.timestamp()),
-            campaigns=_campaigns(bidders, Period(first, period.last), self.carrier),
+            month.market, now=start, month_start=start, month_end=end, campaigns=campaigns
         )
-        limits = [
-            plan._replace(monthly_ads=plans.get(id_, plan.monthly_ads))
-            for id_, plan in zip(self.plan_ids, month.population.plans, strict=True)
-        ]
-        people = _with_caps(month.population, limits, len(played) / len(rest))
+        people = self._with_caps(caps or {}, len(played) / len(rest))
         return replace(
             month, market=market, population=people, bidders=bidders, until=until.timestamp()
         )
+
+    def _with_caps(self, caps: Mapping[int, int], share: float) -> Population:
+        """A cap that is no whole number is rounded up for some customers and down for others."""
+        people = self.month.population
+        old = np.array([plan.monthly_ads for plan in people.plans])
+        new = np.array([caps.get(id_, cap) for id_, cap in zip(self.plan_ids, old, strict=True)])
+        used = (old[people.plan] - people.capacity_left) / np.maximum(old[people.plan], 1)
+        exact = new[people.plan] * np.maximum(share, used)
+        left = (exact + people.ids * _GOLDEN % 1).astype(np.int64)
+        kinds, plan = np.unique(np.stack([people.plan, left], 1), axis=0, return_inverse=True)
+        plans = [people.plans[n]._replace(monthly_ads=cap) for n, cap in kinds.tolist()]
+        return replace(people, plans=plans, plan=plan.ravel(), capacity_left=left)
 
 
 def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int = 0) -> StoredMonth:
@@ -81,7 +92,7 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
     own_budgets, campaigns = bool(campaigns), campaigns or _campaigns_today(catalog)
     market = replace(read_market(catalog, start), bids=_bids(campaigns, catalog))
     whole = list(catalog.bidders_of(campaigns).values())
-    market = replace(market, campaigns=_campaigns(whole, Period.month_of(month), carrier))
+    market = replace(market, campaigns=_campaigns(whole, month, carrier))
     sample = population.read_sample(
         replace(market, now=int(end.timestamp()) - 1),
         history_days + 32,
@@ -93,12 +104,13 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
         _scaled(each, sample.share, earlier.get(each.id, reading.Figures())) for each in whole
     ]
     simulated = Month(
-        replace(market, campaigns=_campaigns(bidders, Period.month_of(month), carrier)),
+        replace(market, campaigns=_campaigns(bidders, month, carrier)),
         replace(sample, share=1.0, ads=NO_ADS),
         bidders=bidders,
         segment_cost=to_micros(carrier.segment_cost),
         ad_valid_days=carrier.ad_valid_days,
         mutes=_mutes(sample),
+        hours_at=_hours_at(catalog),
     )
     plan_ids = list(Plan.objects.order_by("pk").values_list("pk", flat=True))
     return StoredMonth(simulated, sample.share, own_budgets, plan_ids, sample, carrier)
@@ -157,49 +169,15 @@ def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
     return replace(bidder, limits=limits._replace(**scaled))  # type: ignore[arg-type]
 
 
-def _campaigns(bidders: Sequence[Bidder], period: Period, carrier: Carrier) -> Campaigns:
-    after = period.last + timedelta(days=1)
-
-    def seconds(day: date) -> int:
-        return int(months.start_of(min(max(day, period.first), after), carrier.zone).timestamp())
-
-    def amount(micros: int | None) -> float:
-        return np.inf if micros is None else micros / MICROS
-
-    limits = [bidder.limits for bidder in bidders]
-    ends = [min(each.ends_on or after, after) + timedelta(days=1) for each in limits]
-    return Campaigns(
-        ids=np.array([bidder.id for bidder in bidders], np.int64),
-        budget=np.array([amount(each.monthly_budget) for each in limits]),
-        spent=np.zeros(len(bidders)),
-        daily_limit=np.array([amount(each.daily_limit) for each in limits]),
-        starts=np.array([seconds(each.starts_on or period.first) for each in limits], np.int64),
-        ends=np.array([seconds(day) for day in ends], np.int64),
-        terms=[
-            CampaignTerms.of(
-                bidder.limits,
-                advertiser=bidder.advertiser,
-                fee=amount(bidder.success_fee),
-                cost=bidder.segments * float(carrier.segment_cost),
-                total_left=amount(bidder.limits.total_budget),
-                trade=bidder.trade,
-            )
-            for bidder in bidders
-        ],
-    )
+def _campaigns(bidders: Sequence[Bidder], month: date, carrier: Carrier) -> Campaigns:
+    balances, cost = [Balance(bidder) for bidder in bidders], to_micros(carrier.segment_cost)
+    return to_plan(balances, month=month, zone=carrier.zone, segment_cost=cost)
 
 
-def _with_caps(people: Population, plans: Sequence[PlanLimits], share: float) -> Population:
-    """With that share of each monthly cap, rounded up for some customers and down for others."""
-    caps = share * np.array([plan.monthly_ads for plan in plans])
-    rounded_up = people.ids * _GOLDEN % 1 < caps[people.plan] % 1
-    both = [
-        plan._replace(monthly_ads=int(cap) + extra)
-        for plan, cap in zip(plans, caps.tolist(), strict=True)
-        for extra in (0, 1)
-    ]
-    left = caps[people.plan].astype(np.int64) + rounded_up
-    return replace(people, plans=both, plan=2 * people.plan + rounded_up, capacity_left=left)
+def _hours_at(catalog: Catalog) -> Callable[[int, date], SendingHours]:
+    schedule = current_schedule()
+    regions = {place.id: place.region for place in catalog.places.values()}
+    return lambda place, day: SendingHours(*schedule.minutes(regions[place], day))
 
 
 def _mutes(sample: Population) -> dict[int, Mutes]:

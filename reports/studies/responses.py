@@ -1,24 +1,34 @@
 """Who would have redeemed an ad that was never sent: a draw from what the real ads have shown."""
 
 import random
+from dataclasses import replace
 from datetime import datetime
+
+from allocation.engine.redemption.calibration import estimator
 
 from allocation.engine.campaigns import Bidder
 from allocation.engine.month import Responses, SimulatedQuery
-from reports.period import Period
+from allocation.engine.planning import NEVER
 from reports.studies.past import StoredMonth
-from reports.totals import reading
-
-_DELAY_SECONDS = 2 * 3600
 
 
-def learnt_responses(stored: StoredMonth, *, at: datetime) -> Responses:
-    """Every policy and every what-if gets the same answer about the same ad."""
-    totals = reading.by_campaign(*Period.month_of(stored.month.calendar[0].date))
+def learnt_responses(stored: StoredMonth, *, at: datetime) -> Responses | None:
+    """Every policy and every what-if gets the same answer about the same ad.
+
+    None if no ad has been redeemed, since the model would then be only its prior.
+    """
+    market, ads = stored.month.market, stored.sampled.ads
+    redeemed = ads.where(ads.redeemed != NEVER)
+    if not len(redeemed.time):
+        return None
+    delays = sorted((redeemed.redeemed - redeemed.time).tolist())
+    now = min(int(at.timestamp()), market.month_end - 1)
+    chance = estimator(replace(market, now=now), replace(stored.sampled, share=1.0))
 
     def respond(query: SimulatedQuery, bidder: Bidder, probability: float) -> float | None:
-        figures = totals.get(bidder.id, reading.Figures())
-        draw = random.Random(f"{query.visit} {bidder.id}").random()
-        return query.time + _DELAY_SECONDS if draw * figures.ads < figures.redemptions else None
+        draws = random.Random(f"{query.customer} {query.time} {bidder.id}")
+        if draws.random() >= chance(query.customer, bidder.id, query.place):
+            return None
+        return query.time + max(draws.choice(delays), 1)
 
     return respond

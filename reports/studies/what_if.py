@@ -63,7 +63,7 @@ def run(study: WhatIf) -> None:
 
     @cache
     def play(cap: int, floor: Decimal) -> Plans:
-        month = stored.days(study.period, until=study.as_of, plans={plan.pk: cap})
+        month = stored.days(study.period, until=study.as_of, caps={plan.pk: cap})
         market = replace(month.market, floor=to_micros(floor))
         simulation = Simulation(replace(month, market=market, responses=responses))
         return _by_plan(

@@ -119,14 +119,16 @@ def test_a_month_that_has_not_begun_cannot_be_compared():
 
 
 def test_in_a_month_so_far_spending_everything_at_once_wins_nothing():
-    factories.campaign(bid="1", monthly_budget=Decimal(22))
+    campaign = factories.campaign(bid="0.01", monthly_budget=Decimal(22))
     place = factories.place()
     for _ in range(4):
         ask(factories.customer(), place)
     count()
+    campaign.bids.update(amount=1)
     comparison = compared(at=NOON + A_DAY)
     # Two of the 22 days from the first decision to the month's end.
     assert max(result["income"] for result in comparison.results) == 2
+    assert comparison.optimum == pytest.approx(2, rel=1e-3)
     assert comparison.period == (MARCH, DAY + A_DAY)
 
 
