@@ -128,7 +128,7 @@ def audience(campaign: Campaign, *, at: datetime) -> Reach:
 def going_rate(*, today: date) -> Decimal | None:
     """The last week's mean charge for an ad, unless it would give a rival's bid away."""
     total = _market_total(today - timedelta(days=6), today)
-    return total and total.charges / total.ads
+    return total.charges / total.ads if total else None
 
 
 def _market_total(first: date, last: date) -> reading.Figures | None:

@@ -97,8 +97,15 @@ def report(campaign: Campaign, *, at: datetime) -> LiftReport:
         lift = measure(*groups)
         extra = lift and lift.extra_visits(snapshot.exposed)
     return LiftReport(
-        *(campaign, snapshot.treated, snapshot.held_out, sees_stores),
-        *(groups, lift, extra, snapshot.cost, snapshot.as_of),
+        campaign=campaign,
+        treated=snapshot.treated,
+        held_out=snapshot.held_out,
+        sees_stores=sees_stores,
+        groups=groups,
+        lift=lift,
+        extra_visits=extra,
+        cost=snapshot.cost,
+        as_of=snapshot.as_of,
     )
 
 

@@ -33,7 +33,9 @@ def store_places(advertiser: int, catalog: Catalog) -> set[int]:
     geography = catalog.bids.geography
     found = geography.store_places(advertiser)
     drawn = Place.objects.in_use().filter(owner_id=None).exclude(boundary=None)
-    areas = [(pk, shape(boundary)) for pk, boundary in drawn.values_list("pk", "boundary")]
+    areas = [
+        (pk, shape(boundary)) for pk, boundary in drawn.values_list("pk", "boundary") if boundary
+    ]
     areas.sort(key=lambda each: each[1].area)
     tree = shapely.STRtree([area for _, area in areas])
     fenced = {geography.fences[place].store for place in found}

@@ -16,6 +16,7 @@ from allocation.tables.catalog import Catalog
 from allocation.tables.serving import serving_tables
 from common import months
 from common.db import revisions
+from common.money import to_micros
 from customers.models import Mute, Usage
 from reports.advertising.sample import Person, SampledVisit
 
@@ -125,9 +126,7 @@ class Trial:
 
         carrier, policy = self._catalog.carrier, self._policy
         book = self._catalog.bids.replacing({self._campaign: scaled(self._book.rules)})
-        auction = Auction(
-            book, policy, *(int(m * MICROS) for m in (carrier.floor, carrier.segment_cost))
-        )
+        auction = Auction(book, policy, to_micros(carrier.floor), to_micros(carrier.segment_cost))
         wins = []
         for person, queries in self._played:
             recipient = self._recipient(person)
@@ -166,6 +165,6 @@ class Trial:
             plan._replace(monthly_ads=int(ads)),
             person.audience,
             row=self._rows.get(person.id),
-            muted_advertisers={mute.advertiser_id for mute in mutes},
+            muted_advertisers={mute.advertiser_id for mute in mutes if mute.advertiser_id},
             muted_categories={mute.category for mute in mutes if mute.category},
         )

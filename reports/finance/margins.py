@@ -68,7 +68,7 @@ def total(month: date, parts: Iterable[Margin]) -> Margin:
 
 
 def _margin(row: PlanMonth, plan: Plan | None, carrier: Carrier) -> Margin:
-    bill = row.monthly_bill if row.monthly_bill is not None else plan and plan.monthly_bill
+    bill = plan.monthly_bill if plan and row.monthly_bill is None else row.monthly_bill
 
     def in_money(percent: Decimal) -> Decimal | None:
         if bill is None:

@@ -69,7 +69,7 @@ def margin_table(rows: Sequence[Margin], total: Margin | None = None) -> Table:
         )
 
     return Table(
-        _MARGIN, [cells(each, "No plan") for each in rows], total and cells(total, "Total")
+        _MARGIN, [cells(each, "No plan") for each in rows], cells(total, "Total") if total else None
     )
 
 
@@ -98,7 +98,7 @@ def ageing_table(debts: Sequence[Debt]) -> Table:
     )
     for debt in debts:
         owed[debt.invoice.advertiser][age_of(debt)] += debt.amount
-    rows = [(each.name, sum(ages.values()), *ages.values()) for each, ages in owed.items()]
+    rows: list[Any] = [(who.name, sum(ages.values()), *ages.values()) for who, ages in owed.items()]
     total = ("Total", *(sum(row[n] for row in rows) for n in range(1, len(AGES) + 2)))
     amounts = [Column(title, "money") for title in ("Unpaid", *AGES)]
     return Table([Column("Advertiser", "words"), *amounts], rows, total)

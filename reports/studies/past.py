@@ -50,24 +50,25 @@ class StoredMonth:
         """
         month, zone = self.month, self.carrier.zone
         period = Period(first_day_for_sale(period), period.last)
-        played, rest = period.days, period.to_months_end.days
-        spent = reading.by_campaign(*period)
-        bidders = []
-        for bidder in month.bidders:
-            limits = bidder.limits
-            running = [sum(map(limits.runs_on, days)) for days in (played, rest)]
-            used = self.share * to_micros(spent.get(bidder.id, reading.Figures()).spend)
-            budget = max(limits.monthly_budget * running[0] // max(running[1], 1), round(used))
-            bidders.append(replace(bidder, limits=limits._replace(monthly_budget=budget)))
         start = int(months.start_of(period.first, zone).timestamp())
         end = int(months.day_bounds(period.last, zone)[1].timestamp())
-        campaigns = _campaigns(bidders, period.first.replace(day=1), self.carrier)
-        starts, ends = (each.clip(start, end) for each in (campaigns.starts, campaigns.ends))
-        campaigns = replace(campaigns, starts=starts, ends=ends)
+        now, whole = min(until.timestamp(), end), month.market.campaigns
+        starts = np.maximum(whole.starts, start)
+        elapsed = np.clip((now - starts) / np.maximum(whole.ends - starts, 1), 0, 1)
+        spent, bidders = reading.by_campaign(*period), []
+        for bidder, part in zip(month.bidders, elapsed.tolist(), strict=True):
+            used = self.share * to_micros(spent.get(bidder.id, reading.Figures()).spend)
+            budget = round(max(part * bidder.limits.monthly_budget, used))
+            bidders.append(replace(bidder, limits=bidder.limits._replace(monthly_budget=budget)))
+        campaigns = replace(
+            _campaigns(bidders, period.first.replace(day=1), self.carrier),
+            starts=whole.starts.clip(start, end),
+            ends=whole.ends.clip(start, end),
+        )
         market = replace(
             month.market, now=start, month_start=start, month_end=end, campaigns=campaigns
         )
-        people = self._with_caps(caps or {}, len(played) / len(rest))
+        people = self._with_caps(caps or {}, (now - start) / (month.market.month_end - start))
         return replace(
             month, market=market, population=people, bidders=bidders, until=until.timestamp()
         )
@@ -185,7 +186,7 @@ def _mutes(sample: Population) -> dict[int, Mutes]:
     for mute in Mute.objects.filter(customer__in=sample.ids.tolist()):
         position = int(np.searchsorted(sample.ids, mute.customer_id))
         advertisers, categories = found.get(position, Mutes())
-        if mute.category:
+        if mute.advertiser_id is None:
             found[position] = Mutes(advertisers, (*categories, mute.category))
         else:
             found[position] = Mutes((*advertisers, mute.advertiser_id), categories)

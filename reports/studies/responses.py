@@ -4,11 +4,10 @@ import random
 from dataclasses import replace
 from datetime import datetime
 
-from allocation.engine.redemption.calibration import estimator
-
 from allocation.engine.campaigns import Bidder
 from allocation.engine.month import Responses, SimulatedQuery
 from allocation.engine.planning import NEVER
+from allocation.engine.redemption.calibration import estimator
 from reports.studies.past import StoredMonth
 
 

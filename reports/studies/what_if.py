@@ -86,12 +86,11 @@ def run(study: WhatIf) -> None:
             id_: _moved(before[id_], played[id_], new) for id_, new in play(cap, floor).items()
         }
         own = moved[plan.pk]
+        discounts = _discounts(own.customers, percent, plan, study.period)
         if own.discount_percent:
             discounts = (own.discounts or 0) * float(percent) / own.discount_percent
-        else:
-            discounts = _discounts(own.customers, percent, plan, study.period)
-        changes = {"monthly_ads": cap, "discount_percent": float(percent), "discounts": discounts}
-        return moved | {plan.pk: own._replace(**changes)}
+        own = own._replace(monthly_ads=cap, discount_percent=float(percent), discounts=discounts)
+        return moved | {plan.pk: own}
 
     cap = plan.monthly_ads if study.monthly_ads is None else study.monthly_ads
     tried = _search(with_cap, plan.pk, cap)
@@ -143,11 +142,17 @@ def _by_plan(
     customers = np.bincount(position, minlength=len(sums)) / stored.share
     return {
         id_: PlanFigures(
-            *(plan.name, plan.monthly_ads, float(plan.discount_percent), count, *totals),
+            plan=plan.name,
+            monthly_ads=plan.monthly_ads,
+            discount_percent=float(plan.discount_percent),
+            customers=count,
+            ads=ads,
+            income=income,
+            text_cost=text_cost,
             discounts=_discounts(count, plan.discount_percent, plan, period),
             points=0,
         )
-        for id_, count, totals in zip(
+        for id_, count, (ads, income, text_cost) in zip(
             stored.plan_ids, customers.tolist(), (sums / stored.share).tolist(), strict=True
         )
         if (plan := plans.get(id_))

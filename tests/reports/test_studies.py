@@ -126,9 +126,9 @@ def test_in_a_month_so_far_spending_everything_at_once_wins_nothing():
     count()
     campaign.bids.update(amount=1)
     comparison = compared(at=NOON + A_DAY)
-    # Two of the 22 days from the first decision to the month's end.
-    assert max(result["income"] for result in comparison.results) == 2
-    assert comparison.optimum == pytest.approx(2, rel=1e-3)
+    # One and a half of the 22 days from the first decision to the month's end.
+    assert max(result["income"] for result in comparison.results) == 1.5
+    assert comparison.optimum == pytest.approx(1.5, rel=1e-3)
     assert comparison.period == (MARCH, DAY + A_DAY)
 
 
