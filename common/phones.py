@@ -76,7 +76,8 @@ def readings(address: str, country: str, *, international: bool | None = None) -
         found.sort(key=_standing, reverse=True)
     elif found and _standing(found[0]):
         del found[1:]
-    return [*dict.fromkeys(phonenumbers.format_number(n, PhoneNumberFormat.E164) for n in found)]
+    written = (phonenumbers.format_number(each, PhoneNumberFormat.E164) for each in found)
+    return [each for each in dict.fromkeys(written) if _E164.fullmatch(each)]
 
 
 def equivalents(phone: str) -> list[str]:

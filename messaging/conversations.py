@@ -9,7 +9,7 @@ from django.db import transaction
 from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier
-from messaging import claims, inbox, pictures
+from messaging import claims, inbox, pictures, senders
 from messaging.gateways.base import Incoming
 from messaging.models import BUILT_IN, Message, Reply
 
@@ -36,8 +36,9 @@ def bubbles(phone: str) -> list[Bubble]:
     urls = pictures.urls_of(text.picture for text in sent)
     found = [Bubble(reply.received_at, False, reply.body) for reply in received]
     for text in sent:
-        path = urls.get(text.picture, "").removeprefix(settings.PUBLIC_URL)
-        found.append(Bubble(text.created_at, True, text.body, path))
+        url = urls.get(text.picture, "")
+        body = senders.content(text.body, url, attaches=False).body
+        found.append(Bubble(text.created_at, True, body, url.removeprefix(settings.PUBLIC_URL)))
     return sorted(found)[-_BUBBLES:]
 
 

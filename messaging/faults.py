@@ -3,17 +3,19 @@
 import math
 import time
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from common.db import revisions
 from messaging import claims
 from messaging.gateways.base import SECONDS_BEFORE_A_TRIAL, SendResult
-from messaging.models import GATEWAY_TOPIC, GatewayFault
+from messaging.models import GATEWAY_TOPIC, GatewayFault, Message
 from messaging.statuses import Status
 
 # A lost connection usually comes straight back, so at first it changes nothing.
 SECONDS_BEFORE_SELLING_STOPS = 10
 SECONDS_BEFORE_REFUNDS = 45
+_STALLED_AFTER = timedelta(minutes=1)
+_STALLED_ADS = 3  # fewer could all be for phones with troubles of their own
 
 _FAULT = revisions.Cached(GATEWAY_TOPIC, lambda: GatewayFault.objects.first())
 
@@ -48,7 +50,7 @@ class Monitor:
 
     def __init__(self) -> None:
         self._since: float | None = None
-        self._failed_at = self._refused_at = self._dropped_at = -math.inf
+        self._failed_at = self._refused_at = self._dropped_at = self._sent_at = -math.inf
         self._at_once = False
         self._written: tuple[str, bool] | None = None
         self._reported = ""  # by another process, which heard it in a receipt
@@ -62,8 +64,20 @@ class Monitor:
         for result in results:
             if result.account_fault:
                 self._refused_at = time.monotonic()
-            if result.status != Status.SENT:
+            if result.status == Status.SENT:
+                self._sent_at = time.monotonic()
+            else:
                 self.saw_failure(at_once=result.account_fault or result.status == Status.UNKNOWN)
+
+    def stall(self, at: datetime) -> str:
+        """A fault that names no error, such as endless throttling or a bind that never settles."""
+        if time.monotonic() - self._sent_at < _STALLED_AFTER.total_seconds():
+            return ""
+        queued = Message.objects.filter(status=Status.QUEUED, kind=Message.Kind.AD)
+        if queued.filter(created_at__lt=at - _STALLED_AFTER)[:_STALLED_ADS].count() < _STALLED_ADS:
+            return ""
+        self.saw_failure()
+        return "Ads are waiting, and the gateway has taken no text for a minute."
 
     def update(
         self, fault: str, *, warning: str, revision: revisions.Revisions, at: datetime

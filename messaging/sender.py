@@ -43,7 +43,7 @@ class Sender:
         self._stopping = False
         self._monitor = faults.Monitor()
         self._recorder = results.Recorder()
-        self._unavailable = self._wrong_key = self._fault = ""
+        self._unavailable = self._wrong_key = self._stall = self._fault = ""
         self._failures_to_open = 0
         self._open_at = self._chores_at = self._wait = 0.0
         self._backlog_until = time.monotonic() + _SECONDS_OF_BACKLOG
@@ -114,12 +114,13 @@ class Sender:
         if chores_are_due:
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES
             claims.expire_late(at=at)
+            self._stall = "" if gateway.name == BUILT_IN else self._monitor.stall(at)
             try:
                 digests.check_key()
                 self._wrong_key = ""
             except digests.WrongKey as error:
                 self._stop_for(error)
-        fault = self._wrong_key or gateway.fault or self._unavailable
+        fault = self._wrong_key or gateway.fault or self._unavailable or self._stall
         self._monitor.update(fault, warning=gateway.warning, revision=revision, at=at)
         if chores_are_due or fault != self._fault:
             heartbeats.beat(heartbeats.SENDER, at=at, fault=fault)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import phonenumbers
 from django.conf import settings
@@ -40,7 +40,7 @@ class Content(NamedTuple):
 
 
 def configured_binds() -> list[BindSettings]:
-    shared = {
+    shared: dict[str, Any] = {
         "user": settings.SMS_USER,
         "password": settings.SMS_PASSWORD,
         "host": settings.SMPP_HOST,

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from django.db import connection
+from django.conf import settings
+from django.db import connection, transaction
+from django.utils.module_loading import import_string
 
+from common import audit_log
+from common.errors import Refusal
 from common.phones import equivalents
 from messaging import digests
 from messaging.digests import digest as digest
-from messaging.models import Suppression
+from messaging.models import PhoneKey, Suppression
 
 _TABLE = Suppression._meta.db_table
 
@@ -44,3 +48,16 @@ def suppressed(phones: Iterable[str]) -> set[str]:
 
 def is_suppressed(phone: str) -> bool:
     return bool(suppressed([phone]))
+
+
+@transaction.atomic
+def replace_key(*, at: datetime) -> tuple[int, int]:
+    """Only customers' opt-outs can be written again. Returns the list's old and new length."""
+    pinned = PhoneKey.objects.exclude(fingerprint=digests.fingerprint()).first()
+    if pinned is None:
+        raise Refusal("key_not_lost", "The phone key is the right one, so nothing was changed.")
+    before, _ = Suppression.objects.all().delete()
+    audit_log.record(actor=audit_log.COMMAND_LINE, action="replaced", subject=pinned, held=before)
+    pinned.delete()
+    suppress(import_string(settings.SMS_OPTED_OUT)(), at=at)
+    return before, Suppression.objects.count()

@@ -1,6 +1,6 @@
 """What a text from a customer's phone or a store's does, and the one answer that it gets."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from customers.models import Customer
 from messaging import inbox, keywords, suppression
 from messaging.keywords import Request
 from messaging.models import HelpText, Reply
-from workflows import reply_mutes
+from workflows import reply_mutes, sending
 
 # Answers cost money, and two machines would answer each other for ever.
 _ANSWERS = Throttle("answers by text", attempts=20, per=timedelta(hours=1))
@@ -40,7 +40,7 @@ def handle(reply: Reply, *, at: datetime) -> str:
     request = keywords.understand(reply.body)
     if reply.keyword and request != Request.STOP:
         request = Request(reply.keyword)
-    if request in (None, Request.HELP) and by_text.is_a_stores(reply.phone):
+    if request in (None, Request.HELP) and reply.phone and by_text.is_a_stores(reply.phone):
         result = _redeem(reply, at)
     else:
         customer = consent.lock_by_phone(reply.phone)
@@ -58,10 +58,6 @@ def handle(reply: Reply, *, at: datetime) -> str:
 def opt_out_at_gateway(phone: str, *, at: datetime) -> None:
     wording = "The SMS gateway reports that this phone has opted out."
     _opt_out(phone, channel=Channel.GATEWAY, wording=wording, at=at)
-
-
-def known_phones(phones: Collection[str]) -> set[str | None]:
-    return set(Customer.objects.filter(phone__in=phones).values_list("phone", flat=True))
 
 
 @transaction.atomic
@@ -88,7 +84,7 @@ def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None
 
 def _opt_out(phone: str, *, channel: Channel, wording: str, at: datetime) -> None:
     """For every customer on that mobile, since a list may hold its number in two forms."""
-    for form in sorted({phone} | set(filter(None, known_phones(equivalents(phone))))):
+    for form in sorted({phone} | sending.known_phones(equivalents(phone))):
         if customer := consent.stop(form, channel=channel, wording=wording, at=at):
             _end_hold(customer, at)
 
@@ -194,7 +190,7 @@ def _points(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
 def _help(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     own = dict(HelpText.objects.values_list("language", "text"))
     # The carrier's own words in another language come before ours, as they hold its contact.
-    if text := own.get(translation.get_language()) or next(iter(own.values()), ""):
+    if text := own.get(translation.get_language() or "") or next(iter(own.values()), ""):
         return _Result("help", text)
     answer = gettext(
         "Offers near you. Reply STOP to end, PAUSE, START, MUTE or POINTS. "

@@ -1,12 +1,12 @@
-"""The advertiser's side of the last check before an ad's text leaves."""
+"""What the outbox asks of advertisers and customers, which it may not import."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from advertisers.models import Advertiser, Campaign, CampaignText, Store
 from allocation.decisions.models import Ad
 from common.db.prepared import Prepared
 from customers import mutes
-from customers.models import Customer
+from customers.models import ConsentRecord, Customer
 
 
 def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
@@ -18,6 +18,17 @@ def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
         if reason:
             found[message_id] = reason
     return found
+
+
+def known_phones(phones: Collection[str]) -> set[str]:
+    found = Customer.objects.filter(phone__in=phones).values_list("phone", flat=True)
+    return set(filter(None, found))
+
+
+def opted_out_phones() -> set[str]:
+    withdrew = ConsentRecord.objects.filter(purpose=ConsentRecord.Purpose.TEXTS, granted=False)
+    stopped = Customer.objects.filter(text_consent=False, pk__in=withdrew.values("customer"))
+    return set(filter(None, stopped.values_list("phone", flat=True)))
 
 
 _STATE = Prepared(

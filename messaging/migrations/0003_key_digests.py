@@ -1,9 +1,11 @@
+from typing import Any
+
 from django.db import migrations
 
 from messaging import digests
 
 
-def key_stored_digests(apps, schema_editor):
+def key_stored_digests(apps: Any, schema_editor: Any) -> None:
     """Both kinds in one transaction, so that neither is ever keyed without the other."""
     columns = [("messaging_suppression", "digest"), ("customers_customer", "erased_phone_digest")]
     keyed_any = False

@@ -8,10 +8,12 @@ from django.utils import timezone
 from common.models import Change
 from customers import codes
 from customers.models import Customer
-from messaging import claims, pictures
+from messaging import claims, inbox, pictures
+from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply
 from tests import factories
 from tests.messaging.texts import queue_now
+from tests.portals import browsing
 
 pytestmark = pytest.mark.usefixtures("all_hours")
 OUTBOX = "/admin/messaging/message/"
@@ -82,3 +84,21 @@ def test_a_picture_is_public_only_at_its_own_unguessable_address(client):
     assert client.get(url[:-1]).status_code == 404
     default_storage.delete(name)
     assert client.get(url).status_code == 404
+
+
+def test_the_operator_finds_an_unclear_reply_from_the_home_page_and_decides(page, admin_user):
+    customer, now = factories.customer(), timezone.now()
+    texts = [(customer.phone, "Is it open?"), (customer.phone, "Way too many of these lately")]
+    for phone, body in [*texts, ("+12125559999", "STOP")]:
+        inbox.receive(Incoming(phone, body, now), gateway="smpp")
+    inbox.handle_due(at=now)
+    page.goto("/admin/")
+    page.locator("[name=username]").fill("admin")
+    page.locator("[name=password]").fill("password")
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="Replies that may be opt-outs").click()
+    page.set_viewport_size(browsing.PHONE_SCREEN)
+    assert browsing.fits_the_screen(page)
+    browsing.click(page, "Opt them out")
+    page.get_by_text("stopped after review").wait_for()
+    assert not Customer.objects.get().text_consent

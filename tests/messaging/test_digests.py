@@ -5,6 +5,8 @@ import pytest
 from django.apps import apps
 from django.db import connection
 
+from common.errors import Refusal
+from customers import consent
 from customers.models import Customer
 from messaging import digests, faults, suppression
 from messaging.models import Suppression
@@ -43,8 +45,9 @@ def test_an_opt_out_outlives_the_loss_of_either_the_file_or_the_secret_key(key_f
 
 
 def test_with_another_key_nothing_is_sold_or_sent_until_it_is_put_right(
-    settings, run_until, client
+    settings, run_until, client, monkeypatch
 ):
+    monkeypatch.setattr("messaging.sender._SECONDS_BETWEEN_CHORES", 0)
     suppression.suppress([PHONE], at=NOON)
     ad = queue_now()
     settings.PHONE_KEY = "wrong" * 8
@@ -57,3 +60,13 @@ def test_with_another_key_nothing_is_sold_or_sent_until_it_is_put_right(
     settings.PHONE_KEY = ""
     run_until(lambda: status_of(ad) == "sent")
     assert not faults.selling_stopped()
+
+
+def test_a_key_that_is_lost_for_good_is_replaced_and_customers_opt_outs_are_kept(settings):
+    for phone in (PHONE, factories.customer().phone):
+        consent.stop(phone, channel="sms", wording="STOP", at=NOON)
+    with pytest.raises(Refusal, match="nothing was changed"):
+        suppression.replace_key(at=NOON)
+    settings.PHONE_KEY = "new" * 12
+    assert suppression.replace_key(at=NOON) == (2, 1)
+    assert suppression.is_suppressed(Customer.objects.get().phone)

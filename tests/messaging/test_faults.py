@@ -14,7 +14,7 @@ from messaging import faults, sender
 from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
-from tests.messaging.texts import queue_now, settled, statuses
+from tests.messaging.texts import queue_ad, queue_now, settled, statuses
 from tests.messaging.twilio_mock import post
 
 
@@ -127,3 +127,12 @@ def test_with_no_sender_running_the_selling_stops_until_one_does(centre, run_unt
     assert faults.selling_stopped()
     run_until(lambda: statuses() == ["delivered"])
     assert faults.current() is None
+
+
+def test_a_centre_that_throttles_for_ever_stops_the_selling(centre, run_until, monkeypatch):
+    monkeypatch.setattr(faults, "SECONDS_BEFORE_SELLING_STOPS", 0)
+    centre.set(otherwise=0x58)
+    for _ in range(3):
+        queue_ad(at=timezone.now() - timedelta(minutes=2))
+    run_until(faults.selling_stopped)
+    assert "taken no text for a minute" in faults.current().reason

@@ -1,12 +1,16 @@
+from contextlib import suppress
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from messaging import results
-from messaging.gateways.smpp import receipts
+from messaging.gateways.base import Incoming
+from messaging.gateways.smpp import deliveries, receipts
+from messaging.gateways.smpp.link import Frame
 from messaging.models import Message, Part
 from tests.factories import NOON
-from tests.messaging.texts import queue_ad, statuses
+from tests.messaging.texts import deliver_sm, queue_ad, statuses
 
 FATES = {
     "DELIVRD": "delivered",
@@ -75,3 +79,28 @@ def test_a_receipt_never_settles_another_phones_text(carrier, quoted, of_phone, 
     phone = "" if of_phone is None else ads[of_phone].phone
     results.record_receipts([receipts.parse(f"id:{quoted} stat:DELIVRD", phone=phone)], at=NOON)
     assert statuses() == expected
+
+
+@given(
+    text=st.binary(max_size=40) | st.sampled_from([b"STOP", b"id:1 stat:UNDELIV", b"\x05\0\x03"]),
+    source=st.text("0123456789+a ", max_size=22),
+    numbers=st.tuples(*[st.integers(0, 255) | st.sampled_from([0, 1, 4, 8, 0x40])] * 3),
+    option=st.binary(max_size=8),
+    cut=st.none() | st.integers(0, 40),
+)
+def test_no_delivery_breaks_the_reader_or_yields_what_cannot_be_stored(
+    text, source, numbers, option, cut
+):
+    """A centre offers it again after every crash, so one such delivery would stop all texts."""
+    fields = dict(zip(["ton", "esm_class", "coding"], numbers, strict=True))
+    options = b"\0\x1e\0" + bytes([len(option)]) + option
+    body = bytes.fromhex(deliver_sm(text, source=source, options=options, **fields))[16:][:cut]
+    with suppress(deliveries.Unreadable):
+        news = deliveries.read(
+            Frame("deliver_sm", 0, 1, body), sender="5", country="MX", at=NOON, reconnected_at=None
+        )
+        if isinstance(news, Incoming):
+            assert len(news.phone) <= 16
+            assert news.body.encode().decode() == news.body
+        elif news:
+            assert "\0" not in "".join(news.references)

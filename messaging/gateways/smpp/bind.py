@@ -87,9 +87,7 @@ class SmppBind(Bind):
             self._finish(self, submission.result(Status.UNKNOWN, _UNANSWERED))
         self.in_flight = {}
         if self._connecting:
-            self._connecting.add_done_callback(
-                lambda made: made.exception() or made.result().close()
-            )
+            self._connecting.add_done_callback(_close_unwanted)
         if self.link:
             self.link.close()
         self.link = self._connecting = None
@@ -126,3 +124,8 @@ class SmppBind(Bind):
     def _wait_to_rebind(self, now: float) -> None:
         self._failures += 1
         self._rebind_at = now + backoff(self._failures)
+
+
+def _close_unwanted(made: Future[Link]) -> None:
+    if made.exception() is None:
+        made.result().close()

@@ -75,7 +75,7 @@ def read(
         raise Unreadable("it is cut short") from None
     # A receipt's wording is ASCII even when it is labelled with the coding of the text it reports.
     wording = delivery.data.replace(b"\0", b"").decode("latin-1")
-    message_id = delivery.option("receipted_message_id").strip(b"\0").decode("latin-1")
+    message_id = delivery.option("receipted_message_id").replace(b"\0", b"").decode("latin-1")
     # By its form as well as its flag, since centres also send receipts as 0x00, 0x08 and 0x20.
     if delivery.esm_class & _RECEIPT or message_id or phrases.RECEIPT.match(wording):
         swapped = delivery.source.written.lstrip("+") != sender.lstrip("+")  # not all centres do

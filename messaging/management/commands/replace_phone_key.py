@@ -1,0 +1,23 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.utils import timezone
+
+from common import commands
+from messaging import suppression
+
+
+class Command(commands.Command):
+    help = "Start the list of opt-outs again under this process's key, once the old key is lost."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--lose-opt-outs",
+            action="store_true",
+            required=True,
+            help="Accept that those of strangers and of erased customers cannot be recovered.",
+        )
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        before, after = suppression.replace_key(at=timezone.now())
+        self.stdout.write(f"The list held {before:,} opt-outs, and now holds {after:,}.")
