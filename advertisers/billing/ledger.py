@@ -41,11 +41,6 @@ def seal(month: date, *, points_since: date, at: datetime) -> None:
     ClosedMonth.objects.create(month=month, points_since=points_since, closed_at=at)
 
 
-def fee_due(fee: Decimal, *, campaign_id: int) -> Decimal:
-    """The part of a success fee that fits in the campaign's total budget."""
-    return fee
-
-
 def post_fee(
     amount: Decimal, *, campaign_id: int, ad_id: int, redemption_id: int, month: date, at: datetime
 ) -> None:

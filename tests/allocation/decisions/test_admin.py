@@ -3,15 +3,18 @@ from decimal import Decimal
 import numpy as np
 import pytest
 from django.urls import reverse
+from playwright.sync_api import expect
 
 from allocation.decisions import admin, bidders
 from allocation.decisions.explanations import BIDDER_MEANINGS, MEANINGS, explain
 from allocation.decisions.models import Decision, Reason
 from allocation.engine.reasons import CAMPAIGN_REASONS
+from allocation.tables.rebuild import rebuild_now
 from messaging.models import Message
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
+from tests.portals.browsing import accessible, fits_the_screen
 from tests.reports.trading import first_ads, trade
 
 pytestmark = pytest.mark.usefixtures("carrier")
@@ -125,3 +128,27 @@ def test_an_ad_still_shows_once_its_decision_and_text_are_pruned(admin_client):
     Decision.objects.filter(at=NOON).delete()
     type(ad.message).objects.all().delete()
     assert "older than the log is kept" in admin_client.get(url).text
+
+
+def test_a_decisions_page_reads_well_on_a_desktop_and_a_phone(page, admin_user):
+    factories.carrier(floor=Decimal("0.05"), policy="mirror-descent")
+    customer = factories.customer(external_id="ann")
+    for name, bid, limits in [
+        ("Corner Cafe", "0.30", {}),
+        ("Lakeside Cinema", "0.20", {}),
+        ("Oak Street Books", "0.04", {}),
+        ("Iron Gym", "0.90", {"daily_limit": 0}),
+    ]:
+        owner = factories.store(advertiser=factories.advertiser(name=name)).advertiser
+        factories.campaign(advertiser=owner, bid=bid, **limits)
+    rebuild_now(at=NOON)
+    ask(customer, factories.place())
+    page.goto(f"/admin/login/?next=/admin/allocation/decision/{Decision.objects.get().pk}/change/")
+    page.get_by_label("Username").fill(admin_user.username)
+    page.get_by_label("Password").fill("password")
+    page.get_by_role("button", name="Log in").click()
+
+    expect(page.get_by_role("row", name="Iron Gym")).to_contain_text("Its daily limit was spent")
+    accessible(page)
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert fits_the_screen(page)
