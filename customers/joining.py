@@ -161,12 +161,10 @@ def _confirm(phone: str, channel: Channel, proof: str, at: datetime) -> Customer
     return customer
 
 
-def welcome(customer: Customer | Plan, *, at: datetime | None = None) -> str:
+def welcome(customer: Customer, *, at: datetime) -> str:
     """The text for someone who has just joined, with the plan that they chose."""
-    if isinstance(customer, Plan):
-        customer = Customer(plan=customer)
     carrier = Carrier.load()
-    coming = plans.coming_change(customer, at=at) if at else None
+    coming = plans.coming_change(customer, at=at)
     with languages.of(customer):
         if coming:
             text = gettext(

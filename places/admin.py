@@ -135,7 +135,9 @@ class PlaceAdmin(AuditedAdmin):
             "fields": [("name", "external_id"), ("owner", "state"), "shape"],
             "description": "Only its advertiser sees this fence, and only they can move it.",
         }
-        return [(None, about), *self.fieldsets[2:]]
+        # Not `sensitive`, since its advertiser could then move the blackout anywhere.
+        visits = {"fields": ["min_stay_minutes", "active", "watched"]}
+        return [(None, about), ("Visits", visits), self.fieldsets[-1]]
 
     def get_readonly_fields(self, request: HttpRequest, obj: Place | None = None) -> list[str]:
         if obj is None or obj.owner_id is None:

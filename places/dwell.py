@@ -70,13 +70,19 @@ class Detector:
         slot = int(fix.time // self.slot_seconds)
         if not state.stays or slot == state.queried_slot:
             return None
-        deciding = min(state.stays, key=self._rule_of)
-        candidates = state.stays if self._rule_of(deciding).owned else [deciding]
-        due = [stay for stay in candidates if self._is_due(stay, fix.time)]
+        rules, time = self.rules, fix.time
+        due = [
+            rules[place]
+            for place, since, confirmed, _ in state.stays
+            if confirmed == time and time - since >= rules[place].min_stay
+        ]
         if not due:
             return None
+        first, deciding = min(due), min([rules[stay[0]] for stay in state.stays])
+        if first is not deciding and not deciding.owned:
+            return None
         state.queried_slot = slot
-        return min(due, key=self._rule_of)[0]
+        return first.place
 
     def others(self, state: DwellState, fix: Fix, place: int) -> tuple[int, ...]:
         """The other places of the query that `fix` has just made at `place`.
@@ -91,26 +97,20 @@ class Detector:
             if self.rules[other].owned or fix.time - since >= self.rules[other].min_stay
         )
 
-    def _is_due(self, stay: Stay, time: float) -> bool:
-        place, since, confirmed, _ = stay
-        return confirmed == time and time - since >= self.rules[place].min_stay
-
-    def _rule_of(self, stay: Stay) -> DwellRule:
-        return self.rules[stay[0]]
-
     def _advanced(self, stays: list[Stay], fix: Fix) -> list[Stay]:
         time, places = fix
+        inside, silent_before = Evidence.INSIDE, time - self.longest_silence  # looked up once
         going = {}
         for place, since, confirmed, credit in stays:
             evidence = places.get(place)
-            if evidence is None or time - confirmed > self.longest_silence:
+            if evidence is None or confirmed < silent_before:
                 continue
-            if evidence is Evidence.INSIDE:
-                going[place] = (place, since, time, min(credit + 1, _MOST_CREDIT))
+            if evidence is inside:
+                going[place] = (place, since, time, credit + (credit < _MOST_CREDIT))
             elif credit + evidence > 0:
                 going[place] = (place, since, confirmed, credit + evidence)
         for place, evidence in places.items():
-            if evidence is Evidence.INSIDE and place not in going:
+            if evidence is inside and place not in going:
                 going[place] = (place, time, time, _FIRST_CREDIT)
         return list(going.values())
 

@@ -1,83 +1,85 @@
-"""The places in use in an R-tree, which tells what each position says about those around it."""
+"""The places in use, and what each position says about those around it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
 from django.db import connection
-from django.db.models import BinaryField
+from django.db.models import Exists, OuterRef, QuerySet
 from django.db.models.expressions import RawSQL
-from numpy.typing import NDArray
-from shapely.geometry import mapping, shape
+from shapely.geometry import mapping
 
 from common.db import revisions
-from places.distances import metres_between
+from places import rtree
 from places.dwell import SENSITIVE, DwellRule, Evidence
-from places.geometry import (
-    METRES_PER_DEGREE,
-    Circle,
-    in_metres,
-    largest_circle_in,
-    metres_per_degree,
-)
-from places.models import Place
-
-Floats = NDArray[np.float64]
-Positions = NDArray[np.intp]
-Rows = NDArray[np.void]
+from places.geometry import Circle, largest_circle_in, metres_per_degree
+from places.models import Place, SensitiveCategory
+from places.rtree import Floats, Hits, IndexedPlace, RTree
 
 # Phones overstate their accuracy, and a fix coarser than the second figure is ignored.
 BEST_ACCURACY_M = 5
 WORST_ACCURACY_M = 1_000
 # A place with this share of its area in sensitive places is treated as one of them.
 _SENSITIVE_SHARE = 0.5
-_EVIDENCE = {each.value: each for each in Evidence}
-
-_ROW = np.dtype(
-    [
-        *[("id", np.int64), ("version", "S10"), ("sensitive", bool), ("owned", bool)],
-        *[(name, float) for name in ("latitude", "longitude", "radius", "size")],
-        *[(name, object) for name in ("external_id", "rules", "box", "area", "edge")],
-    ]
-)
-_LISTED = np.dtype([("id", ">i8"), ("version", "S10")])
+# Changed places go in a second, small tree. Past this many, the large one is built again.
+_MOST_CHANGED = 1_000
+_EVIDENCE = np.array([Evidence.UNCLEAR, Evidence.INSIDE, Evidence.OUTSIDE], object)  # by value
 
 
 class PlaceIndex:
-    """Threads share it: it only ever adds to what it has worked out."""
+    """Threads share it, so its places never change: `updated` makes the next one."""
 
-    def __init__(self, rows: Rows) -> None:
-        self.rows = rows  # in order of id
-        self._columns = {name: np.ascontiguousarray(rows[name]) for name in _ROW.names or ()}
-        ids, external_ids = rows["id"].tolist(), rows["external_id"].tolist()
-        self.ids: dict[str, int] = dict(zip(external_ids, ids, strict=True))
-        self.external_ids: dict[int, str] = dict(zip(ids, external_ids, strict=True))
-        self.rules: dict[int, DwellRule] = dict(zip(ids, rows["rules"].tolist(), strict=True))
-        self._tree, self._owners = _tree(self._columns["box"])
-        self._any_sensitive, self._any_owned = rows["sensitive"].any(), rows["owned"].any()
-        self._circles: dict[int, Circle] = {}
-        self._off_limits: dict[int, bool] = {}
-        self._fences_around: dict[int, tuple[int, ...]] = {}
+    def __init__(self, places: Collection[IndexedPlace] = ()) -> None:
+        self.places = {place.id: place for place in places}
+        self.ids = {place.external_id: place.id for place in places}
+        self.rules: dict[int, DwellRule] = {place.id: place.rule for place in places}
+        self._sensitive = {place.id for place in places if place.sensitive}
+        self._tree, self._changed_tree = RTree(list(places)), RTree([])
+        self._changed: set[int] = set()  # what `_tree` says of these is out of date
+        self._forget_answers()
 
     @classmethod
     def of(cls, places: Sequence[Place]) -> "PlaceIndex":
-        return cls(_rows(sorted(places, key=lambda place: place.pk)))
+        return cls(rtree.indexed(places, [place.sensitive for place in places]))
+
+    def updated(self, ids: set[int], places: Sequence[IndexedPlace]) -> "PlaceIndex":
+        """With `places` instead of those with these ids."""
+        if len(self._changed | ids) > _MOST_CHANGED:
+            return PlaceIndex([*(p for p in self.places.values() if p.id not in ids), *places])
+        new = copy(self)
+        new.places, new.ids, new.rules = self.places.copy(), self.ids.copy(), self.rules.copy()
+        for id_ in filter(self.places.__contains__, ids):
+            del new.ids[new.places.pop(id_).external_id], new.rules[id_]
+        for place in places:
+            new.places[place.id], new.rules[place.id] = place, place.rule
+            new.ids[place.external_id] = place.id
+        new._sensitive = self._sensitive - ids | {place.id for place in places if place.sensitive}
+        new._changed = self._changed | ids
+        new._changed_tree = RTree([new.places[id_] for id_ in new._changed if id_ in new.places])
+        new._forget_answers()
+        if ids.isdisjoint(self._sensitive) and ids.isdisjoint(new._sensitive):
+            known = self._off_limits.copy()  # other threads add to it
+            new._off_limits = {id_: answer for id_, answer in known.items() if id_ not in ids}
+        return new
+
+    def _forget_answers(self) -> None:
+        self._off_limits: dict[int, bool] = {}
+        self._fences_around: dict[int, tuple[int, ...]] = {}
+        self._circles: dict[int, Circle] = {}
 
     def evidence(
         self, latitudes: Floats, longitudes: Floats, accuracies: Floats
     ) -> list[dict[int, Evidence]]:
-        """For each fix, by place id. Places that lie wholly beyond its error are left out.
+        """For each fix, by place id. Places beyond its error, or off limits, are left out.
 
         A fix that may be in a sensitive place has only the key `SENSITIVE`.
         """
         errors = np.maximum(accuracies, BEST_ACCURACY_M)
-        fixes, boxes = self._tree.query(_boxes(latitudes, longitudes, errors))
-        places = self._owners[boxes]
-        depths = self._depths(places, latitudes[fixes], longitudes[fixes])
-
-        error, size = errors[fixes], self._columns["size"][places]
+        fixes, ids, depths, size, sensitive = self._hits(latitudes, longitudes, errors)
+        error = errors[fixes]
         # In a place hardly larger than the error, its inner half is as sure as a fix can be.
         verdicts = np.select(
             [error > size, depths >= np.minimum(error, size / 2), depths < 0],
@@ -86,12 +88,14 @@ class PlaceIndex:
         )
         near = depths >= -error
         found: list[dict[int, Evidence]] = [{} for _ in range(len(latitudes))]
-        columns = (fixes[near], self._columns["id"][places[near]], verdicts[near])
+        usable = near
+        if self._sensitive:
+            usable = near & ~np.isin(ids, [*filter(self.is_off_limits, np.unique(ids).tolist())])
+        columns = (fixes[usable], ids[usable], _EVIDENCE[verdicts[usable]])
         for fix, place, verdict in zip(*(column.tolist() for column in columns), strict=True):
-            found[fix][place] = _EVIDENCE[verdict]
+            found[fix][place] = verdict
 
-        sensitive = near & self._columns["sensitive"][places]
-        for fix in fixes[sensitive].tolist():
+        for fix in fixes[near & sensitive].tolist():
             found[fix] = {SENSITIVE: Evidence.UNCLEAR}
         for fix in fixes[sensitive & (depths >= 0)].tolist():
             found[fix] = {SENSITIVE: Evidence.INSIDE}
@@ -105,194 +109,140 @@ class PlaceIndex:
 
     def is_off_limits(self, place_id: int | None) -> bool:
         """Whether naming this place says that someone is in a sensitive one."""
-        if not self._any_sensitive or place_id is None or place_id not in self.rules:
+        if not self._sensitive or place_id is None or place_id not in self.places:
             return False
         if place_id not in self._off_limits:
-            row = self._row(place_id)
-            self._off_limits[place_id] = bool(row["sensitive"]) or self._is_mostly_sensitive(row)
+            place = self.places[place_id]
+            self._off_limits[place_id] = place.sensitive or self._is_mostly_sensitive(place)
         return self._off_limits[place_id]
 
-    @cached_property
+    @property
     def off_limits(self) -> frozenset[int]:
         """The sensitive places, and those that lie mostly inside them."""
-        _, boxes = self._tree.query(self._columns["box"][self._columns["sensitive"]])
-        nearby = np.unique(self._columns["id"][self._owners[boxes]])
-        return frozenset(filter(self.is_off_limits, nearby.tolist()))
+        nearby = self._touching([self.places[id_] for id_ in self._sensitive])
+        return frozenset(place.id for place in nearby if self.is_off_limits(place.id))
 
     def fences_around(self, place_id: int) -> tuple[int, ...]:
         """The advertisers' fences that hold the whole of this place, and so anyone in it."""
-        if not self._any_owned or place_id not in self.rules:
-            return ()
         if place_id not in self._fences_around:
-            row = self._row(place_id)
-            others = self._neighbours(row)
-            others = others[others["owned"] & ~others["sensitive"]]
-            own = _outline(row, row)
+            place = self.places[place_id]
             self._fences_around[place_id] = tuple(
-                int(other["id"]) for other in others if _outline(other, row).covers(own)
+                other.id
+                for other in self._touching([place])
+                if other.rule.owned and other is not place and not self.is_off_limits(other.id)
+                if other.rule.area_m2 >= place.rule.area_m2
+                if other.outline(place).covers(place.outline(place))
             )
         return self._fences_around[place_id]
 
     def circle_in(self, place_id: int) -> Circle | None:
-        """The largest circle in this place that touches no sensitive one. None if none is left."""
-        if place_id not in self.rules or self.is_off_limits(place_id):
+        """The largest circle in this place that touches no sensitive one. None if off limits."""
+        if place_id not in self.places or self.is_off_limits(place_id):
             return None
         if place_id not in self._circles:
-            row = self._row(place_id)
-            latitude, longitude = float(row["latitude"]), float(row["longitude"])
-            own, sensitive = _outline(row, row), self._sensitive_around(row)
-            circle = Circle(latitude, longitude, float(row["radius"]))
-            if not row["radius"] or own.intersects(sensitive):
+            place = self.places[place_id]
+            own, sensitive = place.outline(place), self._sensitive_around(place)
+            circle = Circle(place.latitude, place.longitude, place.radius_m)
+            if not place.radius_m or own.intersects(sensitive):
                 # A metre's margin, since a circle's outline is drawn just inside it.
                 free = own.difference(sensitive.buffer(1))
-                scale, origin = metres_per_degree(latitude), (longitude, latitude)
+                scale, origin = metres_per_degree(place.latitude), (place.longitude, place.latitude)
                 in_degrees = shapely.transform(free, lambda corners: corners / scale + origin)
+                if in_degrees.is_empty:
+                    return None
                 north, east, radius_m = largest_circle_in(mapping(in_degrees))
                 circle = Circle(round(north, 6), round(east, 6), radius_m)
             self._circles[place_id] = circle
         return self._circles[place_id]
 
-    def _sensitive_around(self, row: np.void) -> Any:
-        """As one shape, in metres from the row's own point."""
-        others = self._neighbours(row)
-        return shapely.union_all([_outline(other, row) for other in others[others["sensitive"]]])
+    def _sensitive_around(self, place: IndexedPlace) -> Any:
+        """As one shape, in metres from the place's own point."""
+        others = self._touching([place])
+        return shapely.union_all([other.outline(place) for other in others if other.sensitive])
 
-    def _is_mostly_sensitive(self, row: np.void) -> bool:
-        own = _outline(row, row)
-        inside = own.intersection(self._sensitive_around(row))
-        return bool(inside.area >= _SENSITIVE_SHARE * own.area)
+    def _is_mostly_sensitive(self, place: IndexedPlace) -> bool:
+        if (sensitive := self._sensitive_around(place)).is_empty:
+            return False
+        own = place.outline(place)
+        return bool(own.intersection(sensitive).area >= _SENSITIVE_SHARE * own.area)
 
-    def _row(self, place_id: int) -> np.void:
-        return self.rows[np.searchsorted(self._columns["id"], place_id)]
+    def _touching(self, places: Sequence[IndexedPlace]) -> list[IndexedPlace]:
+        boxes = np.array([place.box for place in places], object)
+        ids = {*self._tree.touching(boxes)} - self._changed | {*self._changed_tree.touching(boxes)}
+        return [self.places[id_] for id_ in sorted(ids)]
 
-    def _neighbours(self, row: np.void) -> Rows:
-        others = self.rows[np.unique(self._owners[self._tree.query(row["box"])])]
-        return others[others["id"] != row["id"]]
-
-    def _depths(self, places: Positions, latitudes: Floats, longitudes: Floats) -> Floats:
-        """How many metres inside its place each position is. Outside, it is negative."""
-        columns = self._columns
-        north, east = columns["latitude"][places], columns["longitude"][places]
-        radii = columns["radius"][places]
-        depths = radii - metres_between(latitudes, longitudes, north, east)
-        if (drawn := radii == 0).any():
-            polygons = places[drawn]
-            eastward = ((longitudes - east + 180) % 360 - 180) * np.cos(np.radians(north))
-            degrees = np.column_stack([eastward, latitudes - north])
-            points = shapely.points(degrees[drawn] * METRES_PER_DEGREE)
-            # Unlike `distance`, this uses the prepared edge's own index.
-            metres = shapely.length(shapely.shortest_line(columns["edge"][polygons], points))
-            inside = shapely.contains(columns["area"][polygons], points)
-            depths[drawn] = np.where(inside, metres, -metres)
-        return depths
-
-
-def _rows(places: Iterable[Any]) -> Rows:
-    """From places, or from tuples with the same field names."""
-    places = list(places)
-    rows = np.zeros(len(places), _ROW)
-    for name in ("id", "external_id", "latitude", "longitude", "sensitive"):
-        rows[name] = [getattr(place, name) for place in places]
-    rows["radius"] = [place.radius_m or 0 for place in places]
-    rows["owned"] = [place.owner_id is not None for place in places]
-
-    # Polygons are measured in metres from their own point, and found by their bounds.
-    areas = np.full(len(places), None, object)
-    boxes = _boxes(rows["latitude"], rows["longitude"], rows["radius"])
-    for position, place in enumerate(places):
-        if place.boundary:
-            area = shape(place.boundary)
-            boxes[position] = area.envelope
-            areas[position] = in_metres(area, place.latitude, place.longitude)
-    edges = shapely.boundary(areas)
-    shapely.prepare(areas)
-    shapely.prepare(edges)
-    rows["box"], rows["area"], rows["edge"] = boxes, areas, edges
-
-    square_metres = np.where(rows["radius"] > 0, np.pi * rows["radius"] ** 2, shapely.area(areas))
-    rows["size"] = np.sqrt(square_metres / np.pi)  # the radius of a circle of that area
-    rules = (
-        DwellRule(place.owner_id is not None, area, place.id, place.min_stay_minutes * 60)
-        for place, area in zip(places, square_metres.tolist(), strict=True)
-    )
-    rows["rules"] = np.fromiter(rules, object, len(places))
-    return rows
-
-
-def _outline(row: np.void, origin: np.void) -> Any:
-    """The place's shape, in metres from the point of `origin`."""
-    scale = metres_per_degree(origin["latitude"])
-    eastward = (row["longitude"] - origin["longitude"] + 180) % 360 - 180
-    centre = np.array([eastward, row["latitude"] - origin["latitude"]]) * scale
-    if row["radius"]:
-        return shapely.Point(centre).buffer(row["radius"])
-    stretch = scale / metres_per_degree(row["latitude"])
-    return shapely.transform(row["area"], lambda corners: corners * stretch + centre)
-
-
-def _boxes(latitudes: Floats, longitudes: Floats, metres: Floats) -> NDArray[np.object_]:
-    north = metres / METRES_PER_DEGREE
-    poleward = np.radians(np.minimum(np.abs(latitudes) + north, 90))
-    east = np.minimum(north / np.cos(poleward), 180)
-    return shapely.box(longitudes - east, latitudes - north, longitudes + east, latitudes + north)
-
-
-def _tree(boxes: NDArray[np.object_]) -> tuple[shapely.STRtree, Positions]:
-    """With the place of each box in it: one that passes the 180th meridian is there twice."""
-    bounds = shapely.bounds(boxes)
-    turns = 360 * (bounds[:, 0] < -180) - 360 * (bounds[:, 2] > 180)
-    wrapped = np.flatnonzero(turns)
-    copies = shapely.box(*(bounds[wrapped] + np.outer(turns[wrapped], [1, 0, 1, 0])).T)
-    return shapely.STRtree([*boxes, *copies]), np.concatenate([np.arange(len(boxes)), wrapped])
+    def _hits(self, latitudes: Floats, longitudes: Floats, errors: Floats) -> Hits:
+        boxes = rtree.boxes_around(latitudes, longitudes, errors)
+        hits = self._tree.hits(latitudes, longitudes, boxes)
+        if not self._changed:
+            return hits
+        current = ~np.isin(hits.place_id, list(self._changed))
+        both = zip(hits, self._changed_tree.hits(latitudes, longitudes, boxes), strict=True)
+        return Hits(*(np.concatenate([old[current], new]) for old, new in both))
 
 
 class _Loader:
-    """Reads only the places that changed since the last index, and reuses the other rows."""
+    """Reads only the places that were written since the last index.
+
+    PostgreSQL marks each row with the transaction that wrote it (xmin) and where it lies (ctid).
+    A row can have changed only if that transaction was not yet over at the last look. Those that
+    were seen before it was over are looked at again, since it may have been rolled back.
+    """
 
     _FIELDS = (
         *("id", "external_id", "latitude", "longitude", "radius_m", "boundary"),
-        *("min_stay_minutes", "owner_id", "sensitive"),
+        *("min_stay_minutes", "owner_id", "is_sensitive"),
     )
+    _RECENT = f"""
+        SELECT pg_snapshot_xmin(pg_current_snapshot())::xid::text, count(*),
+            ARRAY(SELECT name FROM {SensitiveCategory._meta.db_table} ORDER BY id),
+            json_object_agg(id, xmin::text || ctid::text) FILTER (
+                WHERE %(since)s::xid IS NULL OR age(xmin) <= age(%(since)s::xid)
+                    OR id = ANY(%(unsettled)s::bigint[])),
+            array_agg(id) FILTER (
+                WHERE age(xmin) <= (SELECT age(pg_snapshot_xmin(pg_current_snapshot())::xid)))
+        FROM {Place._meta.db_table}
+    """
 
     def __init__(self) -> None:
-        self._rows = np.zeros(0, _ROW)
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._index, self._since = PlaceIndex(), None
+        self._versions: dict[int, str] = {}
+        self._unsettled: list[int] = []
+        self._categories: list[str] = []
 
     def __call__(self) -> PlaceIndex:
-        listed, sensitive = self._list()
-        old = self._rows[np.isin(self._rows["id"], listed["id"])]
-        kept = old[old["version"] == listed["version"][np.searchsorted(listed["id"], old["id"])]]
-
-        wanted = np.setdiff1d(listed["id"], kept["id"], assume_unique=True).tolist()
-        changed = Place.objects.filter(pk__in=RawSQL("SELECT unnest(%s::bigint[])", [wanted]))
-        new = _rows(changed.values_list(*self._FIELDS, named=True))
-        new["version"] = listed["version"][np.searchsorted(listed["id"], new["id"])]
-
-        rows = np.concatenate([kept, new])
-        rows = rows[np.argsort(rows["id"], kind="stable")]
-        rows["sensitive"] = np.isin(rows["id"], sensitive)
-        self._rows = rows
-        return PlaceIndex(rows)
-
-    @staticmethod
-    def _list() -> tuple[Rows, list[int]]:
-        """Each place's id and version in order of id, and the sensitive ids, at one moment.
-
-        The version is PostgreSQL's own: the transaction that wrote the row, and where it lies.
-        """
-        version = RawSQL("xidsend(xmin) || tidsend(ctid)", [], BinaryField())
-        sensitive = Place.objects.sensitive()
-        places = (Place.objects.in_use() | sensitive).values("id", version=version)
-        places_sql, places_params = places.query.sql_with_params()
-        sensitive_sql, sensitive_params = sensitive.values("id").query.sql_with_params()
         with connection.cursor() as cursor:
-            cursor.execute(
-                f"SELECT string_agg(int8send(id) || version, ''), ARRAY({sensitive_sql}) "
-                f"FROM ({places_sql}) place",
-                [*sensitive_params, *places_params],
-            )
-            packed, sensitive_ids = cursor.fetchone()
-        listed = np.frombuffer(packed or b"", _LISTED)
-        return listed[np.argsort(listed["id"])], sensitive_ids
+            cursor.execute(self._RECENT, {"since": self._since, "unsettled": self._unsettled})
+            since, count, categories, listed, unsettled = cursor.fetchone()
+        recent = {int(id_): version for id_, version in (listed or {}).items()}
+        gone = set(self._unsettled) - recent.keys()
+        changed = {id_ for id_, version in recent.items() if self._versions.get(id_) != version}
+        known = len(self._versions) - len(gone) + sum(i not in self._versions for i in changed)
+        if self._since and (categories != self._categories or known != count):
+            self._start_afresh()  # rows were deleted, or any may have become sensitive
+            return self()
+
+        self._index = self._index.updated(changed | gone, self._read(changed))
+        self._versions.update(recent)
+        for id_ in gone:
+            del self._versions[id_]
+        self._since, self._unsettled, self._categories = since, unsettled or [], categories
+        return self._index
+
+    @cached_property
+    def _wanted(self) -> QuerySet[Any]:
+        """Put together once, since that takes longer than running it."""
+        sensitive = Place.objects.sensitive()
+        places = Place.objects.in_use() | sensitive
+        places = places.annotate(is_sensitive=Exists(sensitive.filter(pk=OuterRef("pk"))))
+        return places.values_list(*self._FIELDS, named=True)
+
+    def _read(self, ids: set[int]) -> list[IndexedPlace]:
+        rows = list(self._wanted.filter(pk__in=RawSQL("SELECT unnest(%s::bigint[])", [list(ids)])))
+        return rtree.indexed(rows, [row.is_sensitive for row in rows])
 
 
 current_index = revisions.Cached(revisions.PLACES, _Loader()).get

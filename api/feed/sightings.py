@@ -99,6 +99,7 @@ def _respond(body: Any, now: datetime) -> dict[str, Any]:
 class _Reader:
     def __init__(self, now: datetime) -> None:
         self._now = now.timestamp()
+        self._times: dict[str, float] = {}  # by their text, which a batch repeats
 
     def sighting(self, item: Any) -> Sighting:
         if not isinstance(item, dict):
@@ -125,9 +126,14 @@ class _Reader:
         return parse_phone(str(value), self._carrier.country)
 
     def _time(self, text: Any) -> float:
-        time = self._now if text is None else values.moment(text, self._zone).timestamp()
+        if type(text) is str and text in self._times:
+            return self._times[text]
+        if text is None:
+            return self._now
+        time = values.moment(text, self._zone).timestamp()
         if time > self._now + CLOCK_SKEW_SECONDS:
             raise Refusal("time_in_future", "time: It is in the future. Check its offset.")
+        self._times[text] = time
         return time
 
     def _zone(self) -> ZoneInfo:

@@ -11,11 +11,14 @@ from common.admin_base import AuditedAdmin
 from customers import terms
 from customers.models import RestrictedCategory, Terms
 
+_TERMS_FIELDS = ["text", "spanish_text", "privacy_url"]
+_ON_SAVING = "Saving publishes a new version at once. A version cannot be changed or deleted."
+
 
 @admin.register(Terms)
 class TermsAdmin(AuditedAdmin):
     list_display = ["__str__", "published_at", "privacy_url", "accepted"]
-    fields = ["text", "spanish_text", "privacy_url"]
+    fieldsets = [(None, {"fields": _TERMS_FIELDS, "description": _ON_SAVING})]
     ordering = ["-version"]
     actions = None
     empty_text = (
@@ -33,7 +36,7 @@ class TermsAdmin(AuditedAdmin):
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         last = terms.current()
-        return {name: getattr(last, name) for name in self.fields} if last else {}
+        return {name: getattr(last, name) for name in _TERMS_FIELDS} if last else {}
 
     def save_model(self, request: HttpRequest, obj: Terms, form: Any, change: bool) -> None:
         terms.publish(obj, actor=request.user)

@@ -1,5 +1,7 @@
+import random
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
@@ -10,7 +12,7 @@ from allocation.decisions.models import Ad, Decision
 from common.errors import Refusal
 from customers.models import Visit
 from customers.sightings import Sighting
-from places import fences, index
+from places import fences, index, rtree
 from places.fences import StoreFence
 from places.index import current_index
 from places.models import Place
@@ -29,6 +31,10 @@ def propose(owner_id, radius_m=100):
 def linger():
     id_, times = factories.customer().external_id, (NOON, NOON + timedelta(minutes=5))
     return take([Sighting(id_, "", at.timestamp(), **HERE) for at in times], now=times[1])
+
+
+def radii():
+    return sorted(place.radius_m for place in current_index().places.values())
 
 
 def bidder_on(place, amount, advertiser=None):
@@ -92,12 +98,10 @@ def test_a_change_to_one_fence_reads_only_that_fence(monkeypatch):
     stores = [StoreFence(id_, 1, "Cafe", 40 + id_ / 100, -74, 100) for id_ in range(50)]
     fences.sync_stores(stores)
     current_index()
-    read, real = [], index._rows
-    monkeypatch.setattr(index, "_rows", lambda places: read.append(len(places)) or real(places))
-    fences.sync_stores(
-        [*stores[:48], stores[48]._replace(radius_m=None), stores[49]._replace(radius_m=300)]
-    )
-    assert (current_index().rows["radius"].tolist(), read) == ([100] * 48 + [300], [1])
+    read, real = [], rtree.indexed
+    monkeypatch.setattr(rtree, "indexed", lambda *rows: read.append(len(rows[0])) or real(*rows))
+    fences.sync_stores([stores[48]._replace(radius_m=None), stores[49]._replace(radius_m=300)])
+    assert (radii(), read) == ([100] * 48 + [300], [1])
     with CaptureQueriesContext(connection) as statements:
         fences.sync_stores(stores[:48])
     assert not any("INSERT" in each["sql"] for each in statements)
@@ -107,9 +111,9 @@ def test_a_change_that_was_rolled_back_does_not_stay_in_the_index():
     factories.place()
     with transaction.atomic():
         Place.objects.update(radius_m=50)
-        assert current_index().rows["radius"].tolist() == [50]
+        assert radii() == [50]
         transaction.set_rollback(True)
-    assert current_index().rows["radius"].tolist() == [200]
+    assert radii() == [200]
 
 
 def test_the_operator_can_set_a_fences_floor_but_cannot_move_it(admin_client):
@@ -120,3 +124,26 @@ def test_the_operator_can_set_a_fences_floor_but_cannot_move_it(admin_client):
     admin_client.post(url, {"floor": "0.51", "min_stay_minutes": 5, "active": "on", "radius_m": 9})
     fence.refresh_from_db()
     assert (fence.radius_m, linger()[2:4]) == (100, (1, 0))
+
+
+@pytest.mark.django_db(transaction=True)
+def test_after_any_edits_the_index_says_what_a_new_one_would(monkeypatch):
+    monkeypatch.setattr(index, "_MOST_CHANGED", 6)
+    rng = random.Random(0)
+    places = [factories.place(latitude=40.758 + n / 1000) for n in range(10)]
+    fixes = np.array([[40.758 + n / 3000, -73.9855, 10] for n in range(40)]).T
+    for _ in range(40):
+        with transaction.atomic():
+            edit = {"radius_m": rng.randint(20, 300), "active": rng.random() < 0.8}
+            edited = Place.objects.filter(pk=rng.choice(places).pk)
+            edited.update(**edit, sensitive=rng.random() < 0.1, external_id=rng.random())
+            if rng.random() < 0.2:
+                places.append(factories.place())
+            if rng.random() < 0.1:
+                edited.delete()
+            current_index()
+            transaction.set_rollback(rng.random() < 0.3)
+        fresh = index.PlaceIndex.of(Place.objects.in_use() | Place.objects.sensitive())
+        kept = current_index()
+        assert kept.evidence(*fixes) == fresh.evidence(*fixes)
+        assert (kept.ids, kept.off_limits) == (fresh.ids, fresh.off_limits)

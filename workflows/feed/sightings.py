@@ -56,7 +56,9 @@ def _decide(
     for query in queries:
         visit = query.as_visit()
         if query.time > too_late:
-            place, *also_in = (index.external_ids[id_] for id_ in (query.place, *query.also_in))
+            place, *also_in = (
+                index.places[id_].external_id for id_ in (query.place, *query.also_in)
+            )
             customer = query.customer.external_id
             requests.append(DecisionRequest(customer, place, visit.at, tuple(also_in)))
         elif query.time >= forgotten:

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from django.db import connection, transaction
 from django.db.models import Exists, OuterRef, Q
+from django.db.models.expressions import RawSQL
 
 from allocation.decisions.models import Ad, Decision
 from allocation.tables.models import CustomerTable
@@ -12,7 +13,7 @@ from common.db import locks
 from customers.models import Customer, LastGeofenceEvent, Presence, Visit
 from messaging.models import Message
 from places.index import current_index
-from places.models import HistoryClearing
+from places.models import HistoryClearing, Place
 
 # A decision or an import that began before the marking may commit after the first clearing.
 _SECOND_CLEARING = timedelta(minutes=10)
@@ -57,6 +58,11 @@ def _clear_customers(ids: Collection[int], places: list[int]) -> None:
     held = Customer.objects.filter(pk__in=ids).order_by("pk").select_for_update(no_key=True)
     list(held.values("pk"))
     visits = Visit.objects.filter(customer__in=ids)
+    # An advertiser can move its fence, so that must not delete visits to anyone else's place.
+    fences = Place.objects.filter(pk__in=places).exclude(owner_id=None).values_list("pk", flat=True)
+    others = "nullif(ARRAY(SELECT id FROM unnest(also_in) id WHERE id <> ALL(%s)), '{}')"
+    if fences:
+        visits.filter(also_in__overlap=list(fences)).update(also_in=RawSQL(others, [list(fences)]))
     # A query can have had another place as its own, with the sensitive one among the rest.
     among_others = visits.filter(
         also_in__overlap=places, customer=OuterRef("customer"), at=OuterRef("at")

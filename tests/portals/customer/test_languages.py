@@ -166,5 +166,5 @@ def test_every_page_fits_a_small_phone_and_is_accessible(page, live_server, cust
     page.goto("/account/")
     if language == "Español":
         click(page, language)
-    for address in addresses(customer)[: len(PAGES) + 2]:
+    for address in addresses(customer)[: len(PAGES) + 1]:
         check(address)
