@@ -4,6 +4,7 @@ import pytest
 
 from advertisers import accounts, campaign_texts, campaigns, reviews, stores
 from advertisers.models import Advertiser, Campaign, Email, Store
+from allocation.decisions.models import Ad
 from common.errors import Refusal
 from messaging.models import Message
 from tests import factories
@@ -100,9 +101,10 @@ def test_an_account_that_was_renamed_after_it_was_read_is_not_approved():
 
 
 def test_a_store_gets_ads_at_once_and_is_named_only_as_approved():
-    owner = factories.campaign(offer="Come to {store}.").advertiser
+    owner = factories.campaign(offer="Come to {store}.", any_store=False).advertiser
     store = stores.add(owner, {"name": "Call 555 0100", **HERE}, actor="ann")
     assert "Come to Corner Cafe." in next_text().body
+    assert Ad.objects.values_list("store", "any_store").get() == (store.pk, True)
     stores.change(store, {"name": "Pier 9"}, actor="ann")
     judge_stores(owner)
     stores.change(store, {"name": "Pier 10"}, actor="ann")

@@ -144,3 +144,13 @@ def test_the_operator_is_warned_of_a_borrowed_name(admin_client):
     page = admin_client.get(reverse("admin:advertisers_review"))
     assert page.context["with_namesakes"] == {newcomer.pk, renamed.pk}
     assert page.text.count("has this name") == 2
+
+
+def test_the_operator_sets_limits_and_exclusions_and_needs_no_review(post):
+    campaign, mall = factories.campaign(), factories.place()
+    limits = {"rest_days": 3, "total_budget": 9, "excluded_places": [mall.pk]}
+    post("campaign_change", campaign, **TERMS | limits, offer="Soup")
+    post("advertiser_change", campaign.advertiser, name="Deli", credit_limit=500)
+    assert Campaign.objects.values(*limits).get() == limits
+    assert Advertiser.objects.values_list("name", "credit_limit").get() == ("Deli", 500)
+    assert (Campaign.objects.get().offer, reviews.waiting_ads().count()) == ("Soup", 0)

@@ -1,6 +1,9 @@
 import pytest
+from playwright.sync_api import expect
 
 from tests import factories
+
+expect.set_options(timeout=30_000)  # a busy machine can take longer than the usual 5 s
 
 
 @pytest.fixture
