@@ -112,11 +112,11 @@ class Books(RuleBasedStateMachine):
             self.book(redemption, +1)
 
     @precondition(lambda self: self.redemptions)
-    @rule(index=picks)
-    def void_a_redemption(self, index):
+    @rule(index=picks, reopen=st.booleans())
+    def void_a_redemption(self, index, reopen):
         redemption = pick(self.redemptions, index)
         redemption.refresh_from_db()
-        if self.attempt(void, redemption) and not redemption.voided_at:
+        if self.attempt(void, redemption, reopen=reopen) and not redemption.voided_at:
             self.book(redemption, -1)
 
     @rule(index=picks, amount=amounts)

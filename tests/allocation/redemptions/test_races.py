@@ -3,6 +3,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from django.db import connection, transaction
@@ -15,7 +16,7 @@ from customers.models import PointsEntry, Statement
 from reports.audit import running
 from tests import factories
 from tests.factories import NOON
-from tests.purchases import complain, notices, redeem, refusal_code, send_ad, uphold
+from tests.purchases import complain, notices, redeem, refusal_code, send_ad, uphold, void
 from tests.races import at_once
 
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -35,6 +36,17 @@ def twenty_tills(ad):
 def test_twenty_tills_at_once_pay_one_fee_and_make_one_award(ad):
     assert twenty_tills(ad) == ({None: 1, "already_redeemed": 19}, 1, 1)
     assert len(notices(ad.customer)) == 1
+
+
+def test_undoing_and_confirming_again_at_once_pay_once(ad):
+    wrong = redeem(ad, "1250")
+    undo, confirm = partial(void, wrong, reopen=True), partial(redeem, ad, "12.50")
+    at_once(refusal_code, [undo, confirm] * 5)
+    refusal_code(confirm)  # in case each of those came before the first undo
+    right = Redemption.objects.get(voided_at=None)
+    assert Redemption.objects.count() == 2
+    assert sum(entry.points for entry in PointsEntry.objects.all()) == right.points
+    assert running.audit().faults == []
 
 
 def test_control_without_the_lock_and_the_constraint_all_twenty_pay(ad, monkeypatch):

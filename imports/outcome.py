@@ -1,3 +1,0 @@
-from imports.results import ImportResult as Outcome
-
-__all__ = ["Outcome"]
