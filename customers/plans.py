@@ -6,6 +6,7 @@ themselves answer for any month, past or future.
 
 from collections.abc import Collection
 from datetime import date, datetime
+from typing import Any
 
 from django.db import connection, transaction
 
@@ -66,7 +67,7 @@ def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> d
 
 def _change_from(start: date, customer_ids: Collection[int], plan: Plan) -> None:
     """One statement, so that it sees the changes that it replaces."""
-    values = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
+    values: dict[str, Any] = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
     with connection.cursor() as cursor:
         cursor.execute(
             f"""

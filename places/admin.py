@@ -187,7 +187,7 @@ class PlaceAdmin(AuditedAdmin):
     def owner(self, place: Place) -> str:
         # By name, since advertisers are above this package.
         advertisers = apps.get_model("advertisers.Advertiser").objects
-        return admin_link(advertisers.filter(pk=place.owner_id).first())
+        return admin_link(advertisers.filter(pk=place.owner_id or 0).first())
 
     @display(description="Minimum stay", ordering="min_stay_minutes")
     def stay(self, place: Place) -> str:

@@ -111,7 +111,8 @@ def _take_local_rules(fences: Sequence[Place]) -> None:
     ours = Place.objects.filter(owner_id=None)
     if not fences or not ours.exclude(timezone="", region="").exists():
         return
-    known = list(ours.values_list("longitude", "latitude", "timezone", "region", named=True))
+    rows: Any = ours.values_list("longitude", "latitude", "timezone", "region", named=True)
+    known = list(rows)
     tree = shapely.STRtree(shapely.points([place[:2] for place in known]))
     nearest = tree.nearest(shapely.points([(each.longitude, each.latitude) for each in fences]))
     for fence, place in zip(fences, (known[position] for position in nearest), strict=True):

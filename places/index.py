@@ -178,7 +178,7 @@ class PlaceIndex:
             return hits
         current = ~np.isin(hits.place_id, list(self._changed))
         both = zip(hits, self._changed_tree.hits(latitudes, longitudes, boxes), strict=True)
-        return Hits(*(np.concatenate([old[current], new]) for old, new in both))
+        return Hits._make(np.concatenate([old[current], new]) for old, new in both)
 
 
 class _Loader:

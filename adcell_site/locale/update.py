@@ -8,6 +8,7 @@ import io
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from babel.messages import Catalog, mofile, pofile
 from babel.messages.extract import DEFAULT_KEYWORDS, extract
@@ -48,16 +49,15 @@ def in_step_with_the_source(old: Catalog) -> Catalog:
         for _, id_, _, context in extract("python", io.BytesIO(code.encode()), _KEYWORDS):
             known = old.get(id_, context) if isinstance(id_, str) else old.get(id_[0], context)
             string = known.string if known and known.id == id_ else None
-            catalog.add(id_, string, [(path.relative_to(ROOT).as_posix(), None)], context=context)
+            catalog.add(id_, string, [(path.relative_to(ROOT).as_posix(), 0)], context=context)
     return catalog
 
 
 def untranslated(catalog: Catalog) -> list[str]:
-    return [
-        str(message.id)
-        for message in catalog
-        if message.id and not (all(message.string) if message.pluralizable else message.string)
-    ]
+    def is_blank(string: Any) -> bool:
+        return not string or (not isinstance(string, str) and not all(string))
+
+    return [str(message.id) for message in catalog if message.id and is_blank(message.string)]
 
 
 def compiled(catalog: Catalog) -> bytes:

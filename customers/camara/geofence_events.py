@@ -97,7 +97,8 @@ def _query(
     customer: Customer, stays: list[LastGeofenceEvent], index: PlaceIndex, at: datetime
 ) -> DetectedQuery:
     """At the first of `stays`, with the other places that they are known to linger in."""
-    place, also_in = stays[0].place_id, set()
+    place = stays[0].place_id
+    also_in: set[int] = set()
     for stay in stays:
         rule = index.rules[stay.place_id]
         also_in.update(index.fences_around(rule.place))

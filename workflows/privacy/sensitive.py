@@ -36,7 +36,9 @@ def clear_due(*, at: datetime) -> None:
         }
         if new or again:
             _clear(sorted(new | again))
-            HistoryClearing.objects.bulk_create(HistoryClearing(id_, at) for id_ in new)
+            HistoryClearing.objects.bulk_create(
+                HistoryClearing(place_id=id_, cleared_at=at) for id_ in new
+            )
             HistoryClearing.objects.filter(pk__in=again).update(final=True)
 
 

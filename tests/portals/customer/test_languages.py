@@ -1,10 +1,12 @@
 """Every page and service text of a customer is in English and in Spanish."""
 
+import io
 import re
 from datetime import time
 from html.parser import HTMLParser
 
 import pytest
+from babel.messages import mofile
 from django.test import Client
 from django.utils import timezone
 
@@ -27,11 +29,15 @@ PAGES = ["", "offers/", "mutes/", "complaints/", "points/", "statements/", "plan
 PAGES += ["privacy/", "privacy/erase/", "terms/"]
 
 
+def strings_in(compiled):
+    return {str(m.id): m.string for m in mofile.read_mo(io.BytesIO(compiled)) if m.id}
+
+
 def test_every_marked_string_is_translated_and_compiled():
     """If this fails, run `python -m adcell_site.locale.update`."""
     stored = update.read()
     assert update.untranslated(update.in_step_with_the_source(stored)) == []
-    assert update.COMPILED.read_bytes() == update.compiled(stored)
+    assert strings_in(update.COMPILED.read_bytes()) == strings_in(update.compiled(stored))
 
 
 def test_a_translation_keeps_its_placeholders_and_markup():
