@@ -24,7 +24,6 @@ from common.money import to_micros
 from customers import visits
 from messaging import faults
 from messaging.hours import Schedule, current_schedule
-from places.index import current_index
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -44,18 +43,16 @@ def decide(
     """
     customers = recipients.Customers({request.customer_id for request in questions})
     known, revision = customers.by_external_id, customers.revision
-    index, schedule = current_index(revision), current_schedule(revision)
-    catalog = current_catalog(revision, wait=False)
+    catalog, schedule = current_catalog(revision, wait=False), current_schedule(revision)
+    if catalog.is_stand_in and any(each.place_id not in catalog.places for each in questions):
+        catalog = current_catalog(revision)
 
     results: dict[int, DecisionResult] = {}
     batch: dict[int, PendingDecision] = {}
     for position, request in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
-        place_id = index.ids.get(request.place_id)
-        if index.is_off_limits(place_id):
+        if catalog.sensitive.is_off_limits(request.place_id):
             results[position] = DecisionResult(SENSITIVE_PLACE)
             continue
-        if place_id and request.place_id not in catalog.places:  # a thread is still reading it
-            catalog = current_catalog(revision)
         try:
             batch[position] = _pending(request, known, catalog, schedule, now, draw())
         except Refusal as refusal:
@@ -87,8 +84,9 @@ def prepare_to_serve() -> None:
     read_large_changes_in_background()
     with suppress(DatabaseError):  # the first request reads what is missing
         revision = revisions.current()
-        current_index(revision)
-        serving_tables(current_catalog(revision).carrier.policy, revision)
+        catalog = current_catalog(revision)
+        catalog.sensitive.is_off_limits("")  # reads the place index
+        serving_tables(catalog.carrier.policy, revision)
 
 
 def _pending(

@@ -9,7 +9,7 @@ from django.db import transaction
 
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from allocation.engine.bids import Audience
-from allocation.tables import catalog_keeper
+from allocation.tables import catalog_keeper, catalog_sensitive
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.catalog_keeper import CatalogKeeper
 from common.models import Carrier
@@ -34,6 +34,10 @@ def contents(catalog):
         "campaigns": (list(catalog.bidders.items()), catalog.terms, catalog.texts),
         "caps": catalog.caps_of(catalog.bidders),
         "plans": catalog.plans,
+        "sensitive": [
+            catalog.sensitive.is_off_limits(name)
+            for name in Place.objects.order_by("pk").values_list("external_id", flat=True)
+        ],
     }
 
 
@@ -53,6 +57,7 @@ def edit_at_random(rng):
             lambda: factories.store(advertiser=owner, latitude=near()),
             lambda: factories.place(latitude=near(), owner_id=rng.choice([None, owner.pk])),
             lambda: factories.plan(),
+            lambda: some(Place).update(sensitive=rng.random() < 0.4),
             lambda: Bid.objects.create(campaign=campaign, amount=rng.randint(1, 9), **where),
             lambda: some(Bid).delete(),
             lambda: some(Bid).update(campaign=campaign, start_minute=rng.choice([0, 800])),
@@ -97,6 +102,22 @@ def test_an_edit_reads_only_its_own_campaign_and_leaves_the_old_catalog_alone():
     assert after.campaigns[other.pk] is before.campaigns[other.pk]
     assert after.bids.by_campaign[other.pk] is before.bids.by_campaign[other.pk]
     assert after.bids.geography is before.bids.geography
+
+
+def test_only_an_edit_of_a_sensitive_place_or_the_querys_own_needs_a_new_index(monkeypatch):
+    kiosk = factories.place(pk=1_000_000, radius_m=10)
+    clinic = factories.place(pk=2_000_000, latitude=41, sensitive=True)
+    assert not current_catalog().sensitive.is_off_limits(kiosk.external_id)
+
+    elsewhere = factories.place(pk=3_000_000, latitude=41, radius_m=10)
+    with monkeypatch.context() as patch:
+        patch.delattr(catalog_sensitive, "current_index")
+        assert not current_catalog().sensitive.is_off_limits(kiosk.external_id)
+    assert current_catalog().sensitive.is_off_limits(elsewhere.external_id)
+
+    for change, off_limits in [({"latitude": kiosk.latitude}, True), ({"sensitive": False}, False)]:
+        Place.objects.filter(pk=clinic.pk).update(**change)
+        assert current_catalog().sensitive.is_off_limits(kiosk.external_id) == off_limits
 
 
 @pytest.mark.django_db(transaction=True)
