@@ -177,7 +177,7 @@ class AdAdmin(ReadOnlyAdmin):
         context = {
             "ad": ad,
             "text": text,
-            "text_status": statuses.in_words(text and text.status),
+            "text_status": statuses.in_words(text.status if text else None),
             "decision": decision,
             **(_why(decision, request.carrier.currency) if decision else {}),
             "redemptions": ad.redemptions.select_related("store").order_by("pk"),

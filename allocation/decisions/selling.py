@@ -33,8 +33,8 @@ def sell(
     if not bidders:
         return _Run(auction).decide(batch, {})
     if len(bidders) == 1:
-        [(day, campaigns)] = bidders.items()
-        if results := _sell_unlocked(_Run(auction), batch, catalog, day, campaigns):
+        [day] = bidders
+        if results := _sell_unlocked(_Run(auction), batch, catalog, day, bidders[day]):
             return results
     return _sell_locked(_Run(auction), batch, catalog, bidders)
 

@@ -9,8 +9,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.db.models import Q, QuerySet
-from django.db.models.expressions import RawSQL
+from django.db.models import BooleanField, F, Func, Q, QuerySet, Value
 
 from advertisers import texts
 from advertisers.billing import payments
@@ -369,8 +368,11 @@ def _rows(table: QuerySet[Any], ids: Ids, fields: Sequence[str]) -> QuerySet[Any
 
 def _among(field: str, ids: Collection[int]) -> Q:
     """As one array, since the ORM takes longer over a long `IN` than the database does."""
-    array = "{" + ",".join(map(str, ids)) + "}"
-    return Q(**{f"{field}__in": RawSQL("SELECT unnest(%s::bigint[])", [array])})
+    array = Value("{" + ",".join(map(str, ids)) + "}")
+    template, joiner = "%(expressions)s::bigint[])", " = ANY("
+    return Q(
+        Func(F(field), array, template=template, arg_joiner=joiner, output_field=BooleanField())
+    )
 
 
 def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -> dict[int, Any]:

@@ -33,7 +33,7 @@ class Prepared:
 
     def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
         """The rows that it returns. `before` is SQL to run first, in the same round trip."""
-        statements = [(self, arguments, before)]
+        statements: list[_Statement] = [(self, arguments, before)]
         if waiting := _waiting.get():
             statements, waiting[:] = waiting + statements, []
         return _send(statements)
