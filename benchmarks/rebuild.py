@@ -1,6 +1,7 @@
 """The whole rebuild, database to database, on real Celery workers with one thread each.
 
-bin/bench rebuild [--customers 1000000] [--history-days 14] [--policy priced]
+bin/bench rebuild [--quick] [--customers 1000000] [--campaigns 2000] [--fences 20000]
+                  [--history-days 14] [--policy priced] [--alone]
 """
 
 import argparse
@@ -15,7 +16,6 @@ from typing import NamedTuple
 from allocation.engine.policies import DEFAULT_POLICY, LIVE_POLICIES
 from benchmarks.harness import ROOT, Row, peak_bytes, report, say, throwaway_home
 
-HISTORY_DAYS = 14
 _ONE_THREAD = {
     "ADCELL_WORKER_PROCESSES": "1",
     "NUMBA_NUM_THREADS": "1",
@@ -25,20 +25,26 @@ _ONE_THREAD = {
 Env = dict[str, str]
 
 
+class City(NamedTuple):
+    customers: int
+    history_days: int
+    policy: str
+    campaigns: int
+    fences: int  # around stores
+
+
 class Rebuild(NamedTuple):
     seconds: float
     memory: int  # of the worker that took most
 
 
 @contextmanager
-def city_home(
-    customers: int, history_days: int = HISTORY_DAYS, policy: str = DEFAULT_POLICY
-) -> Iterator[Env]:
+def city_home(city: City) -> Iterator[Env]:
     """A home whose database is running, and holds a city as it was when this month began."""
-    say(f"Loading {customers:,} customers with {history_days} days of history")
+    say(f"Loading {city.customers:,} customers with {city.history_days} days of history")
     with throwaway_home() as env:
         started = time.monotonic()
-        with _inside(env, "load", str(customers), str(history_days), policy) as keeper:
+        with _inside(env, "load", *map(str, city)) as keeper:
             if not keeper.stdout.readline():
                 raise SystemExit("The city could not be loaded.")
             say(f"Loaded in {time.monotonic() - started:.0f} s")
@@ -63,23 +69,31 @@ def rebuild(env: Env, *, workers: int) -> Rebuild:
     return Rebuild(float(seconds), max(map(peak_bytes, usages)))
 
 
-def measure(
-    env: Env, customers: int, history_days: int = HISTORY_DAYS, policy: str = DEFAULT_POLICY
-) -> None:
-    """`env` is a `city_home` made with the same arguments. It is left with a build serving."""
-    with city_home(customers // 10, history_days, policy) as small:
-        rebuild(small, workers=1)  # compiles the kernels, if this is their first run
-        tenth = rebuild(small, workers=2)
-    one, two = rebuild(env, workers=1), rebuild(env, workers=2)
-    memory = max(one.memory, two.memory)
+def measure(city: City, *, alone: bool) -> None:
+    """`alone` leaves out the baselines: a tenth of the customers, and one worker."""
+    with city_home(city) as env:
+        one = None if alone else rebuild(env, workers=1)  # also compiles the kernels, if need be
+        two = rebuild(env, workers=2)
+    memory = max(two.memory, one.memory if one else 0)
+    what = (
+        f"Whole rebuild of {city.policy}: {city.customers:,} customers, {city.campaigns:,} "
+        f"campaigns, {city.fences:,} store fences, {city.history_days} days of history"
+    )
+    measured, within = f"{two.seconds:.1f} s, {memory / 1e9:.2f} GB a worker", "3 minutes, 4 GB"
+    met = two.seconds < 180 and memory < 4e9
+    if one is None:
+        report(Row(what, measured, "", "", within, met))
+        return
+    with city_home(city._replace(customers=city.customers // 10)) as env:
+        tenth = rebuild(env, workers=2)
     report(
         Row(
-            f"Whole rebuild, {customers:,} customers, {history_days} days of history, {policy}",
-            f"{two.seconds:.1f} s, {memory / 1e9:.2f} GB a worker",
-            f"{tenth.seconds:.1f} s for {customers // 10:,}",
+            what,
+            measured,
+            f"{tenth.seconds:.1f} s for {city.customers // 10:,}",
             f"{two.seconds / tenth.seconds:.1f}× the time",
-            "at most 12×, under 4 GB",
-            met=two.seconds <= 12 * tenth.seconds and memory < 4e9,
+            f"at most 12×, {within}",
+            met=met and two.seconds <= 12 * tenth.seconds,
         )
     )
     report(
@@ -103,9 +117,15 @@ def _inside(env: Env, *arguments: str) -> subprocess.Popen[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="at a small size")
+    parser.add_argument("--alone", action="store_true", help="on two workers, with no baselines")
     parser.add_argument("--customers", type=int, default=1_000_000)
-    parser.add_argument("--history-days", type=int, default=HISTORY_DAYS)
+    parser.add_argument("--campaigns", type=int, default=2_000)
+    parser.add_argument("--fences", type=int, default=20_000, help="around stores")
+    parser.add_argument("--history-days", type=int, default=14)
     parser.add_argument("--policy", choices=LIVE_POLICIES, default=DEFAULT_POLICY)
-    city = vars(parser.parse_args())
-    with city_home(**city) as home:
-        measure(home, **city)
+    options = parser.parse_args()
+    city = City._make(getattr(options, name) for name in City._fields)
+    if options.quick:
+        city = city._replace(customers=12_000, history_days=3, campaigns=100, fences=500)
+    measure(city, alone=options.alone)
