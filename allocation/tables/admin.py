@@ -104,7 +104,7 @@ class TableBuildAdmin(ReadOnlyAdmin):
     def calibration(self, request: HttpRequest) -> HttpResponse:
         if not self.has_view_permission(request):
             raise PermissionDenied
-        context = {"found": serving_calibration(), "zone": Carrier.load().zone}
+        context: dict[str, Any] = {"found": serving_calibration(), "zone": Carrier.load().zone}
         context |= {"title": "Redemption model", **self.admin_site.each_context(request)}
         return render(request, "allocation/tables/calibration.html", context)
 

@@ -12,7 +12,7 @@ _CAMPAIGNS_SHOWN = 50
 _FEW = 5  # expected and actual redemptions, below which a gap says nothing
 # What multiplies the odds, by the weight and the change in its feature that the words stand for.
 _EFFECTS = {
-    "trade": ("The customer's segment is the advertiser's category", 1.0),
+    "trade": ("Their segment is the advertiser's category", 1.0),
     "log_visits_near": ("They have been near the store twice as often", 0.693),
     "redeemed_before": ("They have redeemed this campaign once before", 0.693),
     "ignored_before": ("They have left one of its ads unused", 0.693),
@@ -83,7 +83,10 @@ def serving_calibration() -> Calibration | None:
         ],
         campaigns_tested=len(by_id),
         effects=[
-            ("They are at the store, and not a kilometre away", _odds_at_store(found["weights"])),
+            (
+                "The customer is at the store, not a kilometre away",
+                _odds_at_store(found["weights"]),
+            ),
             *((words, exp(found["weights"][name] * by)) for name, (words, by) in _EFFECTS.items()),
         ],
     )

@@ -125,7 +125,8 @@ def _rule_lists(
     campaigns, micros = np.array([(r.campaign, r.micros) for r in rules]).reshape(-1, 2).T
 
     numbers: dict[object, int] = {}
-    rule_list, lists = [], []
+    rule_list: list[int] = []
+    lists: list[Ints] = []
     for place in place_ids:
         fences = (place, *book.geography.fences_over(place))
         areas, least = book.areas_at(place), max(floor, book.geography.floor(fences))

@@ -59,10 +59,10 @@ def _usual(totals: Floats, observed: Floats) -> Floats:
 
 def _weekdays(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
     prior = FORECAST.prior_weekday_days * max(expected.mean(), FORECAST.outage_min_queries)
-    seen, expected = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
+    seen, usual = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
     group = np.arange(7) // 5
-    pooled = ((np.bincount(group, seen) + prior) / (np.bincount(group, expected) + prior))[group]
-    factors = (seen + 3 * prior * pooled) / (expected + 3 * prior)
+    pooled = ((np.bincount(group, seen) + prior) / (np.bincount(group, usual) + prior))[group]
+    factors = (seen + 3 * prior * pooled) / (usual + 3 * prior)
     return factors / factors.mean()
 
 

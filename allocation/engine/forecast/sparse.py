@@ -1,8 +1,9 @@
 """Sparse matrices in compressed sparse row (CSR) form, as plain arrays that numba can take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocation.engine.planning import Floats, Ints
 
@@ -32,5 +33,5 @@ def spread(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
     return chosen, np.arange(len(chosen)) + (start[rows] - np.cumsum(lengths) + lengths)[chosen]
 
 
-def totals(index: Ints, weights: Floats, size: int) -> Floats:
+def totals(index: Ints, weights: NDArray[Any], size: int) -> Floats:
     return np.bincount(index, weights, size).astype(np.float64, copy=False)

@@ -94,7 +94,7 @@ class Demand:
         model: RedemptionModel,
         profiles: Profiles,
     ) -> None:
-        offers, distances = self._bidders.offers, distances_of(market)
+        offers, distances = self._bidders.offers, distances_of(model.sites)
         place = forecast.situations.place[forecast.kinds.situation][offers.owner]
         code = distances.codes[place, distances.sites.column[offers.column]]
         fee = np.array([each.fee for each in market.campaigns.terms])

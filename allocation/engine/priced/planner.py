@@ -84,7 +84,7 @@ def _redemption_model(
         return None
     crowd = forecast.crowd
     bids = highest_bids(forecast)[crowd.column]
-    usual_value = crowd.value @ bids / max(crowd.value @ (bids > 0), 1e-12)
+    usual_value = float(crowd.value @ bids) / max(float(crowd.value @ (bids > 0)), 1e-12)
     ads_to_come = np.minimum(sample.capacity_left, forecast.outlook.queries).sum()
     month_ads = np.sum(sample.ads.time >= market.month_start) + ads_to_come
     if sample.ad_totals is not None:  # the track records are then all customers'

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.engine.packing import pack, unpack
+from allocation.engine.packing import Arrays, pack, unpack
 from allocation.engine.planning import Floats, Ints
 from allocation.engine.priced.pacing import bid_multiplier, pacing_multipliers
 from allocation.engine.redemption.model import RedemptionModel
@@ -47,7 +47,7 @@ class Summary(NamedTuple):
             return None
         # A summary that was stored before fees counted lacks these.
         zeros = np.zeros(len(arrays["ids"]))
-        absent = {
+        absent: Arrays = {
             "fee_ratio": zeros,
             "fee_capped": zeros,
             "redemption_model": np.zeros(0, np.uint8),

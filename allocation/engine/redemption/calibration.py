@@ -13,7 +13,7 @@ from allocation.engine.planning import Market, Population
 from allocation.engine.policy import Offer
 from allocation.engine.redemption import features
 from allocation.engine.redemption.fitting import design_of, fit_model, fit_profiles, regress
-from allocation.engine.redemption.model import Predictor, Profile
+from allocation.engine.redemption.model import Predictor, Profile, Sites
 from allocation.engine.redemption.parameters import REDEMPTION, Weights
 
 _BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 1)
@@ -33,7 +33,7 @@ def calibrate(market: Market, sample: Population) -> dict[str, Any] | None:
     The result is JSON: a `Tally` for each band of probability and each campaign, the time `since`
     when those ads were sent, and the `weights` that all of the ads give.
     """
-    examples = features.examples_of(market, sample, features.distances_of(market))
+    examples = features.examples_of(market, sample, features.distances_of(Sites.of(market)))
     if not len(examples.time):
         return None
     now, design = market.now, design_of(market, sample, examples)

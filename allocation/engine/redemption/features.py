@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from allocation.engine.clock import midnights
-from allocation.engine.forecast.sparse import spread, starts, totals
+from allocation.engine.forecast.sparse import Csr, spread, starts, totals
+from allocation.engine.lp.kernels import compiled
 from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
 from allocation.engine.redemption.model import LOG_DISTANCE, NEARNESS, Codes, Sites
 from allocation.engine.redemption.parameters import REDEMPTION, Weights
@@ -36,8 +37,7 @@ class Examples(NamedTuple):
         return Examples._make(column[chosen] for column in self)
 
 
-def distances_of(market: Market) -> Distances:
-    sites = Sites.of(market)
+def distances_of(sites: Sites) -> Distances:
     arrays = (sites.place_points, sites.store_points, sites.first_store)
     return Distances(sites, *_measured(*(each.tobytes() for each in arrays)))
 
@@ -116,24 +116,63 @@ def examples_of(market: Market, population: Population, distances: Distances) ->
 
 def pair_terms(
     market: Market, population: Population, distances: Distances, weights: Weights
-) -> NDArray[np.float32]:
-    """What each customer's past adds to the log-odds of each campaign, as of now."""
+) -> tuple[Ints, Floats]:
+    """The campaigns to whose log-odds each customer's past adds most, and what it adds."""
     visits, ids, customers = population.visits, market.campaigns.ids, len(population.ids)
-    counts = sparse.csr_array(
-        (np.ones(len(visits.place), np.float32), (visits.customer, visits.place)),
-        shape=(customers, len(market.place_ids)),
-    )
-    terms = np.log1p(counts @ distances.nearness).take(distances.sites.column, axis=1)
-    terms *= np.float32(weights.log_visits_near)
     ads = population.ads.where(np.isin(population.ads.campaign, ids))
     cells = ads.customer * len(ids) + np.searchsorted(ids, ads.campaign)
-    for chosen, weight in (
-        (ads.redeemed < NEVER, weights.redeemed_before),
-        (ads.redeemed == NEVER, weights.ignored_before),
-    ):
-        cell, count = np.unique(cells[chosen], return_counts=True)
-        terms.flat[cell] += weight * np.log1p(count)
-    return terms
+    pairs, pair = np.unique(cells, return_inverse=True)
+    redeemed = totals(pair, ads.redeemed < NEVER, len(pairs))
+    of_ads = weights.redeemed_before * np.log1p(redeemed)
+    of_ads += weights.ignored_before * np.log1p(np.bincount(pair) - redeemed)
+    customer, campaign = np.divmod(pairs, max(len(ids), 1))
+
+    places = len(market.place_ids)
+    visited, counts = np.unique(visits.customer * places + visits.place, return_counts=True)
+    visitor, place = np.divmod(visited, max(places, 1))
+    return _largest_terms(
+        Csr(starts(visitor, customers), place, counts.astype(np.float64)),
+        Csr(starts(customer, customers), campaign, of_ads),
+        distances.nearness,
+        distances.sites.column,
+        weights.log_visits_near or 1e-9,
+        min(REDEMPTION.row_campaigns, len(ids)),
+    )
+
+
+@compiled
+def _largest_terms(
+    visits: Csr, of_ads: Csr, nearness: NDArray[np.float32], column: Ints, weight: float, kept: int
+) -> tuple[Ints, Floats]:
+    """A term is weight × log(1 + visits near) + that of past ads. Only those kept need the log."""
+    customers = len(visits.start) - 1
+    campaigns, terms = np.zeros((customers, kept), np.int64), np.zeros((customers, kept))
+    near, sizes = np.zeros(nearness.shape[1], np.float32), np.zeros(kept)
+    size, extra = np.zeros(len(column)), np.zeros(len(column))
+    for k in range(customers if kept else 0):
+        near.fill(0)
+        for n in range(visits.start[k], visits.start[k + 1]):
+            row, count = nearness[visits.column[n]], np.float32(visits.value[n])
+            for j in range(len(near)):
+                near[j] += count * row[j]
+        for i in range(len(column)):
+            size[i], extra[i] = near[column[i]], 0.0
+        for n in range(of_ads.start[k], of_ads.start[k + 1]):
+            i = of_ads.column[n]
+            extra[i] = of_ads.value[n]
+            size[i] = np.expm1(abs(np.log1p(size[i]) + extra[i] / weight))  # in visits near
+        sizes.fill(-1)
+        least = 0
+        for i in range(len(column)):
+            if size[i] > sizes[least]:
+                sizes[least], campaigns[k, least] = size[i], i
+                for slot in range(kept):
+                    if sizes[slot] < sizes[least]:
+                        least = slot
+        for slot in range(kept):
+            i = campaigns[k, slot]
+            terms[k, slot] = weight * np.log1p(near[column[i]]) + extra[i]
+    return campaigns, terms
 
 
 def learn_ripeness(examples: Examples, now: int) -> Floats:

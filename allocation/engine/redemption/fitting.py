@@ -15,7 +15,7 @@ from allocation.engine.forecast.sparse import Csr, starts, totals
 from allocation.engine.planning import AdTotals, Floats, Ints, Market, Population
 from allocation.engine.redemption import features
 from allocation.engine.redemption.features import Examples
-from allocation.engine.redemption.model import PAIR_STEP, Profile, RedemptionModel
+from allocation.engine.redemption.model import PAIR_STEP, Profile, RedemptionModel, Sites
 from allocation.engine.redemption.parameters import REDEMPTION, Weights
 
 
@@ -56,7 +56,7 @@ def fit_model(
     market: Market, sample: Population, *, usual_value: float, month_ads: float
 ) -> RedemptionModel:
     """An ad usually earns `usual_value`, and all customers will take `month_ads` in the month."""
-    campaigns, distances = market.campaigns, features.distances_of(market)
+    campaigns, distances = market.campaigns, features.distances_of(Sites.of(market))
     examples = features.examples_of(market, sample, distances)
     design = design_of(market, sample, examples)
     ripeness = features.learn_ripeness(examples, market.now)
@@ -105,8 +105,8 @@ def fit_model(
 
 def fit_profiles(market: Market, model: RedemptionModel, shard: Population) -> Profiles:
     """Each customer's own term, from their own ads with the rest of the model held still."""
-    distances, weights = features.distances_of(market), Weights(*model.weights)
-    customers, campaigns = len(shard.ids), len(market.campaigns.ids)
+    distances, weights = features.distances_of(model.sites), Weights(*model.weights)
+    customers = len(shard.ids)
     segment_ids, members = features.memberships(shard)
     known = dict(zip(model.segment_ids.tolist(), model.segment_terms.tolist(), strict=True))
     of_segments = members @ np.array([known.get(each, 0.0) for each in segment_ids.tolist()])
@@ -125,10 +125,8 @@ def fit_profiles(market: Market, model: RedemptionModel, shard: Population) -> P
         own -= np.clip(step / (totals(who, curvature, customers) + precision), -1, 1)
     visits = np.bincount(shard.visits.customer, minlength=customers)
 
-    terms = features.pair_terms(market, shard, distances, weights)
-    kept = min(REDEMPTION.row_campaigns, campaigns)
-    largest = np.sort(np.argpartition(-np.abs(terms), kept - 1, axis=1)[:, :kept], axis=1)
-    steps = np.clip(np.rint(np.take_along_axis(terms, largest, 1) / PAIR_STEP), -127, 127)
+    largest, terms = features.pair_terms(market, shard, distances, weights)
+    steps = np.clip(np.rint(terms / PAIR_STEP), -127, 127)
     row, column = np.nonzero(steps)
     return Profiles(
         own + of_segments + weights.log_visits * np.log1p(visits),

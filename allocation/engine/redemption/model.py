@@ -4,7 +4,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from math import exp
+from math import exp, inf
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -136,11 +136,16 @@ class Predictor:
     def __init__(self, model: RedemptionModel) -> None:
         self._sites = sites = model.sites
         self._places = {place: n for n, place in enumerate(sites.place_ids.tolist())}
-        self._positions = {campaign: n for n, campaign in enumerate(model.campaign_ids.tolist())}
-        self._columns: list[int] = sites.column.tolist()
-        self._campaign_terms: list[float] = model.campaign_terms.tolist()
+        columns = (
+            sites.column,
+            model.campaign_terms,
+            model.fee_credit,
+            model.credit_ads,
+            model.spent,
+        )
+        rows = zip(range(len(sites.column)), *(each.tolist() for each in columns), strict=True)
+        self._campaigns = dict(zip(model.campaign_ids.tolist(), rows, strict=True))
         self._distance_terms: list[float] = model.distance_terms().tolist()
-        self._credits = np.column_stack((model.fee_credit, model.credit_ads, model.spent)).tolist()
         self._segment_terms: dict[int, dict[int, float]] = defaultdict(dict)
         pairs = (model.pair_segments, model.pair_campaigns, model.pair_terms)
         for segment, campaign, term in zip(*(each.tolist() for each in pairs), strict=True):
@@ -157,20 +162,24 @@ class Predictor:
         distances = self._distances(place)
         own = dict(zip(profile.campaigns, profile.pair_steps, strict=True))
         segments = [terms for each in profile.segments if (terms := self._segment_terms.get(each))]
+        campaigns, distance_terms, term = self._campaigns, self._distance_terms, profile.term
         probabilities, fees = [], []
-        for offer in offers:
+        for offer in offers:  # inlined, since every bid on every query passes here
             probability = fee = 0.0
-            if (n := self._positions.get(offer.campaign)) is not None:
-                logit = profile.term + self._campaign_terms[n] + own.get(n, 0) * PAIR_STEP
-                logit += self._distance_terms[distances[self._columns[n]]]
+            if known := campaigns.get(offer.campaign):
+                n, column, logit, credit, ads, spent = known
+                logit += term + distance_terms[distances[column]]
+                if n in own:
+                    logit += own[n] * PAIR_STEP
                 for terms in segments:
-                    logit += terms.get(n, 0.0)
+                    if n in terms:
+                        logit += terms[n]
                 probability = 1 / (1 + exp(-logit))
-                if offer.fee:
-                    credit, ads, spent = self._credits[n]
+                if fee := offer.fee:
                     if offer.spent > spent:
                         ads += (offer.spent - spent) / offer.bid
-                    fee = min(offer.fee, credit / ads, offer.total_left - offer.charge)
+                    if fee * ads > credit or offer.total_left < inf:
+                        fee = min(fee, credit / ads, offer.total_left - offer.charge)
             probabilities.append(probability)
             fees.append(fee * probability)
         return probabilities, fees

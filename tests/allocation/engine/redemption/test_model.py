@@ -77,7 +77,7 @@ def test_it_learns_from_where_a_customer_had_been_and_never_from_where_they_went
     assert Weights(*model.weights).log_visits_near > 0.6
 
     later = replace(population, visits=replace(visits, time=visits.time * 0 + MARKET.now - 1))
-    table = features.examples_of(MARKET, later, features.distances_of(MARKET)).features
+    table = features.examples_of(MARKET, later, features.distances_of(model.sites)).features
     assert not Weights(*table.T).log_visits_near.any()
 
 
