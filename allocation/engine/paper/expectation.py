@@ -73,7 +73,8 @@ def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
         order = np.argsort(highest[crowd.column[entries]], kind="stable")
         before = crowd.value[entries][order].cumsum()[:-1]
         who = members[slice(*first_member[audience : audience + 2])]
-        points = (ids[who, None] * _GOLDEN % 1 + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
+        offset = (ids[who, None] - 1) * _GOLDEN % 1  # ids count from 1
+        points = (offset + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
         kinds[who] = crowd.column[entries][order][np.searchsorted(before, points, side="right")]
     return kinds
 
