@@ -6,7 +6,7 @@ from collections import Counter
 from datetime import date, datetime, timedelta
 
 from django.db import transaction
-from django.db.models import F, Max, Min
+from django.db.models import Max, Min
 
 from advertisers.models import ClosedMonth, LedgerEntry
 from common import months
@@ -78,15 +78,26 @@ def _count_month(month: date, carrier: Carrier, *, closed: bool, at: datetime) -
     bills = dict(Plan.objects.values_list("pk", "monthly_bill"))
     stored = PlanMonth.objects.filter(month=month).values_list("plan_id", flat=True)
     took = timedelta(seconds=time.monotonic() - began)
-    for plan in {UNKNOWN, *counted, *stored}:
-        figures = counted.get(plan, dict.fromkeys(_COUNTED, 0))
-        figures |= {"closed": closed, "refreshed_at": at, "took": took}
-        if closed:
-            figures |= {
-                "monthly_bill": bills.get(plan),
-                "segment_cost": carrier.segment_cost or None,
-            }
-        PlanMonth.objects.update_or_create(month=month, plan_id=plan, defaults=figures)
+    rows = [
+        PlanMonth(
+            month=month,
+            plan_id=plan,
+            **counted.get(plan, {}),
+            monthly_bill=bills.get(plan) if closed else None,
+            segment_cost=(carrier.segment_cost or None) if closed else None,
+            closed=closed,
+            refreshed_at=at,
+            took=took,
+        )
+        for plan in {UNKNOWN, *counted, *stored}
+    ]
+    _store(rows, [*_COUNTED, "monthly_bill", "segment_cost", "closed", "refreshed_at", "took"])
+
+
+def _store(rows: list[PlanMonth], fields: list[str]) -> None:
+    PlanMonth.objects.bulk_create(
+        rows, update_conflicts=True, update_fields=fields, unique_fields=["month", "plan_id"]
+    )
 
 
 # Every entry of the month is in exactly one row, so the rows add up to the ledger.
@@ -127,10 +138,13 @@ def _count_texts(carrier: Carrier, *, at: datetime) -> None:
     values = {"after": after, "last": last, "zone": carrier.timezone}
     for month, plan, shape, texts in sql.stream(_TEXTS, values):
         counts[month, plan] += texts * len(segments.split(shape))
-    for (month, plan), count in counts.items():
-        row, _ = PlanMonth.objects.get_or_create(month=month, plan_id=plan)
-        added = {"segments": F("segments") + count, "last_message_id": last}
-        PlanMonth.objects.filter(pk=row.pk).update(**added)
+    stored = PlanMonth.objects.filter(month__in={month for month, _ in counts})
+    counts.update({(row.month, row.plan_id): row.segments for row in stored})
+    rows = [
+        PlanMonth(month=month, plan_id=plan, segments=count, last_message_id=last)
+        for (month, plan), count in counts.items()
+    ]
+    _store(rows, ["segments", "last_message_id"])
 
 
 # Texts that differ only in plain letters and digits have as many segments, so one is measured.
