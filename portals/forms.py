@@ -10,6 +10,7 @@ from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, QueryDict
+from django.utils.translation import gettext_lazy
 
 from allocation.redemptions import amounts
 from common.errors import Refusal
@@ -43,7 +44,9 @@ class SpentField(forms.CharField):
     widget = forms.TextInput({"inputmode": "decimal", "autocomplete": "off"})
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(label="Amount spent (optional)", required=False, max_length=30, **options)
+        super().__init__(
+            label=gettext_lazy("Amount spent (optional)"), required=False, max_length=30, **options
+        )
 
     def clean(self, value: Any) -> Decimal | None:
         with as_field_error():
@@ -65,7 +68,7 @@ class AdNumberField(forms.CharField):
     )
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(label="Ad number", max_length=60, **options)
+        super().__init__(label=gettext_lazy("Ad number"), max_length=60, **options)
 
 
 class DayField(forms.DateField):
