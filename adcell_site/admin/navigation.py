@@ -26,6 +26,7 @@ _GROUPS = {
         _list("Decisions", "allocation.decision"),
         _list("Ads", "allocation.ad"),
         _list("Table builds", "allocation.tablebuild"),
+        _Page("Redemption model", "allocation_calibration", "allocation.view_tablebuild"),
         _Page(
             "Thresholds",
             "allocation_thresholds",
