@@ -78,8 +78,8 @@ class StoredMonth:
         people = self.month.population
         old = np.array([plan.monthly_ads for plan in people.plans])
         new = np.array([caps.get(id_, cap) for id_, cap in zip(self.plan_ids, old, strict=True)])
-        used = (old[people.plan] - people.capacity_left) / np.maximum(old[people.plan], 1)
-        exact = new[people.plan] * np.maximum(share, used)
+        used = old[people.plan] - people.capacity_left
+        exact = np.maximum(share * new[people.plan], np.minimum(used, new[people.plan]))
         left = (exact + people.ids * _GOLDEN % 1).astype(np.int64)
         kinds, plan = np.unique(np.stack([people.plan, left], 1), axis=0, return_inverse=True)
         plans = [people.plans[n]._replace(monthly_ads=cap) for n, cap in kinds.tolist()]

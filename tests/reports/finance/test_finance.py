@@ -151,6 +151,16 @@ def test_a_what_if_moves_income_margin_and_ads(market):
     assert lite(floor=Decimal("0.60")) == (0, 0, -10)
 
 
+def test_a_month_so_far_finds_the_cap_that_pays_over_the_whole_month(market):
+    """Lite's four ads came in the first four days, which is no rate to go on at."""
+    now = NOON.replace(day=21)
+    study = queue.ask_for_what_if(month=MARCH, plan=market.lite, actor="test", at=now)
+    queue.work()
+    study.refresh_from_db()
+    paying = [each["monthly_ads"] for each in study.results["caps"] if each["margin"] >= 0]
+    assert paying[0] in (10, 11)
+
+
 def test_a_higher_cap_takes_scarce_budget_from_other_plans(market):
     market.campaign.budgets.update(amount=24, ceiling=24)
     found = what_if(market.lite, monthly_ads=20)
