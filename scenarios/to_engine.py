@@ -251,7 +251,12 @@ class _Converter:
                         min_age=cell(self.campaigns[campaign], "min_age", 0),
                     )
                 )
-        return rules
+        # As in an import, of a campaign's bids with the same conditions only the highest is kept.
+        highest: dict[BidRule, BidRule] = {}
+        for rule in rules:
+            alike = rule._replace(micros=0)
+            highest[alike] = max(highest.get(alike, rule), rule)
+        return list(highest.values())
 
     def _population(self, market: Market) -> tuple[Population, np.ndarray]:
         """And the exact time of each of its visits."""
@@ -264,7 +269,7 @@ class _Converter:
         plans = [PlanLimits(p.monthly_ads, p.daily_ads, p.min_gap_minutes) for p in scenario.plans]
         audiences, audience = self._audiences()
         population = Population(
-            ids=np.flatnonzero(consents),
+            ids=np.flatnonzero(consents) + 1,  # as a new home numbers them: a planner samples by id
             capacity_left=np.array([each.monthly_ads for each in plans], np.int64)[plan],
             plan=plan,
             audience=np.array(audience, np.int64),

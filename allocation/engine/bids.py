@@ -223,7 +223,7 @@ class BidBook:
                 and area.market_area in (ANY, market_area)
                 # An advertiser's fence is for its own bids, and for bids on anywhere.
                 and fence.owner in (NOBODY, area.advertiser)
-                and (not area.near_stores or fence.store != NOBODY)
+                and (not area.near_stores or fence.store in self.geography.stores)
                 and (_key(area) == _DISTANCE or self._within_reach(area, fence))
             ):
                 yield area

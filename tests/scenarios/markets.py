@@ -149,7 +149,7 @@ class _Market:
             *(f"c{number}", made_up_phone(number), rng.choice(["few", "spaced"])),
             *(
                 rng.choice(["", *SEGMENTS]),
-                number > 0,
+                number < CUSTOMERS - 1,
                 self.some(0.7, age_band=rng.choice([18, 25])),
             ),
         )

@@ -182,6 +182,13 @@ def test_a_bid_near_a_closed_store_gives_way_to_the_campaigns_next_bid(condition
     assert (with_another.sale.charge, with_another.sale.store.store.id) == (300_000, 6)
 
 
+def test_the_fence_of_a_suspended_store_draws_no_bid_near_stores():
+    geography = Geography([Fence(MALL, radius_m=100, owner=0, store=5)], [StoreSite(6, 0, 1, 1)])
+    near = bid(0, 0.9)._replace(advertiser=0, near_stores=True)
+
+    assert run(bids=[near], geography=geography).reason == "no_bids"
+
+
 def test_paced_is_only_for_a_bid_that_its_own_budgets_price_lost():
     bids = [bid(0, 0.6), bid(1, 0.5), bid(2, 0.1)]
 

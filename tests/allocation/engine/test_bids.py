@@ -61,7 +61,7 @@ def covers(rule, fence, stores):
         and rule.category in (ANY, label_code(fence.category))
         and rule.market_area in (ANY, label_code(fence.market_area))
         and (rule.within_m == ANY or any(each <= rule.within_m for each in metres))
-        and (not rule.near_stores or fence.store != NOBODY)
+        and (not rule.near_stores or fence.store in {store.id for store in stores})
     )
 
 
