@@ -89,17 +89,25 @@ def _discounts_sql(among: str) -> str:
     `among` completes a condition on the customer's id.
     """
     return f"""
-        WITH record AS (
+        WITH changed AS (
+            SELECT DISTINCT customer_id FROM {ConsentRecord._meta.db_table}
+            WHERE at > %(start)s AND customer_id {among}
+        ), record AS (
             SELECT customer_id, purpose, granted, at,
                    lead(at, 1, 'infinity') OVER (PARTITION BY customer_id, purpose ORDER BY id)
                        AS until
-            FROM {ConsentRecord._meta.db_table} WHERE customer_id {among}
+            FROM {ConsentRecord._meta.db_table} JOIN changed USING (customer_id)
+            WHERE customer_id {among}
         ), consented AS (
             SELECT customer_id,
                    range_agg(span) FILTER (WHERE purpose = 'texts')
                        * range_agg(span) FILTER (WHERE purpose = 'location') AS spans
             FROM record, tstzrange(greatest(at, %(start)s), greatest(at, until, %(start)s)) span
             WHERE granted AND at < %(end)s GROUP BY customer_id
+            UNION ALL  -- most have changed nothing since before the month, and their flags tell
+            SELECT id, tstzmultirange(tstzrange(%(start)s, %(end)s))
+            FROM {Customer._meta.db_table} WHERE text_consent AND location_consent AND id {among}
+                AND NOT EXISTS (SELECT FROM changed WHERE customer_id = id)
         ), paused AS (
             SELECT customer_id, range_agg(
                 tstzrange(started_at, greatest(started_at, coalesce(ended_at, 'infinity')))

@@ -38,7 +38,7 @@ _SIGHTING = {
 }
 _COUNTS = {
     "accepted": "Sightings that were used.",
-    "ignored": "Sightings of customers who are paused or lack a consent, and very poor fixes.",
+    "ignored": "Sightings of customers who are paused, held or lack a consent, and poor fixes.",
     "queries": "Stays that became long enough, or went on into a new slot.",
     "ads": "Queries that got an ad.",
 }

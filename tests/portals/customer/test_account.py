@@ -80,7 +80,7 @@ def test_each_offer_says_what_came_of_it_and_whether_to_complain(client, custome
         ("Ready to use", True),
         ("Complaint open", False),
         ("Cancelled by the store", True),
-        ("Used · 10 points", False),
+        ("Used · 10 points", True),  # it may not have been as offered
         ("Expired", True),
         ("Expired", False),
     ]
