@@ -79,8 +79,8 @@ def _read(client: socket.socket, received: bytearray) -> bytes | None:
         raise SystemExit("The server closed a connection.")
     received += more
     head, found, body = received.partition(b"\r\n\r\n")
+    if found and not head.startswith(b"HTTP/1.1 200"):
+        raise SystemExit(f"The server answered {bytes(received[:500])!r}")
     if not found or len(body) < int(_LENGTH.search(head)[1]):
         return None
-    if not head.startswith(b"HTTP/1.1 200"):
-        raise SystemExit(f"The server answered {bytes(received[:500])!r}")
     return bytes(body)

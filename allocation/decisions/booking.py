@@ -195,7 +195,8 @@ def _ad(
         text_id=text.id,
         till_code=campaign.till_code,
         success_fee=campaign.success_fee,
-        any_store=campaign.any_store,
+        # An ad that names no store, while the name awaits approval, is good at any of them.
+        any_store=campaign.any_store or not catalog.store_names[store],
     )
     return ad, body
 
