@@ -3,8 +3,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from reports.advertising import lift_days
-from reports.finance import counting
+from reports import lasting
 from reports.studies import queue
 from reports.totals import refreshing
 
@@ -16,7 +15,6 @@ def refresh_totals() -> None:
 
 @shared_task(name="allocation.reports.tasks.study")
 def study() -> None:
-    lift_days.refresh_due(at=timezone.now())
-    counting.refresh_due(at=timezone.now())
+    lasting.count_before_pruning(at=timezone.now())
     queue.ask_for_last_month(at=timezone.now())
     queue.work()

@@ -78,6 +78,9 @@ def refresh(campaign: Campaign, *, at: datetime) -> LiftSnapshot:
     began, catalog = time.monotonic(), current_catalog()
     carrier, days = catalog.carrier, LiftDay.objects.filter(campaign=campaign)
     oldest = visits.kept_since(carrier, at=at)
+    closed = months.day_of(at - _WINDOW, carrier.zone) - timedelta(days=1)
+    # Only a clock that was ahead can have made these final.
+    days.filter(day__gte=closed, day__gt=months.day_of(oldest, carrier.zone)).update(final=False)
     for day in set(days.filter(final=False).values_list("day", flat=True)):
         start = months.start_of(day, carrier.zone)
         if start < oldest and not _visits_reach_back_to(start, campaign):
@@ -94,7 +97,6 @@ def refresh(campaign: Campaign, *, at: datetime) -> LiftSnapshot:
         "slot": timedelta(minutes=carrier.slot_minutes),
         "simulated": carrier.simulated,
     }
-    closed = months.day_of(at - _WINDOW, carrier.zone) - timedelta(days=1)
     LiftDay.objects.bulk_create(
         LiftDay(None, campaign.pk, day, *counts, final=day < closed)
         for day, *counts in sql.run(_BY_DAY, values)

@@ -36,7 +36,10 @@ def refresh_due(*, at: datetime, rest: int = _REST) -> None:
         _count_texts(carrier, at=at)
         billed = set(ClosedMonth.objects.exclude(billed_at=None).values_list("month", flat=True))
         stored = {row.month: row for row in PlanMonth.objects.filter(plan_id=UNKNOWN)}
-        for month in sorted(billed | _open_months(carrier, at)):
+        due = billed | _open_months(carrier, at)
+        # A month that was counted while the clock was ahead is hidden until it has come.
+        PlanMonth.objects.filter(month__gt=max(due)).update(refreshed_at=None)
+        for month in sorted(due):
             row = stored.get(month)
             if row and row.refreshed_at:
                 resting = row.refreshed_at <= at < row.refreshed_at + rest * row.took

@@ -99,6 +99,12 @@ def test_lift_outlasts_the_visits_though_nobody_looked_in_time(trial):
     assert trial.report(NOON + 20 * A_DAY).lift.lift == pytest.approx(40 / len(trial.treated))
 
 
+def test_a_look_while_the_clock_was_ahead_closes_no_window(trial):
+    trial.report(NOON + 40 * A_DAY)
+    trial.come(trial.treated[:40])
+    assert trial.report().groups[0].visitors == 40
+
+
 def test_asking_twice_does_not_reveal_one_customers_visit(trial):
     trial.come(trial.treated[:10] + trial.held[:10])
     first = trial.report()
