@@ -24,6 +24,7 @@ from common.money import to_micros
 from customers import visits
 from messaging import faults
 from messaging.hours import Schedule, current_schedule
+from places.index import current_index
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -43,14 +44,15 @@ def decide(
     """
     customers = recipients.Customers({request.customer_id for request in questions})
     known, revision = customers.by_external_id, customers.revision
-    catalog, schedule = current_catalog(revision, wait=False), current_schedule(revision)
+    index, schedule = current_index(revision), current_schedule(revision)
+    catalog = current_catalog(revision, wait=False)
     if catalog.is_stand_in and any(each.place_id not in catalog.places for each in questions):
         catalog = current_catalog(revision)
 
     results: dict[int, DecisionResult] = {}
     batch: dict[int, PendingDecision] = {}
     for position, request in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
-        if catalog.sensitive.is_off_limits(request.place_id):
+        if index.is_off_limits(index.ids.get(request.place_id)):
             results[position] = DecisionResult(SENSITIVE_PLACE)
             continue
         try:
@@ -84,9 +86,8 @@ def prepare_to_serve() -> None:
     read_large_changes_in_background()
     with suppress(DatabaseError):  # the first request reads what is missing
         revision = revisions.current()
-        catalog = current_catalog(revision)
-        catalog.sensitive.is_off_limits("")  # reads the place index
-        serving_tables(catalog.carrier.policy, revision)
+        current_index(revision)
+        serving_tables(current_catalog(revision).carrier.policy, revision)
 
 
 def _pending(

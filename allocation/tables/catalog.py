@@ -23,7 +23,6 @@ from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.tables import catalog_changes
 from allocation.tables.catalog_changes import Changes
 from allocation.tables.catalog_keeper import CatalogKeeper
-from allocation.tables.catalog_sensitive import SensitivePlaces
 from common.models import Carrier
 from common.money import to_micros
 from customers import audiences
@@ -88,7 +87,6 @@ class Catalog:
     def __init__(self) -> None:
         self.tokens = catalog_changes.read_tokens()
         self._basis = self._read_settings()
-        self.sensitive = SensitivePlaces()
         self.places: dict[str, CatalogPlace] = {}  # by external id
         self._places_by_id: dict[int, CatalogPlace] = {}
         self.store_names: dict[int, str] = {}  # as ads may print them
@@ -107,7 +105,7 @@ class Catalog:
     def updated(self, tokens: catalog_changes.Tokens, changes: Changes) -> "Catalog":
         """With the changed parts read again. It shares the rest with this one."""
         new = copy(self)
-        new.tokens, new.sensitive = tokens, self.sensitive.after(changes)
+        new.tokens = tokens
         if (changes.settings or self.needs_recount) and new._read_settings() != self._basis:
             return Catalog()
         advertisers = changes.advertisers | new._update_geography(changes)
@@ -125,7 +123,7 @@ class Catalog:
     def standing_in(self, changes: Changes) -> "Catalog":
         """For decisions while a large change is read: what it may have stopped does not bid."""
         new, stores = copy(self), self.bids.geography.stores
-        new.sensitive, new.is_stand_in = self.sensitive.after(changes), True
+        new.is_stand_in = True
         if changes.settings:
             new._read_settings()
         owners = {stores[id_].advertiser for id_ in changes.stores if id_ in stores}

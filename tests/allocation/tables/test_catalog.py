@@ -9,7 +9,7 @@ from django.db import transaction
 
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from allocation.engine.bids import Audience
-from allocation.tables import catalog_keeper, catalog_sensitive
+from allocation.tables import catalog_keeper
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.catalog_keeper import CatalogKeeper
 from common.models import Carrier
@@ -34,10 +34,6 @@ def contents(catalog):
         "campaigns": (list(catalog.bidders.items()), catalog.terms, catalog.texts),
         "caps": catalog.caps_of(catalog.bidders),
         "plans": catalog.plans,
-        "sensitive": [
-            catalog.sensitive.is_off_limits(name)
-            for name in Place.objects.order_by("pk").values_list("external_id", flat=True)
-        ],
     }
 
 
@@ -102,22 +98,6 @@ def test_an_edit_reads_only_its_own_campaign_and_leaves_the_old_catalog_alone():
     assert after.campaigns[other.pk] is before.campaigns[other.pk]
     assert after.bids.by_campaign[other.pk] is before.bids.by_campaign[other.pk]
     assert after.bids.geography is before.bids.geography
-
-
-def test_only_an_edit_of_a_sensitive_place_or_the_querys_own_needs_a_new_index(monkeypatch):
-    kiosk = factories.place(pk=1_000_000, radius_m=10)
-    clinic = factories.place(pk=2_000_000, latitude=41, sensitive=True)
-    assert not current_catalog().sensitive.is_off_limits(kiosk.external_id)
-
-    elsewhere = factories.place(pk=3_000_000, latitude=41, radius_m=10)
-    with monkeypatch.context() as patch:
-        patch.delattr(catalog_sensitive, "current_index")
-        assert not current_catalog().sensitive.is_off_limits(kiosk.external_id)
-    assert current_catalog().sensitive.is_off_limits(elsewhere.external_id)
-
-    for change, off_limits in [({"latitude": kiosk.latitude}, True), ({"sensitive": False}, False)]:
-        Place.objects.filter(pk=clinic.pk).update(**change)
-        assert current_catalog().sensitive.is_off_limits(kiosk.external_id) == off_limits
 
 
 @pytest.mark.django_db(transaction=True)
