@@ -36,7 +36,7 @@ class PlaceIndex:
         self.places = {place.id: place for place in places}
         self.ids = {place.external_id: place.id for place in places}
         self.rules: dict[int, DwellRule] = {place.id: place.rule for place in places}
-        self._sensitive = {place.id for place in places if place.sensitive}
+        self.sensitive = {place.id for place in places if place.sensitive}
         self._tree, self._changed_tree = RTree(list(places)), RTree([])
         self._changed: set[int] = set()  # what `_tree` says of these is out of date
         self._forget_answers()
@@ -56,14 +56,19 @@ class PlaceIndex:
         for place in places:
             new.places[place.id], new.rules[place.id] = place, place.rule
             new.ids[place.external_id] = place.id
-        new._sensitive = self._sensitive - ids | {place.id for place in places if place.sensitive}
+        new.sensitive = self.sensitive - ids | {place.id for place in places if place.sensitive}
         new._changed = self._changed | ids
         new._changed_tree = RTree([new.places[id_] for id_ in new._changed if id_ in new.places])
         new._forget_answers()
-        if ids.isdisjoint(self._sensitive) and ids.isdisjoint(new._sensitive):
+        if ids.isdisjoint(self.sensitive) and ids.isdisjoint(new.sensitive):
             known = self._off_limits.copy()  # other threads add to it
             new._off_limits = {id_: answer for id_, answer in known.items() if id_ not in ids}
         return new
+
+    @property
+    def rows(self) -> Any:
+        """The sensitive places in their earlier form, until the catalog reads `sensitive`."""
+        return np.array([(id_, True) for id_ in self.sensitive], [("id", int), ("sensitive", bool)])
 
     def _forget_answers(self) -> None:
         self._off_limits: dict[int, bool] = {}
@@ -89,7 +94,7 @@ class PlaceIndex:
         near = depths >= -error
         found: list[dict[int, Evidence]] = [{} for _ in range(len(latitudes))]
         usable = near
-        if self._sensitive:
+        if self.sensitive:
             usable = near & ~np.isin(ids, [*filter(self.is_off_limits, np.unique(ids).tolist())])
         columns = (fixes[usable], ids[usable], _EVIDENCE[verdicts[usable]])
         for fix, place, verdict in zip(*(column.tolist() for column in columns), strict=True):
@@ -109,7 +114,7 @@ class PlaceIndex:
 
     def is_off_limits(self, place_id: int | None) -> bool:
         """Whether naming this place says that someone is in a sensitive one."""
-        if not self._sensitive or place_id is None or place_id not in self.places:
+        if not self.sensitive or place_id is None or place_id not in self.places:
             return False
         if place_id not in self._off_limits:
             place = self.places[place_id]
@@ -119,7 +124,7 @@ class PlaceIndex:
     @property
     def off_limits(self) -> frozenset[int]:
         """The sensitive places, and those that lie mostly inside them."""
-        nearby = self._touching([self.places[id_] for id_ in self._sensitive])
+        nearby = self._touching([self.places[id_] for id_ in self.sensitive])
         return frozenset(place.id for place in nearby if self.is_off_limits(place.id))
 
     def fences_around(self, place_id: int) -> tuple[int, ...]:
