@@ -46,6 +46,9 @@ class Feed:
     def sightings(self, share: float) -> list[bytes]:
         """A fix a minute from each customer, who stays for ten. A batch names each one once."""
         visits, now = self._take(share), datetime.now(UTC)
+        # A stay that went on into a new slot would make a second query.
+        if (into_slot := now.minute % self._scenario.slot_minutes) < _FIXES_IN_A_STAY // 2:
+            now -= timedelta(minutes=into_slot + 1)
         return [
             self._post("sightings", [self._fix(*visit, at) for visit in crowd])
             for crowds in _in_batches(list(_in_batches(visits)), size=5)
@@ -157,7 +160,7 @@ def _compare(what: str, rate: float, bare: float, *, target: float) -> None:
 
 def main(customers: int, seconds: float, quick: bool) -> None:
     if quick:
-        customers, seconds = 30_000, 2
+        customers, seconds = 20_000, 1.5
     enter_throwaway_home()
     from benchmarks import live_home, pages
     from common import keys

@@ -7,7 +7,7 @@ import argparse
 
 from benchmarks.harness import enter_throwaway_home
 
-_CUSTOMERS = 20_000
+_CUSTOMERS = 10_000
 
 
 def main(campaigns: int, fences: int, quick: bool) -> None:
@@ -16,10 +16,10 @@ def main(campaigns: int, fences: int, quick: bool) -> None:
     enter_throwaway_home()
     from benchmarks import live_home, market_edits, market_growth
 
-    scenario, visits = live_home.load_city(_CUSTOMERS // (4 if quick else 1), campaigns=campaigns)
+    scenario, visits = live_home.load_city(_CUSTOMERS // (5 if quick else 1), campaigns=campaigns)
     market_growth.measure(scenario, visits, campaigns=campaigns, fences=fences)
     live_home.build_tables()
-    market_edits.measure(scenario, visits)
+    market_edits.measure(scenario, visits, campaigns=2 if quick else 10)
 
 
 if __name__ == "__main__":

@@ -15,15 +15,15 @@ from common import keys
 from places.models import Place
 from scenarios.scenario import Scenario
 
-_CAMPAIGNS_EDITED = 10
 _WIDE_BIDS = 100
 _AFTER_EACH = 20  # decisions: enough for every web process to meet the edit
 _MOST = 10
 
 
-def measure(scenario: Scenario, visits: list[Visit]) -> None:
+def measure(scenario: Scenario, visits: list[Visit], *, campaigns: int) -> None:
+    """Edits that many campaigns, which are given wide bids first."""
     say("Measuring decisions after edits")
-    edited = list(Campaign.objects.order_by("-pk")[:_CAMPAIGNS_EDITED])
+    edited = list(Campaign.objects.order_by("-pk")[:campaigns])
     Bid.objects.bulk_create(
         Bid(campaign=edited[row % len(edited)], within_m=5_000 + 100 * row, amount="0.05")
         for row in range(_WIDE_BIDS)
@@ -35,13 +35,13 @@ def measure(scenario: Scenario, visits: list[Visit]) -> None:
 
     with live.server("manage.py", "web", "--fd") as port:
         after = partial(_latencies_after, requests, port)
-        after([timezone.now] * 20)  # has each thread connect, and prepare its statements
-        usual = after([timezone.now] * 40)
-        campaigns = after(edit for campaign in edited for edit in edits_of(campaign))
+        after([timezone.now] * 2 * campaigns)  # has each thread connect, and prepare its statements
+        usual = after([timezone.now] * 4 * campaigns)
+        terms = after(edit for campaign in edited for edit in edits_of(campaign))
         stores = after(partial(add_store, campaign) for campaign in edited)
 
     median = statistics.median(usual)
-    for what, latencies in [("a campaign's edit", campaigns), ("a new store fence", stores)]:
+    for what, latencies in [("a campaign's edit", terms), ("a new store fence", stores)]:
         report(
             Row(
                 f"The slowest decision after {what}, with {size}",
@@ -61,5 +61,5 @@ def _latencies_after(
     for edit in edits:
         edit()
         some = [next(requests) for _ in range(_AFTER_EACH)]
-        latencies += load.send(some, port=port, connections=4, seconds=60, rate=50).latencies
+        latencies += load.send(some, port=port, connections=4, seconds=60, rate=100).latencies
     return latencies

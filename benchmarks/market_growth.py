@@ -20,7 +20,8 @@ from benchmarks.live_home import Visit
 from common.models import Carrier
 from scenarios.scenario import Scenario
 
-_QUERIES = 2_000
+_QUERIES = 1_000
+_WIDE_BIDS_EACH = 10
 _MOST = 12
 
 
@@ -35,8 +36,8 @@ def measure(scenario: Scenario, visits: list[Visit], *, campaigns: int, fences: 
     rebuild_now(at=timezone.now())  # compiles the kernels
     with transaction.atomic():
         costs, bids = [], campaigns // 4
-        for more in (bids, 9 * bids):
-            _add_wide_bids(scenario, more, campaigns=len(costs) * 9 * bids // 20 + bids // 20)
+        for more, so_far in [(bids, bids), (9 * bids, 10 * bids)]:
+            _add_wide_bids(scenario, more, campaigns=so_far // _WIDE_BIDS_EACH)
             costs.append(_cost(scenario, visits))
         transaction.set_rollback(True)
     _report(f"{10 * bids:,} wide bids", f"{bids:,}", *costs)
@@ -89,8 +90,7 @@ def _work(scenario: Scenario, visits: list[Visit]) -> None:
     Carrier.objects.update(surcharge_percent=current_catalog().carrier.surcharge_percent + 1)
     rebuild_now(at=timezone.now())
     requests = [live_home.request(scenario, visit) for visit in visits[:_QUERIES]]
-    for start in range(0, len(requests), 1_000):
-        decide(requests[start : start + 1_000], now=timezone.now())
+    decide(requests, now=timezone.now())
     transaction.set_rollback(True)
 
 
