@@ -65,11 +65,6 @@ class PlaceIndex:
             new._off_limits = {id_: answer for id_, answer in known.items() if id_ not in ids}
         return new
 
-    @property
-    def rows(self) -> Any:
-        """The sensitive places in their earlier form, until the catalog reads `sensitive`."""
-        return np.array([(id_, True) for id_ in self.sensitive], [("id", int), ("sensitive", bool)])
-
     def _forget_answers(self) -> None:
         self._off_limits: dict[int, bool] = {}
         self._fences_around: dict[int, tuple[int, ...]] = {}
