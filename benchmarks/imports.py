@@ -9,9 +9,10 @@ import subprocess
 import sys
 import time
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ _MOST_GROWTH = 12
 _QUICK_CUSTOMERS = 5_000
 _PLANS = ["plan_id,name,monthly_ads,discount_percent", "plus,Plus,50,10"]
 
+Home = Callable[[], AbstractContextManager[dict[str, str]]]
+
 
 class Cost(NamedTuple):
     seconds: float
@@ -32,8 +35,15 @@ class Cost(NamedTuple):
         return f"{self.seconds:,.1f} s, {self.peak_bytes / 1e6:,.0f} MB"
 
 
-def main(customers: int = 1_000_000) -> None:
-    small, large = _import_costs(customers // 10), _import_costs(customers)
+def main(customers: int = 1_000_000, *, quick: bool = False) -> None:
+    """Setting up a home takes longer than a quick run's imports, so those share one."""
+    with _home() if quick else nullcontext() as shared:
+        _measure(customers, partial(nullcontext, shared) if shared else _home)
+
+
+def _measure(customers: int, home: Home) -> None:
+    small = _import_costs(range(customers // 10), home)
+    large = _import_costs(range(customers // 10, customers // 10 + customers), home)
     for what, cost in large.items():
         growth = cost.seconds / small[what].seconds
         rows = customers * (VISITS_EACH if what == "visits" else 1)
@@ -41,7 +51,7 @@ def main(customers: int = 1_000_000) -> None:
         measured = (f"Import of {rows:,} {what}", str(cost), baseline, f"{growth:.1f}× the time")
         report(Row(*measured, f"at most {_MOST_GROWTH}×", growth <= _MOST_GROWTH))
 
-    with _home() as env:
+    with home() as env:
         plain = _import("plans", _written(env, _PLANS), env)
         for what, file in _files_past_the_limits(env):
             cost = _import("visits", file, env, refused=True)
@@ -50,9 +60,9 @@ def main(customers: int = 1_000_000) -> None:
             report(Row(*measured, f"{memory:.1f}× the memory", "at most 1.5×", memory <= 1.5))
 
 
-def _import_costs(customers: int) -> dict[str, Cost]:
-    say(f"Importing {customers:,} customers")
-    with _home() as env:
+def _import_costs(customers: range, home: Home) -> dict[str, Cost]:
+    say(f"Importing {len(customers):,} customers")
+    with home() as env:
         _import("plans", _written(env, _PLANS), env)
         _import("places", _written(env, _places()), env)
         file = _written(env, _customers(customers))
@@ -69,18 +79,18 @@ def _places() -> Iterator[str]:
         yield f"P{number},Place {number},Shop,{40.6 + number / 1e4:.4f},-73.95,100"
 
 
-def _customers(customers: int) -> Iterator[str]:
+def _customers(customers: range) -> Iterator[str]:
     yield "customer_id,phone,plan_id,segment,consent"
-    for number in range(customers):
+    for number in customers:
         yield f"C{number},+1212{2_000_000 + number},plus,S{number % 5},yes"
 
 
-def _visits(customers: int) -> Iterator[str]:
+def _visits(customers: range) -> Iterator[str]:
     yield "customer_id,place_id,time"
     draw, now = random.Random(0).randrange, datetime.now(UTC).replace(microsecond=0)
-    for _ in range(customers * VISITS_EACH):
+    for _ in range(len(customers) * VISITS_EACH):
         at = now - timedelta(seconds=draw(28 * 24 * 3600))
-        yield f"C{draw(customers)},P{draw(PLACES)},{at.isoformat()}"
+        yield f"C{draw(customers.start, customers.stop)},P{draw(PLACES)},{at.isoformat()}"
 
 
 def _files_past_the_limits(env: dict[str, str]) -> Iterator[tuple[str, Path]]:
@@ -140,4 +150,7 @@ def _import(table: str, file: Path, env: dict[str, str], *, refused: bool = Fals
 
 
 if __name__ == "__main__":
-    main(*([_QUICK_CUSTOMERS] if "--quick" in sys.argv else map(int, sys.argv[1:])))
+    if "--quick" in sys.argv:
+        main(_QUICK_CUSTOMERS, quick=True)
+    else:
+        main(*map(int, sys.argv[1:]))

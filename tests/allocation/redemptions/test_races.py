@@ -61,7 +61,9 @@ def test_control_without_the_lock_and_the_constraint_all_twenty_pay(ad, monkeypa
 
     try:
         assert twenty_tills(ad) == ({None: 20}, 20, 20)
-        assert running.audit().faults == [f"fees: Ad {ad.pk} has been redeemed 20 times."]
+        counted, *each = running.audit().faults
+        assert counted == f"fees: Ad {ad.pk} has been redeemed 20 times."
+        assert [fault.endswith("which was not reopened.") for fault in each] == [True] * 19
     finally:
         Redemption.objects.update(voided_at=NOON)
         with connection.schema_editor() as schema:
