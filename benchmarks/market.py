@@ -5,9 +5,7 @@ bin/bench market [--campaigns 2000] [--fences 20000] [--quick]
 
 import argparse
 
-from benchmarks.harness import enter_throwaway_home
-
-_CUSTOMERS = 10_000
+from benchmarks.harness import PLACES, enter_throwaway_home
 
 
 def main(campaigns: int, fences: int, quick: bool) -> None:
@@ -16,7 +14,8 @@ def main(campaigns: int, fences: int, quick: bool) -> None:
     enter_throwaway_home()
     from benchmarks import live_home, market_edits, market_growth
 
-    scenario, visits = live_home.load_city(_CUSTOMERS // (5 if quick else 1), campaigns=campaigns)
+    customers, places = (2_000, PLACES // 10) if quick else (10_000, PLACES)
+    scenario, visits = live_home.load_city(customers, campaigns=campaigns, places=places)
     market_growth.measure(scenario, visits, campaigns=campaigns, fences=fences)
     live_home.build_tables()
     market_edits.measure(scenario, visits, campaigns=2 if quick else 10)

@@ -35,7 +35,7 @@ def measure(scenario: Scenario, visits: list[Visit], *, campaigns: int, fences: 
     budgets.apply_terms(Campaign.objects.all(), at=timezone.now())
     rebuild_now(at=timezone.now())  # compiles the kernels
     with transaction.atomic():
-        costs, bids = [], campaigns // 4
+        costs, bids = [], campaigns // 10
         for more, so_far in [(bids, bids), (9 * bids, 10 * bids)]:
             _add_wide_bids(scenario, more, campaigns=so_far // _WIDE_BIDS_EACH)
             costs.append(_cost(scenario, visits))
