@@ -29,7 +29,7 @@ def load_city(scenario: Scenario, state: DemoState, *, at: datetime) -> None:
     load_scenario(scenario, at=at, simulated=True)
     # The country is the phones' own, wherever the city is.
     Carrier.objects.update(country="US", floor=Decimal("0.05"), segment_cost=Decimal("0.004"))
-    Plan.objects.update(monthly_bill=70)
+    Plan.objects.update(monthly_bill=100)
     ScoreTier.objects.bulk_create(
         ScoreTier(name=name, min_points=points, discount_percent=percent)
         for name, (points, percent) in _TIERS.items()
@@ -77,7 +77,9 @@ def _run_experiments(chain: Advertiser) -> None:
     """A hold-out and a second text, so that the lift and text reports have something to show."""
     campaign = chain.campaigns.get()
     limits = {"holdout_percent": 25, "frequency_cap": 3, "frequency_days": 7, "pacing": "even"}
-    chain.campaigns.update(till_code="PASTRY", **limits)
+    chain.campaigns.update(till_code="PASTRY", monthly_budget=600, **limits)
+    # Wide enough to reach the hundreds of customers that a lift needs.
+    campaign.bids.create(within_m=900, amount=Decimal("0.40"))
     campaign.texts.create(text="Your pastry is on us at {store}.", review=Campaign.Review.APPROVED)
 
 
