@@ -151,7 +151,9 @@ def _read_manifest(path: Path) -> datetime:
 def _run(program: str, *arguments: str) -> None:
     given = connection.get_connection_params()
     password = given.pop("password", "")  # other users can read a command's arguments
-    dsn = make_dsn(**{name: each for name, each in given.items() if isinstance(each, str | int)})
+    dsn = make_dsn(
+        **{name: str(each) for name, each in given.items() if isinstance(each, str | int)}
+    )
     done = subprocess.run(
         [database.client_program(program), f"--dbname={dsn}", "--no-password", *arguments],
         env=os.environ | ({"PGPASSWORD": password} if password else {}),

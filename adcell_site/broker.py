@@ -21,7 +21,8 @@ logger = logging.getLogger(__name__)
 class Channel(virtual.Channel):
     @property
     def _folder(self) -> Path:
-        return Path(self.connection.client.transport_options["folder"])
+        broker: Any = self.connection.client
+        return Path(broker.transport_options["folder"])
 
     def _waiting(self, queue: str) -> list[Path]:
         return sorted(self._folder.glob(f"*.{queue}.msg"))

@@ -57,7 +57,7 @@ def client_program(name: str) -> Path:
     ]
     server = connection.pg_version // 10_000  # type: ignore[attr-defined]
     fitting: dict[int, Path] = {}
-    for program in filter(None, (shutil.which(name, path=folder) for folder in folders)):
+    for program in filter(None, (shutil.which(name, path=str(folder)) for folder in folders)):
         said = subprocess.run([program, "--version"], capture_output=True, text=True).stdout
         if (major := re.search(r"\(PostgreSQL\) (\d+)", said)) and int(major[1]) >= server:
             fitting.setdefault(int(major[1]), Path(program))

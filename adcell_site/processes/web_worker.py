@@ -35,6 +35,8 @@ class _ApiBodyTooLarge(RequestEntityTooLarge):
 
 
 class _Request(HTTPRequestParser):
+    path: str  # once the headers are in
+
     def __init__(self, adj: Any) -> None:
         super().__init__(adj)
         self._begun = time.monotonic()

@@ -108,6 +108,6 @@ def _staff_named_by(sociallogin: Any) -> User | None:
     for address in sociallogin.email_addresses:
         if address.verified or settings.OIDC_TRUST_EMAIL:
             staff = User.objects.filter(is_staff=True, email__iexact=address.email)
-            if len(unlinked := staff.filter(socialaccount=None)[:2]) == 1:  # type: ignore[misc]
+            if len(unlinked := staff.filter(socialaccount=None)[:2]) == 1:
                 return unlinked[0]
     return None
