@@ -128,7 +128,7 @@ class _Converter:
         public = [place for place in self.scenario.places if "advertiser_id" not in place.more]
         positions = np.array([(place.latitude, place.longitude) for place in public]).reshape(-1, 2)
         fences = []
-        for store in self.stores:
+        for store in self.scenario.stores:  # in the order in which an import makes them
             if "radius_m" in store.more and store.store_id not in listed:
                 more = {"advertiser_id": store.advertiser_id, "store_id": store.store_id}
                 if public:  # as live, it keeps the clock and the rules of the nearest place
