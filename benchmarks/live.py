@@ -22,8 +22,7 @@ from scenarios.scenario import Scenario
 
 _BATCH = 1_000
 _STEADY_RATE = 200
-_SINGLES = {"connections": 8}
-_BATCHES = {"connections": 3}
+_CONNECTIONS = 8
 _FIXES_IN_A_STAY = 10
 _STORE_FENCES = 20_000
 _ROUNDS = 5
@@ -51,7 +50,7 @@ class Feed:
             now -= timedelta(minutes=into_slot + 1)
         return [
             self._post("sightings", [self._fix(*visit, at) for visit in crowd])
-            for crowds in _in_batches(list(_in_batches(visits)), size=5)
+            for crowds in _in_batches(list(_in_batches(visits)), size=2 * _CONNECTIONS)
             for at in (now - timedelta(minutes=ago) for ago in range(_FIXES_IN_A_STAY - 1, -1, -1))
             for crowd in crowds
         ]
@@ -103,38 +102,42 @@ class Race:
         self._rows = itertools.count()
         self._bare(1)
 
-    def run(self, requests: list[bytes], *, connections: int) -> tuple[list[Any], float, float]:
+    def run(self, requests: list[bytes]) -> tuple[list[Any], float, float]:
         """The answers, the seconds that they took, and the bare view's rate meanwhile."""
         bodies, seconds, bare = [], 0.0, []
         for _ in range(_ROUNDS):
             bare.append(self._bare(self._seconds / 2))
             some = requests[len(bodies) :][: -(-len(requests) // _ROUNDS)]
-            run = load.send(some, port=self._port, seconds=self._seconds, connections=connections)
+            run = load.send(some, port=self._port, seconds=self._seconds, connections=_CONNECTIONS)
             bodies += run.bodies
             seconds += run.seconds
         return [orjson.loads(body) for body in bodies], seconds, statistics.fmean(bare)
 
     def _bare(self, seconds: float) -> float:
         requests = (load.post("/", b'{"row": %d}' % (row * 7919)) for row in self._rows)
-        return load.send(requests, port=self._bare_port, seconds=seconds, **_SINGLES).rate
+        return load.send(
+            requests, port=self._bare_port, seconds=seconds, connections=_CONNECTIONS
+        ).rate
 
 
 def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None:
     say("Measuring decisions")
     # Has each thread connect, and prepare its statements.
-    load.send(feed.batches(0.02), port=port, seconds=60, **_BATCHES)
-    load.send(feed.singles(0.02)[:500], port=port, seconds=60, **_SINGLES)
+    load.send(feed.batches(0.02), port=port, seconds=60, connections=_CONNECTIONS)
+    load.send(feed.singles(0.02)[:500], port=port, seconds=60, connections=_CONNECTIONS)
 
-    answers, took, bare = race.run(feed.singles(0.2)[:50_000], **_SINGLES)
+    answers, took, bare = race.run(feed.singles(0.2)[:50_000])
     _compare(f"Single decisions, {_sending(answers)}", len(answers) / took, bare, target=1)
 
     requests = feed.singles(0.06)[:50_000]
-    steady = load.send(requests, port=port, seconds=seconds, **_SINGLES, rate=_STEADY_RATE)
+    steady = load.send(
+        requests, port=port, seconds=seconds, connections=_CONNECTIONS, rate=_STEADY_RATE
+    )
     p50, p99 = (steady.percentile(share) * 1000 for share in (0.5, 0.99))
     what = f"Single decisions at {_STEADY_RATE} a second"
     report(Row(what, f"p50 {p50:.1f} ms", "", f"p99 {p99:.1f} ms", "about 25 ms", met=p99 <= 25))
 
-    batches, took, bare = race.run(feed.batches(0.7), **_BATCHES)
+    batches, took, bare = race.run(feed.batches(0.7))
     answers = [answer for batch in batches for answer in batch]
     what = f"Decisions in batches of {_BATCH:,}, {_sending(answers)}"
     _compare(what, len(answers) / took, bare, target=25)
@@ -142,7 +145,7 @@ def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None
 
 def measure_sightings(requests: list[bytes], race: Race, among: str) -> None:
     say("Measuring sightings")
-    answers, took, bare = race.run(requests, **_BATCHES)
+    answers, took, bare = race.run(requests)
     taken = sum(answer["accepted"] + answer["ignored"] for answer in answers)
     queries = sum(answer["queries"] for answer in answers)
     what = f"Raw sightings in batches of {_BATCH:,}{among}, {queries / taken:.0%} making a query"
@@ -175,13 +178,13 @@ def main(customers: int, seconds: float, quick: bool) -> None:
         with server("manage.py", "web", "--fd") as port:
             race = Race(port, bare_port, seconds)
             measure_decisions(feed, race, port, seconds)
-            measure_sightings(crowd.sightings(0.1), race, "")
+            measure_sightings(crowd.sightings(0.2), race, "")
         live_home.add_store_fences(scenario, _STORE_FENCES)
         live_home.tidy()
         with server("manage.py", "web", "--fd") as port:
-            load.send(crowd.sightings(0.01), port=port, seconds=60, **_BATCHES)
+            load.send(crowd.sightings(0.01), port=port, seconds=60, connections=_CONNECTIONS)
             among = f" among {_STORE_FENCES:,} store fences"
-            measure_sightings(crowd.sightings(0.1), Race(port, bare_port, seconds), among)
+            measure_sightings(crowd.sightings(0.2), Race(port, bare_port, seconds), among)
     pages.measure(customers)
 
 

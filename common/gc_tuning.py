@@ -2,9 +2,9 @@
 
 import gc
 
-_NEW_OBJECTS_BETWEEN_RUNS = 10_000
+_NEW_OBJECTS_BETWEEN_RUNS = 100_000
 
 
 def expect_batches() -> None:
     """By default it runs at every 700 new objects, and so walks a big table again and again."""
-    gc.set_threshold(_NEW_OBJECTS_BETWEEN_RUNS, 20, 100)
+    gc.set_threshold(_NEW_OBJECTS_BETWEEN_RUNS, 5, 50)

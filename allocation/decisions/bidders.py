@@ -28,12 +28,14 @@ class Bidder(NamedTuple):
 def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
     if not (why := result.reasons):
         return None
-    values = dict(zip([offer.campaign for offer in result.offers], result.values, strict=True))
-    entry, codes, value_of = _ENTRY.pack, _CODES, values.get
+    entry, codes, values = _ENTRY.pack, _CODES, result.values
+    if len(values) != len(bids):  # some were stopped before they were valued
+        valued = {offer.campaign: v for offer, v in zip(result.offers, values, strict=True)}
+        values = [valued.get(rule.campaign, 0) for rule in bids]
     return b"".join(
         [
-            entry(id_ := rule.campaign, codes[why[id_]], rule.micros / MICROS, value_of(id_, 0))
-            for rule in bids
+            entry(rule.campaign, codes[why[rule.campaign]], rule.micros / MICROS, value)
+            for rule, value in zip(bids, values, strict=True)
         ]
     )
 

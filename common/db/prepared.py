@@ -75,13 +75,21 @@ def one_round_trip() -> Iterator[None]:
 
 def _send(statements: Sequence[_Statement]) -> list[tuple[Any, ...]]:
     """Returns the rows of the last."""
-    with connections[DEFAULT_DB_ALIAS].cursor() as cursor:
+    database = connections[DEFAULT_DB_ALIAS]
+    with database.wrap_database_errors, _cursor(database) as cursor:
         sql, values = [], []
         for statement, arguments, before in statements:
             sql.append(f"{before}; {statement._execute}" if before else statement._execute)
             values += statement._values(cursor, arguments)
         cursor.execute("; ".join(sql), values)
         return cursor.fetchall() if cursor.description is not None else []
+
+
+def _cursor(database: Any) -> Any:
+    """The driver's own where Django's would add nothing: it costs a tenth of a single decision."""
+    ready = database.connection and database.health_check_done and not database.needs_rollback
+    watched = database.queries_logged or database.execute_wrappers
+    return database.create_cursor() if ready and not watched else database.cursor()
 
 
 def _listed(items: Sequence[str]) -> str:
