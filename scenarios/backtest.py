@@ -13,8 +13,6 @@ from scenarios import results
 from scenarios.files import print_notes, read_scenario
 from scenarios.to_engine import month_of_scenario
 
-__all__ = ["backtest", "month_of_scenario"]
-
 _PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
 

@@ -171,7 +171,11 @@ def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
 
     past = visits.microseconds < to_microseconds(until)
     located = past & (customer_ids > 0)
-    kept = located & ~history.in_sensitive_places(place_ids)[visits.place]
+    harmless = located & ~history.in_sensitive_places(place_ids)[visits.place]
+    # A feed reports no stay in a place that is switched off, so none may take a customer's slot.
+    kept = (
+        harmless & np.array([cell(p, "active", True) for p in scenario.places], bool)[visits.place]
+    )
     firsts = history.first_in_each_slot(
         customer_ids[kept],
         place_ids[visits.place[kept]],
@@ -182,7 +186,8 @@ def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
     result.counts["keep"] = firsts.size - result.counts["add"]
     result.skip_many(int((~past).sum()), "not before the scenario's month")
     result.skip_many(int(past.sum() - located.sum()), history.UNLOCATED)
-    result.skip_many(int(located.sum() - kept.sum()), history.SENSITIVE)
+    result.skip_many(int(located.sum() - harmless.sum()), history.SENSITIVE)
+    result.skip_many(int(harmless.sum() - kept.sum()), "at a place that is switched off")
     result.skip_many(int(kept.sum()) - firsts.size, history.NOT_FIRST)
     return result
 

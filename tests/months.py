@@ -7,8 +7,8 @@ import numpy as np
 
 from allocation.engine.bids import ANY, EVERY_DAY, MICROS, Audience, BidBook, BidRule
 from allocation.engine.limits import PlanLimits, SendingHours
+from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns, Market, Population, Visits
-from allocation.engine.simulator import Month
 
 DAY = 86_400
 START = int(datetime(2026, 3, 1, tzinfo=UTC).timestamp())

@@ -7,7 +7,8 @@ from statistics import fmean
 from allocation.engine.bids import MICROS
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Fit, Market, Population
-from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Choice, Offer, Query
+from allocation.engine.policy import Choice, Offer, Query
+from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 
 _FORMAT = b"mirror-descent 1"
 

@@ -12,16 +12,22 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.engine.auction import Auction, AuctionResult, Day, Recipient, Stay
-from allocation.engine.bids import BidRule
+from allocation.engine.bids import MICROS, BidRule
 from allocation.engine.campaigns import Balance, fee_due, to_plan
 from allocation.engine.clock import start_of
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.month import Month, SimulatedQuery
-from allocation.engine.planning import NEVER, SAMPLE_SIZE, Market, Planner, Population, SentAds
+from allocation.engine.planning import (
+    NEVER,
+    SAMPLE_SIZE,
+    AdTotals,
+    Market,
+    Planner,
+    Population,
+    SentAds,
+)
 from allocation.engine.policies import load_planner, load_policy
 from allocation.engine.policy import Policy
-
-__all__ = ["Month", "SentAd", "Simulation", "simulate"]
 
 Ad = TypeVar("Ad")
 
@@ -34,10 +40,6 @@ class SentAd:
     surcharge: int = 0
     redeemed_at: float | None = None  # set only once that time has come
     fee: int = 0
-
-    @property
-    def knock(self) -> SimulatedQuery:
-        return self.query
 
 
 class FirstExposure(NamedTuple):
@@ -176,10 +178,12 @@ class Simulation:
         self.redeem_until(np.nextafter(now, 0))
         market = self._market_at(now)
         left = [each.plan.monthly_ads - each.sent for each in self._recipients]
+        ads, fees = self._sent_ads(), np.array([ad.fee / MICROS for ad in self.ads])
         population = replace(
             self.month.known_at(now, planner.history_days),
             capacity_left=np.array(left, dtype=np.int64),
-            ads=self._sent_ads(),
+            ads=ads,
+            ad_totals=AdTotals.of(ads)._replace(fees=fees),
         )
         fit = planner.fit(market, _sample(population), previous)
         rows = planner.build_shard(market, fit, population)

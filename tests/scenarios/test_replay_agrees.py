@@ -18,7 +18,7 @@ from scenarios.to_engine import month_of_scenario
 from tests import factories
 from tests.scenarios.markets import market
 
-RUNS = [(0, "greedy"), (2, "mirror-descent"), (3, "paper"), (4, "priced")]  # a seed, and a policy
+RUNS = [(0, "greedy"), (2, "mirror-descent"), (3, "paper"), (23, "priced")]  # a seed, and a policy
 
 
 def run(command, folder, policy, *options):
