@@ -37,9 +37,14 @@ def parse(text: str, context: Context | None = None) -> list[list[int]]:
             days = hours.days(named, context)  # type: ignore[arg-type]
         read = span.end()
         if span["closed"]:
+            if not named:
+                raise CellError("does not say which days are closed. Write them first: Sun closed.")
             windows = [[kept & ~days, start, end] for kept, start, end in windows]
-        else:
-            windows.append([days, *_minutes(span["start"], span["end"])])
+            continue
+        new = [days, *_minutes(span["start"], span["end"])]
+        # In "Daily 09:00-21:00; Sun 12:00-17:00", the second rule replaces Sunday's hours.
+        windows = [[old[0] & ~days, *old[1:]] if _overlap(old, new) else old for old in windows]
+        windows.append(new)
     windows = [window for window in windows if window[0]]
     if text[read:].strip(" ,;.") or (text and not windows):
         raise CellError(f"is not opening hours. Write them like {EXAMPLE}.")
@@ -52,6 +57,12 @@ def as_text(windows: Windows) -> str:
         f"{display.clock(start)}-{display.clock(end)}"
         for days, start, end in windows
     )
+
+
+def _overlap(*windows: Sequence[int]) -> bool:
+    """Whether their times of day do, whatever their days."""
+    ends = [end if end > start else end + DAY_MINUTES for _, start, end in windows]
+    return max(start for _, start, _ in windows) < min(ends)
 
 
 def _minutes(start: str | None, end: str | None) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from common import clock
 from common.jobs import enqueue_on_commit
 from customers import plans, retention, segments
 from customers.camara import calls, subscriptions
+from places import fences
 
 
 @shared_task
@@ -15,6 +16,7 @@ def refresh_segments() -> None:
 @shared_task
 def tidy() -> None:
     plans.follow_changes(at=timezone.now())
+    fences.fill_in_local_rules()
     retention.forget_old(at=clock.trusted_time(timezone.now()))
 
 

@@ -9,12 +9,14 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 
-from advertisers.campaigns import check_bids_in_account
+from advertisers.campaigns import check_audience, check_bids_in_account
 from advertisers.models import Bid, Campaign
 from common import audit_log, limits
 from common.db import bulk
+from common.errors import Refusal
 from common.models import Carrier
 from common.money import money_text
 from customers import audiences
@@ -205,6 +207,10 @@ class _BidChanges(Changes):
                 )
                 self.result.counts["add"] -= 1
         self._added = [entry for entry in self._added if segments[entry.number] not in small]
+        try:
+            check_audience(campaign, {segments[entry.number] for entry in self._added})
+        except ValidationError as error:
+            raise Refusal("audience_too_small", error.messages[0]) from None
         if (more := len(self._added) - len(self._removed)) > 0:
             check_bids_in_account(campaign.advertiser, more=more)
 

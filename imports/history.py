@@ -13,7 +13,7 @@ from common.instants import from_microseconds, to_microseconds
 from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import WEEKS
-from places.index import current_index
+from places.index import all_off_limits
 
 # For a customer row aliased `c`: its id, or 0 if its visits may not be kept.
 LOCATED_ID_SQL = f"CASE WHEN {REACHABLE_SQL} THEN id ELSE 0 END"
@@ -58,7 +58,7 @@ def first_in_each_slot(
 
 
 def in_sensitive_places(place_ids: Ints) -> NDArray[np.bool_]:
-    return np.isin(place_ids, list(current_index().off_limits))
+    return np.isin(place_ids, list(all_off_limits()))
 
 
 def prepare_weeks(*, start: datetime, end: datetime) -> None:

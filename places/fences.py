@@ -106,6 +106,14 @@ def review(place_ids: Collection[int], *, approved: bool, actor: object, note: s
     return len(places)
 
 
+def fill_in_local_rules() -> None:
+    """For fences that were made before the operator gave the places near them a region or zone."""
+    blank = list(Place.objects.filter(owner_id__isnull=False, timezone="", region=""))
+    _take_local_rules(blank)
+    filled = [fence for fence in blank if fence.timezone or fence.region]
+    Place.objects.bulk_update(filled, ["timezone", "region"], batch_size=1_000)
+
+
 def _take_local_rules(fences: Sequence[Place]) -> None:
     """Give each the time zone and region of the operator's nearest place, for sending hours."""
     ours = Place.objects.filter(owner_id=None)

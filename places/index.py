@@ -246,3 +246,19 @@ class _Loader:
 
 
 current_index = revisions.Cached(revisions.PLACES, _Loader()).get
+
+
+def _all_off_limits() -> frozenset[int]:
+    index = current_index()
+    if index.sensitive:
+        unused = list(
+            Place.objects.exclude(pk__in=Place.objects.in_use() | Place.objects.sensitive())
+        )
+        index = index.updated(
+            {place.pk for place in unused}, rtree.indexed(unused, [False] * len(unused))
+        )
+    return index.off_limits
+
+
+# With the places that are no longer in use, which stored history can still name.
+all_off_limits = revisions.Cached(revisions.PLACES, _all_off_limits).get

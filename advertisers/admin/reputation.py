@@ -17,9 +17,10 @@ from advertisers.models import ScoreOverride, Store, StoreReputation
 from common.admin_base import ReadOnlyAdmin
 from common.admin_pages import page_about, viewed
 from common.errors import Refusal
+from common.forms import StaleCheck
 
 
-class _OverrideForm(forms.ModelForm[ScoreOverride]):
+class _OverrideForm(StaleCheck, forms.ModelForm[ScoreOverride]):
     class Meta:
         model = ScoreOverride
         fields = ["score", "note", "last_day"]

@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from advertisers import scores
 from allocation.redemptions import till
-from allocation.redemptions.models import Channel
+from allocation.redemptions.models import VOID_NOTE_LENGTH, Channel, VoidReason
 from api.store import serializers
 from api.store.base import StoreView
 from common import limits
@@ -154,8 +154,17 @@ class ReputationView(StoreView):
 
 
 def _optional_body(request: Request) -> Any:
-    """Tills that post an empty form, as some clients do by default, send no options."""
-    return request.data if "json" in request.content_type and request.data is not None else {}
+    """A void has always taken any body, so only the options that it knows are read from one."""
+    if "json" not in request.content_type:
+        if b"reopen" in request.body:
+            detail = "Send `reopen` as JSON, with the header Content-Type: application/json."
+            raise Refusal("unsupported_media_type", detail, status=415)
+        return {}
+    body = request.data if isinstance(request.data, dict) else {}
+    options = {name: value for name, value in body.items() if value not in (None, "")}
+    if options.get("reason", "") not in ("", *VoidReason.values):
+        options.setdefault("note", str(options.pop("reason"))[:VOID_NOTE_LENGTH])
+    return options
 
 
 def _once(request: Request, act: Callable[[], Response]) -> Response:

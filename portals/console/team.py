@@ -2,6 +2,7 @@ from datetime import timedelta
 
 from django import forms
 from django.conf import settings
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.template.loader import render_to_string
@@ -34,6 +35,7 @@ class _InviteForm(forms.Form):
 
 class _RoleForm(forms.Form):
     role = forms.ChoiceField(choices=Role.choices)
+    shown_role = forms.CharField(required=False)
 
 
 @for_roles(READERS)
@@ -80,7 +82,10 @@ def withdraw(request: MemberRequest, invitation: int) -> HttpResponse:
 @require_POST
 def set_role(request: MemberRequest, member: int) -> HttpResponse:
     found, form = get_object_or_404(request.advertiser.members, pk=member), _RoleForm(request.POST)
-    if form.is_valid():
+    if form.is_valid() and form.cleaned_data["shown_role"] not in ("", found.role):
+        detail = f"Nothing was saved: the role of {found} has meanwhile changed to {found.role}."
+        messages.error(request, detail)
+    elif form.is_valid():
         role = form.cleaned_data["role"]
         with telling(request, f"{found} now has the role of {role}."):
             team.set_role(found, role, actor=request.user)

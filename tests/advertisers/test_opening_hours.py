@@ -33,3 +33,18 @@ def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
 def test_unclear_hours_are_refused(written):
     with pytest.raises(CellError):
         parse(written)
+
+
+def test_a_later_rule_replaces_the_hours_that_it_overlaps():
+    windows = parse("Mo-Su 09:00-21:00; Su 12:00-17:00")
+
+    assert windows == [[0b0111111, 9 * 60, 21 * 60], [0b1000000, 12 * 60, 17 * 60]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Closed Sun; Mon-Sat 09:00-18:00", "Mon-Fri 09:00-18:00, closed Sun, Sat 10:00-14:00"],
+)
+def test_closed_before_its_days_is_refused_and_never_misread(text):
+    with pytest.raises(CellError, match="Sun closed"):
+        parse(text)

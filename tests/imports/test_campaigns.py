@@ -8,6 +8,7 @@ from django.db import transaction
 
 from advertisers import fences
 from advertisers.models import Campaign, CampaignText
+from common.errors import Refusal
 from customers.models import Customer
 from imports.bids import CampaignBids
 from imports.registry import IMPORTERS
@@ -143,3 +144,15 @@ def test_a_preview_warns_of_a_floor_and_of_history_that_will_go(carrier):
     assert "read as a price" in load("places", row + "2,no").warnings[0]
     assert "deleted for good" in load("places", row + ",yes").warnings[0]
     assert counts(load("places", row + ",")) == {"keep": 1}
+
+
+def test_an_advertisers_file_cannot_narrow_a_segment_by_exclusions(carrier):
+    factories.carrier(min_audience=5)
+    wide, most = factories.segment(external_id="wide"), factories.segment()
+    for segments in [[wide], *[[wide, most]] * 5]:
+        factories.customer(segments=segments)
+    campaign = factories.campaign(bid=None, excluded_segments=[most.pk])
+
+    with pytest.raises(Refusal, match="fewer than 5"):
+        load(CampaignBids(campaign), "place_id,segment,days,start,end,amount\n,wide,,,,1")
+    assert not campaign.bids.exists()

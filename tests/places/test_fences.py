@@ -147,3 +147,13 @@ def test_after_any_edits_the_index_says_what_a_new_one_would(monkeypatch):
         kept = current_index()
         assert kept.evidence(*fixes) == fresh.evidence(*fixes)
         assert (kept.ids, kept.off_limits) == (fresh.ids, fresh.off_limits)
+
+
+def test_a_fence_takes_a_region_that_the_operator_sets_later():
+    place = factories.place(latitude=41.88, longitude=-87.63)
+    fences.sync_stores([StoreFence(7, 1, "Cafe", 41.9, -87.6, 150)])
+    Place.objects.filter(pk=place.pk).update(region="IL")
+
+    fences.fill_in_local_rules()
+
+    assert Place.objects.get(store_id=7).region == "IL"

@@ -12,7 +12,7 @@ from allocation.tables.models import CustomerTable
 from common.db import locks
 from customers.models import Customer, LastGeofenceEvent, Presence, Visit
 from messaging.models import Message
-from places.index import current_index
+from places.index import all_off_limits
 from places.models import HistoryClearing, Place
 
 # A decision or an import that began before the marking may commit after the first clearing.
@@ -24,7 +24,7 @@ def clear_due(*, at: datetime) -> None:
     with locks.held("clearing sensitive places", wait=False) as alone:
         if not alone:
             return
-        off_limits = current_index().off_limits
+        off_limits = all_off_limits()
         clearings = HistoryClearing.objects.in_bulk()
         HistoryClearing.objects.filter(pk__in=clearings.keys() - off_limits).delete()
         new = off_limits - clearings.keys()

@@ -70,7 +70,6 @@ def test_a_void_reopens_the_number_only_when_asked(api, todays_ad):
     def redeem_and_void(**body):
         number = post(store, URL, ad_number=todays_ad.number).data["confirmation_number"]
         assert post(store, f"{URL}{number}/void/", reopen="perhaps").status_code == 400
-        assert post(store, f"{URL}{number}/void/", reason="whim").status_code == 400
         return post(store, f"{URL}{number}/void/", **body).data
 
     first = redeem_and_void(reopen=True, reason="mistake", note="1250 for 12.50")

@@ -199,3 +199,20 @@ def test_redeeming_needs_no_broker(till, todays_ad, django_capture_on_commit_cal
         assert till.post(URL, {"ad_number": todays_ad.number}).status_code == 201
 
     assert publications == []
+
+
+@pytest.mark.parametrize("body", [[], {"reopen": None}, {"reason": "customer returned it"}])
+def test_a_void_takes_any_body_that_it_always_did(till, todays_ad, body):
+    number = till.post(URL, {"ad_number": todays_ad.number}).json()["confirmation_number"]
+
+    assert till.post(f"{URL}{number}/void/", body).status_code == 200
+    assert not Redemption.objects.get().reopened
+
+
+def test_reopen_is_never_dropped_in_silence(till, todays_ad):
+    number = till.post(URL, {"ad_number": todays_ad.number}).json()["confirmation_number"]
+    as_curl_sends_it = {"content_type": "application/x-www-form-urlencoded"}
+
+    answer = till.post(f"{URL}{number}/void/", '{"reopen": true}', **as_curl_sends_it)
+
+    assert answer.status_code == 415 and Redemption.objects.get().voided_at is None

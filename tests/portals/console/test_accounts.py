@@ -158,3 +158,15 @@ def test_a_stores_key_is_shown_once_and_dies_when_revoked(client, owner):
     assert secret not in client.get(f"/console/stores/{store.pk}/").text
     client.post(f"/console/keys/{key.pk}/revoke/")
     assert keys.find(secret) is None
+
+
+def test_an_old_tab_does_not_restore_a_role(client, carrier):
+    owner = factories.member()
+    demoted = factories.member(advertiser=owner.advertiser, role="viewer")
+    client.force_login(owner.user)
+
+    old_tab = {"role": "owner", "shown_role": "owner"}
+    page = client.post(f"/console/team/{demoted.pk}/role/", old_tab, follow=True)
+
+    demoted.refresh_from_db()
+    assert demoted.role == "viewer" and "meanwhile changed to viewer" in page.text

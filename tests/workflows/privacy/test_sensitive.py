@@ -16,6 +16,7 @@ from places.geometry import METRES_PER_DEGREE
 from places.models import Place, SensitiveCategory
 from reports.audit.running import audit
 from tests import factories
+from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from workflows.feed.sightings import take
 from workflows.privacy import sensitive
@@ -153,3 +154,14 @@ def test_a_place_that_is_mostly_clinic_does_not_hold_back_the_mall_around_it(mar
     sightings = [Sighting(phone="", time=at.timestamp(), **position) for at in (NOON, NOW)]
     assert take(sightings, now=NOW).ads == 1
     assert Visit.objects.get().place.external_id == "mall"
+
+
+def test_a_place_that_is_no_longer_in_use_is_cleared_with_the_clinic_around_it(clinic):
+    pharmacy = Place.objects.get(external_id="pharmacy")
+    assert ask(factories.customer(), pharmacy, NOW).sent
+    Place.objects.filter(pk=pharmacy.pk).update(active=False)
+    Place.objects.filter(pk=clinic.pk).update(sensitive=True)
+
+    sensitive.clear_due(at=NOW)
+
+    assert not Visit.objects.exists() and Ad.objects.get().place is None
