@@ -12,7 +12,7 @@ from allocation.engine import lift, reasons
 from allocation.engine.baselines import Greedy
 from allocation.engine.bids import MICROS, BidRule
 from allocation.engine.clock import DAY_SECONDS
-from allocation.engine.hindsight import Arrival, allocate_offline, hindsight_value
+from allocation.engine.hindsight import HindsightQuery, allocate_offline, hindsight_value
 from allocation.engine.limits import PlanLimits
 from allocation.engine.month import Month
 from allocation.engine.policies import ALL_POLICIES, OFFLINE
@@ -132,9 +132,9 @@ def _plans(month: Month) -> list[PlanLimits]:
 
 def _instance(
     month: Month, bids: Sequence[Sequence[BidRule]]
-) -> tuple[list[Arrival], dict[int, float], list[PlanLimits]]:
+) -> tuple[list[HindsightQuery], dict[int, float], list[PlanLimits]]:
     queries = [
-        Arrival(query.customer, query.time, query.day, its_bids)
+        HindsightQuery(query.customer, query.time, query.day, its_bids)
         for query, its_bids in zip(month.queries, bids, strict=True)
     ]
     budgets = {campaign: micros / MICROS for campaign, micros in month.budgets.items()}
