@@ -69,14 +69,7 @@ class Demand:
             ads=ads,
             queries=traffic * outlook.queries,
             other_queries=traffic * outlook.other_queries,
-            shape=1
-            / (
-                1 / outlook.shape
-                + forecast.error**2
-                + PRICED.mix_variance
-                / (forecast.evidence + 1)
-                * np.clip(outlook.later_queries / np.maximum(ads, 1) - 1, 0, 20)
-            ),
+            shape=1 / (1 / outlook.shape + forecast.error**2),
             odds=np.ones(customers),
             pair_odds=Csr(starts(nothing, customers), nothing, np.zeros(0)),
             audience=np.zeros(customers, np.int64),

@@ -9,14 +9,9 @@ class PricedParameters:
     # spent is all lost, and money that is spent too soon loses only the margin over the next bid.
     budget_caution: float = 2.3
     threshold_caution: float = 1.3  # the same for customers' ads
-    pacing_gain: float = 0.2  # the percent that a multiplier rises for 1% more money ahead
-    smoothing: float = 1.2  # of the multiplier's corner, for each unit of demand's uncertainty
+    pacing_gain: float = 0.12  # the percent that a multiplier rises for 1% more money ahead
+    smoothing: float = 0.24  # the width of the multiplier's corner, for each unit of uncertainty
     unplanned_width: float = 0.1  # of that corner, for a campaign that the tables lack
-    mix_variance: float = 0.0
-    conditional: float = 0.0
-    scale: float = 1.0
-    burst: float = 1.0
-    fee_ratio: float = 1.0
     newcomer_discount: float = 0.22  # on the threshold of a customer never seen
     softmax_power: int = 12  # near ties are shared in proportion to this power of net value
     # A worse query sometimes takes the ad that a better one should have had. The odds of that are

@@ -42,7 +42,7 @@ class PricedPlanner:
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)
         uncertainty = np.sqrt(forecast.error**2 + 2 / ads_paid_for)
-        width = PRICED.smoothing * PRICED.pacing_gain * uncertainty + 1e-3
+        width = PRICED.smoothing * uncertainty + 1e-3
 
         def spend_at(pacing: Floats) -> Spend:
             return demand.spend(bid_multiplier(pacing, fee_ratio), fee_capped)
@@ -125,7 +125,7 @@ def _budgets(
     capped = total_left < money * (1 + fee_ratio)
     return (
         np.where(capped, total_left, money),
-        fee_ratio * ~capped * PRICED.fee_ratio,
+        fee_ratio * ~capped,
         capped.astype(np.float64),
     )
 

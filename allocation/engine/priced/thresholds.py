@@ -66,17 +66,16 @@ def find_thresholds(
     """`multiplier` is 1 - λ, by campaign."""
     days = max((market.month_end - market.now) / DAY_SECONDS, 1)
     later = forecast.outlook.later_queries / (1 + PRICED.threshold_caution * forecast.downside)
-    ahead, burst = np.array(AHEAD), forecast.outlook.burst * PRICED.burst
-    horizons = np.outer(later, ahead) + burst * np.minimum(2 * days * ahead, 1)
+    horizons = np.outer(later, AHEAD)
     ads = np.maximum(allowances.left[:, None] - np.array(SENT_SINCE), 1)
     monthly = demand.marginal_values(multiplier, fee_capped, horizons, allowances.reach(ads))
-    trust = PRICED.scale - PRICED.newcomer_discount / (1 + forecast.outlook.days_seen)
+    trust = 1 - PRICED.newcomer_discount / (1 + forecast.outlook.days_seen)
     monthly = np.maximum.accumulate(monthly * trust[:, None, None], axis=1)
 
     # What an ad now shuts out of today's other queries, through the gap or the daily cap.
     spacing = np.zeros((len(later), 1 + LAST_OF_DAY))
     if np.isfinite(allowances.room).any():
-        today = later / days + 2 * burst
+        today = later / days + 2 * forecast.outlook.burst
         # Waiting for a query within the gap starts a gap too, so only half of it is saved.
         horizons = np.column_stack((today * np.minimum(allowances.gap / 2, 1), today))
         ranks = np.tile(np.arange(1, LAST_OF_DAY + 1), (len(today), 1))

@@ -64,9 +64,6 @@ def fit_model(
     probability = expit(design.matrix @ np.concatenate(terms))
     record = _track_record(market, sample, examples, probability, ripeness)
 
-    ripe = features.ripeness_of(ripeness, examples.time, examples.expires, market.now)
-    information = totals(examples.campaign, probability * ripe, len(campaigns.ids))
-    deviation = (REDEMPTION.campaign_sd**-2 + information / sample.share) ** -0.5
     pairs = dict(zip(design.pairs.tolist(), terms.pairs.tolist(), strict=True))
     count, segment_ids = len(campaigns.ids), design.segment_ids.tolist()
     pair_terms = {(segment_ids[pair // count], pair % count): term for pair, term in pairs.items()}
@@ -93,10 +90,7 @@ def fit_model(
         pair_campaigns=pair_campaigns,
         pair_terms=np.array(list(pair_terms.values())),
         campaign_ids=campaigns.ids,
-        campaign_terms=terms.weights[0]
-        + terms.campaigns
-        + record.correction
-        + REDEMPTION.optimism * deviation,
+        campaign_terms=terms.weights[0] + terms.campaigns + record.correction,
         spent=campaigns.spent,
         fee_credit=credit / usual_probability,
         credit_ads=trial_ads + record.ads,

@@ -37,9 +37,8 @@ class RedemptionParameters:
     row_campaigns: int = 32  # the most for which a customer's row holds a term of their own
 
     # A fee counts only as far as the campaign has earned credit: see `RedemptionModel.fee_credit`.
-    exploration_share: float = 0.005  # of the month's ads
+    exploration_share: float = 0.01  # of the month's ads
     fee_trust: float = 3.0  # the credit for each unit of fees paid
-    optimism: float = 0.0
     usual_probability: float = 0.05  # of an average ad, before any is sent
     calibration_days: int = 14
 
