@@ -38,6 +38,9 @@ class LiftSerializer(serializers.Serializer[Any]):
         help_text="no_holdout, no_store_seen, too_early, more_visits or fewer_visits."
     )
     as_of = serializers.DateTimeField(allow_null=True, help_text="When `lift` was counted.")
+    stopped_at = serializers.DateTimeField(
+        allow_null=True, help_text="When `holdout_percent` changed. Nothing later is counted."
+    )
 
 
 class NeededSerializer(serializers.Serializer[Any]):

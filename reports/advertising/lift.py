@@ -1,13 +1,15 @@
 """A campaign's lift, as its advertiser may see it.
 
 The figures move only when every count behind them has moved by LEAST_GROUP or not at all, so that
-asking twice and subtracting reveals no single customer's visit.
+asking twice and subtracting reveals no single customer's visit. A count of 1 to 4 visitors, or of
+1 to 4 who stayed away, is never used as it is.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from itertools import product
 from typing import Any, NamedTuple
 
 from django.db import transaction
@@ -24,6 +26,7 @@ from reports.advertising.models import LiftDay, LiftSnapshot
 from reports.totals import reading
 
 USUAL_HOLDOUT = 10  # percent, to size a test for a campaign that has none yet
+_FEW = 2  # stands for any count from 1 to 4
 _LIFTS_SIZED = (0.01, 0.02, 0.05, 0.1)
 
 
@@ -38,11 +41,12 @@ class LiftReport:
     treated: int
     held_out: int
     sees_stores: bool
-    groups: tuple[Group, Group] | None  # the treated and the held out who could be followed
+    groups: tuple[Group, Group] | None  # the treated and the held out
     lift: Lift | None
     extra_visits: Lift | None
     cost: Decimal
     as_of: datetime | None
+    stopped_at: datetime | None  # by a change of its hold-out
 
     @property
     def verdict(self) -> str:
@@ -83,6 +87,7 @@ class LiftReport:
             "cost_per_extra_visit": (self.cost_per_extra_visit or nothing)[0],
             "verdict": self.verdict,
             "as_of": self.as_of,
+            "stopped_at": self.stopped_at,
         }
 
 
@@ -90,11 +95,12 @@ class LiftReport:
 def report(campaign: Campaign, *, at: datetime) -> LiftReport:
     sees_stores = bool(lift_days.store_places(campaign.advertiser_id, current_catalog()))
     snapshot = lift_days.refresh(campaign, at=at)
-    _advance(snapshot, sees_stores=sees_stores, at=at)
+    stopped_at = lift_days.stopped_at(campaign)
+    _advance(snapshot, sees_stores=sees_stores, until=stopped_at or at, at=at)
     groups = lift = extra = None
     if snapshot.groups:
         groups = Group(*snapshot.groups[:2]), Group(*snapshot.groups[2:])
-        lift = measure(*groups)
+        lift = _measure(*groups)
         extra = lift and lift.extra_visits(snapshot.exposed)
     return LiftReport(
         campaign=campaign,
@@ -106,6 +112,7 @@ def report(campaign: Campaign, *, at: datetime) -> LiftReport:
         extra_visits=extra,
         cost=snapshot.cost,
         as_of=snapshot.as_of,
+        stopped_at=stopped_at,
     )
 
 
@@ -118,7 +125,7 @@ def sizes(campaign: Campaign, visit_share: float) -> list[Size]:
     ]
 
 
-def _advance(snapshot: LiftSnapshot, *, sees_stores: bool, at: datetime) -> None:
+def _advance(snapshot: LiftSnapshot, *, sees_stores: bool, until: datetime, at: datetime) -> None:
     days = LiftDay.objects.filter(campaign=snapshot.campaign_id)
     sums = {name: Sum(name, default=0) for name in ("customers", "followed", "visitors")}
     treated, held = (days.filter(held_out=held_out).aggregate(**sums) for held_out in (False, True))
@@ -127,17 +134,48 @@ def _advance(snapshot: LiftSnapshot, *, sees_stores: bool, at: datetime) -> None
     if _hides_individuals([held["customers"]], [snapshot.held_out]):
         snapshot.held_out = held["customers"]
 
-    counts = [group[name] for group in (treated, held) for name in ("followed", "visitors")]
+    counts = [n for group in (treated, held) for n in _masked(group["followed"], group["visitors"])]
     ready = sees_stores and measure(Group(*counts[:2]), Group(*counts[2:])) is not None
-    if ready and (snapshot.groups is None or _hides_individuals(counts, snapshot.groups)):
-        first, today = (
-            days.aggregate(day=Min("day"))["day"],
-            months.day_of(at, current_catalog().carrier.zone),
-        )
-        billed = reading.by_campaign(first, today, [snapshot.campaign_id]).values()
+    old = snapshot.groups
+    if ready and (old is None or _hides_individuals(_cells(counts), _cells(old))):
+        first = days.aggregate(day=Min("day"))["day"]
+        last = months.day_of(until, current_catalog().carrier.zone)
+        billed = reading.by_campaign(first, last, [snapshot.campaign_id]).values()
         snapshot.cost = sum(billed, reading.Figures()).billed
         snapshot.groups, snapshot.exposed, snapshot.as_of = counts, snapshot.treated, at
     snapshot.save()
+
+
+def _masked(customers: int, visitors: int) -> Group:
+    if 0 < visitors < LEAST_GROUP:
+        return Group(customers, min(_FEW, customers))
+    return Group(
+        customers, customers - _FEW if 0 < customers - visitors < LEAST_GROUP else visitors
+    )
+
+
+def _measure(treated: Group, held_out: Group) -> Lift | None:
+    """The interval is wide enough for whatever a masked count stands for."""
+
+    def possible(group: Group) -> list[Group]:
+        customers = group.customers
+        if group.visitors == _FEW:
+            return [Group(customers, n) for n in range(1, LEAST_GROUP)]
+        if group.visitors == customers - _FEW:
+            return [Group(customers, customers - n) for n in range(1, LEAST_GROUP)]
+        return [group]
+
+    if (lift := measure(treated, held_out)) is None:
+        return None
+    every = [
+        each for pair in product(possible(treated), possible(held_out)) if (each := measure(*pair))
+    ]
+    return Lift(lift.lift, min(each.low for each in every), max(each.high for each in every))
+
+
+def _cells(counts: list[int]) -> list[int]:
+    """With those who stayed away, whom a subtraction would also count."""
+    return [*counts, counts[0] - counts[1], counts[2] - counts[3]]
 
 
 def _hides_individuals(new: Iterable[int], old: Iterable[int]) -> bool:

@@ -1,11 +1,11 @@
 """Counting who visited a store after a campaign's first chance at them, while the visits last."""
 
 import time
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import shapely
 from django.db import transaction
-from django.db.models import Exists, Min, OuterRef
+from django.db.models import Exists, Max, Min, OuterRef
 from shapely.geometry import shape
 
 from advertisers.models import Campaign
@@ -15,6 +15,7 @@ from allocation.engine.lift import WINDOW_DAYS
 from allocation.tables.catalog import Catalog, current_catalog
 from common import months
 from common.db import locks
+from common.models import Change
 from customers import visits
 from customers.models import Visit
 from places.distances import metres_between
@@ -23,7 +24,7 @@ from reports import sql
 from reports.advertising.models import LiftDay, LiftSnapshot
 
 _WINDOW = timedelta(days=WINDOW_DAYS)
-_BETWEEN_SWEEPS = timedelta(hours=6)
+_BETWEEN_SWEEPS = timedelta(hours=1)
 _QUICK = timedelta(seconds=1)
 _REST = 20  # a slow count rests this many times as long as it took
 
@@ -55,6 +56,15 @@ def _in_a_circle(store: StoreSite, places: set[int], catalog: Catalog) -> bool:
     )
 
 
+def stopped_at(campaign: Campaign) -> datetime | None:
+    """When its hold-out first changed after an exposure. Customers changed groups from then on."""
+    first = Exposure.objects.filter(campaign=campaign).aggregate(at=Min("at"))["at"]
+    changes = Change.objects.filter(
+        subject_type="campaign", subject_id=campaign.pk, details__changes__has_key="holdout_percent"
+    )
+    return first and changes.filter(at__gt=first).aggregate(at=Min("at"))["at"]
+
+
 def refresh_due(*, at: datetime) -> None:
     """So that no day's visits are pruned before they are counted, whether or not anyone looks."""
     exposures = Exposure.objects.filter(campaign=OuterRef("pk"))
@@ -81,26 +91,38 @@ def refresh(campaign: Campaign, *, at: datetime) -> LiftSnapshot:
     closed = months.day_of(at - _WINDOW, carrier.zone) - timedelta(days=1)
     # Only a clock that was ahead can have made these final.
     days.filter(day__gte=closed, day__gt=months.day_of(oldest, carrier.zone)).update(final=False)
-    for day in set(days.filter(final=False).values_list("day", flat=True)):
+
+    def is_pruned(day: date) -> bool:
         start = months.start_of(day, carrier.zone)
-        if start < oldest and not _visits_reach_back_to(start, campaign):
-            days.filter(day=day).update(final=True)  # both groups stop at their last count
-    days.filter(final=False).delete()
-    last_final = days.order_by("day").values_list("day", flat=True).last() or date(1970, 1, 1)
+        return start < oldest and not _visits_reach_back_to(start, campaign)
+
+    for day in filter(is_pruned, set(days.filter(final=False).values_list("day", flat=True))):
+        days.filter(day=day).update(final=True)  # both groups stop at their last count
+    rows = {(row.day, row.held_out): row for row in days.filter(final=False)}
+    last_final = days.filter(final=True).aggregate(day=Max("day", default=date(1970, 1, 1)))["day"]
     values = {
         "campaign": campaign.pk,
         "advertiser": campaign.advertiser_id,
         "places": sorted(store_places(campaign.advertiser_id, catalog)),
         "since": months.day_bounds(last_final, carrier.zone)[1],
+        "until": stopped_at(campaign) or datetime.max.replace(tzinfo=UTC),
+        "counted_at": last or at,
         "zone": carrier.timezone,
         "window": _WINDOW,
-        "slot": timedelta(minutes=carrier.slot_minutes),
         "simulated": carrier.simulated,
     }
-    LiftDay.objects.bulk_create(
-        LiftDay(None, campaign.pk, day, *counts, final=day < closed)
-        for day, *counts in sql.run(_BY_DAY, values)
-    )
+    for day, held_out, customers, old_customers, visitors, old_visitors in sql.run(_BY_DAY, values):
+        row = rows.setdefault((day, held_out), LiftDay(None, campaign.pk, day, held_out, 0, 0, 0))
+        # Whoever was counted last time stays counted, though their visits have since been deleted.
+        row.customers = customers + max(row.customers - old_customers, 0)
+        row.visitors = min(visitors + max(row.visitors - old_visitors, 0), row.customers)
+        row.followed = row.customers
+        if is_pruned(day):
+            row.followed = row.visitors = 0
+    for row in rows.values():
+        row.final = row.day < closed or not row.followed
+    days.filter(final=False).delete()
+    LiftDay.objects.bulk_create(rows.values())
     snapshot.counted_at, snapshot.took = at, timedelta(seconds=time.monotonic() - began)
     snapshot.save()
     return snapshot
@@ -112,36 +134,26 @@ def _visits_reach_back_to(start: datetime, campaign: Campaign) -> bool:
     return first is not None and Visit.objects.filter(slot__lte=first).exists()
 
 
-# A customer who cannot be located for the whole window is left out, visitor or not: counted as a
-# stay-at-home, one whom the ad drove to opt out would drag the treated down. The visit of the
-# exposure itself shows that their history has been neither deleted nor pruned.
+# Everyone stays in their group, even after opting out: the ad itself can be why they did.
 # A redemption can be seen in one group only, so it counts only as a simulation's visit.
 _BY_DAY = """
-    WITH exposed AS (
-        SELECT (e.at AT TIME ZONE %(zone)s)::date AS day, held_out,
-            EXISTS (
-                SELECT FROM $Visit WHERE customer_id = e.customer_id
-                    AND slot > e.at - %(slot)s AND slot <= e.at
-            ) AND NOT EXISTS (
-                SELECT FROM $ConsentRecord WHERE customer_id = e.customer_id AND NOT granted
-                    AND at BETWEEN e.at AND e.at + %(window)s
-            ) AND NOT EXISTS (
-                SELECT FROM $Pause WHERE customer_id = e.customer_id
-                    AND started_at BETWEEN e.at AND e.at + %(window)s
-            ) AS followed,
-            EXISTS (
-                SELECT FROM $Visit WHERE customer_id = e.customer_id
-                    AND slot > e.at AND slot <= e.at + %(window)s AND at <= e.at + %(window)s
+    WITH exposed AS MATERIALIZED (
+        SELECT (e.at AT TIME ZONE %(zone)s)::date AS day, held_out, e.at, least(
+            (
+                SELECT min(at) FROM $Visit WHERE customer_id = e.customer_id
+                    AND slot > e.at AND slot <= ends AND at <= ends
                     AND (place_id = ANY(%(places)s::bigint[]) OR also_in && %(places)s::bigint[])
-            ) OR %(simulated)s AND EXISTS (
-                SELECT FROM $Ad ad JOIN $Redemption r ON r.ad_id = ad.id
+            ), CASE WHEN %(simulated)s THEN (
+                SELECT min(r.at) FROM $Ad ad JOIN $Redemption r ON r.ad_id = ad.id
                 JOIN $Store store ON store.id = r.store_id
                 WHERE customer_id = e.customer_id AND advertiser_id = %(advertiser)s
-                    AND voided_at IS NULL AND r.at BETWEEN e.at AND e.at + %(window)s
-            ) AS visited
-        FROM $Exposure e WHERE campaign_id = %(campaign)s AND e.at >= %(since)s
+                    AND voided_at IS NULL AND r.at BETWEEN e.at AND ends
+            ) END
+        ) AS visited_at
+        FROM $Exposure e, LATERAL (SELECT least(e.at + %(window)s, %(until)s)) its_window(ends)
+        WHERE campaign_id = %(campaign)s AND e.at >= %(since)s AND e.at < %(until)s
     )
-    SELECT day, held_out, count(*), count(*) FILTER (WHERE followed),
-        count(*) FILTER (WHERE followed AND visited)
+    SELECT day, held_out, count(*), count(*) FILTER (WHERE at <= %(counted_at)s),
+        count(visited_at), count(*) FILTER (WHERE visited_at <= %(counted_at)s)
     FROM exposed GROUP BY day, held_out
 """

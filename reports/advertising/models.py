@@ -12,7 +12,9 @@ class LiftDay(models.Model):
     day = models.DateField()
     held_out = models.BooleanField()
     customers = models.PositiveIntegerField()
-    followed = models.PositiveIntegerField(help_text="Those who could be located throughout.")
+    followed = models.PositiveIntegerField(
+        help_text="All of them, or 0 if it was pruned uncounted."
+    )
     visitors = models.PositiveIntegerField(help_text="Of the followed.")
     final = models.BooleanField(help_text="Its windows have closed, or its visits are pruned.")
 

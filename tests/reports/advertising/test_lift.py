@@ -1,5 +1,6 @@
 from datetime import timedelta
 from decimal import Decimal
+from itertools import cycle
 
 import pytest
 from django.urls import reverse
@@ -7,15 +8,19 @@ from django.utils import timezone
 
 from advertisers import fences
 from allocation.decisions.models import Ad, Exposure
+from allocation.engine.lift import Group, measure
+from common import audit_log
 from customers import consent
 from customers.models import Customer, Visit
 from reports.advertising import lift, lift_days
+from reports.advertising.models import LiftSnapshot
 from reports.totals.refreshing import refresh
 from tests import factories
 from tests.allocation.decisions.asking import ask_many, crowd
 from tests.factories import NOON
 from tests.purchases import redeem
 from tests.reports.trading import A_DAY, DAY, HOUR
+from workflows.privacy.erasure import erase
 
 LATER = NOON + 3 * A_DAY
 
@@ -80,15 +85,49 @@ def test_a_redemption_is_no_visit_since_only_one_group_can_make_one(trial):
     assert (report.lift.lift, report.verdict, report.cost_per_extra_visit) == (0, "too_early", None)
 
 
-def test_those_who_opt_out_or_pause_do_not_drag_their_group_down(trial):
-    leavers, stayers = trial.treated[:15], trial.treated[15:]
-    for customer, purpose in zip(leavers, ["texts", "location"] * 5, strict=False):
-        consent.withdraw(customer, purpose, channel="web", wording="No", at=NOON + HOUR)
-    for customer in leavers[10:]:
-        consent.pause(customer, at=NOON + HOUR)
-    trial.come(stayers + trial.held)
+def test_those_whom_the_ad_drives_away_stay_in_their_group(trial):
+    visitors, others = trial.treated[:20], trial.treated[20:]
+    trial.come(visitors + trial.held[:20])
+    lift_days.refresh_due(at=LATER)
+    for customer, purpose in zip(visitors[:6] + others[:24], cycle(["texts", "location"])):
+        consent.withdraw(customer, purpose, channel="web", wording="No", at=LATER)
+    erase(visitors[6], channel="web", actor="test", at=LATER)
+    trial.come(others[24:29], LATER + HOUR)
+    assert trial.report(LATER + A_DAY).groups == ((len(trial.treated), 25), (len(trial.held), 20))
+
+
+def test_a_change_of_the_hold_out_ends_the_measurement(trial):
+    trial.come(trial.treated[:20])
+    changed = {"changes": {"holdout_percent": ["50", "0"]}}
+    entry = audit_log.entry(actor="test", action="changed", subject=trial.campaign, **changed)
+    entry.at = NOON + 30 * HOUR
+    entry.save()
+    trial.come(trial.held, NOON + 2 * A_DAY)
     report = trial.report()
-    assert (report.treated, report.lift.lift) == (len(trial.treated), 0)
+    assert (report.stopped_at, report.groups[0].visitors, report.groups[1].visitors) == (
+        entry.at,
+        20,
+        0,
+    )
+
+
+def test_one_visitor_reads_the_same_as_four(trial):
+    trial.come(trial.treated[:1])
+    one = trial.report().lift
+    trial.come(trial.treated[1:4])
+    LiftSnapshot.objects.all().delete()
+    assert trial.report().lift == one
+    assert one.high >= measure(Group(len(trial.treated), 4), Group(len(trial.held), 0)).high
+
+
+def test_asking_twice_does_not_count_those_who_stayed_away(trial):
+    first = trial.report().lift
+    newcomers = crowd(6)
+    Exposure.objects.bulk_create(
+        Exposure(campaign=trial.campaign, customer=who, at=NOON, held_out=True) for who in newcomers
+    )
+    trial.come(newcomers[:5])
+    assert trial.report().lift == first
 
 
 def test_lift_outlasts_the_visits_though_nobody_looked_in_time(trial):
@@ -109,10 +148,8 @@ def test_asking_twice_does_not_reveal_one_customers_visit(trial):
     trial.come(trial.treated[:10] + trial.held[:10])
     first = trial.report()
     trial.come(trial.treated[10:14])
-    ask_many([(factories.customer(), trial.campaign.bids.get().place, NOON)])
     assert trial.report().record() == first.record()
     trial.come(trial.treated[14:15])
-    Exposure.objects.latest("pk").delete()
     assert trial.report().groups[0].visitors == 15
 
 
