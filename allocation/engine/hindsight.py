@@ -24,9 +24,6 @@ class HindsightQuery(NamedTuple):
     bids: Sequence[BidRule]  # one for each campaign that bids
 
 
-Arrival = HindsightQuery
-
-
 def hindsight_value(
     arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> float:
