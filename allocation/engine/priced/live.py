@@ -67,7 +67,8 @@ class Priced:
 def _held_back_unplanned(offer: Offer, fee: float, ahead: float, scarcity: float = 0.0) -> float:
     left = min(offer.budget - offer.spent, offer.total_left)
     planned = offer.spent + left
-    scarcity += pacing_adjustment(bid=offer.bid, left=left, planned=planned, ahead=ahead)
+    gain = PRICED.lone_pacing_gain
+    scarcity += pacing_adjustment(bid=offer.bid, left=left, planned=planned, ahead=ahead, gain=gain)
     return offer.charge * (1 - pacing_multiplier(scarcity, PRICED.unplanned_width))
 
 
@@ -104,7 +105,10 @@ class _Advice:
         else:
             left = min(left, offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent))
         own_ahead = _share_between(pace.opens, pace.closes, ahead)
-        gained = pacing_adjustment(bid=bid, left=left, planned=pace.planned, ahead=own_ahead)
+        gain = PRICED.pacing_gain if pace.allowed == inf else PRICED.lone_pacing_gain
+        gained = pacing_adjustment(
+            bid=bid, left=left, planned=pace.planned, ahead=own_ahead, gain=gain
+        )
         pacing = pacing_multiplier(pace.scarcity + gained, pace.width)
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
         return max(charge - bid_multiplier(pacing, pace.fee_ratio) * min(bid, pace.planned), 0)

@@ -11,7 +11,6 @@ from typing import TypeVar
 import numpy as np
 
 from allocation.engine.planning import Floats
-from allocation.engine.priced.parameters import PRICED
 
 _LEAST = 1e-7
 Number = TypeVar("Number", float, Floats)
@@ -36,7 +35,9 @@ def bid_multiplier(pacing: Number, fee_ratio: Number) -> Number:
     return pacing * (1 + fee_ratio) - fee_ratio
 
 
-def pacing_adjustment(*, bid: float, left: float, planned: float, ahead: float) -> float:
+def pacing_adjustment(
+    *, bid: float, left: float, planned: float, ahead: float, gain: float
+) -> float:
     """The scarcity gained by spending faster than the traffic, halfway through paying `bid`.
 
     `planned` was there for all of the traffic, and `left` is there for the share `ahead` of it.
@@ -44,4 +45,4 @@ def pacing_adjustment(*, bid: float, left: float, planned: float, ahead: float) 
     middle = max(left - min(bid, left) / 2, _LEAST)
     overspend = log(max(ahead, _LEAST) * planned / middle)
     # Money that is left at the end is lost, so falling far behind cuts the price ever faster.
-    return PRICED.pacing_gain * overspend * (1 + max(-overspend, 0))
+    return gain * overspend * (1 + max(-overspend, 0))

@@ -1,5 +1,7 @@
 """The rebuild for `priced`: prices from a sample, then each customer's thresholds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocation.engine.bids import Audience
@@ -26,7 +28,7 @@ class PricedPlanner:
 
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
         forecast_model = learn(market, sample)
-        forecast = predict(market, forecast_model, sample)
+        forecast = _predict(market, forecast_model, sample)
         model = _redemption_model(market, sample, forecast)
         demand = Demand(
             market,
@@ -74,6 +76,22 @@ class PricedPlanner:
         if summary is None:
             raise ValueError("This is not a summary of priced, or not one of this version.")
         return _rows(market, ForecastModel.from_bytes(fit.fit_state), summary, shard)
+
+
+def _predict(market: Market, model: ForecastModel, population: Population) -> Forecast:
+    """The forecast, lowered if traffic is in decline."""
+    forecast = predict(market, model, population)
+    whole_days = model.activity.totals[model.seasonality.edges[1:] <= market.now]
+    if not len(whole_days):
+        return forecast
+    ratio = (whole_days[-14:].mean() + 1) / (whole_days[-42:].mean() + 1)
+    factor, outlook = min(ratio, 1) ** PRICED.decline_power, forecast.outlook
+    lowered = outlook._replace(
+        queries=factor * outlook.queries,
+        other_queries=factor * outlook.other_queries,
+        later_queries=factor * outlook.later_queries,
+    )
+    return replace(forecast, outlook=lowered)
 
 
 def _redemption_model(
@@ -177,7 +195,7 @@ def _newcomers(
 def _rows(
     market: Market, model: ForecastModel, summary: Summary, shard: Population
 ) -> list[bytes | None]:
-    forecast, allowances = predict(market, model, shard), allowances_of(market, shard)
+    forecast, allowances = _predict(market, model, shard), allowances_of(market, shard)
     redemptions = _redemptions(market, summary.model(), shard)
     demand = Demand(
         market, shard, forecast, redemptions, ads=allowances.left, draws=PRICED.threshold_draws

@@ -192,3 +192,12 @@ def test_deciding_does_not_load_numba():
         "[load_policy(name, None) for name in LIVE_POLICIES]; sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+def test_fewer_ads_are_saved_when_traffic_has_been_falling_than_when_it_was_always_as_low():
+    def first_threshold(earlier):
+        rates = np.repeat([earlier, 0.4], [28, 14])[:, None] * np.ones(200)
+        fit, rows = build(Month(market_of(), population_of(visits_at(rates, first_day=-42), 200)))
+        return np.mean([threshold(Priced(fit.summary), row) for row in rows[:40]])
+
+    assert first_threshold(1.2) < 0.8 * first_threshold(0.4)
