@@ -88,7 +88,7 @@ def test_a_stale_tab_keeps_what_was_typed_and_takes_the_other_tabs_change(page, 
     page.fill("[name=username]", "operator")
     page.fill("[name=password]", PASSWORD)
     page.get_by_role("button", name="Log in").dblclick()
-    page.wait_for_url(f"**{address}")
+    page.locator("[name=discount_percent]").wait_for()
     other = page.context.new_page()
     other.goto(address)
     other.fill("[name=discount_percent]", "7.5")
