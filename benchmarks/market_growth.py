@@ -30,12 +30,12 @@ class _Cost(NamedTuple):
     megabytes: float
 
 
-def measure(scenario: Scenario, visits: list[Visit], *, campaigns: int, fences: int) -> None:
+def measure(scenario: Scenario, visits: list[Visit], *, wide_bids: int, fences: int) -> None:
     """It leaves the fences in place."""
     budgets.apply_terms(Campaign.objects.all(), at=timezone.now())
     rebuild_now(at=timezone.now())  # compiles the kernels
     with transaction.atomic():
-        costs, bids = [], campaigns // 10
+        costs, bids = [], wide_bids // 10
         for more, so_far in [(bids, bids), (9 * bids, 10 * bids)]:
             _add_wide_bids(scenario, more, campaigns=so_far // _WIDE_BIDS_EACH)
             costs.append(_cost(scenario, visits))
