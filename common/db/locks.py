@@ -1,7 +1,7 @@
 """Named locks in PostgreSQL, which frees them when their holder dies.
 
 Row locks are taken in one order, so that nothing deadlocks: customers (by id), then ads, then
-messages, then budgets (by id).
+messages, then budgets (by id), then budget totals.
 """
 
 from collections.abc import Iterator
