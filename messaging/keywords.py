@@ -4,6 +4,7 @@ import re
 import unicodedata
 from difflib import SequenceMatcher
 from enum import StrEnum
+from typing import NamedTuple
 
 from messaging import phrases
 
@@ -19,6 +20,11 @@ class Request(StrEnum):
     MUTE = "mute"
     UNMUTE = "unmute"
     REACTION = "reaction"  # or an automatic reply: nobody is waiting for an answer
+
+
+class _Clause(NamedTuple):
+    words: str  # with the harmless ones blanked out
+    is_question: bool
 
 
 MAY_MEAN_STOP = (Request.STOP, Request.UNCLEAR)
@@ -50,13 +56,15 @@ _ASKED_IN_A_SENTENCE = {
     Request.POINTS: re.compile(r"\b(my|many) points\b|\bpoints balance\b|\b(mis|cuantos) puntos\b"),
     Request.HELP: re.compile(r"\b(help|ayuda)\b"),
 }
-_CLAUSE_ENDS = re.compile(r"[\n.,!?;:]| - ")
+_CLAUSES = re.compile(r"((?:(?! - )[^\n.,!?;:])+)(\??)")
 _LONG_KEYWORDS = ("unsubscribe", "desuscribir")
 
 
 def understand(body: str) -> Request | None:
     if muting := _MUTING.match(body):
-        return Request.UNMUTE if muting["un"] else Request.MUTE
+        if not muting["un"]:
+            return Request.MUTE  # a brand's name may hold "stop", so its handler looks further
+        return Request.STOP if _meaning(muting["name"]) == Request.STOP else Request.UNMUTE
     if phrases.REACTION.fullmatch(body) or phrases.RECEIPT.match(body):
         return Request.REACTION
     own_words = phrases.QUOTED_TEXT.sub("\n", body)
@@ -88,13 +96,19 @@ def _meaning(body: str) -> Request | None:
         return request
     if phrases.STOP_SIGNS.fullmatch(body) or phrases.COMPLAINS.search(words):
         return Request.STOP
-    clauses = [plain_words(clause) for clause in _CLAUSE_ENDS.split(body)]
+    written = [(plain_words(text), bool(mark)) for text, mark in _CLAUSES.findall(body)]
+    written = [(text, mark) for text, mark in written if text]
     # A keyword that stands alone, before a signature or beside a sentence that says why.
-    if any(_keyword(clause) == Request.STOP for clause in _lone(clauses)):
+    if any(_keyword(text) == Request.STOP for text in _lone([text for text, _ in written])):
         return Request.STOP
-    clauses = [phrases.HARMLESS.sub("_", clause) for clause in clauses if clause]
-    if any(_says_stop(clause) for clause in clauses):
+    clauses = [
+        _Clause(phrases.HARMLESS.sub("_", text), mark or bool(phrases.QUESTION.search(text)))
+        for text, mark in written
+    ]
+    if any(map(_says_stop, clauses)):
         return Request.STOP
+    if phrases.OPENS_WITH_STOP.match(words):
+        return Request.UNCLEAR
     if phrases.AUTOMATIC.search(words):
         return Request.REACTION
     if _ASKED_IN_A_SENTENCE[Request.PAUSE].search(words):
@@ -111,27 +125,32 @@ def _meaning(body: str) -> Request | None:
 def _lone(clauses: list[str]) -> list[str]:
     """After the first, only those with a word that no other sentence would leave by itself."""
     telling = re.compile("stop|quit|cancel|remove|baja|basta|alto")
+    if clauses[1:] and clauses[0] == "cancel that":  # takes back their own last text
+        clauses = ["", *clauses[1:]]
     return clauses[:1] + [clause for clause in clauses[1:] if telling.search(clause)]
 
 
-def _says_stop(clause: str) -> bool:
-    if phrases.CLEARLY_STOP.search(clause) or re.match(
-        r"(reply |text |responda )?sto+p+\b", clause
-    ):
+def _says_stop(clause: _Clause) -> bool:
+    words = clause.words
+    if re.match(r"(reply |text |responda )?sto+p+\b", words):
         return True
+    if phrases.CLEARLY_STOP.search(words):
+        return not clause.is_question or bool(phrases.ASKS_OF_US.search(words))
     return any(
         SequenceMatcher(None, word, keyword).ratio() >= 0.8
-        for word in clause.split()
+        for word in words.split()
         for keyword in _LONG_KEYWORDS
         if word[:2] == keyword[:2] and len(word) < 16 and not word.startswith("descri")
     )
 
 
-def _may_say_stop(clause: str) -> bool:
-    if phrases.QUESTION.search(clause):
-        return bool(phrases.PERHAPS_STOP.search(clause) and phrases.ABOUT_US.search(clause))
-    refuses = phrases.REFUSAL.search(clause) and phrases.OUR_BUSINESS.search(clause)
-    return bool(refuses or phrases.PERHAPS_STOP.search(clause))
+def _may_say_stop(clause: _Clause) -> bool:
+    words = clause.words
+    if clause.is_question:
+        has_a_cue = phrases.PERHAPS_STOP.search(words) or phrases.CLEARLY_STOP.search(words)
+        return bool(has_a_cue and (phrases.ABOUT_US.search(words) or len(words.split()) < 3))
+    refuses = phrases.REFUSAL.search(words) and phrases.OUR_BUSINESS.search(words)
+    return bool(refuses or phrases.PERHAPS_STOP.search(words))
 
 
 def _keyword(words: str) -> Request | None:

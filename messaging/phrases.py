@@ -71,7 +71,7 @@ HARMLESS = _any_of(
     r"(?:(?:want|mean|wish|trying|meant) )?(?:you |them |these |it )?(?:to )?"
     r"(?:be |say |send |text |reply )?"
     r"(?:stop\w*|unsub\w*|opt\w* (?:me )?out|cancel\w*|remov\w*|delet\w*|quit|end|drop|forget"
-    rf"|block|take {_ME} (?:off|out))"
+    rf"|block|lose|take {_ME} (?:off|out))"
     rf"(?: {_ME})?(?: (?:from|off|of))?(?: {_LIST}| {_CONTACT}| {_OURS})?",
     r"no (?:me |lo |los )?(?:quiero )?(?:quit|borr|elimin|saqu|cancel|par|deten|dej|den|darme)\w*"
     r"(?: de (?:baja|la lista|\w+))?",
@@ -82,26 +82,40 @@ HARMLESS = _any_of(
     r"(?:bus|train|tram|truck|rest|subway|metro|non|one|pit|next|last|first|quick|game|wing|full"
     r"|a|the|my|same|place to|where do i|every|which|nearest|traffic|door|street|st)"
     r" stop(?! (?:to|text|send\w*|command|word|list|request))",
-    r"stop(?:ped|ping)? (?!\w+ (?:text|send))(?:(?:and |n )?(?:shop|go)|by|signs?|lights?|over|off"
+    r"stop(?:ped|ping)? (?!\w+ (?:text|send|\d{3} \d|future|all|order|go away|(?:this|my) number))"
+    r"(?:(?:and |n )?(?:shop|go)|by|signs?|lights?|over|off"
     r"|in|there|at (?!once)|and (?:get|grab|pick|buy|see)|serving|selling (?!my)|taking orders"
     r"|for (?:a |some )?(?:lunch|gas|coffee|dinner|breakfast|bite|drink))",
     r"(?:cant|cannot|couldnt) stop (?!(?:these|the|your|this|it|them|getting|receiving)\b)\w+",
+    r"(?:had|have|need|going|got) to stop (?:for|to|and) (?!good|now|ever|all|text|send|remov)\w+",
     # The store's business, and not ours
     r"(?:cancel|remove|delete|end)\w* (?:(?:my|the|an?|our|that|this) )?(?:\w+ )?"
-    r"(?:order|booking|reservation|appointment|table|purchase|delivery|item|onions?|class)",
+    r"(?:order|booking|reservation|appointment|table|purchase|delivery|item|onions?|class)"
+    rf"(?! (?:of|for) {_OURS})",
     r"(?:order|booking|reservation|appointment) (?:\w+ ){1,2}cancell?ed",
     r"cancelar (?:mi|el|la|una?) (?:pedido|orden|reserva\w*|cita|compra)",
     r"(?:offer|sale|deal|promo\w*|discount|coupon|code|hour|does it|week|month) (?:end|stop)s?",
     r"wrong (?:order|price|item|size|store|code|day|time|address|amount|change|way|one|thing)",
+    rf"do not (?:want|need) (?:to miss(?: \w+)*|(?!{_OURS})an? (?!single)\w+)",
+    r"why (?:did not|havent) (?:you|i)(?: \w+)*",
     # Small talk
     r"thanks?(?: you)? so much|no (?:problem|worries|rush|way)|not bad|cant wait|never mind",
     r"keep (?:\w+ ){1,2}coming|(?:the|by|at|this) end|end of|not only|planta baja",
     r"(?:did not|do not|never) (?:get|receive|see) (?:a|the|my) \w+|no (?:me )?(?:llego|recibi)",
     r"(?:got|had|received|see) no \w+",
 )
-# Despite the above: these complain that it goes on.
+# These are read first, since the above would blank them out.
 COMPLAINS = _any_of(
-    r"you (?:\w+ )?(?:never|do not|did not|wont) stop", r"(?:if|why) you do not stop"
+    r"you (?:\w+ )?(?:never|do not|did not|wont) stop|(?:if|why) you do not stop",
+    r"(?:put|place|want|requested|sent) a stop|(?:my|a) stop (?:request|text)",
+)
+# A reply that opens with it is never ignored, unless it is a business's name.
+OPENS_WITH_STOP = re.compile(r"(?:please |just )*sto+p+\b(?! (?:and |n )?(?:shop|go)\b)")
+# A question is an opt-out only with one of these: "can you stop the car wash?" is none.
+ASKS_OF_US = _any_of(
+    rf"{_ME}|{_THEM}|{_CONTACT}|{_CONTACTAR}|{_LIST}|\w*sub?scri\w*|unsub\w*|opt\w*|baja|wrong",
+    r"my|mis?|(?:be|get) (?:removed|deleted|taken|left)|no more$",
+    r"(?:stop|quit|cancel)(?: it| this| now| please| already)*$",
 )
 
 CLEARLY_STOP = _any_of(
@@ -118,20 +132,22 @@ CLEARLY_STOP = _any_of(
     r"(?:stop|quit) (?:using|sharing|selling|collecting|watching|blowing|receiving|getting)",
     r"(?:please|just|said|you|to|it|this|that|them|these|text|ads|me|already|yes|now) stop",
     r"(?:but|so|and|fucking) stop|(?:refrain|abstain) from|end (?:it|this)$|cancel (?:me|it)$",
-    rf"(?:cancel|end|withdraw|block|disable|delete|close|halt|kill)\w* {_OURS}",
+    rf"(?:cancel|end|withdraw|block|disable|delete|close|halt|kill)\w* (?:my \w+ of )?{_OURS}",
     rf"(?:turn|switch|shut) (?:off {_THEM}|(?:{_THEM}|this|it) off)|{_OURS} to (?:end|cease)",
     # "No more texts"
-    rf"no (?:more|further)(?: of)? (?:{_THEM}|contact|please|thanks|from)|^no more|no more$",
+    rf"no (?:more|further)(?: of)? (?:{_THEM}|contact|please|thanks|from)|no more$",
     rf"^(?:please )?no {_OURS}(?: please| thanks|$)|send (?:me )?nothing",
     # "Don't text me"
-    rf"(?:do not|never|no need to) (?:you )?(?:ever )?(?:{_CONTACT}|call or text|disturb me)",
+    rf"(?:do not|never|no need to) (?:you )?(?:ever )?(?!send (?:it|the|my) )"
+    rf"(?:{_CONTACT}|call or text|disturb me)",
     rf"(?:can|could|would|will|please|rather|prefer|prefer that) (?:you )?(?:did |do )?not "
     rf"(?:to )?(?:be )?{_CONTACT}",
     rf"do not (?:use|share|sell|collect|store|keep) (?:{_DATA}|{_ME})",
     # "I don't want these"
     rf"{_NOT} (?:really )?(?:want|wish|need|like|care|interested in) (?:to )?"
     rf"(?:get|receive|see|hear|have|be sent|getting|receiving)\w* (?:{_THEM}|from you)",
-    rf"{_NOT} (?:really )?(?:want|wish|need|get|receive) {_THEM}",
+    rf"{_NOT} (?:really )?(?:want|wish|need) {_THEM}",
+    rf"(?:rather not|prefer not to) (?:get|receive) {_THEM}",
     rf"{_NOT} (?:want|wish|like) (?:you |anyone |to )*(?:be |being )?"
     rf"(?:{_CONTACT}|part|on {_LIST}|participate|know\w* where|us\w+ {_DATA}|{_DATA})",
     r"no longer (?:want|wish)|(?:want|wish for) (?:no|none|nothing)",
@@ -145,6 +161,7 @@ CLEARLY_STOP = _any_of(
     rf"(?:{_ME}|get|take|want|be|\w+ed) (?:off|out of|from) (?:of )?{_LIST}|^off {_LIST}",
     r"(?:want|like|wish|need) (?:out|off|to (?:cancel|quit|leave|withdraw)$|to (?:leave|end) this)",
     rf"(?:be|get|got) (?:removed|deleted|taken off|left alone)|leave {_LIST}",
+    rf"(?:take|get) (?:my|our) \w+ off (?:of )?(?:this|these|{_LIST})",
     r"do not (?:call|text) (?:list|registry)",
     # "Leave me alone"
     r"(?:fuck|f|piss|bugger|sod|buzz|back|screw) off|leave (?:me|us) (?:\w+ \w+ )?(?:alone|be)",
@@ -157,7 +174,7 @@ CLEARLY_STOP = _any_of(
     # "No más mensajes"
     rf"no mas (?:{_NUESTRO}|please|por favor|gracias)|^(?:ya )?no mas|^no {_NUESTRO}|basta",
     rf"(?:cancel|anul|retir|revoc|deten|suspend|borr|elimin|desactiv|paren|alto)\w* {_NUESTRO}",
-    r"(?:paren|detengan|cancelen) (?:ya|esto|todo)|dejar de recibir",
+    r"(?:paren|detengan|cancelen) (?:ya|esto|todo)|dejar de recibir|que paren",
     # "No me escriban"
     rf"no (?:me |nos )(?:\w+ a |sigan? |sigas |esten? )?{_CONTACTAR}",
     r"no (?:mand|envi|molest|escrib|contact)[aei][nsr]?(?:me)?|no (?:compartan?|usen?|guarden?) mi",
@@ -203,12 +220,12 @@ PERHAPS_STOP = _any_of(
     # A refusal that does not say of what
     r"(?:im|i am|we are) (?:done|out$|over (?:it|this)|good$|all set|not \w+$)|(?:good)?bye",
     r"(?:did not|never) (?:ask|request)\w*|do not (?:want|need|like|care)|not for me|never again",
-    r"no longer|any more|changed my mind|^(?:do not|please do not|please no)$",
+    r"no longer|no more|any more|changed my mind|^(?:do not|please do not|please no)$",
     r"adios|ya no|no quiero",
     # Perhaps not the person who joined
     r"(?:this is|its|im) not \w+ (?:phone|number)|new (?:number|phone)|moved (?:away|to|out)",
     r"(?:childs?|kids?|sons?|daughters?) (?:phone|number)|a minor|(?:im|i am) (?:only )?1[0-7]",
-    r"some(?:one|body) else|wrong|equivoc\w+",
+    r"some(?:one|body) else|wrong|equivoc\w+|^(?:this|it) (?:isnt|is not|aint) \w+$|^no soy \w+$",
 )
 # Whatever the wording, a refusal beside a word for what we do is worth a person's look.
 REFUSAL = _any_of(

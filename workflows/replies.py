@@ -38,7 +38,9 @@ class _Result(NamedTuple):
 def handle(reply: Reply, *, at: datetime) -> str:
     """Runs in the inbox's transaction. Returns what came of it, for the operator."""
     request = keywords.understand(reply.body)
-    if reply.keyword and request != Request.STOP:
+    # Twilio reports YES as START, but here it also confirms joining, and ends no hold.
+    is_yes = (request, reply.keyword) == (Request.YES, Request.START)
+    if reply.keyword and request != Request.STOP and not is_yes:
         request = Request(reply.keyword)
     if request in (None, Request.HELP) and reply.phone and by_text.is_a_stores(reply.phone):
         result = _redeem(reply, at)

@@ -6,7 +6,7 @@ from advertisers.models import Advertiser, Campaign, CampaignText, Store
 from allocation.decisions.models import Ad
 from common.db.prepared import Prepared
 from customers import mutes
-from customers.models import ConsentRecord, Customer
+from customers.models import ConsentRecord, Customer, Signup
 
 
 def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
@@ -21,8 +21,10 @@ def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
 
 
 def known_phones(phones: Collection[str]) -> set[str]:
-    found = Customer.objects.filter(phone__in=phones).values_list("phone", flat=True)
-    return set(filter(None, found))
+    """Those of customers, and of people who are waiting to confirm that they join."""
+    customers = Customer.objects.filter(phone__in=phones).values_list("phone", flat=True)
+    joining = Signup.objects.filter(phone__in=phones).values_list("phone", flat=True)
+    return set(filter(None, [*customers, *joining]))
 
 
 def opted_out_phones() -> set[str]:

@@ -43,6 +43,7 @@ ACCOUNT_FAULTS = {
 }
 _UNREACHABLE = "Twilio could not be reached."
 _SILENT = "Twilio gave no answer in time."
+_NOT_LISTED = "Twilio gave no answer when asked for the replies that we may have missed."
 _LONGEST_VALIDITY = 36_000
 _MOST_MISSED = 10_000
 _CLOCK_SKEW = timedelta(minutes=1)
@@ -72,6 +73,10 @@ class TwilioGateway(MultiBindGateway[Bind]):
             for bind in self.binds:
                 self._fetch_missed_opt_outs(bind, since)
 
+    def room(self) -> int:
+        with self.changed:
+            return 0 if self._missed_since else super().room()
+
     def start(self, bind: Bind, text: Outgoing) -> None:
         assert self._threads
         bind.spend(1)
@@ -91,13 +96,15 @@ class TwilioGateway(MultiBindGateway[Bind]):
         with self.changed:
             if result.reason == _UNREACHABLE:
                 bind.down = _UNREACHABLE
-                self.resume(timezone.now())  # its webhooks may not be reaching us either
             elif result.reason == _SILENT:
                 bind.fail(_SILENT)
             elif result.status in (Status.QUEUED, Status.UNKNOWN) and not result.account_fault:
                 logger.warning("%s", result.reason)
                 bind.slow_down()
             self.finish(bind, result)
+            if bind.down or (bind.fault and result.status == Status.UNKNOWN):
+                # Its webhooks may not be reaching us either.
+                self.resume(timezone.now() - timedelta(seconds=settings.SMS_TIMEOUT))
 
     def _fetch_missed_opt_outs(self, bind: Bind, since: datetime) -> None:
         """Twilio does not post a reply again once its webhook has failed, so ask for them."""
@@ -108,11 +115,13 @@ class TwilioGateway(MultiBindGateway[Bind]):
                 date_sent_after=since - _CLOCK_SKEW, limit=_MOST_MISSED, **ours
             )
         except Exception as error:
-            if _never_connected(error):
+            if _is_an_outage(error):
+                fault = _UNREACHABLE if _never_connected(error) else _NOT_LISTED
                 for each in self.binds:
-                    each.down = _UNREACHABLE
+                    each.down = fault
                 self.resume(since)
-                raise Unavailable(_UNREACHABLE) from None
+                raise Unavailable(fault) from None
+            # Asking again would not help, as when this login may send but not read.
             logger.warning("Twilio did not list missed replies (%s).", type(error).__name__)
             found = []
         bind.down = ""
@@ -184,6 +193,15 @@ def _refusal(text: Outgoing, status: int, code: int | None) -> SendResult:
     if code == _QUEUE_FULL or status == HTTPStatus.TOO_MANY_REQUESTS:
         return SendResult(text, Status.QUEUED, reason)
     return SendResult(text, Status.FAILED if 400 <= status < 500 else Status.UNKNOWN, reason)
+
+
+def _is_an_outage(error: Exception) -> bool:
+    # For a page that failed, the SDK gives the response as the error's last argument.
+    response = error.args[-1] if error.args else None
+    status = getattr(error, "status", 0) or getattr(response, "status_code", 0)
+    may_pass = status == HTTPStatus.TOO_MANY_REQUESTS or status >= 500
+    is_offered = status != HTTPStatus.NOT_IMPLEMENTED
+    return isinstance(error, requests.RequestException) or (may_pass and is_offered)
 
 
 def _never_connected(error: Exception) -> bool:

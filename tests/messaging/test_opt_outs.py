@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from django.utils import timezone
 
+from customers import joining
 from customers.models import Customer
 from messaging import claims, inbox, suppression
 from messaging.gateways.base import Incoming
@@ -153,7 +154,11 @@ def test_twilios_verdict_counts_and_we_answer_only_when_it_does_not(
     assert (state_of(customer), Message.objects.count()) == (state, answers)
 
 
-def test_a_stop_whose_webhook_was_missed_is_fetched_after_an_outage(twilio, run_until, settings):
+@pytest.mark.parametrize("failures", [[], [503], [429]])
+def test_a_stop_whose_webhook_was_missed_is_fetched_after_an_outage(
+    twilio, run_until, settings, failures
+):
+    twilio.listings += failures
     working, settings.TWILIO_API = settings.TWILIO_API, twilio.not_listening
     ad, other = queue_now(), queue_now()
     run_until(lambda: Message.objects.filter(status="queued", attempts=1).count() == 2)
@@ -163,3 +168,34 @@ def test_a_stop_whose_webhook_was_missed_is_fetched_after_an_outage(twilio, run_
     run_until(settled)
     assert [post["To"] for post in twilio.posts if "biscuit" in post["Body"]] == [other.phone]
     assert state_of(Customer.objects.get(phone=ad.phone)) == "stopped"
+
+
+def test_missed_stops_are_also_fetched_after_twilio_was_silent(twilio, run_until, settings):
+    settings.SMS_TIMEOUT, settings.SMS_WINDOW = 0.5, 1
+    twilio.script.append(("stall", ""))
+    queue_now("First")
+    ad = queue_now()
+    missed = {"direction": "inbound", "from": ad.phone, "to": settings.SMS_FROM}
+    twilio.missed = [{**missed, "sid": "SM7", "body": "no more texts please"}]
+    run_until(lambda: status_of(ad) not in ("queued", "sending"))
+    assert status_of(ad) == "cancelled"
+
+
+@pytest.mark.parametrize(
+    ("asked", "answers_from", "form"),
+    [
+        ("+5491155550142", "+541155550142", {}),
+        ("+12125550101", "+12125550101", {"OptOutType": "START"}),
+    ],
+)
+def test_yes_completes_joining_however_twilio_reports_it(twilio, asked, answers_from, form):
+    joining.ask(asked, plan=factories.plan(), location=True, at=timezone.now())
+    text_us(answers_from, "Yes", **form)
+    assert Customer.objects.get(phone=asked).reachable
+
+
+def test_a_yes_that_twilio_takes_for_start_ends_no_hold(twilio):
+    customer = factories.customer()
+    text_us(customer.phone, "too many of these", sid="SM1")
+    text_us(customer.phone, "YES", sid="SM2", OptOutType="START")
+    assert state_of(customer) == "held"

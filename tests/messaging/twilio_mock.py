@@ -26,7 +26,7 @@ class Api(BaseHTTPRequestHandler):
             self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
 
     def do_GET(self):
-        self.send_response(200)
+        self.send_response(self.server.listings.pop(0) if self.server.listings else 200)
         self.end_headers()
         self.wfile.write(json.dumps({"messages": self.server.missed, "uri": "/"}).encode())
 
@@ -38,6 +38,7 @@ class Api(BaseHTTPRequestHandler):
 def twilio(settings, monkeypatch, all_hours):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Api)
     server.posts, server.script, server.released = [], [], threading.Event()
+    server.listings = []
     server.missed, server.otherwise = [], (201, {"sid": "SM1"})
     threading.Thread(target=server.serve_forever, args=[0.01]).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
