@@ -154,7 +154,7 @@ def _waits(centre: sms_centre.Centre, customers: list[tuple[int, str]]) -> list[
 def _wait_until_delivered() -> None:
     from messaging.models import Message
 
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + 60
     newest = Message.objects.order_by("-pk").values_list("status", flat=True)
     while newest.first() != "delivered" or Message.objects.exclude(status="delivered").exists():
         assert time.monotonic() < deadline, "The sender did not deliver every text."

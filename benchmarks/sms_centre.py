@@ -61,7 +61,7 @@ def running(*, delay_ms: float = 0) -> Iterator[Centre]:
 
 
 class _Session(asyncio.Protocol):
-    ids = itertools.count(1)
+    ids = itertools.count(time.time_ns() // 1_000)  # so that no two centres give the same
 
     def __init__(self, log: TextIO, delay: float) -> None:
         self._log, self._delay, self._buffer = log, delay, b""
@@ -100,7 +100,7 @@ class _Session(asyncio.Protocol):
         addresses = b"\0\x01\x01" + phone + b"\0\0\0" + b"55555\0"
         receipt = addresses + bytes([4, 0, 0, 0, 0, 0, 0, 0, 0, len(wording)]) + wording
         answer = _pdu(_SUBMIT | _RESPONSE, sequence, b"m%d\0" % number)
-        return answer + _pdu(_DELIVER, number, receipt)
+        return answer + _pdu(_DELIVER, number % 0x7FFFFFFF + 1, receipt)
 
 
 def _pdu(command: int, sequence: int, body: bytes) -> bytes:

@@ -82,7 +82,7 @@ def record_status(
 def record_receipts(receipts: Sequence[Receipt], *, at: datetime) -> list[Receipt]:
     """A text is delivered once all its parts are, and has failed once any has.
 
-    Returns the receipts that name no known part.
+    Returns the receipts that name no part that awaits one.
     """
     if not receipts:
         return []
@@ -94,11 +94,12 @@ def record_receipts(receipts: Sequence[Receipt], *, at: datetime) -> list[Receip
     delivered, unmatched = [], []
     for receipt in receipts:
         part = _part_meant(receipt, known)
-        if part is None:
+        # A part that is delivered already may only share its id with one not yet recorded.
+        if part is None or part.delivered:
             unmatched.append(receipt)
         elif receipt.status == Status.DELIVERED:
             delivered.append(part)
-        elif not part.delivered:
+        else:
             text = Message.objects.filter(pk=part.message_id)
             statuses.advance(text, receipt.status, at=at, reason=receipt.reason)
     if delivered:

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from messaging import results
-from messaging.gateways.base import Incoming
+from messaging.gateways.base import Incoming, Outgoing, SendResult
 from messaging.gateways.smpp import deliveries, receipts
 from messaging.gateways.smpp.link import Frame
 from messaging.models import Message, Part
@@ -104,3 +104,14 @@ def test_no_delivery_breaks_the_reader_or_yields_what_cannot_be_stored(
             assert news.body.encode().decode() == news.body
         elif news:
             assert "\0" not in "".join(news.references)
+
+
+def test_an_early_receipt_waits_for_its_text_though_an_old_one_had_the_same_id(carrier):
+    old = queue_ad()
+    Part.objects.create(message=old, number=1, reference="m1", delivered=True)
+    new = queue_ad(phone=old.phone)
+    Message.objects.filter(pk=new.pk).update(status="sending", attempts=1)
+    recorder, text = results.Recorder(), Outgoing(new.pk, new.phone, "", "", 60, 1, 0)
+    recorder.record([], [receipts.parse("id:m1 stat:DELIVRD", phone=new.phone)], at=NOON)
+    recorder.record([SendResult(text, "sent", references={1: "m1"})], at=NOON)
+    assert statuses()[1] == "delivered"
