@@ -112,7 +112,9 @@ def refresh(campaign: Campaign, *, at: datetime) -> LiftSnapshot:
         "simulated": carrier.simulated,
     }
     for day, held_out, customers, old_customers, visitors, old_visitors in sql.run(_BY_DAY, values):
-        row = rows.setdefault((day, held_out), LiftDay(None, campaign.pk, day, held_out, 0, 0, 0))
+        empty = LiftDay(campaign_id=campaign.pk, day=day, held_out=bool(held_out))
+        empty.customers = empty.followed = empty.visitors = 0
+        row = rows.setdefault((day, held_out), empty)
         # Whoever was counted last time stays counted, though their visits have since been deleted.
         row.customers = customers + max(row.customers - old_customers, 0)
         row.visitors = min(visitors + max(row.visitors - old_visitors, 0), row.customers)
