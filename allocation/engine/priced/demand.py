@@ -16,6 +16,7 @@ from allocation.engine.redemption.features import distances_of
 from allocation.engine.redemption.fitting import Profiles, audience_terms
 from allocation.engine.redemption.model import PAIR_STEP, RedemptionModel
 
+_KINDS_AT_ONCE = 4096  # with many wide bids, temporary arrays for all offers would take gigabytes
 _GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
 
 
@@ -52,8 +53,9 @@ class Demand:
         left = np.minimum(campaigns.budget - campaigns.spent, [each.total_left for each in terms])
         treated = 1 - np.array([each.holdout_percent for each in terms]) / 100
         ad_limit, ad_limits = _ad_limits(market, population)
+        charges = left[offers.column]
         self._bidders = Bidders(
-            offers=offers._replace(value=np.minimum(offers.value, left[offers.column])),
+            offers=offers._replace(value=np.minimum(offers.value, charges, out=charges)),
             offer_odds=np.zeros(0),
             bid_multiplier=np.ones(count),
             fee=np.zeros(count),
@@ -88,12 +90,18 @@ class Demand:
         profiles: Profiles,
     ) -> None:
         offers, distances = self._bidders.offers, distances_of(model.sites)
-        place = forecast.situations.place[forecast.kinds.situation][offers.owner]
-        code = distances.codes[place, distances.sites.column[offers.column]]
+        kind_place = forecast.situations.place[forecast.kinds.situation]
+        campaign_odds, distance_odds = np.exp(model.campaign_terms), np.exp(model.distance_terms())
+        odds = np.empty(len(offers.column))
+        for first in range(0, len(kind_place), _KINDS_AT_ONCE):
+            start = offers.start[first : first + _KINDS_AT_ONCE + 1]
+            place = np.repeat(kind_place[first : first + _KINDS_AT_ONCE], np.diff(start))
+            campaign = offers.column[start[0] : start[-1]]
+            code = distances.codes[place, distances.sites.column[campaign]]
+            odds[start[0] : start[-1]] = campaign_odds[campaign] * distance_odds[code]
         fee = np.array([each.fee for each in market.campaigns.terms])
         self._bidders = self._bidders._replace(
-            offer_odds=np.exp(model.campaign_terms)[offers.column]
-            * np.exp(model.distance_terms())[code],
+            offer_odds=odds,
             fee=np.minimum(fee, model.fee_credit / model.credit_ads),
         )
         steps = profiles.pair_steps
