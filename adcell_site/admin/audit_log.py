@@ -65,7 +65,7 @@ class _Days(RangeDateFilter):
 
 @admin.register(Change)
 class ChangeAdmin(ReadOnlyAdmin):
-    list_display = ["at", "actor", "action", "gist"]
+    list_display = ["at", "actor", "what", "gist"]
     list_filter = [_Person, _Kind, _Object, ("at", _Days)]
     list_filter_submit = True
     search_fields = ["actor", "subject", "action", "=subject_id"]
@@ -82,7 +82,7 @@ class ChangeAdmin(ReadOnlyAdmin):
     empty_text = "Who changed what, and when, is recorded here, and can never be edited."
 
     @display(description="What")
-    def action(self, change: Change) -> str:
+    def what(self, change: Change) -> str:
         return f"{change.action} {change.subject}"
 
     @display(description="Object")

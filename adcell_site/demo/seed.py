@@ -29,6 +29,7 @@ def load_city(scenario: Scenario, state: DemoState, *, at: datetime) -> None:
     load_scenario(scenario, at=at, simulated=True)
     # The country is the phones' own, wherever the city is.
     Carrier.objects.update(country="US", floor=Decimal("0.05"), segment_cost=Decimal("0.004"))
+    Carrier.objects.update(prorate_discount=True)  # last month has only its final days of ads
     Plan.objects.update(monthly_bill=100)
     ScoreTier.objects.bulk_create(
         ScoreTier(name=name, min_points=points, discount_percent=percent)

@@ -43,6 +43,7 @@ def test_an_entry_shows_old_and_new_values_and_leads_to_the_objects_others(admin
     [change] = admin_client.get(f"{LIST}?person=ann").context["cl"].result_list
     same_object = f"{LIST}?subject_type=plan&subject_id={change.subject_id}"
 
+    assert "changed Plus" in admin_client.get(LIST).text
     page = admin_client.get(f"{LIST}{change.pk}/change/").text
 
     assert "name: Old → Plus" in page and same_object.replace("&", "&amp;") in page
