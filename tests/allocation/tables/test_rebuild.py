@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -14,6 +15,7 @@ from allocation.engine.planning import Fit
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.engine.policy import Offer, Query
 from allocation.engine.priced.live import Priced
+from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.planner import PricedPlanner
 from allocation.tables import population, rebuild, steps
 from allocation.tables.catalog import Catalog
@@ -190,8 +192,10 @@ def test_a_carrier_that_is_not_yet_set_up_still_builds(db, capsys, policy, only)
     assert f"is serving: {policy}" in capsys.readouterr().out
 
 
-def test_tables_and_a_half_done_build_from_the_first_release_still_serve():
+def test_tables_and_a_half_done_build_from_the_first_release_still_serve(monkeypatch):
     """The file holds what that release stored for a steady month with one scarce budget."""
+    # With that release's gain between rebuilds, the price must be the very one that it gave.
+    monkeypatch.setattr("allocation.engine.priced.live.PRICED", replace(PRICED, pacing_gain=0.2))
     with np.load(Path(__file__).with_name("release-1-build.npz")) as file:
         stored = {name: array.tobytes() for name, array in file.items()}
     policy, offers = Priced(stored["summary"]), [Offer(0, 0.8, 0.8, 100, 0)]

@@ -113,7 +113,11 @@ def test_an_unproven_fee_counts_in_full_only_if_it_is_modest():
 
 
 def test_an_unproven_fee_counts_for_less_with_each_ad_even_before_the_next_rebuild():
-    assert counted_fee(population_of(NO_VISITS, 1), fee=1e6, spent=2) < 1
+    fees = [counted_fee(population_of(NO_VISITS, 1), fee=1e6, spent=spent) for spent in (0, 2, 4)]
+
+    # The same credit is spread over 200 more ads each time.
+    assert fees[0] > fees[1] == pytest.approx(1)
+    assert 1 / fees[2] - 1 / fees[1] == pytest.approx(1 / fees[1] - 1 / fees[0])
 
 
 def test_a_fee_that_has_been_paid_counts_in_full():
