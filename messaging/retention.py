@@ -14,6 +14,8 @@ _OLD_TEXTS = f"""
     WITH gone AS (
         DELETE FROM {_TEXTS} WHERE created_at < %(before)s AND id = ANY(ARRAY(
             SELECT id FROM {_TEXTS} ORDER BY id LIMIT %(rows)s))
+            -- An ad that never arrived stays until it has been refunded.
+            AND (kind <> 'ad' OR acknowledged OR status IN ('sent', 'delivered'))
         RETURNING id
     ), parts AS (
         DELETE FROM {_PARTS} WHERE message_id = ANY(ARRAY(SELECT id FROM gone))
