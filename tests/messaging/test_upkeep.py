@@ -16,6 +16,9 @@ def test_old_texts_go_with_the_visits_and_opt_outs_stay(carrier):
         inbox.receive(Incoming(ad.phone, "STOP", at), gateway="smpp")
         inbox.handle_due(at=at)
     retention.prune(at=NOON + (carrier.visit_retention_days + 1) * DAY)
+    assert Message.objects.filter(kind="ad").count() == 2  # the old one awaits its refund
+    Message.objects.update(acknowledged=True)
+    retention.prune(at=NOON + (carrier.visit_retention_days + 1) * DAY)
     assert set(Message.objects.values_list("phone", flat=True)) == {ad.phone}
     assert (Part.objects.get().message, Reply.objects.get().phone) == (ad, ad.phone)
     assert Suppression.objects.count() == 2
