@@ -3,6 +3,8 @@
 import gc
 import os
 import socket
+from multiprocessing.sharedctypes import RawArray
+from typing import Any
 from wsgiref.types import WSGIApplication
 
 from django.conf import settings
@@ -36,6 +38,7 @@ def run(application: WSGIApplication, *, descriptor: int) -> None:
 class _Gunicorn(BaseApplication):
     def __init__(self, application: WSGIApplication, descriptor: int) -> None:
         self._application, self._descriptor = application, descriptor
+        self._open_connections = RawArray("i", settings.WEB_WORKERS)
         super().__init__()
 
     def load_config(self) -> None:
@@ -43,6 +46,7 @@ class _Gunicorn(BaseApplication):
             "bind": f"fd://{self._descriptor}",
             "workers": settings.WEB_WORKERS,
             "worker_class": "adcell_site.processes.web_worker.WaitressWorker",
+            "pre_fork": self._give_position,
             "graceful_timeout": 4,
             "loglevel": "warning",
             "control_socket_disable": True,
@@ -52,3 +56,9 @@ class _Gunicorn(BaseApplication):
 
     def load(self) -> WSGIApplication:
         return self._application
+
+    def _give_position(self, master: Any, worker: Any) -> None:
+        """A worker that replaces a dead one takes its position."""
+        taken = {other.position for other in master.WORKERS.values()}
+        worker.position = min(set(range(settings.WEB_WORKERS)) - taken, default=0)
+        worker.open_connections = self._open_connections

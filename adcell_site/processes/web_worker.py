@@ -8,7 +8,9 @@ import logging
 import os
 import resource
 import time
+from collections.abc import Callable, MutableSequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from gunicorn.workers.base import Worker
@@ -24,6 +26,7 @@ from common.api.json import dumps, too_large
 _THREADS = 4
 _CONNECTIONS = 4_000
 _IDLE_SECONDS = 30
+_GIVE_WAY_SECONDS = 0.002
 # A body that is only somewhat too long is read to its end, so that its client reads the refusal.
 _API_BYTES_READ = 4 * limits.REQUEST_BYTES
 
@@ -67,6 +70,10 @@ class _Channel(HTTPChannel):
 
 
 class WaitressWorker(Worker):
+    # Set by the master, before it forks:
+    open_connections: MutableSequence[int]  # of each worker, in memory that they share
+    position: int  # this one's, in that
+
     def run(self) -> None:
         # It warns whenever a request waits for a thread.
         logging.getLogger("waitress.queue").disabled = True
@@ -87,20 +94,24 @@ class WaitressWorker(Worker):
             ident="",
         )
         server.channel_class = _Channel
+        server.handle_accept = partial(self._accept_in_turn, server.handle_accept)
         while self.alive and self.ppid == os.getppid():
             self.notify()
             _drop_late_requests(server)
-            _poll(channels, seconds=0.5)
+            until = time.monotonic() + 0.5
+            while time.monotonic() < until:
+                self.open_connections[self.position] = len(server.active_channels)
+                wasyncore.poll2(0.5, channels)
         server.accepting = False
         # Finish the answers under way. The master kills a worker that takes too long.
         while any(c.requests or c.total_outbufs_len for c in server.active_channels.values()):
-            _poll(channels, seconds=0.05)
+            wasyncore.poll2(0.05, channels)
 
-
-def _poll(channels: dict[int, Any], *, seconds: float) -> None:
-    until = time.monotonic() + seconds
-    while time.monotonic() < until:
-        wasyncore.poll2(seconds, channels)
+    def _accept_in_turn(self, accept: Callable[[], None]) -> None:
+        """A connection stays with its worker, so a feed's few could otherwise share one core."""
+        if self.open_connections[self.position] > min(self.open_connections):
+            time.sleep(_GIVE_WAY_SECONDS)
+        accept()
 
 
 def _drop_late_requests(server: Any) -> None:

@@ -24,6 +24,8 @@ _LONGEST_DAY_SECONDS = 25 * 3600
 # An ad can be redeemed for a month, so one that starts a rest may be that much older than it.
 _REDEEMABLE_DAYS = 33
 _CUSTOMER = Customer._meta.db_table
+# Unless its list is set, pgtrigger raises and catches an exception for each text that is queued.
+_SETTINGS = f"SET LOCAL lock_timeout = '10s'; SET LOCAL pgtrigger.ignore = '{{}}'; {LOOKUPS_ONLY}"
 
 
 class Customers:
@@ -38,7 +40,7 @@ class Customers:
     def __init__(self, external_ids: Collection[str]) -> None:
         self._wanted = Customers._last_wanted
         with one_round_trip():
-            _LOCK.write(external_ids, before=f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}")
+            _LOCK.write(external_ids, before=_SETTINGS)
             self._rows, self.revision = _read(external_ids, *self._wanted)
         self.by_external_id = {id_: LockedCustomer(*row[:6]) for id_, row in self._rows.items()}
 
