@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from advertisers import texts
 from advertisers.models import LedgerEntry
@@ -153,7 +154,7 @@ def _ad(
     campaign, customer = catalog.campaigns[sale.rule.campaign], pending.customer
     store, advertiser = sale.store.store.id, campaign.advertiser.name
     first_day = pending.at.date()
-    last_day = first_day + timedelta(days=catalog.carrier.ad_valid_days - 1)
+    last_day, expires_at = _expiry(first_day, catalog.carrier.ad_valid_days, pending.place.zone)
     number = minter.mint(
         customer_id=customer.id,
         store_id=store,
@@ -188,7 +189,7 @@ def _ad(
         segment=min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
         at=pending.at,
         day=pending.stay.day.date,
-        expires_at=months.start_of(last_day + timedelta(days=1), pending.place.zone),
+        expires_at=expires_at,
         charge=from_micros(sale.charge),
         surcharge=from_micros(sale.surcharge),
         offer=offer,
@@ -199,6 +200,13 @@ def _ad(
         any_store=campaign.any_store or not catalog.store_names[store],
     )
     return ad, body
+
+
+@lru_cache(maxsize=64)
+def _expiry(first_day: date, days: int, zone: ZoneInfo) -> tuple[date, datetime]:
+    """An ad's last day, and the end of it."""
+    after = first_day + timedelta(days)
+    return after - timedelta(1), months.start_of(after, zone)
 
 
 def _charge(ads: Sequence[_AdRow]) -> None:

@@ -22,6 +22,7 @@ from allocation.engine.policy import Choice, Offer, Policy, Query
 
 _DAY_SECONDS = 60 * DAY_MINUTES
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
+_new = tuple.__new__  # makes a named tuple in a third of its constructor's time
 
 
 class Day(NamedTuple):
@@ -142,17 +143,16 @@ class Auction:
             return AuctionResult(reasons.NO_BIDS, {})
         offers, terms, why = self._offers(stay, recipient, bids, balances, credit)
         day, capacity = stay.day, recipient.plan.monthly_ads
-        query = Query(
-            *(int(stay.time), day.month_start, day.month_end, stay.place),
-            *(capacity, capacity - recipient.sent, recipient.row, stay.draw),
-        )
+        left, row = capacity - recipient.sent, recipient.row
+        time, start, end = int(stay.time), day.month_start, day.month_end
+        query = _new(Query, (time, start, end, stay.place, capacity, left, row, stay.draw))
 
         exposures: list[Exposure] = []
         while offers:
             choice = self.policy.choose(query, offers)
             if choice.reason != reasons.SENT or choice.offer is None:
                 self._explain(choice, offers, why)
-                return AuctionResult(choice.reason, why, None, choice, offers, exposures)
+                return _new(AuctionResult, (choice.reason, why, None, choice, offers, exposures))
             bidder = balances[choice.offer.campaign].bidder
             if bidder.limits.holdout_percent:
                 # The group is looked at only now, so that both groups are picked by the same rule.
@@ -179,20 +179,21 @@ class Auction:
         """The bids that pass every limit, with their charge and surcharge rate; and the rest."""
         offers, terms, why = [], {}, {}
         geography = self.bids.geography
-        floor = max(self.floor, geography.floor((stay.place, *stay.also_in)))
+        floor, store_matters = self.floor, geography.store_matters
+        if geography.floors:
+            floor = max(floor, geography.floor((stay.place, *stay.also_in)))
         has_mutes = recipient.muted_advertisers or recipient.muted_categories
         for rule in bids:
             campaign, percent = rule.campaign, 0
             balance = balances[campaign]
             bidder = balance.bidder
-            limits = bidder.limits
 
             if (has_mutes or bidder.targets_people) and (
                 reason := _unwanted(bidder, recipient, stay)
             ):
                 why[campaign] = reason
                 continue
-            if bidder.advertiser in geography.store_matters:
+            if bidder.advertiser in store_matters:
                 if not (found := self._open_bid(rule, bidder, recipient, stay)):
                     why[campaign] = reasons.STORES_CLOSED
                     continue
@@ -201,12 +202,13 @@ class Auction:
                 why[campaign] = reasons.BELOW_FLOOR
                 continue
 
-            if not percent and (made := balance.offers.get(bid)):
-                terms[campaign] = rule, made[1], 0
-                offers.append(made[0])
+            if bid < balance.plain_room and not percent:
+                terms[campaign] = rule, bid, 0
+                start = campaign, bid / MICROS, bid / MICROS
+                offers.append(_new(Offer, start + balance.offer_end))
                 continue
 
-            room, limit = balance.room(credit)
+            limits, (room, limit) = bidder.limits, balance.room(credit)
             if percent:  # a surcharge must fit in the budget too, but is no part of the value
                 room = room * 100 // (100 + percent)
             if not room:
@@ -233,7 +235,7 @@ class Auction:
                 )
             )
             if not (percent or limits.pacing == EVEN or bidder.advertiser in credit):
-                balance.offers[bid] = offers[-1], charge
+                balance.plain_room, balance.offer_end = room, offers[-1][3:]
         return offers, terms, why
 
     def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
@@ -275,11 +277,12 @@ class Auction:
         if (best := choice.offer) and choice.reason == reasons.SENT:
             rival = values[offers.index(best)] - choice.price * best.charge
         held_back = choice.reason if choice.reason == reasons.NOT_PLANNED else choice.passed_over
-        for offer, value in zip(offers, values, strict=True):
-            if value < choice.threshold or value < 0:
-                why[offer.campaign] = reasons.BELOW_THRESHOLD
+        least = max(choice.threshold, 0.0)
+        for n, value in enumerate(values):
+            if value < least:
+                why[offers[n].campaign] = reasons.BELOW_THRESHOLD
             else:
-                why[offer.campaign] = reasons.OUTBID if value <= rival else held_back
+                why[offers[n].campaign] = reasons.OUTBID if value <= rival else held_back
         if best and choice.reason == reasons.SENT:
             why[best.campaign] = reasons.SENT
 

@@ -15,7 +15,6 @@ from allocation.engine import reasons
 from allocation.engine.bids import ANY, MICROS
 from allocation.engine.clock import start_of
 from allocation.engine.planning import Campaigns, CampaignTerms
-from allocation.engine.policy import Offer
 
 FAST, EVEN = "fast", "even"
 
@@ -97,9 +96,10 @@ class Balance:
     spent: int = 0  # this month: charges and surcharges
     spent_today: int = 0
     spent_ever: int = 0  # with fees; needed only under a total budget
-    # The auction's cache, by bid: an offer that depends only on this balance, and its charge.
+    # The auction's cache: a bid of up to `plain_room` makes an offer that ends as the last one did.
     # Change a balance only through its methods, which clear it.
-    offers: dict[int, tuple[Offer, int]] = field(default_factory=dict, init=False, compare=False)
+    plain_room: int = field(default=0, init=False, compare=False)
+    offer_end: tuple[float, ...] = field(default=(), init=False, compare=False)
 
     def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
         """The most that one more ad may cost, and the limit that says so."""
@@ -119,14 +119,14 @@ class Balance:
 
     def begin_day(self) -> None:
         self.spent_today = 0
-        self.offers.clear()
+        self.plain_room = 0
 
     def take_fee(self, micros: int) -> None:
         self.spent_ever += micros
-        self.offers.clear()
+        self.plain_room = 0
 
     def take(self, micros: int) -> None:
-        self.offers.clear()
+        self.plain_room = 0
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros

@@ -88,6 +88,7 @@ class Geography:
         self.stores: dict[int, StoreSite] = {}
         self.stores_of: dict[int, list[StoreSite]] = {}  # by advertiser, in order of id
         self.owned: set[int] = set()  # the fences that are advertisers'
+        self.floors: dict[int, int] = {}  # of the fences that have one
         # The advertisers for which the store that is named can change an ad's charge, or stop it.
         self.store_matters: set[int] = set()
         self.surcharged: set[int] = set()  # those of them with a surcharged store
@@ -111,7 +112,9 @@ class Geography:
         added = [fence for fence in fences.values() if fence]
         for id_ in fences:
             self.fences.pop(id_, None)
+            self.floors.pop(id_, None)
         self.fences.update((fence.id, fence) for fence in added)
+        self.floors.update((fence.id, fence.floor) for fence in added if fence.floor)
         self.owned.difference_update(fences)
         self.owned.update(fence.id for fence in added if fence.owner != NOBODY)
         if fences:
@@ -146,7 +149,7 @@ class Geography:
 
     def floor(self, places: Iterable[int]) -> int:
         """The highest of the floors, so that a small fence is no way round a mall's."""
-        return max(self.fences[place].floor if place in self.fences else 0 for place in places)
+        return max([self.floors.get(place, 0) for place in places])
 
     def fences_over(self, place: int) -> tuple[int, ...]:
         """The other fences of a stay that is known only by its place: those over its middle.

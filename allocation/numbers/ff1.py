@@ -3,6 +3,7 @@
 AES alone needs 128 bits, which is 26 characters: too many to type at a till.
 """
 
+import threading
 from collections.abc import Callable
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -16,26 +17,34 @@ class FF1:
 
     def __init__(self, key: bytes, *, radix: int, digits: int) -> None:
         self._aes = Cipher(algorithms.AES(key), modes.ECB())
+        self._last = threading.local()
         left = digits // 2
         self._sizes = (radix**left, radix ** (digits - left))
         self._half_bytes = ((self._sizes[1] - 1).bit_length() + 7) // 8
         self._header = bytes([1, 2, 1, *radix.to_bytes(3), 10, left, *digits.to_bytes(4)])
 
     def encrypt(self, value: int, tweak: bytes) -> int:
-        scramble = self._round_function(tweak)
-        a, b = divmod(value, self._sizes[1])
+        scramble, sizes = self._round_function(tweak), self._sizes
+        a, b = divmod(value, sizes[1])
         for round_ in _ROUNDS:
-            a, b = b, (a + scramble(round_, b)) % self._sizes[round_ % 2]
-        return a * self._sizes[1] + b
+            a, b = b, (a + scramble(round_, b)) % sizes[round_ % 2]
+        return a * sizes[1] + b
 
     def decrypt(self, value: int, tweak: bytes) -> int:
-        scramble = self._round_function(tweak)
-        a, b = divmod(value, self._sizes[1])
+        scramble, sizes = self._round_function(tweak), self._sizes
+        a, b = divmod(value, sizes[1])
         for round_ in reversed(_ROUNDS):
-            a, b = (b - scramble(round_, a)) % self._sizes[round_ % 2], a
-        return a * self._sizes[1] + b
+            a, b = (b - scramble(round_, a)) % sizes[round_ % 2], a
+        return a * sizes[1] + b
 
     def _round_function(self, tweak: bytes) -> Callable[[int, int], int]:
+        """Each thread keeps its last, since an AES context is slow to make and is not shared."""
+        last = self._last
+        if getattr(last, "tweak", None) != tweak:
+            last.tweak, last.function = tweak, self._new_round_function(tweak)
+        return last.function
+
+    def _new_round_function(self, tweak: bytes) -> Callable[[int, int], int]:
         """The standard's CBC-MAC, with the part that every round shares worked out once."""
         aes = self._aes.encryptor().update
         half_bytes = self._half_bytes
@@ -46,9 +55,9 @@ class FF1:
             block = int.from_bytes(shared[start : start + _BLOCK])
             state = int.from_bytes(aes(state.to_bytes(_BLOCK))) ^ block
         kept_bytes = 4 * ((half_bytes + 3) // 4) + 4
+        states, number = [state ^ (round_ << 8 * half_bytes) for round_ in _ROUNDS], int.from_bytes
 
         def scramble(round_: int, half: int) -> int:
-            block = state ^ (round_ << 8 * half_bytes) ^ half
-            return int.from_bytes(aes(block.to_bytes(_BLOCK))[:kept_bytes])
+            return number(aes((states[round_] ^ half).to_bytes(_BLOCK))[:kept_bytes])
 
         return scramble

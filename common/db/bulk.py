@@ -33,10 +33,9 @@ def copy(model: type[models.Model], fields: Sequence[str], rows: Iterable[Sequen
         end = "".join("\t" + _as_text(default) for default in defaults) + "\n"
         texts = map(_column_as_text, zip(*batch, strict=True))
         text = end.join(map("\t".join, zip(*texts, strict=True))) + end
+        sql = f"COPY {model._meta.db_table} ({columns}) FROM STDIN (ENCODING 'UTF8')"
         with connection.cursor() as cursor, connection.wrap_database_errors:
-            cursor.copy_expert(
-                f"COPY {model._meta.db_table} ({columns}) FROM STDIN", io.StringIO(text), 1 << 20
-            )
+            cursor.copy_expert(sql, io.BytesIO(text.encode()), 1 << 20)
 
 
 def reserve_ids(model: type[models.Model], count: int) -> list[int]:
@@ -94,14 +93,14 @@ def _column_as_text(values: Sequence[Any]) -> Iterable[str]:
         return values
     elif kinds == {Decimal}:
         return map(str, values)
+    elif kinds <= {bytes, NoneType}:
+        return ["\\N" if value is None else "\\\\x" + value.hex() for value in values]
     return map(_as_text, values)
 
 
 def _as_text(value: Any) -> str:
     if value is None:
         return "\\N"
-    if type(value) is bytes:
-        return "\\\\x" + value.hex()
     text = _spelt(value)
     return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 

@@ -2,23 +2,27 @@
 
 value = charge + fee × the probability of a redemption - the cost of the SMS. The net value is
 that, less the budget's price on the part which the budget caps.
+
+Every query runs this, so it compares where it could call `min` or `max`, which take far longer.
 """
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import lru_cache
 from math import inf
 from statistics import median
-from typing import NamedTuple
 
 from allocation.engine.policy import BELOW_THRESHOLD, SENT, Choice, Offer, Query
 from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, pacing_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
 from allocation.engine.priced.summary import Summary
-from allocation.engine.redemption.model import Predictor, Profile
+from allocation.engine.redemption.model import Predictor
 
 
-class _Pace(NamedTuple):
+@dataclass(slots=True)
+class _Pace:
     """One campaign's part of the summary."""
 
     scarcity: float
@@ -38,26 +42,29 @@ class Priced:
         self._advice = None if found is None else _Advice(found)
 
     def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        advice, (row, profile) = self._advice, split_row(query.row)
-        probabilities = fees = [0.0] * len(offers)
+        time, month_start, month_end, place, capacity, left, stored, _ = query
+        advice, (row, profile) = self._advice, split_row(stored)
         if advice is not None and advice.predictor is not None:
             # Unlike its prices, last month's redemption model still holds.
-            customer = Profile.from_bytes(profile)
-            probabilities, fees = advice.predictor.expected_fees(query.place, customer, offers)
-        if advice is not None and advice.month_start == query.month_start:
-            ahead = advice.ahead_of(query.time)
-            threshold, held_back = advice.threshold(query, row, ahead), advice.held_back
+            probabilities, fees = advice.predictor.expected_fees(place, profile, offers)
+        else:
+            probabilities = fees = [0.0] * len(offers)
+        if advice is not None and advice.month_start == month_start:
+            ahead, today = advice.ahead_of(time)
+            threshold = advice.threshold(row, capacity, left, ahead, today)
+            held_back = advice.held_back
         else:  # budgets are paced by the clock, and no ad is saved
-            ahead = (query.month_end - query.time) / (query.month_end - query.month_start)
+            ahead = (month_end - time) / (month_end - month_start)
             threshold, held_back = 0.0, _held_back_unplanned
 
-        values = [offer.charge + fee - offer.cost for offer, fee in zip(offers, fees, strict=True)]
+        values = [offer.charge + fees[n] - offer.cost for n, offer in enumerate(offers)]
+        # From the highest value down, since no offer's net value is more than its value.
         best, best_net = 0, -inf
-        for n, value in enumerate(values):
-            if (
-                value > best_net
-                and (net := value - held_back(offers[n], fees[n], ahead)) > best_net
-            ):
+        for n in sorted(range(len(values)), key=values.__getitem__, reverse=True):
+            if values[n] < best_net:
+                break
+            net = values[n] - held_back(offers[n], fees[n], ahead)
+            if net > best_net or (net == best_net and n < best):
                 best, best_net = n, net
         offer, reason = offers[best], SENT if best_net >= threshold else BELOW_THRESHOLD
         price = (values[best] - best_net) / offer.charge
@@ -80,48 +87,54 @@ class _Advice:
         self._times: list[int] = summary.times.tolist()
         self._ahead: list[float] = summary.ahead.tolist()
         self._tonight = float(summary.tonight)
-        columns = (getattr(summary, name).tolist() for name in _Pace._fields)
+        columns = (getattr(summary, field.name).tolist() for field in fields(_Pace))
         paces = zip(summary.ids.tolist(), map(_Pace, *columns), strict=True)
         self._paces = {campaign: pace for campaign, pace in paces if pace.planned > 0}
         self._usual_scarcity = median([max(p.scarcity, 0) for p in self._paces.values()] or [0])
         self._newcomers = {ads: split_row(row)[0] for ads, row in summary.newcomers().items()}
         self.predictor = None if (model := summary.model()) is None else Predictor(model)
+        self.ahead_of = lru_cache(maxsize=64)(self._ahead_of)  # a batch has few different times
 
-    def ahead_of(self, time: int) -> float:
-        """The share of the traffic from the rebuild on that comes after this time."""
+    def _ahead_of(self, time: int) -> tuple[float, float]:
+        """The shares of the traffic from the rebuild on, and of its day's, that are to come."""
         times = self._times
         step = min(max(bisect_right(times, time), 1), len(times) - 1)
         passed = min(max((time - times[step - 1]) / (times[step] - times[step - 1]), 0), 1)
-        return self._ahead[step - 1] + passed * (self._ahead[step] - self._ahead[step - 1])
+        ahead = self._ahead[step - 1] + passed * (self._ahead[step] - self._ahead[step - 1])
+        return ahead, _share_between(1.0, self._tonight, ahead)
 
     def held_back(self, offer: Offer, fee: float, ahead: float) -> float:
         """The part of an offer's value that its budget's price takes. `fee` is the expected one."""
-        pace = self._paces.get(offer.campaign)
+        campaign, bid, charge, budget, spent, _, _, left = offer
+        pace = self._paces.get(campaign)
         if pace is None:  # it is newer than the tables
             return _held_back_unplanned(offer, fee, ahead, self._usual_scarcity)
-        bid, charge, left = offer.bid, offer.charge, offer.total_left
+        gain, planned = PRICED.pacing_gain, pace.planned
         if pace.fee_capped and left < inf:
             bid, charge = bid + fee, charge + fee
-        else:
-            left = min(left, offer.budget - offer.spent, pace.allowed - (offer.spent - pace.spent))
+        elif budget - spent < left:
+            left = budget - spent
+        if pace.allowed < inf:  # it is paced by its daily limit, and never by its total budget
+            gain, left = PRICED.lone_pacing_gain, min(left, pace.allowed - (spent - pace.spent))
         own_ahead = _share_between(pace.opens, pace.closes, ahead)
-        gain = PRICED.pacing_gain if pace.allowed == inf else PRICED.lone_pacing_gain
-        gained = pacing_adjustment(
-            bid=bid, left=left, planned=pace.planned, ahead=own_ahead, gain=gain
-        )
+        gained = pacing_adjustment(bid=bid, left=left, planned=planned, ahead=own_ahead, gain=gain)
         pacing = pacing_multiplier(pace.scarcity + gained, pace.width)
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
-        return max(charge - bid_multiplier(pacing, pace.fee_ratio) * min(bid, pace.planned), 0)
+        kept = bid_multiplier(pacing, pace.fee_ratio) * (bid if bid < planned else planned)
+        return charge - kept if charge > kept else 0.0
 
-    def threshold(self, query: Query, row: bytes | None, ahead: float) -> float:
-        today = _share_between(1.0, self._tonight, ahead)
-        threshold = read_threshold(row, query.capacity_left, ahead, today)
+    def threshold(
+        self, row: bytes | None, capacity: int, left: int, ahead: float, today: float
+    ) -> float:
+        threshold = read_threshold(row, left, ahead, today)
         if threshold is None and self._newcomers:
-            nearest = min(self._newcomers, key=lambda ads: abs(ads - query.capacity))
-            threshold = read_threshold(self._newcomers[nearest], query.capacity_left, ahead, today)
+            nearest = min(self._newcomers, key=lambda ads: abs(ads - capacity))
+            threshold = read_threshold(self._newcomers[nearest], left, ahead, today)
         return threshold or 0.0
 
 
 def _share_between(opens: float, closes: float, ahead: float) -> float:
     """How much is still to come of the traffic between two moments."""
-    return max(min(ahead, opens) - closes, 0) / (opens - closes) if opens > closes else 0.0
+    if opens <= closes or ahead <= closes:
+        return 0.0
+    return (ahead - closes) / (opens - closes) if ahead < opens else 1.0

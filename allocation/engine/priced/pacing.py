@@ -18,7 +18,9 @@ Number = TypeVar("Number", float, Floats)
 
 def pacing_multiplier(scarcity: float, width: float) -> float:
     """The share of an ad's value that counts: 1 - λ, for a campaign without fees."""
-    return exp(-max(scarcity, 0) - width * log1p(exp(-abs(scarcity) / width)))
+    if scarcity > 0.0:
+        return exp(-scarcity - width * log1p(exp(-scarcity / width)))
+    return exp(-width * log1p(exp(scarcity / width)))
 
 
 def pacing_multipliers(scarcity: Floats, width: Floats) -> Floats:
@@ -32,7 +34,7 @@ def bid_multiplier(pacing: Number, fee_ratio: Number) -> Number:
     The pacing multiplier scales a usual ad's whole value, but the price is put on its charge
     alone. So λ passes 1 where a small budget had better be kept for ads that will be redeemed.
     """
-    return pacing * (1 + fee_ratio) - fee_ratio
+    return pacing * (1.0 + fee_ratio) - fee_ratio
 
 
 def pacing_adjustment(
@@ -42,7 +44,8 @@ def pacing_adjustment(
 
     `planned` was there for all of the traffic, and `left` is there for the share `ahead` of it.
     """
-    middle = max(left - min(bid, left) / 2, _LEAST)
-    overspend = log(max(ahead, _LEAST) * planned / middle)
+    middle = left - (bid if bid < left else left) / 2.0
+    middle, ahead = middle if middle > _LEAST else _LEAST, ahead if ahead > _LEAST else _LEAST
+    overspend = log(ahead * planned / middle)
     # Money that is left at the end is lost, so falling far behind cuts the price ever faster.
-    return gain * overspend * (1 + max(-overspend, 0))
+    return gain * overspend * (1.0 - overspend if overspend < 0.0 else 1.0)

@@ -69,9 +69,10 @@ def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> 
     if not row or len(row) < _FIRST_RANK + _RANK.size or row[0] != _VERSION:
         return None
     _, had, daily_ads, highest = _HEADER.unpack_from(row)
-    spacing, *last_of_day = _SPACING.unpack_from(row, _HEADER.size)
-    if 1 <= (left_today := daily_ads - max(had - left, 0)) <= LAST_OF_DAY:
-        spacing = max(spacing, last_of_day[left_today - 1])
+    spacings = _SPACING.unpack_from(row, _HEADER.size)
+    spacing = spacings[0]
+    if daily_ads and 1 <= (left_today := daily_ads - max(had - left, 0)) <= LAST_OF_DAY:
+        spacing = max(spacing, spacings[left_today])
     # An ad now may cost a later one and a better one today. Those overlap, so they add to less.
     return hypot(_monthly(row, had, left, ahead), spacing * sqrt(today)) * highest / _FULL
 
@@ -80,7 +81,7 @@ def _monthly(row: bytes, had: int, left: int, ahead: float) -> float:
     if left > had:  # after a refund: more ads for the same traffic is like less traffic
         ahead, left = ahead * had / left, had
     last = min((len(row) - _FIRST_RANK) // _RANK.size, len(SENT_SINCE)) - 1
-    rank = min(bisect_right(SENT_SINCE, had - left) - 1, last)
+    rank = bisect_right(SENT_SINCE, had - left, 0, last + 1) - 1
     value = _at_rank(row, rank, ahead)
     if rank < last and (beyond := had - left - SENT_SINCE[rank]):
         gap = min(SENT_SINCE[rank + 1], had - 1) - SENT_SINCE[rank]
@@ -92,6 +93,6 @@ def _at_rank(row: bytes, rank: int, ahead: float) -> float:
     values = _RANK.unpack_from(row, _FIRST_RANK + _RANK.size * rank)
     if ahead < AHEAD[0]:
         return values[0] * ahead / AHEAD[0]
-    knot = min(bisect_right(AHEAD, ahead) - 1, len(AHEAD) - 2)
+    knot = bisect_right(AHEAD, ahead, 0, len(AHEAD) - 1) - 1
     passed = (ahead - AHEAD[knot]) / (AHEAD[knot + 1] - AHEAD[knot])
     return values[knot] + passed * (values[knot + 1] - values[knot])

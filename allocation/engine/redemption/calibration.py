@@ -1,7 +1,6 @@
 """How well the model foretold the last days' redemptions, and its estimates for what-if studies."""
 
 from collections.abc import Callable
-from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from allocation.engine.planning import Market, Population
 from allocation.engine.policy import Offer
 from allocation.engine.redemption import features
 from allocation.engine.redemption.fitting import design_of, fit_model, fit_profiles, regress
-from allocation.engine.redemption.model import Predictor, Profile, Sites
+from allocation.engine.redemption.model import Predictor, Sites
 from allocation.engine.redemption.parameters import REDEMPTION, Weights
 
 _BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 1)
@@ -70,10 +69,9 @@ def estimator(market: Market, population: Population) -> Callable[[int, int, int
     model = fit_model(market, population, usual_value=0, month_ads=0)
     predictor, profiles = Predictor(model), fit_profiles(market, model, population)
     stored = profiles.to_bytes(population)
-    profile = cache(lambda customer: Profile.from_bytes(stored[customer]))
 
     def probability(customer: int, campaign: int, place: int) -> float:
         offers = [Offer(campaign, 0, 0, 0, 0)]
-        return predictor.expected_fees(place, profile(customer), offers)[0][0]
+        return predictor.expected_fees(place, stored[customer], offers)[0][0]
 
     return probability

@@ -4,7 +4,7 @@ import struct
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
-from math import exp, inf
+from math import exp
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -115,19 +115,24 @@ class Profile(NamedTuple):
 
     def to_bytes(self) -> bytes:
         segments, pairs = self.segments[:255], len(self.campaigns)
-        return _PROFILE.pack(self.term, len(segments), pairs) + struct.pack(
-            f"<{len(segments)}q{pairs}I{pairs}b", *segments, *self.campaigns, *self.pair_steps
-        )
+        head, body = _PROFILE.pack(self.term, len(segments), pairs), _body(len(segments), pairs)
+        return head + body.pack(*segments, *self.campaigns, *self.pair_steps)
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        """That of a customer never seen, if the data cannot be read."""
-        try:
-            term, segments, pairs = _PROFILE.unpack_from(data)
-            body = struct.unpack_from(f"<{segments}q{pairs}I{pairs}b", data, _PROFILE.size)
-        except struct.error:
-            return cls()
-        return cls(term, body[:segments], body[segments:][:pairs], body[segments + pairs :])
+
+def read_profile(data: bytes) -> tuple[float, Sequence[int], dict[int, int]]:
+    """A `Profile`'s term, segments and steps by campaign. A newcomer's, if it cannot be read."""
+    try:
+        term, segments, pairs = _PROFILE.unpack_from(data)
+        body = _body(segments, pairs).unpack_from(data, _PROFILE.size)
+    except struct.error:
+        return 0.0, (), {}
+    steps = dict(zip(body[segments:], body[segments + pairs :], strict=False)) if pairs else {}
+    return term, body[:segments], steps
+
+
+@lru_cache(maxsize=1024)
+def _body(segments: int, pairs: int) -> struct.Struct:
+    return struct.Struct(f"<{segments}q{pairs}I{pairs}b")
 
 
 class Predictor:
@@ -153,33 +158,33 @@ class Predictor:
         self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(self._measure)
 
     def expected_fees(
-        self, place: int, profile: Profile, offers: Sequence[Offer]
+        self, place: int, profile: bytes, offers: Sequence[Offer]
     ) -> tuple[list[float], list[float]]:
         """For each offer, the probability of a redemption and the fee that it is expected to pay.
 
         Both are 0 for a campaign that is newer than the model.
         """
-        distances = self._distances(place)
-        own = dict(zip(profile.campaigns, profile.pair_steps, strict=True))
-        segments = [terms for each in profile.segments if (terms := self._segment_terms.get(each))]
-        campaigns, distance_terms, term = self._campaigns, self._distance_terms, profile.term
+        distances, (term, segment_ids, own) = self._distances(place), read_profile(profile)
+        segments = [terms for each in segment_ids if (terms := self._segment_terms.get(each))]
+        campaigns, distance_terms = self._campaigns, self._distance_terms
         probabilities, fees = [], []
-        for offer in offers:  # inlined, since every bid on every query passes here
-            probability = fee = 0.0
-            if known := campaigns.get(offer.campaign):
-                n, column, logit, credit, ads, spent = known
+        for campaign, bid, charge, _, spent, fee, _, total_left in offers:
+            probability = 0.0
+            if known := campaigns.get(campaign):  # inlined, since every bid passes here
+                n, column, logit, credit, ads, had_spent = known
                 logit += term + distance_terms[distances[column]]
                 if n in own:
                     logit += own[n] * PAIR_STEP
                 for terms in segments:
                     if n in terms:
                         logit += terms[n]
-                probability = 1 / (1 + exp(-logit))
-                if fee := offer.fee:
-                    if offer.spent > spent:
-                        ads += (offer.spent - spent) / offer.bid
-                    if fee * ads > credit or offer.total_left < inf:
-                        fee = min(fee, credit / ads, offer.total_left - offer.charge)
+                probability = 1.0 / (1.0 + exp(-logit))
+                if spent > had_spent:
+                    ads += (spent - had_spent) / bid
+                if fee * ads > credit:
+                    fee = credit / ads
+                if fee > total_left - charge:
+                    fee = total_left - charge
             probabilities.append(probability)
             fees.append(fee * probability)
         return probabilities, fees

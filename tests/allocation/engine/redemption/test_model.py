@@ -9,7 +9,7 @@ from allocation.engine.policy import Offer
 from allocation.engine.redemption import features
 from allocation.engine.redemption.calibration import calibrate, estimator
 from allocation.engine.redemption.fitting import fit_model
-from allocation.engine.redemption.model import Predictor, Profile, RedemptionModel
+from allocation.engine.redemption.model import Predictor, RedemptionModel, read_profile
 from allocation.engine.redemption.parameters import Weights
 from tests.allocation.engine.redemption.street import bidder, street
 from tests.months import DAY, PLACES, START, population_of
@@ -101,7 +101,7 @@ def counted_fee(population, *, fee, spent=0.0):
     model = fit_model(MARKET, population, usual_value=0.3, month_ads=4000)
     predictor = Predictor(RedemptionModel.from_bytes(model.to_bytes()))
     [probability], [expected] = predictor.expected_fees(
-        0, Profile(), [Offer(0, 0.01, 0.01, 100, spent, fee)]
+        0, b"", [Offer(0, 0.01, 0.01, 100, spent, fee)]
     )
     return expected / probability
 
@@ -126,7 +126,7 @@ def test_a_fee_that_has_been_paid_counts_in_full():
 
 @pytest.mark.parametrize("data", [b"", b"short", bytes(4) + b"\x09\x09"])
 def test_an_unreadable_profile_is_a_newcomers(data):
-    assert Profile.from_bytes(data) == Profile()
+    assert read_profile(data) == (0, (), {})
 
 
 def test_calibration_is_tested_on_later_ads_and_shows_a_change():
