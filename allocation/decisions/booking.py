@@ -8,6 +8,8 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
+from django.db import connection
+
 from advertisers import texts
 from advertisers.models import LedgerEntry
 from allocation.decisions import bidders
@@ -84,7 +86,14 @@ def book(
         for exposure in result.exposures
     ]:
         _EXPOSE.write(*zip(*exposures, strict=True))
+    if not (sales or exposures) and len(connection.atomic_blocks) == 1:
+        _COMMIT_WITHOUT_WAITING.write()
     return answers
+
+
+# For a transaction that holds only visits and the log of skips. They reach the disk within a
+# second, and before any later ad does, so a crash of the database can lose nothing else.
+_COMMIT_WITHOUT_WAITING = Prepared("SELECT set_config('synchronous_commit', 'off', true)")
 
 
 def _log_entry(pending: PendingDecision, result: AuctionResult, used: int) -> tuple[Any, ...]:

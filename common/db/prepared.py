@@ -29,7 +29,7 @@ class Prepared:
         self._name = "s" + hashlib.sha256(sql.encode()).hexdigest()[:16]
         self._prepare = f"PREPARE {self._name} {_listed(types)} AS {sql}"
         self._execute = f"EXECUTE {self._name} {_listed(['%s'] * len(types))}"
-        self._arrays = [kind.endswith("[]") for kind in types]
+        self._arrays = [n for n, kind in enumerate(types) if kind.endswith("[]")]
 
     def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
         """The rows that it returns. `before` is SQL to run first, in the same round trip."""
@@ -50,10 +50,10 @@ class Prepared:
         if self._name not in prepared:
             cursor.execute(self._prepare)
             prepared.add(self._name)
-        return [
-            _array(value) if is_array else value
-            for value, is_array in zip(arguments, self._arrays, strict=True)
-        ]
+        values = list(arguments)
+        for n in self._arrays:
+            values[n] = _array(values[n])
+        return values
 
 
 _Statement = tuple[Prepared, Sequence[Any], str]
@@ -76,8 +76,8 @@ def one_round_trip() -> Iterator[None]:
 def _send(statements: Sequence[_Statement]) -> list[tuple[Any, ...]]:
     """Returns the rows of the last."""
     database = connections[DEFAULT_DB_ALIAS]
-    with database.wrap_database_errors, _cursor(database) as cursor:
-        sql, values = [], []
+    with database.wrap_database_errors:
+        cursor, sql, values = _cursor(database), [], []
         for statement, arguments, before in statements:
             sql.append(f"{before}; {statement._execute}" if before else statement._execute)
             values += statement._values(cursor, arguments)
@@ -86,10 +86,14 @@ def _send(statements: Sequence[_Statement]) -> list[tuple[Any, ...]]:
 
 
 def _cursor(database: Any) -> Any:
-    """The driver's own where Django's would add nothing: it costs a tenth of a single decision."""
+    """The driver's own, kept, where Django's would add nothing but a tenth to a single decision."""
     ready = database.connection and database.health_check_done and not database.needs_rollback
-    watched = database.queries_logged or database.execute_wrappers
-    return database.create_cursor() if ready and not watched else database.cursor()
+    if not ready or database.queries_logged or database.execute_wrappers:
+        return database.cursor()
+    kept = getattr(database, "kept_cursor", None)
+    if kept is None or kept.connection is not database.connection:
+        kept = database.kept_cursor = database.create_cursor()
+    return kept
 
 
 def _listed(items: Sequence[str]) -> str:
