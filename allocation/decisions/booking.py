@@ -5,18 +5,17 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from django.db import connection
 
 from advertisers import texts
 from advertisers.models import LedgerEntry
-from allocation.decisions import bidders
 from allocation.decisions.models import Ad, Decision, Exposure, Reason
-from allocation.decisions.pending import PendingDecision
+from allocation.decisions.pending import LOGGED, Decided, PendingDecision
 from allocation.decisions.requests import DecisionResult
-from allocation.engine.auction import AuctionResult, Sale
+from allocation.engine.auction import Sale
 from allocation.engine.bids import ANY
 from allocation.numbers.ad_numbers import Minter, current_minter
 from allocation.tables.catalog import Catalog
@@ -31,10 +30,7 @@ from messaging.hours import current_schedule
 
 _UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}
 _skipped = cache(DecisionResult)
-_LOGGED = [
-    *("policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"),
-    *("campaign", "bid", "worth", "price", "threshold", "probability"),
-]
+_LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", *LOGGED]
 
 
 class _AdRow(NamedTuple):
@@ -60,7 +56,7 @@ class _AdRow(NamedTuple):
 @one_round_trip()
 def book(
     batch: Sequence[PendingDecision],
-    results: Sequence[AuctionResult],
+    results: Sequence[Decided],
     catalog: Catalog,
     *,
     build_id: int | None,
@@ -74,10 +70,15 @@ def book(
     log, policy = [], catalog.carrier.policy
     used: dict[tuple[int, date], int] = {}  # by this batch so far
     for (pending, result), answer in zip(decided, answers, strict=True):
-        before = used.get((pending.customer.id, pending.month), 0)
-        log.append((policy, build_id, answer.ad_id, *_log_entry(pending, result, before)))
-        if result.sale:
-            used[pending.customer.id, pending.month] = before + 1
+        customer, left = pending.customer.id, None
+        if recipient := pending.recipient:
+            before = used.get((customer, pending.month), 0)
+            left = max(recipient.plan.monthly_ads - recipient.sent - before, 0)
+            if result.sale:
+                used[customer, pending.month] = before + 1
+        place = None if result.reason in _UNLOCATED else pending.place.id
+        facts = policy, build_id, answer.ad_id, pending.at, customer, place, result.reason, left
+        log.append(facts + result.logged)
     bulk.copy(Decision, _LOGGED, log)
 
     if exposures := [
@@ -94,19 +95,6 @@ def book(
 # For a transaction that holds only visits and the log of skips. They reach the disk within a
 # second, and before any later ad does, so a crash of the database can lose nothing else.
 _COMMIT_WITHOUT_WAITING = Prepared("SELECT set_config('synchronous_commit', 'off', true)")
-
-
-def _log_entry(pending: PendingDecision, result: AuctionResult, used: int) -> tuple[Any, ...]:
-    place = None if result.reason in _UNLOCATED else pending.place.id
-    recipient = pending.recipient
-    left = max(recipient.plan.monthly_ads - recipient.sent - used, 0) if recipient else None
-    packed = bidders.pack(pending.match.bids, result)
-    facts = (pending.at, pending.customer.id, place, result.reason, left, packed)
-    if (choice := result.choice) is None:
-        return (*facts, None, None, None, None, None, None)
-    best = choice.offer[:3] if choice.offer else (None, None, None)
-    probability = float(choice.probability) or None
-    return (*facts, *best, float(choice.price), float(choice.threshold), probability)
 
 
 # Rows are written in order, so that of a customer's two in one batch the earlier stays.

@@ -1,18 +1,22 @@
 """A query on its way through the live decision."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from allocation.engine.auction import Day, Recipient, Stay
+from allocation.decisions import bidders
+from allocation.engine.auction import AuctionResult, Day, Exposure, Recipient, Sale, Stay
 from allocation.engine.limits import SendingHours
 from allocation.tables.catalog import CatalogPlace, Match
 from common import months
 from messaging.hours import Schedule
 
 _NO_MATCH = Match(())
+# The fields of `Decision` that come from the auction.
+LOGGED = ("bidders", "campaign", "bid", "worth", "price", "threshold", "probability")
 
 
 class LockedCustomer(NamedTuple):
@@ -34,6 +38,26 @@ class PendingDecision:
     reason: str = ""  # if it is stopped before the auction
     recipient: Recipient | None = None  # as they were before this batch, if it is not
     match: Match = _NO_MATCH
+
+
+@dataclass(slots=True)
+class Decided:
+    """What booking needs of an auction. A batch that kept every offer would outgrow the caches."""
+
+    reason: str
+    sale: Sale | None = None
+    exposures: Sequence[Exposure] = ()
+    logged: tuple[Any, ...] = (None,) * len(LOGGED)
+
+    @classmethod
+    def of(cls, pending: PendingDecision, result: AuctionResult) -> "Decided":
+        reason, _, sale, choice, _, exposures = result
+        packed = bidders.pack(pending.match.bids, result)
+        if choice is None:
+            return cls(reason, sale, exposures, (packed, None, None, None, None, None, None))
+        best = choice.offer[:3] if choice.offer else (None, None, None)
+        numbers = float(choice.price), float(choice.threshold), float(choice.probability) or None
+        return cls(reason, sale, exposures, (packed, *best, *numbers))
 
 
 class LocalTime(NamedTuple):

@@ -12,17 +12,15 @@ from datetime import date
 from itertools import groupby
 
 from advertisers.billing import budget_totals, budgets
-from allocation.decisions.pending import PendingDecision
-from allocation.engine.auction import Auction, AuctionResult, Recipient, Stay
+from allocation.decisions.pending import Decided, PendingDecision
+from allocation.engine.auction import Auction, Recipient, Stay
 from allocation.engine.campaigns import EVEN, Balance
 from allocation.tables.catalog import Catalog
 
 _NOBODY: frozenset[int] = frozenset()
 
 
-def sell(
-    auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog
-) -> list[AuctionResult]:
+def sell(auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog) -> list[Decided]:
     """`batch` is in time order."""
     bidders: dict[date, set[int]] = {}
     for pending in batch:
@@ -57,16 +55,16 @@ class _Run:
 
     def decide(
         self, batch: Sequence[PendingDecision], balances: Mapping[int, Balance]
-    ) -> list[AuctionResult]:
+    ) -> list[Decided]:
         results, run, credit = [], self._auction.run, self.credit
         for pending in batch:
             if (recipient := pending.recipient) is None:
-                results.append(AuctionResult(pending.reason, {}))
+                results.append(Decided(pending.reason))
                 continue
             if pending.customer.id in self._ads:
                 recipient = self._with_new_ads(recipient, pending)
             result = run(pending.stay, recipient, pending.match.bids, balances, credit)
-            results.append(result)
+            results.append(Decided.of(pending, result))
             if sale := result.sale:
                 campaign, cost = sale.rule.campaign, sale.charge + sale.surcharge
                 balances[campaign].take(cost)
@@ -96,7 +94,7 @@ class _Run:
 
 def _sell_unlocked(
     run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, day: date, campaigns: set[int]
-) -> list[AuctionResult] | None:
+) -> list[Decided] | None:
     """None if others have spent too much in the meantime."""
     spend = budgets.peek({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
     ever = run.read_totals(catalog.caps_of(campaigns))
@@ -116,7 +114,7 @@ def _sell_unlocked(
 
 def _sell_locked(
     run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, bidders: Mapping[date, set[int]]
-) -> list[AuctionResult]:
+) -> list[Decided]:
     locked = budgets.lock([(id_, day) for day, campaigns in bidders.items() for id_ in campaigns])
     caps = catalog.caps_of(set().union(*bidders.values()))
     budget_totals.lock(caps.owners)
