@@ -7,19 +7,28 @@ left out here, so no table counts on them.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.engine.bids import ANY, MICROS, Audience, BidBook, BidRule
+from allocation.engine.bids import ANY, Audience, BidBook, BidRule
 from allocation.engine.forecast.sparse import Csr
 from allocation.engine.forecast.week import WEEK_STEPS, open_minutes
 from allocation.engine.limits import SendingHours
-from allocation.engine.planning import Ints, Market
+from allocation.engine.planning import Floats, Ints, Market
 
 _NONE = np.zeros(0, np.int64)
+
+
+class AreaLists(NamedTuple):
+    start: Ints  # each list's first entry in `area`
+    area: NDArray[np.int32]
+    floor: Ints  # by list, in micros
+    excluded_start: Ints  # each list's first entry in `excluded`
+    excluded: Ints  # positions in `Market.campaigns`
 
 
 class Situations(NamedTuple):
@@ -27,10 +36,10 @@ class Situations(NamedTuple):
     start: Ints  # each place's first
     place: Ints  # by situation
     step: Ints  # by situation: one of its steps
-    # Places that draw the same rules share a list of them, so memory is not bids times places.
-    rule_list: Ints  # by place
-    list_start: Ints  # each list's first entry in `list_rules`
-    list_rules: Ints  # rows of `table`, in order of campaign and then amount
+    # A place lists the areas that hold it and an area its rules, so no bid is stored by place.
+    area_list: Ints  # by place; those that draw the same bids share one
+    areas: AreaLists
+    area_start: Ints  # each area's first row in `table`
     table: Ints  # the bid rules, in the columns of BidRule
     window: Ints  # by rule: its row in `covers`
     covers: NDArray[np.bool_]  # by window of days and hours, and step
@@ -41,12 +50,17 @@ class Kinds(NamedTuple):
     audience: Ints  # position in `Forecast.audiences`
     offers: Csr  # positions in `Market.campaigns`, ascending, and their bids
 
+    def highest_bids(self) -> Floats:
+        start, highest = self.offers.start, np.zeros(len(self.situation))
+        some = np.diff(start) > 0
+        highest[some] = np.maximum.reduceat(self.offers.value, start[:-1][some])
+        return highest
+
 
 def situations_of(market: Market) -> Situations:
-    campaigns = market.campaigns
     exclusions = frozenset(
         (place, campaign)
-        for campaign, terms in zip(campaigns.ids.tolist(), campaigns.terms, strict=True)
+        for campaign, terms in enumerate(market.campaigns.terms)
         for place in terms.excluded_places
     )
     place_ids = tuple(market.place_ids.tolist())
@@ -61,32 +75,32 @@ def _situations(
     floor: int,
     exclusions: frozenset[tuple[int, int]],
 ) -> Situations:
-    rules = sorted(
-        (rule for rules in book.by_area.values() for rule in rules),
-        key=lambda rule: (rule.campaign, rule.micros),
-    )
+    rules = [rule for rules in book.by_area.values() for rule in rules]
     table = np.array(rules, np.int64).reshape(len(rules), len(BidRule._fields))
+    area_start = np.cumsum([0, *map(len, book.by_area.values())])
     window, covers = _windows(rules, hours)
-    rule_list, lists = _rule_lists(book, place_ids, rules, floor, exclusions)
+    area_list, areas = _area_lists(book, place_ids, floor, exclusions)
 
-    splits: dict[bytes, tuple[Ints, Ints]] = {}
+    # Sets of windows are the bits of a number, which are quick to join and to compare.
+    of_area = [sum({1 << n for n in own.tolist()}) for own in np.split(window, area_start[1:-1])]
+    splits: dict[int, tuple[Ints, Ints]] = {}
     of_list = []
-    for members in lists:
-        used = np.unique(window[members])
-        if used.tobytes() not in splits:
-            splits[used.tobytes()] = _split_week(covers[used])
-        of_list.append(splits[used.tobytes()])
-    steps = [of_list[n][0] for n in rule_list]
+    for members in np.split(areas.area, areas.start[1:-1]):
+        used = reduce(or_, map(of_area.__getitem__, members.tolist()), 0)
+        if used not in splits:
+            splits[used] = _split_week(covers[[n for n in range(len(covers)) if used >> n & 1]])
+        of_list.append(splits[used])
+    steps = [of_list[n][0] for n in area_list]
     start = np.cumsum([0, *map(len, steps)])
-    at = np.array([of_list[n][1] for n in rule_list], np.int64).reshape(-1, WEEK_STEPS)
+    at = np.array([of_list[n][1] for n in area_list], np.int64).reshape(-1, WEEK_STEPS)
     return Situations(
         at=at + start[:-1, None],
         start=start,
         place=np.repeat(np.arange(len(place_ids)), np.diff(start)),
         step=np.concatenate([_NONE, *steps]),
-        rule_list=np.array(rule_list, np.int64),
-        list_start=np.cumsum([0, *map(len, lists)]),
-        list_rules=np.concatenate([_NONE, *lists]),
+        area_list=np.array(area_list, np.int64),
+        areas=areas,
+        area_start=area_start,
         table=table,
         window=window,
         covers=covers,
@@ -109,34 +123,29 @@ def _windows(rules: Sequence[BidRule], hours: SendingHours) -> tuple[Ints, NDArr
     )
 
 
-def _rule_lists(
-    book: BidBook,
-    place_ids: Sequence[int],
-    rules: Sequence[BidRule],
-    floor: int,
-    exclusions: frozenset[tuple[int, int]],
-) -> tuple[list[int], list[Ints]]:
-    """Each place's list, and the positions in `rules` that each list holds."""
-    in_area, excluded_at = defaultdict(list), defaultdict(set)
-    for index, rule in enumerate(rules):
-        in_area[book.area_of(rule)].append(index)
+def _area_lists(
+    book: BidBook, place_ids: Sequence[int], floor: int, exclusions: frozenset[tuple[int, int]]
+) -> tuple[list[int], AreaLists]:
+    """Each place's list, and the lists."""
+    position, excluded_at = {area: n for n, area in enumerate(book.by_area)}, defaultdict(set)
     for place, campaign in exclusions:
         excluded_at[place].add(campaign)
-    campaigns, micros = np.array([(r.campaign, r.micros) for r in rules]).reshape(-1, 2).T
 
-    numbers: dict[object, int] = {}
-    rule_list: list[int] = []
-    lists: list[Ints] = []
+    numbers: dict[tuple[bytes, int, frozenset[int]], int] = {}
+    area_list = []
     for place in place_ids:
         fences = (place, *book.geography.fences_over(place))
-        areas, least = book.areas_at(place), max(floor, book.geography.floor(fences))
+        areas = np.array([position[area] for area in book.areas_at(place)], np.int32)
+        least = max(floor, book.geography.floor(fences))
         excluded = frozenset(each for fence in fences for each in excluded_at.get(fence, ()))
-        rule_list.append(numbers.setdefault((areas, least, excluded), len(numbers)))
-        if len(numbers) > len(lists):
-            members = np.sort(np.concatenate([_NONE, *(in_area[area] for area in areas)]))
-            members = members[micros[members] >= least]
-            lists.append(members[~np.isin(campaigns[members], list(excluded))])
-    return rule_list, lists
+        area_list.append(numbers.setdefault((areas.tobytes(), least, excluded), len(numbers)))
+    return area_list, AreaLists(
+        start=np.cumsum([0, *(len(areas) // 4 for areas, _, _ in numbers)]),
+        area=np.frombuffer(bytearray().join(areas for areas, _, _ in numbers), np.int32),
+        floor=np.array([least for _, least, _ in numbers], np.int64),
+        excluded_start=np.cumsum([0, *(len(excluded) for _, _, excluded in numbers)]),
+        excluded=np.array([each for _, _, excluded in numbers for each in excluded], np.int64),
+    )
 
 
 def _split_week(covers: NDArray[np.bool_]) -> tuple[Ints, Ints]:
@@ -191,10 +200,10 @@ def price_kinds(
             excluded[:, index] = [not each.segments.isdisjoint(unwanted) for each in audiences]
 
     matcher = Matcher(
-        list_start=situations.list_start,
-        list_rules=situations.list_rules,
+        lists=situations.areas,
+        area_start=situations.area_start,
         campaign=np.where(np.isin(rules["campaign"], campaigns.ids[running]), campaign, -1),
-        bid=rules["micros"] / MICROS,
+        micros=rules["micros"],
         segment=segment,
         min_age=rules["min_age"],
         window=situations.window,
@@ -203,6 +212,6 @@ def price_kinds(
         excluded=excluded,
         age=np.array([each.age for each in audiences], np.int64),
     )
-    rule_list = situations.rule_list[situations.place[situation]]
-    offers = match_offers(matcher, rule_list, situations.step[situation], audience)
+    area_list = situations.area_list[situations.place[situation]]
+    offers = match_offers(matcher, area_list, situations.step[situation], audience)
     return Kinds(situation, audience, Csr(*offers))

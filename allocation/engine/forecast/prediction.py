@@ -1,6 +1,7 @@
 """The forecast for a shard of customers."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,11 @@ from allocation.engine.forecast.kinds import (
 from allocation.engine.forecast.model import ForecastModel, zone_shares, zone_steps
 from allocation.engine.forecast.parameters import FORECAST
 from allocation.engine.forecast.places import PlaceModel, habitual, visit_weights
-from allocation.engine.forecast.sparse import Csr, spread, starts, totals
+from allocation.engine.forecast.sparse import GOLDEN, Csr, spread, starts, totals
 from allocation.engine.forecast.week import DAYPART, STEP_SECONDS, WEEK_STEPS
 from allocation.engine.planning import Floats, Ints, Market, Population
+
+_KINDS_TRIED = 500  # to learn how many offers a kind has
 
 
 class Horizon(NamedTuple):
@@ -93,27 +96,69 @@ def predict(market: Market, model: ForecastModel, population: Population) -> For
         place_model, audiences, audience, situations, ahead
     )
 
-    keys = np.concatenate((audience[who] * count + situation, group * count + crowd_situation))
-    distinct, kind = _distinct(keys, len(audiences) * count)
-    kind_audience, kind_situation = np.divmod(distinct, max(count, 1))
+    crowd_visits = _shares(group, crowd_visits, len(audiences))
+    expected = outlook(model.activity, history, float(horizon.traffic.sum()))
+    crowd_queries = totals(audience, crowd_share * expected.queries, len(audiences))
+    kind, kinds = _kinds(
+        market,
+        audiences,
+        audience=np.concatenate((audience[who], group)),
+        situation=np.concatenate((situation, crowd_situation)),
+        queries=np.append(own_share * expected.queries[who], crowd_visits * crowd_queries[group]),
+    )
     return Forecast(
         horizon=horizon,
-        outlook=outlook(model.activity, history, float(horizon.traffic.sum())),
+        outlook=expected,
         error=float(model.seasonality.error),
         downside=float(model.seasonality.error) * min(history.days / FORECAST.settled_days, 1),
         situations=situations,
         audiences=audiences,
         audience=audience,
-        kinds=price_kinds(market, audiences, kind_situation, kind_audience),
+        kinds=kinds,
         own=Csr(starts(who, history.customers), kind[: len(who)], own_share),
-        crowd=Csr(
-            starts(group, len(audiences)),
-            kind[len(who) :],
-            _shares(group, crowd_visits, len(audiences)),
-        ),
+        crowd=Csr(starts(group, len(audiences)), kind[len(who) :], crowd_visits),
         crowd_share=crowd_share,
         evidence=evidence,
     )
+
+
+def _kinds(
+    market: Market, audiences: list[Audience], *, audience: Ints, situation: Ints, queries: Floats
+) -> tuple[Ints, Kinds]:
+    """The kind of each entry, and the kinds.
+
+    Wide bids make an offer on nearly every kind. Past `most_offers`, a sample of the kinds stands
+    for them all, so that a rebuild's time and memory do not grow as bids times places.
+    """
+    count = max(len(situations_of(market).place), 1)
+    distinct, kind = _distinct(audience * count + situation, len(audiences) * count)
+
+    def priced(keys: Ints) -> Kinds:
+        return price_kinds(market, audiences, keys % count, keys // count)
+
+    if len(distinct) * len(market.campaigns.ids) > FORECAST.most_offers:
+        strata = partial(_strata, distinct // count, totals(kind, queries, len(distinct)))
+        offers = np.diff(priced(distinct[strata(_KINDS_TRIED)[0]]).offers.start).mean()
+        if offers * len(distinct) > FORECAST.most_offers:
+            drawn, stratum = strata(FORECAST.most_offers / offers)
+            distinct, kind = distinct[drawn], stratum[kind]
+    return kind, priced(distinct)
+
+
+def _strata(audience: Ints, weight: Floats, strata: float) -> tuple[Ints, Ints]:
+    """Cut the kinds into runs of about equal weight, and draw one from each by weight.
+
+    Returns those drawn, and each kind's run. Kinds are in order of audience and place, so a run
+    first joins the hours of one place, and every campaign keeps its traffic on average.
+    """
+    through = np.cumsum(weight + 1e-9 * weight.mean() + 1e-300)
+    cell = np.floor(through * (strata / through[-1]))
+    first = np.flatnonzero((np.diff(cell, prepend=-1) > 0) | (np.diff(audience, prepend=-1) > 0))
+    last = np.append(first[1:], len(weight)) - 1
+    low, high = np.append(0, through)[first], through[last]
+    points = low + (high - low) * (np.arange(1, len(first) + 1) * GOLDEN % 1)
+    drawn = np.clip(np.searchsorted(through, points), first, last)
+    return drawn, np.repeat(np.arange(len(first)), last - first + 1)
 
 
 def _horizon(market: Market, week: Floats, place_model: PlaceModel) -> Horizon:

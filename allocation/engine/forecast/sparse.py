@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from allocation.engine.planning import Floats, Ints
 
+GOLDEN = 0.6180339887498949  # for sampling: its multiples spread most evenly over [0, 1)
+
 
 class Csr(NamedTuple):
     """Row `r` is `column[start[r]:start[r + 1]]`, with the same slice of `value`."""

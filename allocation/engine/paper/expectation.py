@@ -7,13 +7,13 @@ import numpy as np
 from allocation.engine.budgets import spendable
 from allocation.engine.clock import midnights
 from allocation.engine.forecast import Forecast, learn, predict
+from allocation.engine.forecast.sparse import GOLDEN
 from allocation.engine.lp.prices import find_prices
 from allocation.engine.lp.problem import BidLists, Problem, offsets
 from allocation.engine.planning import Floats, Ints, Market, Population
 
 GAP = 1e-3
 _CROWD_QUERIES = 64
-_GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
 
 
 class Expected(NamedTuple):
@@ -62,9 +62,7 @@ def expect(market: Market, sample: Population) -> Expected:
 
 
 def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
-    crowd, offers = forecast.crowd, forecast.kinds.offers
-    highest = np.zeros(len(offers.start) - 1)
-    np.maximum.at(highest, offers.owner, offers.value)
+    crowd, highest = forecast.crowd, forecast.kinds.highest_bids()
     kinds = np.full((len(ids), _CROWD_QUERIES), len(highest))
     members = np.argsort(forecast.audience, kind="stable")
     first_member = offsets(np.bincount(forecast.audience, minlength=len(forecast.audiences)))
@@ -73,7 +71,7 @@ def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
         order = np.argsort(highest[crowd.column[entries]], kind="stable")
         before = crowd.value[entries][order].cumsum()[:-1]
         who = members[slice(*first_member[audience : audience + 2])]
-        offset = (ids[who, None] - 1) * _GOLDEN % 1  # ids count from 1
+        offset = (ids[who, None] - 1) * GOLDEN % 1  # ids count from 1
         points = (offset + np.arange(_CROWD_QUERIES)) / _CROWD_QUERIES
         kinds[who] = crowd.column[entries][order][np.searchsorted(before, points, side="right")]
     return kinds

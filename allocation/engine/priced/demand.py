@@ -6,7 +6,7 @@ import numpy as np
 
 from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.forecast import Forecast
-from allocation.engine.forecast.sparse import Csr, starts, totals
+from allocation.engine.forecast.sparse import GOLDEN, Csr, starts, totals
 from allocation.engine.lp.sweep import in_threads
 from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
 from allocation.engine.priced import kernels
@@ -15,9 +15,6 @@ from allocation.engine.priced.parameters import PRICED
 from allocation.engine.redemption.features import distances_of
 from allocation.engine.redemption.fitting import Profiles, audience_terms
 from allocation.engine.redemption.model import PAIR_STEP, RedemptionModel
-
-_KINDS_AT_ONCE = 4096  # with many wide bids, temporary arrays for all offers would take gigabytes
-_GOLDEN = 0.6180339887498949  # its multiples spread most evenly over [0, 1)
 
 
 class Spend(NamedTuple):
@@ -92,16 +89,10 @@ class Demand:
         offers, distances = self._bidders.offers, distances_of(model.sites)
         kind_place = forecast.situations.place[forecast.kinds.situation]
         campaign_odds, distance_odds = np.exp(model.campaign_terms), np.exp(model.distance_terms())
-        odds = np.empty(len(offers.column))
-        for first in range(0, len(kind_place), _KINDS_AT_ONCE):
-            start = offers.start[first : first + _KINDS_AT_ONCE + 1]
-            place = np.repeat(kind_place[first : first + _KINDS_AT_ONCE], np.diff(start))
-            campaign = offers.column[start[0] : start[-1]]
-            code = distances.codes[place, distances.sites.column[campaign]]
-            odds[start[0] : start[-1]] = campaign_odds[campaign] * distance_odds[code]
+        code = distances.codes[kind_place[offers.owner], distances.sites.column[offers.column]]
         fee = np.array([each.fee for each in market.campaigns.terms])
         self._bidders = self._bidders._replace(
-            offer_odds=odds,
+            offer_odds=campaign_odds[offers.column] * distance_odds[code],
             fee=np.minimum(fee, model.fee_credit / model.credit_ads),
         )
         steps = profiles.pair_steps
@@ -148,29 +139,20 @@ class Demand:
         )
 
 
-def highest_bids(forecast: Forecast) -> Floats:
-    """By kind."""
-    offers = forecast.kinds.offers
-    highest = np.zeros(len(offers.start) - 1)
-    some = np.diff(offers.start) > 0
-    highest[some] = np.maximum.reduceat(offers.value, offers.start[:-1][some])
-    return highest
-
-
 def _mix(forecast: Forecast, wanted: np.ndarray, draws: int) -> Csr:
     """Each wanted customer's own kinds, and a sample of those of the crowd that they belong to.
 
     The sample is stratified by the highest bid, and drawn in proportion to it, since thresholds
     hang on the best queries. Each customer's starts at a different point.
     """
-    crowd, own, highest = forecast.crowd, forecast.own, highest_bids(forecast)
+    crowd, own, highest = forecast.crowd, forecast.own, forecast.kinds.highest_bids()
     order = np.lexsort((highest[crowd.column], crowd.owner))
     kinds = crowd.column[order]
     before = np.concatenate(([0], np.cumsum(crowd.value[order] * highest[kinds])))
     low, size = before[crowd.start[:-1]], np.diff(before[crowd.start])
     who = np.flatnonzero(wanted & (size[forecast.audience] > 0))
     audience = forecast.audience[who, None]
-    points = ((who[:, None] + 1) * _GOLDEN % 1 + np.arange(draws)) / draws
+    points = ((who[:, None] + 1) * GOLDEN % 1 + np.arange(draws)) / draws
     entry = np.searchsorted(before, low[audience] + points * size[audience], side="right") - 1
     drawn = kinds[np.minimum(entry, crowd.start[audience + 1] - 1)]
     share = forecast.crowd_share[who, None] * size[audience] / draws / highest[drawn]

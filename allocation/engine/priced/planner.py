@@ -10,7 +10,7 @@ from allocation.engine.clock import midnights
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, ForecastModel, learn, predict
 from allocation.engine.packing import Arrays
 from allocation.engine.planning import Fit, Floats, Market, Population, Visits
-from allocation.engine.priced.demand import Demand, Redemptions, Spend, highest_bids
+from allocation.engine.priced.demand import Demand, Redemptions, Spend
 from allocation.engine.priced.pacing import bid_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.prices import find_prices
@@ -101,7 +101,7 @@ def _redemption_model(
     if not any(terms.fee for terms in market.campaigns.terms):
         return None
     crowd = forecast.crowd
-    bids = highest_bids(forecast)[crowd.column]
+    bids = forecast.kinds.highest_bids()[crowd.column]
     usual_value = float(crowd.value @ bids) / max(float(crowd.value @ (bids > 0)), 1e-12)
     ads_to_come = np.minimum(sample.capacity_left, forecast.outlook.queries).sum()
     month_ads = np.sum(sample.ads.time >= market.month_start) + ads_to_come

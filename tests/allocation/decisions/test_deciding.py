@@ -1,8 +1,10 @@
+from contextlib import nullcontext
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from unittest.mock import patch
 
 import pytest
-from django.db import connection
+from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
 from advertisers.billing import budgets
@@ -258,3 +260,30 @@ def test_a_longer_batch_takes_no_more_statements(mall):
     statements(["first"])
     statements(["second", "third"])
     assert statements([f"c{row}" for row in range(20)]) == statements(["last", "but one"])
+
+
+@pytest.mark.django_db(transaction=True)
+def test_only_a_transaction_of_nothing_but_skips_commits_without_waiting_for_the_disk(carrier):
+    mall, waits, commit = factories.place(), [], connection.commit
+
+    def watched():
+        with connection.cursor() as cursor:
+            cursor.execute("SHOW synchronous_commit")
+            waits.append(cursor.fetchone()[0])
+        commit()
+
+    def setting_at_commit(around=nullcontext):
+        customer = factories.customer()
+        with patch.object(connection, "commit", watched), around():
+            ask(customer, mall)
+        return waits[-1]
+
+    with connection.cursor() as cursor:
+        cursor.execute("SET synchronous_commit = on")
+    try:
+        assert setting_at_commit() == "off"
+        assert setting_at_commit(around=transaction.atomic) == "on"
+        factories.campaign()
+        assert setting_at_commit() == "on"
+    finally:
+        connection.close()

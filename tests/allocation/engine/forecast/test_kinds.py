@@ -1,0 +1,66 @@
+import random
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+from allocation.engine.bids import ANY, MICROS, Audience, BidBook
+from allocation.engine.forecast import learn, predict
+from allocation.engine.forecast.kinds import price_kinds, situations_of
+from allocation.engine.forecast.parameters import FORECAST
+from allocation.engine.forecast.week import WEEK_STEPS
+from allocation.engine.geography import Fence, Geography
+from allocation.engine.planning import CampaignTerms
+from tests.months import PLACES, bid, market_of, population_of, visits_at
+
+CAMPAIGNS = 30
+FLOORS = {2: 400_000}
+
+
+def some_bids():
+    """Half are on anywhere, and each has its own hours and days."""
+    rng = random.Random(0)
+    return [
+        bid(n % CAMPAIGNS, rng.randint(1, 99) / 100, rng.choice([ANY, n % PLACES]))._replace(
+            start=60 * rng.randrange(8, 13), end=60 * rng.randrange(16, 22), days=rng.randrange(128)
+        )
+        for n in range(4 * CAMPAIGNS)
+    ]
+
+
+def test_a_kind_has_the_auctions_bids_less_those_under_the_floor_or_excluded():
+    terms = [CampaignTerms(excluded_places=frozenset([n % 5])) for n in range(CAMPAIGNS)]
+    market = market_of(budgets=[1e6] * CAMPAIGNS)
+    fences = [Fence(place, floor=FLOORS.get(place, 0)) for place in range(PLACES)]
+    book = BidBook(some_bids(), Geography(fences))
+    market = replace(market, bids=book, campaigns=replace(market.campaigns, terms=terms))
+
+    for place, day, hour in np.ndindex(PLACES, 7, 13):
+        step = day * WEEK_STEPS // 7 + 2 * (8 + hour)
+        situation = situations_of(market).at[place, [step]]
+        offers = price_kinds(market, [Audience()], situation, np.zeros(1, np.int64)).offers
+        assert list(zip(offers.column, offers.value, strict=True)) == [
+            (rule.campaign, rule.micros / MICROS)
+            for rule in book.match(place, Audience(), day, 60 * (8 + hour))
+            if rule.micros >= FLOORS.get(place, 0) and rule.campaign % 5 != place
+        ]
+
+
+def test_past_the_limit_on_offers_a_sample_of_kinds_keeps_each_campaigns_traffic():
+    market = market_of(some_bids(), [1e6] * CAMPAIGNS)
+    population = population_of(visits_at(np.ones((28, 100)), first_day=-28), 100)
+
+    def offers_and_traffic():
+        forecast = predict(market, learn(market, population), population)
+        offers, crowd = forecast.kinds.offers, forecast.crowd
+        share = np.bincount(crowd.column, crowd.value)
+        return len(offers.value), np.bincount(offers.column, share[offers.owner], CAMPAIGNS)
+
+    whole, exact = offers_and_traffic()
+    with patch.dict(vars(FORECAST), most_offers=whole // 4):
+        sampled, traffic = offers_and_traffic()
+
+    assert sampled <= 1.05 * whole / 4
+    assert traffic == pytest.approx(exact, abs=0.1)
+    assert traffic.sum() == pytest.approx(exact.sum(), rel=0.03)
