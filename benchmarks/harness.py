@@ -45,6 +45,8 @@ def peak_bytes(usage: resource.struct_rusage) -> int:
 def throwaway_home() -> Iterator[dict[str, str]]:
     """The environment of a new home, with its own embedded database and broker."""
     with tempfile.TemporaryDirectory(prefix="adcell-bench-") as home:
+        if empty := os.environ.get("BENCH_EMPTY_HOME"):  # made once by bin/bench, to save time
+            subprocess.run(["cp", "-a", f"{empty}/.", home], check=True)
         ours = ("ADCELL_", "DATABASE_URL", "CELERY_BROKER_URL")
         kept = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
         yield {**kept, "ADCELL_HOME": home, "PYTHONPATH": str(ROOT)}

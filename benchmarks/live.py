@@ -22,7 +22,7 @@ from scenarios.scenario import Scenario
 
 _BATCH = 1_000
 _STEADY_RATE = 200
-_CONNECTIONS = 8
+_CONNECTIONS = 4
 _FIXES_IN_A_STAY = 10
 _STORE_FENCES = 20_000
 _ROUNDS = 5
@@ -50,7 +50,7 @@ class Feed:
             now -= timedelta(minutes=into_slot + 1)
         return [
             self._post("sightings", [self._fix(*visit, at) for visit in crowd])
-            for crowds in _in_batches(list(_in_batches(visits)), size=2 * _CONNECTIONS)
+            for crowds in _in_batches(list(_in_batches(visits)), size=4 * _CONNECTIONS)
             for at in (now - timedelta(minutes=ago) for ago in range(_FIXES_IN_A_STAY - 1, -1, -1))
             for crowd in crowds
         ]
@@ -162,8 +162,9 @@ def _compare(what: str, rate: float, bare: float, *, target: float) -> None:
 
 
 def main(customers: int, seconds: float, quick: bool) -> None:
+    fences = _STORE_FENCES
     if quick:
-        customers, seconds = 20_000, 1.5
+        customers, seconds, fences = 12_000, 1, 2_000
     enter_throwaway_home()
     from benchmarks import live_home, pages
     from common import keys
@@ -179,18 +180,18 @@ def main(customers: int, seconds: float, quick: bool) -> None:
             race = Race(port, bare_port, seconds)
             measure_decisions(feed, race, port, seconds)
             measure_sightings(crowd.sightings(0.2), race, "")
-        live_home.add_store_fences(scenario, _STORE_FENCES)
+        live_home.add_store_fences(scenario, fences)
         live_home.tidy()
         with server("manage.py", "web", "--fd") as port:
             load.send(crowd.sightings(0.01), port=port, seconds=60, connections=_CONNECTIONS)
-            among = f" among {_STORE_FENCES:,} store fences"
+            among = f" among {fences:,} store fences"
             measure_sightings(crowd.sightings(0.2), Race(port, bare_port, seconds), among)
-    pages.measure(customers)
+    pages.measure(customers, quick=quick)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--customers", type=int, default=1_000_000)
-    parser.add_argument("--seconds", type=float, default=10, help="for each measurement")
+    parser.add_argument("--seconds", type=float, default=15, help="for each measurement")
     parser.add_argument("--quick", action="store_true", help="at a small size")
     main(**vars(parser.parse_args()))

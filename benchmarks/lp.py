@@ -2,7 +2,7 @@
 
 bin/bench lp [--quick] [--columns 1000000] [--customers 1000000] [--pdlp-python PYTHON]
 
-PDLP comes with OR-Tools, which only this benchmark needs: pip install ortools
+PDLP comes with OR-Tools, which `bin/bench` installs in an environment of its own.
 """
 
 import argparse
@@ -102,8 +102,7 @@ def beside_solvers(columns: int, pdlp_python: str, highs_seconds: float) -> None
     matrix = _matrix(problem)
     # PDLP's own 0.1% is a weaker promise than ours, so it runs again until it keeps ours too.
     for tolerance in _PDLP_TOLERANCES:
-        if not (run := _pdlp(pdlp_python, tolerance, matrix)):
-            break
+        run = _pdlp(pdlp_python, tolerance, matrix)
         accurate = _feasible_value(problem, run.x) >= (1 - GAP) * ours.value
         if accurate or tolerance == GAP:
             report(_compared(problem, ours, seconds, run))
@@ -178,10 +177,7 @@ def _matrix(problem: Problem) -> dict[str, np.ndarray]:
     }
 
 
-def _pdlp(python: str, tolerance: float, matrix: dict[str, np.ndarray]) -> Run | None:
-    if subprocess.run([python, "-c", "import ortools"], capture_output=True).returncode:
-        say("PDLP is left out, since OR-Tools is not installed: pip install ortools")
-        return None
+def _pdlp(python: str, tolerance: float, matrix: dict[str, np.ndarray]) -> Run:
     with tempfile.TemporaryDirectory(prefix="adcell-bench-") as folder:
         path = f"{folder}/lp.npz"
         np.savez(path, allow_pickle=False, **matrix)
@@ -254,6 +250,6 @@ if __name__ == "__main__":
     parser.add_argument("--pdlp-python", default=sys.executable, help="one that has OR-Tools")
     parser.add_argument("--highs-seconds", type=float, default=60, help="then HiGHS is stopped")
     options = parser.parse_args()
-    size = 50_000 if options.quick else 1_000_000
+    size = 30_000 if options.quick else 1_000_000
     beside_solvers(options.columns or size, options.pdlp_python, options.highs_seconds)
     report(beside_a_tenth(options.customers or size))

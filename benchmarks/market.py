@@ -1,6 +1,7 @@
 """Large markets: the slowest decision after an edit, and the cost of ten times the bids or fences.
 
-bin/bench market [--customers 10000] [--campaigns 2000] [--fences 20000] [--wide-bids 500] [--quick]
+bin/bench market [--customers 10000] [--campaigns 2000] [--fences 20000] [--wide-bids 2000]
+                 [--quick]
 """
 
 import argparse
@@ -10,7 +11,7 @@ from benchmarks.harness import PLACES, enter_throwaway_home
 
 def main(customers: int, campaigns: int, fences: int, wide_bids: int, quick: bool) -> None:
     if quick:
-        customers, campaigns, fences, wide_bids = 2_000, 200, 2_000, 100
+        customers, campaigns, fences, wide_bids = 1_500, 100, 1_000, 100
     enter_throwaway_home()
     from benchmarks import live_home, market_edits, market_growth
 
@@ -24,7 +25,7 @@ def main(customers: int, campaigns: int, fences: int, wide_bids: int, quick: boo
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--customers", type=int, default=10_000)
-    parser.add_argument("--wide-bids", type=int, default=500, help="at least 100")
+    parser.add_argument("--wide-bids", type=int, default=2_000, help="at least 100")
     parser.add_argument("--campaigns", type=int, default=2_000)
     parser.add_argument("--fences", type=int, default=20_000, help="around stores")
     parser.add_argument("--quick", action="store_true", help="at a small size")

@@ -9,6 +9,8 @@ import sys
 import time
 from collections import deque
 from contextlib import suppress
+from datetime import timedelta
+from unittest.mock import patch
 from urllib.parse import urljoin, urlsplit
 
 from django.conf import settings
@@ -31,21 +33,22 @@ from messaging import claims
 from portals.customer.access import begin_session
 from reports.totals import refreshing
 
-_RUNS = 5
 _LINK = re.compile(r'(?:href|hx-get)="([^"#]+)"')
 
 
-def measure(customers: int) -> None:
+def measure(customers: int, *, quick: bool) -> None:
     say("Timing the pages")
     now = timezone.now()
     today = months.day_of(now, Carrier.load().zone)
     claims.drain(at=now)
     refreshing.refresh(today, today, at=now)
-    large = _time_pages()
     with throwaway_home() as env:
-        code = "import django; django.setup(); import benchmarks.pages as p; p.time_a_demo()"
+        code = f"import django; django.setup(); from benchmarks.pages import *; time_demo({quick})"
         env["DJANGO_SETTINGS_MODULE"] = "adcell_site.settings"
-        demo = json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=env))
+        command = [sys.executable, "-c", code]
+        with subprocess.Popen(command, cwd=ROOT, env=env, stdout=subprocess.PIPE) as other:
+            large = _time_pages(quick)  # on one core, while the demo is made on the other
+            demo = json.loads(other.communicate()[0])
 
     ratios = {page: large[page] / demo[page] for page in large.keys() & demo.keys()}
     ranked = sorted(ratios, key=ratios.get, reverse=True)
@@ -64,14 +67,17 @@ def measure(customers: int) -> None:
     )
 
 
-def time_a_demo() -> None:
+def time_demo(quick: bool) -> None:
+    """A quick one has lived only to the 1st of the month."""
     database.start()
     database.migrate()
-    backfill.prepare(at=timezone.now())
-    print(json.dumps(_time_pages()))
+    now, back = timezone.now, timedelta(timezone.now().day - 1 if quick else 0)
+    with patch.object(timezone, "now", lambda: now() - back):
+        backfill.prepare(at=timezone.now())
+        print(json.dumps(_time_pages(quick)))
 
 
-def _time_pages() -> dict[str, float]:
+def _time_pages(quick: bool) -> dict[str, float]:
     """Seconds, by the page's route. The advertiser is the one with most ads."""
     with connection.cursor() as cursor:
         cursor.execute("VACUUM ANALYZE")
@@ -87,7 +93,8 @@ def _time_pages() -> dict[str, float]:
     owner.force_login(member.user, backend)
     _log_in(customer, Ad.objects.latest("pk").customer)
     doors = {"/admin/": operator, "/console/": owner, "/till/": owner, "/account/": customer}
-    return {page: s for door, client in doors.items() for page, s in _crawl(client, door).items()}
+    crawls = [_crawl(client, door, runs=1 if quick else 5) for door, client in doors.items()]
+    return {page: seconds for crawl in crawls for page, seconds in crawl.items()}
 
 
 def _log_in(client: Client, customer: Customer) -> None:
@@ -98,7 +105,7 @@ def _log_in(client: Client, customer: Customer) -> None:
     client.cookies[settings.SESSION_COOKIE_NAME] = request.session.session_key
 
 
-def _crawl(client: Client, door: str) -> dict[str, float]:
+def _crawl(client: Client, door: str, *, runs: int) -> dict[str, float]:
     seconds, seen, waiting = {}, set(), deque([door])
     while waiting:
         url = waiting.popleft()
@@ -109,7 +116,7 @@ def _crawl(client: Client, door: str) -> dict[str, float]:
             answer = client.get(url, follow=True)
             # A download is as long as its table, so it is no page.
             if answer.status_code == 200 and answer["Content-Type"].startswith("text/html"):
-                seconds[page] = statistics.median(_time(client, url) for _ in range(_RUNS))
+                seconds[page] = statistics.median(_time(client, url) for _ in range(runs))
                 links = (urljoin(url, html.unescape(link)) for link in _LINK.findall(answer.text))
                 waiting += (link for link in links if link.startswith(door))
     return seconds

@@ -78,7 +78,7 @@ def _report(result: "Result", segments: list[sms_centre.Segment], size: str) -> 
 
 def main(customers: int, campaigns: int, fences: int, seconds: int, rate: int, quick: bool) -> None:
     if quick:
-        customers, campaigns, fences, seconds = 20_000, 200, 2_000, 10
+        customers, campaigns, fences, seconds = 10_000, 200, 2_000, 8
     enter_throwaway_home()
     from benchmarks import soak_traffic
 

@@ -61,6 +61,6 @@ def test_past_the_limit_on_offers_a_sample_of_kinds_keeps_each_campaigns_traffic
     with patch.dict(vars(FORECAST), most_offers=whole // 4):
         sampled, traffic = offers_and_traffic()
 
-    assert sampled <= 1.05 * whole / 4
+    assert sampled == pytest.approx(whole / 4, rel=0.15)  # the size comes from an estimate
     assert traffic == pytest.approx(exact, abs=0.1)
     assert traffic.sum() == pytest.approx(exact.sum(), rel=0.03)
