@@ -111,7 +111,9 @@ def _windows(rules: Sequence[BidRule], hours: SendingHours) -> tuple[Ints, NDArr
     """Each rule's window of days and hours, and the steps whose middle each window covers."""
     first, length = open_minutes(hours)
     minutes = np.minimum(first + length // 2, hours.end - 1).tolist()
-    windows = {(rule.days, rule.start, rule.end): rule for rule in rules}
+    # Sorted, since the order of a book's areas depends on the edits that led to it.
+    in_order = sorted(rules, key=lambda rule: (rule.campaign, rule.micros))
+    windows = {(rule.days, rule.start, rule.end): rule for rule in in_order}
     covers = [
         [rule.covers(day, minute) for day in range(7) for minute in minutes]
         for rule in windows.values()
