@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 from django.db import connection
 from django.db.models import Exists, OuterRef, QuerySet
-from django.db.models.expressions import RawSQL
 from shapely.geometry import mapping
 
 from common.db import revisions
+from common.db.bulk import among
 from places import rtree
 from places.dwell import SENSITIVE, DwellRule, Evidence
 from places.geometry import Circle, largest_circle_in, metres_per_degree
@@ -241,7 +241,7 @@ class _Loader:
         return places.values_list(*self._FIELDS, named=True)
 
     def _read(self, ids: set[int]) -> list[IndexedPlace]:
-        rows = list(self._wanted.filter(pk__in=RawSQL("SELECT unnest(%s::bigint[])", [list(ids)])))
+        rows = list(self._wanted.filter(among("pk", ids)))
         return rtree.indexed(rows, [row.is_sensitive for row in rows])
 
 

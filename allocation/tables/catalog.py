@@ -9,7 +9,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.db.models import BooleanField, F, Func, Q, QuerySet, Value
+from django.db.models import Q, QuerySet
 
 from advertisers import texts
 from advertisers.billing import payments
@@ -23,6 +23,7 @@ from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.tables import catalog_changes
 from allocation.tables.catalog_changes import Changes
 from allocation.tables.catalog_keeper import CatalogKeeper
+from common.db.bulk import among
 from common.models import Carrier
 from common.money import to_micros
 from customers import audiences
@@ -112,8 +113,8 @@ class Catalog:
         campaigns = changes.campaigns | changes.bids_of
         old = campaigns | self._campaigns_of(advertisers)
         if old or advertisers:
-            wanted = _among("pk", campaigns)
-            wanted |= _among("advertiser_id", advertisers) if advertisers else Q()
+            wanted = among("pk", campaigns)
+            wanted |= among("advertiser_id", advertisers) if advertisers else Q()
             new._read_campaigns(wanted, replacing=old, bids_of=changes.bids_of)
         if changes.credit:
             new._read_credit(list(new.campaigns.values()))
@@ -248,7 +249,7 @@ class Catalog:
         )
 
     def _update_geography(self, changes: Changes) -> set[int]:
-        """Returns the advertisers whose stores have changed."""
+        """Returns the advertisers whose campaigns must be read again."""
         old, old_names = self.bids.geography, self.store_names
         fences = self._read_places(changes.places) if changes.places else {}
         stores = self._read_stores(changes.stores) if changes.stores else {}
@@ -264,7 +265,11 @@ class Catalog:
         if new_fences or new_stores:
             self.bids = self.bids.on(old.replacing(new_fences, new_stores))
         sites = [each for id_ in new_stores for each in (stores.get(id_), old.stores.get(id_))]
-        return {site.advertiser for site in sites if site}
+        owners = {site.advertiser for site in sites if site}
+        if self._basis.counts_segments:  # a store's name is part of the text
+            return owners
+        had, have = old.stores_of, self.bids.geography.stores_of
+        return {owner for owner in owners if (owner in had) != (owner in have)}
 
     def _read_places(self, ids: Ids) -> dict[int, Fence]:
         self.places, self._places_by_id = dict(self.places), dict(self._places_by_id)
@@ -339,7 +344,7 @@ class Catalog:
         rules: dict[int, list[BidRule]] = defaultdict(
             list, {id_: [] for id_ in (*campaigns, *gone)}
         )
-        bids = Bid.objects.filter(_among("campaign_id", campaigns)).order_by("pk")
+        bids = Bid.objects.filter(among("campaign_id", campaigns)).order_by("pk")
         for bid in bids.values_list(*_BID_FIELDS, named=True) if campaigns else ():
             rules[bid.campaign_id] += self.rules_of(bid, self.campaigns[bid.campaign_id])
         self.bids = self.bids.replacing(dict(sorted(rules.items())))
@@ -360,17 +365,8 @@ class Catalog:
 
 
 def _rows(table: QuerySet[Any], ids: Ids, fields: Sequence[str]) -> QuerySet[Any, Any]:
-    chosen = table if ids is None else table.filter(_among("pk", ids))
+    chosen = table if ids is None else table.filter(among("pk", ids))
     return chosen.order_by("pk").values_list(*fields, named=True)
-
-
-def _among(field: str, ids: Collection[int]) -> Q:
-    """As one array, since the ORM takes longer over a long `IN` than the database does."""
-    array = Value("{" + ",".join(map(str, ids)) + "}")
-    template, joiner = "%(expressions)s::bigint[])", " = ANY("
-    return Q(
-        Func(F(field), array, template=template, arg_joiner=joiner, output_field=BooleanField())
-    )
 
 
 def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -> dict[int, Any]:

@@ -1,9 +1,9 @@
-"""Writing many rows without making a model instance of each."""
+"""Reading and writing many rows, without making a model instance of each."""
 
 import io
 import itertools
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,6 +13,7 @@ from typing import Any
 
 import orjson
 from django.db import connection, models
+from django.db.models import BooleanField, F, Func, Q, Value
 
 from common.db.prepared import Prepared
 
@@ -44,6 +45,18 @@ def reserve_ids(model: type[models.Model], count: int) -> list[int]:
 
 
 _NEXT_IDS = Prepared("SELECT nextval($1) FROM generate_series(1, $2)", "regclass", "int")
+
+
+def among(field: str, ids: Collection[int]) -> Q:
+    """As one array, since the ORM takes longer over a long `IN` than the database does.
+
+    A subquery would be a join, which under `LOOKUPS_ONLY` can compare each id with each row.
+    """
+    array = Value("{" + ",".join(map(str, ids)) + "}")
+    template, joiner = "%(expressions)s::bigint[])", " = ANY("
+    return Q(
+        Func(F(field), array, template=template, arg_joiner=joiner, output_field=BooleanField())
+    )
 
 
 def expect_whole_tables() -> None:
