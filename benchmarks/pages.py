@@ -46,9 +46,12 @@ def measure(customers: int, *, quick: bool) -> None:
         code = f"import django; django.setup(); from benchmarks.pages import *; time_demo({quick})"
         env["DJANGO_SETTINGS_MODULE"] = "adcell_site.settings"
         command = [sys.executable, "-c", code]
-        with subprocess.Popen(command, cwd=ROOT, env=env, stdout=subprocess.PIPE) as other:
-            large = _time_pages(quick)  # on one core, while the demo is made on the other
-            demo = json.loads(other.communicate()[0])
+        pipe = subprocess.PIPE
+        with subprocess.Popen(command, cwd=ROOT, env=env, stdin=pipe, stdout=pipe) as other:
+            if not quick:
+                other.stdout.readline()  # so that the demo is not being made meanwhile
+            large = _time_pages(quick)
+            demo = json.loads(other.communicate(b"\n")[0].splitlines()[-1])
 
     ratios = {page: large[page] / demo[page] for page in large.keys() & demo.keys()}
     ranked = sorted(ratios, key=ratios.get, reverse=True)
@@ -74,6 +77,8 @@ def time_demo(quick: bool) -> None:
     now, back = timezone.now, timedelta(timezone.now().day - 1 if quick else 0)
     with patch.object(timezone, "now", lambda: now() - back):
         backfill.prepare(at=timezone.now())
+        print("made", flush=True)
+        input()
         print(json.dumps(_time_pages(quick)))
 
 

@@ -16,10 +16,11 @@ find_python() {
 use_environment() {
     wanted=$(cat requirements.txt "$2" | cksum)
     if [ "$(cat "$1/installed" 2>/dev/null)" != "$wanted" ] || ! "$1/bin/python" -c '' 2>/dev/null; then
-        python=$(find_python)
+        python=$(find_python) || return
         echo "Installing $2 into $1" >&2
-        "$python" -m venv --clear "$1"
-        "$1/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$2"
+        "$python" -m venv --clear "$1" || return
+        "$1/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile -r "$2" ||
+            return
         echo "$wanted" >"$1/installed"
     fi
     PATH="$PWD/$1/bin:$PATH"

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from django.core.management import get_commands, load_command_class
+from django.core.management import call_command, get_commands, load_command_class
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,3 +45,14 @@ def test_every_command_shown_takes_its_arguments():
         load_command_class(get_commands()[name], name).create_parser("adcell", name).parse_args(
             arguments
         )
+
+
+def test_the_city_that_the_manual_generates_can_be_backtested(tmp_path, monkeypatch, capsys):
+    [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/backtests.md").read_text(), re.S)
+    monkeypatch.chdir(tmp_path)
+
+    exec(example, {})
+    call_command("backtest", "city", "--policy", "greedy", "--decisions", "ads.csv")
+
+    assert "greedy" in capsys.readouterr().out
+    assert len(Path("ads.csv").read_text().splitlines()) > 100

@@ -14,6 +14,8 @@ from gunicorn.app.base import BaseApplication
 
 from common.errors import Refusal
 
+_NO_WORKER = 2**31 - 1  # as a count of connections, it is never the fewest
+
 
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -38,7 +40,8 @@ def run(application: WSGIApplication, *, descriptor: int) -> None:
 class _Gunicorn(BaseApplication):
     def __init__(self, application: WSGIApplication, descriptor: int) -> None:
         self._application, self._descriptor = application, descriptor
-        self._open_connections = RawArray("i", settings.WEB_WORKERS)
+        # A reload starts the new workers before it stops the old.
+        self._open_connections = RawArray("i", [_NO_WORKER] * 2 * settings.WEB_WORKERS)
         super().__init__()
 
     def load_config(self) -> None:
@@ -47,6 +50,7 @@ class _Gunicorn(BaseApplication):
             "workers": settings.WEB_WORKERS,
             "worker_class": "adcell_site.processes.web_worker.WaitressWorker",
             "pre_fork": self._give_position,
+            "child_exit": self._free_position,
             "graceful_timeout": 4,
             "loglevel": "warning",
             "control_socket_disable": True,
@@ -58,7 +62,11 @@ class _Gunicorn(BaseApplication):
         return self._application
 
     def _give_position(self, master: Any, worker: Any) -> None:
-        """A worker that replaces a dead one takes its position."""
-        taken = {other.position for other in master.WORKERS.values()}
-        worker.position = min(set(range(settings.WEB_WORKERS)) - taken, default=0)
-        worker.open_connections = self._open_connections
+        counts = self._open_connections
+        if _NO_WORKER not in counts:
+            counts = RawArray("i", [_NO_WORKER])  # of its own, so it never gives way
+        worker.open_connections, worker.position = counts, list(counts).index(_NO_WORKER)
+        counts[worker.position] = 0
+
+    def _free_position(self, master: Any, worker: Any) -> None:
+        worker.open_connections[worker.position] = _NO_WORKER

@@ -8,9 +8,8 @@ import logging
 import os
 import resource
 import time
-from collections.abc import Callable, MutableSequence
+from collections.abc import MutableSequence
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from gunicorn.workers.base import Worker
@@ -74,6 +73,8 @@ class WaitressWorker(Worker):
     open_connections: MutableSequence[int]  # of each worker, in memory that they share
     position: int  # this one's, in that
 
+    _is_called = False  # a new connection is waiting
+
     def run(self) -> None:
         # It warns whenever a request waits for a thread.
         logging.getLogger("waitress.queue").disabled = True
@@ -94,7 +95,8 @@ class WaitressWorker(Worker):
             ident="",
         )
         server.channel_class = _Channel
-        server.handle_accept = partial(self._accept_in_turn, server.handle_accept)
+        accept = server.handle_accept
+        server.handle_accept = lambda: setattr(self, "_is_called", True)
         while self.alive and self.ppid == os.getppid():
             self.notify()
             _drop_late_requests(server)
@@ -102,16 +104,25 @@ class WaitressWorker(Worker):
             while time.monotonic() < until:
                 self.open_connections[self.position] = len(server.active_channels)
                 wasyncore.poll2(0.5, channels)
+                if self._is_called:
+                    self._is_called = False
+                    self._give_way(server, channels)
+                    accept()  # unless another worker has
         server.accepting = False
         # Finish the answers under way. The master kills a worker that takes too long.
         while any(c.requests or c.total_outbufs_len for c in server.active_channels.values()):
             wasyncore.poll2(0.05, channels)
 
-    def _accept_in_turn(self, accept: Callable[[], None]) -> None:
-        """A connection stays with its worker, so a feed's few could otherwise share one core."""
-        if self.open_connections[self.position] > min(self.open_connections):
-            time.sleep(_GIVE_WAY_SECONDS)
-        accept()
+    def _give_way(self, server: Any, channels: dict[int, Any]) -> None:
+        """Serve only the open connections for a moment, if another worker has fewer.
+
+        A connection stays with its worker, so a feed's few could otherwise share one core.
+        """
+        if len(server.active_channels) > min(self.open_connections):
+            server.accepting, until = False, time.monotonic() + _GIVE_WAY_SECONDS
+            while time.monotonic() < until:
+                wasyncore.poll2(_GIVE_WAY_SECONDS, channels)
+            server.accepting = True
 
 
 def _drop_late_requests(server: Any) -> None:

@@ -92,8 +92,8 @@ def book(
     return answers
 
 
-# For a transaction that holds only visits and the log of skips. They reach the disk within a
-# second, and before any later ad does, so a crash of the database can lose nothing else.
+# For a transaction that sold nothing. Its visits and skips reach the disk within a second, and
+# before any later ad does. A budget that it opened would be opened again.
 _COMMIT_WITHOUT_WAITING = Prepared("SELECT set_config('synchronous_commit', 'off', true)")
 
 

@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
+from common.db.prepared import LOOKUPS_ONLY
 from places.distances import metres_between
 from places.dwell import Detector, DwellState, Evidence, Fix
 from places.geometry import METRES_PER_DEGREE, largest_circle_in, outline_of
-from places.index import PlaceIndex
+from places.index import PlaceIndex, current_index
 from places.models import Place
+from tests import factories
 
 OUTSIDE, UNCLEAR, INSIDE = Evidence
 
@@ -116,3 +120,14 @@ def test_of_a_hundred_noisy_traces_only_those_truly_inside_make_a_query(east, ex
         return any(detector.observe(state, Fix(60 * minute, seen)) for minute, seen in fixes)
 
     assert sum(makes_a_query() for _ in range(100)) == expected
+
+
+def test_a_decision_reads_the_index_without_comparing_each_place_with_each_id(db):
+    places = [factories.place() for _ in range(3)]
+    with connection.cursor() as cursor:
+        cursor.execute(f"ANALYZE places_place; {LOOKUPS_ONLY}")
+        with CaptureQueriesContext(connection) as queries:
+            assert current_index().places.keys() == {place.pk for place in places}
+        cursor.execute(f"EXPLAIN {queries[-1]['sql']}")
+
+        assert not [line for (line,) in cursor.fetchall() if "Nested Loop" in line]

@@ -151,9 +151,16 @@ def _strata(audience: Ints, weight: Floats, strata: float) -> tuple[Ints, Ints]:
     Returns those drawn, and each kind's run. Kinds are in order of audience and place, so a run
     first joins the hours of one place, and every campaign keeps its traffic on average.
     """
-    through = np.cumsum(weight + 1e-9 * weight.mean() + 1e-300)
-    cell = np.floor(through * (strata / through[-1]))
-    first = np.flatnonzero((np.diff(cell, prepend=-1) > 0) | (np.diff(audience, prepend=-1) > 0))
+    weight = weight + 1e-9 * weight.mean() + 1e-300
+    # A small audience gets more than its share, or its thresholds would rest on a kind or two.
+    of_audience = np.bincount(audience, weight)
+    least = weight.sum() * min(FORECAST.min_crowd_places / strata, 1 / len(of_audience))
+    weight *= np.maximum(least / of_audience[audience], 1)
+    weight *= strata / weight.sum()
+    through = np.cumsum(weight)
+    begins = (np.diff(np.floor(through), prepend=-1) > 0) | (np.diff(audience, prepend=-1) > 0)
+    begins[1:] |= weight[:-1] >= 1  # so a busy kind stands for itself alone
+    first = np.flatnonzero(begins)
     last = np.append(first[1:], len(weight)) - 1
     low, high = np.append(0, through)[first], through[last]
     points = low + (high - low) * (np.arange(1, len(first) + 1) * GOLDEN % 1)

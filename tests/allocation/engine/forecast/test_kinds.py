@@ -9,6 +9,7 @@ from allocation.engine.bids import ANY, MICROS, Audience, BidBook
 from allocation.engine.forecast import learn, predict
 from allocation.engine.forecast.kinds import price_kinds, situations_of
 from allocation.engine.forecast.parameters import FORECAST
+from allocation.engine.forecast.prediction import _strata
 from allocation.engine.forecast.week import WEEK_STEPS
 from allocation.engine.geography import Fence, Geography
 from allocation.engine.planning import CampaignTerms
@@ -58,9 +59,24 @@ def test_past_the_limit_on_offers_a_sample_of_kinds_keeps_each_campaigns_traffic
         return len(offers.value), np.bincount(offers.column, share[offers.owner], CAMPAIGNS)
 
     whole, exact = offers_and_traffic()
-    with patch.dict(vars(FORECAST), most_offers=whole // 4):
-        sampled, traffic = offers_and_traffic()
+    samples = []
+    for part in range(3, 9):
+        with patch.dict(vars(FORECAST), most_offers=whole // part):
+            sampled, traffic = offers_and_traffic()
+        assert sampled == pytest.approx(whole / part, rel=0.2)  # the size comes from an estimate
+        samples.append(traffic)
 
-    assert sampled == pytest.approx(whole / 4, rel=0.15)  # the size comes from an estimate
-    assert traffic == pytest.approx(exact, abs=0.1)
-    assert traffic.sum() == pytest.approx(exact.sum(), rel=0.03)
+    assert np.mean(samples, axis=0) == pytest.approx(exact, abs=0.05)
+    assert np.mean(samples) == pytest.approx(exact.mean(), rel=0.03)
+
+
+def test_the_sample_keeps_busy_kinds_and_enough_of_a_small_audiences():
+    weight, audience = np.full(3000, 0.01), np.repeat([0, 1], [2000, 1000])
+    busy = np.arange(5, 2000, 50)
+    weight[busy], weight[2000:] = 1, 1e-6
+
+    drawn, stratum = _strata(audience, weight, 400)
+
+    assert (drawn[stratum[busy]] == busy).all() and (np.bincount(stratum)[stratum[busy]] == 1).all()
+    assert np.array_equal(audience[drawn[stratum]], audience)
+    assert audience[drawn].sum() >= 0.8 * FORECAST.min_crowd_places
