@@ -6,6 +6,8 @@ import socket
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from celery import beat, bootsteps
@@ -13,12 +15,17 @@ from django.conf import settings
 from django.db import connections
 
 from adcell_site.celery import app
+from adcell_site.processes import supervisor
+
+_NICENESS = 5  # a third of the usual weight
 
 logger = logging.getLogger(__name__)
 
 
 def run_worker(*, processes: int, queues: Sequence[str]) -> None:
     connections.close_all()
+    if supervisor.is_supervised():
+        _lower_priority()
     # Its warning to root is about tasks that are pickled, and ours are JSON.
     warnings.filterwarnings("ignore", "You're running the worker with superuser")
     app.steps["consumer"].add(_OnConnecting)
@@ -35,6 +42,13 @@ def run_worker(*, processes: int, queues: Sequence[str]) -> None:
     )
     worker.start()
     sys.exit(worker.exitcode)
+
+
+def _lower_priority() -> None:
+    """Under `serve` a rebuild shares the cores with decisions and texts, which cannot wait."""
+    os.nice(_NICENESS)
+    with suppress(OSError):  # Linux may weigh sessions first, and each child of `serve` has its own
+        Path("/proc/self/autogroup").write_text(str(_NICENESS))
 
 
 def run_scheduler() -> None:

@@ -112,8 +112,8 @@ class BidBook:
     def replacing(self, campaigns: Mapping[int, Sequence[BidRule]]) -> "BidBook":
         """With these campaigns' rules in place of their old ones. No rules removes a campaign."""
         book = copy(self)
-        book.by_campaign, book.by_area = dict(self.by_campaign), dict(self.by_area)
-        book._areas = dict(self._areas)
+        book.by_campaign, book.by_area = self.by_campaign.copy(), self.by_area.copy()
+        book._areas = self._areas.copy()
         book.__dict__.pop("rules", None)
         book._replace(campaigns)
         return book

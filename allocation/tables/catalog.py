@@ -134,10 +134,13 @@ class Catalog:
         return new
 
     def rows_to_read(self, changes: Changes) -> int:
-        """Roughly. A change of settings can mean all of them."""
+        """Roughly, in time. Settings can mean every row, and one place a copy of them all."""
         rebid = self.bidders if changes.settings else changes.bids_of
         bids = sum(len(self.bids.by_campaign.get(id_, ())) for id_ in rebid)
-        return changes.rows + bids + (len(self.places) if changes.settings else 0)
+        if changes.settings:
+            return changes.rows + bids + len(self.places)
+        copied = len(self.places) if changes.places or changes.stores else 0
+        return changes.rows + bids + copied // 4
 
     @property
     def sells(self) -> bool:
@@ -272,7 +275,7 @@ class Catalog:
         return {owner for owner in owners if (owner in had) != (owner in have)}
 
     def _read_places(self, ids: Ids) -> dict[int, Fence]:
-        self.places, self._places_by_id = dict(self.places), dict(self._places_by_id)
+        self.places, self._places_by_id = self.places.copy(), self._places_by_id.copy()
         for id_ in ids or ():
             gone = self._places_by_id.pop(id_, None)
             if gone and self.places.get(gone.external_id) is gone:
@@ -290,7 +293,7 @@ class Catalog:
         return fences
 
     def _read_stores(self, ids: Ids) -> dict[int, StoreSite]:
-        self.store_names = dict(self.store_names)
+        self.store_names = self.store_names.copy()
         for id_ in ids or ():
             self.store_names.pop(id_, None)
         sites = {}
