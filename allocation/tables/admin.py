@@ -147,12 +147,17 @@ class TableBuildAdmin(ReadOnlyAdmin):
 
     @display(description="Prices")
     def campaigns(self, build: Any) -> str:
-        priced = Campaign.objects.filter(pk__in=list(build.prices)).select_related("advertiser")
-        rows = [
-            (campaign, 100 * build.prices[key], build.expected_spend.get(key))
-            for campaign in priced
-            for key in [str(campaign.pk)]
-        ]
-        rows.sort(key=lambda row: (-row[1], row[0].pk))
-        context = {"rows": rows, "currency": build.currency}
-        return render_to_string("allocation/tables/prices.html", context)
+        """Worded here, since a template's filters are slow over thousands of campaigns."""
+        priced = Campaign.objects.filter(pk__in=list(build.prices))
+        names = priced.values_list("pk", "advertiser__name", "name")
+        rows = []
+        for id_, owner, name in sorted(names, key=lambda row: (-build.prices[str(row[0])], row[0])):
+            spend = build.expected_spend.get(str(id_))
+            rows.append(
+                (
+                    owner if name == owner else f"{owner}: {name}",
+                    f"{build.prices[str(id_)]:.1%}",
+                    "\N{EN DASH}" if spend is None else rounded_money(spend, build.currency),
+                )
+            )
+        return render_to_string("allocation/tables/prices.html", {"rows": rows})
