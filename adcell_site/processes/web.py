@@ -3,6 +3,7 @@
 import gc
 import os
 import socket
+from collections.abc import Callable
 from multiprocessing.sharedctypes import RawArray
 from typing import Any
 from wsgiref.types import WSGIApplication
@@ -27,19 +28,23 @@ def listen(host: str, port: int) -> socket.socket:
         raise Refusal("cannot_listen", detail) from None
 
 
-def run(application: WSGIApplication, *, descriptor: int) -> None:
+def run(
+    application: WSGIApplication, *, descriptor: int, after_fork: Callable[[], None] = lambda: None
+) -> None:
     """Serve on a listening socket until stopped."""
     # Imports every page now, so that workers share the memory and no request waits for it.
     get_resolver().reverse_dict  # noqa: B018
     connections.close_all()
     # The collector would walk all that was imported, and stall a request each time.
     gc.freeze()
-    _Gunicorn(application, descriptor).run()
+    _Gunicorn(application, descriptor, after_fork).run()
 
 
 class _Gunicorn(BaseApplication):
-    def __init__(self, application: WSGIApplication, descriptor: int) -> None:
-        self._application, self._descriptor = application, descriptor
+    def __init__(
+        self, application: WSGIApplication, descriptor: int, after_fork: Callable[[], None]
+    ) -> None:
+        self._application, self._descriptor, self._after_fork = application, descriptor, after_fork
         # A reload starts the new workers before it stops the old.
         self._open_connections = RawArray("i", [_NO_WORKER] * 2 * settings.WEB_WORKERS)
         super().__init__()
@@ -50,6 +55,7 @@ class _Gunicorn(BaseApplication):
             "workers": settings.WEB_WORKERS,
             "worker_class": "adcell_site.processes.web_worker.WaitressWorker",
             "pre_fork": self._give_position,
+            "post_worker_init": lambda worker: self._after_fork(),
             "child_exit": self._free_position,
             "graceful_timeout": 4,
             "loglevel": "warning",

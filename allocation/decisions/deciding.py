@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
 
-from django.db import DatabaseError, transaction
+from django.db import DatabaseError, connection, transaction
 
 from allocation.decisions import booking, recipients, selling
 from allocation.decisions.models import HoldoutKey, Reason
@@ -16,7 +16,12 @@ from allocation.engine.auction import Auction, Day, Stay
 from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.limits import SendingHours
-from allocation.tables.catalog import Catalog, current_catalog, read_large_changes_in_background
+from allocation.tables.catalog import (
+    Catalog,
+    current_catalog,
+    read_large_changes_in_background,
+    warm_up_catalog,
+)
 from allocation.tables.serving import ServingTables, serving_tables
 from common.db import revisions
 from common.errors import Refusal
@@ -88,6 +93,14 @@ def prepare_to_serve() -> None:
         revision = revisions.current()
         current_index(revision)
         serving_tables(current_catalog(revision).carrier.policy, revision)
+
+
+def prepare_worker() -> None:
+    """After the fork. The first copy of shared memory is slow, so no decision should make it."""
+    warm_up_catalog()
+    with suppress(DatabaseError):
+        current_index().updated(set(), [])
+    connection.close()
 
 
 def _pending(

@@ -15,7 +15,7 @@ DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * DAY_MINUTES
 _EARTH_RADIUS_M = 6_371_008.8
 _NEAREST_CACHED = 1 << 18
-_CACHES = {"_by_hours", "_over", "_nearest"}
+_CACHES = {"_over", "_nearest"}
 
 
 class Fence(NamedTuple):
@@ -93,6 +93,7 @@ class Geography:
         self.store_matters: set[int] = set()
         self.surcharged: set[int] = set()  # those of them with a surcharged store
         self._store_points: dict[int, NDArray[np.float64]] = {}  # beside `stores_of`
+        self._by_hours: dict[int, list[StoreSite]] = {}  # one store for each set of opening hours
         self._circles = _Circles.of(())
         self._replace({fence.id: fence for fence in fences}, {store.id: store for store in stores})
 
@@ -132,6 +133,7 @@ class Geography:
         for advertiser, new in changed.items():
             others = (old for old in self.stores_of.pop(advertiser, ()) if old.id not in stores)
             self._store_points.pop(advertiser, None)
+            self._by_hours.pop(advertiser, None)
             self.store_matters.discard(advertiser)
             self.surcharged.discard(advertiser)
             if own := sorted([*others, *new]):
@@ -140,7 +142,6 @@ class Geography:
                 self.store_matters.add(advertiser)
             if any(store.surcharge_percent for store in own):
                 self.surcharged.add(advertiser)
-        self._by_hours: dict[int, list[StoreSite]] = {}
         self._over: dict[int, tuple[int, ...]] = {}
         self._nearest: dict[tuple[int, int], NearStore] = {}
 

@@ -133,6 +133,14 @@ class Catalog:
         new._forget_matches()
         return new
 
+    def copy_places(self) -> "Catalog":
+        """Does what an edit of a store does, and changes nothing."""
+        new = copy(self)
+        new._read_places([NOBODY])
+        new._read_stores([NOBODY])
+        new.bids = self.bids.on(self.bids.geography.replacing({}, {}))
+        return new
+
     def rows_to_read(self, changes: Changes) -> int:
         """Roughly, in time. Settings can mean every row, and one place a copy of them all."""
         rebid = self.bidders if changes.settings else changes.bids_of
@@ -383,3 +391,4 @@ def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -
 _keeper = CatalogKeeper(Catalog)
 current_catalog = _keeper.get
 read_large_changes_in_background = _keeper.use_background
+warm_up_catalog = _keeper.warm_up

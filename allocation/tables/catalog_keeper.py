@@ -7,9 +7,10 @@ read by a thread, while decisions go on without the campaigns that it may have s
 import logging
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, Protocol, Self, TypeVar
 
-from django.db import connection
+from django.db import close_old_connections
 
 from allocation.tables import catalog_changes
 from allocation.tables.catalog_changes import Changes, Tokens
@@ -30,6 +31,7 @@ class _Updatable(Protocol):
     def rows_to_read(self, changes: Changes) -> int: ...
     def updated(self, tokens: Tokens, changes: Changes) -> Self: ...
     def standing_in(self, changes: Changes) -> Self: ...
+    def copy_places(self) -> Self: ...
 
 
 C = TypeVar("C", bound=_Updatable)
@@ -40,12 +42,19 @@ class CatalogKeeper(Generic[C]):
         self._load, self._background = load, False
         self._kept: tuple[str | None, C] | None = None  # with the revision that it is good for
         self._stand_in: tuple[str | None, C] | None = None
-        self._reader: threading.Thread | None = None
+        self._reader: Future[None] | None = None
+        # The thread starts at its first job, and stays: connecting costs more than most reads.
+        self._thread = ThreadPoolExecutor(1, "catalog")
         self._lock = threading.Lock()
 
     def use_background(self) -> None:
         """Not for a process that decides on rows which it has not yet committed."""
         self._background = True
+
+    def warm_up(self) -> None:
+        """For a process that was just forked. Its first edit would otherwise take far longer."""
+        if kept := self._kept:
+            self._thread.submit(kept[1].copy_places)
 
     def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> C:
         """Pass `revisions.current()` to check several caches with one query.
@@ -59,7 +68,7 @@ class CatalogKeeper(Generic[C]):
         if self._background and not wait and (catalog := self._get_soon(token)):
             return catalog
         if reader := self._reader:
-            reader.join()
+            reader.result()
         # One thread reads while the others wait, which is sooner than all of them reading.
         with self._lock:
             if self._kept is None:
@@ -94,19 +103,19 @@ class CatalogKeeper(Generic[C]):
 
     def _start_reader(self, token: str | None, catalog: C) -> None:
         if self._reader is None:
-            self._reader = threading.Thread(target=self._read, args=(token, catalog), daemon=True)
-            self._reader.start()
+            self._reader = self._thread.submit(self._read, token, catalog)
 
     def _read(self, token: str | None, catalog: C) -> None:
         kept = None
         try:
+            close_old_connections()
             kept = token, _updated(catalog)
         except Exception:
             _log.exception("Could not read the catalog's changes; the next request tries again.")
         finally:
-            connection.close()
             with self._lock:
                 self._kept, self._stand_in, self._reader = kept or self._kept, None, None
+            close_old_connections()
 
 
 def _updated(catalog: C) -> C:

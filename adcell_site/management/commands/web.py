@@ -5,7 +5,7 @@ from django.core.servers.basehttp import get_internal_wsgi_application
 
 from adcell_site.processes import web
 from adcell_site.processes.ports import add_port_argument
-from allocation.decisions.deciding import prepare_to_serve
+from allocation.decisions.deciding import prepare_to_serve, prepare_worker
 from common import commands
 
 
@@ -20,4 +20,4 @@ class Command(commands.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         descriptor = options["fd"] or web.listen(options["host"], options["port"]).detach()
         prepare_to_serve()
-        web.run(get_internal_wsgi_application(), descriptor=descriptor)
+        web.run(get_internal_wsgi_application(), descriptor=descriptor, after_fork=prepare_worker)

@@ -5,7 +5,7 @@ import threading
 from decimal import Decimal
 
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from allocation.engine.bids import Audience
@@ -34,6 +34,7 @@ def contents(catalog):
         "campaigns": (list(catalog.bidders.items()), catalog.terms, catalog.texts),
         "caps": catalog.caps_of(catalog.bidders),
         "plans": catalog.plans,
+        "open": {owner: geography.any_open(owner, 600) for owner in geography.stores_of},
     }
 
 
@@ -63,6 +64,7 @@ def edit_at_random(rng):
             lambda: some(Advertiser).update(credit_limit=rng.choice([None, 5]), category="Bar"),
             lambda: some(Store).update(standing=rng.choice(Store.Standing.values)),
             lambda: some(Store).update(name="x" * rng.randint(1, 150), latitude=near()),
+            lambda: some(Store).update(opening_hours=rng.choice([[], [[1, 0, 60]]])),
             lambda: some(Place).update(active=rng.random() < 0.7, floor=Decimal(1)),
             lambda: some(Place).update(category="Bar", external_id=f"p{rng.random()}"),
             lambda: CampaignText.objects.create(campaign=campaign, text="Hi", review="approved"),
@@ -100,6 +102,24 @@ def test_an_edit_reads_only_its_own_campaign_and_leaves_the_old_catalog_alone():
     assert after.bids.geography is before.bids.geography
 
 
+def test_a_change_of_opening_hours_holds_at_once_and_leaves_the_old_catalog_alone():
+    owner = factories.campaign().advertiser
+    before = current_catalog().bids.geography
+    assert before.any_open(owner.pk, 600)
+
+    owner.stores.update(opening_hours=[[1, 0, 60]])
+
+    assert not current_catalog().bids.geography.any_open(owner.pk, 600)
+    assert before.any_open(owner.pk, 600)
+
+
+def test_warming_up_changes_nothing():
+    factories.place(), factories.campaign()
+    catalog = current_catalog()
+
+    assert contents(catalog.copy_places()) == contents(catalog) == contents(Catalog())
+
+
 @pytest.mark.django_db(transaction=True)
 def test_while_a_large_change_is_read_decisions_go_on_and_a_pause_holds(monkeypatch):
     mall = factories.place()
@@ -125,3 +145,26 @@ def test_while_a_large_change_is_read_decisions_go_on_and_a_pause_holds(monkeypa
     finally:
         may_finish.set()
     assert bidding() == {wide.pk: 2_000_000, other.pk: 500_000}
+
+
+@pytest.mark.django_db(transaction=True)
+def test_the_background_reader_outlives_its_connection(monkeypatch, caplog):
+    mall, campaign = factories.place(), factories.campaign()
+    monkeypatch.setitem(connection.settings_dict, "CONN_MAX_AGE", None)
+    monkeypatch.setattr(catalog_keeper, "LARGE_CHANGE_ROWS", 0)
+    keeper = CatalogKeeper(Catalog)
+    keeper.use_background()
+    keeper.get()
+
+    for amount in (2, 3):
+        campaign.bids.update(amount=amount)
+        assert keeper.get(wait=False).is_stand_in
+        assert [rule.micros for rule in bids_at(keeper.get(), mall.pk)] == [amount * 1_000_000]
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity"
+                " WHERE datname = current_database() AND query LIKE '%advertisers_bid%'"
+                " AND pid <> pg_backend_pid()"
+            )
+            assert cursor.fetchall() == [(True,)]
+    assert "Could not read" not in caplog.text
