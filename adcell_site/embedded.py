@@ -26,7 +26,7 @@ listen_addresses = ''
 port = 5432
 unix_socket_directories = '{sockets}'
 unix_socket_permissions = 0700
-shared_buffers = 512MB
+shared_buffers = {buffers_mb}MB
 work_mem = 16MB
 maintenance_work_mem = 256MB
 max_wal_size = 4GB
@@ -115,7 +115,8 @@ class EmbeddedPostgres:
         self._sockets.mkdir(mode=0o700, exist_ok=True)
         if user:
             shutil.chown(self._sockets, user)
-        (self._data / "adcell.conf").write_text(_SETTINGS.format(sockets=self._sockets))
+        settings = _SETTINGS.format(sockets=self._sockets, buffers_mb=_buffers_mb())
+        (self._data / "adcell.conf").write_text(settings)
         if user:
             shutil.chown(self._data / "adcell.conf", user)
         main, include = self._data / "postgresql.conf", "include 'adcell.conf'\n"
@@ -148,6 +149,12 @@ class EmbeddedPostgres:
         with (self._home / "postgres.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
+
+
+def _buffers_mb() -> int:
+    """An eighth of the memory, within bounds. Decisions for a million customers read over 1 GB."""
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(max(memory // 8 // 2**20, 512), 2048)
 
 
 def _installed_build(user: str | None) -> Path | None:

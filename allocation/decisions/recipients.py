@@ -41,7 +41,7 @@ class Customers:
         self._wanted = Customers._last_wanted
         with one_round_trip():
             _LOCK.write(external_ids, before=_SETTINGS)
-            self._rows, self.revision = _read(external_ids, *self._wanted)
+            self._rows, self.revision = _read(*self._wanted)
         self.by_external_id = {id_: LockedCustomer(*row[:6]) for id_, row in self._rows.items()}
 
     def describe(
@@ -51,7 +51,7 @@ class Customers:
         for month in {pending.month for pending in queries}:
             theirs, rows = [pending for pending in queries if pending.month == month], self._rows
             if (month, build_id) != self._wanted:
-                rows, _ = _read({each.customer.external_id for each in theirs}, month, build_id)
+                rows, _ = _read(month, build_id)
                 Customers._last_wanted = month, build_id
             for pending in theirs:
                 name = pending.customer.external_id
@@ -69,17 +69,19 @@ class Customers:
 
 
 def _read(
-    external_ids: Collection[str], month: date, build_id: int | None
+    month: date, build_id: int | None
 ) -> tuple[dict[str, tuple[Any, ...]], revisions.Revisions]:
-    rows = {row[0] if row[1] else None: row for row in _READ.run(external_ids, month, build_id)}
+    """The customers that were last locked, by external id."""
+    rows = {row[0] if row[1] else None: row for row in _READ.run(month, build_id)}
     revision = revisions.parse(rows.pop(None)[0])
     return cast(dict[str, tuple[Any, ...]], rows), revision
 
 
+# A locked row cannot move, so its address saves `_READ` a second search of the index.
 _LOCK = Prepared(
     f"""
-    SELECT count(*) FROM (
-        SELECT FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
+    SELECT set_config('adcell.locked', COALESCE(array_agg(ctid), '{{}}')::text, true) FROM (
+        SELECT ctid FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
     ) locked
     """,
     "text[]",
@@ -88,18 +90,18 @@ _LOCK = Prepared(
 _READ = Prepared(
     f"""
     SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL,
-        paused OR held, language, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
+        paused OR held, language, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$1")},
         COALESCE(
-            (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $2), 0),
+            (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $1), 0),
         (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
          WHERE customer_id = c.id),
-        (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
+        (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $2 AND customer_id = c.id),
         CASE WHEN EXISTS (SELECT FROM {Mute._meta.db_table} WHERE customer_id = c.id)
             THEN json_build_array({MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}) END
-    FROM {_CUSTOMER} c WHERE external_id = ANY($1)
+    FROM {_CUSTOMER} c WHERE ctid = ANY(current_setting('adcell.locked')::tid[])
     UNION ALL SELECT {revisions.CURRENT_SQL}{", NULL" * 11}
     """,
-    *("text[]", "date", "bigint"),
+    *("date", "bigint"),
 )
 
 
