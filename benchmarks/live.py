@@ -25,7 +25,8 @@ _STEADY_RATE = 200
 _CONNECTIONS = 4
 _FIXES_IN_A_STAY = 10
 _STORE_FENCES = 20_000
-_ROUNDS = 5
+_MOST_ROUNDS = 20
+_REQUESTS_IN_A_ROUND = 10 * _CONNECTIONS  # at least: a core is idle as each round ends
 
 
 class Feed:
@@ -98,17 +99,18 @@ class Race:
     """The product and the bare view take turns, since a machine's speed drifts."""
 
     def __init__(self, port: int, bare_port: int, seconds: float) -> None:
-        self._port, self._bare_port, self._seconds = port, bare_port, seconds / _ROUNDS
+        self._port, self._bare_port, self._seconds = port, bare_port, seconds
         self._rows = itertools.count()
         self._bare(1)
 
     def run(self, requests: list[bytes]) -> tuple[list[Any], float, float]:
         """The answers, the seconds that they took, and the bare view's rate meanwhile."""
-        bodies, seconds, bare = [], 0.0, []
-        for _ in range(_ROUNDS):
-            bare.append(self._bare(self._seconds / 2))
-            some = requests[len(bodies) :][: -(-len(requests) // _ROUNDS)]
-            run = load.send(some, port=self._port, seconds=self._seconds, connections=_CONNECTIONS)
+        rounds = min(max(len(requests) // _REQUESTS_IN_A_ROUND, 1), _MOST_ROUNDS)
+        bodies, seconds, bare, turn = [], 0.0, [], self._seconds / rounds
+        for _ in range(rounds):
+            bare.append(self._bare(turn / 2))
+            some = requests[len(bodies) :][: -(-len(requests) // rounds)]
+            run = load.send(some, port=self._port, seconds=turn, connections=_CONNECTIONS)
             bodies += run.bodies
             seconds += run.seconds
         return [orjson.loads(body) for body in bodies], seconds, statistics.fmean(bare)
@@ -122,10 +124,14 @@ class Race:
 
 def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None:
     say("Measuring decisions")
-    # Has each thread connect, and prepare its statements.
-    load.send(feed.batches(0.02), port=port, seconds=60, connections=_CONNECTIONS)
-    load.send(feed.singles(0.02)[:500], port=port, seconds=60, connections=_CONNECTIONS)
+    # Has each thread connect and prepare its statements, and fills each process's caches.
+    load.send(feed.batches(0.1), port=port, seconds=60, connections=_CONNECTIONS)
+    batches, took, bare = race.run(feed.batches(0.62))
+    answers = [answer for batch in batches for answer in batch]
+    what = f"Decisions in batches of {_BATCH:,}, {_sending(answers)}"
+    _compare(what, len(answers) / took, bare, target=25)
 
+    load.send(feed.singles(0.02)[:500], port=port, seconds=60, connections=_CONNECTIONS)
     answers, took, bare = race.run(feed.singles(0.2)[:50_000])
     _compare(f"Single decisions, {_sending(answers)}", len(answers) / took, bare, target=1)
 
@@ -136,11 +142,6 @@ def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None
     p50, p99 = (steady.percentile(share) * 1000 for share in (0.5, 0.99))
     what = f"Single decisions at {_STEADY_RATE} a second"
     report(Row(what, f"p50 {p50:.1f} ms", "", f"p99 {p99:.1f} ms", "about 25 ms", met=p99 <= 25))
-
-    batches, took, bare = race.run(feed.batches(0.7))
-    answers = [answer for batch in batches for answer in batch]
-    what = f"Decisions in batches of {_BATCH:,}, {_sending(answers)}"
-    _compare(what, len(answers) / took, bare, target=25)
 
 
 def measure_sightings(requests: list[bytes], race: Race, among: str) -> None:
