@@ -5,9 +5,11 @@ read by a thread, while decisions go on without the campaigns that it may have s
 """
 
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Generic, Protocol, Self, TypeVar
 
 from django.db import close_old_connections
@@ -17,6 +19,8 @@ from allocation.tables.catalog_changes import Changes, Tokens
 from common.db import revisions
 
 LARGE_CHANGE_ROWS = 3_000
+# After each statement, a request waits this long for the reader to give up the GIL. Usually 5 ms.
+_SWITCH_SECONDS = 0.0005
 
 _log = logging.getLogger(__name__)
 
@@ -85,7 +89,7 @@ class CatalogKeeper(Generic[C]):
             kept_token, catalog = self._kept
             if kept_token == token:
                 if catalog.needs_recount:
-                    self._start_reader(token, catalog)
+                    self._start_reader(token, partial(_updated, catalog))
                 return catalog
             if self._reader and self._stand_in and self._stand_in[0] == token:
                 return self._stand_in[1]
@@ -98,21 +102,23 @@ class CatalogKeeper(Generic[C]):
             if not (stand_in := catalog.standing_in(changes)).sells:
                 return None
             self._stand_in = token, stand_in
-            self._start_reader(token, catalog)
+            self._start_reader(token, partial(catalog.updated, tokens, changes))
             return stand_in
 
-    def _start_reader(self, token: str | None, catalog: C) -> None:
+    def _start_reader(self, token: str | None, update: Callable[[], C]) -> None:
         if self._reader is None:
-            self._reader = self._thread.submit(self._read, token, catalog)
+            self._reader = self._thread.submit(self._read, token, update)
 
-    def _read(self, token: str | None, catalog: C) -> None:
-        kept = None
+    def _read(self, token: str | None, update: Callable[[], C]) -> None:
+        kept, usual_switch = None, sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         try:
             close_old_connections()
-            kept = token, _updated(catalog)
+            kept = token, update()
         except Exception:
             _log.exception("Could not read the catalog's changes; the next request tries again.")
         finally:
+            sys.setswitchinterval(usual_switch)
             with self._lock:
                 self._kept, self._stand_in, self._reader = kept or self._kept, None, None
             close_old_connections()

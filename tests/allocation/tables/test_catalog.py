@@ -127,11 +127,9 @@ def test_while_a_large_change_is_read_decisions_go_on_and_a_pause_holds(monkeypa
     keeper, may_finish = CatalogKeeper(Catalog), threading.Event()
     keeper.use_background()
     keeper.get()
-    updated = catalog_keeper._updated
+    updated = Catalog.updated
     monkeypatch.setattr(catalog_keeper, "LARGE_CHANGE_ROWS", 10)
-    monkeypatch.setattr(
-        catalog_keeper, "_updated", lambda old: may_finish.wait(60) and updated(old)
-    )
+    monkeypatch.setattr(Catalog, "updated", lambda *given: may_finish.wait(60) and updated(*given))
 
     def bidding(**options):
         return {rule.campaign: rule.micros for rule in bids_at(keeper.get(**options), mall.pk)}
