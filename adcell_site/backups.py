@@ -141,11 +141,14 @@ def _write(folder: Path, name: PurePosixPath, content: IO[bytes]) -> None:
 
 
 def _read_manifest(path: Path) -> datetime:
-    manifest = orjson.loads(path.read_bytes())
     known = MigrationLoader(None).disk_migrations
-    if manifest["format"] > _FORMAT or any(tuple(m) not in known for m in manifest["migrations"]):
-        raise Refusal("newer_backup", "A later release made this backup. Upgrade AdCell first.")
-    return datetime.fromisoformat(manifest["at"])
+    try:
+        manifest = orjson.loads(path.read_bytes())
+        if manifest["format"] <= _FORMAT and all(tuple(m) in known for m in manifest["migrations"]):
+            return datetime.fromisoformat(manifest["at"])
+    except (KeyError, TypeError, ValueError):
+        raise Refusal("not_a_backup", f"The backup's {_MANIFEST} is damaged.") from None
+    raise Refusal("newer_backup", "A later release made this backup. Upgrade AdCell first.")
 
 
 def _run(program: str, *arguments: str) -> None:

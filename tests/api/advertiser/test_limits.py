@@ -6,6 +6,7 @@ import pytest
 
 from advertisers import limits
 from advertisers.models import Advertiser, Campaign, CampaignText
+from common import limits as common_limits
 from tests import factories
 from tests.allocation.decisions.asking import ask
 
@@ -131,6 +132,14 @@ def test_an_accounts_bids_are_limited_over_all_its_campaigns(client, monkeypatch
     assert client.post(f"{SPRING}copy/").status_code == 201
     assert client.post(f"{SPRING}copy/").json()["code"] == "too_many_bids"
     assert client.post(f"{SPRING}bids/", {"amount": "1"}).json()["code"] == "too_many_bids"
+
+
+def test_an_accounts_campaigns_are_limited_until_one_ends(client, monkeypatch):
+    monkeypatch.setattr(common_limits, "CAMPAIGNS_PER_ADVERTISER", 1)
+    assert client.post("/api/v1/campaigns/", DRAFT).json()["code"] == "too_many_campaigns"
+    assert client.post(f"{SPRING}copy/").json()["code"] == "too_many_campaigns"
+    Campaign.objects.update(status=Campaign.Status.ENDED)
+    assert client.post("/api/v1/campaigns/", DRAFT).status_code == 201
 
 
 def test_a_campaign_has_five_texts_at_most(client):
