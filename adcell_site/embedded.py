@@ -152,7 +152,7 @@ class EmbeddedPostgres:
 
 
 def _buffers_mb() -> int:
-    """An eighth of the memory, within bounds. Decisions for a million customers read over 1 GB."""
+    """An eighth of the memory, within bounds. Decisions for a million customers use about 1 GB."""
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return min(max(memory // 8 // 2**20, 512), 2048)
 

@@ -19,7 +19,8 @@ from allocation.tables.catalog_changes import Changes, Tokens
 from common.db import revisions
 
 LARGE_CHANGE_ROWS = 3_000
-# After each statement, a request waits this long for the reader to give up the GIL. Usually 5 ms.
+# After each SQL statement, a request waits this long for the reader to give up the GIL.
+# Python's default of 5 ms would add up over a decision's statements.
 _SWITCH_SECONDS = 0.0005
 
 _log = logging.getLogger(__name__)
