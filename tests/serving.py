@@ -1,9 +1,13 @@
 """A served home, over real HTTP."""
 
 import re
+import shutil
 import subprocess
 
+import pytest
 import requests
+
+needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl on the PATH")
 
 
 def serve(home, *arguments):

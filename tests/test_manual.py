@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import textwrap
@@ -23,6 +22,7 @@ from tests import factories
 from tests.factories import NOON
 from tests.homes import MANAGE
 from tests.purchases import send_ad
+from tests.serving import needs_curl
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,8 +30,6 @@ SHELL = f"""set -e
 adcell() {{ {shlex.join([sys.executable, str(MANAGE)])} "$@"; }}
 curl() {{ command curl --fail-with-body --silent --show-error --noproxy "*" "$@"; }}
 """
-
-needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl on the PATH")
 
 
 def anchors(page):

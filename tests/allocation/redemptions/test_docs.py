@@ -1,15 +1,14 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
-import pytest
 from django.utils import timezone
 
 from common import keys
 from tests.purchases import send_ad
+from tests.serving import needs_curl
 
 PAGE = (Path(__file__).parents[3] / "docs" / "stores.md").read_text()
 
@@ -18,7 +17,7 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+@needs_curl
 def test_the_manuals_curl_examples_work(live_server, todays_ad):
     variables = {
         "PATH": os.environ["PATH"],

@@ -3,12 +3,10 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from decimal import Decimal
 from pathlib import Path
 
-import pytest
 from django.utils import timezone
 
 from advertisers import keys, reviews
@@ -16,11 +14,12 @@ from advertisers.models import Campaign
 from allocation.decisions.models import Ad
 from tests import factories
 from tests.advertisers import chain
+from tests.serving import needs_curl
 
 DOCS = Path(__file__).parents[3] / "docs"
 STRICT = 'set -e; curl() { command curl --fail --silent --show-error --noproxy "*" "$@"; }\n'
 
-pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="needs curl on the PATH")
+pytestmark = needs_curl
 
 
 class Reader:

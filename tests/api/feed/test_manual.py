@@ -1,7 +1,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 import textwrap
 from pathlib import Path
@@ -13,11 +12,12 @@ from customers.models import Customer
 from customers.models.customer import REACHABLE
 from tests import factories
 from tests.importing import load
+from tests.serving import needs_curl
 
 DOCS = Path(__file__).parents[3] / "docs"
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl on the PATH")
+@needs_curl
 @pytest.mark.parametrize("page", ["decisions.md", "operators.md"])
 def test_the_manuals_request_gets_the_answer_that_it_shows(live_server, page):
     factories.carrier(sending_start="00:00", sending_end="00:00")
