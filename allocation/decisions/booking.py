@@ -70,8 +70,8 @@ def book(
     log, policy = [], catalog.carrier.policy
     used: dict[tuple[int, date], int] = {}  # by this batch so far
     for (pending, result), answer in zip(decided, answers, strict=True):
-        customer, left = pending.customer.id, None
-        if recipient := pending.recipient:
+        customer, left = pending.customer_id, None
+        if not pending.reason and (recipient := pending.recipient):
             before = used.get((customer, pending.month), 0)
             left = max(recipient.plan.monthly_ads - recipient.sent - before, 0)
             if result.sale:
@@ -82,7 +82,7 @@ def book(
     bulk.copy(Decision, _LOGGED, log)
 
     if exposures := [
-        (exposure.campaign, pending.customer.id, pending.stay.time, exposure.held_out)
+        (exposure.campaign, pending.customer_id, pending.stay.time, exposure.held_out)
         for pending, result in decided
         for exposure in result.exposures
     ]:
@@ -120,7 +120,7 @@ def _book_ads(
         ad, body = _ad(ad_id, pending, sale, catalog, minter)
         ads.append(ad)
         not_after = min(at.astimezone(UTC) + max_delay, schedule.closing_time(place.region, at))
-        phone, picture = pending.customer.phone, campaign.picture.name or ""
+        phone, picture = pending.phone, campaign.picture.name or ""
         messages.append(
             outbox.AdText(phone, body, picture, place.zone.key, at, not_after, place.region)
         )
@@ -148,12 +148,12 @@ def _ad(
 ) -> tuple[_AdRow, str]:
     """The ad, and the body of its text."""
     assert sale.store and pending.recipient
-    campaign, customer = catalog.campaigns[sale.rule.campaign], pending.customer
+    campaign = catalog.campaigns[sale.rule.campaign]
     store, advertiser = sale.store.store.id, campaign.advertiser.name
     first_day = pending.at.date()
     last_day, expires_at = _expiry(first_day, catalog.carrier.ad_valid_days, pending.place.zone)
     number = minter.mint(
-        customer_id=customer.id,
+        customer_id=pending.customer_id,
         store_id=store,
         first_day=first_day,
         last_day=last_day,
@@ -161,9 +161,9 @@ def _ad(
     )
     text = texts.choose(
         catalog.texts[campaign.pk],
-        language=customer.language,
+        language=pending.language,
         campaign_id=campaign.pk,
-        customer_id=customer.id,
+        customer_id=pending.customer_id,
     )
     body = texts.ad_text(
         advertiser=advertiser,
@@ -179,7 +179,7 @@ def _ad(
     ad = _AdRow(
         id=ad_id,
         number=number,
-        customer=customer.id,
+        customer=pending.customer_id,
         campaign=campaign.pk,
         store=store,
         place=pending.place.id,
@@ -222,7 +222,7 @@ def _charge(ads: Sequence[_AdRow]) -> None:
 
 def _count(sold: Sequence[PendingDecision]) -> None:
     counts = Counter(
-        (pending.customer.id, pending.month, pending.recipient.plan.monthly_ads)
+        (pending.customer_id, pending.month, pending.recipient.plan.monthly_ads)
         for pending in sold
         if pending.recipient
     )

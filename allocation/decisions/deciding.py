@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
+from typing import cast
 
 from django.db import DatabaseError, connection, transaction
 
 from allocation.decisions import booking, recipients, selling
 from allocation.decisions.models import HoldoutKey, Reason
-from allocation.decisions.pending import LockedCustomer, PendingDecision, local_time
-from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult
+from allocation.decisions.pending import PendingDecision, local_time
+from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult, Query
 from allocation.engine.auction import Auction, Day, Stay
 from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
@@ -29,7 +30,7 @@ from common.money import to_micros
 from customers import visits
 from messaging import faults
 from messaging.hours import Schedule, current_schedule
-from places.index import current_index
+from places.index import PlaceIndex, current_index
 
 _CLOCK_SKEW = timedelta(minutes=1)
 
@@ -47,29 +48,78 @@ def decide(
     With no `now`, as in a replay, each is decided as if at its own time. A replay also gives the
     `holdout_key` that its backtest uses, in place of the stored one.
     """
-    customers = recipients.Customers({request.customer_id for request in questions})
-    known, revision = customers.by_external_id, customers.revision
+    customer_ids = recipients.lock_customers({request.customer_id for request in questions})
+    revision = revisions.current()
+    index = current_index(revision)
+    queries = [_find_row_ids(request, customer_ids, index) for request in questions]
+    known = [query for query in queries if isinstance(query, Query)]
+    results = iter(_decide(known, revision, now, draw, holdout_key))
+    return [next(results) if isinstance(query, Query) else query for query in queries]
+
+
+def decide_locked(queries: Sequence[Query], *, now: datetime) -> list[DecisionResult]:
+    """Like `decide`, for a caller whose open transaction already holds the customers' row locks.
+
+    It returns one result for each query, in the same order.
+    """
+    assert connection.in_atomic_block
+    if not queries:
+        return []
+    return _decide(queries, revisions.current(before=recipients.SETTINGS), now, random.random, None)
+
+
+def _find_row_ids(
+    request: DecisionRequest, customer_ids: Mapping[str, int], index: PlaceIndex
+) -> Query | DecisionResult:
+    """Turn a request's external ids into a query by row ids, or into the result that refuses it."""
+    customer_id, place_id = customer_ids.get(request.customer_id), index.ids.get(request.place_id)
+    if index.is_off_limits(place_id):
+        return DecisionResult(SENSITIVE_PLACE)
+    if customer_id is None:
+        return DecisionResult.refused(_unknown("customer", request.customer_id))
+    if place_id is None:
+        return DecisionResult.refused(_unknown("place", request.place_id))
+    also_in = request.also_in and [index.ids[id_] for id_ in request.also_in if id_ in index.ids]
+    return Query(customer_id, place_id, request.at, cast(Sequence[int] | None, also_in))
+
+
+def _unknown(kind: str, id_: str | int) -> Refusal:
+    """The 404 refusal for a customer or a place that does not exist."""
+    return Refusal(f"unknown_{kind}", f"There is no {kind} {id_!r}.", status=404)
+
+
+def _decide(
+    queries: Sequence[Query],
+    revision: revisions.Revisions,
+    now: datetime | None,
+    draw: Callable[[], float],
+    holdout_key: bytes | None,
+) -> list[DecisionResult]:
+    """Check, auction and book the queries of locked customers, and return a result for each.
+
+    `revision` must be read after the locks were taken, so that the catalog has their plans.
+    """
     index, schedule = current_index(revision), current_schedule(revision)
     catalog = current_catalog(revision, wait=False)
-    if catalog.is_stand_in and any(each.place_id not in catalog.places for each in questions):
+    if catalog.is_stand_in and any(query.place_id not in catalog.places for query in queries):
         catalog = current_catalog(revision)
 
     results: dict[int, DecisionResult] = {}
     batch: dict[int, PendingDecision] = {}
-    for position, request in sorted(enumerate(questions), key=lambda q: q[1].at.timestamp()):
-        if index.is_off_limits(index.ids.get(request.place_id)):
+    for position, query in sorted(enumerate(queries), key=lambda pair: pair[1].at.timestamp()):
+        if index.is_off_limits(query.place_id):
             results[position] = DecisionResult(SENSITIVE_PLACE)
             continue
         try:
-            batch[position] = _pending(request, known, catalog, schedule, now, draw())
+            batch[position] = _start_decision(query, catalog, schedule, now, draw())
         except Refusal as refusal:
             results[position] = DecisionResult.refused(refusal)
 
     if pending := list(batch.values()):
         tables = serving_tables(catalog.carrier.policy, revision)
-        queries = _queries(pending, catalog, schedule, now, faults.selling_stopped(revision))
-        customers.describe(queries, catalog, build_id=tables.build_id)
-        _find_bids(queries, catalog)
+        recipients.load_recipients(pending, catalog, build_id=tables.build_id)
+        _record_visits(pending, catalog, schedule, now, faults.selling_stopped(revision))
+        _find_bids([each for each in pending if not each.reason], catalog)
         if holdout_key is None:
             holdout_key = _stored_holdout_key(revision) if catalog.holds_out else b""
         auction = Auction(
@@ -83,7 +133,7 @@ def decide(
         sold = selling.sell(auction, pending, catalog)
         booked = booking.book(pending, sold, catalog, build_id=tables.build_id, revision=revision)
         results.update(zip(batch, booked, strict=True))
-    return [results[position] for position in range(len(questions))]
+    return [results[position] for position in range(len(queries))]
 
 
 def prepare_to_serve() -> None:
@@ -103,36 +153,22 @@ def prepare_worker() -> None:
     connection.close()
 
 
-def _pending(
-    request: DecisionRequest,
-    customers: Mapping[str, LockedCustomer],
-    catalog: Catalog,
-    schedule: Schedule,
-    now: datetime | None,
-    draw: float,
+def _start_decision(
+    query: Query, catalog: Catalog, schedule: Schedule, now: datetime | None, draw: float
 ) -> PendingDecision:
-    customer, place = customers.get(request.customer_id), catalog.places.get(request.place_id)
-    if customer is None:
-        detail = f"There is no customer {request.customer_id!r}."
-        raise Refusal("unknown_customer", detail, status=404)
-    if place is None:
-        raise Refusal("unknown_place", f"There is no place {request.place_id!r}.", status=404)
-    if request.also_in is None:
+    """Work out a query's place, local time and sending hours. Refuses a bad place or time."""
+    if (place := catalog.places.get(query.place_id)) is None:
+        raise _unknown("place", query.place_id)
+    if query.also_in is None:
         also_in = catalog.bids.geography.fences_over(place.id)
     else:
-        others = (catalog.places.get(other, place) for other in request.also_in)
-        also_in = tuple([other.id for other in others if other is not place])
+        also_in = tuple([id_ for id_ in query.also_in if id_ != place.id and id_ in catalog.places])
 
     at, time, day, month, weekday, minute, hours = local_time(
-        _timely(request.at, now, catalog), place.zone, place.region, schedule
+        _timely(query.at, now, catalog), place.zone, place.region, schedule
     )
     stay = Stay(place.id, time, day, weekday, minute, hours, draw, also_in)
-    pending = PendingDecision(customer, place, at, stay, month)
-    if not customer.consents:
-        pending.reason = Reason.NO_CONSENT.value
-    elif customer.paused:
-        pending.reason = Reason.PAUSED.value
-    return pending
+    return PendingDecision(query.customer_id, place, at, stay, month)
 
 
 def _timely(at: datetime, now: datetime | None, catalog: Catalog) -> float:
@@ -149,17 +185,20 @@ def _timely(at: datetime, now: datetime | None, catalog: Catalog) -> float:
     return time if age >= 0 else now.timestamp()
 
 
-def _queries(
+def _record_visits(
     batch: Sequence[PendingDecision],
     catalog: Catalog,
     schedule: Schedule,
     now: datetime | None,
     selling_stopped: bool,
-) -> list[PendingDecision]:
-    """Record the visits, and return those that go to the auction. The rest get their reason."""
+) -> None:
+    """Store the visits of consenting customers, and stop the decisions that need no auction.
+
+    A second visit in one slot is stopped, and so is every visit while the SMS gateway is down.
+    """
     located = [pending for pending in batch if not pending.reason]
     firsts = visits.record(
-        [(each.customer.id, each.place.id, each.at, each.stay.also_in) for each in located],
+        [(each.customer_id, each.place.id, each.at, each.stay.also_in) for each in located],
         slot_minutes=catalog.carrier.slot_minutes,
     )
     this_minute = now.timestamp() // 60 if now else None
@@ -175,7 +214,6 @@ def _queries(
         ):
             # The hours ended while we were hearing of it.
             pending.stay = pending.stay._replace(hours=SendingHours(0, 0))
-    return [pending for pending in located if not pending.reason]
 
 
 def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog) -> None:

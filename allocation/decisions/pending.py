@@ -19,24 +19,17 @@ _NO_MATCH = Match(())
 LOGGED = ("bidders", "campaign", "bid", "worth", "price", "threshold", "probability")
 
 
-class LockedCustomer(NamedTuple):
-    external_id: str
-    id: int
-    phone: str
-    consents: bool
-    paused: bool  # by themselves, or on hold until a person has read their reply
-    language: str
-
-
 @dataclass(slots=True)
 class PendingDecision:
-    customer: LockedCustomer
+    customer_id: int
     place: CatalogPlace
     at: datetime  # in the place's zone
     stay: Stay
     month: date  # the operator's
     reason: str = ""  # if it is stopped before the auction
-    recipient: Recipient | None = None  # as they were before this batch, if it is not
+    recipient: Recipient | None = None  # the customer before this batch, if they may get ads
+    phone: str = ""
+    language: str = ""
     match: Match = _NO_MATCH
 
 

@@ -1,20 +1,17 @@
 """The customers of a batch: locked, and then read."""
 
 from collections.abc import Collection, Sequence
-from datetime import date
 from functools import lru_cache
-from typing import Any, cast
 
 from django.apps import apps
 
-from allocation.decisions.models import Ad
-from allocation.decisions.pending import LockedCustomer, PendingDecision
+from allocation.decisions.models import Ad, Reason
+from allocation.decisions.pending import PendingDecision
 from allocation.engine.auction import Recipient
 from allocation.engine.bids import Audience
 from allocation.tables.catalog import Catalog
 from allocation.tables.models import CustomerTable
-from common.db import revisions
-from common.db.prepared import LOOKUPS_ONLY, Prepared, one_round_trip
+from common.db.prepared import LOOKUPS_ONLY, Prepared
 from customers.models import Customer, Membership, Mute, Usage
 from customers.mutes import MUTED_ADVERTISERS_SQL, MUTED_CATEGORIES_SQL
 from customers.plans import PLAN_ID_SQL
@@ -25,83 +22,66 @@ _LONGEST_DAY_SECONDS = 25 * 3600
 _REDEEMABLE_DAYS = 33
 _CUSTOMER = Customer._meta.db_table
 # Unless its list is set, pgtrigger raises and catches an exception for each text that is queued.
-_SETTINGS = f"SET LOCAL lock_timeout = '10s'; SET LOCAL pgtrigger.ignore = '{{}}'; {LOOKUPS_ONLY}"
+SETTINGS = f"SET LOCAL lock_timeout = '10s'; SET LOCAL pgtrigger.ignore = '{{}}'; {LOOKUPS_ONLY}"
 
 
-class Customers:
-    """A batch's customers. Their rows' locks keep consent, mutes, ads and redemptions still.
+def lock_customers(external_ids: Collection[str]) -> dict[str, int]:
+    """Lock these customers' rows until the commit, and return their row ids by external id.
 
-    One round trip locks them, reads the revisions, and reads all about them for the month and the
-    tables that the last batch wanted, which are nearly always what this one wants.
+    The lock keeps a customer's consent, mutes, ads and redemptions from changing meanwhile.
     """
+    return dict(_LOCK.run(external_ids, before=SETTINGS))
 
-    _last_wanted: tuple[date, int | None] = date.min, None
 
-    def __init__(self, external_ids: Collection[str]) -> None:
-        self._wanted = Customers._last_wanted
-        with one_round_trip():
-            _LOCK.write(external_ids, before=_SETTINGS)
-            self._rows, self.revision = _read(*self._wanted)
-        self.by_external_id = {id_: LockedCustomer(*row[:6]) for id_, row in self._rows.items()}
+def load_recipients(
+    batch: Sequence[PendingDecision], catalog: Catalog, *, build_id: int | None
+) -> None:
+    """Load each locked customer's plan, segments, usage and mutes into their pending decision.
 
-    def describe(
-        self, queries: Sequence[PendingDecision], catalog: Catalog, *, build_id: int | None
-    ) -> None:
-        """Give each its `recipient`, but for their earlier ads."""
-        for month in {pending.month for pending in queries}:
-            theirs, rows = [pending for pending in queries if pending.month == month], self._rows
-            if (month, build_id) != self._wanted:
-                rows, _ = _read(month, build_id)
-                Customers._last_wanted = month, build_id
-            for pending in theirs:
-                name = pending.customer.external_id
-                age, plan, sent, segments, row, mutes = rows[name][6:]
-                recipient = pending.recipient = Recipient(
-                    name,
-                    catalog.plans[plan],
-                    _audience(segments, age),
-                    sent,
-                    (),
-                    row and bytes(row),
-                )
+    One who has not consented, or is paused, gets that as the decision's reason instead.
+    """
+    for month in {pending.month for pending in batch}:
+        of_month = [pending for pending in batch if pending.month == month]
+        ids = {pending.customer_id for pending in of_month}
+        rows = {row[0]: row for row in _READ.run(ids, month, build_id)}
+        for pending in of_month:
+            row = rows[pending.customer_id]
+            _, consents, paused, pending.phone, pending.language = row[:5]
+            if not consents:
+                pending.reason = Reason.NO_CONSENT.value
+            elif paused:
+                pending.reason = Reason.PAUSED.value
+            else:
+                name, age, plan, sent, segments, table_row, mutes = row[5:]
+                audience, table_row = _audience(segments, age), table_row and bytes(table_row)
+                recipient = Recipient(name, catalog.plans[plan], audience, sent, (), table_row)
                 if mutes:
                     recipient.muted_advertisers, recipient.muted_categories = map(set, mutes)
+                pending.recipient = recipient
 
 
-def _read(
-    month: date, build_id: int | None
-) -> tuple[dict[str, tuple[Any, ...]], revisions.Revisions]:
-    """The customers that were last locked, by external id."""
-    rows = {row[0] if row[1] else None: row for row in _READ.run(month, build_id)}
-    revision = revisions.parse(rows.pop(None)[0])
-    return cast(dict[str, tuple[Any, ...]], rows), revision
-
-
-# A locked row cannot move, so its address saves `_READ` a second search of the index.
 _LOCK = Prepared(
     f"""
-    SELECT set_config('adcell.locked', COALESCE(array_agg(ctid), '{{}}')::text, true) FROM (
-        SELECT ctid FROM {_CUSTOMER} WHERE external_id = ANY($1) ORDER BY id FOR NO KEY UPDATE
-    ) locked
+    SELECT external_id, id FROM {_CUSTOMER} WHERE external_id = ANY($1)
+    ORDER BY id FOR NO KEY UPDATE
     """,
     "text[]",
 )
 # A statement of its own, so that it sees what those who held the locks committed.
 _READ = Prepared(
     f"""
-    SELECT external_id, id, phone, text_consent AND location_consent AND phone IS NOT NULL,
-        paused OR held, language, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$1")},
+    SELECT id, text_consent AND location_consent AND phone IS NOT NULL, paused OR held, phone,
+        language, external_id, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
         COALESCE(
-            (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $1), 0),
+            (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $2), 0),
         (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
          WHERE customer_id = c.id),
-        (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $2 AND customer_id = c.id),
+        (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
         CASE WHEN EXISTS (SELECT FROM {Mute._meta.db_table} WHERE customer_id = c.id)
             THEN json_build_array({MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}) END
-    FROM {_CUSTOMER} c WHERE ctid = ANY(current_setting('adcell.locked')::tid[])
-    UNION ALL SELECT {revisions.CURRENT_SQL}{", NULL" * 11}
+    FROM {_CUSTOMER} c WHERE id = ANY($1)
     """,
-    *("date", "bigint"),
+    *("bigint[]", "date", "bigint"),
 )
 
 
@@ -123,7 +103,7 @@ def read_ads(queries: Sequence[PendingDecision]) -> None:
             reach = max(reach, _LONGEST_DAY_SECONDS, (plan.min_gap_minutes or 0) * 60)
         if reach:
             start = pending.stay.time - reach
-            since[pending.customer.id] = min(start, since.get(pending.customer.id, start))
+            since[pending.customer_id] = min(start, since.get(pending.customer_id, start))
             resting = resting or bool(rest_days)
     if not since:
         return
@@ -137,8 +117,8 @@ def read_ads(queries: Sequence[PendingDecision]) -> None:
         if redeemed_at and redeemed[customer].get(campaign, 0) < redeemed_at <= latest:
             redeemed[customer][campaign] = redeemed_at
     for pending in queries:
-        if (recipient := pending.recipient) and (theirs := ads.get(pending.customer.id)):
-            recipient.ads, recipient.last_redeemed = theirs, redeemed[pending.customer.id]
+        if (recipient := pending.recipient) and (theirs := ads.get(pending.customer_id)):
+            recipient.ads, recipient.last_redeemed = theirs, redeemed[pending.customer_id]
             recipient.recent_ads = [at for times in theirs.values() for at in times]
 
 

@@ -21,6 +21,15 @@ class DecisionRequest(NamedTuple):
     also_in: Sequence[str] | None = None
 
 
+class Query(NamedTuple):
+    """A `DecisionRequest` whose customer and places are given by the ids of their rows."""
+
+    customer_id: int
+    place_id: int
+    at: datetime
+    also_in: Sequence[int] | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class DecisionResult:
     reason: str  # a `Reason`, or the code of `refusal`

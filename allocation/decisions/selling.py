@@ -58,10 +58,10 @@ class _Run:
     ) -> list[Decided]:
         results, run, credit = [], self._auction.run, self.credit
         for pending in batch:
-            if (recipient := pending.recipient) is None:
+            if pending.reason or (recipient := pending.recipient) is None:
                 results.append(Decided(pending.reason))
                 continue
-            if pending.customer.id in self._ads:
+            if pending.customer_id in self._ads:
                 recipient = self._with_new_ads(recipient, pending)
             result = run(pending.stay, recipient, pending.match.bids, balances, credit)
             results.append(Decided.of(pending, result))
@@ -72,13 +72,13 @@ class _Run:
                     credit[sale.rule.advertiser] -= cost
                 self.taken[campaign] += cost
                 self._last_sale[campaign] = pending.stay
-                self._ads.setdefault(pending.customer.id, []).append((campaign, pending))
+                self._ads.setdefault(pending.customer_id, []).append((campaign, pending))
         return results
 
     def _with_new_ads(self, recipient: Recipient, pending: PendingDecision) -> Recipient:
         """A copy, so that the batch can be run again."""
         recipient = copy(recipient)
-        for campaign, earlier in self._ads[pending.customer.id]:
+        for campaign, earlier in self._ads[pending.customer_id]:
             recipient.count_ad(campaign, earlier.stay.time)
             recipient.sent -= earlier.month != pending.month
         return recipient

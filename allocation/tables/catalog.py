@@ -88,8 +88,7 @@ class Catalog:
     def __init__(self) -> None:
         self.tokens = catalog_changes.read_tokens()
         self._basis = self._read_settings()
-        self.places: dict[str, CatalogPlace] = {}  # by external id
-        self._places_by_id: dict[int, CatalogPlace] = {}
+        self.places: dict[int, CatalogPlace] = {}
         self.store_names: dict[int, str] = {}  # as ads may print them
         # These four are by campaign id.
         self.campaigns: dict[int, Campaign] = {}
@@ -283,16 +282,13 @@ class Catalog:
         return {owner for owner in owners if (owner in had) != (owner in have)}
 
     def _read_places(self, ids: Ids) -> dict[int, Fence]:
-        self.places, self._places_by_id = self.places.copy(), self._places_by_id.copy()
+        self.places = self.places.copy()
         for id_ in ids or ():
-            gone = self._places_by_id.pop(id_, None)
-            if gone and self.places.get(gone.external_id) is gone:
-                del self.places[gone.external_id]
+            self.places.pop(id_, None)
         fences = {}
         for row in _rows(Place.objects.in_use(), ids, _PLACE_FIELDS):
             zone = ZoneInfo(row.timezone or self.carrier.timezone)
-            place = CatalogPlace(row.id, zone, row.region, row.external_id)
-            self.places[row.external_id] = self._places_by_id[row.id] = place
+            self.places[row.id] = CatalogPlace(row.id, zone, row.region, row.external_id)
             fences[row.id] = Fence(
                 *(row.id, row.latitude, row.longitude, row.radius_m or 0),
                 *(row.category, row.market_area, row.owner_id or NOBODY, row.store_id or NOBODY),

@@ -46,8 +46,9 @@ CURRENT_SQL = "(SELECT string_agg(topic || '=' || token, ',') FROM common_revisi
 _CURRENT = Prepared(f"SELECT {CURRENT_SQL}")
 
 
-def current() -> Revisions:
-    return parse(_CURRENT.run()[0][0])
+def current(*, before: str = "") -> Revisions:
+    """Read each topic's token. `before` is SQL to run first, in the same round trip."""
+    return parse(_CURRENT.run(before=before)[0][0])
 
 
 @lru_cache(maxsize=4)

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from allocation.decisions.deciding import decide
-from allocation.decisions.requests import DecisionRequest
+from allocation.decisions.deciding import decide_locked
+from allocation.decisions.requests import Query
 from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
 from customers import sightings, visits
 from customers.camara import geofence_events
 from customers.sightings import DetectedQuery, Sighting
-from places.index import PlaceIndex, current_index
+from places.index import current_index
 
 _current_carrier = revisions.Cached(revisions.CARRIER, Carrier.load).get
 
@@ -33,7 +33,7 @@ def take(batch: Sequence[Sighting], *, now: datetime) -> FeedResult:
     index, carrier = current_index(revision), _current_carrier(revision)
     admitted = sightings.admit(batch, index)
     queries = sightings.follow(admitted, index, carrier, now=now)
-    ads = _decide(queries, index, carrier, now)
+    ads = _decide(queries, carrier, now)
     return FeedResult(len(admitted.usable), admitted.ignored, len(queries), ads, admitted.faults)
 
 
@@ -42,26 +42,15 @@ def take_geofence_stays(*, now: datetime) -> int:
     """Decide for some who have stayed long enough in a geofence. Returns how many were due."""
     index, carrier = current_index(), _current_carrier()
     due, queries = geofence_events.take_due(index, carrier, at=now)
-    _decide(queries, index, carrier, now)
+    _decide(queries, carrier, now)
     return due
 
 
-def _decide(
-    queries: Sequence[DetectedQuery], index: PlaceIndex, carrier: Carrier, now: datetime
-) -> int:
+def _decide(queries: Sequence[DetectedQuery], carrier: Carrier, now: datetime) -> int:
     """Returns how many ads were sent. A query that is too late for one is still a visit."""
     too_late = now.timestamp() - carrier.max_delay_minutes * 60
     forgotten = visits.kept_since(carrier, at=now).timestamp()
-    late, requests = [], []
-    for query in queries:
-        visit = query.as_visit()
-        if query.time > too_late:
-            place, *also_in = (
-                index.places[id_].external_id for id_ in (query.place, *query.also_in)
-            )
-            customer = query.customer.external_id
-            requests.append(DecisionRequest(customer, place, visit.at, tuple(also_in)))
-        elif query.time >= forgotten:
-            late.append(visit)
+    late = [query.as_visit() for query in queries if forgotten <= query.time <= too_late]
     visits.record(late, slot_minutes=carrier.slot_minutes)
-    return sum(result.sent for result in decide(requests, now=now)) if requests else 0
+    timely = [Query(*query.as_visit()) for query in queries if query.time > too_late]
+    return sum(result.sent for result in decide_locked(timely, now=now))

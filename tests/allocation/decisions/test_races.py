@@ -58,8 +58,7 @@ def test_a_customers_last_ad_goes_out_once(carrier, plan):
 
 
 def test_control_without_the_customers_lock_only_the_constraint_holds_the_cap(carrier, monkeypatch):
-    unlocked = """SELECT set_config('adcell.locked', array_agg(ctid)::text, true)
-        FROM customers_customer WHERE external_id = ANY($1)"""
+    unlocked = "SELECT external_id, id FROM customers_customer WHERE external_id = ANY($1)"
     monkeypatch.setattr(recipients, "_LOCK", Prepared(unlocked, "text[]"))
 
     with pytest.raises(IntegrityError, match="never_past_the_cap"):
