@@ -14,7 +14,7 @@ from rest_framework.request import Request
 from rest_framework.views import APIView
 
 from adcell_site import vitals
-from allocation.decisions.models import Reason
+from allocation.engine.reasons import QUERY_REASONS
 from common import heartbeats, months
 from common.models import ApiKey, Carrier
 from messaging import faults, inbox
@@ -55,7 +55,7 @@ class _Readings(Collector):
         today = months.day_of(self._at, Carrier.load().zone)
         total = DayTotal.objects.filter(day=today).first() or DayTotal()
         decisions = CounterMetricFamily("adcell_decisions", "Since midnight.", labels=["reason"])
-        for reason in Reason.values:
+        for reason in QUERY_REASONS:
             decisions.add_metric([reason], total.reasons.get(reason, 0))
         yield decisions
         figures = reading.by_day(today, today)[today]

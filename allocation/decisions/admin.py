@@ -14,7 +14,8 @@ from django.utils import timezone
 from unfold.decorators import display
 
 from allocation.decisions.explanations import bidder_rows, explain
-from allocation.decisions.models import Ad, Decision, Reason
+from allocation.decisions.models import Ad, Decision
+from allocation.engine.reasons import REASONS, SENT
 from allocation.numbers.base32 import as_printed
 from allocation.tables.models import TableBuild
 from common.admin_base import ReadOnlyAdmin
@@ -126,7 +127,7 @@ class DecisionAdmin(ReadOnlyAdmin):
     def when(self, decision: Decision) -> str:
         return _moment(decision.at)
 
-    @display(description="Outcome", label={Reason.SENT.label: "success"})
+    @display(description="Outcome", label={REASONS[SENT].label: "success"})
     def outcome(self, decision: Decision) -> str:
         return decision.get_reason_display()
 

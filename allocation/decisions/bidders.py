@@ -10,8 +10,7 @@ from allocation.engine.auction import AuctionResult
 from allocation.engine.bids import MICROS, BidRule
 from allocation.engine.reasons import CAMPAIGN_REASONS
 
-REASONS = CAMPAIGN_REASONS  # a reason is stored as its position here
-_CODES = {reason: code for code, reason in enumerate(REASONS)}
+_CODES = {reason: code for code, reason in CAMPAIGN_REASONS.items()}
 _ENTRY = struct.Struct("<IBff")
 
 # For reading many decisions at once: `np.frombuffer(b"".join(packed), DTYPE)`.
@@ -43,6 +42,6 @@ def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
 def unpack(packed: bytes | memoryview | None) -> list[Bidder]:
     """Empty if nobody bid, or if the decision was logged before bidders were."""
     return [
-        Bidder(campaign, REASONS[code], bid, value)
+        Bidder(campaign, CAMPAIGN_REASONS[code], bid, value)
         for campaign, code, bid, value in _ENTRY.iter_unpack(packed or b"")
     ]

@@ -12,9 +12,10 @@ from django.db import connection
 
 from advertisers import texts
 from advertisers.models import LedgerEntry
-from allocation.decisions.models import Ad, Decision, Exposure, Reason
+from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.decisions.pending import LOGGED, Decided, PendingDecision
 from allocation.decisions.requests import DecisionResult
+from allocation.engine import reasons
 from allocation.engine.auction import Sale
 from allocation.engine.bids import ANY
 from allocation.numbers.ad_numbers import Minter, current_minter
@@ -28,7 +29,7 @@ from customers.models import Usage
 from messaging import outbox
 from messaging.hours import current_schedule
 
-_UNLOCATED = {Reason.NO_CONSENT.value, Reason.PAUSED.value}
+_UNLOCATED = {reasons.NO_CONSENT, reasons.PAUSED}
 _skipped = cache(DecisionResult)
 _LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", *LOGGED]
 
@@ -126,7 +127,7 @@ def _book_ads(
         )
         answers.append(
             DecisionResult(
-                Reason.SENT.value,
+                reasons.SENT,
                 ad_id=ad_id,
                 ad_number=ad.number,
                 advertiser_id=campaign.advertiser.external_id,

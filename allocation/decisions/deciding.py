@@ -10,9 +10,10 @@ from typing import cast
 from django.db import DatabaseError, connection, transaction
 
 from allocation.decisions import booking, recipients, selling
-from allocation.decisions.models import HoldoutKey, Reason
+from allocation.decisions.models import HoldoutKey
 from allocation.decisions.pending import PendingDecision, local_time
 from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult, Query
+from allocation.engine import reasons
 from allocation.engine.auction import Auction, Day, Stay
 from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
@@ -204,9 +205,9 @@ def _record_visits(
     this_minute = now.timestamp() // 60 if now else None
     for pending, first in zip(located, firsts, strict=True):
         if not first:
-            pending.reason = Reason.SAME_SLOT.value
+            pending.reason = reasons.SAME_SLOT
         elif selling_stopped:
-            pending.reason = Reason.GATEWAY_DOWN.value
+            pending.reason = reasons.GATEWAY_DOWN
         elif (
             now
             and pending.stay.time // 60 != this_minute

@@ -94,32 +94,6 @@ class HoldoutKey(models.Model):
         triggers = [revisions.revises(revisions.KEYS)]
 
 
-class Reason(models.TextChoices):
-    SENT = reasons.SENT, "Sold"
-    NO_CONSENT = "no_consent", "No consent"
-    PAUSED = "paused", "Customer has paused"
-    SAME_SLOT = "same_slot", "Already seen in this slot"
-    QUIET_HOURS = reasons.QUIET_HOURS, "Outside sending hours"
-    MONTHLY_CAP = reasons.MONTHLY_CAP, "Monthly cap reached"
-    DAILY_CAP = reasons.DAILY_CAP, "Daily cap reached"
-    TOO_SOON = reasons.TOO_SOON, "Too soon after the last ad"
-    NO_BIDS = reasons.NO_BIDS, "No bids"
-    NO_BUDGET = reasons.NO_BUDGET, "Bidders' budgets are spent"
-    BELOW_THRESHOLD = reasons.BELOW_THRESHOLD, "Slot kept for a better ad"
-    PACED = reasons.PACED, "Budget kept for later"
-    NOT_PLANNED = reasons.NOT_PLANNED, "Not in the LP's allocation"
-    GATEWAY_DOWN = "gateway_down", "SMS gateway is down"
-    BELOW_FLOOR = reasons.BELOW_FLOOR, "Bids are under the floor"
-    EXCLUDED = reasons.EXCLUDED, "Place or segment is excluded"
-    MUTED = reasons.MUTED, "Customer has muted the bidders"
-    FREQUENCY_CAP = reasons.FREQUENCY_CAP, "Frequency cap reached"
-    RESTING = reasons.RESTING, "Resting after a redemption"
-    STORES_CLOSED = reasons.STORES_CLOSED, "Stores are closed"
-    EVEN_PACING = reasons.EVEN_PACING, "Ahead of an even pace"
-    HELD_OUT = reasons.HELD_OUT, "Held out to measure lift"
-    NO_ELIGIBLE_BIDS = reasons.NO_ELIGIBLE_BIDS, "Each bidder met a limit"
-
-
 class Decision(models.Model):
     """The log of every query, with the numbers behind its answer. Partitioned by week."""
 
@@ -127,7 +101,7 @@ class Decision(models.Model):
     customer = _loose_key("customers.Customer", null=True)
     # Null without consent: where such a customer was is never stored.
     place = _loose_key("places.Place", null=True)
-    reason = models.CharField(max_length=20, choices=Reason)
+    reason = models.CharField(max_length=20, choices=reasons.query_choices)
     policy = models.CharField(max_length=32)
     build = _loose_key("allocation.TableBuild", null=True)
     ad = _loose_key("allocation.Ad", null=True)

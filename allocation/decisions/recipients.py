@@ -5,8 +5,9 @@ from functools import lru_cache
 
 from django.apps import apps
 
-from allocation.decisions.models import Ad, Reason
+from allocation.decisions.models import Ad
 from allocation.decisions.pending import PendingDecision
+from allocation.engine import reasons
 from allocation.engine.auction import Recipient
 from allocation.engine.bids import Audience
 from allocation.tables.catalog import Catalog
@@ -48,9 +49,9 @@ def load_recipients(
             row = rows[pending.customer_id]
             _, consents, paused, pending.phone, pending.language = row[:5]
             if not consents:
-                pending.reason = Reason.NO_CONSENT.value
+                pending.reason = reasons.NO_CONSENT
             elif paused:
-                pending.reason = Reason.PAUSED.value
+                pending.reason = reasons.PAUSED
             else:
                 name, age, plan, sent, segments, table_row, mutes = row[5:]
                 audience, table_row = _audience(segments, age), table_row and bytes(table_row)

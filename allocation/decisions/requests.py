@@ -32,7 +32,7 @@ class Query(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class DecisionResult:
-    reason: str  # a `Reason`, or the code of `refusal`
+    reason: str  # a code from `engine.reasons`, or the code of `refusal`
     refusal: Refusal | None = None  # the request was faulty, and changed nothing
     ad_id: int | None = None
     ad_number: str = ""

@@ -21,6 +21,7 @@ from allocation.engine.limits import PlanLimits, SendingHours, refusal
 from allocation.engine.policy import Choice, Offer, Policy, Query
 
 _DAY_SECONDS = 60 * DAY_MINUTES
+_OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 _new = tuple.__new__  # makes a named tuple in a third of its constructor's time
 
@@ -326,6 +327,6 @@ def held_out(key: bytes, bidder: Bidder, customer: str) -> bool:
 
 def _common_reason(found: set[str]) -> str:
     """The query's reason, when no campaign reached the policy."""
-    if found <= reasons.OUT_OF_MONEY:
+    if found <= _OUT_OF_MONEY:
         return reasons.NO_BUDGET
     return found.pop() if len(found) == 1 else reasons.NO_ELIGIBLE_BIDS

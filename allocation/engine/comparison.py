@@ -18,8 +18,7 @@ from allocation.engine.month import Month
 from allocation.engine.policies import ALL_POLICIES, OFFLINE
 from allocation.engine.simulator import SentAd, Simulation
 
-# A bid that is stopped for one of these would be stopped whatever else had been sent.
-_NEVER_ELIGIBLE = {reasons.BELOW_FLOOR, reasons.EXCLUDED, reasons.MUTED, reasons.STORES_CLOSED}
+_NEVER_ELIGIBLE = reasons.in_groups(reasons.Group.FIXED_LIMIT)
 
 
 class CampaignLift(NamedTuple):

@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple, Protocol
 
-from allocation.engine.reasons import BELOW_THRESHOLD, NOT_PLANNED, PACED, SENT
-
-__all__ = ["BELOW_THRESHOLD", "NOT_PLANNED", "PACED", "SENT", "Choice", "Offer", "Policy", "Query"]
+from allocation.engine.reasons import PACED
 
 
 class Offer(NamedTuple):

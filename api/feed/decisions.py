@@ -10,8 +10,8 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from allocation.decisions.deciding import decide
-from allocation.decisions.models import Reason
 from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult
+from allocation.engine.reasons import QUERY_REASONS
 from common import limits
 from common.api import idempotency, values
 from common.api.errors import error_responses
@@ -19,7 +19,7 @@ from common.errors import Refusal
 from common.models import ApiKey, Carrier
 from common.money import money_text
 
-_REASONS = ", ".join([*Reason.values[1:], SENSITIVE_PLACE])
+_REASONS = ", ".join([*QUERY_REASONS[1:], SENSITIVE_PLACE])
 _QUERY = {
     "type": "object",
     "required": ["customer_id", "place_id"],

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from advertisers.delivery_status import progress_of
 from advertisers.models import Campaign, Store
+from allocation.engine.reasons import OUTCOMES
 from common.models import Carrier
 from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals import reading
-from reports.totals.models import AuctionOutcome
 
 DAYS = 7
 _LEAST_VISITS = 20  # below this, shares would let single visits be counted
@@ -26,45 +26,6 @@ class Delivery(NamedTuple):
     obstacles: list[Finding]  # while there is one, nothing is sent
     warnings: list[Finding]
     outcomes: list[Finding]  # of the last week's matching visits, the commonest first
-
-
-_OUTCOMES: dict[str, tuple[str, str]] = {
-    AuctionOutcome.WON: ("Won", "Your ad was sent."),
-    AuctionOutcome.OUTBID: (
-        "Outbid",
-        "Another campaign's ad was worth more, and was sent. A higher bid wins more of these.",
-    ),
-    AuctionOutcome.PACED: (
-        "Paced",
-        "Your budget was being spread over the month. A larger one wins more of these.",
-    ),
-    AuctionOutcome.BID_TOO_LOW: (
-        "Bid too low",
-        "The customer's few ads were being kept for higher bids. Raise yours to win these.",
-    ),
-    AuctionOutcome.BUDGET_SPENT: ("Budget spent", "A budget or your daily limit had run out."),
-    AuctionOutcome.CAPPED: (
-        "Customers at their caps",
-        "They had had all the ads that their plans allow. More places reach other people.",
-    ),
-    AuctionOutcome.QUIET_HOURS: ("Outside sending hours", "No ads are sent at that time of day."),
-    AuctionOutcome.NOT_PLANNED: (
-        "Not planned",
-        "The operator shares visits out by a plan, which gave you others. Higher bids get more.",
-    ),
-    AuctionOutcome.EVEN_PACING: (
-        "Even pacing",
-        "It had spent its even share so far. A larger budget or fast pacing wins more of these.",
-    ),
-    AuctionOutcome.CREDIT_LIMIT: ("Credit limit", "Your account had reached its credit limit."),
-    AuctionOutcome.BELOW_FLOOR: ("Under the floor", "The operator's least bid there is higher."),
-    AuctionOutcome.EXCLUDED: ("Excluded", "You exclude that place, or the customer's segment."),
-    AuctionOutcome.MUTED: ("Muted", "The customer has muted your business or its category."),
-    AuctionOutcome.FREQUENCY_CAP: ("Frequency cap", "They had had as many ads as you allow."),
-    AuctionOutcome.RESTING: ("Resting", "They had lately redeemed one of this campaign's ads."),
-    AuctionOutcome.STORES_CLOSED: ("Stores closed", "No store that the bid reaches was open."),
-    AuctionOutcome.HELD_OUT: ("Held out", "You won, and sent nothing, to measure lift."),
-}
 
 
 def diagnose(campaign: Campaign, *, today: date) -> Delivery:
@@ -91,7 +52,8 @@ def _outcomes(campaign: Campaign, today: date) -> list[Finding]:
     return [
         Finding(
             code,
-            *_OUTCOMES[code],
+            OUTCOMES[code].label,
+            OUTCOMES[code].advice,
             round(steps * count / total) / steps if total >= _LEAST_VISITS else None,
         )
         for code, count in counts.most_common()

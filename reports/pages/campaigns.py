@@ -10,26 +10,19 @@ from django.db.models import Sum
 from django.urls import reverse
 
 from advertisers.models import Budget, Campaign
+from allocation.engine.reasons import OUTCOMES, WON
 from common.models import Carrier
 from reports.pages.expectations import prices
 from reports.pages.table import Column, Link, Table, share
 from reports.period import Period
 from reports.totals import reading
-from reports.totals.models import AuctionOutcome, CampaignTotal, OutcomeTotal
+from reports.totals.models import CampaignTotal, OutcomeTotal
 
 Prices = dict[int, dict[date, float]]
 
 _PER_PAGE = 25
 _PRICES_CHARTED = 5
-_LOSSES = [outcome for outcome in AuctionOutcome if outcome != AuctionOutcome.WON]
-_LOSS_TITLES = {outcome: outcome.label.capitalize() for outcome in _LOSSES} | {
-    AuctionOutcome.PACED: "Paced",
-    AuctionOutcome.BID_TOO_LOW: "Bid too low",
-    AuctionOutcome.BUDGET_SPENT: "Budget spent",
-    AuctionOutcome.CAPPED: "Customer capped",
-    AuctionOutcome.QUIET_HOURS: "Out of hours",
-    AuctionOutcome.NOT_PLANNED: "Not planned",
-}
+_LOSSES = {code: outcome.heading for code, outcome in OUTCOMES.items() if code != WON}
 _RESULTS = [Column("Ads"), Column("Spend", "money"), Column("Redemptions"), Column("Fees", "money")]
 _SUMMARY = [
     Column("Campaign", "words"),
@@ -87,7 +80,7 @@ def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = No
         for day, id_ in keys
     ]
     seen = sum(outcomes.values(), Counter())
-    losses = [Column(_LOSS_TITLES[loss], on_page=bool(seen[loss])) for loss in _LOSSES]
+    losses = [Column(_LOSSES[loss], on_page=bool(seen[loss])) for loss in _LOSSES]
     return Table([*_DAILY, *losses], rows)
 
 
@@ -140,7 +133,7 @@ def _main_loss(outcomes: Counter[str]) -> str | None:
     loss = max(_LOSSES, key=lambda each: outcomes[each])
     if not outcomes[loss]:
         return None
-    return f"{_LOSS_TITLES[loss]} ({outcomes[loss] / outcomes.total():.0%})"
+    return f"{_LOSSES[loss]} ({outcomes[loss] / outcomes.total():.0%})"
 
 
 def _price_series(name: str, by_day: dict[date, float], period: Period) -> dict[str, Any]:

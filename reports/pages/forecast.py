@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from allocation.decisions.models import Reason
+from allocation.engine.reasons import QUIET_HOURS
 from common.models import Carrier
 from reports.pages.expectations import forecasts
 from reports.pages.table import Column, Table, share
@@ -10,7 +10,7 @@ from reports.period import Period
 from reports.totals.counting import NOT_QUERIES
 from reports.totals.models import DayTotal
 
-_NOT_FORECAST = NOT_QUERIES | {Reason.QUIET_HOURS}
+_NOT_FORECAST = NOT_QUERIES | {QUIET_HOURS}
 _COLUMNS = [Column("Day", "day"), Column("Forecast"), Column("Actual"), Column("Error", "share")]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from django.db.models import QuerySet, Sum
 
 from advertisers.models import Budget
-from allocation.decisions.models import Reason
+from allocation.engine.reasons import SENT
 from common import months
 from common.models import Carrier
 from reports.pages import expectations
@@ -101,9 +101,7 @@ def _totals(period: Period) -> QuerySet[DayTotal]:
 
 
 def _table(period: Period, days: dict[date, reading.Figures], bounds: dict[date, float]) -> Table:
-    skipped = {
-        total.day: total.decisions - total.reasons.get(Reason.SENT, 0) for total in _totals(period)
-    }
+    skipped = {total.day: total.decisions - total.reasons.get(SENT, 0) for total in _totals(period)}
     rows = [
         (
             *(day, each.ads, skipped.get(day, 0), each.refunds, each.charges, bounds.get(day)),

@@ -6,8 +6,7 @@ from typing import Any
 
 from django.urls import reverse
 
-from allocation.decisions.explanations import MEANINGS
-from allocation.decisions.models import Reason
+from allocation.engine.reasons import QUERY_REASONS, REASONS, SENT, Reason
 from common.models import Carrier
 from reports.pages.table import Column, Link, Table, share
 from reports.period import Period
@@ -24,24 +23,24 @@ _SUMMARY = [
 
 def table(period: Period) -> Table:
     """With every reason, by its code in the API."""
-    return _daily(_reasons(period), {code: code for code in Reason.values})
+    return _daily(_reasons(period), {code: code for code in QUERY_REASONS})
 
 
 def page(period: Period, carrier: Carrier, *, links: bool) -> dict[str, Any]:
     days = _reasons(period)
     counts = sum(days.values(), Counter())
-    ranked = [Reason(code) for code, _ in counts.most_common()]
+    ranked = [REASONS[code] for code, _ in counts.most_common()]
     url = reverse("admin:allocation_decision_changelist")
     rows = [
         (
-            Link(reason.label, f"{url}?reason__exact={reason}") if links else reason.label,
-            counts[reason],
-            share(counts[reason], counts.total()),
-            MEANINGS[reason],
+            Link(reason.label, f"{url}?reason__exact={reason.code}") if links else reason.label,
+            counts[reason.code],
+            share(counts[reason.code], counts.total()),
+            reason.of_query,
         )
         for reason in ranked
     ]
-    daily = _daily(days, {reason: reason.label for reason in ranked})
+    daily = _daily(days, {reason.code: reason.label for reason in ranked})
     return {
         "summary": Table(_SUMMARY, rows).for_page(carrier.currency),
         "chart": {"labels": period.labels, "series": _series(days, ranked), "stacked": True},
@@ -60,10 +59,10 @@ def _daily(days: dict[date, Counter[str]], titles: dict[str, str]) -> Table:
 
 
 def _series(days: dict[date, Counter[str]], ranked: list[Reason]) -> list[dict[str, Any]]:
-    skips: list[Reason] = [reason for reason in ranked if reason != Reason.SENT]
-    groups = {reason.label: [reason] for reason in [Reason.SENT, *skips[:_REASONS_CHARTED]]}
+    skips = [reason for reason in ranked if reason.code != SENT]
+    groups = {reason.label: [reason.code] for reason in [REASONS[SENT], *skips[:_REASONS_CHARTED]]}
     if rest := skips[_REASONS_CHARTED:]:
-        groups["Other reasons"] = rest
+        groups["Other reasons"] = [reason.code for reason in rest]
     return [
         {"name": name, "values": [sum(counts[each] for each in group) for counts in days.values()]}
         for name, group in groups.items()

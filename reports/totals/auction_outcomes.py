@@ -11,26 +11,10 @@ from allocation.decisions import bidders
 from allocation.engine import reasons
 from common import months
 from reports import sql
-from reports.totals.models import AuctionOutcome, OutcomeTotal
+from reports.totals.models import OutcomeTotal
 
 _DECISIONS_AT_ONCE = 20_000
-
-# Every other reason is the outcome of the same name.
-_GROUPED = {
-    reasons.SENT: AuctionOutcome.WON,
-    reasons.BELOW_THRESHOLD: AuctionOutcome.BID_TOO_LOW,
-    reasons.MONTHLY_CAP: AuctionOutcome.CAPPED,
-    reasons.DAILY_CAP: AuctionOutcome.CAPPED,
-    reasons.TOO_SOON: AuctionOutcome.CAPPED,
-    reasons.NO_BUDGET: AuctionOutcome.BUDGET_SPENT,
-    reasons.DAILY_LIMIT: AuctionOutcome.BUDGET_SPENT,
-    reasons.TOTAL_BUDGET: AuctionOutcome.BUDGET_SPENT,
-}
 _NEW = "$Decision WHERE at >= %(start)s AND at < %(end)s AND id > %(after)s AND id <= %(last)s"
-
-
-def outcome_of(reason: str) -> AuctionOutcome:
-    return _GROUPED.get(reason) or AuctionOutcome(reason)
 
 
 def add_outcomes(day: date, zone: ZoneInfo, *, ids: tuple[int, int]) -> None:
@@ -39,7 +23,7 @@ def add_outcomes(day: date, zone: ZoneInfo, *, ids: tuple[int, int]) -> None:
     so_far = stored if ids[0] else []
     counts = Counter({(row.campaign_id, row.outcome): row.queries for row in so_far})
     for campaign, reason, queries in _logged(day, zone, ids):
-        counts[campaign, outcome_of(reason)] += queries
+        counts[campaign, reasons.REASONS[reason].outcome] += queries
     stored.delete()
     OutcomeTotal.objects.bulk_create(
         OutcomeTotal(day=day, campaign_id=campaign, outcome=outcome, queries=queries)
@@ -68,4 +52,4 @@ def _logged(day: date, zone: ZoneInfo, ids: tuple[int, int]) -> Iterator[tuple[i
         keys = entries["campaign"].astype(np.int64) << 8 | entries["reason"]
         found, counts = np.unique(keys, return_counts=True)
         for key, count in zip(found.tolist(), counts.tolist(), strict=True):
-            yield key >> 8, bidders.REASONS[key & 0xFF], count
+            yield key >> 8, reasons.CAMPAIGN_REASONS[key & 0xFF], count

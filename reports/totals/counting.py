@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from django.db import connection
 
-from allocation.decisions.models import Reason
+from allocation.engine.reasons import NO_BIDS, NO_BUDGET, SENT, Group, in_groups
 from common import months
 from common.db import bulk
 from customers.models.customer import REACHABLE_SQL
@@ -20,8 +20,8 @@ Split = CampaignTotal.Split
 
 VERSION = 1  # of `DayTotal`
 # Decisions with these reasons are about visits that were never stored.
-NOT_QUERIES = frozenset({Reason.NO_CONSENT, Reason.PAUSED, Reason.SAME_SLOT})
-_UNWANTED = frozenset({Reason.NO_BIDS, Reason.NO_BUDGET})
+NOT_QUERIES = in_groups(Group.NOT_A_QUERY)
+_UNWANTED = frozenset({NO_BIDS, NO_BUDGET})
 
 
 class Traffic(NamedTuple):
@@ -54,7 +54,7 @@ def store_places(day: date, traffic: Traffic) -> None:
         PlaceTotal,
         ["day", "place_id", "queries", "sold", "unwanted"],
         (
-            (day, place, reasons.total(), reasons[Reason.SENT], sum(reasons[r] for r in _UNWANTED))
+            (day, place, reasons.total(), reasons[SENT], sum(reasons[r] for r in _UNWANTED))
             for place, reasons in traffic.by_place.items()
         ),
     )

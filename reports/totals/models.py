@@ -102,32 +102,12 @@ class CampaignTotal(models.Model):
         return self.charges + self.surcharges
 
 
-class AuctionOutcome(models.TextChoices):
-    WON = "won"
-    OUTBID = "outbid"
-    PACED = "paced", "Budget kept for later"
-    BID_TOO_LOW = "bid_too_low", "Slot kept for a better ad"
-    BUDGET_SPENT = "budget_spent", "Budget or daily limit spent"
-    CAPPED = "capped", "Customer at their cap"
-    QUIET_HOURS = "quiet_hours", "Outside sending hours"
-    NOT_PLANNED = "not_planned", "Not in the LP's allocation"
-    EVEN_PACING = "even_pacing"
-    CREDIT_LIMIT = "credit_limit"
-    BELOW_FLOOR = "below_floor"
-    EXCLUDED = "excluded"
-    MUTED = "muted"
-    FREQUENCY_CAP = "frequency_cap"
-    RESTING = "resting"
-    STORES_CLOSED = "stores_closed"
-    HELD_OUT = "held_out"
-
-
 class OutcomeTotal(models.Model):
     """What came of the queries that a campaign's bids matched."""
 
     day = models.DateField()
     campaign = models.ForeignKey("advertisers.Campaign", models.CASCADE, related_name="+")
-    outcome = models.CharField(max_length=16, choices=AuctionOutcome)
+    outcome = models.CharField(max_length=16, help_text="A code of `engine.reasons.OUTCOMES`.")
     queries = models.PositiveIntegerField()
 
     class Meta:

@@ -8,11 +8,9 @@ from django.db.models import Sum
 from advertisers.models import LedgerEntry
 from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
-from allocation.engine import reasons
 from allocation.redemptions import till
-from reports.advertising import delivery
-from reports.totals import auction_outcomes, reading
-from reports.totals.models import UNKNOWN, AuctionOutcome, CampaignTotal, DayTotal, PlaceTotal
+from reports.totals import reading
+from reports.totals.models import UNKNOWN, CampaignTotal, DayTotal, PlaceTotal
 from reports.totals.reading import Figures, Split
 from reports.totals.refreshing import refresh_due
 from tests import factories
@@ -151,11 +149,6 @@ def test_a_decision_that_was_logged_without_its_bidders_tells_only_of_its_best_o
     Decision.objects.update(bidders=None)
     count()
     assert reading.outcomes(DAY, DAY) == {best.pk: {"won": 1}}
-
-
-def test_every_reason_of_the_auction_has_an_outcome_and_words_for_the_advertiser():
-    outcomes = set(map(auction_outcomes.outcome_of, reasons.CAMPAIGN_REASONS))
-    assert outcomes == set(AuctionOutcome) == delivery._OUTCOMES.keys()
 
 
 def test_a_day_that_was_settled_while_the_clock_was_ahead_goes_on_being_counted():

@@ -61,7 +61,7 @@ def test_those_markets_meet_every_reason_and_every_limit():
         limits.update(name for row in market(seed).all_campaigns() for name in row.more)
 
     # A backtest drops the queries outside sending hours before their auction.
-    assert met == set(reasons.CAMPAIGN_REASONS) - {reasons.QUIET_HOURS}
+    assert met == set(reasons.CAMPAIGN_REASONS.values()) - {reasons.QUIET_HOURS}
     assert limits >= set(Campaign.LIMITS) - {"monthly_budget"}
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints
-from allocation.engine.policy import BELOW_THRESHOLD, NOT_PLANNED, SENT, Choice, Offer, Query
+from allocation.engine.policy import Choice, Offer, Query
+from allocation.engine.reasons import BELOW_THRESHOLD, NOT_PLANNED, SENT
 
 KNOTS = 4  # thresholds are stored for the rebuild's moment and the same time on the next days
 DEPTH = 16  # and for this many ads from the capacity that was left

@@ -13,11 +13,12 @@ from functools import lru_cache
 from math import inf
 from statistics import median
 
-from allocation.engine.policy import BELOW_THRESHOLD, SENT, Choice, Offer, Query
+from allocation.engine.policy import Choice, Offer, Query
 from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, pacing_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
 from allocation.engine.priced.summary import Summary
+from allocation.engine.reasons import BELOW_THRESHOLD, SENT
 from allocation.engine.redemption.model import Predictor
 
 

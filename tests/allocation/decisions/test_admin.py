@@ -6,9 +6,8 @@ from django.urls import reverse
 from playwright.sync_api import expect
 
 from allocation.decisions import admin, bidders
-from allocation.decisions.explanations import BIDDER_MEANINGS, MEANINGS, explain
-from allocation.decisions.models import Decision, Reason
-from allocation.engine.reasons import CAMPAIGN_REASONS
+from allocation.decisions.explanations import explain
+from allocation.decisions.models import Decision
 from allocation.tables.rebuild import rebuild_now
 from messaging.models import Message
 from tests import factories
@@ -31,11 +30,6 @@ def explained(**fields):
 def listed(client, model, **query):
     page = client.get(reverse(f"admin:allocation_{model}_changelist"), query)
     return list(page.context["cl"].result_list), page.context
-
-
-def test_every_reason_has_its_plain_words():
-    assert MEANINGS.keys() == set(Reason.values)
-    assert BIDDER_MEANINGS.keys() == set(CAMPAIGN_REASONS)
 
 
 def test_a_decisions_page_gives_each_campaigns_value_and_reason(admin_client):

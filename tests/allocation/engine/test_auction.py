@@ -3,7 +3,6 @@ from datetime import date
 
 import pytest
 
-from allocation.engine import reasons
 from allocation.engine.auction import Auction, Day, Exposure, Recipient, Stay, held_out
 from allocation.engine.baselines import Greedy, Msvv
 from allocation.engine.bids import MICROS, Audience, BidBook
@@ -255,7 +254,3 @@ def test_who_is_held_out_depends_on_the_key_and_on_the_campaign():
 def test_a_fee_is_cut_to_what_the_total_budget_has_left():
     assert [fee_due(5, 10, spent) for spent in (0, 7, 10, 12)] == [5, 3, 0, 0]
     assert fee_due(5, None, 99) == 5
-
-
-def test_the_logs_codes_for_reasons_are_all_different():
-    assert len(set(reasons.CAMPAIGN_REASONS)) == len(reasons.CAMPAIGN_REASONS)

@@ -9,7 +9,8 @@ from allocation.engine.comparison import compare
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import Visits
 from allocation.engine.policies import LIVE_POLICIES, load_planner, load_policy
-from allocation.engine.policy import BELOW_THRESHOLD, PACED, SENT, Offer, Query
+from allocation.engine.policy import Offer, Query
+from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 from allocation.engine.simulator import simulate
 from tests.months import DAY, END, START, bid, market_of, revenue, rising_bids, steady_month
 

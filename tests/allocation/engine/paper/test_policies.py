@@ -13,7 +13,8 @@ from allocation.engine.lp.sweep import assignment, scale_back, taken_and_shares
 from allocation.engine.paper import kernels
 from allocation.engine.paper.knapsack import Partition, expected_revenues
 from allocation.engine.paper.live import KNOTS, PaperPolicy, Summary, make_row
-from allocation.engine.policy import BELOW_THRESHOLD, SENT, Offer, Query
+from allocation.engine.policy import Offer, Query
+from allocation.engine.reasons import BELOW_THRESHOLD, SENT
 from tests.instances import random_problem
 
 KNOT_TIMES = np.arange(KNOTS) * 100

@@ -7,9 +7,10 @@ import pytest
 
 from allocation.engine.comparison import hindsight
 from allocation.engine.limits import PlanLimits
-from allocation.engine.policy import BELOW_THRESHOLD, SENT, Offer, Query
+from allocation.engine.policy import Offer, Query
 from allocation.engine.priced.live import Priced
 from allocation.engine.priced.planner import PricedPlanner
+from allocation.engine.reasons import BELOW_THRESHOLD, SENT
 from allocation.engine.simulator import Month, simulate
 from tests.months import (
     DAY,

@@ -8,8 +8,9 @@ import pytest
 
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import NEVER, SentAds
-from allocation.engine.policy import BELOW_THRESHOLD, Offer
+from allocation.engine.policy import Offer
 from allocation.engine.priced.live import Priced
+from allocation.engine.reasons import BELOW_THRESHOLD
 from allocation.engine.simulator import simulate
 from tests.allocation.engine.priced.test_priced import NO_CAP, build, query, threshold
 from tests.allocation.engine.redemption.street import bidder, income, street_month
