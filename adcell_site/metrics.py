@@ -17,10 +17,11 @@ from adcell_site import vitals
 from allocation.engine.reasons import QUERY_REASONS
 from common import heartbeats, months
 from common.models import ApiKey, Carrier
-from messaging import faults, inbox
+from messaging import faults
 from messaging.models import Message
 from reports.totals import reading
 from reports.totals.models import DayTotal
+from workflows.sms import inbox
 
 
 class MetricsView(APIView):

@@ -13,7 +13,7 @@ urlpatterns = [
     path("sign-in/", include("portals.sign_in.urls")),
     path("till/", include("portals.till.urls")),
     path("account/", include("portals.customer.urls")),
-    path("", include("messaging.urls")),
+    path("", include("workflows.sms.urls")),
     path("healthz", probes.healthz, name="healthz"),
     path("metrics", MetricsView.as_view(), name="metrics"),
     path("readyz", probes.readyz, name="readyz"),

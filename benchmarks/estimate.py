@@ -17,7 +17,7 @@ _DAYS_BETWEEN_REBUILDS = 3
 def main(*, quick: bool) -> None:
     from adcell_site import database
     from advertisers.models import Campaign
-    from allocation.tables.rebuild import rebuild_now
+    from allocation.builds.rebuild import rebuild_now
     from common.months import day_bounds, start_of
     from reports.advertising.estimate import LEVELS, estimate
     from reports.period import Period

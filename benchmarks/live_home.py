@@ -11,11 +11,11 @@ from adcell_site import database
 from advertisers import fences
 from advertisers.billing import budgets
 from advertisers.models import Advertiser, Bid, Campaign, Store
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
 from allocation.engine.bids import DAY_MINUTES, EVERY_DAY
-from allocation.tables.rebuild import rebuild_now
 from benchmarks.harness import CAMPAIGNS, PLACES, say
 from common import months
 from common.limits import DECISIONS_PER_BATCH

@@ -11,9 +11,9 @@ from django.utils import timezone
 
 from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
 from allocation.tables.catalog import current_catalog
-from allocation.tables.rebuild import rebuild_now
 from benchmarks import live_home
 from benchmarks.harness import Row, report, say
 from benchmarks.live_home import Visit

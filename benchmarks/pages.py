@@ -29,9 +29,9 @@ from benchmarks.harness import ROOT, Row, report, say, throwaway_home
 from common import months
 from common.models import Carrier
 from customers.models import Customer
-from messaging import claims
 from portals.customer.access import begin_session
 from reports.totals import refreshing
+from workflows.sms import claims
 
 _LINK = re.compile(r'(?:href|hx-get)="([^"#]+)"')
 

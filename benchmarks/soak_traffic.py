@@ -21,9 +21,9 @@ from django.utils import timezone
 
 from advertisers import bids, campaigns, stores
 from advertisers.models import Campaign
+from allocation.builds.rebuild import queue_build
 from allocation.decisions.models import Ad
 from allocation.tables.models import OPEN, TableBuild
-from allocation.tables.rebuild import queue_build
 from benchmarks import live_home, load
 from benchmarks.harness import say
 from benchmarks.live_home import Visit

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from common.db import revisions
-from messaging import claims
 from messaging.gateways.base import SECONDS_BEFORE_A_TRIAL, SendResult
 from messaging.models import GATEWAY_TOPIC, GatewayFault, Message
 from messaging.statuses import Status
+from workflows.sms import claims
 
 # A lost connection usually comes straight back, so at first it changes nothing.
 SECONDS_BEFORE_SELLING_STOPS = 10

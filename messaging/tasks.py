@@ -2,12 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from common import clock
-from messaging import retention, sender
-
-
-@shared_task
-def stand_in() -> None:
-    sender.stand_in(at=timezone.now())
+from messaging import retention
 
 
 @shared_task

@@ -4,9 +4,9 @@ from datetime import datetime
 
 from django.db import transaction
 
+from allocation.builds.tasks import request_rebuild
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.tables.models import TableBuild
-from allocation.tables.tasks import request_rebuild
 from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier

@@ -14,6 +14,7 @@ from django.db import connection, transaction
 from django.db.models import Count, F, Max, Sum
 
 from advertisers.models import Advertiser
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
@@ -21,7 +22,6 @@ from allocation.decisions.requests import DecisionRequest
 from allocation.engine.simulator import Trips, draws, holdout_key
 from allocation.redemptions import till
 from allocation.redemptions.models import Channel, Redemption
-from allocation.tables.rebuild import rebuild_now
 from common import limits, months
 from common.errors import Refusal
 from common.instants import from_microseconds, to_microseconds

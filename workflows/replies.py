@@ -15,13 +15,14 @@ from common.errors import Refusal
 from common.models import Carrier
 from common.phones import equivalents
 from common.throttles import Throttle
-from customers import consent, joining, languages, points
+from customers import consent, languages, points
 from customers.consent import Channel
 from customers.models import Customer
-from messaging import inbox, keywords, suppression
+from messaging import keywords, suppression
 from messaging.keywords import Request
 from messaging.models import HelpText, Reply
-from workflows import reply_mutes, sending
+from workflows import joining, reply_mutes, sending
+from workflows.sms import inbox
 
 # Answers cost money, and two machines would answer each other for ever.
 _ANSWERS = Throttle("answers by text", attempts=20, per=timedelta(hours=1))

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from workflows.feed import sightings
 from workflows.privacy import sensitive
+from workflows.sms import sender
 
 
 @shared_task(name="portals.feed.tasks.take_geofence_stays")
@@ -16,3 +17,8 @@ def take_geofence_stays() -> None:
 @shared_task
 def clear_sensitive_places() -> None:
     sensitive.clear_due(at=timezone.now())
+
+
+@shared_task(name="messaging.tasks.stand_in")
+def run_chores_if_no_sender() -> None:
+    sender.run_chores_if_no_sender(at=timezone.now())

@@ -15,13 +15,13 @@ from allocation.redemptions.models import Complaint
 from common.models import ApiKey, Carrier
 from common.pages import PageRequest
 from customers.models import Customer, Plan
-from messaging import inbox
 from messaging.models import BUILT_IN
 from places.models import Place
 from reports.period import Period
 from reports.totals import reading
 from reports.totals.models import DayTotal
 from reports.views import PERMISSION
+from workflows.sms import inbox
 
 _DAYS_CHARTED = 30
 

@@ -10,9 +10,9 @@ from django.db.models import Max
 from adcell_site.demo import seed, shoppers
 from adcell_site.demo.state import DemoState
 from advertisers.billing import closing
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.models import Ad, Decision
 from allocation.redemptions import tallies
-from allocation.tables.rebuild import rebuild_now
 from common import months
 from common.models import Carrier
 from common.progress import progress

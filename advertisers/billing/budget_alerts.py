@@ -11,13 +11,13 @@ from django.db.models import Max
 
 from advertisers import email_outbox, webhooks
 from advertisers.billing import budget_totals, budgets, credit
-from advertisers.delivery_status import is_spent
 from advertisers.models import Advertiser, Campaign, Email
 from advertisers.models.invoices import Payment
 from common import months
 from common.display import rounded_money
 from common.models import Carrier
 from common.money import from_micros, money_text
+from reports.advertising.delivery_status import is_spent
 
 
 class _Use(NamedTuple):

@@ -12,8 +12,9 @@ from advertisers.models import LedgerEntry
 from allocation.decisions.models import Ad
 from common.money import to_micros
 from customers.models import Customer, Usage
-from messaging import claims, outbox
+from messaging import outbox
 from messaging.models import Message
+from workflows.sms import claims
 
 # Few enough that no decision waits long for a customer or a budget.
 _ADS_AT_ONCE = 200

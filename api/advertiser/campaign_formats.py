@@ -8,13 +8,13 @@ from django.db import models
 from rest_framework import serializers
 
 from advertisers import campaigns, limits
-from advertisers.delivery_status import STATES, progress_of_all
 from advertisers.models import Campaign, Review
 from api.advertiser.base import StrictSerializer
 from common.api.fields import MoneyField
 from customers import audiences
 from customers.models import Segment
 from places.models import Place
+from reports.advertising.delivery_status import STATES, progress_of_all
 
 _EXCLUDED: dict[str, Any] = {"excluded_places": Place, "excluded_segments": Segment}
 _BLANK_MEANS_OFF = {*Campaign.LIMITS, "till_code"} - {"monthly_budget"}

@@ -14,7 +14,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import campaign_texts, campaigns, reviews
-from advertisers.delivery_status import with_progress
 from advertisers.models import Campaign
 from advertisers.previews import previewers
 from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, route
@@ -26,6 +25,7 @@ from api.advertiser.campaign_formats import (
     ShiftSerializer,
 )
 from reports.advertising.delivery import diagnose
+from reports.advertising.delivery_status import with_progress
 from reports.advertising.estimate import estimate
 
 _PICTURE_TYPES = ("image/jpeg", "image/png", "image/gif", "image/webp")

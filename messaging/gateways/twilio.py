@@ -1,4 +1,4 @@
-"""Twilio's Messages API. Its receipts and replies come to `messaging.twilio_hooks`."""
+"""Twilio's Messages API. Its receipts and replies come to `workflows.sms.twilio_hooks`."""
 
 import logging
 import threading

@@ -9,7 +9,6 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from advertisers import bids, campaigns, editing
-from advertisers.delivery_status import progress_of
 from advertisers.models import Campaign
 from customers import audiences
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
@@ -18,6 +17,7 @@ from portals.console.campaign_form import CampaignForm
 from portals.forms import errors_shown_on, telling
 from reports.advertising import delivery, estimate
 from reports.advertising.breakdowns import period_of
+from reports.advertising.delivery_status import progress_of
 
 _ON_A_PAGE = 50
 _EDIT_WAITS = (

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from django.db.models import Case, QuerySet, When
 from django.utils import timezone
 
-from advertisers.delivery_status import Progress, progress_of_all, with_progress
 from advertisers.models import Advertiser, Campaign
 from reports.advertising.breakdowns import Row
+from reports.advertising.delivery_status import Progress, progress_of_all, with_progress
 from reports.period import Period
 from reports.totals import reading
 

@@ -16,14 +16,16 @@ from django.views.decorators.http import require_POST
 from common.models import Carrier
 from common.pages import PageRequest
 from common.throttles import client_address
-from customers import codes, consent, joining, languages, terms
+from customers import codes, consent, languages, terms
 from customers.consent import Purpose
 from customers.models import Customer, Plan
-from messaging import conversations, faults
+from messaging import faults
 from portals.customer import access, language, pending
 from portals.customer.forms import PhoneField, PlanField
 from portals.customer.pending import Pending
 from portals.forms import errors_shown_on, posted, telling
+from workflows import joining
+from workflows.sms import conversations
 
 _LONGEST_NEXT_PAGE = 200
 

@@ -13,8 +13,9 @@ from django.urls import reverse
 from django.utils.translation import gettext
 
 from common.errors import Refusal
-from customers import codes, joining, search
+from customers import codes, search
 from customers.models import Customer, Plan, Terms
+from workflows import joining
 
 _COOKIE = "pending_login"
 _KEPT_FOR = timedelta(hours=1)

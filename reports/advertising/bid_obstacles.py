@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
 
-from advertisers.delivery_status import Obstacle
 from advertisers.models import Bid, Campaign
 from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
 from allocation.engine.geography import Geography, week_spans
 from allocation.tables.catalog import Catalog, current_catalog
 from common import display
 from common.money import to_micros
+from reports.advertising.delivery_status import Obstacle
 
 Spans = Sequence[tuple[int, int]]  # minutes since Monday began
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from advertisers.delivery_status import progress_of
 from advertisers.models import Campaign, Store
 from allocation.engine.reasons import OUTCOMES
 from common.models import Carrier
+from reports.advertising.delivery_status import progress_of
 from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals import reading
 

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from allocation.builds import population
 from allocation.engine.bids import DAY_MINUTES, MICROS
 from allocation.engine.clock import DAY_SECONDS, place_week_minutes
 from allocation.engine.planning import Floats, Ints, Market, Population
-from allocation.tables import population
 from allocation.tables.catalog import Catalog, current_catalog
 from allocation.tables.market import read_market
 from common import months

@@ -7,12 +7,12 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from advertisers.models import Bid, Budget, Campaign
+from allocation.builds import population
 from allocation.engine.bids import BidBook
 from allocation.engine.campaigns import Balance, Bidder, to_plan
 from allocation.engine.limits import SendingHours
 from allocation.engine.month import Month, Mutes
 from allocation.engine.planning import NO_ADS, Campaigns, Population
-from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_market
 from common import months

@@ -7,7 +7,7 @@ from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
 from adcell_site import vitals
-from allocation.tables.rebuild import rebuild_now
+from allocation.builds.rebuild import rebuild_now
 from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask

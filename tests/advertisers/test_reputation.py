@@ -8,11 +8,11 @@ from advertisers.models import Email, StoreDay
 from allocation.decisions.refunds import refund_undelivered
 from allocation.redemptions import tallies
 from common.models import Change
-from messaging import claims
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from tests.purchases import HOUR, complain, redeem, refusal_code, send_ad, uphold, void
+from workflows.sms import claims
 
 DAY = timedelta(days=1)
 

@@ -5,10 +5,11 @@ import pytest
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
 from common.errors import Refusal
-from customers import audiences, consent, joining, profiles
+from customers import audiences, consent, profiles
 from customers.models import RestrictedCategory
 from tests import factories
 from tests.factories import NOON
+from workflows import joining
 
 pytestmark = pytest.mark.django_db
 

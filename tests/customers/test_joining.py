@@ -4,12 +4,13 @@ from datetime import date, timedelta
 import pytest
 
 from common.errors import Refusal
-from customers import codes, consent, joining, plans
+from customers import codes, consent, plans
 from customers.models import Customer, Usage, Visit
 from messaging import suppression
 from messaging.models import Message
 from tests import factories
 from tests.factories import NOON
+from workflows import joining
 
 pytestmark = pytest.mark.usefixtures("carrier")
 PHONE = "+12125550199"

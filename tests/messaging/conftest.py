@@ -3,10 +3,10 @@ from datetime import time
 import pytest
 
 from messaging import gateways
-from messaging.sender import Sender
 from tests import factories
 from tests.messaging.twilio_mock import twilio  # noqa: F401
 from tests.waiting import eventually
+from workflows.sms.sender import Sender
 
 
 @pytest.fixture

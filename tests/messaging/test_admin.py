@@ -8,12 +8,13 @@ from django.utils import timezone
 from common.models import Change
 from customers import codes
 from customers.models import Customer
-from messaging import claims, inbox, pictures
+from messaging import pictures
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply
 from tests import factories
 from tests.messaging.texts import queue_now
 from tests.portals import browsing
+from workflows.sms import claims, inbox
 
 pytestmark = pytest.mark.usefixtures("all_hours")
 OUTBOX = "/admin/messaging/message/"

@@ -8,10 +8,10 @@ from django.utils import timezone
 from messaging import faults, gateways, outbox
 from messaging.gateways.base import Gateway, Incoming, Outcome, Receipt, Unavailable
 from messaging.models import Message
-from messaging.sender import Sender
 from tests.messaging.texts import queue_now, settled, status_of, statuses
 from tests.sms_centre import THROTTLED
 from tests.waiting import eventually
+from workflows.sms.sender import Sender
 
 
 @pytest.fixture

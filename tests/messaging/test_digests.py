@@ -47,7 +47,7 @@ def test_an_opt_out_outlives_the_loss_of_either_the_file_or_the_secret_key(key_f
 def test_with_another_key_nothing_is_sold_or_sent_until_it_is_put_right(
     settings, run_until, client, monkeypatch
 ):
-    monkeypatch.setattr("messaging.sender._SECONDS_BETWEEN_CHORES", 0)
+    monkeypatch.setattr("workflows.sms.sender._SECONDS_BETWEEN_CHORES", 0)
     suppression.suppress([PHONE], at=NOON)
     ad = queue_now()
     settings.PHONE_KEY = "wrong" * 8

@@ -10,12 +10,13 @@ from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
 from common.models import Carrier
 from customers.models import Usage
-from messaging import faults, sender
+from messaging import faults
 from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.messaging.texts import queue_ad, queue_now, settled, statuses
 from tests.messaging.twilio_mock import post
+from workflows.sms import sender
 
 
 @pytest.fixture

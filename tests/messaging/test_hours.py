@@ -2,12 +2,13 @@ from datetime import date, datetime, time, timedelta
 
 import pytest
 
-from messaging import claims, hours
+from messaging import hours
 from messaging.models import Message, SendingRule
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NEW_YORK, NOON
 from tests.messaging.texts import status_of
+from workflows.sms import claims
 
 SUNDAY, TUESDAY = date(2026, 3, 8), NOON.date()
 

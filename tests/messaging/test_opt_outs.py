@@ -6,14 +6,15 @@ from pathlib import Path
 import pytest
 from django.utils import timezone
 
-from customers import joining
 from customers.models import Customer
-from messaging import claims, inbox, suppression
+from messaging import suppression
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Reply
 from tests import factories
 from tests.messaging.texts import deliver_sm, queue_now, settled, status_of
 from tests.messaging.twilio_mock import text_us
+from workflows import joining
+from workflows.sms import claims, inbox
 
 CASES = json.loads((Path(__file__).parent / "replies" / "cases.json").read_text())
 

@@ -3,11 +3,12 @@ from datetime import UTC, datetime, time, timedelta
 import pytest
 from django.db import IntegrityError
 
-from messaging import claims, outbox, statuses, suppression
+from messaging import outbox, statuses, suppression
 from messaging.models import Message
 from tests import factories
 from tests.factories import NEW_YORK, NOON
 from tests.messaging.texts import queue_ad, status_of
+from workflows.sms import claims
 
 pytestmark = pytest.mark.usefixtures("carrier")
 MINUTE = timedelta(minutes=1)

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from messaging import results
 from messaging.gateways.base import Incoming, Outgoing, SendResult
 from messaging.gateways.smpp import deliveries, receipts
 from messaging.gateways.smpp.link import Frame
 from messaging.models import Message, Part
 from tests.factories import NOON
 from tests.messaging.texts import deliver_sm, queue_ad, statuses
+from workflows.sms import results
 
 FATES = {
     "DELIVRD": "delivered",

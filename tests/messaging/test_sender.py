@@ -10,9 +10,9 @@ from django.utils import timezone
 from common import heartbeats
 from messaging import gateways, outbox
 from messaging.models import Message
-from messaging.sender import Sender
 from tests.messaging.texts import settled, statuses
 from tests.waiting import eventually
+from workflows.sms.sender import Sender
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

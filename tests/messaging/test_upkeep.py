@@ -1,10 +1,11 @@
 from datetime import timedelta
 
-from messaging import claims, inbox, retention, sender, suppression
+from messaging import retention, suppression
 from messaging.gateways.base import Incoming
 from messaging.models import Message, Part, Reply, Suppression
 from tests.factories import NOON
 from tests.messaging.texts import queue_ad, statuses
+from workflows.sms import claims, inbox, sender
 
 DAY = timedelta(days=1)
 

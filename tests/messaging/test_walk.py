@@ -6,13 +6,13 @@ from django.utils import timezone
 
 from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
-from customers import joining
 from customers.models import Customer
 from messaging.models import Message
 from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.messaging.texts import statuses
+from workflows import joining
 
 PHONE = "+12125550142"
 PARK = [[-73.99, 40.75], [-73.98, 40.75], [-73.98, 40.76], [-73.99, 40.76], [-73.99, 40.75]]

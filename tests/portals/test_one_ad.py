@@ -9,12 +9,12 @@ from django.utils import timezone
 from playwright.sync_api import expect
 
 from common import keys
-from messaging import claims
 from messaging.models import Message
 from reports.audit.running import audit
 from reports.tasks import refresh_totals
 from tests import factories
 from tests.portals.browsing import PASSWORD, click, log_in_as
+from workflows.sms import claims
 
 OFFER = "Two coffees for the price of one."
 

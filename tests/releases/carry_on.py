@@ -7,13 +7,13 @@ from pathlib import Path
 
 from advertisers.billing import closing
 from advertisers.models import Campaign, Invoice
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
 from allocation.decisions.requests import DecisionRequest
 from allocation.redemptions import till
 from allocation.redemptions.models import Channel
 from allocation.tables.models import TableBuild
-from allocation.tables.rebuild import rebuild_now
 from customers.models import Customer
 from messaging import suppression
 from places.models import Place

@@ -6,14 +6,15 @@ import pytest
 from advertisers.models import Advertiser
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Lookup, Redemption
-from customers import joining
 from customers.models import Customer
-from messaging import claims, inbox, segments, suppression
+from messaging import segments, suppression
 from messaging.gateways.base import Incoming
 from messaging.models import HelpText, Message, Reply
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
+from workflows import joining
+from workflows.sms import claims, inbox
 
 pytestmark = pytest.mark.usefixtures("carrier")
 STRANGER, TILL = "+12125559999", "+12125558888"

@@ -7,11 +7,11 @@ import pytest
 from advertisers.models import Advertiser, Campaign, LedgerEntry, Store
 from allocation.decisions.refunds import refund_undelivered
 from customers import mutes
-from messaging import claims
 from messaging.models import Message
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
+from workflows.sms import claims
 
 
 @pytest.mark.parametrize(

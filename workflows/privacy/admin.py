@@ -8,9 +8,9 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from common.admin_pages import back_from, page_about, refusals_as_messages, viewed
-from customers.admin.customer import CustomerAdmin
 from customers.consent import Channel
 from customers.models import Customer
+from workflows.admin.customers import CustomerAdmin
 from workflows.privacy import erasure, export
 
 

@@ -3,8 +3,8 @@ from typing import Any
 
 from django.utils import timezone
 
-from allocation.tables.rebuild import rebuild_now
-from allocation.tables.tasks import request_rebuild
+from allocation.builds.rebuild import rebuild_now
+from allocation.builds.tasks import request_rebuild
 from common import commands
 from common.progress import progress
 

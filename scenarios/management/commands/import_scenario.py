@@ -4,9 +4,9 @@ from typing import Any
 
 from django.utils import timezone
 
+from allocation.builds.rebuild import rebuild_now
+from allocation.builds.schedule import current_build
 from allocation.engine.policies import LIVE_POLICIES
-from allocation.tables.rebuild import rebuild_now
-from allocation.tables.schedule import current_build
 from common import commands
 from common.progress import progress
 from scenarios.files import print_notes, read_scenario

@@ -4,9 +4,10 @@ from decimal import Decimal
 
 import pytest
 
-from advertisers import campaigns, delivery_status, email_outbox
+from advertisers import campaigns, email_outbox
 from advertisers.billing import budget_alerts, budgets
 from advertisers.models import LedgerEntry, Store
+from reports.advertising import delivery_status
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON

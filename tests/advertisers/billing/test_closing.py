@@ -11,11 +11,11 @@ from advertisers.models import ClosedMonth, Invoice, LedgerEntry
 from allocation.decisions.refunds import refund_undelivered
 from customers import consent, plans, statements
 from customers.models import ScoreTier, Statement
-from messaging import claims
 from reports.audit.running import audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import HOUR, redeem, send_ad, void
+from workflows.sms import claims
 
 pytestmark = pytest.mark.usefixtures("carrier")
 

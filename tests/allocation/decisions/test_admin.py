@@ -5,10 +5,10 @@ import pytest
 from django.urls import reverse
 from playwright.sync_api import expect
 
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions import admin, bidders
 from allocation.decisions.explanations import explain
 from allocation.decisions.models import Decision
-from allocation.tables.rebuild import rebuild_now
 from messaging.models import Message
 from tests import factories
 from tests.allocation.decisions.asking import ask

@@ -9,11 +9,11 @@ from django.test.utils import CaptureQueriesContext
 
 from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign, LedgerEntry, Store
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
 from allocation.decisions.requests import DecisionRequest
 from allocation.engine.policies import LIVE_POLICIES
-from allocation.tables.rebuild import rebuild_now
 from customers.models import Customer, Usage, Visit
 from messaging.models import Message
 from tests import factories

@@ -8,12 +8,12 @@ from advertisers.models import Budget, Campaign, LedgerEntry, Store
 from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
 from allocation.redemptions.models import Redemption
-from messaging import claims
 from messaging.models import Message
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
 from tests.races import at_once
+from workflows.sms import claims
 
 SOON = NOON + timedelta(minutes=1)
 LATER = NOON + timedelta(minutes=30)

@@ -25,13 +25,13 @@ from allocation.redemptions import complaints, tallies
 from common.errors import Refusal
 from customers import points
 from customers.models import Statement
-from messaging import claims
 from messaging.models import Message
 from reports.audit.running import audit
 from reports.totals import reading, refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.purchases import complain, redeem, uphold, void
+from workflows.sms import claims
 
 START = factories.NOON.replace(day=30)
 picks = st.integers(0, 5)

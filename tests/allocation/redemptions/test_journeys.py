@@ -9,12 +9,12 @@ from django.urls import reverse
 from django.utils import timezone
 
 from allocation.redemptions.models import Complaint
-from messaging import claims
 from messaging.models import Message
 from reports.audit.running import audit
 from tests import factories
 from tests.portals.customer.phones import log_in
 from tests.purchases import photo
+from workflows.sms import claims
 
 
 @pytest.fixture

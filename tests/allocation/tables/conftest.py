@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from allocation.tables import population
+from allocation.builds import population
 from customers.models import Visit
 from tests import factories
 from tests.factories import NOON

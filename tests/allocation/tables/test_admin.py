@@ -2,9 +2,9 @@ import pytest
 from django.contrib.auth.models import Permission
 from django.urls import reverse
 
+from allocation.builds.rebuild import queue_build, rebuild_now, take_step
 from allocation.engine.paper.planner import PaperPlanner
 from allocation.tables.models import TableBuild
-from allocation.tables.rebuild import queue_build, rebuild_now, take_step
 from common.errors import Refusal
 from common.models import Change
 from tests.factories import NOON

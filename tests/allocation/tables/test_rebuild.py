@@ -9,6 +9,8 @@ from django.core.management import call_command
 from django.db import connection
 
 from advertisers.models import Bid, Budget, BudgetLane
+from allocation.builds import population, rebuild, steps
+from allocation.builds.rebuild import queue_build, rebuild_now, take_step
 from allocation.engine.bids import Audience
 from allocation.engine.paper.planner import PaperPlanner
 from allocation.engine.planning import Fit
@@ -17,11 +19,9 @@ from allocation.engine.policy import Offer, Query
 from allocation.engine.priced.live import Priced
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.planner import PricedPlanner
-from allocation.tables import population, rebuild, steps
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
-from allocation.tables.rebuild import queue_build, rebuild_now, take_step
 from allocation.tables.serving import serving_tables
 from common.db import revisions
 from common.errors import Refusal

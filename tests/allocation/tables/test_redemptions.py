@@ -8,13 +8,13 @@ from django.contrib.auth.models import User
 from django.urls import reverse
 from playwright.sync_api import expect
 
+from allocation.builds import population
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.models import Ad, Decision
 from allocation.engine.planning import NEVER, TrafficCurve
 from allocation.redemptions.models import Redemption
-from allocation.tables import population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
-from allocation.tables.rebuild import rebuild_now
 from tests import factories
 from tests.allocation.decisions.asking import ask, ask_many, crowd, redeem
 from tests.factories import NOON

@@ -4,10 +4,10 @@ import pytest
 from django.utils import timezone
 
 from advertisers.models import Bid
-from allocation.tables import schedule
+from allocation.builds import schedule
+from allocation.builds.rebuild import rebuild_now
+from allocation.builds.schedule import queue_if_due
 from allocation.tables.models import TableBuild
-from allocation.tables.rebuild import rebuild_now
-from allocation.tables.schedule import queue_if_due
 from common.models import Carrier, Revision
 from tests import factories
 from tests.factories import NOON

@@ -5,7 +5,7 @@ from django.contrib.auth.models import Permission
 from django.urls import reverse
 from django.utils import timezone
 
-from allocation.tables.rebuild import rebuild_now
+from allocation.builds.rebuild import rebuild_now
 from allocation.tables.thresholds import thresholds_of
 from customers.models import Usage
 from tests import factories

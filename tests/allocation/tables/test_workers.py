@@ -1,7 +1,7 @@
 import pytest
 from django.db import connection, transaction
 
-from allocation.tables import rebuild, tasks
+from allocation.builds import rebuild, tasks
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 from tests.factories import NOON
 from tests.homes import kill

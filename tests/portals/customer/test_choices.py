@@ -10,12 +10,13 @@ from django.utils import timezone
 
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
-from customers import joining, plans, profiles
+from customers import plans, profiles
 from customers.models import Customer, Terms
 from messaging.models import Message
 from tests import factories
 from tests.portals.customer.phones import log_in, texted_code
 from tests.purchases import HOUR, send_ad
+from workflows import joining
 
 PHONE = "+12125559876"
 

@@ -11,12 +11,12 @@ from playwright.sync_api import expect
 
 from allocation.redemptions.models import Complaint
 from customers.models import Customer
-from messaging import claims
 from reports.audit.running import audit
 from tests import factories
 from tests.portals.browsing import PASSWORD, PHONE_SCREEN, click, fits_the_screen
 from tests.portals.customer.phones import texted_code
 from tests.purchases import photo, redeem, send_ad, uphold, void
+from workflows.sms import claims
 
 PHONE = "+12125559999"
 

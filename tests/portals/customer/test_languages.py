@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from adcell_site.locale import update
 from allocation.redemptions.models import Complaint
-from customers import consent, joining, mutes
+from customers import consent, mutes
 from customers.models import Customer, ScoreTier, Statement, Terms
 from messaging import segments
 from messaging.models import Message
@@ -20,6 +20,7 @@ from tests import factories
 from tests.portals.browsing import accessible, click, fits_the_screen
 from tests.portals.customer.phones import log_in
 from tests.purchases import HOUR, complain, redeem, send_ad, void
+from workflows import joining
 
 SPANISH = {"Accept-Language": "es-MX,es;q=0.9,en;q=0.8"}
 # Every name that a test gives has this in it, so that names are not taken for English.

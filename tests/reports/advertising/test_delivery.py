@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import pytest
 
-from advertisers.delivery_status import progress_of
 from advertisers.models import Advertiser, Bid, Campaign, Store
 from common.models import Carrier
 from places.models import Place
 from reports.advertising.delivery import diagnose
+from reports.advertising.delivery_status import progress_of
 from reports.totals import refreshing
 from tests import factories
 from tests.allocation.decisions.asking import ask

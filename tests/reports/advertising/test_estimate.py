@@ -6,8 +6,8 @@ from decimal import Decimal
 import pytest
 from pytest import approx
 
+from allocation.builds.rebuild import rebuild_now
 from allocation.tables.models import TableBuild
-from allocation.tables.rebuild import rebuild_now
 from customers.models import Customer, Visit
 from reports.advertising import estimate as estimating
 from reports.advertising import sample

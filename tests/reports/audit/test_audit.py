@@ -9,12 +9,12 @@ from advertisers.billing import budgets, closing
 from allocation.redemptions import till
 from customers import consent
 from customers.models import Plan, Statement
-from messaging import claims
 from reports.audit.running import CHECKS, audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import HOUR, complain, redeem, send_ad, uphold, void
 from tests.reports.trading import refund
+from workflows.sms import claims
 
 
 @pytest.fixture

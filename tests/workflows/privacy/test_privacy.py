@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 from django.db import connection
 
+from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
 from allocation.decisions.refunds import refund_undelivered
@@ -12,20 +13,21 @@ from allocation.decisions.requests import DecisionRequest
 from allocation.redemptions import complaints, till
 from allocation.redemptions.models import Receipt
 from allocation.tables.models import CustomerTable
-from allocation.tables.rebuild import rebuild_now
 from common.errors import Refusal
-from customers import codes, consent, joining, search
+from customers import codes, consent, search
 from customers.models import Customer, Membership, Presence, Visit
 from customers.sightings import Sighting
-from messaging import claims, suppression
+from messaging import suppression
 from reports.audit.running import audit
 from tests import factories
 from tests.factories import NOON
 from tests.purchases import photo
 from tests.races import at_once
+from workflows import joining
 from workflows.feed.sightings import take
 from workflows.privacy.erasure import erase
 from workflows.privacy.export import download
+from workflows.sms import claims
 
 PHONE = "+12125550177"
 LATER = NOON + timedelta(days=2)

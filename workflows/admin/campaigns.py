@@ -13,7 +13,7 @@ from django.views.decorators.http import require_POST
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextareaWidget
 
-from advertisers import campaign_texts, campaigns, delivery_status
+from advertisers import campaign_texts, campaigns
 from advertisers.admin import review
 from advertisers.forms import IdsField, OfferField
 from advertisers.models import Bid, Campaign
@@ -26,6 +26,7 @@ from common.admin_pages import (
 from common.display import rounded_money
 from common.money import from_micros
 from common.pages import PageRequest
+from reports.advertising import delivery_status
 
 _STATE_COLOURS = {"Live": "success", "Awaiting approval": "warning", "Ad rejected": "danger"}
 _STEPS = {"launch": campaigns.launch, "pause": campaigns.pause, "end": campaigns.end}

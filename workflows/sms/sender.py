@@ -14,7 +14,7 @@ from django.utils import timezone
 from common import heartbeats
 from common.db import locks, outages, revisions
 from common.models import Carrier
-from messaging import claims, digests, faults, hours, inbox, pictures, results, senders
+from messaging import digests, faults, hours, pictures, senders
 from messaging.gateways.base import (
     Gateway,
     Incoming,
@@ -26,6 +26,7 @@ from messaging.gateways.base import (
 )
 from messaging.gateways.built_in import BuiltInGateway
 from messaging.models import BUILT_IN, Message, Part
+from workflows.sms import claims, inbox, results
 
 LOCK = "sms sender"
 _SECONDS_BETWEEN_CHORES = 5

@@ -9,9 +9,10 @@ from django.db import transaction
 from common import audit_log
 from common.errors import Refusal
 from common.models import Carrier
-from messaging import claims, inbox, pictures, senders
+from messaging import pictures, senders
 from messaging.gateways.base import Incoming
 from messaging.models import BUILT_IN, Message, Reply
+from workflows.sms import claims, inbox
 
 _BUBBLES = 60
 _LATEST_TEXTS = 200

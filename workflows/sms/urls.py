@@ -1,6 +1,7 @@
 from django.urls import path
 
-from messaging import twilio_hooks, views
+from messaging import views
+from workflows.sms import twilio_hooks
 
 urlpatterns = [
     path("p/<slug:token>", views.picture, name="picture"),

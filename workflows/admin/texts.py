@@ -20,9 +20,10 @@ from common.admin_pages import TimeInput, refusals_as_messages
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
-from messaging import conversations, inbox, segments, suppression
+from messaging import segments, suppression
 from messaging.models import BUILT_IN, HelpText, Message, Reply, SendingRule
 from messaging.statuses import UNDELIVERED, Status
+from workflows.sms import conversations, inbox
 
 _COLOURS = {
     **dict.fromkeys([Status.QUEUED, Status.SENDING], "info"),

@@ -16,9 +16,9 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers.models import Campaign
+from allocation.builds.tasks import request_rebuild
 from allocation.tables.calibration import serving_calibration
 from allocation.tables.models import OPEN, TableBuild
-from allocation.tables.tasks import request_rebuild
 from allocation.tables.thresholds import thresholds_of
 from common import audit_log
 from common.admin_base import ReadOnlyAdmin

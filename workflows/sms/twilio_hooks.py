@@ -12,11 +12,12 @@ from twilio.request_validator import RequestValidator
 
 from common import phones
 from common.models import Carrier
-from messaging import faults, inbox, results, senders
+from messaging import faults, senders
 from messaging.gateways import twilio
 from messaging.gateways.base import Incoming
 from messaging.keywords import Request
 from messaging.statuses import Status
+from workflows.sms import inbox, results
 
 _View = Callable[..., HttpResponse]
 

@@ -6,7 +6,8 @@ from datetime import datetime
 from celery import shared_task
 from django.utils import timezone
 
-from allocation.tables import rebuild, schedule, storage
+from allocation.builds import rebuild, schedule
+from allocation.tables import storage
 from allocation.tables.models import TableBuild
 from common.jobs import enqueue_on_commit
 
@@ -23,7 +24,7 @@ def request_rebuild(
     return build
 
 
-@shared_task
+@shared_task(name="allocation.tables.tasks.work")
 def work() -> None:
     until = time.monotonic() + _STINT_SECONDS
     while (added := rebuild.take_step()) is not None:
@@ -33,7 +34,7 @@ def work() -> None:
             return
 
 
-@shared_task
+@shared_task(name="allocation.tables.tasks.sweep")
 def sweep() -> None:
     schedule.queue_if_due(at=timezone.now())
     if not rebuild.is_being_worked_on():

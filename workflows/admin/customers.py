@@ -14,11 +14,12 @@ from common import audit_log, months
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages, viewed
 from common.errors import Refusal
 from common.models import Carrier
-from customers import consent, joining, languages, plans, points, profiles, search, segments
+from customers import consent, languages, plans, points, profiles, search, segments
 from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
 from customers.models import Customer, Segment, Usage
 from customers.models.customer import REACHABLE
+from workflows import joining
 
 _CONSENTS = Q(text_consent=True, location_consent=True)
 _STATES = {

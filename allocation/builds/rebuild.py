@@ -13,7 +13,8 @@ from datetime import datetime
 from django.db import connection, transaction
 from django.db.models import F, QuerySet
 
-from allocation.tables import steps, storage
+from allocation.builds import steps
+from allocation.tables import storage
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common.db import locks
 from common.db.outages import is_outage

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Max
 
+from allocation.builds.rebuild import queue_build
 from allocation.tables.models import OPEN, TableBuild
-from allocation.tables.rebuild import queue_build
 from common.db import locks, revisions
 from common.models import Carrier, Revision
 from common.months import day_of

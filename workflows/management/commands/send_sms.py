@@ -3,7 +3,7 @@ from typing import Any
 
 from common import commands
 from messaging import gateways
-from messaging.sender import Sender
+from workflows.sms.sender import Sender
 
 
 class Command(commands.Command):

@@ -11,10 +11,11 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.db.models.functions import Now
 
+from allocation.builds import population
 from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
 from allocation.engine.planning import Fit, Market
 from allocation.engine.policies import load_planner
-from allocation.tables import population, storage
+from allocation.tables import storage
 from allocation.tables.catalog import current_catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import OPEN, BuildStep, TableBuild

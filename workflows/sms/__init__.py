@@ -1,0 +1,1 @@
+"""Sending the outbox and taking replies, both of which consult customers and campaigns."""
