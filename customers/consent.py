@@ -4,7 +4,6 @@ import ipaddress
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from django.apps import apps
 from django.db import connection, transaction
 from django.utils import timezone
 from django.utils.translation import gettext
@@ -67,7 +66,7 @@ def grant(
 
 
 @transaction.atomic
-def withdraw(
+def record_withdrawal(
     customer: Customer,
     purpose: Purpose,
     *,
@@ -76,20 +75,14 @@ def withdraw(
     at: datetime,
     address: str = "",
 ) -> None:
-    """Recorded even if it was never given, so that no import can give it later."""
+    """Record a withdrawal, even of a consent never given, so that no import can give it later.
+
+    For location, call `allocation.withdrawals.withdraw`, which also clears their ads' places.
+    """
     phone = lock(customer)
     _record([customer.pk], purpose, False, channel, wording, at, address)
     _act_on_withdrawal({customer.pk: phone}, purpose, at)
     customer.refresh_from_db()
-
-
-@transaction.atomic
-def leave(
-    customer: Customer, *, channel: Channel, wording: str, at: datetime, address: str = ""
-) -> None:
-    """Withdraw both consents. The account stays, with its points and statements."""
-    for purpose in Purpose:
-        withdraw(customer, purpose, channel=channel, wording=wording, at=at, address=address)
 
 
 @transaction.atomic
@@ -98,7 +91,7 @@ def stop(phone: str, *, channel: Channel, wording: str, at: datetime) -> Custome
     customer = lock_by_phone(phone)
     Signup.objects.filter(phone=phone).delete()
     if customer:
-        withdraw(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
+        record_withdrawal(customer, Purpose.TEXTS, channel=channel, wording=wording, at=at)
     else:
         suppression.suppress([phone], at=at)
     return customer
@@ -158,6 +151,7 @@ def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime
     """Take a file's yes or no as the answer for both purposes. Only a change is recorded.
 
     Returns those whose yes was ignored, because they have opted out or are too young.
+    For a no, call `allocation.withdrawals.import_refusals`, which also clears their ads' places.
     """
     with connection.cursor() as cursor:
         cursor.execute(
@@ -259,23 +253,10 @@ def _record(
 
 def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -> None:
     if purpose == Purpose.LOCATION:
-        _forget_places(list(phones))  # first, since ads are locked before messages
+        Visit.objects.filter(customer__in=phones).delete()
     _stop_ads_and_tracking(phones)
     if purpose == Purpose.TEXTS:
         suppression.suppress(phones.values(), at=at)
-
-
-def _forget_places(customer_ids: list[int]) -> None:
-    """Delete their visits, and the table worked out from them.
-
-    Their ads and decisions stay, for the totals, but lose their places.
-    """
-    Visit.objects.filter(customer__in=customer_ids).delete()
-    # By name, since allocation is above this package.
-    for name in ("allocation.Ad", "allocation.Decision"):
-        rows = apps.get_model(name).objects.filter(customer__in=customer_ids)
-        rows.exclude(place=None).update(place=None)
-    apps.get_model("allocation.CustomerTable").objects.filter(customer_id__in=customer_ids).delete()
 
 
 def _stop_ads_and_tracking(phones: dict[int, str]) -> None:

@@ -5,12 +5,10 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.utils import timezone
 from django.utils.translation import gettext
 
 from common import limits
 from common.errors import Refusal
-from common.models import Carrier
 from customers import consent, segments
 from customers.models import Customer
 
@@ -19,12 +17,8 @@ FIELDS = ("age_band", "gender", "interests", "market_area", "device")
 
 @transaction.atomic
 def update(customer: Customer, **values: Any) -> None:
-    """Set some of `FIELDS`, and move the customer to the segments that they now fit.
-
-    Someone who turns out to be too young to join is taken out of the offers.
-    """
+    """Set some of `FIELDS`, and move the customer to the segments that they now fit."""
     consent.lock(customer)
-    age_before = customer.age_band
     if "interests" in values:
         values["interests"] = tidy_interests(values["interests"])
     for name in FIELDS:
@@ -34,11 +28,6 @@ def update(customer: Customer, **values: Any) -> None:
         raise TypeError(f"A profile has no {', '.join(values)}.")
     customer.save(update_fields=FIELDS)
     segments.refresh_customers([customer.pk])
-    joined = customer.text_consent or customer.location_consent
-    changed = customer.age_band != age_before
-    if joined and changed and consent.is_too_young(customer.age_band, Carrier.load()):
-        why = "Their age is under the least age to join."
-        consent.leave(customer, channel=consent.Channel.OPERATOR, wording=why, at=timezone.now())
 
 
 def tidy_interests(interests: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import orjson
 from django.db import connection
 
+from allocation import withdrawals
 from common import audit_log
 from common.db import bulk
 from customers import consent, plans, segments
@@ -61,9 +62,10 @@ class CustomerEdits:
             outbox.cancel_ads(phones)
         for some in in_chunks([*self._values, *added]):
             segments.refresh_customers(some)
-        for granted, ids in self.answers.items():
-            for some in in_chunks(ids):
-                consent.import_answers(some, granted=granted, at=run.at)
+        for some in in_chunks(self.answers[False]):
+            withdrawals.import_refusals(some, at=run.at)
+        for some in in_chunks(self.answers[True]):
+            consent.import_answers(some, granted=True, at=run.at)
 
     def _insert(self, run: Run) -> list[int]:
         ids = bulk.reserve_ids(Customer, len(self.new))

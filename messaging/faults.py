@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from common.db import revisions
+from messaging import outbox
 from messaging.gateways.base import SECONDS_BEFORE_A_TRIAL, SendResult
 from messaging.models import GATEWAY_TOPIC, GatewayFault, Message
 from messaging.statuses import Status
-from workflows.sms import claims
 
 # A lost connection usually comes straight back, so at first it changes nothing.
 SECONDS_BEFORE_SELLING_STOPS = 10
@@ -99,7 +99,7 @@ class Monitor:
             else:
                 clear()
         if stops and self._refunds_are_due(now):
-            claims.drop_queued_ads(fault)
+            outbox.fail_queued_ads(fault)
             self._dropped_at = now
 
     def _stops_selling(self, fault: str, now: float) -> bool:

@@ -4,9 +4,14 @@ from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from django.db import transaction
+from django.db.models import QuerySet
+
 from common.db import bulk
 from messaging.models import Message, Reply
-from messaging.statuses import REFUNDED
+from messaging.statuses import REFUNDED, Status
+
+TOO_LATE = "It could not be sent in time."
 
 
 class AdText(NamedTuple):
@@ -42,10 +47,28 @@ def queue_ads(texts: Sequence[AdText]) -> list[int]:
 
 def cancel_ads(phones: Collection[str]) -> int:
     """Cancel the ads that are still waiting to go to these phones."""
-    waiting = Message.objects.filter(
-        phone__in=phones, kind=Message.Kind.AD, status=Message.Status.QUEUED
-    )
-    return waiting.update(status=Message.Status.CANCELLED, reason="The customer stopped ads.")
+    waiting = Message.objects.filter(phone__in=phones, kind=Message.Kind.AD, status=Status.QUEUED)
+    return waiting.update(status=Status.CANCELLED, reason="The customer stopped ads.")
+
+
+def expire_late(*, at: datetime) -> None:
+    """Mark queued texts whose time has passed as expired.
+
+    A claim does this too, but none is made while the gateway is down, and refunds must not wait.
+    """
+    _drop_queued(Message.objects.filter(not_after__lte=at), Status.EXPIRED, TOO_LATE)
+
+
+def fail_queued_ads(reason: str) -> None:
+    """Mark every queued ad as failed, so that it is refunded. For a gateway that stays down."""
+    _drop_queued(Message.objects.filter(kind=Message.Kind.AD), Status.FAILED, reason[:200])
+
+
+@transaction.atomic
+def _drop_queued(texts: QuerySet[Message], status: str, reason: str) -> None:
+    """Give the queued `texts` a final status, skipping those that a sender is claiming now."""
+    free = texts.filter(status=Status.QUEUED).select_for_update(skip_locked=True).values("pk")
+    Message.objects.filter(pk__in=free).update(status=status, reason=reason)
 
 
 def undelivered_ads(limit: int) -> list[int]:
@@ -71,8 +94,8 @@ def export(phone: str) -> list[dict[str, object]]:
 def erase(phone: str) -> None:
     """Forget what a phone was sent and what it wrote. Statuses stay, since refunds need them."""
     texts = Message.objects.filter(phone=phone)
-    texts.filter(status=Message.Status.QUEUED).update(
-        status=Message.Status.CANCELLED, reason="The customer's data was erased."
+    texts.filter(status=Status.QUEUED).update(
+        status=Status.CANCELLED, reason="The customer's data was erased."
     )
     texts.update(phone="", body="", picture="", timezone="", region="")
     Reply.objects.filter(phone=phone).delete()

@@ -3,9 +3,7 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from django.conf import settings
 from django.db import connection, transaction
-from django.utils.module_loading import import_string
 
 from common import audit_log
 from common.errors import Refusal
@@ -51,13 +49,16 @@ def is_suppressed(phone: str) -> bool:
 
 
 @transaction.atomic
-def replace_key(*, at: datetime) -> tuple[int, int]:
-    """Only customers' opt-outs can be written again. Returns the list's old and new length."""
+def replace_key(opted_out: Iterable[str], *, at: datetime) -> tuple[int, int]:
+    """Start the list again under the present phone key, with only the `opted_out` phones.
+
+    The old digests cannot be matched without the lost key. Returns the list's old and new length.
+    """
     pinned = PhoneKey.objects.exclude(fingerprint=digests.fingerprint()).first()
     if pinned is None:
         raise Refusal("key_not_lost", "The phone key is the right one, so nothing was changed.")
     before, _ = Suppression.objects.all().delete()
     audit_log.record(actor=audit_log.COMMAND_LINE, action="replaced", subject=pinned, held=before)
     pinned.delete()
-    suppress(import_string(settings.SMS_OPTED_OUT)(), at=at)
+    suppress(opted_out, at=at)
     return before, Suppression.objects.count()

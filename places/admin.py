@@ -2,7 +2,6 @@ from typing import Any
 
 import orjson
 from django import forms
-from django.apps import apps
 from django.contrib import admin, messages
 from django.core.exceptions import ValidationError
 from django.db.models import Exists, F, OuterRef, QuerySet
@@ -15,7 +14,6 @@ from common import limits
 from common.admin_base import AuditedAdmin
 from common.display import distance
 from common.errors import Refusal
-from common.templatetags.admin_links import admin_link
 from places.geojson import Feature, read_features
 from places.models import Place, SensitiveCategory
 
@@ -107,8 +105,9 @@ class _KindFilter(admin.SimpleListFilter):
         }.get(self.value() or "", queryset)
 
 
-@admin.register(Place)
 class PlaceAdmin(AuditedAdmin):
+    """`advertisers.admin.fences` adds what an advertiser's own fence needs, and registers it."""
+
     form = PlaceForm
     list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "state"]
     list_filter = [_KindFilter, "active", "watched", "category", "market_area"]
@@ -127,23 +126,6 @@ class PlaceAdmin(AuditedAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Place]:
         sensitive = Place.objects.sensitive().filter(pk=OuterRef("pk"))
         return Place.objects.annotate(is_sensitive=Exists(sensitive)).order_by(*self.ordering)
-
-    def get_fieldsets(self, request: HttpRequest, obj: Place | None = None) -> list[Any]:
-        if obj is None or obj.owner_id is None:
-            return list(self.fieldsets)
-        about = {
-            "fields": [("name", "external_id"), ("owner", "state"), "shape"],
-            "description": "Only its advertiser sees this fence, and only they can move it.",
-        }
-        # Not `sensitive`, since its advertiser could then move the blackout anywhere.
-        visits = {"fields": ["min_stay_minutes", "active", "watched"]}
-        return [(None, about), ("Visits", visits), self.fieldsets[-1]]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Place | None = None) -> list[str]:
-        if obj is None or obj.owner_id is None:
-            return []
-        follows_its_store = ["active"] if obj.store_id else []
-        return ["name", "external_id", "owner", "state", "shape", *follows_its_store]
 
     def save_model(self, request: HttpRequest, obj: Place, form: Any, change: bool) -> None:
         was_sensitive = getattr(obj, "is_sensitive", False)
@@ -182,12 +164,6 @@ class PlaceAdmin(AuditedAdmin):
             return "Inactive"
         approved = place.approval == Place.Approval.APPROVED
         return "Active" if approved else place.get_approval_display()
-
-    @display(description="Advertiser")
-    def owner(self, place: Place) -> str:
-        # By name, since advertisers are above this package.
-        advertisers = apps.get_model("advertisers.Advertiser").objects
-        return admin_link(advertisers.filter(pk=place.owner_id or 0).first())
 
     @display(description="Minimum stay", ordering="min_stay_minutes")
     def stay(self, place: Place) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext
 
+from allocation import withdrawals
 from common.errors import Refusal
 from common.models import Carrier
 from customers import codes, consent, languages, plans, terms
@@ -149,7 +150,7 @@ def _confirm(phone: str, channel: Channel, proof: str, at: datetime) -> Customer
             consent.grant(customer, purpose, wording=f"{shown}\n{proof}", **how)
         elif getattr(customer, consent.FLAGS[purpose]):
             unticked = f"Joined again with this box left unticked.\n{proof}"
-            consent.withdraw(customer, purpose, wording=unticked, **how)
+            withdrawals.withdraw(customer, purpose, wording=unticked, **how)
     if signup.terms:
         with languages.of(customer):
             terms.accept(customer, signup.terms, channel=channel, at=at)

@@ -18,11 +18,10 @@ from common.throttles import Throttle
 from customers import consent, languages, points
 from customers.consent import Channel
 from customers.models import Customer
-from messaging import keywords, suppression
+from messaging import keywords, outbox, suppression
 from messaging.keywords import Request
-from messaging.models import HelpText, Reply
+from messaging.models import HelpText, Message, Reply
 from workflows import joining, reply_mutes, sending
-from workflows.sms import inbox
 
 # Answers cost money, and two machines would answer each other for ever.
 _ANSWERS = Throttle("answers by text", attempts=20, per=timedelta(hours=1))
@@ -53,7 +52,7 @@ def handle(reply: Reply, *, at: datetime) -> str:
     if result.answer and _may_answer(reply.phone, result.throttle, at):
         name = Carrier.load().name
         named = result.answer if result.outcome == "joined" else f"{name}: {result.answer}"
-        inbox.answer(reply, named, at=at)
+        _queue_answer(reply, named, at=at)
     return result.outcome
 
 
@@ -77,7 +76,7 @@ def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None
                 answer = _stop(reply, customer, at).answer
             # A confirmation is allowed only just after the request, and they have had one answer.
             if answer and at - reply.received_at < timedelta(minutes=5):
-                inbox.answer(reply, f"{Carrier.load().name}: {answer}", at=at)
+                _queue_answer(reply, f"{Carrier.load().name}: {answer}", at=at)
     reply.needs_review = False
     reply.save(update_fields=["outcome", "needs_review"])
     if customer and not waiting.exists():
@@ -231,6 +230,15 @@ def _not_a_customer() -> _Result:
 def _redeem(reply: Reply, at: datetime) -> _Result:
     outcome, text = by_text.redeem(phone=reply.phone, body=reply.body, at=at)
     return _Result(outcome, text, {"redeemed": None, "help": _HINTS}.get(outcome, _ANSWERS))
+
+
+def _queue_answer(reply: Reply, body: str, *, at: datetime) -> None:
+    """Answer a reply, unless the gateway has done so or its sender is no phone number."""
+    if reply.answered or not reply.phone.startswith("+"):
+        return
+    outbox.queue(
+        body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
+    )
 
 
 def _may_answer(phone: str, throttle: Throttle | None, at: datetime) -> bool:

@@ -1,4 +1,4 @@
-"""What the outbox asks of advertisers and customers, which it may not import."""
+"""What the sender and the inbox need to know of campaigns and customers."""
 
 from collections.abc import Collection, Sequence
 

@@ -146,12 +146,3 @@ SMS_BINDS = _binds()
 # Keys the digests of phone numbers. Unset: the file, which is written when it is first needed.
 PHONE_KEY = env.secret("ADCELL_PHONE_KEY", shortest=32)
 PHONE_KEY_FILE = HOME / "phone-key"
-
-# What messaging needs from the packages above it, which it may not import.
-SMS_REACHABLE = "customers.recipients.reachable"
-SMS_WITHDRAWN = "workflows.sending.withdrawn"
-SMS_KNOWN_PHONES = "workflows.sending.known_phones"
-SMS_OPTED_OUT = "workflows.sending.opted_out_phones"
-SMS_ON_REPLY = "workflows.replies.handle"
-SMS_ON_REVIEW = "workflows.replies.review"
-SMS_ON_OPT_OUT = "workflows.replies.opt_out_at_gateway"

@@ -17,7 +17,6 @@ from common import months
 from common.display import rounded_money
 from common.models import Carrier
 from common.money import from_micros, money_text
-from reports.advertising.delivery_status import is_spent
 
 
 class _Use(NamedTuple):
@@ -32,7 +31,7 @@ class _Use(NamedTuple):
 
     @property
     def out(self) -> bool:
-        return is_spent(self.amount, self.spent)
+        return budgets.is_spent(self.amount, self.spent)
 
     @property
     def occasion(self) -> str:

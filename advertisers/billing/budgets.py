@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import connection, transaction
@@ -24,6 +25,8 @@ from common.models import Carrier
 from common.money import from_micros, to_micros
 
 _LANES = 8
+# A surcharged ad can leave a few millionths that buy nothing.
+_NOTHING = Decimal("0.00001")
 _BUDGET, _LANE = Budget._meta.db_table, BudgetLane._meta.db_table
 
 Key = tuple[int, date]  # a campaign's id and a month
@@ -361,3 +364,8 @@ def _first_uncharged_day(campaign_id: int, day: date) -> date:
     entries = LedgerEntry.objects.filter(campaign_id=campaign_id)
     last = entries.aggregate(last=Max("budget_day"))["last"]
     return last + timedelta(days=1) if last else day.replace(day=1)
+
+
+def is_spent(limit: Decimal, spent: Decimal) -> bool:
+    """Whether too little of a limit is left to buy an ad. Both amounts are in the currency."""
+    return limit - spent <= _NOTHING

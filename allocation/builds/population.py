@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from django.apps import apps
 from django.db import connection, transaction
 
+from allocation.decisions.models import Ad
 from allocation.engine.bids import ANY, MICROS, Audience
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import (
@@ -24,6 +24,7 @@ from allocation.engine.planning import (
     SentAds,
     Visits,
 )
+from allocation.redemptions.models import Redemption
 from common.db.partitions import weeks_between
 from common.months import month_of
 from customers.models import Customer, Membership, Plan, Usage, Visit
@@ -34,9 +35,7 @@ SHARD_SIZE = 10_000
 _LARGEST_ID = 2**63 - 1
 _LONGEST_SLOT = timedelta(days=1)
 _CUSTOMER, _USAGE = Customer._meta.db_table, Usage._meta.db_table
-# By name, since their packages import this one.
-_AD = apps.get_model("allocation.Ad")._meta.db_table
-_REDEMPTION = apps.get_model("allocation.Redemption")._meta.db_table
+_AD, _REDEMPTION = Ad._meta.db_table, Redemption._meta.db_table
 # An ad's redemption, if it was made before the rebuild's moment and still stands.
 _ADS = f"""
     {_AD} ad LEFT JOIN {_REDEMPTION} r

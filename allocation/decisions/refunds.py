@@ -14,7 +14,6 @@ from common.money import to_micros
 from customers.models import Customer, Usage
 from messaging import outbox
 from messaging.models import Message
-from workflows.sms import claims
 
 # Few enough that no decision waits long for a customer or a budget.
 _ADS_AT_ONCE = 200
@@ -22,7 +21,7 @@ _ADS_AT_ONCE = 200
 
 def refund_undelivered(*, at: datetime) -> int:
     """Returns how many ads it refunded."""
-    claims.expire_late(at=at)
+    outbox.expire_late(at=at)
     refunded = 0
     while messages := outbox.undelivered_ads(_ADS_AT_ONCE):
         refunded += _refund(messages, at)

@@ -14,6 +14,7 @@ from customers.models import Customer
 from portals.customer.access import CustomerRequest, for_customers
 from portals.customer.forms import PlanField
 from portals.forms import as_field_error, errors_shown_on, posted
+from workflows import profile_edits
 
 _SUGGESTIONS = 50
 
@@ -87,7 +88,7 @@ def profile(request: CustomerRequest) -> HttpResponse:
     if form.is_valid():
         with errors_shown_on(form):
             had_offers = request.customer.text_consent
-            profiles.update(request.customer, **form.cleaned_data)
+            profile_edits.update(request.customer, **form.cleaned_data)
             messages.success(request, gettext("Your profile is saved."))
             if had_offers and not request.customer.text_consent:
                 why = gettext("Offers are only for people aged %(age)s or over.")

@@ -13,6 +13,7 @@ from django.utils.translation import gettext, gettext_lazy, gettext_noop
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
+from allocation import withdrawals
 from common.errors import Refusal
 from common.pages import PageRequest
 from common.throttles import Throttle, client_address
@@ -89,7 +90,7 @@ def answer(request: CustomerRequest) -> HttpResponse:
         if request.POST.get("withdraw") == purpose:
             pressed = "Pressed Withdraw in their account."
             with telling(request, gettext(_WITHDRAWN[purpose])):
-                consent.withdraw(request.customer, purpose, wording=pressed, **_proof(request))
+                withdrawals.withdraw(request.customer, purpose, wording=pressed, **_proof(request))
     return redirect("account:privacy")
 
 
@@ -123,7 +124,7 @@ def accept_terms(request: CustomerRequest) -> HttpResponse:
 @require_POST
 def leave(request: CustomerRequest) -> HttpResponse:
     with telling(request, gettext("You have left. To come back, agree to both consents again.")):
-        consent.leave(
+        withdrawals.leave(
             request.customer, wording="Pressed Leave in their account.", **_proof(request)
         )
     return redirect("account:privacy")

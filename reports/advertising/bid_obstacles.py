@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 from advertisers.models import Bid, Campaign
 from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
@@ -11,7 +12,6 @@ from allocation.engine.geography import Geography, week_spans
 from allocation.tables.catalog import Catalog, current_catalog
 from common import display
 from common.money import to_micros
-from reports.advertising.delivery_status import Obstacle
 
 Spans = Sequence[tuple[int, int]]  # minutes since Monday began
 
@@ -40,6 +40,12 @@ _WORDS = {
 }
 CODES = tuple(_WORDS)
 _USABLE = len(CODES)
+
+
+class Obstacle(NamedTuple):
+    code: str
+    label: str
+    advice: str
 
 
 def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, list[Obstacle]]:

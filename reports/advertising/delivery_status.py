@@ -1,6 +1,6 @@
-"""What stands between a campaign and its next ad, as far as its own terms and account go."""
+"""What stands between a campaign and its next ad: its terms, its account or its bids."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -9,18 +9,12 @@ from django.db.models import Exists, OuterRef, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
 from advertisers.billing import budget_totals, credit
+from advertisers.billing.budgets import is_spent
 from advertisers.models import Advertiser, Bid, BudgetLane, Campaign, Store
 from common.money import from_micros
 from messaging import faults
-
-# A surcharged ad can leave a few millionths that buy nothing.
-_NOTHING = Decimal("0.00001")
-
-
-class Obstacle(NamedTuple):
-    code: str
-    label: str
-    advice: str
+from reports.advertising import bid_obstacles
+from reports.advertising.bid_obstacles import Obstacle
 
 
 class Progress(NamedTuple):
@@ -36,10 +30,6 @@ class Progress(NamedTuple):
     def label(self) -> str:
         return self.obstacles[0].label if self.obstacles else "Live"
 
-
-# Obstacles that take the whole market to see, such as bids that cover no place. The reports
-# register them, so that every badge agrees with "why is this not delivering?".
-FURTHER_CHECKS: list[Callable[[Sequence[Campaign]], dict[int, list[Obstacle]]]] = []
 
 _WORDS = {
     "draft": ("Draft", "Launch it when you are ready. A new ad then goes to the operator."),
@@ -64,15 +54,7 @@ _WORDS = {
     "credit_limit": ("Credit limit reached", "Pay an invoice, or ask the operator for more."),
     "gateway_down": ("Network fault", "No texts can be sent just now, and none is charged for."),
 }
-_OF_BIDS = (
-    "small_audience",
-    "no_places",
-    "all_excluded",
-    "under_floor",
-    "no_hours",
-    "stores_closed",
-)
-STATES = ("live", *_WORDS, *_OF_BIDS)
+STATES = ("live", *_WORDS, *bid_obstacles.CODES)
 
 
 def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Campaign]:
@@ -113,14 +95,10 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
         obstacles = [_obstacle(code, row) for code in codes]
         progress[row.pk] = Progress(from_micros(row.micros_spent), total, obstacles)
     unhindered = [row for row in rows if not progress[row.pk].obstacles]
-    for check in FURTHER_CHECKS if unhindered else ():
-        for campaign_id, obstacles in check(unhindered).items():
+    if unhindered:
+        for campaign_id, obstacles in bid_obstacles.bid_obstacles(unhindered).items():
             progress[campaign_id].obstacles.extend(obstacles)
     return progress
-
-
-def is_spent(limit: Decimal, spent: Decimal) -> bool:
-    return limit - spent <= _NOTHING
 
 
 def _codes(row: Any, today: date, total_spent: Decimal, owed: Decimal | None) -> Iterator[str]:

@@ -5,11 +5,11 @@ import pytest
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
 from common.errors import Refusal
-from customers import audiences, consent, profiles
+from customers import audiences, consent
 from customers.models import RestrictedCategory
 from tests import factories
 from tests.factories import NOON
-from workflows import joining
+from workflows import joining, profile_edits
 
 pytestmark = pytest.mark.django_db
 
@@ -62,5 +62,5 @@ def test_nobody_known_to_be_too_young_can_join_by_any_way():
 )
 def test_a_customer_who_turns_out_to_be_too_young_is_taken_out(least, band, stays):
     factories.carrier(min_join_age=least)
-    profiles.update(customer := factories.customer(), age_band=band)
+    profile_edits.update(customer := factories.customer(), age_band=band)
     assert customer.reachable is stays

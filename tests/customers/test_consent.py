@@ -1,6 +1,7 @@
 import pytest
 from django.db import DatabaseError, transaction
 
+from allocation import withdrawals
 from common.errors import Refusal
 from customers import consent, visits
 from customers.consent import Channel, Purpose
@@ -41,8 +42,8 @@ def test_a_record_of_consent_can_be_neither_changed_nor_deleted():
     "end",
     [
         lambda customer: consent.stop(customer.phone, **BY_TEXT),
-        lambda customer: consent.withdraw(customer, Purpose.LOCATION, **BY_TEXT),
-        lambda customer: consent.import_answers([customer.pk], granted=False, at=NOON),
+        lambda customer: withdrawals.withdraw(customer, Purpose.LOCATION, **BY_TEXT),
+        lambda customer: withdrawals.import_refusals([customer.pk], at=NOON),
         consent.pause,
     ],
     ids=["stop", "location withdrawn", "imported no", "pause"],
@@ -59,7 +60,7 @@ def test_queued_ads_are_cancelled_at_once(end):
 def test_withdrawing_location_deletes_the_visit_history():
     leaver, other, place = factories.customer(), factories.customer(), factories.place()
     visits.record([(each.pk, place.pk, NOON) for each in (leaver, other)], slot_minutes=30)
-    consent.withdraw(leaver, Purpose.LOCATION, **BY_TEXT)
+    withdrawals.withdraw(leaver, Purpose.LOCATION, **BY_TEXT)
     assert Visit.objects.get().customer == other
 
 
@@ -72,7 +73,7 @@ def test_start_undoes_a_stop_and_a_pause():
 
 def test_start_gives_no_consent_that_was_never_given():
     stranger, texts_only = factories.customer(consent=False), factories.customer()
-    consent.withdraw(texts_only, Purpose.LOCATION, **BY_TEXT)
+    withdrawals.withdraw(texts_only, Purpose.LOCATION, **BY_TEXT)
     assert consent.start(stranger.phone, **BY_TEXT) is None
     consent.start(texts_only.phone, **BY_TEXT)
     assert (flags(stranger), flags(texts_only)) == ((False, False), (True, False))
@@ -89,8 +90,8 @@ def test_an_import_records_only_changes():
 def test_no_import_undoes_an_opt_out():
     stopped, unlocated, relayed = (factories.customer() for _ in range(3))
     consent.stop(stopped.phone, **BY_TEXT)
-    consent.withdraw(unlocated, Purpose.LOCATION, **BY_TEXT)
-    consent.import_answers([relayed.pk], granted=False, at=NOON)
+    withdrawals.withdraw(unlocated, Purpose.LOCATION, **BY_TEXT)
+    withdrawals.import_refusals([relayed.pk], at=NOON)
     consent.stop("+12125550000", **BY_TEXT)
     factories.customer(consent=False, phone="+12125550000")
 

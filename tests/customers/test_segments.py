@@ -1,9 +1,10 @@
 import pytest
 
 from common.errors import Refusal
-from customers import profiles, segments
+from customers import segments
 from customers.models import Customer
 from tests import factories
+from workflows import profile_edits
 
 pytestmark = pytest.mark.usefixtures("carrier")
 
@@ -62,16 +63,16 @@ def test_new_rules_replace_the_members_across_every_chunk_of_ids():
 def test_a_change_of_profile_moves_the_customer_at_once_and_leaves_lists_alone():
     listed, golfers = factories.segment(), ruled(interests=["golf"])
     customer = factories.customer(segments=[listed])
-    profiles.update(customer, interests=[" Golf", "golf", ""])
+    profile_edits.update(customer, interests=[" Golf", "golf", ""])
     assert (customer.interests, members(golfers)) == (["golf"], {customer})
-    profiles.update(customer, interests=[])
+    profile_edits.update(customer, interests=[])
     assert (members(golfers), members(listed)) == (set(), {customer})
 
 
 @pytest.mark.parametrize("bad", [{"age_band": 19}, {"device": "x" * 51}, {"interests": ["x" * 51]}])
 def test_a_bad_profile_is_refused(bad):
     with pytest.raises(Refusal):
-        profiles.update(factories.customer(), **bad)
+        profile_edits.update(factories.customer(), **bad)
 
 
 def test_only_a_segment_without_rules_takes_a_list():

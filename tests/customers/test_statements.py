@@ -3,6 +3,7 @@ from decimal import Decimal
 
 import pytest
 
+from allocation import withdrawals
 from customers import consent, points, statements
 from customers.models import Statement
 from tests import factories
@@ -17,7 +18,7 @@ def on(day, hour=12):
 
 
 def answer(customer, purpose, granted, at):
-    act = consent.grant if granted else consent.withdraw
+    act = consent.grant if granted else withdrawals.withdraw
     act(customer, purpose, channel="web", wording="Pressed", at=at)
 
 
@@ -47,7 +48,7 @@ def test_a_pause_costs_nothing_unless_the_discount_is_prorated():
 
 
 def leave(customer, at):
-    consent.leave(customer, channel="web", wording="Left", at=at)
+    withdrawals.leave(customer, channel="web", wording="Left", at=at)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
+from allocation import withdrawals
 from common.models import Change
 from customers import consent, segments
 from customers.models import ConsentRecord, Customer, Segment
@@ -45,7 +46,7 @@ def test_a_row_becomes_a_customer_with_a_profile_and_proof_of_consent():
 
 @pytest.mark.parametrize("purpose", ConsentRecord.Purpose)
 def test_no_import_undoes_an_opt_out(purpose):
-    consent.withdraw(customer("1002"), purpose, **BY_TEXT)
+    withdrawals.withdraw(customer("1002"), purpose, **BY_TEXT)
     outcome = load("customers", TABLES["customers"])
     assert counts(outcome) == {"keep": 3, "skip": 1}
     assert "opted out" in outcome.examples[0].detail

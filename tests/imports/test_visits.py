@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from allocation import withdrawals
 from allocation.models import Decision
-from customers import consent
 from customers.models import Customer, Visit
 from imports import history
 from tests.factories import NOON
@@ -52,7 +52,7 @@ def test_no_visit_is_left_of_a_customer_who_withdraws_during_the_import(monkeypa
     customer, store = Customer.objects.get(external_id="1003"), history.store
 
     def withdraw_then_store(visits):
-        consent.withdraw(customer, "location", channel="web", wording="No", at=NOON)
+        withdrawals.withdraw(customer, "location", channel="web", wording="No", at=NOON)
         return store(visits)
 
     monkeypatch.setattr(history, "store", withdraw_then_store)

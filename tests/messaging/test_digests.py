@@ -13,6 +13,7 @@ from messaging.models import Suppression
 from tests import factories
 from tests.factories import NOON
 from tests.messaging.texts import queue_now, status_of
+from workflows import sending
 
 PHONE = "+12125550101"
 UNKEYED = hashlib.sha256(f"adcell suppression {PHONE}".encode()).hexdigest()
@@ -66,7 +67,7 @@ def test_a_key_that_is_lost_for_good_is_replaced_and_customers_opt_outs_are_kept
     for phone in (PHONE, factories.customer().phone):
         consent.stop(phone, channel="sms", wording="STOP", at=NOON)
     with pytest.raises(Refusal, match="nothing was changed"):
-        suppression.replace_key(at=NOON)
+        suppression.replace_key(sending.opted_out_phones(), at=NOON)
     settings.PHONE_KEY = "new" * 12
-    assert suppression.replace_key(at=NOON) == (2, 1)
+    assert suppression.replace_key(sending.opted_out_phones(), at=NOON) == (2, 1)
     assert suppression.is_suppressed(Customer.objects.get().phone)

@@ -122,9 +122,9 @@ def test_a_text_of_unknown_fate_is_refunded_but_still_counts_against_the_cap(
 
 def test_with_no_sender_running_the_selling_stops_until_one_does(centre, run_until):
     queue_now()
-    sender.stand_in(at=timezone.now())
+    sender.run_chores_if_no_sender(at=timezone.now())
     assert not faults.selling_stopped()
-    sender.stand_in(at=timezone.now() + timedelta(minutes=2))
+    sender.run_chores_if_no_sender(at=timezone.now() + timedelta(minutes=2))
     assert faults.selling_stopped()
     run_until(lambda: statuses() == ["delivered"])
     assert faults.current() is None

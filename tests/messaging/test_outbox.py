@@ -29,7 +29,7 @@ def test_a_late_ad_is_dropped():
 
 def test_late_texts_expire_though_nothing_is_being_sent():
     late, fresh = queue_ad(), queue_ad(at=NOON + 10 * MINUTE)
-    claims.expire_late(at=NOON + 15 * MINUTE)
+    outbox.expire_late(at=NOON + 15 * MINUTE)
     assert [status_of(late), status_of(fresh)] == ["expired", "queued"]
 
 

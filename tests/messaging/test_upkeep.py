@@ -30,6 +30,6 @@ def test_with_no_sender_a_worker_settles_what_cannot_wait(carrier):
     claims.claim(gateway="smpp", limit=1, at=NOON)
     late = queue_ad()
     inbox.receive(Incoming("+12125559999", "STOP", NOON), gateway="smpp")
-    sender.stand_in(at=late.not_after)
+    sender.run_chores_if_no_sender(at=late.not_after)
     assert statuses() == ["unknown", "expired", "queued"]
     assert suppression.is_suppressed("+12125559999")

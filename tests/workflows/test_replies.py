@@ -127,12 +127,12 @@ def test_an_unregistered_phone_cannot_redeem(ad):
     assert not Redemption.objects.exists()
 
 
-def test_a_reply_that_cannot_be_handled_holds_up_no_other_and_is_tried_again(settings):
+def test_a_reply_that_cannot_be_handled_holds_up_no_other_and_is_tried_again(monkeypatch):
     for phone in (STRANGER, TILL):
         inbox.receive(Incoming(phone, "STOP\0", NOON), gateway="smpp")
-    handler, settings.SMS_ON_REPLY = settings.SMS_ON_REPLY, "workflows.replies.missing"
-    assert inbox.handle_due(at=NOON) == 2
-    settings.SMS_ON_REPLY = handler
+    with monkeypatch.context() as broken:
+        broken.delattr("workflows.replies.handle")
+        assert inbox.handle_due(at=NOON) == 2
     assert inbox.handle_due(at=NOON + timedelta(minutes=1)) == 2
     assert [reply.outcome for reply in Reply.objects.all()] == ["stopped, but no customer"] * 2
 

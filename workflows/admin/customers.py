@@ -10,8 +10,16 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
+from allocation import withdrawals
 from common import audit_log, months
-from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages, viewed
+from common.admin_pages import (
+    ServiceAdmin,
+    back_from,
+    changed_in,
+    page_about,
+    refusals_as_messages,
+    viewed,
+)
 from common.errors import Refusal
 from common.models import Carrier
 from customers import consent, languages, plans, points, profiles, search, segments
@@ -19,7 +27,8 @@ from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
 from customers.models import Customer, Segment, Usage
 from customers.models.customer import REACHABLE
-from workflows import joining
+from workflows import joining, profile_edits
+from workflows.privacy import erasure, export
 
 _CONSENTS = Q(text_consent=True, location_consent=True)
 _STATES = {
@@ -63,9 +72,8 @@ class _SegmentFilter(admin.SimpleListFilter):
         return queryset.filter(membership__segment=chosen) if chosen in known else queryset
 
 
+@admin.register(Customer)
 class CustomerAdmin(ServiceAdmin):
-    """`workflows.privacy` adds export and erasure, which reach every package, and registers it."""
-
     list_display = ["external_id", "phone", "plan", "state", "market_area", "joined_at"]
     list_filter = [_StateFilter, "plan", _SegmentFilter]
     list_select_related = ["plan"]
@@ -79,8 +87,14 @@ class CustomerAdmin(ServiceAdmin):
     empty_text = "Customers join on the web, or you can import those who have already agreed."
 
     def get_urls(self) -> list[URLPattern]:
-        act = self.admin_site.admin_view(require_POST(self.act))
-        return [path("<int:pk>/do/<verb>/", act, name="customers_customer_do"), *super().get_urls()]
+        staff = self.admin_site.admin_view
+        act, download = staff(require_POST(self.act)), staff(require_POST(self.export))
+        return [
+            path("<int:pk>/do/<verb>/", act, name="customers_customer_do"),
+            path("<int:pk>/export/", download, name="customers_customer_export"),
+            path("<int:pk>/erase/", staff(self.erase), name="customers_customer_erase"),
+            *super().get_urls(),
+        ]
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Customer], search_term: str
@@ -119,7 +133,7 @@ class CustomerAdmin(ServiceAdmin):
         now = timezone.now()
         if change:
             changed = changed_in(form)
-            profiles.update(obj, **{k: v for k, v in changed.items() if k in profiles.FIELDS})
+            profile_edits.update(obj, **{k: v for k, v in changed.items() if k in profiles.FIELDS})
             if language := changed.get("language"):
                 languages.choose(obj, language)
             present = plans.plan_in(obj, months.month_of(now, Carrier.load().zone))
@@ -142,6 +156,24 @@ class CustomerAdmin(ServiceAdmin):
             messages.success(request, _DONE[verb][1])
         return back_from(request, customer)
 
+    def export(self, request: HttpRequest, pk: int) -> HttpResponse:
+        customer = self._permitted(request, pk, "customers.export_customer")
+        return export.download(customer, actor=request.user, at=timezone.now())
+
+    def erase(self, request: HttpRequest, pk: int) -> HttpResponse:
+        customer = self._permitted(request, pk, "customers.delete_customer")
+        if request.method != "POST" and not customer.erased_at:
+            return page_about(customer, request, "customers/erase.html", {})
+        with refusals_as_messages(request):
+            erasure.erase(customer, channel=Channel.OPERATOR, actor=request.user, at=timezone.now())
+            messages.success(request, "The customer's data has been erased.")
+        return back_from(request, customer)
+
+    def _permitted(self, request: HttpRequest, pk: int, permission: str) -> Customer:
+        if not request.user.has_perm(permission):
+            raise PermissionDenied
+        return viewed(self, request, str(pk))
+
     @display(
         description="Status",
         label={"Gets ads": "success", "Paused": "warning", "On hold": "warning"},
@@ -159,7 +191,7 @@ def _do(verb: str, customer: Customer, request: HttpRequest) -> None:
         consent.resume(customer)
     elif (purpose := request.POST.get("purpose")) in Purpose.values:
         wording = f"Recorded by {request.user} at the customer's request."
-        consent.withdraw(
+        withdrawals.withdraw(
             customer, Purpose(purpose), channel=Channel.OPERATOR, wording=wording, at=timezone.now()
         )
     else:

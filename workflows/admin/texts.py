@@ -23,6 +23,7 @@ from common.phones import parse_phone
 from messaging import segments, suppression
 from messaging.models import BUILT_IN, HelpText, Message, Reply, SendingRule
 from messaging.statuses import UNDELIVERED, Status
+from workflows import replies
 from workflows.sms import conversations, inbox
 
 _COLOURS = {
@@ -234,7 +235,7 @@ def _review(request: HttpRequest) -> None:
         return
     reply, opts_out = form.cleaned_data["reply"], form.cleaned_data["verdict"] == "stop"
     with refusals_as_messages(request):
-        inbox.review(reply, opts_out=opts_out, actor=request.user, at=timezone.now())
+        replies.review(reply, opts_out=opts_out, actor=request.user, at=timezone.now())
         messages.success(request, f"{reply.phone}: {reply.outcome}.")
 
 

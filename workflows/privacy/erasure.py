@@ -4,6 +4,7 @@ from datetime import datetime
 
 from django.db import transaction
 
+from allocation import withdrawals
 from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Redemption
@@ -32,7 +33,7 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
     Ad.objects.filter(customer=customer).update(place=None, segment=None)
     for purpose in Purpose:
         # This also suppresses the phone, and deletes the visits, stays and stored table.
-        consent.withdraw(customer, purpose, channel=channel, wording="Data erased.", at=at)
+        withdrawals.withdraw(customer, purpose, channel=channel, wording="Data erased.", at=at)
     if change := plans.coming_change(customer, at=at):
         change.delete()
 

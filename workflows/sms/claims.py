@@ -6,14 +6,13 @@ from datetime import datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.conf import settings
 from django.db import transaction
-from django.db.models import QuerySet
-from django.utils.module_loading import import_string
 
 from common.db.prepared import LOOKUPS_ONLY, Prepared
-from messaging import hours, suppression
+from customers import recipients
+from messaging import hours, outbox, suppression
 from messaging.models import BUILT_IN, Message, Reply
+from workflows import sending
 
 Kind, Status = Message.Kind, Message.Status
 _TEXTS, _REPLIES = Message._meta.db_table, Reply._meta.db_table
@@ -49,7 +48,7 @@ class _Verdict(NamedTuple):
 
 
 _RECORDED = _Verdict(Status.SENT, BUILT_IN)
-_LATE = _Verdict(Status.EXPIRED, reason="It could not be sent in time.")
+_LATE = _Verdict(Status.EXPIRED, reason=outbox.TOO_LATE)
 _QUIET_HOURS = _Verdict(Status.EXPIRED, reason="It was outside sending hours.")
 _OPTED_OUT = _Verdict(Status.CANCELLED, reason="The phone has opted out.")
 _NO_CONSENT = _Verdict(Status.CANCELLED, reason="The customer has paused or withdrawn consent.")
@@ -71,14 +70,14 @@ def claim(*, gateway: str, limit: int, at: datetime) -> Batch:
     if not due:
         return Batch(0, [])
     checks = _Checks(due, at)
-    sending = _Verdict(Status.SENDING, gateway)
+    claimed = _Verdict(Status.SENDING, gateway)
     by_verdict = defaultdict(list)
     for text in due:
         stays_here = gateway == BUILT_IN or text.simulated or checks.carrier.simulated
-        by_verdict[checks.objection(text) or (_RECORDED if stays_here else sending)].append(text)
+        by_verdict[checks.objection(text) or (_RECORDED if stays_here else claimed)].append(text)
     for verdict, texts in by_verdict.items():
         _set_status(verdict, texts, at)
-    to_send = [text._replace(not_after=checks.deadline(text)) for text in by_verdict[sending]]
+    to_send = [text._replace(not_after=checks.deadline(text)) for text in by_verdict[claimed]]
     return Batch(len(due), to_send)
 
 
@@ -90,17 +89,11 @@ def drain(*, at: datetime) -> int:
     return total
 
 
-def expire_late(*, at: datetime) -> None:
-    """For when nothing is being claimed, so that a dead gateway does not hold up refunds."""
-    _drop(Message.objects.filter(not_after__lte=at), _LATE)
-
-
-def drop_queued_ads(reason: str) -> None:
-    _drop(Message.objects.filter(kind=Kind.AD), _Verdict(Status.FAILED, reason=reason[:200]))
-
-
 def give_up_orphans() -> None:
-    """For the holder of the sender's lock: whoever claimed these has died, perhaps mid-send."""
+    """Mark texts left in `sending` as `unknown`. Call this only with the sender's lock held.
+
+    The process that claimed them has died, perhaps after sending them, so they are never retried.
+    """
     Message.objects.filter(status=Status.SENDING).update(
         status=Status.UNKNOWN, reason="The sender stopped before it heard from the gateway."
     )
@@ -112,8 +105,8 @@ class _Checks:
         self.carrier, self._at = schedule.carrier, at
         ads = [text for text in texts if text.kind == Kind.AD]
         self._suppressed = suppression.suppressed({text.phone for text in texts})
-        self._reachable = import_string(settings.SMS_REACHABLE)({ad.phone for ad in ads})
-        self._withdrawn = import_string(settings.SMS_WITHDRAWN)([ad.id for ad in ads])
+        self._reachable = recipients.reachable({ad.phone for ad in ads})
+        self._withdrawn = sending.withdrawn([ad.id for ad in ads])
         self._closing = {
             (zone, region): schedule.closing_time(
                 region, at.astimezone(ZoneInfo(zone or self.carrier.timezone))
@@ -136,12 +129,6 @@ class _Checks:
         if text.kind == Kind.AD:
             return min(text.not_after, self._closing[text.timezone, text.region])
         return text.not_after
-
-
-@transaction.atomic
-def _drop(texts: QuerySet[Message], verdict: _Verdict) -> None:
-    free = texts.filter(status=Status.QUEUED).select_for_update(skip_locked=True).values("pk")
-    Message.objects.filter(pk__in=free).update(status=verdict.status, reason=verdict.reason)
 
 
 def _set_status(verdict: _Verdict, texts: Iterable[Claim], at: datetime) -> None:

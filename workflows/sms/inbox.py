@@ -3,17 +3,16 @@
 import logging
 from datetime import datetime, timedelta
 
-from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
-from django.utils.module_loading import import_string
 
 from common import limits
 from common.db import locks, outages
 from common.phones import equivalents
-from messaging import keywords, outbox
+from messaging import keywords
 from messaging.gateways.base import Incoming
-from messaging.models import Message, Reply
+from messaging.models import Reply
+from workflows import replies, sending
 
 _WAIT_FOR_PIECES = timedelta(minutes=1)
 _WAIT_AFTER_AN_ERROR = timedelta(minutes=1)
@@ -61,14 +60,6 @@ def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> in
     return limit
 
 
-def answer(reply: Reply, body: str, *, at: datetime) -> None:
-    if reply.answered or not reply.phone.startswith("+"):
-        return
-    outbox.queue(
-        body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
-    )
-
-
 def awaiting_review() -> QuerySet[Reply]:
     return Reply.objects.filter(needs_review=True).order_by("pk")
 
@@ -78,21 +69,17 @@ def written_before(reply: Reply) -> list[str]:
     return list(earlier.values_list("body", flat=True)[:3])
 
 
-def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None:
-    import_string(settings.SMS_ON_REVIEW)(reply, opts_out=opts_out, actor=actor, at=at)
-
-
 def _stored_form(text: Incoming) -> str:
     """The number as we hold it, which may not be as the network wrote it."""
     forms = [form for each in (text.phone, *text.other_readings) for form in equivalents(each)]
-    known = import_string(settings.SMS_KNOWN_PHONES)(forms) if len(forms) > 1 else ()
+    known = sending.known_phones(forms) if len(forms) > 1 else ()
     return next((form for form in forms if form in known), text.phone)
 
 
 def _handle(reply: Reply, at: datetime) -> None:
     try:
         with transaction.atomic():
-            outcome, due_at = import_string(settings.SMS_ON_REPLY)(reply, at=at), None
+            outcome, due_at = replies.handle(reply, at=at), None
     except Exception as error:  # one reply must not hold up the others, and it may be a STOP
         if outages.is_outage(error):
             raise

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.conf import settings
 from django.db import transaction
-from django.utils.module_loading import import_string
 
 from common.db.prepared import LOOKUPS_ONLY, Prepared
 from common.phones import equivalents
@@ -16,6 +14,7 @@ from messaging import statuses
 from messaging.gateways.base import Receipt, SendResult, backoff
 from messaging.models import Message, Part
 from messaging.statuses import Status
+from workflows import replies
 
 _TEXTS, _PARTS = Message._meta.db_table, Part._meta.db_table
 _SECONDS_A_RECEIPT_MAY_BE_EARLY = 120
@@ -48,7 +47,7 @@ class Recorder:
             return
         # Apart, since this locks customers, and they are locked before messages.
         for phone in {each.text.phone for each in self._unrecorded if each.opted_out}:
-            _record_opt_out(phone, at=at)
+            replies.opt_out_at_gateway(phone, at=at)
         with transaction.atomic():
             _record_results(self._unrecorded, at=at)
             unmatched = record_receipts(receipts, at=at)
@@ -74,7 +73,7 @@ def record_status(
     text = Message.objects.filter(pk=message_id, gateway=gateway)
     # Only if it is news: the customer may have come back since it was first reported.
     if opted_out and (first := text.exclude(status=status).exclude(phone="").first()):
-        _record_opt_out(first.phone, at=at)
+        replies.opt_out_at_gateway(first.phone, at=at)
     return bool(statuses.advance(text, status, at=at, reason=reason))
 
 
@@ -128,11 +127,6 @@ def _record_results(results: Sequence[SendResult], *, at: datetime) -> None:
     parts = [(each.text.id, *part) for each in results for part in each.references.items()]
     if parts:
         _ADD_PARTS.run(*zip(*parts, strict=True))
-
-
-def _record_opt_out(phone: str, *, at: datetime) -> None:
-    """The gateway knows of an opt-out that never reached us."""
-    import_string(settings.SMS_ON_OPT_OUT)(phone, at=at)
 
 
 def _part_meant(receipt: Receipt, known: dict[str, list[_KnownPart]]) -> _KnownPart | None:

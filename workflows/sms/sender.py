@@ -14,7 +14,7 @@ from django.utils import timezone
 from common import heartbeats
 from common.db import locks, outages, revisions
 from common.models import Carrier
-from messaging import digests, faults, hours, pictures, senders
+from messaging import digests, faults, hours, outbox, pictures, senders
 from messaging.gateways.base import (
     Gateway,
     Incoming,
@@ -114,7 +114,7 @@ class Sender:
         at, chores_are_due = timezone.now(), time.monotonic() >= self._chores_at
         if chores_are_due:
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES
-            claims.expire_late(at=at)
+            outbox.expire_late(at=at)
             self._stall = "" if gateway.name == BUILT_IN else self._monitor.stall(at)
             try:
                 digests.check_key()
@@ -185,7 +185,7 @@ class Sender:
         self._recorder.record(new, receipts, at=timezone.now())
 
 
-def stand_in(*, at: datetime) -> None:
+def run_chores_if_no_sender(*, at: datetime) -> None:
     """While no sender runs, see that opt-outs and refunds do not wait for one."""
     with locks.held(LOCK, wait=False) as nobody_sends:
         if nobody_sends:
@@ -196,7 +196,7 @@ def stand_in(*, at: datetime) -> None:
                 faults.clear()
             elif queued.filter(created_at__lt=at - _NO_SENDER_AFTER).exists():
                 faults.report("No sender is running: start adcell serve, or send_sms.", at=at)
-            claims.expire_late(at=at)
+            outbox.expire_late(at=at)
             inbox.handle_due(at=at)
 
 

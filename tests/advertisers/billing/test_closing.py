@@ -8,8 +8,9 @@ from django.test.utils import CaptureQueriesContext
 from advertisers import tasks
 from advertisers.billing import closing, invoices
 from advertisers.models import ClosedMonth, Invoice, LedgerEntry
+from allocation import withdrawals
 from allocation.decisions.refunds import refund_undelivered
-from customers import consent, plans, statements
+from customers import plans, statements
 from customers.models import ScoreTier, Statement
 from reports.audit.running import audit
 from tests import factories
@@ -140,7 +141,7 @@ def test_a_statement_adds_the_points_discount_to_that_of_the_months_plan():
     redeem(send_ad(shopper), "40")
     plans.change(shopper, factories.plan(discount_percent=99), at=NOON)
     for customer, at in [(leaver, NOON), (gone, NOON.replace(month=2))]:
-        consent.withdraw(customer, "location", channel="web", wording="No", at=at)
+        withdrawals.withdraw(customer, "location", channel="web", wording="No", at=at)
 
     closing.close_due(at=IN_MAY)
 

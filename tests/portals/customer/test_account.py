@@ -9,6 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from advertisers.billing import closing
+from allocation import withdrawals
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations
 from allocation.redemptions.models import Complaint
@@ -176,7 +177,7 @@ def test_the_discount_shown_after_leaving_is_the_one_on_the_statement(campaign):
     after = months.next_month(left_in)
     tenths = [months.start_of(month.replace(day=10), NEW_YORK) for month in (left_in, after)]
     send_ad(customer, tenths[0] - HOUR)
-    consent.leave(customer, channel="web", wording="Left", at=tenths[0])
+    withdrawals.leave(customer, channel="web", wording="Left", at=tenths[0])
     shown = [points.account(customer, at=at).discount_percent for at in tenths]
 
     for tenth in tenths:

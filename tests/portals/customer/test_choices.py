@@ -10,13 +10,13 @@ from django.utils import timezone
 
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
-from customers import plans, profiles
+from customers import plans
 from customers.models import Customer, Terms
 from messaging.models import Message
 from tests import factories
 from tests.portals.customer.phones import log_in, texted_code
 from tests.purchases import HOUR, send_ad
-from workflows import joining
+from workflows import joining, profile_edits
 
 PHONE = "+12125559876"
 
@@ -118,7 +118,7 @@ def opened(client, address):
 
 def test_a_stale_profile_saves_nothing_and_keeps_what_was_typed(client, customer):
     form = opened(client, "/account/profile/")
-    profiles.update(customer, market_area="Queens")
+    profile_edits.update(customer, market_area="Queens")
     page = client.post("/account/profile/", form | {"device": "Pixel"}).text
     assert all(text in page for text in ("Nothing was saved", 'value="Pixel"', 'value="Queens"'))
     assert Customer.objects.values_list("market_area", "device").get() == ("Queens", "")

@@ -7,10 +7,10 @@ from django.urls import reverse
 from django.utils import timezone
 
 from advertisers import fences
+from allocation import withdrawals
 from allocation.decisions.models import Ad, Exposure
 from allocation.engine.lift import Group, measure
 from common import audit_log
-from customers import consent
 from customers.models import Customer, Visit
 from reports.advertising import lift, lift_days
 from reports.advertising.models import LiftSnapshot
@@ -90,7 +90,7 @@ def test_those_whom_the_ad_drives_away_stay_in_their_group(trial):
     trial.come(visitors + trial.held[:20])
     lift_days.refresh_due(at=LATER)
     for customer, purpose in zip(visitors[:6] + others[:24], cycle(["texts", "location"])):
-        consent.withdraw(customer, purpose, channel="web", wording="No", at=LATER)
+        withdrawals.withdraw(customer, purpose, channel="web", wording="No", at=LATER)
     erase(visitors[6], channel="web", actor="test", at=LATER)
     trial.come(others[24:29], LATER + HOUR)
     assert trial.report(LATER + A_DAY).groups == ((len(trial.treated), 25), (len(trial.held), 20))

@@ -6,8 +6,8 @@ from django.core.management import CommandError, call_command
 from django.db import connection, transaction
 
 from advertisers.billing import budgets, closing
+from allocation import withdrawals
 from allocation.redemptions import till
-from customers import consent
 from customers.models import Plan, Statement
 from reports.audit.running import CHECKS, audit
 from tests import factories
@@ -111,7 +111,7 @@ def test_limits_lowered_and_consent_withdrawn_later_are_no_fault(books):
     campaign.save()
     budgets.apply_terms([campaign], at=NOON + 3 * HOUR)
     Plan.objects.update(monthly_ads=1, daily_ads=1, min_gap_minutes=600)
-    consent.withdraw(ann, "texts", channel="web", wording="No", at=NOON + 3 * HOUR)
+    withdrawals.withdraw(ann, "texts", channel="web", wording="No", at=NOON + 3 * HOUR)
 
     assert audit().faults == []
 

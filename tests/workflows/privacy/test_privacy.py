@@ -5,6 +5,7 @@ from decimal import Decimal
 import pytest
 from django.db import connection
 
+from allocation import withdrawals
 from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision
@@ -155,9 +156,9 @@ def test_they_can_join_again_as_someone_new(customer):
 @pytest.mark.parametrize(
     "withdraw",
     [
-        lambda row: consent.withdraw(row, "location", channel="web", wording="No", at=LATER),
-        lambda row: consent.leave(row, channel="web", wording="No", at=LATER),
-        lambda row: consent.import_answers([row.pk], granted=False, at=LATER),
+        lambda row: withdrawals.withdraw(row, "location", channel="web", wording="No", at=LATER),
+        lambda row: withdrawals.leave(row, channel="web", wording="No", at=LATER),
+        lambda row: withdrawals.import_refusals([row.pk], at=LATER),
     ],
     ids=["location", "leaving", "a file"],
 )

@@ -5,6 +5,7 @@ from django.utils import timezone
 
 from common import commands
 from messaging import suppression
+from workflows import sending
 
 
 class Command(commands.Command):
@@ -19,5 +20,5 @@ class Command(commands.Command):
         )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        before, after = suppression.replace_key(at=timezone.now())
+        before, after = suppression.replace_key(sending.opted_out_phones(), at=timezone.now())
         self.stdout.write(f"The list held {before:,} opt-outs, and now holds {after:,}.")
