@@ -8,6 +8,7 @@ from django.db.models import Q
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import equivalents, parse_phone
+from customers import imsis
 from customers.models import Customer
 from messaging import suppression
 
@@ -15,12 +16,14 @@ _MOST_FOUND = 200
 
 
 def named(term: str, *, country: str) -> Q:
-    """By their whole ID or phone number, which also finds one who has been erased."""
+    """By their whole ID, IMSI or phone number. The last also finds one who has been erased."""
     found = Q(external_id=term)
     with suppress(Refusal):
         for phone in equivalents(parse_phone(term, country)):
             found |= Q(phone=phone)
             found |= Q(erased_at__isnull=False, erased_phone_digest=suppression.digest(phone))
+    with suppress(Refusal):
+        found |= Q(imsi_digest=imsis.digest(imsis.parse(term)))
     return found
 
 

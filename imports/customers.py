@@ -13,7 +13,7 @@ from common.phones import equivalents
 from customers.consent import is_too_young
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
-from imports import layouts, profiles, roster
+from imports import imsis, layouts, profiles, roster
 from imports.customer_edits import CustomerEdits, NewCustomer
 from imports.importer import Changes, Importer, Run
 from imports.records import reads_as
@@ -37,7 +37,7 @@ class Customers(Importer):
     name = "customers"
     about = "Subscribers with their plans, consent and profiles. No import undoes an opt-out."
     models = (Customer,)
-    columns = (*layouts.may_be_blank(layouts.CUSTOMERS, "consent"), *profiles.COLUMNS)
+    columns = (*layouts.may_be_blank(layouts.CUSTOMERS, "consent"), *profiles.COLUMNS, imsis.COLUMN)
     most_rows = None
 
     def changes(self, table: Table, run: Run) -> Changes:
@@ -46,7 +46,7 @@ class Customers(Importer):
     def export_rows(self, *, at: datetime) -> Iterator[Sequence[Any]]:
         bands = dict(Customer.AgeBand.choices)
         for *customer, band, gender, interests, area, device, language in _exported(at):
-            yield *customer, bands.get(band), gender, interests, area, device, language
+            yield *customer, bands.get(band), gender, interests, area, device, language, None
 
 
 def _exported(at: datetime) -> Rows:
@@ -81,6 +81,7 @@ class _Stored(NamedTuple):
     segments: list[int]
     profile: list[Any]
     age_band: int | None
+    imsi_digest: str | None
 
 
 class _Row(NamedTuple):
@@ -106,6 +107,8 @@ class _CustomerChanges(Changes):
         table.drop_repeats("customer_id")
         table.check_unique("phone")
         self._check_phones(written)
+        stored_imsis = {id_: stored.imsi_digest for id_, stored in self._stored.items()}
+        self._imsis = imsis.new_digests(table, stored_imsis)
 
         self._edits = CustomerEdits(self._fields)
         self._suppressed = self._find_suppressed()
@@ -129,7 +132,7 @@ class _CustomerChanges(Changes):
             id, phone, {_COMING_PLAN}, {_CONSENT},
             CASE WHEN text_consent AND location_consent THEN false ELSE {_WITHDREW} END,
             ARRAY(SELECT segment_id FROM {_MEMBERSHIPS} WHERE customer_id = c.id),
-            json_build_array({", ".join(self._fields)}), age_band
+            json_build_array({", ".join(self._fields)}), age_band, imsi_digest
         """
         found = roster.find(ids, columns, month=_next_month(self.run.at))
         return {customer_id: _Stored._make(values) for customer_id, values in found.items()}
@@ -190,6 +193,8 @@ class _CustomerChanges(Changes):
         )
         new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, profile)
         self._edits.new.append(new)
+        if digest := self._imsis.get(row.customer_id):
+            self._edits.new_imsis[row.customer_id] = digest
         detail = "with consent" if consent else "without consent" + f": {_TOO_YOUNG}" * too_young
         self.result.count("add", row.number, row.customer_id, detail)
 
@@ -225,6 +230,9 @@ class _CustomerChanges(Changes):
         if row.segment and self._lists.by_id[row.segment].pk not in stored.segments:
             self._edits.joining[row.segment].append(stored.id)
             yield f"joins {row.segment}"
+        if row.customer_id in self._imsis:
+            self._edits.imsis[stored.id] = digest = self._imsis[row.customer_id]
+            yield "IMSI" if digest else "IMSI removed"
         for name, old, new in zip(self._fields, stored.profile, row.profile, strict=True):
             if name == "language" and not new:
                 continue

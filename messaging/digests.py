@@ -1,7 +1,7 @@
-"""Keyed digests of phone numbers, which a copy of the database alone cannot reverse.
+"""Keyed digests of phone numbers and IMSIs, which a copy of the database alone cannot reverse.
 
-Under another key every stored opt-out would silently stop matching. So the database keeps the
-key's fingerprint, and a process with the wrong key refuses to read or write the list.
+Under another key every stored opt-out and IMSI would silently stop matching. So the database keeps
+the key's fingerprint, and a process with the wrong key refuses to read or write them.
 """
 
 import hashlib
@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 
 from django.conf import settings
+from django.core.signals import setting_changed
+from django.dispatch import receiver
 
 from common.db.prepared import Prepared
 from common.errors import Refusal
@@ -24,8 +26,8 @@ _STORED_FINGERPRINT = Prepared(f"SELECT fingerprint FROM {PhoneKey._meta.db_tabl
 class WrongKey(Refusal):
     def __init__(self) -> None:
         detail = (
-            "The list of opt-outs was written with another phone key. Restore the file phone-key "
-            "in ADCELL_HOME, or set ADCELL_PHONE_KEY to its contents."
+            "The list of opt-outs, or the IMSIs, were written with another phone key. Restore the "
+            "file phone-key in ADCELL_HOME, or set ADCELL_PHONE_KEY to its contents."
         )
         super().__init__("wrong_phone_key", detail, status=503)
 
@@ -39,6 +41,12 @@ def keyed(unkeyed: str) -> str:
     return hmac.digest(_key().encode(), unkeyed.encode(), "sha256").hex()
 
 
+@cache
+def imsi_hasher() -> hashlib.blake2b:
+    """A keyed hash to copy for each IMSI. A stream digests every record, and HMAC is slower."""
+    return hashlib.blake2b(key=bytes.fromhex(keyed("imsi")), digest_size=16)
+
+
 def fingerprint() -> str:
     return keyed("fingerprint")
 
@@ -47,7 +55,7 @@ def check_key() -> None:
     """Raise `WrongKey` unless the stored digests, if any, were made with this process's key."""
     if rows := _STORED_FINGERPRINT.run():
         if rows[0][0] != fingerprint():
-            _load_key.cache_clear()  # so that restoring the file needs no restart
+            _forget_key()  # so that restoring the file needs no restart
             raise WrongKey
         save_key()
 
@@ -68,6 +76,12 @@ def save_key() -> None:
             draft.flush()
             os.fsync(draft.fileno())
             os.link(draft.name, path)
+
+
+@receiver(setting_changed)
+def _forget_key(**signal: object) -> None:
+    _load_key.cache_clear()
+    imsi_hasher.cache_clear()
 
 
 def _key() -> str:

@@ -108,6 +108,7 @@ def check(tables: dict[str, Table]) -> None:
                 table.refer(column, ids, noun)
 
     tables["customers"].check_unique("phone")
+    tables["customers"].check_unique("imsi")
     for name in tables.keys() & {"places", "advertisers", "stores"}:
         tables[name].check_positions()
     layouts.check_hours(tables["bids"])

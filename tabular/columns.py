@@ -51,6 +51,7 @@ class Column:
     aliases: tuple[str, ...] = ()
     example: str = ""  # for the template
     lenient: bool = False  # a cell that cannot be read is None, with a note, and refuses nothing
+    secret: bool = False  # no problem or note quotes its cells
 
     @property
     def may_be_blank(self) -> bool:

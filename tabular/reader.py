@@ -1,4 +1,4 @@
-"""The one way in for a table: CSV or a workbook, as people really save them."""
+"""The one way in for a table: CSV or a workbook, gzipped or not, as people really save them."""
 
 import io
 import re
@@ -15,6 +15,7 @@ import numpy as np
 
 from tabular.cells import tidy
 from tabular.columns import Column, Context, Conventions
+from tabular.compression import unpacked
 from tabular.headers import Header, find_header
 from tabular.numbers import Number, degrees
 from tabular.problems import CellError, Problem, Problems, file_error, quoted
@@ -73,6 +74,13 @@ def read_table(
 
 @contextmanager
 def opened(source: Source, name: str) -> Iterator[IO[bytes]]:
+    """The file's content as a seekable stream, unpacked if it is gzipped."""
+    with _stream_of(source, name) as stream, unpacked(stream, name) as plain:
+        yield plain
+
+
+@contextmanager
+def _stream_of(source: Source, name: str) -> Iterator[IO[bytes]]:
     if not isinstance(source, Path):
         yield io.BytesIO(source) if isinstance(source, bytes) else source
         return
@@ -163,6 +171,7 @@ def parse_cells(table: Table, columns: Sequence[Column], delimiter: str = ",") -
     """Give values to a table that has only texts."""
     absent = np.zeros(len(table.row_numbers), np.int32)
     table.cells = {c.name: table.cells.get(c.name) or Cells([""], [], absent) for c in columns}
+    table.secret = frozenset(c.name for c in columns if c.secret and c.name in table.given)
     numeric = [c for c in columns if isinstance(c.parse, Number) or c.parse is degrees]
     numbers = [table.cells[column.name].texts for column in numeric]
     for column in columns:

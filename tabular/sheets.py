@@ -18,7 +18,8 @@ _BLOCK = 1 << 20
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
-    b"\x1f\x8b": "compressed",
+    b"\xfd7zXZ": "compressed with xz, and only gzip is read",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd, and only gzip is read",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
 }

@@ -1,5 +1,6 @@
 """A table that has been read. Each different cell of a column is held and parsed once."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from tabular.columns import Conventions
 from tabular.problems import CellError, Problem, Problems, quoted
 
 _NOTES_OF_A_KIND = 10
+_LONG_NUMBER = re.compile(r"\d{14}")
 UNREADABLE: Any = object()
 
 
@@ -46,6 +48,7 @@ class Table:
     cells: dict[str, Cells] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     duplicates: int = 0
+    secret: frozenset[str] = frozenset()  # the columns whose cells are never quoted
 
     def __post_init__(self) -> None:
         self._good = np.ones(len(self.row_numbers), dtype=bool)
@@ -112,7 +115,7 @@ class Table:
         for row, code in zip(
             self.row_numbers[bad].tolist(), cells.codes[bad].tolist(), strict=True
         ):
-            subject = quoted(cells.texts[code]) if cells.texts[code] else "The cell"
+            subject = self._subject(column, code)
             self.problems.add(Problem(self.name, row, column, f"{subject} {faults[code]}"))
 
     def pass_over_cells(self, column: str, faults: dict[int, str]) -> None:
@@ -125,7 +128,7 @@ class Table:
         bad = np.flatnonzero(np.isin(cells.codes, list(faults)))
         for index in bad[:_NOTES_OF_A_KIND]:
             row, code = self.row_numbers[index], cells.codes[index]
-            fault = f"{quoted(cells.texts[code])} {faults[code]}"
+            fault = f"{self._subject(column, code)} {faults[code]}"
             self.notes.append(f"Row {row} is imported without its {column}: {fault}")
         if len(bad) > _NOTES_OF_A_KIND:
             self.notes.append(f"Rows imported without their {column}, in all: {len(bad):,}.")
@@ -172,8 +175,8 @@ class Table:
     def check_unique(self, column: str) -> None:
         for index, first in self._repeats([column]):
             cells = self.cells[column]
-            if text := cells.texts[cells.codes[index]]:
-                message = f"{quoted(text)} is also in row {self.row_numbers[first]}."
+            if cells.values[code := cells.codes[index]] not in (None, ""):
+                message = f"{self._subject(column, code)} is also in row {self.row_numbers[first]}."
                 self.reject(int(self.row_numbers[index]), column, message)
 
     def check_positions(self) -> None:
@@ -194,6 +197,13 @@ class Table:
                 )
             elif abs(latitude) > 90:
                 self.reject(row, "latitude", f"{latitude} is not between -90 and 90.")
+
+    def _subject(self, column: str, code: int) -> str:
+        """How a message names a cell. In a row that is a cell short, a secret lands elsewhere."""
+        text = self.cells[column].texts[code]
+        if not text or column in self.secret or (self.secret and _LONG_NUMBER.search(text)):
+            return "The cell"
+        return quoted(text)
 
     def _leave_out(self, row: int) -> None:
         self._good[np.searchsorted(self.row_numbers, np.int32(row))] = False

@@ -1,6 +1,5 @@
 """The sheets of an .xlsx workbook, each cell as the text that a CSV file would hold."""
 
-import io
 import re
 import warnings
 import zipfile
@@ -15,11 +14,11 @@ from typing import IO, Any, NamedTuple
 from common import limits
 from common.errors import Refusal
 from tabular.cells import StoredDate, StoredNumber
+from tabular.compression import most_unpacked_bytes
 from tabular.problems import file_error, quoted
 from tabular.sheets import Sheet, too_many_rows
 
 _EXACT_DIGITS = 15
-_ALWAYS_UNPACKED_BYTES = 10 * 1024 * 1024
 _MOST_ROWS = 1 << 20  # the format's own limit
 _BLOCK = 1 << 20
 _MERGE = re.compile(rb"""mergeCell ref=["']([A-Z]{1,2})(\d{1,7}):[A-Z]+(\d{1,7})["']""")
@@ -66,9 +65,7 @@ def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
 
 
 def _check_unpacked_size(stream: IO[bytes], name: str) -> None:
-    """Against the packed size too, since that is all that a page's limit on uploads can see."""
-    in_proportion = stream.seek(0, io.SEEK_END) * limits.WORKBOOK_GROWTH
-    most = min(max(in_proportion, _ALWAYS_UNPACKED_BYTES), limits.WORKBOOK_UNPACKED_BYTES)
+    most = most_unpacked_bytes(stream, limits.WORKBOOK_UNPACKED_BYTES)
     # zipfile never unpacks more than a member declares, so the sum is a true bound.
     if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > most:
         raise file_error(name, f"The workbook unpacks to over {most >> 20} MB. Save it as CSV.")

@@ -10,7 +10,7 @@ from common import limits
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
-from customers import plans, profiles, search, segments
+from customers import imsis, plans, profiles, search, segments
 from customers.models import Customer, Plan, Segment
 
 _MOST_TYPED_CUSTOMERS = 200
@@ -61,6 +61,13 @@ class CustomersField(forms.CharField):
         return found
 
 
+class _UnechoedInput(widgets.UnfoldAdminTextInputWidget):
+    """Comes back empty with a form's errors, since the answer to a POST may be stored."""
+
+    def format_value(self, value: Any) -> None:
+        return None
+
+
 class CustomerForm(forms.ModelForm[Customer]):
     interests = WordsField(help_text="With commas between, such as: coffee, running.")
     next_plan = forms.ModelChoiceField(
@@ -69,6 +76,15 @@ class CustomerForm(forms.ModelForm[Customer]):
         required=False,
         empty_label="No change",
         widget=widgets.UnfoldAdminSelectWidget,
+    )
+    imsi = forms.CharField(
+        label="New IMSI",
+        required=False,
+        widget=_UnechoedInput({"autocomplete": "off", "inputmode": "numeric"}),
+        help_text="For a feed that names SIMs. Only a digest is kept, so it cannot be shown again.",
+    )
+    remove_imsi = forms.BooleanField(
+        label="Remove the IMSI", required=False, widget=widgets.UnfoldBooleanSwitchWidget
     )
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -81,6 +97,25 @@ class CustomerForm(forms.ModelForm[Customer]):
 
     def clean_language(self) -> str:
         return self.cleaned_data["language"] or self.instance.language
+
+    def clean_imsi(self) -> str:
+        if not self.cleaned_data["imsi"]:
+            return ""
+        try:
+            imsi = imsis.parse(self.cleaned_data["imsi"])
+            holder = imsis.holder(imsi)
+        except Refusal as refusal:
+            raise ValidationError(refusal.detail) from None
+        if holder and holder != self.instance:
+            raise ValidationError(
+                f"The customer {holder.external_id} has this IMSI. Remove it from them first."
+            )
+        return imsi
+
+    def clean_remove_imsi(self) -> bool:
+        if self.cleaned_data["remove_imsi"] and self.cleaned_data.get("imsi"):
+            raise ValidationError("Give a new IMSI or remove the old one, but not both.")
+        return bool(self.cleaned_data["remove_imsi"])
 
     def clean_interests(self) -> list[str]:
         try:

@@ -30,6 +30,8 @@ class Customer(models.Model):
     external_id = external_id_field()
     # Null once erased: the row stays, so that the books still balance.
     phone = models.CharField(max_length=16, unique=True, null=True, blank=True)
+    # See `customers.imsis`. Null: the feed names them by their ID or phone.
+    imsi_digest = models.CharField(max_length=32, null=True, editable=False)  # noqa: DJ001
     plan = models.ForeignKey("Plan", models.PROTECT)
     joined_at = models.DateTimeField(default=timezone.now)
     erased_at = models.DateTimeField(null=True, blank=True, editable=False)
@@ -54,6 +56,9 @@ class Customer(models.Model):
 
     class Meta:
         permissions = [("export_customer", "Can export a customer's data")]
+        constraints = [
+            models.UniqueConstraint(fields=["imsi_digest"], name="one_holder_of_an_imsi")
+        ]
         indexes = [
             models.Index(
                 fields=["erased_phone_digest"],

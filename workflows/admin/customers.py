@@ -22,7 +22,7 @@ from common.admin_pages import (
 )
 from common.errors import Refusal
 from common.models import Carrier
-from customers import consent, languages, plans, points, profiles, search, segments
+from customers import consent, imsis, languages, plans, points, profiles, search, segments
 from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
 from customers.models import Customer, Segment, Usage
@@ -78,7 +78,7 @@ class CustomerAdmin(ServiceAdmin):
     list_filter = [_StateFilter, "plan", _SegmentFilter]
     list_select_related = ["plan"]
     search_fields = ["external_id", "phone"]
-    search_help_text = "An ID or a phone number, or its beginning"
+    search_help_text = "An ID or a phone number, or its beginning, or a whole IMSI"
     ordering = ["-pk"]
     sortable_by = ["external_id"]
     show_facets = admin.ShowFacets.NEVER
@@ -113,9 +113,13 @@ class CustomerAdmin(ServiceAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
         profile = ("Profile (optional)", {"fields": _PROFILE})
         if obj is None:
-            return [(None, {"fields": ["phone", "external_id", "plan", "language"]}), profile]
+            return [
+                (None, {"fields": ["phone", "external_id", "plan", "language", "imsi"]}),
+                profile,
+            ]
         if self.has_change_permission(request, obj):
-            return [("Account", {"fields": ["next_plan", "language"]}), profile]
+            imsi = ["imsi", "remove_imsi"] if obj.imsi_digest else ["imsi"]
+            return [("Account", {"fields": ["next_plan", "language", *imsi]}), profile]
         return [] if obj.erased_at else [profile]
 
     def get_form(self, request: HttpRequest, obj: Customer | None = None, **kwargs: Any) -> Any:
@@ -141,6 +145,8 @@ class CustomerAdmin(ServiceAdmin):
         else:
             obj.save()
             segments.refresh_customers([obj.pk])
+        if form.cleaned_data["imsi"] or form.cleaned_data["remove_imsi"]:
+            imsis.assign(obj, form.cleaned_data["imsi"] or None)
         action = "changed" if change else "added"
         audit_log.record(actor=request.user, action=action, subject=obj, fields=form.changed_data)
 

@@ -56,7 +56,7 @@ def erase(customer: Customer, *, channel: Channel, actor: object, at: datetime) 
 
 def _make_nameless(customer: Customer, phone: str, at: datetime) -> None:
     blank = Customer()
-    for name in (*profiles.FIELDS, "language", "paused", "held"):
+    for name in (*profiles.FIELDS, "imsi_digest", "language", "paused", "held"):
         setattr(customer, name, getattr(blank, name))
     customer.external_id = f"erased-{new_external_id()}"
     customer.phone, customer.erased_phone_digest = None, suppression.digest(phone)

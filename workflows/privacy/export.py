@@ -53,6 +53,7 @@ def _account(customer: Customer) -> dict[str, Any]:
     return {
         "customer_id": customer.external_id,
         "phone": customer.phone,
+        "imsi": "held only as a keyed digest" if customer.imsi_digest else None,
         "joined_at": customer.joined_at,
         "erased_at": customer.erased_at,
         "plan": customer.plan.name,

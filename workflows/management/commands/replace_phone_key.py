@@ -1,9 +1,11 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from django.db import transaction
 from django.utils import timezone
 
 from common import commands
+from customers import imsis
 from messaging import suppression
 from workflows import sending
 
@@ -19,6 +21,12 @@ class Command(commands.Command):
             help="Accept that those of strangers and of erased customers cannot be recovered.",
         )
 
+    @transaction.atomic
     def handle(self, *args: Any, **options: Any) -> None:
         before, after = suppression.replace_key(sending.opted_out_phones(), at=timezone.now())
         self.stdout.write(f"The list held {before:,} opt-outs, and now holds {after:,}.")
+        if forgotten := imsis.forget_all():
+            self.stdout.write(
+                f"IMSIs removed, since they were stored under the old key: {forgotten:,}. "
+                "Import the customers again, with their imsi column."
+            )
