@@ -99,7 +99,9 @@ def _meaning(body: str) -> Request | None:
     written = [(plain_words(text), bool(mark)) for text, mark in _CLAUSES.findall(body)]
     written = [(text, mark) for text, mark in written if text]
     # A keyword that stands alone, before a signature or beside a sentence that says why.
-    if any(_keyword(text) == Request.STOP for text in _lone([text for text, _ in written])):
+    if any(
+        _keyword(text) == Request.STOP for text in _keyword_clauses([text for text, _ in written])
+    ):
         return Request.STOP
     clauses = [
         _Clause(phrases.HARMLESS.sub("_", text), mark or bool(phrases.QUESTION.search(text)))
@@ -122,12 +124,12 @@ def _meaning(body: str) -> Request | None:
     return next(asked, None)
 
 
-def _lone(clauses: list[str]) -> list[str]:
+def _keyword_clauses(clauses: list[str]) -> list[str]:
     """After the first, only those with a word that no other sentence would leave by itself."""
-    telling = re.compile("stop|quit|cancel|remove|baja|basta|alto")
+    keyword = re.compile("stop|quit|cancel|remove|baja|basta|alto")
     if clauses[1:] and clauses[0] == "cancel that":  # takes back their own last text
         clauses = ["", *clauses[1:]]
-    return clauses[:1] + [clause for clause in clauses[1:] if telling.search(clause)]
+    return clauses[:1] + [clause for clause in clauses[1:] if keyword.search(clause)]
 
 
 def _says_stop(clause: _Clause) -> bool:

@@ -110,7 +110,7 @@ def as_field_error() -> Iterator[None]:
 
 
 @contextmanager
-def telling(request: HttpRequest, done: str) -> Iterator[None]:
+def flash_result(request: HttpRequest, done: str) -> Iterator[None]:
     """For a button: the next page says that it was `done`, or why not."""
     try:
         yield

@@ -76,12 +76,12 @@ class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
     def shown(self, row: Any, status: int = 200, **options: Any) -> Response:
         return Response(self.get_serializer(row, **options).data, status)
 
-    def made(self, make: Callable[[], Any], **options: Any) -> Response:
+    def create_once(self, make: Callable[[], Any], **options: Any) -> Response:
         """Answer 201 with what `make` returns, and only once for an Idempotency-Key."""
         return idempotency.once(self.request, lambda: self.shown(make(), 201, **options))
 
     @contextmanager
-    def unchanged(self, *, lock: Model | None = None) -> Iterator[Any]:
+    def lock_if_match(self, *, lock: Model | None = None) -> Iterator[Any]:
         """The object, if it meets If-Match. Its editors hold `lock`, or else its own row."""
         with transaction.atomic():
             editing.locked(lock or self.get_object())

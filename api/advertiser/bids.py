@@ -130,15 +130,15 @@ class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPartV
             bids.replace(campaign, new=[bid], actor=request.auth)
             return bid
 
-        return self.made(add)
+        return self.create_once(add)
 
     @route("Change a bid", BidSerializer, **CHANGING)
     def partial_update(self, request: Request, campaign_id: str, pk: int) -> Response:
-        with self.unchanged(lock=self.campaign) as bid:
+        with self.lock_if_match(lock=self.campaign) as bid:
             return self.shown(bids.change(bid, self.terms(), actor=request.auth))
 
     @route("Remove a bid", None, 204, **CHANGING)
     def destroy(self, request: Request, campaign_id: str, pk: int) -> Response:
-        with self.unchanged(lock=self.campaign) as bid:
+        with self.lock_if_match(lock=self.campaign) as bid:
             bids.replace(self.campaign, old=[bid.pk], actor=request.auth)
         return Response(status=204)

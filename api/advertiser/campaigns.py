@@ -154,12 +154,12 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
         return self.shown(self.get_object())
 
     def _made(self, make: Callable[..., Campaign]) -> Response:
-        return self.made(lambda: make(actor=self.request.auth, at=timezone.now()))
+        return self.create_once(lambda: make(actor=self.request.auth, at=timezone.now()))
 
     def _changed(self, terms: dict[str, Any]) -> Response:
         return self._stepped(campaigns.change, terms, at=timezone.now())
 
     def _stepped(self, step: Callable[..., Campaign], *arguments: Any, **more: Any) -> Response:
-        with self.unchanged() as campaign:
+        with self.lock_if_match() as campaign:
             step(campaign, *arguments, **more, actor=self.request.auth)
             return self.shown(self.get_object())

@@ -145,13 +145,13 @@ class StoreViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserV
             rows = self.get_queryset().filter(pk__in=[store.pk for store in added])
             return rows if many else rows.get()
 
-        return self.made(add, many=many)
+        return self.create_once(add, many=many)
 
     @route("Change or close a store", StoreSerializer, **CHANGING)
     def partial_update(self, request: Request, store_id: str) -> Response:
         """Ads keep its approved name until the operator approves the new one."""
         terms = self.terms()
-        with self.unchanged(lock=self.advertiser) as store:
+        with self.lock_if_match(lock=self.advertiser) as store:
             stores.save_many(self.advertiser, [(store, terms)], actor=request.auth)
             return self.shown(self.get_object())
 
@@ -191,7 +191,7 @@ class FenceViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserV
     def create(self, request: Request) -> Response:
         """Bids can name it at once, and take part once the operator has approved it."""
         terms = self.terms()
-        return self.made(lambda: fences.propose(self.advertiser, terms, actor=request.auth))
+        return self.create_once(lambda: fences.propose(self.advertiser, terms, actor=request.auth))
 
     @route("Withdraw a fence", None, 204)
     def destroy(self, request: Request, fence_id: str) -> Response:

@@ -49,16 +49,16 @@ class TextViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPart
     @route("Add a text", TextSerializer, 201, **MAKING)
     def create(self, request: Request, campaign_id: str) -> Response:
         campaign, terms = self.campaign, self.terms()
-        return self.made(lambda: campaign_texts.add(campaign, terms, actor=request.auth))
+        return self.create_once(lambda: campaign_texts.add(campaign, terms, actor=request.auth))
 
     @route("Change a text", TextSerializer, **CHANGING)
     def partial_update(self, request: Request, campaign_id: str, text: int) -> Response:
         """Its approved words go on running until the operator approves the new ones."""
-        with self.unchanged(lock=self.campaign) as found:
+        with self.lock_if_match(lock=self.campaign) as found:
             return self.shown(campaign_texts.change(found, self.terms(), actor=request.auth))
 
     @route("Remove a text", None, 204, **CHANGING)
     def destroy(self, request: Request, campaign_id: str, text: int) -> Response:
-        with self.unchanged(lock=self.campaign) as found:
+        with self.lock_if_match(lock=self.campaign) as found:
             campaign_texts.remove(found, actor=request.auth)
         return Response(status=204)

@@ -70,7 +70,9 @@ class WebhookViewSet(AdvertiserViewSet):
 
     @route("Add a webhook", WebhookSerializer, 201, **MAKING)
     def create(self, request: Request) -> Response:
-        return self.made(lambda: editing.add(self.advertiser, self.terms(), actor=request.auth))
+        return self.create_once(
+            lambda: editing.add(self.advertiser, self.terms(), actor=request.auth)
+        )
 
     @route("Read a webhook", WebhookSerializer)
     def retrieve(self, request: Request, webhook_id: str) -> Response:
@@ -78,12 +80,12 @@ class WebhookViewSet(AdvertiserViewSet):
 
     @route("Change a webhook, or switch it on or off", WebhookSerializer, **CHANGING)
     def partial_update(self, request: Request, webhook_id: str) -> Response:
-        with self.unchanged() as webhook:
+        with self.lock_if_match() as webhook:
             return self.shown(editing.change(webhook, self.terms(), actor=request.auth))
 
     @route("Delete a webhook and its log", None, 204, **CHANGING)
     def destroy(self, request: Request, webhook_id: str) -> Response:
-        with self.unchanged() as webhook:
+        with self.lock_if_match() as webhook:
             editing.remove(webhook, actor=request.auth)
         return Response(status=204)
 

@@ -16,7 +16,7 @@ from advertisers.models import Bid, Campaign
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 from reports.advertising.estimate import LEVELS, going_rate
 
 _ON_A_PAGE = 20
@@ -69,7 +69,7 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
 @require_POST
 def remove(request: MemberRequest, campaign: int, bid: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
-    with telling(request, "The bid is removed."):
+    with flash_result(request, "The bid is removed."):
         if ids := _group_with(bid, found)[1]:
             bids.replace(found, old=ids, actor=request.user)
     return redirect("console:bids", campaign)
@@ -80,7 +80,7 @@ def remove(request: MemberRequest, campaign: int, bid: int) -> HttpResponse:
 def scale(request: MemberRequest, campaign: int) -> HttpResponse:
     found, factor = campaigns.own(request, campaign), request.POST.get("factor", "")
     if factor in map(str, LEVELS):
-        with telling(request, f"Every bid is multiplied by {factor}."):
+        with flash_result(request, f"Every bid is multiplied by {factor}."):
             bids.scale(found, Decimal(factor), seen_top=request.POST.get("top"), actor=request.user)
     return redirect("console:bids", campaign)
 

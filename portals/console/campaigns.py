@@ -14,7 +14,7 @@ from customers import audiences
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
-from portals.forms import errors_shown_on, telling
+from portals.forms import errors_shown_on, flash_result
 from reports.advertising import delivery, estimate
 from reports.advertising.breakdowns import period_of
 from reports.advertising.delivery_status import progress_of
@@ -116,7 +116,7 @@ def edit(request: MemberRequest, campaign: int) -> HttpResponse:
 @for_roles(EDITORS)
 @require_POST
 def launch(request: MemberRequest, campaign: int) -> HttpResponse:
-    with telling(request, "The campaign is switched on."):
+    with flash_result(request, "The campaign is switched on."):
         campaigns.launch(own(request, campaign), actor=request.user)
     return redirect("console:campaign", campaign)
 
@@ -124,7 +124,7 @@ def launch(request: MemberRequest, campaign: int) -> HttpResponse:
 @for_roles(EDITORS)
 @require_POST
 def pause(request: MemberRequest, campaign: int) -> HttpResponse:
-    with telling(request, "The campaign is paused. Ads already sent can still be redeemed."):
+    with flash_result(request, "The campaign is paused. Ads already sent can still be redeemed."):
         campaigns.pause(own(request, campaign), actor=request.user)
     return redirect("console:campaign", campaign)
 
@@ -132,7 +132,7 @@ def pause(request: MemberRequest, campaign: int) -> HttpResponse:
 @for_roles(EDITORS)
 @require_POST
 def end(request: MemberRequest, campaign: int) -> HttpResponse:
-    with telling(request, "The campaign has ended. Ads already sent can still be redeemed."):
+    with flash_result(request, "The campaign has ended. Ads already sent can still be redeemed."):
         campaigns.end(own(request, campaign), actor=request.user)
     return redirect("console:campaign", campaign)
 
@@ -141,6 +141,6 @@ def end(request: MemberRequest, campaign: int) -> HttpResponse:
 @require_POST
 def copy(request: MemberRequest, campaign: int) -> HttpResponse:
     shown = own(request, campaign)
-    with telling(request, "Here is the copy, with the same bids. It is a draft."):
+    with flash_result(request, "Here is the copy, with the same bids. It is a draft."):
         shown = campaigns.copy(shown, actor=request.user, at=timezone.now())
     return redirect("console:campaign", shown.pk)

@@ -13,7 +13,7 @@ from places.models import Place
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.console.stores import CircleForm
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 
 _ON_A_PAGE = 50
 
@@ -46,6 +46,6 @@ def propose(request: MemberRequest) -> HttpResponse:
 def withdraw(request: MemberRequest, fence: int) -> HttpResponse:
     own = Place.objects.filter(owner_id=request.advertiser.pk, store_id=None)
     found = get_object_or_404(own, pk=fence)
-    with telling(request, f"{found} is withdrawn, and bids on it no longer take part."):
+    with flash_result(request, f"{found} is withdrawn, and bids on it no longer take part."):
         places.fences.withdraw(found, actor=request.user)
     return redirect("console:fences")

@@ -15,7 +15,7 @@ from advertisers.models import Advertiser, Store
 from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
 from portals.access import EDITORS, MemberRequest, for_roles
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 
 
 class _KeyForm(forms.Form):
@@ -57,7 +57,7 @@ def rotate(request: MemberRequest, key: int) -> HttpResponse:
 @require_POST
 def revoke(request: MemberRequest, key: int) -> HttpResponse:
     found = get_object_or_404(keys.with_those_of_stores(request.advertiser), pk=key)
-    with telling(request, f"The key {found} no longer works."):
+    with flash_result(request, f"The key {found} no longer works."):
         common.keys.revoke(found, actor=request.user, at=timezone.now())
     return redirect(_page_of_keys(_store_of(found)))
 

@@ -15,7 +15,7 @@ from advertisers.models import Role
 from common import mail
 from common.throttles import Throttle
 from portals.access import OWNERS, READERS, MemberRequest, for_roles
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 
 _INVITATIONS = Throttle("invitations", attempts=100, per=timedelta(days=1))
 
@@ -73,7 +73,7 @@ def _send_invitation(request: MemberRequest, token: str, *, email: str, role: st
 @require_POST
 def withdraw(request: MemberRequest, invitation: int) -> HttpResponse:
     found = get_object_or_404(request.advertiser.invitations, pk=invitation)
-    with telling(request, f"The invitation to {found} is withdrawn."):
+    with flash_result(request, f"The invitation to {found} is withdrawn."):
         team.withdraw(found, actor=request.user)
     return redirect("console:team")
 
@@ -87,7 +87,7 @@ def set_role(request: MemberRequest, member: int) -> HttpResponse:
         messages.error(request, detail)
     elif form.is_valid():
         role = form.cleaned_data["role"]
-        with telling(request, f"{found} now has the role of {role}."):
+        with flash_result(request, f"{found} now has the role of {role}."):
             team.set_role(found, role, actor=request.user)
     return redirect("console:team")
 
@@ -96,6 +96,6 @@ def set_role(request: MemberRequest, member: int) -> HttpResponse:
 @require_POST
 def remove(request: MemberRequest, member: int) -> HttpResponse:
     found = get_object_or_404(request.advertiser.members, pk=member)
-    with telling(request, f"{found} is off the team. Revoke any API keys that they knew."):
+    with flash_result(request, f"{found} is off the team. Revoke any API keys that they knew."):
         team.remove(found, actor=request.user)
     return redirect("console:team")

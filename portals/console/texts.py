@@ -16,7 +16,7 @@ from common.forms import StaleCheck
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import campaigns, preview
 from portals.console.campaign_form import offer_field
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 from reports.advertising.texts import TextRate, rates
 
 
@@ -90,7 +90,7 @@ def edit(request: MemberRequest, campaign: int, text: int | None = None) -> Http
 @require_POST
 def remove(request: MemberRequest, campaign: int, text: int) -> HttpResponse:
     found = get_object_or_404(campaigns.own(request, campaign).texts, pk=text)
-    with telling(request, "The text is removed. Its ads can still be redeemed."):
+    with flash_result(request, "The text is removed. Its ads can still be redeemed."):
         campaign_texts.remove(found, actor=request.user)
     return redirect("console:texts", campaign)
 
@@ -100,7 +100,7 @@ def remove(request: MemberRequest, campaign: int, text: int) -> HttpResponse:
 def shift(request: MemberRequest, campaign: int, text: int | None = None) -> HttpResponse:
     found = campaigns.own(request, campaign)
     chosen = None if text is None else get_object_or_404(found.texts, pk=text)
-    with telling(request, "That text now goes to all the customers of its language."):
+    with flash_result(request, "That text now goes to all the customers of its language."):
         campaign_texts.shift_to(found, chosen, actor=request.user)
     return redirect("console:texts", campaign)
 
@@ -108,6 +108,6 @@ def shift(request: MemberRequest, campaign: int, text: int | None = None) -> Htt
 @for_roles(EDITORS)
 @require_POST
 def share(request: MemberRequest, campaign: int) -> HttpResponse:
-    with telling(request, "The texts of each language now share its customers evenly."):
+    with flash_result(request, "The texts of each language now share its customers evenly."):
         campaign_texts.share_evenly(campaigns.own(request, campaign), actor=request.user)
     return redirect("console:texts", campaign)

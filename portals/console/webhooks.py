@@ -16,7 +16,7 @@ from advertisers.webhooks import editing
 from common.errors import Refusal
 from common.forms import StaleCheck
 from portals.access import EDITORS, MemberRequest, for_roles
-from portals.forms import telling
+from portals.forms import flash_result
 
 _ON_A_PAGE = 25
 
@@ -77,7 +77,7 @@ def detail(request: MemberRequest, webhook: int) -> HttpResponse:
 @require_POST
 def test(request: MemberRequest, webhook: int) -> HttpResponse:
     stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
-    with telling(request, "A test event is queued. Its answer will show in the log."):
+    with flash_result(request, "A test event is queued. Its answer will show in the log."):
         editing.send_test(stored, at=timezone.now())
     return redirect("console:webhook", webhook)
 
@@ -86,7 +86,9 @@ def test(request: MemberRequest, webhook: int) -> HttpResponse:
 @require_POST
 def rotate(request: MemberRequest, webhook: int) -> HttpResponse:
     stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
-    with telling(request, "There is a new secret. The old one also signs for the next 24 hours."):
+    with flash_result(
+        request, "There is a new secret. The old one also signs for the next 24 hours."
+    ):
         editing.rotate_secret(stored, actor=request.user, at=timezone.now())
     return redirect("console:webhook", webhook)
 
@@ -96,7 +98,7 @@ def rotate(request: MemberRequest, webhook: int) -> HttpResponse:
 def retry(request: MemberRequest, webhook: int, event_id: str) -> HttpResponse:
     stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
     delivery = get_object_or_404(stored.deliveries, message_id=event_id)
-    with telling(request, "The event is queued again."):
+    with flash_result(request, "The event is queued again."):
         editing.retry(delivery, at=timezone.now())
     return redirect("console:webhook", webhook)
 
@@ -105,7 +107,7 @@ def retry(request: MemberRequest, webhook: int, event_id: str) -> HttpResponse:
 @require_POST
 def remove(request: MemberRequest, webhook: int) -> HttpResponse:
     stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
-    with telling(request, "The webhook is deleted."):
+    with flash_result(request, "The webhook is deleted."):
         editing.remove(stored, actor=request.user)
     return redirect("console:webhooks")
 

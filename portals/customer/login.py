@@ -23,7 +23,7 @@ from messaging import faults
 from portals.customer import access, language, pending
 from portals.customer.forms import PhoneField, PlanField
 from portals.customer.pending import Pending
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 from workflows import joining
 from workflows.sms import conversations
 
@@ -130,7 +130,9 @@ def enter_code(request: PageRequest) -> HttpResponse:
 @require_POST
 def send_again(request: PageRequest) -> HttpResponse:
     if asked := pending.read(request):
-        with telling(request, gettext("You asked for a new code. The last one no longer works.")):
+        with flash_result(
+            request, gettext("You asked for a new code. The last one no longer works.")
+        ):
             asked.send_code(at=timezone.now(), address=client_address(request))
     return redirect("account:code")
 

@@ -12,7 +12,7 @@ from advertisers.models import Advertiser
 from customers import mutes
 from customers.models import Customer
 from portals.customer.access import CustomerRequest, for_customers
-from portals.forms import telling
+from portals.forms import flash_result
 
 _MOST_OFFERED = 300
 
@@ -38,11 +38,11 @@ def mute(request: CustomerRequest) -> HttpResponse:
     category = mutes.category_key(request.POST.get("category", ""))
     wanted = request.POST.get("brand", "").replace("\0", "")
     if brand := _brands_of(customer).filter(external_id=wanted).first():
-        with telling(request, done % {"name": brand}):
+        with flash_result(request, done % {"name": brand}):
             mutes.mute(customer, advertiser_id=brand.pk, at=now)
     elif category in _categories():
         done = gettext("You will get no more offers in the category %(name)s.")
-        with telling(request, done % {"name": category}):
+        with flash_result(request, done % {"name": category}):
             mutes.mute(customer, category=category, at=now)
     else:
         messages.error(request, gettext("Choose a brand or a category from the list."))

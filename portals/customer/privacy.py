@@ -22,7 +22,7 @@ from customers.consent import Channel, Purpose
 from customers.models import Terms
 from portals.customer import access
 from portals.customer.access import CustomerRequest, for_customers
-from portals.forms import errors_shown_on, posted, telling
+from portals.forms import errors_shown_on, flash_result, posted
 from workflows.privacy import erasure, export
 
 _ON_A_PAGE = 10
@@ -63,7 +63,7 @@ def index(request: CustomerRequest) -> HttpResponse:
 @for_customers
 @require_POST
 def pause(request: CustomerRequest) -> HttpResponse:
-    with telling(
+    with flash_result(
         request, gettext("You have paused. Your location is not used, and you get no offers.")
     ):
         consent.pause(request.customer)
@@ -73,7 +73,7 @@ def pause(request: CustomerRequest) -> HttpResponse:
 @for_customers
 @require_POST
 def resume(request: CustomerRequest) -> HttpResponse:
-    with telling(request, gettext("Your pause is over.")):
+    with flash_result(request, gettext("Your pause is over.")):
         consent.resume(request.customer)
     return redirect("account:home")
 
@@ -85,11 +85,11 @@ def answer(request: CustomerRequest) -> HttpResponse:
     for purpose in Purpose:
         if request.POST.get("grant") == purpose:
             shown = consent.wording(purpose, request.carrier)
-            with telling(request, gettext(_RECORDED[purpose])):
+            with flash_result(request, gettext(_RECORDED[purpose])):
                 consent.grant(request.customer, purpose, wording=shown, **_proof(request))
         if request.POST.get("withdraw") == purpose:
             pressed = "Pressed Withdraw in their account."
-            with telling(request, gettext(_WITHDRAWN[purpose])):
+            with flash_result(request, gettext(_WITHDRAWN[purpose])):
                 withdrawals.withdraw(request.customer, purpose, wording=pressed, **_proof(request))
     return redirect("account:privacy")
 
@@ -115,7 +115,7 @@ def accept_terms(request: CustomerRequest) -> HttpResponse:
     if newest is None or request.POST.get("version") != str(newest.version):
         messages.error(request, gettext("The terms have changed since you opened them."))
         return redirect("account:terms" if newest else "account:home")
-    with telling(request, gettext("You have accepted the terms.")):
+    with flash_result(request, gettext("You have accepted the terms.")):
         terms.accept(request.customer, newest, channel=Channel.WEB, at=timezone.now())
     return redirect("account:home")
 
@@ -123,7 +123,9 @@ def accept_terms(request: CustomerRequest) -> HttpResponse:
 @for_customers
 @require_POST
 def leave(request: CustomerRequest) -> HttpResponse:
-    with telling(request, gettext("You have left. To come back, agree to both consents again.")):
+    with flash_result(
+        request, gettext("You have left. To come back, agree to both consents again.")
+    ):
         withdrawals.leave(
             request.customer, wording="Pressed Leave in their account.", **_proof(request)
         )
