@@ -59,7 +59,7 @@ class _PlaceField(IdField):
 
 
 class BidSerializer(StrictSerializer):
-    """What a campaign pays for a visit that meets all of these conditions. None means any."""
+    """What a campaign pays for a visit that meets all of these conditions. Null means any."""
 
     id = serializers.IntegerField(read_only=True)
     amount = MoneyField()

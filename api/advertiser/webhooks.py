@@ -56,6 +56,8 @@ class WebhookDeliverySerializer(serializers.Serializer[Any]):
 
 @extend_schema(tags=["webhooks"])
 class WebhookViewSet(AdvertiserViewSet):
+    """A webhook is a URL of yours, to which we post signed events."""
+
     serializer_class = WebhookSerializer
     queryset = Webhook.objects.none()
     lookup_field, lookup_url_kwarg = "external_id", "webhook_id"
