@@ -3,13 +3,11 @@
 from allocation.decisions.models import Ad, Decision, Exposure, HoldoutKey
 from allocation.numbers.models import NumberKey
 from allocation.redemptions.models import Complaint, Lookup, Receipt, Redemption
-from allocation.tables.catalog_changes import CatalogPart
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 
 __all__ = [
     "Ad",
     "BuildStep",
-    "CatalogPart",
     "Complaint",
     "CustomerTable",
     "Decision",

@@ -2,13 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
-from django.db import connection
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef
 from shapely.geometry import mapping
 
 from common.db import revisions
@@ -182,67 +180,43 @@ class PlaceIndex:
 
 
 class _Loader:
-    """Reads only the places that were written since the last index.
-
-    PostgreSQL marks each row with the transaction that wrote it (xmin) and where it lies (ctid).
-    A row can have changed only if that transaction was not yet over at the last look. Those that
-    were seen before it was over are looked at again, since it may have been rolled back.
-    """
+    """Makes each new index from the last one, reading only the places that may have changed."""
 
     _FIELDS = (
         *("id", "external_id", "latitude", "longitude", "radius_m", "boundary"),
         *("min_stay_minutes", "owner_id", "is_sensitive"),
     )
-    _RECENT = f"""
-        SELECT pg_snapshot_xmin(pg_current_snapshot())::xid::text, count(*),
-            ARRAY(SELECT name FROM {SensitiveCategory._meta.db_table} ORDER BY id),
-            json_object_agg(id, xmin::text || ctid::text) FILTER (
-                WHERE %(since)s::xid IS NULL OR age(xmin) <= age(%(since)s::xid)
-                    OR id = ANY(%(unsettled)s::bigint[])),
-            array_agg(id) FILTER (
-                WHERE age(xmin) <= (SELECT age(pg_snapshot_xmin(pg_current_snapshot())::xid)))
-        FROM {Place._meta.db_table}
-    """
 
     def __init__(self) -> None:
-        self._start_afresh()
-
-    def _start_afresh(self) -> None:
-        self._index, self._since = PlaceIndex(), None
-        self._versions: dict[int, str] = {}
-        self._unsettled: list[int] = []
-        self._categories: list[str] = []
+        self._index, self._version = PlaceIndex(), revisions.Version(revisions.PLACES)
+        self._categories: set[str] | None = None
+        self._hashes: dict[int, int] = {}  # of the row that each indexed place was made from
 
     def __call__(self) -> PlaceIndex:
-        with connection.cursor() as cursor:
-            cursor.execute(self._RECENT, {"since": self._since, "unsettled": self._unsettled})
-            since, count, categories, listed, unsettled = cursor.fetchone()
-        recent = {int(id_): version for id_, version in (listed or {}).items()}
-        gone = set(self._unsettled) - recent.keys()
-        changed = {id_ for id_, version in recent.items() if self._versions.get(id_) != version}
-        known = len(self._versions) - len(gone) + sum(i not in self._versions for i in changed)
-        if self._since and (categories != self._categories or known != count):
-            self._start_afresh()  # rows were deleted, or any may have become sensitive
-            return self()
-
-        self._index = self._index.updated(changed | gone, self._read(changed))
-        self._versions.update(recent)
-        for id_ in gone:
-            del self._versions[id_]
-        self._since, self._unsettled, self._categories = since, unsettled or [], categories
-        return self._index
-
-    @cached_property
-    def _wanted(self) -> QuerySet[Any]:
-        """Put together once, since that takes longer than running it."""
+        """Bring the index up to date, and return it."""
+        version = self._version.refreshed(revisions.current())
+        categories = set(SensitiveCategory.objects.values_list("name", flat=True))
         sensitive = Place.objects.sensitive()
         places = Place.objects.in_use() | sensitive
         places = places.annotate(is_sensitive=Exists(sensitive.filter(pk=OuterRef("pk"))))
-        return places.values_list(*self._FIELDS, named=True)
+        if categories == self._categories:
+            ids = version.ids_changed_since(self._version)
+            places = places.filter(among("pk", ids))
+        else:  # any place may have become sensitive, or ceased to be
+            ids = set(self._hashes)
+        rows = list(places.values_list(*self._FIELDS, named=True))
 
-    def _read(self, ids: set[int]) -> list[IndexedPlace]:
-        rows = list(self._wanted.filter(among("pk", ids)))
-        return rtree.indexed(rows, [row.is_sensitive for row in rows])
+        # A changed part holds many unchanged places, which stay in the index's large tree.
+        hashes = {row.id: hash(repr(row)) for row in rows}
+        changed = [row for row in rows if hashes[row.id] != self._hashes.get(row.id)]
+        gone = {id_ for id_ in ids if id_ in self._hashes and id_ not in hashes}
+        indexed = rtree.indexed(changed, [row.is_sensitive for row in changed])
+        self._index = self._index.updated(gone | {row.id for row in changed}, indexed)
+        self._version, self._categories = version, categories
+        self._hashes.update(hashes)
+        for id_ in gone:
+            del self._hashes[id_]
+        return self._index
 
 
 current_index = revisions.Cached(revisions.PLACES, _Loader()).get

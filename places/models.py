@@ -22,7 +22,10 @@ class SensitiveCategory(models.Model):
                 violation_error_message="That category is already sensitive.",
             )
         ]
-        triggers = [revisions.revises(revisions.CATALOG), revisions.revises(revisions.PLACES)]
+        triggers = [
+            revisions.revises(revisions.CATALOG_SETTINGS),
+            revisions.revises(revisions.PLACES),
+        ]
 
     def __str__(self) -> str:
         return self.name
@@ -131,7 +134,7 @@ class Place(models.Model):
                 violation_error_message="Give a radius or a boundary, but not both.",
             )
         ]
-        triggers = [revisions.revises(revisions.CATALOG), revisions.revises(revisions.PLACES)]
+        triggers = revisions.revises_parts(revisions.PLACES)
 
     def __str__(self) -> str:
         return self.name

@@ -28,7 +28,7 @@ class Advertiser(Reviewed):
     created_at = models.DateTimeField(default=timezone.now, editable=False)
 
     class Meta:
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = revisions.revises_parts(revisions.ADVERTISERS)
 
     def __str__(self) -> str:
         return self.name
@@ -83,7 +83,7 @@ class Store(Reviewed):
     )
 
     class Meta:
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = revisions.revises_parts(revisions.STORES)
 
     def __str__(self) -> str:
         return self.name

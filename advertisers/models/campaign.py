@@ -165,7 +165,7 @@ class Campaign(Reviewed):
             ),
         ]
         triggers = [
-            revisions.revises(revisions.CATALOG),
+            *revisions.revises_parts(revisions.CAMPAIGNS),
             pgtrigger.Trigger(
                 name="dates_its_limits",
                 when=pgtrigger.Before,
@@ -218,7 +218,7 @@ class CampaignText(Reviewed):
     removed = models.BooleanField(default=False, help_text="The row stays, for its ads' reports.")
 
     class Meta:
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = revisions.revises_parts(revisions.CAMPAIGNS, by="campaign_id")
 
     def __str__(self) -> str:
         return self.text
@@ -262,7 +262,7 @@ class Bid(models.Model):
         constraints = [
             models.CheckConstraint(name="bid_not_negative", condition=models.Q(amount__gte=0))
         ]
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = revisions.revises_parts(revisions.BIDS, by="campaign_id")
 
     def __str__(self) -> str:
         return f"Bid {self.pk}"

@@ -3,6 +3,7 @@ from decimal import Decimal
 from django.db import models
 
 from advertisers.models.ledger import LedgerEntry
+from common.db import revisions
 from common.fields import append_only, money_field
 
 
@@ -39,7 +40,7 @@ class Invoice(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint("advertiser", "month", name="one_invoice_a_month")]
-        triggers = [append_only()]
+        triggers = [append_only(), revisions.revises(revisions.CREDIT)]
 
     def __str__(self) -> str:
         return f"Invoice {self.number}"
@@ -83,7 +84,7 @@ class Payment(models.Model):
     recorded_at = models.DateTimeField(editable=False)
 
     class Meta:
-        triggers = [append_only()]
+        triggers = [append_only(), revisions.revises(revisions.CREDIT)]
 
     def __str__(self) -> str:
         return f"Payment {self.pk}"

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import Max
 
 from allocation.builds.rebuild import queue_build
+from allocation.tables.catalog_changes import MARKET_TOPICS, joined_tokens
 from allocation.tables.models import OPEN, TableBuild
 from common.db import locks, revisions
 from common.models import Carrier, Revision
@@ -41,8 +42,8 @@ def _cause(at: datetime) -> TableBuild.Cause | None:
         return TableBuild.Cause.CHANGE
 
     rested = at - (last.finished_at or last.as_of)
-    if last.catalog_revision != revisions.current().get(revisions.CATALOG, ""):
-        changes = Revision.objects.filter(topic=revisions.CATALOG)
+    if last.catalog_revision != joined_tokens(revisions.current(), MARKET_TOPICS):
+        changes = Revision.objects.filter(topic__in=MARKET_TOPICS)
         quiet = at - changes.aggregate(last=Max("at", default=last.as_of))["last"] >= QUIET
         # Resting for as long as a build takes leaves the workers half their time for other jobs.
         if (quiet and rested >= (last.duration or timedelta())) or rested >= LONGEST_WAIT:

@@ -17,6 +17,7 @@ from allocation.engine.planning import Fit, Market
 from allocation.engine.policies import load_planner
 from allocation.tables import storage
 from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_changes import MARKET_TOPICS, joined_tokens
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common.db import revisions
@@ -35,7 +36,7 @@ def fit(step: BuildStep) -> int:
         status=Status.RUNNING,
         policy=policy,
         started_at=Now(),
-        catalog_revision=current.get(revisions.CATALOG, ""),
+        catalog_revision=joined_tokens(current, MARKET_TOPICS),
     )
     at = TableBuild.objects.get(pk=step.build_id).as_of
     # By way of the snapshot, so that the fit sees just what the shards will.

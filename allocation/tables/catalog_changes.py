@@ -1,47 +1,23 @@
-"""Which parts of the catalog have changed, so that a process reads only those again.
+"""Which parts of the catalog have changed, so that a process reads only those again."""
 
-Triggers, written in a migration, give a part a new random token in the transaction that changes it.
-A process compares all the tokens with those that it last saw, which holds whatever the order of
-commits, and after a rollback too.
-"""
-
-from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-from django.db import models
-from numpy.typing import NDArray
+from common.db import revisions
+from common.db.revisions import Version
 
-from common.db.prepared import Prepared
+# A change to one of these calls for a new build of the tables.
+MARKET_TOPICS = (
+    *(revisions.CATALOG_SETTINGS, revisions.PLACES, revisions.STORES),
+    *(revisions.ADVERTISERS, revisions.CAMPAIGNS, revisions.BIDS),
+)
+TOPICS = (*MARKET_TOPICS, revisions.SEGMENTS, revisions.CREDIT)
 
-TOPIC = "catalog parts"  # of `common.db.revisions`: it changes with any part
-_IDS_IN_A_PART = 64  # of places and stores; the triggers divide by the same number
-
-Tokens = NDArray[np.void]
-_TOKEN = np.dtype([("token", ">i8"), ("kind", ">i2"), ("key", ">i8"), ("rows", ">i4")])
-
-
-class CatalogPart(models.Model):
-    class Kind(models.IntegerChoices):
-        SETTINGS = 1  # the carrier, plans, segments and categories
-        CREDIT = 2  # invoices and payments
-        PLACES = 3
-        STORES = 4
-        ADVERTISER = 5
-        CAMPAIGN = 6  # with its texts
-        BIDS = 7  # of one campaign
-
-    token = models.BigIntegerField(primary_key=True)
-    kind = models.SmallIntegerField(choices=Kind)
-    key = models.BigIntegerField()
-    rows = models.IntegerField(help_text="How many its last change wrote.")
-
-    class Meta:
-        indexes = [models.Index(fields=["kind", "key"], name="catalog_part")]
+Tokens = Mapping[str, Version]  # by topic
 
 
 class Changes(NamedTuple):
-    """The sets hold ids, of rows that may have changed, come or gone."""
+    """What differs between two versions of the catalog. The sets hold the ids to read again."""
 
     settings: bool
     credit: bool
@@ -50,42 +26,33 @@ class Changes(NamedTuple):
     advertisers: set[int]
     campaigns: set[int]
     bids_of: set[int]  # campaigns
-    rows: int
+    rows: int  # roughly how many were written
 
 
-_READ = Prepared(
-    f"""
-    SELECT string_agg(int8send(token) || int2send(kind) || int8send(key) || int4send(rows), '')
-    FROM {CatalogPart._meta.db_table}
+def joined_tokens(revision: revisions.Revisions, topics: tuple[str, ...] = TOPICS) -> str:
+    """One string that changes whenever any of these topics does."""
+    return "".join([revision.get(topic, "") for topic in topics])
+
+
+def read_tokens(known: Tokens | None = None) -> Tokens:
+    """Read the version of each of the catalog's topics, reusing the `known` that still hold.
+
+    Call it before reading the rows, so that a change in between is read again.
     """
-)
-
-
-def read_tokens() -> Tokens:
-    """Call it before reading the parts, so that a change in between is read again."""
-    [(packed,)] = _READ.run()
-    return np.frombuffer(packed or b"", _TOKEN)
+    now = revisions.current()
+    return {topic: (known[topic] if known else Version(topic)).refreshed(now) for topic in TOPICS}
 
 
 def between(old: Tokens, new: Tokens) -> Changes:
-    both = np.concatenate([old, new])
-    _, first, count = np.unique(both["token"].astype(np.int64), True, return_counts=True)
-    changed = both[first[count == 1]]
-    keys: dict[int, set[int]] = defaultdict(set)
-    for _, kind, key, _ in changed.tolist():
-        keys[kind].add(key)
-    kinds = CatalogPart.Kind
+    """Compare two results of `read_tokens`, and say what must be read again."""
+    changed = {topic for topic in TOPICS if old[topic].token != new[topic].token}
     return Changes(
-        settings=bool(keys[kinds.SETTINGS]),
-        credit=bool(keys[kinds.CREDIT]),
-        places=_ids_in(keys[kinds.PLACES]),
-        stores=_ids_in(keys[kinds.STORES]),
-        advertisers=keys[kinds.ADVERTISER],
-        campaigns=keys[kinds.CAMPAIGN],
-        bids_of=keys[kinds.BIDS],
-        rows=int(both["rows"][first[(count == 1) & (first >= len(old))]].sum()),
+        settings=revisions.CATALOG_SETTINGS in changed or revisions.SEGMENTS in changed,
+        credit=revisions.CREDIT in changed,
+        places=new[revisions.PLACES].ids_changed_since(old[revisions.PLACES]),
+        stores=new[revisions.STORES].ids_changed_since(old[revisions.STORES]),
+        advertisers=new[revisions.ADVERTISERS].ids_changed_since(old[revisions.ADVERTISERS]),
+        campaigns=new[revisions.CAMPAIGNS].ids_changed_since(old[revisions.CAMPAIGNS]),
+        bids_of=new[revisions.BIDS].ids_changed_since(old[revisions.BIDS]),
+        rows=sum(new[topic].rows_written_since(old[topic]) for topic in changed),
     )
-
-
-def _ids_in(parts: set[int]) -> set[int]:
-    return {part * _IDS_IN_A_PART + offset for part in parts for offset in range(_IDS_IN_A_PART)}

@@ -66,7 +66,7 @@ class CatalogKeeper(Generic[C]):
 
         Without `wait`, the answer may be a stand-in.
         """
-        token = (revisions.current() if revision is None else revision).get(catalog_changes.TOPIC)
+        token = catalog_changes.joined_tokens(revisions.current() if revision is None else revision)
         kept = self._kept
         if kept and kept[0] == token and not kept[1].needs_recount:
             return kept[1]
@@ -95,7 +95,7 @@ class CatalogKeeper(Generic[C]):
             if self._reader and self._stand_in and self._stand_in[0] == token:
                 return self._stand_in[1]
 
-            tokens = catalog_changes.read_tokens()
+            tokens = catalog_changes.read_tokens(catalog.tokens)
             changes = catalog_changes.between(catalog.tokens, tokens)
             if not catalog.needs_recount and catalog.rows_to_read(changes) < LARGE_CHANGE_ROWS:
                 self._kept = token, catalog.updated(tokens, changes)
@@ -126,5 +126,5 @@ class CatalogKeeper(Generic[C]):
 
 
 def _updated(catalog: C) -> C:
-    tokens = catalog_changes.read_tokens()
+    tokens = catalog_changes.read_tokens(catalog.tokens)
     return catalog.updated(tokens, catalog_changes.between(catalog.tokens, tokens))

@@ -150,7 +150,10 @@ class Carrier(models.Model):
                 violation_error_message="Sending hours must start before they end.",
             ),
         ]
-        triggers = [revisions.revises(revisions.CARRIER), revisions.revises(revisions.CATALOG)]
+        triggers = [
+            revisions.revises(revisions.CARRIER),
+            revisions.revises(revisions.CATALOG_SETTINGS),
+        ]
 
     def __str__(self) -> str:
         return self.name

@@ -34,8 +34,16 @@ class Heartbeat(models.Model):
 
 
 class Revision(models.Model):
-    """See `common.db.revisions`."""
+    """The token of a topic, or of one part of it. See `common.db.revisions`."""
 
     token = models.UUIDField(primary_key=True)
     topic = models.CharField(max_length=32)
     at = models.DateTimeField()
+    key = models.BigIntegerField(null=True, help_text="Which part. Null: the whole topic.")
+    rows = models.IntegerField(null=True, help_text="How many the part's last change wrote.")
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["topic", "key"], name="revision_of_part"),
+            models.Index(fields=["topic"], name="revision_of_topic", condition=models.Q(key=None)),
+        ]

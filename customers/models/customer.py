@@ -1,6 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
+from common.db import revisions
 from common.fields import external_id_field
 
 # For a customer row aliased `c`: may be located, and sent ads.
@@ -83,6 +84,9 @@ class Segment(models.Model):
     rules = models.JSONField(default=dict, blank=True, help_text="None: the members are listed.")
     # After a change of rules, the customer id that the members are right up to. Null: all are.
     refreshed_to = models.BigIntegerField(null=True, editable=False)
+
+    class Meta:
+        triggers = [revisions.revises(revisions.SEGMENTS)]
 
     def __str__(self) -> str:
         return self.name

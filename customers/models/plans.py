@@ -39,7 +39,7 @@ class Plan(models.Model):
 
     class Meta:
         triggers = [
-            revisions.revises(revisions.CATALOG),
+            revisions.revises(revisions.CATALOG_SETTINGS),
             pgtrigger.Trigger(
                 name="dates_its_limits",
                 when=pgtrigger.Before,

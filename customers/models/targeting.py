@@ -43,7 +43,7 @@ class RestrictedCategory(models.Model):
                 violation_error_message="That category is already restricted.",
             )
         ]
-        triggers = [revisions.revises(revisions.CATALOG)]
+        triggers = [revisions.revises(revisions.CATALOG_SETTINGS)]
 
     def __str__(self) -> str:
         return self.name

@@ -45,7 +45,7 @@ def test_numbers_times_and_bytes_go_through_copy_unchanged(db, size):
 
 def test_a_cache_is_loaded_again_only_after_a_change_to_its_topic(db):
     loads = []
-    cache = revisions.Cached(revisions.CATALOG, lambda: loads.append(Plan.objects.count()))
+    cache = revisions.Cached(revisions.CATALOG_SETTINGS, lambda: loads.append(Plan.objects.count()))
 
     cache.get()
     factories.segment()

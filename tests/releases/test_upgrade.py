@@ -19,7 +19,8 @@ RENAMED = {
 }
 # What a migration rewrites on purpose. `carry_on` checks that its meaning holds.
 REWRITTEN = {"messaging_suppression.digest", "customers_customer.erased_phone_digest"}
-DJANGOS_OWN = {"django_content_type", "auth_permission", "common_revision"}
+# Django's own tables, and the tokens that only tell running processes to read their caches again.
+NOT_DATA = {"django_content_type", "auth_permission", "common_revision", "allocation_catalogpart"}
 
 
 def stored_rows(home):
@@ -29,7 +30,7 @@ def stored_rows(home):
 
 
 def lost_rows(before, after):
-    for table in sorted(before.keys() - DJANGOS_OWN):
+    for table in sorted(before.keys() - NOT_DATA):
         columns = [name for name in before[table][0] if f"{table}.{name}" not in REWRITTEN]
         now_named = [RENAMED.get(f"{table}.{name}", name) for name in columns]
         rows = after.get(RENAMED.get(table, table), ())

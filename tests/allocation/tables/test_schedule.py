@@ -7,6 +7,7 @@ from advertisers.models import Bid
 from allocation.builds import schedule
 from allocation.builds.rebuild import rebuild_now
 from allocation.builds.schedule import queue_if_due
+from allocation.tables.catalog import current_catalog
 from allocation.tables.models import TableBuild
 from common.models import Carrier, Revision
 from tests import factories
@@ -44,6 +45,13 @@ def test_a_change_is_built_once_the_edits_pause(built):
     change_a_bid(edited)
     assert queue_if_due(at=edited + schedule.QUIET / 2) is None
     assert queue_if_due(at=edited + schedule.QUIET).cause == "change"
+
+
+def test_a_new_segment_is_read_by_the_catalog_but_calls_for_no_build(built):
+    before = current_catalog()
+    factories.segment()
+    assert current_catalog() is not before
+    assert queue_if_due(at=NOON + schedule.LONGEST_WAIT) is None
 
 
 def test_the_workers_rest_for_as_long_as_the_last_build_took(built):
