@@ -71,7 +71,9 @@ def city_lp(customers: int) -> Problem:
 
     audiences = len(people.audiences)
     kinds = len(situations.place) * audiences
-    offers = price_kinds(market, people.audiences, *np.divmod(np.arange(kinds), audiences)).offers
+    candidates = price_kinds(
+        market, people.audiences, *np.divmod(np.arange(kinds), audiences)
+    ).candidates
     kind = situations.at[history.place, history.step] * audiences
     kind += people.audience[history.customer]
     queries, visits = np.unique(
@@ -83,7 +85,7 @@ def city_lp(customers: int) -> Problem:
         first_query=np.searchsorted(queries, np.arange(len(people.ids) + 1) * kinds),
         arrivals=visits * (month.days / _DAYS_SEEN),
         kind=(queries % kinds).astype(np.int32),
-        bids=BidLists(offers.start, offers.column.astype(np.int32), offers.value),
+        bids=BidLists(candidates.start, candidates.column.astype(np.int32), candidates.value),
     )
     unlimited = sweep(problem, np.zeros(len(problem.budget)), softness=0.01).spend.sum()
     return replace(problem, budget=problem.budget * _BUDGETS * unlimited / problem.budget.sum())

@@ -3,7 +3,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from reports import lasting
+from reports import pre_prune_counts
 from reports.studies import queue
 from reports.totals import refreshing
 
@@ -15,6 +15,6 @@ def refresh_totals() -> None:
 
 @shared_task(name="allocation.reports.tasks.study")
 def study() -> None:
-    lasting.count_before_pruning(at=timezone.now())
+    pre_prune_counts.count_before_pruning(at=timezone.now())
     queue.ask_for_last_month(at=timezone.now())
     queue.work()

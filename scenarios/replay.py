@@ -31,7 +31,7 @@ from customers import visits as visit_log
 from customers.models import Customer
 from messaging.models import BUILT_IN, Message
 from places.models import Place
-from reports import lasting
+from reports import pre_prune_counts
 from reports.period import Period
 from reports.totals import refreshing
 from scenarios.files import print_notes, read_scenario
@@ -62,7 +62,7 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
         refreshing.refresh(
             days[0], max(days[-1], months.day_of(last, scenario.zone)), at=max(end, last)
         )
-        lasting.count_before_pruning(at=max(end, last))
+        pre_prune_counts.count_before_pruning(at=max(end, last))
         fields = ("customer", "place", "campaign__advertiser")
         columns = ("at", *(f"{name}__external_id" for name in fields), "charge")
         stored = Ad.objects.order_by("at", "pk").values_list(*columns, "campaign__external_id")

@@ -32,7 +32,7 @@ _BUDGET, _LANE = Budget._meta.db_table, BudgetLane._meta.db_table
 Key = tuple[int, date]  # a campaign's id and a month
 
 
-class Terms(NamedTuple):
+class BudgetTerms(NamedTuple):
     """The limits of a campaign that its lanes enforce, under the names of its fields."""
 
     monthly_budget: int
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
     pacing: str
 
     @classmethod
-    def of(cls, campaign: Campaign) -> "Terms":
+    def of(cls, campaign: Campaign) -> "BudgetTerms":
         daily = None if campaign.daily_limit is None else to_micros(campaign.daily_limit)
         return cls(to_micros(campaign.monthly_budget), daily, campaign.pacing)
 
@@ -54,7 +54,7 @@ class BudgetBalance:
     """One budget as it was locked, and what has been taken from it since."""
 
     id: int
-    terms: Terms
+    terms: BudgetTerms
     spent: int
     day: date | None  # that its lanes count
     spent_on: dict[date, int]
@@ -94,7 +94,7 @@ class Charge(NamedTuple):
     released: int  # as in `BudgetBalance`
 
 
-def peek(terms: Mapping[int, Terms], *, day: date) -> dict[int, Spend]:
+def peek(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spend]:
     """What these campaigns have spent, by id, with no lock."""
     found = dict.fromkeys(terms, Spend(None, 0, 0))
     for campaign, id_, amount, daily, pacing, spent, counted, day_spent in _READ.run(
@@ -209,10 +209,10 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
     """
     balances = _lock_as_stored(wanted)
     ids = {campaign_id for campaign_id, _ in wanted}
-    campaigns = Campaign.objects.only(*Terms._fields).in_bulk(ids)
+    campaigns = Campaign.objects.only(*BudgetTerms._fields).in_bulk(ids)
     for campaign_id, day in sorted(wanted):
         balance = balances[campaign_id, day.replace(day=1)]
-        if (terms := Terms.of(campaigns[campaign_id])) != balance.terms:
+        if (terms := BudgetTerms.of(campaigns[campaign_id])) != balance.terms:
             _set_terms(balance, terms, day=day, since=_first_uncharged_day(campaign_id, day))
         # Not the latest day ever charged, which a clock that was ahead leaves in the future.
         balance.day = day if terms.limit_days else None
@@ -228,7 +228,7 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
         cursor.execute(_OPEN_AND_LOCK, {"campaigns": campaigns, "months": firsts, "lanes": _LANES})
     balances = {
         (campaign, month): BudgetBalance(
-            id_, Terms(*terms), spent, day, {day: today} if day else {}
+            id_, BudgetTerms(*terms), spent, day, {day: today} if day else {}
         )
         for month in set(firsts)
         for campaign, id_, *terms, spent, day, today in _READ.run(
@@ -307,7 +307,7 @@ _DEAL = f"""
 
 @transaction.atomic
 def apply_terms(campaigns: Iterable[Campaign], *, at: datetime) -> None:
-    """Call after saving a campaign's new `Terms`, so that they hold from this commit on.
+    """Call after saving a campaign's new `BudgetTerms`, so that they hold from this commit on.
 
     Lowering one below what is spent stops delivery, and takes nothing back.
     """
@@ -348,7 +348,7 @@ _READ = Prepared(
 )
 
 
-def _set_terms(balance: BudgetBalance, terms: Terms, *, day: date, since: date) -> None:
+def _set_terms(balance: BudgetBalance, terms: BudgetTerms, *, day: date, since: date) -> None:
     balance.terms = terms
     balance.taken_on.setdefault(day, 0)
     Budget.objects.filter(pk=balance.id).update(

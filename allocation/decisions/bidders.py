@@ -29,7 +29,7 @@ def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
         return None
     entry, codes, values = _ENTRY.pack, _CODES, result.values
     if len(values) != len(bids):  # some were stopped before they were valued
-        valued = {offer.campaign: v for offer, v in zip(result.offers, values, strict=True)}
+        valued = {each.campaign: v for each, v in zip(result.candidates, values, strict=True)}
         values = [valued.get(rule.campaign, 0) for rule in bids]
     return b"".join(
         [

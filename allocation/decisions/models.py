@@ -105,7 +105,7 @@ class Decision(models.Model):
     policy = models.CharField(max_length=32)
     build = _loose_key("allocation.TableBuild", null=True)
     ad = _loose_key("allocation.Ad", null=True)
-    # The best offer, whether or not it was good enough.
+    # The best candidate, whether or not it was good enough.
     campaign = _loose_key("advertisers.Campaign", null=True)
     bid = models.FloatField(null=True)
     worth = models.FloatField(null=True, help_text="The bid, or the budget left if that is less.")

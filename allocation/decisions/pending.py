@@ -35,7 +35,7 @@ class PendingDecision:
 
 @dataclass(slots=True)
 class Decided:
-    """What booking needs of an auction. A batch that kept every offer would outgrow the caches."""
+    """What booking needs of an auction. Keeping every candidate would outgrow the caches."""
 
     reason: str
     sale: Sale | None = None
@@ -48,7 +48,7 @@ class Decided:
         packed = bidders.pack(pending.match.bids, result)
         if choice is None:
             return cls(reason, sale, exposures, (packed, None, None, None, None, None, None))
-        best = choice.offer[:3] if choice.offer else (None, None, None)
+        best = choice.candidate[:3] if choice.candidate else (None, None, None)
         numbers = float(choice.price), float(choice.threshold), float(choice.probability) or None
         return cls(reason, sale, exposures, (packed, *best, *numbers))
 

@@ -18,7 +18,7 @@ from allocation.engine.campaigns import EVEN, Balance, Bidder
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.geography import NearStore
 from allocation.engine.limits import PlanLimits, SendingHours, refusal
-from allocation.engine.policy import Choice, Offer, Policy, Query
+from allocation.engine.policy import Candidate, Choice, Policy, Query
 
 _DAY_SECONDS = 60 * DAY_MINUTES
 _OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
@@ -107,13 +107,15 @@ class AuctionResult(NamedTuple):
     reasons: Mapping[int, str]  # for every campaign that bid
     sale: Sale | None = None
     choice: Choice | None = None  # the policy's last, if it was asked
-    offers: Sequence[Offer] = ()  # that it was asked about
+    candidates: Sequence[Candidate] = ()  # that it was asked about
     exposures: Sequence[Exposure] = ()
 
     @property
     def values(self) -> Sequence[float]:
-        """What each of `offers` is worth to the carrier, before its budget's price."""
-        return (self.choice and self.choice.values) or [offer.charge for offer in self.offers]
+        """What each of `candidates` is worth to the carrier, before its budget's price."""
+        return (self.choice and self.choice.values) or [
+            candidate.charge for candidate in self.candidates
+        ]
 
 
 @dataclass(frozen=True)
@@ -142,43 +144,47 @@ class Auction:
             return AuctionResult(reason, {rule.campaign: reason for rule in bids})
         if not bids:
             return AuctionResult(reasons.NO_BIDS, {})
-        offers, terms, why = self._offers(stay, recipient, bids, balances, credit)
+        candidates, terms, why = self._candidates(stay, recipient, bids, balances, credit)
         day, capacity = stay.day, recipient.plan.monthly_ads
         left, row = capacity - recipient.sent, recipient.row
         time, start, end = int(stay.time), day.month_start, day.month_end
         query = _new(Query, (time, start, end, stay.place, capacity, left, row, stay.draw))
 
         exposures: list[Exposure] = []
-        while offers:
-            choice = self.policy.choose(query, offers)
-            if choice.reason != reasons.SENT or choice.offer is None:
-                self._explain(choice, offers, why)
-                return _new(AuctionResult, (choice.reason, why, None, choice, offers, exposures))
-            bidder = balances[choice.offer.campaign].bidder
+        while candidates:
+            choice = self.policy.choose(query, candidates)
+            if choice.reason != reasons.SENT or choice.candidate is None:
+                self._explain(choice, candidates, why)
+                return _new(
+                    AuctionResult, (choice.reason, why, None, choice, candidates, exposures)
+                )
+            bidder = balances[choice.candidate.campaign].bidder
             if bidder.limits.holdout_percent:
                 # The group is looked at only now, so that both groups are picked by the same rule.
                 held = held_out(self.holdout_key, bidder, recipient.external_id)
                 exposures.append(Exposure(bidder.id, held))
                 if held:
                     why[bidder.id] = reasons.HELD_OUT
-                    offers = [offer for offer in offers if offer.campaign != bidder.id]
+                    candidates = [
+                        candidate for candidate in candidates if candidate.campaign != bidder.id
+                    ]
                     continue
-            self._explain(choice, offers, why)
+            self._explain(choice, candidates, why)
             rule, charge, percent = terms[bidder.id]
             sale = Sale(rule, charge, charge * percent // 100, self._store(rule, bidder, stay))
-            return AuctionResult(reasons.SENT, why, sale, choice, offers, exposures)
+            return AuctionResult(reasons.SENT, why, sale, choice, candidates, exposures)
         return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
 
-    def _offers(
+    def _candidates(
         self,
         stay: Stay,
         recipient: Recipient,
         bids: Sequence[BidRule],
         balances: Mapping[int, Balance],
         credit: Mapping[int, int],
-    ) -> tuple[list[Offer], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
+    ) -> tuple[list[Candidate], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
         """The bids that pass every limit, with their charge and surcharge rate; and the rest."""
-        offers, terms, why = [], {}, {}
+        candidates, terms, why = [], {}, {}
         geography = self.bids.geography
         floor, store_matters = self.floor, geography.store_matters
         if geography.floors:
@@ -190,7 +196,7 @@ class Auction:
             bidder = balance.bidder
 
             if (has_mutes or bidder.targets_people) and (
-                reason := _unwanted(bidder, recipient, stay)
+                reason := targeting_rejection(bidder, recipient, stay)
             ):
                 why[campaign] = reason
                 continue
@@ -206,7 +212,7 @@ class Auction:
             if bid < balance.plain_room and not percent:
                 terms[campaign] = rule, bid, 0
                 start = campaign, bid / MICROS, bid / MICROS
-                offers.append(_new(Offer, start + balance.offer_end))
+                candidates.append(_new(Candidate, start + balance.offer_end))
                 continue
 
             limits, (room, limit) = bidder.limits, balance.room(credit)
@@ -223,8 +229,8 @@ class Auction:
                     continue
 
             terms[campaign] = rule, charge, percent
-            offers.append(
-                Offer(
+            candidates.append(
+                Candidate(
                     campaign,
                     bid / MICROS,
                     charge / MICROS,
@@ -236,8 +242,8 @@ class Auction:
                 )
             )
             if not (percent or limits.pacing == EVEN or bidder.advertiser in credit):
-                balance.plain_room, balance.offer_end = room, offers[-1][3:]
-        return offers, terms, why
+                balance.plain_room, balance.offer_end = room, candidates[-1][3:]
+        return candidates, terms, why
 
     def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""
@@ -271,24 +277,24 @@ class Auction:
         return lower and self._open_bid(lower, bidder, recipient, stay)
 
     @staticmethod
-    def _explain(choice: Choice, offers: Sequence[Offer], why: dict[int, str]) -> None:
-        """Add the reason of each offer that the policy saw."""
-        values = choice.values or [offer.charge for offer in offers]
+    def _explain(choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]) -> None:
+        """Add the reason of each candidate that the policy saw."""
+        values = choice.values or [candidate.charge for candidate in candidates]
         rival = -inf  # what the winner brings after its budget's price
-        if (best := choice.offer) and choice.reason == reasons.SENT:
-            rival = values[offers.index(best)] - choice.price * best.charge
+        if (best := choice.candidate) and choice.reason == reasons.SENT:
+            rival = values[candidates.index(best)] - choice.price * best.charge
         held_back = choice.reason if choice.reason == reasons.NOT_PLANNED else choice.passed_over
         least = max(choice.threshold, 0.0)
         for n, value in enumerate(values):
             if value < least:
-                why[offers[n].campaign] = reasons.BELOW_THRESHOLD
+                why[candidates[n].campaign] = reasons.BELOW_THRESHOLD
             else:
-                why[offers[n].campaign] = reasons.OUTBID if value <= rival else held_back
+                why[candidates[n].campaign] = reasons.OUTBID if value <= rival else held_back
         if best and choice.reason == reasons.SENT:
             why[best.campaign] = reasons.SENT
 
 
-def _unwanted(bidder: Bidder, recipient: Recipient, stay: Stay) -> str | None:
+def targeting_rejection(bidder: Bidder, recipient: Recipient, stay: Stay) -> str | None:
     """Why this campaign may not go to this customer here, whatever it would pay."""
     limits = bidder.limits
     if not (

@@ -7,7 +7,7 @@ from statistics import fmean
 from allocation.engine.bids import MICROS
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Fit, Market, Population
-from allocation.engine.policy import Choice, Offer, Query
+from allocation.engine.policy import Candidate, Choice, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 
 _FORMAT = b"mirror-descent 1"
@@ -16,20 +16,22 @@ _FORMAT = b"mirror-descent 1"
 class Greedy:
     """Send whenever allowed, to the highest charge."""
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        return Choice(max(offers, key=lambda offer: offer.charge), SENT)
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        return Choice(max(candidates, key=lambda candidate: candidate.charge), SENT)
 
 
 class Msvv:
     """Mehta, Saberi, Vazirani and Vazirani: a bid counts for less as its budget is spent."""
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        best = max(offers, key=lambda offer: (1 - self._price(offer)) * offer.charge)
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        best = max(
+            candidates, key=lambda candidate: (1 - self._price(candidate)) * candidate.charge
+        )
         return Choice(best, SENT, self._price(best))
 
     @staticmethod
-    def _price(offer: Offer) -> float:
-        return exp(offer.spent / offer.budget - 1)
+    def _price(candidate: Candidate) -> float:
+        return exp(candidate.spent / candidate.budget - 1)
 
 
 class MirrorDescent:
@@ -50,9 +52,12 @@ class MirrorDescent:
         arrays = unpack(_FORMAT, summary)
         self._mean_bid = 0.0 if arrays is None else float(arrays["mean_bid"])
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         passed = (query.time - query.month_start) / (query.month_end - query.month_start)
-        best = max(offers, key=lambda offer: (1 - self._price(offer, passed)) * offer.charge)
+        best = max(
+            candidates,
+            key=lambda candidate: (1 - self._price(candidate, passed)) * candidate.charge,
+        )
         price, used = self._price(best, passed), 1 - query.capacity_left / query.capacity
         threshold = self._mean_bid * max(self.cap_start + self.cap_step * (used - passed), 0)
         if price >= 1:
@@ -60,8 +65,10 @@ class MirrorDescent:
         reason = SENT if (1 - price) * best.charge >= threshold else BELOW_THRESHOLD
         return Choice(best, reason, price, threshold)
 
-    def _price(self, offer: Offer, passed: float) -> float:
-        return max(self.budget_start + self.budget_step * (offer.spent / offer.budget - passed), 0)
+    def _price(self, candidate: Candidate, passed: float) -> float:
+        return max(
+            self.budget_start + self.budget_step * (candidate.spent / candidate.budget - passed), 0
+        )
 
 
 class MirrorDescentPlanner:

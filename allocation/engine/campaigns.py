@@ -96,7 +96,7 @@ class Balance:
     spent: int = 0  # this month: charges and surcharges
     spent_today: int = 0
     spent_ever: int = 0  # with fees; needed only under a total budget
-    # The auction's cache: a bid under `plain_room` makes an offer that ends as the last one did.
+    # The auction's cache: a bid under `plain_room` makes a candidate that ends as the last one did.
     # Change a balance only through its methods, which clear it.
     plain_room: int = field(default=0, init=False, compare=False)
     offer_end: tuple[float, ...] = field(default=(), init=False, compare=False)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from allocation.engine.reasons import PACED
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     """A campaign that bids on a query and passes every limit. Amounts are in currency."""
 
     campaign: int  # its id, which stays the same from build to build
@@ -40,17 +40,17 @@ class Query(NamedTuple):
 class Choice(NamedTuple):
     """A policy's answer, with the numbers that explain it."""
 
-    offer: Offer | None  # the best offer, even if it was not good enough
+    candidate: Candidate | None  # the best candidate, even if it was not good enough
     reason: str  # SENT, or why not
     price: float = 0.0  # the share of the bid held back to save that campaign's budget
     threshold: float = 0.0  # what the customer's slot is expected to earn if it is kept
-    # What each offer is worth to the carrier, before its budget's price. Empty: its charge.
+    # What each candidate is worth to the carrier, before its budget's price. Empty: its charge.
     values: Sequence[float] = ()
-    probability: float = 0.0  # that `offer` is redeemed, if the policy estimates it
-    passed_over: str = PACED  # the reason of an offer that was worth more than the one chosen
+    probability: float = 0.0  # that `candidate` is redeemed, if the policy estimates it
+    passed_over: str = PACED  # the reason of a candidate that was worth more than the one chosen
 
 
 class Policy(Protocol):
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        """Pick one of `offers`, which is never empty and is in order of campaign id."""
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        """Pick one of `candidates`, which is never empty and is in order of campaign id."""
         ...

@@ -14,7 +14,7 @@ from django.db.models import Q, QuerySet
 from advertisers import texts
 from advertisers.billing import payments
 from advertisers.billing.budget_totals import Caps
-from advertisers.billing.budgets import Terms
+from advertisers.billing.budgets import BudgetTerms
 from advertisers.models import Advertiser, Bid, Campaign, Review, Store
 from allocation.engine.bids import ANY, Audience, BidBook, BidRule, bid_rule
 from allocation.engine.campaigns import Bidder, CampaignLimits
@@ -65,7 +65,7 @@ class Match(NamedTuple):
     rest_days: int = 0
 
 
-class _Basis(NamedTuple):
+class CatalogSettings(NamedTuple):
     """The settings that are worked into places, stores, campaigns and bids."""
 
     timezone: str
@@ -87,16 +87,18 @@ class Catalog:
 
     def __init__(self) -> None:
         self.tokens = catalog_changes.read_tokens()
-        self._basis = self._read_settings()
+        self._settings = self._read_settings()
         self.places: dict[int, CatalogPlace] = {}
         self.store_names: dict[int, str] = {}  # as ads may print them
         # These four are by campaign id.
         self.campaigns: dict[int, Campaign] = {}
         self.bidders: dict[int, Bidder] = {}
-        self.terms: dict[int, Terms] = {}
+        self.terms: dict[int, BudgetTerms] = {}
         self.texts: dict[int, list[texts.Text]] = {}
         self.credit: dict[int, int] = {}  # by advertiser: the most that it may ever have cost
-        self._turns = [0]  # between two minutes at which any bid starts or ends, the same match
+        self.bid_boundary_minutes = [
+            0
+        ]  # between two minutes at which any bid starts or ends, the same match
 
         fences, stores = self._read_places(None), self._read_stores(None)
         self.bids = BidBook((), Geography(fences.values(), stores.values()))
@@ -106,7 +108,7 @@ class Catalog:
         """With the changed parts read again. It shares the rest with this one."""
         new = copy(self)
         new.tokens = tokens
-        if (changes.settings or self.needs_recount) and new._read_settings() != self._basis:
+        if (changes.settings or self.needs_recount) and new._read_settings() != self._settings:
             return Catalog()
         advertisers = changes.advertisers | new._update_geography(changes)
         campaigns = changes.campaigns | changes.bids_of
@@ -161,7 +163,9 @@ class Catalog:
         self, place: int, also_in: Sequence[int], audience: Audience, *, at: datetime, day: date
     ) -> Match:
         """The best bid of each campaign that runs on `day`. `at` is in the place's zone."""
-        since = self._turns[bisect_right(self._turns, at.hour * 60 + at.minute) - 1]
+        since = self.bid_boundary_minutes[
+            bisect_right(self.bid_boundary_minutes, at.hour * 60 + at.minute) - 1
+        ]
         key = self.bids.areas_at(place, also_in), audience, at.weekday(), since, day
         if (match := self._matches.get(key)) is None:
             if self._matched_bids > _MATCHED_BIDS_KEPT:
@@ -201,7 +205,7 @@ class Catalog:
 
     def bidders_of(self, campaigns: Collection[Campaign]) -> dict[int, Bidder]:
         """Any stored campaigns as the auction takes them, drafts included, by id."""
-        segments = texts.most_segments(campaigns) if self._basis.counts_segments else {}
+        segments = texts.most_segments(campaigns) if self._settings.counts_segments else {}
         return {
             campaign.pk: Bidder(
                 id=campaign.pk,
@@ -211,14 +215,14 @@ class Catalog:
                 category=category_key(campaign.advertiser.category),
                 success_fee=to_micros(campaign.success_fee),
                 segments=segments.get(campaign.pk, 1),
-                trade=self._basis.trades.get(campaign.advertiser.category.casefold(), ANY),
+                trade=self._settings.trades.get(campaign.advertiser.category.casefold(), ANY),
             )
             for campaign in campaigns
         }
 
     def rules_of(self, bid: Any, campaign: Campaign) -> Iterator[BidRule]:
         """A bid as the engine takes it; nothing if its segment is too small to be targeted."""
-        if bid.segment_id not in self._basis.small_segments:
+        if bid.segment_id not in self._settings.small_segments:
             yield bid_rule(
                 bid,
                 campaign=campaign.pk,
@@ -231,7 +235,7 @@ class Catalog:
             )
 
     def _min_age(self, campaign: Campaign) -> int:
-        if not (ages := self._basis.min_ages):
+        if not (ages := self._settings.min_ages):
             return campaign.min_age
         return max(campaign.min_age, ages.get(category_key(campaign.advertiser.category), 0))
 
@@ -239,7 +243,7 @@ class Catalog:
         bidders = self.bidders.values() if advertisers else ()
         return {bidder.id for bidder in bidders if bidder.advertiser in advertisers}
 
-    def _read_settings(self) -> _Basis:
+    def _read_settings(self) -> CatalogSettings:
         carrier = self.carrier = Carrier.load()
         self.hours = SendingHours(*carrier.sending_minutes)
         self.plans = {
@@ -248,7 +252,7 @@ class Catalog:
         }
         self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         names = Segment.objects.order_by("-pk").values_list("pk", "name", "external_id")
-        return _Basis(
+        return CatalogSettings(
             timezone=carrier.timezone,
             surcharge_percent=carrier.surcharge_percent,
             counts_segments=bool(carrier.segment_cost),
@@ -276,7 +280,7 @@ class Catalog:
             self.bids = self.bids.on(old.replacing(new_fences, new_stores))
         sites = [each for id_ in new_stores for each in (stores.get(id_), old.stores.get(id_))]
         owners = {site.advertiser for site in sites if site}
-        if self._basis.counts_segments:  # a store's name is part of the text
+        if self._settings.counts_segments:  # a store's name is part of the text
             return owners
         had, have = old.stores_of, self.bids.geography.stores_of
         return {owner for owner in owners if (owner in had) != (owner in have)}
@@ -327,7 +331,7 @@ class Catalog:
         old, gone = self.campaigns, set(replacing).intersection(self.campaigns).difference(found)
         wording = texts.approved_texts(found.values())
         bidders = self.bidders_of(found.values())
-        terms = {id_: Terms.of(each) for id_, each in found.items()}
+        terms = {id_: BudgetTerms.of(each) for id_, each in found.items()}
         self.campaigns = _replaced(old, found, gone)
         self.bidders = _replaced(self.bidders, bidders, gone)
         self.terms = _replaced(self.terms, terms, gone)
@@ -356,7 +360,7 @@ class Catalog:
             rules[bid.campaign_id] += self.rules_of(bid, self.campaigns[bid.campaign_id])
         self.bids = self.bids.replacing(dict(sorted(rules.items())))
         turns = {minute for each in rules.values() for r in each for minute in (r.start, r.end)}
-        self._turns = sorted(turns.union(self._turns))
+        self.bid_boundary_minutes = sorted(turns.union(self.bid_boundary_minutes))
 
     def _read_credit(self, campaigns: Collection[Campaign]) -> None:
         limits = {each.advertiser_id: each.advertiser.credit_limit for each in campaigns}

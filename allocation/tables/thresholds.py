@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from allocation.engine.bids import ANY
-from allocation.engine.policy import Offer, Query
+from allocation.engine.policy import Candidate, Query
 from allocation.tables.serving import serving_tables
 from common.db import revisions
 from common.models import Carrier
@@ -14,7 +14,7 @@ from customers.plans import plan_in
 
 _HOURS_AHEAD = (0, 6, 12, 24, 48, 72)
 _ADS_AHEAD = (0, 1, 2, 3, 5, 8, 12)
-_ANY_OFFER = Offer(ANY, 1, 1, budget=1, spent=0)
+_ANY_CANDIDATE = Candidate(ANY, 1, 1, budget=1, spent=0)
 
 
 class Thresholds(NamedTuple):
@@ -57,7 +57,7 @@ def thresholds_of(customer: Customer, *, at: datetime) -> Thresholds:
             row=row,
             draw=0.0,
         )
-        return tables.policy.choose(query, [_ANY_OFFER]).threshold
+        return tables.policy.choose(query, [_ANY_CANDIDATE]).threshold
 
     times = [time for hours in _HOURS_AHEAD if (time := at + timedelta(hours=hours)) < end]
     by_ads_left = {

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from reports.advertising.breakdowns import By, Row
-from reports.advertising.pace import Pace
+from reports.advertising.pace import SpendToDate
 
 Spec = dict[str, Any]
 
 _MOST_BARS = 10
 
 
-def pace(month: Pace, currency: str) -> Spec:
+def pace(month: SpendToDate, currency: str) -> Spec:
     return {
         "labels": [f"{day:%b} {day.day}" for day in month.days],
         "currency": currency,

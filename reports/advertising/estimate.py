@@ -21,9 +21,9 @@ from allocation.tables.models import TableBuild
 from common import months
 from common.money import PLACES, from_micros
 from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.estimate_run import MONTH_DAYS, EstimateRun, Win
 from reports.advertising.lift_days import store_places
 from reports.advertising.sample import Person, Sample, recent_sample
-from reports.advertising.trial import MONTH_DAYS, Trial, Win
 from reports.period import Period
 from reports.totals import reading
 
@@ -86,13 +86,15 @@ def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
         return Estimate(days, 0, [])
 
     rate = _redemption_rate(campaign, today)
-    trial = Trial(catalog, campaign, book, people, sample_days=sample.days, rate=rate or 0, at=at)
+    run = EstimateRun(
+        catalog, campaign, book, people, sample_days=sample.days, rate=rate or 0, at=at
+    )
     daily = scale * _forecast_growth(sample) / sample.days
     fee, total_left = float(campaign.success_fee) * (rate or 0), _total_left(campaign)
     highest = from_micros(max(rule.micros for rule in book.rules))
     levels = []
     for factor in LEVELS:
-        ads, spend, limited = _within_budgets(trial.wins(factor), daily, stretches, total_left, fee)
+        ads, spend, limited = _within_budgets(run.wins(factor), daily, stretches, total_left, fee)
         level = Level(
             factor,
             round(highest * Decimal(factor), PLACES),
@@ -104,7 +106,7 @@ def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
             fees = _money(ads * fee, exact=limited)
             level = level._replace(redemptions=_roughly(ads * rate), fees=fees)
         levels.append(level)
-    return Estimate(days, _roughly(trial.matched_visits * daily * days), levels)
+    return Estimate(days, _roughly(run.matched_visits * daily * days), levels)
 
 
 def audience(campaign: Campaign, *, at: datetime) -> Reach:

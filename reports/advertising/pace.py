@@ -14,13 +14,13 @@ from reports.period import Period
 from reports.totals.models import CampaignTotal
 
 
-class Pace(NamedTuple):
+class SpendToDate(NamedTuple):
     days: list[date]
     spent: list[Decimal]  # by the end of each day, as far as today
     even: list[Decimal]
 
 
-def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> Pace:
+def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> SpendToDate:
     days = Period.month_of(month).days
     spends: dict[int, dict[date, Decimal]] = defaultdict(dict)
     for total in CampaignTotal.objects.filter(
@@ -37,7 +37,7 @@ def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> Pac
         budget = budgets.get(campaign.pk, present)
         plans.append(_even_plan(campaign, budget, spends[campaign.pk], days))
     past = [day for day in days if day <= today]
-    return Pace(days, _running_sum(spends.values(), past), _running_sum(plans, days))
+    return SpendToDate(days, _running_sum(spends.values(), past), _running_sum(plans, days))
 
 
 def _even_plan(

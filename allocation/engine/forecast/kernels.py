@@ -30,7 +30,7 @@ class Matcher(NamedTuple):
 
 
 @compiled
-def match_offers(
+def match_candidates(
     matcher: Matcher, area_list: Ints, step: Ints, audience: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """Each kind's bidders and their highest bids, as CSR. One pass counts, and the next writes."""

@@ -48,12 +48,12 @@ class Situations(NamedTuple):
 class Kinds(NamedTuple):
     situation: Ints
     audience: Ints  # position in `Forecast.audiences`
-    offers: Csr  # positions in `Market.campaigns`, ascending, and their bids
+    candidates: Csr  # positions in `Market.campaigns`, ascending, and their bids
 
     def highest_bids(self) -> Floats:
-        start, highest = self.offers.start, np.zeros(len(self.situation))
+        start, highest = self.candidates.start, np.zeros(len(self.situation))
         some = np.diff(start) > 0
-        highest[some] = np.maximum.reduceat(self.offers.value, start[:-1][some])
+        highest[some] = np.maximum.reduceat(self.candidates.value, start[:-1][some])
         return highest
 
 
@@ -181,7 +181,7 @@ def price_kinds(
 ) -> Kinds:
     """The highest matching bid of each campaign that has money and days left."""
     # Imported late: web workers import the forecast, and never need numba.
-    from allocation.engine.forecast.kernels import Matcher, match_offers
+    from allocation.engine.forecast.kernels import Matcher, match_candidates
 
     situations, campaigns = situations_of(market), market.campaigns
     rules = dict(zip(BidRule._fields, situations.table.T.copy(), strict=True))
@@ -215,5 +215,5 @@ def price_kinds(
         age=np.array([each.age for each in audiences], np.int64),
     )
     area_list = situations.area_list[situations.place[situation]]
-    offers = match_offers(matcher, area_list, situations.step[situation], audience)
-    return Kinds(situation, audience, Csr(*offers))
+    candidates = match_candidates(matcher, area_list, situations.step[situation], audience)
+    return Kinds(situation, audience, Csr(*candidates))

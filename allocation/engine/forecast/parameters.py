@@ -45,7 +45,7 @@ class ForecastParameters:
     # With very many audiences, each one's crowd is a sample of the places (prediction.py).
     crowd_places: int = 16_000
     min_crowd_places: int = 40
-    most_offers: int = 5_000_000  # roughly, over all kinds of query; past it, they are sampled
+    most_candidates: int = 5_000_000  # roughly, over all kinds of query; past it, they are sampled
 
 
 FORECAST = ForecastParameters()

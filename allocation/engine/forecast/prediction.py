@@ -24,7 +24,7 @@ from allocation.engine.forecast.sparse import GOLDEN, Csr, spread, starts, total
 from allocation.engine.forecast.week import DAYPART, STEP_SECONDS, WEEK_STEPS
 from allocation.engine.planning import Floats, Ints, Market, Population
 
-_KINDS_TRIED = 500  # to learn how many offers a kind has
+_KINDS_TRIED = 500  # to learn how many candidates a kind has
 
 
 class Horizon(NamedTuple):
@@ -127,8 +127,8 @@ def _kinds(
 ) -> tuple[Ints, Kinds]:
     """The kind of each entry, and the kinds.
 
-    Wide bids make an offer on nearly every kind. Past `most_offers`, a sample of the kinds stands
-    for them all, so that a rebuild's time and memory do not grow as bids times places.
+    Wide bids make a candidate on nearly every kind. Past `most_candidates`, a sample of the kinds
+    stands for them all, so that a rebuild's time and memory do not grow as bids times places.
     """
     count = max(len(situations_of(market).place), 1)
     distinct, kind = _distinct(audience * count + situation, len(audiences) * count)
@@ -136,11 +136,11 @@ def _kinds(
     def priced(keys: Ints) -> Kinds:
         return price_kinds(market, audiences, keys % count, keys // count)
 
-    if len(distinct) * len(market.campaigns.ids) > FORECAST.most_offers:
+    if len(distinct) * len(market.campaigns.ids) > FORECAST.most_candidates:
         strata = partial(_strata, distinct // count, totals(kind, queries, len(distinct)))
-        offers = np.diff(priced(distinct[strata(_KINDS_TRIED)[0]]).offers.start).mean()
-        if offers * len(distinct) > FORECAST.most_offers:
-            drawn, stratum = strata(FORECAST.most_offers / offers)
+        candidates = np.diff(priced(distinct[strata(_KINDS_TRIED)[0]]).candidates.start).mean()
+        if candidates * len(distinct) > FORECAST.most_candidates:
+            drawn, stratum = strata(FORECAST.most_candidates / candidates)
             distinct, kind = distinct[drawn], stratum[kind]
     return kind, priced(distinct)
 

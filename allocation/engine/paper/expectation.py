@@ -39,16 +39,16 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
     arrivals[of_crowd] = (forecast.crowd_share * expected / _CROWD_QUERIES)[:, None]
     kind[of_crowd] = _crowd_kinds(forecast, population.ids)
 
-    offers = forecast.kinds.offers
+    candidates = forecast.kinds.candidates
     # The last kind has no bids. It stands for the crowd where there are no places to go.
-    first_bid = np.append(offers.start, offers.start[-1])
+    first_bid = np.append(candidates.start, candidates.start[-1])
     return Problem(
         budget=spendable(market) * population.share,
         capacity=_capacities(market, population),
         first_query=first_query,
         arrivals=arrivals,
         kind=kind,
-        bids=BidLists(first_bid, offers.column.astype(np.int32), offers.value),
+        bids=BidLists(first_bid, candidates.column.astype(np.int32), candidates.value),
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints
-from allocation.engine.policy import Choice, Offer, Query
+from allocation.engine.policy import Candidate, Choice, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, NOT_PLANNED, SENT
 
 KNOTS = 4  # thresholds are stored for the rebuild's moment and the same time on the next days
@@ -57,31 +57,34 @@ class PaperPolicy:
             self._campaigns = dict(zip(found.campaigns.tolist(), advice, strict=True))
             self._knots: list[int] = found.knots.tolist()
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         if self._summary is None or self._summary.month_start != query.month_start:
-            return Choice(max(offers, key=lambda offer: offer.charge), SENT)
+            return Choice(max(candidates, key=lambda candidate: candidate.charge), SENT)
         slot_price, threshold = self._read(query)
-        advice = [self._campaigns.get(offer.campaign, (0.0, 1.0)) for offer in offers]
-        values = [(1 - price) * offer.bid for offer, (price, _) in zip(offers, advice, strict=True)]
-        best, width = max(values), float(self._summary.softness) * max(o.bid for o in offers)
+        advice = [self._campaigns.get(candidate.campaign, (0.0, 1.0)) for candidate in candidates]
+        values = [
+            (1 - price) * candidate.bid
+            for candidate, (price, _) in zip(candidates, advice, strict=True)
+        ]
+        best, width = max(values), float(self._summary.softness) * max(o.bid for o in candidates)
         weights = [exp((value - best) / width) for value in values]
         total = sum(weights)
         taken = min(max(0.5 + (best + width * log(total) - slot_price) / width, 0), 1)
 
         draw = query.draw
-        for offer, weight, (price, scale_back) in zip(offers, weights, advice, strict=True):
+        for candidate, weight, (price, scale_back) in zip(candidates, weights, advice, strict=True):
             draw -= taken * weight / total * scale_back  # x*_ij / p_j
             if draw < 0:
-                accepted = offer.charge >= threshold * (1 - _HALF_FLOAT_ERROR)
+                accepted = candidate.charge >= threshold * (1 - _HALF_FLOAT_ERROR)
                 return Choice(
-                    offer,
+                    candidate,
                     SENT if accepted else BELOW_THRESHOLD,
                     min(price, 1),
                     threshold,
                     passed_over=NOT_PLANNED,
                 )
         nearest = values.index(best)
-        return Choice(offers[nearest], NOT_PLANNED, min(advice[nearest][0], 1), threshold)
+        return Choice(candidates[nearest], NOT_PLANNED, min(advice[nearest][0], 1), threshold)
 
     def _read(self, query: Query) -> tuple[float, float]:
         """μ_k, and E[k, t+1, r] - E[k, t+1, r-1], from the nearest that were stored."""

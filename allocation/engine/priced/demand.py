@@ -10,7 +10,7 @@ from allocation.engine.forecast.sparse import GOLDEN, Csr, starts, totals
 from allocation.engine.lp.sweep import in_threads
 from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
 from allocation.engine.priced import kernels
-from allocation.engine.priced.kernels import Bidders, Customers
+from allocation.engine.priced.kernels import BidderArrays, CustomerArrays
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.redemption.features import distances_of
 from allocation.engine.redemption.fitting import Profiles, audience_terms
@@ -46,14 +46,16 @@ class Demand:
         """`ads` is how many each customer can take, and `traffic` scales the queries expected."""
         campaigns, outlook, passed = market.campaigns, forecast.outlook, forecast.horizon.passed
         terms, count, customers = campaigns.terms, len(campaigns.ids), len(population.ids)
-        offers = forecast.kinds.offers
+        candidates = forecast.kinds.candidates
         left = np.minimum(campaigns.budget - campaigns.spent, [each.total_left for each in terms])
         treated = 1 - np.array([each.holdout_percent for each in terms]) / 100
         ad_limit, ad_limits = _ad_limits(market, population)
-        charges = left[offers.column]
-        self._bidders = Bidders(
-            offers=offers._replace(value=np.minimum(offers.value, charges, out=charges)),
-            offer_odds=np.zeros(0),
+        charges = left[candidates.column]
+        self._bidders = BidderArrays(
+            candidates=candidates._replace(
+                value=np.minimum(candidates.value, charges, out=charges)
+            ),
+            candidate_odds=np.zeros(0),
             bid_multiplier=np.ones(count),
             fee=np.zeros(count),
             fee_multiplier=np.ones(count),
@@ -63,7 +65,7 @@ class Demand:
             ad_limit=ad_limit,
         )
         nothing = np.zeros(0, np.int64)
-        self._customers = Customers(
+        self._customers = CustomerArrays(
             mix=_mix(forecast, ads > 0, draws),
             ads=ads,
             queries=traffic * outlook.queries,
@@ -86,13 +88,15 @@ class Demand:
         model: RedemptionModel,
         profiles: Profiles,
     ) -> None:
-        offers, distances = self._bidders.offers, distances_of(model.sites)
+        candidates, distances = self._bidders.candidates, distances_of(model.sites)
         kind_place = forecast.situations.place[forecast.kinds.situation]
         campaign_odds, distance_odds = np.exp(model.campaign_terms), np.exp(model.distance_terms())
-        code = distances.codes[kind_place[offers.owner], distances.sites.column[offers.column]]
+        code = distances.codes[
+            kind_place[candidates.owner], distances.sites.column[candidates.column]
+        ]
         fee = np.array([each.fee for each in market.campaigns.terms])
         self._bidders = self._bidders._replace(
-            offer_odds=campaign_odds[offers.column] * distance_odds[code],
+            candidate_odds=campaign_odds[candidates.column] * distance_odds[code],
             fee=np.minimum(fee, model.fee_credit / model.credit_ads),
         )
         steps = profiles.pair_steps
@@ -105,7 +109,7 @@ class Demand:
 
     def typical_bids(self) -> Floats:
         """Each campaign's mean bid, weighted by size, since its higher bids win more."""
-        (_, campaign, bid), campaigns = self._bidders.offers, len(self._bidders.fee)
+        (_, campaign, bid), campaigns = self._bidders.candidates, len(self._bidders.fee)
         sums = totals(campaign, bid, campaigns)
         return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
@@ -131,7 +135,7 @@ class Demand:
         )
         return out
 
-    def _priced(self, multiplier: Floats, fee_capped: Floats) -> Bidders:
+    def _priced(self, multiplier: Floats, fee_capped: Floats) -> BidderArrays:
         return self._bidders._replace(
             bid_multiplier=multiplier,
             fee_multiplier=np.where(fee_capped > 0, multiplier, 1.0),

@@ -1,6 +1,6 @@
 """The compiled loops of `priced`. They release the GIL, so threads can share out the customers.
 
-Both start from one customer's *value distribution*: the share of their queries whose best offer
+Both start from one customer's *value distribution*: the share of their queries whose best candidate
 has each net value. `expected_spend` works out which of those queries get an ad, and `run_dp` is
 the paper's DP over them.
 """
@@ -24,7 +24,7 @@ _DP_RANKS = 24  # above this many ads, the DP counts them in blocks
 _DP_STEP = 0.25  # the most probability, in one step, of a query that is worth an ad
 
 
-class Customers(NamedTuple):
+class CustomerArrays(NamedTuple):
     mix: Csr  # the share of their queries that is of each kind
     ads: Ints  # that they have room for
     queries: Floats  # expected
@@ -35,12 +35,12 @@ class Customers(NamedTuple):
     pair_odds: Csr  # by campaign, where it is not 1
     audience: Ints
     audience_odds: Floats  # by audience and campaign
-    ad_limits: Csr  # by campaign, where it differs from `Bidders.ad_limit`
+    ad_limits: Csr  # by campaign, where it differs from `BidderArrays.ad_limit`
 
 
-class Bidders(NamedTuple):
-    offers: Csr  # by kind: the campaigns and their bids
-    offer_odds: Floats  # of a redemption, for each of those
+class BidderArrays(NamedTuple):
+    candidates: Csr  # by kind: the campaigns and their bids
+    candidate_odds: Floats  # of a redemption, for each of those
     # By campaign:
     bid_multiplier: Floats  # 1 - λ
     fee: Floats
@@ -52,20 +52,20 @@ class Bidders(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """One thread's working arrays. A *lead* is an offer that is the best on part of a kind."""
+    """One thread's working arrays. A *lead* is a candidate that is the best on part of a kind."""
 
     # By campaign:
     pair_odds: Floats
     ad_limit: Floats
     availability: Floats
     ads_won: Floats
-    # By offer of the customer's kinds:
+    # By candidate of the customer's kinds:
     value: Floats
     fee: Floats
     # By lead:
-    lead_entry: Ints  # in `Customers.mix`
+    lead_entry: Ints  # in `CustomerArrays.mix`
     lead_first: Ints  # its kind's first position in `value`
-    lead_offer: Ints  # its own
+    lead_candidate: Ints  # its own
     lead_share: Floats
     lead_bin: Ints
     # By bin that is in use, from the highest value down:
@@ -77,11 +77,16 @@ class Scratch(NamedTuple):
 
 @compiled
 def expected_spend(
-    start: int, stop: int, customers: Customers, bidders: Bidders, softmax: int, ranking: float
+    start: int,
+    stop: int,
+    customers: CustomerArrays,
+    bidders: BidderArrays,
+    softmax: int,
+    ranking: float,
 ) -> Floats:
     """By campaign, if no budget ran out. Near ties are shared by net value ** `softmax`."""
     out, s = np.zeros((4, len(bidders.fee))), _scratch(start, stop, customers, bidders)
-    (first_offer, bidder, bid), kinds = bidders.offers, customers.mix.column
+    (first_candidate, bidder, bid), kinds = bidders.candidates, customers.mix.column
     value, fee, availability, fee_capped = s.value, s.fee, s.availability, bidders.fee_capped
     weight = np.empty(len(bidders.fee))
     for k in range(start, stop):
@@ -91,8 +96,8 @@ def expected_spend(
         _taken(k, customers, bins, ranking, s)
         for lead in range(leads):
             kind, base = kinds[s.lead_entry[lead]], s.lead_first[lead]
-            first, count = first_offer[kind], first_offer[kind + 1] - first_offer[kind]
-            best, total = value[s.lead_offer[lead]], 0.0
+            first, count = first_candidate[kind], first_candidate[kind + 1] - first_candidate[kind]
+            best, total = value[s.lead_candidate[lead]], 0.0
             for n in range(count):
                 weight[n] = 0.0
                 if 0.6 * best < value[base + n] <= best:
@@ -118,8 +123,8 @@ def expected_spend(
 def run_dp(
     start: int,
     stop: int,
-    customers: Customers,
-    bidders: Bidders,
+    customers: CustomerArrays,
+    bidders: BidderArrays,
     ranking: float,
     rates: Floats,
     horizons: Floats,
@@ -189,13 +194,13 @@ def marginal_values(
 
 
 @compiled
-def _scratch(start: int, stop: int, customers: Customers, bidders: Bidders) -> Scratch:
-    mix, first, size = customers.mix, bidders.offers.start, 0
+def _scratch(start: int, stop: int, customers: CustomerArrays, bidders: BidderArrays) -> Scratch:
+    mix, first, size = customers.mix, bidders.candidates.start, 0
     for k in range(start, stop):
-        offers = 0
+        candidates = 0
         for kind in mix.column[mix.start[k] : mix.start[k + 1]]:
-            offers += first[kind + 1] - first[kind]
-        size = max(size, offers)
+            candidates += first[kind + 1] - first[kind]
+        size = max(size, candidates)
     campaigns = len(bidders.fee)
     return Scratch(
         np.ones(campaigns),
@@ -218,7 +223,7 @@ def _scratch(start: int, stop: int, customers: Customers, bidders: Bidders) -> S
 
 @compiled
 def _distribution(
-    k: int, customers: Customers, bidders: Bidders, ranking: float, s: Scratch
+    k: int, customers: CustomerArrays, bidders: BidderArrays, ranking: float, s: Scratch
 ) -> tuple[int, int]:
     """Fill in the customer's leads and bins, and return how many there are.
 
@@ -232,7 +237,7 @@ def _distribution(
         s.ad_limit[limits.column[n]] = limits.value[n]
         if limits.value[n] <= 0:
             s.availability[limits.column[n]] = 0.0
-    capped = _value_offers(k, customers, bidders, s)
+    capped = _value_candidates(k, customers, bidders, s)
     leads = _find_leads(k, customers, bidders, s)
     bins = _bin(leads, s)
     for _ in range(_CAP_ROUNDS if capped else 0):
@@ -255,19 +260,23 @@ def _distribution(
 
 
 @compiled
-def _value_offers(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> bool:
-    """Each offer's net value and expected fee. Returns whether any frequency cap could bind."""
-    (first_offer, bidder, bid), mix, offer_odds = bidders.offers, customers.mix, bidders.offer_odds
+def _value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> bool:
+    """Each candidate's net value and expected fee. Returns whether any frequency cap could bind."""
+    (first_candidate, bidder, bid), mix, candidate_odds = (
+        bidders.candidates,
+        customers.mix,
+        bidders.candidate_odds,
+    )
     bid_multiplier, fee_multiplier = bidders.bid_multiplier, bidders.fee_multiplier
     fee, cost, values, fees = bidders.fee, bidders.cost, s.value, s.fee
     audience_odds, pair_odds = customers.audience_odds[customers.audience[k]], s.pair_odds
-    own_odds, position, with_fees = customers.odds[k], 0, len(offer_odds) > 0
+    own_odds, position, with_fees = customers.odds[k], 0, len(candidate_odds) > 0
     for entry in range(mix.start[k], mix.start[k + 1]):
         kind = mix.column[entry]
-        for n in range(first_offer[kind], first_offer[kind + 1]):
+        for n in range(first_candidate[kind], first_candidate[kind + 1]):
             i, expected = bidder[n], 0.0
             if with_fees:
-                odds = offer_odds[n] * own_odds * audience_odds[i] * pair_odds[i]
+                odds = candidate_odds[n] * own_odds * audience_odds[i] * pair_odds[i]
                 expected = fee[i] * odds / (1 + odds)
             values[position] = bid_multiplier[i] * bid[n] + fee_multiplier[i] * expected - cost[i]
             fees[position] = expected
@@ -276,25 +285,25 @@ def _value_offers(k: int, customers: Customers, bidders: Bidders, s: Scratch) ->
 
 
 @compiled
-def _reset(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> None:
+def _reset(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> None:
     for n in range(len(s.pair_odds)):
         s.pair_odds[n], s.ad_limit[n] = 1.0, bidders.ad_limit[n]
         s.availability[n] = bidders.availability[n]
 
 
 @compiled
-def _campaign_of(lead: int, customers: Customers, bidders: Bidders, s: Scratch) -> int:
-    first = bidders.offers.start[customers.mix.column[s.lead_entry[lead]]]
-    return bidders.offers.column[first + s.lead_offer[lead] - s.lead_first[lead]]
+def _campaign_of(lead: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> int:
+    first = bidders.candidates.start[customers.mix.column[s.lead_entry[lead]]]
+    return bidders.candidates.column[first + s.lead_candidate[lead] - s.lead_first[lead]]
 
 
 @compiled
-def _find_leads(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> int:
-    """For each kind, its offers from the best down, until one of them is surely available."""
-    offers, mix, values, leads, base = bidders.offers, customers.mix, s.value, 0, 0
+def _find_leads(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> int:
+    """For each kind, its candidates from the best down, until one of them is surely available."""
+    candidates, mix, values, leads, base = bidders.candidates, customers.mix, s.value, 0, 0
     for entry in range(mix.start[k], mix.start[k + 1]):
-        first = offers.start[mix.column[entry]]
-        count = offers.start[mix.column[entry] + 1] - first
+        first = candidates.start[mix.column[entry]]
+        count = candidates.start[mix.column[entry] + 1] - first
         left, ceiling, last = 1.0, inf, -1
         while left > _NEGLIGIBLE:
             best, chosen = 0.0, -1
@@ -304,10 +313,13 @@ def _find_leads(k: int, customers: Customers, bidders: Bidders, s: Scratch) -> i
                     best, chosen = value, n
             if chosen < 0:
                 break
-            share = left * s.availability[offers.column[first + chosen]]
+            share = left * s.availability[candidates.column[first + chosen]]
             if share * mix.value[entry] > 0:
                 s.lead_entry[leads], s.lead_first[leads] = entry, base
-                s.lead_offer[leads], s.lead_share[leads] = base + chosen, share * mix.value[entry]
+                s.lead_candidate[leads], s.lead_share[leads] = (
+                    base + chosen,
+                    share * mix.value[entry],
+                )
                 leads += 1
             left, ceiling, last = left - share, best, chosen
         base += count
@@ -319,11 +331,11 @@ def _bin(leads: int, s: Scratch) -> int:
     """Merge leads of nearly equal value. A bin's value is their mean."""
     highest = 0.0
     for lead in range(leads):
-        highest = max(highest, s.value[s.lead_offer[lead]])
+        highest = max(highest, s.value[s.lead_candidate[lead]])
     s.bin_share.fill(0)
     s.bin_value.fill(0)
     for lead in range(leads):
-        value = s.value[s.lead_offer[lead]]
+        value = s.value[s.lead_candidate[lead]]
         b = min(int(_BINS_PER_E * log(highest / value)), _BINS - 1)
         s.lead_bin[lead] = b
         s.bin_share[b] += s.lead_share[lead]
@@ -341,7 +353,7 @@ def _bin(leads: int, s: Scratch) -> int:
 
 
 @compiled
-def _taken(k: int, customers: Customers, bins: int, ranking: float, s: Scratch) -> None:
+def _taken(k: int, customers: CustomerArrays, bins: int, ranking: float, s: Scratch) -> None:
     """The ads that each bin would get, if all of the customer's queries were in it.
 
     A query gets an ad if fewer than the ads left come before it. Their number is negative binomial.

@@ -13,7 +13,7 @@ from functools import lru_cache
 from math import inf
 from statistics import median
 
-from allocation.engine.policy import Choice, Offer, Query
+from allocation.engine.policy import Candidate, Choice, Query
 from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, pacing_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
@@ -23,7 +23,7 @@ from allocation.engine.redemption.model import Predictor
 
 
 @dataclass(slots=True)
-class _Pace:
+class _BudgetPlan:
     """One campaign's part of the summary."""
 
     scarcity: float
@@ -42,14 +42,14 @@ class Priced:
         found = Summary.from_bytes(summary)
         self._advice = None if found is None else _Advice(found)
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         time, month_start, month_end, place, capacity, left, stored, _ = query
         advice, (row, profile) = self._advice, split_row(stored)
         if advice is not None and advice.predictor is not None:
             # Unlike its prices, last month's redemption model still holds.
-            probabilities, fees = advice.predictor.expected_fees(place, profile, offers)
+            probabilities, fees = advice.predictor.expected_fees(place, profile, candidates)
         else:
-            probabilities = fees = [0.0] * len(offers)
+            probabilities = fees = [0.0] * len(candidates)
         if advice is not None and advice.month_start == month_start:
             ahead, today = advice.ahead_of(time)
             threshold = advice.threshold(row, capacity, left, ahead, today)
@@ -58,26 +58,32 @@ class Priced:
             ahead = (month_end - time) / (month_end - month_start)
             threshold, held_back = 0.0, _held_back_unplanned
 
-        values = [offer.charge + fees[n] - offer.cost for n, offer in enumerate(offers)]
-        # From the highest value down, since no offer's net value is more than its value.
+        values = [
+            candidate.charge + fees[n] - candidate.cost for n, candidate in enumerate(candidates)
+        ]
+        # From the highest value down, since no candidate's net value is more than its value.
         best, best_net = 0, -inf
         for n in sorted(range(len(values)), key=values.__getitem__, reverse=True):
             if values[n] < best_net:
                 break
-            net = values[n] - held_back(offers[n], fees[n], ahead)
+            net = values[n] - held_back(candidates[n], fees[n], ahead)
             if net > best_net or (net == best_net and n < best):
                 best, best_net = n, net
-        offer, reason = offers[best], SENT if best_net >= threshold else BELOW_THRESHOLD
-        price = (values[best] - best_net) / offer.charge
-        return Choice(offer, reason, price, threshold, values, probabilities[best])
+        candidate, reason = candidates[best], SENT if best_net >= threshold else BELOW_THRESHOLD
+        price = (values[best] - best_net) / candidate.charge
+        return Choice(candidate, reason, price, threshold, values, probabilities[best])
 
 
-def _held_back_unplanned(offer: Offer, fee: float, ahead: float, scarcity: float = 0.0) -> float:
-    left = min(offer.budget - offer.spent, offer.total_left)
-    planned = offer.spent + left
+def _held_back_unplanned(
+    candidate: Candidate, fee: float, ahead: float, scarcity: float = 0.0
+) -> float:
+    left = min(candidate.budget - candidate.spent, candidate.total_left)
+    planned = candidate.spent + left
     gain = PRICED.lone_pacing_gain
-    scarcity += pacing_adjustment(bid=offer.bid, left=left, planned=planned, ahead=ahead, gain=gain)
-    return offer.charge * (1 - pacing_multiplier(scarcity, PRICED.unplanned_width))
+    scarcity += pacing_adjustment(
+        bid=candidate.bid, left=left, planned=planned, ahead=ahead, gain=gain
+    )
+    return candidate.charge * (1 - pacing_multiplier(scarcity, PRICED.unplanned_width))
 
 
 class _Advice:
@@ -88,8 +94,8 @@ class _Advice:
         self._times: list[int] = summary.times.tolist()
         self._ahead: list[float] = summary.ahead.tolist()
         self._tonight = float(summary.tonight)
-        columns = (getattr(summary, field.name).tolist() for field in fields(_Pace))
-        paces = zip(summary.ids.tolist(), map(_Pace, *columns), strict=True)
+        columns = (getattr(summary, field.name).tolist() for field in fields(_BudgetPlan))
+        paces = zip(summary.ids.tolist(), map(_BudgetPlan, *columns), strict=True)
         self._paces = {campaign: pace for campaign, pace in paces if pace.planned > 0}
         self._usual_scarcity = median([max(p.scarcity, 0) for p in self._paces.values()] or [0])
         self._newcomers = {ads: split_row(row)[0] for ads, row in summary.newcomers().items()}
@@ -104,12 +110,12 @@ class _Advice:
         ahead = self._ahead[step - 1] + passed * (self._ahead[step] - self._ahead[step - 1])
         return ahead, _share_between(1.0, self._tonight, ahead)
 
-    def held_back(self, offer: Offer, fee: float, ahead: float) -> float:
-        """The part of an offer's value that its budget's price takes. `fee` is the expected one."""
-        campaign, bid, charge, budget, spent, _, _, left = offer
+    def held_back(self, candidate: Candidate, fee: float, ahead: float) -> float:
+        """How much of a candidate's value its budget's price takes. `fee` is the expected one."""
+        campaign, bid, charge, budget, spent, _, _, left = candidate
         pace = self._paces.get(campaign)
         if pace is None:  # it is newer than the tables
-            return _held_back_unplanned(offer, fee, ahead, self._usual_scarcity)
+            return _held_back_unplanned(candidate, fee, ahead, self._usual_scarcity)
         gain, planned = PRICED.pacing_gain, pace.planned
         if pace.fee_capped and left < inf:
             bid, charge = bid + fee, charge + fee

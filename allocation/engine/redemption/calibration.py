@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.planning import Market, Population
-from allocation.engine.policy import Offer
+from allocation.engine.policy import Candidate
 from allocation.engine.redemption import features
 from allocation.engine.redemption.fitting import design_of, fit_model, fit_profiles, regress
 from allocation.engine.redemption.model import Predictor, Sites
@@ -38,10 +38,12 @@ def calibrate(market: Market, sample: Population) -> dict[str, Any] | None:
     now, design = market.now, design_of(market, sample, examples)
     since = max(now - REDEMPTION.calibration_days * DAY_SECONDS, int(np.median(examples.time)))
     tested = examples.time >= since
-    earlier = features.learn_ripeness(examples.where(~tested), since)
+    earlier = features.learn_redemption_delay_cdf(examples.where(~tested), since)
     probability = expit(design.matrix @ np.concatenate(regress(design, examples, earlier, since)))
-    ripeness = features.learn_ripeness(examples, now)
-    expected = probability * features.ripeness_of(ripeness, examples.time, examples.expires, now)
+    delay_cdf = features.learn_redemption_delay_cdf(examples, now)
+    expected = probability * features.share_of_delay_passed(
+        delay_cdf, examples.time, examples.expires, now
+    )
 
     def tally(chosen: np.ndarray) -> Tally:
         redeemed = examples.redeemed[chosen] < now
@@ -51,7 +53,7 @@ def calibrate(market: Market, sample: Population) -> dict[str, Any] | None:
         [low, high, *tally(tested & (low <= probability) & (probability < high))]
         for low, high in pairwise(_BANDS)
     ]
-    weights = Weights(*regress(design, examples, ripeness, now).weights.tolist())
+    weights = Weights(*regress(design, examples, delay_cdf, now).weights.tolist())
     return {
         "since": since,
         "learnt_from": int((~tested).sum()),
@@ -71,7 +73,7 @@ def estimator(market: Market, population: Population) -> Callable[[int, int, int
     stored = profiles.to_bytes(population)
 
     def probability(customer: int, campaign: int, place: int) -> float:
-        offers = [Offer(campaign, 0, 0, 0, 0)]
-        return predictor.expected_fees(place, stored[customer], offers)[0][0]
+        candidates = [Candidate(campaign, 0, 0, 0, 0)]
+        return predictor.expected_fees(place, stored[customer], candidates)[0][0]
 
     return probability

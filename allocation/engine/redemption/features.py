@@ -175,7 +175,7 @@ def _largest_terms(
     return campaigns, terms
 
 
-def learn_ripeness(examples: Examples, now: int) -> Floats:
+def learn_redemption_delay_cdf(examples: Examples, now: int) -> Floats:
     """The share of redemptions that come within each of `delay_hours`.
 
     Each bin's rate is measured on the ads old enough to have passed through it. Otherwise a young
@@ -192,7 +192,7 @@ def learn_ripeness(examples: Examples, now: int) -> Floats:
     return np.concatenate(([0], np.cumsum(rates) / rates.sum()))
 
 
-def ripeness_of(ripeness: Floats, time: Ints, expires: Ints, now: int) -> Floats:
+def share_of_delay_passed(delay_cdf: Floats, time: Ints, expires: Ints, now: int) -> Floats:
     """For each ad, the probability that it would be redeemed by now, if it ever will be."""
     hours = (now - time) / 3600
-    return np.where(expires <= now, 1.0, np.interp(hours, REDEMPTION.delay_hours, ripeness))
+    return np.where(expires <= now, 1.0, np.interp(hours, REDEMPTION.delay_hours, delay_cdf))

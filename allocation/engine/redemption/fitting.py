@@ -1,7 +1,8 @@
 """A logistic regression with Gaussian priors, in which young ads are censored.
 
-An ad with the probability p has been redeemed by now with the probability p × its ripeness. So an
-ad sent an hour ago hardly counts as a failure, and one that has expired counts in full.
+An ad with the probability p has been redeemed by now with the probability p × the share of
+redemptions that come within its age. So an ad sent an hour ago hardly counts as a failure, and one
+that has expired counts in full.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from allocation.engine.redemption.parameters import REDEMPTION, Weights
 
 
 class Design(NamedTuple):
-    """The regression's matrix. Its columns are in blocks, in the order of `Terms`."""
+    """The regression's matrix. Its columns are in blocks, in the order of `Coefficients`."""
 
     matrix: sparse.csr_array
     sizes: list[int]
@@ -28,7 +29,7 @@ class Design(NamedTuple):
     pairs: Ints  # a segment's position × the number of campaigns + a campaign's
 
 
-class Terms(NamedTuple):
+class Coefficients(NamedTuple):
     weights: Floats
     campaigns: Floats
     segments: Floats
@@ -59,10 +60,10 @@ def fit_model(
     campaigns, distances = market.campaigns, features.distances_of(Sites.of(market))
     examples = features.examples_of(market, sample, distances)
     design = design_of(market, sample, examples)
-    ripeness = features.learn_ripeness(examples, market.now)
-    terms = regress(design, examples, ripeness, market.now)
+    delay_cdf = features.learn_redemption_delay_cdf(examples, market.now)
+    terms = regress(design, examples, delay_cdf, market.now)
     probability = expit(design.matrix @ np.concatenate(terms))
-    record = _track_record(market, sample, examples, probability, ripeness)
+    record = _track_record(market, sample, examples, probability, delay_cdf)
 
     pairs = dict(zip(design.pairs.tolist(), terms.pairs.tolist(), strict=True))
     count, segment_ids = len(campaigns.ids), design.segment_ids.tolist()
@@ -83,7 +84,7 @@ def fit_model(
     return RedemptionModel(
         sites=distances.sites,
         weights=terms.weights,
-        ripeness=ripeness,
+        redemption_delay_cdf=delay_cdf,
         segment_ids=design.segment_ids,
         segment_terms=terms.segments,
         pair_segments=pair_segments,
@@ -111,10 +112,12 @@ def fit_profiles(market: Market, model: RedemptionModel, shard: Population) -> P
     logit = examples.features @ np.array(weights._replace(intercept=0, trade=0))
     logit += model.campaign_terms[campaign] + of_segments[who]
     logit += audience_terms(model, shard)[shard.audience[who], campaign]
-    ripe = features.ripeness_of(model.ripeness, examples.time, examples.expires, market.now)
+    passed = features.share_of_delay_passed(
+        model.redemption_delay_cdf, examples.time, examples.expires, market.now
+    )
     own, precision = np.zeros(customers), REDEMPTION.customer_sd**-2
     for _ in range(6):  # Newton's method
-        _, slope, curvature = _losses(logit + own[who], examples.redeemed < market.now, ripe)
+        _, slope, curvature = _losses(logit + own[who], examples.redeemed < market.now, passed)
         step = totals(who, slope, customers) + precision * own
         own -= np.clip(step / (totals(who, curvature, customers) + precision), -1, 1)
     visits = np.bincount(shard.visits.customer, minlength=customers)
@@ -160,11 +163,11 @@ def design_of(market: Market, sample: Population, examples: Examples) -> Design:
     return Design(sparse.hstack(blocks, format="csr"), sizes, segment_ids, pairs)
 
 
-def regress(design: Design, examples: Examples, ripeness: Floats, now: int) -> Terms:
+def regress(design: Design, examples: Examples, delay_cdf: Floats, now: int) -> Coefficients:
     """The most probable terms, from the ads sent and the redemptions made before `now`."""
     known = examples.time < now
     matrix, examples = design.matrix[known], examples.where(known)
-    ripe = features.ripeness_of(ripeness, examples.time, examples.expires, now)
+    passed = features.share_of_delay_passed(delay_cdf, examples.time, examples.expires, now)
     redeemed, p = examples.redeemed < now, REDEMPTION
     prior = np.concatenate((p.prior, np.zeros(sum(design.sizes[1:]))))
     others = p.campaign_sd, p.segment_sd, p.segment_sd, p.customer_sd
@@ -176,21 +179,25 @@ def regress(design: Design, examples: Examples, ripeness: Floats, now: int) -> T
 
     def objective(x: Floats) -> tuple[float, Floats]:
         shift = unit * x
-        loss, slope, _ = _losses(matrix @ (prior + shift), redeemed, ripe)
+        loss, slope, _ = _losses(matrix @ (prior + shift), redeemed, passed)
         penalty = precision * shift
         return loss.sum() + (penalty * shift).sum() / 2, unit * (transposed @ slope + penalty)
 
     options = {"maxiter": 300, "ftol": 1e-9}
     best = optimize.minimize(objective, 0 * prior, jac=True, method="L-BFGS-B", options=options).x
-    return Terms._make(np.split(prior + unit * best, np.cumsum(design.sizes)[:-1]))
+    return Coefficients._make(np.split(prior + unit * best, np.cumsum(design.sizes)[:-1]))
 
 
-def _losses(logit: Floats, redeemed: np.ndarray, ripe: Floats) -> tuple[Floats, Floats, Floats]:
+def _losses(logit: Floats, redeemed: np.ndarray, passed: Floats) -> tuple[Floats, Floats, Floats]:
     """Each ad's negative log-likelihood, its slope in the log-odds, and about its curvature."""
     p = np.clip(expit(logit), 1e-12, 1 - 1e-12)
-    silent = 1 - p * ripe
-    slope = np.where(redeemed, p - 1, ripe * p * (1 - p) / silent)
-    return -np.log(np.where(redeemed, p, silent)), slope, np.where(redeemed, 1, ripe) * p * (1 - p)
+    silent = 1 - p * passed
+    slope = np.where(redeemed, p - 1, passed * p * (1 - p) / silent)
+    return (
+        -np.log(np.where(redeemed, p, silent)),
+        slope,
+        np.where(redeemed, 1, passed) * p * (1 - p),
+    )
 
 
 class _TrackRecord(NamedTuple):
@@ -204,7 +211,7 @@ class _TrackRecord(NamedTuple):
 
 
 def _track_record(
-    market: Market, sample: Population, examples: Examples, probability: Floats, ripeness: Floats
+    market: Market, sample: Population, examples: Examples, probability: Floats, delay_cdf: Floats
 ) -> _TrackRecord:
     """A sample of a large carrier holds few ads of a small campaign, so its totals count too."""
     campaigns, now, count = market.campaigns, market.now, len(market.campaigns.ids)
@@ -223,10 +230,11 @@ def _track_record(
         # each redemption in the sample.
         sampled = np.bincount(examples.campaign, minlength=count)
         usual = (totals(examples.campaign, probability, count) + probability.mean()) / (sampled + 1)
-        ripe = by_campaign(
-            everyone.ads * features.ripeness_of(ripeness, everyone.time, everyone.expires, now)
+        passed = by_campaign(
+            everyone.ads
+            * features.share_of_delay_passed(delay_cdf, everyone.time, everyone.expires, now)
         )
-        expected = usual * ripe * np.maximum(1 - sampled / np.maximum(ads, 1), 0)
+        expected = usual * passed * np.maximum(1 - sampled / np.maximum(ads, 1), 0)
         seen = totals(examples.campaign, examples.redeemed < now, count)
         strength = REDEMPTION.campaign_sd**-2 + seen
         correction = np.log((strength + np.maximum(redemptions - seen, 0)) / (strength + expected))

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from allocation.engine.geography import Geography
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints, Market
-from allocation.engine.policy import Offer
+from allocation.engine.policy import Candidate
 from allocation.engine.redemption.parameters import REDEMPTION, Weights
 
 Codes = NDArray[np.uint8]
 
 _FORMAT = b"redemption 1"
+_STORED_CDF = "ripeness"  # the name of `redemption_delay_cdf` in stored models
 _EARTH_RADIUS_M = 6_371_000
 # A distance is kept as a byte: its position here. The steps are 3% apart, up to 78 km.
 METRES = 50 * (2 ** (np.arange(256) / 24) - 1)
@@ -72,7 +73,7 @@ class RedemptionModel(NamedTuple):
 
     sites: Sites
     weights: Floats  # in the order of `Weights`
-    ripeness: Floats  # the share of redemptions that come within each of `delay_hours`
+    redemption_delay_cdf: Floats  # the share of redemptions that come within each of `delay_hours`
     segment_ids: Ints  # ascending
     segment_terms: Floats
     # The terms of pairs of a segment and a campaign, the weight of a campaign's trade among them.
@@ -95,12 +96,14 @@ class RedemptionModel(NamedTuple):
 
     def to_bytes(self) -> bytes:
         arrays = self._asdict()
+        arrays[_STORED_CDF] = arrays.pop("redemption_delay_cdf")
         return pack(_FORMAT, arrays.pop("sites")._asdict() | arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes | None) -> Self | None:
         if (arrays := unpack(_FORMAT, data)) is None:
             return None
+        arrays["redemption_delay_cdf"] = arrays[_STORED_CDF]
         sites = Sites._make(arrays[name] for name in Sites._fields)
         return cls(sites, *(arrays[name] for name in cls._fields[1:]))
 
@@ -158,9 +161,9 @@ class Predictor:
         self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(self._measure)
 
     def expected_fees(
-        self, place: int, profile: bytes, offers: Sequence[Offer]
+        self, place: int, profile: bytes, candidates: Sequence[Candidate]
     ) -> tuple[list[float], list[float]]:
-        """For each offer, the probability of a redemption and the fee that it is expected to pay.
+        """Each candidate's probability of a redemption, and the fee that it is expected to pay.
 
         Both are 0 for a campaign that is newer than the model.
         """
@@ -168,7 +171,7 @@ class Predictor:
         segments = [terms for each in segment_ids if (terms := self._segment_terms.get(each))]
         campaigns, distance_terms = self._campaigns, self._distance_terms
         probabilities, fees = [], []
-        for campaign, bid, charge, _, spent, fee, _, total_left in offers:
+        for campaign, bid, charge, _, spent, fee, _, total_left in candidates:
             probability = 0.0
             if known := campaigns.get(campaign):  # inlined, since every bid passes here
                 n, column, logit, credit, ads, had_spent = known

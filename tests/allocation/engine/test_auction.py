@@ -109,7 +109,7 @@ def test_a_customer_at_their_cap_is_every_bidders_reason():
         (balance(0, daily_limit=0), {"floor": 300_000}, "no_eligible_bids"),
     ],
 )
-def test_a_query_with_no_offers_has_its_bidders_common_reason(first, given, reason):
+def test_a_query_with_no_candidates_has_its_bidders_common_reason(first, given, reason):
     assert run(first, **given).reason == reason
 
 
@@ -202,10 +202,10 @@ class Valuing:
     def __init__(self, threshold):
         self.threshold = threshold
 
-    def choose(self, query, offers):
-        values = [offer.charge + offer.fee - offer.cost for offer in offers]
+    def choose(self, query, candidates):
+        values = [candidate.charge + candidate.fee - candidate.cost for candidate in candidates]
         reason = "sent" if max(values) >= self.threshold else "below_threshold"
-        return Choice(offers[values.index(max(values))], reason, 0, self.threshold, values)
+        return Choice(candidates[values.index(max(values))], reason, 0, self.threshold, values)
 
 
 def test_a_bid_that_would_have_lost_alone_is_not_blamed_on_a_rival():

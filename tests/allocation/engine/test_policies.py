@@ -9,7 +9,7 @@ from allocation.engine.comparison import compare
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import Visits
 from allocation.engine.policies import LIVE_POLICIES, load_planner, load_policy
-from allocation.engine.policy import Offer, Query
+from allocation.engine.policy import Candidate, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 from allocation.engine.simulator import simulate
 from tests.months import DAY, END, START, bid, market_of, revenue, rising_bids, steady_month
@@ -75,14 +75,14 @@ def test_a_month_that_lacks_something_sells_nothing(policy, empty):
 
 
 def test_greedy_takes_the_highest_charge_and_not_the_highest_bid():
-    offers = [Offer(0, 0.9, 0.2, 1, 0.8), Offer(1, 0.3, 0.3, 9, 0)]
-    assert advised("greedy").choose(query(), offers).offer.campaign == 1
+    candidates = [Candidate(0, 0.9, 0.2, 1, 0.8), Candidate(1, 0.3, 0.3, 9, 0)]
+    assert advised("greedy").choose(query(), candidates).candidate.campaign == 1
 
 
 def test_msvv_prefers_the_fuller_budget_until_the_bids_differ_enough():
     def winner(amount):
-        offers = [Offer(0, amount, amount, 10, 5), Offer(1, 1, 1, 10, 0)]
-        return advised("msvv").choose(query(), offers).offer.campaign
+        candidates = [Candidate(0, amount, amount, 10, 5), Candidate(1, 1, 1, 10, 0)]
+        return advised("msvv").choose(query(), candidates).candidate.campaign
 
     # (1 - e^-1) / (1 - e^-0.5) = 1.6065
     assert (winner(1.60), winner(1.61)) == (1, 0)
@@ -90,8 +90,8 @@ def test_msvv_prefers_the_fuller_budget_until_the_bids_differ_enough():
 
 def test_mirror_descent_holds_back_a_budget_or_a_cap_that_is_ahead_of_the_clock():
     def reason(day, *, spent=0, left=5):
-        offers = [Offer(0, 0.3, 0.3, 100, spent)]
-        return advised("mirror-descent").choose(query(day, left), offers).reason
+        candidates = [Candidate(0, 0.3, 0.3, 100, spent)]
+        return advised("mirror-descent").choose(query(day, left), candidates).reason
 
     assert reason(0, spent=99) in (PACED, BELOW_THRESHOLD)
     assert reason(0, left=1) == BELOW_THRESHOLD
@@ -109,8 +109,8 @@ def test_mirror_descent_holds_back_a_budget_or_a_cap_that_is_ahead_of_the_clock(
 def test_a_surcharge_never_wins_a_query(policy, amount, spent, percent, paid, day):
     def wins(spent, percent):
         charge = min(amount, (40 - spent) * 100 / (100 + percent))
-        offers = [Offer(0, amount, charge, 40, spent), Offer(1, 0.15, 0.15, 1000, 0)]
-        choice = advised(policy).choose(query(day), offers)
-        return choice.reason == SENT and choice.offer.campaign == 0
+        candidates = [Candidate(0, amount, charge, 40, spent), Candidate(1, 0.15, 0.15, 1000, 0)]
+        choice = advised(policy).choose(query(day), candidates)
+        return choice.reason == SENT and choice.candidate.campaign == 0
 
     assert wins(spent + paid, percent) <= wins(spent, 0)

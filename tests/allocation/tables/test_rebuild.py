@@ -15,7 +15,7 @@ from allocation.engine.bids import Audience
 from allocation.engine.paper.planner import PaperPlanner
 from allocation.engine.planning import Fit
 from allocation.engine.policies import LIVE_POLICIES
-from allocation.engine.policy import Offer, Query
+from allocation.engine.policy import Candidate, Query
 from allocation.engine.priced.live import Priced
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.planner import PricedPlanner
@@ -198,10 +198,10 @@ def test_tables_and_a_half_done_build_from_the_first_release_still_serve(monkeyp
     monkeypatch.setattr("allocation.engine.priced.live.PRICED", replace(PRICED, pacing_gain=0.2))
     with np.load(Path(__file__).with_name("release-1-build.npz")) as file:
         stored = {name: array.tobytes() for name, array in file.items()}
-    policy, offers = Priced(stored["summary"]), [Offer(0, 0.8, 0.8, 100, 0)]
+    policy, candidates = Priced(stored["summary"]), [Candidate(0, 0.8, 0.8, 100, 0)]
 
     def choose(row):
-        return policy.choose(Query(START + 9 * 3600, START, END, 0, 5, 5, row, 0.5), offers)
+        return policy.choose(Query(START + 9 * 3600, START, END, 0, 5, 5, row, 0.5), candidates)
 
     choice = choose(stored["row"])
     assert (choice.price, choice.threshold) == pytest.approx((0.84964055, 0.09176819))

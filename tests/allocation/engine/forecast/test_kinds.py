@@ -40,29 +40,31 @@ def test_a_kind_has_the_auctions_bids_less_those_under_the_floor_or_excluded():
     for place, day, hour in np.ndindex(PLACES, 7, 13):
         step = day * WEEK_STEPS // 7 + 2 * (8 + hour)
         situation = situations_of(market).at[place, [step]]
-        offers = price_kinds(market, [Audience()], situation, np.zeros(1, np.int64)).offers
-        assert list(zip(offers.column, offers.value, strict=True)) == [
+        candidates = price_kinds(market, [Audience()], situation, np.zeros(1, np.int64)).candidates
+        assert list(zip(candidates.column, candidates.value, strict=True)) == [
             (rule.campaign, rule.micros / MICROS)
             for rule in book.match(place, Audience(), day, 60 * (8 + hour))
             if rule.micros >= FLOORS.get(place, 0) and rule.campaign % 5 != place
         ]
 
 
-def test_past_the_limit_on_offers_a_sample_of_kinds_keeps_each_campaigns_traffic():
+def test_past_the_limit_on_candidates_a_sample_of_kinds_keeps_each_campaigns_traffic():
     market = market_of(some_bids(), [1e6] * CAMPAIGNS)
     population = population_of(visits_at(np.ones((28, 100)), first_day=-28), 100)
 
-    def offers_and_traffic():
+    def candidates_and_traffic():
         forecast = predict(market, learn(market, population), population)
-        offers, crowd = forecast.kinds.offers, forecast.crowd
+        candidates, crowd = forecast.kinds.candidates, forecast.crowd
         share = np.bincount(crowd.column, crowd.value)
-        return len(offers.value), np.bincount(offers.column, share[offers.owner], CAMPAIGNS)
+        return len(candidates.value), np.bincount(
+            candidates.column, share[candidates.owner], CAMPAIGNS
+        )
 
-    whole, exact = offers_and_traffic()
+    whole, exact = candidates_and_traffic()
     samples = []
     for part in range(3, 9):
-        with patch.dict(vars(FORECAST), most_offers=whole // part):
-            sampled, traffic = offers_and_traffic()
+        with patch.dict(vars(FORECAST), most_candidates=whole // part):
+            sampled, traffic = candidates_and_traffic()
         assert sampled == pytest.approx(whole / part, rel=0.2)  # the size comes from an estimate
         samples.append(traffic)
 

@@ -13,15 +13,15 @@ from allocation.engine.lp.sweep import assignment, scale_back, taken_and_shares
 from allocation.engine.paper import kernels
 from allocation.engine.paper.knapsack import Partition, expected_revenues
 from allocation.engine.paper.live import KNOTS, PaperPolicy, Summary, make_row
-from allocation.engine.policy import Offer, Query
+from allocation.engine.policy import Candidate, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, SENT
 from tests.instances import random_problem
 
 KNOT_TIMES = np.arange(KNOTS) * 100
 
 
-def offer(campaign, bid):
-    return Offer(campaign, bid, bid, 100, 0)
+def candidate(campaign, bid):
+    return Candidate(campaign, bid, bid, 100, 0)
 
 
 def query(**fields):
@@ -48,10 +48,10 @@ def test_a_campaign_is_picked_with_the_probability_x_over_p():
     assert ((x > 0.05) & (x < 0.95)).any()
     for j in np.unique(of_query):
         own = np.flatnonzero(of_query == j)
-        offers = [offer(int(bidder[n]), bid[n]) for n in own]
+        candidates = [candidate(int(bidder[n]), bid[n]) for n in own]
         stored = row([0] * KNOTS, swept.slot_prices[problem.customer[j]])
-        choices = [policy.choose(query(row=stored, draw=n / 200), offers) for n in range(200)]
-        sent = Counter(choice.offer.campaign for choice in choices if choice.reason == SENT)
+        choices = [policy.choose(query(row=stored, draw=n / 200), candidates) for n in range(200)]
+        sent = Counter(choice.candidate.campaign for choice in choices if choice.reason == SENT)
         shares = [sent[i] / 200 for i in bidder[own]]
         assert shares == pytest.approx(x[own] / problem.arrivals[j], abs=0.006)
 
@@ -63,8 +63,8 @@ def test_a_campaign_is_picked_with_the_probability_x_over_p():
 def test_the_threshold_is_read_by_time_and_capacity_even_from_stale_tables(time, left, threshold):
     policy = PaperPolicy(summary([0.0]))
     asked = query(time=time, capacity_left=left, row=row([[4, 3, 2, 1], [8, 7, 6, 5]]))
-    assert policy.choose(asked, [offer(0, threshold)]).reason == SENT
-    refused = policy.choose(asked, [offer(0, threshold * 0.99)])
+    assert policy.choose(asked, [candidate(0, threshold)]).reason == SENT
+    refused = policy.choose(asked, [candidate(0, threshold * 0.99)])
     assert (refused.reason, refused.threshold) == (BELOW_THRESHOLD, threshold)
 
 
@@ -79,8 +79,10 @@ def test_the_threshold_is_read_by_time_and_capacity_even_from_stale_tables(time,
     ids=["none", "unreadable", "last month's", "new campaign"],
 )
 def test_without_advice_the_highest_bid_wins(tables, asked):
-    choice = PaperPolicy(tables).choose(asked._replace(draw=0.5), [offer(0, 1), offer(1, 2)])
-    assert (choice.offer.campaign, choice.reason) == (1, SENT)
+    choice = PaperPolicy(tables).choose(
+        asked._replace(draw=0.5), [candidate(0, 1), candidate(1, 2)]
+    )
+    assert (choice.candidate.campaign, choice.reason) == (1, SENT)
 
 
 def test_deciding_loads_no_solver():

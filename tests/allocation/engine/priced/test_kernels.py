@@ -41,13 +41,20 @@ def spend(bids, *, ads=1000, **terms):
     """One customer with ten queries, of each kind alike."""
     kinds, campaigns = np.shape(bids)
     one, ones, none = np.ones(1), np.ones(campaigns), sparse([[0] * campaigns])
-    customers = kernels.Customers(
+    customers = kernels.CustomerArrays(
         *(sparse([[1 / kinds] * kinds]), np.array([ads]), 10 * one, 10 * one, 1e6 * one),
         *(one, none, np.zeros(1, np.int64), np.ones((1, campaigns)), none),
     )
-    offers = sparse(bids)
-    bidders = kernels.Bidders(
-        offers, np.ones(len(offers.value)), ones, 0 * ones, ones, *[0 * ones] * 2, ones, ones * 1e9
+    candidates = sparse(bids)
+    bidders = kernels.BidderArrays(
+        candidates,
+        np.ones(len(candidates.value)),
+        ones,
+        0 * ones,
+        ones,
+        *[0 * ones] * 2,
+        ones,
+        ones * 1e9,
     )._replace(**{name: np.array(each, float) for name, each in terms.items()})
     return kernels.expected_spend(0, 1, customers, bidders, 12, 2.5)
 
@@ -59,7 +66,7 @@ def test_each_kind_goes_to_its_best_net_value_and_ties_are_shared():
 
 
 def test_a_fee_wins_queries_and_drains_only_a_total_budget():
-    terms = {"fee": [0, 4], "offer_odds": [1, 1]}  # even odds
+    terms = {"fee": [0, 4], "candidate_odds": [1, 1]}  # even odds
     assert spend([[1, 0.1]], **terms)[kernels.SPEND] == pytest.approx([0, 1])
     assert spend([[1, 0.1]], **terms, fee_capped=[0, 1])[kernels.SPEND] == pytest.approx([0, 21])
 

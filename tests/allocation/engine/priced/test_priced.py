@@ -7,7 +7,7 @@ import pytest
 
 from allocation.engine.comparison import hindsight
 from allocation.engine.limits import PlanLimits
-from allocation.engine.policy import Offer, Query
+from allocation.engine.policy import Candidate, Query
 from allocation.engine.priced.live import Priced
 from allocation.engine.priced.planner import PricedPlanner
 from allocation.engine.reasons import BELOW_THRESHOLD, SENT
@@ -40,8 +40,8 @@ def query(row=None, *, day=0, hour=9, left=5, capacity=5):
     return Query(START + day * DAY + hour * HOUR, START, END, 0, capacity, left, row, 0.5)
 
 
-def offer(amount, *, campaign=0, budget=1e6, spent=0.0):
-    return Offer(campaign, amount, amount, budget, spent)
+def candidate(amount, *, campaign=0, budget=1e6, spent=0.0):
+    return Candidate(campaign, amount, amount, budget, spent)
 
 
 def rivals(budget, **terms):
@@ -61,14 +61,14 @@ def tables():
 
 
 def threshold(policy, *arguments, **options):
-    return policy.choose(query(*arguments, **options), [offer(0.1)]).threshold
+    return policy.choose(query(*arguments, **options), [candidate(0.1)]).threshold
 
 
 def test_a_poor_bid_is_refused_early_and_taken_on_the_last_evening(tables):
     policy, row = tables
-    assert policy.choose(query(row), [offer(0.2)]).reason == BELOW_THRESHOLD
-    assert policy.choose(query(row), [offer(0.8)]).reason == SENT
-    assert policy.choose(query(row, day=30, hour=20), [offer(0.2)]).reason == SENT
+    assert policy.choose(query(row), [candidate(0.2)]).reason == BELOW_THRESHOLD
+    assert policy.choose(query(row), [candidate(0.8)]).reason == SENT
+    assert policy.choose(query(row, day=30, hour=20), [candidate(0.2)]).reason == SENT
 
 
 def test_the_threshold_falls_with_time_and_rises_as_ads_are_used(tables):
@@ -87,21 +87,23 @@ def test_a_customer_without_a_readable_row_is_treated_as_a_newcomer(tables, row)
 
 @pytest.mark.parametrize("summary", [None, b"", b"priced 0\n", b"priced 2\nnot an archive"])
 def test_without_tables_it_still_sells(summary):
-    choice = Priced(summary).choose(query(), [offer(0.1), offer(0.3, campaign=1)])
-    assert (choice.reason, choice.offer.campaign) == (SENT, 1)
+    choice = Priced(summary).choose(query(), [candidate(0.1), candidate(0.3, campaign=1)])
+    assert (choice.reason, choice.candidate.campaign) == (SENT, 1)
 
 
 def test_last_months_tables_are_not_used(tables):
     policy, row = tables
     april = query(row)._replace(time=END + 9 * HOUR, month_start=END, month_end=END + 30 * DAY)
-    assert policy.choose(april, [offer(0.01)]).reason == SENT
+    assert policy.choose(april, [candidate(0.01)]).reason == SENT
 
 
 def test_a_new_campaign_is_served_before_the_next_rebuild_and_paced(tables):
     policy, row = tables
-    fresh = policy.choose(query(row), [offer(0.7), offer(0.9, campaign=9, budget=50)])
-    hasty = policy.choose(query(row), [offer(0.7), offer(0.9, campaign=9, budget=50, spent=45)])
-    assert (fresh.reason, fresh.offer.campaign, hasty.offer.campaign) == (SENT, 9, 0)
+    fresh = policy.choose(query(row), [candidate(0.7), candidate(0.9, campaign=9, budget=50)])
+    hasty = policy.choose(
+        query(row), [candidate(0.7), candidate(0.9, campaign=9, budget=50, spent=45)]
+    )
+    assert (fresh.reason, fresh.candidate.campaign, hasty.candidate.campaign) == (SENT, 9, 0)
 
 
 def test_only_a_scarce_budget_has_a_price():

@@ -8,7 +8,7 @@ import pytest
 
 from allocation.engine.limits import PlanLimits
 from allocation.engine.planning import NEVER, SentAds
-from allocation.engine.policy import Offer
+from allocation.engine.policy import Candidate
 from allocation.engine.priced.live import Priced
 from allocation.engine.reasons import BELOW_THRESHOLD
 from allocation.engine.simulator import simulate
@@ -51,14 +51,14 @@ def test_a_total_budget_is_paced_with_its_fees():
 
 def test_a_value_is_the_charge_and_the_expected_fee_less_the_cost():
     fit, rows = build(street_month([bid(0, 0.3)], [bidder(0, fee=2)]))
-    choice = Priced(fit.summary).choose(query(rows[0]), [Offer(0, 0.3, 0.3, 1e6, 0, 2, 0.01)])
+    choice = Priced(fit.summary).choose(query(rows[0]), [Candidate(0, 0.3, 0.3, 1e6, 0, 2, 0.01)])
     assert 0 < choice.probability < 0.2
     assert choice.values == pytest.approx([0.3 + 2 * choice.probability - 0.01])
 
 
 def test_an_ad_that_costs_more_than_it_earns_is_not_sent_even_without_tables():
-    offer = Offer(0, 0.003, 0.003, 1e6, 0, cost=0.004)
-    assert Priced(None).choose(query(), [offer]).reason == BELOW_THRESHOLD
+    candidate = Candidate(0, 0.003, 0.003, 1e6, 0, cost=0.004)
+    assert Priced(None).choose(query(), [candidate]).reason == BELOW_THRESHOLD
 
 
 def first_threshold(month, customer=0):

@@ -5,7 +5,7 @@ import pytest
 
 from allocation.engine.bids import Audience
 from allocation.engine.planning import NEVER, SentAds, Visits
-from allocation.engine.policy import Offer
+from allocation.engine.policy import Candidate
 from allocation.engine.redemption import features
 from allocation.engine.redemption.calibration import calibrate, estimator
 from allocation.engine.redemption.fitting import fit_model
@@ -101,7 +101,7 @@ def counted_fee(population, *, fee, spent=0.0):
     model = fit_model(MARKET, population, usual_value=0.3, month_ads=4000)
     predictor = Predictor(RedemptionModel.from_bytes(model.to_bytes()))
     [probability], [expected] = predictor.expected_fees(
-        0, b"", [Offer(0, 0.01, 0.01, 100, spent, fee)]
+        0, b"", [Candidate(0, 0.01, 0.01, 100, spent, fee)]
     )
     return expected / probability
 

@@ -11,7 +11,7 @@ from allocation.engine import reasons
 from allocation.engine.auction import Auction, Day, Recipient, Stay
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.campaigns import Balance
-from allocation.engine.policy import Choice, Offer, Policy, Query
+from allocation.engine.policy import Candidate, Choice, Policy, Query
 from allocation.tables.catalog import Catalog
 from allocation.tables.serving import serving_tables
 from common import months
@@ -33,7 +33,7 @@ class Win(NamedTuple):
     lead: float  # the share of its value by which it cleared what it had to beat
 
 
-class _Challenge:
+class EstimatePolicy:
     """The policy in force, as of now, but with no price on the tried campaign's budget.
 
     That budget is applied to the wins afterwards, since its price would change with its bids.
@@ -46,20 +46,22 @@ class _Challenge:
         self.capacity = self.capacity_left = 1  # today's, of the customer in hand
         self.lead = 0.0  # of the last win
 
-    def choose(self, query: Query, offers: Sequence[Offer]) -> Choice:
-        ours = next((offer for offer in offers if offer.campaign == self._campaign), None)
-        rivals = [offer for offer in offers if offer is not ours]
+    def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        ours = next(
+            (candidate for candidate in candidates if candidate.campaign == self._campaign), None
+        )
+        rivals = [candidate for candidate in candidates if candidate is not ours]
         query = query._replace(
             time=self._now, capacity=self.capacity, capacity_left=self.capacity_left
         )
-        if (key := (query, *(offer.campaign for offer in rivals))) not in self._answers:
-            self._answers[key] = self._policy.choose(query, rivals or offers)
+        if (key := (query, *(candidate.campaign for candidate in rivals))) not in self._answers:
+            self._answers[key] = self._policy.choose(query, rivals or candidates)
         choice = self._answers[key]
         if ours is None:
             return choice
         drift = _DRIFT ** (2 * query.draw - 1)
         hurdle = choice.threshold * drift
-        if rivals and (best := choice.offer):
+        if rivals and (best := choice.candidate):
             value = choice.values[rivals.index(best)] if choice.values else best.charge
             hurdle = max(
                 hurdle, (value - choice.price * best.charge) * (drift if choice.price else 1)
@@ -71,7 +73,7 @@ class _Challenge:
         return choice._replace(values=()) if rivals else Choice(ours, reasons.BELOW_THRESHOLD)
 
 
-class Trial:
+class EstimateRun:
     def __init__(
         self,
         catalog: Catalog,
@@ -89,7 +91,7 @@ class Trial:
         tables = serving_tables(carrier.policy, revisions.current())
         self._catalog, self._campaign, self._book = catalog, campaign.pk, book
         self._sample_days, self._rows = sample_days, tables.rows(ids)
-        self._policy = _Challenge(
+        self._policy = EstimatePolicy(
             tables.policy,
             campaign.pk,
             rate=rate if carrier.policy == "priced" else None,
