@@ -14,10 +14,11 @@ from allocation.decisions.models import HoldoutKey
 from allocation.decisions.pending import PendingDecision, local_time
 from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult, Query
 from allocation.engine import reasons
-from allocation.engine.auction import Auction, Day, Stay
+from allocation.engine.auction import Auction
 from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.limits import SendingHours
+from allocation.engine.recipient import Day, Stay
 from allocation.tables.catalog import (
     Catalog,
     current_catalog,

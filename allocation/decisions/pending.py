@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from allocation.decisions import bidders
-from allocation.engine.auction import AuctionResult, Day, Exposure, Recipient, Sale, Stay
+from allocation.engine.auction import AuctionResult, Exposure, Sale
 from allocation.engine.limits import SendingHours
+from allocation.engine.recipient import Day, Recipient, Stay
 from allocation.tables.catalog import CatalogPlace, Match
 from common import months
 from messaging.hours import Schedule

@@ -8,8 +8,8 @@ from django.apps import apps
 from allocation.decisions.models import Ad
 from allocation.decisions.pending import PendingDecision
 from allocation.engine import reasons
-from allocation.engine.auction import Recipient
 from allocation.engine.bids import Audience
+from allocation.engine.recipient import Recipient
 from allocation.tables.catalog import Catalog
 from allocation.tables.models import CustomerTable
 from common.db.prepared import LOOKUPS_ONLY, Prepared

@@ -13,8 +13,9 @@ from itertools import groupby
 
 from advertisers.billing import budget_totals, budgets
 from allocation.decisions.pending import Decided, PendingDecision
-from allocation.engine.auction import Auction, Recipient, Stay
+from allocation.engine.auction import Auction
 from allocation.engine.campaigns import EVEN, Balance
+from allocation.engine.recipient import Recipient, Stay
 from allocation.tables.catalog import Catalog
 
 _NOBODY: frozenset[int] = frozenset()

@@ -4,88 +4,24 @@ Live decisions, backtests and estimates all run this. It books nothing: its call
 sale. The rules apply in the order of `Auction.run`, which docs/auction.md follows.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from hashlib import blake2b
 from math import inf
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from allocation.engine import reasons
-from allocation.engine.bids import ANY, DAY_MINUTES, MICROS, Audience, BidBook, BidRule, best_rules
+from allocation.engine.bids import ANY, MICROS, BidBook, BidRule, best_rules
 from allocation.engine.campaigns import EVEN, Balance, Bidder
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.geography import NearStore
-from allocation.engine.limits import PlanLimits, SendingHours, refusal
 from allocation.engine.policy import Candidate, Choice, Policy, Query
+from allocation.engine.recipient import Day, Recipient, Stay
 
-_DAY_SECONDS = 60 * DAY_MINUTES
 _OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 _new = tuple.__new__  # makes a named tuple in a third of its constructor's time
-
-
-class Day(NamedTuple):
-    """A day of the operator's. Times are Unix seconds."""
-
-    date: date
-    bounds: tuple[float, float]
-    month_start: int
-    month_end: int
-
-
-class Stay(NamedTuple):
-    """Where and when a query is."""
-
-    place: int
-    time: float
-    day: Day
-    weekday: int  # by the place's clock; Monday is 0
-    minute: int
-    hours: SendingHours  # of the place's region, that day
-    draw: float = 0.0  # uniform on [0, 1), for the policy
-    also_in: Sequence[int] = ()  # the other fences that the customer is in
-
-    @property
-    def week_minute(self) -> int:
-        return self.weekday * DAY_MINUTES + self.minute
-
-
-@dataclass(slots=True)
-class Recipient:
-    """A customer who has agreed to ads, and what they have had."""
-
-    external_id: str
-    plan: PlanLimits
-    audience: Audience
-    sent: int = 0  # this month
-    # Times, at least of today's ads and of those within the plan's gap.
-    recent_ads: Sequence[float] = ()
-    row: bytes | None = None  # of the tables
-    # These two are by campaign, and are needed only for a frequency cap or rest days.
-    ads: Mapping[int, Sequence[float]] = field(default_factory=dict)
-    last_redeemed: dict[int, float] = field(default_factory=dict)
-    muted_advertisers: Collection[int] = ()
-    muted_categories: Collection[str] = ()  # casefolded
-
-    def count_ad(self, campaign: int, time: float) -> None:
-        """Its collections are replaced and not changed, so that a copy can be counted on apart."""
-        self.sent += 1
-        self.recent_ads = [*self.recent_ads, time]
-        self.ads = {**self.ads, campaign: [*self.ads.get(campaign, ()), time]}
-
-    def refusal(self, stay: Stay) -> str | None:
-        """Why no campaign may send this customer an ad now."""
-        return refusal(
-            hours=stay.hours,
-            minute=stay.minute,
-            plan=self.plan,
-            sent_this_month=self.sent,
-            recent_ads=self.recent_ads,
-            time=stay.time,
-            day=stay.day.bounds,
-        )
 
 
 class Sale(NamedTuple):
@@ -196,7 +132,7 @@ class Auction:
             bidder = balance.bidder
 
             if (has_mutes or bidder.targets_people) and (
-                reason := targeting_rejection(bidder, recipient, stay)
+                reason := bidder.targeting_rejection(recipient, stay)
             ):
                 why[campaign] = reason
                 continue
@@ -292,37 +228,6 @@ class Auction:
                 why[candidates[n].campaign] = reasons.OUTBID if value <= rival else held_back
         if best and choice.reason == reasons.SENT:
             why[best.campaign] = reasons.SENT
-
-
-def targeting_rejection(bidder: Bidder, recipient: Recipient, stay: Stay) -> str | None:
-    """Why this campaign may not go to this customer here, whatever it would pay."""
-    limits = bidder.limits
-    if not (
-        limits.excluded_places.isdisjoint((stay.place, *stay.also_in))
-        and limits.excluded_segments.isdisjoint(recipient.audience.segments)
-    ):
-        return reasons.EXCLUDED
-    if (
-        bidder.advertiser in recipient.muted_advertisers
-        or bidder.category in recipient.muted_categories
-    ):
-        return reasons.MUTED
-    redeemed = recipient.last_redeemed.get(bidder.id, -inf)
-    if limits.rest_days and stay.time < redeemed + limits.rest_days * _DAY_SECONDS:
-        return reasons.RESTING
-    if limits.frequency_cap is not None:
-        span = limits.frequency_days * _DAY_SECONDS if limits.frequency_days else inf
-        if _too_often(recipient.ads.get(bidder.id, ()), stay.time, limits.frequency_cap, span):
-            return reasons.FREQUENCY_CAP
-    return None
-
-
-def _too_often(sent: Sequence[float], time: float, cap: int, span: float) -> bool:
-    """Whether an ad at `time` makes more than `cap` in some span. Queries can arrive late."""
-    if len(sent) < cap:
-        return False
-    times = sorted([time, *(each for each in sent if abs(each - time) < span)])
-    return any(last - first < span for first, last in zip(times, times[cap:], strict=False))
 
 
 def held_out(key: bytes, bidder: Bidder, customer: str) -> bool:

@@ -13,8 +13,9 @@ import numpy as np
 
 from allocation.engine import reasons
 from allocation.engine.bids import ANY, MICROS
-from allocation.engine.clock import start_of
+from allocation.engine.clock import DAY_SECONDS, start_of
 from allocation.engine.planning import Campaigns, CampaignTerms
+from allocation.engine.recipient import Recipient, Stay
 
 FAST, EVEN = "fast", "even"
 
@@ -86,6 +87,43 @@ class Bidder:
             or limits.excluded_places
             or limits.excluded_segments
         )
+
+    def targeting_rejection(self, recipient: Recipient, stay: Stay) -> str | None:
+        """The reason why this campaign may not go to this customer here, or None if it may.
+
+        It checks exclusions, mutes, the rest after a redemption and the frequency cap. The auction
+        asks only if the customer has mutes, or `targets_people` is true.
+        """
+        limits = self.limits
+        if not (
+            limits.excluded_places.isdisjoint((stay.place, *stay.also_in))
+            and limits.excluded_segments.isdisjoint(recipient.audience.segments)
+        ):
+            return reasons.EXCLUDED
+        if (
+            self.advertiser in recipient.muted_advertisers
+            or self.category in recipient.muted_categories
+        ):
+            return reasons.MUTED
+        redeemed = recipient.last_redeemed.get(self.id, -inf)
+        if limits.rest_days and stay.time < redeemed + limits.rest_days * DAY_SECONDS:
+            return reasons.RESTING
+        if (cap := limits.frequency_cap) is not None:
+            span = limits.frequency_days * DAY_SECONDS if limits.frequency_days else inf
+            if _breaks_frequency_cap(recipient.ads.get(self.id, ()), stay.time, cap, span):
+                return reasons.FREQUENCY_CAP
+        return None
+
+
+def _breaks_frequency_cap(sent: Sequence[float], time: float, cap: int, span: float) -> bool:
+    """Whether one more ad at `time` would make more than `cap` ads in some `span` of seconds.
+
+    Ads that were sent after `time` count too, since a query can arrive late.
+    """
+    if len(sent) < cap:
+        return False
+    times = sorted([time, *(each for each in sent if abs(each - time) < span)])
+    return any(last - first < span for first, last in zip(times, times[cap:], strict=False))
 
 
 @dataclass(slots=True)

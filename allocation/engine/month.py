@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.auction import Day
 from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
 from allocation.engine.campaigns import Bidder, CampaignLimits
 from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Floats, Ints, Market, Population, Visits
+from allocation.engine.recipient import Day
 
 
 class SimulatedQuery(NamedTuple):

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.auction import Auction, AuctionResult, Day, Recipient, Stay
+from allocation.engine.auction import Auction, AuctionResult
 from allocation.engine.bids import MICROS, BidRule
 from allocation.engine.campaigns import Balance, fee_due, to_plan
 from allocation.engine.clock import start_of
@@ -28,6 +28,7 @@ from allocation.engine.planning import (
 )
 from allocation.engine.policies import load_planner, load_policy
 from allocation.engine.policy import Policy
+from allocation.engine.recipient import Day, Recipient, Stay
 
 Ad = TypeVar("Ad")
 

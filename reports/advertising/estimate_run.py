@@ -8,10 +8,11 @@ from typing import NamedTuple
 from advertisers.billing import budgets
 from advertisers.models import Campaign
 from allocation.engine import reasons
-from allocation.engine.auction import Auction, Day, Recipient, Stay
+from allocation.engine.auction import Auction
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.campaigns import Balance
 from allocation.engine.policy import Candidate, Choice, Policy, Query
+from allocation.engine.recipient import Day, Recipient, Stay
 from allocation.tables.catalog import Catalog
 from allocation.tables.serving import serving_tables
 from common import months

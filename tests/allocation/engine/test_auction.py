@@ -3,13 +3,14 @@ from datetime import date
 
 import pytest
 
-from allocation.engine.auction import Auction, Day, Exposure, Recipient, Stay, held_out
+from allocation.engine.auction import Auction, Exposure, held_out
 from allocation.engine.baselines import Greedy, Msvv
 from allocation.engine.bids import MICROS, Audience, BidBook
 from allocation.engine.campaigns import Balance, Bidder, CampaignLimits, fee_due
 from allocation.engine.geography import Fence, Geography, StoreSite, week_spans
 from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.engine.policy import Choice
+from allocation.engine.recipient import Day, Recipient, Stay
 from tests.months import DAY, END, START, bid
 
 NOON = START + 8 * DAY + DAY // 2  # of Monday 9 March

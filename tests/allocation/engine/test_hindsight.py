@@ -1,12 +1,14 @@
 from collections import Counter, defaultdict
+from datetime import date
 from itertools import product
 
 import numpy as np
 import pytest
 
-from allocation.engine.bids import ANY, EVERY_DAY, BidRule
+from allocation.engine.bids import ANY, EVERY_DAY, Audience, BidRule
 from allocation.engine.hindsight import HindsightQuery, allocate_offline, hindsight_value
-from allocation.engine.limits import PlanLimits, SendingHours, refusal
+from allocation.engine.limits import PlanLimits, SendingHours
+from allocation.engine.recipient import Day, Recipient, Stay
 
 DAY = 86_400
 
@@ -33,15 +35,9 @@ def revenue(arrivals, budgets, plans, chosen):
     spend, sent = Counter(), defaultdict(list)
     for (k, time, day, bids), campaign in zip(arrivals, chosen, strict=True):
         if campaign is not None:
-            if refusal(
-                hours=SendingHours(),
-                minute=720,
-                plan=plans[k],
-                sent_this_month=len(sent[k]),
-                recent_ads=sent[k],
-                time=time,
-                day=(day * DAY, (day + 1) * DAY),
-            ):
+            today = Day(date.min, (day * DAY, (day + 1) * DAY), 0, 0)
+            recipient = Recipient("", plans[k], Audience(), len(sent[k]), sent[k])
+            if recipient.refusal(Stay(0, time, today, 0, 720, SendingHours())):
                 return None
             sent[k].append(time)
             spend[campaign] += next(r.micros for r in bids if r.campaign == campaign) / 1e6
