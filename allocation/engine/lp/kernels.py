@@ -21,6 +21,11 @@ _FAINT = 1e-4  # a share too small to matter between two advertisers' curvature
 
 
 def compiled(function: Callable[..., Any]) -> Any:
+    """Decorator: compile a function with numba, without the GIL, and cache the code on disk.
+
+    The cache is filed by the function's name and line, and cannot be read once a class that it
+    names is gone. So after renaming an argument's class, make sure that the line has changed too.
+    """
     try:
         return njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:

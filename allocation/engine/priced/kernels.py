@@ -25,6 +25,8 @@ _DP_STEP = 0.25  # the most probability, in one step, of a query that is worth a
 
 
 class CustomerArrays(NamedTuple):
+    """What the kernels read about a shard's customers, with a row or an entry for each."""
+
     mix: Csr  # the share of their queries that is of each kind
     ads: Ints  # that they have room for
     queries: Floats  # expected
@@ -39,6 +41,8 @@ class CustomerArrays(NamedTuple):
 
 
 class BidderArrays(NamedTuple):
+    """What the kernels read about the campaigns, at one set of prices."""
+
     candidates: Csr  # by kind: the campaigns and their bids
     candidate_odds: Floats  # of a redemption, for each of those
     # By campaign:
