@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from ipaddress import ip_network
 from types import SimpleNamespace
@@ -34,12 +35,24 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
+@contextmanager
+def receiving():
+    """A server that keeps what it is sent in `posts`. `script` holds its next answers."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+    server.posts, server.script = [], []
+    server.closing, server.url = threading.Event(), f"http://127.0.0.1:{server.server_port}/hook"
+    threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    try:
+        yield server
+    finally:
+        server.closing.set()
+        server.shutdown()
+        server.server_close()
+
+
 @pytest.fixture
 def receiver(settings, monkeypatch, db):
-    """`script` holds its next answers, and `names` is all the DNS there is."""
-    server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
-    server.posts, server.script, server.names, server.dialled = [], [], {}, []
-    server.closing, server.url = threading.Event(), f"http://127.0.0.1:{server.server_port}/hook"
+    """A `receiving` server, whose `names` are all the DNS there is."""
     settings.WEBHOOK_NETWORKS = [ip_network("127.0.0.1/32")]
     look_up, connect = socket.getaddrinfo, socket.create_connection
 
@@ -57,11 +70,9 @@ def receiver(settings, monkeypatch, db):
     monkeypatch.setattr(
         "advertisers.webhooks.posting.socket", _with(create_connection=only_the_mock)
     )
-    threading.Thread(target=server.serve_forever, args=[0.01]).start()
-    yield server
-    server.closing.set()
-    server.shutdown()
-    server.server_close()
+    with receiving() as server:
+        server.names, server.dialled = {}, []
+        yield server
 
 
 def _with(**replaced):

@@ -9,7 +9,7 @@ from advertisers.billing import closing
 from advertisers.models import Campaign, Invoice
 from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
-from allocation.decisions.models import Ad, Decision
+from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.decisions.requests import DecisionRequest
 from allocation.redemptions import till
 from allocation.redemptions.models import Channel
@@ -18,6 +18,7 @@ from customers.models import Customer
 from messaging import suppression
 from places.models import Place
 from tests import purchases
+from tests.releases.held_by_users import CHECKS
 
 
 def carry_on(release):
@@ -25,7 +26,12 @@ def carry_on(release):
     now = datetime.fromisoformat(facts["now"])
     assert all(suppression.is_suppressed(phone) for phone in facts["suppressed_phones"])
     limits = ("total_budget", "frequency_cap", "rest_days", "pacing", "holdout_percent")
-    assert set(Campaign.objects.values_list(*limits)) == {(None, None, None, "fast", 0)}
+    unlimited = Campaign.objects.exclude(pk__in=facts.get("campaigns_with_limits", ()))
+    assert set(unlimited.values_list(*limits)) == {(None, None, None, "fast", 0)}
+    held_out = set(Exposure.objects.filter(held_out=True).values_list("campaign", "customer"))
+    for fact, check in CHECKS.items():
+        if fact in facts:
+            check(facts, now)
 
     stored_build = TableBuild.objects.get(status="serving").pk
     assert everyone_lingers(now + timedelta(hours=1))
@@ -43,6 +49,9 @@ def carry_on(release):
     tomorrow = now + timedelta(days=1)
     assert rebuild_now(at=tomorrow).pk != stored_build
     purchases.redeem(Ad.objects.get(pk=everyone_lingers(tomorrow)[0]))
+
+    assert not TableBuild.objects.filter(status="failed").exists()
+    assert held_out.isdisjoint(Ad.objects.values_list("campaign", "customer"))
 
     closing.close_due(at=now + timedelta(days=35))
     assert Invoice.objects.filter(month=now.date().replace(day=1), total__gt=0).exists()

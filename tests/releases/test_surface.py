@@ -39,6 +39,14 @@ def test_all_that_a_release_offered_is_still_there(release, database_url):
     assert not broken, "\n".join(broken)
 
 
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+def test_every_python_name_of_a_release_was_found_when_it_was_recorded(release):
+    names = (release / "python-names.txt").read_text().split()
+    recorded = (release / "surface.txt").read_text().splitlines()
+
+    assert [name for name in names if f"python {name}" not in recorded] == []
+
+
 def test_the_check_notices_a_lost_flag_and_a_new_demand():
     released = {"command a", "command a --old", "command a requires --old"}
     current = {"command a", "command a requires --new", "command b", "command b requires --x"}

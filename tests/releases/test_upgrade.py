@@ -17,8 +17,8 @@ RENAMED = {
     "allocation_chancetotal": "allocation_outcometotal",
     "allocation_tablebuild.workings": "fit_state",
 }
-# What a migration rewrites on purpose. `carry_on` checks that its meaning holds.
-REWRITTEN = {"messaging_suppression.digest", "customers_customer.erased_phone_digest"}
+# By release, what a migration rewrites on purpose. `carry_on` checks that its meaning holds.
+REWRITTEN = {"1": {"messaging_suppression.digest", "customers_customer.erased_phone_digest"}}
 # Django's own tables, and the tokens that only tell running processes to read their caches again.
 NOT_DATA = {"django_content_type", "auth_permission", "common_revision", "allocation_catalogpart"}
 
@@ -29,9 +29,9 @@ def stored_rows(home):
     return {name: [row for (row,) in each] for name, each in rows.items() if each}
 
 
-def lost_rows(before, after):
+def lost_rows(before, after, rewritten):
     for table in sorted(before.keys() - NOT_DATA):
-        columns = [name for name in before[table][0] if f"{table}.{name}" not in REWRITTEN]
+        columns = [name for name in before[table][0] if f"{table}.{name}" not in rewritten]
         now_named = [RENAMED.get(f"{table}.{name}", name) for name in columns]
         rows = after.get(RENAMED.get(table, table), ())
         kept = {json.dumps([row.get(name) for name in now_named]) for row in rows}
@@ -50,14 +50,14 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
 
     home.run("audit")
     home.postgres.start()
-    lost = dict(lost_rows(before, stored_rows(home)))
+    lost = dict(lost_rows(before, stored_rows(home), REWRITTEN.get(release.name, ())))
     assert not lost, str(lost)
 
     script = f"from tests.releases.carry_on import carry_on; carry_on({str(release)!r})"
     home.run("backup", backup := home.path / "before.tar")
     home.run("shell", "-c", script)
 
-    # With no scheduler, only the task that was queued can do the upload.
+    # With no scheduler, only the tasks that were queued can do the upload and the study.
     processes = [home.start("worker"), home.start("send_sms")]
     home.postgres.start()
 
@@ -66,6 +66,9 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
 
     eventually(lambda: status("allocation_upload", facts["queued_upload"]) == "ready")
     eventually(lambda: status("messaging_message", facts["queued_text"]) in ("sent", "delivered"))
+    if what_if := facts.get("queued_what_if"):
+        eventually(lambda: status("allocation_whatif", what_if) in ("done", "failed"))
+        assert status("allocation_whatif", what_if) == "done"
     for process in processes:
         process.terminate()
         process.wait()

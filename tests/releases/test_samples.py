@@ -1,0 +1,51 @@
+"""Files that a release imported still import, and its backtests still make the same decisions."""
+
+import csv
+import gzip
+import io
+from pathlib import Path
+
+import pytest
+
+from tests.releases import samples
+
+HERE = Path(__file__).parent
+WITH_IMPORTS = sorted(path.parents[1] for path in HERE.glob("*/imports/commands.txt"))
+DECISIONS = sorted(HERE.glob("*/decisions/*/*.csv.gz"))
+
+
+def rows(text, columns=None):
+    """A table's rows in order of their cells, with only `columns` if they are given."""
+    table = csv.DictReader(io.StringIO(text))
+    columns = columns or table.fieldnames
+    # A store's fence gets a random id.
+    known = (row | {"place_id": ""} if row.get("store_id") else row for row in table)
+    return columns, sorted([row[column] for column in columns] for row in known)
+
+
+@pytest.mark.parametrize("release", WITH_IMPORTS, ids=lambda path: path.name)
+def test_a_releases_sample_files_import_to_the_same_rows(release, db):
+    samples.import_samples(release)
+
+    for exported in sorted(release.glob("exports/*.csv")):
+        columns, expected = rows(exported.read_bytes().decode())
+        assert expected, exported.name
+        assert rows(samples.export(exported.stem), columns)[1] == expected, exported.name
+
+
+@pytest.mark.parametrize("release", WITH_IMPORTS, ids=lambda path: path.name)
+def test_no_sample_file_is_left_out_of_the_commands(release):
+    commands = (release / "imports/commands.txt").read_text().split()
+
+    assert {path.name for path in release.glob("imports/*")} - {*commands} == {"commands.txt"}
+
+
+@pytest.mark.parametrize("recorded", DECISIONS, ids=lambda path: str(path.relative_to(HERE)))
+def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(recorded, tmp_path):
+    scenario = recorded.parents[2] / "backtests" / recorded.parent.name
+    policy = recorded.name.removesuffix(".csv.gz")
+
+    written = samples.decisions(scenario, policy, scratch=tmp_path / "decisions.csv")
+
+    expected = gzip.decompress(recorded.read_bytes())
+    assert written.splitlines(keepends=True) == expected.splitlines(keepends=True)
