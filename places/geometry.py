@@ -10,9 +10,8 @@ from shapely.geometry import MultiPolygon, Polygon, mapping, shape
 
 from common import limits
 from common.errors import Refusal
-from places.distances import EARTH_RADIUS_M
+from places.distances import METRES_PER_DEGREE
 
-METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
 MOST_DOUBT = 0.01
 _LEAST_AREA_M2 = 1
 _NEGLIGIBLE_SQUARE_DEGREES = 1e-11  # about a tenth of a square metre

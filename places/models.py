@@ -1,9 +1,10 @@
 from typing import Self
 
-from django.core.validators import MinValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models.functions import Lower, Trim
 
+from common import limits
 from common.db import revisions
 from common.fields import degrees_field, external_id_field, money_field, validate_timezone
 
@@ -146,3 +147,43 @@ class HistoryClearing(models.Model):
     place = models.OneToOneField(Place, models.CASCADE, primary_key=True, related_name="+")
     cleared_at = models.DateTimeField()
     final = models.BooleanField(default=False)
+
+
+class Cell(models.Model):
+    """One antenna of the network. Change it only through `places.cells`."""
+
+    external_id = models.CharField("cell ID", max_length=limits.ID_LENGTH, unique=True)
+    latitude = degrees_field(90)
+    longitude = degrees_field(180)
+    azimuth = models.FloatField(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(0), MaxValueValidator(360)],
+        help_text="Degrees clockwise from north. Blank: all round.",
+    )
+    beam_width = models.FloatField(
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(360)],
+        help_text="In degrees. Blank: 65.",
+    )
+    range_m = models.FloatField(
+        "range (m)",
+        null=True,
+        blank=True,
+        validators=[MinValueValidator(1), MaxValueValidator(limits.CELL_RANGE_M)],
+        help_text="Blank: worked out from the neighbouring masts.",
+    )
+
+    # Worked out from the whole table, as `places.footprints.Footprints` describes.
+    footprint_latitude = models.FloatField(editable=False)
+    footprint_longitude = models.FloatField(editable=False)
+    spread_m = models.FloatField("spread (m)", editable=False)
+    share = models.FloatField(editable=False)
+    reach_m = models.FloatField("range in use (m)", editable=False)
+
+    class Meta:
+        triggers = [revisions.revises(revisions.CELLS)]
+
+    def __str__(self) -> str:
+        return self.external_id

@@ -20,6 +20,7 @@ CARRIER = "carrier"
 CATALOG_SETTINGS = "catalog"  # the carrier, plans, and restricted and sensitive categories
 SEGMENTS = "segments"
 CREDIT = "credit"  # invoices and payments
+CELLS = "cells"
 KEYS = "keys"
 TABLES = "tables"
 # These are split into parts.

@@ -62,6 +62,28 @@ class Carrier(models.Model):
         validators=[MinValueValidator(1), MaxValueValidator(240)],
         help_text="With no sighting in a place for longer than this, a stay there starts afresh.",
     )
+    stay_confidence_percent = models.PositiveSmallIntegerField(
+        "confidence in a stay (%)",
+        default=70,
+        db_default=70,
+        validators=[MinValueValidator(10), MaxValueValidator(99)],
+        help_text="How sure cells and coarse positions must make it that someone lingers in a "
+        "place or a short walk from it. Higher finds fewer stays, and fewer false ones.",
+    )
+    sensitive_chance_percent = models.PositiveSmallIntegerField(
+        "chance of a sensitive place (%)",
+        default=25,
+        db_default=25,
+        validators=[MinValueValidator(1), MaxValueValidator(50)],
+        help_text="A stay seen by cells or coarse positions is dropped if it is at least this "
+        "likely to be in a sensitive place.",
+    )
+    weigh_coarse_positions = models.BooleanField(
+        default=True,
+        db_default=False,
+        help_text="Weigh positions that are worse than 100 m together, as cells are. Off: each is "
+        "judged alone, and none starts a stay in a place smaller than its error.",
+    )
     ad_valid_days = models.PositiveSmallIntegerField(
         default=7,
         validators=[MinValueValidator(1), MaxValueValidator(31)],

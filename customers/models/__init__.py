@@ -1,5 +1,6 @@
 from customers.models.consent import ConsentRecord, Pause, Terms, TermsAcceptance
 from customers.models.customer import Customer, Membership, Segment
+from customers.models.feed import FeedCount
 from customers.models.geofences import LastGeofenceEvent, NetworkGrant, Subscription
 from customers.models.joining import Code, Signup
 from customers.models.plans import Plan, PlanChange, Usage
@@ -12,6 +13,7 @@ __all__ = [
     "Code",
     "ConsentRecord",
     "Customer",
+    "FeedCount",
     "LastGeofenceEvent",
     "Membership",
     "Mute",

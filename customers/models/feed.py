@@ -1,0 +1,34 @@
+from django.db import models
+
+
+class FeedCount(models.Model):
+    """What the live feed brought in one minute: totals only, which say nothing of anyone.
+
+    Each database connection has its own row, so that batches never wait for each other. Add up
+    a minute's rows. They are kept for a week.
+    """
+
+    minute = models.DateTimeField(help_text="When the minute began in which they arrived.")
+    writer = models.IntegerField(help_text="The connection's process id.")
+
+    # Each event is exactly one of these five.
+    accepted = models.BigIntegerField(help_text="Events that were used.")
+    ignored = models.BigIntegerField(help_text="Of customers who may not be located; poor fixes.")
+    strangers = models.BigIntegerField(help_text="Of people who are not customers.")
+    unknown_cells = models.BigIntegerField(help_text="Naming a cell that is not in the table.")
+    bad_records = models.BigIntegerField(help_text="Unreadable, or naming an unknown place.")
+
+    # Of the accepted events:
+    by_cell = models.BigIntegerField(help_text="How many named a cell.")
+    by_position = models.BigIntegerField(help_text="How many gave a position.")
+    error_m = models.FloatField(help_text="The sum of those two kinds' usual errors.")
+    lag_seconds = models.FloatField(help_text="The sum of their ages on arrival.")
+    worst_lag_seconds = models.FloatField(help_text="The greatest of those ages.")
+
+    queries = models.BigIntegerField(help_text="Stays found, once in each slot.")
+    late_queries = models.BigIntegerField(help_text="Of those, how many were too old for an ad.")
+    ads = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ("view",)
+        constraints = [models.UniqueConstraint("minute", "writer", name="one_feed_count")]

@@ -1,0 +1,40 @@
+"""How finely the network sees a spot, and so how small a place can be there."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from places.cells import Network
+from places.distances import on_the_globe
+from places.footprints import Floats
+
+_CELLS_ASKED = 3
+_COVERED_SPREADS = 4  # a spot this far from every footprint is outside the network
+_MEDIAN_IN_SPREADS = 1.1774  # of the distance from the middle of a round bell curve
+_RADIUS_STEP_M = 50
+
+
+def usual_error_m(network: Network, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
+    """For each spot, about how far off a stay there is placed, half of the time.
+
+    It is NaN where no cell of the table serves, and so everywhere if the table is empty.
+    """
+    spots = on_the_globe(np.atleast_1d(latitudes), np.atleast_1d(longitudes))
+    if not len(network):
+        return np.full(len(spots), np.nan)
+    metres, rows = network.tree.query(spots, list(range(1, min(_CELLS_ASKED, len(network)) + 1)))
+    spreads = network.footprints[rows, 2].astype(float)
+    covered = (metres <= _COVERED_SPREADS * spreads).any(axis=1)
+    return np.where(covered, usual_errors_of(network, rows).mean(axis=1), np.nan)
+
+
+def usual_errors_of(network: Network, rows: ArrayLike) -> Floats:
+    """For each of these cells, about how far its phones are from its footprint's middle."""
+    return _MEDIAN_IN_SPREADS * network.footprints[np.asarray(rows, np.intp), 2].astype(float)
+
+
+def least_radius_m(errors_m: ArrayLike, *, confidence: float) -> Floats:
+    """For each usual error, the radius below which most stays at a place's middle are missed.
+
+    It is rounded up to a figure that can be suggested. `confidence` is the carrier's, from 0 to 1.
+    """
+    return np.ceil(np.asarray(errors_m, float) / _RADIUS_STEP_M) * _RADIUS_STEP_M
