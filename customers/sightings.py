@@ -15,16 +15,23 @@ from common.phones import equivalents
 from customers.models import Customer, Presence
 from customers.models.customer import REACHABLE_SQL
 from customers.visits import NewVisit
+from messaging.digests import check_key
+from places.cells import Network
 from places.dwell import SENSITIVE, Detector, DwellState, Evidence, Fix
 from places.index import WORST_ACCURACY_M, PlaceIndex
 
 DEFAULT_ACCURACY_M = 20.0
 CLOCK_SKEW_SECONDS = 60  # how far ahead of ours a feed's clock may be
 _LOCKING = f"SET LOCAL lock_timeout = '3s'; {LOOKUPS_ONLY}"
+STRANGER, UNKNOWN_CELL = "unknown_customer", "unknown_cell"  # codes of faults
 
 
 class Sighting(NamedTuple):
-    """The ids are those of files and the API. Each is used if given: else phone, else position."""
+    """Where a phone was. The ids are those of files and the API.
+
+    Who: the customer id, else the phone, else the IMSI. Where: the place, else the cell, else the
+    position.
+    """
 
     customer_id: str
     phone: str
@@ -33,6 +40,8 @@ class Sighting(NamedTuple):
     latitude: float = 0
     longitude: float = 0
     accuracy_m: float = DEFAULT_ACCURACY_M
+    cell_id: str = ""
+    imsi_digest: str = ""
 
 
 class KnownCustomer(NamedTuple):
@@ -62,35 +71,56 @@ class Batch:
     ignored: int = 0
     faults: dict[int, Refusal] = field(default_factory=dict)  # by position in the batch
 
+    def count(self, code: str) -> int:
+        """How many of the sightings have the fault with this code."""
+        return sum(fault.code == code for fault in self.faults.values())
 
-def admit(sightings: Sequence[Sighting], index: PlaceIndex) -> Batch:
-    """Find each sighting's customer, and hold them so that their consent cannot change."""
-    ids = {sighting.customer_id for sighting in sightings}
-    named = {sighting.phone for sighting in sightings if not sighting.customer_id}
-    phones = {form for phone in named for form in equivalents(phone)}
-    by_id, by_phone = {}, {}
-    for id_, external_id, phone, reachable in _LOCK.run(ids, phones, before=_LOCKING):
-        by_id[external_id] = by_phone[phone] = KnownCustomer(id_, external_id, reachable)
-    for phone in named - by_phone.keys():
-        if (other_form := equivalents(phone)[-1]) in by_phone:
-            by_phone[phone] = by_phone[other_form]
 
+def admit(sightings: Sequence[Sighting], index: PlaceIndex, network: Network) -> Batch:
+    """Find each sighting's customer, and lock them so that their consent cannot change.
+
+    A fault may be stored with the answer, so it quotes no phone number, IMSI or cell.
+    """
+    by_id, by_phone, by_imsi = _lock_customers(sightings)
     batch = Batch()
     for position, sighting in enumerate(sightings):
-        customer_id, phone, _, place_id, _, _, accuracy_m = sighting
-        customer = by_id.get(customer_id) if customer_id else by_phone.get(phone)
+        customer_id, phone, _, place_id, _, _, accuracy_m, cell_id, imsi_digest = sighting
+        if customer_id:
+            customer = by_id.get(customer_id)
+        else:
+            customer = by_phone.get(phone) if phone else by_imsi.get(imsi_digest)
         if customer is None:
-            whom = repr(customer_id) if customer_id else "with that phone number"
-            detail = f"There is no customer {whom}."
-            batch.faults[position] = Refusal("unknown_customer", detail, status=404)
+            unquoted = "with that phone number" if phone else "with that IMSI"
+            detail = f"There is no customer {repr(customer_id) if customer_id else unquoted}."
+            batch.faults[position] = Refusal(STRANGER, detail, status=404)
         elif place_id and place_id not in index.ids:
             detail = f"There is no place {place_id!r}."
             batch.faults[position] = Refusal("unknown_place", detail, status=404)
-        elif customer.reachable and accuracy_m <= WORST_ACCURACY_M:
-            batch.usable.append((customer, sighting))
-        else:
+        elif not customer.reachable or accuracy_m > WORST_ACCURACY_M:
             batch.ignored += 1
+        elif cell_id and cell_id not in network.rows:
+            detail = "That cell is not in the table of cells."
+            batch.faults[position] = Refusal(UNKNOWN_CELL, detail, status=404)
+        else:
+            batch.usable.append((customer, sighting))
     return batch
+
+
+def _lock_customers(sightings: Sequence[Sighting]) -> list[dict[str, KnownCustomer]]:
+    """The customers that these name: by their id, by their phone, and by their IMSI's digest."""
+    ids = {sighting.customer_id for sighting in sightings}
+    named = {sighting.phone for sighting in sightings} - {""}
+    phones = {form for phone in named for form in equivalents(phone)}
+    digests = {sighting.imsi_digest for sighting in sightings} - {""}
+    if digests:
+        check_key()
+    by_id, by_phone, by_imsi = {}, {}, {}
+    for id_, name, phone, digest, reachable in _LOCK.run(ids, phones, digests, before=_LOCKING):
+        by_id[name] = by_phone[phone] = by_imsi[digest] = KnownCustomer(id_, name, reachable)
+    for phone in named - by_phone.keys():
+        if (other_form := equivalents(phone)[-1]) in by_phone:
+            by_phone[phone] = by_phone[other_form]
+    return [by_id, by_phone, by_imsi]
 
 
 def follow(
@@ -125,7 +155,7 @@ def detect(
     """
     detector = Detector(index.rules, carrier.slot_minutes * 60, carrier.max_silence_minutes * 60)
     in_order = sorted(batch.usable, key=lambda pair: pair[1].time)
-    positions = np.array([sighting[-3:] for _, sighting in in_order if not sighting.place_id])
+    positions = np.array([sighting[4:7] for _, sighting in in_order if not sighting.place_id])
     evidence = iter(index.evidence(*positions.T) if len(positions) else ())
 
     queries, in_sensitive = [], set()
@@ -154,10 +184,11 @@ def _as_json(state: DwellState) -> str:
 
 _LOCK = Prepared(
     f"""
-    SELECT id, external_id, phone, {REACHABLE_SQL} FROM {Customer._meta.db_table} c
-    WHERE external_id = ANY($1) OR phone = ANY($2) ORDER BY id FOR NO KEY UPDATE
+    SELECT id, external_id, phone, imsi_digest, {REACHABLE_SQL} FROM {Customer._meta.db_table} c
+    WHERE external_id = ANY($1) OR phone = ANY($2) OR imsi_digest = ANY($3)
+    ORDER BY id FOR NO KEY UPDATE
     """,
-    *("text[]", "text[]"),
+    *("text[]", "text[]", "text[]"),
 )
 _STATES = Prepared(
     f"SELECT customer_id, seen, state FROM {Presence._meta.db_table} WHERE customer_id = ANY($1)",

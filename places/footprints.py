@@ -136,7 +136,7 @@ def _served_ground(
         own = range(first_cell[mast], first_cell[mast + 1])
         # Beyond the rivals that we know of, others would be serving.
         reach = antennas[own.start : own.stop, 3].max()
-        _lay_spots(min(reach, max(0.8 * horizon_m[mast], _LEAST_RANGE_M)), east, north, patch)
+        _lay_spots(min(reach, max(0.65 * horizon_m[mast], _LEAST_RANGE_M)), east, north, patch)
         total[:] = 0
         for rival in neighbours[mast][neighbours[mast] < len(masts)]:
             turn = (masts[rival, 1] - masts[mast, 1] + 180) % 360 - 180

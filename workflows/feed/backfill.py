@@ -15,6 +15,7 @@ from customers import sightings, visits
 from customers.sightings import DEFAULT_ACCURACY_M, DetectedQuery, Sighting
 from imports import history, roster
 from imports.importer import carrier_conventions
+from places.cells import current_network
 from places.dwell import DwellState
 from places.index import current_index
 from tabular import cells
@@ -92,7 +93,7 @@ def load(table: Table, *, at: datetime) -> Loaded:
     with progress("Finding stays", len(rows)) as advance:
         for numbers, batch in _batches(rows):
             with transaction.atomic():
-                admitted = sightings.admit(batch, index)
+                admitted = sightings.admit(batch, index, current_network())
                 loaded.visits += _store(sightings.detect(admitted, states, index, carrier), carrier)
             loaded.used += len(admitted.usable)
             loaded.ignored += admitted.ignored

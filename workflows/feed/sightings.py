@@ -11,9 +11,11 @@ from allocation.decisions.requests import Query
 from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
-from customers import sightings, visits
+from customers import feed_counts, sightings, visits
 from customers.camara import geofence_events
+from customers.feed_counts import Counts
 from customers.sightings import DetectedQuery, Sighting
+from places.cells import current_network
 from places.index import current_index
 
 _current_carrier = revisions.Cached(revisions.CARRIER, Carrier.load).get
@@ -28,13 +30,24 @@ class FeedResult(NamedTuple):
 
 
 @transaction.atomic
-def take(batch: Sequence[Sighting], *, now: datetime) -> FeedResult:
+def take(
+    batch: Sequence[Sighting], *, now: datetime, strangers: int = 0, bad_records: int = 0
+) -> FeedResult:
+    """Follow a batch's stays, decide its queries, and add it to the feed's counts.
+
+    `strangers` and `bad_records` count the events that the caller has already left out.
+    """
     revision = revisions.current()
     index, carrier = current_index(revision), _current_carrier(revision)
-    admitted = sightings.admit(batch, index)
+    network = current_network(revision)
+    admitted = sightings.admit(batch, index, network)
     queries = sightings.follow(admitted, index, carrier, now=now)
-    ads = _decide(queries, carrier, now)
-    return FeedResult(len(admitted.usable), admitted.ignored, len(queries), ads, admitted.faults)
+    counts = feed_counts.of_batch(admitted, network, at=now)
+    counts.strangers += strangers
+    counts.bad_records += bad_records
+    _decide(queries, carrier, now, counts)
+    feed_counts.add(counts, at=now)
+    return FeedResult(counts.accepted, counts.ignored, counts.queries, counts.ads, admitted.faults)
 
 
 @transaction.atomic
@@ -42,15 +55,20 @@ def take_geofence_stays(*, now: datetime) -> int:
     """Decide for some who have stayed long enough in a geofence. Returns how many were due."""
     index, carrier = current_index(), _current_carrier()
     due, queries = geofence_events.take_due(index, carrier, at=now)
-    _decide(queries, carrier, now)
+    counts = Counts()
+    _decide(queries, carrier, now, counts)
+    feed_counts.add(counts, at=now)
     return due
 
 
-def _decide(queries: Sequence[DetectedQuery], carrier: Carrier, now: datetime) -> int:
-    """Returns how many ads were sent. A query that is too late for one is still a visit."""
+def _decide(
+    queries: Sequence[DetectedQuery], carrier: Carrier, now: datetime, counts: Counts
+) -> None:
+    """Decide the queries, and count them. One that is too late for an ad is still a visit."""
     too_late = now.timestamp() - carrier.max_delay_minutes * 60
     forgotten = visits.kept_since(carrier, at=now).timestamp()
     late = [query.as_visit() for query in queries if forgotten <= query.time <= too_late]
     visits.record(late, slot_minutes=carrier.slot_minutes)
     timely = [Query(*query.as_visit()) for query in queries if query.time > too_late]
-    return sum(result.sent for result in decide_locked(timely, now=now))
+    counts.queries, counts.late_queries = len(queries), len(queries) - len(timely)
+    counts.ads = sum(result.sent for result in decide_locked(timely, now=now))
