@@ -3,6 +3,7 @@
 from imports.advertisers import Advertisers
 from imports.bids import Bids
 from imports.campaigns import Campaigns
+from imports.cells import Cells
 from imports.customers import Customers
 from imports.importer import Importer
 from imports.places import Places
@@ -16,6 +17,7 @@ IMPORTERS: dict[str, Importer] = {
     kind.name: kind()
     for kind in (
         Places,
+        Cells,
         Plans,
         Customers,
         Segments,

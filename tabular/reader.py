@@ -19,7 +19,7 @@ from tabular.compression import unpacked
 from tabular.headers import Header, find_header
 from tabular.numbers import Number, degrees
 from tabular.problems import CellError, Problem, Problems, file_error, quoted
-from tabular.sheets import check_size, text_sheets, too_many_rows
+from tabular.sheets import Sheet, check_size, text_sheets, too_many_rows
 from tabular.table import UNREADABLE, Cells, Table
 from tabular.workbooks import NO_RESULT, is_workbook, workbook_sheets
 
@@ -53,22 +53,38 @@ def read_table(
     """
     name = name or (source.name if isinstance(source, Path) else "The file")
     with opened(source, name) as stream:
-        check_size(stream, name)
-        if is_workbook(stream):
-            sheets = workbook_sheets(stream, name)
-        else:
-            sheets = text_sheets(stream, name, conventions)
-        header = find_header(sheets, columns, name, conventions)
+        header = find_header(sheets_of(stream, name, conventions), columns, name, conventions)
         gathered = problems or Problems()
-        table = _gather(header, name, conventions, gathered, watch, most_rows)
+        table = table_under(header, columns, conventions, name, gathered, watch, most_rows)
+    if problems is None:
+        gathered.check()
+    return table
 
+
+def sheets_of(stream: IO[bytes], name: str, conventions: Conventions) -> list[Sheet]:
+    """Each way to see an opened file as a table. They can be read while it stays open."""
+    check_size(stream, name)
+    if is_workbook(stream):
+        return workbook_sheets(stream, name)
+    return text_sheets(stream, name, conventions)
+
+
+def table_under(
+    header: Header,
+    columns: Sequence[Column],
+    conventions: Conventions,
+    name: str,
+    problems: Problems,
+    watch: Watcher | None = None,
+    most_rows: int | None = None,
+) -> Table:
+    """Read the rows below a header, for a caller that picks among layouts by the header."""
+    table = _gather(header, name, conventions, problems, watch, most_rows)
     if header.sheet.note:
         table.notes.append(header.sheet.note)
     if unused := header.unused():
         table.notes.append(f"Columns not used: {', '.join(map(quoted, unused[:20]))}.")
     parse_cells(table, columns, header.sheet.delimiter)
-    if problems is None:
-        gathered.check()
     return table
 
 

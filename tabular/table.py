@@ -172,6 +172,11 @@ class Table:
             if self.duplicates <= _NOTES_OF_A_KIND:
                 self.notes.append(f"Row {row} repeats row {earlier}, and is skipped.")
 
+    def skip_as_duplicates(self, rows: NDArray[np.int32]) -> None:
+        """Leave out these good rows, by their numbers, since others say the same."""
+        self._good[np.searchsorted(self.row_numbers, rows)] = False
+        self.duplicates += len(rows)
+
     def check_unique(self, column: str) -> None:
         for index, first in self._repeats([column]):
             cells = self.cells[column]

@@ -9,6 +9,9 @@ from tests.table_forms import CLEAN
 
 TABLES = {
     "places": CLEAN["places"],
+    "cells": """cell_id,latitude,longitude,azimuth,beam_width,range_m
+0a4df0b,40.7411,-73.9897,120,65,1250.5
+Côte-2,40.7033,-74.0071,,,""",
     "plans": CLEAN["plans"],
     "customers": """customer_id,phone,plan_id,segment,consent,age_band,gender,interests,device
 001001,+12125550111,01,café,yes,25-34,female,"café, running",Android

@@ -50,7 +50,15 @@ IDS = (
     "store_id",
 )
 MONEY = ("monthly_budget", "success_fee", "amount")
-DECIMALS = (*MONEY, "latitude", "longitude", "radius_m", "accuracy_m", "discount_percent")
+DECIMALS = (
+    *MONEY,
+    "latitude",
+    "longitude",
+    "radius_m",
+    "range_m",
+    "accuracy_m",
+    "discount_percent",
+)
 COUNTS = ("monthly_ads", "daily_ads", "min_gap_minutes")
 CLOCKS = ("start", "end")
 ANSWERS = ("consent", "active", "watched")

@@ -69,7 +69,8 @@ def test_each_form_of_an_answer_marks_a_place_alike(carrier):
         assert counts(load("places", in_form(clean, form))) == {"keep": 2}, form
 
 
-@each_table
+# A cell's id is taken as it is written, since it must be the feed's.
+@pytest.mark.parametrize("table", [table for table in IMPORTERS if table != "cells"])
 def test_ids_that_a_spreadsheet_turned_into_numbers_are_the_stored_ones(world, table):
     rows = respelt(grid(TABLES[table]), IDS, lambda text: int(text) if text.isdigit() else text)
     assert grid(saved(rows).decode()) != grid(TABLES[table])
