@@ -8,7 +8,7 @@ from unfold.decorators import display
 
 from advertisers.models import Advertiser
 from common.templatetags.admin_links import admin_link
-from places.admin import PlaceAdmin
+from places.admin.places import PlaceAdmin
 from places.models import Place
 
 

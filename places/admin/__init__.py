@@ -1,0 +1,3 @@
+from places.admin import places
+
+__all__ = ["places"]
