@@ -1,7 +1,6 @@
 """The wording of an ad: which of a campaign's texts a customer gets, and the whole message."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -158,16 +157,26 @@ def most_segments(campaigns: Collection[Campaign]) -> dict[int, int]:
     """By campaign id: the segments of its longest ad. Load each campaign with its advertiser."""
     texts = approved_texts(campaigns)
     stores = store_names({campaign.advertiser_id for campaign in campaigns})
-    most: dict[int, int] = defaultdict(int)
-    for campaign in campaigns:
-        in_use = [text for text in texts[campaign.pk] if text.weight] or texts[campaign.pk][:1]
-        for text in in_use:
-            message = longest_message(
-                advertiser=campaign.advertiser.name,
-                offer=text.offer,
-                language=text.language,
-                stores=stores[campaign.advertiser_id],
-                with_picture=bool(campaign.picture),
-            )
-            most[campaign.pk] = max(most[campaign.pk], len(segments.split(message)))
-    return dict(most)
+    return {
+        each.pk: longest_in_segments(
+            each.advertiser.name, texts[each.pk], stores[each.advertiser_id], bool(each.picture)
+        )
+        for each in campaigns
+    }
+
+
+def longest_in_segments(
+    advertiser: str, texts: Sequence[Text], stores: StoreNames, with_picture: bool = False
+) -> int:
+    """The most SMS segments that an ad with any of a campaign's texts in use can take."""
+    messages = (
+        longest_message(
+            advertiser=advertiser,
+            offer=text.offer,
+            language=text.language,
+            stores=stores,
+            with_picture=with_picture,
+        )
+        for text in [text for text in texts if text.weight] or texts[:1]
+    )
+    return max(len(segments.split(message)) for message in messages)

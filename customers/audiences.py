@@ -5,9 +5,9 @@ from collections.abc import Collection
 from django.db.models import Exists, OuterRef
 
 from common.models import Carrier
+from customers.categories import category_key
 from customers.models import Customer, Membership, RestrictedCategory, Segment
 from customers.models.customer import REACHABLE
-from customers.mutes import category_key
 
 
 def min_ages() -> dict[str, int]:

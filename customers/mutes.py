@@ -7,6 +7,7 @@ from django.utils.translation import gettext
 
 from common.errors import Refusal
 from customers import consent
+from customers.categories import category_key
 from customers.models import Customer, Mute
 
 MOST = 500  # for one customer
@@ -16,11 +17,6 @@ MUTED_ADVERTISERS_SQL = f"""ARRAY(SELECT advertiser_id FROM {Mute._meta.db_table
     WHERE customer_id = c.id AND advertiser_id IS NOT NULL)"""
 MUTED_CATEGORIES_SQL = f"""ARRAY(SELECT category FROM {Mute._meta.db_table}
     WHERE customer_id = c.id AND category <> '')"""
-
-
-def category_key(category: str) -> str:
-    """Categories are typed by advertisers, so case and spacing must not get past a mute."""
-    return " ".join(category.lower().split())[:100]
 
 
 @transaction.atomic

@@ -22,7 +22,6 @@ from common.models import Carrier
 from customers import audiences
 from customers.models import Customer, Membership, Mute, Plan, Segment, Visit
 from customers.models.customer import REACHABLE
-from customers.mutes import category_key
 from customers.plans import PLAN_ID_SQL
 from messaging.models import SendingRule
 from places.geometry import in_metres
@@ -36,6 +35,7 @@ from scenarios.scenario import (
     MemberRow,
     MuteRow,
     ResponseRow,
+    RestrictedCategoryRow,
     Scenario,
     SendingRuleRow,
     VisitColumns,
@@ -78,13 +78,16 @@ def _live_scenario(carrier: Carrier, month: date) -> Scenario:
     """No real phone number or address is in it."""
     start, end = months.month_bounds(month, carrier.zone)
     export = _Export(carrier)
+    settings = {name: getattr(carrier, name) for name in settings_file.CARRIER_KEYS}
+    if not carrier.min_audience:  # so that importing this never lifts another home's limit
+        del settings["min_audience"]
     return Scenario(
         zone=carrier.zone,
         month=month,
         slot_minutes=carrier.slot_minutes,
         currency=carrier.currency,
         country=carrier.country,
-        carrier={name: getattr(carrier, name) for name in settings_file.CARRIER_KEYS},
+        carrier=settings,
         places=list(export.places()),
         plans=[_row("plans", plan, plan_id=plan.external_id) for plan in _all(Plan)],
         customers=list(export.customers(month)),
@@ -101,6 +104,7 @@ def _live_scenario(carrier: Carrier, month: date) -> Scenario:
         sending_rules=list(
             map(SendingRuleRow._make, _all(SendingRule).values_list(*SendingRuleRow._fields))
         ),
+        restricted_categories=list(map(RestrictedCategoryRow._make, audiences.min_ages().items())),
         visits=export.visits(start - timedelta(HISTORY_DAYS), end),
         responses=list(export.responses(start, end)),
     )
@@ -186,23 +190,19 @@ class _Export:
             )
 
     def campaigns(self) -> Iterator[Any]:
-        min_ages = audiences.min_ages()
         for each in _all(Campaign).select_related("advertiser"):
-            least_age = min_ages.get(category_key(each.advertiser.category), 0)
             yield _row(
                 "campaigns",
                 each,
                 campaign_id=each.external_id,
                 advertiser_id=each.advertiser.external_id,
-                min_age=max(each.min_age, least_age),
                 excluded_places=_named(each.excluded_places, self._places),
                 excluded_segments=_named(each.excluded_segments, self._segments),
             )
 
     def bids(self) -> Iterator[Any]:
-        small = audiences.small_segments(self._carrier)
         campaigns = {each.pk: each for each in _all(Campaign).only("external_id", "advertiser")}
-        for bid in _all(Bid).exclude(segment__in=small).iterator():
+        for bid in _all(Bid).iterator():
             campaign = campaigns[bid.campaign_id]
             yield _row(
                 "bids",

@@ -18,7 +18,7 @@ from common.months import start_of
 from common.progress import Advance, unreported
 from common.regions import country_of
 from customers import mutes
-from customers.models import ConsentRecord, Customer, Membership, Segment, Visit
+from customers.models import ConsentRecord, Customer, Membership, RestrictedCategory, Segment, Visit
 from imports import history, roster
 from imports.importer import Run, carrier_conventions
 from imports.registry import IMPORTERS
@@ -57,6 +57,9 @@ def load_scenario(
     with transaction.atomic():
         locks.hold_until_commit("import a scenario")
         _set_carrier(scenario, run, simulated=simulated, policy=policy)
+        if "min_audience" in scenario.carrier:
+            # An export holds the bids on segments that have shrunk since, which an import refuses.
+            Carrier.objects.update(min_audience=0)
         _add_empty_segments(scenario)
         for name in LAYOUTS:
             if name == "bids":
@@ -68,7 +71,7 @@ def load_scenario(
             ):
                 results[name] = IMPORTERS[name].load(_table(scenario, name), run)
                 advance(name in TABLES)
-        _add_mutes_and_sending_rules(scenario, at)
+        _add_mutes_and_rules(scenario, at)
         results["visits"] = _load_history(scenario, until)
     with connection.cursor() as cursor:
         cursor.execute(f"ANALYZE {', '.join(model._meta.db_table for model in _ANALYSED)}")
@@ -149,7 +152,7 @@ def _give_fences_and_standings(scenario: Scenario) -> None:
             Store.objects.filter(external_id=each.store_id).update(standing=standing)
 
 
-def _add_mutes_and_sending_rules(scenario: Scenario, at: datetime) -> None:
+def _add_mutes_and_rules(scenario: Scenario, at: datetime) -> None:
     advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
     named = {row.customer_id for row in scenario.mutes}
     customers = Customer.objects.in_bulk(named, field_name="external_id")
@@ -158,6 +161,14 @@ def _add_mutes_and_sending_rules(scenario: Scenario, at: datetime) -> None:
         mutes.mute(customers[customer], at=at, advertiser_id=brand, category=category)
     for rule in scenario.sending_rules:
         SendingRule.objects.get_or_create(**rule._asdict())
+    for name, age in sorted(scenario.restricted_categories, key=lambda row: row.min_age):
+        RestrictedCategory.objects.update_or_create(
+            name__iexact=name,
+            defaults={"min_age": age},
+            create_defaults={"name": name, "min_age": age},
+        )
+    if "min_audience" in scenario.carrier:
+        Carrier.objects.update(min_audience=scenario.carrier["min_audience"])
 
 
 def _load_history(scenario: Scenario, until: datetime) -> ImportResult:

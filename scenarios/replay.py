@@ -97,7 +97,7 @@ class _Player:
         urgent = {
             scenario.advertisers[bidder.advertiser].advertiser_id
             for bidder in month.bidders
-            if bidder.limits.rest_days
+            if bidder.limits.reads_redemptions
             or bidder.limits.total_budget is not None
             or bidder.advertiser in month.credit
         }

@@ -115,6 +115,11 @@ class SendingRuleRow(NamedTuple):
     end: time | None = None
 
 
+class RestrictedCategoryRow(NamedTuple):
+    name: str  # a category of advertisers
+    min_age: int
+
+
 class ResponseRow(NamedTuple):
     """If the advertiser's ad is sent on the customer's query at `time`, it is redeemed."""
 
@@ -160,6 +165,7 @@ class Scenario:
     texts: list[TextRow] = field(default_factory=list)
     mutes: list[MuteRow] = field(default_factory=list)
     sending_rules: list[SendingRuleRow] = field(default_factory=list)
+    restricted_categories: list[RestrictedCategoryRow] = field(default_factory=list)
     responses: list[ResponseRow] = field(default_factory=list)
     carrier: More = field(default_factory=dict)  # the carrier's settings that it states
     country: str = field(default="", compare=False)  # blank: the zone's

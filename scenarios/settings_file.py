@@ -31,6 +31,7 @@ CARRIER_KEYS = {
     "sending_end": '"21:00"',
     "ad_valid_days": "7",
     "surcharge_percent": "50",
+    "min_audience": "50",
 }
 
 

@@ -65,6 +65,10 @@ LAYOUTS = {
             optional("end", _clock),
         ),
     ),
+    "restricted_categories": Layout(
+        scenario.RestrictedCategoryRow,
+        (Column("name", layouts.LABEL), Column("min_age", Number(1, 65, 0))),
+    ),
     "visits": Layout(None, layouts.VISITS),
     "responses": Layout(
         scenario.ResponseRow,

@@ -1,33 +1,50 @@
 """A scenario as the engine takes it. Ids are positions in the scenario's tables."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from datetime import date
-from decimal import Decimal
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from advertisers import texts
-from advertisers.models import Advertiser, Campaign, Language, Review, Store
-from allocation.engine.bids import ANY, Audience, BidBook, BidRule, bid_rule
-from allocation.engine.campaigns import Balance, Bidder, CampaignLimits, to_plan
-from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite
-from allocation.engine.limits import PlanLimits, SendingHours
-from allocation.engine.month import Month, Mutes, Responses, SimulatedQuery
+from advertisers.models import Advertiser, Campaign, Language, Review
+from allocation.engine.bids import Audience, BidBook, BidRule
+from allocation.engine.campaigns import Balance, Bidder
+from allocation.engine.geography import Geography
+from allocation.engine.limits import PlanLimits
+from allocation.engine.month import Month, Responses, SimulatedQuery
 from allocation.engine.planning import Market, Population, Visits
+from allocation.tables import market_builder
+from allocation.tables.market_builder import MarketBuilder
 from common.models import Carrier
 from common.money import to_micros
-from common.months import month_bounds
-from customers.mutes import category_key
-from messaging import segments
+from common.months import start_of
+from customers.categories import category_key
 from messaging.hours import Schedule
 from messaging.models import SendingRule
 from places.distances import metres_between
 from places.index import PlaceIndex
 from places.models import Place
-from scenarios.scenario import CampaignRow, PlaceRow, Scenario, cell, default_campaigns
+from scenarios.scenario import (
+    AdvertiserRow,
+    BidRow,
+    CampaignRow,
+    PlaceRow,
+    Scenario,
+    StoreRow,
+    cell,
+    default_campaigns,
+)
+
+# What a stored record would hold in each column that a scenario may leave out.
+_BLANKS: dict[type, dict[str, Any]] = {
+    PlaceRow: {"timezone": "", "region": "", "market_area": "", "floor": None},
+    StoreRow: {"active": True, "standing": "", "opening_hours": ()},
+    AdvertiserRow: {"status": Advertiser.Status.APPROVED},
+    CampaignRow: {"status": Campaign.Status.ACTIVE, "review": Review.APPROVED, "min_age": 0},
+    BidRow: {"category": "", "market_area": "", "within_m": None, "near": ""},
+}
 
 
 def month_of_scenario(scenario: Scenario) -> Month:
@@ -39,13 +56,22 @@ def _positions(ids: Sequence[str]) -> dict[str, int]:
     return {id_: position for position, id_ in enumerate(ids)}
 
 
-def _record(row: Any, **blanks: Any) -> SimpleNamespace:
-    """A row with all of its columns as attributes, like a stored record."""
-    return SimpleNamespace(**blanks | row._asdict() | dict(row.more))
+def _record(row: Any, **columns: Any) -> SimpleNamespace:
+    """A scenario's row under the column names of its model, as the market builder takes it."""
+    return SimpleNamespace(**_BLANKS[type(row)] | row._asdict() | dict(row.more) | columns)
 
 
 def _approved(row: Any) -> bool:
     return cell(row, "review", Review.APPROVED) == Review.APPROVED
+
+
+def _highest(rules: Iterator[BidRule]) -> list[BidRule]:
+    """Of a campaign's bids with the same conditions keep only the highest, as an import does."""
+    highest: dict[BidRule, BidRule] = {}
+    for rule in rules:
+        alike = rule._replace(micros=0)
+        highest[alike] = max(highest.get(alike, rule), rule)
+    return list(highest.values())
 
 
 def _off_limits(places: dict[int, PlaceRow]) -> frozenset[int]:
@@ -68,10 +94,16 @@ def _off_limits(places: dict[int, PlaceRow]) -> frozenset[int]:
 class _Converter:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.carrier = Carrier(**scenario.carrier)
+        self.carrier = Carrier(
+            timezone=scenario.zone.key, slot_minutes=scenario.slot_minutes, **scenario.carrier
+        )
         self.stores, self.campaigns = scenario.all_stores(), scenario.all_campaigns()
         self.advertiser_ids = _positions([row.advertiser_id for row in scenario.advertisers])
         self.store_ids = _positions([row.store_id for row in self.stores])
+        self.store_names = defaultdict(list)  # as ads print them, by advertiser
+        for store in self.stores:
+            if cell(store, "active", True):
+                self.store_names[store.advertiser_id].append(store.name if _approved(store) else "")
         self.place_ids = _positions([row.place_id for row in scenario.places])
         self.segment_ids = _positions(sorted(scenario.named_segments()))
         places = dict(enumerate([*scenario.places, *self._store_fences()]))
@@ -79,37 +111,44 @@ class _Converter:
         self.off_limits = _off_limits(places)
         self.consenting = [row for row in scenario.customers if row.consent]
         self.customer_ids = _positions([row.customer_id for row in self.consenting])
+        self.audiences, self.audience = self._audiences()
+        members = Counter(id_ for n in self.audience for id_ in self.audiences[n].segments)
+        by_age = sorted(scenario.restricted_categories, key=lambda row: row.min_age)
+        self.builder = MarketBuilder(
+            self.carrier,
+            min_ages={category_key(row.name): row.min_age for row in by_age},
+            segment_ids={name.casefold(): id_ for name, id_ in self.segment_ids.items()},
+            small_segments={
+                id_ for id_ in self.segment_ids.values() if members[id_] < self.carrier.min_audience
+            },
+        )
 
     def month(self) -> Month:
-        scenario, carrier = self.scenario, self.carrier
-        start, end = (int(at.timestamp()) for at in month_bounds(scenario.month, scenario.zone))
-        geography = Geography(map(self._fence, self.places), self._sites())
-        bidders, segment_cost = self._bidders(geography), to_micros(carrier.segment_cost)
-        market = Market(
-            now=start,
-            month_start=start,
-            month_end=end,
-            timezone=scenario.zone.key,
-            slot_seconds=60 * scenario.slot_minutes,
-            hours=SendingHours(*carrier.sending_minutes),
-            place_ids=np.array(list(self.places), np.int64),
-            place_timezones=[cell(p, "timezone", scenario.zone.key) for p in self.places.values()],
-            campaigns=to_plan(
-                list(map(Balance, bidders)),
-                month=scenario.month,
-                zone=scenario.zone,
-                segment_cost=segment_cost,
-            ),
-            bids=BidBook(self._rules({bidder.id for bidder in bidders}), geography),
-            floor=to_micros(carrier.floor),
+        scenario, carrier, builder = self.scenario, self.carrier, self.builder
+        place_rows = list(self._place_rows())
+        places = {row.id: builder.place(row) for row in place_rows}
+        stores = builder.store_sites(
+            _record(row, id=id_, advertiser_id=self.advertiser_ids[row.advertiser_id])
+            for id_, row in enumerate(self.stores)
         )
+        geography = Geography(map(market_builder.fence, place_rows), stores)
+        campaigns = [row for row in self._campaign_rows() if market_builder.may_run(row, geography)]
+        bidders = [
+            builder.bidder(row, segments=self._segments(self.campaigns[row.id]))
+            for row in campaigns
+        ]
+        bids = BidBook(_highest(builder.bid_rules(self._bid_rows(), campaigns)), geography)
+        start = start_of(scenario.month, scenario.zone)
+        market = builder.market(places, bids, list(map(Balance, bidders)), at=start)
         population, visit_times = self._population(market)
+        rules = [SendingRule(**row._asdict()) for row in scenario.sending_rules]
+        hours_at = market_builder.regional_hours(Schedule(carrier, rules).minutes, places)
         return Month(
             market,
             population,
             bidders,
             visit_times,
-            segment_cost=segment_cost,
+            segment_cost=to_micros(carrier.segment_cost),
             ad_valid_days=carrier.ad_valid_days,
             credit={
                 id_: to_micros(row.more["credit_limit"])
@@ -117,8 +156,12 @@ class _Converter:
                 if "credit_limit" in row.more
             },
             external_ids=list(self.customer_ids),
-            mutes=self._mutes(),
-            hours_at=self._hours_at() if scenario.sending_rules else None,
+            mutes=market_builder.mutes_by_customer(
+                (self.customer_ids[customer], self.advertiser_ids.get(advertiser), category)
+                for customer, advertiser, category in scenario.mutes
+                if customer in self.customer_ids
+            ),
+            hours_at=hours_at if rules else None,
             responses=self._responses() if scenario.responses else None,
         )
 
@@ -148,63 +191,40 @@ class _Converter:
             return False
         return cell(place, "active", True) and not cell(place, "sensitive", False)
 
-    def _fence(self, id_: int) -> Fence:
-        row = self.places[id_]
-        return Fence(
-            *(id_, row.latitude, row.longitude, row.radius_m or 0.0, row.category),
-            market_area=cell(row, "market_area", ""),
-            owner=self.advertiser_ids.get(cell(row, "advertiser_id"), NOBODY),
-            store=self.store_ids.get(cell(row, "store_id"), NOBODY),
-            floor=to_micros(cell(row, "floor", Decimal(0))),
-        )
+    def _place_rows(self) -> Iterator[SimpleNamespace]:
+        for id_, row in self.places.items():
+            owner = self.advertiser_ids.get(cell(row, "advertiser_id"))
+            store = self.store_ids.get(cell(row, "store_id"))
+            yield _record(row, id=id_, external_id=row.place_id, owner_id=owner, store_id=store)
 
-    def _sites(self) -> list[StoreSite]:
-        surcharges = {Store.Standing.SURCHARGED: self.carrier.surcharge_percent}
-        return [
-            StoreSite.of(
-                _record(row, opening_hours=()),
-                id=id_,
-                advertiser=self.advertiser_ids[row.advertiser_id],
-                surcharge_percent=surcharges.get(cell(row, "standing"), 0),
-            )
-            for id_, row in enumerate(self.stores)
-            if cell(row, "active", True) and cell(row, "standing") != Store.Standing.SUSPENDED
-        ]
-
-    def _bidders(self, geography: Geography) -> list[Bidder]:
-        """The campaigns that are switched on, and have a store to name."""
-        trades = {name.casefold(): id_ for name, id_ in self.segment_ids.items()}
-        bidders, store_names = [], defaultdict(list)
-        for store in self.stores:
-            if cell(store, "active", True):
-                store_names[store.advertiser_id].append(store.name if _approved(store) else "")
+    def _campaign_rows(self) -> Iterator[SimpleNamespace]:
         for id_, row in enumerate(self.campaigns):
             advertiser_id = self.advertiser_ids[row.advertiser_id]
-            advertiser = self.scenario.advertisers[advertiser_id]
-            if (
-                cell(row, "status") not in (None, Campaign.Status.ACTIVE)
-                or not _approved(row)
-                or cell(advertiser, "status") not in (None, Advertiser.Status.APPROVED)
-                or advertiser_id not in geography.stores_of
-            ):
-                continue
-            limits = CampaignLimits.of(
-                _record(row),
+            yield _record(
+                row,
+                id=id_,
+                external_id=row.campaign_id,
+                advertiser_id=advertiser_id,
+                advertiser=_record(self.scenario.advertisers[advertiser_id]),
                 excluded_places=map(self.place_ids.get, cell(row, "excluded_places", ())),
                 excluded_segments=map(self.segment_ids.get, cell(row, "excluded_segments", ())),
             )
-            bidders.append(
-                Bidder(
-                    *(id_, advertiser_id, limits, row.campaign_id),
-                    category=category_key(advertiser.category),
-                    success_fee=to_micros(row.success_fee),
-                    segments=self._segments(row, advertiser.name, store_names[row.advertiser_id]),
-                    trade=trades.get(advertiser.category.casefold(), ANY),
-                )
-            )
-        return bidders
 
-    def _segments(self, campaign: CampaignRow, advertiser: str, stores: list[str]) -> int:
+    def _bid_rows(self) -> Iterator[SimpleNamespace]:
+        campaign_ids = _positions([row.campaign_id for row in self.campaigns])
+        default = default_campaigns({row.campaign_id: row.advertiser_id for row in self.campaigns})
+        for row in self.scenario.bids:
+            yield _record(
+                row,
+                campaign_id=campaign_ids[cell(row, "campaign_id") or default[row.advertiser_id]],
+                place_id=self.place_ids.get(row.place_id),
+                segment_id=self.segment_ids.get(row.segment),
+                start_minute=row.start,
+                end_minute=row.end,
+            )
+
+    def _segments(self, campaign: CampaignRow) -> int:
+        """The SMS segments of the campaign's longest ad. They are counted only if they cost."""
         if not self.carrier.segment_cost:
             return 1
         first = texts.Text(
@@ -220,43 +240,9 @@ class _Converter:
             for row in self.scenario.texts
             if row.campaign_id == campaign.campaign_id and _approved(row)
         )
-        messages = (
-            texts.longest_message(
-                advertiser=advertiser,
-                offer=text.offer,
-                language=text.language,
-                stores=texts.StoreNames.of(stores),
-                with_picture=False,
-            )
-            for text in [text for text in (first, *further) if text.weight] or [first]
-        )
-        return max(len(segments.split(message)) for message in messages)
-
-    def _rules(self, running: set[int]) -> list[BidRule]:
-        campaign_ids = _positions([row.campaign_id for row in self.campaigns])
-        default = default_campaigns({row.campaign_id: row.advertiser_id for row in self.campaigns})
-        rules = []
-        for row in self.scenario.bids:
-            campaign = campaign_ids[cell(row, "campaign_id") or default[row.advertiser_id]]
-            if campaign in running:
-                rules.append(
-                    bid_rule(
-                        _record(row, category="", market_area="", within_m=None, near=""),
-                        campaign=campaign,
-                        advertiser=self.advertiser_ids[row.advertiser_id],
-                        place=self.place_ids.get(row.place_id),
-                        segment=self.segment_ids.get(row.segment),
-                        start=row.start,
-                        end=row.end,
-                        min_age=cell(self.campaigns[campaign], "min_age", 0),
-                    )
-                )
-        # As in an import, of a campaign's bids with the same conditions only the highest is kept.
-        highest: dict[BidRule, BidRule] = {}
-        for rule in rules:
-            alike = rule._replace(micros=0)
-            highest[alike] = max(highest.get(alike, rule), rule)
-        return list(highest.values())
+        owner = self.scenario.advertisers[self.advertiser_ids[campaign.advertiser_id]]
+        stores = texts.StoreNames.of(self.store_names[campaign.advertiser_id])
+        return texts.longest_in_segments(owner.name, [first, *further], stores)
 
     def _population(self, market: Market) -> tuple[Population, np.ndarray]:
         """And the exact time of each of its visits."""
@@ -267,14 +253,13 @@ class _Converter:
         plan_ids = _positions([row.plan_id for row in scenario.plans])
         plan = np.array([plan_ids[row.plan_id] for row in self.consenting], np.int64)
         plans = [PlanLimits(p.monthly_ads, p.daily_ads, p.min_gap_minutes) for p in scenario.plans]
-        audiences, audience = self._audiences()
         population = Population(
             ids=np.flatnonzero(consents) + 1,  # as a new home numbers them: a planner samples by id
             capacity_left=np.array([each.monthly_ads for each in plans], np.int64)[plan],
             plan=plan,
-            audience=np.array(audience, np.int64),
+            audience=np.array(self.audience, np.int64),
             plans=plans,
-            audiences=audiences,
+            audiences=self.audiences,
             visits=Visits(
                 (np.cumsum(consents) - 1)[visits.customer[kept]],
                 np.searchsorted(market.place_ids, visits.place[kept]),
@@ -297,25 +282,6 @@ class _Converter:
             audience = Audience(segments, row.more.get("age_band", 0))
             positions.append(found.setdefault(audience, len(found)))
         return list(found), positions
-
-    def _mutes(self) -> dict[int, Mutes]:
-        mutes: dict[int, Mutes] = {}
-        for row in self.scenario.mutes:
-            if (customer := self.customer_ids.get(row.customer_id)) is not None:
-                advertisers, categories = mutes.get(customer, Mutes())
-                if row.advertiser_id:
-                    advertisers = {*advertisers, self.advertiser_ids[row.advertiser_id]}
-                else:
-                    categories = {*categories, category_key(row.category)}
-                mutes[customer] = Mutes(advertisers, categories)
-        return mutes
-
-    def _hours_at(self) -> Callable[[int, date], SendingHours]:
-        rules = [SendingRule(**row._asdict()) for row in self.scenario.sending_rules]
-        schedule, places = Schedule(self.carrier, rules), self.places
-        return lambda id_, day: SendingHours(
-            *schedule.minutes(cell(places[id_], "region", ""), day)
-        )
 
     def _responses(self) -> Responses:
         customers, advertisers = self.customer_ids, self.advertiser_ids

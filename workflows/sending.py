@@ -1,23 +1,41 @@
 """What the sender and the inbox need to know of campaigns and customers."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 from advertisers.models import Advertiser, Campaign, CampaignText, Store
 from allocation.decisions.models import Ad
+from allocation.tables.market_builder import campaign_blockers, takes_ads
 from common.db.prepared import Prepared
 from customers import mutes
+from customers.categories import category_key
 from customers.models import ConsentRecord, Customer, Signup
+
+_BLOCKED = {  # by the code of `campaign_blockers`
+    **{f"account_{each}": "The advertiser is no longer approved." for each in Advertiser.Status},
+    **dict.fromkeys(("ad_pending", "ad_rejected"), "The campaign is no longer approved."),
+    "no_store": "The store was closed or suspended.",
+}
 
 
 def withdrawn(message_ids: Sequence[int]) -> dict[int, str]:
     """Of these queued ads, those that may no longer go, each with the reason."""
-    found = {}
-    for message_id, reason, category, muted in _STATE.run(message_ids) if message_ids else ():
-        if muted and not reason and mutes.category_key(category) in muted:
-            reason = "The customer has muted this category."
-        if reason:
-            found[message_id] = reason
-    return found
+    rows = _STATE.run(message_ids) if message_ids else ()
+    return {id_: reason for id_, *state in rows if (reason := _why_withdrawn(*state))}
+
+
+def _why_withdrawn(*state: Any) -> str | None:
+    """The reason why a queued ad may no longer go, from its row of `_STATE`, or None if it may."""
+    status, review, account, finished, active, standing, own_reason, category, muted = state
+    has_store = takes_ads(active=active, standing=standing)
+    blockers = campaign_blockers(
+        status=status, review=review, account_status=account, has_store=has_store, finished=finished
+    )
+    if code := next(blockers, None):
+        return _BLOCKED.get(code, "The campaign was paused or ended.")
+    if not own_reason and category_key(category) in muted:
+        return "The customer has muted this category."
+    return own_reason
 
 
 def known_phones(phones: Collection[str]) -> set[str]:
@@ -35,16 +53,11 @@ def opted_out_phones() -> set[str]:
 
 _STATE = Prepared(
     f"""
-    SELECT ad.message_id,
+    SELECT ad.message_id, campaign.status, campaign.review, advertiser.status,
+        campaign.ends_on < ad.day, store.active, store.standing,
         CASE
-            WHEN advertiser.status <> 'approved' THEN 'The advertiser is no longer approved.'
-            WHEN campaign.status <> 'active' OR campaign.ends_on < ad.day
-                THEN 'The campaign was paused or ended.'
-            WHEN campaign.review <> 'approved' THEN 'The campaign is no longer approved.'
             WHEN (SELECT removed OR review <> 'approved' FROM {CampaignText._meta.db_table}
                 WHERE id = ad.text_id) THEN 'This text was removed or rejected.'
-            WHEN NOT store.active OR store.standing = 'suspended'
-                THEN 'The store was closed or suspended.'
             WHEN advertiser.id = ANY({mutes.MUTED_ADVERTISERS_SQL})
                 THEN 'The customer has muted this advertiser.'
         END,

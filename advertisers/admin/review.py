@@ -18,7 +18,7 @@ from common.admin_pages import back_from, refusals_as_messages
 from common.models import Carrier
 from common.pages import PageRequest
 from customers import audiences
-from customers.mutes import category_key
+from customers.categories import category_key
 from places.models import Place
 
 _CARDS_OF_A_KIND = 10

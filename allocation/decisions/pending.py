@@ -11,7 +11,8 @@ from allocation.decisions import bidders
 from allocation.engine.auction import AuctionResult, Exposure, Sale
 from allocation.engine.limits import SendingHours
 from allocation.engine.recipient import Day, Recipient, Stay
-from allocation.tables.catalog import CatalogPlace, Match
+from allocation.tables.catalog import Match
+from allocation.tables.market_builder import CatalogPlace
 from common import months
 from messaging.hours import Schedule
 

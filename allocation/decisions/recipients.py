@@ -19,8 +19,6 @@ from customers.plans import PLAN_ID_SQL
 
 _DAY_SECONDS = 24 * 3600
 _LONGEST_DAY_SECONDS = 25 * 3600
-# An ad can be redeemed for a month, so one that starts a rest may be that much older than it.
-_REDEEMABLE_DAYS = 33
 _CUSTOMER = Customer._meta.db_table
 # Unless its list is set, pgtrigger raises and catches an exception for each text that is queued.
 SETTINGS = f"SET LOCAL lock_timeout = '10s'; SET LOCAL pgtrigger.ignore = '{{}}'; {LOOKUPS_ONLY}"
@@ -98,14 +96,13 @@ def read_ads(queries: Sequence[PendingDecision]) -> None:
     for pending in queries:
         assert pending.recipient
         plan, match = pending.recipient.plan, pending.match
-        rest_days = match.rest_days and match.rest_days + _REDEEMABLE_DAYS
-        reach = max(match.frequency_days, rest_days) * _DAY_SECONDS
+        reach = match.history_days * _DAY_SECONDS
         if plan.daily_ads is not None or plan.min_gap_minutes:
             reach = max(reach, _LONGEST_DAY_SECONDS, (plan.min_gap_minutes or 0) * 60)
         if reach:
             start = pending.stay.time - reach
             since[pending.customer_id] = min(start, since.get(pending.customer_id, start))
-            resting = resting or bool(rest_days)
+            resting = resting or match.reads_redemptions
     if not since:
         return
 

@@ -10,7 +10,7 @@ from copy import copy
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,25 +46,6 @@ class BidRule(NamedTuple):
         if minute >= self.start:
             return bool(self.days >> weekday & 1)
         return minute < self.end and bool(self.days >> (weekday - 1) % 7 & 1)
-
-
-def bid_rule(
-    bid: Any, *, campaign: int, advertiser: int, place: int | None, segment: int | None, **more: int
-) -> BidRule:
-    """From a stored bid or a scenario's row. `more` is `start`, `end` and perhaps `min_age`."""
-    return BidRule(
-        campaign=campaign,
-        place=ANY if place is None else place,
-        segment=ANY if segment is None else segment,
-        days=bid.days,
-        micros=int(bid.amount * MICROS),
-        advertiser=advertiser,
-        category=label_code(bid.category),
-        market_area=label_code(bid.market_area),
-        within_m=ANY if bid.within_m is None else bid.within_m,
-        near_stores=int(bool(bid.near)),
-        **more,
-    )
 
 
 @lru_cache(maxsize=4096)

@@ -18,6 +18,8 @@ from allocation.engine.planning import Campaigns, CampaignTerms
 from allocation.engine.recipient import Recipient, Stay
 
 FAST, EVEN = "fast", "even"
+# An ad can be redeemed for a month, so one that starts a rest may be that much older than it.
+_REDEEMABLE_DAYS = 33
 
 
 class CampaignLimits(NamedTuple):
@@ -40,14 +42,11 @@ class CampaignLimits(NamedTuple):
     excluded_segments: frozenset[int] = frozenset()
 
     @classmethod
-    def of(cls, source: Any, **given: Any) -> "CampaignLimits":
-        """From the attributes of a stored campaign or a scenario's row, unless `given`.
-
-        The excluded places and segments must be given, as ids, or be attributes that hold ids.
-        """
+    def of(cls, campaign: Any) -> "CampaignLimits":
+        """Read each limit from the row's attribute of that name. A missing or blank one is off."""
         values: dict[str, Any] = {}
         for name in cls._fields:
-            value = given[name] if name in given else getattr(source, name, None)
+            value = getattr(campaign, name, None)
             if isinstance(value, Decimal):
                 values[name] = int(value * MICROS)
             elif name.startswith("excluded_"):
@@ -55,6 +54,17 @@ class CampaignLimits(NamedTuple):
             elif value not in (None, ""):
                 values[name] = value
         return cls(**values)
+
+    @property
+    def reads_redemptions(self) -> bool:
+        """Whether a customer's redemption can stop this campaign's next ad to them."""
+        return bool(self.rest_days)
+
+    @property
+    def history_days(self) -> int:
+        """How many days of a customer's past ads must be loaded to check these limits."""
+        resting = self.rest_days + _REDEEMABLE_DAYS if self.rest_days else 0
+        return max(self.frequency_days or 0, resting)
 
     def runs_on(self, day: date) -> bool:
         return (self.starts_on or day) <= day <= (self.ends_on or day)

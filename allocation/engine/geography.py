@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from functools import cached_property
 from math import asin, cos, dist, radians, sin
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,12 +41,6 @@ class StoreSite(NamedTuple):
     longitude: float = 0.0
     surcharge_percent: int = 0
     opening_hours: tuple[tuple[int, int], ...] = ()  # as `week_spans` gives them; none: always open
-
-    @classmethod
-    def of(cls, store: Any, *, id: int, advertiser: int, surcharge_percent: int) -> "StoreSite":
-        """From a stored store or a scenario's row."""
-        position, hours = (store.latitude, store.longitude), week_spans(store.opening_hours)
-        return cls(id, advertiser, *position, surcharge_percent, hours)
 
     def is_open(self, week_minute: int) -> bool:
         hours = self.opening_hours

@@ -2,12 +2,10 @@
 
 import time
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from datetime import date, datetime
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from django.db.models import Q, QuerySet
 
@@ -15,20 +13,20 @@ from advertisers import texts
 from advertisers.billing import payments
 from advertisers.billing.budget_totals import Caps
 from advertisers.billing.budgets import BudgetTerms
-from advertisers.models import Advertiser, Bid, Campaign, Review, Store
-from allocation.engine.bids import ANY, Audience, BidBook, BidRule, bid_rule
-from allocation.engine.campaigns import Bidder, CampaignLimits
+from advertisers.models import Bid, Campaign, Review, Store
+from allocation.engine.bids import Audience, BidBook, BidRule
+from allocation.engine.campaigns import Bidder
 from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite
 from allocation.engine.limits import PlanLimits, SendingHours
-from allocation.tables import catalog_changes
+from allocation.tables import catalog_changes, market_builder
 from allocation.tables.catalog_changes import Changes
 from allocation.tables.catalog_keeper import CatalogKeeper
+from allocation.tables.market_builder import CatalogPlace, MarketBuilder
 from common.db.bulk import among
 from common.models import Carrier
 from common.money import to_micros
 from customers import audiences
 from customers.models import Plan, Segment
-from customers.mutes import category_key
 from places.models import Place, SensitiveCategory
 
 _MATCHED_BIDS_KEPT = 500_000
@@ -38,7 +36,7 @@ _PLACE_FIELDS = (
     *("category", "market_area", "owner_id", "store_id", "floor"),
 )
 _STORE_FIELDS = (
-    *("id", "advertiser_id", "name", "review", "standing"),
+    *("id", "advertiser_id", "name", "review", "active", "standing"),
     *("latitude", "longitude", "opening_hours"),
 )
 _BID_FIELDS = (
@@ -49,20 +47,13 @@ _BID_FIELDS = (
 Ids = Collection[int] | None  # None means all
 
 
-class CatalogPlace(NamedTuple):
-    id: int
-    zone: ZoneInfo
-    region: str
-    external_id: str
-
-
 class Match(NamedTuple):
     """The bids on a query, and how far back their campaigns' limits look."""
 
     bids: Sequence[BidRule]
     campaigns: frozenset[int] = frozenset()
-    frequency_days: int = 0
-    rest_days: int = 0
+    history_days: int = 0  # of the customer's ads, that their limits need
+    reads_redemptions: bool = False
 
 
 class CatalogSettings(NamedTuple):
@@ -71,10 +62,8 @@ class CatalogSettings(NamedTuple):
     timezone: str
     surcharge_percent: int
     counts_segments: bool
-    min_ages: dict[str, int]
-    trades: dict[str, int]  # segments, by name and by external id
     sensitive_categories: set[str]
-    small_segments: set[int]
+    builder: MarketBuilder  # for its ages and segments
 
 
 class Catalog:
@@ -96,9 +85,8 @@ class Catalog:
         self.terms: dict[int, BudgetTerms] = {}
         self.texts: dict[int, list[texts.Text]] = {}
         self.credit: dict[int, int] = {}  # by advertiser: the most that it may ever have cost
-        self.bid_boundary_minutes = [
-            0
-        ]  # between two minutes at which any bid starts or ends, the same match
+        # The minutes of the day at which any bid starts or ends. Between two, the same bids match.
+        self._bid_boundary_minutes = [0]
 
         fences, stores = self._read_places(None), self._read_stores(None)
         self.bids = BidBook((), Geography(fences.values(), stores.values()))
@@ -163,9 +151,8 @@ class Catalog:
         self, place: int, also_in: Sequence[int], audience: Audience, *, at: datetime, day: date
     ) -> Match:
         """The best bid of each campaign that runs on `day`. `at` is in the place's zone."""
-        since = self.bid_boundary_minutes[
-            bisect_right(self.bid_boundary_minutes, at.hour * 60 + at.minute) - 1
-        ]
+        boundaries = self._bid_boundary_minutes
+        since = boundaries[bisect_right(boundaries, at.hour * 60 + at.minute) - 1]
         key = self.bids.areas_at(place, also_in), audience, at.weekday(), since, day
         if (match := self._matches.get(key)) is None:
             if self._matched_bids > _MATCHED_BIDS_KEPT:
@@ -175,21 +162,20 @@ class Catalog:
         return match
 
     def _running(self, rules: Sequence[BidRule], day: date) -> Match:
-        bids, frequency_days, rest_days = [], 0, 0
+        """Keep the bids whose campaigns run on `day`, and sum up what history their limits need."""
+        bids, history_days, reads_redemptions = [], 0, False
         for rule in rules:
             if (bidder := self.bidders.get(rule.campaign)) and bidder.limits.runs_on(day):
                 bids.append(rule)
                 if bidder.targets_people:
-                    frequency_days = max(frequency_days, bidder.limits.frequency_days or 0)
-                    rest_days = max(rest_days, bidder.limits.rest_days or 0)
-        return Match(bids, frozenset([rule.campaign for rule in bids]), frequency_days, rest_days)
+                    history_days = max(history_days, bidder.limits.history_days)
+                    reads_redemptions |= bidder.limits.reads_redemptions
+        campaigns = frozenset([rule.campaign for rule in bids])
+        return Match(bids, campaigns, history_days, reads_redemptions)
 
     def _forget_matches(self) -> None:
         self._matches: dict[tuple[Any, ...], Match] = {}
         self._matched_bids = 0
-
-    def runs_on(self, campaign_id: int, day: date) -> bool:
-        return self.bidders[campaign_id].limits.runs_on(day)
 
     def caps_of(self, campaigns: Collection[int]) -> Caps:
         """Their total budgets, and their advertisers' credit."""
@@ -206,38 +192,13 @@ class Catalog:
     def bidders_of(self, campaigns: Collection[Campaign]) -> dict[int, Bidder]:
         """Any stored campaigns as the auction takes them, drafts included, by id."""
         segments = texts.most_segments(campaigns) if self._settings.counts_segments else {}
-        return {
-            campaign.pk: Bidder(
-                id=campaign.pk,
-                advertiser=campaign.advertiser_id,
-                limits=CampaignLimits.of(campaign),
-                external_id=campaign.external_id,
-                category=category_key(campaign.advertiser.category),
-                success_fee=to_micros(campaign.success_fee),
-                segments=segments.get(campaign.pk, 1),
-                trade=self._settings.trades.get(campaign.advertiser.category.casefold(), ANY),
-            )
-            for campaign in campaigns
-        }
+        return {c.pk: self.builder.bidder(c, segments=segments.get(c.pk, 1)) for c in campaigns}
 
-    def rules_of(self, bid: Any, campaign: Campaign) -> Iterator[BidRule]:
-        """A bid as the engine takes it; nothing if its segment is too small to be targeted."""
-        if bid.segment_id not in self._settings.small_segments:
-            yield bid_rule(
-                bid,
-                campaign=campaign.pk,
-                advertiser=campaign.advertiser_id,
-                place=bid.place_id,
-                segment=bid.segment_id,
-                start=bid.start_minute,
-                end=bid.end_minute,
-                min_age=self._min_age(campaign),
-            )
-
-    def _min_age(self, campaign: Campaign) -> int:
-        if not (ages := self._settings.min_ages):
-            return campaign.min_age
-        return max(campaign.min_age, ages.get(category_key(campaign.advertiser.category), 0))
+    def read_rules(self, campaigns: Collection[Campaign]) -> Iterator[BidRule]:
+        """Read the bids of any stored campaigns, drafts included, as the auction takes them."""
+        bids = Bid.objects.filter(among("campaign_id", [each.pk for each in campaigns]))
+        rows = bids.order_by("pk").values_list(*_BID_FIELDS, named=True) if campaigns else ()
+        return self.builder.bid_rules(rows, campaigns)
 
     def _campaigns_of(self, advertisers: Collection[int]) -> set[int]:
         bidders = self.bidders.values() if advertisers else ()
@@ -252,14 +213,19 @@ class Catalog:
         }
         self._recount_at = time.monotonic() + _RECOUNT_SECONDS
         names = Segment.objects.order_by("-pk").values_list("pk", "name", "external_id")
-        return CatalogSettings(
-            timezone=carrier.timezone,
-            surcharge_percent=carrier.surcharge_percent,
-            counts_segments=bool(carrier.segment_cost),
+        self.builder = MarketBuilder(
+            carrier,
             min_ages=audiences.min_ages(),
-            trades={name.casefold(): pk for pk, *both in names for name in both},
-            sensitive_categories=set(SensitiveCategory.objects.values_list("name", flat=True)),
+            segment_ids={name.casefold(): pk for pk, *both in names for name in both},
             small_segments=audiences.small_segments(carrier),
+        )
+        sensitive = set(SensitiveCategory.objects.values_list("name", flat=True))
+        return CatalogSettings(
+            carrier.timezone,
+            carrier.surcharge_percent,
+            bool(carrier.segment_cost),
+            sensitive,
+            self.builder,
         )
 
     def _update_geography(self, changes: Changes) -> set[int]:
@@ -286,48 +252,35 @@ class Catalog:
         return {owner for owner in owners if (owner in had) != (owner in have)}
 
     def _read_places(self, ids: Ids) -> dict[int, Fence]:
-        self.places = self.places.copy()
-        for id_ in ids or ():
-            self.places.pop(id_, None)
-        fences = {}
-        for row in _rows(Place.objects.in_use(), ids, _PLACE_FIELDS):
-            zone = ZoneInfo(row.timezone or self.carrier.timezone)
-            self.places[row.id] = CatalogPlace(row.id, zone, row.region, row.external_id)
-            fences[row.id] = Fence(
-                *(row.id, row.latitude, row.longitude, row.radius_m or 0),
-                *(row.category, row.market_area, row.owner_id or NOBODY, row.store_id or NOBODY),
-                floor=to_micros(row.floor) if row.floor else 0,
-            )
-        return fences
+        """Read these places again into `places`, and return the fences of those still in use."""
+        rows = _rows(Place.objects.in_use(), ids, _PLACE_FIELDS)
+        self.places = _without(self.places, ids or ())
+        self.places |= {row.id: self.builder.place(row) for row in rows}
+        return {row.id: market_builder.fence(row) for row in rows}
 
     def _read_stores(self, ids: Ids) -> dict[int, StoreSite]:
-        self.store_names = self.store_names.copy()
-        for id_ in ids or ():
-            self.store_names.pop(id_, None)
-        sites = {}
-        usable = Store.objects.filter(active=True).exclude(standing=Store.Standing.SUSPENDED)
-        for row in _rows(usable, ids, _STORE_FIELDS):
-            self.store_names[row.id] = row.name if row.review == Review.APPROVED else ""
-            surcharged = row.standing == Store.Standing.SURCHARGED
-            sites[row.id] = StoreSite.of(
-                row,
-                id=row.id,
-                advertiser=row.advertiser_id,
-                surcharge_percent=self.carrier.surcharge_percent if surcharged else 0,
-            )
+        """Read these stores' names again into `store_names`, and return those that take ads."""
+        rows = _rows(Store.objects.all(), ids, _STORE_FIELDS)
+        sites = {site.id: site for site in self.builder.store_sites(rows)}
+        names = {r.id: r.name if r.review == Review.APPROVED else "" for r in rows if r.id in sites}
+        self.store_names = _without(self.store_names, ids or ())
+        self.store_names |= names
         return sites
 
     def _read_campaigns(
         self, wanted: Q, *, replacing: Collection[int], bids_of: Collection[int]
     ) -> None:
-        live = Campaign.objects.select_related("advertiser").filter(
-            wanted,
-            status=Campaign.Status.ACTIVE,
-            review=Review.APPROVED,
-            advertiser__status=Advertiser.Status.APPROVED,
-        )
-        with_stores = self.bids.geography.stores_of
-        found = {each.pk: each for each in live if each.advertiser_id in with_stores}
+        """Read the `wanted` campaigns in place of those in `replacing`, and keep any that may run.
+
+        Bids are read only for `bids_of`, and for campaigns that are new or whose least age changed.
+        """
+        # Ended campaigns pile up over the years, so they are not even fetched.
+        rows = Campaign.objects.filter(wanted).exclude(status=Campaign.Status.ENDED)
+        found = {
+            each.pk: each
+            for each in rows.select_related("advertiser")
+            if market_builder.may_run(each, self.bids.geography)
+        }
         old, gone = self.campaigns, set(replacing).intersection(self.campaigns).difference(found)
         wording = texts.approved_texts(found.values())
         bidders = self.bidders_of(found.values())
@@ -343,8 +296,8 @@ class Catalog:
             for id_, campaign in found.items()
             if id_ in bids_of
             or id_ not in old
-            or (old[id_].advertiser_id, self._min_age(old[id_]))
-            != (campaign.advertiser_id, self._min_age(campaign))
+            or (old[id_].advertiser_id, self.builder.min_age(old[id_]))
+            != (campaign.advertiser_id, self.builder.min_age(campaign))
         ]
         if rebid or gone:
             self._read_bids(rebid, gone)
@@ -352,15 +305,12 @@ class Catalog:
         self._forget_matches()
 
     def _read_bids(self, campaigns: Collection[int], gone: Collection[int]) -> None:
-        rules: dict[int, list[BidRule]] = defaultdict(
-            list, {id_: [] for id_ in (*campaigns, *gone)}
-        )
-        bids = Bid.objects.filter(among("campaign_id", campaigns)).order_by("pk")
-        for bid in bids.values_list(*_BID_FIELDS, named=True) if campaigns else ():
-            rules[bid.campaign_id] += self.rules_of(bid, self.campaigns[bid.campaign_id])
+        rules: dict[int, list[BidRule]] = {id_: [] for id_ in (*campaigns, *gone)}
+        for rule in self.read_rules([self.campaigns[id_] for id_ in campaigns]):
+            rules[rule.campaign].append(rule)
         self.bids = self.bids.replacing(dict(sorted(rules.items())))
-        turns = {minute for each in rules.values() for r in each for minute in (r.start, r.end)}
-        self.bid_boundary_minutes = sorted(turns.union(self.bid_boundary_minutes))
+        minutes = {minute for each in rules.values() for r in each for minute in (r.start, r.end)}
+        self._bid_boundary_minutes = sorted(minutes.union(self._bid_boundary_minutes))
 
     def _read_credit(self, campaigns: Collection[Campaign]) -> None:
         limits = {each.advertiser_id: each.advertiser.credit_limit for each in campaigns}
@@ -380,11 +330,17 @@ def _rows(table: QuerySet[Any], ids: Ids, fields: Sequence[str]) -> QuerySet[Any
     return chosen.order_by("pk").values_list(*fields, named=True)
 
 
+def _without(old: dict[int, Any], ids: Collection[int]) -> dict[int, Any]:
+    """A copy of `old` that lacks these ids."""
+    kept = old.copy()
+    for id_ in ids:
+        kept.pop(id_, None)
+    return kept
+
+
 def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -> dict[int, Any]:
-    """A copy, in order of id."""
-    merged = old | new
-    for id_ in gone:
-        merged.pop(id_, None)
+    """A copy of `old` with the entries of `new` and without the ids in `gone`, in order of id."""
+    merged = _without(old | new, gone)
     return merged if new.keys() <= old.keys() else dict(sorted(merged.items()))
 
 

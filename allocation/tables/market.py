@@ -1,8 +1,9 @@
 """The market at the moment of a rebuild, and the snapshot of it that every shard plans from."""
 
 import json
+from collections.abc import Collection
 from dataclasses import fields, replace
-from datetime import date, datetime
+from datetime import datetime
 from functools import lru_cache
 
 import numpy as np
@@ -12,46 +13,29 @@ from advertisers.billing import budget_totals
 from advertisers.billing.budgets import spent_in
 from advertisers.models import Budget
 from allocation.engine.bids import BidBook, BidRule
-from allocation.engine.campaigns import Balance, Bidder, to_plan
+from allocation.engine.campaigns import Balance, Bidder
 from allocation.engine.geography import Geography
 from allocation.engine.limits import SendingHours
+from allocation.engine.month import Mutes
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Campaigns, CampaignTerms, Market
 from allocation.tables.catalog import Catalog
+from allocation.tables.market_builder import mutes_by_customer
 from common.errors import Refusal
 from common.money import to_micros
-from common.months import day_of, month_bounds, month_of, next_month
+from common.months import day_of
+from customers.models import Mute
 
 _FORMAT = b"market 1"
 _COLUMNS = [field.name for field in fields(Campaigns) if field.name != "terms"]
 
 
 def read_market(catalog: Catalog, at: datetime) -> Market:
-    carrier = catalog.carrier
-    start, end = month_bounds(month_of(at, carrier.zone), carrier.zone)
-    places = sorted(catalog.places.values(), key=lambda place: place.id)
-    return Market(
-        now=int(at.timestamp()),
-        month_start=int(start.timestamp()),
-        month_end=int(end.timestamp()),
-        timezone=carrier.timezone,
-        slot_seconds=60 * carrier.slot_minutes,
-        hours=catalog.hours,
-        place_ids=np.array([place.id for place in places], np.int64),
-        place_timezones=[place.zone.key for place in places],
-        campaigns=_campaigns(catalog, day_of(at, carrier.zone)),
-        bids=catalog.bids,
-        floor=to_micros(carrier.floor),
-    )
-
-
-def _campaigns(catalog: Catalog, today: date) -> Campaigns:
-    month, carrier = today.replace(day=1), catalog.carrier
+    """The market for a rebuild at `at`: campaigns with days left this month, and their spend."""
+    today = day_of(at, catalog.carrier.zone)
+    month = today.replace(day=1)
     running = [
-        bidder
-        for _, bidder in sorted(catalog.bidders.items())
-        if (bidder.limits.starts_on or month) < next_month(month)
-        and (bidder.limits.ends_on or today) >= today
+        b for _, b in sorted(catalog.bidders.items()) if b.limits.runs_in_rest_of_month(today)
     ]
     budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
     spent = spent_in(month)
@@ -67,8 +51,13 @@ def _campaigns(catalog: Catalog, today: date) -> Campaigns:
             bidder = replace(bidder, limits=limits)
         return Balance(bidder, spent[bidder.id], spent_ever=spent_ever.get(bidder.id, 0))
 
-    cost = to_micros(carrier.segment_cost)
-    return to_plan(list(map(balance, running)), month=month, zone=carrier.zone, segment_cost=cost)
+    return catalog.builder.market(catalog.places, catalog.bids, list(map(balance, running)), at=at)
+
+
+def read_mutes(customer_ids: Collection[int]) -> dict[int, Mutes]:
+    """The advertisers and categories that each of these customers has muted, by customer id."""
+    rows = Mute.objects.filter(customer__in=customer_ids)
+    return mutes_by_customer(rows.values_list("customer", "advertiser_id", "category"))
 
 
 def to_snapshot(market: Market) -> bytes:

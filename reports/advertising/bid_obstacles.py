@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from advertisers.models import Bid, Campaign
+from advertisers.models import Campaign
 from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
 from allocation.engine.geography import Geography, week_spans
 from allocation.tables.catalog import Catalog, current_catalog
@@ -52,9 +52,8 @@ def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, list[Obstacle]]:
     """For each campaign with no usable bid, what stops the bid that gets furthest."""
     catalog = current_catalog()
     rules: dict[int, list[BidRule]] = defaultdict(list)
-    unknown = {each.pk: each for each in campaigns if each.pk not in catalog.campaigns}
-    for bid in Bid.objects.filter(campaign__in=unknown):
-        rules[bid.campaign_id] += catalog.rules_of(bid, unknown[bid.campaign_id])
+    for rule in catalog.read_rules([c for c in campaigns if c.pk not in catalog.campaigns]):
+        rules[rule.campaign].append(rule)
     found = {}
     for campaign in campaigns:
         own = catalog.bids.by_campaign.get(campaign.pk) or rules[campaign.pk]

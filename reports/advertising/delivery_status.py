@@ -10,7 +10,8 @@ from django.db.models.functions import Coalesce
 
 from advertisers.billing import budget_totals, credit
 from advertisers.billing.budgets import is_spent
-from advertisers.models import Advertiser, Bid, BudgetLane, Campaign, Store
+from advertisers.models import Bid, BudgetLane, Campaign, Store
+from allocation.tables.market_builder import campaign_blockers
 from common.money import from_micros
 from messaging import faults
 from reports.advertising import bid_obstacles
@@ -102,18 +103,14 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
 
 
 def _codes(row: Any, today: date, total_spent: Decimal, owed: Decimal | None) -> Iterator[str]:
-    if row.status != Campaign.Status.ACTIVE:
-        yield row.status
-    if row.ends_on and row.ends_on < today:
-        yield "finished"
-    if row.review == Campaign.Review.REJECTED:
-        yield "ad_rejected"
-    if row.advertiser.status != Advertiser.Status.APPROVED:
-        yield f"account_{row.advertiser.status}"
-    if row.review == Campaign.Review.PENDING and row.status != Campaign.Status.DRAFT:
-        yield "ad_pending"
-    if not row.has_trusted_store:
-        yield "low_reputation" if row.has_store else "no_store"
+    for code in campaign_blockers(
+        status=row.status,
+        review=row.review,
+        account_status=row.advertiser.status,
+        has_store=row.has_trusted_store,
+        finished=bool(row.ends_on and row.ends_on < today),
+    ):
+        yield "low_reputation" if code == "no_store" and row.has_store else code
     if not row.has_bids:
         yield "no_bids"
     if row.starts_on and row.starts_on > today:

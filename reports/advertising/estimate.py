@@ -150,8 +150,7 @@ def _redemption_rate(campaign: Campaign, today: date) -> float | None:
 
 
 def _own_bids(campaign: Campaign, catalog: Catalog) -> BidBook:
-    rules = (rule for bid in campaign.bids.all() for rule in catalog.rules_of(bid, campaign))
-    return BidBook(rules, catalog.bids.geography)
+    return BidBook(catalog.read_rules([campaign]), catalog.bids.geography)
 
 
 def _matching(campaign: Campaign, sample: Sample, book: BidBook) -> _Matched:

@@ -11,14 +11,16 @@ from allocation.engine import reasons
 from allocation.engine.auction import Auction
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.campaigns import Balance
+from allocation.engine.month import Mutes
 from allocation.engine.policy import Candidate, Choice, Policy, Query
 from allocation.engine.recipient import Day, Recipient, Stay
 from allocation.tables.catalog import Catalog
+from allocation.tables.market import read_mutes
 from allocation.tables.serving import serving_tables
 from common import months
 from common.db import revisions
 from common.money import to_micros
-from customers.models import Mute, Usage
+from customers.models import Usage
 from reports.advertising.sample import Person, SampledVisit
 
 MONTH_DAYS = 30
@@ -100,7 +102,7 @@ class EstimateRun:
         )
         usage = Usage.objects.filter(month=month, customer__in=ids)
         self._sent = dict(usage.values_list("customer", "sent"))
-        self._mutes = list(Mute.objects.filter(customer__in=ids))
+        self._mutes = read_mutes(ids)
 
         spent = budgets.spent_in(month)
         self._balances = {
@@ -162,12 +164,12 @@ class EstimateRun:
         """Their monthly cap is cut to the sample's days: rounded up for some, down for others."""
         plan = self._catalog.plans[person.plan]
         ads = plan.monthly_ads * self._sample_days / MONTH_DAYS + person.id * _GOLDEN % 1
-        mutes = [mute for mute in self._mutes if mute.customer_id == person.id]
+        mutes = self._mutes.get(person.id, Mutes())
         return Recipient(
             str(person.id),
             plan._replace(monthly_ads=int(ads)),
             person.audience,
             row=self._rows.get(person.id),
-            muted_advertisers={mute.advertiser_id for mute in mutes if mute.advertiser_id},
-            muted_categories={mute.category for mute in mutes if mute.category},
+            muted_advertisers=mutes.advertisers,
+            muted_categories=mutes.categories,
         )

@@ -1,25 +1,25 @@
 """A stored month, as the engine takes it. Old bids are not kept, so today's stand in for them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from advertisers.models import Bid, Budget, Campaign
+from advertisers.models import Budget, Campaign
 from allocation.builds import population
 from allocation.engine.bids import BidBook
 from allocation.engine.campaigns import Balance, Bidder, to_plan
-from allocation.engine.limits import SendingHours
-from allocation.engine.month import Month, Mutes
+from allocation.engine.month import Month
 from allocation.engine.planning import NO_ADS, Campaigns, Population
 from allocation.tables.catalog import Catalog
-from allocation.tables.market import read_market
+from allocation.tables.market import read_mutes
+from allocation.tables.market_builder import regional_hours
 from common import months
 from common.errors import Refusal
 from common.models import Carrier
 from common.money import to_micros
-from customers.models import Mute, Plan
+from customers.models import Plan
 from messaging.hours import current_schedule
 from reports.period import Period
 from reports.studies.optimum import first_day_for_sale
@@ -91,9 +91,9 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
     start, end = months.month_bounds(month, carrier.zone)
     campaigns = _campaigns_in(month)
     own_budgets, campaigns = bool(campaigns), campaigns or _campaigns_today(catalog)
-    market = replace(read_market(catalog, start), bids=_bids(campaigns, catalog))
     whole = list(catalog.bidders_of(campaigns).values())
-    market = replace(market, campaigns=_campaigns(whole, month, carrier))
+    bids = BidBook(catalog.read_rules(campaigns), catalog.bids.geography)
+    market = catalog.builder.market(catalog.places, bids, list(map(Balance, whole)), at=start)
     sample = population.read_sample(
         replace(market, now=int(end.timestamp()) - 1),
         history_days + 32,
@@ -104,14 +104,15 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
     bidders = [
         _scaled(each, sample.share, earlier.get(each.id, reading.Figures())) for each in whole
     ]
+    positions = {id_: position for position, id_ in enumerate(sample.ids.tolist())}
     simulated = Month(
         replace(market, campaigns=_campaigns(bidders, month, carrier)),
         replace(sample, share=1.0, ads=NO_ADS),
         bidders=bidders,
         segment_cost=to_micros(carrier.segment_cost),
         ad_valid_days=carrier.ad_valid_days,
-        mutes=_mutes(sample),
-        hours_at=_hours_at(catalog),
+        mutes={positions[customer]: each for customer, each in read_mutes(positions).items()},
+        hours_at=regional_hours(current_schedule().minutes, catalog.places),
     )
     plan_ids = list(Plan.objects.order_by("pk").values_list("pk", flat=True))
     return StoredMonth(simulated, sample.share, own_budgets, plan_ids, sample, carrier)
@@ -154,13 +155,6 @@ def _campaigns_today(catalog: Catalog) -> list[Campaign]:
     return campaigns
 
 
-def _bids(campaigns: Sequence[Campaign], catalog: Catalog) -> BidBook:
-    by_id = {campaign.pk: campaign for campaign in campaigns}
-    bids = Bid.objects.filter(campaign__in=list(by_id))
-    rules = (rule for bid in bids for rule in catalog.rules_of(bid, by_id[bid.campaign_id]))
-    return BidBook(rules, catalog.bids.geography)
-
-
 def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
     limits = bidder.limits
     amounts = {"monthly_budget": limits.monthly_budget, "daily_limit": limits.daily_limit}
@@ -173,21 +167,3 @@ def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
 def _campaigns(bidders: Sequence[Bidder], month: date, carrier: Carrier) -> Campaigns:
     balances, cost = [Balance(bidder) for bidder in bidders], to_micros(carrier.segment_cost)
     return to_plan(balances, month=month, zone=carrier.zone, segment_cost=cost)
-
-
-def _hours_at(catalog: Catalog) -> Callable[[int, date], SendingHours]:
-    schedule = current_schedule()
-    regions = {place.id: place.region for place in catalog.places.values()}
-    return lambda place, day: SendingHours(*schedule.minutes(regions[place], day))
-
-
-def _mutes(sample: Population) -> dict[int, Mutes]:
-    found: dict[int, Mutes] = {}
-    for mute in Mute.objects.filter(customer__in=sample.ids.tolist()):
-        position = int(np.searchsorted(sample.ids, mute.customer_id))
-        advertisers, categories = found.get(position, Mutes())
-        if mute.advertiser_id is None:
-            found[position] = Mutes(advertisers, (*categories, mute.category))
-        else:
-            found[position] = Mutes((*advertisers, mute.advertiser_id), categories)
-    return found

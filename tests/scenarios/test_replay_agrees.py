@@ -1,12 +1,13 @@
 """Whatever is live can be backtested: the same market gives the same decisions, by both roads."""
 
 import json
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 from django.core.management import CommandError, call_command
 
-from advertisers.models import Campaign
+from advertisers.models import Bid, Campaign
 from allocation.decisions.models import Exposure
 from allocation.engine import reasons
 from allocation.engine.campaigns import CampaignLimits
@@ -14,6 +15,7 @@ from allocation.engine.simulator import Simulation
 from allocation.redemptions.models import Redemption
 from reports.audit.running import audit
 from scenarios.files import read_scenario, write_scenario
+from scenarios.scenario import RestrictedCategoryRow
 from scenarios.to_engine import month_of_scenario
 from tests import factories
 from tests.scenarios.markets import market
@@ -46,6 +48,26 @@ def test_a_replay_its_backtest_and_the_backtest_of_its_export_decide_alike(tmp_p
         assert counts == [entry["treated"], entry["held_out"]]
     assert audit().faults == []
     assert run("backtest", tmp_path / "export", policy) == live
+
+
+@pytest.mark.django_db(transaction=True, reset_sequences=True)
+def test_the_operators_age_and_audience_rules_hold_in_a_replay_a_backtest_and_an_export(tmp_path):
+    free = market(0)
+    aged = replace(free, restricted_categories=[RestrictedCategoryRow("Coffee ", 25)])
+    ruled = replace(aged, carrier={**free.carrier, "min_audience": 8})
+    decisions = []
+    for name, scenario in {"free": free, "aged": aged, "ruled": ruled}.items():
+        write_scenario(scenario, tmp_path / name)
+        decisions.append(run("backtest", tmp_path / name, "greedy"))
+
+    live = run("replay", tmp_path / "ruled", "greedy")
+    call_command("export_scenario", tmp_path / "export", "--month", "2026-03")
+
+    assert decisions[0] != decisions[1] != decisions[2] == live
+    assert run("backtest", tmp_path / "export", "greedy") == live
+    exported = read_scenario(tmp_path / "export")
+    assert exported.carrier["min_audience"] == 8 and len(exported.bids) == Bid.objects.count()
+    assert exported.restricted_categories == [("coffee", 25)]
 
 
 def test_those_markets_meet_every_reason_and_every_limit():
