@@ -1,16 +1,24 @@
+import gc
 import os
-import shutil
 
 import pytest
+from django.conf import settings as django_settings
 from django.db import connection
 from hypothesis import HealthCheck, settings
 from rest_framework.test import APIClient
 
 from adcell_site import database
-from common import keys
+from common import gc_tuning, keys
 from tests import factories
+from tests.browser import chromium, page  # noqa: F401
 from tests.homes import home, other_home  # noqa: F401
 from tests.sms_centre import sms_centre, start_sender  # noqa: F401
+from tests.template_home import (  # noqa: F401
+    copy_database,
+    durable_home,
+    migrated_home,
+    template_database,
+)
 from tests.workers import start_worker  # noqa: F401
 
 settings.register_profile(
@@ -21,6 +29,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc_tuning.expect_batches()  # as the `adcell` command does
+
+
+def pytest_collection_finish():
+    """The modules and tests that are loaded by now stay to the end, so collections skip them."""
+    gc.freeze()
 
 
 @pytest.hookimpl(trylast=True)
@@ -39,7 +53,11 @@ def pytest_runtest_makereport(item, call):
 
 
 @pytest.fixture(scope="session")
-def django_db_modify_db_settings(django_db_modify_db_settings_parallel_suffix):
+def django_db_modify_db_settings(django_db_modify_db_settings_parallel_suffix, request):
+    """On the embedded server, the test database starts as a copy of a migrated one."""
+    if django_settings.EMBEDDED_DATABASE:
+        copy_database(request.getfixturevalue("template_database"), django_settings.HOME)
+        connection.settings_dict["TEST"]["TEMPLATE"] = connection.settings_dict["NAME"]
     database.start()
 
 
@@ -66,26 +84,3 @@ def api(db):
         return APIClient(HTTP_AUTHORIZATION=f"Bearer {key}")
 
     return client_with_key
-
-
-@pytest.fixture
-def page(live_server, monkeypatch):
-    """A page in Chromium, at the live server. A console error fails the test."""
-    from playwright.sync_api import sync_playwright
-
-    names = ("chromium", "chromium-browser", "google-chrome")
-    executable = next(filter(None, map(shutil.which, names)), None)
-    if executable is None:
-        pytest.skip("needs Chromium on the PATH")
-    # Playwright runs an event loop in this thread, though it never runs our code inside it.
-    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")
-    errors = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable)
-        page = browser.new_context(base_url=live_server.url).new_page()
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
-        yield page
-        browser.close()
-        connection.close()
-    assert errors == []

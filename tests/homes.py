@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -74,19 +74,31 @@ def kill(process):
         process.stdout.close()
 
 
-def _new_home():
+def skip_fsync(home_path):
+    """From its next start, this home's database does not wait for the disk."""
+    # PostgreSQL also searches all its buffers whenever a table is emptied or dropped.
+    settings = "fsync = off\nfull_page_writes = off\nshared_buffers = 64MB\n"
+    (home_path / "postgres" / "postgresql.auto.conf").write_text(settings)
+
+
+@contextmanager
+def temporary_home():
     # Not under tmp_path, whose parents PostgreSQL would have to open up if it runs as root.
-    with tempfile.TemporaryDirectory(prefix="adcell-home-") as path:
-        made = Home(Path(path).resolve())
+    with (
+        tempfile.TemporaryDirectory(prefix="adcell-home-") as path,
+        closing(Home(Path(path).resolve())) as made,
+    ):
         yield made
-        made.close()
 
 
 @pytest.fixture
 def home():
-    yield from _new_home()
+    """An empty folder, as at a first start. `migrated_home` is quicker."""
+    with temporary_home() as made:
+        yield made
 
 
 @pytest.fixture
 def other_home():
-    yield from _new_home()
+    with temporary_home() as made:
+        yield made

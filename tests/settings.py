@@ -3,11 +3,15 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
 
 for name in list(os.environ):
     if name.startswith("ADCELL_") or name in ("DATABASE_URL", "CELERY_BROKER_URL"):
         del os.environ[name]
+# Tests start hundreds of processes, and each would compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 os.environ["ADCELL_HOME"] = tempfile.mkdtemp(prefix="adcell-test-")
 atexit.register(shutil.rmtree, os.environ["ADCELL_HOME"], ignore_errors=True)
 if os.environ.get("TEST_DATABASE_URL"):

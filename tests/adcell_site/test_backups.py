@@ -27,7 +27,8 @@ def post(address, route, key, **body):
     return requests.post(f"{address}/api/v1/{route}/", json=body, headers=headers, timeout=60)
 
 
-def test_a_restored_home_redeems_an_ad_that_was_sent_before_the_backup(home, other_home):
+def test_a_restored_home_redeems_an_ad_that_was_sent_before_the_backup(migrated_home, other_home):
+    home = migrated_home
     month = date.today().replace(day=1)  # noqa: DTZ011
     city = City(customers=10, places=10, campaigns=1).scenario(month=month, start=month, end=month)
     [advertiser] = city.advertisers

@@ -16,7 +16,8 @@ def start_demo(home):
     return process, welcome
 
 
-def test_the_demo_has_a_past_working_logins_and_no_way_to_a_real_gateway(home, sms_centre):
+def test_the_demo_has_a_past_working_logins_and_no_way_to_a_real_gateway(migrated_home, sms_centre):
+    home = migrated_home
     home.env |= sms_centre.env
     demo, welcome = start_demo(home)
 

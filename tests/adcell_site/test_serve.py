@@ -46,16 +46,17 @@ def test_a_new_home_serves_mends_itself_and_outlives_a_kill(home):
     assert not (home.path / "postgres" / "postmaster.pid").exists()
 
 
-def test_a_port_in_use_is_named(home):
+def test_a_port_in_use_is_named(migrated_home):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
-        done = home.run("serve", "--port", port, check=False)
+        done = migrated_home.run("serve", "--port", port, check=False)
 
     assert done.returncode == 1
     assert f"127.0.0.1:{port}: Address already in use" in done.stderr
 
 
-def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(home):
+def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(migrated_home):
+    home = migrated_home
     web = home.start("web", "--port", str(port := free_port()))
     address = f"http://127.0.0.1:{port}"
     eventually(lambda: is_listening(port))

@@ -210,7 +210,10 @@ FAULTS = [
 
 
 @pytest.mark.parametrize("broker", [Redis, RabbitMQ])
-def test_it_recovers_from_each_fault_and_loses_and_doubles_nothing(home, sms_centre, broker):
+def test_it_recovers_from_each_fault_and_loses_and_doubles_nothing(
+    durable_home, sms_centre, broker
+):
+    home = durable_home
     carrier = Carrier(home, broker(home), sms_centre)
     with closing(carrier.broker.network), carrier.traffic as told:
         told.goes_on()

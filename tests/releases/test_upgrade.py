@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import requests
 
+from tests.homes import skip_fsync
 from tests.serving import log_in, serve
 from tests.waiting import eventually
 
@@ -47,6 +48,7 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     home.postgres.start()
     home.sql(gzip.decompress((release / "home.sql.gz").read_bytes()).decode() + "; RESET ALL")
     before = stored_rows(home)
+    skip_fsync(home.path)
 
     home.run("audit")
     home.postgres.start()
