@@ -44,7 +44,9 @@ def back_up(to: Path, *, at: datetime) -> None:
     manifest = {"format": _FORMAT, "at": at, "migrations": applied}
     with tempfile.TemporaryDirectory(prefix=".adcell-", dir=to.parent) as folder:
         dump, draft = Path(folder, _DUMP), Path(folder, "backup.tar")
-        _run("pg_dump", "--format=custom", "--no-privileges", f"--file={dump}")
+        # The unlogged tables hold stays in progress, which no copy may outlive.
+        options = ("--format=custom", "--no-privileges", "--no-unlogged-table-data")
+        _run("pg_dump", *options, f"--file={dump}")
         draft.touch(0o600)
         with tarfile.open(draft, "w") as archive:
             _add(archive, _MANIFEST, orjson.dumps(manifest))

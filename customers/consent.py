@@ -10,12 +10,12 @@ from django.utils.translation import gettext
 
 from common.errors import Refusal
 from common.models import Carrier
+from customers import presence
 from customers.models import (
     ConsentRecord,
     Customer,
     LastGeofenceEvent,
     Pause,
-    Presence,
     Signup,
     Visit,
 )
@@ -262,5 +262,5 @@ def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -
 def _stop_ads_and_tracking(phones: dict[int, str]) -> None:
     """Cancel the waiting ads of these customers, by id, and forget where they are."""
     outbox.cancel_ads(list(phones.values()))
-    Presence.objects.filter(customer__in=phones).delete()
+    presence.forget(phones)
     LastGeofenceEvent.objects.filter(customer__in=phones).delete()

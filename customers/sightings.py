@@ -1,23 +1,16 @@
-"""From sightings to queries. A position goes no further than this module, and is never stored."""
+"""Sightings, and the check of which of them may be used at all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import NamedTuple
-
-import numpy as np
-import orjson
 
 from common.db.prepared import LOOKUPS_ONLY, Prepared
 from common.errors import Refusal
-from common.models import Carrier
 from common.phones import equivalents
-from customers.models import Customer, Presence
+from customers.models import Customer
 from customers.models.customer import REACHABLE_SQL
-from customers.visits import NewVisit
 from messaging.digests import check_key
 from places.cells import Network
-from places.dwell import SENSITIVE, Detector, DwellState, Evidence, Fix
 from places.index import WORST_ACCURACY_M, PlaceIndex
 
 DEFAULT_ACCURACY_M = 20.0
@@ -43,24 +36,16 @@ class Sighting(NamedTuple):
     cell_id: str = ""
     imsi_digest: str = ""
 
+    @property
+    def position(self) -> tuple[float, float, float]:
+        """The latitude, the longitude and the accuracy."""
+        return self[4:7]
+
 
 class KnownCustomer(NamedTuple):
     id: int
     external_id: str
     reachable: bool
-
-
-class DetectedQuery(NamedTuple):
-    """A customer has stayed long enough in a place, which is given by its row's id."""
-
-    customer: KnownCustomer
-    place: int
-    time: float
-    also_in: tuple[int, ...] = ()
-
-    def as_visit(self) -> NewVisit:
-        at = datetime.fromtimestamp(self.time, UTC)
-        return NewVisit(self.customer.id, self.place, at, self.also_in)
 
 
 @dataclass
@@ -123,65 +108,6 @@ def _lock_customers(sightings: Sequence[Sighting]) -> list[dict[str, KnownCustom
     return [by_id, by_phone, by_imsi]
 
 
-def follow(
-    batch: Batch, index: PlaceIndex, carrier: Carrier, *, now: datetime
-) -> list[DetectedQuery]:
-    """Carry on each customer's stays from their last batch, in the transaction of `admit`."""
-    if not batch.usable:
-        return []
-    stored = stored_states([customer.id for customer, _ in batch.usable])
-    # A state from before the clock stepped back would make every new sighting look late.
-    latest = now.timestamp() + CLOCK_SKEW_SECONDS
-    states = {id_: state for id_, state in stored.items() if state.seen <= latest}
-    queries = detect(batch, states, index, carrier)
-    _KEEP.run(states, [state.seen for state in states.values()], map(_as_json, states.values()))
-    if gone := stored.keys() - states.keys():
-        Presence.objects.filter(customer__in=gone).delete()
-    return queries
-
-
-def stored_states(customer_ids: list[int]) -> dict[int, DwellState]:
-    return {
-        id_: DwellState(seen, *orjson.loads(text)) for id_, seen, text in _STATES.run(customer_ids)
-    }
-
-
-def detect(
-    batch: Batch, states: dict[int, DwellState], index: PlaceIndex, carrier: Carrier
-) -> list[DetectedQuery]:
-    """Advance `states`, which are by customer, through the batch in order of time.
-
-    Whoever is last seen in a sensitive place is taken out of `states`, as if never seen.
-    """
-    detector = Detector(index.rules, carrier.slot_minutes * 60, carrier.max_silence_minutes * 60)
-    in_order = sorted(batch.usable, key=lambda pair: pair[1].time)
-    positions = np.array([sighting[4:7] for _, sighting in in_order if not sighting.place_id])
-    evidence = iter(index.evidence(*positions.T) if len(positions) else ())
-
-    queries, in_sensitive = [], set()
-    for customer, sighting in in_order:
-        named, time = sighting.place_id, sighting.time
-        places = index.evidence_of_naming(index.ids[named]) if named else next(evidence)
-        state = states.get(customer.id)
-        if SENSITIVE in places:
-            if state and places[SENSITIVE] is Evidence.INSIDE:
-                if time >= state.seen:
-                    in_sensitive.add(customer.id)
-                detector.observe(state, Fix(time, {}))
-            continue
-        in_sensitive.discard(customer.id)
-        state, fix = state or states.setdefault(customer.id, DwellState()), Fix(time, places)
-        if (place := detector.observe(state, fix)) is not None:
-            queries.append(DetectedQuery(customer, place, time, detector.others(state, fix, place)))
-    for id_ in in_sensitive:
-        del states[id_]
-    return queries
-
-
-def _as_json(state: DwellState) -> str:
-    return orjson.dumps((state.queried_slot, state.stays)).decode()
-
-
 _LOCK = Prepared(
     f"""
     SELECT id, external_id, phone, imsi_digest, {REACHABLE_SQL} FROM {Customer._meta.db_table} c
@@ -189,16 +115,4 @@ _LOCK = Prepared(
     ORDER BY id FOR NO KEY UPDATE
     """,
     *("text[]", "text[]", "text[]"),
-)
-_STATES = Prepared(
-    f"SELECT customer_id, seen, state FROM {Presence._meta.db_table} WHERE customer_id = ANY($1)",
-    "bigint[]",
-)
-_KEEP = Prepared(
-    f"""
-    INSERT INTO {Presence._meta.db_table} (customer_id, seen, state)
-    SELECT * FROM unnest($1, $2, $3)
-    ON CONFLICT (customer_id) DO UPDATE SET seen = excluded.seen, state = excluded.state
-    """,
-    *("bigint[]", "float8[]", "text[]"),
 )

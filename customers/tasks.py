@@ -21,6 +21,11 @@ def tidy() -> None:
 
 
 @shared_task
+def forget_ended_stays() -> None:
+    retention.forget_ended_stays(at=timezone.now())
+
+
+@shared_task
 def plan_subscriptions() -> None:
     subscriptions.plan(at=timezone.now())
 

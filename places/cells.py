@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 from django.db import connection, transaction
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from common.db import bulk, locks, revisions
 from places import footprints
 from places.distances import on_the_globe
-from places.footprints import CellPlan
+from places.footprints import CellPlan, Footprints
 from places.models import Cell
+from places.trails import FOOTPRINT
 
 _WORKED_OUT = ("footprint_latitude", "footprint_longitude", "spread_m", "share", "reach_m")
+_KEPT = ("latitude", "longitude", *_WORKED_OUT[:4])  # in each process's memory
 _LOCK = "change the table of cells"
 
 
@@ -33,9 +35,13 @@ class CellRow(NamedTuple):
 class Network:
     """Each cell's footprint, by its id. Threads share it, so it never changes."""
 
-    def __init__(self, cell_ids: Sequence[str], footprints: NDArray[np.float32]) -> None:
+    def __init__(self, cell_ids: Sequence[str], columns: Sequence[ArrayLike]) -> None:
+        """`columns` are the cells' values of `_KEPT`."""
         self.rows = {cell_id: row for row, cell_id in enumerate(cell_ids)}
-        self.footprints = footprints  # a row for each: latitude, longitude, spread_m, share
+        self.footprints = np.zeros(len(cell_ids), FOOTPRINT)
+        self.footprints["mast"] = footprints.mast_numbers(columns[0], columns[1])
+        for name, column in zip(Footprints._fields, columns[2:], strict=False):
+            self.footprints[name] = column
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -43,15 +49,18 @@ class Network:
     @classmethod
     def of(cls, rows: Sequence[CellRow]) -> "Network":
         """The network that `replace_all(rows)` would store, for use with no database."""
-        columns = footprints.footprints(_plan([row[1:] for row in rows]))[:4]
-        return cls([row.cell_id for row in rows], np.column_stack(columns).astype(np.float32))
+        plan = _plan([row[1:] for row in rows])
+        columns = [plan.latitude, plan.longitude, *footprints.footprints(plan)[:4]]
+        return cls([row.cell_id for row in rows], columns)
 
     @cached_property
     def tree(self) -> Any:
         """A k-d tree of the footprints' middles, as `on_the_globe` places them."""
         from scipy.spatial import KDTree  # slow to import, and the feed never needs it
 
-        return KDTree(on_the_globe(*self.footprints[:, :2].astype(float).T))
+        return KDTree(
+            on_the_globe(*(self.footprints[n].astype(float) for n in ("latitude", "longitude")))
+        )
 
 
 @transaction.atomic
@@ -107,15 +116,15 @@ def _plan(rows: Sequence[Sequence[Any]]) -> CellPlan:
 
 def _load() -> Network:
     """Read the whole table as two values, since 200,000 rows would hold up the feed for long."""
-    packed = " || ".join(f"float4send({name}::float4)" for name in _WORKED_OUT[:4])
+    packed = " || ".join(f"float4send({name}::float4)" for name in _KEPT)
     with connection.cursor() as cursor:
         cursor.execute(
             f"SELECT json_agg(external_id)::text, string_agg({packed}, '') "
             f"FROM {Cell._meta.db_table}"
         )
         cell_ids, numbers = cursor.fetchone()
-    columns = np.frombuffer(numbers or b"", ">f4").astype(np.float32).reshape(-1, 4)
-    return Network(orjson.loads(cell_ids or "[]"), columns)
+    columns = np.frombuffer(numbers or b"", ">f4").reshape(-1, len(_KEPT)).T
+    return Network(orjson.loads(cell_ids or "[]"), list(columns))
 
 
 current_network = revisions.Cached(revisions.CELLS, _load).get

@@ -44,9 +44,13 @@ Stay = tuple[int, float, float, int]
 class DwellState:
     """All that is remembered of a customer from one sighting to the next."""
 
-    seen: float = 0
+    seen: float = 0  # the latest fine position or named place
     queried_slot: int = -1
     stays: list[Stay] = field(default_factory=list)
+    # The rest is for coarse sightings, which `places.lingering` follows.
+    quiet_until: float = 0
+    trail_seen: float = 0
+    trail: bytes = b""
 
 
 @dataclass(frozen=True)

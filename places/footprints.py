@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from places.compiling import compiled
 from places.distances import METRES_PER_DEGREE, on_the_globe
@@ -84,6 +84,12 @@ def footprints(plan: CellPlan, only: Positions | None = None) -> Footprints:
         np.clip(area / (2 * np.pi * variance), 0.01, 1),
         reach[wanted],
     )
+
+
+def mast_numbers(latitudes: ArrayLike, longitudes: ArrayLike) -> NDArray[np.int32]:
+    """A hash of each position, which tells the cells of one mast from those of its neighbours."""
+    north, east = (np.array(each, np.float32).view(np.int32) for each in (latitudes, longitudes))
+    return north * np.int32(1_000_003) ^ east
 
 
 def neighbours_of(plan: CellPlan, spots: Sequence[tuple[float, float]]) -> Positions:

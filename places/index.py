@@ -61,12 +61,14 @@ class PlaceIndex:
         if ids.isdisjoint(self.sensitive) and ids.isdisjoint(new.sensitive):
             known = self._off_limits.copy()  # other threads add to it
             new._off_limits = {id_: answer for id_, answer in known.items() if id_ not in ids}
+            new._sensitive_tree = self._sensitive_tree
         return new
 
     def _forget_answers(self) -> None:
         self._off_limits: dict[int, bool] = {}
         self._fences_around: dict[int, tuple[int, ...]] = {}
         self._circles: dict[int, Circle] = {}
+        self._sensitive_tree: RTree | None = None
 
     def evidence(
         self, latitudes: Floats, longitudes: Floats, accuracies: Floats
@@ -76,7 +78,7 @@ class PlaceIndex:
         A fix that may be in a sensitive place has only the key `SENSITIVE`.
         """
         errors = np.maximum(accuracies, BEST_ACCURACY_M)
-        fixes, ids, depths, size, sensitive = self._hits(latitudes, longitudes, errors)
+        fixes, ids, depths, size, sensitive = self.hits(latitudes, longitudes, errors)
         error = errors[fixes]
         # In a place hardly larger than the error, its inner half is as sure as a fix can be.
         verdicts = np.select(
@@ -169,7 +171,15 @@ class PlaceIndex:
         ids = {*self._tree.touching(boxes)} - self._changed | {*self._changed_tree.touching(boxes)}
         return [self.places[id_] for id_ in sorted(ids)]
 
-    def _hits(self, latitudes: Floats, longitudes: Floats, errors: Floats) -> Hits:
+    def sensitive_hits(self, latitudes: Floats, longitudes: Floats, errors: Floats) -> Hits:
+        """Like `hits`, for the sensitive places alone."""
+        if self._sensitive_tree is None:
+            self._sensitive_tree = RTree([self.places[id_] for id_ in sorted(self.sensitive)])
+        boxes = rtree.boxes_around(latitudes, longitudes, errors)
+        return self._sensitive_tree.hits(latitudes, longitudes, boxes)
+
+    def hits(self, latitudes: Floats, longitudes: Floats, errors: Floats) -> Hits:
+        """How deep each position is in every place that may lie within its error, in metres."""
         boxes = rtree.boxes_around(latitudes, longitudes, errors)
         hits = self._tree.hits(latitudes, longitudes, boxes)
         if not self._changed:

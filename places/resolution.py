@@ -22,14 +22,16 @@ def usual_error_m(network: Network, latitudes: ArrayLike, longitudes: ArrayLike)
     if not len(network):
         return np.full(len(spots), np.nan)
     metres, rows = network.tree.query(spots, list(range(1, min(_CELLS_ASKED, len(network)) + 1)))
-    spreads = network.footprints[rows, 2].astype(float)
+    spreads = network.footprints["spread_m"][rows].astype(float)
     covered = (metres <= _COVERED_SPREADS * spreads).any(axis=1)
     return np.where(covered, usual_errors_of(network, rows).mean(axis=1), np.nan)
 
 
 def usual_errors_of(network: Network, rows: ArrayLike) -> Floats:
     """For each of these cells, about how far its phones are from its footprint's middle."""
-    return _MEDIAN_IN_SPREADS * network.footprints[np.asarray(rows, np.intp), 2].astype(float)
+    return _MEDIAN_IN_SPREADS * network.footprints["spread_m"][np.asarray(rows, np.intp)].astype(
+        float
+    )
 
 
 def least_radius_m(errors_m: ArrayLike, *, confidence: float) -> Floats:

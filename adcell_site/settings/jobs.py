@@ -72,6 +72,7 @@ _SECONDS_BETWEEN_RUNS = {
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,
     "customers.tasks.call_network": 15,
+    "customers.tasks.forget_ended_stays": 120,
     "customers.tasks.plan_subscriptions": 60,
     "customers.tasks.refresh_segments": 60,
     "customers.tasks.tidy": 3600,

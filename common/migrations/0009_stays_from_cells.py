@@ -26,8 +26,8 @@ class Migration(migrations.Migration):
             model_name="carrier",
             name="stay_confidence_percent",
             field=models.PositiveSmallIntegerField(
-                db_default=70,
-                default=70,
+                db_default=55,
+                default=55,
                 help_text="How sure cells and coarse positions must make it that someone lingers in a place or a short walk from it. Higher finds fewer stays, and fewer false ones.",
                 validators=[
                     django.core.validators.MinValueValidator(10),

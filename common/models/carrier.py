@@ -64,8 +64,8 @@ class Carrier(models.Model):
     )
     stay_confidence_percent = models.PositiveSmallIntegerField(
         "confidence in a stay (%)",
-        default=70,
-        db_default=70,
+        default=55,
+        db_default=55,
         validators=[MinValueValidator(10), MaxValueValidator(99)],
         help_text="How sure cells and coarse positions must make it that someone lingers in a "
         "place or a short walk from it. Higher finds fewer stays, and fewer false ones.",

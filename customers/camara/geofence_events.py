@@ -11,7 +11,8 @@ from common.models import Carrier
 from customers import visits
 from customers.camara import subscriptions
 from customers.models import Customer, LastGeofenceEvent, Subscription
-from customers.sightings import DetectedQuery, KnownCustomer
+from customers.sightings import KnownCustomer
+from customers.stays import DetectedQuery
 from places.index import PlaceIndex, current_index
 from places.models import Place
 

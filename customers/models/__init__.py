@@ -7,7 +7,7 @@ from customers.models.plans import Plan, PlanChange, Usage
 from customers.models.points import PointsEntry, ScoreTier
 from customers.models.statements import Statement
 from customers.models.targeting import Mute, RestrictedCategory
-from customers.models.visits import Presence, Visit
+from customers.models.visits import PastPresence, Presence, Visit
 
 __all__ = [
     "Code",
@@ -18,6 +18,7 @@ __all__ = [
     "Membership",
     "Mute",
     "NetworkGrant",
+    "PastPresence",
     "Pause",
     "Plan",
     "PlanChange",

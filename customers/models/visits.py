@@ -10,7 +10,7 @@ class Visit(models.Model):
     """
 
     customer = models.ForeignKey(
-        "Customer", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="visits"
+        "customers.Customer", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="visits"
     )
     place = models.ForeignKey(
         "places.Place", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="+"
@@ -28,14 +28,32 @@ class Visit(models.Model):
         return f"Visit {self.pk}"
 
 
-class Presence(models.Model):
-    """The stays that a customer's sightings have begun: places and times, never a position.
+class StaysInProgress(models.Model):
+    """A `places.dwell.DwellState`: the stays that one customer's sightings have begun.
 
-    The table is unlogged, so it reaches no replica, and a crash only starts the stays afresh.
+    Its tables are unlogged, so they reach no replica and no backup, and a crash only starts the
+    stays afresh.
     """
 
     customer = models.OneToOneField(
-        "Customer", models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
+        "customers.Customer", models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
     )
-    seen = models.FloatField(help_text="The latest sighting, in Unix seconds.")
-    state = models.TextField(help_text="A `places.dwell.DwellState`, as JSON.")
+    seen = models.FloatField(help_text="The latest fine sighting, in Unix seconds.")
+    state = models.TextField(help_text="The places that they are staying in, as JSON.")
+    trail_seen = models.FloatField(db_default=0, help_text="The latest coarse sighting.")
+    trail = models.BinaryField(
+        db_default=b"",
+        help_text="The coarse stay, as `places.trails` packs it.",
+    )
+    written = models.FloatField(db_default=0, help_text="When a batch last changed this row.")
+
+    class Meta:
+        abstract = True
+
+
+class Presence(StaysInProgress):
+    """As the live feed has them."""
+
+
+class PastPresence(StaysInProgress):
+    """As the last file of past sightings left them, for the next file to carry on."""

@@ -1,10 +1,12 @@
+from typing import Any
+
 import django.core.validators
 import pgtrigger.compiler
 import pgtrigger.migrations
 from django.db import migrations, models
 
 
-def keep_the_rule_for_coarse_positions(apps, schema_editor):
+def keep_the_rule_for_coarse_positions(apps: Any, schema_editor: Any) -> None:
     """A home that never saved its settings runs on the defaults, and one of those has changed."""
     carrier = apps.get_model("common", "Carrier")
     if apps.get_model("places", "Place").objects.exists() and not carrier.objects.exists():

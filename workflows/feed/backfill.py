@@ -1,45 +1,30 @@
 """Past sightings from a file. They become visit history, and never an ad."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from django.db import transaction
+from django.db.models.functions import Greatest
 
 from common import limits
+from common.db import locks
 from common.models import Carrier
 from common.progress import progress
-from customers import sightings, visits
-from customers.sightings import DEFAULT_ACCURACY_M, DetectedQuery, Sighting
+from customers import imsis, presence, sightings, visits
+from customers.models import PastPresence
+from customers.sightings import STRANGER, UNKNOWN_CELL, Sighting
+from customers.stays import StayFinder, coarse_silence_seconds
 from imports import history, roster
 from imports.importer import carrier_conventions
 from places.cells import current_network
-from places.dwell import DwellState
 from places.index import current_index
-from tabular import cells
-from tabular.columns import Column, optional
-from tabular.dates import moment
-from tabular.numbers import Number, degrees
-from tabular.problems import Problems, file_error
+from tabular.problems import Problems
 from tabular.reader import read_table
 from tabular.table import Table
+from workflows.feed import sighting_files
 
-COLUMNS = (
-    optional("customer_id", cells.identifier, "", aliases=("customer",)),
-    optional("phone", cells.phone, "", aliases=("phone number", "mobile", "msisdn")),
-    Column("time", moment, aliases=("timestamp", "date time")),
-    optional("place_id", cells.identifier, "", aliases=("place",)),
-    optional("latitude", degrees, aliases=("lat",)),
-    optional("longitude", degrees, aliases=("lon", "lng", "long")),
-    optional(
-        "accuracy_m",
-        Number(0, 20_000_000, units=("m",)),
-        DEFAULT_ACCURACY_M,
-        aliases=("accuracy", "horizontal accuracy"),
-    ),
-)
 _ROWS_AT_ONCE = 5_000  # their customers are held meanwhile, so live decisions may wait
 
 
@@ -49,71 +34,72 @@ class Loaded:
     ignored: int = 0
     expired: int = 0
     visits: int = 0
+    strangers: int = 0
+    unknown_cells: int = 0
 
     def __str__(self) -> str:
         return (
             f"New visits: {self.visits:,}. Sightings used: {self.used:,}; without consent or too "
-            f"coarse: {self.ignored:,}; older than visits are kept: {self.expired:,}."
+            f"coarse: {self.ignored:,}; older than visits are kept: {self.expired:,}. "
+            f"Strangers' sightings: {self.strangers:,}. In unknown cells: {self.unknown_cells:,}."
         )
 
 
 def read(path: Path, *, at: datetime, **stated: str) -> Table:
-    """Bad rows are left out, and listed in the table's `problems`."""
+    """Read a file of sightings. Bad rows are left out, and listed in the table's `problems`."""
     conventions, most = carrier_conventions(**stated), limits.SIGHTINGS_PER_FILE
-    table = read_table(path, COLUMNS, conventions, problems=Problems(), most_rows=most)
-    if not table.given & {"customer_id", "phone"}:
-        raise file_error(table.name, "It needs a customer_id or a phone column.")
-    if "place_id" not in table.given and not {"latitude", "longitude"} <= table.given:
-        raise file_error(table.name, "It needs a place_id column, or latitude and longitude.")
-
-    table.check_positions()
+    columns = sighting_files.COLUMNS
+    table = read_table(path, columns, conventions, problems=Problems(), most_rows=most)
+    sighting_files.check(table)
     table.refer("place_id", current_index().ids, "place")
-    roster.refer(table, "id")
-    for row, customer_id, phone, time, place_id, latitude, *_ in table.rows():
-        if not (customer_id or phone):
-            table.reject(row, "customer_id", "Give a customer_id or a phone.")
-        elif not place_id and latitude is None:
-            table.reject(row, "place_id", "Give a place_id, or a latitude and a longitude.")
-        elif time > at:
+    table.recognise("customer_id", roster.find(table.mentioned("customer_id"), "id"), "customer")
+    if "cell_id" in table.given:
+        table.recognise("cell_id", current_network().rows, "cell")
+    for row, time in table.rows("time"):
+        if time > at:
             table.reject(row, "time", "It is in the future.")
     return table
 
 
 def load(table: Table, *, at: datetime) -> Loaded:
-    """Loading a file again adds nothing, so one that was interrupted can simply be repeated."""
-    carrier, index, loaded = Carrier.load(), current_index(), Loaded()
-    since = visits.kept_since(carrier, at=at)
-    rows = [row for row in table.rows() if row[3] >= since]
-    rows.sort(key=lambda row: row[3])
-    loaded.expired = len(table) - len(rows)
-    if rows:
-        history.prepare_weeks(start=rows[0][3], end=rows[-1][3])
+    """Store the visits in a table of sightings, carrying on the stays that the last one ended in.
 
-    states: dict[int, DwellState] = {}  # apart from the live ones, which the past must not disturb
-    with progress("Finding stays", len(rows)) as advance:
-        for numbers, batch in _batches(rows):
-            with transaction.atomic():
-                admitted = sightings.admit(batch, index, current_network())
-                loaded.visits += _store(sightings.detect(admitted, states, index, carrier), carrier)
-            loaded.used += len(admitted.usable)
-            loaded.ignored += admitted.ignored
-            for position, fault in admitted.faults.items():
-                table.reject(numbers[position], "", fault.detail)
+    Loading a file again adds nothing, so one that was interrupted can simply be repeated.
+    """
+    carrier, loaded = Carrier.load(), Loaded()
+    since = visits.kept_since(carrier, at=at).timestamp()
+    kept = [each for each in sighting_files.sightings_in(table, imsis.digest) if each.time >= since]
+    kept.sort(key=lambda each: each.time)
+    loaded.expired = len(table) - len(kept)
+    if not kept:
+        return loaded
+
+    first, last, silence = kept[0].time, kept[-1].time, coarse_silence_seconds(carrier)
+    history.prepare_weeks(
+        start=datetime.fromtimestamp(first, UTC), end=datetime.fromtimestamp(last, UTC)
+    )
+    stays = PastPresence.objects.alias(latest=Greatest("seen", "trail_seen"))
+    with locks.held("import sightings"), progress("Finding stays", len(kept)) as advance:
+        # These are from a later file, or from this one, and would make its sightings look late.
+        stays.filter(latest__gt=first + silence).delete()
+        for start in range(0, len(kept), _ROWS_AT_ONCE):
+            batch = kept[start : start + _ROWS_AT_ONCE]
+            _load_batch(batch, carrier, loaded, at)
             advance(len(batch))
+        stays.filter(latest__lt=last - silence).delete()
     return loaded
 
 
-def _batches(rows: list[tuple[Any, ...]]) -> Iterator[tuple[list[int], list[Sighting]]]:
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        some = rows[start : start + _ROWS_AT_ONCE]
-        yield [row[0] for row in some], [_sighting(*row[1:]) for row in some]
-
-
-def _sighting(customer_id: str, phone: str, time: datetime, place_id: str, *fix: Any) -> Sighting:
-    position = () if place_id else map(float, fix)
-    return Sighting(customer_id, phone, time.timestamp(), place_id, *position)
-
-
-def _store(queries: list[DetectedQuery], carrier: Carrier) -> int:
+@transaction.atomic
+def _load_batch(batch: Sequence[Sighting], carrier: Carrier, loaded: Loaded, at: datetime) -> None:
+    index, network = current_index(), current_network()
+    admitted = sightings.admit(batch, index, network)
+    queries = presence.PAST.follow(admitted.usable, StayFinder(index, network, carrier), now=at)
     found = [query.as_visit() for query in queries]
-    return sum(visits.record(found, slot_minutes=carrier.slot_minutes))
+    loaded.visits += sum(visits.record(found, slot_minutes=carrier.slot_minutes))
+    loaded.used += len(admitted.usable)
+    strangers, unknown_cells = admitted.count(STRANGER), admitted.count(UNKNOWN_CELL)
+    loaded.strangers += strangers
+    loaded.unknown_cells += unknown_cells
+    # Any other fault is a place that has been taken out of use since the file was read.
+    loaded.ignored += admitted.ignored + len(admitted.faults) - strangers - unknown_cells

@@ -1,20 +1,23 @@
 """The live feed: sightings and geofence events become queries, and those are decided."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
-from django.db import transaction
+from django.db import DatabaseError, transaction
 
 from allocation.decisions.deciding import decide_locked
 from allocation.decisions.requests import Query
 from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier
-from customers import feed_counts, sightings, visits
+from customers import feed_counts, presence, sightings, visits
 from customers.camara import geofence_events
 from customers.feed_counts import Counts
-from customers.sightings import DetectedQuery, Sighting
+from customers.sightings import Sighting
+from customers.stays import DetectedQuery, StayFinder
+from places import lingering
 from places.cells import current_network
 from places.index import current_index
 
@@ -29,6 +32,13 @@ class FeedResult(NamedTuple):
     faults: dict[int, Refusal]  # by position in the batch
 
 
+def prepare_feed() -> None:
+    """Load the cells and compile the method, so that a process's first batch does not wait."""
+    lingering.warm_up()
+    with suppress(DatabaseError):  # the first batch reads what is missing
+        current_network()
+
+
 @transaction.atomic
 def take(
     batch: Sequence[Sighting], *, now: datetime, strangers: int = 0, bad_records: int = 0
@@ -41,7 +51,7 @@ def take(
     index, carrier = current_index(revision), _current_carrier(revision)
     network = current_network(revision)
     admitted = sightings.admit(batch, index, network)
-    queries = sightings.follow(admitted, index, carrier, now=now)
+    queries = presence.LIVE.follow(admitted.usable, StayFinder(index, network, carrier), now=now)
     counts = feed_counts.of_batch(admitted, network, at=now)
     counts.strangers += strangers
     counts.bad_records += bad_records

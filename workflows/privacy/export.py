@@ -1,7 +1,7 @@
 """All that is held about one customer, in a form that they can read."""
 
 from base64 import b64encode
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import orjson
@@ -13,7 +13,7 @@ from allocation.decisions.models import Decision, Exposure
 from allocation.redemptions import complaints
 from allocation.redemptions.models import Lookup, Receipt, Redemption
 from common import audit_log
-from customers import sightings
+from customers import presence
 from customers.models import (
     Customer,
     LastGeofenceEvent,
@@ -25,6 +25,7 @@ from customers.models import (
     Usage,
 )
 from messaging import outbox, suppression
+from places import trails
 from places.models import Place
 
 
@@ -97,11 +98,20 @@ def _account(customer: Customer) -> dict[str, Any]:
 
 
 def _whereabouts(customer: Customer) -> dict[str, Any]:
-    states = sightings.stored_states([customer.pk]).values()
+    tables = presence.LIVE, presence.PAST
+    states = [state for table in tables for state in table.read([customer.pk]).values()]
     staying = [place for each in states for place, *_ in each.stays]
     return {
         "visits": _visits(customer),
         "last_seen_in": sorted(map(str, Place.objects.filter(pk__in=staying))),
+        "stay_in_progress": [
+            {
+                "at": datetime.fromtimestamp(time, UTC),
+                "near": {"latitude": round(latitude, 4), "longitude": round(longitude, 4)},
+            }
+            for state in states
+            for time, latitude, longitude, *_ in trails.steps_of(state.trail).tolist()
+        ],
         "geofences": _rows(
             Subscription.objects.filter(customer=customer), "event", "status", place="place__name"
         ),

@@ -10,7 +10,8 @@ from django.db.models.expressions import RawSQL
 from allocation.decisions.models import Ad, Decision
 from allocation.tables.models import CustomerTable
 from common.db import locks
-from customers.models import Customer, LastGeofenceEvent, Presence, Visit
+from customers import presence
+from customers.models import Customer, LastGeofenceEvent, Visit
 from messaging.models import Message
 from places.index import all_off_limits
 from places.models import HistoryClearing, Place
@@ -80,16 +81,19 @@ def _clear_customers(ids: Collection[int], places: list[int]) -> None:
     visits.filter(Q(place__in=places) | Q(also_in__overlap=places)).delete()
     LastGeofenceEvent.objects.filter(customer__in=ids, place__in=places).delete()
     CustomerTable.objects.filter(customer_id__in=ids).delete()  # until the next build
-    Presence.objects.filter(customer__in=_staying_in(places, among=ids)).delete()
+    presence.forget(_staying_in(places, among=ids))
 
 
 def _staying_in(places: list[int], among: Collection[int] | None = None) -> set[int]:
     """The customers whose dwell state has a stay in one of these places."""
+    states = " UNION ALL ".join(
+        f"SELECT customer_id, state FROM {model._meta.db_table}" for model in presence.MODELS
+    )
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
             SELECT customer_id
-            FROM {Presence._meta.db_table}, json_array_elements(state::json -> 1) stay
+            FROM ({states}) states, json_array_elements(state::json -> 1) stay
             WHERE (stay ->> 0)::bigint = ANY(%(places)s)
                 AND (%(among)s::bigint[] IS NULL OR customer_id = ANY(%(among)s))
             """,

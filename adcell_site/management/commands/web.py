@@ -7,6 +7,7 @@ from adcell_site.processes import web
 from adcell_site.processes.ports import add_port_argument
 from allocation.decisions.deciding import prepare_to_serve, prepare_worker
 from common import commands
+from workflows.feed.sightings import prepare_feed
 
 
 class Command(commands.Command):
@@ -20,4 +21,5 @@ class Command(commands.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         descriptor = options["fd"] or web.listen(options["host"], options["port"]).detach()
         prepare_to_serve()
+        prepare_feed()
         web.run(get_internal_wsgi_application(), descriptor=descriptor, after_fork=prepare_worker)

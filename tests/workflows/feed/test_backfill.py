@@ -53,9 +53,7 @@ def test_those_without_consent_and_those_too_old_are_counted_and_dropped(load):
         ("ann,,2026-03-10 09:00,,,,", "Give a place_id"),
         ("ann,,2026-03-10 09:00,,,,moon", "not a known place"),
         ("ann,,2026-03-10 12:30,,,,mall", "future"),
-        ("zed,,2026-03-10 09:00,,,,mall", "not a known customer"),
         (",12,2026-03-10 09:00,,,,mall", "too few"),
-        (",+12125559999,2026-03-10 09:00,,,,mall", "no customer with that phone"),
         (",,2026-03-10 09:00,,,,mall", "Give a customer_id"),
     ],
 )
@@ -63,6 +61,13 @@ def test_a_bad_row_is_named_and_the_rest_are_loaded(load, row, fault):
     with pytest.raises(CommandError, match=f"row 4.*{fault}"):
         load(STAY + row)
     assert Visit.objects.count() == 1
+
+
+@pytest.mark.parametrize("who", ["zed,", ",+12125559999"])
+def test_a_stranger_is_counted_and_is_no_error(load, who):
+    summary = load(STAY + f"{who},2026-03-10 09:00,,,,mall")
+    assert "New visits: 1." in summary
+    assert "Strangers' sightings: 1." in summary
 
 
 @pytest.mark.parametrize("header", ["time,place_id", "customer_id,time,latitude"])
