@@ -10,7 +10,11 @@ class Visit(models.Model):
     """
 
     customer = models.ForeignKey(
-        "customers.Customer", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="visits"
+        "customers.Customer",
+        models.DO_NOTHING,
+        db_index=False,
+        db_constraint=False,
+        related_name="visits",
     )
     place = models.ForeignKey(
         "places.Place", models.DO_NOTHING, db_index=False, db_constraint=False, related_name="+"
@@ -36,7 +40,11 @@ class StaysInProgress(models.Model):
     """
 
     customer = models.OneToOneField(
-        "customers.Customer", models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
+        "customers.Customer",
+        models.DO_NOTHING,
+        primary_key=True,
+        db_constraint=False,
+        related_name="+",
     )
     seen = models.FloatField(help_text="The latest fine sighting, in Unix seconds.")
     state = models.TextField(help_text="The places that they are staying in, as JSON.")
