@@ -38,7 +38,7 @@ def example(operation, *, closed_month, webhook_url):
     """Its objects are new, so nothing that an earlier request ended or deleted is in its way."""
     business = _Business(webhook_url)
     ids = {each.name: business.id_in(operation, each.name) for each in operation.path_parameters}
-    query = {"month": closed_month for each in operation.query if each.name == "month"}
+    query = {each.name: closed_month for each in operation.query if each.name == "month"}
     kind = resolve(operation.path.format(**ids)).func.cls.key_kinds[0]
     owner = {"store": business.store.pk, "advertiser": business.advertiser.pk}.get(kind)
     key = keys.issue(kind=kind, owner_id=owner, actor="test")
