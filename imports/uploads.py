@@ -4,7 +4,6 @@ Work is claimed with an advisory lock, which a dead worker releases, so another 
 """
 
 import io
-import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,11 +11,10 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import IO, Any
 
-from django.db import connection, transaction
-from django.db.models import F
+from django.db import transaction
 
+from common import jobs
 from common.db import locks
-from common.db.outages import is_outage
 from common.errors import Refusal
 from imports.importer import Run, carrier_conventions
 from imports.models import DUE, Upload, UploadPart
@@ -31,8 +29,7 @@ MOST_ATTEMPTS = 3
 WAITS_FOR = timedelta(days=1)
 LISTED_FOR = timedelta(days=7)  # its preview and its errors quote customers' rows
 _PART_BYTES = 4 * 1024 * 1024
-
-logger = logging.getLogger(__name__)
+_WORKER_LOST = "The job kept losing its worker. Try a smaller file."
 
 
 @transaction.atomic
@@ -78,8 +75,8 @@ def work_on(upload_id: int, *, at: datetime) -> None:
     """Check or import it, unless that is done or somebody else is doing it."""
     with locks.held(f"upload {upload_id}", wait=False) as claimed:
         due = Upload.objects.filter(pk=upload_id, status__in=DUE)
-        if claimed and due.update(attempts=F("attempts") + 1):
-            _attempt(due.select_related("user").get(), at)
+        if claimed:
+            jobs.attempt(due, partial(_load, at=at), _refuse, most_attempts=MOST_ATTEMPTS)
 
 
 def dropped() -> list[int]:
@@ -98,24 +95,12 @@ def forget_old(*, at: datetime) -> None:
     Upload.objects.filter(uploaded_at__lt=at - LISTED_FOR).exclude(status__in=DUE).delete()
 
 
-def _attempt(upload: Upload, at: datetime) -> None:
-    try:
-        if upload.attempts > MOST_ATTEMPTS:
-            raise Refusal("import_failed", "The job kept losing its worker. Try a smaller file.")
-        run = Run(at, upload.user, upload.status == Status.CHECKING, upload.skip_bad_rows)
-        result = IMPORTERS[upload.table].load(_read(upload), run)
-    except TableError as error:
-        _finish(upload, Status.REFUSED, {"problems": error.problems, "count": error.count})
-    except Refusal as refusal:
-        _refuse(upload, refusal.detail)
-    except Exception as error:
-        if is_outage(error) and not connection.is_usable():
-            raise  # the file is not at fault, and it is still due
-        logger.exception("Upload %s failed", upload.pk)
-        _refuse(upload, "Something went wrong, and nothing was imported. The log has the cause.")
-    else:
-        status = Status.READY if run.dry else Status.IMPORTED
-        _finish(upload, status if result.changes else Status.UNCHANGED, result.as_json())
+def _load(upload: Upload, *, at: datetime) -> None:
+    """Check the file or import it, whichever is due, and store the result."""
+    run = Run(at, upload.user, upload.status == Status.CHECKING, upload.skip_bad_rows)
+    result = IMPORTERS[upload.table].load(_read(upload), run)
+    status = Status.READY if run.dry else Status.IMPORTED
+    _finish(upload, status if result.changes else Status.UNCHANGED, result.as_json())
 
 
 def _read(upload: Upload) -> Table:
@@ -142,9 +127,14 @@ def _watcher(upload: Upload) -> Watcher:
     return watch
 
 
-def _refuse(upload: Upload, reason: str) -> None:
-    problems = [Problem(upload.file_name, None, "", reason)]
-    _finish(upload, Status.REFUSED, {"problems": problems, "count": 1})
+def _refuse(upload: Upload, error: Exception) -> None:
+    """Store why the file was not imported, in words for whoever uploaded it."""
+    if not isinstance(error, TableError):
+        reason = "Something went wrong, and nothing was imported. The log has the cause."
+        if isinstance(error, Refusal):
+            reason = _WORKER_LOST if error.code == "worker_lost" else error.detail
+        error = TableError([Problem(upload.file_name, None, "", reason)])
+    _finish(upload, Status.REFUSED, {"problems": error.problems, "count": error.count})
 
 
 @transaction.atomic

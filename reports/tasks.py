@@ -4,7 +4,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from reports import pre_prune_counts
-from reports.studies import queue
+from reports.studies import queue, running
 from reports.totals import refreshing
 
 
@@ -17,4 +17,4 @@ def refresh_totals() -> None:
 def study() -> None:
     pre_prune_counts.count_before_pruning(at=timezone.now())
     queue.ask_for_last_month(at=timezone.now())
-    queue.work()
+    running.work()

@@ -4,20 +4,19 @@ A claim is an advisory lock, which PostgreSQL frees the moment that its holder d
 of processes may call `take_step` at any time, and a step that was dropped is simply taken again.
 """
 
-import logging
 import time
 import traceback
 from contextlib import AbstractContextManager
 from datetime import datetime
 
 from django.db import connection, transaction
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 
 from allocation.builds import steps
 from allocation.tables import storage
 from allocation.tables.models import OPEN, BuildStep, TableBuild
+from common import jobs
 from common.db import locks
-from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
 from common.progress import Advance, unreported
@@ -28,8 +27,6 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 _KEEP_ALIVE = """
     SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
 """
-
-logger = logging.getLogger(__name__)
 
 
 def rebuild_now(*, at: datetime, advance: Advance = unreported) -> TableBuild:
@@ -65,10 +62,10 @@ def take_step() -> int | None:
     for step in steps_due():
         with _claim(step) as claimed:
             row = BuildStep.objects.filter(pk=step.pk)
-            if claimed and row.update(attempts=F("attempts") + 1):
-                added = _attempt(step)
+            if claimed and row.exists():
+                added = jobs.attempt(row, _do_step, _fail_build, most_attempts=MOST_ATTEMPTS)
                 storage.drop_unused()
-                return added
+                return added or 0
     return None
 
 
@@ -90,23 +87,19 @@ def _claim(step: BuildStep) -> AbstractContextManager[bool]:
     return locks.held(f"build step {step.pk}", wait=False)
 
 
-def _attempt(step: BuildStep) -> int:
-    if step.attempts >= MOST_ATTEMPTS:
-        lost = f"One step lost its worker or the database {MOST_ATTEMPTS} times."
-        steps.fail(step, f"{lost} The workers' logs may show that memory ran out.")
-        return 0
+def _do_step(step: BuildStep) -> int:
+    """Do one step of a build, and return how many further steps it queued."""
     with connection.cursor() as cursor:
         cursor.execute(_KEEP_ALIVE)
-    try:
-        if step.kind == BuildStep.Kind.FIT:
-            return steps.fit(step)
-        if step.kind == BuildStep.Kind.BOUND:
-            steps.bound(step)
-        else:
-            steps.build_shard(step)
-    except Exception as error:
-        if is_outage(error) and not connection.is_usable():
-            raise  # the build is not at fault, and the step is still due
-        logger.exception("Build %s failed", step.build_id)
-        steps.fail(step, f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}")
+    if step.kind == BuildStep.Kind.FIT:
+        return steps.fit(step)
+    if step.kind == BuildStep.Kind.BOUND:
+        steps.bound(step)
+    else:
+        steps.build_shard(step)
     return 0
+
+
+def _fail_build(step: BuildStep, error: Exception) -> None:
+    """Give up the step's whole build, and store the error with its traceback."""
+    steps.fail(step, f"{jobs.failure_text(error)}\n\n{traceback.format_exc()}")

@@ -1,19 +1,12 @@
-"""Asking for studies, and working through them.
+"""Asking for studies. `running` works through those that are due."""
 
-One process works at a time, so that the others stay free for short jobs. Its claim is an advisory
-lock, so a study whose worker died is simply taken again.
-"""
-
-import logging
 from datetime import date, datetime, timedelta
 from typing import Any, TypeVar
 
-from django.db import connection, transaction
-from django.db.models import F
+from django.db import transaction
 
 from common import audit_log, months
 from common.db import locks
-from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
 from customers.models import Plan
@@ -24,13 +17,9 @@ from reports.totals.models import DayTotal
 Status = Study.Status
 
 S = TypeVar("S", Comparison, WhatIf)
-AnyStudy = Hindsight | Inventory | WhatIf | Comparison
 
-MOST_ATTEMPTS = 3
 MOST_WAITING = 10  # comparisons, or what-ifs
 _FRESH_FOR = timedelta(minutes=15)
-
-logger = logging.getLogger(__name__)
 
 
 @transaction.atomic
@@ -104,52 +93,3 @@ def ask_for_last_month(*, at: datetime) -> None:
     failed = Hindsight.objects.filter(first=first, last=last, status=Status.FAILED)
     if days.exists() and not days.filter(settled=False).exists() and not failed.exists():
         ask_for_hindsight(first=first, last=last, at=at)
-
-
-def work() -> None:
-    """Do every study that is due, the quick ones first, unless another process is at it."""
-    with locks.held("studies", wait=False) as free:
-        while free and (study := _next_due()):
-            _attempt(study)
-
-
-def _next_due() -> AnyStudy | None:
-    for model in (Hindsight, Inventory, WhatIf, Comparison):
-        if study := model.objects.filter(status__in=OPEN).order_by("as_of").first():
-            return study
-    return None
-
-
-def _attempt(study: AnyStudy) -> None:
-    row = type(study).objects.filter(pk=study.pk)
-    row.update(status=Status.RUNNING, attempts=F("attempts") + 1)
-    try:
-        _run(study)
-    except Refusal as refusal:
-        row.update(status=Status.FAILED, error=refusal.detail)
-    except Exception as error:
-        if is_outage(error) and not connection.is_usable():
-            raise  # the study is not at fault, and is still due
-        logger.exception("%s failed", study)
-        row.update(status=Status.FAILED, error=f"{type(error).__name__}: {error}")
-    else:
-        study.status = Status.DONE
-        study.save()
-
-
-def _run(study: AnyStudy) -> None:
-    # Imported late: a web worker never needs numba.
-    from reports.studies import comparing, hindsight, inventory, what_if
-
-    if study.attempts >= MOST_ATTEMPTS:
-        lost = f"It lost its worker or the database {MOST_ATTEMPTS} times."
-        raise Refusal("lost", f"{lost} The workers' logs may show that memory ran out.")
-    match study:
-        case Hindsight():
-            hindsight.run(study)
-        case Inventory():
-            inventory.run(study)
-        case WhatIf():
-            what_if.run(study)
-        case Comparison():
-            comparing.run(study)

@@ -6,7 +6,7 @@ from django.utils import timezone
 from playwright.sync_api import expect
 
 from advertisers.billing import closing
-from reports.studies import queue
+from reports.studies import running
 from tests import factories
 from tests.factories import NOON
 from tests.portals.browsing import accessible, click, fits_the_screen
@@ -41,7 +41,7 @@ def test_an_operator_compares_the_month_so_far_and_finds_the_cap_that_pays(
     expect(page.get_by_label("Month")).to_have_value("2026-03")
     click(page, "Run a comparison")
     expect(page.get_by_text("Waiting for a worker")).to_be_visible()
-    queue.work()
+    running.work()
     expect(page.get_by_text("would have earned most from Mar 1, 2026 to Mar 21")).to_be_visible(
         timeout=30_000
     )
@@ -64,7 +64,7 @@ def test_an_operator_compares_the_month_so_far_and_finds_the_cap_that_pays(
     readable(page)
     page.locator("section", has_text="March 2026").get_by_role("button", name="Find a cap").click()
     expect(page.get_by_text("Waiting for a worker")).to_be_visible()
-    queue.work()
+    running.work()
     expect(page.get_by_text("A cap of 10 ads a month would fix it")).to_be_visible(timeout=30_000)
     readable(page)
 

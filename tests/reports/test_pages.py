@@ -7,7 +7,7 @@ from django.contrib.auth.models import Permission, User
 from django.urls import reverse
 
 from allocation.tables.models import TableBuild
-from reports.studies import queue
+from reports.studies import running
 from reports.studies.models import Hindsight
 from reports.totals.refreshing import refresh_due
 from reports.views import TABS
@@ -87,7 +87,7 @@ def test_the_optimum_is_left_to_a_worker(report, admin_client):
 
     assert poll().status_code == 204
     assert Hindsight.objects.get().optimum is None
-    queue.work()
+    running.work()
     assert poll()["HX-Refresh"] == "true"
     assert b"100.0% of it was earned" in report("revenue").content
     Hindsight.objects.update(sample_share=0.005)

@@ -12,7 +12,7 @@ from common.models import Carrier, Change
 from places.models import Place
 from reports import tasks
 from reports.policies import DESCRIPTIONS, switch_policy
-from reports.studies import comparing, hindsight, queue
+from reports.studies import comparing, hindsight, queue, running
 from reports.studies.models import Comparison, Hindsight
 from tests import factories
 from tests.allocation.decisions.asking import ask
@@ -37,13 +37,13 @@ def greedy_mistakes(customers):
 
 def optimum_of(first=MARCH, last=ITS_END, at=APRIL):
     queue.ask_for_hindsight(first=first, last=last, at=at)
-    queue.work()
+    running.work()
     return Hindsight.objects.get(first=first, last=last)
 
 
 def compared(at=APRIL):
     comparison = queue.ask_for_comparison(month=MARCH, actor="test", at=at)
-    queue.work()
+    running.work()
     comparison.refresh_from_db()
     return comparison
 
@@ -173,7 +173,7 @@ def test_a_study_whose_worker_died_is_taken_again_but_not_for_ever():
     trade()
     dropped = {"status": "running", "as_of": APRIL}
     once = Hindsight.objects.create(first=MARCH, last=ITS_END, attempts=1, **dropped)
-    often = Comparison.objects.create(month=MARCH, attempts=queue.MOST_ATTEMPTS, **dropped)
+    often = Comparison.objects.create(month=MARCH, attempts=running.MOST_ATTEMPTS, **dropped)
     tasks.study()
     once.refresh_from_db()
     often.refresh_from_db()

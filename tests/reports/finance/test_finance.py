@@ -18,7 +18,7 @@ from messaging.models import Message
 from messaging.segments import measure
 from reports.finance import counting
 from reports.finance.margins import margins
-from reports.studies import queue
+from reports.studies import queue, running
 from reports.studies.models import WhatIf
 from reports.totals.refreshing import refresh
 from tests import factories
@@ -62,7 +62,7 @@ def by_plan(month=MARCH, at=APRIL):
 
 def what_if(plan, **terms):
     study = queue.ask_for_what_if(month=MARCH, plan=plan, actor="test", at=APRIL, **terms)
-    queue.work()
+    running.work()
     study.refresh_from_db()
     assert study.error == ""
     return {
@@ -129,7 +129,7 @@ def test_the_pages_say_which_plan_loses_money_and_what_cap_would_fix_it(market, 
     form = {"month": "2026-03", "plan": market.lite.pk}
     url = admin_client.post(reverse("admin:allocation_whatif_run"), form).url
     assert "Waiting for a worker" in admin_client.get(url).text
-    queue.work()
+    running.work()
     assert "A cap of 10 ads a month would fix it" in admin_client.get(url).text
     assert WhatIf.objects.get().percent_done == 100
     assert {row["case"] for row in rows_of(admin_client.get(url + "?csv"))} == {
@@ -155,7 +155,7 @@ def test_a_month_so_far_finds_the_cap_that_pays_over_the_whole_month(market):
     """Lite's four ads came in the first four days, which is no rate to go on at."""
     now = NOON.replace(day=21)
     study = queue.ask_for_what_if(month=MARCH, plan=market.lite, actor="test", at=now)
-    queue.work()
+    running.work()
     study.refresh_from_db()
     paying = [each["monthly_ads"] for each in study.results["caps"] if each["margin"] >= 0]
     assert paying[0] in (10, 11)
@@ -187,7 +187,7 @@ def test_next_months_inventory_is_the_visits_that_caps_allow_and_who_bids(
     market.campaign.bids.update(segment=students)
     factories.campaign(bid="9", ends_on=date(2026, 3, 31))
     assert "work it out" in admin_client.get(url).text
-    queue.work()
+    running.work()
 
     def inventory(by):
         rows = rows_of(admin_client.get(url, {"by": by, "csv": ""}))
