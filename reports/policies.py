@@ -22,11 +22,16 @@ DESCRIPTIONS = {
 }
 
 
+def check_policy(policy: str) -> None:
+    """Refuse a name that is not a live policy's, before it is stored."""
+    if policy not in LIVE_POLICIES:
+        raise Refusal("unknown_policy", f"Choose one of these: {', '.join(LIVE_POLICIES)}.")
+
+
 @transaction.atomic
 def switch_policy(policy: str, *, actor: object, at: datetime) -> None:
     """It decides from this commit on, without tables until its first build is serving."""
-    if policy not in LIVE_POLICIES:
-        raise Refusal("unknown_policy", f"Choose one of these: {', '.join(LIVE_POLICIES)}.")
+    check_policy(policy)
     carrier, _ = Carrier.objects.select_for_update().get_or_create()
     if carrier.policy == policy:
         return

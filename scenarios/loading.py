@@ -25,6 +25,7 @@ from imports.registry import IMPORTERS
 from imports.results import ImportResult
 from messaging.models import SendingRule
 from places.models import Place
+from reports.policies import check_policy
 from scenarios.scenario import MemberRow, Origin, Scenario, cell
 from scenarios.tables import LAYOUTS, REQUIRED, given_columns
 from tabular.cells import KnownIds
@@ -81,6 +82,8 @@ def load_scenario(
 
 
 def _set_carrier(scenario: Scenario, run: Run, *, simulated: bool, policy: str | None) -> None:
+    if policy:
+        check_policy(policy)
     carrier = Carrier.load()
     if simulated and not carrier.simulated and Customer.objects.exists():
         raise Refusal("not_empty", "A simulation needs a database with no real customers in it.")

@@ -7,20 +7,20 @@ from statistics import fmean
 from allocation.engine.bids import MICROS
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Fit, Market, Population
-from allocation.engine.policy import Candidate, Choice, Query
+from allocation.engine.policy import Candidate, Choice, Policy, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 
 _FORMAT = b"mirror-descent 1"
 
 
-class Greedy:
+class Greedy(Policy):
     """Send whenever allowed, to the highest charge."""
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         return Choice(max(candidates, key=lambda candidate: candidate.charge), SENT)
 
 
-class Msvv:
+class Msvv(Policy):
     """Mehta, Saberi, Vazirani and Vazirani: a bid counts for less as its budget is spent."""
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
@@ -34,7 +34,7 @@ class Msvv:
         return exp(candidate.spent / candidate.budget - 1)
 
 
-class MirrorDescent:
+class MirrorDescent(Policy):
     """Balseiro, Lu and Mirrokni: each budget and each cap has a price, which follows its pace.
 
     This is the lazy form, which projects when a price is read and not at each step. The steps then

@@ -22,6 +22,7 @@ ALL_POLICIES = (*LIVE_POLICIES, OFFLINE)
 
 def load_policy(name: str, summary: bytes | None) -> Policy:
     """The named policy, advised by its planner's summary. It must also decide without one."""
+    _check_name(name)
     if name.startswith("paper"):
         return PaperPolicy(summary)
     if name == "priced":
@@ -33,6 +34,7 @@ def load_policy(name: str, summary: bytes | None) -> Policy:
 
 def load_planner(name: str) -> Planner | None:
     """What builds the named policy's tables, or None if it needs none."""
+    _check_name(name)
     if name.startswith("paper"):
         from allocation.engine.paper.planner import PLANNERS
 
@@ -42,3 +44,9 @@ def load_planner(name: str) -> Planner | None:
 
         return PricedPlanner()
     return MirrorDescentPlanner() if name == "mirror-descent" else None
+
+
+def _check_name(name: str) -> None:
+    """Raise ValueError unless `name` is one of `LIVE_POLICIES`."""
+    if name not in LIVE_POLICIES:
+        raise ValueError(f"{name!r} is no live policy. Choose from: {', '.join(LIVE_POLICIES)}.")

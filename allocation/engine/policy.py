@@ -40,7 +40,7 @@ class Query(NamedTuple):
 class Choice(NamedTuple):
     """A policy's answer, with the numbers that explain it."""
 
-    candidate: Candidate | None  # the best candidate, even if it was not good enough
+    candidate: Candidate  # the best candidate, even if it was not good enough
     reason: str  # SENT, or why not
     price: float = 0.0  # the share of the bid held back to save that campaign's budget
     threshold: float = 0.0  # what the customer's slot is expected to earn if it is kept
@@ -49,8 +49,23 @@ class Choice(NamedTuple):
     probability: float = 0.0  # that `candidate` is redeemed, if the policy estimates it
     passed_over: str = PACED  # the reason of a candidate that was worth more than the one chosen
 
+    def net_value(self, candidates: Sequence[Candidate]) -> float:
+        """What the best of the `candidates` that were asked about is worth, less its price."""
+        best = self.candidate
+        value = self.values[candidates.index(best)] if self.values else best.charge
+        return value - self.price * best.charge
+
 
 class Policy(Protocol):
+    """Ranks the candidates of a query, and decides whether the best is worth sending now."""
+
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         """Pick one of `candidates`, which is never empty and is in order of campaign id."""
         ...
+
+    def values(self, candidates: Sequence[Candidate], fees: Sequence[float]) -> list[float]:
+        """What each candidate's ad is worth to the carrier, given the fee that it should bring.
+
+        Unless a policy says otherwise, that is its charge alone.
+        """
+        return [candidate.charge for candidate in candidates]

@@ -36,15 +36,15 @@ class Win(NamedTuple):
     lead: float  # the share of its value by which it cleared what it had to beat
 
 
-class EstimatePolicy:
+class EstimatePolicy(Policy):
     """The policy in force, as of now, but with no price on the tried campaign's budget.
 
     That budget is applied to the wins afterwards, since its price would change with its bids.
     """
 
-    def __init__(self, policy: Policy, campaign: int, *, rate: float | None, now: int) -> None:
+    def __init__(self, policy: Policy, campaign: int, *, rate: float, now: int) -> None:
         self._policy, self._campaign, self._now = policy, campaign, now
-        self._rate = rate  # of redemption; None if the policy ranks by the charge alone
+        self._rate = rate  # how often its ads are redeemed
         self._answers: dict[tuple[object, ...], Choice] = {}  # they are the same at every level
         self.capacity = self.capacity_left = 1  # today's, of the customer in hand
         self.lead = 0.0  # of the last win
@@ -64,12 +64,9 @@ class EstimatePolicy:
             return choice
         drift = _DRIFT ** (2 * query.draw - 1)
         hurdle = choice.threshold * drift
-        if rivals and (best := choice.candidate):
-            value = choice.values[rivals.index(best)] if choice.values else best.charge
-            hurdle = max(
-                hurdle, (value - choice.price * best.charge) * (drift if choice.price else 1)
-            )
-        value = ours.charge + (0 if self._rate is None else ours.fee * self._rate - ours.cost)
+        if rivals:
+            hurdle = max(hurdle, choice.net_value(rivals) * (drift if choice.price else 1))
+        (value,) = self._policy.values([ours], [ours.fee * self._rate])
         if value > hurdle:
             self.lead = 1 - hurdle / value
             return Choice(ours, reasons.SENT)
@@ -95,10 +92,7 @@ class EstimateRun:
         self._catalog, self._campaign, self._book = catalog, campaign.pk, book
         self._sample_days, self._rows = sample_days, tables.rows(ids)
         self._policy = EstimatePolicy(
-            tables.policy,
-            campaign.pk,
-            rate=rate if carrier.policy == "priced" else None,
-            now=int(at.timestamp()),
+            tables.policy, campaign.pk, rate=rate, now=int(at.timestamp())
         )
         usage = Usage.objects.filter(month=month, customer__in=ids)
         self._sent = dict(usage.values_list("customer", "sent"))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints
-from allocation.engine.policy import Candidate, Choice, Query
+from allocation.engine.policy import Candidate, Choice, Policy, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, NOT_PLANNED, SENT
 
 KNOTS = 4  # thresholds are stored for the rebuild's moment and the same time on the next days
@@ -46,7 +46,7 @@ def make_row(slot_price: float, capacity_left: int, unit: float, thresholds: byt
     return _HEADER.pack(_ROW_VERSION, slot_price, capacity_left, unit) + thresholds
 
 
-class PaperPolicy:
+class PaperPolicy(Policy):
     """Which algorithm this is depends on its tables: 1 has no rows, and 2 has no prices."""
 
     def __init__(self, summary: bytes | None) -> None:

@@ -13,7 +13,7 @@ from functools import lru_cache
 from math import inf
 from statistics import median
 
-from allocation.engine.policy import Candidate, Choice, Query
+from allocation.engine.policy import Candidate, Choice, Policy, Query
 from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, pacing_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
@@ -37,7 +37,7 @@ class _BudgetPlan:
     fee_capped: float
 
 
-class Priced:
+class Priced(Policy):
     def __init__(self, summary: bytes | None) -> None:
         found = Summary.from_bytes(summary)
         self._advice = None if found is None else _Advice(found)
@@ -58,9 +58,7 @@ class Priced:
             ahead = (month_end - time) / (month_end - month_start)
             threshold, held_back = 0.0, _held_back_unplanned
 
-        values = [
-            candidate.charge + fees[n] - candidate.cost for n, candidate in enumerate(candidates)
-        ]
+        values = self.values(candidates, fees)
         # From the highest value down, since no candidate's net value is more than its value.
         best, best_net = 0, -inf
         for n in sorted(range(len(values)), key=values.__getitem__, reverse=True):
@@ -72,6 +70,10 @@ class Priced:
         candidate, reason = candidates[best], SENT if best_net >= threshold else BELOW_THRESHOLD
         price = (values[best] - best_net) / candidate.charge
         return Choice(candidate, reason, price, threshold, values, probabilities[best])
+
+    def values(self, candidates: Sequence[Candidate], fees: Sequence[float]) -> list[float]:
+        """Each candidate's charge, plus its expected fee, less the cost of sending its text."""
+        return [each.charge + fees[n] - each.cost for n, each in enumerate(candidates)]
 
 
 def _held_back_unplanned(

@@ -114,3 +114,20 @@ def test_a_surcharge_never_wins_a_query(policy, amount, spent, percent, paid, da
         return choice.reason == SENT and choice.candidate.campaign == 0
 
     assert wins(spent + paid, percent) <= wins(spent, 0)
+
+
+@pytest.mark.parametrize("name", ["", "Greedy", "paper-typo", "offline"])
+def test_an_unknown_policy_is_an_error_that_names_the_known_ones(name):
+    with pytest.raises(ValueError, match="Choose from: priced, paper"):
+        load_policy(name, None)
+    with pytest.raises(ValueError, match="Choose from: priced, paper"):
+        load_planner(name)
+
+
+@pytest.mark.parametrize("name", LIVE_POLICIES)
+def test_only_priced_values_an_ad_by_its_fee_and_cost_too(name):
+    candidate = Candidate(0, 0.6, 0.5, budget=10, spent=0, fee=2, cost=0.125)
+
+    assert load_policy(name, None).values([candidate], [0.25]) == [
+        0.625 if name == "priced" else 0.5
+    ]
