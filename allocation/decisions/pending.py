@@ -50,7 +50,7 @@ class Decided:
         packed = bidders.pack(pending.match.bids, result)
         if choice is None:
             return cls(reason, sale, exposures, (packed, None, None, None, None, None, None))
-        best = choice.candidate[:3] if choice.candidate else (None, None, None)
+        best = choice.candidate[:3]
         numbers = float(choice.price), float(choice.threshold), float(choice.probability) or None
         return cls(reason, sale, exposures, (packed, *best, *numbers))
 

@@ -21,7 +21,6 @@ from allocation.engine.recipient import Day, Recipient, Stay
 
 _OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
-_new = tuple.__new__  # makes a named tuple in a third of its constructor's time
 
 
 class Sale(NamedTuple):
@@ -49,9 +48,7 @@ class AuctionResult(NamedTuple):
     @property
     def values(self) -> Sequence[float]:
         """What each of `candidates` is worth to the carrier, before its budget's price."""
-        return (self.choice and self.choice.values) or [
-            candidate.charge for candidate in self.candidates
-        ]
+        return self.choice.values_of(self.candidates) if self.choice else []
 
 
 @dataclass(frozen=True)
@@ -80,20 +77,17 @@ class Auction:
             return AuctionResult(reason, {rule.campaign: reason for rule in bids})
         if not bids:
             return AuctionResult(reasons.NO_BIDS, {})
-        candidates, terms, why = self._candidates(stay, recipient, bids, balances, credit)
+        candidates, charges, why = self._candidates(stay, recipient, bids, balances, credit)
         day, capacity = stay.day, recipient.plan.monthly_ads
-        left, row = capacity - recipient.sent, recipient.row
-        time, start, end = int(stay.time), day.month_start, day.month_end
-        query = _new(Query, (time, start, end, stay.place, capacity, left, row, stay.draw))
+        when, left = (int(stay.time), day.month_start, day.month_end), capacity - recipient.sent
+        query = Query(*when, stay.place, capacity, left, recipient.row, stay.draw)
 
         exposures: list[Exposure] = []
         while candidates:
             choice = self.policy.choose(query, candidates)
-            if choice.reason != reasons.SENT or choice.candidate is None:
+            if choice.reason != reasons.SENT:
                 self._explain(choice, candidates, why)
-                return _new(
-                    AuctionResult, (choice.reason, why, None, choice, candidates, exposures)
-                )
+                return AuctionResult(choice.reason, why, None, choice, candidates, exposures)
             bidder = balances[choice.candidate.campaign].bidder
             if bidder.limits.holdout_percent:
                 # The group is looked at only now, so that both groups are picked by the same rule.
@@ -101,12 +95,10 @@ class Auction:
                 exposures.append(Exposure(bidder.id, held))
                 if held:
                     why[bidder.id] = reasons.HELD_OUT
-                    candidates = [
-                        candidate for candidate in candidates if candidate.campaign != bidder.id
-                    ]
+                    candidates = [each for each in candidates if each.campaign != bidder.id]
                     continue
             self._explain(choice, candidates, why)
-            rule, charge, percent = terms[bidder.id]
+            rule, charge, percent = charges[bidder.id]
             sale = Sale(rule, charge, charge * percent // 100, self._store(rule, bidder, stay))
             return AuctionResult(reasons.SENT, why, sale, choice, candidates, exposures)
         return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
@@ -120,7 +112,7 @@ class Auction:
         credit: Mapping[int, int],
     ) -> tuple[list[Candidate], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
         """The bids that pass every limit, with their charge and surcharge rate; and the rest."""
-        candidates, terms, why = [], {}, {}
+        candidates, charges, why = [], {}, {}
         geography = self.bids.geography
         floor, store_matters = self.floor, geography.store_matters
         if geography.floors:
@@ -145,12 +137,6 @@ class Auction:
                 why[campaign] = reasons.BELOW_FLOOR
                 continue
 
-            if bid < balance.plain_room and not percent:
-                terms[campaign] = rule, bid, 0
-                start = campaign, bid / MICROS, bid / MICROS
-                candidates.append(_new(Candidate, start + balance.offer_end))
-                continue
-
             limits, (room, limit) = bidder.limits, balance.room(credit)
             if percent:  # a surcharge must fit in the budget too, but is no part of the value
                 room = room * 100 // (100 + percent)
@@ -164,7 +150,7 @@ class Auction:
                     why[campaign] = reasons.EVEN_PACING
                     continue
 
-            terms[campaign] = rule, charge, percent
+            charges[campaign] = rule, charge, percent
             candidates.append(
                 Candidate(
                     campaign,
@@ -177,9 +163,7 @@ class Auction:
                     inf if limits.total_budget is None else balance.total_left() / MICROS,
                 )
             )
-            if not (percent or limits.pacing == EVEN or bidder.advertiser in credit):
-                balance.plain_room, balance.offer_end = room, candidates[-1][3:]
-        return candidates, terms, why
+        return candidates, charges, why
 
     def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""
@@ -215,19 +199,17 @@ class Auction:
     @staticmethod
     def _explain(choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]) -> None:
         """Add the reason of each candidate that the policy saw."""
-        values = choice.values or [candidate.charge for candidate in candidates]
-        rival = -inf  # what the winner brings after its budget's price
-        if (best := choice.candidate) and choice.reason == reasons.SENT:
-            rival = values[candidates.index(best)] - choice.price * best.charge
+        sent = choice.reason == reasons.SENT
+        rival = choice.net_value(candidates) if sent else -inf
         held_back = choice.reason if choice.reason == reasons.NOT_PLANNED else choice.passed_over
         least = max(choice.threshold, 0.0)
-        for n, value in enumerate(values):
+        for n, value in enumerate(choice.values_of(candidates)):
             if value < least:
                 why[candidates[n].campaign] = reasons.BELOW_THRESHOLD
             else:
                 why[candidates[n].campaign] = reasons.OUTBID if value <= rival else held_back
-        if best and choice.reason == reasons.SENT:
-            why[best.campaign] = reasons.SENT
+        if sent:
+            why[choice.candidate.campaign] = reasons.SENT
 
 
 def held_out(key: bytes, bidder: Bidder, customer: str) -> bool:

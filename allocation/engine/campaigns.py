@@ -1,7 +1,7 @@
 """A campaign as the auction sees it: its limits, and what it has spent against them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
@@ -144,10 +144,6 @@ class Balance:
     spent: int = 0  # this month: charges and surcharges
     spent_today: int = 0
     spent_ever: int = 0  # with fees; needed only under a total budget
-    # The auction's cache: a bid under `plain_room` makes a candidate that ends as the last one did.
-    # Change a balance only through its methods, which clear it.
-    plain_room: int = field(default=0, init=False, compare=False)
-    offer_end: tuple[float, ...] = field(default=(), init=False, compare=False)
 
     def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
         """The most that one more ad may cost, and the limit that says so."""
@@ -167,14 +163,11 @@ class Balance:
 
     def begin_day(self) -> None:
         self.spent_today = 0
-        self.plain_room = 0
 
     def take_fee(self, micros: int) -> None:
         self.spent_ever += micros
-        self.plain_room = 0
 
     def take(self, micros: int) -> None:
-        self.plain_room = 0
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros

@@ -49,11 +49,14 @@ class Choice(NamedTuple):
     probability: float = 0.0  # that `candidate` is redeemed, if the policy estimates it
     passed_over: str = PACED  # the reason of a candidate that was worth more than the one chosen
 
+    def values_of(self, candidates: Sequence[Candidate]) -> Sequence[float]:
+        """What each of the `candidates` that the policy was asked about is worth to the carrier."""
+        return self.values or [candidate.charge for candidate in candidates]
+
     def net_value(self, candidates: Sequence[Candidate]) -> float:
-        """What the best of the `candidates` that were asked about is worth, less its price."""
-        best = self.candidate
-        value = self.values[candidates.index(best)] if self.values else best.charge
-        return value - self.price * best.charge
+        """What the chosen one of `candidates` is worth, less what its budget's price takes."""
+        value = self.values_of(candidates)[candidates.index(self.candidate)]
+        return value - self.price * self.candidate.charge
 
 
 class Policy(Protocol):
