@@ -80,7 +80,7 @@ def _window_start(request: HttpRequest) -> datetime | None:
 
 @admin.register(Decision)
 class DecisionAdmin(ReadOnlyAdmin):
-    list_display = ["when", "outcome", "who", "place", "best_offer", "offered", "policy"]
+    list_display = ["when", "outcome", "who", "place", "best_bidder", "its_bid", "policy"]
     list_filter = ["reason", _Until]
     paginator = Paginator  # every list is bounded, so it can be counted
     list_select_related = ()
@@ -135,12 +135,12 @@ class DecisionAdmin(ReadOnlyAdmin):
     def who(self, decision: Decision) -> str | None:
         return decision.customer.external_id if decision.customer else None
 
-    @display(description="Best offer")
-    def best_offer(self, decision: Decision) -> str | None:
+    @display(description="Best bidder")
+    def best_bidder(self, decision: Decision) -> str | None:
         return decision.campaign.full_name if decision.campaign else None
 
     @display(description="Bid")
-    def offered(self, decision: Any) -> str | None:
+    def its_bid(self, decision: Any) -> str | None:
         return None if decision.bid is None else rounded_money(decision.bid, decision.currency)
 
 

@@ -24,7 +24,7 @@ class BidderRow(NamedTuple):
 
 
 def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
-    """The best offer first, then by value and by bid."""
+    """The best candidate first, then by value and by bid."""
     logged = sorted(
         bidders.unpack(decision.bidders),
         key=lambda each: (each.campaign != decision.campaign_id, -each.value, -each.bid),
@@ -75,7 +75,7 @@ def _auction(
     drawn = paper and decision.reason != reasons.NOT_PLANNED
     name = decision.campaign.full_name if decision.campaign else "a campaign"
     among = f"Of the {len(logged):,} campaigns that bid, the" if len(logged) > 1 else "The"
-    lead = "policy chose" if drawn else "best offer came from"
+    lead = "policy chose" if drawn else "best bid came from"
     short = f", but had only {money(charge)} left to spend" if charge < bid else ""
     yield f"{among} {lead} {name}, which bid {money(bid)}{short}."
 
@@ -99,7 +99,7 @@ def _auction(
 def _conclusion(reason: str, value: str, charge: str, *, weighed: bool) -> str:
     if reason == reasons.BELOW_THRESHOLD:
         than = "that" if weighed else "nothing"
-        return f"{value} is less than {than}, so the ad was kept for a better offer."
+        return f"{value} is less than {than}, so the ad was kept for a better bid."
     if reason != reasons.SENT:
         return REASONS[reason].of_query
     why = f"{value} is at least that" if weighed else "Nothing was expected from waiting"

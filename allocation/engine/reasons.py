@@ -134,7 +134,7 @@ OUTBID = _reason("outbid", Group.AUCTION, position=17, outcome="outbid",
     of_campaign="Another campaign was worth more")
 BELOW_THRESHOLD = _reason("below_threshold", Group.AUCTION, position=18, outcome="bid_too_low",
     label="Slot kept for a better ad",
-    of_query="The customer's ads are limited, and a better offer was expected.",
+    of_query="The customer's ads are limited, and a better bid was expected.",
     of_campaign="It was worth less than keeping the customer's ad for later")
 PACED = _reason("paced", Group.AUCTION, position=19, outcome="paced",
     label="Budget kept for later",

@@ -35,7 +35,7 @@ def _logged(day: date, zone: ZoneInfo, ids: tuple[int, int]) -> Iterator[tuple[i
     """Campaigns' ids, reasons, and how often."""
     start, end = months.day_bounds(day, zone)
     values = {"start": start, "end": end, "after": ids[0], "last": ids[1]}
-    # A decision that was logged without its bidders tells only of its best offer.
+    # A decision that was logged without its bidders tells only of its best bidder.
     yield from sql.run(
         f"""
         SELECT campaign_id, reason, count(*) FROM {_NEW}

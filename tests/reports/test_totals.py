@@ -143,7 +143,7 @@ def test_a_campaign_is_not_blamed_for_visits_before_its_launch():
     assert reading.outcomes(DAY, DAY)[late.pk] == {"outbid": 1}
 
 
-def test_a_decision_that_was_logged_without_its_bidders_tells_only_of_its_best_offer():
+def test_a_decision_that_was_logged_without_its_bidders_tells_only_of_its_best_bidder():
     best, _ = factories.campaign(bid="0.90"), factories.campaign()
     ask(factories.customer(), factories.place())
     Decision.objects.update(bidders=None)

@@ -66,7 +66,7 @@ class Problem:
         """From one entry for each query, which must be in order of customer."""
         capacity = np.array(capacity, np.float64)
         kinds: dict[tuple[tuple[int, float], ...], int] = {}
-        kind = [kinds.setdefault(tuple(offered), len(kinds)) for offered in bids]
+        kind = [kinds.setdefault(tuple(each), len(kinds)) for each in bids]
         return cls(
             budget=np.array(budget, np.float64),
             capacity=capacity,
