@@ -1,7 +1,7 @@
 FROM python:3.11-slim-bookworm
 
-COPY requirements.txt /src/
-RUN pip install --no-cache-dir -r /src/requirements.txt
+COPY requirements.txt requirements-kafka.txt /src/
+RUN pip install --no-cache-dir -r /src/requirements-kafka.txt
 COPY . /src
 RUN pip install --no-cache-dir --no-deps /src \
     && rm -r /src \

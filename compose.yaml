@@ -1,4 +1,4 @@
-# AdCell's four processes, with PostgreSQL and Redis. docs/deployment.md says how to use it.
+# AdCell's processes, with PostgreSQL and Redis. docs/deployment.md says how to use it.
 
 x-adcell: &adcell
   build: .
@@ -39,6 +39,12 @@ services:
   sender:
     <<: *adcell
     command: [send_sms]
+
+  # Only with COMPOSE_PROFILES=kafka and ADCELL_KAFKA_URL in .env.
+  consumer:
+    <<: *adcell
+    command: [consume]
+    profiles: [kafka]
 
   postgres:
     image: postgres:16

@@ -4,13 +4,21 @@ from common.models import Heartbeat
 
 WORKER = "worker"
 SENDER = "sender"
+CONSUMER = "consumer"  # each has its own row, whose name begins with this
 
 
-def beat(name: str, *, at: datetime, fault: str = "") -> None:
+def beat(
+    name: str,
+    *,
+    at: datetime,
+    fault: str = "",
+    backlog: int = 0,
+    backlog_since: datetime | None = None,
+) -> None:
     Heartbeat.objects.bulk_create(
-        [Heartbeat(name=name, at=at, fault=fault)],
+        [Heartbeat(name=name, at=at, fault=fault, backlog=backlog, backlog_since=backlog_since)],
         update_conflicts=True,
-        update_fields=["at", "fault"],
+        update_fields=["at", "fault", "backlog", "backlog_since"],
         unique_fields=["name"],
     )
 

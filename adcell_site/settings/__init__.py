@@ -5,6 +5,7 @@ from adcell_site.settings.api import *  # noqa: F403
 from adcell_site.settings.base import *  # noqa: F403
 from adcell_site.settings.camara import *  # noqa: F403
 from adcell_site.settings.jobs import *  # noqa: F403
+from adcell_site.settings.kafka import *  # noqa: F403
 from adcell_site.settings.mail import *  # noqa: F403
 from adcell_site.settings.processes import *  # noqa: F403
 from adcell_site.settings.security import *  # noqa: F403

@@ -31,6 +31,8 @@ class Heartbeat(models.Model):
     name = models.CharField(max_length=32, primary_key=True)
     at = models.DateTimeField()
     fault = models.TextField(blank=True, help_text="Why it cannot do its work, though it runs.")
+    backlog = models.BigIntegerField(db_default=0, help_text="Records that it has yet to take.")
+    backlog_since = models.DateTimeField(null=True, help_text="When the oldest was written.")
 
 
 class Revision(models.Model):

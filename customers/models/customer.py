@@ -1,3 +1,4 @@
+import pgtrigger
 from django.db import models
 from django.utils import timezone
 
@@ -7,6 +8,10 @@ from common.fields import external_id_field
 # For a customer row aliased `c`: may be located, and sent ads.
 REACHABLE_SQL = "(c.text_consent AND c.location_consent AND NOT c.paused AND NOT c.held)"
 REACHABLE = models.Q(text_consent=True, location_consent=True, paused=False, held=False)
+
+# PostgreSQL announces on this channel that a customer has joined, or has a new ID, phone or IMSI.
+# It gives the number of their block of row ids, so that an import makes few announcements.
+IDENTITY_CHANNEL, IDENTITY_BLOCK = "customer_identities", 500
 
 
 class Customer(models.Model):
@@ -65,6 +70,18 @@ class Customer(models.Model):
                 fields=["erased_phone_digest"],
                 name="customer_by_erased_phone",
                 condition=models.Q(erased_at__isnull=False),
+            )
+        ]
+        triggers = [
+            pgtrigger.Trigger(
+                name="announces_identity",
+                when=pgtrigger.After,
+                operation=pgtrigger.Insert
+                | pgtrigger.UpdateOf("external_id", "phone", "imsi_digest"),
+                func=f"""
+                    PERFORM pg_notify('{IDENTITY_CHANNEL}', (NEW.id / {IDENTITY_BLOCK})::text);
+                    RETURN NULL;
+                """,
             )
         ]
 

@@ -1,0 +1,110 @@
+"""Tells most strangers' records from customers' without asking the database.
+
+A Bloom filter holds every customer's ID, phone number and IMSI digest. It never turns a customer
+away. It lets a few strangers through, and the feed's own lookup then drops those.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import phonenumbers
+from django.db import connection
+from django.db.models import Max
+from numpy.typing import NDArray
+
+from common.models import Carrier
+from customers.models import Customer
+from customers.models.customer import IDENTITY_BLOCK, IDENTITY_CHANNEL
+from workflows.feed.parsing import SightingParser
+
+_BITS_FOR_A_CUSTOMER = 96  # for three keys: at most one stranger in 250 gets through
+_LEAST_CAPACITY = 100_000  # customers
+_ROWS_AT_ONCE = 50_000
+# Every international spelling of a number ends alike, with or without the digit that
+# `common.phones.equivalents` allows for. Parsing it in full would cost more than all the rest.
+_PHONE_DIGITS = 8
+
+
+class BloomFilter:
+    """Uses Python's own hash of a string, so it means nothing to another process."""
+
+    def __init__(self, bits: int) -> None:
+        self._bytes = np.zeros(1 << (bits // 8).bit_length(), np.uint8)
+
+    def add(self, keys: Sequence[str]) -> None:
+        for byte, bit in self._probes(keys):
+            np.bitwise_or.at(self._bytes, byte, bit)
+
+    def may_hold(self, keys: Sequence[str]) -> NDArray[np.bool_]:
+        first, second = (self._bytes[byte] & bit != 0 for byte, bit in self._probes(keys))
+        return first & second
+
+    def _probes(self, keys: Sequence[str]) -> list[tuple[NDArray[np.int64], NDArray[np.uint8]]]:
+        hashes = np.fromiter(map(hash, keys), np.int64, len(keys))
+        return [
+            ((half >> 3) & (len(self._bytes) - 1), (1 << (half & 7)).astype(np.uint8))
+            for half in (hashes, hashes >> 32)
+        ]
+
+
+class CustomerFilter:
+    """A trigger announces each customer who joins or gets a new ID, number or IMSI."""
+
+    def __init__(self) -> None:
+        self._listening_on: Any = None  # the driver's connection
+        self._capacity = 0
+        self._filter = BloomFilter(0)
+        self._international: tuple[str, ...] = ("+",)
+
+    def refresh(self) -> None:
+        """Take in every change that was committed before this call."""
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT")  # announcements arrive with an answer
+        # What was announced while we had no connection is lost.
+        listening_on, self._listening_on = self._listening_on, None
+        if connection.connection is not listening_on:
+            self._load_all()
+        elif announced := listening_on.notifies:
+            starts = {int(each.payload) * IDENTITY_BLOCK for each in announced}
+            announced.clear()
+            if max(starts) >= self._capacity:
+                self._load_all()
+            else:
+                for start in starts:
+                    self._load(start, start + IDENTITY_BLOCK)
+        self._listening_on = connection.connection
+
+    def key(self, item: dict[str, Any], parser: SightingParser) -> str:
+        """What the filter knows the subject of a sighting's JSON by. Raises `Refusal` if nobody."""
+        if "phone" in item and item.get("customer_id") is None:
+            number = str(item["phone"])
+            is_plain = len(number) > _PHONE_DIGITS + 1 and number[1:].isdigit() and number.isascii()
+            if is_plain and number.startswith(self._international):
+                return number[-_PHONE_DIGITS:]
+        customer_id, phone, imsi_digest = parser.who(item)
+        return customer_id or imsi_digest or phone[-_PHONE_DIGITS:]
+
+    def may_be_customers(self, keys: Sequence[str]) -> list[int]:
+        """The positions of the keys that are not surely strangers'."""
+        return np.flatnonzero(self._filter.may_hold(keys)).tolist()
+
+    def _load_all(self) -> None:
+        # Listening comes first, so that whatever the reading misses is announced.
+        with connection.cursor() as cursor:
+            cursor.execute(f"LISTEN {IDENTITY_CHANNEL}")
+        last = Customer.objects.aggregate(last=Max("pk", default=0))["last"]
+        self._capacity = max(last + last // 4, _LEAST_CAPACITY)
+        self._filter = BloomFilter(self._capacity * _BITS_FOR_A_CUSTOMER)
+        for start in range(0, last + 1, _ROWS_AT_ONCE):
+            self._load(start, start + _ROWS_AT_ONCE)
+        # Networks write an MSISDN with its country code and no plus.
+        if code := phonenumbers.country_code_for_region(Carrier.load().country or "ZZ"):
+            self._international = ("+", str(code))
+
+    def _load(self, start: int, end: int) -> None:
+        customers = Customer.objects.filter(pk__gte=start, pk__lt=end, erased_at=None)
+        rows = list(customers.values_list("external_id", "phone", "imsi_digest"))
+        self._filter.add([customer_id for customer_id, _, _ in rows])
+        self._filter.add([phone[-_PHONE_DIGITS:] for _, phone, _ in rows if phone])
+        self._filter.add([imsi_digest for _, _, imsi_digest in rows if imsi_digest])
