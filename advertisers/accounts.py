@@ -1,24 +1,42 @@
 """An advertiser's account: opening it, and changing its details."""
 
-from collections.abc import Collection
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 
+from django.contrib.auth.models import User
 from django.db import transaction
 
 from advertisers import editing, team
 from advertisers.models import Advertiser, Member, Role
+from common import edits
+from common.edits import Edit, Fault
 
 FIELDS = ("name", "category", "email")
 OPERATORS_FIELDS = (*FIELDS, "credit_limit")
 
 
+def check(batch: Sequence[Edit[Advertiser]]) -> Iterator[Fault]:
+    return edits.check(batch, {"name": editing.check_printed_name})
+
+
+def add(terms: editing.Terms, *, actor: object, at: datetime) -> Advertiser:
+    """A new advertiser, which waits for approval unless `terms` hold another status."""
+    return _save(Edit(Advertiser(created_at=at), terms), actor)
+
+
 @transaction.atomic
 def sign_up(*, name: str, category: str, email: str, password: str, at: datetime) -> Member:
     """The new account's owner. It delivers nothing until the operator approves it."""
-    editing.check_printed_name(name)
-    advertiser = Advertiser(name=name, category=category, email=email, created_at=at)
-    editing.save(advertiser, FIELDS, actor=email.lower())
+    terms = {"name": name, "category": category, "email": email}
+    advertiser = add(terms, actor=email.lower(), at=at)
     return team.add_member(advertiser, email=email, password=password, role=Role.OWNER, at=at)
+
+
+@transaction.atomic
+def add_business(user: User, *, name: str, category: str, email: str, at: datetime) -> Member:
+    """A further advertiser for an existing login, which owns it. It too waits for approval."""
+    advertiser = add({"name": name, "category": category, "email": email}, actor=user, at=at)
+    return team.join(advertiser, user, role=Role.OWNER, at=at)
 
 
 @transaction.atomic
@@ -26,13 +44,12 @@ def change(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, by_operator: bool = False
 ) -> Advertiser:
     """Its ads keep the approved name until the operator approves the new one."""
-    advertiser = editing.locked(advertiser)
     allowed = OPERATORS_FIELDS if by_operator else FIELDS
-    changed = editing.revise(advertiser, terms, allowed=allowed, in_place=by_operator, check=_check)
-    editing.save(advertiser, changed, actor=actor)
-    return advertiser
+    edit = Edit(editing.locked(advertiser))
+    return _save(editing.revise(edit, terms, allowed=allowed, in_place=by_operator), actor)
 
 
-def _check(advertiser: Advertiser, changed: Collection[str]) -> None:
-    if "name" in changed:
-        editing.check_printed_name(advertiser.name)
+def _save(edit: Edit[Advertiser], actor: object) -> Advertiser:
+    edits.refuse(check([edit]))
+    edits.save_many([edit], actor=actor)
+    return edit.row

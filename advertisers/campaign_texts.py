@@ -1,13 +1,14 @@
 """A campaign's further texts: adding, changing and removing them, and shifting to the best."""
 
-from collections.abc import Collection
+from collections.abc import Iterator, Sequence
 
 from django.db import transaction
 from django.db.models import QuerySet
 
 from advertisers import campaigns, editing, limits
 from advertisers.models import Campaign, CampaignText
-from common import audit_log
+from common import audit_log, edits
+from common.edits import Edit, Fault
 from common.errors import Refusal
 
 FIELDS = ("text", "language", "weight")
@@ -17,13 +18,27 @@ def of(campaign: Campaign) -> QuerySet[CampaignText]:
     return campaign.texts.filter(removed=False).order_by("pk")
 
 
+def check(batch: Sequence[Edit[CampaignText]]) -> Iterator[Fault]:
+    """The faults in edits of texts, each of which has its campaign loaded."""
+    going = [edit.row.pk for edit in batch if edit.row.removed]
+    staying = CampaignText.objects.filter(removed=False).exclude(pk__in=going)
+    most = limits.TEXTS_PER_CAMPAIGN
+    for position in edits.over_limit(batch, staying, "campaign_id", most - 1):
+        message = f"A campaign has at most {most} texts, with its offer. Remove one first."
+        yield Fault(position, "text", message, "too_many_texts", fatal=True)
+    yield from campaigns.check_open(edit.row.campaign for edit in batch)
+    yield from edits.check(batch, {"text": editing.check_offer})
+
+
+def save_many(batch: Sequence[Edit[CampaignText]], *, actor: object) -> None:
+    edits.save_many(batch, actor=actor)
+    for campaign in {edit.row.campaign for edit in batch}:
+        campaigns.keep_a_text_in_use(campaign)
+
+
 @transaction.atomic
 def add(campaign: Campaign, terms: editing.Terms, *, actor: object) -> CampaignText:
-    campaign = campaigns.lock_open(campaign)
-    if of(campaign).count() + 1 >= limits.TEXTS_PER_CAMPAIGN:
-        detail = f"A campaign has at most {limits.TEXTS_PER_CAMPAIGN} texts. Remove one first."
-        raise Refusal("too_many_texts", detail, status=409)
-    return _save(CampaignText(campaign=campaign), terms, actor)
+    return _save(CampaignText(campaign=campaigns.lock_open(campaign)), terms, actor)
 
 
 @transaction.atomic
@@ -69,13 +84,8 @@ def share_evenly(campaign: Campaign, *, actor: object) -> None:
 
 
 def _save(text: CampaignText, terms: editing.Terms, actor: object) -> CampaignText:
-    in_place = text.campaign.status == Campaign.Status.DRAFT
-    changed = editing.revise(text, terms, allowed=FIELDS, unsent=in_place, check=_check)
-    editing.save(text, changed, actor=actor)
-    campaigns.keep_a_text_in_use(text.campaign)
+    unsent = text.campaign.status == Campaign.Status.DRAFT
+    batch = [editing.revise(Edit(text), terms, allowed=FIELDS, unsent=unsent)]
+    edits.refuse(check(batch))
+    save_many(batch, actor=actor)
     return text
-
-
-def _check(text: CampaignText, changed: Collection[str]) -> None:
-    if "text" in changed:
-        editing.check_offer("text", text.text)

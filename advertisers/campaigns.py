@@ -1,23 +1,23 @@
 """A campaign's life: drafted, launched, paused and ended."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
-from decimal import Decimal
+from typing import Any
 
+from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.core.files.storage import default_storage
-from django.db import transaction
+from django.core.validators import MaxLengthValidator
+from django.db import models, transaction
 
-from advertisers import editing, limits, pictures
+from advertisers import editing, fences, limits, pictures
 from advertisers.billing import budgets
-from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Review, Reviewed
-from common import audit_log
+from advertisers.models import Advertiser, Bid, Budget, Campaign, CampaignText, Review, Reviewed
+from advertisers.reach import Reach
+from common import audit_log, edits
 from common import limits as common_limits
+from common.edits import Edit, Fault
 from common.errors import Refusal
-from common.models import Carrier
-from customers import audiences
-from customers.models import Segment
-from places.models import Place
 
 Status = Campaign.Status
 
@@ -33,6 +33,55 @@ FIELDS = (
     *Campaign.LIMITS,
 )
 _YEARS = range(2000, 2200)
+_ENDED = "This campaign has ended, and cannot be changed. Copy it to run it again."
+TOO_MANY_BIDS = (
+    f"An account's campaigns can have {limits.BIDS_PER_ADVERTISER:,} rows of bids in all. "
+    "End a campaign, or bid near your stores instead of on each place."
+)
+NO_SUCH_PLACE = "There is no such place, or this advertiser may not name it."
+
+
+def _check_year(day: date) -> None:
+    if day.year not in _YEARS:
+        raise ValidationError(f"Give a year from {_YEARS[0]} to {_YEARS[-1]}.")
+
+
+_BY_TYPE: dict[type, Callable[[Any], None]] = {
+    models.DecimalField: editing.at_most(common_limits.LARGEST_BUDGET),
+    models.DateField: _check_year,
+    ArrayField: MaxLengthValidator(
+        limits.EXCLUSIONS_PER_CAMPAIGN, f"Give at most {limits.EXCLUSIONS_PER_CAMPAIGN:,}."
+    ),
+}
+# By the type of each field, so that a new amount, date or list is checked with no change here.
+_RULES: edits.Rules = {
+    **{f.name: _BY_TYPE[type(f)] for f in Campaign._meta.fields if type(f) in _BY_TYPE},
+    "offer": editing.check_offer,
+    "till_code": editing.check_visible,
+    "success_fee": editing.at_most(common_limits.LARGEST_BID),
+}
+
+
+def check(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
+    yield from _check_room(batch)
+    for fault in check_open(edit.before for edit in batch):
+        reopens = "status" in batch[fault.position].values
+        yield fault._replace(field="status", fatal=True) if reopens else fault
+    yield from edits.check(batch, _RULES)
+    for position, edit in enumerate(batch):
+        for field, message in edit.row.conflicting_limits().items():
+            yield Fault(position, field, message, fatal=True)
+    yield from _check_targeting(batch)
+
+
+def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -> None:
+    """New limits hold from the commit on."""
+    edits.save_many(batch, actor=actor)
+    limited = [edit.row for edit in batch if edit.before and edit.values.keys() & Campaign.LIMITS]
+    drafts = Budget.objects.filter(campaign__in=[c for c in limited if c.status == Status.DRAFT])
+    funded = set(drafts.values_list("campaign", flat=True))  # a file can make a draft of any
+    if running := [c for c in limited if c.status != Status.DRAFT or c.pk in funded]:
+        budgets.apply_terms(running, at=at)
 
 
 @transaction.atomic
@@ -40,8 +89,7 @@ def create(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, at: datetime
 ) -> Campaign:
     """A draft. In `terms`, a picture is an open file, or None for no picture."""
-    _check_room(advertiser)
-    return _save(Campaign(advertiser=advertiser, created_at=at), terms, actor)
+    return _save(Campaign(advertiser=editing.locked(advertiser), created_at=at), terms, actor, at)
 
 
 @transaction.atomic
@@ -54,23 +102,19 @@ def change(
     by_operator: bool = False,
 ) -> Campaign:
     """Limits hold at once. A new ad waits for approval, while the approved one goes on running."""
-    campaign = lock_open(campaign)
-    before = {name: getattr(campaign, name) for name in Campaign.LIMITS}
-    _save(campaign, terms, actor, by_operator=by_operator)
+    campaign = _save(lock_open(campaign), terms, actor, at, by_operator=by_operator)
     keep_a_text_in_use(campaign)
-    new_limits = any(getattr(campaign, name) != value for name, value in before.items())
-    if new_limits and campaign.status != Status.DRAFT:
-        budgets.apply_terms([campaign], at=at)
     return campaign
 
 
 @transaction.atomic
 def copy(campaign: Campaign, *, actor: object, at: datetime) -> Campaign:
     """A draft with the same texts, terms and bids, and no dates. Each text keeps its verdict."""
-    _check_room(campaign.advertiser)
+    edits.refuse(_check_room([Edit(Campaign(advertiser=editing.locked(campaign.advertiser)))]))
     source = editing.locked(campaign)
     bids = list(source.bids.order_by("pk"))
-    check_bids_in_account(campaign.advertiser, more=len(bids))
+    if overfull_accounts({campaign.advertiser_id: len(bids)}):
+        raise Refusal("too_many_bids", TOO_MANY_BIDS, status=409)
     draft = Campaign.objects.create(
         advertiser=campaign.advertiser,
         name=f"{source.name[:190]} (copy)",
@@ -122,10 +166,15 @@ def end(campaign: Campaign, *, actor: object) -> Campaign:
 
 def lock_open(campaign: Campaign) -> Campaign:
     campaign = editing.locked(campaign)
-    if campaign.status == Status.ENDED:
-        detail = "This campaign has ended, and cannot be changed. Copy it to run it again."
-        raise Refusal("campaign_ended", detail, status=409)
+    edits.refuse(check_open([campaign]))
     return campaign
+
+
+def check_open(campaigns: Iterable[Campaign | None]) -> Iterator[Fault]:
+    """A fault for each campaign that has ended, since nothing of it may change any more."""
+    for position, campaign in enumerate(campaigns):
+        if campaign and campaign.status == Status.ENDED:
+            yield Fault(position, "", _ENDED, "campaign_ended")
 
 
 def _set_status(campaign: Campaign, status: str, action: str, actor: object) -> Campaign:
@@ -144,98 +193,63 @@ def keep_a_text_in_use(campaign: Campaign) -> None:
         campaign.save(update_fields=["offer_weight"])
 
 
-def check_bids_in_account(advertiser: Advertiser, *, more: int = 0) -> None:
-    bids = Bid.objects.filter(campaign__advertiser=advertiser).exclude(
-        campaign__status=Status.ENDED
-    )
-    if bids.count() + more > limits.BIDS_PER_ADVERTISER:
-        detail = (
-            f"An account's campaigns can have {limits.BIDS_PER_ADVERTISER:,} rows of bids in all. "
-            "End a campaign, or bid near your stores instead of on each place."
-        )
-        raise Refusal("too_many_bids", detail, status=409)
-
-
-def check_segments(field: str, ids: Collection[int]) -> None:
-    if ids and (small := audiences.small_segments(Carrier.load(), among=ids)):
-        name = Segment.objects.get(pk=min(small)).name
-        raise ValidationError({field: f"The segment “{name}” has too few customers to single out."})
-
-
-def check_audience(campaign: Campaign, segments: Collection[int | None]) -> None:
-    """`segments` are those of its bids, with None for a bid on everyone."""
-    carrier = Carrier.load()
-    age = max(campaign.min_age, campaign.latest["min_age"])
-    if audiences.is_too_narrow(carrier, segments, excluded=campaign.excluded_segments, min_age=age):
-        raise ValidationError(
-            "With this campaign's minimum age and excluded segments, a bid would reach fewer than "
-            f"{carrier.min_audience:,} customers. Widen it."
-        )
+def overfull_accounts(more_bids: Mapping[int, int]) -> set[int]:
+    """The advertisers, by id, that would have too many rows of bids with this many more."""
+    bids = Bid.objects.filter(campaign__advertiser__in=more_bids)
+    counted = bids.exclude(campaign__status=Status.ENDED).values_list("campaign__advertiser")
+    stored = dict(counted.annotate(models.Count("pk")))
+    most = limits.BIDS_PER_ADVERTISER
+    return {id_ for id_, more in more_bids.items() if stored.get(id_, 0) + more > most}
 
 
 def _save(
-    campaign: Campaign, terms: editing.Terms, actor: object, *, by_operator: bool = False
+    campaign: Campaign,
+    terms: editing.Terms,
+    actor: object,
+    at: datetime,
+    *,
+    by_operator: bool = False,
 ) -> Campaign:
-    terms, picture = dict(terms), None
+    terms, picture, edit = dict(terms), None, Edit(campaign)
     if "picture" in terms:
         picture = None if terms["picture"] is None else pictures.prepare(terms["picture"])
         terms["picture"] = "" if picture is None else f"pictures/{picture.name}"
-    _check_exclusions(campaign, terms)
-    added = set(terms.get("excluded_segments", ())) - set(campaign.excluded_segments)
-    terms_narrow = added or terms.get("min_age", 0) > campaign.min_age
-    changed = set()
+    terms |= {name: sorted(set(ids)) for name, ids in terms.items() if isinstance(ids, list)}
     # A higher age limit only protects more people, so it does not wait for approval.
     if campaign.is_approved and terms.get("min_age", 0) > campaign.min_age:
-        older = {"min_age": terms.pop("min_age")}
-        changed = editing.revise(campaign, older, allowed=FIELDS, check=_check, in_place=True)
+        editing.revise(edit, {"min_age": terms.pop("min_age")}, allowed=FIELDS, in_place=True)
     unsent = campaign.status == Status.DRAFT
-    changed |= editing.revise(
-        campaign, terms, allowed=FIELDS, check=_check, unsent=unsent, in_place=by_operator
-    )
-    if campaign.pk and terms_narrow:
-        check_audience(campaign, set(campaign.bids.values_list("segment", flat=True).distinct()))
-    editing.save(campaign, changed, actor=actor)
+    editing.revise(edit, terms, allowed=FIELDS, unsent=unsent, in_place=by_operator)
+    edits.refuse(check([edit]))
+    save_many([edit], actor=actor, at=at)
     if picture is not None:
         default_storage.save(terms["picture"], picture)
     return campaign
 
 
-def _check(campaign: Campaign, changed: Collection[str]) -> None:
-    for field in changed:
-        value = getattr(campaign, field)
-        if field == "offer":
-            editing.check_offer(field, value)
-        elif field == "till_code":
-            editing.check_visible(field, value)
-        elif field == "success_fee":
-            editing.check_at_most(field, value, common_limits.LARGEST_BID)
-        elif isinstance(value, Decimal):
-            editing.check_at_most(field, value, common_limits.LARGEST_BUDGET)
-        elif isinstance(value, date) and value.year not in _YEARS:
-            raise ValidationError({field: f"Give a year from {_YEARS[0]} to {_YEARS[-1]}."})
+def _check_room(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
+    most = common_limits.CAMPAIGNS_PER_ADVERTISER
+    open_ones = Campaign.objects.exclude(status=Status.ENDED)
+    for position in edits.over_limit(batch, open_ones, "advertiser_id", most):
+        message = f"An account can have {most:,} campaigns. End one first."
+        yield Fault(position, "", message, "too_many_campaigns")
 
 
-def _check_exclusions(campaign: Campaign, terms: dict[str, list[int]]) -> None:
-    """Puts each list in order, too. Only what is added to it is looked up."""
-    for field, rows in (
-        ("excluded_places", Place.objects.visible_to(campaign.advertiser_id)),
-        ("excluded_segments", Segment.objects.all()),
-    ):
-        if field not in terms:
-            continue
-        terms[field] = sorted(set(terms[field]))
-        if len(terms[field]) > limits.EXCLUSIONS_PER_CAMPAIGN:
-            raise ValidationError({field: f"Give at most {limits.EXCLUSIONS_PER_CAMPAIGN:,}."})
-        added = set(terms[field]) - set(getattr(campaign, field))
-        if rows.filter(pk__in=added).count() < len(added):
-            raise ValidationError({field: "One of these does not exist."})
-        if rows.model is Segment:
-            check_segments(field, added)
+def _check_targeting(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
+    """Look up only what an edit adds to the exclusions, and only if it narrows the audience."""
 
+    def added(edit: Edit[Campaign], field: str) -> set[int]:
+        return set(edit.values.get(field, ())) - set(getattr(edit.before, field, ()))
 
-def _check_room(advertiser: Advertiser) -> None:
-    open_ones = editing.locked(advertiser).campaigns.exclude(status=Status.ENDED)
-    if open_ones.count() >= (most := common_limits.CAMPAIGNS_PER_ADVERTISER):
-        raise Refusal(
-            "too_many_campaigns", f"You can have {most:,} campaigns. End one first.", status=409
-        )
+    places = [{(e.row.advertiser_id, id_) for id_ in added(e, "excluded_places")} for e in batch]
+    hidden, reach = fences.hidden(set().union(*places)), Reach()
+    for position, edit in enumerate(batch):
+        if places[position] & hidden:
+            yield Fault(position, "excluded_places", NO_SUCH_PLACE)
+        segments = added(edit, "excluded_segments")
+        for message in filter(None, map(reach.segment_fault, sorted(segments))):
+            yield Fault(position, "excluded_segments", message)
+        if edit.before and (segments or edit.values.get("min_age", 0) > edit.before.min_age):
+            bid_on = edit.row.bids.values_list("segment", flat=True).distinct()
+            for message in {reach.audience_fault(edit.row, id_) for id_ in bid_on} - {""}:
+                yield Fault(position, "", message)

@@ -1,11 +1,13 @@
 """An advertiser's own places: a circle round each store, and the fences that it proposes."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 
 from advertisers import editing
 from advertisers.models import Advertiser, Store
+from common import edits
 from places import fences
 from places.models import Place
 
@@ -19,12 +21,20 @@ def biddable(advertiser_id: int) -> QuerySet[Place]:
     return offered.exclude(approval=Place.Approval.REJECTED)
 
 
+def hidden(pairs: Collection[tuple[int, int]]) -> set[tuple[int, int]]:
+    """Of these (advertiser id, place id) pairs, those whose place the advertiser may not name."""
+    named = Place.objects.filter(pk__in={place for _, place in pairs})
+    owners = dict((named.public() | named.exclude(owner_id=None)).values_list("pk", "owner_id"))
+    return {(id_, place) for id_, place in pairs if owners.get(place, 0) not in (None, id_)}
+
+
 def proposed_by(advertiser: Advertiser) -> QuerySet[Place]:
     return Place.objects.filter(owner_id=advertiser.pk, store_id=None, active=True)
 
 
 def propose(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Place:
-    editing.check_visible("name", terms["name"])
+    if fault := edits.field_fault(Place, "name", terms["name"], {"name": editing.check_visible}):
+        raise ValidationError({"name": fault})
     return fences.propose(advertiser.pk, **terms, actor=actor)
 
 

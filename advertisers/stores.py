@@ -1,7 +1,7 @@
 """Adding and changing stores, one or a chain's at a time. A store is closed, never deleted."""
 
-from collections.abc import Collection, Sequence
-from copy import copy
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -9,10 +9,11 @@ from django.db.models import QuerySet
 
 from advertisers import editing, fences
 from advertisers.models import Advertiser, Review, Store
-from common import audit_log, limits
+from common import edits, limits
 from common.db import locks
+from common.edits import Edit, Fault
 from common.errors import Refusal
-from common.models import Carrier, Change
+from common.models import Carrier
 from common.phones import parse_phone
 
 FIELDS = (
@@ -26,16 +27,37 @@ FIELDS = (
     "active",
 )
 USUAL_RADIUS_M = 200  # what the pages suggest
-_REVIEW_FIELDS = ("review", "review_note", "pending_edit", "edit_rejection")
-_BATCH = 500
 
-Edit = tuple[Store | None, editing.Terms]  # None adds a store
+
+def check(batch: Sequence[Edit[Store]]) -> Iterator[Fault]:
+    yield from (faults := list(check_fields(batch)))
+    most, faulty = limits.STORES_PER_ADVERTISER, {fault.position for fault in faults}
+    for position in edits.over_limit(batch, Store.objects.all(), "advertiser_id", most, but=faulty):
+        yield Fault(position, "name", f"An account has at most {most:,} stores.", "too_many_stores")
+    # A text from a store's phone redeems ads, so it must not speak for two businesses.
+    phones = {at: edit.row.phone for at, edit in enumerate(batch) if edit.values.get("phone")}
+    owners = phone_owners(phones.values())
+    for position, phone in phones.items():
+        owner = batch[position].row.advertiser_id
+        if owners[phone] - {owner}:
+            yield Fault(position, "phone", f"Another business's store has {phone}.")
+        owners[phone].add(owner)
+
+
+def check_fields(batch: Sequence[Edit[Store]]) -> Iterator[Fault]:
+    """The part of `check` that makes no query."""
+    return edits.check(batch, {"name": editing.check_printed_name})
+
+
+def save_many(batch: Sequence[Edit[Store]], *, actor: object) -> None:
+    edits.save_many(batch, actor=actor)
+    fences.sync(edit.row for edit in batch if edit.before or edit.row.radius_m)
 
 
 def add(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, by_operator: bool = False
 ) -> Store:
-    return save_many(advertiser, [(None, in_full(terms))], actor=actor, by_operator=by_operator)[0]
+    return submit(advertiser, [(None, in_full(terms))], actor=actor, by_operator=by_operator)[0]
 
 
 def change(
@@ -43,54 +65,50 @@ def change(
 ) -> Store:
     if terms.get("phone") != store.phone:
         terms = in_full(terms)
-    return save_many(store.advertiser, [(store, terms)], actor=actor, by_operator=by_operator)[0]
+    return submit(store.advertiser, [(store, terms)], actor=actor, by_operator=by_operator)[0]
 
 
 @transaction.atomic
-def save_many(
-    advertiser: Advertiser, edits: Sequence[Edit], *, actor: object, by_operator: bool = False
+def submit(
+    advertiser: Advertiser,
+    changes: Sequence[tuple[Store | None, editing.Terms]],
+    *,
+    actor: object,
+    by_operator: bool = False,
 ) -> list[Store]:
-    """All or nothing. A new store's terms may hold its `external_id`, and phones are in full."""
+    """Check and save some of an advertiser's stores, all or none. In `changes`, None adds one.
+
+    A new store's terms may hold its `external_id`. Phones must be in international form.
+    """
     advertiser = editing.locked(advertiser)
-    _check_room(advertiser, sum(store is None for store, _ in edits))
-    ids = [store.pk for store, _ in edits if store]
+    ids = [store.pk for store, _ in changes if store]
     stored = advertiser.stores.order_by("pk").select_for_update(no_key=True).in_bulk(ids)
-    saved, changes = [], []
-    for old, terms in edits:
-        before = stored[old.pk] if old else None
-        store = copy(before) if before else Store(advertiser=advertiser, review=Review.PENDING)
-        _assign(store, terms, by_operator=by_operator)
-        # The business's own name has been read already.
-        if not store.is_approved and (
-            (by_operator and "name" in terms)
-            or (advertiser.is_approved and store.name == advertiser.name)
-        ):
-            store.review, store.review_note = Review.APPROVED, ""
-        saved.append(store)
-        changes.append(_differences(before, store))
-
-    new = [store for store in saved if store.pk is None]
-    changed = [store for store, change in zip(saved, changes, strict=True) if store.pk and change]
-    _check_phones(advertiser, [c["phone"][1] for c in changes if "phone" in c and c["phone"][1]])
-    _make_ids_unique(advertiser, new)
-    actions = ["changed" if store.pk else "added" for store in saved]
-    Store.objects.bulk_create(new, _BATCH)
-    if changed:
-        columns = {name for change in changes for name in change}
-        Store.objects.bulk_update(changed, sorted(columns), _BATCH)
-    entries = [
-        audit_log.entry(actor=actor, action=action, subject=store, changes=change)
-        for store, action, change in zip(saved, actions, changes, strict=True)
-        if change
+    batch = [
+        revise(advertiser, store and stored[store.pk], terms, by_operator=by_operator)
+        for store, terms in changes
     ]
-    Change.objects.bulk_create(entries, _BATCH)
-    fences.sync([*new, *changed])
-    return saved
+    if any(edit.values.get("phone") for edit in batch):
+        locks.hold_until_commit("store phones")
+    edits.refuse(check(batch))
+    _make_ids_unique(advertiser, [edit.row for edit in batch if edit.before is None])
+    save_many(batch, actor=actor)
+    return [edit.row for edit in batch]
 
 
-def check(store: Store | None, terms: editing.Terms) -> None:
-    """Raises what `save_many` would of these terms alone. It makes no query."""
-    _assign(copy(store) if store else Store(review=Review.PENDING), terms, by_operator=False)
+def revise(
+    advertiser: Advertiser, store: Store | None, terms: editing.Terms, *, by_operator: bool = False
+) -> Edit[Store]:
+    """The edit that gives a store these terms, with its new name waiting for review if it must."""
+    allowed = FIELDS if store else (*FIELDS, "external_id")
+    store = store or Store(advertiser=advertiser, review=Review.PENDING)
+    edit = editing.revise(Edit(store), terms, allowed=allowed, in_place=by_operator)
+    # The business's own name has been read already.
+    if not store.is_approved and (
+        (by_operator and "name" in terms)
+        or (advertiser.is_approved and store.name == advertiser.name)
+    ):
+        store.review, store.review_note = Review.APPROVED, ""
+    return edit
 
 
 def in_full(terms: editing.Terms, country: str = "") -> editing.Terms:
@@ -103,10 +121,12 @@ def in_full(terms: editing.Terms, country: str = "") -> editing.Terms:
         raise ValidationError({"phone": refusal.detail}) from None
 
 
-def foreign_phones(advertiser: Advertiser, phones: Collection[str]) -> set[str]:
-    """Those that another advertiser's store has. A chain's own stores may share one."""
-    others = Store.objects.exclude(advertiser=advertiser).filter(phone__in=set(phones) - {""})
-    return set(others.values_list("phone", flat=True))
+def phone_owners(phones: Collection[str]) -> dict[str, set[int]]:
+    """For each phone, the advertisers whose stores have it. A chain's stores may share one."""
+    owners = defaultdict(set)
+    for phone, owner in Store.objects.filter(phone__in=phones).values_list("phone", "advertiser"):
+        owners[phone].add(owner)
+    return owners
 
 
 def with_id(advertiser: Advertiser, store_id: str) -> QuerySet[Store]:
@@ -142,39 +162,3 @@ def _make_ids_unique(advertiser: Advertiser, new: Sequence[Store]) -> None:
                 raise Refusal("id_taken", f"Choose another id than “{given}”.", status=409)
             store.external_id = qualified
         owners[store.external_id] = advertiser.pk
-
-
-def _assign(store: Store, terms: editing.Terms, *, by_operator: bool) -> None:
-    allowed = FIELDS if store.pk else (*FIELDS, "external_id")
-    editing.revise(store, terms, allowed=allowed, in_place=by_operator, check=_check)
-
-
-def _check(store: Store, changed: Collection[str]) -> None:
-    if "name" in changed:
-        editing.check_printed_name(store.name)
-
-
-def _differences(before: Store | None, after: Store) -> dict[str, list[str | None]]:
-    pairs = {
-        name: (getattr(before, name, None), getattr(after, name))
-        for name in (*FIELDS, *(_REVIEW_FIELDS if before else ()))
-    }
-    return {
-        name: [None if value is None else str(value) for value in pair]
-        for name, pair in pairs.items()
-        if pair[0] != pair[1]
-    }
-
-
-def _check_phones(advertiser: Advertiser, phones: Collection[str]) -> None:
-    """A text from a store's phone redeems ads, so it must not speak for two businesses."""
-    if phones:
-        locks.hold_until_commit("store phones")
-        if taken := foreign_phones(advertiser, phones):
-            raise ValidationError({"phone": f"Another business's store has {min(taken)}."})
-
-
-def _check_room(advertiser: Advertiser, more: int) -> None:
-    if more and advertiser.stores.count() + more > limits.STORES_PER_ADVERTISER:
-        detail = f"An account has at most {limits.STORES_PER_ADVERTISER:,} stores."
-        raise Refusal("too_many_stores", detail, status=409)

@@ -11,7 +11,7 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Invitation, Member, Role
-from common import audit_log, limits
+from common import audit_log, edits, limits
 from common.db import locks
 from common.errors import Refusal
 
@@ -95,8 +95,9 @@ def withdraw(invitation: Invitation, *, actor: object) -> None:
 def set_role(member: Member, role: str, *, actor: object) -> None:
     if role != Role.OWNER:
         _check_another_owner(member)
-    member.role = role
-    editing.save(member, ["role"], actor=actor)
+    batch = [edits.Edit(member, {"role": role})]
+    edits.refuse(edits.check(batch))
+    edits.save_many(batch, actor=actor)
 
 
 @transaction.atomic

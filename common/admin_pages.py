@@ -14,6 +14,7 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
 from django.utils.http import url_has_allowed_host_and_scheme
 
+from common import edits
 from common.admin_base import AuditedAdmin
 from common.errors import Refusal
 from common.pages import PageRequest
@@ -46,6 +47,16 @@ def refusals_as_messages(request: HttpRequest) -> Iterator[None]:
 
 class ServiceAdmin(AuditedAdmin):
     """Its `save_model` calls a service. What that refuses is shown on the form, as it was typed."""
+
+    check_edits: Any = staticmethod(edits.check)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        """For a model whose rows need only `check_edits` before they are saved."""
+        row = self.model.objects.get(pk=obj.pk) if change else self.model()
+        batch = [edits.Edit(row, {name: getattr(obj, name) for name in form.fields})]
+        edits.refuse(self.check_edits(batch))
+        edits.save_many(batch, actor=request.user)
+        obj.pk = row.pk
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         try:

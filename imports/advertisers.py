@@ -2,11 +2,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from advertisers import fences
+from advertisers import accounts, stores
 from advertisers.models import Advertiser, Campaign, Store
+from common.edits import Differences
 from imports import campaigns, layouts, model_columns
 from imports.importer import Changes, Importer, Run
-from imports.records import Differences, RecordChanges, Records, count_change
+from imports.records import RecordChanges, Records, outcome
 from tabular.cells import Choice, email
 from tabular.columns import Column, optional
 from tabular.table import Table
@@ -36,16 +37,17 @@ class Advertisers(Importer):
         return [column for column in self.columns if column.name not in campaigns.EXCLUSIONS]
 
     def changes(self, table: Table, run: Run) -> Changes:
-        return _AdvertiserChanges(Advertiser, table, run)
+        parts = Records(Store, stores.check, stores.save_many), campaigns.records(run)
+        return _AdvertiserChanges(table, run, Records(Advertiser, accounts.check), *parts)
 
     def export_rows(self, *, at: datetime) -> Rows:
-        stores, own_campaigns = Records(Store).stored, Records(Campaign).stored
+        own_stores, own_campaigns = Records(Store).stored, Records(Campaign).stored
         header = self.header
         terms = [name for name in header if name in layouts.CAMPAIGN_TERMS]
         for advertiser in Advertiser.objects.order_by("pk").iterator():
             id_ = advertiser.external_id
             values = vars(advertiser) | {"advertiser_id": id_}
-            values |= _own_values(advertiser, stores.get(id_), _STORE_FIELDS)
+            values |= _own_values(advertiser, own_stores.get(id_), _STORE_FIELDS)
             values |= _own_values(advertiser, own_campaigns.get(id_), terms)
             yield [values[name] for name in header]
 
@@ -58,12 +60,12 @@ def _own_values(
 
 
 class _AdvertiserChanges(RecordChanges[Advertiser]):
-    def check(self) -> None:
-        self._stores, self._campaigns = Records(Store), Records(Campaign)
+    def prepare(self) -> None:
+        self._stores, self._campaigns = self.parts
         self.table.check_positions()
         self._check_part(self._stores, "latitude", "store")
         self._check_part(self._campaigns, "monthly_budget", "campaign")
-        campaigns.check_terms(self.table, "advertiser_id", self._campaigns.stored)
+        campaigns.refer_exclusions(self.table)
 
     def _check_part(self, parts: Records[Any], column: str, noun: str) -> None:
         for row, external_id, value in self.table.rows("advertiser_id", column):
@@ -82,34 +84,34 @@ class _AdvertiserChanges(RecordChanges[Advertiser]):
         values["status"] = values.get("status") or kept_status
         differences: Differences = {}
         if advertiser:
-            differences = self.records.change(advertiser, values)
+            differences = self.records.change(row, advertiser, values)
         else:
-            advertiser = self.records.add(external_id, values | {"created_at": self.run.at})
+            advertiser = self.records.add(row, external_id, values | {"created_at": self.run.at})
         if position["latitude"] is not None:
-            differences |= _put_part(self._stores, advertiser, position, {})
+            differences |= _put_part(row, self._stores, advertiser, position, {})
         if terms["monthly_budget"] is not None:
             new = campaigns.NEW_CAMPAIGN | {"created_at": self.run.at}
-            differences |= _put_part(self._campaigns, advertiser, campaigns.as_stored(terms), new)
+            differences |= _put_part(
+                row, self._campaigns, advertiser, campaigns.as_stored(terms), new
+            )
 
         if advertiser.pk:
-            count_change(self.result, row, external_id, differences)
+            self.count(*outcome(row, external_id, differences))
             return
         lacks = " with no store" * (position["latitude"] is None)
         lacks += " with no campaign" * (terms["monthly_budget"] is None)
-        self.result.count("add", row, external_id, advertiser.name + lacks)
-
-    def write(self) -> None:
-        self.records.save(self.run)
-        self._stores.save(self.run)
-        fences.sync(store for store, _ in self._stores.changed)
-        campaigns.save(self._campaigns, self.run)
+        self.count("add", row, external_id, advertiser.name + lacks)
 
 
 def _put_part(
-    parts: Records[Any], advertiser: Advertiser, values: dict[str, Any], if_new: dict[str, Any]
+    row: int,
+    parts: Records[Any],
+    advertiser: Advertiser,
+    values: dict[str, Any],
+    if_new: dict[str, Any],
 ) -> Differences:
     if part := parts.stored.get(advertiser.external_id):
-        return parts.change(part, values)
+        return parts.change(row, part, values)
     named = {"advertiser": advertiser, "name": advertiser.name}
-    parts.add(advertiser.external_id, named | values | if_new)
+    parts.add(row, advertiser.external_id, named | values | if_new)
     return {name: (None, value) for name, value in values.items()}

@@ -3,23 +3,19 @@
 Merging would leave the old row in force whenever somebody edited a bid's place or hours.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 
-from advertisers.campaigns import check_audience, check_bids_in_account
+from advertisers import bids
+from advertisers.bids import BidRow
 from advertisers.models import Bid, Campaign
 from common import audit_log, limits
-from common.db import bulk
-from common.errors import Refusal
-from common.models import Carrier
 from common.money import money_text
-from customers import audiences
 from customers.models import Segment
 from imports import bidders, layouts, model_columns
 from imports.importer import Changes, Importer, Run
@@ -33,17 +29,6 @@ from tabular.problems import quoted
 from tabular.table import Table
 from tabular.writer import Rows
 
-_BATCH = 1000
-_LISTED_IN_THE_AUDIT_LOG = 200
-_PLAIN_CONDITIONS = (
-    "days",
-    "start_minute",
-    "end_minute",
-    "category",
-    "market_area",
-    "within_m",
-    "near",
-)
 _BID_COLUMNS = (
     *layouts.BIDS[1:],
     optional("category", layouts.LABEL, "", aliases=("place category",)),
@@ -128,21 +113,11 @@ class _Entry(NamedTuple):
     amount: Decimal
 
 
-def _stored(bids: QuerySet[Bid]) -> Iterator[_Entry]:
-    fields = ("place__external_id", "segment__external_id", *_PLAIN_CONDITIONS)
-    rows = bids.order_by("campaign", "pk").values_list("pk", "campaign", "amount", *fields)
-    for (
-        pk,
-        campaign,
-        amount,
-        place,
-        segment,
-        *when,
-        category,
-        area,
-        within_m,
-        near,
-    ) in rows.iterator():
+def _stored(chosen: QuerySet[Bid]) -> Iterator[_Entry]:
+    fields = ("place__external_id", "segment__external_id", *BidRow._fields[4:-1])
+    rows = chosen.order_by("campaign", "pk").values_list("pk", "campaign", "amount", *fields)
+    for pk, campaign, amount, place, segment, *rest in rows.iterator():
+        *when, category, area, within_m, near = rest
         values = place or "", segment or "", *when, tidy(category), tidy(area), within_m, near
         yield _Entry(pk, campaign, _Conditions._make(values), amount)
 
@@ -150,8 +125,8 @@ def _stored(bids: QuerySet[Bid]) -> Iterator[_Entry]:
 class _BidChanges(Changes):
     def __init__(self, table: Table, run: Run, only: Campaign | None) -> None:
         self._only = only
-        self._added: list[_Entry] = []
-        self._changed: list[Bid] = []
+        self._bids: dict[int, BidRow] = {}  # new and changed ones, by row
+        self._growth: Counter[int] = Counter()  # by campaign
         self._removed: list[int] = []
         self._logged_edits: dict[int, list[str]] = defaultdict(list)  # by campaign
         super().__init__(table, run)
@@ -184,8 +159,7 @@ class _BidChanges(Changes):
             groups[entry.campaign, entry.conditions][1].append(entry)
         for rows, stored in groups.values():
             self._compare_alike(rows, stored)
-        if self._only:
-            self._check_new_bids(self._only)
+        self._check()
 
     def _check_fences(self, owners: dict[int, int]) -> None:
         fences = Place.objects.filter(owner_id__isnull=False).values_list("external_id", "owner_id")
@@ -196,23 +170,19 @@ class _BidChanges(Changes):
                     row, "place_id", f"{quoted(place)} is another advertiser's fence."
                 )
 
-    def _check_new_bids(self, campaign: Campaign) -> None:
-        """By the rules of the console's other pages."""
-        segments = {e.number: self._segments.get(e.conditions.segment) for e in self._added}
-        small = audiences.small_segments(Carrier.load(), among=set(filter(None, segments.values())))
-        for row, segment in segments.items():
-            if segment in small:
-                self.table.reject(
-                    row, "segment", "This segment has too few customers to single out."
-                )
-                self.result.counts["add"] -= 1
-        self._added = [entry for entry in self._added if segments[entry.number] not in small]
-        try:
-            check_audience(campaign, {segments[entry.number] for entry in self._added})
-        except ValidationError as error:
-            raise Refusal("audience_too_small", error.messages[0]) from None
-        if (more := len(self._added) - len(self._removed)) > 0:
-            check_bids_in_account(campaign.advertiser, more=more)
+    def _check(self) -> None:
+        """An advertiser's own upload is refused if it adds too many bids, or singles anyone out."""
+        rows = list(self._bids.values())
+        faults = bids.check(rows, self._campaigns, growth=+self._growth)
+        if self._only:
+            faults = (
+                fault._replace(fatal=True)
+                if fault.code
+                or (rows[fault.position].id is None and fault.field in ("", "segment"))
+                else fault
+                for fault in faults
+            )
+        self.report(faults, list(self._bids))
 
     def _compare_alike(self, rows: list[_Entry], stored: list[_Entry]) -> None:
         """Of one campaign's bids with the same conditions, only the highest ever counts."""
@@ -226,26 +196,28 @@ class _BidChanges(Changes):
         for other in rows:
             if other is not row:
                 why = f"row {row.number} has the same conditions, and bids {amount}"
-                self.result.count("skip", other.number, subject, why)
+                self.count("skip", other.number, subject, why)
 
         old = max(stored, key=lambda entry: entry.amount, default=None)
         if old is None:
-            self._added.append(row)
+            self._bids[row.number] = self._as_bid(row, None)
+            self._growth[row.campaign] += 1
             self._count("add", row.number, row, amount)
         elif old.amount == row.amount:
-            self.result.count("keep", row.number, subject)
+            self.count("keep", row.number, subject)
         else:
-            self._changed.append(Bid(pk=old.number, amount=row.amount))
+            self._bids[row.number] = self._as_bid(row, old.number)
             self._count("change", row.number, row, f"{money_text(old.amount)} → {amount}")
             self._remove([other for other in stored if other is not old])
 
     def _remove(self, stored: list[_Entry]) -> None:
         for entry in stored:
             self._removed.append(entry.number)
+            self._growth[entry.campaign] -= 1
             self._count("remove", None, entry, money_text(entry.amount))
 
     def _count(self, action: Action, row: int | None, entry: _Entry, detail: str) -> None:
-        self.result.count(action, row, self._subject(entry), detail)
+        self.count(action, row, self._subject(entry), detail)
         self._logged_edits[entry.campaign].append(f"{action} {entry.conditions}: {detail}")
 
     def _subject(self, entry: _Entry) -> str:
@@ -253,23 +225,20 @@ class _BidChanges(Changes):
         return f"{owner}{entry.conditions}"
 
     def write(self) -> None:
-        Bid.objects.filter(pk__in=self._removed).delete()
-        Bid.objects.bulk_update(self._changed, ["amount"], _BATCH)
-        fields = ["campaign", "place", "segment", *_PLAIN_CONDITIONS, "amount"]
-        bulk.copy(Bid, fields, map(self._new_row, sorted(self._added)))
+        bids.save_many(self.accepted(self._bids), removed=self._removed)
         for campaign, edits in self._logged_edits.items():
             audit_log.record(
                 actor=self.run.actor,
                 action="imported bids for",
                 subject=self._campaigns[campaign],
                 edits=len(edits),
-                bids=edits[:_LISTED_IN_THE_AUDIT_LOG],
+                bids=edits[: bids.LISTED_IN_THE_LOG],
             )
 
-    def _new_row(self, entry: _Entry) -> tuple[Any, ...]:
+    def _as_bid(self, entry: _Entry, bid_id: int | None) -> BidRow:
         place, segment, *others = entry.conditions
-        ids = entry.campaign, self._places.get(place), self._segments.get(segment)
-        return *ids, *others, entry.amount
+        ids = bid_id, entry.campaign, self._places.get(place), self._segments.get(segment)
+        return BidRow._make((*ids, *others, entry.amount))
 
 
 def _ids(records: QuerySet[Any], table: Table, column: str, noun: str) -> dict[str, int]:

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from django.db.models import Model
 
-from advertisers.billing import budgets
-from advertisers.models import Advertiser, Campaign, Review
+from advertisers import campaigns
+from advertisers.models import Campaign, Review
 from advertisers.texts import DEFAULT_OFFER
 from customers.models import Segment
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
-from imports.records import RecordChanges, Records
+from imports.records import RecordChanges, Records, refer_advertisers
 from places.models import Place
 from tabular.cells import Choice, KnownIds, id_list_text, identifier
 from tabular.columns import Column, optional
@@ -40,33 +41,32 @@ class Campaigns(Importer):
     )
 
     def changes(self, table: Table, run: Run) -> Changes:
-        return _CampaignChanges(Campaign, table, run)
+        return _CampaignChanges(table, run, records(run))
 
     def export_rows(self, *, at: datetime) -> Rows:
-        campaigns = list(Campaign.objects.select_related("advertiser").order_by("pk"))
-        for campaign, cells in zip(campaigns, _cells(campaigns, self.header[2:]), strict=True):
+        stored = list(Campaign.objects.select_related("advertiser").order_by("pk"))
+        for campaign, cells in zip(stored, _cells(stored, self.header[2:]), strict=True):
             yield campaign.external_id, campaign.advertiser.external_id, *cells
 
 
-def _cells(campaigns: Sequence[Campaign], fields: Sequence[str]) -> Iterator[Iterable[Any]]:
+def _cells(stored: Sequence[Campaign], fields: Sequence[str]) -> Iterator[Iterable[Any]]:
     ids = {
         field: dict(
             model._default_manager.filter(
-                pk__in={pk for campaign in campaigns for pk in getattr(campaign, field)}
+                pk__in={pk for campaign in stored for pk in getattr(campaign, field)}
             ).values_list("pk", "external_id")
         )
         for field, model in EXCLUSIONS.items()
     }
-    for campaign in campaigns:
+    for campaign in stored:
         values = {field: getattr(campaign, field) for field in fields}
         for field, known in ids.items():
             values[field] = id_list_text(known[pk] for pk in values[field] if pk in known)
         yield values.values()
 
 
-def check_terms(table: Table, key: str, stored: dict[str, Campaign]) -> None:
-    """Check each row's limits, and turn the ids that it excludes into the rows' keys."""
-    layouts.check_limits(table, stored, key=key)
+def refer_exclusions(table: Table) -> None:
+    """Turn the ids that each row excludes into the keys of those places and segments."""
     for field, model in EXCLUSIONS.items():
         if table.mentioned(field) - {()}:
             _refer_each(table, field, model)
@@ -89,33 +89,19 @@ def as_stored(values: dict[str, Any]) -> dict[str, Any]:
     return {name: list(value) if name in EXCLUSIONS else value for name, value in values.items()}
 
 
-def save(campaigns: Records[Campaign], run: Run) -> None:
-    """New limits hold from the commit on."""
-    campaigns.save(run)
-    if changed := [campaign for campaign, _ in campaigns.changed]:
-        budgets.apply_terms(changed, at=run.at)
+def records(run: Run) -> Records[Campaign]:
+    return Records(Campaign, campaigns.check, partial(campaigns.save_many, at=run.at))
 
 
 class _CampaignChanges(RecordChanges[Campaign]):
-    def check(self) -> None:
-        table, stored = self.table, self.records.stored
-        self._advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
-        table.refer("advertiser_id", self._advertisers, "advertiser")
-        for row, id_, advertiser, status in table.rows("campaign_id", "advertiser_id", "status"):
-            campaign = stored.get(id_)
-            if campaign and campaign.advertiser_id != self._advertisers[advertiser]:
-                table.reject(row, "advertiser_id", "A campaign cannot move to another advertiser.")
-            elif campaign and campaign.status == Campaign.Status.ENDED != (status or "ended"):
-                table.reject(row, "status", "This campaign has ended. Give a new one a new id.")
-        check_terms(table, "campaign_id", stored)
+    def prepare(self) -> None:
+        message = "A campaign cannot move to another advertiser."
+        refer_advertisers(self.table, "campaign_id", self.records.stored, message)
+        refer_exclusions(self.table)
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
-        values["advertiser_id"] = self._advertisers[values["advertiser_id"]]
         # A blank status, review or offer leaves a stored campaign's as it is.
         values = {k: v for k, v in as_stored(values).items() if v or k not in NEW_CAMPAIGN}
         if external_id not in self.records.stored:
             values = NEW_CAMPAIGN | values | {"created_at": self.run.at}
         super().put(row, external_id, values)
-
-    def write(self) -> None:
-        save(self.records, self.run)

@@ -6,7 +6,7 @@ from statistics import median
 from common import limits
 from imports import cell_files
 from imports.importer import Changes, Importer, Run
-from imports.records import count_change
+from imports.records import outcome
 from places import cells
 from places.cells import CellRow
 from places.models import Cell
@@ -61,7 +61,7 @@ class _CellChanges(Changes):
             else:
                 fields = zip(CellRow._fields, old, new, strict=True)
                 differences = {name: (was, now) for name, was, now in fields if was != now}
-                count_change(self.result, row, new.cell_id, differences)
+                self.result.count(*outcome(row, new.cell_id, differences))
         self._warn_of_misread_columns()
 
         if stored and (self.table.problems.count or not self._rows):

@@ -1,25 +1,31 @@
 """What each table's import has in common: read, check, compare, and only then write."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from django.db import IntegrityError, transaction
 from django.db.models import Model
 
 from common import audit_log, limits
 from common.db import locks
+from common.edits import Fault
 from common.errors import Refusal
 from common.models import Carrier
 from imports.maps.files import is_map
-from imports.results import ImportResult
+from imports.results import Action, Example, ImportResult
 from tabular.columns import Column, Conventions
 from tabular.problems import Problems, file_error, quoted
 from tabular.reader import Source, Watcher, opened, read_table
 from tabular.table import Table
 from tabular.writer import Rows
+
+T = TypeVar("T")
+
+_COLUMNS = {"place": "place_id", "external_id": "store_id"}  # of the fields with other names
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,35 @@ class Changes(ABC):
 
     def __init__(self, table: Table, run: Run) -> None:
         self.table, self.run, self.result = table, run, ImportResult()
+        self._outcomes: list[Example] = []
+        self._refused_rows: set[int] = set()
+        self._let_through: dict[tuple[str, str], set[int]] = defaultdict(set)
         self.compare()
+        for outcome in self._outcomes:
+            if outcome.row not in self._refused_rows:
+                self.result.count(*outcome)
+        self.result.warn_of_faults(self._let_through)
+
+    def count(self, action: Action, row: int | None, subject: str, detail: str = "") -> None:
+        """Count a row in the result, unless `report` refuses it later."""
+        self._outcomes.append(Example(action, row, subject, detail))
+
+    def report(self, faults: Iterable[Fault], rows: Sequence[int | None]) -> None:
+        """Refuse each row with a fatal fault, and warn of the others. `rows` is beside the batch.
+
+        Files imported with those other faults before the pages' checks applied to them.
+        """
+        for fault in faults:
+            row, column = rows[fault.position], _COLUMNS.get(fault.field, fault.field)
+            if row and not fault.fatal:
+                self._let_through[column, fault.message].add(row)
+            elif row and row not in self._refused_rows:
+                self._refused_rows.add(row)
+                self.table.reject(row, column, fault.message)
+
+    def accepted(self, by_row: Mapping[int, T]) -> list[T]:
+        """The values of the rows that `report` has not refused, in the file's order."""
+        return [by_row[row] for row in sorted(by_row.keys() - self._refused_rows)]
 
     @abstractmethod
     def compare(self) -> None:

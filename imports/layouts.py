@@ -1,6 +1,6 @@
 """The columns that a scenario's files and the operator's imports have in common."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -94,23 +94,6 @@ VISITS = (
 def may_be_blank(columns: Sequence[Column], *names: str) -> tuple[Column, ...]:
     """The same columns, where an empty cell in the named ones is None."""
     return tuple(replace(c, blank=None) if c.name in names else c for c in columns)
-
-
-def check_limits(
-    table: Table, stored: Mapping[str, Campaign] | None = None, *, key: str = ""
-) -> None:
-    """The limits that must agree with each other. A column that is left out keeps `stored`'s."""
-    for row, values in table.records():
-        campaign = stored.get(values[key]) if stored else None
-        first, last, cap, days = (
-            values.get(name, getattr(campaign, name, None))
-            for name in ("starts_on", "ends_on", "frequency_cap", "frequency_days")
-        )
-        if first and last and last < first:
-            table.reject(row, "ends_on", "A campaign cannot end before it starts.")
-        elif (cap is None) != (days is None):
-            missing = "frequency_cap" if cap is None else "frequency_days"
-            table.reject(row, missing, "Give both frequency_cap and frequency_days, or neither.")
 
 
 def check_hours(bids: Table) -> None:

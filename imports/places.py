@@ -5,11 +5,11 @@ from typing import Any
 import orjson
 
 from advertisers.models import Advertiser, Store
-from common import limits
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.maps import features, files, matching
-from imports.records import Differences, RecordChanges, count_change, reads_as
+from imports.records import RecordChanges, Records, outcome, reads_as
+from places import editing
 from places.distances import metres_between
 from places.models import Place
 from tabular.cells import identifier, time_zone, yes_or_no
@@ -55,7 +55,7 @@ class Places(Importer):
             return super().read(stream, conventions, name=name, watch=watch)
 
     def changes(self, table: Table, run: Run) -> Changes:
-        return _PlaceChanges(Place, table, run)
+        return _PlaceChanges(table, run, Records(Place, editing.check))
 
     def export_rows(self, *, at: datetime) -> Rows:
         """With advertisers' fences, since visits and bids name them."""
@@ -83,26 +83,12 @@ def geojson_chunks() -> Iterator[str]:
 
 
 class _PlaceChanges(RecordChanges[Place]):
-    def check(self) -> None:
+    def prepare(self) -> None:
         self.table.check_positions()
-        self._check_watched()
         self._given_a_radius = self._awaiting_owners = 0
         self._owners = dict(Advertiser.objects.values_list("external_id", "pk"))
         self._store_fences = {p.store_id: p for p in self.records.stored.values() if p.store_id}
         self._stores = dict(Store.objects.values_list("external_id", "pk"))
-
-    def _check_watched(self) -> None:
-        if "watched" not in self.table.given:
-            return
-        watched = {id_ for id_, place in self.records.stored.items() if place.watched}
-        rows = list(self.table.rows("place_id", "watched"))
-        watched -= {place_id for _, place_id, wanted in rows if not wanted}
-        for row, place_id, wanted in rows:
-            if wanted and place_id not in watched and len(watched) >= limits.WATCHED_PLACES:
-                message = f"At most {limits.WATCHED_PLACES} places can be watched."
-                self.table.reject(row, "watched", message)
-            elif wanted:
-                watched.add(place_id)
 
     def compare(self) -> None:
         if isinstance(self.table, features.MapTable):
@@ -128,17 +114,19 @@ class _PlaceChanges(RecordChanges[Place]):
             self.result.warnings.append(clash)
 
     def _warn(self) -> None:
-        changed = self.records.changed
-        if marked := [p for p, edits in changed if "sensitive" in edits and p.sensitive]:
+        edits = self.accepted(self.records.edits)
+        if marked := [edit.row for edit in edits if edit.before and edit.values.get("sensitive")]:
             self.result.warnings.append(
                 f"Places marked sensitive: {_some(marked)}. Their visits are deleted for good."
             )
-        if floors := [p for p in self.records.edited if p.floor and "floor" in self.table.given]:
+        if floors := [edit.row for edit in edits if edit.row.floor and "floor" in self.table.given]:
             self.result.warnings.append(
                 f"The column floor is read as a price, below which a bid takes no part. Places "
                 f"with one: {_some(floors)}."
             )
-        if moved := [place for place, edits in changed if _moved_far(place, edits)]:
+        if moved := [
+            edit.row for edit in edits if edit.before and _moved_far(edit.before, edit.row)
+        ]:
             self.result.warnings.append(
                 f"Stored places that move more than {_FAR_M // 1000} km, with their bids and "
                 f"visits: {_some(moved)}. If these are other places, give them ids of their own."
@@ -153,14 +141,14 @@ class _PlaceChanges(RecordChanges[Place]):
             self._put_place(row, external_id, values)
         elif owner not in self._owners or (store and store not in self._stores):
             self._awaiting_owners += 1
-            self.result.count("skip", row, external_id, f"a fence of {owner}")
+            self.count("skip", row, external_id, f"a fence of {owner}")
         elif fence := self._store_fences.get(self._stores.get(store, 0)):
             # Its store has made it already. Bids and visits know it by the file's id.
             rules: dict[str, Any] = {
                 name: values[name] for name in ("timezone", "region") if name in values
             }
-            renamed = self.records.change(fence, {"external_id": external_id, **rules})
-            count_change(self.result, row, external_id, renamed)
+            renamed = self.records.change(row, fence, {"external_id": external_id, **rules})
+            self.count(*outcome(row, external_id, renamed))
         else:
             values |= {"owner_id": self._owners[owner], "store_id": self._stores.get(store)}
             self._put_place(row, external_id, values)
@@ -192,15 +180,14 @@ class _PlaceChanges(RecordChanges[Place]):
         if all(
             reads_as(getattr(fence, f), values.get(f)) for f in ("name", "latitude", "longitude")
         ):
-            self.result.count("keep", row, fence.external_id)
+            self.count("keep", row, fence.external_id)
         else:
             why = "an advertiser's own fence has this id, and no file changes it"
-            self.result.count("skip", row, fence.external_id, why)
+            self.count("skip", row, fence.external_id, why)
 
 
-def _moved_far(place: Place, edits: Differences) -> bool:
-    latitude, longitude = (edits.get(f, [getattr(place, f)])[0] for f in ("latitude", "longitude"))
-    return bool(metres_between(latitude, longitude, place.latitude, place.longitude) > _FAR_M)
+def _moved_far(old: Place, new: Place) -> bool:
+    return bool(metres_between(old.latitude, old.longitude, new.latitude, new.longitude) > _FAR_M)
 
 
 def _some(places: Sequence[Place]) -> str:

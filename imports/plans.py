@@ -4,7 +4,7 @@ from decimal import Decimal
 from customers.models import Plan
 from imports import layouts
 from imports.importer import Changes, Importer, Run
-from imports.records import RecordChanges
+from imports.records import RecordChanges, Records
 from tabular.columns import optional
 from tabular.numbers import Number, count
 from tabular.table import Table
@@ -26,7 +26,7 @@ class Plans(Importer):
     )
 
     def changes(self, table: Table, run: Run) -> Changes:
-        return RecordChanges(Plan, table, run)
+        return RecordChanges(table, run, Records(Plan))
 
     def export_rows(self, *, at: datetime) -> Rows:
         return Plan.objects.order_by("pk").values_list("external_id", *self.header[1:])

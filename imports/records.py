@@ -1,101 +1,104 @@
 """Adding and changing rows by their ids, for the tables that are small enough to hold."""
 
-from collections.abc import Mapping
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Generic
 
-from django.db.models import Model
-
-from common import audit_log
-from common.models import Change
+from advertisers.models import Advertiser
+from common import edits
+from common.edits import Differences, Edit, Fault, M
 from imports.importer import Changes, Run
-from imports.results import ImportResult
+from imports.results import Example
 from tabular.cells import tidy
 from tabular.table import Table
 from tabular.writer import cell_text
 
-M = TypeVar("M", bound=Model)
-Differences = dict[str, tuple[Any, Any]]  # the old and the new value, by field
 
-_BATCH = 1000
+class RowEdit(Edit[M]):
+    """An edit that a row of a file asks for. The audit trail shows its values as cells."""
+
+    @staticmethod
+    def as_text(value: Any) -> str | None:
+        if isinstance(value, dict):
+            return "a polygon"
+        if isinstance(value, list):
+            return f"{len(value):,} listed"
+        return None if value is None else cell_text(value, guard=False)
 
 
 class Records(Generic[M]):
-    """One model's rows, and the edits that are waiting to be saved."""
+    """One model's stored rows by id, a file's edits of them, and the service that they go to."""
 
-    def __init__(self, model: type[M]) -> None:
-        self._rows = model._default_manager
-        self.stored: dict[str, M] = self._rows.in_bulk(field_name="external_id")
-        self._added: list[tuple[M, Differences]] = []
-        self.changed: list[tuple[M, Differences]] = []
+    def __init__(
+        self,
+        model: type[M],
+        check: Callable[[Sequence[Edit[M]]], Iterable[Fault]] = edits.check,
+        save_many: Callable[..., None] = edits.save_many,
+    ) -> None:
+        self.model, self.check, self.save_many = model, check, save_many
+        self.stored: dict[str, M] = model._default_manager.in_bulk(field_name="external_id")
+        self.edits: dict[int, Edit[M]] = {}  # by the number of the file's row
 
-    @property
-    def edited(self) -> list[M]:
-        return [record for record, _ in (*self._added, *self.changed)]
+    def add(self, row: int, external_id: str, values: Mapping[str, Any]) -> M:
+        self.edits[row] = RowEdit(self.model(external_id=external_id), values)
+        return self.edits[row].row
 
-    def add(self, external_id: str, values: Mapping[str, Any]) -> M:
-        record = self._rows.model(external_id=external_id, **values)
-        self._added.append((record, {name: (None, value) for name, value in values.items()}))
-        return record
-
-    def change(self, record: M, values: Mapping[str, Any]) -> Differences:
-        old = {name: getattr(record, name) for name in values}
-        differences = {
-            name: (old[name], new) for name, new in values.items() if not reads_as(old[name], new)
-        }
-        for name in differences:
-            setattr(record, name, values[name])
+    def change(self, row: int, record: M, values: Mapping[str, Any]) -> Differences:
+        differences = differences_from(record, values)
         if differences:
-            self.changed.append((record, differences))
+            self.edits[row] = RowEdit(record, {name: values[name] for name in differences})
         return differences
-
-    def save(self, run: Run) -> None:
-        self._rows.bulk_create([record for record, _ in self._added], _BATCH)
-        # Only the fields that differ, so that nobody's edit of another one is lost.
-        by_fields: dict[tuple[str, ...], list[M]] = {}
-        for record, differences in self.changed:
-            by_fields.setdefault(tuple(differences), []).append(record)
-        for fields, records in by_fields.items():
-            self._rows.bulk_update(records, fields, _BATCH)
-        entries = [
-            audit_log.entry(
-                actor=run.actor, action=action, subject=record, changes=_texts(differences)
-            )
-            for action, edits in (("added", self._added), ("changed", self.changed))
-            for record, differences in edits
-        ]
-        Change.objects.bulk_create(entries, _BATCH)
 
 
 class RecordChanges(Changes, Generic[M]):
     """Each row is one record, and each column but the id is a field of the same name.
 
-    A column that the file leaves out keeps its stored values.
+    A column that the file leaves out keeps its stored values. `parts` are the records of other
+    models that a row makes too.
     """
 
-    def __init__(self, model: type[M], table: Table, run: Run) -> None:
-        self.records, self._noun = Records(model), str(model._meta.verbose_name)
+    def __init__(self, table: Table, run: Run, records: Records[M], *parts: Records[Any]) -> None:
+        self.records, self.parts = records, parts
         super().__init__(table, run)
 
     def compare(self) -> None:
-        key = f"{self._noun}_id"
-        self.table.recognise(key, self.records.stored, self._noun)
-        self.table.drop_repeats(key)
-        self.check()
+        noun = str(self.records.model._meta.verbose_name)
+        self.table.recognise(f"{noun}_id", self.records.stored, noun)
+        self.table.drop_repeats(f"{noun}_id")
+        self.prepare()
         for row, values in self.table.records():
-            self.put(row, values.pop(key), values)
+            self.put(row, values.pop(f"{noun}_id"), values)
+        for records in (self.records, *self.parts):
+            self.report(records.check(list(records.edits.values())), list(records.edits))
 
-    def check(self) -> None:
-        """Reject rows for what their cells do not show one by one."""
+    def prepare(self) -> None:
+        """Look up the ids that the rows name, and reject the rows that cannot become edits."""
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         if record := self.records.stored.get(external_id):
-            count_change(self.result, row, external_id, self.records.change(record, values))
+            self.count(*outcome(row, external_id, self.records.change(row, record, values)))
         else:
-            self.records.add(external_id, values)
-            self.result.count("add", row, external_id, values["name"])
+            self.records.add(row, external_id, values)
+            self.count("add", row, external_id, values["name"])
 
     def write(self) -> None:
-        self.records.save(self.run)
+        for records in (self.records, *self.parts):
+            records.save_many(self.accepted(records.edits), actor=self.run.actor)
+
+
+def refer_advertisers(table: Table, key: str, stored: Mapping[str, Any], if_moved: str) -> None:
+    """Turn each `advertiser_id` into its row's key. A stored record must keep its advertiser."""
+    advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
+    table.refer("advertiser_id", advertisers, "advertiser")
+    table.convert("advertiser_id", advertisers.__getitem__)
+    for row, external_id, advertiser in table.rows(key, "advertiser_id"):
+        if external_id in stored and stored[external_id].advertiser_id != advertiser:
+            table.reject(row, "advertiser_id", if_moved)
+
+
+def differences_from(record: Any, values: Mapping[str, Any]) -> Differences:
+    """The stored and the read value of each field that a row changes."""
+    old = {name: getattr(record, name) for name in values}
+    return {name: (old[name], new) for name, new in values.items() if not reads_as(old[name], new)}
 
 
 def reads_as(stored: Any, read: Any) -> bool:
@@ -103,21 +106,11 @@ def reads_as(stored: Any, read: Any) -> bool:
     return stored == read or (isinstance(stored, str) and tidy(stored) == read)
 
 
-def count_change(result: ImportResult, row: int, subject: str, differences: Differences) -> None:
+def outcome(row: int, subject: str, differences: Differences) -> Example:
+    """What a row does to a stored record, in the preview's words."""
+    texts = {name: map(RowEdit.as_text, pair) for name, pair in differences.items()}
     details = [
         f"{name}: {old or 'blank'} → {new or 'blank'}" if old != new else name
-        for name, (old, new) in _texts(differences).items()
+        for name, (old, new) in texts.items()
     ]
-    result.count("change" if differences else "keep", row, subject, "; ".join(details))
-
-
-def _texts(differences: Differences) -> dict[str, list[str | None]]:
-    return {name: [_text(old), _text(new)] for name, (old, new) in differences.items()}
-
-
-def _text(value: Any) -> str | None:
-    if isinstance(value, dict):
-        return "a polygon"
-    if isinstance(value, list):
-        return f"{len(value):,} listed"
-    return None if value is None else cell_text(value, guard=False)
+    return Example("change" if differences else "keep", row, subject, "; ".join(details))

@@ -1,11 +1,15 @@
 """What an import did, or would do."""
 
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, NamedTuple
 
 Action = Literal["add", "change", "remove", "keep", "skip"]
 
 _EXAMPLES_OF_AN_ACTION = 20
+_FAULTS_OF_A_COLUMN = 5
+_ROWS_NAMED = 5
 _PAST: dict[Action, str] = {
     "add": "added",
     "change": "changed",
@@ -42,6 +46,22 @@ class ImportResult:
         if rows:
             self.counts["skip"] += rows
             self.notes.append(f"{rows:,} skipped: {reason}.")
+
+    def warn_of_faults(self, rows_by_fault: Mapping[tuple[str, str], Collection[int]]) -> None:
+        """Name the rows that are imported in spite of a fault, which is a column and a message."""
+        shown: Counter[str] = Counter()
+        unshown: set[int] = set()
+        for (column, message), rows in rows_by_fault.items():
+            shown[column] += 1
+            if shown[column] > _FAULTS_OF_A_COLUMN:
+                unshown.update(rows)
+                continue
+            where = f"row{'s' * (len(rows) > 1)} " + ", ".join(map(str, sorted(rows)[:_ROWS_NAMED]))
+            where += f" and {len(rows) - _ROWS_NAMED:,} more" * (len(rows) > _ROWS_NAMED)
+            where += f", column {column}" * bool(column)
+            self.warnings.append(f"Accepted, though the pages would refuse it: {where}. {message}")
+        if unshown:
+            self.warnings.append(f"Further rows that the pages would refuse: {len(unshown):,}.")
 
     @property
     def changes(self) -> int:

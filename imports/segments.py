@@ -2,11 +2,12 @@ from collections import defaultdict
 from collections.abc import Collection
 from datetime import datetime
 
+from common import edits
+from common.edits import Edit
 from customers import segments
 from customers.models import Membership, Segment
 from imports import roster
 from imports.importer import Changes, Importer, Run
-from imports.records import Records
 from tabular.cells import identifier
 from tabular.columns import Column
 from tabular.problems import CellError
@@ -37,12 +38,13 @@ class SegmentLists:
     """The segments that a column names. One that is new is made, as a list."""
 
     def __init__(self, table: Table, column: str) -> None:
-        self._records = Records(Segment)
-        self.by_id = dict(self._records.stored)
+        self.by_id = Segment.objects.in_bulk(field_name="external_id")
         table.recognise(column, self.by_id, "segment")
         table.convert(column, self._require_list)
-        if new := sorted(set(table.values(column)) - self.by_id.keys() - {""}):
-            self.by_id |= {id_: self._records.add(id_, {"name": id_}) for id_ in new}
+        new = sorted(set(table.values(column)) - self.by_id.keys() - {""})
+        self._added = [Edit(Segment(external_id=id_), {"name": id_}) for id_ in new]
+        self.by_id |= {edit.row.external_id: edit.row for edit in self._added}
+        if new:
             table.notes.append(f"New segments: {', '.join(new[:20])}{', …' * (len(new) > 20)}.")
 
     def _require_list(self, segment_id: str) -> str:
@@ -51,7 +53,7 @@ class SegmentLists:
         return segment_id
 
     def save(self, run: Run) -> None:
-        self._records.save(run)
+        edits.save_many(self._added, actor=run.actor)
 
     def add(self, segment_id: str, customer_ids: Collection[int]) -> None:
         for some in roster.in_chunks(customer_ids):

@@ -6,14 +6,12 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from django.core.exceptions import ValidationError
-
-from advertisers import fences, opening_hours, stores
+from advertisers import opening_hours, stores
 from advertisers.models import Advertiser, Store
 from common import limits
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
-from imports.records import RecordChanges, count_change, reads_as
+from imports.records import RecordChanges, Records, differences_from, outcome, refer_advertisers
 from tabular import cells
 from tabular.cells import KnownIds, Text, identifier, yes_or_no
 from tabular.columns import Column, Context, optional
@@ -59,7 +57,7 @@ class Stores(Importer):
     columns = (_ID, layouts.BIDS[0], *_TERMS, replace(_HOURS, lenient=True), layouts.REVIEW)
 
     def changes(self, table: Table, run: Run) -> Changes:
-        return _StoreChanges(Store, table, run)
+        return _StoreChanges(table, run, Records(Store, stores.check, stores.save_many))
 
     def export_rows(self, *, at: datetime) -> Rows:
         for store in Store.objects.select_related("advertiser").order_by("pk").iterator():
@@ -119,28 +117,17 @@ def _note_phones(table: Table) -> None:
 
 
 class _StoreChanges(RecordChanges[Store]):
-    def check(self) -> None:
-        table, stored = self.table, self.records.stored
-        self._advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
-        table.refer("advertiser_id", self._advertisers, "advertiser")
-        table.check_positions()
-        for row, store_id, advertiser in table.rows("store_id", "advertiser_id"):
-            store = stored.get(store_id)
-            if store and store.advertiser_id != self._advertisers[advertiser]:
-                message = (
-                    "Another advertiser's store has this id, and a store cannot move to another "
-                    "advertiser. Give this one an id of its own."
-                )
-                table.reject(row, "advertiser_id", message)
-        _note_phones(table)
+    def prepare(self) -> None:
+        message = (
+            "Another advertiser's store has this id, and a store cannot move to another "
+            "advertiser. Give this one an id of its own."
+        )
+        refer_advertisers(self.table, "store_id", self.records.stored, message)
+        self.table.check_positions()
+        _note_phones(self.table)
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
-        values["advertiser_id"] = self._advertisers[values["advertiser_id"]]
         super().put(row, external_id, _terms(values))
-
-    def write(self) -> None:
-        self.records.save(self.run)
-        fences.sync(self.records.edited)
 
 
 class _OwnStoreChanges(Changes):
@@ -148,7 +135,7 @@ class _OwnStoreChanges(Changes):
 
     def __init__(self, table: Table, run: Run, owner: Advertiser, radius_m: int | None) -> None:
         self._owner, self._radius_m = owner, radius_m
-        self._edits: list[stores.Edit] = []
+        self._changes: dict[int, tuple[Store | None, dict[str, Any]]] = {}  # by row
         super().__init__(table, run)
 
     def compare(self) -> None:
@@ -161,7 +148,6 @@ class _OwnStoreChanges(Changes):
         table.check_positions()
         _note_phones(table)
         self._drop_foreign_phones()
-        self._room = limits.STORES_PER_ADVERTISER - len({store.pk for store in by_id.values()})
         rows: dict[int, int] = {}  # by the key of the store that each is for
         for row, values in table.records():
             terms = _terms(values)
@@ -170,43 +156,30 @@ class _OwnStoreChanges(Changes):
             store = by_id.get(store_id) if store_id else by_site.get(site)
             if store and rows.setdefault(store.pk, row) != row:
                 table.reject(row, "name", f"Row {rows[store.pk]} is the same store. Keep one.")
-                continue
-            try:
-                self._put(row, store, store_id, terms)
-            except ValidationError as error:
-                field, messages = next(iter(error.message_dict.items()))
-                table.reject(row, field.replace("external_id", "store_id"), messages[0])
-
-    def _put(self, row: int, store: Store | None, store_id: str, terms: dict[str, Any]) -> None:
-        if store is None:
-            terms = {"radius_m": self._radius_m, **terms} | _id_if_any(store_id)
-            stores.check(None, terms)
-            if (room := self._room) <= 0:
-                most = limits.STORES_PER_ADVERTISER
-                raise ValidationError({"name": f"An account has at most {most:,} stores."})
-            self._room = room - 1
-            self.result.count("add", row, store_id or terms["name"], terms["name"] * bool(store_id))
-        else:
-            old = {name: getattr(store, name) for name in terms} | store.latest
-            terms = {name: new for name, new in terms.items() if not reads_as(old[name], new)}
-            stores.check(store, terms)
-            differences = {name: (old[name], new) for name, new in terms.items()}
-            count_change(self.result, row, store_id or old["name"], differences)
-        if terms:
-            self._edits.append((store, terms))
+            elif store:
+                edited = store.as_edited()
+                differences = differences_from(edited, terms)
+                self.count(*outcome(row, store_id or edited.name, differences))
+                if differences:
+                    self._changes[row] = store, {name: terms[name] for name in differences}
+            else:
+                self.count("add", row, store_id or terms["name"], terms["name"] * bool(store_id))
+                own_id = {"external_id": store_id} if store_id else {}
+                self._changes[row] = None, {"radius_m": self._radius_m} | terms | own_id
+        batch = [stores.revise(self._owner, *change) for change in self._changes.values()]
+        # This upload has always been held to the pages' rules.
+        faults = (fault._replace(fatal=True) for fault in stores.check(batch))
+        self.report(faults, list(self._changes))
 
     def _drop_foreign_phones(self) -> None:
-        if taken := stores.foreign_phones(self._owner, self.table.mentioned("phone")):
+        owners = stores.phone_owners(self.table.mentioned("phone"))
+        if taken := {phone for phone in owners if owners[phone] - {self._owner.pk}}:
             self.table.convert("phone", lambda phone: None if phone in taken else phone)
             listed = ", ".join(sorted(taken)[:5])
             self.table.notes.append(f"Left out, since another business's store has it: {listed}.")
 
     def write(self) -> None:
-        stores.save_many(self._owner, self._edits, actor=self.run.actor)
-
-
-def _id_if_any(store_id: str) -> dict[str, str]:
-    return {"external_id": store_id} if store_id else {}
+        stores.submit(self._owner, self.accepted(self._changes), actor=self.run.actor)
 
 
 def _site(name: str, *position: float) -> Sequence[Any]:

@@ -1,12 +1,11 @@
 """A campaign's further texts. A file holds all of them for each campaign that it names."""
 
-from collections import Counter
 from datetime import datetime
 
-from advertisers import campaigns, limits
+from advertisers import campaign_texts
 from advertisers.models import Campaign, CampaignText, Review
 from advertisers.models.campaign import Language
-from common import audit_log
+from common.edits import Edit
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.results import Action
@@ -44,49 +43,37 @@ class _TextChanges(Changes):
             "campaign_id", Campaign.objects.values_list("external_id", flat=True), "campaign"
         )
         table.drop_repeats("campaign_id", "text", "language")
-        self._check_counts()
         named = Campaign.objects.in_bulk(set(table.values("campaign_id")), field_name="external_id")
         stored = CampaignText.objects.filter(campaign__in=named.values(), removed=False)
         unlisted = {
             (text.campaign.external_id, tidy(text.text), text.language): text
             for text in stored.select_related("campaign")
         }
-        self._edited: list[CampaignText] = []
+        edits: dict[int, Edit[CampaignText]] = {}
         for row, values in table.records():
             campaign, words = values.pop("campaign_id"), values.pop("text")
             values = {name: value for name, value in values.items() if value is not None}
             languages = [values["language"]] if "language" in values else Language.values
             keys = [(campaign, words, language) for language in languages]
-            text = next((unlisted.pop(key) for key in keys if key in unlisted), None)
-            differing = [name for name in values if text and getattr(text, name) != values[name]]
-            action: Action = "add" if text is None else "change" if differing else "keep"
-            self.result.count(action, row, f"{campaign}: {words}", ", ".join(differing))
-            if action != "keep":
-                text = text or CampaignText(
-                    campaign=named[campaign], text=words, review=Review.APPROVED
-                )
-                vars(text).update(values)
-                self._edited.append(text)
+            if text := next((unlisted.pop(key) for key in keys if key in unlisted), None):
+                edit = Edit(text, values)
+                action: Action = "change" if edit.values else "keep"
+                self.count(action, row, f"{campaign}: {words}", ", ".join(edit.values))
+            else:
+                new = CampaignText(campaign=named[campaign], review=Review.APPROVED)
+                edit = Edit(new, {"text": words, **values})
+                self.count("add", row, f"{campaign}: {words}")
+            if edit.values:
+                edits[row] = edit
+        removals = [Edit(text, {"removed": True}) for text in unlisted.values()]
+        rows = [*edits, *[None] * len(removals)]
+        self.report(campaign_texts.check([*edits.values(), *removals]), rows)
+        self._edits = self.accepted(edits)
         # The row that stood for a text may be among the bad ones.
-        for text in () if table.problems.count else unlisted.values():
-            text.removed = True
-            self._edited.append(text)
-            self.result.count("remove", None, f"{text.campaign.external_id}: {text}")
-
-    def _check_counts(self) -> None:
-        counts: Counter[str] = Counter()
-        for row, campaign in self.table.rows("campaign_id"):
-            counts[campaign] += 1
-            if counts[campaign] >= limits.TEXTS_PER_CAMPAIGN:
-                message = (
-                    f"A campaign has at most {limits.TEXTS_PER_CAMPAIGN} texts, with its offer."
-                )
-                self.table.reject(row, "text", message)
+        for edit in () if table.problems.count else removals:
+            edit.action = "removed"
+            self._edits.append(edit)
+            self.count("remove", None, f"{edit.row.campaign.external_id}: {edit.row}")
 
     def write(self) -> None:
-        for text in self._edited:
-            action = "removed" if text.removed else "changed" if text.pk else "added"
-            text.save()
-            audit_log.record(actor=self.run.actor, action=action, subject=text, weight=text.weight)
-        for campaign in {text.campaign for text in self._edited}:
-            campaigns.keep_a_text_in_use(campaign)
+        campaign_texts.save_many(self._edits, actor=self.run.actor)

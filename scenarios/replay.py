@@ -1,6 +1,7 @@
 """A scenario's month through the live decision service, each visit at its own time."""
 
 import random
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,7 +50,10 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
     # Opened first, so that a path that cannot be written is refused before anything is loaded.
     with decisions.open("w", newline="", encoding="utf-8") as out:
         start = months.start_of(scenario.month, scenario.zone)
-        load_scenario(scenario, at=start, simulated=True, policy=policy)
+        loaded = load_scenario(scenario, at=start, simulated=True, policy=policy)
+        for name, result in loaded.items():
+            for warning in result.warnings:
+                print(f"{name}: {warning}", file=sys.stderr)
         days, player = Period.month_of(scenario.month).days, _Player(scenario, seed)
         with progress("Replaying days", len(days)) as advance:
             for day in days:

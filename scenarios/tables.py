@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from datetime import time
 from typing import Any, NamedTuple
 
-from advertisers.models import Store
+from advertisers.models import Campaign, Store
 from imports import layouts
 from imports.registry import IMPORTERS
 from scenarios import scenario
@@ -126,7 +126,10 @@ def check(tables: dict[str, Table]) -> None:
 
 
 def _check_limits(table: Table, places: set[str]) -> None:
-    layouts.check_limits(table)
+    for row, values in table.records():
+        campaign = Campaign(**{name: values[name] for name in values.keys() & Campaign.LIMITS})
+        for column, message in campaign.conflicting_limits().items():
+            table.reject(row, column, message)
     known = KnownIds(places, "place")
 
     def place(text: str) -> str:

@@ -15,7 +15,7 @@ from unfold.admin import TabularInline
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from advertisers import accounts, editing, reviews, stores
+from advertisers import accounts, reviews, stores
 from advertisers.forms import OpeningHoursField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
@@ -68,9 +68,8 @@ class AdvertiserAdmin(ServiceAdmin):
         if change:
             accounts.change(obj, changed_in(form), actor=request.user, by_operator=True)
         else:
-            editing.check_printed_name(obj.name)
-            obj.status = Advertiser.Status.APPROVED
-            editing.save(obj, accounts.OPERATORS_FIELDS, actor=request.user)
+            terms = form.cleaned_data | {"status": Advertiser.Status.APPROVED}
+            obj.pk = accounts.add(terms, actor=request.user, at=timezone.now()).pk
 
     def get_urls(self) -> list[URLPattern]:
         judge = self.admin_site.admin_view(require_POST(self.judge))

@@ -184,14 +184,19 @@ class Campaign(Reviewed):
     def __str__(self) -> str:
         return self.name
 
-    def clean(self) -> None:
+    def conflicting_limits(self) -> dict[str, str]:
+        """For each limit that does not agree with another, what is wrong."""
+        found = {}
         if self.starts_on and self.ends_on and self.ends_on < self.starts_on:
-            raise ValidationError({"ends_on": "A campaign cannot end before it starts."})
+            found["ends_on"] = "A campaign cannot end before it starts."
         if (self.frequency_cap is None) != (self.frequency_days is None):
             missing = "frequency_cap" if self.frequency_cap is None else "frequency_days"
-            raise ValidationError(
-                {missing: "Give both the frequency cap and its days, or neither."}
-            )
+            found[missing] = "Give both the frequency cap and its days, or neither."
+        return found
+
+    def clean(self) -> None:
+        if found := self.conflicting_limits():
+            raise ValidationError(found)
 
     @property
     def is_approved(self) -> bool:

@@ -15,6 +15,7 @@ import places.fences
 from advertisers import fences, limits, opening_hours, stores
 from advertisers.models import Review, Store
 from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, StrictSerializer, route
+from common import edits
 from common.errors import Refusal
 from common.limits import ID_LENGTH
 from places.models import Place
@@ -93,7 +94,8 @@ class StoreSerializer(StrictSerializer):
             terms["external_id"] = given
         in_full = stores.in_full(terms, view.carrier.country)
         if not self.partial:
-            stores.check(None, in_full)  # here, so that the error says which of a list it is
+            # Here too, so that the error says which store of a list it is.
+            edits.refuse(stores.check_fields([stores.revise(view.advertiser, None, in_full)]))
         return in_full
 
     def to_representation(self, store: Store) -> dict[str, Any]:
@@ -140,8 +142,8 @@ class StoreViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserV
         given: Any = self.terms(many=True, allow_empty=False) if many else [self.terms()]
 
         def add() -> Any:
-            edits = [(None, terms) for terms in given]
-            added = stores.save_many(self.advertiser, edits, actor=request.auth)
+            new = [(None, terms) for terms in given]
+            added = stores.submit(self.advertiser, new, actor=request.auth)
             rows = self.get_queryset().filter(pk__in=[store.pk for store in added])
             return rows if many else rows.get()
 
@@ -152,7 +154,7 @@ class StoreViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserV
         """Ads keep its approved name until the operator approves the new one."""
         terms = self.terms()
         with self.lock_if_match(lock=self.advertiser) as store:
-            stores.save_many(self.advertiser, [(store, terms)], actor=request.auth)
+            stores.submit(self.advertiser, [(store, terms)], actor=request.auth)
             return self.shown(self.get_object())
 
 

@@ -7,12 +7,12 @@ from django.urls import reverse
 from django.utils.html import format_html
 from unfold.decorators import display
 
-from common.admin_base import AuditedAdmin
+from common.admin_pages import ServiceAdmin
 from customers.models import Customer, Plan, PlanChange
 
 
 @admin.register(Plan)
-class PlanAdmin(AuditedAdmin):
+class PlanAdmin(ServiceAdmin):
     list_display = [
         *("name", "external_id", "monthly_ads", "daily_ads", "min_gap_minutes"),
         *("discount_percent", "customers"),

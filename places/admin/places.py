@@ -10,10 +10,11 @@ from django.http import HttpRequest, HttpResponse
 from unfold import widgets
 from unfold.decorators import display
 
-from common import limits
 from common.admin_base import AuditedAdmin
+from common.admin_pages import ServiceAdmin
 from common.display import distance
 from common.errors import Refusal
+from places import editing
 from places.geojson import Feature, read_features
 from places.models import Place, SensitiveCategory
 
@@ -61,18 +62,6 @@ class PlaceForm(forms.ModelForm[Place]):
         self._drawn = features[0]
         return features[0].boundary
 
-    def clean_radius_m(self) -> float | None:
-        radius = self.cleaned_data["radius_m"]
-        if radius is not None and radius > limits.PLACE_RADIUS_M:
-            raise ValidationError(f"A radius is at most {distance(limits.PLACE_RADIUS_M)}.")
-        return radius
-
-    def clean_watched(self) -> bool:
-        others = Place.objects.filter(watched=True).exclude(pk=self.instance.pk)
-        if self.cleaned_data["watched"] and others.count() >= limits.WATCHED_PLACES:
-            raise ValidationError(f"At most {limits.WATCHED_PLACES} places can be watched.")
-        return self.cleaned_data["watched"]
-
     def clean(self) -> None:
         super().clean()
         values = self.cleaned_data
@@ -105,10 +94,11 @@ class _KindFilter(admin.SimpleListFilter):
         }.get(self.value() or "", queryset)
 
 
-class PlaceAdmin(AuditedAdmin):
+class PlaceAdmin(ServiceAdmin):
     """`advertisers.admin.fences` adds what an advertiser's own fence needs, and registers it."""
 
     form = PlaceForm
+    check_edits = staticmethod(editing.check)
     list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "state"]
     list_filter = [_KindFilter, "active", "watched", "category", "market_area"]
     search_fields = ["name", "external_id"]

@@ -8,7 +8,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from advertisers import agencies
+from advertisers import accounts
 from advertisers.models import Role
 from common.throttles import Throttle
 from portals.access import MemberRequest, for_roles, home_of, memberships, switch_to
@@ -48,6 +48,6 @@ def add(request: MemberRequest) -> HttpResponse:
     if form.is_valid():
         with errors_shown_on(form):
             _NEW_BUSINESSES.take(user.pk, at=now)
-            switch_to(request, agencies.add_business(user, **form.cleaned_data, at=now))
+            switch_to(request, accounts.add_business(user, **form.cleaned_data, at=now))
             return redirect("console:overview")
     return render(request, "console/accounts/new_business.html", {"form": form})

@@ -13,6 +13,7 @@ from advertisers import bids
 from advertisers.bid_groups import BidGroup, grouped
 from advertisers.floors import Floors
 from advertisers.models import Bid, Campaign
+from common import edits
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
@@ -49,7 +50,7 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
     if form.is_valid():
         with errors_shown_on(form):
             group = form.group()
-            bids.check_count(group.size)
+            edits.refuse(bids.check_count(group.size))  # before its rows are made
             bids.replace(found, old=old_ids, new=group.bids(), actor=request.user)
             messages.success(request, "Your bid is saved.")
             if warning := Floors(request.advertiser.pk, request.carrier).warning(group.bids()):

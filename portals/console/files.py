@@ -123,6 +123,8 @@ def _upload(
                 if confirmed and given["previewed"] in ("", summary):
                     done = result.summary(done=True)
                     messages.success(request, f"Your {context['noun']} are saved: {done}.")
+                    for warning in result.warnings:
+                        messages.warning(request, warning)
                     return redirect(context["back"])
                 if confirmed:
                     transaction.set_rollback(True)

@@ -126,7 +126,7 @@ def test_a_customer_gets_a_text_in_their_language_once_it_is_approved():
 def test_a_chains_names_are_judged_at_once_with_one_email_for_each_verdict():
     owner = factories.advertiser(email="ann@example.com")
     edits = [(None, {"name": f"Branch {n}", **HERE}) for n in range(30)]
-    first, *_ = stores.save_many(owner, edits, actor="ann")
+    first, *_ = stores.submit(owner, edits, actor="ann")
     judge_stores(owner, rejected=[first.pk], note="Not that one.")
     assert Store.objects.filter(review="approved").count() == 29
     assert Store.objects.get(pk=first.pk).printed_name == ""
