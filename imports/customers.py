@@ -14,7 +14,7 @@ from customers.consent import is_too_young
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
 from imports import imsis, layouts, profiles, roster
-from imports.customer_edits import CustomerEdits, NewCustomer
+from customers.editing import CustomerEdits, NewCustomer
 from imports.importer import Changes, Importer, Run
 from imports.records import reads_as
 from imports.results import Action
