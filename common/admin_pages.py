@@ -53,7 +53,8 @@ class ServiceAdmin(AuditedAdmin):
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         """For a model whose rows need only `check_edits` before they are saved."""
         row = self.model.objects.get(pk=obj.pk) if change else self.model()
-        batch = [edits.Edit(row, {name: getattr(obj, name) for name in form.fields})]
+        stored = [field.name for field in self.opts.fields if field.name in form.fields]
+        batch = [edits.Edit(row, {name: getattr(obj, name) for name in stored})]
         edits.refuse(self.check_edits(batch))
         edits.save_many(batch, actor=request.user)
         obj.pk = row.pk

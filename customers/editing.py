@@ -1,142 +1,169 @@
-"""Writing what an import of customers found, many rows to a statement."""
+"""Adding and changing customers, many rows to a statement: for pages, imports and scenarios."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+from itertools import islice
 from typing import Any, NamedTuple
 
 import orjson
+from django.core.exceptions import ValidationError
 from django.db import connection
 
-from allocation import withdrawals
-from common import audit_log
 from common.db import bulk
-from customers import consent, plans, segments
-from customers.models import Customer, Plan
-from imports.importer import Run
-from imports.roster import in_chunks, select
-from imports.segments import SegmentLists
+from common.errors import Refusal
+from common.fields import new_external_id
+from customers import consent, profiles, segments
+from customers.models import Customer, Segment
 from messaging import digests, outbox
 
 _CUSTOMERS = Customer._meta.db_table
+_AT_ONCE = 50_000
 
 
 class NewCustomer(NamedTuple):
     external_id: str
     phone: str
     plan: int
-    segment: str
-    consent: bool
-    profile: tuple[Any, ...]
+    segment: str  # the external id of a list to join, or blank
+    consent: bool  # to both texts and location, on the word of the operator's file
+    profile: tuple[Any, ...]  # beside the batch's `profile_fields`
 
 
 class CustomerEdits:
-    """Stored customers are known by their rows' ids."""
+    """A batch of customers to add and to change. Stored ones are known by their rows' ids."""
 
     def __init__(self, profile_fields: Sequence[str]) -> None:
-        self._profile_fields = profile_fields
+        self.profile_fields = profile_fields
         self.new: list[NewCustomer] = []
-        self.answers: dict[bool, list[int]] = {False: [], True: []}
-        self.plans: dict[Plan, list[int]] = defaultdict(list)
-        self.joining: dict[str, list[int]] = defaultdict(list)
+        self.values: dict[int, dict[str, Any]] = defaultdict(dict)  # of the phone and the profile
         self.old_phones: list[str] = []
         self.imsis: dict[int, str | None] = {}  # digests; None removes one
         self.new_imsis: dict[str, str] = {}  # of the new customers, by external id
-        self._values: dict[int, dict[str, Any]] = defaultdict(dict)
 
-    def set(self, customer_id: int, **values: Any) -> None:
-        self._values[customer_id].update(values)
 
-    def write(self, lists: SegmentLists, run: Run) -> None:
-        if self.new_imsis or any(self.imsis.values()):
-            digests.pin_key()
-        added = self._insert(run)
-        lists.save(run)
-        for segment, ids in self.joining.items():
-            lists.add(segment, ids)
-        for plan, ids in self.plans.items():
-            for some in in_chunks(ids):
-                plans.change_many(some, plan, at=run.at)
-            audit_log.record(
-                actor=run.actor, action="moved customers to", subject=plan, count=len(ids)
-            )
-        # Decisions wait for these rows from here to the commit.
-        _lock({*self._values, *self.imsis, *self.answers[False], *self.answers[True]})
-        self._update()
-        self._update_imsis()
-        for phones in in_chunks(self.old_phones):
-            outbox.cancel_ads(phones)
-        for some in in_chunks([*self._values, *added]):
-            segments.refresh_customers(some)
-        for some in in_chunks(self.answers[False]):
-            withdrawals.import_refusals(some, at=run.at)
-        for some in in_chunks(self.answers[True]):
-            consent.import_answers(some, granted=True, at=run.at)
+def check(name: str, value: Any) -> Any:
+    """The value of a profile's field as it is stored, or a Refusal that says what is wrong."""
+    if name == "interests":
+        return profiles.tidy_interests(value)
+    field: Any = Customer._meta.get_field(name)
+    try:
+        return field.clean(" ".join(value.split()) if isinstance(value, str) else value, None)
+    except ValidationError as error:
+        raise Refusal("bad_profile", f"{field.verbose_name}: {error.messages[0]}") from None
 
-    def _insert(self, run: Run) -> list[int]:
-        ids = bulk.reserve_ids(Customer, len(self.new))
-        fields = ["id", "joined_at", "external_id", "phone", "plan", *consent.FLAGS.values()]
-        joined_at = run.at.isoformat()
-        imsis = self._imsis_to_insert(ids)
-        rows = (
-            (id_, joined_at, external_id, phone, plan, agreed, agreed, imsi, *profile)
-            for id_, imsi, (external_id, phone, plan, _, agreed, profile) in zip(
-                ids, imsis, self.new, strict=True
-            )
+
+def save_many(edits: CustomerEdits, *, at: datetime, also_lock: Collection[int] = ()) -> list[int]:
+    """Write checked edits inside a transaction, and sort those customers into segments again.
+
+    Returns the new customers' ids. `also_lock` is for stored customers whom the caller will change
+    next, since all must be locked in one pass, in order of id.
+    """
+    if edits.new_imsis or any(edits.imsis.values()):
+        digests.pin_key()
+    added = _insert(edits, at)
+    # Decisions wait for these rows from here to the commit.
+    _lock({*edits.values, *edits.imsis, *also_lock})
+    _update(edits)
+    _update_imsis(edits)
+    for phones in in_chunks(edits.old_phones):
+        outbox.cancel_ads(phones)
+    for some in in_chunks([*edits.values, *added]):
+        segments.refresh_customers(some)
+    return added
+
+
+def add(
+    *, phone: str, plan_id: int, at: datetime, external_id: str = "", **profile: Any
+) -> Customer:
+    """Check and save one new customer, who has given no consent yet."""
+    edits = CustomerEdits(list(profile))
+    values = tuple(check(name, value) for name, value in profile.items())
+    edits.new.append(
+        NewCustomer(external_id or new_external_id(), phone, plan_id, "", False, values)
+    )
+    return Customer.objects.get(pk=save_many(edits, at=at)[0])
+
+
+def in_chunks(items: Collection[Any]) -> Iterator[list[Any]]:
+    """Lists that are short enough for one statement each."""
+    rest = iter(items)
+    while chunk := list(islice(rest, _AT_ONCE)):
+        yield chunk
+
+
+def _insert(edits: CustomerEdits, at: datetime) -> list[int]:
+    ids = bulk.reserve_ids(Customer, len(edits.new))
+    fields = ["id", "joined_at", "external_id", "phone", "plan", *consent.FLAGS.values()]
+    joined_at = at.isoformat()
+    imsis = _imsis_to_insert(edits, ids)
+    rows = (
+        (id_, joined_at, external_id, phone, plan, agreed, agreed, imsi, *profile)
+        for id_, imsi, (external_id, phone, plan, _, agreed, profile) in zip(
+            ids, imsis, edits.new, strict=True
         )
-        bulk.copy(Customer, [*fields, "imsi_digest", *self._profile_fields], rows)
-        consenting = []
-        for id_, new in zip(ids, self.new, strict=True):
-            if new.segment:
-                self.joining[new.segment].append(id_)
-            if new.consent:
-                consenting.append(id_)
-        for some in in_chunks(consenting):
-            consent.import_new(some, at=run.at)
-        return ids
+    )
+    bulk.copy(Customer, [*fields, "imsi_digest", *edits.profile_fields], rows)
+    consenting, members = [], defaultdict(list)
+    for id_, new in zip(ids, edits.new, strict=True):
+        if new.segment:
+            members[new.segment].append(id_)
+        if new.consent:
+            consenting.append(id_)
+    for segment in Segment.objects.filter(external_id__in=members):
+        for some in in_chunks(members[segment.external_id]):
+            segments.add_members(segment, some)
+    for some in in_chunks(consenting):
+        consent.import_new(some, at=at)
+    return ids
 
-    def _imsis_to_insert(self, ids: list[int]) -> list[str | None]:
-        """The new customers' digests. One that its last holder still has is left for the update."""
-        wanted = self.new_imsis.values() if self.imsis else ()
-        held = {digest for _, digest in select("imsi_digest", wanted, "imsi_digest", {})}
-        inserted = []
-        for id_, new in zip(ids, self.new, strict=True):
-            if (digest := self.new_imsis.get(new.external_id)) in held:
-                self.imsis[id_], digest = digest, None
-            inserted.append(digest)
-        return inserted
 
-    def _update_imsis(self) -> None:
-        """All are removed before any is given, so that two customers can exchange SIMs."""
-        with connection.cursor() as cursor:
-            for some in in_chunks(self.imsis):
-                cursor.execute(
-                    f"UPDATE {_CUSTOMERS} SET imsi_digest = NULL "
-                    "WHERE id = ANY(%s) AND imsi_digest IS NOT NULL",
-                    [some],
-                )
-            for some in in_chunks([edit for edit in self.imsis.items() if edit[1]]):
-                cursor.execute(
-                    f"""
-                    UPDATE {_CUSTOMERS} c SET imsi_digest = edit ->> 1
-                    FROM jsonb_array_elements(%s) edit
-                    WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
-                    """,
-                    [orjson.dumps(some).decode()],
-                )
+def _imsis_to_insert(edits: CustomerEdits, ids: list[int]) -> list[str | None]:
+    """The new customers' digests. One that its last holder still has is left for the update."""
+    wanted = edits.new_imsis.values() if edits.imsis else ()
+    holders = (Customer.objects.filter(imsi_digest__in=some) for some in in_chunks(wanted))
+    held = {digest for some in holders for digest in some.values_list("imsi_digest", flat=True)}
+    inserted = []
+    for id_, new in zip(ids, edits.new, strict=True):
+        if (digest := edits.new_imsis.get(new.external_id)) in held:
+            edits.imsis[id_], digest = digest, None
+        inserted.append(digest)
+    return inserted
 
-    def _update(self) -> None:
-        fields = ", ".join(["phone", *self._profile_fields])
-        with connection.cursor() as cursor:
-            for some in in_chunks(self._values.items()):
-                cursor.execute(
-                    f"""
-                    UPDATE {_CUSTOMERS} c
-                    SET ({fields}) = (SELECT {fields} FROM jsonb_populate_record(c, edit -> 1))
-                    FROM jsonb_array_elements(%s) edit
-                    WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
-                    """,
-                    [orjson.dumps(some).decode()],
-                )
+
+def _update_imsis(edits: CustomerEdits) -> None:
+    """All are removed before any is given, so that two customers can exchange SIMs."""
+    with connection.cursor() as cursor:
+        for some in in_chunks(edits.imsis):
+            cursor.execute(
+                f"UPDATE {_CUSTOMERS} SET imsi_digest = NULL "
+                "WHERE id = ANY(%s) AND imsi_digest IS NOT NULL",
+                [some],
+            )
+        for some in in_chunks([edit for edit in edits.imsis.items() if edit[1]]):
+            cursor.execute(
+                f"""
+                UPDATE {_CUSTOMERS} c SET imsi_digest = edit ->> 1
+                FROM jsonb_array_elements(%s) edit
+                WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
+                """,
+                [orjson.dumps(some).decode()],
+            )
+
+
+def _update(edits: CustomerEdits) -> None:
+    fields = ", ".join(["phone", *edits.profile_fields])
+    with connection.cursor() as cursor:
+        for some in in_chunks(edits.values.items()):
+            cursor.execute(
+                f"""
+                UPDATE {_CUSTOMERS} c
+                SET ({fields}) = (SELECT {fields} FROM jsonb_populate_record(c, edit -> 1))
+                FROM jsonb_array_elements(%s) edit
+                WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
+                """,
+                [orjson.dumps(some).decode()],
+            )
 
 
 def _lock(customer_ids: set[int]) -> None:

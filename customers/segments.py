@@ -9,6 +9,7 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Max
 
+from common.edits import Edit
 from common.errors import Refusal
 from customers.models import Customer, Membership, Segment
 
@@ -23,6 +24,12 @@ RULES = {
     "devices": "lower(c.device) = ANY(lower(%(devices)s::text[]::text)::text[])",
 }
 _IDS_AT_ONCE = 20_000
+
+
+def missing_lists(ids: Collection[str]) -> list[Edit[Segment]]:
+    """The edits that add an empty list, named after its id, for each id that no segment has."""
+    new = set(ids) - set(Segment.objects.values_list("external_id", flat=True))
+    return [Edit(Segment(external_id=id_), {"name": id_}) for id_ in sorted(new)]
 
 
 def set_rules(segment: Segment, rules: Rules) -> None:

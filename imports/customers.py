@@ -1,5 +1,6 @@
 """Importing customers. A file never undoes a customer's own opt-out."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -7,14 +8,17 @@ from typing import Any, NamedTuple
 from django.db import connection
 from django.template.defaultfilters import pluralize
 
-from common import months
+from allocation import withdrawals
+from common import audit_log, months
+from common.edits import Fault
 from common.models import Carrier
 from common.phones import equivalents
+from customers import consent, editing, plans
 from customers.consent import is_too_young
+from customers.editing import CustomerEdits, NewCustomer, in_chunks
 from customers.models import ConsentRecord, Customer, Membership, Plan, Segment
 from customers.plans import PLAN_ID_SQL
 from imports import imsis, layouts, profiles, roster
-from customers.editing import CustomerEdits, NewCustomer
 from imports.importer import Changes, Importer, Run
 from imports.records import reads_as
 from imports.results import Action
@@ -24,6 +28,10 @@ from tabular.table import Table
 from tabular.writer import Rows
 
 _TOO_YOUNG = "under the least age to join"
+_KEEPS_CONSENT = (
+    f"This age is {_TOO_YOUNG}, yet the customer keeps their consent. To withdraw it, as the pages "
+    "do, write no under consent."
+)
 _DEFAULT_LANGUAGE = str(Customer().language)
 _CONSENTS = ConsentRecord._meta.db_table
 _MEMBERSHIPS = Membership._meta.db_table
@@ -111,6 +119,9 @@ class _CustomerChanges(Changes):
         self._imsis = imsis.new_digests(table, stored_imsis)
 
         self._edits = CustomerEdits(self._fields)
+        self._answers: dict[bool, list[int]] = {False: [], True: []}
+        self._moving: dict[Plan, list[int]] = defaultdict(list)
+        self._joining: dict[str, list[int]] = defaultdict(list)
         self._suppressed = self._find_suppressed()
         erased = Customer.objects.filter(erased_at__isnull=False)
         self._erased = set(erased.values_list("erased_phone_digest", flat=True))
@@ -120,7 +131,7 @@ class _CustomerChanges(Changes):
                 self._compare_known(row, stored)
             else:
                 self._compare_new(row)
-        if withdrawn := len(self._edits.answers[False]):
+        if withdrawn := len(self._answers[False]):
             self.result.warnings.append(
                 f"This file withdraws the consent of {withdrawn:,} customer{pluralize(withdrawn)}. "
                 "They get no more ads, their visits are deleted, and no import can give consent "
@@ -170,7 +181,7 @@ class _CustomerChanges(Changes):
             or not stored.consent
             or stored.phone != phone
         ]
-        return set().union(*map(suppression.suppressed, roster.in_chunks(at_stake)))
+        return set().union(*map(suppression.suppressed, in_chunks(at_stake)))
 
     def _was_erased(self, phone: str) -> bool:
         """A START ends the phone's suppression, but it is no request to be signed up again."""
@@ -186,16 +197,16 @@ class _CustomerChanges(Changes):
             self.result.count("skip", row.number, row.customer_id, "opted out, or was erased")
             return
         too_young = self._too_young(row)
-        plan, consent = self._plans[row.plan_id].pk, bool(row.consent) and not too_young
+        plan, agreed = self._plans[row.plan_id].pk, bool(row.consent) and not too_young
         profile = tuple(
             _DEFAULT_LANGUAGE if name == "language" and not value else value
             for name, value in zip(self._fields, row.profile, strict=True)
         )
-        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, consent, profile)
+        new = NewCustomer(row.customer_id, row.phone, plan, row.segment, agreed, profile)
         self._edits.new.append(new)
         if digest := self._imsis.get(row.customer_id):
             self._edits.new_imsis[row.customer_id] = digest
-        detail = "with consent" if consent else "without consent" + f": {_TOO_YOUNG}" * too_young
+        detail = "with consent" if agreed else "without consent" + f": {_TOO_YOUNG}" * too_young
         self.result.count("add", row.number, row.customer_id, detail)
 
     def _compare_known(self, row: _Row, stored: _Stored) -> None:
@@ -204,18 +215,21 @@ class _CustomerChanges(Changes):
             return
         suppressed = row.phone in self._suppressed
         changed = list(self._differences(row, stored))
+        keeps_consent = stored.consent is not False and row.consent is not False
+        if keeps_consent and "age_band" in changed and self._too_young(row):
+            self.report([Fault(0, "age_band", _KEEPS_CONSENT)], [row.number])
         held_back = []
         if row.consent and not stored.consent and (stored.opted_out or suppressed):
             held_back.append("opted out, so consent is not given back")
         elif row.consent and not stored.consent and self._too_young(row, stored):
             held_back.append(f"{_TOO_YOUNG}, so consent is not given")
         elif row.consent is not None and row.consent != stored.consent:
-            self._edits.answers[row.consent].append(stored.id)
+            self._answers[row.consent].append(stored.id)
             changed.append("consent given" if row.consent else "consent withdrawn")
         if row.phone != stored.phone and suppressed:
             held_back.append("the new phone has opted out, so the old one stays")
         elif row.phone != stored.phone:
-            self._edits.set(stored.id, phone=row.phone)
+            self._edits.values[stored.id]["phone"] = row.phone
             self._edits.old_phones.append(stored.phone)
             changed.append("phone")
         action: Action = "change" if changed else "skip" if held_back else "keep"
@@ -225,10 +239,10 @@ class _CustomerChanges(Changes):
         """Notes the edits that need no consent, and names them."""
         plan = self._plans[row.plan_id]
         if plan.pk != stored.plan:
-            self._edits.plans[plan].append(stored.id)
+            self._moving[plan].append(stored.id)
             yield f"plan {row.plan_id} from next month"
         if row.segment and self._lists.by_id[row.segment].pk not in stored.segments:
-            self._edits.joining[row.segment].append(stored.id)
+            self._joining[row.segment].append(stored.id)
             yield f"joins {row.segment}"
         if row.customer_id in self._imsis:
             self._edits.imsis[stored.id] = digest = self._imsis[row.customer_id]
@@ -237,8 +251,22 @@ class _CustomerChanges(Changes):
             if name == "language" and not new:
                 continue
             if not reads_as(tuple(old) if name == "interests" else old, new):
-                self._edits.set(stored.id, **{name: new})
+                self._edits.values[stored.id][name] = new
                 yield name
 
     def write(self) -> None:
-        self._edits.write(self._lists, self.run)
+        at, answers = self.run.at, self._answers
+        self._lists.save(self.run)
+        for segment, ids in self._joining.items():
+            self._lists.add(segment, ids)
+        for plan, ids in self._moving.items():
+            for some in in_chunks(ids):
+                plans.change_many(some, plan, at=at)
+            audit_log.record(
+                actor=self.run.actor, action="moved customers to", subject=plan, count=len(ids)
+            )
+        editing.save_many(self._edits, at=at, also_lock=[*answers[False], *answers[True]])
+        for some in in_chunks(answers[False]):
+            withdrawals.import_refusals(some, at=at)
+        for some in in_chunks(answers[True]):
+            consent.import_answers(some, granted=True, at=at)

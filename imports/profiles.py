@@ -2,15 +2,18 @@
 
 import re
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from common.errors import Refusal
+from customers import editing
 from customers.models import Customer
-from customers.profiles import tidy_interests
 from tabular.cells import Text
 from tabular.columns import Context, optional
 from tabular.problems import CellError
 
 _OLDEST = 120
+_ANY_TEXT = Text(10_000)
 _LANGUAGES = {
     "en": ("en", "eng", "english", "inglés", "ingles"),
     "es": ("es", "spa", "spanish", "español", "espanol"),
@@ -28,11 +31,15 @@ def _age_band(text: str, context: Context) -> int:
     raise CellError(f"is not an age, or one of: {', '.join(Customer.AgeBand.labels)}.")
 
 
-def _interests(text: str, context: Context) -> tuple[str, ...]:
+def _checked(name: str, text: str, context: Context) -> Any:
+    """A cell as the pages' own check would store it."""
+    text = _ANY_TEXT(text, context)
     try:
-        return tuple(tidy_interests(re.split("[,;|]", Text(10_000)(text, context))))
+        if name == "interests":
+            return tuple(editing.check(name, re.split("[,;|]", text)))
+        return editing.check(name, text)
     except Refusal as refusal:
-        raise CellError(f"is too long. {refusal.detail}") from None
+        raise CellError(f"cannot be stored. {refusal.detail}") from None
 
 
 def _language(text: str, context: Context) -> str:
@@ -45,10 +52,10 @@ def _language(text: str, context: Context) -> str:
 
 COLUMNS = (
     optional("age_band", _age_band, aliases=("age",), example="25-34"),
-    optional("gender", Text(20), "", example="female"),
-    optional("interests", _interests, (), example="coffee, running"),
-    optional("market_area", Text(100), "", example="Manhattan"),
-    optional("device", Text(50), "", example="Android"),
+    optional("gender", partial(_checked, "gender"), "", example="female"),
+    optional("interests", partial(_checked, "interests"), (), example="coffee, running"),
+    optional("market_area", partial(_checked, "market_area"), "", example="Manhattan"),
+    optional("device", partial(_checked, "device"), "", example="Android"),
     # Blank leaves it, since customers choose their own.
     replace(optional("language", _language, example="en"), lenient=True),
 )

@@ -1,16 +1,14 @@
 """The stored customers that a file names, found without reading all the others."""
 
 from collections.abc import Collection, Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 from django.db import connection
 
+from customers.editing import in_chunks
 from customers.models import Customer
 from tabular.cells import loosely
 from tabular.table import Table
-
-_AT_ONCE = 50_000
 
 
 def find(ids: Collection[str], columns: str, **values: Any) -> dict[str, tuple[Any, ...]]:
@@ -39,12 +37,6 @@ def select(
     """The external id and `columns` of each customer whose `key` is one of `texts`."""
     for some in in_chunks(texts):
         yield from _matching(key, some, columns, values)
-
-
-def in_chunks(items: Collection[Any]) -> Iterator[list[Any]]:
-    rest = iter(items)
-    while chunk := list(islice(rest, _AT_ONCE)):
-        yield chunk
 
 
 def _matching(

@@ -3,8 +3,8 @@ from collections.abc import Collection
 from datetime import datetime
 
 from common import edits
-from common.edits import Edit
 from customers import segments
+from customers.editing import in_chunks
 from customers.models import Membership, Segment
 from imports import roster
 from imports.importer import Changes, Importer, Run
@@ -42,7 +42,7 @@ class SegmentLists:
         table.recognise(column, self.by_id, "segment")
         table.convert(column, self._require_list)
         new = sorted(set(table.values(column)) - self.by_id.keys() - {""})
-        self._added = [Edit(Segment(external_id=id_), {"name": id_}) for id_ in new]
+        self._added = segments.missing_lists(new)
         self.by_id |= {edit.row.external_id: edit.row for edit in self._added}
         if new:
             table.notes.append(f"New segments: {', '.join(new[:20])}{', …' * (len(new) > 20)}.")
@@ -56,11 +56,11 @@ class SegmentLists:
         edits.save_many(self._added, actor=run.actor)
 
     def add(self, segment_id: str, customer_ids: Collection[int]) -> None:
-        for some in roster.in_chunks(customer_ids):
+        for some in in_chunks(customer_ids):
             segments.add_members(self.by_id[segment_id], some)
 
     def remove(self, segment_id: str, customer_ids: Collection[int]) -> None:
-        for some in roster.in_chunks(customer_ids):
+        for some in in_chunks(customer_ids):
             segments.remove_members(self.by_id[segment_id], some)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from django.db import connection, transaction
 
 from advertisers.models import Advertiser, Bid, LedgerEntry, Store
-from common import audit_log
+from common import audit_log, edits
 from common.db import locks
 from common.errors import Refusal
 from common.instants import from_microseconds, to_microseconds
@@ -17,8 +17,8 @@ from common.models import Carrier
 from common.months import start_of
 from common.progress import Advance, unreported
 from common.regions import country_of
-from customers import mutes
-from customers.models import ConsentRecord, Customer, Membership, RestrictedCategory, Segment, Visit
+from customers import mutes, segments
+from customers.models import ConsentRecord, Customer, Membership, RestrictedCategory, Visit
 from imports import history, roster
 from imports.importer import Run, carrier_conventions
 from imports.registry import IMPORTERS
@@ -112,8 +112,7 @@ def _set_carrier(scenario: Scenario, run: Run, *, simulated: bool, policy: str |
 def _add_empty_segments(scenario: Scenario) -> None:
     """A scenario's bid may name a segment that nobody is in yet."""
     named = scenario.named_segments() - {row.segment for row in scenario.customers}
-    segments = [Segment(external_id=name, name=name) for name in sorted(named)]
-    Segment.objects.bulk_create(segments, ignore_conflicts=True)
+    edits.save_many(segments.missing_lists(named), actor=audit_log.COMMAND_LINE)
 
 
 def _table(scenario: Scenario, name: str) -> Table:

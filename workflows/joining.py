@@ -9,7 +9,7 @@ from django.utils.translation import gettext
 from allocation import withdrawals
 from common.errors import Refusal
 from common.models import Carrier
-from customers import codes, consent, languages, plans, terms
+from customers import codes, consent, editing, languages, plans, terms
 from customers.consent import Channel, Purpose
 from customers.models import Code, Customer, Plan, Signup, Terms
 from messaging import outbox, suppression
@@ -137,7 +137,7 @@ def _confirm(phone: str, channel: Channel, proof: str, at: datetime) -> Customer
     if signup is None:
         return None
     if customer is None:
-        customer = Customer.objects.create(phone=phone, plan=signup.plan, joined_at=at)
+        customer = editing.add(phone=phone, plan_id=signup.plan_id, at=at)
     else:
         plans.change_soonest(customer, signup.plan, at=at)
     customer.language = signup.language or customer.language

@@ -10,7 +10,7 @@ from django.utils.html import format_html
 from unfold.decorators import display
 
 from common import audit_log
-from common.admin_base import AuditedAdmin
+from common.admin_pages import ServiceAdmin
 from common.jobs import enqueue_on_commit
 from common.models import Carrier
 from customers import audiences, segments, tasks
@@ -26,7 +26,7 @@ _MEMBERS = f"""
 
 
 @admin.register(Segment)
-class SegmentAdmin(AuditedAdmin):
+class SegmentAdmin(ServiceAdmin):
     form = SegmentForm
     list_display = ["name", "external_id", "who", "members"]
     search_fields = ["name", "external_id"]
@@ -54,8 +54,6 @@ class SegmentAdmin(AuditedAdmin):
         return [naming, ("By rules", by_rules), ("Or by a list", by_list)]
 
     def save_model(self, request: HttpRequest, obj: Segment, form: Any, change: bool) -> None:
-        stored = Segment.objects.select_for_update(no_key=True).filter(pk=obj.pk).first()
-        obj.refreshed_to = stored.refreshed_to if stored else None
         super().save_model(request, obj, form, change)
         if form.rules != obj.rules:
             segments.set_rules(obj, form.rules)

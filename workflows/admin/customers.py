@@ -22,9 +22,10 @@ from common.admin_pages import (
 )
 from common.errors import Refusal
 from common.models import Carrier
-from customers import consent, imsis, languages, plans, points, profiles, search, segments
+from customers import consent, editing, imsis, languages, plans, points, profiles, search
 from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
+from customers.editing import NewCustomer
 from customers.models import Customer, Segment, Usage
 from customers.models.customer import REACHABLE
 from workflows import joining, profile_edits
@@ -143,8 +144,8 @@ class CustomerAdmin(ServiceAdmin):
             present = plans.plan_in(obj, months.month_of(now, Carrier.load().zone))
             plans.change(obj, form.cleaned_data["next_plan"] or present, at=now)
         else:
-            obj.save()
-            segments.refresh_customers([obj.pk])
+            names = ("external_id", "phone", "plan_id", "language", *profiles.FIELDS)
+            obj.pk = editing.add(**{name: getattr(obj, name) for name in names}, at=now).pk
         if form.cleaned_data["imsi"] or form.cleaned_data["remove_imsi"]:
             imsis.assign(obj, form.cleaned_data["imsi"] or None)
         action = "changed" if change else "added"
