@@ -1,20 +1,26 @@
 """What every page of the admin starts from."""
 
 import math
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, wraps
+from inspect import getmembers
 from typing import Any
 
 import orjson
+from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import Model, QuerySet
 from django.forms import DecimalField, ModelForm
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseNotAllowed
+from django.urls import URLPattern, path
 from unfold.admin import ModelAdmin
 
 from common import audit_log
 from common.forms import StaleCheck
 from common.money import PLACES, money_text
+
+View = Callable[..., Any]
 
 _COUNTED_EXACTLY = 10_000
 
@@ -48,12 +54,57 @@ class _AmountField(DecimalField):
         return money_text(value) if isinstance(value, Decimal) else value
 
 
-class AuditedAdmin(ModelAdmin):
-    """Writes each change to the audit trail."""
+def admin_route(route: str, name: str, *needs: str, post: bool = False) -> Callable[[View], View]:
+    """Serve a method of an `AuditedAdmin` at `route`, under that admin's own address.
 
+    The user must have all of `needs`: "view", "add" or "change" for this admin's rows, or a
+    permission's full name. With `post`, any other method is refused.
+    """
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def guarded(self: Any, request: HttpRequest, **arguments: Any) -> Any:
+            if post and request.method != "POST":
+                return HttpResponseNotAllowed(["POST"])
+            for need in needs:
+                own = getattr(self, f"has_{need}_permission", None)
+                if not (own(request) if own else request.user.has_perm(need)):
+                    raise PermissionDenied
+            return view(self, request, **arguments)
+
+        guarded.admin_route = route, name  # type: ignore[attr-defined]
+        return guarded
+
+    return decorate
+
+
+class AuditedAdmin(ModelAdmin):
+    """The base of every model's admin. It writes each change to the audit trail."""
+
+    never: Collection[str] = ()  # what nobody may do to its rows: "add", "change", "delete"
+    fixed_fields: Sequence[str] = ()  # read-only once the row is saved
     paginator: type[Any] = EstimatingPaginator
     show_full_result_count = False
     list_per_page = 50
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return "add" not in self.never and super().has_add_permission(request)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return "change" not in self.never and super().has_change_permission(request, obj)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return "delete" not in self.never and super().has_delete_permission(request, obj)
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return [*self.readonly_fields, *(self.fixed_fields if obj else ())]
+
+    def get_urls(self) -> list[URLPattern]:
+        own = []
+        for method, view in getmembers(type(self), lambda member: hasattr(member, "admin_route")):
+            route, name = view.admin_route
+            own.append(path(route, self.admin_site.admin_view(getattr(self, method)), name=name))
+        return [*own, *super().get_urls()]
 
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         if getattr(db_field, "decimal_places", None) == PLACES:
@@ -83,11 +134,4 @@ class AuditedAdmin(ModelAdmin):
 
 
 class ReadOnlyAdmin(AuditedAdmin):
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
+    never = ("add", "change", "delete")

@@ -1,6 +1,6 @@
 """For admin pages that show more than a form, or that change things through a service."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, cast
 
@@ -8,7 +8,7 @@ from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied, ValidationError
-from django.db.models import Model, QuerySet, Value
+from django.db.models import Model, Q, QuerySet, Value
 from django.forms import ModelForm
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.template.response import TemplateResponse
@@ -30,11 +30,16 @@ def viewed(model_admin: admin.ModelAdmin[Any], request: HttpRequest, object_id: 
     return row
 
 
+def admin_page(request: HttpRequest, template: str, context: dict[str, Any]) -> TemplateResponse:
+    """Render a template inside the admin's frame."""
+    return TemplateResponse(request, template, admin.site.each_context(request) | context)
+
+
 def page_about(
     row: Model, request: HttpRequest, template: str, context: dict[str, Any]
 ) -> TemplateResponse:
     frame = {"title": str(row), "opts": row._meta, "original": row}
-    return TemplateResponse(request, template, admin.site.each_context(request) | frame | context)
+    return admin_page(request, template, frame | context)
 
 
 @contextmanager
@@ -80,6 +85,21 @@ class ServiceAdmin(AuditedAdmin):
                     self.add_error(field if field in self.fields else None, errors)
 
         return Refused
+
+
+def filter_by(name: str, rows: Mapping[str, Q], **labels: str) -> type[admin.SimpleListFilter]:
+    """A list's filter, with the `rows` that each value of the parameter `name` chooses."""
+
+    class Filter(admin.SimpleListFilter):
+        title = parameter_name = name
+
+        def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+            return [(value, labels.get(value, value.capitalize())) for value in rows]
+
+        def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+            return queryset.filter(rows.get(self.value() or "", Q()))
+
+    return Filter
 
 
 def changed_in(form: ModelForm[Any]) -> dict[str, Any]:

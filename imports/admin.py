@@ -14,6 +14,7 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
 from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import admin_page
 from common.errors import Refusal
 from imports import places, tasks, uploads
 from imports.forms import UploadForm
@@ -127,8 +128,7 @@ class UploadAdmin(ReadOnlyAdmin):
         return redirect("admin:allocation_upload_changelist")
 
     def _page(self, request: HttpRequest, name: str, title: str, **context: Any) -> HttpResponse:
-        context |= {**self.admin_site.each_context(request), "title": title}
-        return TemplateResponse(request, f"imports/{name}.html", context)
+        return admin_page(request, f"imports/{name}.html", context | {"title": title})
 
 
 def _allowed(request: HttpRequest, verbs: tuple[str, ...]) -> list[str]:

@@ -115,6 +115,7 @@ class CarrierAdmin(AuditedAdmin):
     """There is one row, so the list is its form. It is made when it is first saved."""
 
     form = _CarrierForm
+    never = ["add", "delete"]
     fieldsets = [(title, {"fields": fields}) for title, fields in _FIELDSETS.items()]
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
@@ -124,12 +125,6 @@ class CarrierAdmin(AuditedAdmin):
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Carrier:
         return Carrier.load()
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         Carrier.objects.get_or_create()

@@ -5,18 +5,16 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
-from django.db.models import Case, Model, OuterRef, QuerySet, Subquery, When
+from django.db.models import Case, OuterRef, QuerySet, Subquery, When
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
-from django.urls import URLPattern, path
+from django.shortcuts import get_object_or_404, redirect
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from advertisers import keys as owned_keys
 from common import keys
-from common.admin_base import AuditedAdmin
-from common.admin_pages import page_about, viewed
+from common.admin_base import AuditedAdmin, admin_route
+from common.admin_pages import admin_page, page_about, viewed
 from common.errors import Refusal
 from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
@@ -46,6 +44,7 @@ class _IssueForm(forms.Form):
 @admin.register(ApiKey)
 class ApiKeyAdmin(AuditedAdmin):
     list_display = ["name", "kind", "owned_by", "label", "created_at", "expires_at", "state"]
+    never = ["delete"]
     list_filter = ["kind"]
     search_fields = ["^prefix", "label"]
     ordering = ["-pk"]
@@ -61,44 +60,28 @@ class ApiKeyAdmin(AuditedAdmin):
         )
         return super().get_queryset(request).annotate(owner_name=Case(*names))
 
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
-
-    def get_urls(self) -> list[URLPattern]:
-        revoke = self.admin_site.admin_view(require_POST(self.revoke))
-        rotate = self.admin_site.admin_view(self.rotate)
-        return [
-            path("<int:pk>/revoke/", revoke, name="common_apikey_revoke"),
-            path("<int:pk>/rotate/", rotate, name="common_apikey_rotate"),
-            *super().get_urls(),
-        ]
-
     def add_view(self, request: HttpRequest) -> HttpResponse:
         if not self.has_add_permission(request):
             raise PermissionDenied
         posted = request.POST if request.method == "POST" else None
         form = _IssueForm(posted, initial={"kind": Kind.FEED, **request.GET.dict()})
-        context = self.admin_site.each_context(request) | {
-            "title": "Issue an API key",
-            "form": form,
-        }
+        context = {"title": "Issue an API key", "form": form}
         if form.is_valid():
             try:
                 context["secret"] = owned_keys.issue_any(**form.cleaned_data, actor=request.user)
             except Refusal as refusal:
                 form.add_error("owner", refusal.detail)
-        return render(request, "admin/keys/issue.html", context)
+        return admin_page(request, "admin/keys/issue.html", context)
 
     def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         key = viewed(self, request, object_id)
         return page_about(key, request, "admin/keys/key.html", {"use": _USES[key.kind]})
 
+    @admin_route("<int:pk>/rotate/", "common_apikey_rotate", "add", "change")
     def rotate(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not (self.has_add_permission(request) and self.has_change_permission(request)):
-            raise PermissionDenied
         old = get_object_or_404(ApiKey, pk=pk)
         form = RotationForm(request.POST if request.method == "POST" else None)
-        context = self.admin_site.each_context(request) | {"title": f"Replace {old}", "form": form}
+        context = {"title": f"Replace {old}", "form": form}
         if form.is_valid():
             try:
                 context["secret"] = keys.rotate(
@@ -106,11 +89,10 @@ class ApiKeyAdmin(AuditedAdmin):
                 )
             except Refusal as refusal:
                 form.add_error("overlap", refusal.detail)
-        return render(request, "admin/keys/issue.html", context)
+        return admin_page(request, "admin/keys/issue.html", context)
 
+    @admin_route("<int:pk>/revoke/", "common_apikey_revoke", "change", post=True)
     def revoke(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         key = get_object_or_404(ApiKey, pk=pk)
         keys.revoke(key, actor=request.user, at=timezone.now())
         messages.success(request, f"The key {key} is revoked.")

@@ -9,7 +9,7 @@ from axes.models import AccessAttempt
 from django.contrib import admin
 from django.contrib.auth import admin as auth
 from django.contrib.auth.models import Group, User
-from django.db.models import Exists, Model, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpRequest
 from django.utils.text import Truncator
 from unfold.decorators import display
@@ -41,6 +41,7 @@ class _Grants(AuditedAdmin):
 @admin.register(User)
 class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
     form = UserChangeForm
+    never = ["delete"]  # the trail names users, so one who leaves is made inactive
     add_form = UserCreationForm
     change_password_form = AdminPasswordChangeForm
     list_display = ["username", "works_as", "second_factor", "is_active", "last_login"]
@@ -90,10 +91,6 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
         allowed = request.user.is_superuser or not colleague
         return allowed and super().has_change_permission(request, obj)
 
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        """The trail names users, so one who leaves is made inactive."""
-        return False
-
     def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
         if request.path.endswith("/password/"):
             audit_log.record(actor=request.user, action="set the password of", subject=obj)
@@ -117,13 +114,8 @@ class FailedLoginAdmin(AuditedAdmin):
     """Deleting one lets a user who is locked out try again."""
 
     list_display = ["username", "ip_address", "failures_since_start", "attempt_time"]
+    never = ["add", "change"]
     fields = readonly_fields = list_display
     search_fields = ["username"]
     ordering = ["-attempt_time"]
     empty_text = "Failed logins are listed here. Delete one to end a lock-out early."
-
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False

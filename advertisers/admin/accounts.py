@@ -3,14 +3,11 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import Model
 from django.forms import ModelForm
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
-from django.urls import URLPattern, path
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.admin import TabularInline
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
@@ -18,6 +15,7 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 from advertisers import accounts, reviews, stores
 from advertisers.forms import OpeningHoursField
 from advertisers.models import Advertiser, Member, Store
+from common.admin_base import admin_route
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
 
 _STATUS_COLOURS = {
@@ -46,6 +44,8 @@ class _Team(TabularInline):
 @admin.register(Advertiser)
 class AdvertiserAdmin(ServiceAdmin):
     list_display = ["name", "state", "category", "email", "external_id", "created_at"]
+    never = ["delete"]
+    fixed_fields = ["external_id"]
     list_filter = ["status"]
     search_fields = ["name", "=external_id", "=email"]
     ordering = ["name", "pk"]
@@ -53,14 +53,8 @@ class AdvertiserAdmin(ServiceAdmin):
     change_form_outer_before_template = "advertisers/admin/account_panel.html"
     empty_text = "Advertisers sign up at /console/. You can also add them, or import a table."
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
-        return ["external_id"] if obj else []
-
     def get_inlines(self, request: HttpRequest, obj: Advertiser | None) -> list[type[_Team]]:
         return [_Team] if obj and obj.members.exists() else []
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool
@@ -71,16 +65,8 @@ class AdvertiserAdmin(ServiceAdmin):
             terms = form.cleaned_data | {"status": Advertiser.Status.APPROVED}
             obj.pk = accounts.add(terms, actor=request.user, at=timezone.now()).pk
 
-    def get_urls(self) -> list[URLPattern]:
-        judge = self.admin_site.admin_view(require_POST(self.judge))
-        return [
-            path("<int:pk>/judge/", judge, name="advertisers_advertiser_judge"),
-            *super().get_urls(),
-        ]
-
+    @admin_route("<int:pk>/judge/", "advertisers_advertiser_judge", "change", post=True)
     def judge(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         advertiser = get_object_or_404(Advertiser, pk=pk)
         verdict, note = request.POST.get("verdict", ""), request.POST.get("note", "")
         with refusals_as_messages(request):
@@ -107,6 +93,8 @@ class _StoreForm(ModelForm[Store]):
 @admin.register(Store)
 class StoreAdmin(ServiceAdmin):
     form = _StoreForm
+    never = ["delete"]
+    fixed_fields = ["advertiser", "external_id"]
     list_display = ["name", "advertiser", "address", "state", "active", "external_id"]
     list_filter = ["standing", "review", "active"]
     list_select_related = ["advertiser"]
@@ -118,12 +106,6 @@ class StoreAdmin(ServiceAdmin):
 
     def get_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
         return ["advertiser", *stores.FIELDS, *(["external_id"] if obj else [])]
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
-        return ["advertiser", "external_id"] if obj else []
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool

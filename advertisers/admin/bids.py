@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import Model, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
@@ -66,6 +66,7 @@ class _BidForm(forms.ModelForm[Bid]):
 @admin.register(Bid)
 class BidAdmin(ServiceAdmin):
     form = _BidForm
+    fixed_fields = ["campaign"]
     list_display = ["owner", "offered", "where", "who", "when"]
     list_select_related = ["campaign__advertiser", "place", "segment"]
     search_fields = ["campaign__name", "campaign__advertiser__name"]
@@ -84,9 +85,6 @@ class BidAdmin(ServiceAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Bid]:
         return in_currency(super().get_queryset(request).defer("place__boundary"), request)
-
-    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
-        return ["campaign"] if obj else []
 
     def has_delete_permission(self, request: HttpRequest, obj: Bid | None = None) -> bool:
         ended = isinstance(obj, Bid) and obj.campaign.status == Campaign.Status.ENDED

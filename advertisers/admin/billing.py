@@ -3,12 +3,11 @@
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Q, QuerySet
 from django.forms import ModelForm
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 from unfold.decorators import display
@@ -17,7 +16,7 @@ from advertisers.billing import invoices, payments
 from advertisers.models import Campaign, ClosedMonth, Invoice, LedgerEntry
 from advertisers.models.invoices import Payment
 from common import clock
-from common.admin_base import ReadOnlyAdmin
+from common.admin_base import ReadOnlyAdmin, admin_route
 from common.admin_pages import ServiceAdmin, in_currency, viewed
 from common.display import exact_money
 from customers import statements
@@ -34,13 +33,6 @@ class ClosedMonthAdmin(ReadOnlyAdmin):
     ordering = ["-month"]
     empty_text = "No month has ended yet."
 
-    def get_urls(self) -> list[URLPattern]:
-        download = self.admin_site.admin_view(self.download)
-        return [
-            path("<int:pk>/statements/", download, name="advertisers_statements_csv"),
-            *super().get_urls(),
-        ]
-
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         return super().changelist_view(request, {"clock_jumped_to": clock.doubted_since()})
 
@@ -53,9 +45,8 @@ class ClosedMonthAdmin(ReadOnlyAdmin):
     def get_fields(self, request: HttpRequest, obj: ClosedMonth | None = None) -> list[str]:
         return self.get_list_display(request)
 
+    @admin_route("<int:pk>/statements/", "advertisers_statements_csv", "customers.view_statement")
     def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
-        if not request.user.has_perm("customers.view_statement"):
-            raise PermissionDenied
         month = get_object_or_404(ClosedMonth.objects.exclude(billed_at=None), pk=pk).month
         name = f"statements-{month:%Y-%m}.csv"
         return csv_response(name, statements.COLUMNS, statements.rows(month))
@@ -83,13 +74,6 @@ class InvoiceAdmin(ReadOnlyAdmin):
     ordering = ["-month", "number"]
     empty_text = "Each advertiser gets an invoice when a month closes."
 
-    def get_urls(self) -> list[URLPattern]:
-        download = self.admin_site.admin_view(self.download)
-        return [
-            path("<int:pk>/csv/", download, name="advertisers_invoice_csv"),
-            *super().get_urls(),
-        ]
-
     def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         invoice = viewed(self, request, object_id)
         context = {
@@ -103,6 +87,7 @@ class InvoiceAdmin(ReadOnlyAdmin):
             context["pay_url"] = reverse("admin:advertisers_payment_add", query=query)
         return render(request, "advertisers/invoice.html", context)
 
+    @admin_route("<int:pk>/csv/", "advertisers_invoice_csv")
     def download(self, request: HttpRequest, pk: int) -> StreamingHttpResponse:
         invoice = viewed(self, request, str(pk))
         return csv_response(
@@ -121,6 +106,7 @@ class InvoiceAdmin(ReadOnlyAdmin):
 @admin.register(Payment)
 class PaymentAdmin(ServiceAdmin):
     list_display = ["paid_on", "advertiser", "invoice", "received", "reference"]
+    never = ["change", "delete"]
     list_select_related = ["advertiser", "invoice"]
     fields = ["advertiser", "invoice", "amount", "paid_on", "reference"]
     autocomplete_fields = ["advertiser", "invoice"]
@@ -138,12 +124,6 @@ class PaymentAdmin(ServiceAdmin):
         self, request: HttpRequest, obj: Payment, form: ModelForm[Payment], change: bool
     ) -> None:
         obj.pk = payments.record(**form.cleaned_data, actor=request.user, at=timezone.now()).pk
-
-    def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     @display(description="Amount", ordering="amount")
     def received(self, payment: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404
 from django.urls import URLPattern, path
 from django.utils import timezone
 from django.views.decorators.http import require_POST
@@ -14,7 +14,7 @@ from django.views.decorators.http import require_POST
 from advertisers import reviews
 from advertisers.models import Advertiser, Campaign, CampaignText
 from advertisers.previews import Previewer, previewers
-from common.admin_pages import back_from, refusals_as_messages
+from common.admin_pages import admin_page, back_from, refusals_as_messages
 from common.models import Carrier
 from common.pages import PageRequest
 from customers import audiences
@@ -95,8 +95,7 @@ def _page(request: PageRequest) -> HttpResponse:
         "fences": list(map(_fence_card, fences)),
         "more": sum(max(rows.count() - _CARDS_OF_A_KIND, 0) for rows in waiting),
     }
-    context |= admin.site.each_context(request)
-    return render(request, "advertisers/admin/review.html", context)
+    return admin_page(request, "advertisers/admin/review.html", context)
 
 
 def _stores_card(advertiser: Advertiser) -> dict[str, Any]:

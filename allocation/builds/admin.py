@@ -2,15 +2,12 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.template.loader import render_to_string
-from django.urls import URLPattern, path
 from django.utils import timezone
 from django.utils.html import format_html
-from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
@@ -21,8 +18,8 @@ from allocation.tables.calibration import serving_calibration
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.thresholds import thresholds_of
 from common import audit_log
-from common.admin_base import ReadOnlyAdmin
-from common.admin_pages import in_currency
+from common.admin_base import ReadOnlyAdmin, admin_route
+from common.admin_pages import admin_page, in_currency
 from common.display import rounded_money
 from common.models import Carrier
 from customers.models import Customer
@@ -60,53 +57,46 @@ class TableBuildAdmin(ReadOnlyAdmin):
     def get_readonly_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
         return self.get_fields(request, obj)
 
-    def get_urls(self) -> list[URLPattern]:
-        staff = self.admin_site.admin_view
-        return [
-            path("rebuild/", staff(require_POST(self.rebuild)), name="allocation_rebuild"),
-            path("progress/", staff(self.progress), name="allocation_rebuild_progress"),
-            path("thresholds/", staff(self.thresholds), name="allocation_thresholds"),
-            path("calibration/", staff(self.calibration), name="allocation_calibration"),
-            *super().get_urls(),
-        ]
-
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         latest = self.get_queryset(request).exclude(status__in=OPEN).order_by("pk").last()
         context = {"open_builds": self._open(request), "last_build": latest}
         return super().changelist_view(request, context)
 
+    @admin_route("rebuild/", "allocation_rebuild", "allocation.add_tablebuild", post=True)
     def rebuild(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perm("allocation.add_tablebuild"):
-            raise PermissionDenied
         build = request_rebuild(at=timezone.now())
         audit_log.record(actor=request.user, action="requested", subject=build)
         messages.success(request, f"{build} is queued.")
         return redirect("admin:allocation_tablebuild_changelist")
 
+    @admin_route("progress/", "allocation_rebuild_progress", "view")
     def progress(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         if builds := self._open(request):
             return render(request, "allocation/tables/progress.html", {"open_builds": builds})
         return HttpResponseClientRefresh()
 
+    @admin_route(
+        "thresholds/",
+        "allocation_thresholds",
+        "allocation.view_tablebuild",
+        "customers.view_customer",
+    )
     def thresholds(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perms(["allocation.view_tablebuild", "customers.view_customer"]):
-            raise PermissionDenied
         form = _CustomerForm(request.GET or None)
         context = {"title": "A customer's thresholds", "form": form}
         if form.is_valid():
             customer = form.cleaned_data["customer"]
             context |= {"customer": customer, "found": thresholds_of(customer, at=timezone.now())}
-        context |= self.admin_site.each_context(request)
-        return render(request, "allocation/tables/thresholds.html", context)
+        return admin_page(request, "allocation/tables/thresholds.html", context)
 
+    @admin_route("calibration/", "allocation_calibration", "view")
     def calibration(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
-        context: dict[str, Any] = {"found": serving_calibration(), "zone": Carrier.load().zone}
-        context |= {"title": "Redemption model", **self.admin_site.each_context(request)}
-        return render(request, "allocation/tables/calibration.html", context)
+        context = {
+            "title": "Redemption model",
+            "found": serving_calibration(),
+            "zone": Carrier.load().zone,
+        }
+        return admin_page(request, "allocation/tables/calibration.html", context)
 
     def _open(self, request: HttpRequest) -> list[TableBuild]:
         return list(self.get_queryset(request).filter(status__in=OPEN).order_by("pk"))

@@ -18,6 +18,7 @@ _ON_SAVING = "Saving publishes a new version at once. A version cannot be change
 @admin.register(Terms)
 class TermsAdmin(AuditedAdmin):
     list_display = ["__str__", "published_at", "privacy_url", "accepted"]
+    never = ["change", "delete"]  # a change is a new version
     fieldsets = [(None, {"fields": _TERMS_FIELDS, "description": _ON_SAVING})]
     ordering = ["-version"]
     actions = None
@@ -27,12 +28,6 @@ class TermsAdmin(AuditedAdmin):
     )
 
     formfield_overrides = {URLField: {"assume_scheme": "https"}}
-
-    def has_change_permission(self, request: HttpRequest, obj: Terms | None = None) -> bool:
-        return False  # a change is a new version
-
-    def has_delete_permission(self, request: HttpRequest, obj: Terms | None = None) -> bool:
-        return False
 
     def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
         last = terms.current()

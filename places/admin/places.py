@@ -4,14 +4,14 @@ import orjson
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import ValidationError
-from django.db.models import Exists, F, OuterRef, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.db.models.functions import Abs, Trim
 from django.http import HttpRequest, HttpResponse
 from unfold import widgets
 from unfold.decorators import display
 
 from common.admin_base import AuditedAdmin
-from common.admin_pages import ServiceAdmin
+from common.admin_pages import ServiceAdmin, filter_by
 from common.display import distance
 from common.errors import Refusal
 from places import editing
@@ -21,6 +21,19 @@ from places.models import Place, SensitiveCategory
 _NEIGHBOURS_SHOWN = 60
 _DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
 _STATE_COLOURS = {"Active": "success", "Sensitive": "danger", "Waiting for approval": "warning"}
+_KINDS = {
+    "ours": Q(owner_id=None),
+    "sensitive": Q(is_sensitive=True),
+    "stores": Q(store_id__isnull=False),
+    "proposed": Q(store_id=None, owner_id__isnull=False),
+}
+_KIND_FILTER = filter_by(
+    "kind",
+    _KINDS,
+    ours="The operator's",
+    stores="Around stores",
+    proposed="Proposed by advertisers",
+)
 _NOW_SENSITIVE = "From now on nothing is stored or sent there, and its history is being cleared."
 
 
@@ -73,34 +86,14 @@ class PlaceForm(forms.ModelForm[Place]):
                     self.add_error(name, "A circle needs this. Draw on the map, or type it.")
 
 
-class _KindFilter(admin.SimpleListFilter):
-    title = parameter_name = "kind"
-    _KINDS = {
-        "ours": "The operator's",
-        "sensitive": "Sensitive",
-        "stores": "Around stores",
-        "proposed": "Proposed by advertisers",
-    }
-
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return list(self._KINDS.items())
-
-    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
-        return {
-            "ours": queryset.filter(owner_id=None),
-            "sensitive": queryset.sensitive(),
-            "stores": queryset.exclude(store_id=None),
-            "proposed": queryset.filter(store_id=None).exclude(owner_id=None),
-        }.get(self.value() or "", queryset)
-
-
 class PlaceAdmin(ServiceAdmin):
     """`advertisers.admin.fences` adds what an advertiser's own fence needs, and registers it."""
 
     form = PlaceForm
+    never = ["delete"]  # visits, ads and reports name it, so it is made inactive instead
     check_edits = staticmethod(editing.check)
     list_display = ["name", "external_id", "category", "market_area", "shape", "stay", "state"]
-    list_filter = [_KindFilter, "active", "watched", "category", "market_area"]
+    list_filter = [_KIND_FILTER, "active", "watched", "category", "market_area"]
     search_fields = ["name", "external_id"]
     ordering = ["name"]
     list_before_template = "places/overview.html"
@@ -122,9 +115,6 @@ class PlaceAdmin(ServiceAdmin):
         super().save_model(request, obj, form, change)
         if not was_sensitive and Place.objects.sensitive().filter(pk=obj.pk).exists():
             messages.warning(request, _NOW_SENSITIVE)
-
-    def has_delete_permission(self, request: HttpRequest, obj: Place | None = None) -> bool:
-        return False  # visits, ads and reports name it, so it is made inactive instead
 
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         response = super().changelist_view(request)

@@ -4,15 +4,13 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
-from django.urls import URLPattern, path
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
+from common.admin_base import admin_route
 from common.admin_pages import page_about, refusals_as_messages
 from common.errors import Refusal
 from common.jobs import enqueue_on_commit
@@ -42,14 +40,6 @@ class ComparisonAdmin(StudyAdmin):
     list_before_template = "reports/comparison_start.html"
     empty_text = "Run a comparison to see what each policy would have earned."
 
-    def get_urls(self) -> list[URLPattern]:
-        staff = self.admin_site.admin_view
-        return [
-            path("run/", staff(require_POST(self.run)), name="allocation_comparison_run"),
-            path("switch/", staff(require_POST(self.switch)), name="allocation_switch_policy"),
-            *super().get_urls(),
-        ]
-
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         return super().changelist_view(request, {"month": latest_month()})
 
@@ -60,9 +50,8 @@ class ComparisonAdmin(StudyAdmin):
             return csv_response(f"policies-{comparison.month:%Y-%m}.csv", _EXPORTED, rows)
         return page_about(comparison, request, "reports/comparison.html", context)
 
+    @admin_route("run/", "allocation_comparison_run", "allocation.add_comparison", post=True)
     def run(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perm("allocation.add_comparison"):
-            raise PermissionDenied
         form = _MonthForm(request.POST)
         with refusals_as_messages(request):
             if not form.is_valid():
@@ -74,9 +63,8 @@ class ComparisonAdmin(StudyAdmin):
             return redirect("admin:allocation_comparison_change", comparison.pk)
         return redirect("admin:allocation_comparison_changelist")
 
+    @admin_route("switch/", "allocation_switch_policy", "common.change_carrier", post=True)
     def switch(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perm("common.change_carrier"):
-            raise PermissionDenied
         policy = request.POST.get("policy", "")
         with refusals_as_messages(request):
             switch_policy(policy, actor=request.user, at=timezone.now())

@@ -4,15 +4,14 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import redirect, render
-from django.urls import URLPattern, path
+from django.shortcuts import redirect
 from django.utils import timezone
 
 from common import limits
-from common.admin_pages import page_about
+from common.admin_base import admin_route
+from common.admin_pages import admin_page, page_about
 from common.errors import Refusal
 from common.jobs import enqueue_on_commit
 from common.money import PLACES
@@ -64,13 +63,8 @@ class WhatIfAdmin(StudyAdmin):
     list_before_template = "reports/what_if_start.html"
     empty_text = "Try another cap, discount or floor on a month's own visits."
 
-    def get_urls(self) -> list[URLPattern]:
-        run = self.admin_site.admin_view(self.run)
-        return [path("run/", run, name="allocation_whatif_run"), *super().get_urls()]
-
+    @admin_route("run/", "allocation_whatif_run", "allocation.add_whatif", "allocation.view_whatif")
     def run(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perms(["allocation.add_whatif", "allocation.view_whatif"]):
-            raise PermissionDenied
         form = _Form(request.POST or None, initial=request.GET.dict())
         if form.is_valid():
             try:
@@ -83,9 +77,7 @@ class WhatIfAdmin(StudyAdmin):
                 enqueue_on_commit(tasks.study)
                 return redirect("admin:allocation_whatif_change", study.pk)
         context = {"title": "What if", "opts": self.opts, "form": form}
-        return render(
-            request, "reports/what_if_form.html", admin.site.each_context(request) | context
-        )
+        return admin_page(request, "reports/what_if_form.html", context)
 
     def result(self, request: PageRequest, study: WhatIf) -> HttpResponseBase:
         results = study.results

@@ -3,13 +3,11 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.widgets import AutocompleteSelectMultiple
-from django.core.exceptions import PermissionDenied
-from django.db.models import Model, QuerySet
+from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
-from django.urls import URLPattern, path
+from django.urls import URLPattern
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextareaWidget
 
@@ -17,6 +15,7 @@ from advertisers import campaign_texts, campaigns
 from advertisers.admin import review
 from advertisers.forms import IdsField, OfferField
 from advertisers.models import Bid, Campaign
+from common.admin_base import admin_route
 from common.admin_pages import (
     ServiceAdmin,
     back_from,
@@ -42,6 +41,8 @@ class _CampaignForm(forms.ModelForm[Campaign]):
 @admin.register(Campaign)
 class CampaignAdmin(ServiceAdmin):
     form = _CampaignForm
+    never = ["delete"]
+    fixed_fields = ["advertiser"]
     list_display = ["name", "advertiser", "state", "budget", "spent", "starts_on", "ends_on"]
     list_filter = ["status", "review"]
     search_fields = ["name", "advertiser__name", "=external_id"]
@@ -81,15 +82,9 @@ class CampaignAdmin(ServiceAdmin):
             kwargs.setdefault("required", False)  # left out, it keeps its default
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
-    def get_readonly_fields(self, request: HttpRequest, obj: Model | None = None) -> list[str]:
-        return ["advertiser"] if obj else []
-
     def has_change_permission(self, request: HttpRequest, obj: Campaign | None = None) -> bool:
         ended = obj is not None and obj.status == Campaign.Status.ENDED
         return not ended and super().has_change_permission(request, obj)
-
-    def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return False
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         now = timezone.now()
@@ -113,16 +108,10 @@ class CampaignAdmin(ServiceAdmin):
         return super().render_change_form(request, context, **options)
 
     def get_urls(self) -> list[URLPattern]:
-        step = self.admin_site.admin_view(require_POST(self.step))
-        return [
-            *review.urls(),
-            path("<int:pk>/step/", step, name="advertisers_campaign_step"),
-            *super().get_urls(),
-        ]
+        return [*review.urls(), *super().get_urls()]
 
+    @admin_route("<int:pk>/step/", "advertisers_campaign_step", "change", post=True)
     def step(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         campaign = get_object_or_404(Campaign, pk=pk)
         if (take := _STEPS.get(request.POST.get("step", ""))) is None:
             raise Http404

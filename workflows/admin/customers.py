@@ -1,21 +1,20 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
-from django.urls import URLPattern, path
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from allocation import withdrawals
 from common import audit_log, months
+from common.admin_base import admin_route
 from common.admin_pages import (
     ServiceAdmin,
     back_from,
     changed_in,
+    filter_by,
     page_about,
     refusals_as_messages,
     viewed,
@@ -25,7 +24,6 @@ from common.models import Carrier
 from customers import consent, editing, imsis, languages, plans, points, profiles, search
 from customers.admin.forms import CustomerForm, NewCustomerForm
 from customers.consent import Channel, Purpose
-from customers.editing import NewCustomer
 from customers.models import Customer, Segment, Usage
 from customers.models.customer import REACHABLE
 from workflows import joining, profile_edits
@@ -51,16 +49,6 @@ _DONE = {
 }
 
 
-class _StateFilter(admin.SimpleListFilter):
-    title = parameter_name = "status"
-
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [(state, state) for state in _STATES]
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return queryset.filter(_STATES.get(self.value() or "", Q()))
-
-
 class _SegmentFilter(admin.SimpleListFilter):
     title = parameter_name = "segment"
 
@@ -76,7 +64,8 @@ class _SegmentFilter(admin.SimpleListFilter):
 @admin.register(Customer)
 class CustomerAdmin(ServiceAdmin):
     list_display = ["external_id", "phone", "plan", "state", "market_area", "joined_at"]
-    list_filter = [_StateFilter, "plan", _SegmentFilter]
+    never = ["delete"]
+    list_filter = [filter_by("status", _STATES), "plan", _SegmentFilter]
     list_select_related = ["plan"]
     search_fields = ["external_id", "phone"]
     search_help_text = "An ID or a phone number, or its beginning, or a whole IMSI"
@@ -86,16 +75,6 @@ class CustomerAdmin(ServiceAdmin):
     actions = None
     change_form_outer_before_template = "customers/customer_summary.html"
     empty_text = "Customers join on the web, or you can import those who have already agreed."
-
-    def get_urls(self) -> list[URLPattern]:
-        staff = self.admin_site.admin_view
-        act, download = staff(require_POST(self.act)), staff(require_POST(self.export))
-        return [
-            path("<int:pk>/do/<verb>/", act, name="customers_customer_do"),
-            path("<int:pk>/export/", download, name="customers_customer_export"),
-            path("<int:pk>/erase/", staff(self.erase), name="customers_customer_erase"),
-            *super().get_urls(),
-        ]
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Customer], search_term: str
@@ -107,9 +86,6 @@ class CustomerAdmin(ServiceAdmin):
 
     def has_change_permission(self, request: HttpRequest, obj: Customer | None = None) -> bool:
         return super().has_change_permission(request, obj) and not (obj and obj.erased_at)
-
-    def has_delete_permission(self, request: HttpRequest, obj: Customer | None = None) -> bool:
-        return False
 
     def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
         profile = ("Profile (optional)", {"fields": _PROFILE})
@@ -151,10 +127,9 @@ class CustomerAdmin(ServiceAdmin):
         action = "changed" if change else "added"
         audit_log.record(actor=request.user, action=action, subject=obj, fields=form.changed_data)
 
+    @admin_route("<int:pk>/do/<verb>/", "customers_customer_do", "change", post=True)
     def act(self, request: HttpRequest, pk: int, verb: str) -> HttpResponse:
         customer = viewed(self, request, str(pk))
-        if not self.has_change_permission(request):
-            raise PermissionDenied
         if verb not in _DONE:
             raise Http404
         with refusals_as_messages(request), transaction.atomic():
@@ -163,23 +138,22 @@ class CustomerAdmin(ServiceAdmin):
             messages.success(request, _DONE[verb][1])
         return back_from(request, customer)
 
+    @admin_route(
+        "<int:pk>/export/", "customers_customer_export", "customers.export_customer", post=True
+    )
     def export(self, request: HttpRequest, pk: int) -> HttpResponse:
-        customer = self._permitted(request, pk, "customers.export_customer")
+        customer = viewed(self, request, str(pk))
         return export.download(customer, actor=request.user, at=timezone.now())
 
+    @admin_route("<int:pk>/erase/", "customers_customer_erase", "customers.delete_customer")
     def erase(self, request: HttpRequest, pk: int) -> HttpResponse:
-        customer = self._permitted(request, pk, "customers.delete_customer")
+        customer = viewed(self, request, str(pk))
         if request.method != "POST" and not customer.erased_at:
             return page_about(customer, request, "customers/erase.html", {})
         with refusals_as_messages(request):
             erasure.erase(customer, channel=Channel.OPERATOR, actor=request.user, at=timezone.now())
             messages.success(request, "The customer's data has been erased.")
         return back_from(request, customer)
-
-    def _permitted(self, request: HttpRequest, pk: int, permission: str) -> Customer:
-        if not request.user.has_perm(permission):
-            raise PermissionDenied
-        return viewed(self, request, str(pk))
 
     @display(
         description="Status",

@@ -6,8 +6,8 @@ from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db.models import QuerySet, TimeField
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
-from django.urls import URLPattern, path, reverse
+from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html, format_html_join
 from django.utils.text import Truncator
@@ -15,8 +15,8 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from common import limits
-from common.admin_base import AuditedAdmin, ReadOnlyAdmin
-from common.admin_pages import TimeInput, refusals_as_messages
+from common.admin_base import AuditedAdmin, ReadOnlyAdmin, admin_route
+from common.admin_pages import TimeInput, admin_page, refusals_as_messages
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
@@ -115,16 +115,11 @@ class MessageAdmin(_TextsAdmin):
         *("gateway_ids", "created_at", "not_after", "sent_at"),
     ]
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.conversation)
-        return [path("phone/", view, name="messaging_conversation"), *super().get_urls()]
-
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         return super().changelist_view(request, {"title": "Outbox"})
 
+    @admin_route("phone/", "messaging_conversation", "view")
     def conversation(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         form = _PhoneForm(request.GET or None)
         phone = form.cleaned_data["phone"] if form.is_valid() else ""
         if phone and request.method == "POST":
@@ -141,9 +136,7 @@ class MessageAdmin(_TextsAdmin):
             "keywords": ["YES", "POINTS", "MUTE", "PAUSE", "START", "HELP", "STOP"],
             "longest": limits.REPLY_LENGTH,
         }
-        return render(
-            request, "messaging/conversation.html", self.admin_site.each_context(request) | context
-        )
+        return admin_page(request, "messaging/conversation.html", context)
 
     @display(description="Status", label=_COLOURS)
     def state(self, text: Message) -> tuple[str, str]:
@@ -171,22 +164,15 @@ class ReplyAdmin(_TextsAdmin):
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         return super().changelist_view(request, {"title": "Replies"})
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.inbox)
-        return [path("inbox/", view, name="messaging_inbox"), *super().get_urls()]
-
+    @admin_route("inbox/", "messaging_inbox", "view")
     def inbox(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         if request.method == "POST":
             _review(request)
             return redirect(request.path)
         waiting = inbox.awaiting_review()
         cards = [(reply, inbox.written_before(reply)) for reply in waiting[:_CARDS]]
         context = {"title": "Inbox", "cards": cards, "more": waiting.count() - len(cards)}
-        return render(
-            request, "messaging/inbox.html", self.admin_site.each_context(request) | context
-        )
+        return admin_page(request, "messaging/inbox.html", context)
 
     @display(description="Outcome")
     def result(self, reply: Reply) -> str:

@@ -7,7 +7,6 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import Count, F
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, path
 from django.utils import timezone
 from unfold.decorators import display
 
@@ -15,7 +14,7 @@ from advertisers import scores
 from allocation.redemptions import complaints, evidence, receipts
 from allocation.redemptions.admin.forms import VerdictForm
 from allocation.redemptions.models import Complaint, Receipt
-from common.admin_base import ReadOnlyAdmin
+from common.admin_base import ReadOnlyAdmin, admin_route
 from common.admin_pages import page_about, viewed
 from common.errors import Refusal
 from common.money import money_text
@@ -33,13 +32,8 @@ class ComplaintAdmin(ReadOnlyAdmin):
     search_fields = ["store__name"]
     empty_text = "Customers complain from their account about an ad or a store."
 
-    def get_urls(self) -> list[URLPattern]:
-        receipt = self.admin_site.admin_view(self.receipt)
-        return [path("<int:pk>/receipt/", receipt, name="allocation_receipt"), *super().get_urls()]
-
+    @admin_route("<int:pk>/receipt/", "allocation_receipt", "view")
     def receipt(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         return receipts.download(request, pk, owner=None)
 
     def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:

@@ -3,17 +3,14 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.template.response import TemplateResponse
-from django.urls import URLPattern, path
-from django.views.decorators.http import require_POST
 
 from allocation.numbers import ad_numbers
 from allocation.numbers.models import NumberKey
 from allocation.redemptions import decoding, evidence
-from common.admin_base import ReadOnlyAdmin
+from common.admin_base import ReadOnlyAdmin, admin_route
+from common.admin_pages import admin_page
 from common.errors import Refusal
 
 
@@ -25,24 +22,14 @@ class NumberKeyAdmin(ReadOnlyAdmin):
     ordering = ["-pk"]
     empty_text = "The first key is made with the first ad."
 
-    def get_urls(self) -> list[URLPattern]:
-        staff = self.admin_site.admin_view
-        return [
-            path("rotate/", staff(require_POST(self.rotate)), name="allocation_rotate_key"),
-            path("decode/", staff(self.decode), name="allocation_decode"),
-            *super().get_urls(),
-        ]
-
+    @admin_route("rotate/", "allocation_rotate_key", "allocation.add_numberkey", post=True)
     def rotate(self, request: HttpRequest) -> HttpResponse:
-        if not request.user.has_perm("allocation.add_numberkey"):
-            raise PermissionDenied
         key = ad_numbers.rotate_key(actor=request.user)
         messages.success(request, f"{key} makes the numbers from now on.")
         return redirect("admin:allocation_numberkey_changelist")
 
+    @admin_route("decode/", "allocation_decode", "view")
     def decode(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         number = request.GET.get("number", "")
         context: dict[str, Any] = {"title": "Decode a number", "number": number}
         if number:
@@ -54,5 +41,4 @@ class NumberKeyAdmin(ReadOnlyAdmin):
                 }
             except Refusal as refusal:
                 context["refusal"] = refusal.detail
-        template = "allocation/redemptions/decode.html"
-        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+        return admin_page(request, "allocation/redemptions/decode.html", context)

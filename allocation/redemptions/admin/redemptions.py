@@ -3,15 +3,11 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
-from django.template.response import TemplateResponse
-from django.urls import URLPattern, path
 from django.utils import timezone
-from django.views.decorators.http import require_POST
 from unfold.decorators import display
 
 from advertisers.models import Store
@@ -21,24 +17,23 @@ from allocation.redemptions import confirmations, decoding, rules, till, void_ra
 from allocation.redemptions.admin.forms import CallForm, VoidForm
 from allocation.redemptions.models import Channel, Lookup, Redemption
 from common import audit_log
-from common.admin_base import ReadOnlyAdmin
-from common.admin_pages import in_currency, page_about, refusals_as_messages, viewed
+from common.admin_base import ReadOnlyAdmin, admin_route
+from common.admin_pages import (
+    admin_page,
+    filter_by,
+    in_currency,
+    page_about,
+    refusals_as_messages,
+    viewed,
+)
 from common.errors import Refusal
 from common.pages import PageRequest
 from common.templatetags.adcell import exact_money
 from common.templatetags.admin_links import url_of
 
 _STORES_LISTED = 200
-
-
-class _Voided(admin.SimpleListFilter):
-    title = parameter_name = "status"
-
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("redeemed", "Redeemed"), ("voided", "Voided")]
-
-    def queryset(self, request: HttpRequest, rows: QuerySet[Redemption]) -> QuerySet[Redemption]:
-        return rows.filter(voided_at__isnull=self.value() == "redeemed") if self.value() else rows
+_STATES = {"redeemed": Q(voided_at=None), "voided": Q(voided_at__isnull=False)}
+_LOOKUPS = {"guess": Q(ad=None), "known": Q(ad__isnull=False)}
 
 
 @admin.register(Redemption)
@@ -46,7 +41,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
     list_display = ["confirmation", "state", "store", "at", "channel", "spent", "paid", "points"]
     ordering = ["-pk"]
     sortable_by = ()
-    list_filter = [_Voided]
+    list_filter = [filter_by("status", _STATES)]
     search_fields = ["confirmation_number"]
     search_help_text = "Confirmation number, ad number or store ID"
     empty_text = "A redemption appears when a store confirms an ad number."
@@ -66,24 +61,14 @@ class RedemptionAdmin(ReadOnlyAdmin):
         except Refusal:
             return queryset.filter(confirmation_number=confirmations.as_printed(text)), False
 
-    def get_urls(self) -> list[URLPattern]:
-        staff = self.admin_site.admin_view
-        return [
-            path("by-phone/", staff(self.by_phone), name="allocation_redeem"),
-            path("void-rates/", staff(self.void_rates), name="allocation_void_rates"),
-            path("<int:pk>/void/", staff(require_POST(self.void)), name="allocation_void"),
-            *super().get_urls(),
-        ]
-
     def change_view(self, request: PageRequest, object_id: str) -> HttpResponse:
         redemption = viewed(self, request, object_id)
         until = rules.still_voidable_until(redemption, at=timezone.now(), carrier=request.carrier)
         context = {"voidable_until": until, "form": VoidForm()}
         return page_about(redemption, request, "allocation/redemptions/redemption.html", context)
 
+    @admin_route("by-phone/", "allocation_redeem", "allocation.add_redemption")
     def by_phone(self, request: PageRequest) -> HttpResponse:
-        if not request.user.has_perm("allocation.add_redemption"):
-            raise PermissionDenied
         number, search = request.GET.get("number", ""), request.GET.get("q", "").strip()
         context: dict[str, Any] = {"title": "Redeem by phone", "number": number}
         try:
@@ -98,12 +83,10 @@ class RedemptionAdmin(ReadOnlyAdmin):
                     return redirect(url_of(_redeem(ad, request, **form.cleaned_data)))
         except Refusal as refusal:
             context["refusal"] = refusal.detail
-        template = "allocation/redemptions/by_phone.html"
-        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+        return admin_page(request, "allocation/redemptions/by_phone.html", context)
 
+    @admin_route("void-rates/", "allocation_void_rates", "view")
     def void_rates(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         rates = void_rates.by_store(at=timezone.now())
         context = {
             "title": "Undone sales",
@@ -113,12 +96,10 @@ class RedemptionAdmin(ReadOnlyAdmin):
             "stores": len(rates),
             "rates": rates[:_STORES_LISTED],
         }
-        template = "allocation/redemptions/void_rates.html"
-        return TemplateResponse(request, template, self.admin_site.each_context(request) | context)
+        return admin_page(request, "allocation/redemptions/void_rates.html", context)
 
+    @admin_route("<int:pk>/void/", "allocation_void", "allocation.change_redemption", post=True)
     def void(self, request: HttpRequest, pk: int) -> HttpResponse:
-        if not request.user.has_perm("allocation.change_redemption"):
-            raise PermissionDenied
         redemption = get_object_or_404(Redemption, pk=pk)
         form = VoidForm(request.POST)
         with refusals_as_messages(request):
@@ -160,21 +141,11 @@ def _redeem(ad: Ad, request: HttpRequest, **purchase: Any) -> Redemption:
     return redemption
 
 
-class _WrongGuesses(admin.SimpleListFilter):
-    title = parameter_name = "kind"
-
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("guess", "Wrong guesses"), ("known", "Real numbers")]
-
-    def queryset(self, request: HttpRequest, queryset: QuerySet[Lookup]) -> QuerySet[Lookup]:
-        return queryset.filter(ad__isnull=self.value() == "guess") if self.value() else queryset
-
-
 @admin.register(Lookup)
 class LookupAdmin(ReadOnlyAdmin):
     list_display = fields = ["at", "store", "result", "number", "channel"]
     list_display_links = None
-    list_filter = [_WrongGuesses]
+    list_filter = [filter_by("kind", _LOOKUPS, guess="Wrong guesses", known="Real numbers")]
     list_select_related = ["store", "ad"]
     ordering = ["-pk"]
     sortable_by = ()
