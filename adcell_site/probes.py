@@ -10,6 +10,7 @@ from django.views.decorators.http import require_safe
 
 from adcell_site import vitals
 from allocation.tables.catalog import current_catalog
+from common.db import sql
 from common.errors import Refusal
 from messaging import digests, faults
 
@@ -18,8 +19,7 @@ from messaging import digests, faults
 def healthz(request: HttpRequest) -> JsonResponse:
     """The process answers, and reaches its database."""
     try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT 1")
+        sql.execute("SELECT 1")
     except Error:
         return _unavailable("The database is unavailable.")
     return JsonResponse({"status": "ok"})

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import F
 
 from advertisers import email_outbox, scores
 from advertisers.models import Fraud, ScoreOverride, Store, StoreDay
 from common import audit_log, months
-from common.db import locks
+from common.db import locks, sql
 from common.errors import Refusal
 from common.models import Carrier
 
@@ -25,13 +25,12 @@ def count_ads(counts: Iterable[tuple[int, date, int]]) -> None:
 
 
 def count_redemption(store: Store, *, day: date) -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""INSERT INTO {StoreDay._meta.db_table} AS tally (store_id, day, redeemed)
-            VALUES (%s, %s, 1)
-            ON CONFLICT (store_id, day) DO UPDATE SET redeemed = tally.redeemed + 1""",
-            [store.pk, day],
-        )
+    sql.execute(
+        f"""INSERT INTO {StoreDay._meta.db_table} AS tally (store_id, day, redeemed)
+        VALUES (%s, %s, 1)
+        ON CONFLICT (store_id, day) DO UPDATE SET redeemed = tally.redeemed + 1""",
+        [store.pk, day],
+    )
 
 
 def discount_redemption(store: Store, *, day: date) -> None:

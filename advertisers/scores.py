@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from django.db import connection
 from django.db.models import Q
 
 from advertisers.models import Fraud, ScoreOverride, Store, StoreDay
 from common import months
+from common.db import sql
 from common.models import Carrier
 
 NEUTRAL = 50
@@ -105,9 +105,8 @@ def of_store(store: Store, *, at: datetime) -> Reputation:
 def of_stores(store_ids: Iterable[int], *, at: datetime) -> dict[int, Reputation]:
     ids, carrier = list(store_ids), Carrier.load()
     today = months.day_of(at, carrier.zone)
-    with connection.cursor() as cursor:
-        cursor.execute(_RECORDS, {"stores": ids, "today": today, "since": today - _REMEMBERED})
-        records = {store_id: Record(*figures) for store_id, *figures in cursor.fetchall()}
+    rows = sql.rows(_RECORDS, {"stores": ids, "today": today, "since": today - _REMEMBERED})
+    records = {store_id: Record(*figures) for store_id, *figures in rows}
     in_force = ScoreOverride.objects.filter(Q(last_day=None) | Q(last_day__gte=today))
     overrides = {override.store_id: override for override in in_force.filter(store__in=ids)}
     return {id_: Reputation(records.get(id_, Record()), overrides.get(id_), carrier) for id_ in ids}

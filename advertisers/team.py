@@ -1,6 +1,5 @@
 """The people who log in for an advertiser, and invitations to join them."""
 
-import hashlib
 import secrets
 from datetime import datetime, timedelta
 
@@ -11,7 +10,7 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Invitation, Member, Role
-from common import audit_log, edits, limits
+from common import audit_log, edits, keys, limits
 from common.db import locks
 from common.errors import Refusal
 
@@ -50,7 +49,7 @@ def invite(advertiser: Advertiser, *, email: str, role: str, actor: object, at: 
     if advertiser.members.count() + advertiser.invitations.count() >= limits.TEAM_SIZE:
         raise Refusal("team_full", f"A team has at most {limits.TEAM_SIZE} people.", status=409)
     advertiser.invitations.create(
-        email=email, role=role, digest=_digest(token), expires_at=at + INVITATION_LIFE
+        email=email, role=role, digest=keys.digest(token), expires_at=at + INVITATION_LIFE
     )
     audit_log.record(actor=actor, action="invited to", subject=advertiser, email=email, role=role)
     return token
@@ -58,7 +57,7 @@ def invite(advertiser: Advertiser, *, email: str, role: str, actor: object, at: 
 
 def find_invitation(token: str, *, at: datetime) -> Invitation | None:
     open_ones = Invitation.objects.filter(expires_at__gt=at).select_related("advertiser")
-    return open_ones.filter(digest=_digest(token)).first()
+    return open_ones.filter(digest=keys.digest(token)).first()
 
 
 def login_invited(invitation: Invitation) -> User | None:
@@ -122,7 +121,3 @@ def _check_another_owner(member: Member) -> None:
 def _check_has_no_login(email: str) -> None:
     if User.objects.filter(username=User.normalize_username(email)).exists():
         raise ValidationError({"email": "This address already has a login."})
-
-
-def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -1,7 +1,8 @@
-"""Edit forms that notice a stale copy."""
+"""What the forms of the admin and of the portals share."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
@@ -13,6 +14,8 @@ from django.http import QueryDict
 from django.utils.html import format_html
 from django.utils.http import urlencode
 from django.utils.translation import gettext
+
+from common.errors import Refusal
 
 VERSION_FIELD = "opened_with"
 _LONGEST_SHOWN = 80
@@ -53,6 +56,15 @@ class StaleCheck(forms.BaseForm):
             )
             params = {"changes": "; ".join(changes)}
             self.add_error(None, forms.ValidationError(message, "stale", params))
+
+
+@contextmanager
+def as_field_error() -> Iterator[None]:
+    """Turn a service's Refusal into the error of the field that is being cleaned."""
+    try:
+        yield
+    except Refusal as refusal:
+        raise forms.ValidationError(refusal.detail, refusal.code) from None
 
 
 def _stored_value(data: Any, initial: Any) -> Any:

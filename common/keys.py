@@ -40,7 +40,7 @@ def issue(
         created_at=now,
         expires_at=None if life is None else now + life,
         prefix=f"{kind}_{secret[:_SHOWN_CHARACTERS]}",
-        digest=_digest(f"{kind}_{secret}"),
+        digest=digest(f"{kind}_{secret}"),
     )
     audit_log.record(actor=actor, action="issued", subject=key, label=label)
     return f"{kind}_{secret}"
@@ -75,9 +75,10 @@ def revoke(key: ApiKey, *, actor: object, at: datetime) -> None:
 
 
 def find(secret: str) -> ApiKey | None:
-    rows = _FIND.run(_digest(secret))
+    rows = _FIND.run(digest(secret))
     return ApiKey.from_db(DEFAULT_DB_ALIAS, _FOUND, rows[0]) if rows else None
 
 
-def _digest(secret: str) -> str:
+def digest(secret: str) -> str:
+    """What is stored in place of a long random secret: a key, or a link's token."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

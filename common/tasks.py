@@ -1,10 +1,10 @@
 from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
-from django.db import connection
 from django.utils import timezone
 
 from common import heartbeats, repeats, throttles
 from common.api import idempotency
+from common.db import sql
 
 
 @shared_task
@@ -17,6 +17,5 @@ def tidy() -> None:
     idempotency.forget_old(at=timezone.now())
     repeats.forget_old(at=timezone.now())
     throttles.forget_old(at=timezone.now())
-    with connection.cursor() as cursor:
-        cursor.execute("DELETE FROM sign_in_cache WHERE expires < now()")
+    sql.execute("DELETE FROM sign_in_cache WHERE expires < now()")
     SessionStore.clear_expired()

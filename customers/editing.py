@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import orjson
 from django.core.exceptions import ValidationError
-from django.db import connection
 
-from common.db import bulk
+from common.db import bulk, sql
 from common.errors import Refusal
 from common.fields import new_external_id
 from customers import consent, profiles, segments
@@ -133,43 +132,40 @@ def _imsis_to_insert(edits: CustomerEdits, ids: list[int]) -> list[str | None]:
 
 def _update_imsis(edits: CustomerEdits) -> None:
     """All are removed before any is given, so that two customers can exchange SIMs."""
-    with connection.cursor() as cursor:
-        for some in in_chunks(edits.imsis):
-            cursor.execute(
-                f"UPDATE {_CUSTOMERS} SET imsi_digest = NULL "
-                "WHERE id = ANY(%s) AND imsi_digest IS NOT NULL",
-                [some],
-            )
-        for some in in_chunks([edit for edit in edits.imsis.items() if edit[1]]):
-            cursor.execute(
-                f"""
-                UPDATE {_CUSTOMERS} c SET imsi_digest = edit ->> 1
-                FROM jsonb_array_elements(%s) edit
-                WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
-                """,
-                [orjson.dumps(some).decode()],
-            )
+    for some in in_chunks(edits.imsis):
+        sql.execute(
+            f"UPDATE {_CUSTOMERS} SET imsi_digest = NULL "
+            "WHERE id = ANY(%s) AND imsi_digest IS NOT NULL",
+            [some],
+        )
+    for some in in_chunks([edit for edit in edits.imsis.items() if edit[1]]):
+        sql.execute(
+            f"""
+            UPDATE {_CUSTOMERS} c SET imsi_digest = edit ->> 1
+            FROM jsonb_array_elements(%s) edit
+            WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
+            """,
+            [orjson.dumps(some).decode()],
+        )
 
 
 def _update(edits: CustomerEdits) -> None:
     fields = ", ".join(["phone", *edits.profile_fields])
-    with connection.cursor() as cursor:
-        for some in in_chunks(edits.values.items()):
-            cursor.execute(
-                f"""
-                UPDATE {_CUSTOMERS} c
-                SET ({fields}) = (SELECT {fields} FROM jsonb_populate_record(c, edit -> 1))
-                FROM jsonb_array_elements(%s) edit
-                WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
-                """,
-                [orjson.dumps(some).decode()],
-            )
+    for some in in_chunks(edits.values.items()):
+        sql.execute(
+            f"""
+            UPDATE {_CUSTOMERS} c
+            SET ({fields}) = (SELECT {fields} FROM jsonb_populate_record(c, edit -> 1))
+            FROM jsonb_array_elements(%s) edit
+            WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
+            """,
+            [orjson.dumps(some).decode()],
+        )
 
 
 def _lock(customer_ids: set[int]) -> None:
-    with connection.cursor() as cursor:
-        for some in in_chunks(sorted(customer_ids)):
-            cursor.execute(
-                f"SELECT FROM {_CUSTOMERS} WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE",
-                [some],
-            )
+    for some in in_chunks(sorted(customer_ids)):
+        sql.execute(
+            f"SELECT FROM {_CUSTOMERS} WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE",
+            [some],
+        )

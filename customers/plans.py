@@ -8,9 +8,10 @@ from collections.abc import Collection
 from datetime import date, datetime
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from common import audit_log, months
+from common.db import sql
 from common.models import Carrier
 from customers.models import Customer, Plan, PlanChange, Usage
 
@@ -26,12 +27,11 @@ _FOLLOWED_AT_ONCE = 2_000
 
 
 def plan_in(customer: Customer, month: date) -> Plan:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"SELECT {_PLAN_THAT_MONTH} FROM {Customer._meta.db_table} c WHERE id = %(id)s",
-            {"month": month, "id": customer.pk},
-        )
-        return Plan.objects.get(pk=cursor.fetchone()[0])
+    rows = sql.rows(
+        f"SELECT {_PLAN_THAT_MONTH} FROM {Customer._meta.db_table} c WHERE id = %(id)s",
+        {"month": month, "id": customer.pk},
+    )
+    return Plan.objects.get(pk=rows[0][0])
 
 
 def change(customer: Customer, plan: Plan, *, at: datetime) -> date:
@@ -68,23 +68,22 @@ def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> d
 def _change_from(start: date, customer_ids: Collection[int], plan: Plan) -> None:
     """One statement, so that it sees the changes that it replaces."""
     values: dict[str, Any] = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            WITH earlier AS (
-                SELECT id, {_PLAN_THAT_MONTH} AS plan_id
-                FROM {Customer._meta.db_table} c WHERE id = ANY(%(ids)s)
-            ), cancelled AS (
-                DELETE FROM {PlanChange._meta.db_table} USING earlier
-                WHERE customer_id = earlier.id
-                    AND (month > %(start)s OR month = %(start)s AND earlier.plan_id = %(plan)s)
-            )
-            INSERT INTO {PlanChange._meta.db_table} (customer_id, month, previous_id, plan_id)
-            SELECT id, %(start)s, plan_id, %(plan)s FROM earlier WHERE plan_id <> %(plan)s
-            ON CONFLICT (customer_id, month) DO UPDATE SET plan_id = excluded.plan_id
-            """,
-            {**values, "month": months.previous_month(start)},
+    sql.execute(
+        f"""
+        WITH earlier AS (
+            SELECT id, {_PLAN_THAT_MONTH} AS plan_id
+            FROM {Customer._meta.db_table} c WHERE id = ANY(%(ids)s)
+        ), cancelled AS (
+            DELETE FROM {PlanChange._meta.db_table} USING earlier
+            WHERE customer_id = earlier.id
+                AND (month > %(start)s OR month = %(start)s AND earlier.plan_id = %(plan)s)
         )
+        INSERT INTO {PlanChange._meta.db_table} (customer_id, month, previous_id, plan_id)
+        SELECT id, %(start)s, plan_id, %(plan)s FROM earlier WHERE plan_id <> %(plan)s
+        ON CONFLICT (customer_id, month) DO UPDATE SET plan_id = excluded.plan_id
+        """,
+        {**values, "month": months.previous_month(start)},
+    )
 
 
 def coming_change(customer: Customer, *, at: datetime) -> PlanChange | None:
@@ -96,17 +95,16 @@ def coming_change(customer: Customer, *, at: datetime) -> PlanChange | None:
 def follow_changes(*, at: datetime) -> None:
     """Bring `Customer.plan` up to date, a few at a time so that no decision waits long."""
     month = months.month_of(at, Carrier.load().zone)
-    with connection.cursor() as cursor:
-        while True:
-            cursor.execute(
-                f"""
-                UPDATE {Customer._meta.db_table} c SET plan_id = {_PLAN_THAT_MONTH} WHERE id IN (
-                    SELECT id FROM {Customer._meta.db_table} c
-                    WHERE id IN (SELECT customer_id FROM {PlanChange._meta.db_table})
-                        AND plan_id <> {_PLAN_THAT_MONTH}
-                    LIMIT {_FOLLOWED_AT_ONCE} FOR NO KEY UPDATE SKIP LOCKED)
-                """,
-                {"month": month},
-            )
-            if cursor.rowcount < _FOLLOWED_AT_ONCE:
-                return
+    while True:
+        followed = sql.execute(
+            f"""
+            UPDATE {Customer._meta.db_table} c SET plan_id = {_PLAN_THAT_MONTH} WHERE id IN (
+                SELECT id FROM {Customer._meta.db_table} c
+                WHERE id IN (SELECT customer_id FROM {PlanChange._meta.db_table})
+                    AND plan_id <> {_PLAN_THAT_MONTH}
+                LIMIT {_FOLLOWED_AT_ONCE} FOR NO KEY UPDATE SKIP LOCKED)
+            """,
+            {"month": month},
+        )
+        if followed < _FOLLOWED_AT_ONCE:
+            return

@@ -6,9 +6,10 @@ Rules map a name in `RULES` to values. A member matches one value of every rule,
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Max
 
+from common.db import sql
 from common.edits import Edit
 from common.errors import Refusal
 from customers.models import Customer, Membership, Segment
@@ -68,12 +69,11 @@ def refresh_customers(customer_ids: Collection[int]) -> None:
 
 def add_members(segment: Segment, customer_ids: Collection[int]) -> None:
     _require_list(segment)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"INSERT INTO {Membership._meta.db_table} (customer_id, segment_id) "
-            "SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING",
-            [list(customer_ids), segment.pk],
-        )
+    sql.execute(
+        f"INSERT INTO {Membership._meta.db_table} (customer_id, segment_id) "
+        "SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING",
+        [list(customer_ids), segment.pk],
+    )
 
 
 def remove_members(segment: Segment, customer_ids: Collection[int]) -> None:
@@ -103,15 +103,14 @@ def _refresh_some() -> bool:
 def _apply_rules(segment: Segment, among: str, **bounds: Any) -> None:
     """`among` completes a condition on a customer's id."""
     meets = " AND ".join(["c.erased_at IS NULL", *(RULES[name] for name in segment.rules)])
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            DELETE FROM {Membership._meta.db_table} m USING {Customer._meta.db_table} c
-            WHERE m.segment_id = %(segment)s AND m.customer_id {among}
-                AND c.id = m.customer_id AND c.id {among} AND ({meets}) IS NOT TRUE;
-            INSERT INTO {Membership._meta.db_table} (customer_id, segment_id)
-            SELECT id, %(segment)s FROM {Customer._meta.db_table} c WHERE id {among} AND {meets}
-            ON CONFLICT DO NOTHING
-            """,
-            {"segment": segment.pk, **segment.rules, **bounds},
-        )
+    sql.execute(
+        f"""
+        DELETE FROM {Membership._meta.db_table} m USING {Customer._meta.db_table} c
+        WHERE m.segment_id = %(segment)s AND m.customer_id {among}
+            AND c.id = m.customer_id AND c.id {among} AND ({meets}) IS NOT TRUE;
+        INSERT INTO {Membership._meta.db_table} (customer_id, segment_id)
+        SELECT id, %(segment)s FROM {Customer._meta.db_table} c WHERE id {among} AND {meets}
+        ON CONFLICT DO NOTHING
+        """,
+        {"segment": segment.pk, **segment.rules, **bounds},
+    )

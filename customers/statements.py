@@ -6,11 +6,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.db import connection
 from django.db.backends.postgresql.psycopg_any import DateTimeTZRange
 
 from common import months
-from common.db import bulk
+from common.db import bulk, sql
 from common.models import Carrier
 from customers.models import (
     ConsentRecord,
@@ -42,20 +41,17 @@ def issue(month: date, *, points_since: date, zone: ZoneInfo) -> int:
     """Write every customer's statement for a sealed month, and return how many there are."""
     values = {**parameters(month, Carrier.load(), zone=zone), "since": points_since}
     bulk.expect_whole_tables()
-    with connection.cursor() as cursor:
-        cursor.execute(_ISSUE, values)
-        issued = cursor.rowcount
-        # The billing system may start paging before autovacuum has seen the new month.
-        cursor.execute(f"ANALYZE {Statement._meta.db_table}")
+    issued = sql.execute(_ISSUE, values)
+    # The billing system may start paging before autovacuum has seen the new month.
+    sql.execute(f"ANALYZE {Statement._meta.db_table}")
     return issued
 
 
 def plan_discount(customer: Customer, month: date, carrier: Carrier) -> PlanDiscount:
     """What the month's statement will give for the plan, if nothing changes until then."""
     values = {**parameters(month, carrier), "customer": customer.pk}
-    with connection.cursor() as cursor:
-        cursor.execute(_ONE_PLAN_DISCOUNT, values)
-        return PlanDiscount(*cursor.fetchone() or (Decimal(0), None))
+    rows = sql.rows(_ONE_PLAN_DISCOUNT, values)
+    return PlanDiscount(*rows[0]) if rows else PlanDiscount(Decimal(0), None)
 
 
 def parameters(month: date, carrier: Carrier, *, zone: ZoneInfo | None = None) -> dict[str, Any]:
@@ -168,9 +164,7 @@ _ISSUE = f"""
 
 def page(month: date, *, after: int, size: int) -> tuple[list[Row], int | None]:
     """Rows of `COLUMNS`, and the `after` of the next page if there is one."""
-    with connection.cursor() as cursor:
-        cursor.execute(_PAGE, [month, after, size + 1])
-        found = cursor.fetchall()
+    found = sql.rows(_PAGE, [month, after, size + 1])
     following = found[size - 1][0] if len(found) > size else None
     return [row[1:] for row in found[:size]], following
 

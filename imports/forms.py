@@ -4,7 +4,7 @@ from django import forms
 from unfold.widgets import UnfoldAdminFileFieldWidget
 
 from common import limits
-from common.errors import Refusal
+from common.forms import as_field_error
 from imports.importer import Importer
 
 _AS_THE_FILE_SHOWS = ("", "As the file shows")
@@ -55,10 +55,8 @@ class UploadForm(forms.Form):
 
     def clean_headers(self) -> dict[str, str]:
         lines = filter(str.strip, self.cleaned_data["headers"].splitlines())
-        try:
+        with as_field_error():
             return self._importer.headers(lines)
-        except Refusal as refusal:
-            raise forms.ValidationError(refusal.detail) from None
 
     def stated(self) -> dict[str, Any]:
         return {name: self.cleaned_data[name] for name in _STATED}

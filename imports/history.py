@@ -9,6 +9,7 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from allocation.tables.storage import COPY_HEADER, COPY_TRAILER
+from common.db import sql
 from common.instants import from_microseconds, to_microseconds
 from customers.models import Customer, Visit
 from customers.models.customer import REACHABLE_SQL
@@ -69,16 +70,15 @@ def prepare_weeks(*, start: datetime, end: datetime) -> None:
 def count_new(history: History) -> int:
     if not _overlaps_stored(history):
         return history.size
-    with connection.cursor() as cursor:
-        _stage(history)
-        cursor.execute(
-            f"""
-            SELECT count(*) FROM staged_visit staged WHERE NOT EXISTS (
-                SELECT FROM {_VISITS}
-                WHERE customer_id = staged.customer_id AND slot = staged.slot)
-            """
-        )
-        return cursor.fetchone()[0]
+    _stage(history)
+    rows = sql.rows(
+        f"""
+        SELECT count(*) FROM staged_visit staged WHERE NOT EXISTS (
+            SELECT FROM {_VISITS}
+            WHERE customer_id = staged.customer_id AND slot = staged.slot)
+        """
+    )
+    return rows[0][0]
 
 
 def store(history: History) -> int:
@@ -86,15 +86,13 @@ def store(history: History) -> int:
     if not _overlaps_stored(history):
         _copy(history, _VISITS)
         return history.size
-    with connection.cursor() as cursor:
-        _stage(history)
-        cursor.execute(
-            f"""
-            INSERT INTO {_VISITS} ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
-            ON CONFLICT DO NOTHING
-            """
-        )
-        return cursor.rowcount
+    _stage(history)
+    return sql.execute(
+        f"""
+        INSERT INTO {_VISITS} ({_COLUMNS}) SELECT {_COLUMNS} FROM staged_visit
+        ON CONFLICT DO NOTHING
+        """
+    )
 
 
 def forget_withdrawn() -> None:
@@ -110,16 +108,15 @@ def _overlaps_stored(history: History) -> bool:
 
 
 def _stage(history: History) -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            DROP TABLE IF EXISTS pg_temp.staged_visit;
-            CREATE TEMPORARY TABLE staged_visit ON COMMIT DROP
-            AS SELECT {_COLUMNS} FROM {_VISITS} WITH NO DATA
-            """
-        )
-        _copy(history, "staged_visit")
-        cursor.execute("ANALYZE staged_visit")
+    sql.execute(
+        f"""
+        DROP TABLE IF EXISTS pg_temp.staged_visit;
+        CREATE TEMPORARY TABLE staged_visit ON COMMIT DROP
+        AS SELECT {_COLUMNS} FROM {_VISITS} WITH NO DATA
+        """
+    )
+    _copy(history, "staged_visit")
+    sql.execute("ANALYZE staged_visit")
 
 
 def _copy(history: History, table: str) -> None:

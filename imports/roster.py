@@ -3,8 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from django.db import connection
-
+from common.db import sql
 from customers.editing import in_chunks
 from customers.models import Customer
 from tabular.cells import loosely
@@ -42,13 +41,11 @@ def select(
 def _matching(
     key: str, texts: Collection[str], columns: str, values: Mapping[str, Any]
 ) -> list[tuple[Any, ...]]:
-    with connection.cursor() as cursor:
-        # One string parses far faster than an array's literal, and no cell holds a line end.
-        cursor.execute(
-            f"""
-            SELECT external_id, {columns} FROM {Customer._meta.db_table} c
-            WHERE {key} IN (SELECT unnest(string_to_array(%(texts)s, E'\\n')))
-            """,
-            {"texts": "\n".join(texts), **values},
-        )
-        return cursor.fetchall()
+    # One string parses far faster than an array's literal, and no cell holds a line end.
+    return sql.rows(
+        f"""
+        SELECT external_id, {columns} FROM {Customer._meta.db_table} c
+        WHERE {key} IN (SELECT unnest(string_to_array(%(texts)s, E'\\n')))
+        """,
+        {"texts": "\n".join(texts), **values},
+    )

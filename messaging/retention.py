@@ -2,8 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from django.db import connection, transaction
-
+from common.db import sql
 from common.models import Carrier
 from messaging.models import Message, Part, Reply
 
@@ -30,12 +29,5 @@ _OLD_REPLIES = f"""
 def prune(*, at: datetime) -> None:
     before = at - timedelta(days=Carrier.load().visit_retention_days)
     for statement in (_OLD_TEXTS, _OLD_REPLIES):
-        while _delete_some(statement, before):
+        while sql.execute(statement, {"before": before, "rows": _ROWS_AT_ONCE}):
             pass
-
-
-@transaction.atomic
-def _delete_some(statement: str, before: datetime) -> int:
-    with connection.cursor() as cursor:
-        cursor.execute(statement, {"before": before, "rows": _ROWS_AT_ONCE})
-        return cursor.rowcount

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from datetime import datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from common import audit_log
+from common.db import sql
 from common.errors import Refusal
 from common.phones import equivalents
 from messaging import digests
@@ -19,12 +20,11 @@ def suppress(phones: Iterable[str], *, at: datetime) -> None:
     """From now on these phones get only the answers that they ask for."""
     if new := sorted(map(digest, phones)):
         digests.pin_key()
-        with connection.cursor() as cursor:
-            cursor.execute(
-                f"INSERT INTO {_TABLE} (digest, at) SELECT unnest(%s::text[]), %s "
-                "ON CONFLICT DO NOTHING",
-                [new, at],
-            )
+        sql.execute(
+            f"INSERT INTO {_TABLE} (digest, at) SELECT unnest(%s::text[]), %s "
+            "ON CONFLICT DO NOTHING",
+            [new, at],
+        )
 
 
 def lift(phone: str) -> None:
@@ -37,10 +37,9 @@ def suppressed(phones: Iterable[str]) -> set[str]:
     """Those that have opted out, under any form of their number."""
     digests.check_key()
     forms = [(digest(form), phone) for phone in phones for form in equivalents(phone)]
-    with connection.cursor() as cursor:
-        wanted = "{" + ",".join(each for each, _ in forms) + "}"
-        cursor.execute(f"SELECT digest FROM {_TABLE} WHERE digest = ANY(%s)", [wanted])
-        found = {each for (each,) in cursor.fetchall()}
+    wanted = "{" + ",".join(each for each, _ in forms) + "}"
+    rows = sql.rows(f"SELECT digest FROM {_TABLE} WHERE digest = ANY(%s)", [wanted])
+    found = {each for (each,) in rows}
     return {phone for each, phone in forms if each in found}
 
 

@@ -14,6 +14,7 @@ from django.utils.translation import gettext_lazy
 
 from allocation.redemptions import amounts
 from common.errors import Refusal
+from common.forms import as_field_error
 from common.models import Carrier
 from common.money import PLACES, money_text
 
@@ -98,15 +99,6 @@ def errors_shown_on(form: forms.BaseForm) -> Iterator[None]:
     except ValidationError as error:
         for field, errors in error.update_error_dict({}).items():
             form.add_error(field if field in form.fields else None, ValidationError(errors))
-
-
-@contextmanager
-def as_field_error() -> Iterator[None]:
-    """For a `clean_` method that leaves the checking to a service."""
-    try:
-        yield
-    except Refusal as refusal:
-        raise ValidationError(refusal.detail, refusal.code) from None
 
 
 @contextmanager

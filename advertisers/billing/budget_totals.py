@@ -15,6 +15,7 @@ from django.db import connection, transaction
 from advertisers.models import Budget, BudgetLane, Campaign
 from advertisers.models.budgets import CarriedSpend
 from common import months
+from common.db import sql
 from common.db.prepared import Prepared
 from common.models import Carrier
 from common.money import to_micros
@@ -108,9 +109,8 @@ def _carry_some(before: date) -> int:
     ids = list(old.values_list("pk", flat=True)[:_CARRIED_AT_ONCE])
     lanes = BudgetLane.objects.filter(budget__in=ids)
     list(lanes.select_for_update(no_key=True).order_by("pk").values("pk"))
-    with connection.cursor() as cursor:
-        # With no room left in its lanes, a late charge must lock the budget, which takes it back.
-        cursor.execute(f"UPDATE {_LANE} SET allowance = spent WHERE budget_id = ANY(%s)", [ids])
+    # With no room left in its lanes, a late charge must lock the budget, which takes it back.
+    sql.execute(f"UPDATE {_LANE} SET allowance = spent WHERE budget_id = ANY(%s)", [ids])
     _MOVE.run(ids, True)
     return len(ids)
 

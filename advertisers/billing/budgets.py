@@ -20,6 +20,7 @@ from django.db.models import Max, Sum
 from advertisers.billing import budget_totals
 from advertisers.models import Budget, BudgetLane, Campaign, LedgerEntry
 from common import months
+from common.db import sql
 from common.db.prepared import Prepared
 from common.models import Carrier
 from common.money import from_micros, to_micros
@@ -155,8 +156,7 @@ _UNDO = "ROLLBACK TO SAVEPOINT spend"
 
 
 def _undo() -> None:
-    with connection.cursor() as cursor:
-        cursor.execute(_UNDO)
+    sql.execute(_UNDO)
 
 
 _HAS_ROOM = """
@@ -224,8 +224,7 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
     assert connection.in_atomic_block
     keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
     campaigns, firsts = [key[0] for key in keys], [key[1] for key in keys]
-    with connection.cursor() as cursor:
-        cursor.execute(_OPEN_AND_LOCK, {"campaigns": campaigns, "months": firsts, "lanes": _LANES})
+    sql.execute(_OPEN_AND_LOCK, {"campaigns": campaigns, "months": firsts, "lanes": _LANES})
     balances = {
         (campaign, month): BudgetBalance(
             id_, BudgetTerms(*terms), spent, day, {day: today} if day else {}
@@ -279,8 +278,7 @@ def settle(balances: Iterable[BudgetBalance]) -> None:
             left = max(balance.terms.monthly_budget - balance.spent, 0)
             rows.append((balance.id, balance.spent, left, day, day_spent, day_left))
     if rows:
-        with connection.cursor() as cursor:
-            cursor.execute(_DEAL, [list(column) for column in zip(*rows, strict=True)])
+        sql.execute(_DEAL, [list(column) for column in zip(*rows, strict=True)])
 
 
 # A budget's first lane carries all that was spent so far, and what does not divide evenly.

@@ -1,6 +1,5 @@
 """Signing a till's browser in with a short code from a manager, in place of a login."""
 
-import hashlib
 import secrets
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from django.db.models import QuerySet
 from advertisers.models import Store
 from allocation.numbers import base32
 from allocation.redemptions.models import TillDevice
-from common import audit_log
+from common import audit_log, keys
 from common.db import locks
 from common.errors import Refusal
 from common.throttles import Throttle
@@ -45,7 +44,7 @@ def add(store: Store, *, name: str, actor: object, at: datetime) -> NewDevice:
         raise Refusal("too_many_devices", detail, status=409)
     code = "".join(secrets.choice(base32.ALPHABET) for _ in range(_CODE_CHARACTERS))
     device = store.till_devices.create(
-        name=name, digest=_digest(code), created_at=at, expires_at=at + CODE_LASTS
+        name=name, digest=keys.digest(code), created_at=at, expires_at=at + CODE_LASTS
     )
     audit_log.record(actor=actor, action="added", subject=device, store=store.external_id)
     return NewDevice(device, f"{code[:4]}-{code[4:]}")
@@ -55,9 +54,9 @@ def sign_in(code: str, *, address: str, at: datetime) -> str:
     """Use a code up. Returns the token for the device's cookie."""
     _WRONG_CODES.check(address, at=at)
     token = secrets.token_urlsafe(32)
-    waiting = _valid(at).filter(digest=_digest(base32.plain(code)), signed_in_at=None)
+    waiting = _valid(at).filter(digest=keys.digest(base32.plain(code)), signed_in_at=None)
     times = {"signed_in_at": at, "last_seen_at": at, "expires_at": at + IDLE_LIMIT}
-    if waiting.update(digest=_digest(token), **times):
+    if waiting.update(digest=keys.digest(token), **times):
         return token
     _WRONG_CODES.take(address, at=at)
     detail = "That code is wrong, used or too old. Check it, or ask your manager for a new one."
@@ -65,7 +64,7 @@ def sign_in(code: str, *, address: str, at: datetime) -> str:
 
 
 def with_token(token: str, *, at: datetime) -> TillDevice | None:
-    signed_in = _valid(at).filter(digest=_digest(token)).exclude(signed_in_at=None)
+    signed_in = _valid(at).filter(digest=keys.digest(token)).exclude(signed_in_at=None)
     device = signed_in.select_related("store__advertiser").first()
     if device and device.last_seen_at and at - device.last_seen_at > _SEEN_EVERY:
         signed_in.update(last_seen_at=at, expires_at=at + IDLE_LIMIT)
@@ -84,7 +83,3 @@ def forget_expired(*, at: datetime) -> None:
 
 def _valid(at: datetime) -> QuerySet[TillDevice]:
     return TillDevice.objects.filter(revoked_at=None, expires_at__gt=at)
-
-
-def _digest(secret: str) -> str:
-    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

@@ -8,6 +8,7 @@ from django.db import OperationalError, connection, transaction
 from psycopg2.errors import LockNotAvailable
 
 from allocation.tables.models import OPEN, CustomerTable, TableBuild
+from common.db import sql
 
 _TABLE = CustomerTable._meta.db_table
 # PostgreSQL's binary COPY: a row is its number of fields, then each one's length and bytes.
@@ -19,12 +20,11 @@ _ROW = struct.Struct(">hiqiqi")
 def make_room(build_id: int) -> None:
     # Attaching a table, unlike creating it as a partition, never blocks the live decisions.
     partition = _partition(build_id)
-    with connection.cursor() as cursor:
-        cursor.execute(f"""
-            DROP TABLE IF EXISTS {partition};
-            CREATE TABLE {partition} (LIKE {_TABLE});
-            ALTER TABLE {_TABLE} ATTACH PARTITION {partition} FOR VALUES IN ({build_id:d})
-        """)
+    sql.execute(f"""
+        DROP TABLE IF EXISTS {partition};
+        CREATE TABLE {partition} (LIKE {_TABLE});
+        ALTER TABLE {_TABLE} ATTACH PARTITION {partition} FOR VALUES IN ({build_id:d})
+    """)
 
 
 def write_rows(build_id: int, rows: Iterable[tuple[int, bytes | None]]) -> None:
@@ -40,18 +40,16 @@ def write_rows(build_id: int, rows: Iterable[tuple[int, bytes | None]]) -> None:
 
 def analyse(build_id: int) -> None:
     """So that the very first decisions look their rows up by the index."""
-    with connection.cursor() as cursor:
-        cursor.execute(f"ANALYZE {_partition(build_id)} (customer_id, build_id)")
+    sql.execute(f"ANALYZE {_partition(build_id)} (customer_id, build_id)")
 
 
 def drop_unused() -> None:
     """Drop the rows of builds that will never serve again, unless decisions would have to wait."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
-            [_TABLE],
-        )
-        partitions = {name for (name,) in cursor.fetchall()}
+    rows = sql.rows(
+        "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
+        [_TABLE],
+    )
+    partitions = {name for (name,) in rows}
     # Read second, so that a build which starts meanwhile is not taken for an old one.
     wanted = TableBuild.objects.filter(status__in=[*OPEN, TableBuild.Status.SERVING])
     if unused := partitions - set(map(_partition, wanted.values_list("pk", flat=True))):

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 from django.db import OperationalError, connection, models, transaction
 
-from common.db import locks
+from common.db import locks, sql
 
 _WEEK = timedelta(weeks=1)
 # Writers queue behind a change to a table, so it gives up soon and is tried again later.
@@ -31,8 +31,7 @@ class WeeklyPartitions:
         for monday in self._weeks():
             if _midnight(monday + _WEEK) <= before:
                 self._unless_busy(f"DROP TABLE IF EXISTS {self._name(monday)}")
-        with connection.cursor() as cursor:
-            cursor.execute(f"DELETE FROM {self._table} WHERE {self._column} < %s", [before])
+        sql.execute(f"DELETE FROM {self._table} WHERE {self._column} < %s", [before])
 
     def _creation(self, monday: date) -> str:
         table, week, column = self._table, self._name(monday), self._column
@@ -59,12 +58,11 @@ class WeeklyPartitions:
                 raise
 
     def _weeks(self) -> set[date]:
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
-                [self._table],
-            )
-            suffixes = [name.rpartition("_")[2] for (name,) in cursor.fetchall()]
+        rows = sql.rows(
+            "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
+            [self._table],
+        )
+        suffixes = [name.rpartition("_")[2] for (name,) in rows]
         return {date.fromisoformat(suffix) for suffix in suffixes if suffix.isdigit()}
 
     def _name(self, monday: date) -> str:

@@ -7,7 +7,7 @@ from django.utils import timezone
 from unfold import widgets
 
 from common import limits
-from common.errors import Refusal
+from common.forms import as_field_error
 from common.models import Carrier
 from common.phones import parse_phone
 from customers import imsis, plans, profiles, search, segments
@@ -101,11 +101,9 @@ class CustomerForm(forms.ModelForm[Customer]):
     def clean_imsi(self) -> str:
         if not self.cleaned_data["imsi"]:
             return ""
-        try:
+        with as_field_error():
             imsi = imsis.parse(self.cleaned_data["imsi"])
             holder = imsis.holder(imsi)
-        except Refusal as refusal:
-            raise ValidationError(refusal.detail) from None
         if holder and holder != self.instance:
             raise ValidationError(
                 f"The customer {holder.external_id} has this IMSI. Remove it from them first."
@@ -118,10 +116,8 @@ class CustomerForm(forms.ModelForm[Customer]):
         return bool(self.cleaned_data["remove_imsi"])
 
     def clean_interests(self) -> list[str]:
-        try:
+        with as_field_error():
             return profiles.tidy_interests(self.cleaned_data["interests"])
-        except Refusal as refusal:
-            raise ValidationError(refusal.detail) from None
 
 
 class NewCustomerForm(CustomerForm):
@@ -131,10 +127,8 @@ class NewCustomerForm(CustomerForm):
     )
 
     def clean_phone(self) -> str:
-        try:
+        with as_field_error():
             phone = parse_phone(self.cleaned_data["phone"], Carrier.load().country)
-        except Refusal as refusal:
-            raise ValidationError(refusal.detail) from None
         return search.stored_form(phone)  # so that another form of a customer's number is refused
 
 

@@ -4,10 +4,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from django.conf import settings
-from django.db import connection, transaction
+from django.db import transaction
 
 from common import limits
-from common.db import locks
+from common.db import locks, sql
 from common.models import Carrier
 from customers.models import Customer, Subscription
 from customers.models.customer import REACHABLE_SQL
@@ -64,9 +64,8 @@ def plan(*, at: datetime) -> None:
         "longitudes": [fence.longitude for fence in fences],
         "radii": [fence.radius_m for fence in fences],
     }
-    with connection.cursor() as cursor:
-        cursor.execute(_RETIRE, given)
-        cursor.execute(_ADD, given)
+    sql.execute(_RETIRE, given)
+    sql.execute(_ADD, given)
     # No wait is this long, so these were set by a clock that ran ahead.
     Subscription.objects.filter(due_at__gt=at + 2 * AFTER_A_REFUSAL).update(due_at=at)
 

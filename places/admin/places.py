@@ -13,7 +13,7 @@ from unfold.decorators import display
 from common.admin_base import AuditedAdmin
 from common.admin_pages import ServiceAdmin, filter_by
 from common.display import distance
-from common.errors import Refusal
+from common.forms import as_field_error
 from places import editing
 from places.geojson import Feature, read_features
 from places.models import Place, SensitiveCategory
@@ -64,10 +64,8 @@ class PlaceForm(forms.ModelForm[Place]):
     def clean_boundary(self) -> dict[str, Any] | None:
         if not (text := self.cleaned_data["boundary"]):
             return None
-        try:
+        with as_field_error():
             features = read_features(text)
-        except Refusal as refusal:
-            raise ValidationError(refusal.detail) from None
         if len(features) != 1:
             raise ValidationError("Give one feature. To add many places, import the file.")
         if features[0].boundary is None:

@@ -12,10 +12,14 @@ from portals.access import OWNERS, MemberRequest, for_roles
 from portals.forms import errors_shown_on, posted
 
 
-class _AccountForm(StaleCheck, forms.Form):
+class BusinessForm(forms.Form):
     name = forms.CharField(label="Business name", help_text="It opens every ad.")
     category = forms.CharField(label="Kind of business (optional)", required=False)
     email = forms.EmailField(label="E-mail", help_text="For budget warnings and invoices.")
+
+
+class _AccountForm(StaleCheck, BusinessForm):
+    pass
 
 
 @for_roles(OWNERS)

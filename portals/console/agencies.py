@@ -2,7 +2,6 @@
 
 from datetime import timedelta
 
-from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -12,15 +11,10 @@ from advertisers import accounts
 from advertisers.models import Role
 from common.throttles import Throttle
 from portals.access import MemberRequest, for_roles, home_of, memberships, switch_to
+from portals.console.account import BusinessForm
 from portals.forms import errors_shown_on, posted
 
 _NEW_BUSINESSES = Throttle("new businesses", attempts=50, per=timedelta(days=1))
-
-
-class _BusinessForm(forms.Form):
-    name = forms.CharField(label="Business name", help_text="It opens every ad.")
-    category = forms.CharField(label="Kind of business (optional)", required=False)
-    email = forms.EmailField(label="E-mail", help_text="For budget warnings and invoices.")
 
 
 @for_roles(Role)
@@ -44,7 +38,7 @@ def switch(request: MemberRequest, business: int) -> HttpResponse:
 @for_roles(Role)
 def add(request: MemberRequest) -> HttpResponse:
     user, now = request.member.user, timezone.now()
-    form = _BusinessForm(posted(request), initial={"email": user.email})
+    form = BusinessForm(posted(request), initial={"email": user.email})
     if form.is_valid():
         with errors_shown_on(form):
             _NEW_BUSINESSES.take(user.pk, at=now)

@@ -2,7 +2,6 @@ from decimal import Decimal
 
 from django.contrib import messages
 from django.core.exceptions import NON_FIELD_ERRORS
-from django.core.paginator import Paginator
 from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
@@ -14,13 +13,13 @@ from advertisers.bid_groups import BidGroup, grouped
 from advertisers.floors import Floors
 from advertisers.models import Bid, Campaign
 from common import edits
+from common.pages import page_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
 from portals.forms import errors_shown_on, flash_result, posted
 from reports.advertising.estimate import LEVELS, going_rate
 
-_ON_A_PAGE = 20
 _REMOVED = "Someone has removed this bid. What you typed is kept: save it again to add it anew."
 
 
@@ -28,7 +27,7 @@ _REMOVED = "Someone has removed this bid. What you typed is kept: save it again 
 def index(request: MemberRequest, campaign: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
     groups = list(grouped(found.bids.all()).items())
-    page = Paginator(groups, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, groups, size=20)
     described = bid_words.describe(page, Floors(request.advertiser.pk, request.carrier))
     context = {**campaigns.heading(found), "page": page, "groups": described}
     return render(request, "console/bids/index.html", context)

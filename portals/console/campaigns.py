@@ -1,7 +1,6 @@
 from typing import Any
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -10,6 +9,7 @@ from django.views.decorators.http import require_POST
 
 from advertisers import bids, campaigns, editing
 from advertisers.models import Campaign
+from common.pages import page_of
 from customers import audiences
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
@@ -19,7 +19,6 @@ from reports.advertising import delivery, estimate
 from reports.advertising.breakdowns import period_of
 from reports.advertising.delivery_status import progress_of
 
-_ON_A_PAGE = 50
 _EDIT_WAITS = (
     "Your changes are saved. The approved ad goes on running until the operator has approved the "
     "new one."
@@ -44,7 +43,7 @@ def index(request: MemberRequest) -> HttpResponse:
     found = listing.campaigns_of(request.advertiser).filter(name__icontains=sought)
     if status:
         found = found.filter(status=status)
-    page = Paginator(found, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, found, size=50)
     context = {
         "page": page,
         "listed": listing.listed(page, period_of(None, None, today=timezone.localdate())),

@@ -2,20 +2,18 @@
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 import places.fences
 from advertisers import fences, stores
+from common.pages import page_of
 from places.models import Place
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.console.stores import CircleForm
 from portals.forms import errors_shown_on, flash_result, posted
-
-_ON_A_PAGE = 50
 
 
 class _FenceForm(CircleForm):
@@ -25,7 +23,7 @@ class _FenceForm(CircleForm):
 @for_roles(READERS)
 def index(request: MemberRequest) -> HttpResponse:
     listed = fences.proposed_by(request.advertiser).order_by("name", "pk")
-    page = Paginator(listed, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, listed, size=50)
     return render(request, "console/stores/fences.html", {"page": page})
 
 

@@ -1,16 +1,14 @@
-from django.core.paginator import Paginator
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils import timezone
 
 from advertisers.billing import invoices, payments
+from common.pages import page_of
 from portals.access import READERS, MemberRequest, for_roles
 from reports.advertising.breakdowns import By, breakdown, total_of
 from reports.period import Period
 from tabular.responses import csv_response
-
-_ON_A_PAGE = 36
 
 
 @for_roles(READERS)
@@ -18,7 +16,7 @@ def index(request: MemberRequest) -> HttpResponse:
     today = timezone.localdate()
     campaigns = request.advertiser.campaigns.values_list("pk", flat=True)
     issued = request.advertiser.invoices.order_by("-month")
-    page = Paginator(issued, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, issued, size=36)
     standings = payments.standings(list(page), today=today)
     context = {
         "today": today,

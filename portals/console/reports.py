@@ -1,17 +1,15 @@
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 
+from common.pages import page_of
 from portals.access import READERS, MemberRequest, for_roles
 from portals.console import charts, periods
 from reports.advertising.breakdowns import By, breakdown, total_of
 from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals.models import CampaignTotal
 from tabular.responses import csv_response
-
-_ON_A_PAGE = 50
 
 
 @for_roles(READERS)
@@ -23,7 +21,7 @@ def report(request: MemberRequest) -> HttpResponse:
         "splits": By.choices,
         "least_group": LEAST_GROUP if by in CampaignTotal.PRIVATE else None,
         "total": total_of(rows),
-        "page": Paginator(newest_first, _ON_A_PAGE).get_page(request.GET.get("page")),
+        "page": page_of(request, newest_first, size=50),
         "results": charts.results(by, rows),
         "costs": charts.costs(by, rows, request.carrier.currency),
     }

@@ -1,6 +1,5 @@
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db import transaction
 from django.db.models import Q
 from django.http import HttpResponse
@@ -10,12 +9,11 @@ from django.utils import timezone
 from advertisers import editing, keys, opening_hours, reviews, scores, stores
 from advertisers.forms import OpeningHoursField
 from common.forms import StaleCheck
+from common.pages import page_of
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
-
-_ON_A_PAGE = 50
 
 
 class CircleForm(forms.Form):
@@ -54,7 +52,7 @@ def index(request: MemberRequest) -> HttpResponse:
     own, sought = request.advertiser.stores, request.GET.get("q", "").strip()
     matches = Q(name__icontains=sought) | Q(address__icontains=sought) | Q(external_id=sought)
     listed = own.filter(matches).order_by("-active", "name", "pk")
-    page = Paginator(listed, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, listed, size=50)
     reputations = scores.of_stores([store.pk for store in page], at=timezone.now())
     context = {
         "page": page,

@@ -4,7 +4,6 @@ from datetime import datetime
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import path
@@ -15,10 +14,9 @@ from advertisers.models import WebhookEvent
 from advertisers.webhooks import editing
 from common.errors import Refusal
 from common.forms import StaleCheck
+from common.pages import page_of
 from portals.access import EDITORS, MemberRequest, for_roles
 from portals.forms import flash_result
-
-_ON_A_PAGE = 25
 
 
 class _WebhookForm(StaleCheck, forms.Form):
@@ -64,7 +62,7 @@ def edit(request: MemberRequest, webhook: int | None = None) -> HttpResponse:
 def detail(request: MemberRequest, webhook: int) -> HttpResponse:
     stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
     deliveries = stored.deliveries.order_by("-pk")
-    page = Paginator(deliveries, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, deliveries, size=25)
     rows = [
         (each, [{**tried, "at": datetime.fromisoformat(tried["at"])} for tried in each.attempts])
         for each in page

@@ -7,13 +7,13 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext, gettext_lazy
 
-from common.forms import StaleCheck
+from common.forms import StaleCheck, as_field_error
 from customers import plans, profiles, segments
 from customers.admin.forms import WordsField
 from customers.models import Customer
 from portals.customer.access import CustomerRequest, for_customers
 from portals.customer.forms import PlanField
-from portals.forms import as_field_error, errors_shown_on, posted
+from portals.forms import errors_shown_on, posted
 from workflows import profile_edits
 
 _SUGGESTIONS = 50

@@ -5,7 +5,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -18,11 +17,11 @@ from allocation.redemptions import complaints, receipts
 from allocation.redemptions.models import Complaint, Receipt
 from common import limits
 from common.errors import Refusal
+from common.pages import page_of
 from places.distances import metres_between
 from portals.customer.access import CustomerRequest, for_customers
 from portals.forms import AdNumberField, SpentField, errors_shown_on, posted
 
-_ON_A_PAGE = 20
 _NEAREST_STORES = 100
 _DAY: dict[str, Any] = {"type": "date", "aria-label": _("Day")}
 _TIME: dict[str, Any] = {"type": "time", "aria-label": _("Time")}
@@ -84,7 +83,7 @@ def index(request: CustomerRequest) -> HttpResponse:
     receipts_sent = Receipt.objects.filter(complaint=OuterRef("pk"))
     filed = complaints.of_customer(request.customer).order_by("-pk")
     filed = filed.annotate(has_receipt=Exists(receipts_sent))
-    page = Paginator(filed, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, filed, size=20)
     return render(request, "account/complaints.html", {"form": form, "page": page})
 
 

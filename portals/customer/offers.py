@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
-from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
@@ -13,6 +12,7 @@ from django.utils import timezone
 from allocation.decisions.models import Ad
 from allocation.redemptions import complaints, confirmations, rules
 from allocation.redemptions.models import Complaint, Redemption
+from common.pages import page_of
 from customers import plans, points, terms
 from customers.models import Customer, Usage
 from messaging import statuses
@@ -20,7 +20,6 @@ from messaging.models import Message
 from portals.customer.access import CustomerRequest, for_customers
 
 _ON_THE_HOME_PAGE = 6
-_ON_A_PAGE = 20
 
 
 class _Offer(NamedTuple):
@@ -61,7 +60,7 @@ def home(request: CustomerRequest) -> HttpResponse:
 
 @for_customers
 def index(request: CustomerRequest) -> HttpResponse:
-    page = Paginator(_ads_of(request.customer), _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, _ads_of(request.customer), size=20)
     context = {"page": page, "offers": _offers(page, at=timezone.now())}
     return render(request, "account/offers.html", context)
 

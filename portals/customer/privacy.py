@@ -5,7 +5,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -15,7 +14,7 @@ from django.views.decorators.http import require_POST
 
 from allocation import withdrawals
 from common.errors import Refusal
-from common.pages import PageRequest
+from common.pages import PageRequest, page_of
 from common.throttles import Throttle, client_address
 from customers import consent, languages, terms
 from customers.consent import Channel, Purpose
@@ -25,7 +24,6 @@ from portals.customer.access import CustomerRequest, for_customers
 from portals.forms import errors_shown_on, flash_result, posted
 from workflows.privacy import erasure, export
 
-_ON_A_PAGE = 10
 _EXPORTS = Throttle("exports by a customer", attempts=10, per=timedelta(hours=1))
 _RECORDED = {
     Purpose.TEXTS: gettext_noop("Your consent to texts is recorded."),
@@ -55,7 +53,7 @@ def index(request: CustomerRequest) -> HttpResponse:
         ],
         "terms": terms.current(),
         "accepted": customer.terms_acceptances.order_by("-terms__version").first(),
-        "page": Paginator(records, _ON_A_PAGE).get_page(request.GET.get("page")),
+        "page": page_of(request, records, size=10),
     }
     return render(request, "account/privacy.html", context)
 

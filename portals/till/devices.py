@@ -2,7 +2,6 @@
 
 from django import forms
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -12,13 +11,12 @@ from django.views.decorators.cache import never_cache
 
 from allocation.redemptions import devices
 from allocation.redemptions.models import TillDevice
+from common.pages import page_of
 from common.throttles import client_address
 from portals.access import EDITORS, MemberRequest, for_roles
 from portals.forms import AdNumberField, errors_shown_on, posted
 from portals.till import access
 from portals.till.stores import search_in
-
-_ON_A_PAGE = 50
 
 
 class _CodeForm(forms.Form):
@@ -67,8 +65,8 @@ def index(request: MemberRequest) -> HttpResponse:
     found = devices.in_use(request.advertiser.pk, at=timezone.now()).select_related("store")
     if search := search_in(request):
         found = found.filter(Q(name__icontains=search) | Q(store__name__icontains=search))
-    pages = Paginator(found.order_by("store__name", "pk"), _ON_A_PAGE)
-    context = {"page": pages.get_page(request.GET.get("page")), "search": search}
+    page = page_of(request, found.order_by("store__name", "pk"), size=50)
+    context = {"page": page, "search": search}
     return render(request, "till/devices.html", context)
 
 

@@ -3,7 +3,6 @@
 from datetime import date, timedelta
 
 from django import forms
-from django.core.paginator import Paginator
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -11,12 +10,12 @@ from django.utils import timezone
 from advertisers.models import Store
 from allocation.redemptions import history, rules, till
 from allocation.redemptions.models import VOID_NOTE_LENGTH, Redemption, VoidReason
+from common.pages import page_of
 from portals.forms import DayField, errors_shown_on, posted
 from portals.till.access import TillRequest, for_tills
 from portals.till.stores import search_in
 from tabular.responses import csv_response
 
-_ON_A_PAGE = 25
 _FIRST_DAY, _LAST_DAY = date(2000, 1, 1), date(2999, 1, 1)
 
 
@@ -54,7 +53,7 @@ class _DayForm(forms.Form):
 def index(request: TillRequest, store: Store) -> HttpResponse:
     search, day = search_in(request), _DayForm(request.GET).chosen()
     found = history.search(store, search, day=day, zone=request.carrier.zone)
-    page = Paginator(found, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, found, size=25)
     context = {"store": store, "page": page, "search": search, "day": day}
     return render(request, "till/history.html", context)
 

@@ -1,15 +1,13 @@
 """Which of an advertiser's stores this till is in."""
 
-from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.views.decorators.cache import never_cache
 
+from common.pages import page_of
 from portals.access import TILL_STAFF, MemberRequest, for_roles
 from portals.till import access
-
-_ON_A_PAGE = 20
 
 
 @never_cache
@@ -36,7 +34,7 @@ def choose(request: MemberRequest) -> HttpResponse:
     stores = request.advertiser.stores.filter(active=True).order_by("name", "pk")
     if search := search_in(request):
         stores = stores.filter(Q(name__icontains=search) | Q(address__icontains=search))
-    page = Paginator(stores, _ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, stores, size=20)
     context = {"page": page, "search": search, "for_device": request.GET.get("for") == "device"}
     return render(request, "till/stores.html", context)
 

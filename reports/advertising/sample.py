@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.db import connection
 from django.db.models import Max, Min
 
 from allocation.engine.bids import Audience, BidBook, BidRule
@@ -60,20 +59,19 @@ def recent_sample(catalog: Catalog, *, at: datetime) -> Sample:
 def _read(catalog: Catalog, until: datetime) -> Sample:
     ids, share = _drawn_ids()
     visits = _visits(catalog, ids, until)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            sql.with_tables(f"""
-            SELECT id, {PLAN_ID_SQL.format(month="%(month)s")}, COALESCE(age_band, 0),
-                ARRAY(SELECT segment_id FROM $Membership WHERE customer_id = c.id)
-            FROM $Customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
-            ORDER BY hashint8(id)
-            """),
-            {"ids": list(visits), "month": months.month_of(until, catalog.carrier.zone)},
-        )
-        people = [
-            Person(id_, plan, Audience(frozenset(segments), age), visits[id_])
-            for id_, plan, age, segments in cursor.fetchall()
-        ]
+    rows = sql.run(
+        f"""
+        SELECT id, {PLAN_ID_SQL.format(month="%(month)s")}, COALESCE(age_band, 0),
+            ARRAY(SELECT segment_id FROM $Membership WHERE customer_id = c.id)
+        FROM $Customer c WHERE id = ANY(%(ids)s::bigint[]) AND {REACHABLE_SQL}
+        ORDER BY hashint8(id)
+        """,
+        {"ids": list(visits), "month": months.month_of(until, catalog.carrier.zone)},
+    )
+    people = [
+        Person(id_, plan, Audience(frozenset(segments), age), visits[id_])
+        for id_, plan, age, segments in rows
+    ]
     return Sample(people, share, _days_spanned(people, catalog.carrier.zone))
 
 
@@ -95,23 +93,20 @@ def _drawn_ids() -> tuple[list[int], float]:
 def _visits(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[SampledVisit]]:
     zones = {place.id: place.zone for place in catalog.places.values()}
     visits = defaultdict(list)
-    with connection.cursor() as cursor:
-        cursor.execute(
-            sql.with_tables("""
-            SELECT customer_id, place_id, also_in, date_part('epoch', at)::bigint FROM $Visit
-            WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
-            ORDER BY customer_id, slot
-            """),
-            [ids, until - timedelta(days=_DAYS), until],
-        )
-        for customer, place, also_in, time in cursor.fetchall():
-            if place in zones:
-                local = datetime.fromtimestamp(time, zones[place])
-                minute = 60 * local.hour + local.minute
-                if catalog.hours.start <= minute < catalog.hours.end:
-                    # Fences that were drawn since the visit are known only by its place.
-                    fences = tuple({*(also_in or ()), *catalog.bids.geography.fences_over(place)})
-                    visits[customer].append(
-                        SampledVisit(time, place, fences, local.weekday(), minute)
-                    )
+    rows = sql.run(
+        """
+        SELECT customer_id, place_id, also_in, date_part('epoch', at)::bigint FROM $Visit
+        WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
+        ORDER BY customer_id, slot
+        """,
+        [ids, until - timedelta(days=_DAYS), until],
+    )
+    for customer, place, also_in, time in rows:
+        if place in zones:
+            local = datetime.fromtimestamp(time, zones[place])
+            minute = 60 * local.hour + local.minute
+            if catalog.hours.start <= minute < catalog.hours.end:
+                # Fences that were drawn since the visit are known only by its place.
+                fences = tuple({*(also_in or ()), *catalog.bids.geography.fences_over(place)})
+                visits[customer].append(SampledVisit(time, place, fences, local.weekday(), minute))
     return visits

@@ -6,8 +6,6 @@ from datetime import date
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from django.db import connection
-
 from allocation.engine.reasons import NO_BIDS, NO_BUDGET, SENT, Group, in_groups
 from common import months
 from common.db import bulk
@@ -31,15 +29,13 @@ class Traffic(NamedTuple):
 
 
 def count_traffic(day: date, zone: ZoneInfo) -> Traffic:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            sql.with_tables("""
-            SELECT place_id, reason, count(*), max(id) FROM $Decision
-            WHERE at >= %s AND at < %s GROUP BY 1, 2
-            """),
-            months.day_bounds(day, zone),
-        )
-        rows = cursor.fetchall()
+    rows = sql.run(
+        """
+        SELECT place_id, reason, count(*), max(id) FROM $Decision
+        WHERE at >= %s AND at < %s GROUP BY 1, 2
+        """,
+        months.day_bounds(day, zone),
+    )
     traffic = Traffic(Counter(), {}, max((last_id for *_, last_id in rows), default=0))
     for place, reason, count, _ in rows:
         traffic.reasons[reason] += count
@@ -120,11 +116,8 @@ _CAMPAIGNS = f"""
 
 
 def count_capacity() -> int:
-    with connection.cursor() as cursor:
-        cursor.execute(
-            sql.with_tables(f"""
-            SELECT COALESCE(sum(monthly_ads), 0) FROM $Customer c
-            JOIN $Plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}
-            """)
-        )
-        return cursor.fetchone()[0]
+    rows = sql.run(f"""
+        SELECT COALESCE(sum(monthly_ads), 0) FROM $Customer c
+        JOIN $Plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}
+        """)
+    return rows[0][0]

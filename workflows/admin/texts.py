@@ -3,7 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import PermissionDenied, ValidationError
+from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet, TimeField
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -17,7 +17,7 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 from common import limits
 from common.admin_base import AuditedAdmin, ReadOnlyAdmin, admin_route
 from common.admin_pages import TimeInput, admin_page, refusals_as_messages
-from common.errors import Refusal
+from common.forms import as_field_error
 from common.models import Carrier
 from common.phones import parse_phone
 from messaging import segments, suppression
@@ -42,10 +42,8 @@ class _PhoneForm(forms.Form):
     )
 
     def clean_phone(self) -> str:
-        try:
+        with as_field_error():
             return parse_phone(self.cleaned_data["phone"], Carrier.load().country)
-        except Refusal as refusal:
-            raise ValidationError(refusal.detail) from None
 
 
 class _ReplyForm(forms.Form):

@@ -9,7 +9,7 @@ from allocation.decisions.models import Ad
 from allocation.redemptions import amounts, complaints
 from allocation.redemptions.models import VOID_NOTE_LENGTH, VoidReason
 from common import limits
-from common.errors import Refusal
+from common.forms import as_field_error
 
 MOST_STORES = 20  # to choose from at once
 
@@ -18,10 +18,8 @@ class _AmountField(forms.CharField):
     widget = forms.TextInput({"inputmode": "decimal"})
 
     def clean(self, value: Any) -> Decimal | None:
-        try:
+        with as_field_error():
             return amounts.read(super().clean(value))
-        except Refusal as refusal:
-            raise forms.ValidationError(refusal.detail) from None
 
 
 class CallForm(forms.Form):
