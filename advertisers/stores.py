@@ -57,14 +57,16 @@ def save_many(batch: Sequence[Edit[Store]], *, actor: object) -> None:
 def add(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, by_operator: bool = False
 ) -> Store:
-    return submit(advertiser, [(None, in_full(terms))], actor=actor, by_operator=by_operator)[0]
+    return submit(
+        advertiser, [(None, with_full_phone(terms))], actor=actor, by_operator=by_operator
+    )[0]
 
 
 def change(
     store: Store, terms: editing.Terms, *, actor: object, by_operator: bool = False
 ) -> Store:
     if terms.get("phone") != store.phone:
-        terms = in_full(terms)
+        terms = with_full_phone(terms)
     return submit(store.advertiser, [(store, terms)], actor=actor, by_operator=by_operator)[0]
 
 
@@ -111,7 +113,7 @@ def revise(
     return edit
 
 
-def in_full(terms: editing.Terms, country: str = "") -> editing.Terms:
+def with_full_phone(terms: editing.Terms, country: str = "") -> editing.Terms:
     """The same terms, with the phone in international form."""
     if not terms.get("phone"):
         return terms

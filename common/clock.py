@@ -46,7 +46,7 @@ def trusted_time(now: datetime, *, trust: bool = False) -> datetime:
             defaults=reading | {"boot_id": uptime.boot_id, "uptime": uptime.seconds}
         )
         return now
-    if not _ran_on(now, last):
+    if not _continues_jump(now, last):
         last.jumped_to = now
         logger.warning(
             "The clock went from %s to %s. Closing and pruning wait.", last.trusted_at, now
@@ -67,9 +67,13 @@ def _is_believable(now: datetime, uptime: Uptime, last: ClockReading) -> bool:
         expected += timedelta(seconds=uptime.seconds - last.uptime)
     if now <= expected + LARGEST_STEP:
         return True
-    return last.jumped_to is not None and _ran_on(now, last) and now >= last.jumped_to + PROBATION
+    return (
+        last.jumped_to is not None
+        and _continues_jump(now, last)
+        and now >= last.jumped_to + PROBATION
+    )
 
 
-def _ran_on(now: datetime, last: ClockReading) -> bool:
+def _continues_jump(now: datetime, last: ClockReading) -> bool:
     """Whether this reading continues the jump that is already in doubt."""
     return last.jumped_to is not None and abs(now - last.seen_at) <= LARGEST_STEP

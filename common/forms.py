@@ -72,10 +72,10 @@ def _stored_value(data: Any, initial: Any) -> Any:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(_plain(value).encode(errors="replace")).hexdigest()[:10]
+    return hashlib.sha256(_comparable_text(value).encode(errors="replace")).hexdigest()[:10]
 
 
-def _plain(value: Any) -> str:
+def _comparable_text(value: Any) -> str:
     """The same text for a stored value and for that value after a trip through the form."""
     match value:
         case None:
@@ -95,9 +95,9 @@ def _plain(value: Any) -> str:
         case date() | time():
             return value.isoformat()
         case dict():
-            return repr(sorted((str(key), _plain(each)) for key, each in value.items()))
+            return repr(sorted((str(key), _comparable_text(each)) for key, each in value.items()))
         case Iterable() if not hasattr(value, "read"):
-            return ",".join(sorted(map(_plain, value)))
+            return ",".join(sorted(map(_comparable_text, value)))
     return str(value)
 
 
@@ -106,5 +106,5 @@ def _shown(field: forms.BoundField) -> str:
     hidden = field.is_hidden or isinstance(field.field, forms.ChoiceField | forms.BooleanField)
     if hidden or field.name == "password":
         return ""
-    text = _plain(field.initial) or gettext("blank")
+    text = _comparable_text(field.initial) or gettext("blank")
     return gettext("now %(value)s") % {"value": text} if len(text) <= _LONGEST_SHOWN else ""

@@ -42,7 +42,9 @@ def parse_phone(text: str, country: str = "") -> str:
         raise _refusal("is not a phone number. Write it like +12125550101.")
 
     country = country.upper()
-    found = _possible(digits) if digits.startswith("+") else _likelier(digits, country)
+    found = (
+        _parse_possible(digits) if digits.startswith("+") else _parse_without_plus(digits, country)
+    )
     if found and not digits.startswith("+") and _may_be_mistyped(written, found, country):
         raise _refusal(
             f"has too few or too many digits for {country}. "
@@ -69,12 +71,12 @@ def readings(address: str, country: str, *, international: bool | None = None) -
         return ["+" + digits]
     if digits.startswith("+"):
         digits, international = digits[1:], True
-    abroad = _possible("+" + digits.removeprefix("00"))
-    at_home = _possible(digits, country) if is_country(country) else None
+    abroad = _parse_possible("+" + digits.removeprefix("00"))
+    at_home = _parse_possible(digits, country) if is_country(country) else None
     found = [each for each in ([abroad, at_home] if international else [at_home, abroad]) if each]
     if international is None:
-        found.sort(key=_standing, reverse=True)
-    elif found and _standing(found[0]):
+        found.sort(key=_mobile_rank, reverse=True)
+    elif found and _mobile_rank(found[0]):
         del found[1:]
     written = (phonenumbers.format_number(each, PhoneNumberFormat.E164) for each in found)
     return [each for each in dict.fromkeys(written) if _E164.fullmatch(each)]
@@ -139,7 +141,7 @@ def _home_code(country: str) -> str:
     return str(phonenumbers.country_code_for_region(country))
 
 
-def _possible(digits: str, country: str | None = None) -> PhoneNumber | None:
+def _parse_possible(digits: str, country: str | None = None) -> PhoneNumber | None:
     # Mexico dropped these mobile prefixes in 2019. Networks and old lists still have them.
     if old := _OLD_MEXICAN.fullmatch(digits):
         digits = f"+52{old[1]}" if digits[0] == "+" or country == "MX" else digits
@@ -151,15 +153,15 @@ def _possible(digits: str, country: str | None = None) -> PhoneNumber | None:
     return number if whole else None
 
 
-def _likelier(digits: str, country: str) -> PhoneNumber | None:
+def _parse_without_plus(digits: str, country: str) -> PhoneNumber | None:
     """Digits with no plus are a national form, or an international one that lost it."""
-    national = _possible(digits, country) if is_country(country) else None
-    international = _possible("+" + digits.removeprefix("00"))
+    national = _parse_possible(digits, country) if is_country(country) else None
+    international = _parse_possible("+" + digits.removeprefix("00"))
     if national is None or international is None or national == international:
         return national or international
 
     at_home = international.country_code == national.country_code
-    if _standing(international) + at_home <= _standing(national):
+    if _mobile_rank(international) + at_home <= _mobile_rank(national):
         return national
     as_dialled = phonenumbers.format_number(national, PhoneNumberFormat.NATIONAL)
     if not at_home and re.sub(r"\D", "", as_dialled) == digits:
@@ -181,12 +183,12 @@ def _may_be_mistyped(written: str, number: PhoneNumber, country: str) -> bool:
     if len(groups) > 1:
         return False
     slips = [digits[:-1], digits + "0"]
-    if _standing(number) < 2:
+    if _mobile_rank(number) < 2:
         slips += [digits[:place] + digits[place + 1 :] for place in range(len(digits))]
-    meant = filter(None, (_possible(slip, country) for slip in slips))
-    return any(str(n.country_code) == _home_code(country) and _standing(n) == 2 for n in meant)
+    meant = filter(None, (_parse_possible(slip, country) for slip in slips))
+    return any(str(n.country_code) == _home_code(country) and _mobile_rank(n) == 2 for n in meant)
 
 
-def _standing(number: PhoneNumber) -> int:
+def _mobile_rank(number: PhoneNumber) -> int:
     kind = phonenumbers.number_type(number)
     return 2 if kind in _MOBILE else int(kind != PhoneNumberType.UNKNOWN)

@@ -39,7 +39,7 @@ class RepeatMiddleware:
         from_a_page = request.method == "POST" and settings.CSRF_COOKIE_NAME in request.COOKIES
         if not (from_a_page and "csrfmiddlewaretoken" in request.POST):
             return self._get_response(request)
-        name = _name_of(request)
+        name = _submission_key(request)
         digest, cipher = hashlib.sha256(name).hexdigest(), Fernet(base64.urlsafe_b64encode(name))
         # Edits of one thing take turns, so that two at once cannot both pass the stale check.
         turn = locks.held(f"edit {request.path}") if VERSION_FIELD in request.POST else None
@@ -70,7 +70,7 @@ def forget_old(*, at: datetime) -> None:
     PageAnswer.objects.filter(at__lt=at - _KEPT_FOR).delete()
 
 
-def _name_of(request: HttpRequest) -> bytes:
+def _submission_key(request: HttpRequest) -> bytes:
     files = []
     for field, uploads in request.FILES.lists():
         for upload in uploads:

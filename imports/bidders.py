@@ -8,7 +8,7 @@ from tabular.problems import quoted
 from tabular.table import Table
 
 
-def all_for(table: Table, campaign: Campaign) -> dict[int, int]:
+def for_one_campaign(table: Table, campaign: Campaign) -> dict[int, int]:
     for column, own in (
         ("advertiser_id", campaign.advertiser.external_id),
         ("campaign_id", campaign.external_id),

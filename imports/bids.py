@@ -143,7 +143,9 @@ class _BidChanges(Changes):
         layouts.check_hours(table)
         for column in ("category", "market_area"):
             _note_unmatched(table, column, places)
-        owners = bidders.all_for(table, self._only) if self._only else bidders.by_row(table)
+        owners = (
+            bidders.for_one_campaign(table, self._only) if self._only else bidders.by_row(table)
+        )
         named = {self._only.pk} if self._only else set(owners.values())
         campaigns = Campaign.objects.filter(pk__in=named).order_by("pk")
         locked = campaigns if self.run.dry else campaigns.select_for_update(no_key=True)
@@ -158,7 +160,7 @@ class _BidChanges(Changes):
         for entry in _stored(Bid.objects.filter(campaign__in=named)):
             groups[entry.campaign, entry.conditions][1].append(entry)
         for rows, stored in groups.values():
-            self._compare_alike(rows, stored)
+            self._compare_same_conditions(rows, stored)
         self._check()
 
     def _check_fences(self, owners: dict[int, int]) -> None:
@@ -184,7 +186,7 @@ class _BidChanges(Changes):
             )
         self.report(faults, list(self._bids))
 
-    def _compare_alike(self, rows: list[_Entry], stored: list[_Entry]) -> None:
+    def _compare_same_conditions(self, rows: list[_Entry], stored: list[_Entry]) -> None:
         """Of one campaign's bids with the same conditions, only the highest ever counts."""
         if not rows:
             # The row that stood for it may be among the bad ones.

@@ -41,7 +41,7 @@ def clear() -> None:
     GatewayFault.objects.all().delete()
 
 
-class Monitor:
+class FaultMonitor:
     """Turns what the sender sees of its gateway into the stored fault.
 
     Selling stops while failures keep coming. When none has come for a while, it starts again as a

@@ -115,7 +115,11 @@ def _meaning(body: str) -> Request | None:
         return Request.REACTION
     if _ASKED_IN_A_SENTENCE[Request.PAUSE].search(words):
         return Request.PAUSE
-    is_annoyed = phrases.ANGRY_SIGNS.search(body) or _skeleton(words) in ("no", "nope", "nah")
+    is_annoyed = phrases.ANGRY_SIGNS.search(body) or _without_repeats(words) in (
+        "no",
+        "nope",
+        "nah",
+    )
     if is_annoyed or any(map(_may_say_stop, clauses)):
         return Request.UNCLEAR
     if any(letter.isalpha() and letter > "\u036f" for letter in words):
@@ -157,17 +161,17 @@ def _may_say_stop(clause: _Clause) -> bool:
 
 def _keyword(words: str) -> Request | None:
     bare = "".join(dict.fromkeys(phrases.MANNERS.sub("", words).split()))
-    return _REQUESTS.get(_skeleton(words)) or _REQUESTS.get(_skeleton(bare))
+    return _REQUESTS.get(_without_repeats(words)) or _REQUESTS.get(_without_repeats(bare))
 
 
-def _skeleton(words: str) -> str:
+def _without_repeats(words: str) -> str:
     """The same for "stop", S.T.O.P, "stooop" and STOPSTOP."""
     letters = re.sub(r"(.)\1+", r"\1", words.replace(" ", ""))
     return letters[: (letters + letters).find(letters, 1)]
 
 
 _REQUESTS = {
-    _skeleton(plain_words(word)): request
+    _without_repeats(plain_words(word)): request
     for request, words in _KEYWORDS.items()
     for word in words.split()
 }

@@ -92,11 +92,11 @@ class StoreSerializer(StrictSerializer):
             if not given.isprintable():
                 raise serializers.ValidationError({"id": "An id is one line of plain text."})
             terms["external_id"] = given
-        in_full = stores.in_full(terms, view.carrier.country)
+        checked = stores.with_full_phone(terms, view.carrier.country)
         if not self.partial:
             # Here too, so that the error says which store of a list it is.
-            edits.refuse(stores.check_fields([stores.revise(view.advertiser, None, in_full)]))
-        return in_full
+            edits.refuse(stores.check_fields([stores.revise(view.advertiser, None, checked)]))
+        return checked
 
     def to_representation(self, store: Store) -> dict[str, Any]:
         return super().to_representation(store) | {"name": store.latest["name"]}

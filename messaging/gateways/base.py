@@ -75,7 +75,7 @@ class Incoming:
 Keep = Callable[[Sequence[Receipt | Incoming]], None]
 
 
-class Pace:
+class RateLimiter:
     """Keeps a gateway to its window and its rate, and quiet for a while when it complains."""
 
     def __init__(self) -> None:
@@ -104,7 +104,7 @@ class Gateway(ABC):
     warning = ""  # a fault of some binds, while others work
 
     def __init__(self) -> None:
-        self.pace = Pace()
+        self.pace = RateLimiter()
         self.fault = ""  # why no text can go, for the operator
 
     def open(self, *, country: str) -> None:  # noqa: B027

@@ -52,7 +52,7 @@ class Bind:
         window = 1 if self._complaints or self.fault else self.config.window
         return max(0, min(window - self.under_way, int(self._tokens)))
 
-    def is_resting(self, now: float) -> bool:
+    def awaits_trial(self, now: float) -> bool:
         return bool(self.fault) and now - self._failed_at < SECONDS_BEFORE_A_TRIAL
 
     def spend(self, requests: int) -> None:
@@ -94,7 +94,7 @@ class MultiBindGateway(Gateway, Generic[B]):
         self.binds = binds
         self.changed = threading.Condition()
         self._results: list[SendResult] = []
-        self._news: list[Receipt | Incoming] = []
+        self._arrivals: list[Receipt | Incoming] = []
         self._room: dict[B, int] = {}
         # A phone joins the parts of a text only if all come from one sender.
         self._sender_of_half_sent: dict[int, str] = {}
@@ -115,7 +115,7 @@ class MultiBindGateway(Gateway, Generic[B]):
         with self.changed:
             now = time.monotonic()
             up = [bind for bind in self.binds if not bind.down]
-            usable = [bind for bind in up if not bind.is_resting(now)] or up
+            usable = [bind for bind in up if not bind.awaits_trial(now)] or up
             self._room = {bind: bind.room(now) for bind in usable}
             return sum(self._room.values())
 
@@ -142,15 +142,15 @@ class MultiBindGateway(Gateway, Generic[B]):
 
     def listen(self, seconds: float, keep: Keep) -> None:
         with self.changed:
-            self.changed.wait_for(lambda: self._results or self._news, seconds)
-            news = list(self._news)
+            self.changed.wait_for(lambda: self._results or self._arrivals, seconds)
+            news = list(self._arrivals)
         if news:
             keep(news)
             with self.changed:
-                del self._news[: len(news)]
-                self.kept(news)
+                del self._arrivals[: len(news)]
+                self.acknowledge(news)
 
-    def kept(self, news: Sequence[Receipt | Incoming]) -> None:
+    def acknowledge(self, news: Sequence[Receipt | Incoming]) -> None:
         """These are now stored, and may be acknowledged."""
 
     def _bind_for(self, text: Outgoing) -> B | None:

@@ -126,7 +126,7 @@ class TwilioGateway(MultiBindGateway[Bind]):
             found = []
         bind.down = ""
         # Nothing but opt-outs: a late START must never undo a STOP that came after it.
-        self._news += [
+        self._arrivals += [
             Incoming(each.from_, each.body, timezone.now(), each.sid)
             for each in reversed(found)
             if each.direction == "inbound"

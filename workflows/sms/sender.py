@@ -42,7 +42,7 @@ class Sender:
         self._gateway, self._idle_seconds = gateway, idle_seconds
         self._built_in = BuiltInGateway()
         self._stopping = False
-        self._monitor = faults.Monitor()
+        self._monitor = faults.FaultMonitor()
         self._recorder = results.Recorder()
         self._unavailable = self._wrong_key = self._stall = self._fault = ""
         self._failures_to_open = 0

@@ -101,7 +101,7 @@ class SmppBind(Bind):
                 self.link.broken = "The SMS centre says that we are not bound."
             self._finish(self, submission.refusal(answer.status))
             return
-        submission.taken(receipts.plain_id(answer.body.partition(b"\0")[0].decode("latin-1")))
+        submission.accept_part(receipts.plain_id(answer.body.partition(b"\0")[0].decode("latin-1")))
         if submission.parts:
             self.waiting.append(submission)
         else:

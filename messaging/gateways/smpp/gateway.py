@@ -79,7 +79,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         bind.spend(len(submission.parts))
         bind.waiting.append(submission)
 
-    def kept(self, news: Sequence[Receipt | Incoming]) -> None:
+    def acknowledge(self, news: Sequence[Receipt | Incoming]) -> None:
         now = time.monotonic()
         for each in news:
             bind, link, frame = self._unacknowledged.popleft()
@@ -142,7 +142,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         if isinstance(news, Incoming):
             self._withhold(_phones_of(news))
         self._extend_backlog(bind, news, now)
-        self._news.append(news)
+        self._arrivals.append(news)
         self._unacknowledged.append((bind, bind.link, frame))
         self.changed.notify()
 

@@ -42,7 +42,7 @@ class Submission:
         self.written_at = 0.0
         self._references: dict[int, str] = {}
 
-    def taken(self, reference: str) -> None:
+    def accept_part(self, reference: str) -> None:
         self._references[self.text.parts_taken + len(self._references) + 1] = reference
         del self.parts[0]
 
