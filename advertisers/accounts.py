@@ -26,7 +26,7 @@ def add(terms: editing.Terms, *, actor: object, at: datetime) -> Advertiser:
 
 @transaction.atomic
 def sign_up(*, name: str, category: str, email: str, password: str, at: datetime) -> Member:
-    """The new account's owner. It delivers nothing until the operator approves it."""
+    """Open an account and return its owner. It delivers nothing until the operator approves it."""
     terms = {"name": name, "category": category, "email": email}
     advertiser = add(terms, actor=email.lower(), at=at)
     return team.add_member(advertiser, email=email, password=password, role=Role.OWNER, at=at)
@@ -43,7 +43,7 @@ def add_business(user: User, *, name: str, category: str, email: str, at: dateti
 def change(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, by_operator: bool = False
 ) -> Advertiser:
-    """Its ads keep the approved name until the operator approves the new one."""
+    """Change an account's details. Its ads keep the approved name until the new one is approved."""
     allowed = OPERATORS_FIELDS if by_operator else FIELDS
     edit = Edit(editing.locked(advertiser))
     return _save(editing.revise(edit, terms, allowed=allowed, in_place=by_operator), actor)

@@ -75,7 +75,7 @@ def check(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
 
 
 def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -> None:
-    """New limits hold from the commit on."""
+    """Write checked edits, and pass new limits on to the budgets, so that they hold at once."""
     edits.save_many(batch, actor=actor)
     limited = [edit.row for edit in batch if edit.before and edit.values.keys() & Campaign.LIMITS]
     drafts = Budget.objects.filter(campaign__in=[c for c in limited if c.status == Status.DRAFT])
@@ -88,7 +88,7 @@ def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -
 def create(
     advertiser: Advertiser, terms: editing.Terms, *, actor: object, at: datetime
 ) -> Campaign:
-    """A draft. In `terms`, a picture is an open file, or None for no picture."""
+    """Make a draft. In `terms`, a picture is an open file, or None for no picture."""
     return _save(Campaign(advertiser=editing.locked(advertiser), created_at=at), terms, actor, at)
 
 
@@ -101,7 +101,7 @@ def change(
     at: datetime,
     by_operator: bool = False,
 ) -> Campaign:
-    """Limits hold at once. A new ad waits for approval, while the approved one goes on running."""
+    """Change a campaign. Limits hold at once; a new ad waits while the approved one runs."""
     campaign = _save(lock_open(campaign), terms, actor, at, by_operator=by_operator)
     keep_a_text_in_use(campaign)
     return campaign
@@ -109,7 +109,7 @@ def change(
 
 @transaction.atomic
 def copy(campaign: Campaign, *, actor: object, at: datetime) -> Campaign:
-    """A draft with the same texts, terms and bids, and no dates. Each text keeps its verdict."""
+    """Make a draft with the same texts, terms and bids, and no dates. Texts keep their verdicts."""
     edits.refuse(_check_room([Edit(Campaign(advertiser=editing.locked(campaign.advertiser)))]))
     source = editing.locked(campaign)
     bids = list(source.bids.order_by("pk"))
@@ -160,7 +160,7 @@ def pause(campaign: Campaign, *, actor: object) -> Campaign:
 
 @transaction.atomic
 def end(campaign: Campaign, *, actor: object) -> Campaign:
-    """For good. Ads that were sent can still be redeemed."""
+    """End a campaign for good. Ads that were sent can still be redeemed."""
     return _set_status(editing.locked(campaign), Status.ENDED, "ended", actor)
 
 
@@ -186,7 +186,7 @@ def _set_status(campaign: Campaign, status: str, action: str, actor: object) -> 
 
 
 def keep_a_text_in_use(campaign: Campaign) -> None:
-    """The first text serves whoever no other does, so it gets a weight when it is the last left."""
+    """Give the offer a weight again if no other text is left to send in its language."""
     others = campaign.texts.filter(removed=False, review=Review.APPROVED, weight__gt=0)
     if not campaign.offer_weight and not others.filter(language=campaign.offer_language).exists():
         campaign.offer_weight = 1

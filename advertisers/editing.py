@@ -24,7 +24,7 @@ _HIDDEN = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2
 
 
 def locked(row: M) -> M:
-    """A fresh copy, which nobody else can change until the transaction ends."""
+    """Lock a row until the transaction ends, and return a fresh copy of it."""
     return type(row)._default_manager.select_for_update(no_key=True).get(pk=row.pk)
 
 

@@ -148,7 +148,7 @@ def _qualified(advertiser: Advertiser, store_id: str) -> str:
 
 
 def _make_ids_unique(advertiser: Advertiser, new: Sequence[Store]) -> None:
-    """Ids are unique across advertisers, yet every chain has a store 17: the second is prefixed."""
+    """Prefix a new store's id if another advertiser has it: every chain has a store 17."""
     if not new:
         return
     locks.hold_until_commit("store ids")

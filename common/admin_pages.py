@@ -22,7 +22,7 @@ from common.templatetags.admin_links import url_of
 
 
 def viewed(model_admin: admin.ModelAdmin[Any], request: HttpRequest, object_id: str) -> Any:
-    """The row of that id, if the user may see such rows."""
+    """Return the admin's row with this id. Raises a 403 without the right to view, or a 404."""
     if not model_admin.has_view_permission(request):
         raise PermissionDenied
     if (row := model_admin.get_object(request, unquote(object_id))) is None:
@@ -51,12 +51,12 @@ def refusals_as_messages(request: HttpRequest) -> Iterator[None]:
 
 
 class ServiceAdmin(AuditedAdmin):
-    """Its `save_model` calls a service. What that refuses is shown on the form, as it was typed."""
+    """An admin that saves through a service, and shows its refusals on the form as typed."""
 
     check_edits: Any = staticmethod(edits.check)
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        """For a model whose rows need only `check_edits` before they are saved."""
+        """Check the form's values with `check_edits`, and save them as an import would."""
         row = self.model.objects.get(pk=obj.pk) if change else self.model()
         stored = [field.name for field in self.opts.fields if field.name in form.fields]
         batch = [edits.Edit(row, {name: getattr(obj, name) for name in stored})]
@@ -107,7 +107,7 @@ def changed_in(form: ModelForm[Any]) -> dict[str, Any]:
 
 
 def back_from(request: HttpRequest, row: Model) -> HttpResponse:
-    """To the page that a button was on, or else to the row's own."""
+    """Redirect to the page that the button was on, or else to the row's own."""
     page = request.POST.get("next", "")
     return HttpResponseRedirect(
         page if url_has_allowed_host_and_scheme(page, None) else url_of(row)

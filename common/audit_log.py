@@ -12,12 +12,12 @@ SYSTEM = "system"
 
 
 def record(*, actor: object, action: str, subject: Model, **details: Any) -> None:
-    """`actor` is a user, an API key or one of the names above; `action` is a verb's past tense."""
+    """Add to the audit trail. `actor` is a user, a key or a name above; `action` is past tense."""
     entry(actor=actor, action=action, subject=subject, **details).save()
 
 
 def entry(*, actor: object, action: str, subject: Model, **details: Any) -> Change:
-    """Not yet saved, for a caller who writes many at once."""
+    """Make an audit entry without saving it, for a caller who writes many at once."""
     return Change(
         actor=str(actor)[:254],
         action=action,

@@ -37,7 +37,7 @@ def read_uptime() -> Uptime:
 
 @transaction.atomic
 def trusted_time(now: datetime, *, trust: bool = False) -> datetime:
-    """`now`, or while a jump is in doubt, the last time that was believed."""
+    """Return `now`, or while a jump of the clock is in doubt, the last time that was believed."""
     locks.hold_until_commit("the trusted clock")
     uptime, last = read_uptime(), ClockReading.objects.first()
     if last is None or trust or _is_believable(now, uptime, last):
@@ -61,7 +61,7 @@ def doubted_since() -> datetime | None:
 
 
 def _is_believable(now: datetime, uptime: Uptime, last: ClockReading) -> bool:
-    """A step back always is: it can only delay a close."""
+    """Whether `now` agrees with the uptime. A step back always does: it only delays a close."""
     expected = last.trusted_at
     if uptime.boot_id and uptime.boot_id == last.boot_id:
         expected += timedelta(seconds=uptime.seconds - last.uptime)

@@ -37,7 +37,7 @@ class Command(BaseCommand):
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
-    """For what a file's cells cannot always tell."""
+    """Add the options that say what a file cannot: its encoding, date order and decimal mark."""
     add = parser.add_argument
     add("--encoding", default="", help="such as cp1252, if the file is not Unicode")
     add("--date-order", default="", choices=["dmy", "mdy"], help="of 03/04/2026")

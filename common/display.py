@@ -13,14 +13,14 @@ def currency_sign(currency: str) -> str:
 
 
 def exact_money(amount: Decimal, currency: str) -> str:
-    """With every place that it has: $1,200.00, $0.0125."""
+    """Write an amount with every decimal place that it has: $1,200.00, $0.0125."""
     whole, _, fraction = money_text(abs(amount)).partition(".")
     sign = "\N{MINUS SIGN}" if amount < 0 else ""
     return f"{sign}{currency_sign(currency)}{int(whole):,}.{fraction}"
 
 
 def rounded_money(amount: Decimal | float, currency: str) -> str:
-    """To the cent, unless that would make something look like nothing."""
+    """Write an amount to the cent, or exactly if rounding would show it as zero."""
     exact = Decimal(f"{amount:.6f}")
     return exact_money(exact.quantize(_CENT, ROUND_HALF_UP) or exact, currency)
 

@@ -31,7 +31,7 @@ def issue(
     label: str = "",
     life: timedelta | None = None,
 ) -> str:
-    """The new key itself, which can never be shown again."""
+    """Make an API key and return its secret, which can never be shown again."""
     secret, now = secrets.token_hex(24), timezone.now()
     key = ApiKey.objects.create(
         kind=kind,
@@ -48,7 +48,7 @@ def issue(
 
 @transaction.atomic
 def rotate(key: ApiKey, *, overlap: timedelta, actor: object, at: datetime) -> str:
-    """A new key like `key`, which goes on working for the overlap, or until it expires."""
+    """Replace `key`, and return the new secret. The old one works until the overlap ends."""
     old = ApiKey.objects.select_for_update().get(pk=key.pk)
     if old.revoked_at or old.replaced_at:
         done = "revoked" if old.revoked_at else "replaced"

@@ -12,7 +12,7 @@ _FILES = "django.core.mail.backends.filebased.EmailBackend"
 
 
 def goes_to_files() -> bool:
-    """As it does with no mail server, and in a simulation."""
+    """Whether mail is written to files, as it is with no mail server and in a simulation."""
     backend = settings.EMAIL_BACKEND
     return backend == _FILES or (backend == _SMTP and Carrier.load().simulated)
 
@@ -22,7 +22,7 @@ def has_server() -> bool:
 
 
 def send(*, to: str, subject: str, body: str) -> bool:
-    """False if the mail server did not take it."""
+    """Send one e-mail. Returns False if the mail server did not take it."""
     server = get_connection(_FILES, file_path=settings.HOME / "mail") if goes_to_files() else None
     try:
         send_mail(" ".join(subject.split()), body, None, [to], connection=server)

@@ -14,6 +14,6 @@ def from_micros(micros: int) -> Decimal:
 
 
 def money_text(amount: Decimal) -> str:
-    """Exact, with two decimal places or as many more as it takes: 0.60, 0.0125."""
+    """Write an amount exactly, with two decimal places or more: 0.60, 0.0125."""
     whole, _, fraction = f"{amount:f}".partition(".")
     return f"{whole}.{fraction.rstrip('0'):0<2}"

@@ -21,7 +21,7 @@ def previous_month(month: date) -> date:
 
 
 def start_of(day: date, zone: ZoneInfo) -> datetime:
-    """In UTC, where differences and comparisons are true across a change of the clocks."""
+    """Return a local day's midnight in UTC, where sums are true across a change of the clocks."""
     return datetime.combine(day, time(), zone).astimezone(UTC)
 
 

@@ -117,7 +117,7 @@ def _unrounded(written: str) -> str:
 
 
 def _is_plain_e164(text: str) -> bool:
-    """The usual case, many times faster than a full parse."""
+    """Whether the text is a possible E.164 number already. Many times faster than a parse."""
     if _E164.fullmatch(text):
         for split in (2, 3, 4):
             if rules := _dialling_rules(text[1:split]):
@@ -154,7 +154,7 @@ def _parse_possible(digits: str, country: str | None = None) -> PhoneNumber | No
 
 
 def _parse_without_plus(digits: str, country: str) -> PhoneNumber | None:
-    """Digits with no plus are a national form, or an international one that lost it."""
+    """Read digits as a national number or as an international one, whichever is likelier."""
     national = _parse_possible(digits, country) if is_country(country) else None
     international = _parse_possible("+" + digits.removeprefix("00"))
     if national is None or international is None or national == international:

@@ -39,7 +39,7 @@ def progress(label: str, total: int) -> Iterator[Advance]:
 
 @contextmanager
 def percent_progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """For work that learns its size as it goes, and reports how much is done of how much."""
+    """Show progress for work that learns its size as it goes. Yields `watch(done, total)`."""
     with progress(label, 100) as advance:
         shown = 0
 

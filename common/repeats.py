@@ -30,7 +30,7 @@ _READS = ("SELECT", "SAVEPOINT", "RELEASE")
 
 
 class RepeatMiddleware:
-    """It stands outside the session's and the messages' middleware, to repeat their cookies too."""
+    """Answers a repeated POST from storage. It wraps the session's middleware, for its cookies."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self._get_response = get_response
@@ -84,7 +84,7 @@ def _submission_key(request: HttpRequest) -> bytes:
 
 
 def _is_worth_keeping(response: HttpResponse, wrote: bool) -> bool:
-    """A refusal, a preview, a download or a poll's "not yet" is better made afresh."""
+    """Whether to store an answer. Refusals, previews, downloads and polls are made afresh."""
     if response.streaming or "Content-Disposition" in response or response.status_code == 204:
         return False
     return 300 <= response.status_code < 400 or (response.status_code < 300 and wrote)

@@ -21,7 +21,7 @@ def for_one_campaign(table: Table, campaign: Campaign) -> dict[int, int]:
 
 
 def by_row(table: Table) -> dict[int, int]:
-    """With no `campaign_id`, a row is for the advertiser's namesake or its only campaign."""
+    """Find each row's campaign: by `campaign_id`, or else the advertiser's namesake or only one."""
     table.refer(
         "advertiser_id", Advertiser.objects.values_list("external_id", flat=True), "advertiser"
     )

@@ -173,7 +173,7 @@ class _BidChanges(Changes):
                 )
 
     def _check(self) -> None:
-        """An advertiser's own upload is refused if it adds too many bids, or singles anyone out."""
+        """Apply the bids' rules. An advertiser may not add too many, or single anyone out."""
         rows = list(self._bids.values())
         faults = bids.check(rows, self._campaigns, growth=+self._growth)
         if self._only:
@@ -187,7 +187,7 @@ class _BidChanges(Changes):
         self.report(faults, list(self._bids))
 
     def _compare_same_conditions(self, rows: list[_Entry], stored: list[_Entry]) -> None:
-        """Of one campaign's bids with the same conditions, only the highest ever counts."""
+        """Compare one campaign's bids with the same conditions. Only the highest ever counts."""
         if not rows:
             # The row that stood for it may be among the bad ones.
             if not self.table.problems.count:

@@ -149,7 +149,7 @@ class _CustomerChanges(Changes):
         return {customer_id: _Stored._make(values) for customer_id, values in found.items()}
 
     def _check_phones(self, written: set[str]) -> None:
-        """A phone is one customer's, and tells whether a respelt id is who it seems."""
+        """Reject a phone that is another customer's, or a respelt id whose phone differs."""
         arriving = {}
         for row, customer_id, phone in self.table.rows("customer_id", "phone"):
             stored = self._stored.get(customer_id)
@@ -184,7 +184,7 @@ class _CustomerChanges(Changes):
         return set().union(*map(suppression.suppressed, in_chunks(at_stake)))
 
     def _was_erased(self, phone: str) -> bool:
-        """A START ends the phone's suppression, but it is no request to be signed up again."""
+        """Whether this phone's customer was erased. A later START does not sign them up."""
         return bool(self._erased) and suppression.digest(phone) in self._erased
 
     def _too_young(self, row: _Row, stored: _Stored | None = None) -> bool:
@@ -236,7 +236,7 @@ class _CustomerChanges(Changes):
         self.result.count(action, row.number, row.customer_id, "; ".join(changed + held_back))
 
     def _differences(self, row: _Row, stored: _Stored) -> Iterator[str]:
-        """Notes the edits that need no consent, and names them."""
+        """Note a row's edits that need no consent, and yield their names for the preview."""
         plan = self._plans[row.plan_id]
         if plan.pk != stored.plan:
             self._moving[plan].append(stored.id)

@@ -49,7 +49,7 @@ class History(NamedTuple):
 def first_in_each_slot(
     customer_ids: Ints, place_ids: Ints, times: Ints, *, slot_minutes: int
 ) -> History:
-    """At equal times, the earlier row is the first."""
+    """Keep each customer's first visit in each slot. At equal times, the earlier row wins."""
     slots = times - times % (slot_minutes * 60 * 10**6)
     order = np.lexsort((times, customer_ids))  # the index's order, so that it only grows at its end
     first = np.ones(len(order), bool)
@@ -63,7 +63,7 @@ def in_sensitive_places(place_ids: Ints) -> NDArray[np.bool_]:
 
 
 def prepare_weeks(*, start: datetime, end: datetime) -> None:
-    """Call outside the import's transaction, since making a week's table stops all decisions."""
+    """Make the visits' weekly tables. Call it outside a transaction: it stops all decisions."""
     WEEKS.prepare(start=max(start, end - 53 * _WEEK), end=end)
 
 
@@ -82,7 +82,7 @@ def count_new(history: History) -> int:
 
 
 def store(history: History) -> int:
-    """A slot that already has its visit keeps it. Returns how many were new."""
+    """Write the visits whose slots have none yet, and return how many they were."""
     if not _overlaps_stored(history):
         _copy(history, _VISITS)
         return history.size
@@ -96,7 +96,7 @@ def store(history: History) -> int:
 
 
 def forget_withdrawn() -> None:
-    """Call after the commit: whoever withdrew during the import could not delete its visits."""
+    """Delete the visits of those who withdrew during an import. Call it after the commit."""
     Visit.objects.filter(customer__in=Customer.objects.filter(location_consent=False)).delete()
 
 

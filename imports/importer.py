@@ -93,11 +93,11 @@ class Importer(ABC):
 
     @abstractmethod
     def export_rows(self, *, at: datetime) -> Rows:
-        """In the order of `header`, and such that importing them changes nothing."""
+        """The stored rows, in the order of `header`. Importing them changes nothing."""
 
     @property
     def written_columns(self) -> Sequence[Column]:
-        """Those of an export and a template."""
+        """The columns of an export and of a template."""
         return self.columns
 
     @property
@@ -126,7 +126,7 @@ class Importer(ABC):
     def read(
         self, source: Source, conventions: Conventions, *, name: str, watch: Watcher | None = None
     ) -> Table:
-        """Bad cells are not refused yet, so that they are listed with the faults found later."""
+        """Parse a file. Bad cells are not refused yet, so that all faults are listed together."""
         with opened(source, name) as stream:
             if is_map(stream):
                 message = "This is a map file, which holds only places. Save it as CSV or .xlsx."
@@ -142,7 +142,7 @@ class Importer(ABC):
             )
 
     def load(self, table: Table, run: Run) -> ImportResult:
-        """All or nothing. Raises a TableError that lists the bad rows."""
+        """Check a table and write all of it or nothing. Raises a TableError that lists bad rows."""
         try:
             with transaction.atomic():
                 return self._load(table, run)

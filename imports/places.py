@@ -58,7 +58,7 @@ class Places(Importer):
         return _PlaceChanges(table, run, Records(Place, editing.check))
 
     def export_rows(self, *, at: datetime) -> Rows:
-        """With advertisers' fences, since visits and bids name them."""
+        """Every place, with advertisers' fences, since visits and bids name them."""
         owners = dict(Advertiser.objects.values_list("pk", "external_id"))
         stores = dict(Store.objects.values_list("pk", "external_id"))
         fields = self.header[1:-2]

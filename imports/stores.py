@@ -93,7 +93,7 @@ def _cells(store: Store) -> Iterable[Any]:
 
 
 def _terms(values: dict[str, Any]) -> dict[str, Any]:
-    """A phone or hours that could not be read, or a blank review, leave what is stored."""
+    """A row as a store's fields, less an unreadable phone or hours, or a blank review."""
     terms = {
         name: value for name, value in values.items() if value is not None or name == "radius_m"
     }
@@ -131,7 +131,7 @@ class _StoreChanges(RecordChanges[Store]):
 
 
 class _OwnStoreChanges(Changes):
-    """It writes through the console's service, so new names wait for the operator's review."""
+    """An advertiser's own upload. As in the console, new names wait for the operator's review."""
 
     def __init__(self, table: Table, run: Run, owner: Advertiser, radius_m: int | None) -> None:
         self._owner, self._radius_m = owner, radius_m

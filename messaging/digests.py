@@ -37,7 +37,7 @@ def digest(phone: str) -> str:
 
 
 def keyed(unkeyed: str) -> str:
-    """The key is applied on top of a plain digest, so that migrations can key the stored ones."""
+    """Apply the phone key on top of a plain digest, as migrations did to the stored ones."""
     return hmac.digest(_key().encode(), unkeyed.encode(), "sha256").hex()
 
 
@@ -61,7 +61,7 @@ def check_key() -> None:
 
 
 def pin_key() -> None:
-    """Call before storing a digest. From then on, only this key is accepted."""
+    """Record this key's fingerprint, so that no other is accepted. Call before storing a digest."""
     PhoneKey.objects.bulk_create([PhoneKey(fingerprint=fingerprint())], ignore_conflicts=True)
     check_key()
 

@@ -21,7 +21,7 @@ _FAULT = revisions.Cached(GATEWAY_TOPIC, lambda: GatewayFault.objects.first())
 
 
 def selling_stopped(revision: revisions.Revisions | None = None) -> bool:
-    """With `revisions.current()` passed in, this makes no query."""
+    """Whether a gateway's fault stops the sale of ads. Given a `revision`, it makes no query."""
     fault = _FAULT.get(revision)
     return fault is not None and fault.stops_selling
 
@@ -70,7 +70,7 @@ class FaultMonitor:
                 self.saw_failure(at_once=result.account_fault or result.status == Status.UNKNOWN)
 
     def stall(self, at: datetime) -> str:
-        """A fault that names no error, such as endless throttling or a bind that never settles."""
+        """The fault to report if ads wait with no error, as under endless throttling."""
         if time.monotonic() - self._sent_at < _STALLED_AFTER.total_seconds():
             return ""
         queued = Message.objects.filter(status=Status.QUEUED, kind=Message.Kind.AD)

@@ -129,7 +129,7 @@ def _meaning(body: str) -> Request | None:
 
 
 def _keyword_clauses(clauses: list[str]) -> list[str]:
-    """After the first, only those with a word that no other sentence would leave by itself."""
+    """The first clause, and later ones that hold an opt-out word."""
     keyword = re.compile("stop|quit|cancel|remove|baja|basta|alto")
     if clauses[1:] and clauses[0] == "cancel that":  # takes back their own last text
         clauses = ["", *clauses[1:]]
@@ -165,7 +165,7 @@ def _keyword(words: str) -> Request | None:
 
 
 def _without_repeats(words: str) -> str:
-    """The same for "stop", S.T.O.P, "stooop" and STOPSTOP."""
+    """Drop spaces and repeats, so that "stop", S.T.O.P, "stooop" and STOPSTOP are the same."""
     letters = re.sub(r"(.)\1+", r"\1", words.replace(" ", ""))
     return letters[: (letters + letters).find(letters, 1)]
 

@@ -38,7 +38,7 @@ def queue(
 
 
 def queue_ads(texts: Sequence[AdText]) -> list[int]:
-    """The ids of the new messages, in order."""
+    """Queue ads' texts, and return the new messages' ids in the same order."""
     ids = bulk.reserve_ids(Message, len(texts))
     rows = ((id_, Message.Kind.AD.value, *text) for id_, text in zip(ids, texts, strict=True))
     bulk.copy(Message, ["id", "kind", *AdText._fields], rows)

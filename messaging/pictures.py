@@ -10,7 +10,7 @@ from messaging.models import PICTURE_TOKEN_LENGTH, PictureLink
 
 
 def urls_of(pictures: Iterable[str]) -> dict[str, str]:
-    """By name in the uploads. Blank names are left out."""
+    """Give each picture a public address, and return them by its name. Blanks are left out."""
     names = sorted(set(pictures) - {""})
     if not names:
         return {}

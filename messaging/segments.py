@@ -76,7 +76,7 @@ def split(text: str, encoding: str = "") -> list[str]:
 
 
 def encode(text: str, encoding: str) -> bytes:
-    """GSM-7 comes unpacked, one septet to a byte, as SMPP takes it."""
+    """Encode a text as SMPP takes it. GSM-7 is unpacked, one septet to a byte."""
     if encoding == GSM_7:
         return text.translate(_TO_SEPTETS).encode("ascii")
     return text.encode("utf-16-be", "replace")

@@ -83,7 +83,7 @@ def has_mms(bind: BindSettings, *, country: str) -> bool:
 
 
 def content(body: str, picture_url: str, *, attaches: bool, sender: str = "") -> Content:
-    """What leaves for the phone. Previews call this too, so that they cannot differ."""
+    """The body and picture that a phone is sent. Previews call this too, so they cannot differ."""
     opening, _, last_line = body.rpartition("\n")
     if last_line in _WAYS_OUT and is_name(sender):
         body = f"{opening}\n{_WAYS_OUT[last_line]} {settings.SMS_OPT_OUT_URL}"

@@ -29,12 +29,12 @@ _IN_WORDS: dict[str, str] = {
 
 
 def in_words(status: str | None) -> str:
-    """All that a page may say of a text. None stands for one that retention has deleted."""
+    """A text's status as pages say it. None stands for a text that retention has deleted."""
     return gettext(_IN_WORDS[status]) if status else gettext("No longer on record")
 
 
 def advance(messages: QuerySet[Message], status: str, *, at: datetime, reason: str = "") -> int:
-    """Move on those that have not got this far, and say how many they were."""
+    """Give `status` to the texts that have not got that far, and return how many they were."""
     earlier = _UNDER_WAY[: _UNDER_WAY.index(Status(status))] if status in _UNDER_WAY else _UNDER_WAY
     went = {"sent_at": Coalesce("sent_at", at)} if status in SENT_OR_DELIVERED else {}
     return messages.filter(status__in=earlier).update(status=status, reason=reason[:200], **went)

@@ -17,7 +17,7 @@ _TABLE = Suppression._meta.db_table
 
 
 def suppress(phones: Iterable[str], *, at: datetime) -> None:
-    """From now on these phones get only the answers that they ask for."""
+    """Record these phones' opt-outs. From now on they get only the answers that they ask for."""
     if new := sorted(map(digest, phones)):
         digests.pin_key()
         sql.execute(
@@ -28,13 +28,13 @@ def suppress(phones: Iterable[str], *, at: datetime) -> None:
 
 
 def lift(phone: str) -> None:
-    """Only on the word of the phone's owner: never for an import."""
+    """End a phone's opt-out. Only its owner may ask for that: never an import."""
     digests.check_key()
     Suppression.objects.filter(digest__in=map(digest, equivalents(phone))).delete()
 
 
 def suppressed(phones: Iterable[str]) -> set[str]:
-    """Those that have opted out, under any form of their number."""
+    """Those of `phones` that have opted out, under any form of their number."""
     digests.check_key()
     forms = [(digest(form), phone) for phone in phones for form in equivalents(phone)]
     wanted = "{" + ",".join(each for each, _ in forms) + "}"

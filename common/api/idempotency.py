@@ -29,7 +29,7 @@ IDEMPOTENCY_HEADER = OpenApiParameter(
 
 
 def once(request: Request, act: Callable[[], Response]) -> Response:
-    """Store the answer in the transaction that earns it. What `act` raises is not stored."""
+    """Run `act` once for each Idempotency-Key, and store its answer in the same transaction."""
     key = request.META.get("HTTP_IDEMPOTENCY_KEY", "")
     if not key:
         return act()

@@ -30,7 +30,7 @@ def identifier(item: dict[str, Any], field: str) -> str:
 
 
 def moment(text: Any, zone: Callable[[], tzinfo]) -> datetime:
-    """`zone` is asked only for a time that has no offset."""
+    """Parse an ISO 8601 time. `zone` is called only for a time that has no offset."""
     try:
         at = from_iso(text)
         at = at if at.tzinfo else at.replace(tzinfo=zone())

@@ -42,7 +42,7 @@ class SendResult:
     def for_account_fault(
         cls, text: Outgoing, reason: str, references: Mapping[int, str] | None = None
     ) -> "SendResult":
-        """Queued again for a while, since another sender may take it or the fault may end."""
+        """Queue the text again for a few tries: another sender may take it, or the fault end."""
         status = "queued" if text.attempt < _TRIES_ON_A_FAULTY_ACCOUNT else "failed"
         return cls(text, status, reason, references or {}, account_fault=True)
 
@@ -111,7 +111,7 @@ class Gateway(ABC):
         """Connect unless connected, or raise `Unavailable`. `country` is of national numbers."""
 
     def resume(self, since: datetime) -> None:  # noqa: B027
-        """Nobody has listened since then. For a gateway that must be asked for what was missed."""
+        """Fetch the replies missed since then, if this gateway must be asked for them."""
 
     def room(self) -> int:
         """How many texts it can start on now."""
@@ -119,7 +119,7 @@ class Gateway(ABC):
 
     @abstractmethod
     def send(self, texts: Sequence[Outgoing]) -> list[SendResult]:
-        """One result for each text, whatever happens: here, or later from `late_results`."""
+        """Send texts. Each gets exactly one result: returned here, or later by `late_results`."""
 
     def late_results(self) -> list[SendResult]:
         """For a gateway whose `send` does not wait: the results that have come since last asked."""

@@ -143,15 +143,15 @@ class MultiBindGateway(Gateway, Generic[B]):
     def listen(self, seconds: float, keep: Keep) -> None:
         with self.changed:
             self.changed.wait_for(lambda: self._results or self._arrivals, seconds)
-            news = list(self._arrivals)
-        if news:
-            keep(news)
+            arrivals = list(self._arrivals)
+        if arrivals:
+            keep(arrivals)
             with self.changed:
-                del self._arrivals[: len(news)]
-                self.acknowledge(news)
+                del self._arrivals[: len(arrivals)]
+                self.acknowledge(arrivals)
 
-    def acknowledge(self, news: Sequence[Receipt | Incoming]) -> None:
-        """These are now stored, and may be acknowledged."""
+    def acknowledge(self, arrivals: Sequence[Receipt | Incoming]) -> None:
+        """Tell the network that these receipts and replies are now stored."""
 
     def _bind_for(self, text: Outgoing) -> B | None:
         """The phone's usual bind, so that it sees one sender; or else the next that has room."""

@@ -68,7 +68,7 @@ class _Delivery:
 def read(
     frame: Frame, *, sender: str, country: str, at: datetime, reconnected_at: datetime | None
 ) -> Receipt | Incoming | None:
-    """None for a notice that calls for nothing. Raises `Unreadable`."""
+    """Parse a delivery: a receipt, a reply, or None for a mere notice. Raises `Unreadable`."""
     try:
         delivery = _Delivery(frame)
     except (ValueError, IndexError):
@@ -113,7 +113,7 @@ def _without_header(delivery: _Delivery) -> tuple[bytes, str, tuple[int, int] | 
 
 
 def _decoded(data: bytes, coding: int) -> str:
-    """By the label, unless the bytes plainly are something else."""
+    """Decode a text by its stated coding, unless the bytes are plainly in another."""
     if coding & 0xEC == consts.SMPP_ENCODING_ISO10646:  # with or without a message class
         if data.replace(b" ", b"").isalpha() and len(data) > 2:
             return data.decode()

@@ -44,7 +44,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         self._country = ""
         self._serving: Future[None] | None = None
         self._closing = False
-        self._unacknowledged: deque[tuple[SmppBind, Link, Frame]] = deque()  # one for each news
+        self._unacknowledged: deque[tuple[SmppBind, Link, Frame]] = deque()  # one for each arrival
         self._replying: Counter[str] = Counter()  # phones whose replies are not stored yet
         self._in_backlog, self._backlog_until = False, 0.0
 
@@ -62,7 +62,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
             raise Unavailable(downs[0])
 
     def room(self) -> int:
-        """None after a bind, until the centre has handed over what waited for us."""
+        """How many texts can start now: 0 after a bind, until the centre's backlog is read."""
         with self.changed:
             # Ended here and not by the clock, since a slow database delays our acknowledgements.
             self._in_backlog &= time.monotonic() < self._backlog_until
@@ -79,9 +79,9 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         bind.spend(len(submission.parts))
         bind.waiting.append(submission)
 
-    def acknowledge(self, news: Sequence[Receipt | Incoming]) -> None:
+    def acknowledge(self, arrivals: Sequence[Receipt | Incoming]) -> None:
         now = time.monotonic()
-        for each in news:
+        for each in arrivals:
             bind, link, frame = self._unacknowledged.popleft()
             link.respond(frame)
             self._extend_backlog(bind, each, now)  # a centre may await this answer to send more
@@ -126,7 +126,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         assert bind.link
         at, bound_at = timezone.now(), bind.link.bound_at
         try:
-            news = deliveries.read(
+            arrival = deliveries.read(
                 frame,
                 sender=bind.config.sender,
                 country=self._country,
@@ -135,14 +135,14 @@ class SmppGateway(MultiBindGateway[SmppBind]):
             )
         except deliveries.Unreadable as error:
             logger.warning("A delivery from the SMS centre was dropped: %s.", error)
-            news = None
-        if news is None:
+            arrival = None
+        if arrival is None:
             bind.link.respond(frame)
             return
-        if isinstance(news, Incoming):
-            self._withhold(_phones_of(news))
-        self._extend_backlog(bind, news, now)
-        self._arrivals.append(news)
+        if isinstance(arrival, Incoming):
+            self._withhold(_phones_of(arrival))
+        self._extend_backlog(bind, arrival, now)
+        self._arrivals.append(arrival)
         self._unacknowledged.append((bind, bind.link, frame))
         self.changed.notify()
 
@@ -152,8 +152,8 @@ class SmppGateway(MultiBindGateway[SmppBind]):
             for submission in [*bind.waiting, *bind.in_flight.values()]:
                 submission.withheld |= submission.text.phone in phones
 
-    def _extend_backlog(self, bind: SmppBind, news: Receipt | Incoming, now: float) -> None:
-        if self._in_backlog and now - bind.bound_at < _BACKLOG_SECONDS[type(news)]:
+    def _extend_backlog(self, bind: SmppBind, arrival: Receipt | Incoming, now: float) -> None:
+        if self._in_backlog and now - bind.bound_at < _BACKLOG_SECONDS[type(arrival)]:
             self._backlog_until = now + settings.SMPP_SETTLE_MS / 1000
 
     def _wake(self) -> None:

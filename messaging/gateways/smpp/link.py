@@ -41,7 +41,7 @@ class Frame(NamedTuple):
 
 
 class Link:
-    """Making one blocks until it is bound, or raises `Unavailable`."""
+    """One bound connection. Making it blocks until it is bound, or raises `Unavailable`."""
 
     def __init__(self, config: BindSettings) -> None:
         self.broken = ""  # why it is of no more use
@@ -60,7 +60,7 @@ class Link:
         self.bound_at = timezone.now()
 
     def request(self, command: str, body: bytes = b"") -> int:
-        """Returns the sequence number that the answer will carry."""
+        """Queue a request, and return the sequence number that its answer will carry."""
         sequence = next(self._sequences) % 0x7FFFFFFF + 1
         self._queue(command, sequence, body)
         return sequence
@@ -106,7 +106,7 @@ class Link:
             raise Unavailable(f"The SMS centre refused the bind: {describe(status)}.")
 
     def _answer_to(self, sequence: int, *, seconds: float) -> Frame:
-        """Whatever else comes meanwhile is left for `read`."""
+        """Wait for the answer to a request. Other frames are left for `read`."""
         deadline = time.monotonic() + seconds
         while not self.broken and (left := deadline - time.monotonic()) > 0:
             self.flush()

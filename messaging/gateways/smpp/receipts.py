@@ -21,7 +21,7 @@ _STATUSES = {
 
 
 def parse(text: str, *, message_id: str = "", state: int = 0, phone: str = "") -> Receipt | None:
-    """None unless it tells a text's fate. The optional fields, if given, outrank the wording."""
+    """Read a receipt, or return None if it settles nothing. Its fields outrank its wording."""
     fields = {name.lower(): value for name, value in _FIELD.findall(_QUOTE.split(text)[0])}
     word = _STATES.get(state, "") if state else fields.get("stat", "").upper()
     status, written_id = _STATUSES.get(word[:5]), message_id or fields.get("id")
@@ -37,7 +37,7 @@ def plain_id(written: str) -> str:
 
 
 def _spellings(reference: str) -> tuple[str, ...]:
-    """Some centres give an id in hexadecimal and quote it in decimal, or the reverse."""
+    """An id as given, then in the other base: some centres mix decimal and hexadecimal."""
     others = []
     if re.fullmatch("[0-9]+", reference):
         others.append(f"{int(reference):x}")
