@@ -40,8 +40,15 @@ def pytest_collection_finish():
 
 @pytest.hookimpl(trylast=True)
 def pytest_collection_modifyitems(items):
-    """The fault run is the longest by far. Begun last, it would leave the other cores idle."""
-    items.sort(key=lambda item: item.path.parent.name != "faults")
+    """Files with long tests go first, led by the longest. Begun last, they leave cores idle."""
+    long = {item.path for item in items if item.get_closest_marker("long")}
+    items.sort(key=lambda item: (item.path.parent.name != "faults", item.path not in long))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers(config):
+    """Long tests spend much of their time waiting for timeouts, so they get a worker more."""
+    return None if config.option.markexpr == "not long" else (os.cpu_count() or 1) + 1
 
 
 @pytest.hookimpl(wrapper=True)

@@ -16,6 +16,7 @@ def is_gone(process):
     return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
+@pytest.mark.long
 def test_a_new_home_serves_mends_itself_and_outlives_a_kill(home):
     first, address = serve(home, "--port", "0")
     assert requests.get(f"{address}/readyz", timeout=60).status_code == 200
@@ -55,6 +56,7 @@ def test_a_port_in_use_is_named(migrated_home):
     assert f"127.0.0.1:{port}: Address already in use" in done.stderr
 
 
+@pytest.mark.long
 def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(migrated_home):
     home = migrated_home
     web = home.start("web", "--port", str(port := free_port()))
