@@ -4,6 +4,7 @@ Work is claimed with an advisory lock, which a dead worker releases, so another 
 """
 
 import io
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,7 +12,10 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import IO, Any
 
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.db import transaction
+from django.utils.crypto import salted_hmac
 
 from common import jobs
 from common.db import locks
@@ -30,6 +34,8 @@ WAITS_FOR = timedelta(days=1)
 LISTED_FOR = timedelta(days=7)  # its preview and its errors quote customers' rows
 _PART_BYTES = 4 * 1024 * 1024
 _WORKER_LOST = "The job kept losing its worker. Try a smaller file."
+_ENCRYPTED = b"\0AES-GCM\0"  # starts a part, unless an earlier release stored it
+_NONCE_BYTES = 12
 
 
 @transaction.atomic
@@ -54,7 +60,7 @@ def receive(
     )
     file.seek(0)
     for content in iter(partial(file.read, _PART_BYTES), b""):
-        upload.parts.create(content=content)
+        upload.parts.create(content=_encrypted(content))
     return upload
 
 
@@ -114,8 +120,29 @@ def _read(upload: Upload) -> Table:
 def _file_of(upload: Upload) -> Iterator[IO[bytes]]:
     with tempfile.TemporaryFile() as file:
         for part_id in upload.parts.order_by("pk").values_list("pk", flat=True):
-            file.write(UploadPart.objects.get(pk=part_id).content)
+            file.write(_decrypted(bytes(UploadPart.objects.get(pk=part_id).content)))
         yield file
+
+
+def _encrypted(content: bytes) -> bytes:
+    """A file may hold IMSIs, which must not reach the database, its log or a backup as they are."""
+    nonce = os.urandom(_NONCE_BYTES)
+    return _ENCRYPTED + nonce + _cipher().encrypt(nonce, content, None)
+
+
+def _decrypted(stored: bytes) -> bytes:
+    if not stored.startswith(_ENCRYPTED):
+        return stored
+    sealed = stored.removeprefix(_ENCRYPTED)
+    try:
+        return _cipher().decrypt(sealed[:_NONCE_BYTES], sealed[_NONCE_BYTES:], None)
+    except InvalidTag:
+        detail = "The file was stored under another ADCELL_SECRET_KEY. Upload it again."
+        raise Refusal("import_failed", detail) from None
+
+
+def _cipher() -> AESGCM:
+    return AESGCM(salted_hmac("uploads", "", algorithm="sha256").digest())
 
 
 def _watcher(upload: Upload) -> Watcher:

@@ -1,3 +1,4 @@
+import gzip
 import io
 import threading
 from datetime import timedelta
@@ -11,6 +12,7 @@ from django.urls import reverse
 from common import limits
 from common.db import locks
 from common.models import Change
+from customers import imsis
 from customers.models import Plan
 from imports import tasks, uploads
 from imports.models import Upload, UploadPart
@@ -52,6 +54,45 @@ def test_an_upload_is_previewed_and_imported_once_it_is_confirmed(admin_client):
     assert Change.objects.get(action="imported").actor == "admin"
     assert not UploadPart.objects.exists()
     assert "no longer waiting" in admin_client.post(confirm, follow=True).text
+
+
+def test_a_gzipped_upload_is_imported(admin_client):
+    assert "2 to add" in send(admin_client, gzip.compress(PLANS)).text
+
+
+def test_no_table_holds_an_imsi_while_its_file_waits_or_afterwards(world, admin_client):
+    def holding():
+        with connection.cursor() as cursor:
+            for table in connection.introspection.table_names():
+                cursor.execute(
+                    f'SELECT FROM "{table}" t WHERE t::text ~ %s', [f"{imsi}|{imsi.encode().hex()}"]
+                )
+                if cursor.rowcount:
+                    yield table
+
+    imsi = "310260123456789"
+    rows = f"customer_id,phone,plan_id,consent,imsi\nann,+12125550151,2,yes,{imsi}\n"
+    rows += f"bob,+12125550152,2,yes,{imsi}\ncy,+12125550153,2,yes,{imsi}99\n"
+    page = send(admin_client, rows.encode(), "customers", skip_bad_rows="on").text
+    assert "1 to add, 2 to skip" in page
+    assert list(holding()) == []
+    admin_client.post(url("upload_confirm", Upload.objects.get().pk))
+    assert imsis.holder(imsi).external_id == "ann"
+    assert list(holding()) == []
+
+
+def test_a_file_that_an_earlier_release_stored_is_still_read():
+    upload = receive(b"x")
+    upload.parts.update(content=PLANS)
+    uploads.work_on(upload.pk, at=NOON)
+    assert Upload.objects.get().summary == "2 to add"
+
+
+def test_a_file_stored_under_another_secret_key_is_refused_with_the_cure(settings):
+    upload = receive(PLANS)
+    settings.SECRET_KEY = "another " * 8
+    uploads.work_on(upload.pk, at=NOON)
+    assert "Upload it again" in Upload.objects.get().problems[0].message
 
 
 def test_a_file_that_changes_nothing_is_not_kept(world, admin_client):
