@@ -9,7 +9,7 @@ from places.footprints import Floats
 
 _CELLS_ASKED = 3
 _COVERED_SPREADS = 4  # a spot this far from every footprint is outside the network
-_MEDIAN_IN_SPREADS = 1.1774  # of the distance from the middle of a round bell curve
+MEDIAN_IN_SPREADS = 1.1774  # of the distance from the middle of a round bell curve
 _RADIUS_STEP_M = 50
 
 
@@ -29,7 +29,7 @@ def usual_error_m(network: Network, latitudes: ArrayLike, longitudes: ArrayLike)
 
 def usual_errors_of(network: Network, rows: ArrayLike) -> Floats:
     """For each of these cells, about how far its phones are from its footprint's middle."""
-    return _MEDIAN_IN_SPREADS * network.footprints["spread_m"][np.asarray(rows, np.intp)].astype(
+    return MEDIAN_IN_SPREADS * network.footprints["spread_m"][np.asarray(rows, np.intp)].astype(
         float
     )
 

@@ -1,3 +1,3 @@
-from places.admin import places
+from places.admin import cells, places
 
-__all__ = ["places"]
+__all__ = ["cells", "places"]

@@ -2,6 +2,7 @@
 //   places: [{name, latitude, longitude, radius_m or boundary, note, colour, opacity}]
 //   pins: [{name, latitude, longitude, note, radius_m}]
 //   fit: "pins", to open on the pins and not on everything
+//   cells: see cell-map.js
 // The element then has `adcell = {map, places, pins}`, each place with its `layer`, and fires "map:ready".
 // Without tiles, a grid, a scale and the places' names show where things are.
 
@@ -92,7 +93,7 @@
     else map.setView([20, 0], 2);
 
     addGround(map, spec);
-    if (!shown.length && !spec.tiles) addNote(map, "There are no places to show yet.");
+    if (!shown.length && !spec.tiles && !spec.cells) addNote(map, "There are no places to show yet.");
     for (const place of places) addPlace(map, place);
     for (const pin of pins) addPin(map, pin, pins.length > MOST_NAMES);
     const names = L.layerGroup().addTo(map);
