@@ -28,8 +28,13 @@ _FIELDSETS = {
     "You": ["name", "timezone", "currency", "country"],
     "Allocation": ["policy", "sending_start", "sending_end", "max_delay_minutes"],
     "Prices": ["floor", "segment_cost", "prorate_discount", "payment_days"],
-    "Privacy and security": ["min_audience", "min_join_age", "staff_second_factor"],
-    "Visits": ["slot_minutes", "max_silence_minutes", "visit_retention_days"],
+    "Privacy and security": [
+        *("min_audience", "min_join_age", "sensitive_chance_percent", "staff_second_factor"),
+    ],
+    "Visits": [
+        *("slot_minutes", "max_silence_minutes", "stay_confidence_percent"),
+        *("weigh_coarse_positions", "visit_retention_days"),
+    ],
     "Redemptions and points": [
         *("ad_valid_days", "void_hours", "max_purchase", "max_points", "points_valid_months"),
     ],
