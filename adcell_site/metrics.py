@@ -1,5 +1,6 @@
 """Prometheus metrics. They are read from PostgreSQL, so any web worker gives the same answer."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -19,8 +20,13 @@ from common import heartbeats, months
 from common.models import ApiKey, Carrier
 from messaging import faults
 from messaging.models import Message
+from places.models import Cell
+from reports.feed import faults as feed_faults
+from reports.feed import resolution
+from reports.feed import totals as feed_totals
 from reports.totals import reading
 from reports.totals.models import DayTotal
+from workflows.feed.kafka import status as kafka_status
 from workflows.sms import inbox
 
 
@@ -34,12 +40,15 @@ class MetricsView(APIView):
 
 class _Readings(Collector):
     def __init__(self, at: datetime) -> None:
-        self._at = at
+        self._at, self._carrier = at, Carrier.load()
 
     def collect(self) -> Iterator[Metric]:
         yield from self._today()
         yield from self._tables()
         yield from self._outbox()
+        yield from self._feed_today()
+        yield from self._feed_now()
+        yield from self._kafka()
         last = vitals.last_visit()
         soon = vitals.keys_expiring(self._at).count()
         yield GaugeMetricFamily("adcell_keys_expiring", "In 14 days, and not replaced.", soon)
@@ -53,7 +62,7 @@ class _Readings(Collector):
         yield ages
 
     def _today(self) -> Iterator[Metric]:
-        today = months.day_of(self._at, Carrier.load().zone)
+        today = months.day_of(self._at, self._carrier.zone)
         total = DayTotal.objects.filter(day=today).first() or DayTotal()
         decisions = CounterMetricFamily("adcell_decisions", "Since midnight.", labels=["reason"])
         for reason in QUERY_REASONS:
@@ -83,6 +92,51 @@ class _Readings(Collector):
         yield GaugeMetricFamily("adcell_outbox_queued", "Texts waiting to go.", queued.count())
         oldest = queued.aggregate(oldest=Min("created_at", default=self._at))["oldest"]
         yield GaugeMetricFamily("adcell_outbox_wait_seconds", "Of the oldest.", self._age(oldest))
+
+    def _feed_today(self) -> Iterator[Metric]:
+        midnight = self._at.astimezone(self._carrier.zone).replace(hour=0, minute=0, fold=0)
+        today = feed_totals.since(midnight, at=self._at)
+        events = CounterMetricFamily("adcell_feed_events", "Since midnight.", labels=["outcome"])
+        for outcome in feed_totals.OUTCOMES:
+            events.add_metric([outcome], getattr(today, outcome))
+        yield events
+        yield CounterMetricFamily("adcell_feed_stays", "Found since midnight.", today.queries)
+        late = today.late_queries
+        yield CounterMetricFamily("adcell_feed_late_stays", "Of those, too old for an ad.", late)
+
+    def _feed_now(self) -> Iterator[Metric]:
+        recent = feed_totals.since(self._at - feed_faults.LAG_WINDOW, at=self._at)
+        worst_lag = recent.worst_lag_seconds if recent.accepted else None
+        for name, meaning, value in (
+            ("lag_seconds", "Mean age on arrival", recent.mean_lag_seconds),
+            ("worst_lag_seconds", "Greatest age on arrival", worst_lag),
+            ("usual_error_meters", "Mean over the events", recent.usual_error_m),
+        ):
+            help_text = f"{meaning}, in the last 5 minutes. NaN if no event was used."
+            yield GaugeMetricFamily(
+                f"adcell_feed_{name}", help_text, math.nan if value is None else value
+            )
+        silence = self._age(feed_totals.last_event(at=self._at))
+        yield GaugeMetricFamily(
+            "adcell_feed_silence_seconds", "Since the last event's minute.", silence
+        )
+        found = feed_faults.current(self._carrier, at=self._at)
+        states = GaugeMetricFamily("adcell_feed_fault", "1 while Health warns.", labels=["fault"])
+        for code in feed_faults.CODES:
+            states.add_metric([code], code in found)
+        yield states
+        yield GaugeMetricFamily("adcell_cells", "In the table.", Cell.objects.count())
+        missed = len(resolution.missed_places(self._carrier, at=self._at))
+        yield GaugeMetricFamily("adcell_places_too_small", "For the feed, or beyond it.", missed)
+
+    def _kafka(self) -> Iterator[Metric]:
+        """Absent where Kafka is not in use, so that its alerts stay quiet there."""
+        if status := kafka_status.current(self._at):
+            behind = status.behind.total_seconds()
+            yield GaugeMetricFamily("adcell_kafka_consumers", "That are running.", status.running)
+            yield GaugeMetricFamily("adcell_kafka_fault", "1 if any has one.", bool(status.fault))
+            yield GaugeMetricFamily("adcell_kafka_backlog", "Records waiting.", status.backlog)
+            yield GaugeMetricFamily("adcell_kafka_behind_seconds", "The oldest's age.", behind)
 
     def _age(self, then: datetime | None) -> float:
         """What never happened is infinitely old, so that an alert on its age fires."""

@@ -1,5 +1,5 @@
 """The admin's home page and navigation, and the pages that look across every package."""
 
-from adcell_site.admin import audit_log, carrier, keys, users
+from adcell_site.admin import audit_log, carrier, feed, keys, users
 
-__all__ = ["audit_log", "carrier", "keys", "users"]
+__all__ = ["audit_log", "carrier", "feed", "keys", "users"]

@@ -1,4 +1,4 @@
-"""Whether each moving part is moving. Every check reads a row or two, by an index."""
+"""Whether each moving part is moving. Every check reads a few rows, by an index."""
 
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
@@ -12,12 +12,16 @@ from common import clock, heartbeats
 from common.models import Carrier
 from messaging import faults
 from messaging.models import BUILT_IN, Message
+from reports.feed import faults as feed_faults
+from workflows.feed.kafka import status as kafka_status
 
 _SILENT_PROCESS = timedelta(minutes=2)
 _SILENT_FEED = timedelta(minutes=30)
 _OLD_TABLES = timedelta(hours=26)
 _SLOW_TEXT = timedelta(minutes=2)
+_SLOW_RECORD = timedelta(minutes=2)
 _MOST_COUNTED = 1_000
+_FEED_PAGE = "admin:customers_feedcount_changelist"
 _CLOCK_JUMPED = (
     "It jumped ahead, or AdCell was off for a while. Closing months and pruning wait until it has "
     "run on for a day."
@@ -35,16 +39,23 @@ def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
     beats = heartbeats.last_beats()
     outbox = _outbox(carrier, beats.get(heartbeats.SENDER), at)
     expiring, keys = vitals.keys_expiring(at).count(), reverse("admin:common_apikey_changelist")
-    storage = vitals.storage_fault()
+    storage, consumers = vitals.storage_fault(), kafka(carrier, at=at)
     return [
         *([Check("Storage", "bad", storage)] if storage else []),
         *([Check("Clock", "bad", _CLOCK_JUMPED)] if clock.doubted_since() else []),
         *([Check("Keys", "warn", f"Expiring in 14 days: {expiring}.", keys)] if expiring else []),
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
-        Check("Feed", *_feed(at), reverse("admin:allocation_decision_changelist")),
+        Check("Feed", *_feed(carrier, at), reverse(_FEED_PAGE)),
+        *([consumers] if consumers else []),
         Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),
         Check("Workers", *_workers(beats.get(heartbeats.WORKER), at)),
     ]
+
+
+def kafka(carrier: Carrier, *, at: datetime) -> Check | None:
+    """Whether a consumer is alive, and how far behind. None where Kafka is not in use."""
+    status = kafka_status.current(at)
+    return status and Check("Kafka", *_consumers(status, carrier, at), reverse(_FEED_PAGE))
 
 
 _Finding = tuple[Literal["good", "warn", "bad"], str]
@@ -63,11 +74,26 @@ def _tables(carrier: Carrier, at: datetime) -> _Finding:
     return "warn" if at - serving.as_of > _OLD_TABLES else "good", built
 
 
-def _feed(at: datetime) -> _Finding:
+def _feed(carrier: Carrier, at: datetime) -> _Finding:
+    if found := feed_faults.current(carrier, at=at):
+        return "bad" if "no_cells" in found else "warn", " ".join(found.values())
     last = vitals.last_visit()
     if last is None:
         return "warn", "No visit has come in yet."
     return "warn" if at - last > _SILENT_FEED else "good", f"The last visit was {_ago(last, at)}."
+
+
+def _consumers(status: kafka_status.Status, carrier: Carrier, at: datetime) -> _Finding:
+    if not status.running:
+        return "bad", "No consumer is running: start adcell serve, or adcell consume."
+    summary = f"Consumers running: {status.running}. Records waiting: {status.backlog:,}."
+    if status.behind:
+        summary += f" The oldest was written {_ago(at - status.behind, at)}."
+    if status.fault:
+        return "bad", f"{status.fault} {summary}"
+    if status.behind > timedelta(minutes=carrier.max_delay_minutes):
+        return "bad", f"{summary} Until they catch up, stays bring no ads."
+    return "warn" if status.behind > _SLOW_RECORD else "good", summary
 
 
 def _outbox(carrier: Carrier, beat: datetime | None, at: datetime) -> _Finding:

@@ -62,6 +62,8 @@ _GROUPS = {
     ],
     ("Location", "location_on"): [
         _list("Places", "places.place"),
+        _list("Cells", "places.cell"),
+        _list("Feed", "customers.feedcount"),
         _list("Sensitive categories", "places.sensitivecategory"),
         _list("Visits", "customers.visit"),
         _list("Network subscriptions", "customers.subscription"),

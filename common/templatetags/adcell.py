@@ -42,6 +42,20 @@ def percent(share: Decimal | float | str | None, places: int = 0) -> str:
 
 
 @register.filter
+def metres(length: float | str | None) -> str:
+    return (
+        _NOTHING if length is None or isinstance(length, str) else display.distance(round(length))
+    )
+
+
+@register.filter
+def seconds(span: float | None) -> str:
+    if span is None:
+        return _NOTHING
+    return f"{span:.1f} s" if span < 120 else f"{span / 60:,.0f} min"
+
+
+@register.filter
 def per_hundred(rate: Decimal) -> str:
     """A number that is a percentage already: 7.50 is 7.5%."""
     return f"{rate.normalize():f}%"
