@@ -27,7 +27,8 @@ from common.models import ApiKey, Carrier
 
 MAKING: dict[str, Any] = {"parameters": [idempotency.IDEMPOTENCY_HEADER]}
 CHANGING: dict[str, Any] = {"parameters": [etags.IF_MATCH_HEADER]}
-_UNTAGGED = {"spent", "total_spent", "state", "standing", "warning"}  # these change by themselves
+# These change by themselves.
+_UNTAGGED = {"spent", "total_spent", "state", "standing", "warning", "coverage"}
 
 
 class _Pages(pagination.PageNumberPagination):

@@ -1,12 +1,19 @@
 """An advertiser's stores, and the fences that it proposes."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import django_filters
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.shortcuts import get_object_or_404
-from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema, extend_schema_view
+from django.utils import timezone
+from drf_spectacular.utils import (
+    PolymorphicProxySerializer,
+    extend_schema,
+    extend_schema_field,
+    extend_schema_view,
+)
 from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -19,6 +26,7 @@ from common import edits
 from common.errors import Refusal
 from common.limits import ID_LENGTH
 from places.models import Place
+from reports.advertising.coverage import Advice, advise
 from tabular.problems import CellError, quoted
 
 _RADIUS: dict[str, Any] = {
@@ -50,7 +58,34 @@ class _HoursField(serializers.CharField):
         return opening_hours.as_text(windows)
 
 
-class StoreSerializer(StrictSerializer):
+class CoverageSerializer(serializers.Serializer[Any]):
+    usual_error_m = serializers.IntegerField(
+        allow_null=True, help_text="How far off the network places people. Null: no cell serves."
+    )
+    suggested_radius_m = serializers.IntegerField(
+        allow_null=True, help_text="The least that finds most of those who linger."
+    )
+    too_small = serializers.BooleanField(help_text="Whether its `radius_m` misses most of them.")
+
+
+class _CircleSerializer(StrictSerializer):
+    coverage = serializers.SerializerMethodField(
+        help_text="How finely the network sees this spot. Null if it sets no limit."
+    )
+
+    @extend_schema_field(CoverageSerializer(allow_null=True))
+    def get_coverage(self, circle: Store | Place) -> Any:
+        advice = self._advice[circle]
+        return advice and CoverageSerializer(advice).data
+
+    @cached_property
+    def _advice(self) -> dict[Any, Advice | None]:
+        """For the whole list at once, if this serializes one."""
+        circles: Any = list(self.parent.instance or ()) if self.parent else [self.instance]
+        return dict(zip(circles, advise(circles, at=timezone.now()), strict=True))
+
+
+class StoreSerializer(_CircleSerializer):
     id = serializers.CharField(
         source="external_id",
         max_length=ID_LENGTH,
@@ -163,7 +198,7 @@ def _with_fences(rows: QuerySet[Store]) -> QuerySet[Store]:
     return rows.annotate(fence_id=Subquery(fence.values("external_id")))
 
 
-class FenceSerializer(StrictSerializer):
+class FenceSerializer(_CircleSerializer):
     id = serializers.CharField(source="external_id", read_only=True, help_text="A `place_id`.")
     name = serializers.CharField(max_length=200)
     latitude = _DegreesField(90)

@@ -15,7 +15,7 @@ from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import listing, overview, preview
 from portals.console.campaign_form import CampaignForm
 from portals.forms import errors_shown_on, flash_result
-from reports.advertising import delivery, estimate
+from reports.advertising import coverage, delivery, estimate
 from reports.advertising.breakdowns import period_of
 from reports.advertising.delivery_status import progress_of
 
@@ -77,6 +77,7 @@ def estimated(request: MemberRequest, campaign: int) -> HttpResponse:
     context: dict[str, Any] = {
         "campaign": found,
         "estimate": estimate.estimate(found, at=timezone.now()),
+        "too_small": coverage.too_small_for(found, at=timezone.now()),
     }
     context["top_bid"] = str(bids.top_bid(found))
     return render(request, "console/campaigns/estimate.html", context)

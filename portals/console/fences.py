@@ -4,6 +4,7 @@ from django import forms
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 import places.fences
@@ -14,6 +15,7 @@ from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.console.stores import CircleForm
 from portals.forms import errors_shown_on, flash_result, posted
+from reports.advertising import coverage
 
 
 class _FenceForm(CircleForm):
@@ -24,7 +26,9 @@ class _FenceForm(CircleForm):
 def index(request: MemberRequest) -> HttpResponse:
     listed = fences.proposed_by(request.advertiser).order_by("name", "pk")
     page = page_of(request, listed, size=50)
-    return render(request, "console/stores/fences.html", {"page": page})
+    advice = coverage.advise(page, at=timezone.now())
+    context = {"page": page, "fences": zip(page, advice, strict=True)}
+    return render(request, "console/stores/fences.html", context)
 
 
 @for_roles(EDITORS)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 from django import forms
 from django.contrib import messages
 from django.db import transaction
@@ -14,6 +16,7 @@ from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
+from reports.advertising import coverage
 
 
 class CircleForm(forms.Form):
@@ -54,12 +57,16 @@ def index(request: MemberRequest) -> HttpResponse:
     listed = own.filter(matches).order_by("-active", "name", "pk")
     page = page_of(request, listed, size=50)
     reputations = scores.of_stores([store.pk for store in page], at=timezone.now())
+    advice = coverage.advise(page, at=timezone.now())
     context = {
         "page": page,
         "sought": sought,
         "waiting": own.filter(reviews.latest_verdict_is("pending"), active=True).count(),
         "rejected": own.filter(reviews.latest_verdict_is("rejected"), active=True).count(),
-        "stores": [(store, reputations[store.pk]) for store in page],
+        "stores": [
+            (store, reputations[store.pk], each) for store, each in zip(page, advice, strict=True)
+        ],
+        "advised": any(advice),
         "map": maps.surroundings(request.advertiser),
     }
     return render(request, "console/stores/index.html", context)
@@ -72,10 +79,22 @@ def detail(request: MemberRequest, store: int) -> HttpResponse:
         "store": found,
         "hours": opening_hours.as_text(found.opening_hours),
         "reputation": scores.of_store(found, at=timezone.now()),
+        "advice": coverage.advise([found], at=timezone.now())[0],
         "keys": keys.in_use(found),
         "map": {**maps.surroundings(request.advertiser), "pins": maps.pins([found])},
     }
     return render(request, "console/stores/detail.html", context)
+
+
+@for_roles(EDITORS)
+def radius_advice(request: MemberRequest) -> HttpResponse:
+    """For the circle in a form that is being filled in. Empty until it has a position."""
+    form = CircleForm(request.GET)
+    if form.errors.keys() - {"radius_m"}:
+        return HttpResponse()
+    circle = SimpleNamespace(**{"radius_m": None, **form.cleaned_data})
+    context = {"advice": coverage.advise([circle], at=timezone.now())[0], "in_form": True}
+    return render(request, "console/stores/advice.html", context)
 
 
 @for_roles(EDITORS)

@@ -71,6 +71,7 @@ urlpatterns = [
     path("reports.csv", reports.download, name="download-report"),
     path("stores/", stores.index, name="stores"),
     path("stores/new/", stores.edit, name="new-store"),
+    path("stores/radius/", stores.radius_advice, name="radius-advice"),
     path("stores/upload/", files.upload_stores, name="upload-stores"),
     path("stores.csv", files.download_stores, name="download-stores"),
     path("fences/", fences.index, name="fences"),

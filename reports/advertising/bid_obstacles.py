@@ -77,8 +77,7 @@ def _steps_passed(campaign: Campaign, rules: list[BidRule], catalog: Catalog) ->
     opening = list({span for store in stores for span in store.opening_hours or always})
     excluded = frozenset(campaign.excluded_places)
     for rule in rules:
-        where = rule._replace(campaign=0, segment=ANY, days=0, start=0, end=0, micros=1, min_age=0)
-        covers, least = _lowest_floor(geography, where, excluded, floor)
+        covers, least = _lowest_floor(geography, where_only(rule), excluded, floor)
         hours = _overlap(week_spans([(rule.days, rule.start, rule.end)]), sending)
         tests = (
             covers,
@@ -88,6 +87,11 @@ def _steps_passed(campaign: Campaign, rules: list[BidRule], catalog: Catalog) ->
             _overlap(hours, opening or always),
         )
         yield next((step for step, passed in enumerate(tests, 1) if not passed), _USABLE)
+
+
+def where_only(rule: BidRule) -> BidRule:
+    """The bid with only its conditions on where, to find the places that it covers."""
+    return rule._replace(campaign=0, segment=ANY, days=0, start=0, end=0, micros=1, min_age=0)
 
 
 @lru_cache(maxsize=64)

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from django.utils import timezone
+
 from advertisers.models import Campaign, Store
 from allocation.engine.reasons import OUTCOMES
 from common.models import Carrier
+from reports.advertising import coverage
 from reports.advertising.delivery_status import progress_of
 from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals import reading
@@ -27,12 +30,19 @@ class Delivery(NamedTuple):
     warnings: list[Finding]
     outcomes: list[Finding]  # of the last week's matching visits, the commonest first
 
+    @property
+    def unseen(self) -> bool:
+        """Whether nobody has matched, and a place that the feed misses may be why."""
+        return not self.outcomes and any(each.code == "too_small" for each in self.warnings)
+
 
 def diagnose(campaign: Campaign, *, today: date) -> Delivery:
     obstacles = [Finding(*obstacle) for obstacle in progress_of(campaign, today=today).obstacles]
     warnings = list(_standing_warnings(campaign))
     outcomes = _outcomes(campaign, today)
-    if not obstacles and not outcomes:
+    if too_small := coverage.too_small_for(campaign, at=timezone.now()):
+        warnings.append(Finding("too_small", "Too small for the network to see", too_small))
+    elif not obstacles and not outcomes:
         advice = (
             f"Nobody who matches your bids has been seen in the last {DAYS} days, or since "
             "launch. If that lasts, bid on more places, segments or hours."

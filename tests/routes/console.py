@@ -15,7 +15,7 @@ RULES = {
     **each("console:", "preview launch pause end copy", EDITORS, "post"),
     **each("console:", "remove-bid scale-bids revoke-key", EDITORS, "post"),
     **each("console:", "texts fences download-stores", READERS),
-    **each("console:", "new-text edit-text new-fence upload-stores", EDITORS),
+    **each("console:", "new-text edit-text new-fence upload-stores radius-advice", EDITORS),
     **each("console:", "remove-text shift-to-text shift-to-offer share-texts", EDITORS, "post"),
     "console:withdraw-fence": Rule(EDITORS, "post"),
     **each("api-campaign-", "list detail delivery estimate preview", {"advertiser key"}),

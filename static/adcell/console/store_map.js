@@ -2,6 +2,7 @@
 
 document.addEventListener("map:ready", ({ detail: { map } }) => {
   const { latitude, longitude, radius_m: radius } = document.getElementById("circle").elements;
+  const advice = document.getElementById("radius-advice");
   const icon = L.divIcon({ className: "map-pin", iconSize: [22, 22] });
   const pin = L.marker([0, 0], { icon, draggable: true, keyboard: false });
   const ring = L.circle([0, 0], { radius: 0, color: "#db2777", weight: 1.5, interactive: false });
@@ -9,6 +10,7 @@ document.addEventListener("map:ready", ({ detail: { map } }) => {
   function drawRing() {
     if (map.hasLayer(pin) && radius.value > 0) ring.setLatLng(pin.getLatLng()).setRadius(+radius.value).addTo(map);
     else ring.remove();
+    advice.dispatchEvent(new Event("circle:changed"));
   }
 
   function place(position) {
@@ -28,6 +30,12 @@ document.addEventListener("map:ready", ({ detail: { map } }) => {
   map.on("click", (event) => place(event.latlng));
   pin.on("add move", drawRing);
   radius.addEventListener("input", drawRing);
+  advice.addEventListener("click", (event) => {
+    if (!event.target.dataset.radius) return;
+    radius.value = event.target.dataset.radius;
+    radius.focus();
+    drawRing();
+  });
   pin.on("dragend", () => place(pin.getLatLng()));
   latitude.addEventListener("change", follow);
   longitude.addEventListener("change", follow);
