@@ -48,6 +48,18 @@ class KnownCustomer(NamedTuple):
     reachable: bool
 
 
+class KnownCustomers(NamedTuple):
+    """Customers, by each of the names that a sighting can give them."""
+
+    by_id: dict[str, KnownCustomer]
+    by_phone: dict[str, KnownCustomer]
+    by_imsi: dict[str, KnownCustomer]
+
+    def add(self, customer: KnownCustomer, phone: str, imsi_digest: str) -> None:
+        self.by_id[customer.external_id] = customer
+        self.by_phone[phone] = self.by_imsi[imsi_digest] = customer
+
+
 @dataclass
 class Batch:
     """A batch, split by what may be done with each sighting."""
@@ -62,18 +74,27 @@ class Batch:
 
 
 def admit(sightings: Sequence[Sighting], index: PlaceIndex, network: Network) -> Batch:
-    """Find each sighting's customer, and lock them so that their consent cannot change.
+    """Find each sighting's customer, and lock them so that their consent cannot change."""
+    return sort_out(sightings, _lock_customers(sightings), index, network)
+
+
+def sort_out(
+    sightings: Sequence[Sighting], known: KnownCustomers, index: PlaceIndex, network: Network
+) -> Batch:
+    """Split sightings into the usable, the ignored and the faulty.
 
     A fault may be stored with the answer, so it quotes no phone number, IMSI or cell.
     """
-    by_id, by_phone, by_imsi = _lock_customers(sightings)
+    by_id, by_phone, by_imsi = known
     batch = Batch()
     for position, sighting in enumerate(sightings):
         customer_id, phone, _, place_id, _, _, accuracy_m, cell_id, imsi_digest = sighting
         if customer_id:
             customer = by_id.get(customer_id)
+        elif phone:
+            customer = by_phone.get(phone) or by_phone.get(equivalents(phone)[-1])
         else:
-            customer = by_phone.get(phone) if phone else by_imsi.get(imsi_digest)
+            customer = by_imsi.get(imsi_digest)
         if customer is None:
             unquoted = "with that phone number" if phone else "with that IMSI"
             detail = f"There is no customer {repr(customer_id) if customer_id else unquoted}."
@@ -91,7 +112,7 @@ def admit(sightings: Sequence[Sighting], index: PlaceIndex, network: Network) ->
     return batch
 
 
-def _lock_customers(sightings: Sequence[Sighting]) -> list[dict[str, KnownCustomer]]:
+def _lock_customers(sightings: Sequence[Sighting]) -> KnownCustomers:
     """The customers that these name: by their id, by their phone, and by their IMSI's digest."""
     ids = {sighting.customer_id for sighting in sightings}
     named = {sighting.phone for sighting in sightings} - {""}
@@ -99,13 +120,10 @@ def _lock_customers(sightings: Sequence[Sighting]) -> list[dict[str, KnownCustom
     digests = {sighting.imsi_digest for sighting in sightings} - {""}
     if digests:
         check_key()
-    by_id, by_phone, by_imsi = {}, {}, {}
+    known = KnownCustomers({}, {}, {})
     for id_, name, phone, digest, reachable in _LOCK.run(ids, phones, digests, before=_LOCKING):
-        by_id[name] = by_phone[phone] = by_imsi[digest] = KnownCustomer(id_, name, reachable)
-    for phone in named - by_phone.keys():
-        if (other_form := equivalents(phone)[-1]) in by_phone:
-            by_phone[phone] = by_phone[other_form]
-    return [by_id, by_phone, by_imsi]
+        known.add(KnownCustomer(id_, name, reachable), phone, digest)
+    return known
 
 
 _LOCK = Prepared(

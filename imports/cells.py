@@ -8,7 +8,7 @@ from imports import cell_files
 from imports.importer import Changes, Importer, Run
 from imports.records import outcome
 from places import cells
-from places.cells import CellRow
+from places.cell_rows import CellRow
 from places.models import Cell
 from tabular.cells import loosely
 from tabular.columns import Conventions

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import orjson
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from common.db import bulk, locks, revisions
 from places import footprints
+from places.cell_rows import CellRow
 from places.distances import on_the_globe
 from places.footprints import CellPlan, Footprints
 from places.models import Cell
@@ -19,17 +20,6 @@ from places.trails import FOOTPRINT
 _WORKED_OUT = ("footprint_latitude", "footprint_longitude", "spread_m", "share", "reach_m")
 _KEPT = ("latitude", "longitude", *_WORKED_OUT[:4])  # in each process's memory
 _LOCK = "change the table of cells"
-
-
-class CellRow(NamedTuple):
-    """A cell as a file gives it."""
-
-    cell_id: str
-    latitude: float
-    longitude: float
-    azimuth: float | None = None
-    beam_width: float | None = None
-    range_m: float | None = None
 
 
 class Network:

@@ -1,7 +1,6 @@
 """A scenario's month through the engine alone, with no database."""
 
 import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from common.errors import Refusal
 from common.progress import progress
 from scenarios import results
 from scenarios.files import print_notes, read_scenario
+from scenarios.sightings import with_found_visits
 from scenarios.to_engine import month_of_scenario
 
 _PLOT_ENDINGS = (".png", ".svg", ".pdf")
@@ -25,6 +25,7 @@ def backtest(
     json_file: Path | None = None,
     plot: Path | None = None,
     print_json: bool = False,
+    visits: Path | None = None,
 ) -> str:
     """Run the policies, write the files that were asked for, and return the text to print."""
     policies = list(dict.fromkeys(policies or ([DEFAULT_POLICY] if decisions else ALL_POLICIES)))
@@ -34,12 +35,13 @@ def backtest(
         raise Refusal("bad_seed", "--seed must be 0 or more.")
     if plot and plot.suffix.lower() not in _PLOT_ENDINGS:
         raise Refusal("bad_plot", f"{plot}: a plot's name ends in {', '.join(_PLOT_ENDINGS)}.")
-    for path in filter(None, (decisions, json_file, plot)):
-        _check_writable(path)
+    results.check_writable(decisions, visits, json_file, plot)
 
-    scenario = read_scenario(folder)
+    scenario = with_found_visits(read_scenario(folder))
     print_notes(scenario)
     month = month_of_scenario(scenario)
+    if visits:
+        results.write_visits(results.visit_rows(month, scenario), visits)
     with progress("Days simulated", month.days * len(policies)) as advance:
         comparison = compare(month, policies, seed=seed, advance=advance)
 
@@ -53,13 +55,3 @@ def backtest(
     if plot:
         results.write_plot(comparison, scenario, plot)
     return report if print_json else results.as_table(comparison, scenario)
-
-
-def _check_writable(path: Path) -> None:
-    """Before the run, so that a slip in a name does not cost its results."""
-    if path.is_dir():
-        raise Refusal("unwritable", f"{path} is a folder. Name a file to write.")
-    if not path.parent.is_dir():
-        raise Refusal("unwritable", f"{path}: the folder {path.parent} does not exist.")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise Refusal("unwritable", f"{path}: you may not write there.")

@@ -11,6 +11,7 @@ from advertisers import opening_hours
 from common.errors import Refusal
 from common.instants import from_microseconds, to_microseconds
 from common.progress import Advance, unreported
+from imports import cell_files
 from scenarios import settings_file
 from scenarios.scenario import NO_MORE, Origin, Scenario, VisitColumns, cell
 from scenarios.tables import LAYOUTS, REQUIRED, check, columns_of, given_columns
@@ -22,7 +23,7 @@ from tabular.reader import read_table
 from tabular.table import Table
 from tabular.writer import Rows, write_csv
 
-_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+_SUFFIXES = [kind + gz for kind in (".csv", ".xlsx", ".tsv", ".txt") for gz in ("", ".gz")]
 
 
 def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scenario:
@@ -52,7 +53,7 @@ def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scena
         month=settings.month,
         slot_minutes=settings.slot_minutes,
         currency=settings.conventions.currency,
-        visits=_visit_columns(tables["visits"], rows["customers"], rows["places"]),
+        visits=_visit_columns(tables.get("visits"), rows["customers"], rows["places"]),
         carrier=settings.carrier,
         country=settings.conventions.country,
         origins=origins,
@@ -85,9 +86,16 @@ def write_scenario(scenario: Scenario, folder: Path | str) -> None:
             )
         elif name in needed or getattr(scenario, name):
             given = given_columns(scenario, name)
+            if name == "sightings":  # most feeds fill only three of its columns
+                given &= _filled_columns(scenario.sightings)
             columns = [each for each in layout.columns if each.name in given or not each.optional]
             rows = (_cells(name, row, columns) for row in getattr(scenario, name))
             _write_table(folder, name, [column.name for column in columns], rows)
+
+
+def _filled_columns(rows: Sequence[Any]) -> set[str]:
+    columns = zip(rows[0]._fields, zip(*rows, strict=True), strict=True)
+    return {name for name, values in columns if set(values) - {"", None}}
 
 
 def _write_table(folder: Path, name: str, header: Sequence[str], rows: Rows) -> None:
@@ -99,20 +107,21 @@ def _read_tables(
     folder: Path, conventions: Conventions, problems: Problems, advance: Advance
 ) -> dict[str, Table]:
     files = {path.name.lower() for path in folder.iterdir()}
-    present = {
-        name
-        for name in LAYOUTS
-        if name in REQUIRED or any(name + suffix in files for suffix in _SUFFIXES)
-    }
+    present = {name for name in LAYOUTS if any(name + suffix in files for suffix in _SUFFIXES)}
+    present |= {name for name in REQUIRED if name != "visits" or "sightings" not in present}
     tables = {}
     for name in filter(present.__contains__, LAYOUTS):
         try:
             path = _find(folder, *(name + suffix for suffix in _SUFFIXES))
-            columns = columns_of(name, present)
-            tables[name] = read_table(path, columns, conventions, problems=problems)
+            if name == "cells":
+                tables[name] = cell_files.read(path, conventions, name=path.name, problems=problems)
+            else:
+                columns = columns_of(name, present)
+                tables[name] = read_table(path, columns, conventions, problems=problems)
         except TableError as error:
             problems.include(error)
         advance(name in REQUIRED)
+    advance("visits" not in present)
     if len(tables) < len(present):
         problems.check()
     return tables
@@ -144,7 +153,9 @@ def _rows(name: str, table: Table) -> list[Any]:
     return list(map(row, *values))
 
 
-def _visit_columns(visits: Table, customers: list[Any], places: list[Any]) -> VisitColumns:
+def _visit_columns(visits: Table | None, customers: list[Any], places: list[Any]) -> VisitColumns:
+    if visits is None:
+        return VisitColumns(*np.zeros((3, 0), np.int64))
     customer_at = {row.customer_id: position for position, row in enumerate(customers)}
     place_at = {row.place_id: position for position, row in enumerate(places)}
     microseconds = visits.integers("time", to_microseconds)

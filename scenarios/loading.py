@@ -27,6 +27,7 @@ from messaging.models import SendingRule
 from places.models import Place
 from reports.policies import check_policy
 from scenarios.scenario import MemberRow, Origin, Scenario, cell
+from scenarios.sightings import with_found_visits
 from scenarios.tables import LAYOUTS, REQUIRED, given_columns
 from tabular.cells import KnownIds
 from tabular.problems import Problems
@@ -50,6 +51,7 @@ def load_scenario(
     Returns what it did to each table. `advance` counts those of `TABLES`. It runs no rebuild.
     """
     until = min(at, start_of(scenario.month, scenario.zone))
+    scenario = with_found_visits(scenario, until=until)
     if len(scenario.visits.microseconds):
         first = from_microseconds(scenario.visits.microseconds[0])
         history.prepare_weeks(start=first, end=until)
@@ -175,8 +177,8 @@ def _add_mutes_and_rules(scenario: Scenario, at: datetime) -> None:
 
 def _load_history(scenario: Scenario, until: datetime) -> ImportResult:
     visits, result = scenario.visits, ImportResult()
-    if origin := scenario.origins.get("visits"):
-        result.notes += origin.notes
+    for name in sorted(scenario.origins.keys() & {"visits", "sightings"}):
+        result.notes += scenario.origins[name].notes
     customer_ids = _stored_ids(scenario)[visits.customer]
     places = dict(Place.objects.values_list("external_id", "pk"))
     known = KnownIds(places, "place")

@@ -29,7 +29,7 @@ from common.instants import from_microseconds, to_microseconds
 from common.money import money_text
 from common.progress import progress
 from customers import visits as visit_log
-from customers.models import Customer
+from customers.models import Customer, Visit
 from messaging.models import BUILT_IN, Message
 from places.models import Place
 from reports import pre_prune_counts
@@ -37,14 +37,18 @@ from reports.period import Period
 from reports.totals import refreshing
 from scenarios.files import print_notes, read_scenario
 from scenarios.loading import load_scenario
-from scenarios.results import DecisionRow, write_decisions
+from scenarios.results import DecisionRow, check_writable, write_decisions, write_visits
 from scenarios.scenario import Scenario, VisitColumns
+from scenarios.sightings import with_found_visits
 from scenarios.to_engine import month_of_scenario
 
 
-def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) -> str:
+def replay(
+    folder: Path, *, decisions: Path, policy: str | None, seed: int = 0, visits: Path | None = None
+) -> str:
     """Import the scenario into an empty database, run its month, and sum it up in a line."""
-    scenario = read_scenario(folder)
+    check_writable(visits)
+    scenario = with_found_visits(read_scenario(folder))
     print_notes(scenario)
     require_empty_database()
     # Opened first, so that a path that cannot be written is refused before anything is loaded.
@@ -72,6 +76,8 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
         stored = Ad.objects.order_by("at", "pk").values_list(*columns, "campaign__external_id")
         ads = [DecisionRow(at.astimezone(scenario.zone), *rest) for at, *rest in stored]
         write_decisions(ads, scenario, out)
+    if visits:
+        write_visits(_stored_visits(scenario), visits)
     revenue, currency = sum((ad.charge for ad in ads), start=Decimal(0)), scenario.currency
     summary = f"{len(ads):,} ads sent, for {money_text(revenue)} {currency}."
     if scenario.responses:
@@ -82,6 +88,15 @@ def replay(folder: Path, *, decisions: Path, policy: str | None, seed: int = 0) 
             f" an income of {money_text(income)} {currency}."
         )
     return summary
+
+
+def _stored_visits(scenario: Scenario) -> Iterator[tuple[str, str, datetime]]:
+    """The month's visits as the live decisions stored them."""
+    start, end = months.month_bounds(scenario.month, scenario.zone)
+    stored = Visit.objects.filter(at__gte=start, at__lt=end).order_by("at", "pk")
+    ids = "customer__external_id", "place__external_id"
+    for customer, place, at in stored.values_list(*ids, "at"):
+        yield customer, place, at.astimezone(scenario.zone)
 
 
 class _Player:

@@ -1,5 +1,6 @@
-"""What a backtest found: as a table, as JSON, as a plot, and as a file of decisions."""
+"""What a backtest found: as a table, as JSON, as a plot, and as files of ads and visits."""
 
+import os
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -10,6 +11,7 @@ from allocation.engine.bids import MICROS
 from allocation.engine.comparison import CampaignLift, Comparison, PolicyResult
 from allocation.engine.month import Month
 from allocation.engine.simulator import SentAd
+from common.errors import Refusal
 from common.money import from_micros, money_text
 from scenarios.scenario import CampaignRow, Scenario
 from tabular.writer import write_csv
@@ -143,3 +145,34 @@ def write_decisions(rows: Sequence[DecisionRow], scenario: Scenario, out: IO[str
     """`campaign_id` is written only for a scenario with a table of campaigns."""
     width = len(DecisionRow._fields) - (not scenario.campaigns)
     write_csv(out, DecisionRow._fields[:width], (row[:width] for row in rows), guard=False)
+
+
+def visit_rows(month: Month, scenario: Scenario) -> list[tuple[str, str, datetime]]:
+    """The customer, place and time of each of the month's queries, whether or not anyone bids."""
+    visits, chosen = month.population.visits, month.first_visits
+    columns = visits.customer[chosen], month.market.place_ids[visits.place[chosen]]
+    return [
+        (
+            month.external_ids[customer],
+            scenario.places[place].place_id,
+            datetime.fromtimestamp(time, scenario.zone),
+        )
+        for customer, place, time in zip(*columns, month.times[chosen].tolist(), strict=True)
+    ]
+
+
+def write_visits(rows: Iterable[tuple[str, str, datetime]], path: Path) -> None:
+    """Write visits in the layout of a scenario's `visits.csv`."""
+    with path.open("w", newline="", encoding="utf-8") as out:
+        write_csv(out, ("customer_id", "place_id", "time"), rows, guard=False)
+
+
+def check_writable(*paths: Path | None) -> None:
+    """Refuse any path that cannot take a result, so that a slip in a name does not cost a run."""
+    for path in filter(None, paths):
+        if path.is_dir():
+            raise Refusal("unwritable", f"{path} is a folder. Name a file to write.")
+        if not path.parent.is_dir():
+            raise Refusal("unwritable", f"{path}: the folder {path.parent} does not exist.")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise Refusal("unwritable", f"{path}: you may not write there.")

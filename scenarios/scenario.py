@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from places.cell_rows import CellRow
+
 # A row's other columns, by name, with the blank ones left out. Whatever column a table's import
 # takes, a scenario can therefore hold, write and load with no change here.
 More = Mapping[str, Any]
@@ -129,6 +131,20 @@ class ResponseRow(NamedTuple):
     redeemed_at: datetime
 
 
+class SightingRow(NamedTuple):
+    """Who is the first of three that is not blank. Where is the place, the position or the cell."""
+
+    customer_id: str
+    phone: str
+    imsi: str
+    time: datetime
+    place_id: str = ""
+    cell_id: str = ""
+    latitude: float | None = None
+    longitude: float | None = None
+    accuracy_m: float | None = None
+
+
 @dataclass(frozen=True)
 class VisitColumns:
     """Every visit, in time order; equal times keep the order of their rows."""
@@ -136,6 +152,9 @@ class VisitColumns:
     customer: NDArray[np.int64]  # position in `Scenario.customers`
     place: NDArray[np.int64]  # position in `Scenario.places`
     microseconds: NDArray[np.int64]  # since the Unix epoch
+
+    def where(self, kept: NDArray[np.bool_]) -> "VisitColumns":
+        return VisitColumns(self.customer[kept], self.place[kept], self.microseconds[kept])
 
 
 class Origin(NamedTuple):
@@ -170,6 +189,8 @@ class Scenario:
     carrier: More = field(default_factory=dict)  # the carrier's settings that it states
     country: str = field(default="", compare=False)  # blank: the zone's
     origins: dict[str, Origin] = field(default_factory=dict, compare=False)  # by table
+    cells: list[CellRow] = field(default_factory=list)
+    sightings: list[SightingRow] = field(default_factory=list)  # their visits are yet to be found
 
     def all_stores(self) -> list[StoreRow]:
         """Each advertiser's own, and then the table's, whose rows override their namesakes."""

@@ -33,19 +33,27 @@ CARRIER_KEYS = {
     "surcharge_percent": "50",
     "min_audience": "50",
 }
+# Those that change which stays are found in sightings. An export has none, and leaves them out.
+_STAY_KEYS = {
+    "stay_confidence_percent": "55",
+    "sensitive_chance_percent": "25",
+    "max_silence_minutes": "30",
+    "weigh_coarse_positions": "true",
+}
+_KEYS = CARRIER_KEYS | _STAY_KEYS
 
 
 class Settings(NamedTuple):
     month: date
     slot_minutes: int
     conventions: Conventions
-    carrier: dict[str, Any]  # those of `CARRIER_KEYS` that are given
+    carrier: dict[str, Any]  # those of the carrier's settings that are given
     notes: list[str]
 
 
 def read_settings(path: Path) -> Settings:
     given = _load(path)
-    problems, unused = Problems(), given.keys() - CARRIER_KEYS.keys()
+    problems, unused = Problems(), given.keys() - _KEYS.keys()
 
     def setting(key: str, parse: Callable[[str], Any], cure: str, default: Any = None) -> Any:
         unused.discard(key)
@@ -82,7 +90,7 @@ def write_settings(scenario: Scenario, path: Path) -> None:
         **scenario.carrier,
     }
     lines = (
-        f"{key} = {value}\n" if isinstance(value, int) else f'{key} = "{value}"\n'
+        f"{key} = {str(value).lower()}\n" if isinstance(value, int) else f'{key} = "{value}"\n'
         for key, value in settings.items()
     )
     path.write_text("".join(lines))
@@ -91,7 +99,7 @@ def write_settings(scenario: Scenario, path: Path) -> None:
 def _carrier(given: dict[str, Any], problems: Problems) -> dict[str, Any]:
     """Each is held to the same rules as in the carrier's settings."""
     carrier, stated = Carrier(), {}
-    for key, example in CARRIER_KEYS.items():
+    for key, example in _KEYS.items():
         if text := str(given.get(key, "")).strip():
             try:
                 stated[key] = cast("Field[Any, Any]", Carrier._meta.get_field(key)).clean(

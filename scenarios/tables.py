@@ -5,15 +5,17 @@ from datetime import time
 from typing import Any, NamedTuple
 
 from advertisers.models import Campaign, Store
-from imports import layouts
+from imports import cell_files, layouts
 from imports.registry import IMPORTERS
+from places.cell_rows import CellRow
 from scenarios import scenario
 from tabular import dates, hours
 from tabular.cells import Choice, KnownIds, identifier, yes_or_no
 from tabular.columns import Column, Context, optional
 from tabular.numbers import Number
-from tabular.problems import CellError, quoted
+from tabular.problems import CellError, file_error, quoted
 from tabular.table import Table
+from workflows.feed import sighting_files
 
 REQUIRED = ("places", "plans", "customers", "advertisers", "bids", "visits")
 
@@ -69,6 +71,8 @@ LAYOUTS = {
         scenario.RestrictedCategoryRow,
         (Column("name", layouts.LABEL), Column("min_age", Number(1, 65, 0))),
     ),
+    "cells": _imported("cells", CellRow),
+    "sightings": Layout(scenario.SightingRow, sighting_files.COLUMNS),
     "visits": Layout(None, layouts.VISITS),
     "responses": Layout(
         scenario.ResponseRow,
@@ -107,8 +111,10 @@ def check(tables: dict[str, Table]) -> None:
             own.drop_repeats(column)
         if noun in ("store", "campaign"):
             ids |= _namesakes(tables, "latitude" if noun == "store" else "monthly_budget").keys()
-        for table in tables.values():
-            if table is not own and column in table.cells:
+        for name, table in tables.items():
+            if (name, noun) == ("sightings", "customer"):  # a feed also reports strangers
+                table.recognise(column, ids, noun)
+            elif table is not own and column in table.cells:
                 table.refer(column, ids, noun)
 
     tables["customers"].check_unique("phone")
@@ -120,6 +126,8 @@ def check(tables: dict[str, Table]) -> None:
         _check_limits(tables[name], tables["places"].mentioned("place_id"))
     _match_segments(tables)
     _check_owners(tables)
+    if "sightings" in tables:
+        _match_cells(tables["sightings"], tables.get("cells"))
     for name, check_rows in _ROW_CHECKS.items():
         if name in tables:
             check_rows(tables[name])
@@ -190,6 +198,14 @@ def _match_segments(tables: dict[str, Table]) -> None:
             table.notes.append(f"No customer in the scenario has the segment {listed}.")
 
 
+def _match_cells(sightings: Table, cells: Table | None) -> None:
+    """A sighting may name an unknown cell, but not if there is no table of them at all."""
+    if cells is not None:
+        sightings.recognise("cell_id", cells.mentioned("cell_id"), "cell")
+    elif sightings.mentioned("cell_id"):
+        raise file_error(sightings.name, "It names cells, so the folder needs cells.csv too.")
+
+
 def _check_mutes(table: Table) -> None:
     for row, advertiser, category in table.rows("advertiser_id", "category"):
         if bool(advertiser) == bool(category):
@@ -216,6 +232,8 @@ def _check_responses(table: Table) -> None:
 
 
 _ROW_CHECKS = {
+    "cells": cell_files.check,
+    "sightings": sighting_files.check,
     "mutes": _check_mutes,
     "sending_rules": _check_sending_rules,
     "responses": _check_responses,

@@ -23,9 +23,7 @@ from common.months import start_of
 from customers.categories import category_key
 from messaging.hours import Schedule
 from messaging.models import SendingRule
-from places.distances import metres_between
-from places.index import PlaceIndex
-from places.models import Place
+from scenarios.places import in_use, index_of, store_fences
 from scenarios.scenario import (
     AdvertiserRow,
     BidRow,
@@ -36,6 +34,7 @@ from scenarios.scenario import (
     cell,
     default_campaigns,
 )
+from scenarios.sightings import with_found_visits
 
 # What a stored record would hold in each column that a scenario may leave out.
 _BLANKS: dict[type, dict[str, Any]] = {
@@ -49,7 +48,7 @@ _BLANKS: dict[type, dict[str, Any]] = {
 
 def month_of_scenario(scenario: Scenario) -> Month:
     """Customers without consent are left out, and so is whatever is switched off."""
-    return _Converter(scenario).month()
+    return _Converter(with_found_visits(scenario)).month()
 
 
 def _positions(ids: Sequence[str]) -> dict[str, int]:
@@ -74,23 +73,6 @@ def _highest(rules: Iterator[BidRule]) -> list[BidRule]:
     return list(highest.values())
 
 
-def _off_limits(places: dict[int, PlaceRow]) -> frozenset[int]:
-    """Those that lie mostly in a sensitive place, so that a visit to one is never even stored."""
-    if not any(cell(row, "sensitive") for row in places.values()):
-        return frozenset()
-    circles = [
-        Place(
-            pk=id_,
-            external_id=str(id_),
-            **{name: cell(row, name) for name in ("latitude", "longitude")},
-            radius_m=row.radius_m or 1,
-            sensitive=cell(row, "sensitive", False),
-        )
-        for id_, row in places.items()
-    ]
-    return PlaceIndex.of(circles).off_limits
-
-
 class _Converter:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -106,9 +88,10 @@ class _Converter:
                 self.store_names[store.advertiser_id].append(store.name if _approved(store) else "")
         self.place_ids = _positions([row.place_id for row in scenario.places])
         self.segment_ids = _positions(sorted(scenario.named_segments()))
-        places = dict(enumerate([*scenario.places, *self._store_fences()]))
-        self.places = {id_: row for id_, row in places.items() if self._in_use(row)}
-        self.off_limits = _off_limits(places)
+        places = dict(enumerate([*scenario.places, *store_fences(scenario)]))
+        self.places = in_use(scenario, places)
+        any_sensitive = any(cell(row, "sensitive") for row in scenario.places)
+        self.off_limits = index_of(places).off_limits if any_sensitive else frozenset()
         self.consenting = [row for row in scenario.customers if row.consent]
         self.customer_ids = _positions([row.customer_id for row in self.consenting])
         self.audiences, self.audience = self._audiences()
@@ -164,32 +147,6 @@ class _Converter:
             hours_at=hours_at if rules else None,
             responses=self._responses() if scenario.responses else None,
         )
-
-    def _store_fences(self) -> list[PlaceRow]:
-        """One for each store with a radius whose fence is not among the places."""
-        listed = {cell(place, "store_id") for place in self.scenario.places}
-        public = [place for place in self.scenario.places if "advertiser_id" not in place.more]
-        positions = np.array([(place.latitude, place.longitude) for place in public]).reshape(-1, 2)
-        fences = []
-        for store in self.scenario.stores:  # in the order in which an import makes them
-            if "radius_m" in store.more and store.store_id not in listed:
-                more = {"advertiser_id": store.advertiser_id, "store_id": store.store_id}
-                if public:  # as live, it keeps the clock and the rules of the nearest place
-                    metres = metres_between(store.latitude, store.longitude, *positions.T)
-                    nearest = public[int(metres.argmin())].more
-                    more |= {
-                        name: nearest[name] for name in nearest.keys() & {"timezone", "region"}
-                    }
-                circle = store.latitude, store.longitude, float(store.more["radius_m"])
-                fences.append(PlaceRow("", store.name, "", *circle, more))
-        return fences
-
-    def _in_use(self, place: PlaceRow) -> bool:
-        if (store := cell(place, "store_id")) and not cell(
-            self.stores[self.store_ids[store]], "active", True
-        ):
-            return False
-        return cell(place, "active", True) and not cell(place, "sensitive", False)
 
     def _place_rows(self) -> Iterator[SimpleNamespace]:
         for id_, row in self.places.items():

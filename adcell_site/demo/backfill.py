@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from django.db.models import Max
 
 from adcell_site.demo import seed, shoppers
+from adcell_site.demo.network import DemoNetwork
 from adcell_site.demo.state import DemoState
 from advertisers.billing import closing
 from allocation.builds.rebuild import rebuild_now
@@ -24,6 +25,8 @@ from scenarios import replay
 _HISTORY = timedelta(weeks=6)
 _DAYS_OF_LAST_MONTH = timedelta(days=4)  # enough for its invoices
 _DAYS_BETWEEN_BUILDS = 3  # nightly ones would double the wait
+_SIGNALLING = timedelta(hours=2)  # before that, visits are played as they are, which is quicker
+_BATCH = timedelta(minutes=2)
 
 
 def prepare(*, at: datetime) -> DemoState:
@@ -58,7 +61,12 @@ def _live_the_past(state: DemoState, at: datetime) -> None:
             if day in (first, today) or (day.day - 1) % _DAYS_BETWEEN_BUILDS == 0:
                 rebuild_now(at=start)
             visits = city.visits_on(day)
-            replay.play(scenario, visits, start=start, end=min(end, at), rng=rng)
+            signalling_from = max(start, at - _SIGNALLING) if day == today else end
+            replay.play(scenario, visits, start=start, end=signalling_from, rng=rng)
+            if day == today:
+                network = DemoNetwork(city, scenario)
+                for batch in range((at - signalling_from) // _BATCH, 0, -1):
+                    network.report(at - batch * _BATCH, at - (batch - 1) * _BATCH)
             replay.record_texts()
             customers.read(Ad.objects.filter(day=day))
             customers.shop(until=min(end, at))

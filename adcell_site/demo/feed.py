@@ -12,15 +12,14 @@ from django.db import Error, close_old_connections
 from django.utils import timezone
 
 from adcell_site.demo import shoppers
+from adcell_site.demo.network import DemoNetwork
 from adcell_site.demo.state import DemoState
-from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from common import months
 from common.db.outages import is_outage
 from common.errors import Refusal
 from common.models import Carrier
 from messaging.models import Message
-from scenarios import replay
 
 _SECONDS_BETWEEN_LOOKS = 1
 _LONGEST_WAIT = timedelta(days=4)  # from an ad to its redemption
@@ -47,23 +46,20 @@ def run() -> NoReturn:
 
 class _Feed:
     def __init__(self, state: DemoState, now: datetime) -> None:
-        self._zone, self._phone = ZoneInfo(state.zone), state.customer_phone
-        self._city, self._scenario = state.city(), state.scenario(months.day_of(now, self._zone))
-        self._customers = shoppers.DemoShoppers(self._scenario, random.Random())
+        scenario = state.scenario(months.day_of(now, ZoneInfo(state.zone)))
+        self._network, self._phone = DemoNetwork(state.city(), scenario), state.customer_phone
+        self._customers = shoppers.DemoShoppers(scenario, random.Random())
         self._customers.read(
             Ad.objects.filter(day__gte=now.date() - _LONGEST_WAIT, redemptions=None)
         )
-        self._since = now
+        self._since, self._last_ad = now, Ad.objects.latest("pk").pk
         self._last_text = Message.objects.latest("pk").pk
 
     def catch_up(self, now: datetime) -> None:
-        visits = self._city.visits_on(months.day_of(now, self._zone))
-        rows = replay.rows_between(visits, max(self._since, now - _LONGEST_CATCH_UP), now)
-        self._since = now
-        results = decide(replay.requests_of(self._scenario, visits, rows), now=now)
-        self._customers.read(
-            Ad.objects.filter(pk__in=[each.ad_id for each in results if each.sent])
-        )
+        self._network.report(max(self._since, now - _LONGEST_CATCH_UP), now)
+        last_ad = Ad.objects.latest("pk").pk
+        self._customers.read(Ad.objects.filter(pk__gt=self._last_ad, pk__lte=last_ad))
+        self._since, self._last_ad = now, last_ad
         self._customers.shop(until=now)
         self._show_the_customers_texts()
 

@@ -99,11 +99,16 @@ class Month:
         exact = self.visit_times
         return self.population.visits.time.astype(np.float64) if exact is None else exact
 
+    @property
+    def first_visits(self) -> Ints:
+        """The month's visits that are a customer's first in a slot, as positions in time order."""
+        return self._between(self.market.month_start, min(self.market.month_end, self.until))
+
     @cached_property
     def queries(self) -> list[SimulatedQuery]:
         """In time order."""
         market, population, visits = self.market, self.population, self.population.visits
-        chosen = self._between(market.month_start, min(market.month_end, self.until))
+        chosen = self.first_visits
         customers, places = visits.customer[chosen], visits.place[chosen]
         times = visits.time[chosen]
         columns = (
@@ -144,7 +149,7 @@ class Month:
         return replace(self.population, visits=known)
 
     @cached_property
-    def _first_visits(self) -> Ints:
+    def _first_in_each_slot(self) -> Ints:
         """Each customer's first in each slot, in time order."""
         visits = self.population.visits
         order = np.argsort(self.times, kind="stable")
@@ -153,8 +158,8 @@ class Month:
         return order[np.sort(np.unique(keys, return_index=True)[1])]
 
     def _between(self, start: float, end: float) -> Ints:
-        times = self.population.visits.time[self._first_visits]
-        return self._first_visits[slice(*np.searchsorted(times, [start, end]))]
+        times = self.population.visits.time[self._first_in_each_slot]
+        return self._first_in_each_slot[slice(*np.searchsorted(times, [start, end]))]
 
     def _hours(self, place: int, day: int, weekday: int) -> SendingHours:
         if self.hours_at is None:

@@ -65,9 +65,10 @@ class Shoppers:
     def responses(self) -> list[ResponseRow]:
         """For every ad that could be sent in the scenario's month."""
         # Imported late, so that a city can be generated without setting Django up.
+        from scenarios.sightings import with_found_visits
         from scenarios.to_engine import month_of_scenario
 
-        scenario, rows = self._scenario, []
+        scenario, rows = with_found_visits(self._scenario), []
         month, campaigns = month_of_scenario(scenario), scenario.all_campaigns()
         for query in month.queries:
             customer, place = month.external_ids[query.customer], scenario.places[query.place]

@@ -90,7 +90,12 @@ class Streets:
         return choices
 
     def degrees(self, place: int) -> tuple[float, float]:
-        east, north = self.position[place] / _METRES_PER_DEGREE
+        """A place's latitude and longitude."""
+        return self.degrees_at(self.position[place])
+
+    def degrees_at(self, metres: NDArray[np.float64]) -> tuple[float, float]:
+        """The latitude and longitude of a spot that is given east and north of the centre."""
+        east, north = metres / _METRES_PER_DEGREE
         east /= math.cos(math.radians(self.site.latitude))
         latitude, longitude = self.site.latitude + north, self.site.longitude + east
         return round(float(latitude), 6), round(float(longitude), 6)

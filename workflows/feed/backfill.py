@@ -68,8 +68,8 @@ def load(table: Table, *, at: datetime) -> Loaded:
     """
     carrier, loaded = Carrier.load(), Loaded()
     since = visits.kept_since(carrier, at=at).timestamp()
-    kept = [each for each in sighting_files.sightings_in(table, imsis.digest) if each.time >= since]
-    kept.sort(key=lambda each: each.time)
+    every = (sighting_files.sighting_of(row[1:], digest=imsis.digest) for row in table.rows())
+    kept = sorted((each for each in every if each.time >= since), key=lambda each: each.time)
     loaded.expired = len(table) - len(kept)
     if not kept:
         return loaded

@@ -1,6 +1,7 @@
 """The layout of a table of sightings, for `import_sightings` and for a scenario."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from customers.sightings import DEFAULT_ACCURACY_M, Sighting
 from imports import imsis
@@ -46,16 +47,16 @@ def check(table: Table) -> None:
             table.reject(row, "place_id", message)
 
 
-def sightings_in(table: Table, digest: Callable[[str], str]) -> Iterator[Sighting]:
-    """A sighting for each good row. `digest` gives what stands for an IMSI."""
-    for _, customer_id, phone, imsi, at, place_id, cell_id, *position in table.rows():
-        if customer_id or phone:
-            who = customer_id, "" if customer_id else phone, ""
-        else:
-            who = "", "", digest(imsi)
-        if place_id or position[0] is None:
-            where = place_id, 0.0, 0.0, DEFAULT_ACCURACY_M, "" if place_id else cell_id
-        else:
-            latitude, longitude, accuracy_m = map(float, position)
-            where = "", latitude, longitude, accuracy_m, ""
-        yield Sighting(who[0], who[1], at.timestamp(), *where, who[2])
+def sighting_of(row: Sequence[Any], *, digest: Callable[[str], str]) -> Sighting:
+    """The sighting in a good row of `COLUMNS`. `digest` gives what stands for an IMSI."""
+    customer_id, phone, imsi, at, place_id, cell_id, latitude, longitude, accuracy = row
+    if customer_id or phone:
+        who = customer_id, "" if customer_id else phone, ""
+    else:
+        who = "", "", digest(imsi)
+    if place_id or latitude is None:
+        where = place_id, 0.0, 0.0, DEFAULT_ACCURACY_M, "" if place_id else cell_id
+    else:
+        accuracy_m = DEFAULT_ACCURACY_M if accuracy is None else float(accuracy)
+        where = "", float(latitude), float(longitude), accuracy_m, ""
+    return Sighting(who[0], who[1], at.timestamp(), *where, who[2])

@@ -24,6 +24,9 @@ class Command(commands.Command):
             "--decisions", type=Path, metavar="OUT.csv", help="write a row for each ad sent"
         )
         parser.add_argument(
+            "--visits", type=Path, metavar="OUT.csv", help="write a row for each query"
+        )
+        parser.add_argument(
             "--json",
             type=Path,
             nargs="?",
@@ -48,6 +51,7 @@ class Command(commands.Command):
             policies=options["policy"] or (),
             seed=options["seed"],
             decisions=options["decisions"],
+            visits=options["visits"],
             json_file=None if print_json else options["json"],
             plot=options["plot"],
             print_json=print_json,

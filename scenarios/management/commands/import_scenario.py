@@ -27,7 +27,7 @@ class Command(commands.Command):
             results = load_scenario(
                 scenario, at=timezone.now(), policy=options["policy"], advance=advance
             )
-        print_notes(scenario, but=results)
+        print_notes(scenario, but={*results, "sightings"})
         for name, result in results.items():
             self.stdout.write(f"{name}: {result.summary(done=True)}.")
             for note in (*result.warnings, *result.notes):

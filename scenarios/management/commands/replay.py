@@ -15,6 +15,9 @@ class Command(commands.Command):
         parser.add_argument(
             "--decisions", type=Path, required=True, metavar="OUT.csv", help="a row for each ad"
         )
+        parser.add_argument(
+            "--visits", type=Path, metavar="OUT.csv", help="write a row for each query"
+        )
         parser.add_argument("--policy", choices=LIVE_POLICIES, help="default: priced")
         parser.add_argument(
             "--seed", type=int, default=0, help="for the paper's policies, which draw (default: 0)"
@@ -24,6 +27,7 @@ class Command(commands.Command):
         return replay(
             options["folder"],
             decisions=options["decisions"],
+            visits=options["visits"],
             policy=options["policy"],
             seed=options["seed"],
         )
