@@ -6,15 +6,17 @@ from numpy.typing import ArrayLike
 from places.cells import Network
 from places.distances import on_the_globe
 from places.footprints import Floats
+from places.lingering import SHORT_WALK_M
 
 _CELLS_ASKED = 3
 _COVERED_SPREADS = 4  # a spot this far from every footprint is outside the network
 MEDIAN_IN_SPREADS = 1.1774  # of the distance from the middle of a round bell curve
+_STAY_ERROR = 0.75  # of one sighting's error is left when a stay's are weighed together
 _RADIUS_STEP_M = 50
 
 
 def usual_error_m(network: Network, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:
-    """For each spot, about how far off a stay there is placed, half of the time.
+    """For each spot, about how far off one sighting by cell is there, half of the time.
 
     It is NaN where no cell of the table serves, and so everywhere if the table is empty.
     """
@@ -35,8 +37,12 @@ def usual_errors_of(network: Network, rows: ArrayLike) -> Floats:
 
 
 def least_radius_m(errors_m: ArrayLike, *, confidence: float) -> Floats:
-    """For each usual error, the radius below which most stays at a place's middle are missed.
+    """For each usual error, the radius that holds about three in four stays at a place's middle.
 
     It is rounded up to a figure that can be suggested. `confidence` is the carrier's, from 0 to 1.
     """
-    return np.ceil(np.asarray(errors_m, float) / _RADIUS_STEP_M) * _RADIUS_STEP_M
+    errors = np.asarray(errors_m, float)
+    # A stay's estimate must fall in the place, and be sure enough of being within a walk of it.
+    sure_of_a_walk = errors * np.sqrt(-2 * np.log1p(-confidence)) - SHORT_WALK_M
+    least = np.maximum(_STAY_ERROR * errors, sure_of_a_walk)
+    return np.ceil(least / _RADIUS_STEP_M) * _RADIUS_STEP_M

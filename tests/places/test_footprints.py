@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from places import cells
+from places import cells, resolution
 from places.cell_rows import CellRow
 from places.cells import Network
 from places.distances import metres_between
@@ -67,3 +67,9 @@ def test_removing_a_cell_gives_its_ground_to_its_neighbours(db):
     cells.delete(Cell.objects.get(external_id=rows[0].cell_id))
     stored = Cell.objects.order_by("pk").values_list("spread_m", flat=True)
     assert np.allclose(stored, Network.of(rows[1:]).footprints["spread_m"], rtol=1e-4)
+
+
+def test_a_place_must_be_larger_where_the_network_is_coarser_or_the_operator_surer():
+    errors = [170, 400, 830]
+    assert resolution.least_radius_m(errors, confidence=0.55).tolist() == [150, 350, 850]
+    assert resolution.least_radius_m(errors, confidence=0.8).tolist() == [150, 550, 1_300]
