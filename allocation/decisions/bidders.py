@@ -27,15 +27,13 @@ class Bidder(NamedTuple):
 def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
     if not (why := result.reasons):
         return None
-    entry, codes, values = _ENTRY.pack, _CODES, result.values
+    values = result.values
     if len(values) != len(bids):  # some were stopped before they were valued
         valued = {each.campaign: v for each, v in zip(result.candidates, values, strict=True)}
         values = [valued.get(rule.campaign, 0) for rule in bids]
     return b"".join(
-        [
-            entry(rule.campaign, codes[why[rule.campaign]], rule.micros / MICROS, value)
-            for rule, value in zip(bids, values, strict=True)
-        ]
+        _ENTRY.pack(rule.campaign, _CODES[why[rule.campaign]], rule.micros / MICROS, value)
+        for rule, value in zip(bids, values, strict=True)
     )
 
 

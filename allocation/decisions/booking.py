@@ -2,21 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
-from decimal import Decimal
-from functools import cache, lru_cache
-from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from datetime import UTC, date, timedelta
+from typing import Any
 
 from django.db import connection
 
 from advertisers import texts
 from advertisers.models import LedgerEntry
+from allocation.decisions import bidders
 from allocation.decisions.models import Ad, Decision, Exposure
-from allocation.decisions.pending import LOGGED, Decided, PendingDecision
+from allocation.decisions.pending import PendingDecision
 from allocation.decisions.requests import DecisionResult
 from allocation.engine import reasons
-from allocation.engine.auction import Sale
+from allocation.engine.auction import AuctionResult, Sale
 from allocation.engine.bids import ANY
 from allocation.numbers.ad_numbers import Minter, current_minter
 from allocation.tables.catalog import Catalog
@@ -30,34 +28,14 @@ from messaging import outbox
 from messaging.hours import current_schedule
 
 _UNLOCATED = {reasons.NO_CONSENT, reasons.PAUSED}
-_skipped = cache(DecisionResult)
-_LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", *LOGGED]
-
-
-class _AdRow(NamedTuple):
-    id: int
-    number: str
-    customer: int
-    campaign: int
-    store: int
-    place: int
-    segment: int | None
-    at: datetime
-    day: date
-    expires_at: datetime
-    charge: Decimal
-    surcharge: Decimal
-    offer: str
-    text_id: int | None
-    till_code: str
-    success_fee: Decimal
-    any_store: bool
+_LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"]
+_LOGGED_CHOICE = ["campaign", "bid", "worth", "price", "threshold", "probability"]
 
 
 @one_round_trip()
 def book(
     batch: Sequence[PendingDecision],
-    results: Sequence[Decided],
+    results: Sequence[AuctionResult],
     catalog: Catalog,
     *,
     build_id: int | None,
@@ -66,21 +44,20 @@ def book(
     decided = list(zip(batch, results, strict=True))
     sales = [(pending, result.sale) for pending, result in decided if result.sale]
     sent = iter(_book_ads(sales, catalog, revision) if sales else ())
-    answers = [next(sent) if result.sale else _skipped(result.reason) for result in results]
+    answers = [next(sent) if result.sale else DecisionResult(result.reason) for result in results]
 
     log, policy = [], catalog.carrier.policy
-    used: dict[tuple[int, date], int] = {}  # by this batch so far
+    used: Counter[tuple[int, date]] = Counter()  # by this batch so far
     for (pending, result), answer in zip(decided, answers, strict=True):
         customer, left = pending.customer_id, None
         if not pending.reason and (recipient := pending.recipient):
-            before = used.get((customer, pending.month), 0)
-            left = max(recipient.plan.monthly_ads - recipient.sent - before, 0)
-            if result.sale:
-                used[customer, pending.month] = before + 1
+            left = recipient.plan.monthly_ads - recipient.sent - used[customer, pending.month]
+            left = max(left, 0)
+            used[customer, pending.month] += answer.sent
         place = None if result.reason in _UNLOCATED else pending.place.id
         facts = policy, build_id, answer.ad_id, pending.at, customer, place, result.reason, left
-        log.append(facts + result.logged)
-    bulk.copy(Decision, _LOGGED, log)
+        log.append((*facts, bidders.pack(pending.match.bids, result), *_logged_choice(result)))
+    bulk.copy(Decision, _LOGGED + _LOGGED_CHOICE, log)
 
     if exposures := [
         (exposure.campaign, pending.customer_id, pending.stay.time, exposure.held_out)
@@ -91,6 +68,13 @@ def book(
     if not (sales or exposures) and len(connection.atomic_blocks) == 1:
         _COMMIT_WITHOUT_WAITING.write()
     return answers
+
+
+def _logged_choice(result: AuctionResult) -> tuple[float | None, ...]:
+    if (choice := result.choice) is None:
+        return (None,) * len(_LOGGED_CHOICE)
+    best = choice.candidate[:3]
+    return *best, float(choice.price), float(choice.threshold), float(choice.probability) or None
 
 
 # For a transaction that sold nothing. Its visits and skips reach the disk within a second, and
@@ -129,16 +113,16 @@ def _book_ads(
             DecisionResult(
                 reasons.SENT,
                 ad_id=ad_id,
-                ad_number=ad.number,
+                ad_number=ad["number"],
                 advertiser_id=campaign.advertiser.external_id,
                 campaign_id=campaign.external_id,
-                charge=ad.charge,
-                surcharge=ad.surcharge,
+                charge=ad["charge"],
+                surcharge=ad["surcharge"],
             )
         )
 
-    rows = [(*ad, message) for ad, message in zip(ads, outbox.queue_ads(messages), strict=True)]
-    bulk.copy(Ad, [*_AdRow._fields, "message"], rows)
+    queued = zip(ads, outbox.queue_ads(messages), strict=True)
+    bulk.copy(Ad, [*ads[0], "message"], [(*ad.values(), message) for ad, message in queued])
     _charge(ads)
     _count([pending for pending, _ in sales])
     return answers
@@ -146,13 +130,13 @@ def _book_ads(
 
 def _ad(
     ad_id: int, pending: PendingDecision, sale: Sale, catalog: Catalog, minter: Minter
-) -> tuple[_AdRow, str]:
+) -> tuple[dict[str, Any], str]:
     """The ad, and the body of its text."""
     assert sale.store and pending.recipient
     campaign = catalog.campaigns[sale.rule.campaign]
     store, advertiser = sale.store.store.id, campaign.advertiser.name
     first_day = pending.at.date()
-    last_day, expires_at = _expiry(first_day, catalog.carrier.ad_valid_days, pending.place.zone)
+    last_day = first_day + timedelta(days=catalog.carrier.ad_valid_days - 1)
     number = minter.mint(
         customer_id=pending.customer_id,
         store_id=store,
@@ -177,48 +161,39 @@ def _ad(
     )
     offer = texts.with_store(text.offer, store=catalog.store_names[store], advertiser=advertiser)
     segments = pending.recipient.audience.segments
-    ad = _AdRow(
-        id=ad_id,
-        number=number,
-        customer=pending.customer_id,
-        campaign=campaign.pk,
-        store=store,
-        place=pending.place.id,
-        segment=min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
-        at=pending.at,
-        day=pending.stay.day.date,
-        expires_at=expires_at,
-        charge=from_micros(sale.charge),
-        surcharge=from_micros(sale.surcharge),
-        offer=offer,
-        text_id=text.id,
-        till_code=campaign.till_code,
-        success_fee=campaign.success_fee,
+    ad = {
+        "id": ad_id,
+        "number": number,
+        "customer": pending.customer_id,
+        "campaign": campaign.pk,
+        "store": store,
+        "place": pending.place.id,
+        "segment": min(segments, default=None) if sale.rule.segment == ANY else sale.rule.segment,
+        "at": pending.at,
+        "day": pending.stay.day.date,
+        "expires_at": months.start_of(last_day + timedelta(days=1), pending.place.zone),
+        "charge": from_micros(sale.charge),
+        "surcharge": from_micros(sale.surcharge),
+        "offer": offer,
+        "text_id": text.id,
+        "till_code": campaign.till_code,
+        "success_fee": campaign.success_fee,
         # An ad that names no store, while the name awaits approval, is good at any of them.
-        any_store=campaign.any_store or not catalog.store_names[store],
-    )
+        "any_store": campaign.any_store or not catalog.store_names[store],
+    }
     return ad, body
 
 
-@lru_cache(maxsize=64)
-def _expiry(first_day: date, days: int, zone: ZoneInfo) -> tuple[date, datetime]:
-    """An ad's last day, and the end of it."""
-    after = first_day + timedelta(days)
-    return after - timedelta(1), months.start_of(after, zone)
-
-
-def _charge(ads: Sequence[_AdRow]) -> None:
-    kinds = (LedgerEntry.Kind.AD.value, LedgerEntry.Kind.SURCHARGE.value)
-    bulk.copy(
-        LedgerEntry,
-        ["campaign", "kind", "amount", "ad_id", "budget_day", "month", "at"],
-        [
-            (ad.campaign, kind, amount, ad.id, ad.day, ad.day.replace(day=1), ad.at)
-            for ad in ads
-            for kind, amount in zip(kinds, (ad.charge, ad.surcharge), strict=True)
-            if amount
-        ],
-    )
+def _charge(ads: Sequence[dict[str, Any]]) -> None:
+    kinds = {"charge": LedgerEntry.Kind.AD.value, "surcharge": LedgerEntry.Kind.SURCHARGE.value}
+    entries = [
+        (ad["campaign"], kind, ad[field], ad["id"], ad["day"], ad["day"].replace(day=1), ad["at"])
+        for ad in ads
+        for field, kind in kinds.items()
+        if ad[field]
+    ]
+    fields = ["campaign", "kind", "amount", "ad_id", "budget_day", "month", "at"]
+    bulk.copy(LedgerEntry, fields, entries)
 
 
 def _count(sold: Sequence[PendingDecision]) -> None:

@@ -3,15 +3,15 @@
 import random
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache, partial
-from typing import cast
+from zoneinfo import ZoneInfo
 
 from django.db import DatabaseError, connection, transaction
 
 from allocation.decisions import booking, recipients, selling
 from allocation.decisions.models import HoldoutKey
-from allocation.decisions.pending import PendingDecision, local_time
+from allocation.decisions.pending import PendingDecision
 from allocation.decisions.requests import SENSITIVE_PLACE, DecisionRequest, DecisionResult, Query
 from allocation.engine import reasons
 from allocation.engine.auction import Auction
@@ -26,6 +26,7 @@ from allocation.tables.catalog import (
     warm_up_catalog,
 )
 from allocation.tables.serving import ServingTables, serving_tables
+from common import months
 from common.db import revisions
 from common.errors import Refusal
 from common.money import to_micros
@@ -81,8 +82,8 @@ def _find_row_ids(
         return DecisionResult.refused(_unknown("customer", request.customer_id))
     if place_id is None:
         return DecisionResult.refused(_unknown("place", request.place_id))
-    also_in = request.also_in and [index.ids[id_] for id_ in request.also_in if id_ in index.ids]
-    return Query(customer_id, place_id, request.at, cast(Sequence[int] | None, also_in))
+    also_in = [index.ids[id_] for id_ in request.also_in or () if id_ in index.ids]
+    return Query(customer_id, place_id, request.at, None if request.also_in is None else also_in)
 
 
 def _unknown(kind: str, id_: str | int) -> Refusal:
@@ -166,11 +167,19 @@ def _start_decision(
     else:
         also_in = tuple([id_ for id_ in query.also_in if id_ != place.id and id_ in catalog.places])
 
-    at, time, day, month, weekday, minute, hours = local_time(
-        _timely(query.at, now, catalog), place.zone, place.region, schedule
-    )
-    stay = Stay(place.id, time, day, weekday, minute, hours, draw, also_in)
-    return PendingDecision(query.customer_id, place, at, stay, month)
+    time, zone = _timely(query.at, now, catalog), schedule.carrier.zone
+    at, day = datetime.fromtimestamp(time, place.zone), datetime.fromtimestamp(time, zone).date()
+    hours = SendingHours(*schedule.minutes(place.region, at.date()))
+    minute = at.hour * 60 + at.minute
+    stay = Stay(place.id, time, _day_on(day, zone), at.weekday(), minute, hours, draw, also_in)
+    return PendingDecision(query.customer_id, place, at, stay, day.replace(day=1))
+
+
+@lru_cache(maxsize=64)
+def _day_on(day: date, zone: ZoneInfo) -> Day:
+    start, end = months.day_bounds(day, zone)
+    month = (int(bound.timestamp()) for bound in months.month_bounds(day.replace(day=1), zone))
+    return Day(day, (start.timestamp(), end.timestamp()), *month)
 
 
 def _timely(at: datetime, now: datetime | None, catalog: Catalog) -> float:

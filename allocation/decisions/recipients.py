@@ -1,15 +1,13 @@
 """The customers of a batch: locked, and then read."""
 
 from collections.abc import Collection, Sequence
-from functools import lru_cache
-
-from django.apps import apps
 
 from allocation.decisions.models import Ad
 from allocation.decisions.pending import PendingDecision
 from allocation.engine import reasons
 from allocation.engine.bids import Audience
 from allocation.engine.recipient import Recipient
+from allocation.redemptions.models import Redemption
 from allocation.tables.catalog import Catalog
 from allocation.tables.models import CustomerTable
 from common.db.prepared import LOOKUPS_ONLY, Prepared
@@ -20,8 +18,7 @@ from customers.plans import PLAN_ID_SQL
 _DAY_SECONDS = 24 * 3600
 _LONGEST_DAY_SECONDS = 25 * 3600
 _CUSTOMER = Customer._meta.db_table
-# Unless its list is set, pgtrigger raises and catches an exception for each text that is queued.
-SETTINGS = f"SET LOCAL lock_timeout = '10s'; SET LOCAL pgtrigger.ignore = '{{}}'; {LOOKUPS_ONLY}"
+SETTINGS = f"SET LOCAL lock_timeout = '10s'; {LOOKUPS_ONLY}"
 
 
 def lock_customers(external_ids: Collection[str]) -> dict[str, int]:
@@ -52,7 +49,8 @@ def load_recipients(
                 pending.reason = reasons.PAUSED
             else:
                 name, age, plan, sent, segments, table_row, mutes = row[5:]
-                audience, table_row = _audience(segments, age), table_row and bytes(table_row)
+                audience = Audience(frozenset(segments), age)
+                table_row = table_row and bytes(table_row)
                 recipient = Recipient(name, catalog.plans[plan], audience, sent, (), table_row)
                 if mutes:
                     recipient.muted_advertisers, recipient.muted_categories = map(set, mutes)
@@ -73,8 +71,7 @@ _READ = Prepared(
         language, external_id, COALESCE(age_band, 0), {PLAN_ID_SQL.format(month="$2")},
         COALESCE(
             (SELECT sent FROM {Usage._meta.db_table} WHERE customer_id = c.id AND month = $2), 0),
-        (SELECT string_agg(segment_id::text, ' ') FROM {Membership._meta.db_table}
-         WHERE customer_id = c.id),
+        ARRAY(SELECT segment_id FROM {Membership._meta.db_table} WHERE customer_id = c.id),
         (SELECT row FROM {CustomerTable._meta.db_table} WHERE build_id = $3 AND customer_id = c.id),
         CASE WHEN EXISTS (SELECT FROM {Mute._meta.db_table} WHERE customer_id = c.id)
             THEN json_build_array({MUTED_ADVERTISERS_SQL}, {MUTED_CATEGORIES_SQL}) END
@@ -82,11 +79,6 @@ _READ = Prepared(
     """,
     *("bigint[]", "date", "bigint"),
 )
-
-
-@lru_cache(maxsize=4096)
-def _audience(segments: str | None, age: int) -> Audience:
-    return Audience(frozenset(map(int, (segments or "").split())), age)
 
 
 def read_ads(queries: Sequence[PendingDecision]) -> None:
@@ -110,7 +102,7 @@ def read_ads(queries: Sequence[PendingDecision]) -> None:
     redeemed: dict[int, dict[int, float]] = {customer: {} for customer in since}
     # A redemption dated far ahead was taken by a wrong clock, and must not start a rest for ever.
     latest = queries[-1].stay.time + _DAY_SECONDS
-    for customer, campaign, at, redeemed_at in _ads().run(since.keys(), since.values(), resting):
+    for customer, campaign, at, redeemed_at in _PAST_ADS.run(since, since.values(), resting):
         ads[customer].setdefault(campaign, []).append(at)
         if redeemed_at and redeemed[customer].get(campaign, 0) < redeemed_at <= latest:
             redeemed[customer][campaign] = redeemed_at
@@ -120,18 +112,15 @@ def read_ads(queries: Sequence[PendingDecision]) -> None:
             recipient.recent_ads = [at for times in theirs.values() for at in times]
 
 
-@lru_cache(maxsize=1)
-def _ads() -> Prepared:
-    redemption = apps.get_model("allocation", "Redemption")  # which is above this package
-    return Prepared(
-        f"""
-        SELECT customer_id, campaign_id, date_part('epoch', at), CASE WHEN $3 THEN (
-            SELECT date_part('epoch', at) FROM {redemption._meta.db_table}
-            WHERE ad_id = ad.id AND voided_at IS NULL
-        ) END
-        FROM unnest($1, $2) wanted(customer, since)
-        JOIN {Ad._meta.db_table} ad ON customer_id = customer AND at >= to_timestamp(since)
-        WHERE refunded_at IS NULL OR maybe_sent
-        """,
-        *("bigint[]", "float8[]", "bool"),
-    )
+_PAST_ADS = Prepared(
+    f"""
+    SELECT customer_id, campaign_id, date_part('epoch', at), CASE WHEN $3 THEN (
+        SELECT date_part('epoch', at) FROM {Redemption._meta.db_table}
+        WHERE ad_id = ad.id AND voided_at IS NULL
+    ) END
+    FROM unnest($1, $2) wanted(customer, since)
+    JOIN {Ad._meta.db_table} ad ON customer_id = customer AND at >= to_timestamp(since)
+    WHERE refunded_at IS NULL OR maybe_sent
+    """,
+    *("bigint[]", "float8[]", "bool"),
+)

@@ -1,7 +1,8 @@
 """Running the auction over a batch, and taking its charges from the budgets.
 
 The auction first runs on what was spent a moment ago, with no lock. If its charges still fit, they
-are taken. If not, it runs again with every bidder's budget locked.
+are taken. If not, it runs again with every bidder's budget locked. Always locking would add over
+half to a single decision's CPU time.
 """
 
 from collections import Counter
@@ -12,22 +13,21 @@ from datetime import date
 from itertools import groupby
 
 from advertisers.billing import budget_totals, budgets
-from allocation.decisions.pending import Decided, PendingDecision
-from allocation.engine.auction import Auction
+from allocation.decisions.pending import PendingDecision
+from allocation.engine.auction import Auction, AuctionResult
 from allocation.engine.campaigns import EVEN, Balance
 from allocation.engine.recipient import Recipient, Stay
 from allocation.tables.catalog import Catalog
 
-_NOBODY: frozenset[int] = frozenset()
 
-
-def sell(auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog) -> list[Decided]:
+def sell(
+    auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog
+) -> list[AuctionResult]:
     """`batch` is in time order."""
     bidders: dict[date, set[int]] = {}
     for pending in batch:
         stay, campaigns, recipient = pending.stay, pending.match.campaigns, pending.recipient
-        known = bidders.get(stay.day.date, _NOBODY)
-        if not campaigns <= known and recipient and not recipient.refusal(stay):
+        if campaigns and recipient and not recipient.refusal(stay):
             bidders.setdefault(stay.day.date, set()).update(campaigns)
     if not bidders:
         return _Run(auction).decide(batch, {})
@@ -56,16 +56,18 @@ class _Run:
 
     def decide(
         self, batch: Sequence[PendingDecision], balances: Mapping[int, Balance]
-    ) -> list[Decided]:
-        results, run, credit = [], self._auction.run, self.credit
+    ) -> list[AuctionResult]:
+        results, credit = [], self.credit
         for pending in batch:
             if pending.reason or (recipient := pending.recipient) is None:
-                results.append(Decided(pending.reason))
+                results.append(AuctionResult(pending.reason, {}))
                 continue
             if pending.customer_id in self._ads:
                 recipient = self._with_new_ads(recipient, pending)
-            result = run(pending.stay, recipient, pending.match.bids, balances, credit)
-            results.append(Decided.of(pending, result))
+            result = self._auction.run(
+                pending.stay, recipient, pending.match.bids, balances, credit
+            )
+            results.append(result)
             if sale := result.sale:
                 campaign, cost = sale.rule.campaign, sale.charge + sale.surcharge
                 balances[campaign].take(cost)
@@ -95,7 +97,7 @@ class _Run:
 
 def _sell_unlocked(
     run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, day: date, campaigns: set[int]
-) -> list[Decided] | None:
+) -> list[AuctionResult] | None:
     """None if others have spent too much in the meantime."""
     spend = budgets.peek({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
     ever = run.read_totals(catalog.caps_of(campaigns))
@@ -115,7 +117,7 @@ def _sell_unlocked(
 
 def _sell_locked(
     run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, bidders: Mapping[date, set[int]]
-) -> list[Decided]:
+) -> list[AuctionResult]:
     locked = budgets.lock([(id_, day) for day, campaigns in bidders.items() for id_ in campaigns])
     caps = catalog.caps_of(set().union(*bidders.values()))
     budget_totals.lock(caps.owners)

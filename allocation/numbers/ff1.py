@@ -3,7 +3,6 @@
 AES alone needs 128 bits, which is 26 characters: too many to type at a till.
 """
 
-import threading
 from collections.abc import Callable
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
@@ -17,13 +16,13 @@ class FF1:
 
     def __init__(self, key: bytes, *, radix: int, digits: int) -> None:
         self._aes = Cipher(algorithms.AES(key), modes.ECB())
-        self._last = threading.local()
         left = digits // 2
         self._sizes = (radix**left, radix ** (digits - left))
         self._half_bytes = ((self._sizes[1] - 1).bit_length() + 7) // 8
         self._header = bytes([1, 2, 1, *radix.to_bytes(3), 10, left, *digits.to_bytes(4)])
 
     def encrypt(self, value: int, tweak: bytes) -> int:
+        """Encipher a number into another of the same range. Each tweak gives a different cipher."""
         scramble, sizes = self._round_function(tweak), self._sizes
         a, b = divmod(value, sizes[1])
         for round_ in _ROUNDS:
@@ -31,6 +30,7 @@ class FF1:
         return a * sizes[1] + b
 
     def decrypt(self, value: int, tweak: bytes) -> int:
+        """Recover the number that `encrypt` turned into `value` under the same tweak."""
         scramble, sizes = self._round_function(tweak), self._sizes
         a, b = divmod(value, sizes[1])
         for round_ in reversed(_ROUNDS):
@@ -38,14 +38,10 @@ class FF1:
         return a * sizes[1] + b
 
     def _round_function(self, tweak: bytes) -> Callable[[int, int], int]:
-        """Each thread keeps its last, since an AES context is slow to make and is not shared."""
-        last = self._last
-        if getattr(last, "tweak", None) != tweak:
-            last.tweak, last.function = tweak, self._new_round_function(tweak)
-        return last.function
+        """Make FF1's round function for a tweak: from a round's number and one half, to a number.
 
-    def _new_round_function(self, tweak: bytes) -> Callable[[int, int], int]:
-        """The standard's CBC-MAC, with the part that every round shares worked out once."""
+        It is the standard's CBC-MAC, with the part that every round shares worked out once.
+        """
         aes = self._aes.encryptor().update
         half_bytes = self._half_bytes
         padding = bytes(-(len(tweak) + 1 + half_bytes) % _BLOCK)
@@ -55,9 +51,9 @@ class FF1:
             block = int.from_bytes(shared[start : start + _BLOCK])
             state = int.from_bytes(aes(state.to_bytes(_BLOCK))) ^ block
         kept_bytes = 4 * ((half_bytes + 3) // 4) + 4
-        states, number = [state ^ (round_ << 8 * half_bytes) for round_ in _ROUNDS], int.from_bytes
 
         def scramble(round_: int, half: int) -> int:
-            return number(aes((states[round_] ^ half).to_bytes(_BLOCK))[:kept_bytes])
+            block = state ^ (round_ << 8 * half_bytes) ^ half
+            return int.from_bytes(aes(block.to_bytes(_BLOCK))[:kept_bytes])
 
         return scramble

@@ -18,41 +18,45 @@ LOOKUPS_ONLY = """
     SET LOCAL enable_mergejoin = off; SET LOCAL enable_hashjoin = off
 """
 
-_SPELT_AS_IN_JSON = {int, float, str, bool}
-_prepared: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+_SAME_AS_IN_JSON = {int, float, str, bool}
+_names_by_connection: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 
 
 class Prepared:
-    """`sql` takes $1, $2 and so on, of these `types`. It is prepared once on each connection."""
+    """An SQL statement that is prepared once on each connection, when it is first run there.
+
+    `sql` takes the parameters $1, $2 and so on, of these `types`. An array is any iterable.
+    """
 
     def __init__(self, sql: str, *types: str) -> None:
         self._name = "s" + hashlib.sha256(sql.encode()).hexdigest()[:16]
-        self._prepare = f"PREPARE {self._name} {_listed(types)} AS {sql}"
-        self._execute = f"EXECUTE {self._name} {_listed(['%s'] * len(types))}"
+        self._prepare = f"PREPARE {self._name} {_in_parentheses(types)} AS {sql}"
+        self._execute = f"EXECUTE {self._name} {_in_parentheses(['%s'] * len(types))}"
         self._arrays = [n for n, kind in enumerate(types) if kind.endswith("[]")]
 
     def run(self, *arguments: Any, before: str = "") -> list[tuple[Any, ...]]:
-        """The rows that it returns. `before` is SQL to run first, in the same round trip."""
+        """Execute the statement and return its rows. `before` is SQL to send ahead of it."""
         statements: list[_Statement] = [(self, arguments, before)]
         if waiting := _waiting.get():
             statements, waiting[:] = waiting + statements, []
         return _send(statements)
 
-    def write(self, *arguments: Any, before: str = "") -> None:
-        """Run it for its effect: now, or inside `one_round_trip` with whatever follows."""
+    def write(self, *arguments: Any) -> None:
+        """Execute the statement for its effect: now, or in `one_round_trip` with what follows."""
         if (waiting := _waiting.get()) is None:
-            _send([(self, arguments, before)])
+            _send([(self, arguments, "")])
         else:
-            waiting.append((self, arguments, before))
+            waiting.append((self, arguments, ""))
 
-    def _values(self, cursor: Any, arguments: Sequence[Any]) -> list[Any]:
-        prepared = _prepared.setdefault(cursor.connection, set())
+    def _bind(self, cursor: Any, arguments: Sequence[Any]) -> list[Any]:
+        """Prepare the statement if this connection has not, and return the values to send."""
+        prepared = _names_by_connection.setdefault(cursor.connection, set())
         if self._name not in prepared:
             cursor.execute(self._prepare)
             prepared.add(self._name)
         values = list(arguments)
         for n in self._arrays:
-            values[n] = _array(values[n])
+            values[n] = _array_literal(values[n])
         return values
 
 
@@ -62,7 +66,10 @@ _waiting: ContextVar[list[_Statement] | None] = ContextVar("waiting writes", def
 
 @contextmanager
 def one_round_trip() -> Iterator[None]:
-    """Holds each `write` back until the next `run`, or its own end. The ORM does not see them."""
+    """Hold each `Prepared.write` back to go with the next `run`, or at the block's end.
+
+    The ORM does not see held writes. With `_cursor`, this saves a tenth of a single decision.
+    """
     waiting: list[_Statement] = []
     token = _waiting.set(waiting)
     try:
@@ -74,19 +81,19 @@ def one_round_trip() -> Iterator[None]:
 
 
 def _send(statements: Sequence[_Statement]) -> list[tuple[Any, ...]]:
-    """Returns the rows of the last."""
+    """Execute prepared statements in one round trip, and return the rows of the last."""
     database = connections[DEFAULT_DB_ALIAS]
     with database.wrap_database_errors:
         cursor, sql, values = _cursor(database), [], []
         for statement, arguments, before in statements:
             sql.append(f"{before}; {statement._execute}" if before else statement._execute)
-            values += statement._values(cursor, arguments)
+            values += statement._bind(cursor, arguments)
         cursor.execute("; ".join(sql), values)
         return cursor.fetchall() if cursor.description is not None else []
 
 
 def _cursor(database: Any) -> Any:
-    """The driver's own, kept, where Django's would add nothing but a tenth to a single decision."""
+    """The driver's own cursor, reused, unless Django must first connect, check or log something."""
     ready = database.connection and database.health_check_done and not database.needs_rollback
     if not ready or database.queries_logged or database.execute_wrappers:
         return database.cursor()
@@ -96,21 +103,23 @@ def _cursor(database: Any) -> Any:
     return kept
 
 
-def _listed(items: Sequence[str]) -> str:
+def _in_parentheses(items: Sequence[str]) -> str:
+    """Join SQL fragments as "(a, b)". With none, the result is empty."""
     return f"({', '.join(items)})" if items else ""
 
 
-def _array(items: Iterable[Any]) -> str:
-    """One literal, which the server reads far faster than an expression for each item."""
+def _array_literal(items: Iterable[Any]) -> str:
+    """Write values as one PostgreSQL array literal, which parses far faster than ARRAY[...]."""
     listed = list(items)
-    if set(map(type, listed)) <= _SPELT_AS_IN_JSON:
+    if set(map(type, listed)) <= _SAME_AS_IN_JSON:
         text = orjson.dumps(listed).decode()
         if "\\" not in text and "null" not in text:  # escapes differ, and NaN would be lost
             return "{" + text[1:-1] + "}"
-    return "{" + ",".join(map(_item, listed)) + "}"
+    return "{" + ",".join(map(_array_item, listed)) + "}"
 
 
-def _item(value: Any) -> str:
+def _array_item(value: Any) -> str:
+    """Write one value as it stands in an array literal: text is quoted, and None is NULL."""
     if isinstance(value, str):
         return '"' + value.replace("\\", "\\\\").replace('"', '\\"') + '"'
     return "NULL" if value is None else str(value)
