@@ -77,7 +77,7 @@ _LOCK = Prepared(
 )
 
 
-def within(caps: Caps) -> bool:
+def lock_and_check(caps: Caps) -> bool:
     """Lock, and tell whether the totals are within their caps, with this transaction's charges."""
     lock(caps.owners)
     totals = read(caps.campaigns, caps.advertisers)
@@ -115,7 +115,7 @@ def _carry_some(before: date) -> int:
     return len(ids)
 
 
-def take_back(budget_ids: Collection[int]) -> None:
+def undo_carry_forward(budget_ids: Collection[int]) -> None:
     """Undo `carry_forward` for any of these locked budgets, whose spend may now change."""
     _MOVE.run(budget_ids, False)
 

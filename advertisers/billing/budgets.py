@@ -81,7 +81,7 @@ class BudgetBalance:
 
 
 class Spend(NamedTuple):
-    """A budget as `peek` reads it."""
+    """A budget as `read_spend` reads it."""
 
     budget: int | None  # its id; None if it is not opened yet, or not under its campaign's terms
     spent: int
@@ -95,7 +95,7 @@ class Charge(NamedTuple):
     released: int  # as in `BudgetBalance`
 
 
-def peek(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spend]:
+def read_spend(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spend]:
     """What these campaigns have spent, by id, with no lock."""
     found = dict.fromkeys(terms, Spend(None, 0, 0))
     for campaign, id_, amount, daily, pacing, spent, counted, day_spent in _READ.run(
@@ -108,9 +108,9 @@ def peek(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spend]:
 
 def try_to_spend(charges: Collection[Charge], *, day: date, caps: budget_totals.Caps) -> bool:
     """Take all of the charges, or none if any no longer fits, and then hold no lock."""
-    spent = _spend(charges, day) and budget_totals.within(caps)
+    spent = _spend(charges, day) and budget_totals.lock_and_check(caps)
     if not spent:
-        _undo()
+        _roll_back_spend()
     return spent
 
 
@@ -121,13 +121,13 @@ def _spend(charges: Collection[Charge], day: date) -> bool:
         short = _charge_lanes(_SPEND_IN_BUSY_LANES, charges, day, before=_UNDO)
     if not short:
         return True
-    _undo()
+    _roll_back_spend()
     if not _charge_pooled(short, day):
         return False
     others = set(charges).difference(short)
     if not others or not _charge_lanes(_SPEND_IN_FREE_LANES, others, day):
         return True
-    _undo()
+    _roll_back_spend()
     return _charge_pooled(charges, day)
 
 
@@ -155,7 +155,7 @@ def _charge_pooled(charges: Collection[Charge], day: date) -> bool:
 _UNDO = "ROLLBACK TO SAVEPOINT spend"
 
 
-def _undo() -> None:
+def _roll_back_spend() -> None:
     sql.execute(_UNDO)
 
 
@@ -216,7 +216,7 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
             _set_terms(balance, terms, day=day, since=_first_uncharged_day(campaign_id, day))
         # Not the latest day ever charged, which a clock that was ahead leaves in the future.
         balance.day = day if terms.limit_days else None
-        _recall_day(balance, campaign_id, day)
+        _load_day_spend(balance, campaign_id, day)
     return balances
 
 
@@ -234,11 +234,11 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
             [key[0] for key in keys if key[1] == month], month
         )
     }
-    budget_totals.take_back([balance.id for balance in balances.values()])
+    budget_totals.undo_carry_forward([balance.id for balance in balances.values()])
     return balances
 
 
-def _recall_day(balance: BudgetBalance, campaign_id: int, day: date) -> None:
+def _load_day_spend(balance: BudgetBalance, campaign_id: int, day: date) -> None:
     """The lanes count one day's spend. The ledger knows the others."""
     if balance.terms.limit_days and day not in balance.spent_on:
         entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
@@ -322,7 +322,7 @@ def give_back(refunds: Iterable[tuple[int, date, int]]) -> None:
     balances = _lock_as_stored(by_day.keys())
     for (campaign_id, day), micros in by_day.items():
         balance = balances[campaign_id, day.replace(day=1)]
-        _recall_day(balance, campaign_id, day)
+        _load_day_spend(balance, campaign_id, day)
         balance.take(-micros, day)
     settle(balances.values())
 

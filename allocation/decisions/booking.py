@@ -102,7 +102,7 @@ def _book_ads(
     ads, messages, answers = [], [], []
     for ad_id, (pending, sale) in zip(bulk.reserve_ids(Ad, len(sales)), sales, strict=True):
         campaign, place, at = catalog.campaigns[sale.rule.campaign], pending.place, pending.at
-        ad, body = _ad(ad_id, pending, sale, catalog, minter)
+        ad, body = _compose_ad(ad_id, pending, sale, catalog, minter)
         ads.append(ad)
         not_after = min(at.astimezone(UTC) + max_delay, schedule.closing_time(place.region, at))
         phone, picture = pending.phone, campaign.picture.name or ""
@@ -123,12 +123,12 @@ def _book_ads(
 
     queued = zip(ads, outbox.queue_ads(messages), strict=True)
     bulk.copy(Ad, [*ads[0], "message"], [(*ad.values(), message) for ad, message in queued])
-    _charge(ads)
-    _count([pending for pending, _ in sales])
+    _post_charges(ads)
+    _count_usage([pending for pending, _ in sales])
     return answers
 
 
-def _ad(
+def _compose_ad(
     ad_id: int, pending: PendingDecision, sale: Sale, catalog: Catalog, minter: Minter
 ) -> tuple[dict[str, Any], str]:
     """The ad, and the body of its text."""
@@ -184,7 +184,7 @@ def _ad(
     return ad, body
 
 
-def _charge(ads: Sequence[dict[str, Any]]) -> None:
+def _post_charges(ads: Sequence[dict[str, Any]]) -> None:
     kinds = {"charge": LedgerEntry.Kind.AD.value, "surcharge": LedgerEntry.Kind.SURCHARGE.value}
     entries = [
         (ad["campaign"], kind, ad[field], ad["id"], ad["day"], ad["day"].replace(day=1), ad["at"])
@@ -196,7 +196,7 @@ def _charge(ads: Sequence[dict[str, Any]]) -> None:
     bulk.copy(LedgerEntry, fields, entries)
 
 
-def _count(sold: Sequence[PendingDecision]) -> None:
+def _count_usage(sold: Sequence[PendingDecision]) -> None:
     counts = Counter(
         (pending.customer_id, pending.month, pending.recipient.plan.monthly_ads)
         for pending in sold

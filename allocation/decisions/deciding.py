@@ -131,7 +131,7 @@ def _decide(
             floor=to_micros(catalog.carrier.floor),
             segment_cost=to_micros(catalog.carrier.segment_cost),
             holdout_key=holdout_key,
-            pacing=partial(_pacing, catalog, tables),
+            pacing=partial(_even_pacing, catalog, tables),
         )
         sold = selling.sell(auction, pending, catalog)
         booked = booking.book(pending, sold, catalog, build_id=tables.build_id, revision=revision)
@@ -167,7 +167,7 @@ def _start_decision(
     else:
         also_in = tuple([id_ for id_ in query.also_in if id_ != place.id and id_ in catalog.places])
 
-    time, zone = _timely(query.at, now, catalog), schedule.carrier.zone
+    time, zone = _decision_time(query.at, now, catalog), schedule.carrier.zone
     at, day = datetime.fromtimestamp(time, place.zone), datetime.fromtimestamp(time, zone).date()
     hours = SendingHours(*schedule.minutes(place.region, at.date()))
     minute = at.hour * 60 + at.minute
@@ -182,7 +182,7 @@ def _day_on(day: date, zone: ZoneInfo) -> Day:
     return Day(day, (start.timestamp(), end.timestamp()), *month)
 
 
-def _timely(at: datetime, now: datetime | None, catalog: Catalog) -> float:
+def _decision_time(at: datetime, now: datetime | None, catalog: Catalog) -> float:
     """The Unix time to decide at, which is never after `now`."""
     time = at.timestamp()
     if now is None or now is at:
@@ -234,16 +234,16 @@ def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog) -> None:
         pending.match = catalog.match(
             stay.place, stay.also_in, audience, at=pending.at, day=stay.day.date
         )
-    recipients.read_ads(queries)
+    recipients.load_past_ads(queries)
 
 
-def _pacing(catalog: Catalog, tables: ServingTables, day: Day) -> EvenPacing:
+def _even_pacing(catalog: Catalog, tables: ServingTables, day: Day) -> EvenPacing:
     month = day.month_start, day.month_end, catalog.carrier.timezone
-    return _months_pacing(month, catalog.hours, catalog.bids, tables)
+    return _even_pacing_of_month(month, catalog.hours, catalog.bids, tables)
 
 
 @lru_cache(maxsize=2)
-def _months_pacing(
+def _even_pacing_of_month(
     month: tuple[int, int, str], hours: SendingHours, bids: BidBook, tables: ServingTables
 ) -> EvenPacing:
     return EvenPacing(*month, hours, bids, tables.traffic)

@@ -48,15 +48,15 @@ def explain(decision: Decision, currency: str) -> list[str]:
     logged = bidders.unpack(decision.bidders)
     if decision.bid is not None and decision.worth is not None:
         return [
-            _gate(decision),
-            *_auction(decision, logged, decision.bid, decision.worth, currency),
+            _limits_sentence(decision),
+            *_auction_sentences(decision, logged, decision.bid, decision.worth, currency),
         ]
     if decision.reason in _STOPS_AT_THE_GATE:
         return [REASONS[decision.reason].of_query]
-    return [_gate(decision), REASONS[decision.reason].of_query]
+    return [_limits_sentence(decision), REASONS[decision.reason].of_query]
 
 
-def _gate(decision: Decision) -> str:
+def _limits_sentence(decision: Decision) -> str:
     left = decision.capacity_left or 0
     return (
         "The customer had agreed to ads, it was within sending hours, and their plan had "
@@ -64,7 +64,7 @@ def _gate(decision: Decision) -> str:
     )
 
 
-def _auction(
+def _auction_sentences(
     decision: Decision, logged: list[bidders.Bidder], bid: float, charge: float, currency: str
 ) -> Iterator[str]:
     def money(amount: float) -> str:

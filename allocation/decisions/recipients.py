@@ -81,7 +81,7 @@ _READ = Prepared(
 )
 
 
-def read_ads(queries: Sequence[PendingDecision]) -> None:
+def load_past_ads(queries: Sequence[PendingDecision]) -> None:
     """Add to each recipient the ads and redemptions that their plan or a bidder asks about."""
     since: dict[int, float] = {}
     resting = False

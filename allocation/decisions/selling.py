@@ -30,15 +30,15 @@ def sell(
         if campaigns and recipient and not recipient.refusal(stay):
             bidders.setdefault(stay.day.date, set()).update(campaigns)
     if not bidders:
-        return _Run(auction).decide(batch, {})
+        return _AuctionPass(auction).decide(batch, {})
     if len(bidders) == 1:
         [day] = bidders
-        if results := _sell_unlocked(_Run(auction), batch, catalog, day, bidders[day]):
+        if results := _sell_unlocked(_AuctionPass(auction), batch, catalog, day, bidders[day]):
             return results
-    return _sell_locked(_Run(auction), batch, catalog, bidders)
+    return _sell_locked(_AuctionPass(auction), batch, catalog, bidders)
 
 
-class _Run:
+class _AuctionPass:
     """One pass through a batch, and what it has sold so far."""
 
     def __init__(self, auction: Auction) -> None:
@@ -96,10 +96,14 @@ class _Run:
 
 
 def _sell_unlocked(
-    run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, day: date, campaigns: set[int]
+    run: _AuctionPass,
+    batch: Sequence[PendingDecision],
+    catalog: Catalog,
+    day: date,
+    campaigns: set[int],
 ) -> list[AuctionResult] | None:
     """None if others have spent too much in the meantime."""
-    spend = budgets.peek({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
+    spend = budgets.read_spend({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
     ever = run.read_totals(catalog.caps_of(campaigns))
     balances = {
         id_: Balance(catalog.bidders[id_], spent, today, ever.get(id_, 0))
@@ -116,7 +120,10 @@ def _sell_unlocked(
 
 
 def _sell_locked(
-    run: _Run, batch: Sequence[PendingDecision], catalog: Catalog, bidders: Mapping[date, set[int]]
+    run: _AuctionPass,
+    batch: Sequence[PendingDecision],
+    catalog: Catalog,
+    bidders: Mapping[date, set[int]],
 ) -> list[AuctionResult]:
     locked = budgets.lock([(id_, day) for day, campaigns in bidders.items() for id_ in campaigns])
     caps = catalog.caps_of(set().union(*bidders.values()))

@@ -16,20 +16,20 @@ _SEPARATORS = re.compile(r"[\W_]")
 
 def spell(value: int) -> str:
     digits = [value >> shift & 31 for shift in range(5 * DIGITS - 5, -1, -5)]
-    digits.append(_remainder([*digits, 0]))
+    digits.append(_checksum([*digits, 0]))
     text = "".join([ALPHABET[digit] for digit in digits])
     return f"{text[:6]}-{text[6:12]}-{text[12:]}"
 
 
 def read(typed: str) -> int:
     """Forgives case, spaces, dashes and look-alike letters; any other slip is refused."""
-    text = plain(typed)
+    text = normalize(typed)
     if len(text) != _LENGTH:
         problem = _("An ad number has %(right)d letters and digits, and this has %(typed)d.")
         problem %= {"right": _LENGTH, "typed": len(text)}
-        raise _typo(problem) if abs(len(text) - _LENGTH) == 1 else unknown(problem)
+        raise _typo(problem) if abs(len(text) - _LENGTH) == 1 else unknown_number(problem)
     digits = [ALPHABET.find(character) for character in text]
-    if -1 in digits or _remainder(digits):
+    if -1 in digits or _checksum(digits):
         raise _typo(_("This ad number has a typing mistake."))
     return sum(digit << 5 * place for place, digit in enumerate(reversed(digits[:-1])))
 
@@ -38,16 +38,16 @@ def as_printed(typed: str) -> str:
     return spell(read(typed))
 
 
-def plain(typed: str) -> str:
+def normalize(typed: str) -> str:
     text = _SEPARATORS.sub("", unicodedata.normalize("NFKC", typed))
     return text.upper().translate(_LOOK_ALIKES)
 
 
-def unknown(why: str = "Check that the text is for this business.") -> Refusal:
+def unknown_number(why: str = "Check that the text is for this business.") -> Refusal:
     return Refusal("unknown_ad_number", _("There is no such ad number.") + f" {why}", status=404)
 
 
-def _remainder(digits: list[int]) -> int:
+def _checksum(digits: list[int]) -> int:
     """Horner's rule in GF(32), which notices any one wrong character and any two swapped."""
     remainder = 0
     for digit in digits:

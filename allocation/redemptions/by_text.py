@@ -53,7 +53,9 @@ def _number_and_amount(body: str) -> tuple[str, str]:
     """The number may be typed in groups, so it is as many words as fit in one."""
     words = re.sub(r"(?i)^\s*redeem\b", "", body).split()
     count = 1
-    while count < len(words) and len(base32.plain("".join(words[: count + 1]))) <= _NUMBER_LENGTH:
+    while (
+        count < len(words) and len(base32.normalize("".join(words[: count + 1]))) <= _NUMBER_LENGTH
+    ):
         count += 1
     return " ".join(words[:count]), " ".join(words[count:])
 

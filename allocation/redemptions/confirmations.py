@@ -48,5 +48,5 @@ def mark_of(customer_id: int) -> Mark:
 
 
 def as_printed(typed: str) -> str:
-    text = base32.plain(typed)
+    text = base32.normalize(typed)
     return "-".join(text[start : start + 2] for start in range(0, len(text), 2))

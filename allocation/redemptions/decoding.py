@@ -21,7 +21,7 @@ def ad_numbered(typed: str) -> Ad:
     """Any advertiser's, so for the operator alone."""
     if ad := Ad.objects.filter(number=base32.as_printed(typed)).first():
         return ad
-    raise base32.unknown("It is well formed, but was never sent.")
+    raise base32.unknown_number("It is well formed, but was never sent.")
 
 
 def decode(typed: str) -> Decoded:

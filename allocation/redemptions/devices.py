@@ -54,7 +54,7 @@ def sign_in(code: str, *, address: str, at: datetime) -> str:
     """Use a code up. Returns the token for the device's cookie."""
     _WRONG_CODES.check(address, at=at)
     token = secrets.token_urlsafe(32)
-    waiting = _valid(at).filter(digest=keys.digest(base32.plain(code)), signed_in_at=None)
+    waiting = _valid(at).filter(digest=keys.digest(base32.normalize(code)), signed_in_at=None)
     times = {"signed_in_at": at, "last_seen_at": at, "expires_at": at + IDLE_LIMIT}
     if waiting.update(digest=keys.digest(token), **times):
         return token

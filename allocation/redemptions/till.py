@@ -144,7 +144,7 @@ def _find(typed: str, *, store: Store, channel: Channel, at: datetime) -> Ad:
         ads = Ad.objects.filter(campaign__advertiser=store.advertiser_id)
         if ad := ads.filter(number=base32.as_printed(typed)).first():
             return ad
-        raise base32.unknown()
+        raise base32.unknown_number()
     except Refusal as refusal:
         if limited:
             _GUESSES.take(store.pk, at=at)

@@ -32,7 +32,7 @@ class EventsView(APIView):
         scheme, _, token = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
         if scheme.lower() != "bearer" or not constant_time_compare(token.strip(), sink_token(key)):
             raise Refusal("PERMISSION_DENIED", "That is not this sink's token.", status=403)
-        geofence_events.receive(key, _event(request.data), now=timezone.now())
+        geofence_events.receive(key, _parse_event(request.data), now=timezone.now())
         return Response(status=204)
 
     def handle_exception(self, exc: Exception) -> Response:
@@ -44,7 +44,7 @@ class EventsView(APIView):
         return response
 
 
-def _event(body: Any) -> geofence_events.Event:
+def _parse_event(body: Any) -> geofence_events.Event:
     """Leniently, since the specification's own examples break its schema."""
     match body:
         case {"type": str(kind), "time": time, "data": dict(data)} if kind.startswith(EVENT_PREFIX):

@@ -68,7 +68,7 @@ class DecisionsView(APIView):
 
 def _respond(body: Any, now: datetime) -> Response:
     if not isinstance(body, list):
-        [answer] = decide([_request(body, now)], now=now)
+        [answer] = decide([_parse_request(body, now)], now=now)
         if answer.refusal:
             return Response(answer.refusal.as_json(), answer.refusal.status)
         return Response(_as_json(answer))
@@ -79,14 +79,14 @@ def _respond(body: Any, now: datetime) -> Response:
     requests, faults = [], {}
     for position, item in enumerate(body):
         try:
-            requests.append(_request(item, now))
+            requests.append(_parse_request(item, now))
         except Refusal as refusal:
             faults[position] = DecisionResult.refused(refusal)
     answers = iter(decide(requests, now=now))
     return Response([_as_json(faults.get(row) or next(answers)) for row in range(len(body))])
 
 
-def _request(item: Any, now: datetime) -> DecisionRequest:
+def _parse_request(item: Any, now: datetime) -> DecisionRequest:
     if not isinstance(item, dict):
         raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
     time = item.get("time")

@@ -27,7 +27,7 @@ def error_responses(*statuses: int) -> dict[int, type[ErrorSerializer]]:
     return dict.fromkeys(sorted({400, 401, 403, 413, 429, 503, *statuses}), ErrorSerializer)
 
 
-def answer(error: Exception, context: dict[str, Any]) -> Response | None:
+def exception_handler(error: Exception, context: dict[str, Any]) -> Response | None:
     refusal = _as_refusal(error)
     if refusal is None:
         return None
@@ -71,16 +71,18 @@ def _as_refusal(error: Exception) -> Refusal | None:
 
 
 def invalid(detail: Any) -> Refusal:
-    return Refusal("invalid", " ".join(_sentences(detail, "")))
+    return Refusal("invalid", " ".join(_error_sentences(detail, "")))
 
 
-def _sentences(detail: Any, field: str) -> Iterator[str]:
+def _error_sentences(detail: Any, field: str) -> Iterator[str]:
     if isinstance(detail, dict):
         for name, inner in detail.items():
             named = field if name == "non_field_errors" else f"{field}.{name}".lstrip(".")
-            yield from _sentences(inner, named)
+            yield from _error_sentences(inner, named)
     elif isinstance(detail, list):
         for index, inner in enumerate(detail):
-            yield from _sentences(inner, field if isinstance(inner, str) else f"{field}[{index}]")
+            yield from _error_sentences(
+                inner, field if isinstance(inner, str) else f"{field}[{index}]"
+            )
     else:
         yield f"{field}: {detail}" if field else str(detail)

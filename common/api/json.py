@@ -68,7 +68,7 @@ class OnlyJson(negotiation.DefaultContentNegotiation):
 
 
 def dumps(data: Any) -> bytes:
-    return orjson.dumps(data, default=_plain, option=orjson.OPT_NON_STR_KEYS)
+    return orjson.dumps(data, default=_as_text, option=orjson.OPT_NON_STR_KEYS)
 
 
 def too_large() -> Refusal:
@@ -76,7 +76,7 @@ def too_large() -> Refusal:
     return Refusal("too_large", detail, status=413)
 
 
-def _plain(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, Decimal):
         return money_text(value)
     if isinstance(value, Promise):

@@ -21,20 +21,20 @@ class WeeklyPartitions:
 
     def prepare(self, *, start: datetime, end: datetime) -> None:
         """Make a table for each week from `start` to `end`."""
-        existing = self._weeks()
+        existing = self._existing_mondays()
         for begins, _ in weeks_between(start, end):
             if begins.date() not in existing:
-                self._unless_busy(self._creation(begins.date()))
+                self._run_unless_busy(self._create_sql(begins.date()))
 
     def prune(self, *, before: datetime) -> None:
         """Drop the weeks that ended by `before`, and delete the earlier rows that remain."""
-        for monday in self._weeks():
+        for monday in self._existing_mondays():
             if _midnight(monday + _WEEK) <= before:
-                self._unless_busy(f"DROP TABLE IF EXISTS {self._name(monday)}")
+                self._run_unless_busy(f"DROP TABLE IF EXISTS {self._partition_name(monday)}")
         sql.execute(f"DELETE FROM {self._table} WHERE {self._column} < %s", [before])
 
-    def _creation(self, monday: date) -> str:
-        table, week, column = self._table, self._name(monday), self._column
+    def _create_sql(self, monday: date) -> str:
+        table, week, column = self._table, self._partition_name(monday), self._column
         start, end = f"'{_midnight(monday)}'", f"'{_midnight(monday + _WEEK)}'"
         return f"""
             DO $$ BEGIN IF to_regclass('{week}') IS NULL THEN
@@ -48,7 +48,7 @@ class WeeklyPartitions:
             END IF; END $$
         """
 
-    def _unless_busy(self, statement: str) -> None:
+    def _run_unless_busy(self, statement: str) -> None:
         try:
             with transaction.atomic(), connection.cursor() as cursor:
                 locks.hold_until_commit(f"partitions {self._table}")
@@ -57,7 +57,7 @@ class WeeklyPartitions:
             if getattr(error.__cause__, "pgcode", None) != "55P03":  # lock_not_available
                 raise
 
-    def _weeks(self) -> set[date]:
+    def _existing_mondays(self) -> set[date]:
         rows = sql.rows(
             "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
             [self._table],
@@ -65,7 +65,7 @@ class WeeklyPartitions:
         suffixes = [name.rpartition("_")[2] for (name,) in rows]
         return {date.fromisoformat(suffix) for suffix in suffixes if suffix.isdigit()}
 
-    def _name(self, monday: date) -> str:
+    def _partition_name(self, monday: date) -> str:
         return f"{self._table}_{monday:%Y%m%d}"
 
 

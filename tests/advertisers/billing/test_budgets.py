@@ -45,7 +45,7 @@ def test_budgets_are_not_dealt_again_for_each_lane(campaigns):
 
 def test_each_charge_takes_one_lane(campaigns):
     budgets.apply_terms(campaigns.values(), at=NOON)
-    peeked = budgets.peek(
+    peeked = budgets.read_spend(
         {pk: budgets.BudgetTerms.of(row) for pk, row in campaigns.items()}, day=DAY
     )
     charges = [budgets.Charge(pk, spend.budget, 500_000, 0) for pk, spend in peeked.items()]

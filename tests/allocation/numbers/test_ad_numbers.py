@@ -75,7 +75,7 @@ def test_a_number_survives_being_typed(number, hand):
 @given(numbers)
 @settings(max_examples=20)
 def test_any_slip_of_one_character_is_a_typo(number):
-    text = base32.plain(number)
+    text = base32.normalize(number)
     cuts = [(text[:at], text[at], text[at + 1 :]) for at in range(len(text))]
     keys = base32.ALPHABET + "UÉ"
     slips = {before + key + after for before, _, after in cuts for key in [*keys, ""]}
@@ -93,7 +93,7 @@ def test_text_that_is_too_short_is_refused_with_a_code(text):
 
 
 def test_one_customers_ads_for_one_store_and_day_all_differ_and_look_random():
-    texts = [base32.plain(MINTER.mint(**SAME, serial=serial)) for serial in range(6_400)]
+    texts = [base32.normalize(MINTER.mint(**SAME, serial=serial)) for serial in range(6_400)]
 
     assert len(set(texts)) == len(texts)
     for column in zip(*texts, strict=True):
