@@ -72,6 +72,11 @@ def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(migrated_home):
 
         in_headers = [begin(post) for _ in range(150)]
         in_body = [begin(post + b"Content-Length: 99\r\n\r\n{") for _ in range(150)]
+        # The API refuses those unread. A form is read, which must not hold a thread either.
+        form = b"POST /console/login/ HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n"
+        form += b"Content-Type: application/x-www-form-urlencoded\r\n"
+        for _ in range(100):
+            begin(form + b"Cookie: csrftoken=" + b"a" * 32 + b"\r\n\r\na=")
 
         assert requests.get(f"{address}/console/login/", timeout=60).status_code == 200
         in_body[0].sendall(b" " * 97 + b"}")
