@@ -32,13 +32,14 @@ def queue(
     kind: str = Message.Kind.NOTICE,
     valid_for: timedelta = timedelta(days=1),
 ) -> Message:
+    """Store one text for the sender to send. It expires if it has not gone within `valid_for`."""
     return Message.objects.create(
         kind=kind, phone=phone, body=body, created_at=at, not_after=at + valid_for
     )
 
 
 def queue_ads(texts: Sequence[AdText]) -> list[int]:
-    """Queue ads' texts, and return the new messages' ids in the same order."""
+    """Store ads' texts for the sender to send, and return the new messages' ids in order."""
     ids = bulk.reserve_ids(Message, len(texts))
     rows = ((id_, Message.Kind.AD.value, *text) for id_, text in zip(ids, texts, strict=True))
     bulk.copy(Message, ["id", "kind", *AdText._fields], rows)
@@ -78,6 +79,7 @@ def undelivered_ads(limit: int) -> list[int]:
 
 
 def acknowledge(ids: Collection[int]) -> None:
+    """Mark undelivered ads' texts as dealt with, so that `undelivered_ads` omits them."""
     Message.objects.filter(pk__in=ids).update(acknowledged=True)
 
 

@@ -42,6 +42,7 @@ class Totals(NamedTuple):
 
 
 def read(campaigns: Collection[int] = (), advertisers: Collection[int] = ()) -> Totals:
+    """Read all that these campaigns and advertisers have ever cost, with no lock."""
     totals = Totals(dict.fromkeys(campaigns, 0), dict.fromkeys(advertisers, 0))
     if campaigns or advertisers:
         for campaign, advertiser, micros in _READ.run(campaigns, advertisers):
@@ -66,7 +67,7 @@ _READ = Prepared(
 
 
 def lock(advertisers: Collection[int]) -> None:
-    """Until the commit, nobody else adds to a capped total of theirs. Lock any lanes first."""
+    """Lock these advertisers' capped totals until the commit. Lock any budget lanes first."""
     assert connection.in_atomic_block
     if advertisers:
         _LOCK.run(sorted({advertiser % _LOCKS for advertiser in advertisers}))
@@ -78,7 +79,7 @@ _LOCK = Prepared(
 
 
 def lock_and_check(caps: Caps) -> bool:
-    """Lock, and tell whether the totals are within their caps, with this transaction's charges."""
+    """Lock the totals, and tell whether they fit their caps with this transaction's charges."""
     lock(caps.owners)
     totals = read(caps.campaigns, caps.advertisers)
     return all(totals.campaigns[id_] <= cap for id_, cap in caps.campaigns.items()) and all(
@@ -87,7 +88,7 @@ def lock_and_check(caps: Caps) -> bool:
 
 
 def lock_for_fee(campaign_id: int) -> tuple[int | None, int]:
-    """A campaign's total budget, if it has one, and its total, which holds until the commit."""
+    """Lock a campaign's total, and return its total budget and spend. (None, 0) without one."""
     campaigns = Campaign.objects.values_list("advertiser", "total_budget")
     advertiser, total_budget = campaigns.get(pk=campaign_id)
     if total_budget is None:
@@ -97,7 +98,7 @@ def lock_for_fee(campaign_id: int) -> tuple[int | None, int]:
 
 
 def carry_forward(*, at: datetime) -> None:
-    """Add up the budgets from before last month, so that a total is as quick to read at any age."""
+    """Sum the budgets from before last month into one row, so that totals stay quick to read."""
     before = months.previous_month(months.month_of(at, Carrier.load().zone))
     while _carry_some(before):
         pass
@@ -105,6 +106,7 @@ def carry_forward(*, at: datetime) -> None:
 
 @transaction.atomic
 def _carry_some(before: date) -> int:
+    """Add up to 100 budgets from before `before` to the carried spend, and return how many."""
     old = Budget.objects.filter(carried=False, month__lt=before).order_by("pk")
     ids = list(old.values_list("pk", flat=True)[:_CARRIED_AT_ONCE])
     lanes = BudgetLane.objects.filter(budget__in=ids)
@@ -116,7 +118,7 @@ def _carry_some(before: date) -> int:
 
 
 def undo_carry_forward(budget_ids: Collection[int]) -> None:
-    """Undo `carry_forward` for any of these locked budgets, whose spend may now change."""
+    """Take these locked budgets back out of the carried spend, since theirs may now change."""
     _MOVE.run(budget_ids, False)
 
 

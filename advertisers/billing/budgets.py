@@ -47,6 +47,7 @@ class BudgetTerms(NamedTuple):
 
     @property
     def limit_days(self) -> bool:
+        """Whether a daily limit or even pacing caps each day's spend."""
         return self.daily_limit is not None or self.pacing == Campaign.Pacing.EVEN
 
 
@@ -63,18 +64,19 @@ class BudgetBalance:
     released: int = 0  # how much of that day's spend even pacing has allowed so far
 
     def left_on(self, day: date) -> int:
-        """Under the daily limit and even pacing, of which it must have one."""
+        """What is left to spend on `day`, under the daily limit or even pacing. It needs one."""
         most = self.terms.daily_limit
         if self.terms.pacing == Campaign.Pacing.EVEN and (most is None or self.released < most):
             most = self.released
         return max((most or 0) - self.spent_on.get(day, 0), 0)
 
     def has_room(self, micros: int, day: date) -> bool:
+        """Whether a charge on `day` fits the monthly budget and any limit on that day."""
         in_month = self.spent + micros <= self.terms.monthly_budget
         return in_month and (not self.terms.limit_days or micros <= self.left_on(day))
 
     def take(self, micros: int, day: date) -> None:
-        """A negative amount gives back."""
+        """Count a charge on `day` in memory, for `settle` to store. A negative one refunds."""
         self.spent += micros
         self.spent_on[day] = self.spent_on.get(day, 0) + micros
         self.taken_on[day] = self.taken_on.get(day, 0) + micros
@@ -96,7 +98,7 @@ class Charge(NamedTuple):
 
 
 def read_spend(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spend]:
-    """What these campaigns have spent, by id, with no lock."""
+    """Read what each campaign has spent in the month and on `day`, with no lock."""
     found = dict.fromkeys(terms, Spend(None, 0, 0))
     for campaign, id_, amount, daily, pacing, spent, counted, day_spent in _READ.run(
         terms.keys(), day.replace(day=1)
@@ -107,7 +109,10 @@ def read_spend(terms: Mapping[int, BudgetTerms], *, day: date) -> dict[int, Spen
 
 
 def try_to_spend(charges: Collection[Charge], *, day: date, caps: budget_totals.Caps) -> bool:
-    """Take all of the charges, or none if any no longer fits, and then hold no lock."""
+    """Take all of the charges from their budgets, and return whether they fitted.
+
+    If any no longer fits its budget or `caps`, none is taken and no lock is kept.
+    """
     spent = _spend(charges, day) and budget_totals.lock_and_check(caps)
     if not spent:
         _roll_back_spend()
@@ -115,7 +120,10 @@ def try_to_spend(charges: Collection[Charge], *, day: date, caps: budget_totals.
 
 
 def _spend(charges: Collection[Charge], day: date) -> bool:
-    """Each try that fails is undone, so that the next can take its locks in order."""
+    """Take the charges from free lanes, else busy ones, else pooled budgets. False if short.
+
+    Each try that fails is undone, so that the next can take its locks in order.
+    """
     short = _charge_lanes(_SPEND_IN_FREE_LANES, charges, day, before="SAVEPOINT spend")
     if short and all(charge.budget for charge in short):
         short = _charge_lanes(_SPEND_IN_BUSY_LANES, charges, day, before=_UNDO)
@@ -134,13 +142,14 @@ def _spend(charges: Collection[Charge], day: date) -> bool:
 def _charge_lanes(
     spend: Prepared, charges: Collection[Charge], day: date, *, before: str = ""
 ) -> list[Charge]:
-    """Returns the charges that found no lane."""
+    """Take each charge from one lane with the `spend` statement. Returns those that found none."""
     budgets, amounts = [c.budget or 0 for c in charges], [c.micros for c in charges]
     charged = {budget for (budget,) in spend.run(budgets, amounts, day, before=before)}
     return [charge for charge in charges if charge.budget not in charged]
 
 
 def _charge_pooled(charges: Collection[Charge], day: date) -> bool:
+    """Lock all lanes of these budgets and take the charges. False if one does not fit."""
     balances = lock([(charge.campaign, day) for charge in charges])
     for charge in charges:
         balance = balances[charge.campaign, day.replace(day=1)]
@@ -156,6 +165,7 @@ _UNDO = "ROLLBACK TO SAVEPOINT spend"
 
 
 def _roll_back_spend() -> None:
+    """Undo the charges and release the locks taken since `_spend` began."""
     sql.execute(_UNDO)
 
 
@@ -203,9 +213,10 @@ _SPEND_IN_BUSY_LANES = Prepared(
 
 
 def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
-    """The budgets of these (campaign id, day) pairs, exact until the transaction ends.
+    """Lock the month's budget of each (campaign id, day), and bring it up to its campaign's terms.
 
-    Call it once in a transaction, and pass the balances to `settle`.
+    The balances are exact until the transaction ends. Call it once in a transaction, and pass them
+    to `settle`.
     """
     balances = _lock_as_stored(wanted)
     ids = {campaign_id for campaign_id, _ in wanted}
@@ -221,6 +232,7 @@ def lock(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
 
 
 def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBalance]:
+    """Lock and read these budgets, opening any that are missing, without updating their terms."""
     assert connection.in_atomic_block
     keys = sorted({(campaign_id, day.replace(day=1)) for campaign_id, day in wanted})
     campaigns, firsts = [key[0] for key in keys], [key[1] for key in keys]
@@ -239,7 +251,7 @@ def _lock_as_stored(wanted: Collection[tuple[int, date]]) -> dict[Key, BudgetBal
 
 
 def _load_day_spend(balance: BudgetBalance, campaign_id: int, day: date) -> None:
-    """The lanes count one day's spend. The ledger knows the others."""
+    """Read a day's spend from the ledger into a balance, if its lanes count another day."""
     if balance.terms.limit_days and day not in balance.spent_on:
         entries = LedgerEntry.objects.filter(campaign_id=campaign_id, budget_day=day)
         total = entries.aggregate(total=Sum("amount", default=0))["total"]
@@ -305,16 +317,17 @@ _DEAL = f"""
 
 @transaction.atomic
 def apply_terms(campaigns: Iterable[Campaign], *, at: datetime) -> None:
-    """Call after saving a campaign's new `BudgetTerms`, so that they hold from this commit on.
+    """Copy campaigns' saved budget, daily limit and pacing to this month's budgets.
 
-    Lowering one below what is spent stops delivery, and takes nothing back.
+    They hold from this commit on. Lowering one below what is spent stops delivery, and takes
+    nothing back.
     """
     day = months.day_of(at, Carrier.load().zone)
     settle(lock([(campaign.pk, day) for campaign in campaigns]).values())
 
 
 def give_back(refunds: Iterable[tuple[int, date, int]]) -> None:
-    """Return (campaign id, day charged, amount) to the budgets, before the ledger is written."""
+    """Refund each (campaign id, day charged, amount) to its budget. Write the ledger afterwards."""
     by_day: Counter[tuple[int, date]] = Counter()
     for campaign_id, day, micros in refunds:
         by_day[campaign_id, day] += micros
@@ -347,6 +360,7 @@ _READ = Prepared(
 
 
 def _set_terms(balance: BudgetBalance, terms: BudgetTerms, *, day: date, since: date) -> None:
+    """Store new terms on a locked budget, noting `since` as the first day that they govern."""
     balance.terms = terms
     balance.taken_on.setdefault(day, 0)
     Budget.objects.filter(pk=balance.id).update(
@@ -359,6 +373,7 @@ def _set_terms(balance: BudgetBalance, terms: BudgetTerms, *, day: date, since: 
 
 
 def _first_uncharged_day(campaign_id: int, day: date) -> date:
+    """The day after the campaign's last charge, or the first of `day`'s month if it has none."""
     entries = LedgerEntry.objects.filter(campaign_id=campaign_id)
     last = entries.aggregate(last=Max("budget_day"))["last"]
     return last + timedelta(days=1) if last else day.replace(day=1)

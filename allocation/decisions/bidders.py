@@ -25,6 +25,7 @@ class Bidder(NamedTuple):
 
 
 def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
+    """Encode each bidding campaign's id, reason, bid and value for the log. None if none bid."""
     if not (why := result.reasons):
         return None
     values = result.values
@@ -38,7 +39,7 @@ def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
 
 
 def unpack(packed: bytes | memoryview | None) -> list[Bidder]:
-    """Empty if nobody bid, or if the decision was logged before bidders were."""
+    """Decode what `pack` wrote. Empty if nobody bid, or for a log row older than that field."""
     return [
         Bidder(campaign, CAMPAIGN_REASONS[code], bid, value)
         for campaign, code, bid, value in _ENTRY.iter_unpack(packed or b"")

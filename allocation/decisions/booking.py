@@ -41,6 +41,7 @@ def book(
     build_id: int | None,
     revision: Revisions,
 ) -> list[DecisionResult]:
+    """Store a batch's ads, hold-out exposures and log rows, and return each query's answer."""
     decided = list(zip(batch, results, strict=True))
     sales = [(pending, result.sale) for pending, result in decided if result.sale]
     sent = iter(_book_ads(sales, catalog, revision) if sales else ())
@@ -71,6 +72,7 @@ def book(
 
 
 def _logged_choice(result: AuctionResult) -> tuple[float | None, ...]:
+    """The policy's best candidate and the numbers behind it, as `_LOGGED_CHOICE` lists them."""
     if (choice := result.choice) is None:
         return (None,) * len(_LOGGED_CHOICE)
     best = choice.candidate[:3]
@@ -97,6 +99,7 @@ _EXPOSE = Prepared(
 def _book_ads(
     sales: Sequence[tuple[PendingDecision, Sale]], catalog: Catalog, revision: Revisions
 ) -> list[DecisionResult]:
+    """Store an ad for each sale, queue its text, charge for it and count it in the plan's cap."""
     minter, schedule = current_minter(revision), current_schedule(revision)
     max_delay = timedelta(minutes=catalog.carrier.max_delay_minutes)
     ads, messages, answers = [], [], []
@@ -131,7 +134,7 @@ def _book_ads(
 def _compose_ad(
     ad_id: int, pending: PendingDecision, sale: Sale, catalog: Catalog, minter: Minter
 ) -> tuple[dict[str, Any], str]:
-    """The ad, and the body of its text."""
+    """Mint a sale's ad number and choose its text. Returns the `Ad`'s fields and the SMS body."""
     assert sale.store and pending.recipient
     campaign = catalog.campaigns[sale.rule.campaign]
     store, advertiser = sale.store.store.id, campaign.advertiser.name
@@ -185,6 +188,7 @@ def _compose_ad(
 
 
 def _post_charges(ads: Sequence[dict[str, Any]]) -> None:
+    """Write a ledger entry for each ad's charge and surcharge, leaving out those of zero."""
     kinds = {"charge": LedgerEntry.Kind.AD.value, "surcharge": LedgerEntry.Kind.SURCHARGE.value}
     entries = [
         (ad["campaign"], kind, ad[field], ad["id"], ad["day"], ad["day"].replace(day=1), ad["at"])
@@ -197,6 +201,7 @@ def _post_charges(ads: Sequence[dict[str, Any]]) -> None:
 
 
 def _count_usage(sold: Sequence[PendingDecision]) -> None:
+    """Add the sold ads to each customer's count for the month, which their plan caps."""
     counts = Counter(
         (pending.customer_id, pending.month, pending.recipient.plan.monthly_ads)
         for pending in sold

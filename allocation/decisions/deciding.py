@@ -46,10 +46,11 @@ def decide(
     draw: Callable[[], float] = random.random,
     holdout_key: bytes | None = None,
 ) -> list[DecisionResult]:
-    """Answer each request, deciding the earliest first. A faulty one does not affect the rest.
+    """Decide whether each request gets an ad, and book those that do. Results keep their order.
 
-    With no `now`, as in a replay, each is decided as if at its own time. A replay also gives the
-    `holdout_key` that its backtest uses, in place of the stored one.
+    The earliest is decided first, and a faulty request does not affect the rest. With no `now`, as
+    in a replay, each is decided as if at its own time. A replay also gives the `holdout_key` that
+    its backtest uses, in place of the stored one.
     """
     customer_ids = recipients.lock_customers({request.customer_id for request in questions})
     revision = revisions.current()
@@ -140,7 +141,7 @@ def _decide(
 
 
 def prepare_to_serve() -> None:
-    """For a web server, before it forks: no request then waits for a large catalog to be read."""
+    """Load the places, catalog and tables before the web server forks, so no request waits."""
     read_large_changes_in_background()
     with suppress(DatabaseError):  # the first request reads what is missing
         revision = revisions.current()
@@ -149,7 +150,7 @@ def prepare_to_serve() -> None:
 
 
 def prepare_worker() -> None:
-    """After the fork. The first copy of shared memory is slow, so no decision should make it."""
+    """Copy the place tables once after the fork, so that the first edit takes no page faults."""
     warm_up_catalog()
     with suppress(DatabaseError):
         current_index().updated(set(), [])
@@ -177,13 +178,14 @@ def _start_decision(
 
 @lru_cache(maxsize=64)
 def _day_on(day: date, zone: ZoneInfo) -> Day:
+    """The operator's `Day` for a date: its bounds and its month's, in Unix time."""
     start, end = months.day_bounds(day, zone)
     month = (int(bound.timestamp()) for bound in months.month_bounds(day.replace(day=1), zone))
     return Day(day, (start.timestamp(), end.timestamp()), *month)
 
 
 def _decision_time(at: datetime, now: datetime | None, catalog: Catalog) -> float:
-    """The Unix time to decide at, which is never after `now`."""
+    """The Unix time to decide a query at, never after `now`. Refuses a future or stale `at`."""
     time = at.timestamp()
     if now is None or now is at:
         return time
@@ -228,6 +230,7 @@ def _record_visits(
 
 
 def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog) -> None:
+    """Match each query with the bids that target it, and load the past ads that they need."""
     for pending in queries:
         assert pending.recipient
         stay, audience = pending.stay, pending.recipient.audience
@@ -238,6 +241,7 @@ def _find_bids(queries: Sequence[PendingDecision], catalog: Catalog) -> None:
 
 
 def _even_pacing(catalog: Catalog, tables: ServingTables, day: Day) -> EvenPacing:
+    """The schedule that spreads evenly paced budgets over the month that holds `day`."""
     month = day.month_start, day.month_end, catalog.carrier.timezone
     return _even_pacing_of_month(month, catalog.hours, catalog.bids, tables)
 
@@ -246,10 +250,12 @@ def _even_pacing(catalog: Catalog, tables: ServingTables, day: Day) -> EvenPacin
 def _even_pacing_of_month(
     month: tuple[int, int, str], hours: SendingHours, bids: BidBook, tables: ServingTables
 ) -> EvenPacing:
+    """Build a month's even pacing, once for each version of the bids and the tables."""
     return EvenPacing(*month, hours, bids, tables.traffic)
 
 
 def _stored_holdout_key(revision: revisions.Revisions) -> bytes:
+    """The secret that picks each hold-out group. It is created on first use."""
     # A new key stays out of the cache until it is read back: its transaction may roll back.
     key = _holdout_key.get(revision) or HoldoutKey.objects.get_or_create(id=1)[0]
     return bytes(key.secret)

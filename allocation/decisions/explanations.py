@@ -24,7 +24,7 @@ class BidderRow(NamedTuple):
 
 
 def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
-    """The best candidate first, then by value and by bid."""
+    """A table row for each campaign that bid: the policy's choice, then by value and by bid."""
     logged = sorted(
         bidders.unpack(decision.bidders),
         key=lambda each: (each.campaign != decision.campaign_id, -each.value, -each.bid),
@@ -44,7 +44,7 @@ def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
 
 
 def explain(decision: Decision, currency: str) -> list[str]:
-    """The steps of the decision in order, a sentence or two each."""
+    """Explain a logged decision to the operator, with a sentence or two for each step."""
     logged = bidders.unpack(decision.bidders)
     if decision.bid is not None and decision.worth is not None:
         return [
@@ -57,6 +57,7 @@ def explain(decision: Decision, currency: str) -> list[str]:
 
 
 def _limits_sentence(decision: Decision) -> str:
+    """Say that the customer's own limits allowed an ad, and how many their plan had left."""
     left = decision.capacity_left or 0
     return (
         "The customer had agreed to ads, it was within sending hours, and their plan had "
@@ -67,6 +68,8 @@ def _limits_sentence(decision: Decision) -> str:
 def _auction_sentences(
     decision: Decision, logged: list[bidders.Bidder], bid: float, charge: float, currency: str
 ) -> Iterator[str]:
+    """Say which campaign bid best, how its ad was valued, and why it was or was not sold."""
+
     def money(amount: float) -> str:
         return _money(amount, currency)
 
@@ -97,6 +100,7 @@ def _auction_sentences(
 
 
 def _conclusion(reason: str, value: str, charge: str, *, weighed: bool) -> str:
+    """Say how the auction ended. `weighed`: the ad's value was compared with a threshold."""
     if reason == reasons.BELOW_THRESHOLD:
         than = "that" if weighed else "nothing"
         return f"{value} is less than {than}, so the ad was kept for a better bid."
@@ -107,5 +111,6 @@ def _conclusion(reason: str, value: str, charge: str, *, weighed: bool) -> str:
 
 
 def _money(amount: float, currency: str) -> str:
+    """Format an amount to four places, since two that decided a sale can match to the cent."""
     # To the cent, two amounts that decided it could look the same.
     return exact_money(Decimal(f"{amount:.4f}") or Decimal(f"{amount:.6f}"), currency)

@@ -9,7 +9,10 @@ from common.money import from_micros, to_micros
 
 
 def fee_due(ad: Ad) -> Decimal:
-    """As much of its success fee as the total budget has room for. Post it in this transaction."""
+    """The ad's success fee, cut to what is left of its campaign's total budget.
+
+    That total stays locked, so post the fee in this transaction.
+    """
     if not ad.success_fee:
         return ad.success_fee
     total_budget, spent = budget_totals.lock_for_fee(ad.campaign_id)

@@ -14,6 +14,7 @@ _ADS_AT_ONCE = 5_000
 
 
 def rotate(*, at: datetime) -> None:
+    """Make the decision log's next partitions, and drop old decisions and old ads' places."""
     WEEKS.prepare(start=at, end=at + timedelta(weeks=2))
     since = visits.kept_since(Carrier.load(), at=at)
     WEEKS.prune(before=since)
@@ -23,7 +24,10 @@ def rotate(*, at: datetime) -> None:
 
 @transaction.atomic
 def _forget_some_places(*, before: datetime) -> int:
-    """An ad stays for the books, and would otherwise keep a trail longer than the visits do."""
+    """Clear the place of up to 5,000 ads sent before `before`, and return how many.
+
+    An ad stays for the books, and would otherwise keep a trail longer than the visits do.
+    """
     old = Ad.objects.filter(at__lt=before, place__isnull=False)
     some = old.select_for_update(no_key=True, skip_locked=True)[:_ADS_AT_ONCE]
     return Ad.objects.filter(pk__in=some).update(place=None)

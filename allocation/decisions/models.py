@@ -10,7 +10,7 @@ from common.fields import money_field
 
 
 def _loose_key(to: str, **options: Any) -> Any:
-    """Unchecked by the database, whose check would share-lock popular rows in every decision."""
+    """A foreign key with no constraint, whose check would share-lock popular rows in decisions."""
     options = {"on_delete": models.DO_NOTHING, "related_name": "+", **options}
     return models.ForeignKey(to, db_index=False, db_constraint=False, **options)
 
@@ -60,7 +60,7 @@ class Ad(models.Model):
 
     @property
     def last_minute(self) -> datetime:
-        """What people are told, since "until 00:00 on Friday" reads as if Friday counted."""
+        """The last minute in which the ad is valid: "until 00:00 on Friday" would mislead."""
         return self.expires_at - timedelta(minutes=1)
 
 

@@ -12,6 +12,8 @@ _NO_MATCH = Match(())
 
 @dataclass(slots=True)
 class PendingDecision:
+    """A query being decided. Each step fills in more of it, or stops it with a `reason`."""
+
     customer_id: int
     place: CatalogPlace
     at: datetime  # in the place's zone

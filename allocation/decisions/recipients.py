@@ -82,7 +82,7 @@ _READ = Prepared(
 
 
 def load_past_ads(queries: Sequence[PendingDecision]) -> None:
-    """Add to each recipient the ads and redemptions that their plan or a bidder asks about."""
+    """Add to each recipient the past ads and redemptions that their plan or a bid limits."""
     since: dict[int, float] = {}
     resting = False
     for pending in queries:

@@ -20,7 +20,7 @@ _ADS_AT_ONCE = 200
 
 
 def refund_undelivered(*, at: datetime) -> int:
-    """Returns how many ads it refunded."""
+    """Expire late texts, refund every ad whose text failed, and return how many."""
     outbox.expire_late(at=at)
     refunded = 0
     while messages := outbox.undelivered_ads(_ADS_AT_ONCE):
@@ -30,6 +30,7 @@ def refund_undelivered(*, at: datetime) -> int:
 
 @transaction.atomic
 def _refund(messages: Sequence[int], at: datetime) -> int:
+    """Give back the charges and plan slots of these texts' unredeemed ads. Returns how many."""
     month = ledger.open_month(at)
     undelivered = Ad.objects.filter(message__in=messages)
     customers = Customer.objects.filter(pk__in=undelivered.values("customer"))

@@ -32,6 +32,8 @@ class Query(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class DecisionResult:
+    """The answer to one request: the ad that was sold, or the reason why none was."""
+
     reason: str  # a code from `engine.reasons`, or the code of `refusal`
     refusal: Refusal | None = None  # the request was faulty, and changed nothing
     ad_id: int | None = None
@@ -47,4 +49,5 @@ class DecisionResult:
 
     @classmethod
     def refused(cls, refusal: Refusal) -> "DecisionResult":
+        """The result for a faulty request, with the refusal's code as its reason."""
         return cls(refusal.code, refusal)

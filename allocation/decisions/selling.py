@@ -23,7 +23,7 @@ from allocation.tables.catalog import Catalog
 def sell(
     auction: Auction, batch: Sequence[PendingDecision], catalog: Catalog
 ) -> list[AuctionResult]:
-    """`batch` is in time order."""
+    """Auction each query of a batch, which is in time order, and charge the winners' budgets."""
     bidders: dict[date, set[int]] = {}
     for pending in batch:
         stay, campaigns, recipient = pending.stay, pending.match.campaigns, pending.recipient
@@ -39,7 +39,7 @@ def sell(
 
 
 class _AuctionPass:
-    """One pass through a batch, and what it has sold so far."""
+    """One pass of the auction through a batch, and what it has sold so far."""
 
     def __init__(self, auction: Auction) -> None:
         self._auction = auction
@@ -49,7 +49,7 @@ class _AuctionPass:
         self._ads: dict[int, list[tuple[int, PendingDecision]]] = {}  # by customer
 
     def read_totals(self, caps: budget_totals.Caps) -> dict[int, int]:
-        """Returns what the campaigns with a total budget have ever cost."""
+        """Load each advertiser's credit left, and return each capped campaign's total spend."""
         totals = budget_totals.read(caps.campaigns, caps.advertisers)
         self.credit = {id_: cap - totals.advertisers[id_] for id_, cap in caps.advertisers.items()}
         return totals.campaigns
@@ -57,6 +57,7 @@ class _AuctionPass:
     def decide(
         self, batch: Sequence[PendingDecision], balances: Mapping[int, Balance]
     ) -> list[AuctionResult]:
+        """Auction each query in turn, taking each sale from `balances` in memory only."""
         results, credit = [], self.credit
         for pending in batch:
             if pending.reason or (recipient := pending.recipient) is None:
@@ -79,7 +80,7 @@ class _AuctionPass:
         return results
 
     def _with_new_ads(self, recipient: Recipient, pending: PendingDecision) -> Recipient:
-        """A copy, so that the batch can be run again."""
+        """A copy of the recipient that also counts the ads sold to them in this pass."""
         recipient = copy(recipient)
         for campaign, earlier in self._ads[pending.customer_id]:
             recipient.count_ad(campaign, earlier.stay.time)
@@ -87,7 +88,7 @@ class _AuctionPass:
         return recipient
 
     def released(self, balance: Balance) -> int:
-        """How much even pacing lets a campaign that has just sold spend today, by now."""
+        """How much even pacing lets a campaign have spent today, as of its last sale."""
         if balance.bidder.limits.pacing != EVEN or not self._auction.pacing:
             return 0
         stay = self._last_sale[balance.bidder.id]
@@ -102,7 +103,7 @@ def _sell_unlocked(
     day: date,
     campaigns: set[int],
 ) -> list[AuctionResult] | None:
-    """None if others have spent too much in the meantime."""
+    """Auction on budgets read with no lock, then charge them. None if a charge no longer fits."""
     spend = budgets.read_spend({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
     ever = run.read_totals(catalog.caps_of(campaigns))
     balances = {
@@ -125,6 +126,7 @@ def _sell_locked(
     catalog: Catalog,
     bidders: Mapping[date, set[int]],
 ) -> list[AuctionResult]:
+    """Lock every bidder's budget, auction on the exact amounts, and store what was spent."""
     locked = budgets.lock([(id_, day) for day, campaigns in bidders.items() for id_ in campaigns])
     caps = catalog.caps_of(set().union(*bidders.values()))
     budget_totals.lock(caps.owners)

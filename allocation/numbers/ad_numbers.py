@@ -40,7 +40,7 @@ class Minter:
     def mint(
         self, *, customer_id: int, store_id: int, first_day: date, last_day: date, serial: int
     ) -> str:
-        """`serial` tells apart the ads of one customer, store and day."""
+        """Encipher these fields as a printed ad number. `serial` tells like ads apart."""
         cycle, day = divmod(first_day.toordinal(), _DAYS)
         value = customer_id % CUSTOMERS
         value = value * STORES + store_id % STORES
@@ -50,7 +50,7 @@ class Minter:
         return base32.spell(self._cipher.encrypt(value, cycle.to_bytes(2)))
 
     def read(self, number: str, *, cycle: int) -> Contents:
-        """Under another key or cycle than its own, a number reads as noise."""
+        """Decipher an ad number into its fields. Under the wrong key or cycle, they are noise."""
         value = self._cipher.decrypt(base32.read(number), cycle.to_bytes(2))
         value, serial = divmod(value, SERIALS)
         value, more_days = divmod(value, _DURATIONS)
@@ -61,24 +61,26 @@ class Minter:
 
 
 def cycle_of(day: date) -> int:
-    """Days are counted in cycles of 1,024, each with a cipher of its own, so none repeats."""
+    """The number of the 1,024-day cycle that holds `day`. Each cycle has its own cipher."""
     return day.toordinal() // _DAYS
 
 
 def current_minter(revision: revisions.Revisions | None = None) -> Minter:
+    """The minter of the newest key, from the cache. The first use creates a key."""
     # The first key stays out of the cache until it is read back: its transaction may roll back.
     return _newest.get(revision) or _newest_minter() or _minter(NumberKey.objects.create())
 
 
 @transaction.atomic
 def rotate_key(*, actor: object) -> NumberKey:
-    """New ads get a new key. Old numbers still work, and old keys are kept to read them."""
+    """Create and audit a new key for ad numbers. Old keys are kept, so old numbers still work."""
     key = NumberKey.objects.create()
     audit_log.record(actor=actor, action="rotated to", subject=key)
     return key
 
 
 def _newest_minter() -> Minter | None:
+    """Read the newest key from the database, and make its minter. None if there is no key."""
     key = NumberKey.objects.order_by("pk").last()
     return _minter(key) if key else None
 

@@ -15,6 +15,7 @@ _SEPARATORS = re.compile(r"[\W_]")
 
 
 def spell(value: int) -> str:
+    """Print a number as 17 characters and a check character, in three groups of six."""
     digits = [value >> shift & 31 for shift in range(5 * DIGITS - 5, -1, -5)]
     digits.append(_checksum([*digits, 0]))
     text = "".join([ALPHABET[digit] for digit in digits])
@@ -22,7 +23,7 @@ def spell(value: int) -> str:
 
 
 def read(typed: str) -> int:
-    """Forgives case, spaces, dashes and look-alike letters; any other slip is refused."""
+    """Parse a typed ad number, forgiving case, spaces, dashes and look-alikes. Refuses a typo."""
     text = normalize(typed)
     if len(text) != _LENGTH:
         problem = _("An ad number has %(right)d letters and digits, and this has %(typed)d.")
@@ -35,20 +36,23 @@ def read(typed: str) -> int:
 
 
 def as_printed(typed: str) -> str:
+    """Rewrite a typed ad number as its text printed it. Refuses a typo."""
     return spell(read(typed))
 
 
 def normalize(typed: str) -> str:
+    """Drop separators from typed text, upper-case it, and turn O, I and L into digits."""
     text = _SEPARATORS.sub("", unicodedata.normalize("NFKC", typed))
     return text.upper().translate(_LOOK_ALIKES)
 
 
 def unknown_number(why: str = "Check that the text is for this business.") -> Refusal:
+    """The 404 refusal for an ad number that does not exist, ending with `why`."""
     return Refusal("unknown_ad_number", _("There is no such ad number.") + f" {why}", status=404)
 
 
 def _checksum(digits: list[int]) -> int:
-    """Horner's rule in GF(32), which notices any one wrong character and any two swapped."""
+    """The digits' checksum in GF(32), which notices one wrong character or two swapped."""
     remainder = 0
     for digit in digits:
         remainder = remainder << 1 ^ digit ^ (0b100101 if remainder & 16 else 0)
@@ -56,5 +60,6 @@ def _checksum(digits: list[int]) -> int:
 
 
 def _typo(problem: str) -> Refusal:
+    """The 404 refusal for a mistyped ad number: `problem`, and then advice to try again."""
     detail = f"{problem} " + _("Compare it with the text and try again.")
     return Refusal("mistyped_ad_number", detail, status=404)

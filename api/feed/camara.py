@@ -45,7 +45,7 @@ class EventsView(APIView):
 
 
 def _parse_event(body: Any) -> geofence_events.Event:
-    """Leniently, since the specification's own examples break its schema."""
+    """Parse a geofencing CloudEvent, leniently: the specification's examples break its schema."""
     match body:
         case {"type": str(kind), "time": time, "data": dict(data)} if kind.startswith(EVENT_PREFIX):
             return geofence_events.Event(

@@ -67,6 +67,7 @@ class DecisionsView(APIView):
 
 
 def _respond(body: Any, now: datetime) -> Response:
+    """Decide the body's query or list of queries. In a list, a faulty one fails alone."""
     if not isinstance(body, list):
         [answer] = decide([_parse_request(body, now)], now=now)
         if answer.refusal:
@@ -87,6 +88,7 @@ def _respond(body: Any, now: datetime) -> Response:
 
 
 def _parse_request(item: Any, now: datetime) -> DecisionRequest:
+    """Check one query's JSON and make its request. With no time, it is of `now`."""
     if not isinstance(item, dict):
         raise Refusal("invalid", "A query is an object with a customer_id and a place_id.")
     time = item.get("time")
@@ -98,6 +100,7 @@ def _parse_request(item: Any, now: datetime) -> DecisionRequest:
 
 
 def _as_json(answer: DecisionResult) -> dict[str, Any]:
+    """One decision's answer for the API: the ad that was sent, or the reason for none."""
     if not answer.sent:
         fault = answer.refusal.as_json() if answer.refusal else {}
         return {"sent": False, "reason": answer.reason, **fault}

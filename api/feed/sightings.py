@@ -73,6 +73,7 @@ class SightingsView(APIView):
 
 
 def _respond(body: Any, now: datetime) -> dict[str, Any]:
+    """Take the body's sighting or list of them, and return the counts and each one's error."""
     items = body if isinstance(body, list) else [body]
     if len(items) > limits.SIGHTINGS_PER_BATCH:
         most = limits.SIGHTINGS_PER_BATCH

@@ -28,6 +28,7 @@ def error_responses(*statuses: int) -> dict[int, type[ErrorSerializer]]:
 
 
 def exception_handler(error: Exception, context: dict[str, Any]) -> Response | None:
+    """Turn an exception into the API's error response. None leaves it to be a 500."""
     refusal = _as_refusal(error)
     if refusal is None:
         return None
@@ -41,11 +42,13 @@ def exception_handler(error: Exception, context: dict[str, Any]) -> Response | N
 
 @csrf_exempt
 def no_such_route(request: HttpRequest) -> JsonResponse:
+    """Answer a path under the API that matches no route with a 404 in JSON."""
     detail = "There is no such route. Each ends with a slash; /api/v1/docs/ lists them."
     return JsonResponse(Refusal("not_found", detail).as_json(), status=404)
 
 
 def _as_refusal(error: Exception) -> Refusal | None:
+    """Translate an error of Django, REST framework or the database. None if it is a bug."""
     match error:
         case Refusal():
             return error
@@ -71,10 +74,12 @@ def _as_refusal(error: Exception) -> Refusal | None:
 
 
 def invalid(detail: Any) -> Refusal:
+    """The 400 refusal for a serializer's errors, which names each field with its message."""
     return Refusal("invalid", " ".join(_error_sentences(detail, "")))
 
 
 def _error_sentences(detail: Any, field: str) -> Iterator[str]:
+    """Flatten a serializer's nested errors into sentences such as "bids[0].amount: ..."."""
     if isinstance(detail, dict):
         for name, inner in detail.items():
             named = field if name == "non_field_errors" else f"{field}.{name}".lstrip(".")

@@ -19,12 +19,12 @@ IF_MATCH_HEADER = OpenApiParameter(
 
 
 def etag_of(data: Any) -> str:
-    """Return the ETag of a thing's JSON. Leave out figures that change alone, such as spend."""
+    """Hash a resource's JSON into its ETag. Leave out figures that change alone, like spend."""
     return f'"{hashlib.sha256(dumps(data)).hexdigest()[:32]}"'
 
 
 def check_match(request: Request, data: Any) -> None:
-    """Refuse with 412 if If-Match is stale. Call it in the transaction that locks the row."""
+    """Refuse with 412 if the request's If-Match is not the ETag of `data`. Lock the row first."""
     if header := request.META.get("HTTP_IF_MATCH", "").strip():
         # A proxy that compresses answers marks their tags as weak, and a shell eats the quotes.
         tags = {tag.removeprefix("W/") for tag in parse_etags(header)} or {f'"{header}"'}

@@ -29,7 +29,10 @@ IDEMPOTENCY_HEADER = OpenApiParameter(
 
 
 def once(request: Request, act: Callable[[], Response]) -> Response:
-    """Run `act` once for each Idempotency-Key, and store its answer in the same transaction."""
+    """Run `act`, or replay its first answer if the request repeats an Idempotency-Key.
+
+    The answer is stored in the transaction that earns it. What `act` raises is not stored.
+    """
     key = request.META.get("HTTP_IDEMPOTENCY_KEY", "")
     if not key:
         return act()
@@ -64,4 +67,5 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
 
 
 def forget_old(*, at: datetime) -> None:
+    """Delete the stored answers that are more than 24 hours old."""
     IdempotentAnswer.objects.filter(at__lt=at - _KEPT_FOR).delete()

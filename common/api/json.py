@@ -51,7 +51,7 @@ class JsonRenderer(renderers.BaseRenderer):
 
 class OnlyJson(negotiation.DefaultContentNegotiation):
     def select_parser(self, request: Request, parsers: Iterable[BaseParser]) -> BaseParser:
-        """A body is read as JSON whatever it is called: curl calls it a form unless told."""
+        """Choose the JSON parser whatever the Content-Type, since curl's default is a form's."""
         return next(iter(parsers))
 
     def select_renderer(
@@ -60,7 +60,7 @@ class OnlyJson(negotiation.DefaultContentNegotiation):
         renderers: Iterable[renderers.BaseRenderer],
         format_suffix: str | None = None,
     ) -> tuple[renderers.BaseRenderer, str]:
-        """With one format there is nothing to agree on, whatever the client says it accepts."""
+        """Choose a view's only renderer whatever the Accept header. With several, negotiate."""
         first, *others = renderers
         if others:
             return super().select_renderer(request, [first, *others], format_suffix)
@@ -68,15 +68,18 @@ class OnlyJson(negotiation.DefaultContentNegotiation):
 
 
 def dumps(data: Any) -> bytes:
+    """Encode data as JSON, with each `Decimal` as a string of money."""
     return orjson.dumps(data, default=_as_text, option=orjson.OPT_NON_STR_KEYS)
 
 
 def too_large() -> Refusal:
+    """The 413 refusal for a request's body that is over the limit."""
     detail = f"A request's body may be at most {limits.REQUEST_BYTES // 2**20} MB."
     return Refusal("too_large", detail, status=413)
 
 
 def _as_text(value: Any) -> str:
+    """Write a `Decimal` or a lazy translation as text, since orjson knows neither."""
     if isinstance(value, Decimal):
         return money_text(value)
     if isinstance(value, Promise):
@@ -85,6 +88,7 @@ def _as_text(value: Any) -> str:
 
 
 def check_depth(data: Any) -> None:
+    """Refuse parsed JSON whose lists and objects are nested deeper than the limit."""
     level = [data] if type(data) in (dict, list) else []
     for _ in range(limits.JSON_DEPTH):
         level = [

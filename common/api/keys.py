@@ -38,7 +38,7 @@ class HasRightKind(permissions.BasePermission):
 
 
 class KeyRateThrottle(throttling.BaseThrottle):
-    """Counted in each web worker: a shared counter would put every request behind one row."""
+    """Limits a key's requests a second, in each worker: a shared count would be a bottleneck."""
 
     _second = 0
     _requests: dict[int, int] = {}
@@ -65,5 +65,6 @@ class _KeyScheme(OpenApiAuthenticationExtension):
 
 
 def key_of(request: Request) -> ApiKey:
+    """The API key that the request was authenticated with."""
     assert isinstance(request.auth, ApiKey)
     return request.auth

@@ -17,10 +17,12 @@ TIME_SCHEMA = {
 
 
 def one_or_many(schema: dict[str, Any], most: int) -> dict[str, Any]:
+    """The JSON schema that accepts one `schema`, or a list of up to `most` of them."""
     return {"oneOf": [schema, {"type": "array", "items": schema, "maxItems": most}]}
 
 
 def identifier(item: dict[str, Any], field: str) -> str:
+    """Read an external id from a JSON object, as text. Refuses one missing or too long."""
     value = item.get(field)
     if type(value) is int:
         value = str(value)
@@ -30,7 +32,7 @@ def identifier(item: dict[str, Any], field: str) -> str:
 
 
 def moment(text: Any, zone: Callable[[], tzinfo]) -> datetime:
-    """Parse an ISO 8601 time. `zone` is called only for a time that has no offset."""
+    """Parse an ISO 8601 time, or refuse it. `zone` is called only for one with no offset."""
     try:
         at = from_iso(text)
         at = at if at.tzinfo else at.replace(tzinfo=zone())

@@ -12,7 +12,10 @@ from django.db import Error, connection
 
 @contextmanager
 def held(name: str, *, wait: bool = True) -> Iterator[bool]:
-    """Hold a lock across transactions. Without `wait`, yields whether it was free."""
+    """Hold a named lock for the block, across transactions. Yields whether it was taken.
+
+    Without `wait`, it is not taken if another holds it.
+    """
     function = "pg_advisory_lock" if wait else "pg_try_advisory_lock"
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT {function}(hashtextextended(%s, 0))", [name])
@@ -26,6 +29,7 @@ def held(name: str, *, wait: bool = True) -> Iterator[bool]:
 
 
 def hold_until_commit(name: str, *, shared: bool = False) -> None:
+    """Wait for a named lock, and hold it until the open transaction ends."""
     assert connection.in_atomic_block
     function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
     with connection.cursor() as cursor:

@@ -34,6 +34,7 @@ class WeeklyPartitions:
         sql.execute(f"DELETE FROM {self._table} WHERE {self._column} < %s", [before])
 
     def _create_sql(self, monday: date) -> str:
+        """The SQL that adds a week's partition, and moves its rows from the default one."""
         table, week, column = self._table, self._partition_name(monday), self._column
         start, end = f"'{_midnight(monday)}'", f"'{_midnight(monday + _WEEK)}'"
         return f"""
@@ -49,6 +50,7 @@ class WeeklyPartitions:
         """
 
     def _run_unless_busy(self, statement: str) -> None:
+        """Run a change to the table, or skip it if a lock takes over half a second."""
         try:
             with transaction.atomic(), connection.cursor() as cursor:
                 locks.hold_until_commit(f"partitions {self._table}")
@@ -58,6 +60,7 @@ class WeeklyPartitions:
                 raise
 
     def _existing_mondays(self) -> set[date]:
+        """The first day of each week that has a partition."""
         rows = sql.rows(
             "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
             [self._table],
@@ -66,6 +69,7 @@ class WeeklyPartitions:
         return {date.fromisoformat(suffix) for suffix in suffixes if suffix.isdigit()}
 
     def _partition_name(self, monday: date) -> str:
+        """The name of the table for the week that starts on `monday`."""
         return f"{self._table}_{monday:%Y%m%d}"
 
 

@@ -26,7 +26,7 @@ class SightingParser:
         self._times: dict[str, float] = {}  # by their text, which a batch repeats
 
     def parse(self, item: Any, default_time: float | None = None) -> Sighting:
-        """Raises `Refusal` for a bad one. With no time, it is of `default_time`, or else now."""
+        """Make a `Sighting` of one JSON object, or refuse it. With no time, use the default."""
         if not isinstance(item, dict):
             raise Refusal("invalid", "A sighting is an object with a customer and a location.")
         customer_id, phone, imsi_digest = self.who(item)
@@ -55,6 +55,7 @@ class SightingParser:
         raise Refusal("invalid", "Give a customer_id, a phone or an imsi.")
 
     def _time(self, text: Any) -> float:
+        """Parse an ISO 8601 time into Unix time, refusing one in the future."""
         if type(text) is str and text in self._times:
             return self._times[text]
         time = values.moment(text, self._zone).timestamp()
@@ -72,6 +73,7 @@ class SightingParser:
 
 
 def _accuracy(item: dict[str, Any]) -> float:
+    """A sighting's `accuracy_m`, or the default. Refuses the likely misnomer `accuracy`."""
     if item.get("accuracy_m") is not None:
         return _number(item, "accuracy_m")
     if "accuracy" in item:  # a poor fix must not pass for a good one
@@ -80,6 +82,7 @@ def _accuracy(item: dict[str, Any]) -> float:
 
 
 def _number(item: dict[str, Any], field: str) -> float:
+    """Read a coordinate or an accuracy from a sighting, refusing one missing or out of range."""
     value: Any = item.get(field)
     least, most = RANGES[field]
     if type(value) in (float, int) and least <= value <= most:
