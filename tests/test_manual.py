@@ -125,6 +125,23 @@ def test_two_sightings_make_a_query_and_a_list_gets_the_answer_shown(shell):
     assert (listed["accepted"], listed["errors"]) == (expected["accepted"], expected["errors"])
 
 
+@needs_curl
+def test_a_table_of_cells_and_three_sightings_make_an_ad(shell, tmp_path):
+    factories.campaign(), factories.customer(external_id="c1")
+    factories.place(external_id="mall", latitude=40.758, longitude=-73.9855, radius_m=200)
+    (tmp_path / "cells.csv").write_text(shown("cells.md", "azimuth", "csv"))
+    shell(shown("cells.md", "import_table"))
+    key, now = keys.issue(kind="feed", actor="test"), timezone.now()
+
+    first, *later = (
+        json.loads(shell(shown("cells.md", "$WHEN"), FEED_KEY=key, WHEN=at.isoformat()))
+        for at in (now - timedelta(minutes=10), now - timedelta(minutes=6), now)
+    )
+
+    assert (first["accepted"], first["queries"]) == (1, 0)
+    assert {"queries": 1, "ads": 1}.items() <= max(later, key=lambda each: each["ads"]).items()
+
+
 def test_a_template_is_imported_and_exported_again(shell, tmp_path):
     shell(shown("files.md", "--template"))
 

@@ -65,7 +65,7 @@ class CoverageSerializer(serializers.Serializer[Any]):
     suggested_radius_m = serializers.IntegerField(
         allow_null=True, help_text="The least that finds most of those who linger."
     )
-    too_small = serializers.BooleanField(help_text="Whether its `radius_m` misses most of them.")
+    too_small = serializers.BooleanField(help_text="Whether its `radius_m` misses many of them.")
 
 
 class _CircleSerializer(StrictSerializer):

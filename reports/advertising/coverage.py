@@ -45,9 +45,9 @@ def _advice(spot: Spot, radius_m: float | None) -> Advice:
     suggested = min(max(spot.least_radius_m, LEAST_RADIUS_M), MOST_RADIUS_M)
     text = f"The network places people here to within about {distance(spot.usual_error_m)}. "
     if spot.least_radius_m > MOST_RADIUS_M:
-        text += f"Even the largest radius, {distance(suggested)}, misses most of those who linger."
+        text += f"Even the largest radius, {distance(suggested)}, misses many of those who linger."
     elif radius_m and too_small:
-        text += f"A radius of {distance(radius_m)} misses most of those who linger: "
+        text += f"A radius of {distance(radius_m)} misses many of those who linger: "
         text += f"make it {distance(suggested)} or more."
     else:
         text += f"A radius of {distance(suggested)} or more finds most of those who linger."
@@ -82,7 +82,7 @@ def _warning(first: MissedPlace, *, others: int) -> str:
     place, least = Place.objects.get(pk=first.place_id), first.spot.least_radius_m
     if place.owner_id is None and least:
         text = (
-            f"The network sees too coarsely there to find most of those who linger. Bid on a place "
+            f"The network sees coarsely there, and misses many of those who linger. Bid on a place "
             f"of {distance(least)} or more in radius, or propose such a fence."
         )
     else:

@@ -23,7 +23,7 @@ class Spot(NamedTuple):
     """How finely the feed sees one spot. Both figures are None where no cell serves."""
 
     usual_error_m: int | None
-    least_radius_m: int | None  # below this, most stays there are missed
+    least_radius_m: int | None  # below this, over a quarter of the stays there are missed
 
     def misses(self, radius_m: float) -> bool:
         return self.least_radius_m is None or round(radius_m) < self.least_radius_m

@@ -46,7 +46,7 @@ def test_why_not_delivering_names_the_store_until_it_has_the_suggested_radius(ca
     [(code, advice)] = warnings(campaign).items()
     assert code == "too_small"
     assert advice.startswith("Corner Cafe: The network places people here to within about")
-    assert "A radius of 50 m misses most" in advice
+    assert "A radius of 50 m misses many" in advice
     resize(campaign, suggested(campaign) - 1)
     assert warnings(campaign).keys() == {"too_small"}
     resize(campaign, suggested(campaign))
@@ -76,7 +76,7 @@ def test_the_consoles_pages_say_nothing_until_the_feed_has_a_known_limit(campaig
     fences.propose(campaign.advertiser, terms, actor="test")
     said = {
         reverse("console:stores"): "Needs ",
-        reverse("console:store", args=[campaign.advertiser.stores.get().pk]): "misses most",
+        reverse("console:store", args=[campaign.advertiser.stores.get().pk]): "misses many",
         reverse("console:fences"): "No coverage",
         reverse("console:campaign", args=[campaign.pk]): "Why is this not delivering?",
         reverse("console:estimate", args=[campaign.pk]): "too small for the network",
