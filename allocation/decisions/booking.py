@@ -79,8 +79,8 @@ def _logged_choice(result: AuctionResult) -> tuple[float | None, ...]:
     return *best, float(choice.price), float(choice.threshold), float(choice.probability) or None
 
 
-# For a transaction that sold nothing. Its visits and skips reach the disk within a second, and
-# before any later ad does. A budget that it opened would be opened again.
+# For a transaction of `decide` alone that sold nothing: a flush can take as long as the decision.
+# Its visits and skips reach the disk within a second, and before any later ad does.
 _COMMIT_WITHOUT_WAITING = Prepared("SELECT set_config('synchronous_commit', 'off', true)")
 
 

@@ -69,7 +69,10 @@ def decide_locked(queries: Sequence[Query], *, now: datetime) -> list[DecisionRe
     assert connection.in_atomic_block
     if not queries:
         return []
-    return _decide(queries, revisions.current(before=recipients.SETTINGS), now, random.random, None)
+    # The nested block tells `book` that the commit is the caller's, and must wait for the disk.
+    with transaction.atomic(savepoint=False):
+        revision = revisions.current(before=recipients.SETTINGS)
+        return _decide(queries, revision, now, random.random, None)
 
 
 def _find_row_ids(

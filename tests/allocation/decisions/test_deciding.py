@@ -10,9 +10,9 @@ from django.test.utils import CaptureQueriesContext
 from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign, LedgerEntry, Store
 from allocation.builds.rebuild import rebuild_now
-from allocation.decisions.deciding import decide
+from allocation.decisions.deciding import decide, decide_locked
 from allocation.decisions.models import Ad, Decision
-from allocation.decisions.requests import DecisionRequest
+from allocation.decisions.requests import DecisionRequest, Query
 from allocation.engine.policies import LIVE_POLICIES
 from customers.models import Customer, Usage, Visit
 from messaging.models import Message
@@ -283,6 +283,11 @@ def test_only_a_transaction_of_nothing_but_skips_commits_without_waiting_for_the
     try:
         assert setting_at_commit() == "off"
         assert setting_at_commit(around=transaction.atomic) == "on"
+        # The feed acknowledges its sightings after the commit, so they must be on the disk by then.
+        query = Query(factories.customer().pk, mall.pk, NOON)
+        with patch.object(connection, "commit", watched), transaction.atomic():
+            decide_locked([query], now=NOON)
+        assert waits[-1] == "on"
         factories.campaign()
         assert setting_at_commit() == "on"
     finally:
