@@ -2,6 +2,7 @@
 
 Waitress reads each request whole before a thread takes it, and buffers the answer, so a slow client
 holds a socket and no thread. It only times out silence, so the deadlines are added here.
+Granian would not do: its WSGI server reads a body in the thread, and has no deadline for it.
 """
 
 import logging
@@ -44,6 +45,7 @@ class _Request(HTTPRequestParser):
         self._begun = time.monotonic()
 
     def received(self, data: bytes) -> int:
+        """Parse more of the request, and refuse an API body that is far too long."""
         consumed = super().received(data)
         too_long = max(self.content_length, self.body_bytes_received) > _API_BYTES_READ
         if too_long and self.path.startswith("/api/"):
@@ -51,6 +53,7 @@ class _Request(HTTPRequestParser):
         return consumed
 
     def is_late(self, now: float) -> bool:
+        """Whether the request's headers or body have taken longer to arrive than is allowed."""
         allowed: float = limits.HEADER_SECONDS
         if self.headers_finished:
             allowed += limits.BODY_SECONDS + self.body_bytes_received / limits.BODY_BYTES_A_SECOND
@@ -116,7 +119,8 @@ class WaitressWorker(Worker):
     def _give_way(self, server: Any, channels: dict[int, Any]) -> None:
         """Serve only the open connections for a moment, if another worker has fewer.
 
-        A connection stays with its worker, so a feed's few could otherwise share one core.
+        A connection stays with its worker, so a feed's few could otherwise share one core. Python
+        is two thirds of a decision's CPU time, so on two cores that would cost a fifth of the rate.
         """
         if len(server.active_channels) > min(self.open_connections):
             server.accepting, until = False, time.monotonic() + _GIVE_WAY_SECONDS
@@ -133,7 +137,10 @@ def _drop_late_requests(server: Any) -> None:
 
 
 def _connections_allowed() -> int:
-    """Each may need a socket and a file for its body, and many systems allow 1,024 files."""
+    """Raise the limit on open files, and return how many connections it has room for.
+
+    Each may need a socket and a file for its body, and many systems allow 1,024 files.
+    """
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = 3 * _CONNECTIONS
     files = max(soft, wanted if hard == resource.RLIM_INFINITY else min(wanted, hard))

@@ -31,12 +31,13 @@ WINDOW = 10_000  # decisions: the most that one list looks through
 _BIDDERS_SHOWN = 200
 
 
-def _moment(at: datetime) -> str:
+def _local_time_text(at: datetime) -> str:
     local = timezone.localtime(at)
     return f"{local:%b} {local.day}, {local:%Y, %H:%M:%S}"
 
 
-def _why(decision: Decision, currency: str) -> dict[str, Any]:
+def _explanation_context(decision: Decision, currency: str) -> dict[str, Any]:
+    """The template's values that explain a decision: its steps, and its bidders' table."""
     rows = bidder_rows(decision, currency)
     hidden = max(len(rows) - _BIDDERS_SHOWN, 0)
     return {"steps": explain(decision, currency), "bidders": rows[:_BIDDERS_SHOWN], "more": hidden}
@@ -46,8 +47,8 @@ def _text_status(ad_id: int) -> str | None:
     return Message.objects.filter(ad=ad_id).values_list("status", flat=True).first()
 
 
-class _Until(admin.SimpleListFilter):
-    """Its form is above the list."""
+class _UntilFilter(admin.SimpleListFilter):
+    """Keeps the decisions from before the time in `?until=`, whose form is above the list."""
 
     title = parameter_name = "until"
     template = "allocation/decisions/no_filter.html"
@@ -56,11 +57,12 @@ class _Until(admin.SimpleListFilter):
         return [("", "Now")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        until = _until(request)
+        until = _parse_until(request)
         return queryset.filter(at__lt=until) if until else queryset
 
 
-def _until(request: HttpRequest) -> datetime | None:
+def _parse_until(request: HttpRequest) -> datetime | None:
+    """The time in the request's `?until=`, in UTC. None if it is missing or is not a time."""
     try:
         until = forms.DateTimeField(required=False).clean(request.GET.get("until"))
         return until and until.astimezone(UTC)
@@ -69,11 +71,11 @@ def _until(request: HttpRequest) -> datetime | None:
 
 
 def _window_start(request: HttpRequest) -> datetime | None:
-    """None if the list reaches back to the first decision, as one customer's does."""
+    """When the newest `WINDOW` decisions in the list begin. None if it shows them all."""
     if request.GET.get("q", "").strip() or "customer" in request.GET:
         return None
     times = Decision.objects.order_by("-at").values_list("at", flat=True)
-    if until := _until(request):
+    if until := _parse_until(request):
         times = times.filter(at__lt=until)
     return next(iter(times[WINDOW - 1 : WINDOW]), None)
 
@@ -81,7 +83,7 @@ def _window_start(request: HttpRequest) -> datetime | None:
 @admin.register(Decision)
 class DecisionAdmin(ReadOnlyAdmin):
     list_display = ["when", "outcome", "who", "place", "best_bidder", "its_bid", "policy"]
-    list_filter = ["reason", _Until]
+    list_filter = ["reason", _UntilFilter]
     paginator = Paginator  # every list is bounded, so it can be counted
     list_select_related = ()
     search_fields = ["=customer__external_id"]
@@ -98,6 +100,7 @@ class DecisionAdmin(ReadOnlyAdmin):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Decision], search_term: str
     ) -> tuple[QuerySet[Decision], bool]:
+        """Keep the searched customer's decisions, or with no search the newest `WINDOW`."""
         if text := search_term.strip():
             return queryset.filter(customer__in=ids_matching(text)), False
         start = _window_start(request)
@@ -107,7 +110,7 @@ class DecisionAdmin(ReadOnlyAdmin):
         start = _window_start(request)
         context = {
             "window": WINDOW,
-            "until": _until(request),
+            "until": _parse_until(request),
             "start": start,
             "earlier": start and timezone.localtime(start).isoformat(),
         }
@@ -117,7 +120,7 @@ class DecisionAdmin(ReadOnlyAdmin):
         decision = viewed(self, request, object_id)
         context = {
             "decision": decision,
-            **_why(decision, request.carrier.currency),
+            **_explanation_context(decision, request.carrier.currency),
             "text_status": decision.ad_id and statuses.in_words(_text_status(decision.ad_id)),
             "build_kept": TableBuild.objects.filter(pk=decision.build_id).exists(),
         }
@@ -125,7 +128,7 @@ class DecisionAdmin(ReadOnlyAdmin):
 
     @display(description="When")
     def when(self, decision: Decision) -> str:
-        return _moment(decision.at)
+        return _local_time_text(decision.at)
 
     @display(description="Outcome", label={REASONS[SENT].label: "success"})
     def outcome(self, decision: Decision) -> str:
@@ -163,6 +166,7 @@ class AdAdmin(ReadOnlyAdmin):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Ad], search_term: str
     ) -> tuple[QuerySet[Ad], bool]:
+        """Find an ad by its number, or else a customer's ads by their ID or phone."""
         if not (text := search_term.strip()):
             return queryset, False
         with suppress(Refusal):
@@ -180,7 +184,7 @@ class AdAdmin(ReadOnlyAdmin):
             "text": text,
             "text_status": statuses.in_words(text.status if text else None),
             "decision": decision,
-            **(_why(decision, request.carrier.currency) if decision else {}),
+            **(_explanation_context(decision, request.carrier.currency) if decision else {}),
             "redemptions": ad.redemptions.select_related("store").order_by("pk"),
         }
         return page_about(ad, request, "allocation/decisions/ad.html", context)
@@ -191,7 +195,7 @@ class AdAdmin(ReadOnlyAdmin):
 
     @display(description="When")
     def when(self, ad: Ad) -> str:
-        return _moment(ad.at)
+        return _local_time_text(ad.at)
 
     @display(description="Campaign")
     def owner(self, ad: Ad) -> str:

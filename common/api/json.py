@@ -24,6 +24,7 @@ class JsonParser(BaseParser):
         media_type: str | None = None,
         parser_context: Mapping[str, Any] | None = None,
     ) -> Any:
+        """Decode a JSON body, refusing one that is too large, malformed or nested too deep."""
         body = stream.read(limits.REQUEST_BYTES + 1)
         if len(body) > limits.REQUEST_BYTES:
             raise too_large()

@@ -16,6 +16,7 @@ class NewestFirst(CursorPagination):
     max_page_size = limits.API_PAGE_ROWS
 
     def decode_cursor(self, request: Request) -> Cursor | None:
+        """Decode the request's cursor, refusing one whose position is not a row id."""
         cursor = super().decode_cursor(request)
         position: Any = cursor and cursor.position
         if position is not None and not (position.isdecimal() and len(position) < 19):

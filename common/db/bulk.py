@@ -15,6 +15,7 @@ from django.db import connection, models
 from django.db.models import BooleanField, F, Func, Q, Value
 
 from common.db.prepared import Prepared
+from common.db.sql import execute
 
 _ROWS_PER_COPY = 50_000
 _SAME_AS_IN_JSON = {int, float, bool, date, datetime, NoneType}
@@ -68,10 +69,7 @@ def expect_whole_tables() -> None:
     Just after a load, statistics can make a big table look empty, and a loop over it the best plan.
     """
     assert connection.in_atomic_block
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "SET LOCAL enable_nestloop = off; SET LOCAL jit = off; SET LOCAL work_mem = '64MB'"
-        )
+    execute("SET LOCAL enable_nestloop = off; SET LOCAL jit = off; SET LOCAL work_mem = '64MB'")
 
 
 @cache
@@ -102,7 +100,7 @@ def _insert_one(table: str, columns: str, count: int) -> Prepared:
 def _copy_column(values: Sequence[Any]) -> Iterable[str]:
     """Write a column's values in COPY's text format, all at once if their types allow.
 
-    With `_array_literal`'s like use of orjson, this saves a tenth of a batch of decisions.
+    With `_array_literal`'s like use of orjson, this saves about a tenth of a batch of decisions.
     """
     kinds = set(map(type, values))
     if kinds <= _SAME_AS_IN_JSON:

@@ -68,7 +68,7 @@ _waiting: ContextVar[list[_Statement] | None] = ContextVar("waiting writes", def
 def one_round_trip() -> Iterator[None]:
     """Hold each `Prepared.write` back to go with the next `run`, or at the block's end.
 
-    The ORM does not see held writes. With `_cursor`, this saves a tenth of a single decision.
+    The ORM does not see held writes. With `_cursor`, this saves about a tenth of a single decision.
     """
     waiting: list[_Statement] = []
     token = _waiting.set(waiting)

@@ -92,6 +92,7 @@ def load(table: Table, *, at: datetime) -> Loaded:
 
 @transaction.atomic
 def _load_batch(batch: Sequence[Sighting], carrier: Carrier, loaded: Loaded, at: datetime) -> None:
+    """Store the visits in a batch of past sightings, with no ads, and count them in `loaded`."""
     index, network = current_index(), current_network()
     admitted = sightings.admit(batch, index, network)
     queries = presence.PAST.follow(admitted.usable, StayFinder(index, network, carrier), now=at)
