@@ -30,7 +30,7 @@ class Spot(NamedTuple):
 
 
 class MissedPlace(NamedTuple):
-    """A place in which the feed finds few stays or none."""
+    """A place in which the feed misses many stays, or all."""
 
     place_id: int
     radius_m: float  # for a polygon, that of a circle with its area
