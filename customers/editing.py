@@ -60,6 +60,9 @@ def save_many(edits: CustomerEdits, *, at: datetime, also_lock: Collection[int] 
     """
     if edits.new_imsis or any(edits.imsis.values()):
         digests.pin_key()
+    # Unless this is set, pgtrigger catches an error for each row, and each catch rescans all the
+    # deferred foreign-key checks so far: a large import would take quadratic time.
+    sql.execute("SET LOCAL pgtrigger.ignore = '{}'")
     added = _insert(edits, at)
     # Decisions wait for these rows from here to the commit.
     _lock({*edits.values, *edits.imsis, *also_lock})

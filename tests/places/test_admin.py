@@ -67,3 +67,13 @@ def test_a_circle_and_then_a_polygon_with_a_hole_are_drawn_with_no_tiles(
     click((200, 150), (300, 150), (250, 250))
     area = shape(saved().boundary)
     assert [len(ring.coords) for ring in (area.exterior, *area.interiors)] == [5, 4]
+
+
+def test_the_list_is_filtered_by_kind(admin_client):
+    factories.place(name="Ours")
+    factories.place(name="Clinic", sensitive=True)
+    factories.place(name="Theirs", owner_id=1)
+    kinds = {"ours": {"Ours", "Clinic"}, "sensitive": {"Clinic"}, "proposed": {"Theirs"}}
+    for kind, names in (kinds | {"stores": set()}).items():
+        page = admin_client.get(reverse("admin:places_place_changelist"), {"kind": kind})
+        assert {place.name for place in page.context["cl"].result_list} == names
