@@ -32,6 +32,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 gc_tuning.expect_batches()  # as the `adcell` command does
 
+# These start a browser or the product's processes, which takes seconds.
+LONG_FIXTURES = {
+    *("page", "start_consumer", "start_sender", "start_worker"),
+    *("durable_home", "migrated_home", "other_home"),
+}
+
+
+def pytest_itemcollected(item):
+    if LONG_FIXTURES.intersection(item.fixturenames):
+        item.add_marker("long")
+
 
 def pytest_collection_finish():
     """The modules and tests that are loaded by now stay to the end, so collections skip them."""

@@ -12,6 +12,8 @@ for name in list(os.environ):
 # Tests start hundreds of processes, and each would compile the source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Every core has a test already, and the idle threads of NumPy's and SciPy's algebra would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["ADCELL_HOME"] = tempfile.mkdtemp(prefix="adcell-test-")
 atexit.register(shutil.rmtree, os.environ["ADCELL_HOME"], ignore_errors=True)
 if os.environ.get("TEST_DATABASE_URL"):

@@ -69,6 +69,7 @@ def test_every_command_shown_takes_its_arguments():
         )
 
 
+@pytest.mark.long
 def test_the_city_that_the_manual_generates_can_be_backtested(tmp_path, monkeypatch, capsys):
     [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/backtests.md").read_text(), re.S)
     monkeypatch.chdir(tmp_path)
@@ -107,6 +108,7 @@ def shell(database_url, live_server, tmp_path):
 
 
 @needs_curl
+@pytest.mark.long
 def test_two_sightings_make_a_query_and_a_list_gets_the_answer_shown(shell):
     factories.campaign(), factories.place(external_id="mall"), factories.customer(external_id="c1")
     factories.customer(phone="+12125550102")
@@ -142,6 +144,7 @@ def test_a_table_of_cells_and_three_sightings_make_an_ad(shell, tmp_path):
     assert {"queries": 1, "ads": 1}.items() <= max(later, key=lambda each: each["ads"]).items()
 
 
+@pytest.mark.long
 def test_a_template_is_imported_and_exported_again(shell, tmp_path):
     shell(shown("files.md", "--template"))
 
@@ -149,6 +152,7 @@ def test_a_template_is_imported_and_exported_again(shell, tmp_path):
 
 
 @needs_curl
+@pytest.mark.long
 def test_a_month_is_closed_paid_recounted_and_audited(shell):
     cafe = factories.store(advertiser=factories.advertiser(external_id="cafe")).advertiser
     factories.campaign(advertiser=cafe, bid="120", monthly_budget=Decimal(120))
@@ -164,6 +168,7 @@ def test_a_month_is_closed_paid_recounted_and_audited(shell):
     assert shell(shown("finance.md", "adcell audit")).count("The audit is clean") == 2
 
 
+@pytest.mark.long
 def test_last_month_is_exported_backtested_and_drawn(shell, tmp_path):
     factories.campaign()
     send_ad()
@@ -173,6 +178,7 @@ def test_last_month_is_exported_backtested_and_drawn(shell, tmp_path):
     assert (tmp_path / "revenue.png").stat().st_size
 
 
+@pytest.mark.long
 def test_the_tables_are_rebuilt_here_and_by_the_queue(shell):
     factories.campaign(), factories.place(), factories.customer()
 
@@ -181,6 +187,7 @@ def test_the_tables_are_rebuilt_here_and_by_the_queue(shell):
     assert "is serving" in printed and "is queued" in printed
 
 
+@pytest.mark.long
 def test_the_papers_instance_gives_the_values_shown(shell):
     result = json.loads(shell(shown("paper.md", "adcell solve")))
 

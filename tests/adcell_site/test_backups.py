@@ -27,7 +27,6 @@ def post(address, route, key, **body):
     return requests.post(f"{address}/api/v1/{route}/", json=body, headers=headers, timeout=60)
 
 
-@pytest.mark.long
 def test_a_restored_home_redeems_an_ad_that_was_sent_before_the_backup(migrated_home, other_home):
     home = migrated_home
     month = date.today().replace(day=1)  # noqa: DTZ011

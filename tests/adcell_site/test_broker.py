@@ -2,6 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from queue import Empty
 
+import pytest
 from kombu import Connection
 
 
@@ -12,6 +13,7 @@ def queue_in(folder):
     return broker.SimpleQueue("jobs", no_ack=True)
 
 
+@pytest.mark.long
 def test_readers_that_race_writers_get_each_task_whole_and_once(tmp_path):
     written = threading.Event()
 

@@ -2,8 +2,6 @@ import re
 import signal
 import subprocess
 
-import pytest
-
 from tests.serving import log_in
 from tests.waiting import eventually
 
@@ -18,7 +16,6 @@ def start_demo(home):
     return process, welcome
 
 
-@pytest.mark.long
 def test_the_demo_has_a_past_working_logins_and_no_way_to_a_real_gateway(migrated_home, sms_centre):
     home = migrated_home
     home.env |= sms_centre.env

@@ -56,7 +56,6 @@ def test_a_port_in_use_is_named(migrated_home):
     assert f"127.0.0.1:{port}: Address already in use" in done.stderr
 
 
-@pytest.mark.long
 def test_hundreds_of_slow_clients_hold_up_nobody_and_are_dropped(migrated_home):
     home = migrated_home
     web = home.start("web", "--port", str(port := free_port()))

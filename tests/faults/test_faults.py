@@ -210,7 +210,6 @@ FAULTS = [
 
 
 @pytest.mark.parametrize("broker", [Redis, RabbitMQ])
-@pytest.mark.long
 def test_it_recovers_from_each_fault_and_loses_and_doubles_nothing(
     durable_home, sms_centre, broker
 ):

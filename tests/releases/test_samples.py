@@ -41,6 +41,7 @@ def test_no_sample_file_is_left_out_of_the_commands(release):
 
 
 @pytest.mark.parametrize("recorded", DECISIONS, ids=lambda path: str(path.relative_to(HERE)))
+@pytest.mark.long
 def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(recorded, tmp_path):
     scenario = recorded.parents[2] / "backtests" / recorded.parent.name
     policy = recorded.name.removesuffix(".csv.gz")

@@ -42,7 +42,6 @@ def lost_rows(before, after, rewritten):
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
-@pytest.mark.long
 def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other_home):
     facts = json.loads((release / "facts.json").read_text())
     shutil.copytree(release / "home", home.path, dirs_exist_ok=True)

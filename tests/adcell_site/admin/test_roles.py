@@ -5,6 +5,7 @@ from datetime import time
 from html import unescape
 from urllib.parse import urljoin, urlsplit
 
+import pytest
 from django.contrib import admin
 from django.contrib.auth.models import Permission, User
 from django.db import transaction
@@ -44,6 +45,7 @@ def dead_ends(client, first):
                     waiting.append((way, target, address))
 
 
+@pytest.mark.long
 def test_one_right_alone_leads_to_no_refusal(client, db):
     factories.carrier(sending_start=time(0), sending_end=time(0))
     World()

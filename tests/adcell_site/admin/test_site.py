@@ -32,6 +32,7 @@ def test_every_page_in_the_navigation_opens_on_an_empty_site(admin_client):
     assert {admin_client.get(link, follow=True).status_code for link in pages} == {200}
 
 
+@pytest.mark.long
 def test_no_pages_queries_grow_with_its_rows(admin_client, carrier):
     def grow():
         market = trade(2)

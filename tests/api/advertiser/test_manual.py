@@ -7,6 +7,7 @@ import subprocess
 from decimal import Decimal
 from pathlib import Path
 
+import pytest
 from django.utils import timezone
 
 from advertisers import keys, reviews
@@ -53,6 +54,7 @@ def approve_everything(owner):
     reviews.judge_stores(owner, ids=[s.pk for s in names], seen=reviews.fingerprint(*names), **by)
 
 
+@pytest.mark.long
 def test_a_chain_goes_from_its_stores_to_its_lift_over_rest_alone(api, live_server, tmp_path):
     city, owner = chain.City(api("feed")), factories.advertiser(name="Bean There", status="pending")
     stores = [store | {"radius_m": 200} for store in chain.STORES]

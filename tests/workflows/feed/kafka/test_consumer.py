@@ -135,7 +135,6 @@ def test_a_backlog_is_history_at_the_records_own_times(mall, kafka, start_consum
 
 
 @pytest.mark.parametrize("most_held", [None, 20], ids=["held", "paused"])
-@pytest.mark.long
 def test_a_backlog_that_drains_unevenly_loses_no_stay(mall, start_consumer, most_held, tmp_path):
     """Nothing is keyed, and half of each stay is on a slow broker."""
     ids, start = customers(30), datetime.now(UTC).replace(microsecond=0) - timedelta(hours=5)
@@ -187,7 +186,6 @@ def stays_by_cell(mall, ids, *, minutes):
     ]
 
 
-@pytest.mark.long
 def test_a_consumer_killed_mid_batch_loses_no_stay_and_sends_nothing_twice(
     mall, kafka, start_consumer, database_url
 ):
@@ -231,7 +229,6 @@ def test_a_consumer_killed_mid_batch_loses_no_stay_and_sends_nothing_twice(
     assert Ad.objects.count() == Message.objects.count() == len(expected)
 
 
-@pytest.mark.long
 def test_two_consumers_share_the_partitions_and_one_takes_over(mall, kafka, start_consumer):
     ids = customers(90)
     first = start_consumer(kafka.url)
@@ -275,7 +272,6 @@ def test_a_record_that_breaks_the_live_path_is_skipped_alone(mall, kafka, start_
     assert "Failing row" not in consumer.log()
 
 
-@pytest.mark.long
 def test_a_database_outage_loses_nothing(mall, kafka, start_consumer, database_url):
     ids, name = customers(20), connection.settings_dict["NAME"]
     consumer = start_consumer(kafka.url, "max.poll.interval.ms=4000", PGAPPNAME="consumer")
@@ -304,7 +300,6 @@ def test_a_database_outage_loses_nothing(mall, kafka, start_consumer, database_u
     stop(consumer)
 
 
-@pytest.mark.long
 def test_a_broker_outage_is_shown_and_loses_nothing(mall, start_consumer):
     ids = customers(30)
     with Cluster(brokers=2, partitions=2) as kafka:
@@ -329,7 +324,6 @@ def test_a_broker_outage_is_shown_and_loses_nothing(mall, start_consumer):
     assert len(consumer.log().splitlines()) < 20
 
 
-@pytest.mark.long
 def test_a_topic_that_may_not_be_read_is_shown_until_it_may(mall, kafka, start_consumer):
     send_stays(kafka, customers(1))
     kafka.set_topic_error(KafkaError.TOPIC_AUTHORIZATION_FAILED)
@@ -341,7 +335,6 @@ def test_a_topic_that_may_not_be_read_is_shown_until_it_may(mall, kafka, start_c
     eventually(lambda: Ad.objects.exists() and not fault())
 
 
-@pytest.mark.long
 def test_serve_runs_a_consumer_when_it_has_a_topic(migrated_home, kafka):
     kafka.send(stay(imsi="001019999999977")[:1])
     migrated_home.env["ADCELL_KAFKA_URL"] = kafka.url
@@ -354,7 +347,6 @@ def test_serve_runs_a_consumer_when_it_has_a_topic(migrated_home, kafka):
     assert kafka.uncommitted() == 0
 
 
-@pytest.mark.long
 def test_with_the_wrong_phone_key_it_waits_and_shows_its_backlog(mall, kafka, start_consumer):
     imsis.assign(factories.customer(), "001010000000003")
     an_hour_ago = int((timezone.now() - 60 * MINUTE).timestamp() * 1000)
