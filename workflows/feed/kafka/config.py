@@ -35,6 +35,7 @@ _FIXED = {
 
 
 def properties() -> dict[str, Any]:
+    """The settings for librdkafka: our defaults, then the operator's, then the fixed ones."""
     return {**_DEFAULTS, **settings.KAFKA_PROPERTIES, **_FIXED}
 
 

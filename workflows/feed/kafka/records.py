@@ -54,6 +54,7 @@ def sift(records: Sequence[Record], customers: CustomerFilter, *, now: datetime)
 
 
 def _parse(record: Record, parser: SightingParser) -> Sighting:
+    """Decode a record's JSON as a sighting, or refuse it. Its timestamp is the default time."""
     try:
         item = orjson.loads(record.value() or b"")
     except orjson.JSONDecodeError:

@@ -24,17 +24,22 @@ class Status(NamedTuple):
 
 
 def new_name() -> str:
+    """A random name for one consumer process's heartbeat."""
     return _PREFIX + secrets.token_hex(8)
 
 
 def beat(name: str, *, at: datetime, fault: str, backlog: int, since: float | None) -> None:
-    """`since` is when the oldest record of the backlog was written, in Unix seconds."""
+    """Store a consumer's heartbeat, with its fault and backlog, and delete silent consumers'.
+
+    `since` is when the oldest record of the backlog was written, in Unix seconds.
+    """
     oldest = None if since is None else datetime.fromtimestamp(min(since, at.timestamp()), UTC)
     heartbeats.beat(name, at=at, fault=fault, backlog=backlog, backlog_since=oldest)
     Heartbeat.objects.filter(name__startswith=_PREFIX, at__lt=at - _SILENT).delete()
 
 
 def withdraw(name: str) -> None:
+    """Delete a stopping consumer's heartbeat, if the database can be reached."""
     with suppress(Error):  # it then goes stale instead
         Heartbeat.objects.filter(name=name).delete()
 
