@@ -110,7 +110,7 @@ class Catalog:
         new._forget_matches()
         return new
 
-    def standing_in(self, changes: Changes) -> "Catalog":
+    def without_changed_campaigns(self, changes: Changes) -> "Catalog":
         """For decisions while a large change is read: what it may have stopped does not bid."""
         new, stores = copy(self), self.bids.geography.stores
         new.is_stand_in = True
@@ -122,7 +122,7 @@ class Catalog:
         new._forget_matches()
         return new
 
-    def copy_places(self) -> "Catalog":
+    def prefault_memory(self) -> "Catalog":
         """Does what an edit of a store does, and changes nothing."""
         new = copy(self)
         new._read_places([NOBODY])

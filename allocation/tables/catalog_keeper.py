@@ -35,8 +35,8 @@ class _Updatable(Protocol):
     def sells(self) -> bool: ...
     def rows_to_read(self, changes: Changes) -> int: ...
     def updated(self, tokens: Tokens, changes: Changes) -> Self: ...
-    def standing_in(self, changes: Changes) -> Self: ...
-    def copy_places(self) -> Self: ...
+    def without_changed_campaigns(self, changes: Changes) -> Self: ...
+    def prefault_memory(self) -> Self: ...
 
 
 C = TypeVar("C", bound=_Updatable)
@@ -59,7 +59,7 @@ class CatalogKeeper(Generic[C]):
     def warm_up(self) -> None:
         """For a process that was just forked. Its first edit would otherwise take far longer."""
         if kept := self._kept:
-            self._thread.submit(kept[1].copy_places)
+            self._thread.submit(kept[1].prefault_memory)
 
     def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> C:
         """Pass `revisions.current()` to check several caches with one query.
@@ -100,7 +100,7 @@ class CatalogKeeper(Generic[C]):
             if not catalog.needs_recount and catalog.rows_to_read(changes) < LARGE_CHANGE_ROWS:
                 self._kept = token, catalog.updated(tokens, changes)
                 return self._kept[1]
-            if not (stand_in := catalog.standing_in(changes)).sells:
+            if not (stand_in := catalog.without_changed_campaigns(changes)).sells:
                 return None
             self._stand_in = token, stand_in
             self._start_reader(token, partial(catalog.updated, tokens, changes))

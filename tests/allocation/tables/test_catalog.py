@@ -117,7 +117,7 @@ def test_warming_up_changes_nothing():
     factories.place(), factories.campaign()
     catalog = current_catalog()
 
-    assert contents(catalog.copy_places()) == contents(catalog) == contents(Catalog())
+    assert contents(catalog.prefault_memory()) == contents(catalog) == contents(Catalog())
 
 
 @pytest.mark.django_db(transaction=True)
