@@ -26,7 +26,7 @@ from allocation.engine.forecast.history import read_history
 from allocation.engine.month import Month
 from allocation.engine.planning import Floats
 from allocation.engine.priced.parameters import PRICED
-from allocation.engine.simulator import simulate
+from allocation.engine.simulator import Simulation
 from benchmarks.harness import Row, enter_throwaway_home, report, say
 
 _BASELINES = ("greedy", "msvv", "mirror-descent")
@@ -111,7 +111,7 @@ def _ablate(months: Sequence[Month]) -> None:
 
 
 def _mean_share(months: Sequence[Month], bounds: Sequence[float], policy: str) -> float:
-    earned = [sum(ad.micros for ad in simulate(month, policy)) for month in months]
+    earned = [sum(ad.micros for ad in Simulation(month).run(policy).ads) for month in months]
     return statistics.fmean(np.divide(earned, bounds))
 
 

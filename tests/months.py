@@ -1,20 +1,55 @@
 """Small months for the engine, with no files and no database. March 2026, in UTC."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
 from allocation.engine.bids import ANY, EVERY_DAY, MICROS, Audience, BidBook, BidRule
+from allocation.engine.campaigns import Bidder, CampaignLimits
 from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.engine.month import Month
 from allocation.engine.planning import Campaigns, Market, Population, Visits
+from allocation.engine.simulator import Simulation
 
 DAY = 86_400
 START = int(datetime(2026, 3, 1, tzinfo=UTC).timestamp())
 END = START + 31 * DAY
 PLACES = 8
 _SLOTS = 26  # from 08:00 to 21:00
+
+
+@dataclass(frozen=True)
+class PlainMonth(Month):
+    """With no `bidders`, its campaigns have only the limits that its market states."""
+
+    bidders: tuple = ()
+
+    @cached_property
+    def campaigns(self):
+        return {bidder.id: bidder for bidder in self.bidders or self._plain_bidders()}
+
+    def _plain_bidders(self):
+        campaigns = self.market.campaigns
+        columns = (campaigns.budget, campaigns.daily_limit, campaigns.starts, campaigns.ends)
+        bidders = []
+        for id_, budget, daily, starts, ends in zip(
+            campaigns.ids.tolist(), *(column.tolist() for column in columns), strict=True
+        ):
+            limits = CampaignLimits(
+                monthly_budget=round(budget * MICROS),
+                daily_limit=round(daily * MICROS) if daily < np.inf else None,
+                starts_on=self.date_at(starts),
+                ends_on=self.date_at(ends - 1),
+            )
+            bidders.append(Bidder(id_, id_, limits, str(id_)))
+        return bidders
+
+
+def simulate(month, policy, *, seed=0):
+    """The ads that a live policy sends."""
+    return Simulation(month, seed=seed).run(policy).ads
 
 
 def bid(campaign, amount, place=ANY):
@@ -70,7 +105,7 @@ def population_of(visits, customers, plan=None):
 def steady_month(market, *, customers=60, rate=1.0, history_days=21, plan=None, seed=0):
     rates = np.full((history_days + 31, customers), rate)
     visits = visits_at(rates, first_day=-history_days, seed=seed)
-    return Month(market, population_of(visits, customers, plan))
+    return PlainMonth(market, population_of(visits, customers, plan))
 
 
 def revenue(sales):

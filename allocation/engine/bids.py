@@ -125,10 +125,6 @@ class BidBook:
             return self._areas_of(place)
         return tuple(dict.fromkeys(chain.from_iterable(map(self._areas_of, (place, *also_in)))))
 
-    def rules_at(self, place: int) -> list[BidRule]:
-        """Every rule that can match a stay that is known only by its place."""
-        return [rule for area in self.areas_at(place) for rule in self.by_area[area]]
-
     def match(
         self,
         place: int,

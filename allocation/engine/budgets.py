@@ -11,5 +11,4 @@ def spendable(market: Market) -> Floats:
     campaigns, edges = market.campaigns, midnights(market.now, market.month_end, market.timezone)
     days = (edges[:-1, None] < campaigns.ends) & (edges[1:, None] > campaigns.starts)
     by_day = campaigns.daily_limit * np.maximum(days.sum(axis=0), 1)
-    total_left = [terms.total_left for terms in campaigns.terms]
-    return np.clip(np.minimum(campaigns.budget - campaigns.spent, total_left), 0, by_day)
+    return np.clip(campaigns.left, 0, by_day)

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.engine.bids import DAY_MINUTES
+from allocation.engine.geography import WEEK_MINUTES
 from allocation.engine.planning import Ints, Market
 
-WEEK_MINUTES = 7 * DAY_MINUTES
 DAY_SECONDS = 60 * DAY_MINUTES
 _EPOCH_WEEKDAY = 3
 _CLOCK_CHANGE_SECONDS = 900  # clocks change on a quarter of an hour

@@ -65,7 +65,7 @@ class _Circles(NamedTuple):
         circles = [fence for fence in fences if fence.radius_m]
         return cls(
             np.array([fence.id for fence in circles], np.int64),
-            _points(circles),
+            unit_vectors(circles),
             np.cos([fence.radius_m / _EARTH_RADIUS_M for fence in circles]),
             np.array([fence.owner != NOBODY for fence in circles], bool),
         )
@@ -131,7 +131,7 @@ class Geography:
             self.store_matters.discard(advertiser)
             self.surcharged.discard(advertiser)
             if own := sorted([*others, *new]):
-                self.stores_of[advertiser], self._store_points[advertiser] = own, _points(own)
+                self.stores_of[advertiser], self._store_points[advertiser] = own, unit_vectors(own)
             if any(store.surcharge_percent or store.opening_hours for store in own):
                 self.store_matters.add(advertiser)
             if any(store.surcharge_percent for store in own):
@@ -240,7 +240,7 @@ class Geography:
         own = self._store_points
         firsts = np.cumsum([0, *map(len, own.values())])[:-1]
         position = {advertiser: n for n, advertiser in enumerate(own)}
-        return np.concatenate([_points(()), *own.values()]), firsts, position
+        return np.concatenate([unit_vectors(()), *own.values()]), firsts, position
 
     def to_bytes(self) -> bytes:
         return json.dumps([list(self.fences.values()), list(self.stores.values())]).encode()
@@ -266,7 +266,7 @@ def week_spans(windows: Iterable[Sequence[int]]) -> tuple[tuple[int, int], ...]:
     return tuple(spans)
 
 
-def _points(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.float64]:
+def unit_vectors(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.float64]:
     """Unit vectors from the Earth's centre, so that a distance needs no trigonometry per pair."""
     latitude = np.radians([row.latitude for row in rows])
     longitude = np.radians([row.longitude for row in rows])

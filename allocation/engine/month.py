@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.bids import DAY_MINUTES, MICROS, BidRule
-from allocation.engine.campaigns import Bidder, CampaignLimits
+from allocation.engine.bids import DAY_MINUTES, BidRule
+from allocation.engine.campaigns import Bidder
 from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Floats, Ints, Market, Population, Visits
@@ -55,8 +55,7 @@ class Month:
 
     market: Market
     population: Population
-    # One for each of `market.campaigns`. Left out, they have only the limits that it states.
-    bidders: Sequence[Bidder] = ()
+    bidders: Sequence[Bidder]  # one for each of `market.campaigns`
     visit_times: Floats | None = None  # where whole seconds are not exact enough
     segment_cost: int = 0  # micros
     ad_valid_days: int = 7
@@ -86,7 +85,7 @@ class Month:
 
     @cached_property
     def campaigns(self) -> dict[int, Bidder]:
-        return {bidder.id: bidder for bidder in self.bidders or self._plain_bidders()}
+        return {bidder.id: bidder for bidder in self.bidders}
 
     @cached_property
     def budgets(self) -> dict[int, int]:
@@ -168,19 +167,3 @@ class Month:
 
     def date_at(self, time: int) -> date:
         return datetime.fromtimestamp(time, ZoneInfo(self.market.timezone)).date()
-
-    def _plain_bidders(self) -> list[Bidder]:
-        campaigns = self.market.campaigns
-        columns = (campaigns.budget, campaigns.daily_limit, campaigns.starts, campaigns.ends)
-        bidders = []
-        for id_, budget, daily, starts, ends in zip(
-            campaigns.ids.tolist(), *(column.tolist() for column in columns), strict=True
-        ):
-            limits = CampaignLimits(
-                monthly_budget=round(budget * MICROS),
-                daily_limit=round(daily * MICROS) if daily < np.inf else None,
-                starts_on=self.date_at(starts),
-                ends_on=self.date_at(ends - 1),
-            )
-            bidders.append(Bidder(id_, id_, limits, str(id_)))
-        return bidders

@@ -63,6 +63,11 @@ class Campaigns:
         if not self.terms:
             object.__setattr__(self, "terms", [CampaignTerms()] * len(self.ids))
 
+    @property
+    def left(self) -> Floats:
+        """What each campaign has left of its monthly budget, or of its total if that is less."""
+        return np.minimum(self.budget - self.spent, [each.total_left for each in self.terms])
+
 
 @dataclass(frozen=True)
 class Market:
@@ -164,9 +169,6 @@ class TrafficCurve(NamedTuple):
 
     times: Ints  # from the month's start to its end
     passed: Floats  # the share of the traffic before each time
-
-    def passed_at(self, time: float) -> float:
-        return float(np.interp(time, self.times, self.passed))
 
     def to_bytes(self) -> bytes:
         return pack(_TRAFFIC_FORMAT, self._asdict())

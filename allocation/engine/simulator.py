@@ -233,13 +233,6 @@ class Simulation:
         return EvenPacing(*month, market.hours, market.bids, traffic)
 
 
-def simulate(
-    month: Month, policy: str, *, seed: int = 0, advance: Callable[[int], None] | None = None
-) -> list[SentAd]:
-    """The ads that a live policy sends."""
-    return Simulation(month, seed=seed).run(policy, advance).ads
-
-
 def _sample(population: Population) -> Population:
     everyone = len(population.ids)
     if everyone <= SAMPLE_SIZE:

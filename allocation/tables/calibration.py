@@ -79,7 +79,7 @@ def serving_calibration() -> Calibration | None:
         total=Line("All", *(sum(column) for column in list(zip(*bands, strict=True))[1:])),
         bands=bands,
         campaigns=[
-            by_id[pk]._replace(label=_name(campaigns[pk])) for pk in furthest if pk in campaigns
+            by_id[pk]._replace(label=campaigns[pk].full_name) for pk in furthest if pk in campaigns
         ],
         campaigns_tested=len(by_id),
         effects=[
@@ -95,8 +95,3 @@ def serving_calibration() -> Calibration | None:
 def _odds_at_store(weights: dict[str, float]) -> float:
     logit = weights["log_distance"] * LOG_DISTANCE[0]
     return exp(logit + weights["nearness"] * (NEARNESS[0] - NEARNESS[USUAL_DISTANCE]))
-
-
-def _name(campaign: Campaign) -> str:
-    advertiser = campaign.advertiser.name
-    return advertiser if campaign.name == advertiser else f"{advertiser}: {campaign.name}"

@@ -91,19 +91,15 @@ def _drawn_ids() -> tuple[list[int], float]:
 
 
 def _visits(catalog: Catalog, ids: list[int], until: datetime) -> dict[int, list[SampledVisit]]:
-    zones = {place.id: place.zone for place in catalog.places.values()}
-    visits = defaultdict(list)
-    rows = sql.run(
-        """
+    query = """
         SELECT customer_id, place_id, also_in, date_part('epoch', at)::bigint FROM $Visit
         WHERE customer_id = ANY(%s::bigint[]) AND slot >= %s AND slot < %s
         ORDER BY customer_id, slot
-        """,
-        [ids, until - timedelta(days=_DAYS), until],
-    )
-    for customer, place, also_in, time in rows:
-        if place in zones:
-            local = datetime.fromtimestamp(time, zones[place])
+    """
+    visits, since = defaultdict(list), until - timedelta(days=_DAYS)
+    for customer, place, also_in, time in sql.run(query, [ids, since, until]):
+        if place in catalog.places:
+            local = datetime.fromtimestamp(time, catalog.places[place].zone)
             minute = 60 * local.hour + local.minute
             if catalog.hours.start <= minute < catalog.hours.end:
                 # Fences that were drawn since the visit are known only by its place.

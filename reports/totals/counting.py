@@ -29,13 +29,11 @@ class Traffic(NamedTuple):
 
 
 def count_traffic(day: date, zone: ZoneInfo) -> Traffic:
-    rows = sql.run(
-        """
+    query = """
         SELECT place_id, reason, count(*), max(id) FROM $Decision
         WHERE at >= %s AND at < %s GROUP BY 1, 2
-        """,
-        months.day_bounds(day, zone),
-    )
+    """
+    rows = sql.run(query, months.day_bounds(day, zone))
     traffic = Traffic(Counter(), {}, max((last_id for *_, last_id in rows), default=0))
     for place, reason, count, _ in rows:
         traffic.reasons[reason] += count
@@ -116,8 +114,6 @@ _CAMPAIGNS = f"""
 
 
 def count_capacity() -> int:
-    rows = sql.run(f"""
-        SELECT COALESCE(sum(monthly_ads), 0) FROM $Customer c
-        JOIN $Plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}
-        """)
-    return rows[0][0]
+    """The ads that all reachable customers' plans allow in a month."""
+    customers = f"$Customer c JOIN $Plan plan ON plan.id = plan_id WHERE {REACHABLE_SQL}"
+    return sql.run(f"SELECT COALESCE(sum(monthly_ads), 0) FROM {customers}")[0][0]

@@ -9,12 +9,12 @@ from decimal import Decimal
 import pytest
 from django.core.management import CommandError, call_command
 
-from allocation.engine.simulator import simulate
 from allocation.redemptions.models import Redemption
 from reports.audit.running import audit
 from scenarios.city import City
 from scenarios.files import write_scenario
 from scenarios.to_engine import month_of_scenario
+from tests.months import simulate
 from tests.scenarios.test_backtest import FILES
 
 ADVERTISERS = "advertiser_id,name,category,latitude,longitude,monthly_budget,success_fee"

@@ -185,11 +185,7 @@ def price_kinds(
 
     situations, campaigns = situations_of(market), market.campaigns
     rules = dict(zip(BidRule._fields, situations.table.T.copy(), strict=True))
-    running = (
-        (campaigns.spent < campaigns.budget)
-        & (campaigns.ends > np.maximum(campaigns.starts, market.now))
-        & np.array([terms.total_left > 0 for terms in campaigns.terms], bool)
-    )
+    running = (campaigns.left > 0) & (campaigns.ends > np.maximum(campaigns.starts, market.now))
     campaign = np.searchsorted(campaigns.ids, rules["campaign"])
     segments, segment = np.unique(rules["segment"], return_inverse=True)
     belongs = np.array(

@@ -59,7 +59,6 @@ class Forecast:
     own: Csr
     crowd: Csr
     crowd_share: Floats
-    evidence: Floats  # the number of visits that each customer's mix of kinds is worth
 
     def daily_queries(self, timezone: str) -> Floats:
         """These customers' expected queries, for today and each later day of the month."""
@@ -118,7 +117,6 @@ def predict(market: Market, model: ForecastModel, population: Population) -> For
         own=Csr(starts(who, history.customers), kind[: len(who)], own_share),
         crowd=Csr(starts(group, len(audiences)), kind[len(who) :], crowd_visits),
         crowd_share=crowd_share,
-        evidence=evidence,
     )
 
 

@@ -104,7 +104,7 @@ class Problem:
     @cached_property
     def customer(self) -> Ints:
         """k, for each query."""
-        return owners(self.first_query)
+        return np.repeat(np.arange(len(self.capacity)), np.diff(self.first_query))
 
     @cached_property
     def columns(self) -> Columns:
@@ -122,11 +122,6 @@ class Solution(NamedTuple):
 def offsets(lengths: ArrayLike) -> Ints:
     """Where each of several runs starts when they are laid end to end, and where the last ends."""
     return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
-
-
-def owners(first: Ints) -> Ints:
-    """The run that each position lies in."""
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
 
 
 def spans(first: Ints, runs: Ints | Positions) -> Ints:

@@ -47,10 +47,9 @@ class Demand:
         campaigns, outlook, passed = market.campaigns, forecast.outlook, forecast.horizon.passed
         terms, count, customers = campaigns.terms, len(campaigns.ids), len(population.ids)
         candidates = forecast.kinds.candidates
-        left = np.minimum(campaigns.budget - campaigns.spent, [each.total_left for each in terms])
         treated = 1 - np.array([each.holdout_percent for each in terms]) / 100
         ad_limit, ad_limits = _ad_limits(market, population)
-        charges = left[candidates.column]
+        charges = campaigns.left[candidates.column]
         self._bidders = BidderArrays(
             candidates=candidates._replace(
                 value=np.minimum(candidates.value, charges, out=charges)

@@ -152,9 +152,7 @@ def _paces(market: Market, forecast: Forecast, money: Floats, fee_capped: Floats
     """A daily limit does not carry over, so a campaign that it holds back is paced to tonight."""
     campaigns, horizon = market.campaigns, forecast.horizon
     tonight = midnights(market.now, market.now + 1, market.timezone)[-1]
-    total_left = [terms.total_left for terms in campaigns.terms]
-    by_day = money < np.minimum(campaigns.budget - campaigns.spent, total_left)
-    by_day &= (campaigns.starts < tonight) & (fee_capped == 0)
+    by_day = (money < campaigns.left) & (campaigns.starts < tonight) & (fee_capped == 0)
     return {
         "month_start": np.array(market.month_start),
         "times": horizon.edges,

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.engine.geography import Geography
+from allocation.engine.geography import unit_vectors
 from allocation.engine.packing import pack, unpack
 from allocation.engine.planning import Floats, Ints, Market
 from allocation.engine.policy import Candidate
@@ -43,16 +43,15 @@ class Sites(NamedTuple):
 
     @classmethod
     def of(cls, market: Market) -> Self:
-        geography: Geography = market.bids.geography
+        geography = market.bids.geography
         advertisers = [terms.advertiser for terms in market.campaigns.terms]
         located = sorted(set(advertisers) & geography.stores_of.keys())
         stores = [geography.stores_of[advertiser] for advertiser in located]
         columns = {advertiser: n for n, advertiser in enumerate(located)}
-        fences = map(geography.fence, market.place_ids.tolist())
         return cls(
             market.place_ids,
-            _points([(fence.latitude, fence.longitude) for fence in fences]),
-            _points([(store.latitude, store.longitude) for own in stores for store in own]),
+            unit_vectors([geography.fence(place) for place in market.place_ids.tolist()]),
+            unit_vectors([store for own in stores for store in own]),
             np.cumsum([0, *map(len, stores)])[:-1],
             np.array([columns.get(each, len(located)) for each in advertisers], np.int64),
         )
@@ -196,9 +195,3 @@ class Predictor:
         if (n := self._places.get(place)) is None:
             return bytes([USUAL_DISTANCE]) * (len(self._sites.first_store) + 1)
         return self._sites.distances(slice(n, n + 1)).tobytes()
-
-
-def _points(degrees: Sequence[tuple[float, float]]) -> Floats:
-    latitude, longitude = np.radians(degrees).reshape(-1, 2).T
-    across = np.cos(latitude)
-    return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)

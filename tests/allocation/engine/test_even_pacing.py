@@ -9,8 +9,7 @@ from allocation.engine.campaigns import Bidder, CampaignLimits
 from allocation.engine.limits import PlanLimits
 from allocation.engine.month import Month
 from allocation.engine.planning import Visits
-from allocation.engine.simulator import simulate
-from tests.months import DAY, START, bid, market_of, population_of, visits_at
+from tests.months import DAY, START, bid, market_of, population_of, simulate, visits_at
 
 BUDGET, CUSTOMERS, CROWD_DAY = 62, 60, 9
 DAY_SHARE = BUDGET / 31

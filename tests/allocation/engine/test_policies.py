@@ -11,8 +11,17 @@ from allocation.engine.planning import Visits
 from allocation.engine.policies import LIVE_POLICIES, load_planner, load_policy
 from allocation.engine.policy import Candidate, Query
 from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
-from allocation.engine.simulator import simulate
-from tests.months import DAY, END, START, bid, market_of, revenue, rising_bids, steady_month
+from tests.months import (
+    DAY,
+    END,
+    START,
+    bid,
+    market_of,
+    revenue,
+    rising_bids,
+    simulate,
+    steady_month,
+)
 
 MID_MONTH = START + 15 * DAY + 13 * 3600
 MARKET = market_of([*rising_bids(), bid(1, 0.15), bid(2, 0.6, place=2)], [40, 1000, 10])

@@ -3,6 +3,7 @@
 from datetime import timedelta
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from django.contrib.auth.models import User
 from django.urls import reverse
@@ -91,7 +92,7 @@ def test_after_a_build_the_live_auction_counts_the_fee_that_it_has_learnt(mall):
 def test_a_build_leaves_a_traffic_curve_whatever_the_policy(town):
     factories.carrier(policy="greedy")
     curve = TrafficCurve.from_bytes(rebuild_now(at=NOON).traffic)
-    assert curve.passed_at(NOON.timestamp()) == pytest.approx(9.4 / 31, abs=0.02)
+    assert np.interp(NOON.timestamp(), *curve) == pytest.approx(9.4 / 31, abs=0.02)
 
 
 def test_the_page_says_when_there_is_nothing_yet_and_is_not_for_everyone(

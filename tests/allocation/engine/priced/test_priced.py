@@ -11,17 +11,18 @@ from allocation.engine.policy import Candidate, Query
 from allocation.engine.priced.live import Priced
 from allocation.engine.priced.planner import PricedPlanner
 from allocation.engine.reasons import BELOW_THRESHOLD, SENT
-from allocation.engine.simulator import Month, simulate
 from tests.months import (
     DAY,
     END,
     PLACES,
     START,
+    PlainMonth,
     bid,
     market_of,
     population_of,
     revenue,
     rising_bids,
+    simulate,
     steady_month,
     visits_at,
 )
@@ -136,7 +137,7 @@ def test_a_paused_campaign_raises_no_threshold():
 def test_a_budget_is_paced_along_the_traffic_and_not_the_clock():
     rates = np.full((28 + 31, 60), 0.5)
     rates[0::7] = 3  # Sundays, which have over half of the traffic in five days of 31
-    month = Month(rivals(100), population_of(visits_at(rates, first_day=-28), 60, NO_CAP))
+    month = PlainMonth(rivals(100), population_of(visits_at(rates, first_day=-28), 60, NO_CAP))
     spend = spend_by_day(simulate(month, "priced"))
     assert spend.sum() == pytest.approx(100, rel=0.01)
     assert spend[0::7].sum() > 40
@@ -200,7 +201,9 @@ def test_deciding_does_not_load_numba():
 def test_fewer_ads_are_saved_when_traffic_has_been_falling_than_when_it_was_always_as_low():
     def first_threshold(earlier):
         rates = np.repeat([earlier, 0.4], [28, 14])[:, None] * np.ones(200)
-        fit, rows = build(Month(market_of(), population_of(visits_at(rates, first_day=-42), 200)))
+        fit, rows = build(
+            PlainMonth(market_of(), population_of(visits_at(rates, first_day=-42), 200))
+        )
         return np.mean([threshold(Priced(fit.summary), row) for row in rows[:40]])
 
     assert first_threshold(1.2) < 0.8 * first_threshold(0.4)

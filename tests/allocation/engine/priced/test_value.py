@@ -11,10 +11,9 @@ from allocation.engine.planning import NEVER, SentAds
 from allocation.engine.policy import Candidate
 from allocation.engine.priced.live import Priced
 from allocation.engine.reasons import BELOW_THRESHOLD
-from allocation.engine.simulator import simulate
 from tests.allocation.engine.priced.test_priced import NO_CAP, build, query, threshold
 from tests.allocation.engine.redemption.street import bidder, income, street_month
-from tests.months import DAY, PLACES, START, bid, rising_bids
+from tests.months import DAY, PLACES, START, bid, rising_bids, simulate
 
 
 def test_a_lower_bid_wins_once_its_fee_has_proved_to_be_worth_more():
