@@ -82,7 +82,9 @@ def read_sample(
         ) sample""",
         {"size": size},
     )
-    sample = _read(market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())})
+    sample = _read_customers(
+        market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())}
+    )
     return replace(sample, share=max(len(sample.ids), 1) / customers)
 
 
@@ -105,10 +107,12 @@ def read_ad_totals(market: Market, history_days: int) -> AdTotals:
 
 def read_shard(market: Market, history_days: int, first: int, last: int) -> Population:
     chosen = "BETWEEN %(first)s AND %(last)s"
-    return _read(market, history_days, chosen, {"first": first, "last": last})
+    return _read_customers(market, history_days, chosen, {"first": first, "last": last})
 
 
-def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]) -> Population:
+def _read_customers(
+    market: Market, history_days: int, chosen: str, values: dict[str, Any]
+) -> Population:
     """`chosen` is SQL that follows a customer's id, with its parameters in `values`."""
     now = datetime.fromtimestamp(market.now, UTC)
     facts = ("c.id", PLAN_ID_SQL.format(month="%(month)s"), "u.sent", "c.age_band")
@@ -127,7 +131,7 @@ def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]
     plan = np.searchsorted([row[0] for row in plans], plan_ids)
     limits = [PlanLimits(*row[1:]) for row in plans]
     caps = np.array([each.monthly_ads for each in limits], np.int64)
-    audiences, audience = _audiences(market, ids, ages, chosen, values)
+    audiences, audience = _read_audiences(market, ids, ages, chosen, values)
     values = values | {"since": now - timedelta(days=history_days), "now": now}
     return Population(
         ids=ids,
@@ -136,12 +140,12 @@ def _read(market: Market, history_days: int, chosen: str, values: dict[str, Any]
         audience=audience,
         plans=limits,
         audiences=audiences,
-        visits=_visits(market, ids, chosen, values),
-        ads=_ads(market, ids, chosen, values) if history_days else NO_ADS,
+        visits=_read_visits(market, ids, chosen, values),
+        ads=_read_ads(market, ids, chosen, values) if history_days else NO_ADS,
     )
 
 
-def _audiences(
+def _read_audiences(
     market: Market, ids: Ints, ages: Ints, chosen: str, values: dict[str, Any]
 ) -> tuple[list[Audience], Ints]:
     named = {rule.segment for rule in market.bids.rules}.union(
@@ -166,7 +170,7 @@ def _audiences(
     return list(positions), np.array(audience, np.int64)
 
 
-def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> Visits:
+def _read_visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> Visits:
     """A week at a time, since the server packs at most 1 GB into an answer."""
     weeks = [
         _columns(
@@ -185,7 +189,7 @@ def _visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> V
     return Visits(customer[known], place[known], _seconds(microseconds[known]))
 
 
-def _ads(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> SentAds:
+def _read_ads(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> SentAds:
     numbers = ("ad.customer_id", "ad.campaign_id", "COALESCE(ad.place_id, -1)")
     times = ("ad.at", "ad.expires_at", "COALESCE(r.at, 'infinity')")
     customer, campaign, place, *microseconds = _columns(

@@ -21,17 +21,17 @@ RETRY_AFTER = timedelta(minutes=10)
 @transaction.atomic
 def queue_if_due(*, at: datetime) -> TableBuild | None:
     locks.hold_until_commit("queue a build")
-    cause = _cause(at)
+    cause = _why_due(at)
     return queue_build(at=at, cause=cause) if cause else None
 
 
 def current_build(*, at: datetime) -> TableBuild | None:
     """The build that is serving, unless another is due."""
     builds = TableBuild.objects.defer("summary", "market", "fit_state")
-    return None if _cause(at) else builds.filter(status=TableBuild.Status.SERVING).first()
+    return None if _why_due(at) else builds.filter(status=TableBuild.Status.SERVING).first()
 
 
-def _cause(at: datetime) -> TableBuild.Cause | None:
+def _why_due(at: datetime) -> TableBuild.Cause | None:
     carrier = Carrier.load()
     last = TableBuild.objects.defer("summary", "market", "fit_state").order_by("pk").last()
     if last is not None and last.status in OPEN:

@@ -80,7 +80,7 @@ def bound(step: BuildStep) -> None:
     from allocation.engine.paper.expectation import expect
     from allocation.engine.redemption.calibration import calibrate
 
-    _, market, _ = _fitted(step.build_id)
+    _, market, _ = _load_fit(step.build_id)
     customers = TableBuild.objects.values_list("customers", flat=True).get(pk=step.build_id)
     sample = population.read_sample(market, HISTORY_DAYS, customers)
     expected, traffic = expect(market, sample), traffic_curve(market, sample)
@@ -97,7 +97,7 @@ def bound(step: BuildStep) -> None:
 
 
 def build_shard(step: BuildStep) -> None:
-    policy, market, found = _fitted(step.build_id)
+    policy, market, found = _load_fit(step.build_id)
     planner = load_planner(policy)
     first, last = step.first_customer, step.last_customer
     assert planner is not None and first is not None and last is not None
@@ -153,7 +153,7 @@ def _last_summary(policy: str) -> bytes | None:
 
 
 @lru_cache(maxsize=1)
-def _fitted(build_id: int) -> tuple[str, Market, Fit]:
+def _load_fit(build_id: int) -> tuple[str, Market, Fit]:
     build = TableBuild.objects.get(pk=build_id)
     found = Fit(
         summary=bytes(build.summary or b""),

@@ -86,7 +86,7 @@ class Auction:
         while candidates:
             choice = self.policy.choose(query, candidates)
             if choice.reason != reasons.SENT:
-                self._explain(choice, candidates, why)
+                self._add_candidates_reasons(choice, candidates, why)
                 return AuctionResult(choice.reason, why, None, choice, candidates, exposures)
             bidder = balances[choice.candidate.campaign].bidder
             if bidder.limits.holdout_percent:
@@ -97,9 +97,11 @@ class Auction:
                     why[bidder.id] = reasons.HELD_OUT
                     candidates = [each for each in candidates if each.campaign != bidder.id]
                     continue
-            self._explain(choice, candidates, why)
+            self._add_candidates_reasons(choice, candidates, why)
             rule, charge, percent = charges[bidder.id]
-            sale = Sale(rule, charge, charge * percent // 100, self._store(rule, bidder, stay))
+            sale = Sale(
+                rule, charge, charge * percent // 100, self._store_to_name(rule, bidder, stay)
+            )
             return AuctionResult(reasons.SENT, why, sale, choice, candidates, exposures)
         return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
 
@@ -129,7 +131,7 @@ class Auction:
                 why[campaign] = reason
                 continue
             if bidder.advertiser in store_matters:
-                if not (found := self._open_bid(rule, bidder, recipient, stay)):
+                if not (found := self._bid_with_open_store(rule, bidder, recipient, stay)):
                     why[campaign] = reasons.STORES_CLOSED
                     continue
                 rule, percent = found
@@ -165,7 +167,7 @@ class Auction:
             )
         return candidates, charges, why
 
-    def _store(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
+    def _store_to_name(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""
         geography, now = self.bids.geography, stay.week_minute
         places = (stay.place, *stay.also_in)
@@ -178,7 +180,7 @@ class Auction:
             return next((near for near in others if near and near.metres <= rule.within_m), None)
         return nearest
 
-    def _open_bid(
+    def _bid_with_open_store(
         self, rule: BidRule, bidder: Bidder, recipient: Recipient, stay: Stay
     ) -> tuple[BidRule, int] | None:
         """The campaign's highest bid that has an open store, and that store's surcharge rate."""
@@ -187,17 +189,19 @@ class Auction:
             return None
         if not by_distance and bidder.advertiser not in book.geography.surcharged:
             return rule, 0
-        if near := self._store(rule, bidder, stay):
+        if near := self._store_to_name(rule, bidder, stay):
             return rule, near.store.surcharge_percent
         areas = set(book.areas_at(stay.place, stay.also_in))
         rules = book.by_campaign.get(bidder.id, ())
         here = (each for each in rules if each.micros and book.area_of(each) in areas)
-        usable = (each for each in here if self._store(each, bidder, stay))
+        usable = (each for each in here if self._store_to_name(each, bidder, stay))
         lower = best_rules(usable, recipient.audience, stay.weekday, stay.minute).get(bidder.id)
-        return lower and self._open_bid(lower, bidder, recipient, stay)
+        return lower and self._bid_with_open_store(lower, bidder, recipient, stay)
 
     @staticmethod
-    def _explain(choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]) -> None:
+    def _add_candidates_reasons(
+        choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]
+    ) -> None:
         """Add the reason of each candidate that the policy saw."""
         sent = choice.reason == reasons.SENT
         rival = choice.net_value(candidates) if sent else -inf

@@ -25,12 +25,12 @@ class Msvv(Policy):
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         best = max(
-            candidates, key=lambda candidate: (1 - self._price(candidate)) * candidate.charge
+            candidates, key=lambda candidate: (1 - self._budget_price(candidate)) * candidate.charge
         )
-        return Choice(best, SENT, self._price(best))
+        return Choice(best, SENT, self._budget_price(best))
 
     @staticmethod
-    def _price(candidate: Candidate) -> float:
+    def _budget_price(candidate: Candidate) -> float:
         return exp(candidate.spent / candidate.budget - 1)
 
 
@@ -56,16 +56,16 @@ class MirrorDescent(Policy):
         passed = (query.time - query.month_start) / (query.month_end - query.month_start)
         best = max(
             candidates,
-            key=lambda candidate: (1 - self._price(candidate, passed)) * candidate.charge,
+            key=lambda candidate: (1 - self._budget_price(candidate, passed)) * candidate.charge,
         )
-        price, used = self._price(best, passed), 1 - query.capacity_left / query.capacity
+        price, used = self._budget_price(best, passed), 1 - query.capacity_left / query.capacity
         threshold = self._mean_bid * max(self.cap_start + self.cap_step * (used - passed), 0)
         if price >= 1:
             return Choice(best, PACED, 1.0, threshold)
         reason = SENT if (1 - price) * best.charge >= threshold else BELOW_THRESHOLD
         return Choice(best, reason, price, threshold)
 
-    def _price(self, candidate: Candidate, passed: float) -> float:
+    def _budget_price(self, candidate: Candidate, passed: float) -> float:
         return max(
             self.budget_start + self.budget_step * (candidate.spent / candidate.budget - passed), 0
         )

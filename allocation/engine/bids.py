@@ -84,11 +84,11 @@ class BidBook:
         self.geography = geography or Geography()
         self.by_campaign: dict[int, list[BidRule]] = {}
         self.by_area: dict[Area, list[BidRule]] = {}
-        self._areas: dict[tuple[str, int], tuple[Area, ...]] = {}  # by `_key`
+        self._areas: dict[tuple[str, int], tuple[Area, ...]] = {}  # by `_index_key`
         grouped = defaultdict(list)
         for rule in rules:
             grouped[rule.campaign].append(rule)
-        self._replace(grouped)
+        self._reindex(grouped)
 
     def replacing(self, campaigns: Mapping[int, Sequence[BidRule]]) -> "BidBook":
         """With these campaigns' rules in place of their old ones. No rules removes a campaign."""
@@ -96,7 +96,7 @@ class BidBook:
         book.by_campaign, book.by_area = self.by_campaign.copy(), self.by_area.copy()
         book._areas = self._areas.copy()
         book.__dict__.pop("rules", None)
-        book._replace(campaigns)
+        book._reindex(campaigns)
         return book
 
     def on(self, geography: Geography) -> "BidBook":
@@ -107,7 +107,7 @@ class BidBook:
         refiled = {rule.campaign for area in areas for rule in self.by_area[area]}
         book = self.replacing(dict.fromkeys(refiled, ()))
         book.geography = geography
-        book._replace({campaign: self.by_campaign[campaign] for campaign in refiled})
+        book._reindex({campaign: self.by_campaign[campaign] for campaign in refiled})
         return book
 
     @cached_property
@@ -122,8 +122,10 @@ class BidBook:
         if also_in is None:
             also_in = self.geography.fences_over(place)
         if not also_in:
-            return self._areas_of(place)
-        return tuple(dict.fromkeys(chain.from_iterable(map(self._areas_of, (place, *also_in)))))
+            return self._cached_areas_at(place)
+        return tuple(
+            dict.fromkeys(chain.from_iterable(map(self._cached_areas_at, (place, *also_in))))
+        )
 
     def match(
         self,
@@ -142,7 +144,7 @@ class BidBook:
         rules = chain.from_iterable(self.by_area[area] for area in areas)
         return sorted(best_rules(rules, audience, weekday, minute).values())
 
-    def _replace(self, campaigns: Mapping[int, Sequence[BidRule]]) -> None:
+    def _reindex(self, campaigns: Mapping[int, Sequence[BidRule]]) -> None:
         added: dict[Area, list[BidRule]] = defaultdict(list)
         touched: set[Area] = set()
         for campaign, rules in campaigns.items():
@@ -158,7 +160,7 @@ class BidBook:
             kept = [rule for rule in self.by_area.pop(area, ()) if rule.campaign not in campaigns]
             if rules := kept + added.get(area, []):
                 self.by_area[area] = sorted(rules, key=lambda rule: rule.micros)
-            changed[_key(area)].add(area)
+            changed[_index_key(area)].add(area)
         for key, areas in changed.items():
             areas.update(self._areas.get(key, ()))
             self._areas[key] = tuple(sorted(area for area in areas if area in self.by_area))
@@ -180,7 +182,7 @@ class BidBook:
         where = rule.category, rule.market_area, rule.within_m, rule.near_stores
         return Area(rule.place, *where, rule.advertiser if own else NOBODY)
 
-    def _areas_of(self, place: int) -> tuple[Area, ...]:
+    def _cached_areas_at(self, place: int) -> tuple[Area, ...]:
         if (found := self._found.get(place)) is None:
             found = tuple(self._find_areas(self.geography.fence(place)))
             if self._found_size > _AREAS_CACHED:
@@ -194,20 +196,22 @@ class BidBook:
         keys = [("place", fence.id), ("category", category), ("market_area", market_area)]
         if fence.store != NOBODY:
             keys.append(("stores", fence.owner))
-        for area in chain(*(self._areas.get(key, ()) for key in keys), self._in_reach(fence)):
+        for area in chain(
+            *(self._areas.get(key, ()) for key in keys), self._distance_areas_at(fence)
+        ):
             if (
                 area.category in (ANY, category)
                 and area.market_area in (ANY, market_area)
                 # An advertiser's fence is for its own bids, and for bids on anywhere.
                 and fence.owner in (NOBODY, area.advertiser)
                 and (not area.near_stores or fence.store in self.geography.stores)
-                and (_key(area) == _DISTANCE or self._within_reach(area, fence))
+                and (_index_key(area) == _DISTANCE or self._within_reach(area, fence))
             ):
                 yield area
         if ANYWHERE in self.by_area:
             yield ANYWHERE
 
-    def _in_reach(self, fence: Fence) -> list[Area]:
+    def _distance_areas_at(self, fence: Fence) -> list[Area]:
         """The areas that name only a distance, which are all measured at once."""
         if not (areas := self._areas.get(_DISTANCE)):
             return []
@@ -245,7 +249,7 @@ def best_rules(
 _DISTANCE = ("distance", ANY)
 
 
-def _key(area: Area) -> tuple[str, int]:
+def _index_key(area: Area) -> tuple[str, int]:
     """Where an area is filed: under the narrowest thing that it names."""
     if area.place != ANY:
         return "place", area.place

@@ -161,7 +161,7 @@ class Balance:
     def total_left(self) -> int:
         return (self.bidder.limits.total_budget or 0) - self.spent_ever
 
-    def begin_day(self) -> None:
+    def reset_spent_today(self) -> None:
         self.spent_today = 0
 
     def take_fee(self, micros: int) -> None:

@@ -65,18 +65,18 @@ def compare(
     results = []
     for policy in policies:
         if policy == OFFLINE:
-            simulation = _offline(month, seed)
+            simulation = _simulate_offline(month, seed)
             if advance is not None:
                 advance(month.days)
         else:
             simulation = Simulation(month, seed=seed).run(policy, advance)
-        results.append(_result(policy, simulation, best))
+        results.append(_summarise(policy, simulation, best))
     return Comparison(best, results)
 
 
 def hindsight(month: Month) -> float:
     """The charges that no policy can exceed, within the monthly budgets and caps."""
-    return hindsight_value(*_instance(month, [query.bids for query in month.queries]))
+    return hindsight_value(*_hindsight_inputs(month, [query.bids for query in month.queries]))
 
 
 def eligible_bids(month: Month) -> list[list[BidRule]]:
@@ -125,11 +125,11 @@ def lifts(simulation: Simulation, *, redemptions: bool = True) -> list[CampaignL
     return found
 
 
-def _plans(month: Month) -> list[PlanLimits]:
+def _plan_of_each_customer(month: Month) -> list[PlanLimits]:
     return [month.population.plans[plan] for plan in month.population.plan.tolist()]
 
 
-def _instance(
+def _hindsight_inputs(
     month: Month, bids: Sequence[Sequence[BidRule]]
 ) -> tuple[list[HindsightQuery], dict[int, float], list[PlanLimits]]:
     queries = [
@@ -137,14 +137,14 @@ def _instance(
         for query, its_bids in zip(month.queries, bids, strict=True)
     ]
     budgets = {campaign: micros / MICROS for campaign, micros in month.budgets.items()}
-    return queries, budgets, _plans(month)
+    return queries, budgets, _plan_of_each_customer(month)
 
 
-def _offline(month: Month, seed: int) -> Simulation:
+def _simulate_offline(month: Month, seed: int) -> Simulation:
     """Plan the month in hindsight. Each planned ad must still pass the auction's limits."""
     simulation = Simulation(month, seed=seed)
     auction = simulation.auction(Greedy())
-    plan = allocate_offline(*_instance(month, eligible_bids(month)))
+    plan = allocate_offline(*_hindsight_inputs(month, eligible_bids(month)))
     for query, campaign in zip(month.queries, plan, strict=True):
         if bids := [rule for rule in query.bids if rule.campaign == campaign]:
             simulation.book(query, simulation.decide(auction, query, bids))
@@ -152,7 +152,7 @@ def _offline(month: Month, seed: int) -> Simulation:
     return simulation
 
 
-def _result(policy: str, simulation: Simulation, best: float) -> PolicyResult:
+def _summarise(policy: str, simulation: Simulation, best: float) -> PolicyResult:
     month, ads = simulation.month, simulation.ads
     daily = [0] * month.days
     for ad in ads:
@@ -164,7 +164,8 @@ def _result(policy: str, simulation: Simulation, best: float) -> PolicyResult:
         revenue_micros=revenue,
         share=revenue / MICROS / best if best > 0 else None,
         budget_used=revenue / (sum(month.budgets.values()) or 1),
-        capacity_used=len(ads) / (sum(plan.monthly_ads for plan in _plans(month)) or 1),
+        capacity_used=len(ads)
+        / (sum(plan.monthly_ads for plan in _plan_of_each_customer(month)) or 1),
         running_micros=list(accumulate(daily)),
         redemptions=sum(ad.redeemed_at is not None for ad in ads),
         fee_micros=sum(ad.fee for ad in ads),

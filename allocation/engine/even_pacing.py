@@ -75,7 +75,7 @@ class EvenPacing:
         limits = balance.bidder.limits
         key = balance.bidder.id, limits.starts_on, limits.ends_on, day
         if key not in self._schedules:
-            self._schedules[key] = self._schedule(balance.bidder, day)
+            self._schedules[key] = self._traffic_schedule(balance.bidder, day)
         dawn, dusk, days, starts, shares = self._schedules[key]
         today = shares[min(int(time - starts) // _STEP_SECONDS, len(shares) - 1)]
 
@@ -90,11 +90,11 @@ class EvenPacing:
         released = arrears + (allowance - arrears) * min(today + _LEAD_IN_DAY, 1)
         return int(ceiling), max(ceil(released), 0)
 
-    def _schedule(self, bidder: Bidder, day: date) -> _Schedule:
+    def _traffic_schedule(self, bidder: Bidder, day: date) -> _Schedule:
         days = range(1, len(self._first_steps))
         runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
         running = np.repeat(runs, np.diff(self._first_steps))
-        traffic = self._traffic * (running & self._bidding(bidder.id))
+        traffic = self._traffic * (running & self._steps_with_bids(bidder.id))
         if not traffic.any():  # its places keep another clock than the operator's
             traffic = running.astype(float)
         with_traffic = int((np.add.reduceat(traffic, self._first_steps[:-1]) > 0).sum())
@@ -104,7 +104,7 @@ class EvenPacing:
         today = (passed[first + 1 : last + 1] - dawn) / (dusk - dawn) if dusk > dawn else np.ones(1)
         return _Schedule(dawn, dusk, max(with_traffic, 1), int(self._edges[first]), today.tolist())
 
-    def _bidding(self, campaign: int) -> np.ndarray:
+    def _steps_with_bids(self, campaign: int) -> np.ndarray:
         """For each step of the month, whether any of the campaign's bids holds in it."""
         rules = self._bids.by_campaign.get(campaign, ())
         week = np.zeros(7 * DAY_MINUTES, bool)

@@ -89,7 +89,7 @@ class Geography:
         self._store_points: dict[int, NDArray[np.float64]] = {}  # beside `stores_of`
         self._by_hours: dict[int, list[StoreSite]] = {}  # one store for each set of opening hours
         self._circles = _Circles.of(())
-        self._replace({fence.id: fence for fence in fences}, {store.id: store for store in stores})
+        self._reindex({fence.id: fence for fence in fences}, {store.id: store for store in stores})
 
     def replacing(
         self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
@@ -98,10 +98,10 @@ class Geography:
         other = Geography()
         for name in vars(other).keys() - _CACHES:
             setattr(other, name, copy(getattr(self, name)))
-        other._replace(fences, stores)
+        other._reindex(fences, stores)
         return other
 
-    def _replace(
+    def _reindex(
         self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
     ) -> None:
         added = [fence for fence in fences.values() if fence]
@@ -197,7 +197,7 @@ class Geography:
         if not self.any_open(advertiser, week_minute):
             return None
         stores = self.stores_of[advertiser]
-        metres = _metres(self._store_points[advertiser], self.fence(place))
+        metres = _metres_from_fence(self._store_points[advertiser], self.fence(place))
         by_distance = np.argsort(metres, kind="stable").tolist()
         n = next(n for n in by_distance if stores[n].is_open(week_minute))
         return NearStore(stores[n], float(metres[n]))
@@ -280,11 +280,11 @@ def _point(row: Fence | StoreSite) -> tuple[float, float, float]:
 
 
 def _metres_between(store: StoreSite, fence: Fence) -> float:
-    """`_metres` for one store, in a tenth of the time that NumPy takes over one."""
+    """`_metres_from_fence` for one store, in a tenth of the time that NumPy takes over one."""
     return round(2 * _EARTH_RADIUS_M * asin(min(dist(_point(store), _point(fence)) / 2, 1)), 6)
 
 
-def _metres(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
+def _metres_from_fence(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
     """From the middle of the fence."""
     return _along_the_ground(_squared_gaps(points, fence))
 

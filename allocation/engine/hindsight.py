@@ -28,16 +28,20 @@ def hindsight_value(
     arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> float:
     """The optimum of LP_BC over the queries that arrived: no policy can earn more."""
-    return solve(_problem([arrivals[n] for n in _order(arrivals)], budgets, plans)).bound
+    return solve(
+        _lp_problem([arrivals[n] for n in _by_customer_and_time(arrivals)], budgets, plans)
+    ).bound
 
 
 def allocate_offline(
     arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> list[int | None]:
     """The campaign for each arrival, if any, within every limit of the customer's plan."""
-    order = _order(arrivals)
+    order = _by_customer_and_time(arrivals)
     queries = [arrivals[n] for n in order]
-    advertisers = allocate(_problem(queries, budgets, plans), list(_limits(queries, plans)))
+    advertisers = allocate(
+        _lp_problem(queries, budgets, plans), list(_plan_constraints(queries, plans))
+    )
     campaigns = list(budgets)
     chosen: list[int | None] = [None] * len(arrivals)
     for n, i in zip(order, advertisers, strict=True):
@@ -46,11 +50,11 @@ def allocate_offline(
     return chosen
 
 
-def _order(arrivals: Sequence[HindsightQuery]) -> list[int]:
+def _by_customer_and_time(arrivals: Sequence[HindsightQuery]) -> list[int]:
     return sorted(range(len(arrivals)), key=lambda n: (arrivals[n].customer, arrivals[n].time))
 
 
-def _problem(
+def _lp_problem(
     queries: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> Problem:
     position = {campaign: i for i, campaign in enumerate(budgets)}
@@ -66,7 +70,9 @@ def _problem(
     )
 
 
-def _limits(queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]) -> Iterator[Limit]:
+def _plan_constraints(
+    queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]
+) -> Iterator[Limit]:
     """The plans' daily caps and gaps between ads, where they can bind."""
     for k, group in groupby(range(len(queries)), lambda j: queries[j].customer):
         own, (_, daily_ads, gap_minutes) = list(group), plans[k]

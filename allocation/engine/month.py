@@ -101,7 +101,7 @@ class Month:
     @property
     def first_visits(self) -> Ints:
         """The month's visits that are a customer's first in a slot, as positions in time order."""
-        return self._between(self.market.month_start, min(self.market.month_end, self.until))
+        return self._first_visits_between(self.market.month_start, min(self.market.month_end, self.until))
 
     @cached_property
     def queries(self) -> list[SimulatedQuery]:
@@ -127,7 +127,7 @@ class Month:
         for visit, customer, place, time, day, weekday, minute, audience in zip(
             *(column.tolist() for column in columns), strict=True
         ):
-            hours = self._hours(place, day, weekday)
+            hours = self._sending_hours(place, day, weekday)
             if not hours.start <= minute < hours.end:
                 continue
             matched = market.bids.match(place, population.audiences[audience], weekday, minute)
@@ -143,7 +143,10 @@ class Month:
 
     def known_at(self, now: int, history_days: int) -> Population:
         """The population with those of its visits that a rebuild at `now` would read."""
-        visits, past = self.population.visits, self._between(now - history_days * DAY_SECONDS, now)
+        visits, past = (
+            self.population.visits,
+            self._first_visits_between(now - history_days * DAY_SECONDS, now),
+        )
         known = Visits(visits.customer[past], visits.place[past], visits.time[past])
         return replace(self.population, visits=known)
 
@@ -156,11 +159,11 @@ class Month:
         keys = (slots - slots[:1]) * len(self.population.ids) + visits.customer[order]
         return order[np.sort(np.unique(keys, return_index=True)[1])]
 
-    def _between(self, start: float, end: float) -> Ints:
+    def _first_visits_between(self, start: float, end: float) -> Ints:
         times = self.population.visits.time[self._first_in_each_slot]
         return self._first_in_each_slot[slice(*np.searchsorted(times, [start, end]))]
 
-    def _hours(self, place: int, day: int, weekday: int) -> SendingHours:
+    def _sending_hours(self, place: int, day: int, weekday: int) -> SendingHours:
         if self.hours_at is None:
             return self.market.hours
         return self.hours_at(place, self.local_date(day, weekday))

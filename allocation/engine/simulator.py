@@ -125,7 +125,7 @@ class Simulation:
     def auction(self, policy: Policy) -> Auction:
         """With each day's pacing made only if some campaign asks for it."""
         market, cost = self.month.market, self.month.segment_cost
-        key, pacing = holdout_key(self.seed), cache(self._pacing)
+        key, pacing = holdout_key(self.seed), cache(self._even_pacing)
         return Auction(market.bids, policy, market.floor, cost, key, pacing)
 
     def decide(
@@ -136,7 +136,7 @@ class Simulation:
         if query.day != self._day:
             self._day = query.day
             for balance in self._balances.values():
-                balance.begin_day()
+                balance.reset_spent_today()
         day, also_in = self.month.calendar[query.day], auction.bids.geography.fences_over
         when = query.time, day, query.weekday, query.minute, query.hours
         stay = Stay(query.place, *when, draw, also_in(query.place))
@@ -179,7 +179,7 @@ class Simulation:
         self.redeem_until(np.nextafter(now, 0))
         market = self._market_at(now)
         left = [each.plan.monthly_ads - each.sent for each in self._recipients]
-        ads, fees = self._sent_ads(), np.array([ad.fee / MICROS for ad in self.ads])
+        ads, fees = self._sent_ads_as_arrays(), np.array([ad.fee / MICROS for ad in self.ads])
         population = replace(
             self.month.known_at(now, planner.history_days),
             capacity_left=np.array(left, dtype=np.int64),
@@ -203,7 +203,7 @@ class Simulation:
         )
         return replace(market, now=now, campaigns=campaigns)
 
-    def _sent_ads(self) -> SentAds:
+    def _sent_ads_as_arrays(self) -> SentAds:
         month, market = self.month, self.month.market
         places = month.population.visits.place[[ad.query.visit for ad in self.ads]].tolist()
 
@@ -222,7 +222,7 @@ class Simulation:
         ]
         return SentAds._make(np.array(rows, np.int64).reshape(-1, len(SentAds._fields)).T.copy())
 
-    def _pacing(self, day: Day) -> EvenPacing:
+    def _even_pacing(self, day: Day) -> EvenPacing:
         # Imported late, like the planners: it loads numba.
         from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
 

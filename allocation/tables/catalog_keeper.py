@@ -70,7 +70,7 @@ class CatalogKeeper(Generic[C]):
         kept = self._kept
         if kept and kept[0] == token and not kept[1].needs_recount:
             return kept[1]
-        if self._background and not wait and (catalog := self._get_soon(token)):
+        if self._background and not wait and (catalog := self._get_without_waiting(token)):
             return catalog
         if reader := self._reader:
             reader.result()
@@ -82,7 +82,7 @@ class CatalogKeeper(Generic[C]):
                 self._kept = token, _updated(self._kept[1])
             return self._kept[1]
 
-    def _get_soon(self, token: str | None) -> C | None:
+    def _get_without_waiting(self, token: str | None) -> C | None:
         """None if there is nothing worth deciding with in the meantime."""
         with self._lock:
             if self._kept is None:
@@ -108,9 +108,9 @@ class CatalogKeeper(Generic[C]):
 
     def _start_reader(self, token: str | None, update: Callable[[], C]) -> None:
         if self._reader is None:
-            self._reader = self._thread.submit(self._read, token, update)
+            self._reader = self._thread.submit(self._read_in_background, token, update)
 
-    def _read(self, token: str | None, update: Callable[[], C]) -> None:
+    def _read_in_background(self, token: str | None, update: Callable[[], C]) -> None:
         kept, usual_switch = None, sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:

@@ -19,7 +19,7 @@ _ROW = struct.Struct(">hiqiqi")
 
 def make_room(build_id: int) -> None:
     # Attaching a table, unlike creating it as a partition, never blocks the live decisions.
-    partition = _partition(build_id)
+    partition = _partition_name(build_id)
     sql.execute(f"""
         DROP TABLE IF EXISTS {partition};
         CREATE TABLE {partition} (LIKE {_TABLE});
@@ -33,14 +33,14 @@ def write_rows(build_id: int, rows: Iterable[tuple[int, bytes | None]]) -> None:
         if row is not None:
             parts += (_ROW.pack(3, 8, customer_id, 8, build_id, len(row)), row)
     parts.append(COPY_TRAILER)
-    statement = f"COPY {_partition(build_id)} (customer_id, build_id, row) FROM STDIN BINARY"
+    statement = f"COPY {_partition_name(build_id)} (customer_id, build_id, row) FROM STDIN BINARY"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         cursor.copy_expert(statement, io.BytesIO(b"".join(parts)), 1 << 20)
 
 
 def analyse(build_id: int) -> None:
     """So that the very first decisions look their rows up by the index."""
-    sql.execute(f"ANALYZE {_partition(build_id)} (customer_id, build_id)")
+    sql.execute(f"ANALYZE {_partition_name(build_id)} (customer_id, build_id)")
 
 
 def drop_unused() -> None:
@@ -52,7 +52,7 @@ def drop_unused() -> None:
     partitions = {name for (name,) in rows}
     # Read second, so that a build which starts meanwhile is not taken for an old one.
     wanted = TableBuild.objects.filter(status__in=[*OPEN, TableBuild.Status.SERVING])
-    if unused := partitions - set(map(_partition, wanted.values_list("pk", flat=True))):
+    if unused := partitions - set(map(_partition_name, wanted.values_list("pk", flat=True))):
         try:
             with transaction.atomic(), connection.cursor() as cursor:
                 cursor.execute(f"""
@@ -65,5 +65,5 @@ def drop_unused() -> None:
                 raise
 
 
-def _partition(build_id: int) -> str:
+def _partition_name(build_id: int) -> str:
     return f"{_TABLE}_{build_id:d}"

@@ -90,7 +90,7 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
     progress = {}
     for row in rows:
         total = from_micros(totals[row.pk])
-        codes = [*_codes(row, today, total, owed.get(row.advertiser_id))]
+        codes = [*_obstacle_codes(row, today, total, owed.get(row.advertiser_id))]
         codes += ["gateway_down"] * gateway_down
         codes = ["ended"] if row.status == Campaign.Status.ENDED else codes
         obstacles = [_obstacle(code, row) for code in codes]
@@ -102,7 +102,9 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
     return progress
 
 
-def _codes(row: Any, today: date, total_spent: Decimal, owed: Decimal | None) -> Iterator[str]:
+def _obstacle_codes(
+    row: Any, today: date, total_spent: Decimal, owed: Decimal | None
+) -> Iterator[str]:
     for code in campaign_blockers(
         status=row.status,
         review=row.review,

@@ -96,7 +96,7 @@ def report(campaign: Campaign, *, at: datetime) -> LiftReport:
     sees_stores = bool(lift_days.store_places(campaign.advertiser_id, current_catalog()))
     snapshot = lift_days.refresh(campaign, at=at)
     stopped_at = lift_days.stopped_at(campaign)
-    _advance(snapshot, sees_stores=sees_stores, until=stopped_at or at, at=at)
+    _update_snapshot(snapshot, sees_stores=sees_stores, until=stopped_at or at, at=at)
     groups = lift = extra = None
     if snapshot.groups:
         groups = Group(*snapshot.groups[:2]), Group(*snapshot.groups[2:])
@@ -125,7 +125,9 @@ def sizes(campaign: Campaign, visit_share: float) -> list[Size]:
     ]
 
 
-def _advance(snapshot: LiftSnapshot, *, sees_stores: bool, until: datetime, at: datetime) -> None:
+def _update_snapshot(
+    snapshot: LiftSnapshot, *, sees_stores: bool, until: datetime, at: datetime
+) -> None:
     days = LiftDay.objects.filter(campaign=snapshot.campaign_id)
     sums = {name: Sum(name, default=0) for name in ("customers", "followed", "visitors")}
     treated, held = (days.filter(held_out=held_out).aggregate(**sums) for held_out in (False, True))

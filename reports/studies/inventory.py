@@ -62,8 +62,8 @@ def run(inventory: Inventory) -> None:
         "total": columns.sum(axis=0).tolist(),
         "budgets": budgets,
         "history_days": seen_days,
-        "place": _rows(market.place_ids[visits.place], columns),
-        "hour": _rows(minute // 60, columns),
+        "place": _sum_by_key(market.place_ids[visits.place], columns),
+        "hour": _sum_by_key(minute // 60, columns),
         "segment": _by_segment(sample, by_customer),
     }
 
@@ -114,10 +114,10 @@ def _by_segment(sample: Population, by_customer: Floats) -> list[list[float]]:
     pairs = list(members.values_list("customer", "segment"))
     pairs += [(id_, UNKNOWN) for id_ in set(sample.ids.tolist()) - {id_ for id_, _ in pairs}]
     customers, segments = np.array(pairs).T
-    return _rows(segments, by_customer[np.searchsorted(sample.ids, customers)])
+    return _sum_by_key(segments, by_customer[np.searchsorted(sample.ids, customers)])
 
 
-def _rows(keys: Ints, columns: Floats) -> list[list[float]]:
+def _sum_by_key(keys: Ints, columns: Floats) -> list[list[float]]:
     found, position = np.unique(keys, return_inverse=True)
     sums = np.zeros((len(found), columns.shape[1]))
     np.add.at(sums, position, columns)

@@ -75,7 +75,7 @@ def run(study: WhatIf) -> None:
     booked = {m.plan.pk: m for m in margins(catalog.carrier, study.month) if m.plan}
     from_ledgers = stored.own_budgets and plan.pk in booked
     before = {
-        id_: _booked(each, booked[id_]) if from_ledgers and id_ in booked else each
+        id_: _with_ledger_figures(each, booked[id_]) if from_ledgers and id_ in booked else each
         for id_, each in played.items()
     }
     floor = catalog.carrier.floor if study.floor is None else study.floor
@@ -83,7 +83,8 @@ def run(study: WhatIf) -> None:
 
     def with_cap(cap: int) -> Plans:
         moved = {
-            id_: _moved(before[id_], played[id_], new) for id_, new in play(cap, floor).items()
+            id_: _plus_difference(before[id_], played[id_], new)
+            for id_, new in play(cap, floor).items()
         }
         own = moved[plan.pk]
         discounts = _discounts(own.customers, percent, plan, study.period)
@@ -166,7 +167,7 @@ def _discounts(customers: float, percent: Decimal, plan: Plan, period: Period) -
     return customers * float(percent * plan.monthly_bill) / 100 * elapsed
 
 
-def _booked(played: PlanFigures, margin: Margin) -> PlanFigures:
+def _with_ledger_figures(played: PlanFigures, margin: Margin) -> PlanFigures:
     return played._replace(
         customers=margin.customers or played.customers,
         ads=margin.ads,
@@ -177,7 +178,7 @@ def _booked(played: PlanFigures, margin: Margin) -> PlanFigures:
     )
 
 
-def _moved(base: PlanFigures, old: PlanFigures, new: PlanFigures) -> PlanFigures:
+def _plus_difference(base: PlanFigures, old: PlanFigures, new: PlanFigures) -> PlanFigures:
     return base._replace(
         ads=max(base.ads + new.ads - old.ads, 0),
         income=max(base.income + new.income - old.income, min(base.income, 0)),

@@ -24,7 +24,7 @@ class ActivityModel(NamedTuple):
     totals: Floats  # the sample's queries on each day
     weights: Floats  # of the features, each divided by its sum over the sample
     trial_queries: Floats  # the sample's queries in one trial
-    # These two are coefficients of `_terms`.
+    # These two are coefficients of `_regressors`.
     other_queries: Floats  # the other queries of a customer who makes one at some time
     later_queries: Floats  # the queries on later days of a customer who makes one today
     burst: Floats  # their further queries today, beyond their usual rate
@@ -64,10 +64,10 @@ def learn_activity(history: History, horizon: int) -> ActivityModel:
     actual = np.concatenate([sendable[cut : cut + length].sum(axis=0) for cut in cuts])
     first_day = np.concatenate([sendable[cut] for cut in cuts])
     traffic = np.array([totals[cut : cut + length].sum() for cut in cuts])
-    weights = _mixture(shares[:, actual > 0], actual[actual > 0] / len(cuts))
+    weights = _mixture_weights(shares[:, actual > 0], actual[actual > 0] / len(cuts))
 
     expected = weights @ shares * np.repeat(traffic, history.customers)
-    terms = _terms(expected, unseen)
+    terms = _regressors(expected, unseen)
     later = np.repeat(1 - totals[cuts] / traffic, history.customers)
     other_queries = _regress(terms, actual - 1, actual)
     after, present = actual - first_day, (first_day > 0) & (later > 0)
@@ -81,7 +81,7 @@ def learn_activity(history: History, horizon: int) -> ActivityModel:
         other_queries,
         later_queries,
         np.maximum(burst / (first_day.sum() + FORECAST.prior_queries), 0),
-        *_shapes(usual[present], later[present], after[present].astype(np.int64)),
+        *_fit_dispersion(usual[present], later[present], after[present].astype(np.int64)),
     )
 
 
@@ -90,7 +90,7 @@ def outlook(activity: ActivityModel, history: History, traffic: float) -> Outloo
     sendable, other = history.counts(history.sendable), history.counts(~history.sendable)
     features = _features(sendable, other, activity.totals)
     share = activity.weights @ features
-    in_trial = _terms(share * activity.trial_queries, features[-2])
+    in_trial = _regressors(share * activity.trial_queries, features[-2])
     trials = traffic / activity.trial_queries
     terms = in_trial * np.array(
         [[trials], [trials**FORECAST.burst_exponent], [trials**FORECAST.burst_exponent]]
@@ -133,7 +133,7 @@ def _features(sendable: Floats, other: Floats, totals: Floats) -> Floats:
     )
 
 
-def _terms(expected: Floats, unseen: Floats) -> Floats:
+def _regressors(expected: Floats, unseen: Floats) -> Floats:
     return np.array([expected, 1 - unseen, unseen])
 
 
@@ -159,7 +159,7 @@ def _prior_activity(totals: Floats, weights: Floats, customers: int) -> Activity
     )
 
 
-def _mixture(shares: Floats, actual: Floats) -> Floats:
+def _mixture_weights(shares: Floats, actual: Floats) -> Floats:
     """The likeliest weights, by expectation-maximisation."""
     weights = _PRIOR_WEIGHTS
     for _ in range(FORECAST.mixture_rounds):
@@ -183,7 +183,7 @@ def _regress(terms: Floats, counts: Floats, weight: Floats, start: Floats | None
     return coefficients
 
 
-def _shapes(usual: Floats, later: Floats, actual: Ints) -> tuple[Floats, Floats]:
+def _fit_dispersion(usual: Floats, later: Floats, actual: Ints) -> tuple[Floats, Floats]:
     """The likeliest negative binomial for later days' queries, in thirds of the customers."""
     if len(actual) < 3:
         return np.ones(1), np.array([FORECAST.prior_shape])

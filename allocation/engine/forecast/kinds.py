@@ -64,11 +64,11 @@ def situations_of(market: Market) -> Situations:
         for place in terms.excluded_places
     )
     place_ids = tuple(market.place_ids.tolist())
-    return _situations(market.bids, place_ids, market.hours, market.floor, exclusions)
+    return _cached_situations(market.bids, place_ids, market.hours, market.floor, exclusions)
 
 
 @lru_cache(maxsize=1)  # every shard asks, and a backtest each night, of the same book
-def _situations(
+def _cached_situations(
     book: BidBook,
     place_ids: tuple[int, ...],
     hours: SendingHours,

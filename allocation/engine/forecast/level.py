@@ -16,14 +16,14 @@ class Level(NamedTuple):
 
 def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -> Level:
     """`observed` is the share of each day that has passed, and `horizon` the days to forecast."""
-    usual = _usual(totals, observed)
+    usual = _rolling_median(totals, observed)
     outage = (totals < FORECAST.outage_share * usual * observed) & (
         usual * observed >= FORECAST.outage_min_queries
     )
     # Three such days running are a fall in traffic, and no longer a gap in the data.
     if len(outage) >= 3 and outage[-3:].all() and totals[-3:].all():
         outage[np.flatnonzero(~outage).max(initial=-1) + 1 :] = False
-    weekdays = _weekdays(totals * ~outage, usual * observed * ~outage, weekday)
+    weekdays = _weekday_factors(totals * ~outage, usual * observed * ~outage, weekday)
     exposure = observed * weekdays[weekday] * ~outage
     counted = totals * ~outage
 
@@ -31,7 +31,7 @@ def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -
     age = np.subtract.outer(np.arange(len(totals)), np.arange(len(totals)))
     decay = (age >= 0) * 0.5 ** (np.abs(age) / np.array(FORECAST.level_half_lives)[:, None, None])
     levels = (decay @ counted + 1e-9) / (decay @ exposure + 1e-9)
-    errors = _errors(levels, counted, exposure, horizon)
+    errors = _half_life_errors(levels, counted, exposure, horizon)
     weights = errors**-4 / (errors**-4).sum()
     # Lower the level by the recent share of outages beyond the first: repeated ones will recur.
     recent = decay[-1, -1]
@@ -51,13 +51,13 @@ def _volatility(totals: Floats, expected: Floats, weights: Floats) -> float:
     )
 
 
-def _usual(totals: Floats, observed: Floats) -> Floats:
+def _rolling_median(totals: Floats, observed: Floats) -> Floats:
     """The median of the fortnight around each day."""
     whole = totals / np.maximum(observed, 0.05)
     return np.array([np.median(whole[max(day - 9, 0) : day + 5]) for day in range(len(whole))])
 
 
-def _weekdays(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
+def _weekday_factors(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
     prior = FORECAST.prior_weekday_days * max(expected.mean(), FORECAST.outage_min_queries)
     seen, usual = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
     group = np.arange(7) // 5
@@ -66,7 +66,7 @@ def _weekdays(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
     return factors / factors.mean()
 
 
-def _errors(levels: Floats, counted: Floats, exposure: Floats, horizon: int) -> Floats:
+def _half_life_errors(levels: Floats, counted: Floats, exposure: Floats, horizon: int) -> Floats:
     """How far off each half-life was, on each past day, about the days that followed."""
     days = np.arange(len(counted) - 1)
     until = np.minimum(days + horizon, len(counted) - 1)

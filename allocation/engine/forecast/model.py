@@ -63,7 +63,7 @@ def learn(market: Market, sample: Population) -> ForecastModel:
     if activity.totals.any():
         noons = history.edges[:-1] + DAY_SECONDS // 2
         weekday = week_minutes(noons, market.timezone) // DAY_MINUTES
-        observed = _observed(market, history, place_model, shapes.ravel())
+        observed = _share_of_days_passed(market, history, place_model, shapes.ravel())
         level = learn_level(activity.totals, observed, weekday, horizon)
     else:
         level = Level(
@@ -97,7 +97,9 @@ def zone_shares(market: Market, place_model: PlaceModel) -> Floats:
     return np.bincount(zone_of_place, place_model.popularity, len(names)).astype(np.float64)
 
 
-def _observed(market: Market, history: History, place_model: PlaceModel, week: Floats) -> Floats:
+def _share_of_days_passed(
+    market: Market, history: History, place_model: PlaceModel, week: Floats
+) -> Floats:
     """How much of each day's traffic has passed: all of it, except today's."""
     times = np.arange(history.edges[-2], history.edges[-1], STEP_SECONDS)
     traffic = zone_shares(market, place_model) @ week[zone_steps(market, times)]

@@ -82,10 +82,10 @@ def learn_places(market: Market, sample: Population, history: History) -> PlaceM
     return PlaceModel(
         market.place_ids,
         popularity,
-        *_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
+        *_visits_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
         dayparts / overall,
         *_place_weights(totals(pair, past, len(pairs)), customer, pair[tried], popularity[place]),
-        _strength(
+        _best_crowd_strength(
             totals(moment, past * sent, len(moments))[moment[tried]],
             totals(pair, past * sent, len(pairs))[pair[tried]],
             dayparts[history.place[tried], DAYPART[history.step[tried]]],
@@ -101,12 +101,14 @@ def _place_weights(
     for one_off_visits in FORECAST.one_off_visits:
         habit = habitual(visits, one_off_visits)
         strays = totals(customer, visits - habit, 0)[customer[tried]]
-        fit, strength = _strength(habit[tried] + strays * crowd[tried], out_of, crowd[tried])
+        fit, strength = _best_crowd_strength(
+            habit[tried] + strays * crowd[tried], out_of, crowd[tried]
+        )
         fits.append((fit, np.array(one_off_visits), strength))
     return max(fits, key=lambda each: each[0])[1:]
 
 
-def _by_segment(
+def _visits_by_segment(
     audiences: Sequence[Audience], audience: Ints, place: Ints, weight: Floats, places: int
 ) -> tuple[Ints, Floats]:
     members = np.array(
@@ -121,7 +123,7 @@ def _by_segment(
     return segment_ids, visits.reshape(len(segment_ids), places)
 
 
-def _strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
+def _best_crowd_strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
     """The best fit of the last days to those before, and the weight for the crowd that gives it."""
     every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]

@@ -83,19 +83,19 @@ def predict(market: Market, model: ForecastModel, population: Population) -> For
     usual = totals(situations.at.ravel(), place_steps.ravel(), count)
     ahead = totals(situations.at.ravel(), (place_steps * steps_left[place_zone]).ravel(), count)
 
-    who, situation, visits = _own(history, population, situations, usual, place_model)
+    who, situation, visits = _habitual_visits(history, population, situations, usual, place_model)
     evidence = (
         totals(history.customer, visit_weights(history), history.customers) + place_model.strength
     )
     crowd_share = 1 - totals(who, visits, history.customers) / evidence
     # The days left may hold more of some situations than a week does, or none.
     visits *= (ahead / np.maximum(usual, 1e-300))[situation]
-    own_share = _shares(who, visits, history.customers) * (1 - crowd_share[who])
-    group, crowd_situation, crowd_visits = _crowds(
+    own_share = _shares_of_row(who, visits, history.customers) * (1 - crowd_share[who])
+    group, crowd_situation, crowd_visits = _crowd_visits(
         place_model, audiences, audience, situations, ahead
     )
 
-    crowd_visits = _shares(group, crowd_visits, len(audiences))
+    crowd_visits = _shares_of_row(group, crowd_visits, len(audiences))
     expected = outlook(model.activity, history, float(horizon.traffic.sum()))
     crowd_queries = totals(audience, crowd_share * expected.queries, len(audiences))
     kind, kinds = _kinds(
@@ -175,7 +175,7 @@ def _horizon(market: Market, week: Floats, place_model: PlaceModel) -> Horizon:
     return Horizon(edges, step, traffic)
 
 
-def _own(
+def _habitual_visits(
     history: History,
     population: Population,
     situations: Situations,
@@ -200,7 +200,7 @@ def _own(
     return (pairs // places)[owner], situation, visits * scale[owner]
 
 
-def _crowds(
+def _crowd_visits(
     place_model: PlaceModel,
     audiences: list[Audience],
     audience: Ints,
@@ -226,7 +226,7 @@ def _crowds(
     return np.concatenate(groups)[owner], situation, visits
 
 
-def _shares(row: Ints, weight: Floats, rows: int) -> Floats:
+def _shares_of_row(row: Ints, weight: Floats, rows: int) -> Floats:
     return weight / np.maximum(totals(row, weight, rows), 1e-300)[row]
 
 

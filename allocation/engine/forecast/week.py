@@ -30,12 +30,12 @@ def day_shapes(steps: Ints, hours: SendingHours) -> Floats:
     counts = np.bincount(steps, minlength=WEEK_STEPS).reshape(7, DAY_STEPS)
     is_open = open_minutes(hours)[1] / STEP_MINUTES
     strength = FORECAST.prior_step_visits * is_open.sum()
-    any_day = _shares(counts.sum(axis=0) + FORECAST.prior_step_visits * is_open)
+    any_day = _normalised(counts.sum(axis=0) + FORECAST.prior_step_visits * is_open)
     working, weekend = (
-        _shares(counts[days].sum(axis=0) + strength * any_day) for days in (~_WEEKEND, _WEEKEND)
+        _normalised(counts[days].sum(axis=0) + strength * any_day) for days in (~_WEEKEND, _WEEKEND)
     )
     return np.where(_WEEKEND[:, None], weekend, working)
 
 
-def _shares(weights: Floats) -> Floats:
+def _normalised(weights: Floats) -> Floats:
     return weights / (weights.sum() or 1.0)

@@ -88,21 +88,21 @@ class _Program:
         self.model = pulp.LpProblem("adcell", pulp.LpMaximize)
         self.x = [self.model.add_variable(f"x_{n}", 0, None, category) for n in self.among]
 
-        of_query = self._grouped(query)
+        of_query = self._terms_by_key(query)
         for j, terms in of_query.items():
-            self.model += _total(terms, per=problem.arrivals[j]) <= 1  # (F)
-        for k, terms in self._grouped(problem.customer[query]).items():
+            self.model += _weighted_sum(terms, per=problem.arrivals[j]) <= 1  # (F)
+        for k, terms in self._terms_by_key(problem.customer[query]).items():
             if np.isfinite(problem.capacity[k]):
-                self.model += _total(terms) <= problem.capacity[k]  # (C)
+                self.model += _weighted_sum(terms) <= problem.capacity[k]  # (C)
         for queries, ads in limits:
             if terms := [term for j in queries for term in of_query.get(j, ())]:
-                self.model += _total(terms) <= ads
+                self.model += _weighted_sum(terms) <= ads
 
         self.spend: dict[int, pulp.LpAffineExpression] = defaultdict(pulp.LpAffineExpression)
         for x, i, amount in zip(self.x, bidder[self.among].tolist(), worth.tolist(), strict=True):
             self.spend[i].addterm(x, amount / unit)
 
-    def _grouped(self, keys: Ints) -> dict[int, list[_Term]]:
+    def _terms_by_key(self, keys: Ints) -> dict[int, list[_Term]]:
         groups = defaultdict(list)
         for x, n in zip(self.x, self.among.tolist(), strict=True):
             groups[int(keys[n])].append((x, float(self.most[n])))
@@ -132,5 +132,5 @@ class _HiGHS(pulp.HiGHS):
         return pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible
 
 
-def _total(terms: Iterable[_Term], per: float = 1) -> pulp.LpAffineExpression:
+def _weighted_sum(terms: Iterable[_Term], per: float = 1) -> pulp.LpAffineExpression:
     return pulp.LpAffineExpression([(x, most / per) for x, most in terms])

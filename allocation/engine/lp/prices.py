@@ -33,7 +33,7 @@ class Proof:
 
 def find_prices(problem: Problem, gap: float) -> Proof:
     """Stops at `gap`, or where it can get no closer: the result says which."""
-    current = sweep(problem, *_start(problem, gap))
+    current = sweep(problem, *_first_prices(problem, gap))
     found = Proof(current, min(current.bound, float(problem.budget.sum())), 1)
     reach = 3 * current.softness
     while found.gap > gap and found.sweeps < _MOST_SWEEPS:
@@ -60,7 +60,7 @@ def find_prices(problem: Problem, gap: float) -> Proof:
     return found
 
 
-def _start(problem: Problem, gap: float) -> tuple[Floats, float]:
+def _first_prices(problem: Problem, gap: float) -> tuple[Floats, float]:
     customers = len(problem.capacity)
     if customers > _SAMPLE_ABOVE:
         sample = problem.part(np.arange(0, customers, _SAMPLE_STRIDE))

@@ -56,14 +56,14 @@ def sweep(problem: Problem, prices: Floats, softness: float, guess: Floats | Non
         )
         return np.array(duals), demand, curvature
 
-    (soft_dual, dual), demand, taken_back = _added(in_threads(fill, problem.first_query))
+    (soft_dual, dual), demand, taken_back = _sum_over_threads(in_threads(fill, problem.first_query))
 
     def charge(start: int, stop: int) -> tuple[Floats, Floats]:
         spend, curvature = np.zeros(advertisers), np.zeros(shape)
         kernels.charge_kinds(start, stop, *lists, values, demand, spend, curvature)
         return spend, curvature
 
-    spend, curvature = _added(in_threads(charge, bids.first))
+    spend, curvature = _sum_over_threads(in_threads(charge, bids.first))
     budget = np.where(prices > 0, problem.budget, 0)
     return Sweep(
         prices=prices,
@@ -122,7 +122,7 @@ def in_threads(work: Callable[[int, int], T], first: Ints) -> list[T]:
         return [work(*ranges[0]), *(other.result() for other in others)]
 
 
-def _added(results: list[tuple[Floats, ...]]) -> tuple[Floats, ...]:
+def _sum_over_threads(results: list[tuple[Floats, ...]]) -> tuple[Floats, ...]:
     for result in results[1:]:
         for total, part in zip(results[0], result, strict=True):
             total += part

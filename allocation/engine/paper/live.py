@@ -60,7 +60,7 @@ class PaperPolicy(Policy):
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         if self._summary is None or self._summary.month_start != query.month_start:
             return Choice(max(candidates, key=lambda candidate: candidate.charge), SENT)
-        slot_price, threshold = self._read(query)
+        slot_price, threshold = self._slot_price_and_threshold(query)
         advice = [self._campaigns.get(candidate.campaign, (0.0, 1.0)) for candidate in candidates]
         values = [
             (1 - price) * candidate.bid
@@ -86,7 +86,7 @@ class PaperPolicy(Policy):
         nearest = values.index(best)
         return Choice(candidates[nearest], NOT_PLANNED, min(advice[nearest][0], 1), threshold)
 
-    def _read(self, query: Query) -> tuple[float, float]:
+    def _slot_price_and_threshold(self, query: Query) -> tuple[float, float]:
         """μ_k, and E[k, t+1, r] - E[k, t+1, r-1], from the nearest that were stored."""
         row = query.row
         if not row or row[0] != _ROW_VERSION or len(row) < _HEADER.size + 2 * KNOTS:

@@ -65,7 +65,7 @@ class Demand:
         )
         nothing = np.zeros(0, np.int64)
         self._customers = CustomerArrays(
-            mix=_mix(forecast, ads > 0, draws),
+            mix=_sample_kinds(forecast, ads > 0, draws),
             ads=ads,
             queries=traffic * outlook.queries,
             other_queries=traffic * outlook.other_queries,
@@ -77,9 +77,9 @@ class Demand:
             ad_limits=ad_limits,
         )
         if redemptions is not None:
-            self._count_fees(market, population, forecast, *redemptions)
+            self._add_redemption_odds(market, population, forecast, *redemptions)
 
-    def _count_fees(
+    def _add_redemption_odds(
         self,
         market: Market,
         population: Population,
@@ -114,7 +114,7 @@ class Demand:
 
     def spend(self, multiplier: Floats, fee_capped: Floats) -> Spend:
         """`multiplier` is 1 - λ, by campaign."""
-        arguments = self._customers, self._priced(multiplier, fee_capped)
+        arguments = self._customers, self._bidders_at_prices(multiplier, fee_capped)
         powers = PRICED.softmax_power, PRICED.ranking_power
         parts = in_threads(
             lambda *span: kernels.expected_spend(*span, *arguments, *powers),
@@ -127,14 +127,14 @@ class Demand:
     ) -> Floats:
         """What each customer's last ad is expected to earn, by ads left and queries expected."""
         out = np.zeros((*ranks.shape, horizons.shape[1]))
-        customers, bidders = self._customers, self._priced(multiplier, fee_capped)
-        arguments = PRICED.ranking_power, _rates(customers.shape), horizons, ranks, out
+        customers, bidders = self._customers, self._bidders_at_prices(multiplier, fee_capped)
+        arguments = PRICED.ranking_power, _gamma_quantiles(customers.shape), horizons, ranks, out
         in_threads(
             lambda *span: kernels.run_dp(*span, customers, bidders, *arguments), customers.mix.start
         )
         return out
 
-    def _priced(self, multiplier: Floats, fee_capped: Floats) -> BidderArrays:
+    def _bidders_at_prices(self, multiplier: Floats, fee_capped: Floats) -> BidderArrays:
         return self._bidders._replace(
             bid_multiplier=multiplier,
             fee_multiplier=np.where(fee_capped > 0, multiplier, 1.0),
@@ -142,7 +142,7 @@ class Demand:
         )
 
 
-def _mix(forecast: Forecast, wanted: np.ndarray, draws: int) -> Csr:
+def _sample_kinds(forecast: Forecast, wanted: np.ndarray, draws: int) -> Csr:
     """Each wanted customer's own kinds, and a sample of those of the crowd that they belong to.
 
     The sample is stratified by the highest bid, and drawn in proportion to it, since thresholds
@@ -201,7 +201,7 @@ def _ad_limits(market: Market, population: Population) -> tuple[Floats, Csr]:
     return limit, Csr(starts(customer, len(population.ids)), campaign, np.maximum(theirs, 0))
 
 
-def _rates(shape: Floats) -> Floats:
+def _gamma_quantiles(shape: Floats) -> Floats:
     """Five equally likely values of a gamma variable with mean 1 (Wilson and Hilferty's form)."""
     normal, variance = np.array([-1.4, -0.53, 0, 0.53, 1.4]), 1 / (9 * shape[:, None])
     rates = np.maximum(1 - variance + normal * np.sqrt(variance), 0) ** 3

@@ -34,7 +34,7 @@ class PricedPlanner:
             market,
             sample,
             forecast,
-            _redemptions(market, model, sample),
+            _model_with_profiles(market, model, sample),
             ads=allowances_of(market, sample).usable(forecast.outlook.other_queries + 1),
             draws=PRICED.price_draws,
             traffic=1 / (1 + PRICED.budget_caution * forecast.downside),
@@ -51,7 +51,7 @@ class PricedPlanner:
 
         scarcity, spend = find_prices(spend_at, money * sample.share, width, start)
         summary = Summary(
-            **_paces(market, forecast, money, fee_capped),
+            **_pacing_arrays(market, forecast, money, fee_capped),
             scarcity=scarcity,
             width=width,
             fee_ratio=fee_ratio,
@@ -75,7 +75,7 @@ class PricedPlanner:
         summary = Summary.from_bytes(fit.summary)
         if summary is None:
             raise ValueError("This is not a summary of priced, or not one of this version.")
-        return _rows(market, ForecastModel.from_bytes(fit.fit_state), summary, shard)
+        return _customer_rows(market, ForecastModel.from_bytes(fit.fit_state), summary, shard)
 
 
 def _predict(market: Market, model: ForecastModel, population: Population) -> Forecast:
@@ -110,7 +110,7 @@ def _redemption_model(
     return fit_model(market, sample, usual_value=usual_value, month_ads=month_ads)
 
 
-def _redemptions(
+def _model_with_profiles(
     market: Market, model: RedemptionModel | None, population: Population
 ) -> Redemptions | None:
     return model and Redemptions(model, fit_profiles(market, model, population))
@@ -148,7 +148,7 @@ def _budgets(
     )
 
 
-def _paces(market: Market, forecast: Forecast, money: Floats, fee_capped: Floats) -> Arrays:
+def _pacing_arrays(market: Market, forecast: Forecast, money: Floats, fee_capped: Floats) -> Arrays:
     """A daily limit does not carry over, so a campaign that it holds back is paced to tonight."""
     campaigns, horizon = market.campaigns, forecast.horizon
     tonight = midnights(market.now, market.now + 1, market.timezone)[-1]
@@ -182,7 +182,7 @@ def _newcomers(
         audiences=[Audience()],
         visits=Visits(nobody, nobody, nobody),
     )
-    rows = [row for row in _rows(market, model, summary, newcomers) if row is not None]
+    rows = [row for row in _customer_rows(market, model, summary, newcomers) if row is not None]
     return {
         "newcomer_ads": ads,
         "newcomer_ends": np.cumsum([len(row) for row in rows], dtype=np.int64),
@@ -190,11 +190,11 @@ def _newcomers(
     }
 
 
-def _rows(
+def _customer_rows(
     market: Market, model: ForecastModel, summary: Summary, shard: Population
 ) -> list[bytes | None]:
     forecast, allowances = _predict(market, model, shard), allowances_of(market, shard)
-    redemptions = _redemptions(market, summary.model(), shard)
+    redemptions = _model_with_profiles(market, summary.model(), shard)
     demand = Demand(
         market, shard, forecast, redemptions, ads=allowances.left, draws=PRICED.threshold_draws
     )

@@ -74,22 +74,22 @@ def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> 
     if daily_ads and 1 <= (left_today := daily_ads - max(had - left, 0)) <= LAST_OF_DAY:
         spacing = max(spacing, spacings[left_today])
     # An ad now may cost a later one and a better one today. Those overlap, so they add to less.
-    return hypot(_monthly(row, had, left, ahead), spacing * sqrt(today)) * highest / _FULL
+    return hypot(_monthly_threshold(row, had, left, ahead), spacing * sqrt(today)) * highest / _FULL
 
 
-def _monthly(row: bytes, had: int, left: int, ahead: float) -> float:
+def _monthly_threshold(row: bytes, had: int, left: int, ahead: float) -> float:
     if left > had:  # after a refund: more ads for the same traffic is like less traffic
         ahead, left = ahead * had / left, had
     last = min((len(row) - _FIRST_RANK) // _RANK.size, len(SENT_SINCE)) - 1
     rank = bisect_right(SENT_SINCE, had - left, 0, last + 1) - 1
-    value = _at_rank(row, rank, ahead)
+    value = _threshold_at_rank(row, rank, ahead)
     if rank < last and (beyond := had - left - SENT_SINCE[rank]):
         gap = min(SENT_SINCE[rank + 1], had - 1) - SENT_SINCE[rank]
-        value += (_at_rank(row, rank + 1, ahead) - value) * beyond / gap
+        value += (_threshold_at_rank(row, rank + 1, ahead) - value) * beyond / gap
     return value
 
 
-def _at_rank(row: bytes, rank: int, ahead: float) -> float:
+def _threshold_at_rank(row: bytes, rank: int, ahead: float) -> float:
     values = _RANK.unpack_from(row, _FIRST_RANK + _RANK.size * rank)
     if ahead < AHEAD[0]:
         return values[0] * ahead / AHEAD[0]

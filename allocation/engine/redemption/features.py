@@ -39,11 +39,13 @@ class Examples(NamedTuple):
 
 def distances_of(sites: Sites) -> Distances:
     arrays = (sites.place_points, sites.store_points, sites.first_store)
-    return Distances(sites, *_measured(*(each.tobytes() for each in arrays)))
+    return Distances(sites, *_cached_distances(*(each.tobytes() for each in arrays)))
 
 
 @lru_cache(maxsize=1)  # every shard asks for the same
-def _measured(places: bytes, stores: bytes, first: bytes) -> tuple[Codes, NDArray[np.float32]]:
+def _cached_distances(
+    places: bytes, stores: bytes, first: bytes
+) -> tuple[Codes, NDArray[np.float32]]:
     place_points, store_points = (np.frombuffer(each).reshape(-1, 3) for each in (places, stores))
     unused = np.zeros(0, np.int64)
     sites = Sites(unused, place_points, store_points, np.frombuffer(first, np.int64), unused)

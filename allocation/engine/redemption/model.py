@@ -117,7 +117,10 @@ class Profile(NamedTuple):
 
     def to_bytes(self) -> bytes:
         segments, pairs = self.segments[:255], len(self.campaigns)
-        head, body = _PROFILE.pack(self.term, len(segments), pairs), _body(len(segments), pairs)
+        head, body = (
+            _PROFILE.pack(self.term, len(segments), pairs),
+            _profile_layout(len(segments), pairs),
+        )
         return head + body.pack(*segments, *self.campaigns, *self.pair_steps)
 
 
@@ -125,7 +128,7 @@ def read_profile(data: bytes) -> tuple[float, Sequence[int], dict[int, int]]:
     """A `Profile`'s term, segments and steps by campaign. A newcomer's, if it cannot be read."""
     try:
         term, segments, pairs = _PROFILE.unpack_from(data)
-        body = _body(segments, pairs).unpack_from(data, _PROFILE.size)
+        body = _profile_layout(segments, pairs).unpack_from(data, _PROFILE.size)
     except struct.error:
         return 0.0, (), {}
     steps = dict(zip(body[segments:], body[segments + pairs :], strict=False)) if pairs else {}
@@ -133,7 +136,7 @@ def read_profile(data: bytes) -> tuple[float, Sequence[int], dict[int, int]]:
 
 
 @lru_cache(maxsize=1024)
-def _body(segments: int, pairs: int) -> struct.Struct:
+def _profile_layout(segments: int, pairs: int) -> struct.Struct:
     return struct.Struct(f"<{segments}q{pairs}I{pairs}b")
 
 
@@ -157,7 +160,9 @@ class Predictor:
         pairs = (model.pair_segments, model.pair_campaigns, model.pair_terms)
         for segment, campaign, term in zip(*(each.tolist() for each in pairs), strict=True):
             self._segment_terms[segment][campaign] = term
-        self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(self._measure)
+        self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(
+            self._distances_from
+        )
 
     def expected_fees(
         self, place: int, profile: bytes, candidates: Sequence[Candidate]
@@ -191,7 +196,7 @@ class Predictor:
             fees.append(fee * probability)
         return probabilities, fees
 
-    def _measure(self, place: int) -> bytes:
+    def _distances_from(self, place: int) -> bytes:
         if (n := self._places.get(place)) is None:
             return bytes([USUAL_DISTANCE]) * (len(self._sites.first_store) + 1)
         return self._sites.distances(slice(n, n + 1)).tobytes()
