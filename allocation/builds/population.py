@@ -51,6 +51,7 @@ class Census(NamedTuple):
 
 
 def take_census() -> Census:
+    """Count the customers who may be sent ads, and cut their ids into shards."""
     with connection.cursor() as cursor:
         cursor.execute(
             f"""
@@ -70,7 +71,7 @@ def take_census() -> Census:
 def read_sample(
     market: Market, history_days: int, customers: int, size: int | None = None
 ) -> Population:
-    """Much the same customers each night, so that the last prices are a good start."""
+    """Read a sample of customers, much the same each night so that the last prices still fit."""
     size = size or SAMPLE_SIZE
     if customers <= size:
         return read_shard(market, history_days, 0, _LARGEST_ID)
@@ -106,6 +107,7 @@ def read_ad_totals(market: Market, history_days: int) -> AdTotals:
 
 
 def read_shard(market: Market, history_days: int, first: int, last: int) -> Population:
+    """Read the reachable customers with ids from `first` to `last`, with their visits and ads."""
     chosen = "BETWEEN %(first)s AND %(last)s"
     return _read_customers(market, history_days, chosen, {"first": first, "last": last})
 
@@ -113,7 +115,7 @@ def read_shard(market: Market, history_days: int, first: int, last: int) -> Popu
 def _read_customers(
     market: Market, history_days: int, chosen: str, values: dict[str, Any]
 ) -> Population:
-    """`chosen` is SQL that follows a customer's id, with its parameters in `values`."""
+    """Read the customers whose id meets the SQL `chosen`, with their plans, visits and ads."""
     now = datetime.fromtimestamp(market.now, UTC)
     facts = ("c.id", PLAN_ID_SQL.format(month="%(month)s"), "u.sent", "c.age_band")
     columns = _columns(
@@ -148,6 +150,7 @@ def _read_customers(
 def _read_audiences(
     market: Market, ids: Ints, ages: Ints, chosen: str, values: dict[str, Any]
 ) -> tuple[list[Audience], Ints]:
+    """The distinct sets of segments and age among these customers, and each one's position."""
     named = {rule.segment for rule in market.bids.rules}.union(
         *((terms.trade, *terms.excluded_segments) for terms in market.campaigns.terms)
     )
@@ -171,7 +174,7 @@ def _read_audiences(
 
 
 def _read_visits(market: Market, ids: Ints, chosen: str, values: dict[str, Any]) -> Visits:
-    """A week at a time, since the server packs at most 1 GB into an answer."""
+    """Read these customers' visits, a week at a time, since an answer holds at most 1 GB."""
     weeks = [
         _columns(
             ["int8send(customer_id)", "int8send(place_id)", "timestamptz_send(at)"],
@@ -209,7 +212,7 @@ def _seconds(microseconds: Ints) -> Ints:
 
 
 def _positions(ascending: Ints, wanted: Ints) -> Ints:
-    """Where each is, or -1."""
+    """The position of each `wanted` id in `ascending`, or -1 if it is not there."""
     if not len(ascending):
         return np.full(len(wanted), -1)
     least, span = ascending[0], ascending[-1] - ascending[0] + 1
@@ -222,7 +225,7 @@ def _positions(ascending: Ints, wanted: Ints) -> Ints:
 
 
 def _columns(expressions: Sequence[str], source: str, values: Mapping[str, Any]) -> list[Ints]:
-    """Each expression gives eight bytes for a row, and is never null. Rows come in any order.
+    """Select these SQL expressions as arrays of 8-byte integers, never null, in any order of rows.
 
     Having the server pack each column costs both sides far less than a message for each row.
     """

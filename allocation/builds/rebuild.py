@@ -46,7 +46,7 @@ def rebuild_now(*, at: datetime, advance: Advance = unreported) -> TableBuild:
 
 @transaction.atomic
 def queue_build(*, at: datetime, cause: TableBuild.Cause) -> TableBuild:
-    """A build that is already waiting serves for this request too."""
+    """Queue a build of the tables. One that is already waiting serves for this request too."""
     locks.hold_until_commit("queue a build")
     build, new = TableBuild.objects.update_or_create(
         status=TableBuild.Status.QUEUED,
@@ -70,12 +70,13 @@ def take_step() -> int | None:
 
 
 def steps_due() -> QuerySet[BuildStep]:
-    """Builds run one after another."""
+    """The remaining steps of the oldest open build, since builds run one after another."""
     oldest = TableBuild.objects.filter(status__in=OPEN).order_by("pk").values("pk")[:1]
     return BuildStep.objects.filter(build=oldest).order_by("pk")
 
 
 def is_being_worked_on() -> bool:
+    """Whether some worker holds the claim on a step that is due."""
     for step in steps_due().filter(attempts__gt=0):
         with _claim(step) as free:
             if not free:
@@ -84,6 +85,7 @@ def is_being_worked_on() -> bool:
 
 
 def _claim(step: BuildStep) -> AbstractContextManager[bool]:
+    """Try to take the step's advisory lock, without waiting. It yields whether it did."""
     return locks.held(f"build step {step.pk}", wait=False)
 
 

@@ -32,6 +32,7 @@ def current_build(*, at: datetime) -> TableBuild | None:
 
 
 def _why_due(at: datetime) -> TableBuild.Cause | None:
+    """Why a build is due now: a new day, a change or a failure. None if none is."""
     carrier = Carrier.load()
     last = TableBuild.objects.defer("summary", "market", "fit_state").order_by("pk").last()
     if last is not None and last.status in OPEN:

@@ -75,7 +75,7 @@ def fit(step: BuildStep) -> int:
 
 
 def bound(step: BuildStep) -> None:
-    """What no shard waits for: the traffic forecast, its LP, and the redemption model's test."""
+    """Store the build's traffic forecast, its LP bound and the redemption model's test."""
     # Imported late, like the planners: a web worker never needs numba.
     from allocation.engine.paper.expectation import expect
     from allocation.engine.redemption.calibration import calibrate
@@ -97,6 +97,7 @@ def bound(step: BuildStep) -> None:
 
 
 def build_shard(step: BuildStep) -> None:
+    """Work out and store the rows of one shard of customers."""
     policy, market, found = _load_fit(step.build_id)
     planner = load_planner(policy)
     first, last = step.first_customer, step.last_customer
@@ -126,16 +127,20 @@ def fail(step: BuildStep, why: str) -> None:
 
 
 def _open_build(step: BuildStep) -> QuerySet[TableBuild]:
+    """The step's build as a queryset, which is empty once it is served or has failed."""
     return TableBuild.objects.filter(pk=step.build_id, status__in=OPEN)
 
 
 def _finish(step: BuildStep) -> bool:
-    """False if another worker got there first, or the build has failed."""
+    """Delete the step's row. False if another worker got there first, or the build has failed."""
     return BuildStep.objects.filter(pk=step.pk).delete()[0] == 1
 
 
 def _serve_if_complete(step: BuildStep) -> None:
-    """The caller has updated the build's row, so of two last steps the second sees the first."""
+    """If no step is left, serve the build and retire the last. Update the build's row first.
+
+    That takes its lock, so of two last steps the second sees the first.
+    """
     complete = _open_build(step).exclude(pk__in=BuildStep.objects.values("build"))
     if as_of := complete.values_list("as_of", flat=True).first():
         storage.analyse(step.build_id)
@@ -154,6 +159,7 @@ def _last_summary(policy: str) -> bytes | None:
 
 @lru_cache(maxsize=1)
 def _load_fit(build_id: int) -> tuple[str, Market, Fit]:
+    """Read back what a build's first step stored: its policy, its market and its fit."""
     build = TableBuild.objects.get(pk=build_id)
     found = Fit(
         summary=bytes(build.summary or b""),

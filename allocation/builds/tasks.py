@@ -26,6 +26,7 @@ def request_rebuild(
 
 @shared_task(name="allocation.tables.tasks.work")
 def work() -> None:
+    """Take build steps for a few seconds, calling other workers to any that are added."""
     until = time.monotonic() + _STINT_SECONDS
     while (added := rebuild.take_step()) is not None:
         _call_workers(added - 1)
@@ -36,6 +37,7 @@ def work() -> None:
 
 @shared_task(name="allocation.tables.tasks.sweep")
 def sweep() -> None:
+    """Queue a build if one is due, call workers to dropped steps, and drop old builds' rows."""
     schedule.queue_if_due(at=timezone.now())
     if not rebuild.is_being_worked_on():
         _call_workers(rebuild.steps_due().count())

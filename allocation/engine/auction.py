@@ -47,7 +47,7 @@ class AuctionResult(NamedTuple):
 
     @property
     def values(self) -> Sequence[float]:
-        """What each of `candidates` is worth to the carrier, before its budget's price."""
+        """What each candidate's ad is worth to the carrier, before its budget's price."""
         return self.choice.values_of(self.candidates) if self.choice else []
 
 
@@ -68,10 +68,11 @@ class Auction:
         balances: Mapping[int, Balance],
         credit: Mapping[int, int] = _NOTHING,
     ) -> AuctionResult:
-        """`bids` is `BidBook.match`, less the campaigns that do not run on that day.
+        """Pick the campaign that gets this query's ad, if any, and give every bidder its reason.
 
-        `balances` is by campaign, and is not read if the customer may get no ad. `credit` is the
-        micros left to each advertiser that has a credit limit.
+        `bids` is `BidBook.match`, less the campaigns that do not run on that day. `balances` is by
+        campaign, and is not read if the customer may get no ad. `credit` is the micros left to each
+        advertiser that has a credit limit.
         """
         if reason := recipient.refusal(stay):
             return AuctionResult(reason, {rule.campaign: reason for rule in bids})
@@ -113,7 +114,11 @@ class Auction:
         balances: Mapping[int, Balance],
         credit: Mapping[int, int],
     ) -> tuple[list[Candidate], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
-        """The bids that pass every limit, with their charge and surcharge rate; and the rest."""
+        """Check each bid against every limit, and make a candidate of each that passes.
+
+        Also returns, by campaign, each candidate's rule, charge and surcharge percent, and the
+        reason of each bid that was stopped.
+        """
         candidates, charges, why = [], {}, {}
         geography = self.bids.geography
         floor, store_matters = self.floor, geography.store_matters
@@ -202,7 +207,7 @@ class Auction:
     def _add_candidates_reasons(
         choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]
     ) -> None:
-        """Add the reason of each candidate that the policy saw."""
+        """Put in `why` whether each candidate was sent, outbid, paced or below the threshold."""
         sent = choice.reason == reasons.SENT
         rival = choice.net_value(candidates) if sent else -inf
         held_back = choice.reason if choice.reason == reasons.NOT_PLANNED else choice.passed_over
@@ -217,7 +222,7 @@ class Auction:
 
 
 def held_out(key: bytes, bidder: Bidder, customer: str) -> bool:
-    """Stable for a campaign and a customer, and independent from one campaign to the next."""
+    """Whether the customer is in the campaign's hold-out group, by a keyed hash of both ids."""
     digest = blake2b(f"{bidder.external_id}\n{customer}".encode(), key=key, digest_size=8)
     return int.from_bytes(digest.digest()) % 100 < bidder.limits.holdout_percent
 

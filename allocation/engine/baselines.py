@@ -31,6 +31,7 @@ class Msvv(Policy):
 
     @staticmethod
     def _budget_price(candidate: Candidate) -> float:
+        """The share of a bid that is held back: exp(share of the budget spent - 1)."""
         return exp(candidate.spent / candidate.budget - 1)
 
 
@@ -53,6 +54,7 @@ class MirrorDescent(Policy):
         self._mean_bid = 0.0 if arrays is None else float(arrays["mean_bid"])
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        """Pick the highest charge less its budget's price, and send if it beats the cap's price."""
         passed = (query.time - query.month_start) / (query.month_end - query.month_start)
         best = max(
             candidates,
@@ -66,6 +68,7 @@ class MirrorDescent(Policy):
         return Choice(best, reason, price, threshold)
 
     def _budget_price(self, candidate: Candidate, passed: float) -> float:
+        """The share of a bid held back, which rises as spend runs ahead of the month `passed`."""
         return max(
             self.budget_start + self.budget_step * (candidate.spent / candidate.budget - passed), 0
         )

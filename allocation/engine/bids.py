@@ -24,7 +24,7 @@ _AREAS_CACHED = 1_000_000  # over all places
 
 
 class BidRule(NamedTuple):
-    """Every field is a whole number, so that a list of rules is also a table."""
+    """One bid with its conditions. All are whole numbers, so a list of rules is also a table."""
 
     campaign: int  # ids, not positions
     place: int  # or ANY
@@ -41,6 +41,7 @@ class BidRule(NamedTuple):
     near_stores: int = False  # inside the fence of any of them
 
     def covers(self, weekday: int, minute: int) -> bool:
+        """Whether the bid's days and hours include this minute of this weekday."""
         if self.start < self.end:
             return self.start <= minute < self.end and bool(self.days >> weekday & 1)
         if minute >= self.start:
@@ -78,7 +79,7 @@ ANYWHERE = Area()
 
 
 class BidBook:
-    """Never changed once made. `replacing` makes another that shares most of it."""
+    """All bids, indexed by campaign and by area. Never changed once made: see `replacing`."""
 
     def __init__(self, rules: Iterable[BidRule], geography: Geography | None = None) -> None:
         self.geography = geography or Geography()
@@ -91,7 +92,7 @@ class BidBook:
         self._reindex(grouped)
 
     def replacing(self, campaigns: Mapping[int, Sequence[BidRule]]) -> "BidBook":
-        """With these campaigns' rules in place of their old ones. No rules removes a campaign."""
+        """A copy with these campaigns' bids in place of their old ones. No bids removes one."""
         book = copy(self)
         book.by_campaign, book.by_area = self.by_campaign.copy(), self.by_area.copy()
         book._areas = self._areas.copy()
@@ -100,7 +101,7 @@ class BidBook:
         return book
 
     def on(self, geography: Geography) -> "BidBook":
-        """The same bids among other fences and stores."""
+        """A copy with the same bids, indexed for another geography of fences and stores."""
         # A bid that names a fence is filed by whether that fence has an owner.
         places = self.geography.owned ^ geography.owned
         areas = (area for place in places for area in self._areas.get(("place", place), ()))
@@ -141,10 +142,12 @@ class BidBook:
     def match_areas(
         self, areas: Iterable[Area], audience: Audience, weekday: int, minute: int
     ) -> list[BidRule]:
+        """Each campaign's highest bid in these areas for this audience and time, by campaign."""
         rules = chain.from_iterable(self.by_area[area] for area in areas)
         return sorted(best_rules(rules, audience, weekday, minute).values())
 
     def _reindex(self, campaigns: Mapping[int, Sequence[BidRule]]) -> None:
+        """Put these campaigns' bids in place of their old ones in every index, in place."""
         added: dict[Area, list[BidRule]] = defaultdict(list)
         touched: set[Area] = set()
         for campaign, rules in campaigns.items():
@@ -171,6 +174,7 @@ class BidBook:
         self._found_size = 0
 
     def _index_distances(self) -> None:
+        """List the areas that name only a distance from stores, to measure them all at once."""
         areas = self._areas.get(_DISTANCE, ())
         self._reach = [area.advertiser for area in areas], np.array([a.within_m for a in areas])
         self._distant_of: dict[int, list[Area]] = defaultdict(list)
@@ -178,6 +182,7 @@ class BidBook:
             self._distant_of[area.advertiser].append(area)
 
     def area_of(self, rule: BidRule) -> Area:
+        """What a bid says about where: the entry of the index that it is filed under."""
         own = rule.place in self.geography.owned or rule.near_stores or rule.within_m != ANY
         where = rule.category, rule.market_area, rule.within_m, rule.near_stores
         return Area(rule.place, *where, rule.advertiser if own else NOBODY)
@@ -192,6 +197,7 @@ class BidBook:
         return found
 
     def _find_areas(self, fence: Fence) -> Iterator[Area]:
+        """The areas with bids that cover this fence, by place, label, distance or anywhere."""
         category, market_area = label_code(fence.category), label_code(fence.market_area)
         keys = [("place", fence.id), ("category", category), ("market_area", market_area)]
         if fence.store != NOBODY:
@@ -212,7 +218,7 @@ class BidBook:
             yield ANYWHERE
 
     def _distance_areas_at(self, fence: Fence) -> list[Area]:
-        """The areas that name only a distance, which are all measured at once."""
+        """Of the areas that name only a distance from stores, those that reach this fence."""
         if not (areas := self._areas.get(_DISTANCE)):
             return []
         if fence.owner != NOBODY:  # only its owner's bids can match it
@@ -223,6 +229,7 @@ class BidBook:
         return [areas[n] for n in np.flatnonzero(within).tolist()]
 
     def _within_reach(self, area: Area, fence: Fence) -> bool:
+        """Whether the fence is within the area's distance of a store, if it names a distance."""
         if area.within_m == ANY:
             return True
         nearest = self.geography.nearest(area.advertiser, fence.id)

@@ -23,7 +23,7 @@ _REDEEMABLE_DAYS = 33
 
 
 class CampaignLimits(NamedTuple):
-    """Named as the fields of `Campaign` and the columns of a scenario. A default means off.
+    """A campaign's limits, named as the fields of `Campaign`. A default means off.
 
     Money is in micros. To add a limit, see docs/auction.md.
     """
@@ -70,6 +70,7 @@ class CampaignLimits(NamedTuple):
         return (self.starts_on or day) <= day <= (self.ends_on or day)
 
     def runs_in_rest_of_month(self, today: date) -> bool:
+        """Whether the campaign's dates include today or a later day of this month."""
         first = max(self.starts_on or today, today)
         return first.replace(day=1) == today.replace(day=1) and self.runs_on(first)
 
@@ -146,7 +147,7 @@ class Balance:
     spent_ever: int = 0  # with fees; needed only under a total budget
 
     def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
-        """The most that one more ad may cost, and the limit that says so."""
+        """The most micros that one more ad may cost, and the reason of the tightest budget."""
         limits = self.bidder.limits
         room, limit = limits.monthly_budget - self.spent, reasons.NO_BUDGET
         if limits.total_budget is not None and (left := self.total_left()) <= room:
@@ -159,29 +160,32 @@ class Balance:
         return (room if room > 0 else 0), limit
 
     def total_left(self) -> int:
+        """The micros left of the campaign's total budget, if it has one."""
         return (self.bidder.limits.total_budget or 0) - self.spent_ever
 
     def reset_spent_today(self) -> None:
         self.spent_today = 0
 
     def take_fee(self, micros: int) -> None:
+        """Count a success fee, which only the total budget pays for."""
         self.spent_ever += micros
 
     def take(self, micros: int) -> None:
+        """Count an ad's cost against the day's, the month's and the total budget."""
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros
 
 
 def fee_due(fee: int, total_budget: int | None, spent_ever: int) -> int:
-    """A redemption is never refused for lack of budget. Its fee is cut to what is left."""
+    """The success fee to charge for a redemption: cut to what is left of the total budget."""
     return fee if total_budget is None else max(min(fee, total_budget - spent_ever), 0)
 
 
 def to_plan(
     balances: Sequence[Balance], *, month: date, zone: ZoneInfo, segment_cost: int
 ) -> Campaigns:
-    """The same campaigns as the columns that a planner reads. `month` is its first day."""
+    """Turn campaigns' balances into the arrays that a planner reads. `month` is its first day."""
     after = (month + timedelta(31)).replace(day=1)
 
     def seconds(day: date) -> int:

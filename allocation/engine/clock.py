@@ -15,7 +15,7 @@ _CLOCK_CHANGE_SECONDS = 900  # clocks change on a quarter of an hour
 
 
 def week_minutes(times: Ints, timezone: str) -> Ints:
-    """Minutes since the local Monday began."""
+    """Convert Unix times to minutes since Monday began, by the clock of that time zone."""
     if not len(times):
         return times
     zone = ZoneInfo(timezone)
@@ -52,11 +52,12 @@ def place_week_minutes(market: Market, places: Ints, times: Ints) -> Ints:
 
 
 def start_of(day: date, zone: ZoneInfo) -> int:
+    """The Unix time at which the day begins in that zone."""
     return int(datetime.combine(day, time(), zone).timestamp())
 
 
 def midnights(start: int, end: int, timezone: str) -> Ints:
-    """From the midnight at or before `start` to the first one at or after `end`."""
+    """Each local midnight, from the last at or before `start` to the first at or after `end`."""
     zone = ZoneInfo(timezone)
     day = datetime.fromtimestamp(start, zone).date()
     found: list[int] = []

@@ -60,7 +60,10 @@ def compare(
     seed: int = 0,
     advance: Callable[[int], None] | None = None,
 ) -> Comparison:
-    """`advance` is told of steps as they are done: `month.days` of them for each policy."""
+    """Simulate the month under each policy, and score it against the best in hindsight.
+
+    `advance` is told of steps as they are done: `month.days` of them for each policy.
+    """
     best = hindsight(month)
     results = []
     for policy in policies:
@@ -75,7 +78,7 @@ def compare(
 
 
 def hindsight(month: Month) -> float:
-    """The charges that no policy can exceed, within the monthly budgets and caps."""
+    """The most that any policy could charge in the month: the LP's optimum over its queries."""
     return hindsight_value(*_hindsight_inputs(month, [query.bids for query in month.queries]))
 
 
@@ -90,7 +93,10 @@ def eligible_bids(month: Month) -> list[list[BidRule]]:
 
 
 def lifts(simulation: Simulation, *, redemptions: bool = True) -> list[CampaignLift]:
-    """A visit to a store is one to a place that stands for it, or with `redemptions` one there."""
+    """Measure the lift of each campaign with a hold-out, in a finished simulation.
+
+    A visit to a store is one to a place that stands for it, or with `redemptions` one there.
+    """
     month, geography = simulation.month, simulation.month.market.bids.geography
     visits = month.population.visits
     redeemed, costs = defaultdict(list), Counter[int]()
@@ -132,6 +138,7 @@ def _plan_of_each_customer(month: Month) -> list[PlanLimits]:
 def _hindsight_inputs(
     month: Month, bids: Sequence[Sequence[BidRule]]
 ) -> tuple[list[HindsightQuery], dict[int, float], list[PlanLimits]]:
+    """The month's queries with these bids, its budgets and its plans, for the hindsight LP."""
     queries = [
         HindsightQuery(query.customer, query.time, query.day, its_bids)
         for query, its_bids in zip(month.queries, bids, strict=True)
@@ -153,6 +160,7 @@ def _simulate_offline(month: Month, seed: int) -> Simulation:
 
 
 def _summarise(policy: str, simulation: Simulation, best: float) -> PolicyResult:
+    """Total a finished simulation's revenue, ads, fees and lift. `best` is the hindsight LP."""
     month, ads = simulation.month, simulation.ads
     daily = [0] * month.days
     for ad in ads:

@@ -36,7 +36,7 @@ class _Schedule(NamedTuple):
 
 
 class EvenPacing:
-    """For one month. `traffic` is the forecast's times, and the share passed at each."""
+    """Spreads budgets over one month. `traffic` is the forecast's times and shares passed."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class EvenPacing:
         return spent < released and (not spent or spent + cost <= ceiling)
 
     def allowance(self, balance: Balance, day: date, time: float) -> tuple[int, int]:
-        """In micros: the most that it may spend on any one day, and today's money so far."""
+        """The most micros that a campaign may spend in a day, and how much is released by now."""
         limits = balance.bidder.limits
         key = balance.bidder.id, limits.starts_on, limits.ends_on, day
         if key not in self._schedules:
@@ -91,6 +91,7 @@ class EvenPacing:
         return int(ceiling), max(ceil(released), 0)
 
     def _traffic_schedule(self, bidder: Bidder, day: date) -> _Schedule:
+        """Work out what share of a campaign's traffic comes before, and during, this day."""
         days = range(1, len(self._first_steps))
         runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
         running = np.repeat(runs, np.diff(self._first_steps))

@@ -71,11 +71,12 @@ class _Circles(NamedTuple):
         )
 
     def holding(self, point: ArrayLike) -> NDArray[np.bool_]:
+        """For each circle, whether it contains this point."""
         return self.points @ np.asarray(point) >= self.reach
 
 
 class Geography:
-    """Never changed once made, so threads and bid books may share one and its caches."""
+    """Fences and stores, indexed. Never changed once made, so threads may share one."""
 
     def __init__(self, fences: Iterable[Fence] = (), stores: Iterable[StoreSite] = ()) -> None:
         self.fences: dict[int, Fence] = {}
@@ -94,7 +95,7 @@ class Geography:
     def replacing(
         self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
     ) -> "Geography":
-        """With these in place of the ones with the same ids. None removes one."""
+        """A copy with these fences and stores in place of those with their ids. None removes."""
         other = Geography()
         for name in vars(other).keys() - _CACHES:
             setattr(other, name, copy(getattr(self, name)))
@@ -104,6 +105,7 @@ class Geography:
     def _reindex(
         self, fences: Mapping[int, Fence | None], stores: Mapping[int, StoreSite | None]
     ) -> None:
+        """Add, change or remove these fences and stores in every index, in place."""
         added = [fence for fence in fences.values() if fence]
         for id_ in fences:
             self.fences.pop(id_, None)
@@ -140,10 +142,11 @@ class Geography:
         self._nearest: dict[tuple[int, int], NearStore] = {}
 
     def fence(self, place: int) -> Fence:
+        """The place's fence, or a blank one if the place is not known."""
         return self.fences.get(place) or Fence(place)
 
     def floor(self, places: Iterable[int]) -> int:
-        """The highest of the floors, so that a small fence is no way round a mall's."""
+        """The highest floor price among these places, so that a kiosk is no way round a mall's."""
         return max([self.floors.get(place, 0) for place in places])
 
     def fences_over(self, place: int) -> tuple[int, ...]:
@@ -155,7 +158,7 @@ class Geography:
             return ()
         if place not in self._over:
             fence, circles = self.fences[place], self._circles
-            over = circles.holding(_point(fence))
+            over = circles.holding(_unit_vector(fence))
             if fence.owner == NOBODY:
                 over &= circles.owned
             self._over[place] = tuple(sorted(set(circles.ids[over].tolist()) - {place}))
@@ -171,7 +174,7 @@ class Geography:
         return nearest[[position.get(advertiser, -1) for advertiser in advertisers]]
 
     def nearest(self, advertiser: int, place: int) -> NearStore | None:
-        """Open or not."""
+        """The advertiser's nearest store to the place, open or not. None if it has no store."""
         found = self._nearest.get((advertiser, place))
         if found is None and advertiser in self.stores_of:
             if len(self._nearest) >= _NEAREST_CACHED:
@@ -184,7 +187,7 @@ class Geography:
         return found
 
     def any_open(self, advertiser: int, week_minute: int) -> bool:
-        """A chain's stores mostly keep the same hours, so it asks one store for each set."""
+        """Whether any of the advertiser's stores is open at this minute of the week."""
         if advertiser not in self._by_hours:
             stores = {store.opening_hours: store for store in self.stores_of.get(advertiser, ())}
             self._by_hours[advertiser] = list(stores.values())
@@ -274,26 +277,29 @@ def unit_vectors(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.floa
     return np.stack([across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], 1)
 
 
-def _point(row: Fence | StoreSite) -> tuple[float, float, float]:
+def _unit_vector(row: Fence | StoreSite) -> tuple[float, float, float]:
     latitude, longitude = radians(row.latitude), radians(row.longitude)
     return cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)
 
 
 def _metres_between(store: StoreSite, fence: Fence) -> float:
-    """`_metres_from_fence` for one store, in a tenth of the time that NumPy takes over one."""
-    return round(2 * _EARTH_RADIUS_M * asin(min(dist(_point(store), _point(fence)) / 2, 1)), 6)
+    """The metres from a fence's middle to one store, in a tenth of NumPy's time."""
+    return round(
+        2 * _EARTH_RADIUS_M * asin(min(dist(_unit_vector(store), _unit_vector(fence)) / 2, 1)), 6
+    )
 
 
 def _metres_from_fence(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
-    """From the middle of the fence."""
+    """The distance on the ground from the middle of the fence to each point."""
     return _along_the_ground(_squared_gaps(points, fence))
 
 
 def _squared_gaps(points: NDArray[np.float64], fence: Fence) -> NDArray[np.float64]:
-    gaps = points - _point(fence)
+    """The squared straight-line distance from the fence's middle to each unit vector."""
+    gaps = points - _unit_vector(fence)
     return np.einsum("ij,ij->i", gaps, gaps)
 
 
 def _along_the_ground(squared_gaps: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Metres on the great circle, rounded so that one position is exactly 0 from itself."""
+    """Convert squared chords to metres on the great circle, rounded so that 0 is exact."""
     return (2 * _EARTH_RADIUS_M * np.arcsin(np.minimum(np.sqrt(squared_gaps) / 2, 1))).round(6)

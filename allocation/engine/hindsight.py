@@ -36,7 +36,7 @@ def hindsight_value(
 def allocate_offline(
     arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> list[int | None]:
-    """The campaign for each arrival, if any, within every limit of the customer's plan."""
+    """With the month known, give each query a campaign or None, within budgets and caps."""
     order = _by_customer_and_time(arrivals)
     queries = [arrivals[n] for n in order]
     advertisers = allocate(
@@ -51,12 +51,14 @@ def allocate_offline(
 
 
 def _by_customer_and_time(arrivals: Sequence[HindsightQuery]) -> list[int]:
+    """The queries' positions, sorted by customer and then by time."""
     return sorted(range(len(arrivals)), key=lambda n: (arrivals[n].customer, arrivals[n].time))
 
 
 def _lp_problem(
     queries: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> Problem:
+    """State these queries, budgets and monthly caps as an LP in which every query arrives."""
     position = {campaign: i for i, campaign in enumerate(budgets)}
     return Problem.of(
         budget=list(budgets.values()),
@@ -73,7 +75,7 @@ def _lp_problem(
 def _plan_constraints(
     queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]
 ) -> Iterator[Limit]:
-    """The plans' daily caps and gaps between ads, where they can bind."""
+    """The plans' daily caps and gaps between ads as LP constraints, where they can bind."""
     for k, group in groupby(range(len(queries)), lambda j: queries[j].customer):
         own, (_, daily_ads, gap_minutes) = list(group), plans[k]
         if daily_ads is not None:

@@ -32,11 +32,11 @@ class Lift(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """If not, the interval holds zero, and it is too early to tell."""
+        """Whether the interval leaves out zero. If not, it is too early to tell."""
         return self.low > 0 or self.high < 0
 
     def extra_visits(self, treated: int) -> "Lift":
-        """The same three figures in visitors, among that many treated customers."""
+        """The lift and its interval as numbers of visitors, among that many treated customers."""
         return Lift._make(treated * share for share in self)
 
 
@@ -49,7 +49,10 @@ def share_interval(successes: int, trials: int) -> tuple[float, float]:
 
 
 def measure(treated: Group, held_out: Group) -> Lift | None:
-    """None while either group is too small. The interval is Newcombe's, from two of Wilson's."""
+    """The treated group's share of visitors less the held-out's, with Newcombe's 95% interval.
+
+    None while either group is too small.
+    """
     if min(treated.customers, held_out.customers) < SMALLEST_GROUP:
         return None
     ours, theirs = treated.share, held_out.share
@@ -64,7 +67,7 @@ def measure(treated: Group, held_out: Group) -> Lift | None:
 
 
 def customers_needed(*, visit_share: float, lift: float, holdout_percent: int) -> int:
-    """In both groups together, for an 80% chance that the interval leaves out zero.
+    """How many customers a test needs in all, for an 80% chance of showing this lift.
 
     `visit_share` would visit with no ad, and `lift` (above 0) is the further share to be shown.
     """

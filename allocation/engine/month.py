@@ -69,6 +69,7 @@ class Month:
 
     @cached_property
     def midnights(self) -> Ints:
+        """The Unix time of each of the operator's midnights, from the month's start to its end."""
         return midnights(self.market.month_start, self.market.month_end, self.market.timezone)
 
     @property
@@ -77,6 +78,7 @@ class Month:
 
     @cached_property
     def calendar(self) -> list[Day]:
+        """Each day of the month, with its date and bounds."""
         market = self.market
         return [
             Day(self.date_at(bounds[0]), bounds, market.month_start, market.month_end)
@@ -85,27 +87,30 @@ class Month:
 
     @cached_property
     def campaigns(self) -> dict[int, Bidder]:
+        """The month's bidders, by campaign id."""
         return {bidder.id: bidder for bidder in self.bidders}
 
     @cached_property
     def budgets(self) -> dict[int, int]:
-        """In micros, by campaign id."""
+        """Each campaign's monthly budget in micros, by campaign id."""
         return {id_: bidder.limits.monthly_budget for id_, bidder in self.campaigns.items()}
 
     @cached_property
     def times(self) -> Floats:
-        """Of each visit."""
+        """The Unix time of each visit, as exactly as it is known."""
         exact = self.visit_times
         return self.population.visits.time.astype(np.float64) if exact is None else exact
 
     @property
     def first_visits(self) -> Ints:
         """The month's visits that are a customer's first in a slot, as positions in time order."""
-        return self._first_visits_between(self.market.month_start, min(self.market.month_end, self.until))
+        return self._first_visits_between(
+            self.market.month_start, min(self.market.month_end, self.until)
+        )
 
     @cached_property
     def queries(self) -> list[SimulatedQuery]:
-        """In time order."""
+        """The month's visits that are in sending hours and draw a bid, in time order."""
         market, population, visits = self.market, self.population, self.population.visits
         chosen = self.first_visits
         customers, places = visits.customer[chosen], visits.place[chosen]
@@ -137,7 +142,7 @@ class Month:
         return queries
 
     def local_date(self, day: int, weekday: int) -> date:
-        """A place's date, which is within a day or two of the operator's."""
+        """The date at a place where it is `weekday`, on the operator's `day` of the month."""
         operators = self.calendar[day].date
         return operators + timedelta((weekday - operators.weekday() + 3) % 7 - 3)
 
@@ -152,7 +157,7 @@ class Month:
 
     @cached_property
     def _first_in_each_slot(self) -> Ints:
-        """Each customer's first in each slot, in time order."""
+        """The positions of each customer's first visit in each slot, in time order."""
         visits = self.population.visits
         order = np.argsort(self.times, kind="stable")
         slots = visits.time[order] // self.market.slot_seconds
@@ -160,6 +165,7 @@ class Month:
         return order[np.sort(np.unique(keys, return_index=True)[1])]
 
     def _first_visits_between(self, start: float, end: float) -> Ints:
+        """The positions of the visits from `start` to `end` that are the first in their slots."""
         times = self.population.visits.time[self._first_in_each_slot]
         return self._first_in_each_slot[slice(*np.searchsorted(times, [start, end]))]
 

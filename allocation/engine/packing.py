@@ -12,14 +12,14 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def pack(tag: bytes, arrays: Mapping[str, ArrayLike]) -> bytes:
-    """`tag` names the format and its version."""
+    """Serialise named arrays to bytes, behind a `tag` that names the format and its version."""
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return tag + b"\n" + buffer.getvalue()
 
 
 def unpack(tag: bytes, data: bytes | None) -> Arrays | None:
-    """None for anything but whole data in the format `tag`, since tables are only advice."""
+    """Read what `pack` wrote. None if it is missing, damaged or has another tag."""
     found, _, body = bytes(data or b"").partition(b"\n")
     if found != tag:
         return None

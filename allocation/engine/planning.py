@@ -49,7 +49,7 @@ class CampaignTerms(NamedTuple):
 
 @dataclass(frozen=True)
 class Campaigns:
-    """Those that may still deliver this month, in order of id."""
+    """The campaigns that may still deliver this month, as arrays in order of id."""
 
     ids: Ints
     budget: Floats
@@ -60,6 +60,7 @@ class Campaigns:
     terms: Sequence[CampaignTerms] = ()  # left out, every campaign has the defaults
 
     def __post_init__(self) -> None:
+        """Give every campaign the default terms, if none were given."""
         if not self.terms:
             object.__setattr__(self, "terms", [CampaignTerms()] * len(self.ids))
 
@@ -106,11 +107,12 @@ class SentAds(NamedTuple):
     redeemed: Ints  # NEVER, unless it was redeemed before `Market.now` and not voided
 
     def where(self, chosen: NDArray[Any]) -> "SentAds":
+        """The ads that a mask or a list of positions picks."""
         return SentAds._make(column[chosen] for column in self)
 
 
 class AdTotals(NamedTuple):
-    """Such ads of all customers, counted in groups of one campaign and much the same time."""
+    """All customers' sent ads, counted in groups of one campaign and much the same time."""
 
     campaign: Ints  # its id
     time: Ints
@@ -121,6 +123,7 @@ class AdTotals(NamedTuple):
 
     @classmethod
     def of(cls, ads: SentAds) -> Self:
+        """Totals in which each of these ads is a group of its own."""
         redeemed = (ads.redeemed < NEVER).astype(np.int64)
         return cls(ads.campaign, ads.time, ads.expires, np.ones_like(ads.time), redeemed)
 
@@ -192,9 +195,9 @@ class Planner(Protocol):
     history_days: int  # how far back `Population.visits` should reach
 
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
-        """`previous` is the last summary of the same policy, as a place to start from."""
+        """Settle what all customers share, such as prices. It may start from the last summary."""
         ...
 
     def build_shard(self, market: Market, fit: Fit, shard: Population) -> Sequence[bytes | None]:
-        """A row for each customer of the shard, or None where they need none."""
+        """Make each customer's row of the tables, or None for one who needs none."""
         ...

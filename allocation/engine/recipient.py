@@ -54,7 +54,7 @@ class Recipient:
     muted_categories: Collection[str] = ()  # casefolded
 
     def count_ad(self, campaign: int, time: float) -> None:
-        """Its collections are replaced and not changed, so that a copy can be counted on apart."""
+        """Record an ad sent to this customer. It makes new collections, so copies stay apart."""
         self.sent += 1
         self.recent_ads = [*self.recent_ads, time]
         self.ads = {**self.ads, campaign: [*self.ads.get(campaign, ()), time]}

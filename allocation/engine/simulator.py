@@ -56,6 +56,7 @@ class Trips(Generic[Ad]):
         self._to_come: list[tuple[float, Any, Any]] = []
 
     def add(self, ad: Ad, *, sent: float, redeemed: float, customer: Any, advertiser: Any) -> None:
+        """Note that an ad will be redeemed, in place of any earlier ad for the same trip."""
         trip = redeemed, customer, advertiser
         if trip not in self._ads:
             heapq.heappush(self._to_come, trip)
@@ -64,14 +65,14 @@ class Trips(Generic[Ad]):
         self._ads[trip] = ad
 
     def until(self, now: float) -> Iterator[tuple[float, Ad]]:
-        """Each trip's time and ad, in order, and only once."""
+        """Take out the redemptions that are due by `now`, in order: each one's time and ad."""
         while self._to_come and self._to_come[0][0] <= now:
             trip = heapq.heappop(self._to_come)
             yield trip[0], self._ads[trip]
 
 
 def holdout_key(seed: int) -> bytes:
-    """A live home has a secret one. A replay is given this, to hold out the same customers."""
+    """The key that picks hold-out groups in a backtest or a replay with this seed."""
     return f"simulation {seed}".encode()
 
 
@@ -104,7 +105,7 @@ class Simulation:
         self._day = 0
 
     def run(self, policy: str, advance: Callable[[int], None] | None = None) -> "Simulation":
-        """The whole month, with the tables rebuilt at each midnight. `advance` counts the days."""
+        """Play the month under a policy, with a rebuild each midnight. `advance` counts days."""
         month, planner = self.month, load_planner(policy)
         by_day = defaultdict(list)
         for query, draw in zip(month.queries, draws(month, self.seed), strict=True):
@@ -123,7 +124,7 @@ class Simulation:
         return self
 
     def auction(self, policy: Policy) -> Auction:
-        """With each day's pacing made only if some campaign asks for it."""
+        """Make the month's auction under this policy. Even pacing is set up only if asked for."""
         market, cost = self.month.market, self.month.segment_cost
         key, pacing = holdout_key(self.seed), cache(self._even_pacing)
         return Auction(market.bids, policy, market.floor, cost, key, pacing)
@@ -144,6 +145,7 @@ class Simulation:
         return auction.run(stay, recipient, bids, self._balances, self._credit)
 
     def book(self, query: SimulatedQuery, result: AuctionResult) -> None:
+        """Record an auction's result: exposures, the charge, the ad and its coming redemption."""
         for campaign, held_out in result.exposures:
             self.exposures[campaign].setdefault(query.customer, FirstExposure(query.time, held_out))
         if (sale := result.sale) is None:
@@ -163,7 +165,7 @@ class Simulation:
             self._trips.add(ad, sent=query.time, redeemed=time, **who)
 
     def redeem_until(self, now: float) -> None:
-        """Until its time comes, a redemption is known to nothing that a policy can read."""
+        """Apply the redemptions that are due by `now`: charge their fees and start their rests."""
         for time, ad in self._trips.until(now):
             balance = self._balances[ad.campaign]
             bidder = balance.bidder
@@ -175,7 +177,7 @@ class Simulation:
             self._recipients[ad.query.customer].last_redeemed[ad.campaign] = ad.redeemed_at
 
     def _rebuild(self, planner: Planner, now: int, previous: bytes | None) -> bytes:
-        """Give each customer their row, and return the summary."""
+        """Build the tables as of `now`: give each customer their row, and return the summary."""
         self.redeem_until(np.nextafter(now, 0))
         market = self._market_at(now)
         left = [each.plan.monthly_ads - each.sent for each in self._recipients]
@@ -193,6 +195,7 @@ class Simulation:
         return fit.summary
 
     def _market_at(self, now: int) -> Market:
+        """The market as a rebuild at `now` sees it: campaigns with days left, and their spend."""
         month, market = self.month, self.month.market
         today, balances = month.date_at(now), self._balances.values()
         campaigns = to_plan(
@@ -223,6 +226,7 @@ class Simulation:
         return SentAds._make(np.array(rows, np.int64).reshape(-1, len(SentAds._fields)).T.copy())
 
     def _even_pacing(self, day: Day) -> EvenPacing:
+        """Set up a day's even pacing, on the traffic forecast from the visits before that day."""
         # Imported late, like the planners: it loads numba.
         from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
 
@@ -234,6 +238,7 @@ class Simulation:
 
 
 def _sample(population: Population) -> Population:
+    """At most `SAMPLE_SIZE` of the customers, drawn at random with a fixed seed."""
     everyone = len(population.ids)
     if everyone <= SAMPLE_SIZE:
         return population

@@ -67,7 +67,7 @@ class CatalogSettings(NamedTuple):
 
 
 class Catalog:
-    """Holds only the campaigns that are approved, switched on and have a store to name.
+    """Places, stores and bids in memory, with only the campaigns that may run.
 
     Never changed once made, so that threads can share it. `updated` makes the next.
     """
@@ -93,7 +93,7 @@ class Catalog:
         self._read_campaigns(Q(), replacing=(), bids_of=())
 
     def updated(self, tokens: catalog_changes.Tokens, changes: Changes) -> "Catalog":
-        """With the changed parts read again. It shares the rest with this one."""
+        """A copy of the catalog with the changed parts read again. It shares the rest."""
         new = copy(self)
         new.tokens = tokens
         if (changes.settings or self.needs_recount) and new._read_settings() != self._settings:
@@ -111,7 +111,7 @@ class Catalog:
         return new
 
     def without_changed_campaigns(self, changes: Changes) -> "Catalog":
-        """For decisions while a large change is read: what it may have stopped does not bid."""
+        """A copy in which changed campaigns do not bid, to use while a large change is read."""
         new, stores = copy(self), self.bids.geography.stores
         new.is_stand_in = True
         if changes.settings:
@@ -123,7 +123,7 @@ class Catalog:
         return new
 
     def prefault_memory(self) -> "Catalog":
-        """Does what an edit of a store does, and changes nothing."""
+        """Copy the place tables once after a fork, so that a store's edit takes no page faults."""
         new = copy(self)
         new._read_places([NOBODY])
         new._read_stores([NOBODY])
@@ -131,7 +131,7 @@ class Catalog:
         return new
 
     def rows_to_read(self, changes: Changes) -> int:
-        """Roughly, in time. Settings can mean every row, and one place a copy of them all."""
+        """Roughly how long these changes would take to read, counted in rows."""
         rebid = self.bidders if changes.settings else changes.bids_of
         bids = sum(len(self.bids.by_campaign.get(id_, ())) for id_ in rebid)
         if changes.settings:
@@ -141,10 +141,12 @@ class Catalog:
 
     @property
     def sells(self) -> bool:
+        """Whether any campaign may bid."""
         return bool(self.bidders)
 
     @property
     def needs_recount(self) -> bool:
+        """Whether it is time to count again which segments are too small to target."""
         return bool(self.carrier.min_audience) and time.monotonic() > self._recount_at
 
     def match(
@@ -178,7 +180,7 @@ class Catalog:
         self._matched_bids = 0
 
     def caps_of(self, campaigns: Collection[int]) -> Caps:
-        """Their total budgets, and their advertisers' credit."""
+        """These campaigns' total budgets, and their advertisers' credit limits."""
         totals, credit, owners = {}, {}, set()
         for id_ in self._capped.intersection(campaigns):
             bidder = self.bidders[id_]
@@ -205,6 +207,7 @@ class Catalog:
         return {bidder.id for bidder in bidders if bidder.advertiser in advertisers}
 
     def _read_settings(self) -> CatalogSettings:
+        """Read the carrier, the plans and the segments. Returns what other rows are built on."""
         carrier = self.carrier = Carrier.load()
         self.hours = SendingHours(*carrier.sending_minutes)
         self.plans = {
@@ -229,7 +232,7 @@ class Catalog:
         )
 
     def _update_geography(self, changes: Changes) -> set[int]:
-        """Returns the advertisers whose campaigns must be read again."""
+        """Read changed places and stores. Returns the advertisers whose campaigns that affects."""
         old, old_names = self.bids.geography, self.store_names
         fences = self._read_places(changes.places) if changes.places else {}
         stores = self._read_stores(changes.stores) if changes.stores else {}
@@ -305,6 +308,7 @@ class Catalog:
         self._forget_matches()
 
     def _read_bids(self, campaigns: Collection[int], gone: Collection[int]) -> None:
+        """Read these campaigns' bids again, and drop those of the campaigns that are `gone`."""
         rules: dict[int, list[BidRule]] = {id_: [] for id_ in (*campaigns, *gone)}
         for rule in self.read_rules([self.campaigns[id_] for id_ in campaigns]):
             rules[rule.campaign].append(rule)
@@ -313,6 +317,7 @@ class Catalog:
         self._bid_boundary_minutes = sorted(minutes.union(self._bid_boundary_minutes))
 
     def _read_credit(self, campaigns: Collection[Campaign]) -> None:
+        """Read how much each of these campaigns' advertisers may spend under its credit limit."""
         limits = {each.advertiser_id: each.advertiser.credit_limit for each in campaigns}
         limited = {id_: limit for id_, limit in limits.items() if limit is not None}
         settled = payments.settled(list(limited)) if limited else {}

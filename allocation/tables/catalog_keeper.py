@@ -53,18 +53,18 @@ class CatalogKeeper(Generic[C]):
         self._lock = threading.Lock()
 
     def use_background(self) -> None:
-        """Not for a process that decides on rows which it has not yet committed."""
+        """Read large changes in a thread. Not for a process that decides on uncommitted rows."""
         self._background = True
 
     def warm_up(self) -> None:
-        """For a process that was just forked. Its first edit would otherwise take far longer."""
+        """After a fork, copy the catalog's places in the thread, to speed up the first edit."""
         if kept := self._kept:
             self._thread.submit(kept[1].prefault_memory)
 
     def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> C:
-        """Pass `revisions.current()` to check several caches with one query.
+        """The up-to-date catalog. Without `wait`, it may lack campaigns that are being read.
 
-        Without `wait`, the answer may be a stand-in.
+        Pass `revisions.current()` to check several caches with one query.
         """
         token = catalog_changes.joined_tokens(revisions.current() if revision is None else revision)
         kept = self._kept
@@ -83,7 +83,7 @@ class CatalogKeeper(Generic[C]):
             return self._kept[1]
 
     def _get_without_waiting(self, token: str | None) -> C | None:
-        """None if there is nothing worth deciding with in the meantime."""
+        """The catalog, or a stand-in while a large change is read. None if nothing could bid."""
         with self._lock:
             if self._kept is None:
                 return None
@@ -111,6 +111,7 @@ class CatalogKeeper(Generic[C]):
             self._reader = self._thread.submit(self._read_in_background, token, update)
 
     def _read_in_background(self, token: str | None, update: Callable[[], C]) -> None:
+        """Run `update` in the reader's thread, and keep its catalog. A failure is only logged."""
         kept, usual_switch = None, sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:

@@ -61,6 +61,7 @@ def read_mutes(customer_ids: Collection[int]) -> dict[int, Mutes]:
 
 
 def to_snapshot(market: Market) -> bytes:
+    """Serialise the market, so that every step of a build plans from the same one."""
     arrays: dict[str, ArrayLike] = {
         "times": [market.now, market.month_start, market.month_end, market.slot_seconds],
         "timezones": [market.timezone, *market.place_timezones],
@@ -106,6 +107,7 @@ def from_snapshot(snapshot: bytes) -> Market:
 
 @lru_cache(maxsize=1)  # planners keep what they work out from a book, for as long as it is the same
 def _bid_book(rules: bytes, columns: int, geography: bytes) -> BidBook:
+    """Rebuild the bid book from a snapshot's bytes."""
     table = np.frombuffer(rules, np.int64).reshape(-1, columns).tolist()
     return BidBook(
         (BidRule(*row) for row in table), Geography.from_bytes(geography) if geography else None

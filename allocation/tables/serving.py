@@ -27,6 +27,7 @@ class ServingTables:
     traffic: TrafficCurve | None = None
 
     def rows(self, customer_ids: Sequence[int]) -> dict[int, bytes]:
+        """Read these customers' rows of the serving build, by customer id."""
         if self.build_id is None or not customer_ids:
             return {}
         return {customer: bytes(row) for customer, row in _ROWS.run(self.build_id, customer_ids)}
@@ -39,6 +40,7 @@ def serving_tables(policy: str, revisions: Revisions) -> ServingTables:
 
 @lru_cache(maxsize=1)
 def _load(policy: str, revision: str | None) -> ServingTables:
+    """Load the policy with its serving build. `revision` is only the cache's key."""
     build = TableBuild.objects.filter(status=TableBuild.Status.SERVING, policy=policy).first()
     summary = bytes(build.summary) if build and build.summary is not None else None
     traffic = TrafficCurve.from_bytes(bytes(build.traffic)) if build and build.traffic else None

@@ -18,6 +18,7 @@ _ROW = struct.Struct(">hiqiqi")
 
 
 def make_room(build_id: int) -> None:
+    """Create the empty partition that will hold this build's rows."""
     # Attaching a table, unlike creating it as a partition, never blocks the live decisions.
     partition = _partition_name(build_id)
     sql.execute(f"""
@@ -39,7 +40,7 @@ def write_rows(build_id: int, rows: Iterable[tuple[int, bytes | None]]) -> None:
 
 
 def analyse(build_id: int) -> None:
-    """So that the very first decisions look their rows up by the index."""
+    """Gather statistics on the build's partition, so that the first decisions use its index."""
     sql.execute(f"ANALYZE {_partition_name(build_id)} (customer_id, build_id)")
 
 

@@ -37,7 +37,7 @@ class By(models.TextChoices):
 
 
 def period_of(first: date | None, last: date | None, *, today: date) -> Period:
-    """It ends today and is 30 days long, unless told otherwise."""
+    """Check a report's dates. It ends today and is 30 days long, unless told otherwise."""
     if any(day and day.year not in _YEARS for day in (first, last)):
         raise ValidationError(f"Give dates in the years {_YEARS[0]} to {_YEARS[-1]}.")
     last = last or today
@@ -71,7 +71,7 @@ class Row:
         return round(float(self.figures.sales / cost), 2) if cost > 0 else None
 
     def record(self) -> dict[str, Any]:
-        """As files and the API give it."""
+        """The row as files and the API give it."""
         figures = self.figures
         return {
             "key": self.key,
@@ -88,7 +88,7 @@ class Row:
 
 
 def breakdown(by: str, period: Period, campaigns: Collection[int]) -> list[Row]:
-    """`campaigns` are one advertiser's. The rows add up to what it was billed for those days."""
+    """Split one advertiser's figures by day, campaign, place and so on. They add up to its bill."""
     if by == By.TEXT:
         return _by_text(period, campaigns)
     if by == By.CAMPAIGN:

@@ -78,7 +78,7 @@ def progress_of(campaign: Campaign, *, today: date) -> Progress:
 
 
 def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, Progress]:
-    """By campaign id, in the same few queries however many there are."""
+    """Each campaign's spend and what stops it, by id, in a fixed number of queries."""
     rows: list[Any] = list(campaigns)
     if not all(hasattr(row, "micros_spent") for row in rows):
         ids = [row.pk for row in rows]

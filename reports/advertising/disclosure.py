@@ -34,7 +34,7 @@ class Disclosed(NamedTuple):
 def shown(
     split: str, period: Period, campaigns: Collection[int], keys: Container[int]
 ) -> Disclosed:
-    """Keys that are not in `keys` are never shown."""
+    """The figures by key that cover enough customers to be shown. Only `keys` ever are."""
     days = DayTotal.objects.filter(day__range=period)
     open_days = set(days.filter(settled=False).values_list("day", flat=True))
     counted_at = DayTotal.objects.aggregate(at=Max("refreshed_at"))["at"]

@@ -110,7 +110,7 @@ def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
 
 
 def audience(campaign: Campaign, *, at: datetime) -> Reach:
-    """To size a hold-out by. The share is to the nearest 5%, and a usual one if few match."""
+    """How many customers the bids reach, and what share visit a store, to size a hold-out by."""
     catalog = current_catalog()
     sample, book = recent_sample(catalog, at=at), _own_bids(campaign, catalog)
     people, scale = _matching(campaign, sample, book)
@@ -140,7 +140,7 @@ def _market_total(first: date, last: date) -> reading.Figures | None:
 
 
 def _redemption_rate(campaign: Campaign, today: date) -> float | None:
-    """The campaign's own, drawn towards the market's while it has sent few ads."""
+    """The share of the campaign's ads that are redeemed, near the market's while it has few."""
     first = today - timedelta(days=_RATE_DAYS)
     own = reading.by_campaign(first, today, [campaign.pk]).get(campaign.pk, reading.Figures())
     if (market := _market_total(first, today)) is None:
@@ -191,7 +191,7 @@ def _blur(campaign: Campaign, book: BidBook, people: list[Person], figure: str) 
 
 
 def _stretches(campaign: Campaign, today: date) -> Iterator[_Stretch]:
-    """With no last day, one typical month."""
+    """Split the campaign's run by month, with each budget. With no last day, one usual month."""
 
     def stretch(days: int, budget: Decimal) -> _Stretch:
         most = inf if campaign.daily_limit is None else float(campaign.daily_limit * days)
@@ -245,10 +245,10 @@ def _forecast_growth(sample: Sample) -> float:
 
 
 def _money(amount: float, *, exact: bool) -> Decimal:
-    """What a budget has cut off is known to the cent."""
+    """Round an amount to two figures, or to the cent if a budget made it `exact`."""
     return (round(100 * amount) if exact else _roughly(100 * amount)) / Decimal(100)
 
 
 def _roughly(number: float) -> int:
-    """To two figures: it is no more exact than that."""
+    """Round to two significant figures, since an estimate is no more exact than that."""
     return round(float(f"{number:.2g}"))

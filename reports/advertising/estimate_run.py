@@ -118,7 +118,7 @@ class EstimateRun:
         self._balances[campaign.pk] = Balance(replace(bidder, limits=unlimited))
 
     def wins(self, factor: float) -> list[Win]:
-        """With its bids multiplied by `factor`. Rivals' ads fill the customers' caps too."""
+        """The ads that the campaign wins on the sample, with its bids multiplied by `factor`."""
 
         def scaled(rules: Sequence[BidRule]) -> list[BidRule]:
             return [rule._replace(micros=int(rule.micros * factor)) for rule in rules]
@@ -155,7 +155,7 @@ class EstimateRun:
         )
 
     def _recipient(self, person: Person) -> Recipient:
-        """Their monthly cap is cut to the sample's days: rounded up for some, down for others."""
+        """The customer, with their monthly cap cut to the sample's days and rounded either way."""
         plan = self._catalog.plans[person.plan]
         ads = plan.monthly_ads * self._sample_days / MONTH_DAYS + person.id * _GOLDEN % 1
         mutes = self._mutes.get(person.id, Mutes())

@@ -60,7 +60,7 @@ class LiftReport:
 
     @property
     def cost_per_extra_visit(self) -> tuple[Decimal, Decimal, Decimal] | None:
-        """The estimate, the least and the most. None unless the whole interval is above zero."""
+        """An extra visit's likely, least and most cost. None unless the lift is clearly above 0."""
         extra = self.extra_visits
         if extra is None or extra.low <= 0:
             return None
@@ -68,7 +68,7 @@ class LiftReport:
         return mid, high, low
 
     def record(self) -> dict[str, Any]:
-        """As the API gives it."""
+        """The report as the API gives it."""
         nothing = (None, None, None)
         names = {
             ("lift", "low", "high"): self.lift,
@@ -128,6 +128,7 @@ def sizes(campaign: Campaign, visit_share: float) -> list[Size]:
 def _update_snapshot(
     snapshot: LiftSnapshot, *, sees_stores: bool, until: datetime, at: datetime
 ) -> None:
+    """Move the snapshot's counts up to date, but only where that would reveal no individual."""
     days = LiftDay.objects.filter(campaign=snapshot.campaign_id)
     sums = {name: Sum(name, default=0) for name in ("customers", "followed", "visitors")}
     treated, held = (days.filter(held_out=held_out).aggregate(**sums) for held_out in (False, True))
@@ -149,6 +150,7 @@ def _update_snapshot(
 
 
 def _masked(customers: int, visitors: int) -> Group:
+    """The group, with a count of 1 to 4 visitors, or of those who stayed away, replaced by 2."""
     if 0 < visitors < LEAST_GROUP:
         return Group(customers, min(_FEW, customers))
     return Group(
@@ -157,7 +159,7 @@ def _masked(customers: int, visitors: int) -> Group:
 
 
 def _measure(treated: Group, held_out: Group) -> Lift | None:
-    """The interval is wide enough for whatever a masked count stands for."""
+    """Measure the lift, with an interval wide enough for whatever a masked count stands for."""
 
     def possible(group: Group) -> list[Group]:
         customers = group.customers
@@ -176,7 +178,7 @@ def _measure(treated: Group, held_out: Group) -> Lift | None:
 
 
 def _cells(counts: list[int]) -> list[int]:
-    """With those who stayed away, whom a subtraction would also count."""
+    """The groups' counts, with those who stayed away, whom a subtraction would also count."""
     return [*counts, counts[0] - counts[1], counts[2] - counts[3]]
 
 

@@ -66,7 +66,7 @@ def stopped_at(campaign: Campaign) -> datetime | None:
 
 
 def refresh_due(*, at: datetime) -> None:
-    """So that no day's visits are pruned before they are counted, whether or not anyone looks."""
+    """Count each campaign's store visitors that are due, before their visits are pruned."""
     exposures = Exposure.objects.filter(campaign=OuterRef("pk"))
     counted = LiftSnapshot.objects.filter(campaign=OuterRef("pk"))
     unfinished = LiftDay.objects.filter(campaign=OuterRef("pk"), final=False)

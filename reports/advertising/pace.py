@@ -43,7 +43,7 @@ def pace_in(month: date, campaigns: Collection[Campaign], *, today: date) -> Spe
 def _even_plan(
     campaign: Campaign, budget: Decimal, spend: dict[date, Decimal], days: list[date]
 ) -> dict[date, Decimal]:
-    """A campaign that is off or unapproved is not behind: it planned what it spent."""
+    """A campaign's budget spread over its days. One that is off or unapproved planned its spend."""
     if campaign.status != Campaign.Status.ACTIVE or campaign.review != Campaign.Review.APPROVED:
         return spend
     first = campaign.starts_on or min([timezone.localdate(campaign.created_at), *spend])

@@ -46,12 +46,12 @@ class Sample(NamedTuple):
 
     @property
     def daily_visits(self) -> float:
-        """Of all customers."""
+        """The visits a day of all customers, scaled up from the sample."""
         return sum(len(person.visits) for person in self.people) / self.share / self.days
 
 
 def recent_sample(catalog: Catalog, *, at: datetime) -> Sample:
-    """Kept for the rest of the hour, or until the catalog changes."""
+    """A sample of customers with their recent visits, kept for the hour or until an edit."""
     return _read(catalog, at.replace(minute=0, second=0, microsecond=0) + timedelta(hours=1))
 
 
@@ -76,14 +76,14 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
 
 
 def _days_spanned(people: list[Person], zone: ZoneInfo) -> int:
-    """A new operator has less history than the sample asks for."""
+    """How many days the sample's visits cover. A new operator has fewer than were asked for."""
     ends = [person.visits[end].time for person in people for end in (0, -1)] or [0]
     first, last = (datetime.fromtimestamp(time, zone).date() for time in (min(ends), max(ends)))
     return min((last - first).days + 1, _DAYS)
 
 
 def _drawn_ids() -> tuple[list[int], float]:
-    """Drawn from the range of ids, so that the table is never scanned. Some may be nobody's."""
+    """Random ids from the customers' range, and their share of it. Some may be nobody's."""
     ends = Customer.objects.aggregate(first=Min("pk", default=0), last=Max("pk", default=0))
     every = range(ends["first"], ends["last"] + 1)
     drawn = random.Random(0).sample(every, min(CUSTOMERS, len(every)))

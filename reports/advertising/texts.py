@@ -31,7 +31,7 @@ class TextRates(NamedTuple):
 
 
 def rates(campaign: Campaign) -> TextRates:
-    """Of the approved texts, since the newest began, so that all are judged on the same days."""
+    """Each approved text's rate of redemption since the newest began, so on the same days."""
     texts = approved_texts([campaign])[campaign.pk]
     totals = campaign.totals.filter(split=Split.TEXT, key__in=[t.id or FIRST_TEXT for t in texts])
     since = max((day for _, day in totals.values_list("key").annotate(Min("day"))), default=None)

@@ -98,7 +98,7 @@ def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, 
 
 
 def _summary(period: Period, priced: Prices) -> tuple[Table, list[Campaign]]:
-    """The highest spend first."""
+    """The table of all campaigns, the highest spend first, and the campaigns in that order."""
     figures = defaultdict(reading.Figures, reading.by_campaign(*period))
     by_outcome = reading.outcomes(*period)
     opened = Budget.objects.filter(month__in=period.months).values_list("campaign")

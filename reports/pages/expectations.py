@@ -43,7 +43,7 @@ def bounds(period: Period, zone: ZoneInfo) -> dict[date, float]:
 
 
 def prices(period: Period, zone: ZoneInfo) -> dict[int, dict[date, float]]:
-    """By campaign id and day. A day with no build keeps the prices of the last one that month."""
+    """Each budget's price by campaign id and day. A day with no build keeps the month's last."""
     built = dict(_first_builds(period, zone, ["prices"]))
     found: dict[int, dict[date, float]] = {}
     serving: dict[str, float] = {}
@@ -65,7 +65,7 @@ def _outlooks(period: Period, zone: ZoneInfo) -> Iterator[_Outlook]:
 
 
 def _first_builds(period: Period, zone: ZoneInfo, fields: list[str]) -> list[Any]:
-    """In order, from the start of the period's first month."""
+    """These fields of each day's first served build, from the start of the period's first month."""
     served = TableBuild.objects.filter(
         status__in=[TableBuild.Status.SERVING, TableBuild.Status.RETIRED],
         as_of__gte=months.start_of(period.first.replace(day=1), zone),

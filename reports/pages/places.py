@@ -84,7 +84,7 @@ def _table(demand: list[_Demand]) -> Table:
 
 
 def _circles(busiest: list[_Demand]) -> list[dict[str, Any]]:
-    """Their areas are in proportion to the visits."""
+    """A circle on the map for each place, sized by its visits and coloured by the share unsold."""
     if not busiest:
         return []
     latitudes = [place.latitude for place in busiest]

@@ -22,7 +22,7 @@ _SUMMARY = [
 
 
 def table(period: Period) -> Table:
-    """With every reason, by its code in the API."""
+    """The decisions by day and reason, with a column for every code in the API."""
     return _daily(_reasons(period), {code: code for code in QUERY_REASONS})
 
 

@@ -48,7 +48,7 @@ def key_columns(split: str) -> list[Column]:
 
 
 def table(split: str, period: Period) -> Table:
-    """Its rows add up to the period's revenue."""
+    """The period's revenue by place, plan, segment or hour. Its rows add up to the whole."""
     groups, total = reading.by_key(split, *period), sum(reading.by_day(*period).values(), Figures())
     named = names(split, groups)
     order = list(groups) if split == Split.HOUR else sorted(groups, key=lambda k: -groups[k].billed)

@@ -18,7 +18,7 @@ SAMPLE_SIZE = 3_000
 
 
 def run(comparison: Comparison) -> None:
-    """Fill it in, unsaved but for its progress."""
+    """Simulate the month under every live policy, and put the results on `comparison`, unsaved."""
     period = comparison.period
     stored = past.read(
         comparison.month, current_catalog(), history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE
@@ -41,6 +41,7 @@ def run(comparison: Comparison) -> None:
 
 
 def _result(policy: str, run: Simulation, share: float, comparison: Comparison) -> dict[str, Any]:
+    """One policy's figures from its simulation, scaled from the sample to all customers."""
     month, ads = run.month, run.ads
     skipped = (month.calendar[0].date - comparison.month).days
     daily = [0] * (skipped + month.days)

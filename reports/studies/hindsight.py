@@ -48,7 +48,7 @@ class _Sale(NamedTuple):
 
 
 def run(hindsight: Hindsight) -> None:
-    """Fill it in, unsaved."""
+    """Solve the LP over the days' visits, and put the optimum on `hindsight`, unsaved."""
     catalog = current_catalog()
     period = _period(hindsight, catalog.carrier)
     stored = past.read(period.first.replace(day=1), catalog, sample_size=SAMPLE_SIZE)
@@ -72,6 +72,7 @@ def run(hindsight: Hindsight) -> None:
 
 
 def _period(hindsight: Hindsight, carrier: Carrier) -> _Period:
+    """The days for sale and their bounds. Refuses if their visits have been pruned."""
     decided = DayTotal.objects.exclude(reasons={}).filter(
         day__range=(hindsight.first, hindsight.last)
     )
@@ -140,6 +141,7 @@ def _budgets(month: Month, share: float, period: _Period, sold: list[_Sale]) -> 
 
 
 def _capacities(month: Month, period: _Period, sales: list[_Sale]) -> Floats:
+    """Each customer's ads for the period: its share of their cap, or what they got if more."""
     population = month.population
     left = np.array([float(plan.monthly_ads) for plan in population.plans])[population.plan]
     used = np.zeros_like(left)

@@ -28,7 +28,10 @@ HISTORY_DAYS = 28
 
 
 def run(inventory: Inventory) -> None:
-    """Fill it in, unsaved. Each row is a key, visits, ads, ads wanted, and their top bids' sum."""
+    """Forecast the month's ads for sale by place, segment and hour, into `inventory`, unsaved.
+
+    Each row is a key, visits, ads, ads wanted, and their top bids' sum.
+    """
     catalog, days = current_catalog(), Period.month_of(inventory.month).days
     zone = catalog.carrier.zone
     midnight = months.start_of(months.day_of(inventory.as_of, zone), zone)
@@ -109,7 +112,7 @@ def _top_bids(
 
 
 def _by_segment(sample: Population, by_customer: Floats) -> list[list[float]]:
-    """A customer counts in each of their segments."""
+    """Sum the customers' columns by segment. A customer counts in each of theirs."""
     members = Membership.objects.filter(customer__in=sample.ids.tolist())
     pairs = list(members.values_list("customer", "segment"))
     pairs += [(id_, UNKNOWN) for id_ in set(sample.ids.tolist()) - {id_ for id_, _ in pairs}]

@@ -55,7 +55,7 @@ class Optimum:
 
 
 def stored_optimum(spans: Sequence[Period], carrier: Carrier, *, at: datetime) -> Optimum:
-    """Each span lies within one month, and they are in order."""
+    """Read the stored hindsight for these spans, which are in order and each within a month."""
     rows = Hindsight.objects.filter(
         first__in=[span.first for span in spans], last__in=[span.last for span in spans]
     )
@@ -67,7 +67,7 @@ def stored_optimum(spans: Sequence[Period], carrier: Carrier, *, at: datetime) -
 
 
 def first_day_for_sale(period: Period) -> date:
-    """If decisions began within the period, the visits before that were imported, never sold."""
+    """The period's first day, or the day that decisions began: earlier visits were never sold."""
     busy = DayTotal.objects.exclude(reasons={}).order_by("day")
     began = busy.values_list("day", flat=True).first()
     return began if began and period.first < began <= period.last else period.first

@@ -74,7 +74,7 @@ class StoredMonth:
         )
 
     def _with_caps(self, caps: Mapping[int, int], share: float) -> Population:
-        """A cap that is no whole number is rounded up for some customers and down for others."""
+        """The sample with `share` of each monthly cap, rounded up for some and down for others."""
         people = self.month.population
         old = np.array([plan.monthly_ads for plan in people.plans])
         new = np.array([caps.get(id_, cap) for id_, cap in zip(self.plan_ids, old, strict=True)])
@@ -87,6 +87,7 @@ class StoredMonth:
 
 
 def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int = 0) -> StoredMonth:
+    """Read a sample of a stored month's customers, with its campaigns, as a month to simulate."""
     carrier = catalog.carrier
     start, end = months.month_bounds(month, carrier.zone)
     campaigns = _campaigns_in(month)
@@ -119,7 +120,7 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
 
 
 def visits_by_day(month: Month) -> list[int]:
-    """Refuses a month in which nothing could be sold."""
+    """Count the month's visits on each day. Refuses a month in which nothing could be sold."""
     times = month.population.visits.time
     by_day, _ = np.histogram(times[times < month.until], month.midnights)
     name = f"{month.calendar[0].date:%B %Y}"
@@ -156,6 +157,7 @@ def _campaigns_today(catalog: Catalog) -> list[Campaign]:
 
 
 def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
+    """The bidder with the sample's share of each budget, after what `earlier` months cost."""
     limits = bidder.limits
     amounts = {"monthly_budget": limits.monthly_budget, "daily_limit": limits.daily_limit}
     if limits.total_budget is not None:

@@ -24,7 +24,7 @@ _FRESH_FOR = timedelta(minutes=15)
 
 @transaction.atomic
 def ask_for_comparison(*, month: date, actor: object, at: datetime) -> Comparison:
-    """One of that month that is already under way serves for this request too."""
+    """Queue a comparison of the policies on a month, or return one that is under way."""
     comparison = _ask(Comparison, {"month": month}, actor=actor, at=at)
     ask_for_hindsight(first=month, last=comparison.period.last, at=at)
     return comparison
@@ -34,7 +34,7 @@ def ask_for_comparison(*, month: date, actor: object, at: datetime) -> Compariso
 def ask_for_what_if(
     *, month: date, plan: Plan, actor: object, at: datetime, **terms: Any
 ) -> WhatIf:
-    """`terms` are those of `WhatIf` that change."""
+    """Queue a what-if for a plan and a month. `terms` are the fields of `WhatIf` that change."""
     if plan.monthly_bill is None:
         detail = f"Set the typical monthly bill of {plan} first: its discount is a share of that."
         raise Refusal("no_bill", detail)
@@ -59,7 +59,7 @@ def _ask(model: type[S], fields: dict[str, Any], *, actor: object, at: datetime)
 
 
 def inventory_of(month: date, *, at: datetime) -> Inventory:
-    """As stored. It is asked for if there is none, or again if it is no longer fresh."""
+    """The month's stored inventory, queued for working out if it is missing or no longer fresh."""
     inventory, _ = Inventory.objects.get_or_create(month=month, defaults={"as_of": at})
     if not inventory.is_open and not inventory.as_of <= at < inventory.as_of + _FRESH_FOR:
         _ask_again(inventory, at=at)
@@ -73,7 +73,7 @@ def _ask_again(study: Hindsight | Inventory, *, at: datetime) -> None:
 
 
 def ask_for_hindsight(*, first: date, last: date, at: datetime) -> None:
-    """For days of one month, unless what is stored will do."""
+    """Queue the hindsight optimum of some days of one month, unless the stored one will do."""
     hindsight, _ = Hindsight.objects.get_or_create(first=first, last=last, defaults={"as_of": at})
     if is_stale(hindsight, Carrier.load(), at=at):
         _ask_again(hindsight, at=at)
@@ -87,7 +87,7 @@ def is_stale(hindsight: Hindsight, carrier: Carrier, *, at: datetime) -> bool:
 
 
 def ask_for_last_month(*, at: datetime) -> None:
-    """Before its bids change and its visits are pruned."""
+    """Queue last month's hindsight optimum, before its bids change and its visits are pruned."""
     first, last = Period.month_before(months.day_of(at, Carrier.load().zone))
     days = DayTotal.objects.filter(day__range=(first, last)).exclude(reasons={})
     failed = Hindsight.objects.filter(first=first, last=last, status=Status.FAILED)

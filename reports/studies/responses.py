@@ -12,7 +12,7 @@ from reports.studies.past import StoredMonth
 
 
 def learnt_responses(stored: StoredMonth, *, at: datetime) -> Responses | None:
-    """Every policy and every what-if gets the same answer about the same ad.
+    """Draw who redeems each simulated ad, alike for every policy, from the real ads' model.
 
     None if no ad has been redeemed, since the model would then be only its prior.
     """

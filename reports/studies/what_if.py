@@ -52,7 +52,7 @@ Plans = dict[int, PlanFigures]  # by id
 
 
 def run(study: WhatIf) -> None:
-    """Fill it in, unsaved but for its progress."""
+    """Play the month with and without the change, and put the margins on `study`, unsaved."""
     catalog, plans = current_catalog(), Plan.objects.in_bulk()
     if (plan := plans.get(study.plan_id)) is None or plan.monthly_bill is None:
         raise Refusal("no_plan", "The plan, or its typical bill, has been deleted.")
@@ -134,6 +134,7 @@ def _search(with_cap: Callable[[int], Plans], plan: int, cap: int) -> dict[int, 
 def _by_plan(
     simulation: Simulation, stored: past.StoredMonth, plans: dict[int, Plan], period: Period
 ) -> Plans:
+    """Total a simulation's ads, income and costs by plan, scaled to all customers."""
     month, position = simulation.month, stored.month.population.plan
     sums = np.zeros((len(stored.plan_ids), 3))
     for ad in simulation.ads:

@@ -32,7 +32,7 @@ def add_outcomes(day: date, zone: ZoneInfo, *, ids: tuple[int, int]) -> None:
 
 
 def _logged(day: date, zone: ZoneInfo, ids: tuple[int, int]) -> Iterator[tuple[int, str, int]]:
-    """Campaigns' ids, reasons, and how often."""
+    """Count the day's logged decisions with these ids, by campaign and reason."""
     start, end = months.day_bounds(day, zone)
     values = {"start": start, "end": end, "after": ids[0], "last": ids[1]}
     # A decision that was logged without its bidders tells only of its best bidder.

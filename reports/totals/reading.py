@@ -20,7 +20,7 @@ _ALL_BITS = 2**64 - 1
 
 @dataclass(frozen=True, slots=True)
 class Figures:
-    """Add two to merge their groups."""
+    """The ads, redemptions and money of a group of customers. Add two to merge their groups."""
 
     ads: int = 0
     refunds: int = 0
@@ -44,7 +44,7 @@ class Figures:
 
     @property
     def spend(self) -> Decimal:
-        """What counts against budgets."""
+        """The charges and surcharges: what counts against budgets."""
         return self.charges + self.surcharges
 
     @property
@@ -68,7 +68,7 @@ class Cell(NamedTuple):
 
 
 def by_day(first: date, last: date, campaigns: Campaigns = None) -> dict[date, Figures]:
-    """Every day, in order, even if nothing happened on it."""
+    """The campaigns' figures for every day, in order, even one on which nothing happened."""
     found = _grouped("day", Split.WHOLE, first, last, campaigns)
     return {day: found.get(day, Figures()) for day in Period(first, last).days}
 
@@ -78,7 +78,7 @@ def by_campaign(first: date, last: date, campaigns: Campaigns = None) -> dict[in
 
 
 def by_key(split: str, first: date, last: date, campaigns: Campaigns = None) -> dict[int, Figures]:
-    """By id or hour. `models.UNKNOWN` stands for no place or segment."""
+    """The campaigns' figures by the split's id or hour. `UNKNOWN` is no place or segment."""
     return _grouped("key", split, first, last, campaigns)
 
 

@@ -58,7 +58,7 @@ def _changed_days(carrier: Carrier) -> list[date]:
 
 
 def _open_days(carrier: Carrier, at: datetime) -> Iterator[date]:
-    """Those with decisions since the last settled day, found by the index one after another."""
+    """The days that are not settled, and those with decisions after the last settled one."""
     today = months.day_of(at, carrier.zone)
     yield from DayTotal.objects.filter(settled=False, day__lte=today).values_list("day", flat=True)
     day = DayTotal.objects.filter(settled=True).aggregate(day=Max("day"))["day"]

@@ -19,7 +19,7 @@ _PRIOR_WEIGHTS = np.array(FORECAST.prior_feature_weights)  # in the order of `_f
 
 
 class ActivityModel(NamedTuple):
-    """Fitted on trials: past periods, each forecast from the days before it."""
+    """How past visits predict queries. It is fitted on trials: past periods, each forecast."""
 
     totals: Floats  # the sample's queries on each day
     weights: Floats  # of the features, each divided by its sum over the sample
@@ -33,7 +33,7 @@ class ActivityModel(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """For each customer, to the month's end."""
+    """How many queries each customer is expected to make, to the month's end."""
 
     queries: Floats  # expected
     other_queries: Floats  # expected besides one that comes at some time
@@ -44,6 +44,7 @@ class Outlook(NamedTuple):
 
 
 def learn_activity(history: History, horizon: int) -> ActivityModel:
+    """Fit how a customer's past visits predict their queries in the next `horizon` days."""
     sendable, other = history.counts(history.sendable), history.counts(~history.sendable)
     totals = sendable.sum(axis=1)
     length = max(min(horizon, history.days // 2, FORECAST.validation_days), 1)
@@ -86,7 +87,7 @@ def learn_activity(history: History, horizon: int) -> ActivityModel:
 
 
 def outlook(activity: ActivityModel, history: History, traffic: float) -> Outlook:
-    """`traffic` is the number of queries expected from the sample that `activity` was learnt on."""
+    """Forecast each customer's queries, given the `traffic` expected of the fitted sample."""
     sendable, other = history.counts(history.sendable), history.counts(~history.sendable)
     features = _features(sendable, other, activity.totals)
     share = activity.weights @ features
@@ -107,7 +108,7 @@ def outlook(activity: ActivityModel, history: History, traffic: float) -> Outloo
 
 
 def _features(sendable: Floats, other: Floats, totals: Floats) -> Floats:
-    """By feature and customer, from visits by day and customer."""
+    """Each customer's predictors (recent visits, silence, never seen), from visits by day."""
     customers = sendable.shape[1]
     if not totals.any():
         return np.vstack([np.zeros((len(_PRIOR_WEIGHTS) - 2, customers)), np.ones((2, customers))])
@@ -134,17 +135,19 @@ def _features(sendable: Floats, other: Floats, totals: Floats) -> Floats:
 
 
 def _regressors(expected: Floats, unseen: Floats) -> Floats:
+    """For each customer: their expected queries, whether they were seen, and whether not."""
     return np.array([expected, 1 - unseen, unseen])
 
 
 def _per_unit(weights: Floats, features: Floats) -> Floats:
+    """Turn the features' weights into weights per unit, so that customers' shares sum to 1."""
     sums = features.sum(axis=1)
     usable = weights * (sums > 0)
     return usable / (usable.sum() or 1.0) / np.where(sums > 0, sums, 1)
 
 
 def _prior_activity(totals: Floats, weights: Floats, customers: int) -> ActivityModel:
-    """A gamma spread of rates, on a trial in which a customer makes one query."""
+    """The activity model to use when history is too short to fit one: a gamma spread of rates."""
     terms = np.array([1 + 1 / FORECAST.prior_shape, 0.5, 0.5])
     trial = np.array(float(max(customers, 1)))
     return ActivityModel(
@@ -160,7 +163,7 @@ def _prior_activity(totals: Floats, weights: Floats, customers: int) -> Activity
 
 
 def _mixture_weights(shares: Floats, actual: Floats) -> Floats:
-    """The likeliest weights, by expectation-maximisation."""
+    """The features' weights that best explain `actual` queries, by expectation-maximisation."""
     weights = _PRIOR_WEIGHTS
     for _ in range(FORECAST.mixture_rounds):
         credit = weights * (shares @ (actual / (weights @ shares)))
@@ -184,7 +187,7 @@ def _regress(terms: Floats, counts: Floats, weight: Floats, start: Floats | None
 
 
 def _fit_dispersion(usual: Floats, later: Floats, actual: Ints) -> tuple[Floats, Floats]:
-    """The likeliest negative binomial for later days' queries, in thirds of the customers."""
+    """Fit a negative binomial's shape to each third of the customers. Returns means and shapes."""
     if len(actual) < 3:
         return np.ones(1), np.array([FORECAST.prior_shape])
     shape, means = _SHAPES[:, None], usual * later

@@ -25,14 +25,14 @@ class History(NamedTuple):
         return len(self.edges) - 1
 
     def counts(self, chosen: np.ndarray) -> np.ndarray:
-        """The chosen visits, by day and customer."""
+        """Count the visits that the mask `chosen` picks, by day and customer."""
         cells = self.day[chosen] * self.customers + self.customer[chosen]
         counts = np.bincount(cells, minlength=self.days * self.customers)
         return counts.reshape(self.days, self.customers).astype(np.float64)
 
 
 def read_history(market: Market, population: Population, edges: Ints | None = None) -> History:
-    """Without `edges`, the days run from that of the first visit."""
+    """Place recent visits in days and weekly steps. Without `edges`, days start at the first."""
     visits = population.visits
     since = market.now - HISTORY_DAYS * DAY_SECONDS
     kept = (visits.time >= since) & (visits.time < market.now)

@@ -51,6 +51,7 @@ class Kinds(NamedTuple):
     candidates: Csr  # positions in `Market.campaigns`, ascending, and their bids
 
     def highest_bids(self) -> Floats:
+        """The highest bid on each kind of query, or 0 if it has none."""
         start, highest = self.candidates.start, np.zeros(len(self.situation))
         some = np.diff(start) > 0
         highest[some] = np.maximum.reduceat(self.candidates.value, start[:-1][some])
@@ -58,6 +59,7 @@ class Kinds(NamedTuple):
 
 
 def situations_of(market: Market) -> Situations:
+    """Group each place's half-hours of the week into situations, in which the same bids hold."""
     exclusions = frozenset(
         (place, campaign)
         for campaign, terms in enumerate(market.campaigns.terms)
@@ -75,6 +77,7 @@ def _cached_situations(
     floor: int,
     exclusions: frozenset[tuple[int, int]],
 ) -> Situations:
+    """Work out `situations_of`, from arguments that can be a cache's key."""
     rules = [rule for rules in book.by_area.values() for rule in rules]
     table = np.array(rules, np.int64).reshape(len(rules), len(BidRule._fields))
     area_start = np.cumsum([0, *map(len, book.by_area.values())])
@@ -128,7 +131,7 @@ def _windows(rules: Sequence[BidRule], hours: SendingHours) -> tuple[Ints, NDArr
 def _area_lists(
     book: BidBook, place_ids: Sequence[int], floor: int, exclusions: frozenset[tuple[int, int]]
 ) -> tuple[list[int], AreaLists]:
-    """Each place's list, and the lists."""
+    """Group places with the same areas, floor and exclusions: each one's list, and the lists."""
     position, excluded_at = {area: n for n, area in enumerate(book.by_area)}, defaultdict(set)
     for place, campaign in exclusions:
         excluded_at[place].add(campaign)
@@ -179,7 +182,7 @@ def distinct_audiences(
 def price_kinds(
     market: Market, audiences: Sequence[Audience], situation: Ints, audience: Ints
 ) -> Kinds:
-    """The highest matching bid of each campaign that has money and days left."""
+    """Find each kind's candidates: the highest bid of each campaign with money and days left."""
     # Imported late: web workers import the forecast, and never need numba.
     from allocation.engine.forecast.kernels import Matcher, match_candidates
 

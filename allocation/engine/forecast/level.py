@@ -15,7 +15,10 @@ class Level(NamedTuple):
 
 
 def learn_level(totals: Floats, observed: Floats, weekday: Ints, horizon: int) -> Level:
-    """`observed` is the share of each day that has passed, and `horizon` the days to forecast."""
+    """Estimate the coming daily traffic, its weekday factors and its error, from daily totals.
+
+    `observed` is the share of each day that has passed, and `horizon` the days to forecast.
+    """
     usual = _rolling_median(totals, observed)
     outage = (totals < FORECAST.outage_share * usual * observed) & (
         usual * observed >= FORECAST.outage_min_queries
@@ -52,12 +55,13 @@ def _volatility(totals: Floats, expected: Floats, weights: Floats) -> float:
 
 
 def _rolling_median(totals: Floats, observed: Floats) -> Floats:
-    """The median of the fortnight around each day."""
+    """Each day's usual traffic: the median of the fortnight around it."""
     whole = totals / np.maximum(observed, 0.05)
     return np.array([np.median(whole[max(day - 9, 0) : day + 5]) for day in range(len(whole))])
 
 
 def _weekday_factors(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
+    """Each weekday's traffic as a multiple of the mean, drawn toward workdays' or weekends'."""
     prior = FORECAST.prior_weekday_days * max(expected.mean(), FORECAST.outage_min_queries)
     seen, usual = np.bincount(weekday, totals, 7), np.bincount(weekday, expected, 7)
     group = np.arange(7) // 5
@@ -67,7 +71,7 @@ def _weekday_factors(totals: Floats, expected: Floats, weekday: Ints) -> Floats:
 
 
 def _half_life_errors(levels: Floats, counted: Floats, exposure: Floats, horizon: int) -> Floats:
-    """How far off each half-life was, on each past day, about the days that followed."""
+    """The typical log error of each half-life's level, tried on the days after each past day."""
     days = np.arange(len(counted) - 1)
     until = np.minimum(days + horizon, len(counted) - 1)
     actual, expected = (np.cumsum(x)[until] - np.cumsum(x)[days] for x in (counted, exposure))

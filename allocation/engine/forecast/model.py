@@ -55,6 +55,7 @@ class ForecastModel:
 
 
 def learn(market: Market, sample: Population) -> ForecastModel:
+    """Fit the forecast on a sample's visits: weekly traffic, customers' activity and places."""
     history = read_history(market, sample)
     horizon = max(round((market.month_end - market.now) / DAY_SECONDS), 1)
     activity = learn_activity(history, horizon)
@@ -76,7 +77,7 @@ def learn(market: Market, sample: Population) -> ForecastModel:
 
 
 def traffic_curve(market: Market, sample: Population) -> TrafficCurve:
-    """The usual week laid over the whole month. With no history it is flat in sending hours."""
+    """Forecast how the month's queries spread over time: the usual week, laid over the month."""
     model = learn(market, sample)
     times = np.append(
         np.arange(market.month_start, market.month_end, STEP_SECONDS), market.month_end
@@ -88,11 +89,12 @@ def traffic_curve(market: Market, sample: Population) -> TrafficCurve:
 
 
 def zone_steps(market: Market, times: Ints) -> Ints:
-    """The step of the local week, by time zone and time."""
+    """The half-hour step of the local week at each time, for each of the market's time zones."""
     return np.array([week_minutes(times, name) for name in place_zones(market)[0]]) // STEP_MINUTES
 
 
 def zone_shares(market: Market, place_model: PlaceModel) -> Floats:
+    """Each time zone's share of the traffic, by the popularity of its places."""
     names, zone_of_place = place_zones(market)
     return np.bincount(zone_of_place, place_model.popularity, len(names)).astype(np.float64)
 

@@ -26,13 +26,13 @@ class PlaceModel(NamedTuple):
     time_strength: Floats  # and how many, at one place, the crowd's times of day are worth
 
     def crowd(self, audience: Audience) -> Floats:
-        """Each place's share, for customers like these."""
+        """Each place's share of the visits of customers in this audience's segments."""
         theirs = self.segment_visits[np.isin(self.segment_ids, list(audience.segments))].sum(axis=0)
         visits = theirs + FORECAST.prior_segment_visits * self.popularity
         return visits / visits.sum()
 
     def at_places(self, place_ids: Ints) -> "PlaceModel":
-        """The same for another list of places, since one may be added or removed mid-rebuild."""
+        """This model for another list of places, since one may come or go during a rebuild."""
         if np.array_equal(place_ids, self.place_ids):
             return self
         known = np.isin(place_ids, self.place_ids)
@@ -51,6 +51,7 @@ class PlaceModel(NamedTuple):
 
 
 def visit_weights(history: History) -> Floats:
+    """How much each past visit counts: less when it is old, or outside sending hours."""
     recency = 0.5 ** (np.arange(history.days)[::-1] / FORECAST.place_half_life_days)
     return recency[history.day] * np.where(history.sendable, 1.0, FORECAST.off_hours_weight)
 
@@ -61,6 +62,7 @@ def habitual(visits: Floats, one_off_visits: Floats | float) -> Floats:
 
 
 def learn_places(market: Market, sample: Population, history: History) -> PlaceModel:
+    """Fit where customers go: places' popularity, by segment and daypart, and habit's weight."""
     places, weight = len(market.place_ids), visit_weights(history)
     pairs, pair = np.unique(history.customer * places + history.place, return_inverse=True)
     customer, place = np.divmod(pairs, max(places, 1))
@@ -96,7 +98,7 @@ def learn_places(market: Market, sample: Population, history: History) -> PlaceM
 def _place_weights(
     visits: Floats, customer: Ints, tried: Ints, crowd: Floats
 ) -> tuple[Floats, Floats]:
-    """The best `one_off_visits` and `strength`. `tried` picks from pairs of customer and place."""
+    """Choose the `one_off_visits` and `strength` that best predict the `tried` visits' places."""
     out_of, fits = totals(customer, visits, 0)[customer[tried]], []
     for one_off_visits in FORECAST.one_off_visits:
         habit = habitual(visits, one_off_visits)
@@ -111,6 +113,7 @@ def _place_weights(
 def _visits_by_segment(
     audiences: Sequence[Audience], audience: Ints, place: Ints, weight: Floats, places: int
 ) -> tuple[Ints, Floats]:
+    """The segments' ids, and the weighted visits of each one's members to each place."""
     members = np.array(
         [(index, one) for index, each in enumerate(audiences) for one in sorted(each.segments)],
         dtype=np.int64,
@@ -124,7 +127,7 @@ def _visits_by_segment(
 
 
 def _best_crowd_strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
-    """The best fit of the last days to those before, and the weight for the crowd that gives it."""
+    """The weight for the crowd that best predicts the last days, after its log-likelihood."""
     every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]
     fit = np.log((own[every] + strength * crowd[every]) / (out_of[every] + strength)).sum(axis=1)

@@ -67,6 +67,7 @@ class Forecast:
 
 
 def predict(market: Market, model: ForecastModel, population: Population) -> Forecast:
+    """Forecast how many queries of each kind these customers will make, to the month's end."""
     place_model = model.place_model.at_places(market.place_ids)
     history = read_history(market, population, model.seasonality.edges)
     situations = situations_of(market)
@@ -123,7 +124,7 @@ def predict(market: Market, model: ForecastModel, population: Population) -> For
 def _kinds(
     market: Market, audiences: list[Audience], *, audience: Ints, situation: Ints, queries: Floats
 ) -> tuple[Ints, Kinds]:
-    """The kind of each entry, and the kinds.
+    """Merge entries of one audience and situation into kinds with bids: each's kind, and the kinds.
 
     Wide bids make a candidate on nearly every kind. Past `most_candidates`, a sample of the kinds
     stands for them all, so that a rebuild's time and memory do not grow as bids times places.
@@ -167,6 +168,7 @@ def _strata(audience: Ints, weight: Floats, strata: float) -> tuple[Ints, Ints]:
 
 
 def _horizon(market: Market, week: Floats, place_model: PlaceModel) -> Horizon:
+    """Cut the rest of the month into half-hour steps, each with its expected traffic."""
     end = max(market.month_end, market.now + 1)
     inner = np.arange(market.now // STEP_SECONDS + 1, (end - 1) // STEP_SECONDS + 1) * STEP_SECONDS
     edges = np.concatenate(([market.now], inner, [end]))
@@ -207,7 +209,7 @@ def _crowd_visits(
     situations: Situations,
     ahead: Floats,
 ) -> tuple[Ints, Ints, Floats]:
-    """Where each audience goes, by situation."""
+    """Where each audience goes: entries of an audience, a situation and its weight of visits."""
     members = np.bincount(audience, minlength=len(audiences))
     groups, places, shares = [audience[:0]], [audience[:0]], [np.zeros(0)]
     for index in np.flatnonzero(members):
@@ -227,6 +229,7 @@ def _crowd_visits(
 
 
 def _shares_of_row(row: Ints, weight: Floats, rows: int) -> Floats:
+    """Each entry's weight as a share of its row's total."""
     return weight / np.maximum(totals(row, weight, rows), 1e-300)[row]
 
 

@@ -29,11 +29,12 @@ def starts(owner: Ints, rows: int) -> Ints:
 
 
 def spread(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
-    """Every entry of the chosen rows: its row's position in `rows`, and its own position."""
+    """List every entry of the chosen CSR rows: its row's position in `rows`, and its own."""
     lengths = start[rows + 1] - start[rows]
     chosen = np.repeat(np.arange(len(rows)), lengths)
     return chosen, np.arange(len(chosen)) + (start[rows] - np.cumsum(lengths) + lengths)[chosen]
 
 
 def totals(index: Ints, weights: NDArray[Any], size: int) -> Floats:
+    """Sum `weights` by `index`, into an array of at least `size` floats."""
     return np.bincount(index, weights, size).astype(np.float64, copy=False)

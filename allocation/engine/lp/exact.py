@@ -31,7 +31,7 @@ class Limit(NamedTuple):
 
 
 def solve_lp(problem: Problem, limits: Sequence[Limit] = (), among: Ints | None = None) -> Floats:
-    """An optimal vertex x*. With `among`, every other column is held at 0."""
+    """Solve the LP exactly with HiGHS, and return x*. With `among`, other columns are held at 0."""
     query, _, bidder, bid = problem.columns
     most = np.minimum(problem.arrivals, problem.capacity[problem.customer])[query]
     most = np.minimum(most, problem.budget[bidder] / bid)
@@ -65,6 +65,7 @@ def solve_ip(problem: Problem, limits: Sequence[Limit] = ()) -> Floats:
 
 
 def solve_exactly(problem: Problem) -> Solution:
+    """Solve the LP with HiGHS, and return x* with its value, which is also the bound."""
     x = solve_lp(problem)
     value = float(x @ problem.columns.bid)
     return Solution(x, value, value)
@@ -103,12 +104,14 @@ class _Program:
             self.spend[i].addterm(x, amount / unit)
 
     def _terms_by_key(self, keys: Ints) -> dict[int, list[_Term]]:
+        """Group the variables, each with its scale, by their column's entry in `keys`."""
         groups = defaultdict(list)
         for x, n in zip(self.x, self.among.tolist(), strict=True):
             groups[int(keys[n])].append((x, float(self.most[n])))
         return groups
 
     def solve(self, **options: float | str) -> Floats:
+        """Run HiGHS with these options, and return x by column, in the problem's own units."""
         x = np.zeros(len(self.most))
         if self.x:
             self.model.solve(_HiGHS(msg=False, **options))
@@ -117,9 +120,10 @@ class _Program:
 
 
 class _HiGHS(pulp.HiGHS):
-    """PuLP raises KeyError on statuses that it does not list, and calls some failures optimal."""
+    """PuLP's HiGHS, but strict: PuLP's own fails on some statuses, and calls failures optimal."""
 
     def findSolutionValues(self, lp: pulp.LpProblem) -> tuple[int, int]:
+        """Copy HiGHS's answer into the variables, or raise `SolverFailure` if it is no use."""
         highs = lp.solverModel
         status = highs.getModelStatus()
         feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
@@ -133,4 +137,5 @@ class _HiGHS(pulp.HiGHS):
 
 
 def _weighted_sum(terms: Iterable[_Term], per: float = 1) -> pulp.LpAffineExpression:
+    """The linear expression that sums each variable times its scale, divided by `per`."""
     return pulp.LpAffineExpression([(x, most / per) for x, most in terms])

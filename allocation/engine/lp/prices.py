@@ -32,7 +32,7 @@ class Proof:
 
 
 def find_prices(problem: Problem, gap: float) -> Proof:
-    """Stops at `gap`, or where it can get no closer: the result says which."""
+    """Search for budgets' prices that solve the LP to within `gap`, or as near as it can get."""
     current = sweep(problem, *_first_prices(problem, gap))
     found = Proof(current, min(current.bound, float(problem.budget.sum())), 1)
     reach = 3 * current.softness
@@ -61,6 +61,7 @@ def find_prices(problem: Problem, gap: float) -> Proof:
 
 
 def _first_prices(problem: Problem, gap: float) -> tuple[Floats, float]:
+    """The prices and softness to begin with: for a large problem, those that solve a sample."""
     customers = len(problem.capacity)
     if customers > _SAMPLE_ABOVE:
         sample = problem.part(np.arange(0, customers, _SAMPLE_STRIDE))

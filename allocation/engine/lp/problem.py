@@ -33,6 +33,7 @@ class BidLists:
 
     @classmethod
     def of(cls, lists: Iterable[Bids]) -> "BidLists":
+        """Flatten each kind's list of (advertiser, bid) into arrays, leaving out bids of 0."""
         positive = [[(i, bid) for i, bid in bids if bid > 0] for bids in lists]
         return cls(
             first=offsets([len(bids) for bids in positive]),
@@ -63,7 +64,7 @@ class Problem:
         arrivals: ArrayLike,
         bids: Sequence[Bids],
     ) -> "Problem":
-        """From one entry for each query, which must be in order of customer."""
+        """Build a problem from one entry for each query. They must be in order of customer."""
         capacity = np.array(capacity, np.float64)
         kinds: dict[tuple[tuple[int, float], ...], int] = {}
         kind = [kinds.setdefault(tuple(each), len(kinds)) for each in bids]
@@ -77,11 +78,11 @@ class Problem:
         )
 
     def without_capacities(self) -> "Problem":
-        """LP_B."""
+        """The same problem with no cap on any customer's ads: LP_B."""
         return replace(self, capacity=np.full_like(self.capacity, np.inf))
 
     def without_budgets(self) -> "Problem":
-        """LP_C."""
+        """The same problem with every budget infinite: LP_C."""
         return replace(self, budget=np.full_like(self.budget, np.inf))
 
     def part(self, customers: Ints) -> "Problem":
@@ -103,11 +104,12 @@ class Problem:
 
     @cached_property
     def customer(self) -> Ints:
-        """k, for each query."""
+        """The customer k of each query."""
         return np.repeat(np.arange(len(self.capacity)), np.diff(self.first_query))
 
     @cached_property
     def columns(self) -> Columns:
+        """Each variable x_ij, with its query, its advertiser and its bid."""
         entry = spans(self.bids.first, self.kind)
         query = np.repeat(np.arange(len(self.kind)), np.diff(self.bids.first)[self.kind])
         return Columns(query, entry, self.bids.bidder[entry], self.bids.bid[entry])
@@ -125,7 +127,7 @@ def offsets(lengths: ArrayLike) -> Ints:
 
 
 def spans(first: Ints, runs: Ints | Positions) -> Ints:
-    """Every position of the given runs."""
+    """For runs that start at the offsets `first`, every position in the chosen `runs`."""
     lengths = first[runs + 1] - first[runs]
     starts = offsets(lengths)
     return np.arange(starts[-1]) + np.repeat(first[runs] - starts[:-1], lengths)

@@ -66,6 +66,7 @@ class _Rounding:
                 self.limits_of[j].append(n)
 
     def revenue(self) -> float:
+        """What the chosen ads earn, with each advertiser's spend cut to its budget."""
         return float(np.minimum(self.spend, self.problem.budget).sum())
 
     def gains(self, columns: slice) -> Floats:
@@ -98,6 +99,7 @@ class _Rounding:
             pass
 
     def _send_best(self, columns: slice) -> bool:
+        """Choose the one of these columns that adds most revenue. False if none adds any."""
         gains = self.gains(columns)
         if gains.max(initial=0) <= 1e-12:
             return False

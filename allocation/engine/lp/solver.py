@@ -12,7 +12,7 @@ _OPTIMAL = 1e-8  # a gap inside HiGHS's own tolerance, which is 1e-7
 
 
 def solve(problem: Problem, gap: float = 0) -> Solution:
-    """A feasible x* that is proved to be within the fraction `gap` of the optimum.
+    """Solve the LP: a feasible x* that is proved to be within the fraction `gap` of the optimum.
 
     Each method falls back on the other. Should both fall short, the bound shows by how much.
     """

@@ -41,7 +41,10 @@ class Sweep:
 
 
 def sweep(problem: Problem, prices: Floats, softness: float, guess: Floats | None = None) -> Sweep:
-    """`guess` holds slot prices to start from."""
+    """Allocate every query at these prices, and return the spend, the value and the bound.
+
+    `guess` holds slot prices to start from.
+    """
     bids, advertisers = problem.bids, len(problem.budget)
     shape = (advertisers, max(min(advertisers, _BLOCK), 1))
     values, share = value_kinds(bids, prices, softness)
@@ -50,6 +53,7 @@ def sweep(problem: Problem, prices: Floats, softness: float, guess: Floats | Non
     slot_prices = np.zeros(len(problem.capacity)) if guess is None else guess.copy()
 
     def fill(start: int, stop: int) -> tuple[Floats, Floats, Floats]:
+        """Fill these customers' knapsacks: their duals, demand by kind, and curvature."""
         demand, curvature = np.zeros((len(bids), 2)), np.zeros(shape)
         duals = kernels.fill_knapsacks(
             start, stop, *queries, values, slot_prices, demand, *lists, curvature
@@ -59,6 +63,7 @@ def sweep(problem: Problem, prices: Floats, softness: float, guess: Floats | Non
     (soft_dual, dual), demand, taken_back = _sum_over_threads(in_threads(fill, problem.first_query))
 
     def charge(start: int, stop: int) -> tuple[Floats, Floats]:
+        """Add up each advertiser's spend and curvature over these kinds."""
         spend, curvature = np.zeros(advertisers), np.zeros(shape)
         kernels.charge_kinds(start, stop, *lists, values, demand, spend, curvature)
         return spend, curvature
@@ -111,7 +116,7 @@ def scale_back(used: Floats, limit: Floats) -> Floats:
 
 
 def in_threads(work: Callable[[int, int], T], first: Ints) -> list[T]:
-    """Split some runs into ranges with equally many entries, and give each range a thread."""
+    """Call `work(start, stop)` in threads, on ranges of runs with equally many entries."""
     threads = min(numba.config.NUMBA_NUM_THREADS, int(first[-1]) // _WORTH_A_THREAD)
     if threads <= 1:
         return [work(0, len(first) - 1)]

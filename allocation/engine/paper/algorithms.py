@@ -16,6 +16,7 @@ class Algorithm1:
     """Budgets only: give each query that arrives to advertiser i with probability x*_ij / p_j."""
 
     def __init__(self, instance: Instance, gap: float = 0) -> None:
+        """Solve the instance's expectation LP, to within `gap`, for the x* to draw from."""
         problem = self.expectation_lp(instance.problem)
         self.instance = replace(instance, problem=problem)
         self.lp = solve(problem, gap)
@@ -24,10 +25,12 @@ class Algorithm1:
 
     @staticmethod
     def expectation_lp(problem: Problem) -> Problem:
+        """The form of the LP that this algorithm solves: with budgets, and no capacities."""
         return problem.without_capacities()  # LP_B
 
     @property
     def dp_value(self) -> float | None:
+        """The revenue that the customers' DPs expect. None, since Algorithm 1 has none."""
         return None
 
     def pick(self, j: Ints, draw: Floats) -> Ints:
@@ -49,6 +52,7 @@ class Algorithm2(Algorithm1):
     """
 
     def __init__(self, instance: Instance, gap: float = 0) -> None:
+        """Solve the LP, and then each customer's DP over the ads that x* gives them."""
         super().__init__(instance, gap)
         problem = self.instance.problem
         partitions: list[list[Partition]] = [[] for _ in problem.capacity]
@@ -59,14 +63,16 @@ class Algorithm2(Algorithm1):
 
     @staticmethod
     def expectation_lp(problem: Problem) -> Problem:
+        """The form of the LP that this algorithm solves: with capacities, and no budgets."""
         return problem.without_budgets()  # LP_C
 
     @property
     def dp_value(self) -> float:
-        """The sum over customers of E[k, 1, c_k]."""
+        """The revenue that the customers' DPs expect: the sum of E[k, 1, c_k]."""
         return float(sum(knapsack.value for knapsack in self.knapsacks))
 
     def accepts(self, moment: Moment, u: Floats, sent: Ints) -> NDArray[np.bool_]:
+        """Whether a bid of `u` beats keeping the customer's ad, by that customer's DP."""
         return self.knapsacks[moment.customer].accepts(moment.step, u, sent)
 
 
@@ -75,6 +81,7 @@ class Algorithm4(Algorithm2):
 
     @staticmethod
     def expectation_lp(problem: Problem) -> Problem:
+        """The form of the LP that this algorithm solves: with both budgets and capacities."""
         return problem
 
 

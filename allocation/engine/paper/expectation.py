@@ -22,10 +22,11 @@ class Expected(NamedTuple):
 
 
 def expectation_lp(market: Market, forecast: Forecast, population: Population) -> Problem:
-    """Queries of one kind merge into one, whatever their dates. Budgets are these customers' share.
+    """Build the LP over these customers' forecast queries, with their share of each budget.
 
-    The forecast lets anyone turn up wherever the crowd goes. That would be thousands of queries
-    for each customer, so each gets a stratified sample of them.
+    Queries of one kind merge into one, whatever their dates. The forecast lets anyone turn up
+    wherever the crowd goes. That would be thousands of queries for each customer, so each gets a
+    stratified sample of them.
     """
     expected = forecast.outlook.queries * (population.capacity_left > 0)
     own, customers = forecast.own, len(expected)
@@ -53,7 +54,7 @@ def expectation_lp(market: Market, forecast: Forecast, population: Population) -
 
 
 def expect(market: Market, sample: Population) -> Expected:
-    """From now to the month's end, for all the customers whom the sample stands for."""
+    """Forecast all customers' daily queries to the month's end, and the LP's bound on revenue."""
     forecast = predict(market, learn(market, sample), sample)
     return Expected(
         revenue=find_prices(expectation_lp(market, forecast, sample), GAP).bound / sample.share,
@@ -62,6 +63,7 @@ def expect(market: Market, sample: Population) -> Expected:
 
 
 def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
+    """For each customer, a stratified sample of the kinds of query that their audience makes."""
     crowd, highest = forecast.crowd, forecast.kinds.highest_bids()
     kinds = np.full((len(ids), _CROWD_QUERIES), len(highest))
     members = np.argsort(forecast.audience, kind="stable")
@@ -78,6 +80,7 @@ def _crowd_kinds(forecast: Forecast, ids: Ints) -> Ints:
 
 
 def _capacities(market: Market, population: Population) -> Floats:
+    """The ads that each customer can still take this month, within their daily cap too."""
     days = len(midnights(market.now, market.month_end, market.timezone)) - 1
     by_day = [np.inf if p.daily_ads is None else p.daily_ads * days for p in population.plans]
     return np.clip(population.capacity_left, 0, np.array(by_day, np.float64)[population.plan])

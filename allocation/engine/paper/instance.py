@@ -27,7 +27,7 @@ class Instance:
 
     @cached_property
     def moments(self) -> list[Moment]:
-        """In order of time."""
+        """The queries grouped by customer and time, in order of time."""
         customer = self.problem.customer
         changes = (np.diff(customer, prepend=-1) != 0) | (np.diff(self.time, prepend=0) != 0)
         starts = np.flatnonzero(changes)

@@ -33,6 +33,7 @@ def expected_revenues(partitions: Sequence[Partition], capacity: int) -> Floats:
 
 class Algorithm3:
     def __init__(self, partitions: Sequence[Partition], capacity: float) -> None:
+        """Solve the DP for items that arrive in these partitions, and room for `capacity`."""
         # With room for all that can arrive, every item is taken, and a table would be all ties.
         self._E = None
         self.value = float(sum(p @ v for p, v in partitions))

@@ -43,11 +43,12 @@ class Summary(NamedTuple):
 
 
 def make_row(slot_price: float, capacity_left: int, unit: float, thresholds: bytes) -> bytes:
+    """Pack one customer's slot price, ads left and thresholds into their row of the tables."""
     return _HEADER.pack(_ROW_VERSION, slot_price, capacity_left, unit) + thresholds
 
 
 class PaperPolicy(Policy):
-    """Which algorithm this is depends on its tables: 1 has no rows, and 2 has no prices."""
+    """The paper's algorithms, live. The tables say which: 1 has no rows, and 2 has no prices."""
 
     def __init__(self, summary: bytes | None) -> None:
         self._summary = Summary.from_bytes(summary)
@@ -58,6 +59,7 @@ class PaperPolicy(Policy):
             self._knots: list[int] = found.knots.tolist()
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        """Draw a candidate with the LP's probabilities, and send if it meets the threshold."""
         if self._summary is None or self._summary.month_start != query.month_start:
             return Choice(max(candidates, key=lambda candidate: candidate.charge), SENT)
         slot_price, threshold = self._slot_price_and_threshold(query)
@@ -87,7 +89,7 @@ class PaperPolicy(Policy):
         return Choice(candidates[nearest], NOT_PLANNED, min(advice[nearest][0], 1), threshold)
 
     def _slot_price_and_threshold(self, query: Query) -> tuple[float, float]:
-        """μ_k, and E[k, t+1, r] - E[k, t+1, r-1], from the nearest that were stored."""
+        """Read from the customer's row μ_k, and the threshold for this time and ads left."""
         row = query.row
         if not row or row[0] != _ROW_VERSION or len(row) < _HEADER.size + 2 * KNOTS:
             return 0.0, 0.0

@@ -22,6 +22,7 @@ class PaperPlanner:
     history_days: int = HISTORY_DAYS
 
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
+        """Forecast the sample's queries, and solve the LP for each budget's price."""
         model = learn(market, sample)
         forecast = predict(market, model, sample)
         problem = self._lp(market, forecast, sample)
@@ -46,6 +47,7 @@ class PaperPlanner:
         )
 
     def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[bytes | None]:
+        """Run each customer's DP at the fitted prices, and pack its thresholds as their row."""
         summary = Summary.from_bytes(fit.summary)
         if summary is None or not self.capacities:
             return [None] * len(shard.ids)
@@ -60,13 +62,14 @@ class PaperPlanner:
         ]
 
     def _lp(self, market: Market, forecast: Forecast, population: Population) -> Problem:
+        """The expectation LP, without the budgets or capacities that this policy ignores."""
         problem = expectation_lp(market, forecast, population)
         problem = problem if self.budgets else problem.without_budgets()
         return problem if self.capacities else problem.without_capacities()
 
 
 def _dp(problem: Problem, summary: Summary, periods: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each customer's slot price, highest bid, and thresholds by knot and ads used."""
+    """Run each customer's DP: their slot price, top bid, and thresholds by knot and ads used."""
     swept = sweep(problem, summary.prices, float(summary.softness))
     taken, share = taken_and_shares(problem, swept)
     bids, customers = problem.bids, len(problem.capacity)

@@ -12,7 +12,7 @@ _CELLS_AT_ONCE = 20_000_000
 
 
 def revenues(algorithm: Algorithm1, arrived: Ints, rng: np.random.Generator) -> Floats:
-    """What each run earns. `arrived` is laid out as `Instance.draw_arrivals` gives it."""
+    """Play the algorithm on each run's drawn arrivals, and return what each run earns."""
     problem, runs = algorithm.instance.problem, arrived.shape[1]
     left = np.repeat(problem.budget[:, None], runs, axis=1)
     sent = np.zeros((len(problem.capacity), runs), np.int64)

@@ -18,7 +18,7 @@ from allocation.engine.redemption.model import PAIR_STEP, RedemptionModel
 
 
 class Spend(NamedTuple):
-    """By campaign, if no budget ran out."""
+    """What each campaign is expected to spend, if no budget ran out."""
 
     amount: Floats  # of what its budget caps
     contested: Floats  # the part of that for which rivals come close
@@ -43,7 +43,7 @@ class Demand:
         draws: int,
         traffic: float = 1.0,
     ) -> None:
-        """`ads` is how many each customer can take, and `traffic` scales the queries expected."""
+        """Lay the forecast out for the kernels. Customers can take `ads`; `traffic` scales it."""
         campaigns, outlook, passed = market.campaigns, forecast.outlook, forecast.horizon.passed
         terms, count, customers = campaigns.terms, len(campaigns.ids), len(population.ids)
         candidates = forecast.kinds.candidates
@@ -87,6 +87,7 @@ class Demand:
         model: RedemptionModel,
         profiles: Profiles,
     ) -> None:
+        """Put the redemption model's odds and the fees into the arrays, so that fees count."""
         candidates, distances = self._bidders.candidates, distances_of(model.sites)
         kind_place = forecast.situations.place[forecast.kinds.situation]
         campaign_odds, distance_odds = np.exp(model.campaign_terms), np.exp(model.distance_terms())
@@ -113,7 +114,7 @@ class Demand:
         return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
     def spend(self, multiplier: Floats, fee_capped: Floats) -> Spend:
-        """`multiplier` is 1 - λ, by campaign."""
+        """What each campaign would spend with no budget, if bids count `multiplier` (1 - λ)."""
         arguments = self._customers, self._bidders_at_prices(multiplier, fee_capped)
         powers = PRICED.softmax_power, PRICED.ranking_power
         parts = in_threads(
@@ -135,6 +136,7 @@ class Demand:
         return out
 
     def _bidders_at_prices(self, multiplier: Floats, fee_capped: Floats) -> BidderArrays:
+        """The campaigns' arrays, with these multipliers on their bids and capped fees."""
         return self._bidders._replace(
             bid_multiplier=multiplier,
             fee_multiplier=np.where(fee_capped > 0, multiplier, 1.0),

@@ -88,7 +88,10 @@ def expected_spend(
     softmax: int,
     ranking: float,
 ) -> Floats:
-    """By campaign, if no budget ran out. Near ties are shared by net value ** `softmax`."""
+    """What each campaign would spend on customers `start` to `stop`, if no budget ran out.
+
+    Near ties are shared by net value ** `softmax`.
+    """
     out, s = np.zeros((4, len(bidders.fee))), _scratch(start, stop, customers, bidders)
     (first_candidate, bidder, bid), kinds = bidders.candidates, customers.mix.column
     value, fee, availability, fee_capped = s.value, s.fee, s.availability, bidders.fee_capped
@@ -135,9 +138,10 @@ def run_dp(
     ranks: Ints,
     out: Floats,
 ) -> None:
-    """`out[k, r, h]` is E[n] - E[n - 1] for n = `ranks[k, r]` ads and `horizons[k, h]` queries.
+    """Run the DP for customers `start` to `stop`: what their last ad is worth if it is kept.
 
-    It is the mean over `rates[k]`, which are equally likely multiples of those queries.
+    `out[k, r, h]` is E[n] - E[n - 1] for n = `ranks[k, r]` ads and `horizons[k, h]` queries. It is
+    the mean over `rates[k]`, which are equally likely multiples of those queries.
     """
     s = _scratch(start, stop, customers, bidders)
     for k in range(start, stop):
@@ -199,6 +203,7 @@ def marginal_values(
 
 @compiled
 def _scratch(start: int, stop: int, customers: CustomerArrays, bidders: BidderArrays) -> Scratch:
+    """Allocate one thread's working arrays, large enough for any customer in its range."""
     mix, first, size = customers.mix, bidders.candidates.start, 0
     for k in range(start, stop):
         candidates = 0
@@ -248,10 +253,10 @@ def _distribution(
         _taken(k, customers, bins, ranking, s)
         for lead in range(leads):
             ads = s.lead_share[lead] * s.bin_taken[s.lead_bin[lead]]
-            s.ads_won[_campaign_of(lead, customers, bidders, s)] += ads
+            s.ads_won[_campaign_of_lead(lead, customers, bidders, s)] += ads
         thinned = False
         for lead in range(leads):
-            i = _campaign_of(lead, customers, bidders, s)
+            i = _campaign_of_lead(lead, customers, bidders, s)
             if s.ad_limit[i] < customers.ads[k] and s.ads_won[i] > 1.1 * s.ad_limit[i]:
                 s.availability[i] *= s.ad_limit[i] / s.ads_won[i]
                 thinned = True
@@ -265,7 +270,7 @@ def _distribution(
 
 @compiled
 def _value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> bool:
-    """Each candidate's net value and expected fee. Returns whether any frequency cap could bind."""
+    """Fill in each candidate's net value and fee for customer `k`. True if a cap could bind."""
     (first_candidate, bidder, bid), mix, candidate_odds = (
         bidders.candidates,
         customers.mix,
@@ -290,20 +295,23 @@ def _value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, 
 
 @compiled
 def _reset(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> None:
+    """Put back the campaigns' defaults in the working arrays, after one customer's changes."""
     for n in range(len(s.pair_odds)):
         s.pair_odds[n], s.ad_limit[n] = 1.0, bidders.ad_limit[n]
         s.availability[n] = bidders.availability[n]
 
 
 @compiled
-def _campaign_of(lead: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> int:
+def _campaign_of_lead(
+    lead: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch
+) -> int:
     first = bidders.candidates.start[customers.mix.column[s.lead_entry[lead]]]
     return bidders.candidates.column[first + s.lead_candidate[lead] - s.lead_first[lead]]
 
 
 @compiled
 def _find_leads(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> int:
-    """For each kind, its candidates from the best down, until one of them is surely available."""
+    """List each kind's candidates from the best down, until one is surely available. Count them."""
     candidates, mix, values, leads, base = bidders.candidates, customers.mix, s.value, 0, 0
     for entry in range(mix.start[k], mix.start[k + 1]):
         first = candidates.start[mix.column[entry]]

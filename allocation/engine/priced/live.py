@@ -43,6 +43,7 @@ class Priced(Policy):
         self._advice = None if found is None else _Advice(found)
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
+        """Pick the highest value less its budget's price, and send if it meets the threshold."""
         time, month_start, month_end, place, capacity, left, stored, _ = query
         advice, (row, profile) = self._advice, split_row(stored)
         if advice is not None and advice.predictor is not None:
@@ -79,6 +80,7 @@ class Priced(Policy):
 def _held_back_unplanned(
     candidate: Candidate, fee: float, ahead: float, scarcity: float = 0.0
 ) -> float:
+    """How much of a candidate's charge its budget's price takes, if the tables lack it."""
     left = min(candidate.budget - candidate.spent, candidate.total_left)
     planned = candidate.spent + left
     gain = PRICED.lone_pacing_gain
@@ -97,9 +99,9 @@ class _Advice:
         self._ahead: list[float] = summary.ahead.tolist()
         self._tonight = float(summary.tonight)
         columns = (getattr(summary, field.name).tolist() for field in fields(_BudgetPlan))
-        paces = zip(summary.ids.tolist(), map(_BudgetPlan, *columns), strict=True)
-        self._paces = {campaign: pace for campaign, pace in paces if pace.planned > 0}
-        self._usual_scarcity = median([max(p.scarcity, 0) for p in self._paces.values()] or [0])
+        plans = zip(summary.ids.tolist(), map(_BudgetPlan, *columns), strict=True)
+        self._plans = {campaign: plan for campaign, plan in plans if plan.planned > 0}
+        self._usual_scarcity = median([max(p.scarcity, 0) for p in self._plans.values()] or [0])
         self._newcomers = {ads: split_row(row)[0] for ads, row in summary.newcomers().items()}
         self.predictor = None if (model := summary.model()) is None else Predictor(model)
         self.ahead_of = lru_cache(maxsize=64)(self._ahead_of)  # a batch has few different times
@@ -115,26 +117,27 @@ class _Advice:
     def held_back(self, candidate: Candidate, fee: float, ahead: float) -> float:
         """How much of a candidate's value its budget's price takes. `fee` is the expected one."""
         campaign, bid, charge, budget, spent, _, _, left = candidate
-        pace = self._paces.get(campaign)
-        if pace is None:  # it is newer than the tables
+        plan = self._plans.get(campaign)
+        if plan is None:  # it is newer than the tables
             return _held_back_unplanned(candidate, fee, ahead, self._usual_scarcity)
-        gain, planned = PRICED.pacing_gain, pace.planned
-        if pace.fee_capped and left < inf:
+        gain, planned = PRICED.pacing_gain, plan.planned
+        if plan.fee_capped and left < inf:
             bid, charge = bid + fee, charge + fee
         elif budget - spent < left:
             left = budget - spent
-        if pace.allowed < inf:  # it is paced by its daily limit, and never by its total budget
-            gain, left = PRICED.lone_pacing_gain, min(left, pace.allowed - (spent - pace.spent))
-        own_ahead = _share_between(pace.opens, pace.closes, ahead)
+        if plan.allowed < inf:  # it is paced by its daily limit, and never by its total budget
+            gain, left = PRICED.lone_pacing_gain, min(left, plan.allowed - (spent - plan.spent))
+        own_ahead = _share_between(plan.opens, plan.closes, ahead)
         gained = pacing_adjustment(bid=bid, left=left, planned=planned, ahead=own_ahead, gain=gain)
-        pacing = pacing_multiplier(pace.scarcity + gained, pace.width)
+        pacing = pacing_multiplier(plan.scarcity + gained, plan.width)
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
-        kept = bid_multiplier(pacing, pace.fee_ratio) * (bid if bid < planned else planned)
+        kept = bid_multiplier(pacing, plan.fee_ratio) * (bid if bid < planned else planned)
         return charge - kept if charge > kept else 0.0
 
     def threshold(
         self, row: bytes | None, capacity: int, left: int, ahead: float, today: float
     ) -> float:
+        """What an ad must be worth to be sent: from the customer's row, or else a newcomer's."""
         threshold = read_threshold(row, left, ahead, today)
         if threshold is None and self._newcomers:
             nearest = min(self._newcomers, key=lambda ads: abs(ads - capacity))
@@ -143,7 +146,7 @@ class _Advice:
 
 
 def _share_between(opens: float, closes: float, ahead: float) -> float:
-    """How much is still to come of the traffic between two moments."""
+    """Of the traffic between `opens` and `closes`, the share that is still to come."""
     if opens <= closes or ahead <= closes:
         return 0.0
     return (ahead - closes) / (opens - closes) if ahead < opens else 1.0

@@ -27,6 +27,7 @@ class PricedPlanner:
     history_days = HISTORY_DAYS
 
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
+        """Fit the forecast and the redemption model on the sample, and price each budget."""
         forecast_model = learn(market, sample)
         forecast = _predict(market, forecast_model, sample)
         model = _redemption_model(market, sample, forecast)
@@ -72,6 +73,7 @@ class PricedPlanner:
         )
 
     def build_shard(self, market: Market, fit: Fit, shard: Population) -> list[bytes | None]:
+        """Work out each customer's thresholds at the fitted prices, as their row."""
         summary = Summary.from_bytes(fit.summary)
         if summary is None:
             raise ValueError("This is not a summary of priced, or not one of this version.")
@@ -97,7 +99,7 @@ def _predict(market: Market, model: ForecastModel, population: Population) -> Fo
 def _redemption_model(
     market: Market, sample: Population, forecast: Forecast
 ) -> RedemptionModel | None:
-    """None if no campaign has a fee, since nothing then hangs on a redemption."""
+    """Fit the model of who redeems an ad. None if no campaign has a fee, since none is needed."""
     if not any(terms.fee for terms in market.campaigns.terms):
         return None
     crowd = forecast.crowd
@@ -113,6 +115,7 @@ def _redemption_model(
 def _model_with_profiles(
     market: Market, model: RedemptionModel | None, population: Population
 ) -> Redemptions | None:
+    """The redemption model with these customers' profiles fitted, or None with no model."""
     return model and Redemptions(model, fit_profiles(market, model, population))
 
 
@@ -149,7 +152,10 @@ def _budgets(
 
 
 def _pacing_arrays(market: Market, forecast: Forecast, money: Floats, fee_capped: Floats) -> Arrays:
-    """A daily limit does not carry over, so a campaign that it holds back is paced to tonight."""
+    """The summary's arrays of what each campaign is to spend, and over what part of the traffic.
+
+    A daily limit does not carry over, so a campaign that it holds back is paced to tonight.
+    """
     campaigns, horizon = market.campaigns, forecast.horizon
     tonight = midnights(market.now, market.now + 1, market.timezone)[-1]
     by_day = (money < campaigns.left) & (campaigns.starts < tonight) & (fee_capped == 0)
@@ -193,6 +199,7 @@ def _newcomers(
 def _customer_rows(
     market: Market, model: ForecastModel, summary: Summary, shard: Population
 ) -> list[bytes | None]:
+    """Each customer's row: their thresholds at the summary's prices, and redemption profile."""
     forecast, allowances = _predict(market, model, shard), allowances_of(market, shard)
     redemptions = _model_with_profiles(market, summary.model(), shard)
     demand = Demand(

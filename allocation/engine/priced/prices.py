@@ -19,11 +19,11 @@ class Prices(NamedTuple):
 def find_prices(
     spend_at: Callable[[Floats], Spend], budgets: Floats, width: Floats, start: Floats
 ) -> Prices:
-    """Each campaign takes its own Newton step, from the scarcities `start`.
+    """Find the scarcities at which each campaign's expected spend meets its budget.
 
-    `spend_at` takes each campaign's pacing multiplier.
-
-    Alone, those steps crawl when all prices must move together, so Anderson's method mixes them.
+    `spend_at` takes each campaign's pacing multiplier. Each takes its own Newton step, from
+    `start`. Alone, those steps crawl when all prices must move together, so Anderson's method mixes
+    them.
     """
     scarcity = start
     targets: list[Floats] = []
@@ -47,7 +47,7 @@ def find_prices(
 def _newton_step(
     scarcity: Floats, width: Floats, budgets: Floats, spend: Floats, elasticity: Floats
 ) -> Floats:
-    """Toward a spend that equals the budget, or toward a scarcity that says how short it falls."""
+    """The change in each campaign's scarcity that moves its spend toward its budget."""
     excess = np.log((spend + 0.01 * budgets + 1e-12) / (budgets + 1e-12))
     slack = (scarcity + np.log(pacing_multipliers(scarcity, width))) / PRICED.pacing_gain
     binding = (1 + np.tanh(scarcity / width / 2)) / 2
@@ -61,7 +61,7 @@ def _newton_step(
 
 
 def _anderson(targets: Floats, residuals: Floats) -> Floats:
-    """The mix of the last targets whose residuals come nearest to cancelling."""
+    """Anderson acceleration: the mix of the last targets whose residuals nearly cancel."""
     changes, last = np.diff(residuals, axis=0), residuals[-1]
     ridge = 0.01 * (last @ last) * np.eye(len(changes))
     mix = np.linalg.solve(changes @ changes.T + ridge, changes @ last)

@@ -27,7 +27,7 @@ _PROFILE_HEADER = struct.Struct("<BH")  # version, and the profile's length
 
 
 class Thresholds(NamedTuple):
-    """By customer."""
+    """A shard's thresholds, with an entry for each customer."""
 
     left: Ints
     monthly: Floats  # by `SENT_SINCE` and `AHEAD`
@@ -36,6 +36,7 @@ class Thresholds(NamedTuple):
 
 
 def write_rows(thresholds: Thresholds) -> list[bytes | None]:
+    """Encode each customer's thresholds as a row of bytes, or None if they have no ads left."""
     left, monthly, daily_ads, spacing = thresholds
     values = np.hstack((spacing, monthly.reshape(len(left), len(SENT_SINCE) * len(AHEAD))))
     highest = values.max(axis=1, initial=1e-30)
@@ -50,11 +51,12 @@ def write_rows(thresholds: Thresholds) -> list[bytes | None]:
 
 
 def with_profile(row: bytes, profile: bytes) -> bytes:
+    """Put a customer's redemption profile in front of their row. `split_row` undoes it."""
     return _PROFILE_HEADER.pack(_WITH_PROFILE, len(profile)) + profile + row
 
 
 def split_row(row: bytes | None) -> tuple[bytes | None, bytes]:
-    """The thresholds, and the redemption profile, which may be empty."""
+    """Split a customer's row into its thresholds and its redemption profile, which may be empty."""
     if not row or row[0] != _WITH_PROFILE or len(row) < _PROFILE_HEADER.size:
         return row, b""
     end = _PROFILE_HEADER.size + _PROFILE_HEADER.unpack_from(row)[1]
@@ -62,7 +64,7 @@ def split_row(row: bytes | None) -> tuple[bytes | None, bytes]:
 
 
 def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> float | None:
-    """None, if this is no row that we can read.
+    """Read from a customer's row what an ad must be worth now. None if it is unreadable.
 
     `ahead` and `today` are what is left of the traffic that the month and the day had to come.
     """
@@ -78,6 +80,7 @@ def read_threshold(row: bytes | None, left: int, ahead: float, today: float) -> 
 
 
 def _monthly_threshold(row: bytes, had: int, left: int, ahead: float) -> float:
+    """The row's threshold for the monthly cap, interpolated by ads left and traffic ahead."""
     if left > had:  # after a refund: more ads for the same traffic is like less traffic
         ahead, left = ahead * had / left, had
     last = min((len(row) - _FIRST_RANK) // _RANK.size, len(SENT_SINCE)) - 1
@@ -90,6 +93,7 @@ def _monthly_threshold(row: bytes, had: int, left: int, ahead: float) -> float:
 
 
 def _threshold_at_rank(row: bytes, rank: int, ahead: float) -> float:
+    """The row's threshold for one entry of `SENT_SINCE`, interpolated by the traffic ahead."""
     values = _RANK.unpack_from(row, _FIRST_RANK + _RANK.size * rank)
     if ahead < AHEAD[0]:
         return values[0] * ahead / AHEAD[0]

@@ -55,12 +55,14 @@ class Summary(NamedTuple):
         return cls(**absent | arrays)
 
     def bid_multipliers(self) -> Floats:
-        """1 - λ, at the rebuild."""
+        """The share of each campaign's bid that counts at the rebuild: 1 - λ."""
         return bid_multiplier(pacing_multipliers(self.scarcity, self.width), self.fee_ratio)
 
     def model(self) -> RedemptionModel | None:
+        """The stored redemption model, or None if no campaign has a fee."""
         return RedemptionModel.from_bytes(self.redemption_model.tobytes())
 
     def newcomers(self) -> dict[int, bytes]:
+        """The row to use for a customer who has none, by their plan's monthly ads."""
         rows = map(bytes, np.split(self.newcomer_rows, self.newcomer_ends)[:-1])
         return dict(zip(self.newcomer_ads.tolist(), rows, strict=True))

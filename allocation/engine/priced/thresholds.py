@@ -42,6 +42,7 @@ class Allowances(NamedTuple):
 
 
 def allowances_of(market: Market, population: Population) -> Allowances:
+    """Work out each customer's ads left, and the room that their daily cap and gap leave."""
     days = max(len(midnights(market.now, market.month_end, market.timezone)) - 1, 1)
     daily_ads = np.array([min(p.daily_ads or 0, MOST_ADS) for p in population.plans], np.int64)
     gap_minutes = np.array([plan.min_gap_minutes or 0 for plan in population.plans], np.float64)
@@ -63,7 +64,7 @@ def find_thresholds(
     multiplier: Floats,
     fee_capped: Floats,
 ) -> Thresholds:
-    """`multiplier` is 1 - λ, by campaign."""
+    """What each customer's ads would earn if kept, by the DP. `multiplier` is each 1 - λ."""
     days = max((market.month_end - market.now) / DAY_SECONDS, 1)
     later = forecast.outlook.later_queries / (1 + PRICED.threshold_caution * forecast.downside)
     horizons = np.outer(later, AHEAD)

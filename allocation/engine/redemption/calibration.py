@@ -19,7 +19,7 @@ _BANDS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 1)
 
 
 class Tally(NamedTuple):
-    """Of some ads."""
+    """A group of ads, with the redemptions that were expected and those that came."""
 
     ads: int
     expected: float  # redemptions by now, which is fewer than they will have in the end
@@ -67,7 +67,7 @@ def calibrate(market: Market, sample: Population) -> dict[str, Any] | None:
 
 
 def estimator(market: Market, population: Population) -> Callable[[int, int, int], float]:
-    """The probability of a redemption, by a customer's position, a campaign's id and a place's."""
+    """Fit the redemption model, as a function of a customer's position, campaign and place."""
     model = fit_model(market, population, usual_value=0, month_ads=0)
     predictor, profiles = Predictor(model), fit_profiles(market, model, population)
     stored = profiles.to_bytes(population)

@@ -38,6 +38,7 @@ class Examples(NamedTuple):
 
 
 def distances_of(sites: Sites) -> Distances:
+    """Measure from every place to each advertiser's nearest store. The last result is cached."""
     arrays = (sites.place_points, sites.store_points, sites.first_store)
     return Distances(sites, *_cached_distances(*(each.tobytes() for each in arrays)))
 
@@ -46,6 +47,7 @@ def distances_of(sites: Sites) -> Distances:
 def _cached_distances(
     places: bytes, stores: bytes, first: bytes
 ) -> tuple[Codes, NDArray[np.float32]]:
+    """The coded distances and nearness by place and advertiser, from the points' bytes."""
     place_points, store_points = (np.frombuffer(each).reshape(-1, 3) for each in (places, stores))
     unused = np.zeros(0, np.int64)
     sites = Sites(unused, place_points, store_points, np.frombuffer(first, np.int64), unused)
@@ -67,7 +69,7 @@ def memberships(population: Population) -> tuple[Ints, sparse.csr_array]:
 
 
 def examples_of(market: Market, population: Population, distances: Distances) -> Examples:
-    """Each ad's features count only what came before its day, as the customer's row then did.
+    """Turn past ads into the regression's examples, with features known before each ad's day.
 
     Later visits would give the answer away, since to redeem is to go to the store.
     """
@@ -146,7 +148,10 @@ def pair_terms(
 def _largest_terms(
     visits: Csr, of_ads: Csr, nearness: NDArray[np.float32], column: Ints, weight: float, kept: int
 ) -> tuple[Ints, Floats]:
-    """A term is weight × log(1 + visits near) + that of past ads. Only those kept need the log."""
+    """For each customer, the `kept` campaigns whose log-odds their past moves most, and the terms.
+
+    A term is weight × log(1 + visits near) + that of past ads. Only those kept need the log.
+    """
     customers = len(visits.start) - 1
     campaigns, terms = np.zeros((customers, kept), np.int64), np.zeros((customers, kept))
     near, sizes = np.zeros(nearness.shape[1], np.float32), np.zeros(kept)

@@ -44,6 +44,7 @@ class Profiles(NamedTuple):
     pair_steps: Csr  # by customer and campaign
 
     def to_bytes(self, population: Population) -> list[bytes]:
+        """Encode each customer's profile, for their row of the tables."""
         segments = [sorted(audience.segments) for audience in population.audiences]
         start, campaigns, steps = (each.astype(np.int64).tolist() for each in self.pair_steps)
         columns = self.term.tolist(), population.audience.tolist(), start[:-1], start[1:]
@@ -56,7 +57,10 @@ class Profiles(NamedTuple):
 def fit_model(
     market: Market, sample: Population, *, usual_value: float, month_ads: float
 ) -> RedemptionModel:
-    """An ad usually earns `usual_value`, and all customers will take `month_ads` in the month."""
+    """Fit the model of which ads are redeemed, on the sample's past ads.
+
+    An ad usually earns `usual_value`, and all customers will take `month_ads` in the month.
+    """
     campaigns, distances = market.campaigns, features.distances_of(Sites.of(market))
     examples = features.examples_of(market, sample, distances)
     design = design_of(market, sample, examples)
@@ -99,7 +103,7 @@ def fit_model(
 
 
 def fit_profiles(market: Market, model: RedemptionModel, shard: Population) -> Profiles:
-    """Each customer's own term, from their own ads with the rest of the model held still."""
+    """Fit each customer's own terms in the odds of a redemption, with the model held still."""
     distances, weights = features.distances_of(model.sites), Weights(*model.weights)
     customers = len(shard.ids)
     segment_ids, members = features.memberships(shard)
@@ -142,6 +146,7 @@ def audience_terms(model: RedemptionModel, population: Population) -> Floats:
 
 
 def design_of(market: Market, sample: Population, examples: Examples) -> Design:
+    """Build the regression's sparse matrix: a row for each ad, and a column for each term."""
     count, campaigns = len(examples.time), len(market.campaigns.ids)
     segment_ids, members = features.memberships(sample)
     segments = members[examples.customer].tocoo()
@@ -164,7 +169,7 @@ def design_of(market: Market, sample: Population, examples: Examples) -> Design:
 
 
 def regress(design: Design, examples: Examples, delay_cdf: Floats, now: int) -> Coefficients:
-    """The most probable terms, from the ads sent and the redemptions made before `now`."""
+    """Fit the logistic regression, on the ads sent and the redemptions made before `now`."""
     known = examples.time < now
     matrix, examples = design.matrix[known], examples.where(known)
     passed = features.share_of_delay_passed(delay_cdf, examples.time, examples.expires, now)
@@ -201,7 +206,7 @@ def _losses(logit: Floats, redeemed: np.ndarray, passed: Floats) -> tuple[Floats
 
 
 class _TrackRecord(NamedTuple):
-    """By campaign, over all customers and not only the sample."""
+    """Each campaign's results so far, over all customers and not only the sample."""
 
     correction: Floats  # to its log-odds, for how its ads outside the sample have done
     # These two are over all of its advertiser's campaigns that have a fee, so that opening another
@@ -213,7 +218,7 @@ class _TrackRecord(NamedTuple):
 def _track_record(
     market: Market, sample: Population, examples: Examples, probability: Floats, delay_cdf: Floats
 ) -> _TrackRecord:
-    """A sample of a large carrier holds few ads of a small campaign, so its totals count too."""
+    """Each campaign's ads and fees over all customers, and the correction to its sampled odds."""
     campaigns, now, count = market.campaigns, market.now, len(market.campaigns.ids)
     everyone = sample.ad_totals or AdTotals.of(sample.ads)
     known = np.isin(everyone.campaign, campaigns.ids)

@@ -43,6 +43,7 @@ class Sites(NamedTuple):
 
     @classmethod
     def of(cls, market: Market) -> Self:
+        """Locate the market's places, and the stores of each campaign's advertiser."""
         geography = market.bids.geography
         advertisers = [terms.advertiser for terms in market.campaigns.terms]
         located = sorted(set(advertisers) & geography.stores_of.keys())
@@ -57,7 +58,7 @@ class Sites(NamedTuple):
         )
 
     def distances(self, places: slice) -> Codes:
-        """To each column's nearest store, by place and column."""
+        """The distance from these places to each advertiser's nearest store, coded as a byte."""
         points = self.place_points[places]
         codes = np.full((len(points), len(self.first_store) + 1), USUAL_DISTANCE, np.uint8)
         if len(self.first_store):
@@ -89,7 +90,7 @@ class RedemptionModel(NamedTuple):
     credit_ads: Floats
 
     def distance_terms(self) -> Floats:
-        """By position in `METRES`."""
+        """What each distance in `METRES` adds to the log-odds of a redemption."""
         weights = Weights(*self.weights)
         return weights.log_distance * LOG_DISTANCE + weights.nearness * NEARNESS
 
@@ -125,7 +126,7 @@ class Profile(NamedTuple):
 
 
 def read_profile(data: bytes) -> tuple[float, Sequence[int], dict[int, int]]:
-    """A `Profile`'s term, segments and steps by campaign. A newcomer's, if it cannot be read."""
+    """Decode a `Profile`: its term, segments and steps by campaign. If unreadable, a newcomer's."""
     try:
         term, segments, pairs = _PROFILE.unpack_from(data)
         body = _profile_layout(segments, pairs).unpack_from(data, _PROFILE.size)
@@ -197,6 +198,7 @@ class Predictor:
         return probabilities, fees
 
     def _distances_from(self, place: int) -> bytes:
+        """The coded distance from a place to each advertiser's nearest store. Usual, if unknown."""
         if (n := self._places.get(place)) is None:
             return bytes([USUAL_DISTANCE]) * (len(self._sites.first_store) + 1)
         return self._sites.distances(slice(n, n + 1)).tobytes()
