@@ -9,7 +9,7 @@ from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
 from adcell_site import vitals
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common.db import sql
 from common.errors import Refusal
 from messaging import digests, faults

@@ -13,7 +13,7 @@ from advertisers.billing import budgets
 from advertisers.models import Bid, Campaign
 from allocation.builds.rebuild import rebuild_now
 from allocation.decisions.deciding import decide
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from benchmarks import live_home
 from benchmarks.harness import Row, report, say
 from benchmarks.live_home import Visit

@@ -16,8 +16,8 @@ from allocation.engine.forecast import HISTORY_DAYS, traffic_curve
 from allocation.engine.planning import Fit, Market
 from allocation.engine.policies import load_planner
 from allocation.tables import storage
-from allocation.tables.catalog import current_catalog
 from allocation.tables.catalog_changes import MARKET_TOPICS, joined_tokens
+from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.market import from_snapshot, read_market, to_snapshot
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common.db import revisions

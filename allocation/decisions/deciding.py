@@ -19,8 +19,8 @@ from allocation.engine.bids import BidBook
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.limits import SendingHours
 from allocation.engine.recipient import Day, Stay
-from allocation.tables.catalog import (
-    Catalog,
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import (
     current_catalog,
     read_large_changes_in_background,
     warm_up_catalog,

@@ -20,7 +20,6 @@ from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite
 from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.tables import catalog_changes, market_builder
 from allocation.tables.catalog_changes import Changes
-from allocation.tables.catalog_keeper import CatalogKeeper
 from allocation.tables.market_builder import CatalogPlace, MarketBuilder
 from common.db.bulk import among
 from common.models import Carrier
@@ -347,9 +346,3 @@ def _replaced(old: dict[int, Any], new: dict[int, Any], gone: Collection[int]) -
     """A copy of `old` with the entries of `new` and without the ids in `gone`, in order of id."""
     merged = _without(old | new, gone)
     return merged if new.keys() <= old.keys() else dict(sorted(merged.items()))
-
-
-_keeper = CatalogKeeper(Catalog)
-current_catalog = _keeper.get
-read_large_changes_in_background = _keeper.use_background
-warm_up_catalog = _keeper.warm_up

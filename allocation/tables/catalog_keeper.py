@@ -10,12 +10,11 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Generic, Protocol, Self, TypeVar
 
 from django.db import close_old_connections
 
 from allocation.tables import catalog_changes
-from allocation.tables.catalog_changes import Changes, Tokens
+from allocation.tables.catalog import Catalog
 from common.db import revisions
 
 LARGE_CHANGE_ROWS = 3_000
@@ -26,27 +25,12 @@ _SWITCH_SECONDS = 0.0005
 _log = logging.getLogger(__name__)
 
 
-class _Updatable(Protocol):
-    tokens: Tokens
-
-    @property
-    def needs_recount(self) -> bool: ...
-    @property
-    def sells(self) -> bool: ...
-    def rows_to_read(self, changes: Changes) -> int: ...
-    def updated(self, tokens: Tokens, changes: Changes) -> Self: ...
-    def without_changed_campaigns(self, changes: Changes) -> Self: ...
-    def prefault_memory(self) -> Self: ...
-
-
-C = TypeVar("C", bound=_Updatable)
-
-
-class CatalogKeeper(Generic[C]):
-    def __init__(self, load: Callable[[], C]) -> None:
-        self._load, self._background = load, False
-        self._kept: tuple[str | None, C] | None = None  # with the revision that it is good for
-        self._stand_in: tuple[str | None, C] | None = None
+class CatalogKeeper:
+    def __init__(self) -> None:
+        self._background = False
+        # Each of these two is held with the revision that it is good for.
+        self._kept: tuple[str | None, Catalog] | None = None
+        self._stand_in: tuple[str | None, Catalog] | None = None
         self._reader: Future[None] | None = None
         # The thread starts at its first job, and stays: connecting costs more than most reads.
         self._thread = ThreadPoolExecutor(1, "catalog")
@@ -61,7 +45,7 @@ class CatalogKeeper(Generic[C]):
         if kept := self._kept:
             self._thread.submit(kept[1].prefault_memory)
 
-    def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> C:
+    def get(self, revision: revisions.Revisions | None = None, *, wait: bool = True) -> Catalog:
         """The up-to-date catalog. Without `wait`, it may lack campaigns that are being read.
 
         Pass `revisions.current()` to check several caches with one query.
@@ -77,12 +61,12 @@ class CatalogKeeper(Generic[C]):
         # One thread reads while the others wait, which is sooner than all of them reading.
         with self._lock:
             if self._kept is None:
-                self._kept = token, self._load()
+                self._kept = token, Catalog()
             elif self._kept[0] != token or self._kept[1].needs_recount:
                 self._kept = token, _updated(self._kept[1])
             return self._kept[1]
 
-    def _get_without_waiting(self, token: str | None) -> C | None:
+    def _get_without_waiting(self, token: str | None) -> Catalog | None:
         """The catalog, or a stand-in while a large change is read. None if nothing could bid."""
         with self._lock:
             if self._kept is None:
@@ -106,11 +90,11 @@ class CatalogKeeper(Generic[C]):
             self._start_reader(token, partial(catalog.updated, tokens, changes))
             return stand_in
 
-    def _start_reader(self, token: str | None, update: Callable[[], C]) -> None:
+    def _start_reader(self, token: str | None, update: Callable[[], Catalog]) -> None:
         if self._reader is None:
             self._reader = self._thread.submit(self._read_in_background, token, update)
 
-    def _read_in_background(self, token: str | None, update: Callable[[], C]) -> None:
+    def _read_in_background(self, token: str | None, update: Callable[[], Catalog]) -> None:
         """Run `update` in the reader's thread, and keep its catalog. A failure is only logged."""
         kept, usual_switch = None, sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
@@ -126,6 +110,12 @@ class CatalogKeeper(Generic[C]):
             close_old_connections()
 
 
-def _updated(catalog: C) -> C:
+def _updated(catalog: Catalog) -> Catalog:
     tokens = catalog_changes.read_tokens(catalog.tokens)
     return catalog.updated(tokens, catalog_changes.between(catalog.tokens, tokens))
+
+
+_keeper = CatalogKeeper()
+current_catalog = _keeper.get
+read_large_changes_in_background = _keeper.use_background
+warm_up_catalog = _keeper.warm_up

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from advertisers.models import Campaign
 from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
 from allocation.engine.geography import Geography, week_spans
-from allocation.tables.catalog import Catalog, current_catalog
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common import display
 from common.money import to_micros
 

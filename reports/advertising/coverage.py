@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from advertisers.models import Campaign
 from allocation.engine.bids import ANY, BidBook, BidRule
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common.display import distance
 from common.models import Carrier
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M

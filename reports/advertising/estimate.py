@@ -16,7 +16,8 @@ from django.utils.crypto import salted_hmac
 from advertisers.billing import budget_totals, budgets
 from advertisers.models import Campaign
 from allocation.engine.bids import MICROS, BidBook
-from allocation.tables.catalog import Catalog, current_catalog
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.models import TableBuild
 from common import months
 from common.money import PLACES, from_micros

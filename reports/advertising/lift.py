@@ -17,7 +17,7 @@ from django.db.models import Min, Sum
 
 from advertisers.models import Campaign
 from allocation.engine.lift import Group, Lift, customers_needed, measure
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common import months
 from common.money import PLACES
 from reports.advertising import lift_days

@@ -12,7 +12,8 @@ from advertisers.models import Campaign
 from allocation.decisions.models import Exposure
 from allocation.engine.geography import StoreSite
 from allocation.engine.lift import WINDOW_DAYS
-from allocation.tables.catalog import Catalog, current_catalog
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common import months
 from common.db import locks
 from common.models import Change

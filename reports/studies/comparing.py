@@ -8,7 +8,7 @@ from allocation.engine.bids import MICROS
 from allocation.engine.forecast import HISTORY_DAYS
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.engine.simulator import Simulation
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from reports.studies import past
 from reports.studies.models import Comparison, Hindsight
 from reports.studies.progress import reporting

@@ -18,7 +18,7 @@ from allocation.engine.lp.problem import Problem
 from allocation.engine.lp.solver import solve
 from allocation.engine.month import Month
 from allocation.engine.planning import Floats, Ints
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common import months
 from common.errors import Refusal
 from common.models import Carrier

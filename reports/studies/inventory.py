@@ -14,7 +14,8 @@ from allocation.builds import population
 from allocation.engine.bids import DAY_MINUTES, MICROS
 from allocation.engine.clock import DAY_SECONDS, place_week_minutes
 from allocation.engine.planning import Floats, Ints, Market, Population
-from allocation.tables.catalog import Catalog, current_catalog
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.market import read_market
 from common import months
 from common.errors import Refusal

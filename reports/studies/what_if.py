@@ -15,7 +15,7 @@ import numpy as np
 from allocation.engine.bids import MICROS
 from allocation.engine.forecast import HISTORY_DAYS
 from allocation.engine.simulator import Simulation
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from common.errors import Refusal
 from common.money import to_micros
 from customers.models import Plan

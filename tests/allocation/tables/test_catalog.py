@@ -10,8 +10,8 @@ from django.db import connection, transaction
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from allocation.engine.bids import Audience
 from allocation.tables import catalog_keeper
-from allocation.tables.catalog import Catalog, current_catalog
-from allocation.tables.catalog_keeper import CatalogKeeper
+from allocation.tables.catalog import Catalog
+from allocation.tables.catalog_keeper import CatalogKeeper, current_catalog
 from common.models import Carrier
 from customers.models import RestrictedCategory
 from places.models import Place, SensitiveCategory
@@ -124,7 +124,7 @@ def test_warming_up_changes_nothing():
 def test_while_a_large_change_is_read_decisions_go_on_and_a_pause_holds(monkeypatch):
     mall = factories.place()
     wide, paused, suspended, other = (factories.campaign() for _ in range(4))
-    keeper, may_finish = CatalogKeeper(Catalog), threading.Event()
+    keeper, may_finish = CatalogKeeper(), threading.Event()
     keeper.use_background()
     keeper.get()
     updated = Catalog.updated
@@ -150,7 +150,7 @@ def test_the_background_reader_outlives_its_connection(monkeypatch, caplog):
     mall, campaign = factories.place(), factories.campaign()
     monkeypatch.setitem(connection.settings_dict, "CONN_MAX_AGE", None)
     monkeypatch.setattr(catalog_keeper, "LARGE_CHANGE_ROWS", 0)
-    keeper = CatalogKeeper(Catalog)
+    keeper = CatalogKeeper()
     keeper.use_background()
     keeper.get()
 

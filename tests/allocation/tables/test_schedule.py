@@ -7,7 +7,7 @@ from advertisers.models import Bid
 from allocation.builds import schedule
 from allocation.builds.rebuild import rebuild_now
 from allocation.builds.schedule import queue_if_due
-from allocation.tables.catalog import current_catalog
+from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.models import TableBuild
 from common.models import Carrier, Revision
 from tests import factories
