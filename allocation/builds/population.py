@@ -83,9 +83,8 @@ def read_sample(
         ) sample""",
         {"size": size},
     )
-    sample = _read_customers(
-        market, history_days, "= ANY(%(ids)s::bigint[])", {"ids": sorted(ids.tolist())}
-    )
+    chosen = "= ANY(%(ids)s::bigint[])"
+    sample = _read_customers(market, history_days, chosen, {"ids": sorted(ids.tolist())})
     return replace(sample, share=max(len(sample.ids), 1) / customers)
 
 

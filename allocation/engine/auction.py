@@ -87,7 +87,7 @@ class Auction:
         while candidates:
             choice = self.policy.choose(query, candidates)
             if choice.reason != reasons.SENT:
-                self._add_candidates_reasons(choice, candidates, why)
+                self._add_reasons(choice, candidates, why)
                 return AuctionResult(choice.reason, why, None, choice, candidates, exposures)
             bidder = balances[choice.candidate.campaign].bidder
             if bidder.limits.holdout_percent:
@@ -98,11 +98,10 @@ class Auction:
                     why[bidder.id] = reasons.HELD_OUT
                     candidates = [each for each in candidates if each.campaign != bidder.id]
                     continue
-            self._add_candidates_reasons(choice, candidates, why)
+            self._add_reasons(choice, candidates, why)
             rule, charge, percent = charges[bidder.id]
-            sale = Sale(
-                rule, charge, charge * percent // 100, self._store_to_name(rule, bidder, stay)
-            )
+            store = self._store_to_name(rule, bidder, stay)
+            sale = Sale(rule, charge, charge * percent // 100, store)
             return AuctionResult(reasons.SENT, why, sale, choice, candidates, exposures)
         return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
 
@@ -204,9 +203,7 @@ class Auction:
         return lower and self._bid_with_open_store(lower, bidder, recipient, stay)
 
     @staticmethod
-    def _add_candidates_reasons(
-        choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]
-    ) -> None:
+    def _add_reasons(choice: Choice, candidates: Sequence[Candidate], why: dict[int, str]) -> None:
         """Put in `why` whether each candidate was sent, outbid, paced or below the threshold."""
         sent = choice.reason == reasons.SENT
         rival = choice.net_value(candidates) if sent else -inf

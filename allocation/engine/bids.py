@@ -124,9 +124,8 @@ class BidBook:
             also_in = self.geography.fences_over(place)
         if not also_in:
             return self._cached_areas_at(place)
-        return tuple(
-            dict.fromkeys(chain.from_iterable(map(self._cached_areas_at, (place, *also_in))))
-        )
+        areas = chain.from_iterable(map(self._cached_areas_at, (place, *also_in)))
+        return tuple(dict.fromkeys(areas))
 
     def match(
         self,
@@ -202,9 +201,8 @@ class BidBook:
         keys = [("place", fence.id), ("category", category), ("market_area", market_area)]
         if fence.store != NOBODY:
             keys.append(("stores", fence.owner))
-        for area in chain(
-            *(self._areas.get(key, ()) for key in keys), self._distance_areas_at(fence)
-        ):
+        filed = (self._areas.get(key, ()) for key in keys)
+        for area in chain(*filed, self._distance_areas_at(fence)):
             if (
                 area.category in (ANY, category)
                 and area.market_area in (ANY, market_area)

@@ -131,7 +131,7 @@ def lifts(simulation: Simulation, *, redemptions: bool = True) -> list[CampaignL
     return found
 
 
-def _plan_of_each_customer(month: Month) -> list[PlanLimits]:
+def _customers_plans(month: Month) -> list[PlanLimits]:
     return [month.population.plans[plan] for plan in month.population.plan.tolist()]
 
 
@@ -144,7 +144,7 @@ def _hindsight_inputs(
         for query, its_bids in zip(month.queries, bids, strict=True)
     ]
     budgets = {campaign: micros / MICROS for campaign, micros in month.budgets.items()}
-    return queries, budgets, _plan_of_each_customer(month)
+    return queries, budgets, _customers_plans(month)
 
 
 def _simulate_offline(month: Month, seed: int) -> Simulation:
@@ -172,8 +172,7 @@ def _summarise(policy: str, simulation: Simulation, best: float) -> PolicyResult
         revenue_micros=revenue,
         share=revenue / MICROS / best if best > 0 else None,
         budget_used=revenue / (sum(month.budgets.values()) or 1),
-        capacity_used=len(ads)
-        / (sum(plan.monthly_ads for plan in _plan_of_each_customer(month)) or 1),
+        capacity_used=len(ads) / (sum(plan.monthly_ads for plan in _customers_plans(month)) or 1),
         running_micros=list(accumulate(daily)),
         redemptions=sum(ad.redeemed_at is not None for ad in ads),
         fee_micros=sum(ad.fee for ad in ads),

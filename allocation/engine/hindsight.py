@@ -28,9 +28,8 @@ def hindsight_value(
     arrivals: Sequence[HindsightQuery], budgets: Mapping[int, float], plans: Sequence[PlanLimits]
 ) -> float:
     """The optimum of LP_BC over the queries that arrived: no policy can earn more."""
-    return solve(
-        _lp_problem([arrivals[n] for n in _by_customer_and_time(arrivals)], budgets, plans)
-    ).bound
+    queries = [arrivals[n] for n in _by_customer_and_time(arrivals)]
+    return solve(_lp_problem(queries, budgets, plans)).bound
 
 
 def allocate_offline(
@@ -39,9 +38,7 @@ def allocate_offline(
     """With the month known, give each query a campaign or None, within budgets and caps."""
     order = _by_customer_and_time(arrivals)
     queries = [arrivals[n] for n in order]
-    advertisers = allocate(
-        _lp_problem(queries, budgets, plans), list(_plan_constraints(queries, plans))
-    )
+    advertisers = allocate(_lp_problem(queries, budgets, plans), list(_plan_limits(queries, plans)))
     campaigns = list(budgets)
     chosen: list[int | None] = [None] * len(arrivals)
     for n, i in zip(order, advertisers, strict=True):
@@ -72,9 +69,7 @@ def _lp_problem(
     )
 
 
-def _plan_constraints(
-    queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]
-) -> Iterator[Limit]:
+def _plan_limits(queries: Sequence[HindsightQuery], plans: Sequence[PlanLimits]) -> Iterator[Limit]:
     """The plans' daily caps and gaps between ads as LP constraints, where they can bind."""
     for k, group in groupby(range(len(queries)), lambda j: queries[j].customer):
         own, (_, daily_ads, gap_minutes) = list(group), plans[k]

@@ -148,10 +148,8 @@ class Month:
 
     def known_at(self, now: int, history_days: int) -> Population:
         """The population with those of its visits that a rebuild at `now` would read."""
-        visits, past = (
-            self.population.visits,
-            self._first_visits_between(now - history_days * DAY_SECONDS, now),
-        )
+        visits = self.population.visits
+        past = self._first_visits_between(now - history_days * DAY_SECONDS, now)
         known = Visits(visits.customer[past], visits.place[past], visits.time[past])
         return replace(self.population, visits=known)
 

@@ -87,7 +87,7 @@ def learn_places(market: Market, sample: Population, history: History) -> PlaceM
         *_visits_by_segment(sample.audiences, sample.audience[customer], place, breadth, places),
         dayparts / overall,
         *_place_weights(totals(pair, past, len(pairs)), customer, pair[tried], popularity[place]),
-        _best_crowd_strength(
+        _fit_strength(
             totals(moment, past * sent, len(moments))[moment[tried]],
             totals(pair, past * sent, len(pairs))[pair[tried]],
             dayparts[history.place[tried], DAYPART[history.step[tried]]],
@@ -103,9 +103,7 @@ def _place_weights(
     for one_off_visits in FORECAST.one_off_visits:
         habit = habitual(visits, one_off_visits)
         strays = totals(customer, visits - habit, 0)[customer[tried]]
-        fit, strength = _best_crowd_strength(
-            habit[tried] + strays * crowd[tried], out_of, crowd[tried]
-        )
+        fit, strength = _fit_strength(habit[tried] + strays * crowd[tried], out_of, crowd[tried])
         fits.append((fit, np.array(one_off_visits), strength))
     return max(fits, key=lambda each: each[0])[1:]
 
@@ -126,7 +124,7 @@ def _visits_by_segment(
     return segment_ids, visits.reshape(len(segment_ids), places)
 
 
-def _best_crowd_strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
+def _fit_strength(own: Floats, out_of: Floats, crowd: Floats) -> tuple[float, Floats]:
     """The weight for the crowd that best predicts the last days, after its log-likelihood."""
     every = slice(None, None, len(own) // 5_000 + 1)
     strength = _STRENGTHS[:, None]

@@ -118,10 +118,8 @@ class Profile(NamedTuple):
 
     def to_bytes(self) -> bytes:
         segments, pairs = self.segments[:255], len(self.campaigns)
-        head, body = (
-            _PROFILE.pack(self.term, len(segments), pairs),
-            _profile_layout(len(segments), pairs),
-        )
+        head = _PROFILE.pack(self.term, len(segments), pairs)
+        body = _profile_layout(len(segments), pairs)
         return head + body.pack(*segments, *self.campaigns, *self.pair_steps)
 
 
@@ -161,9 +159,8 @@ class Predictor:
         pairs = (model.pair_segments, model.pair_campaigns, model.pair_terms)
         for segment, campaign, term in zip(*(each.tolist() for each in pairs), strict=True):
             self._segment_terms[segment][campaign] = term
-        self._distances = lru_cache(_CACHED_BYTES // (len(sites.first_store) + 100))(
-            self._distances_from
-        )
+        places_cached = _CACHED_BYTES // (len(sites.first_store) + 100)
+        self._distances = lru_cache(places_cached)(self._distances_from)
 
     def expected_fees(
         self, place: int, profile: bytes, candidates: Sequence[Candidate]
