@@ -67,12 +67,12 @@ class Client:
             self._on_event(event)
         return records
 
-    def acknowledge(self) -> None:
-        """Let Kafka commit all that the merger has released. Call once that is in the database."""
+    def acknowledge(self, written: dict[int, int]) -> None:
+        """Let Kafka commit these offsets, by partition. All before them is in the database."""
         offsets = [
-            TopicPartition(self._topic, number, partition.resume_offset)
-            for number, partition in self._merger.partitions.items()
-            if partition.resume_offset is not None
+            TopicPartition(self._topic, number, offset)
+            for number, offset in written.items()
+            if number in self._merger.partitions
         ]
         if offsets:
             try:

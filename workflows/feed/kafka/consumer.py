@@ -6,34 +6,23 @@ is harmless: a repeated sighting lengthens no stay, and a customer has one query
 
 import logging
 import time
-import traceback
-from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from django.db import Error, InternalError, ProgrammingError, connection
 from django.utils import timezone
 
-from common import limits
-from common.db.outages import is_outage
-from common.errors import Refusal
-from common.models import Carrier
-from customers import visits
-from customers.sightings import Sighting
 from messaging import digests
 from workflows.feed.kafka import records, status
 from workflows.feed.kafka.client import Client
 from workflows.feed.kafka.merging import Held, Merger
 from workflows.feed.kafka.strangers import CustomerFilter
-from workflows.feed.sightings import prepare_feed, take
+from workflows.feed.kafka.waiting import retry
+from workflows.feed.kafka.writer import Writer
 
-_SECONDS_BETWEEN_TRIES = 0.5
 _SECONDS_BETWEEN_BEATS = 2
 _SECONDS_BETWEEN_WARNINGS = 60  # of one kind, however many records are bad
 _SECONDS_TO_SHOW_A_FAILURE = 600
-_DAY_SECONDS = 86_400
 
-T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
 
@@ -41,53 +30,76 @@ class _Stopped(BaseException):
     """Told to stop while waiting for the database. What was in hand is read again later."""
 
 
+class _Handed(NamedTuple):
+    """What the writer was last given."""
+
+    offsets: dict[int, int]  # to commit when it has finished
+    sightings: int = 0
+    since: float | None = None  # about when the oldest was written to Kafka
+
+
 class Consumer:
     def __init__(self) -> None:
         self._name = status.new_name()
-        self._customers, self._merger = CustomerFilter(), Merger()
+        self._customers, self._merger, self._writer = CustomerFilter(), Merger(), Writer()
         self._client: Client | None = None
         self._stopping = False
-        self._strangers = self._bad_records = 0  # not yet counted in the database
-        self._days_prepared: set[int] = set()
+        self._unsifted: Sequence[records.Record] = ()
+        self._strangers = self._bad_records = 0  # not yet handed to the writer
+        self._handed = _Handed({})
         self._waiting_for = self._failure = ""
         self._beat_at = self._failure_shown_until = 0.0
         self._quiet_until: dict[str, float] = {}
 
     def run(self) -> None:
         try:
-            # Before joining the group, whose partitions would otherwise wait for this.
-            prepare_feed()
-            self._retry(self._customers.refresh)
+            # Before joining the group, whose partitions would otherwise wait for these.
+            retry(self._customers.refresh, on_wait=self._wait)
+            self._await_writer()
             self._client = Client(self._merger)
             while not self._stopping:
                 self._step(self._client)
+            self._await_writer()
+            self._client.acknowledge(self._handed.offsets)
         except _Stopped:
             pass
         finally:
+            self._writer.close()
             if self._client:
                 self._client.close()
             status.withdraw(self._name)
 
     def stop(self) -> None:
-        """Finish the records in hand, commit, and leave the group. Safe in a signal handler."""
+        """Let the writer finish, commit, and leave the group. Safe in a signal handler."""
         self._stopping = True
 
     def _step(self, client: Client) -> None:
-        if batch := client.read():
-            self._hold(self._retry(lambda: self._sift(batch)))
-        sightings, size = self._merger.release(), limits.SIGHTINGS_PER_BATCH
-        for start in range(0, len(sightings), size):
-            self._take_or_skip(sightings[start : start + size])
-        if self._strangers or self._bad_records:
-            self._retry(lambda: self._take([]))
-        client.acknowledge()
+        """Read and sift some records, and give the writer all that is ready if it is free."""
+        self._unsifted = client.read()
+        self._hold(retry(lambda: self._sift(self._unsifted), on_wait=self._wait))
+        self._unsifted = ()
+        if self._merger.may_read_ahead():
+            self._hear_writer(seconds=0)
+        else:
+            self._await_writer()
+        if not self._writer.is_busy:
+            written, self._waiting_for = self._handed.offsets, ""
+            self._hand_over()
+            client.acknowledge(written)
         if client.fault:
             self._warn("%s", client.fault)
-        if time.monotonic() >= self._beat_at:
-            # Also while no records come, or PostgreSQL would have to keep its announcements.
-            self._retry(self._customers.refresh)
+
+    def _hand_over(self) -> None:
+        since, sightings = self._merger.oldest_unread(), self._merger.release()
+        if sightings or self._strangers or self._bad_records:
+            self._writer.start(sightings, strangers=self._strangers, bad_records=self._bad_records)
+            self._strangers = self._bad_records = 0
+        self._handed = _Handed(self._merger.resume_offsets(), len(sightings), since)
 
     def _sift(self, batch: Sequence[records.Record]) -> records.Sifted:
+        self._beat_if_due()
+        if not batch:
+            return records.Sifted()
         # Under another key, every customer who is named by IMSI would pass for a stranger.
         digests.check_key()
         self._customers.refresh()
@@ -104,78 +116,43 @@ class Consumer:
             where = record.partition(), record.offset()
             self._warn("Skipping bad records, such as partition %s, offset %s. %s", *where, why)
 
-    def _take_or_skip(self, sightings: Sequence[Sighting]) -> None:
-        """If they make the live path fail, halve them until the one that does so stands alone."""
-        try:
-            self._retry(lambda: self._take(sightings))
-        except Exception as error:
-            if len(sightings) > 1:
-                middle = len(sightings) // 2
-                self._take_or_skip(sightings[:middle])
-                self._take_or_skip(sightings[middle:])
-                return
-            # If even an empty batch fails, the record is not to blame: the process ends instead.
-            self._bad_records += 1
-            self._retry(lambda: self._take([]))
-            # The error's own text is left out, since it may quote the record.
-            self._failure = f"A record was skipped, since it caused {type(error).__name__}."
+    def _await_writer(self) -> None:
+        while self._writer.is_busy:
+            self._hear_writer(seconds=_SECONDS_BETWEEN_BEATS)
+            retry(self._beat_if_due, on_wait=self._wait)
+
+    def _hear_writer(self, *, seconds: float) -> None:
+        if not (report := self._writer.report(seconds=seconds)):
+            return
+        self._waiting_for = ""
+        if report.waiting_for:
+            self._wait(report.waiting_for)
+        if report.skipped_for:
+            self._failure = f"A record was skipped, since it caused {report.skipped_for}."
             self._failure_shown_until = time.monotonic() + _SECONDS_TO_SHOW_A_FAILURE
-            self._warn("%s\n%s", self._failure, "".join(traceback.format_tb(error.__traceback__)))
+            self._warn("%s\n%s", self._failure, report.trace)
 
-    def _take(self, sightings: Sequence[Sighting]) -> None:
-        now = timezone.now()
-        self._prepare_weeks(sightings, now)
-        take(sightings, now=now, strangers=self._strangers, bad_records=self._bad_records)
-        self._strangers = self._bad_records = 0
-
-    def _prepare_weeks(self, sightings: Sequence[Sighting], now: datetime) -> None:
-        """Give a backlog's visits their weeks' tables. Workers make only those still to come."""
-        days = {int(sighting.time // _DAY_SECONDS) for sighting in sightings} - self._days_prepared
-        if days:
-            kept_since = visits.kept_since(Carrier.load(), at=now) - timedelta(days=1)
-            for day in days:
-                if day * _DAY_SECONDS >= kept_since.timestamp():
-                    midnight = datetime.fromtimestamp(day * _DAY_SECONDS, UTC)
-                    visits.WEEKS.prepare(start=midnight, end=midnight)
-            self._days_prepared |= days
-
-    def _retry(self, work: Callable[[], T]) -> T:
-        """Do it, waiting out any trouble that is the database's or the home's and no record's."""
-        while True:
-            try:
-                self._beat_if_due()
-                result = work()
-            except (Error, Refusal) as error:
-                if not _is_no_records_fault(error):
-                    raise
-                self._waiting_for = str(error).partition("\n")[0]
-                self._warn("Waiting to go on: %s", self._waiting_for)
-                connection.close_if_unusable_or_obsolete()
-                if self._stopping:
-                    raise _Stopped from None
-                time.sleep(_SECONDS_BETWEEN_TRIES)
-            else:
-                self._waiting_for = ""
-                return result
+    def _wait(self, why: str) -> None:
+        self._waiting_for = why
+        self._warn("Waiting to go on: %s", why)
+        if self._stopping:
+            raise _Stopped
 
     def _beat_if_due(self) -> None:
         if time.monotonic() < self._beat_at:
             return
         failure = self._failure if time.monotonic() < self._failure_shown_until else ""
         fault = self._waiting_for or (self._client and self._client.fault) or failure
-        backlog, since = self._merger.backlog(), self._merger.oldest_unread()
+        backlog = self._merger.backlog() + len(self._unsifted) + self._handed.sightings
+        times = [self._merger.oldest_unread(), *map(records.written_at, self._unsifted[:1])]
+        since = min(filter(None, [*times, self._handed.since]), default=None)
         status.beat(self._name, at=timezone.now(), fault=fault, backlog=backlog, since=since)
         self._beat_at = time.monotonic() + _SECONDS_BETWEEN_BEATS
+        # Also while no records come, or PostgreSQL would have to keep its announcements.
+        self._customers.refresh()
 
     def _warn(self, message: str, *arguments: object) -> None:
         now = time.monotonic()
         if now >= self._quiet_until.get(message, 0):
             self._quiet_until[message] = now + _SECONDS_BETWEEN_WARNINGS
             logger.warning(message, *arguments)
-
-
-def _is_no_records_fault(error: Error | Refusal) -> bool:
-    if isinstance(error, Refusal):
-        return error.status == 503
-    # The other two are a database that is read-only, and a schema that is not this release's.
-    return is_outage(error) or isinstance(error, InternalError | ProgrammingError)

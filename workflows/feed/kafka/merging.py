@@ -14,6 +14,7 @@ from typing import NamedTuple
 from customers.sightings import Sighting
 
 MOST_HELD = 100_000  # sightings, over all partitions, before those that are ahead are paused
+_MOST_READ_AHEAD = 20_000  # sightings, before the consumer waits for its writer
 PATIENCE_SECONDS = 5  # with a partition that is behind and delivers nothing
 
 
@@ -95,6 +96,16 @@ class Merger:
             for held in partition.release(horizon)
         ]
         return sorted(released, key=lambda sighting: sighting.time)
+
+    def may_read_ahead(self) -> bool:
+        """Whether there is more to read, and room for it. A backlog is released in large lumps."""
+        partitions = self.partitions.values()
+        held = sum(len(each.held) for each in partitions)
+        return held < _MOST_READ_AHEAD and any(each.is_behind for each in partitions)
+
+    def resume_offsets(self) -> dict[int, int]:
+        offsets = {number: each.resume_offset for number, each in self.partitions.items()}
+        return {number: offset for number, offset in offsets.items() if offset is not None}
 
     def too_far_ahead(self, paused: set[int]) -> set[int]:
         """The partitions to keep paused. Resuming fetches again, so it waits for half the room."""

@@ -14,6 +14,7 @@ from django.db.models import Max
 from numpy.typing import NDArray
 
 from common.models import Carrier
+from customers import imsis
 from customers.models import Customer
 from customers.models.customer import IDENTITY_BLOCK, IDENTITY_CHANNEL
 from workflows.feed.parsing import SightingParser
@@ -24,6 +25,7 @@ _ROWS_AT_ONCE = 50_000
 # Every international spelling of a number ends alike, with or without the digit that
 # `common.phones.equivalents` allows for. Parsing it in full would cost more than all the rest.
 _PHONE_DIGITS = 8
+_IMSI_DIGITS = 15
 
 
 class BloomFilter:
@@ -77,7 +79,13 @@ class CustomerFilter:
 
     def key(self, item: dict[str, Any], parser: SightingParser) -> str:
         """What the filter knows the subject of a sighting's JSON by. Raises `Refusal` if nobody."""
-        if "phone" in item and item.get("customer_id") is None:
+        # The usual spellings skip the parser, which halves what a stranger's record costs.
+        if "phone" not in item:
+            imsi = item.get("imsi")
+            is_plain = type(imsi) is str and len(imsi) == _IMSI_DIGITS and imsi.isdigit()
+            if is_plain and "customer_id" not in item:
+                return imsis.digest(item["imsi"])
+        elif item.get("customer_id") is None:
             number = str(item["phone"])
             is_plain = len(number) > _PHONE_DIGITS + 1 and number[1:].isdigit() and number.isascii()
             if is_plain and number.startswith(self._international):

@@ -5,6 +5,7 @@ import signal
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+import psutil
 import psycopg2
 import pytest
 from confluent_kafka import KafkaError
@@ -217,7 +218,9 @@ def test_a_consumer_killed_mid_batch_loses_no_stay_and_sends_nothing_twice(
     # The second comes after the database has committed, and before Kafka has.
     consumer = start_consumer(kafka.url, "auto.commit.interval.ms=3600000")
     eventually(lambda: counted("accepted") == 40 * 18)
-    kill(consumer)
+    [writer] = psutil.Process(consumer.pid).children()
+    consumer.kill()
+    eventually(lambda: not writer.is_running() or writer.status() == psutil.STATUS_ZOMBIE)
     assert Ad.objects.count() >= 40 and kafka.uncommitted() == 40 * 16
 
     send(rounds[18:])
@@ -270,6 +273,18 @@ def test_a_record_that_breaks_the_live_path_is_skipped_alone(mall, kafka, start_
     assert (Ad.objects.count(), counted("accepted"), counted("bad_records")) == (20, 40, 1)
     assert eventually(fault) == "A record was skipped, since it caused IntegrityError."
     assert "Failing row" not in consumer.log()
+
+
+def test_a_consumer_whose_writer_dies_ends_and_commits_nothing_more(mall, kafka, start_consumer):
+    consumer = start_consumer(kafka.url)
+    eventually(lambda: "Reading partitions" in consumer.log())
+    [writer] = psutil.Process(consumer.pid).children()
+    writer.kill()
+    send_stays(kafka, customers(1))
+
+    assert consumer.wait(60) == 1
+    assert "writing process has died" in consumer.log()
+    assert kafka.uncommitted() == 2
 
 
 def test_a_database_outage_loses_nothing(mall, kafka, start_consumer, database_url):

@@ -24,6 +24,16 @@ def released(merger):
     return [sighting.time for sighting in merger.release()]
 
 
+def test_it_reads_ahead_of_the_writer_only_in_a_backlog_and_only_so_far():
+    caught_up, behind = merger_of(2), merger_of(MOST_HELD)
+    deliver(caught_up.partitions[0], 1, 2), deliver(behind.partitions[0], 1, 2)
+    assert behind.may_read_ahead() and not caught_up.may_read_ahead()
+
+    deliver(behind.partitions[0], *range(MOST_HELD // 2))
+
+    assert not behind.may_read_ahead()
+
+
 @given(st.lists(st.integers(0, 2), min_size=1, max_size=40), st.randoms())
 def test_however_partitions_drain_sightings_come_out_as_they_were_written(written_to, random):
     unread = [[time for time, to in enumerate(written_to) if to == number] for number in range(3)]
