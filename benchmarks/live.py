@@ -41,7 +41,7 @@ class Feed:
 
     def batches(self, share: float) -> list[bytes]:
         queries = [self._query(*visit) for visit in self._take(share)]
-        return [self._post("decisions", batch) for batch in _in_batches(queries)]
+        return [self._post("decisions", batch) for batch in in_batches(queries)]
 
     def sightings(self, share: float) -> list[bytes]:
         """A fix a minute from each customer, who stays for ten. A batch names each one once."""
@@ -51,7 +51,7 @@ class Feed:
             now -= timedelta(minutes=into_slot + 1)
         return [
             self._post("sightings", [self._fix(*visit, at) for visit in crowd])
-            for crowds in _in_batches(list(_in_batches(visits)), size=4 * _CONNECTIONS)
+            for crowds in in_batches(list(in_batches(visits)), size=4 * _CONNECTIONS)
             for at in (now - timedelta(minutes=ago) for ago in range(_FIXES_IN_A_STAY - 1, -1, -1))
             for crowd in crowds
         ]
@@ -79,7 +79,7 @@ class Feed:
         return load.post(f"/api/v1/{route}/", orjson.dumps(body), self._key)
 
 
-def _in_batches(items: list, size: int = _BATCH) -> Iterable[list]:
+def in_batches(items: list, size: int = _BATCH) -> Iterable[list]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
@@ -144,12 +144,12 @@ def measure_decisions(feed: Feed, race: Race, port: int, seconds: float) -> None
     report(Row(what, f"p50 {p50:.1f} ms", "", f"p99 {p99:.1f} ms", "about 25 ms", met=p99 <= 25))
 
 
-def measure_sightings(requests: list[bytes], race: Race, among: str) -> None:
+def measure_sightings(requests: list[bytes], race: Race, among: str, kind: str = "Raw") -> None:
     say("Measuring sightings")
     answers, took, bare = race.run(requests)
     taken = sum(answer["accepted"] + answer["ignored"] for answer in answers)
     queries = sum(answer["queries"] for answer in answers)
-    what = f"Raw sightings in batches of {_BATCH:,}{among}, {queries / taken:.0%} making a query"
+    what = f"{kind} sightings in batches of {_BATCH:,}{among}, {queries / taken:.0%} making a query"
     _compare(what, taken / took, bare, target=40)
 
 

@@ -1,7 +1,10 @@
 """A city loaded as of now, in this process's own home. Django must be set up first."""
 
+import multiprocessing
+from dataclasses import replace
 from datetime import time, timedelta
 from decimal import Decimal
+from time import sleep
 
 import numpy as np
 from django.db import connection, transaction
@@ -11,7 +14,7 @@ from adcell_site import database
 from advertisers import fences
 from advertisers.billing import budgets
 from advertisers.models import Advertiser, Bid, Campaign, Store
-from allocation.builds.rebuild import rebuild_now
+from allocation.builds.rebuild import rebuild_now, take_step
 from allocation.decisions import log
 from allocation.decisions.deciding import decide
 from allocation.decisions.requests import DecisionRequest
@@ -36,7 +39,12 @@ Visit = tuple[int, int]  # positions in the scenario: of a customer, and of a pl
 
 
 def load_city(
-    customers: int, *, campaigns: int = CAMPAIGNS, places: int = PLACES, simulated: bool = True
+    customers: int,
+    *,
+    campaigns: int = CAMPAIGNS,
+    places: int = PLACES,
+    simulated: bool = True,
+    with_imsis: bool = False,
 ) -> tuple[Scenario, list[Visit]]:
     """The scenario, and today's visit of each customer, shuffled."""
     say(f"Loading {customers:,} customers")
@@ -47,6 +55,9 @@ def load_city(
     today = months.day_of(now, city.zone)
     # Dated next month, so that all its visits are history.
     scenario = city.scenario(month=months.next_month(today), start=today - _HISTORY, end=today)
+    if with_imsis:
+        rows = [row._replace(more={"imsi": imsi(n)}) for n, row in enumerate(scenario.customers)]
+        scenario = replace(scenario, customers=rows)
     load_scenario(scenario, at=now, simulated=simulated)
     # So that the benchmark can run at any hour.
     Carrier.objects.update(sending_start=time(0), sending_end=time(0))
@@ -59,6 +70,11 @@ def load_city(
     return scenario, list(
         zip(day.customer[firsts].tolist(), day.place[firsts].tolist(), strict=True)
     )
+
+
+def imsi(subscriber: int) -> str:
+    """In the network that is set aside for tests. Customers come first, by their positions."""
+    return f"00101{subscriber:010d}"
 
 
 def add_store_fences(scenario: Scenario, count: int, *, seed: int = 0) -> None:
@@ -98,7 +114,7 @@ def leave_two_ads_each() -> None:
         cursor.execute(
             f"INSERT INTO {usage} (customer_id, month, sent, cap) "
             f"SELECT c.id, %s, monthly_ads - 2, monthly_ads FROM {customer} c "
-            f"JOIN {plan} p ON p.id = c.plan_id",
+            f"JOIN {plan} p ON p.id = c.plan_id ON CONFLICT DO NOTHING",
             [month],
         )
 
@@ -108,7 +124,19 @@ def build_tables() -> None:
     budgets.apply_terms(Campaign.objects.all(), at=timezone.now())
     tidy()
     say("Building the tables")
+    connection.close()
+    helper = multiprocessing.get_context("fork").Process(target=_take_steps, daemon=True)
+    helper.start()
     rebuild_now(at=timezone.now())
+    helper.terminate()
+    helper.join()
+
+
+def _take_steps() -> None:
+    """Stand in for a second worker, so that a large city is ready sooner."""
+    while True:
+        if take_step() is None:
+            sleep(0.2)
 
 
 def tidy() -> None:

@@ -23,7 +23,7 @@ _TARGET_SECONDS = 2
 
 
 @contextmanager
-def _serving(env: dict[str, str]) -> Iterator[int]:
+def serving(env: dict[str, str]) -> Iterator[int]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = [sys.executable, "manage.py", "serve", "--port", str(port)]
@@ -39,18 +39,23 @@ def _serving(env: dict[str, str]) -> Iterator[int]:
             server.terminate()
 
 
-def _report(result: "Result", segments: list[sms_centre.Segment], size: str) -> None:
+def report_soak(result: "Result", segments: list[sms_centre.Segment], size: str) -> None:
     # A customer gets one ad at most, and it is their first text.
     texts: dict[str, list[sms_centre.Segment]] = {}
     for each in segments:
         if each.phone in result.ad_phones:
             texts.setdefault(each.phone, []).append(each)
-    waits = [theirs[theirs[0].parts - 1].at - result.sighted_at[p] for p, theirs in texts.items()]
+    sighted_at = result.fed.sighted_at
+    waits = [
+        theirs[theirs[0].parts - 1].at - sighted_at[phone]
+        for phone, theirs in texts.items()
+        if phone in sighted_at  # and not an ad that was made while the stays were being begun
+    ]
     p50, p99, worst = (load.percentile(waits, share) for share in (0.5, 0.99, 1))
     report(
         Row(
-            f"Qualifying sighting to submitted text, at {result.rate:,.0f} sightings a second, "
-            f"with {size}",
+            f"Qualifying sighting to submitted text, at {result.fed.rate:,.0f} sightings a "
+            f"second, with {size}",
             f"p99 {p99:.2f} s",
             "",
             f"p50 {p50:.2f} s, worst {worst:.2f} s, of {len(waits):,} ads",
@@ -65,7 +70,7 @@ def _report(result: "Result", segments: list[sms_centre.Segment], size: str) -> 
     rebuild = f"a rebuild of {result.rebuild_seconds:.0f} s" if result.rebuild_seconds else None
     report(
         Row(
-            f"The same soak: {result.queries:,} queries, {result.redemptions:,} redemptions, "
+            f"The same soak: {result.fed.queries:,} queries, {result.redemptions:,} redemptions, "
             f"{result.edits:,} edits and {rebuild or 'a rebuild that did not finish'}",
             f"{twice} segments twice, {lost} ads charged and not sent",
             "",
@@ -84,11 +89,12 @@ def main(customers: int, campaigns: int, fences: int, seconds: int, rate: int, q
 
     scenario, visits = soak_traffic.load_market(customers, campaigns=campaigns, fences=fences)
     with sms_centre.running(delay_ms=20) as centre:
-        with _serving(centre.env()) as port:
+        with serving(centre.env()) as port:
             say("Soaking")
-            result = soak_traffic.soak(scenario, visits, port=port, seconds=seconds, rate=rate)
+            feed = soak_traffic.post_fixes(scenario, visits, port=port, seconds=seconds, rate=rate)
+            result = soak_traffic.soak(feed, port=port)
         size = f"{customers:,} customers, {campaigns:,} campaigns and {fences:,} fences"
-        _report(result, centre.segments(), size)
+        report_soak(result, centre.segments(), size)
 
 
 if __name__ == "__main__":

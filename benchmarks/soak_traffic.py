@@ -31,8 +31,8 @@ from common import keys
 from messaging.models import Message
 from scenarios.scenario import Scenario
 
-_BATCH = 500
-_QUALIFYING = 25  # of a batch, whose stay it makes long enough
+BATCH = 500
+QUALIFYING = 25  # of a batch, whose stay it makes long enough
 _EARLIER = timedelta(minutes=6)  # when those were first seen
 _REDEEMED_SHARE = 0.1
 _SECONDS_BETWEEN_EDITS = 2
@@ -41,20 +41,28 @@ _TIME = "the time at which it is sent...."  # as long as what replaces it
 _ACTOR = "benchmark"
 
 
-class Result(NamedTuple):
+class Fed(NamedTuple):
     rate: float
-    sighted_at: dict[str, float]  # by phone: when the qualifying sighting was due to be posted
+    sighted_at: dict[str, float]  # by phone: when the qualifying sighting was due to be sent
+    queries: int
+
+
+class Result(NamedTuple):
+    fed: Fed
     ad_phones: set[str]
     charged_phones: set[str]
-    queries: int
     redemptions: int
     edits: int
     rebuild_seconds: float | None
 
 
-def load_market(customers: int, *, campaigns: int, fences: int) -> tuple[Scenario, list[Visit]]:
+def load_market(
+    customers: int, *, campaigns: int, fences: int, with_imsis: bool = False
+) -> tuple[Scenario, list[Visit]]:
     """Every campaign has a fee and a frequency cap, and a tenth of them each other limit."""
-    scenario, visits = live_home.load_city(customers, campaigns=campaigns, simulated=False)
+    scenario, visits = live_home.load_city(
+        customers, campaigns=campaigns, simulated=False, with_imsis=with_imsis
+    )
     live_home.add_store_fences(scenario, fences)
     Campaign.objects.update(frequency_cap=3, frequency_days=7)
     tenths = Campaign.objects.annotate(tenth=Mod("pk", 10))
@@ -68,10 +76,13 @@ def load_market(customers: int, *, campaigns: int, fences: int) -> tuple[Scenari
     return scenario, visits
 
 
-def soak(scenario: Scenario, visits: list[Visit], *, port: int, seconds: int, rate: int) -> Result:
-    key, batches = keys.issue(kind="feed", actor=_ACTOR), seconds * rate // _BATCH
-    staying, moving = visits[: batches * _QUALIFYING], visits[batches * _QUALIFYING :]
-    groups = [staying[start : start + _QUALIFYING] for start in range(0, len(staying), _QUALIFYING)]
+def post_fixes(
+    scenario: Scenario, visits: list[Visit], *, port: int, seconds: int, rate: int
+) -> Callable[[], Fed]:
+    """Begin the stays, and return the feed for `soak`, which completes them over HTTP."""
+    key, batches = keys.issue(kind="feed", actor=_ACTOR), seconds * rate // BATCH
+    staying, moving = visits[: batches * QUALIFYING], visits[batches * QUALIFYING :]
+    groups = [staying[start : start + QUALIFYING] for start in range(0, len(staying), QUALIFYING)]
 
     def post(stays: list[Visit]) -> bytes:
         fixes = [_fix(scenario, *visit) for visit in stays]
@@ -80,36 +91,45 @@ def soak(scenario: Scenario, visits: list[Visit], *, port: int, seconds: int, ra
     # The others are somewhere else each time that they are seen.
     rng, places = random.Random(0), len(scenario.places)
     passing = ((customer, rng.randrange(places)) for customer, _ in itertools.cycle(moving))
-    requests = [post([*g, *itertools.islice(passing, _BATCH - len(g))]) for g in groups]
-    first = (post(staying[start : start + _BATCH]) for start in range(0, len(staying), _BATCH))
+    requests = [post([*g, *itertools.islice(passing, BATCH - len(g))]) for g in groups]
+    first = (post(staying[start : start + BATCH]) for start in range(0, len(staying), BATCH))
     load.send(_stamped(first, ago=_EARLIER), port=port, connections=4, seconds=60)
-    time.sleep(3)  # the sender reads waiting replies before its first text
 
+    def feed() -> Fed:
+        pace = {"seconds": 10 * seconds, "rate": rate / BATCH}
+        fed = load.send(_stamped(iter(requests)), port=port, connections=8, **pace)
+        say(f"Batches took {fed.percentile(0.5):.3f} s, p99 {fed.percentile(0.99):.3f} s")
+        sighted_at = {
+            scenario.customers[customer].phone: fed.started + position * BATCH / rate
+            for position, group in enumerate(groups)
+            for customer, _ in group
+        }
+        queries = sum(orjson.loads(body)["queries"] for body in fed.bodies)
+        return Fed(fed.rate * BATCH, sighted_at, queries)
+
+    return feed
+
+
+def soak(feed: Callable[[], Fed], *, port: int) -> Result:
+    """Run the feed, while tills redeem, advertisers edit and the workers rebuild the tables."""
+    time.sleep(3)  # the sender reads waiting replies before its first text
     over = threading.Event()
     with ThreadPoolExecutor(2) as pool:
         redeeming = pool.submit(_until, over, _redeemer(port), 0.5)
         editing = pool.submit(_until, over, _editor(), _SECONDS_BETWEEN_EDITS)
         build = queue_build(at=timezone.now(), cause=TableBuild.Cause.REQUEST)
         try:
-            pace = {"seconds": 10 * seconds, "rate": rate / _BATCH}
-            fed = load.send(_stamped(iter(requests)), port=port, connections=8, **pace)
+            fed = feed()
         finally:
             over.set()
-    say(f"Batches of sightings took {fed.percentile(0.5):.3f} s, p99 {fed.percentile(0.99):.3f} s")
     _wait_until_done(build)
 
     phones = Ad.objects.values_list("customer__phone", flat=True)
     took = build.duration if build.status not in (*OPEN, TableBuild.Status.FAILED) else None
     return Result(
-        rate=fed.rate * _BATCH,
-        sighted_at={
-            scenario.customers[customer].phone: fed.started + position * _BATCH / rate
-            for position, group in enumerate(groups)
-            for customer, _ in group
-        },
+        fed=fed,
         ad_phones=set(phones),
         charged_phones=set(phones.filter(refunded_at=None)),
-        queries=sum(orjson.loads(body)["queries"] for body in fed.bodies),
         redemptions=redeeming.result(),
         edits=editing.result(),
         rebuild_seconds=took and took.total_seconds(),
