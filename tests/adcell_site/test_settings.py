@@ -19,7 +19,7 @@ def test_the_manual_has_every_variable_and_no_other():
     read = variables_in(ROOT.glob("adcell_site/**/*.py"))
     pages = [
         ROOT / "docs" / f"{page}.md"
-        for page in ("settings", "messaging", "location", "webhooks", "sign-in")
+        for page in ("settings", "messaging", "location", "webhooks", "sign-in", "streams")
     ]
     families = tuple(re.findall(r"`(ADCELL_\w+)\*`", MANUAL))
 
