@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from places.compiling import compiled
 from places.distances import METRES_PER_DEGREE, on_the_globe
 
 Floats = NDArray[np.float64]
@@ -22,11 +21,8 @@ RIVAL_MASTS = 18  # two rings of neighbours
 # A missing range is this many times the mean distance to the nearest masts, within these bounds.
 _RANGE_IN_SPACINGS, _SPACING_MASTS = 2.0, 6
 _LEAST_RANGE_M, _LONE_RANGE_M, _MOST_RANGE_M = 500.0, 3_000.0, 15_000.0
-_MAST_HEIGHT_M = 30.0
-_BEHIND = 0.002  # a sector's signal behind it, as a share of that ahead
 # Walls and reflections put a phone about this far from where open ground would have it.
 _CLUTTER_M = 60.0
-_RINGS, _SPOKES = 8, 18  # of the spots at which the shares are worked out
 
 
 class CellPlan(NamedTuple):
@@ -51,6 +47,8 @@ class Footprints(NamedTuple):
 
 def footprints(plan: CellPlan, only: Positions | None = None) -> Footprints:
     """The footprint of each cell of the plan, or of those at the positions in `only`."""
+    from places.radio import served_ground  # numba is slow to import
+
     wanted = np.arange(len(plan.latitude)) if only is None else only
     if not len(wanted):
         return Footprints(*np.zeros((5, 0)))
@@ -65,7 +63,7 @@ def footprints(plan: CellPlan, only: Positions | None = None) -> Footprints:
     order = np.argsort(masts.of_cell, kind="stable")
     first_cell = np.searchsorted(masts.of_cell[order], np.arange(len(masts.positions) + 1))
     moments = np.zeros((len(order), 4))
-    moments[order] = _served_ground(
+    moments[order] = served_ground(
         np.unique(masts.of_cell[wanted]),
         masts.positions,
         masts.neighbours,
@@ -121,68 +119,3 @@ class _Masts:
             self.usual_range_m = np.clip(
                 _RANGE_IN_SPACINGS * spacing, _LEAST_RANGE_M, _MOST_RANGE_M
             )
-
-
-@compiled
-def _served_ground(
-    wanted: Positions,
-    masts: Floats,
-    neighbours: Positions,
-    horizon_m: Floats,
-    first_cell: Positions,
-    antennas: Floats,
-) -> Floats:
-    """For the cells of the wanted masts: the area served, its middle east and north of the mast,
-    and its variance. `antennas` is in order of mast, and `first_cell` says where each mast's start.
-    """
-    moments = np.zeros((len(antennas), 4))
-    east, north, patch = np.empty((3, _RINGS * _SPOKES))
-    signal, total = np.empty((2, _RINGS * _SPOKES))
-    for mast in wanted:
-        own = range(first_cell[mast], first_cell[mast + 1])
-        # Beyond the rivals that we know of, others would be serving.
-        reach = antennas[own.start : own.stop, 3].max()
-        _lay_spots(min(reach, max(0.65 * horizon_m[mast], _LEAST_RANGE_M)), east, north, patch)
-        total[:] = 0
-        for rival in neighbours[mast][neighbours[mast] < len(masts)]:
-            turn = (masts[rival, 1] - masts[mast, 1] + 180) % 360 - 180
-            x = turn * METRES_PER_DEGREE * math.cos(math.radians(masts[mast, 0]))
-            y = (masts[rival, 0] - masts[mast, 0]) * METRES_PER_DEGREE
-            for cell in range(first_cell[rival], first_cell[rival + 1]):
-                _add_signal(antennas[cell], x, y, east, north, total)
-        for cell in own:
-            signal[:] = 0
-            _add_signal(antennas[cell], 0.0, 0.0, east, north, signal)
-            served = patch * signal / total
-            area = served.sum()
-            x, y = (served * east).sum() / area, (served * north).sum() / area
-            variance = (served * ((east - x) ** 2 + (north - y) ** 2)).sum() / area / 2
-            moments[cell] = area, x, y, variance
-    return moments
-
-
-@compiled
-def _lay_spots(radius_m: float, east: Floats, north: Floats, patch: Floats) -> None:
-    """Fill the arrays with spots over a disc, closer near its middle, and each one's area."""
-    for ring in range(_RINGS):
-        inner, outer = radius_m * (ring / _RINGS) ** 1.5, radius_m * ((ring + 1) / _RINGS) ** 1.5
-        for spoke in range(_SPOKES):
-            angle, spot = 2 * math.pi * (spoke + ring % 2 / 2) / _SPOKES, ring * _SPOKES + spoke
-            east[spot] = (inner + outer) / 2 * math.sin(angle)
-            north[spot] = (inner + outer) / 2 * math.cos(angle)
-            patch[spot] = math.pi * (outer**2 - inner**2) / _SPOKES
-
-
-@compiled
-def _add_signal(
-    antenna: Floats, x: float, y: float, east: Floats, north: Floats, signal: Floats
-) -> None:
-    """Add, at each spot, the signal of an antenna that stands `x` metres east and `y` north."""
-    ahead_east, ahead_north, focus, reach = antenna[0], antenna[1], antenna[2], antenna[3]
-    for spot in range(len(east)):
-        dx, dy = east[spot] - x, north[spot] - y
-        squared = dx * dx + dy * dy + 1
-        off_beam = 1 - (dx * ahead_east + dy * ahead_north) / math.sqrt(squared)
-        gain = _BEHIND + 1 / (1 + focus * off_beam / 4) ** 4
-        fading = 1 + (squared / reach**2) ** 4
-        signal[spot] += gain / (fading * (squared + _MAST_HEIGHT_M**2) ** 2)
