@@ -14,14 +14,14 @@ from allocation.decisions.requests import DecisionRequest
 from allocation.redemptions import till
 from allocation.redemptions.models import Channel
 from allocation.tables.models import TableBuild
-from customers.models import Customer
+from customers.models import Customer, Presence
 from messaging import suppression
 from places.models import Place
 from tests import purchases
 from tests.releases.held_by_users import CHECKS
 
 
-def carry_on(release):
+def carry_on(release, *, restored):
     facts = json.loads(Path(release, "facts.json").read_text())
     now = datetime.fromisoformat(facts["now"])
     assert all(suppression.is_suppressed(phone) for phone in facts["suppressed_phones"])
@@ -29,6 +29,9 @@ def carry_on(release):
     unlimited = Campaign.objects.exclude(pk__in=facts.get("campaigns_with_limits", ()))
     assert set(unlimited.values_list(*limits)) == {(None, None, None, "fast", 0)}
     held_out = set(Exposure.objects.filter(held_out=True).values_list("campaign", "customer"))
+    if restored:  # for privacy, a backup holds no stays in progress
+        assert not Presence.objects.exists()
+        facts.pop("stays", None)
     for fact, check in CHECKS.items():
         if fact in facts:
             check(facts, now)

@@ -41,6 +41,11 @@ def lost_rows(before, after, rewritten):
             yield table, lost[0]
 
 
+def carry_on(home, release, *, restored):
+    call = f"carry_on({str(release)!r}, restored={restored})"
+    home.run("shell", "-c", f"from tests.releases.carry_on import carry_on; {call}")
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other_home):
     facts = json.loads((release / "facts.json").read_text())
@@ -55,9 +60,8 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     lost = dict(lost_rows(before, stored_rows(home), REWRITTEN.get(release.name, ())))
     assert not lost, str(lost)
 
-    script = f"from tests.releases.carry_on import carry_on; carry_on({str(release)!r})"
     home.run("backup", backup := home.path / "before.tar")
-    home.run("shell", "-c", script)
+    carry_on(home, release, restored=False)
 
     # With no scheduler, only the tasks that were queued can do the upload and the study.
     processes = [home.start("worker"), home.start("send_sms")]
@@ -102,4 +106,4 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
         assert (other_home.path / name).read_bytes().strip() == (
             home.path / name
         ).read_bytes().strip()
-    other_home.run("shell", "-c", script)
+    carry_on(other_home, release, restored=True)
