@@ -4,6 +4,7 @@ from collections import Counter
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
 from django.db import transaction
 from django.db.models import Sum
 from hypothesis import settings
@@ -174,6 +175,7 @@ class Books(RuleBasedStateMachine):
         assert {month: self.papers(month) for month in self.closed} == self.closed
 
 
+@pytest.mark.long
 def test_the_books_balance_after_every_step(carrier):
     run_state_machine_as_test(Books, settings=settings(max_examples=30, stateful_step_count=20))
 

@@ -76,6 +76,7 @@ def edit_at_random(rng):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_after_any_edits_it_is_what_a_fresh_one_would_be(seed):
     rng = random.Random(seed)
     for _ in range(3):
