@@ -24,6 +24,7 @@ def rows(text, columns=None):
 
 
 @pytest.mark.parametrize("release", WITH_IMPORTS, ids=lambda path: path.name)
+@pytest.mark.long
 def test_a_releases_sample_files_import_to_the_same_rows(release, db):
     samples.import_samples(release)
 

@@ -58,6 +58,7 @@ def test_revenue_split_any_way_adds_up_even_after_a_late_refund(report, by):
     assert rows[0][by] in report("sources", by=by).text
 
 
+@pytest.mark.long
 def test_links_are_shown_only_to_those_who_may_follow_them(client):
     campaign, user = trade().campaign, User.objects.create_user("staff", is_staff=True)
     user.user_permissions.set(Permission.objects.filter(codename="view_daytotal"))

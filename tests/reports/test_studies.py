@@ -150,6 +150,7 @@ def test_a_bid_under_the_floor_is_no_part_of_the_optimum():
     assert optimum_of().optimum == pytest.approx(0.2, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_comparison_counts_the_fees_of_ads_like_those_that_were_redeemed():
     trade(20)
     for ad in first_ads():

@@ -92,6 +92,7 @@ def test_it_writes_json_and_a_plot(backtest, tmp_path):
         assert plot.format == "PNG"
 
 
+@pytest.mark.long
 def test_the_default_policy_keeps_every_limit_in_a_generated_city(backtest, tmp_path):
     city = City(customers=40, places=12, campaigns=6).scenario(
         month=date(2026, 3, 1), start=date(2026, 2, 20), end=date(2026, 4, 1)

@@ -36,6 +36,7 @@ def city():
 
 
 @pytest.mark.parametrize("planted", [0, 0.2])
+@pytest.mark.long
 def test_about_95_percent_of_intervals_hold_the_true_lift_with_no_bias(city, planted):
     month = month_of_scenario(limited(city, frequency_cap=2, frequency_days=3, rest_days=2))
 

@@ -34,6 +34,7 @@ def decisions(command, folder, out, *options):
         return list(csv.DictReader(rows))
 
 
+@pytest.mark.long
 def test_greedy_sends_the_very_same_ads_in_a_replay_and_a_backtest(db, folder, tmp_path):
     live, simulated = (
         decisions(command, folder, tmp_path / f"{command}.csv", "--policy", "greedy")
@@ -47,6 +48,7 @@ def test_greedy_sends_the_very_same_ads_in_a_replay_and_a_backtest(db, folder, t
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.long
 def test_the_default_policy_earns_within_one_percent_in_both(folder, tmp_path):
     live, simulated = (
         sum(Decimal(row["charge"]) for row in decisions(command, folder, tmp_path / "out.csv"))

@@ -31,6 +31,7 @@ def run(command, folder, policy, *options):
 
 @pytest.mark.django_db(transaction=True, reset_sequences=True)
 @pytest.mark.parametrize(("seed", "policy"), RUNS)
+@pytest.mark.long
 def test_a_replay_its_backtest_and_the_backtest_of_its_export_decide_alike(tmp_path, seed, policy):
     write_scenario(market(seed), tmp_path)
 
@@ -51,6 +52,7 @@ def test_a_replay_its_backtest_and_the_backtest_of_its_export_decide_alike(tmp_p
 
 
 @pytest.mark.django_db(transaction=True, reset_sequences=True)
+@pytest.mark.long
 def test_the_operators_age_and_audience_rules_hold_in_a_replay_a_backtest_and_an_export(tmp_path):
     free = market(0)
     aged = replace(free, restricted_categories=[RestrictedCategoryRow("Coffee ", 25)])
@@ -70,6 +72,7 @@ def test_the_operators_age_and_audience_rules_hold_in_a_replay_a_backtest_and_an
     assert exported.restricted_categories == [("coffee", 25)]
 
 
+@pytest.mark.long
 def test_those_markets_meet_every_reason_and_every_limit():
     met, limits = set(), set()
 

@@ -63,6 +63,7 @@ def figures(result):
     return tuple(result[name] for name in ("ads_sent", "revenue", "redemptions", "fees", "income"))
 
 
+@pytest.mark.long
 def test_one_trip_redeems_only_the_latest_of_its_ads(db, small, capsys):
     folder = small((2, noon(6)), (3, noon(6)))
 
@@ -72,6 +73,7 @@ def test_one_trip_redeems_only_the_latest_of_its_ads(db, small, capsys):
     assert "1 redeemed, for 2.00 in fees: an income of 3.50 EUR" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_redemption_after_the_ads_last_day_and_the_months_end_still_counts(db, small, capsys):
     folder = small((2, "2026-04-02T09:00:00+02:00"))
 
@@ -150,6 +152,7 @@ def priced_ads(scenario):
     ]
 
 
+@pytest.mark.long
 def test_no_decision_depends_on_an_unsent_ads_response_or_on_a_redemption_to_come(city):
     ads = priced_ads(city)
     sent, middle = {ad[:3] for ad in ads}, datetime(2026, 2, 14, 15, tzinfo=city.zone)
@@ -165,6 +168,7 @@ def test_no_decision_depends_on_an_unsent_ads_response_or_on_a_redemption_to_com
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.long
 def test_a_replay_with_fees_earns_within_one_percent_of_its_backtest(city, tmp_path, capsys):
     write_scenario(city, tmp_path)
     simulated = backtest(tmp_path, capsys, "priced")

@@ -58,6 +58,7 @@ def test_most_residents_are_seen_by_cell_and_most_of_their_stays_are_found(folde
     assert hits / len(stays) > 0.75
 
 
+@pytest.mark.long
 def test_a_replay_has_the_visits_and_the_ads_of_the_backtest(folder, tmp_path, transactional_db):
     out = {name: tmp_path / name for name in ("ads", "visits", "live ads", "live visits")}
     backtest(folder=folder, policies=["greedy"], decisions=out["ads"], visits=out["visits"])

@@ -4,6 +4,7 @@ import io
 from datetime import UTC, datetime
 from decimal import Decimal
 
+import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
@@ -143,6 +144,7 @@ def test_every_set_of_days_and_every_minute_reads_back():
 
 @seeded(600)
 @given(st.lists(pieces, min_size=1, max_size=8).map("".join) | st.text(min_size=1))
+@pytest.mark.long
 def test_any_cell_gives_a_value_or_a_refusal(text):
     for parse in PARSERS:
         with contextlib.suppress(CellError):

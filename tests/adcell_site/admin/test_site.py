@@ -26,6 +26,7 @@ def links(client):
     return {item["link"]: group["title"] for group in groups for item in group["items"]}
 
 
+@pytest.mark.long
 def test_every_page_in_the_navigation_opens_on_an_empty_site(admin_client):
     pages = links(admin_client)
     assert [url for url, group in pages.items() if group == "More"] == []

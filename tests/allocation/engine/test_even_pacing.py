@@ -42,6 +42,7 @@ def test_a_fast_campaign_is_spent_by_a_crowd():
 
 
 @pytest.mark.parametrize("policy", ["greedy", "priced"])
+@pytest.mark.long
 def test_under_a_crowd_of_100_times_the_usual_it_keeps_its_pace_and_ends_on_budget(policy):
     spend = by_day(month_with(crowd=100 * CUSTOMERS), policy)
 

@@ -40,6 +40,7 @@ def query(day=0, left=5):
 
 
 @pytest.mark.parametrize("policy", LIVE_POLICIES)
+@pytest.mark.long
 def test_cutting_the_visits_off_at_mid_month_changes_no_earlier_decision(policy):
     visits = MONTH.population.visits
     kept = visits.time < MID_MONTH
@@ -59,6 +60,7 @@ def test_priced_beats_every_baseline_and_only_hindsight_beats_it():
     assert 1 >= offline > priced > max(baselines) + 0.02
 
 
+@pytest.mark.long
 def test_prices_from_a_sample_earn_nearly_as_much_as_those_from_everyone(monkeypatch):
     everyone = revenue(simulate(MONTH, "priced"))
     monkeypatch.setattr("allocation.engine.simulator.SAMPLE_SIZE", 15)

@@ -119,6 +119,7 @@ def test_staff_who_may_only_look_can_change_nothing(client, complaint):
         assert client.post(page, {"verdict": "upheld", "lift": 1}).status_code == 403, page
 
 
+@pytest.mark.long
 def test_the_lists_show_and_find_their_rows_and_the_bills_download(admin_client, campaign):
     campaign.name = "=Spring"
     campaign.save()

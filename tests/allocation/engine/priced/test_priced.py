@@ -172,6 +172,7 @@ def test_under_a_daily_cap_or_gap_it_waits_for_the_days_better_queries(plan):
     assert revenue(simulate(month, "priced")) > 1.08 * revenue(simulate(month, "greedy"))
 
 
+@pytest.mark.long
 def test_with_budgets_only_and_no_history_it_comes_near_hindsight():
     rng = np.random.default_rng(0)
     bids = [

@@ -16,6 +16,7 @@ from tests.allocation.engine.redemption.street import bidder, income, street_mon
 from tests.months import DAY, PLACES, START, bid, rising_bids, simulate
 
 
+@pytest.mark.long
 def test_a_lower_bid_wins_once_its_fee_has_proved_to_be_worth_more():
     bids, bidders = [bid(0, 0.3), bid(1, 0.2)], [bidder(0), bidder(1, fee=3)]
     month = street_month(bids, bidders, lambda campaign, place: 0.3, customers=100)
@@ -23,6 +24,7 @@ def test_a_lower_bid_wins_once_its_fee_has_proved_to_be_worth_more():
     assert np.mean(late) > 0.9
 
 
+@pytest.mark.long
 def test_a_small_budget_is_kept_for_the_ads_that_will_be_redeemed():
     bids, bidders = [bid(0, 0.05), bid(1, 0.02)], [bidder(0, budget=10, fee=2), bidder(1)]
     month = street_month(bids, bidders, lambda c, place: 0.5 / (1 + place) ** 2, plan=NO_CAP)
@@ -31,6 +33,7 @@ def test_a_small_budget_is_kept_for_the_ads_that_will_be_redeemed():
     assert np.mean([ad.query.place == 0 for ad in theirs]) > 0.7  # of eight places
 
 
+@pytest.mark.long
 def test_a_cent_with_a_huge_fee_that_is_never_paid_costs_under_three_percent():
     def earned(bids, bidders):
         month = street_month(bids, bidders, lambda c, place: 0.05 * (c == 0), customers=200)
@@ -40,6 +43,7 @@ def test_a_cent_with_a_huge_fee_that_is_never_paid_costs_under_three_percent():
     assert earned([*rising_bids(), bid(1, 0.01)], [bidder(0), bidder(1, fee=1e6)]) > 0.97 * honest
 
 
+@pytest.mark.long
 def test_a_total_budget_is_paced_with_its_fees():
     bidders = [bidder(0, fee=2, total_budget=150_000_000), bidder(1)]
     month = street_month([bid(0, 0.2), bid(1, 0.1)], bidders, lambda *ad: 0.3, plan=NO_CAP)
