@@ -23,7 +23,7 @@ from tests.kafka_cluster import Cluster
 _SOAK_RATE = 5_000  # sightings a second
 _MINUTES_AGO_OF_EARLIER_EVENTS = (8, 7, 6)  # too short a stay for a query, until one more comes
 _CROWDS_AT_ONCE = 16  # so that batches in flight together never name the same customer
-_STAYS_A_SECOND = 3_000  # about what the server takes in batches
+_STAYS_A_SECOND = 4_000  # about what the server takes in batches, with a quarter to warm it up
 _SECONDS_TO_CATCH_UP = 300
 _TIME = "the time at which it is sent...."
 
@@ -63,7 +63,7 @@ def measure_batches(phones: Phones, visits: list[Visit], *, seconds: float, size
         ]
 
     visits = visits[: int(seconds * _STAYS_A_SECOND)]
-    warm_up = len(visits) // 8
+    warm_up = len(visits) // 4
     with (
         live.server("-m", "benchmarks.bare_view") as bare_port,
         live.server("manage.py", "web", "--fd") as port,

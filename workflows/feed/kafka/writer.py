@@ -1,7 +1,6 @@
 """The consumer's second process, which feeds one batch to the live path while it sifts the next.
 
-On a stream that is mostly strangers', the two halves take about as long as each other. With both in
-one process, the stream of `bin/bench cells` is read a third more slowly.
+On the stream of `bin/bench cells`, writing is over two fifths of the work, so it gets its own core.
 """
 
 import multiprocessing
