@@ -8,30 +8,3 @@ from customers.models.points import PointsEntry, ScoreTier
 from customers.models.statements import Statement
 from customers.models.targeting import Mute, RestrictedCategory
 from customers.models.visits import PastPresence, Presence, Visit
-
-__all__ = [
-    "Code",
-    "ConsentRecord",
-    "Customer",
-    "FeedCount",
-    "LastGeofenceEvent",
-    "Membership",
-    "Mute",
-    "NetworkGrant",
-    "PastPresence",
-    "Pause",
-    "Plan",
-    "PlanChange",
-    "PointsEntry",
-    "Presence",
-    "RestrictedCategory",
-    "ScoreTier",
-    "Segment",
-    "Signup",
-    "Statement",
-    "Subscription",
-    "Terms",
-    "TermsAcceptance",
-    "Usage",
-    "Visit",
-]

@@ -1,3 +1,1 @@
 from places.admin import cells, places
-
-__all__ = ["cells", "places"]

@@ -1,5 +1,3 @@
 """The operator's pages that need several packages. Each module registers its own."""
 
 from workflows.admin import campaigns, customers, texts
-
-__all__ = ["campaigns", "customers", "texts"]
