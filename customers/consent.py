@@ -4,21 +4,15 @@ import ipaddress
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext
 
+from common.db import sql
 from common.errors import Refusal
 from common.models import Carrier
 from customers import presence
-from customers.models import (
-    ConsentRecord,
-    Customer,
-    LastGeofenceEvent,
-    Pause,
-    Signup,
-    Visit,
-)
+from customers.models import ConsentRecord, Customer, LastGeofenceEvent, Pause, Signup, Visit
 from messaging import outbox, suppression
 
 Purpose = ConsentRecord.Purpose
@@ -153,19 +147,17 @@ def import_answers(customer_ids: Collection[int], *, granted: bool, at: datetime
     Returns those whose yes was ignored, because they have opted out or are too young.
     For a no, call `allocation.withdrawals.import_refusals`, which also clears their ads' places.
     """
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            SELECT id, phone, text_consent, location_consent, EXISTS (
-                SELECT FROM {ConsentRecord._meta.db_table} WHERE customer_id = c.id AND NOT granted)
-            FROM {Customer._meta.db_table} c
-            WHERE id = ANY(%(ids)s) AND phone IS NOT NULL
-                AND (text_consent <> %(granted)s OR location_consent <> %(granted)s)
-            ORDER BY id FOR NO KEY UPDATE
-            """,
-            {"ids": list(customer_ids), "granted": granted},
-        )
-        rows = cursor.fetchall()
+    rows = sql.rows(
+        f"""
+        SELECT id, phone, text_consent, location_consent, EXISTS (
+            SELECT FROM {ConsentRecord._meta.db_table} WHERE customer_id = c.id AND NOT granted)
+        FROM {Customer._meta.db_table} c
+        WHERE id = ANY(%(ids)s) AND phone IS NOT NULL
+            AND (text_consent <> %(granted)s OR location_consent <> %(granted)s)
+        ORDER BY id FOR NO KEY UPDATE
+        """,
+        {"ids": list(customer_ids), "granted": granted},
+    )
     opted_out = set()
     if granted:
         stopped = suppression.suppressed(row[1] for row in rows)
@@ -239,16 +231,15 @@ def _record(
 ) -> None:
     facts = (purpose, granted, channel, wording.replace("\0", ""), at, ip_address(address))
     ids, flag = list(customer_ids), FLAGS[purpose]
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            INSERT INTO {ConsentRecord._meta.db_table}
-                (customer_id, purpose, granted, channel, wording, at, address)
-            SELECT unnest(%s::bigint[]), %s, %s, %s, %s, %s, %s::inet;
-            UPDATE {Customer._meta.db_table} SET {flag} = %s WHERE id = ANY(%s) AND {flag} <> %s
-            """,
-            [ids, *facts, granted, ids, granted],
-        )
+    sql.execute(
+        f"""
+        INSERT INTO {ConsentRecord._meta.db_table}
+            (customer_id, purpose, granted, channel, wording, at, address)
+        SELECT unnest(%s::bigint[]), %s, %s, %s, %s, %s, %s::inet;
+        UPDATE {Customer._meta.db_table} SET {flag} = %s WHERE id = ANY(%s) AND {flag} <> %s
+        """,
+        [ids, *facts, granted, ids, granted],
+    )
 
 
 def _act_on_withdrawal(phones: dict[int, str], purpose: Purpose, at: datetime) -> None:

@@ -1,7 +1,7 @@
 """Adding and changing customers, many rows to a statement: for pages, imports and scenarios."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
@@ -66,7 +66,7 @@ def save_many(edits: CustomerEdits, *, at: datetime, also_lock: Collection[int] 
     added = _insert(edits, at)
     # Decisions wait for these rows from here to the commit.
     _lock({*edits.values, *edits.imsis, *also_lock})
-    _update(edits)
+    _update(["phone", *edits.profile_fields], edits.values)
     _update_imsis(edits)
     for phones in in_chunks(edits.old_phones):
         outbox.cancel_ads(phones)
@@ -141,20 +141,14 @@ def _update_imsis(edits: CustomerEdits) -> None:
             "WHERE id = ANY(%s) AND imsi_digest IS NOT NULL",
             [some],
         )
-    for some in in_chunks([edit for edit in edits.imsis.items() if edit[1]]):
-        sql.execute(
-            f"""
-            UPDATE {_CUSTOMERS} c SET imsi_digest = edit ->> 1
-            FROM jsonb_array_elements(%s) edit
-            WHERE c.id = (edit ->> 0)::bigint AND c.erased_at IS NULL
-            """,
-            [orjson.dumps(some).decode()],
-        )
+    given = {id_: {"imsi_digest": digest} for id_, digest in edits.imsis.items() if digest}
+    _update(["imsi_digest"], given)
 
 
-def _update(edits: CustomerEdits) -> None:
-    fields = ", ".join(["phone", *edits.profile_fields])
-    for some in in_chunks(edits.values.items()):
+def _update(names: Sequence[str], values: Mapping[int, dict[str, Any]]) -> None:
+    """Write each customer's `values` for the fields in `names`, unless they have been erased."""
+    fields = ", ".join(names)
+    for some in in_chunks(values.items()):
         sql.execute(
             f"""
             UPDATE {_CUSTOMERS} c
@@ -169,6 +163,5 @@ def _update(edits: CustomerEdits) -> None:
 def _lock(customer_ids: set[int]) -> None:
     for some in in_chunks(sorted(customer_ids)):
         sql.execute(
-            f"SELECT FROM {_CUSTOMERS} WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE",
-            [some],
+            f"SELECT FROM {_CUSTOMERS} WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE", [some]
         )

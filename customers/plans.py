@@ -6,7 +6,6 @@ themselves answer for any month, past or future.
 
 from collections.abc import Collection
 from datetime import date, datetime
-from typing import Any
 
 from django.db import transaction
 
@@ -67,7 +66,7 @@ def change_many(customer_ids: Collection[int], plan: Plan, *, at: datetime) -> d
 
 def _change_from(start: date, customer_ids: Collection[int], plan: Plan) -> None:
     """One statement, so that it sees the changes that it replaces."""
-    values: dict[str, Any] = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
+    values = {"ids": list(customer_ids), "plan": plan.pk, "start": start}
     sql.execute(
         f"""
         WITH earlier AS (

@@ -3,10 +3,11 @@
 import logging
 import time
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
+import requests
 from django.db.models import F
 
 from common.db import locks
@@ -33,8 +34,8 @@ def make_due_calls(*, at: datetime) -> bool:
         return False
     due = Subscription.objects.filter(due_at__lte=at).select_related("customer")
     until = time.monotonic() + _STINT_SECONDS
-    with locks.held("CAMARA calls", wait=False) as alone, closing(Client(at=at)) as client:
-        caller = _Caller(client, at)
+    with locks.held("CAMARA calls", wait=False) as alone, requests.Session() as session:
+        caller = _Caller(Client(session, at=at), at)
         while alone and (row := due.order_by("-retired", "due_at").first()):
             if not caller.attend_to(row):
                 return False

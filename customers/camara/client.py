@@ -35,16 +35,13 @@ def sink_token(key: object) -> str:
 class Client:
     """Each call is about one subscription, whose customer's token it uses if the flow has them."""
 
-    def __init__(self, *, at: datetime) -> None:
+    def __init__(self, session: requests.Session, *, at: datetime) -> None:
         self._url = f"{settings.CAMARA_URL}/geofencing-subscriptions/v0.5/subscriptions"
-        self._session = requests.Session()
+        self._session = session
         server = oauth.Server(self._session, _SCOPES)
         self._two_legged = settings.CAMARA_FLOW == "client-credentials"
         self._tokens = oauth.OwnToken(server) if self._two_legged else CustomerTokens(server, at)
         self._listed: dict[int | None, dict[str, Mapping[str, Any]]] = {}
-
-    def close(self) -> None:
-        self._session.close()
 
     def authorize(self, row: Subscription) -> None:
         """Get the token for `create`, which may mean asking for the customer's consent."""

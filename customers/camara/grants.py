@@ -58,7 +58,7 @@ class CustomerTokens:
             try:
                 return self._keep(grant, self._server.token_by_assertion(customer.phone))
             except Declined as declined:
-                raise self._deny(grant, declined.code) from None
+                raise self._deny(grant, str(declined)) from None
         if not may_ask or not customer.phone:
             raise NoToken
         if grant.status == Status.ASKED:
@@ -83,7 +83,7 @@ class CustomerTokens:
         try:
             request = self._server.ask_for_consent(phone)
         except Declined as declined:
-            raise self._deny(grant, declined.code) from None
+            raise self._deny(grant, str(declined)) from None
         grant.poll_seconds = request.poll_seconds
         ends = self._now + timedelta(seconds=request.open_seconds)
         self._set(grant, Status.ASKED, request_id=request.id, expires_at=ends)
@@ -96,7 +96,7 @@ class CustomerTokens:
             try:
                 return self._keep(grant, self._server.poll(grant.request_id))
             except Declined as declined:
-                code = declined.code
+                code = str(declined)
             except Unavailable as error:
                 if "invalid_request" not in str(error):  # after which it must not be polled again
                     raise

@@ -28,11 +28,7 @@ _ABOUT_A_SUBSCRIBER = {
 
 
 class Declined(Exception):
-    """No token for this subscriber, for the reason in `code`."""
-
-    def __init__(self, code: str) -> None:
-        super().__init__(code)
-        self.code = code
+    """No token for this subscriber. Its text is the server's code for why."""
 
 
 class Token(NamedTuple):

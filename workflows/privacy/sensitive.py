@@ -3,13 +3,13 @@
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Exists, OuterRef, Q
 from django.db.models.expressions import RawSQL
 
 from allocation.decisions.models import Ad, Decision
 from allocation.tables.models import CustomerTable
-from common.db import locks
+from common.db import locks, sql
 from customers import presence
 from customers.models import Customer, LastGeofenceEvent, Visit
 from messaging.models import Message
@@ -89,14 +89,13 @@ def _staying_in(places: list[int], among: Collection[int] | None = None) -> set[
     states = " UNION ALL ".join(
         f"SELECT customer_id, state FROM {model._meta.db_table}" for model in presence.MODELS
     )
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            SELECT customer_id
-            FROM ({states}) states, json_array_elements(state::json -> 1) stay
-            WHERE (stay ->> 0)::bigint = ANY(%(places)s)
-                AND (%(among)s::bigint[] IS NULL OR customer_id = ANY(%(among)s))
-            """,
-            {"places": places, "among": None if among is None else list(among)},
-        )
-        return {id_ for (id_,) in cursor.fetchall()}
+    rows = sql.rows(
+        f"""
+        SELECT customer_id
+        FROM ({states}) states, json_array_elements(state::json -> 1) stay
+        WHERE (stay ->> 0)::bigint = ANY(%(places)s)
+            AND (%(among)s::bigint[] IS NULL OR customer_id = ANY(%(among)s))
+        """,
+        {"places": places, "among": None if among is None else list(among)},
+    )
+    return {id_ for (id_,) in rows}
