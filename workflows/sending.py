@@ -6,10 +6,12 @@ from typing import Any
 from advertisers.models import Advertiser, Campaign, CampaignText, Store
 from allocation.decisions.models import Ad
 from allocation.tables.market_builder import campaign_blockers, takes_ads
+from common.db import sql
 from common.db.prepared import Prepared
 from customers import mutes
 from customers.categories import category_key
 from customers.models import ConsentRecord, Customer, Signup
+from customers.models.customer import REACHABLE_SQL
 
 _BLOCKED = {  # by the code of `campaign_blockers`
     **{f"account_{each}": "The advertiser is no longer approved." for each in Advertiser.Status},
@@ -36,6 +38,15 @@ def _why_withdrawn(*state: Any) -> str | None:
     if not own_reason and category_key(category) in muted:
         return "The customer has muted this category."
     return own_reason
+
+
+def reachable(phones: Collection[str]) -> set[str]:
+    """Those that may be sent an ad now. The outbox asks this just before it sends."""
+    rows = sql.rows(
+        f"SELECT phone FROM customers_customer c WHERE phone = ANY(%s) AND {REACHABLE_SQL}",
+        [list(phones)],
+    )
+    return {phone for (phone,) in rows}
 
 
 def known_phones(phones: Collection[str]) -> set[str]:

@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 from django.db import transaction
 
 from common.db.prepared import LOOKUPS_ONLY, Prepared
-from customers import recipients
 from messaging import hours, outbox, suppression
 from messaging.models import BUILT_IN, Message, Reply
 from workflows import sending
@@ -105,7 +104,7 @@ class _Checks:
         self.carrier, self._at = schedule.carrier, at
         ads = [text for text in texts if text.kind == Kind.AD]
         self._suppressed = suppression.suppressed({text.phone for text in texts})
-        self._reachable = recipients.reachable({ad.phone for ad in ads})
+        self._reachable = sending.reachable({ad.phone for ad in ads})
         self._withdrawn = sending.withdrawn([ad.id for ad in ads])
         self._closing = {
             (zone, region): schedule.closing_time(
