@@ -168,10 +168,12 @@ class Sender:
             self._record(gateway.send(texts))
         return batch.taken
 
-    def _record(self, known: Sequence[SendResult] | None = None) -> None:
+    def _record(
+        self, known: Sequence[SendResult] | None = None, receipts: Sequence[Receipt] = ()
+    ) -> None:
         new = self._gateway.late_results() if known is None else known
         self._monitor.saw(new)
-        self._recorder.record(new, at=timezone.now())
+        self._recorder.record(new, receipts, at=timezone.now())
 
     def _keep(self, news: Sequence[Receipt | Incoming]) -> None:
         replies = [each for each in news if isinstance(each, Incoming)]
@@ -179,10 +181,7 @@ class Sender:
         # Each alone, so that no lock is held while waiting for another.
         for reply in replies:
             inbox.receive(reply, gateway=self._gateway.name)
-        new = self._gateway.late_results()
-        self._monitor.saw(new)
-        receipts = [each for each in news if isinstance(each, Receipt)]
-        self._recorder.record(new, receipts, at=timezone.now())
+        self._record(receipts=[each for each in news if isinstance(each, Receipt)])
 
 
 def run_chores_if_no_sender(*, at: datetime) -> None:
