@@ -55,10 +55,10 @@ class ConsentRecordAdmin(OfCustomersAdmin):
 
 @admin.register(Visit)
 class VisitAdmin(OfCustomersAdmin):
-    list_display = ["at", "whose", "where"]
+    list_display = fields = readonly_fields = ["at", "whose", "where"]
+    ordering = ["-at"]
     list_display_links = None
     list_before_template = "customers/visits_note.html"
-    fields = readonly_fields = ["at", "whose", "where"]
     empty_text = "A visit is a long enough stay in a place, by a customer who has agreed to it."
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Visit]:
@@ -70,9 +70,6 @@ class VisitAdmin(OfCustomersAdmin):
         # No index puts all visits in order, so the list is cut to what can be sorted at once.
         first = RawSQL("SELECT last_value - %s FROM customers_visit_id_seq", [_LATEST_VISITS])
         return visits.filter(pk__gt=first)
-
-    def get_ordering(self, request: HttpRequest) -> list[str]:
-        return ["-at"]
 
     @display(description="Place")
     def where(self, visit: Visit) -> str:

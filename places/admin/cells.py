@@ -2,13 +2,12 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.urls import URLPattern, path, reverse
+from django.urls import reverse
 from unfold.decorators import display
 
 from common import audit_log
-from common.admin_base import AuditedAdmin
+from common.admin_base import AuditedAdmin, admin_route
 from common.display import distance
 from common.errors import Refusal
 from common.models import Carrier
@@ -52,13 +51,8 @@ class CellAdmin(AuditedAdmin):
         "in place of a position."
     )
 
-    def get_urls(self) -> list[URLPattern]:
-        view = self.admin_site.admin_view(self.in_view)
-        return [path("map/", view, name="places_cell_map"), *super().get_urls()]
-
+    @admin_route("map/", "places_cell_map", "view")
     def in_view(self, request: HttpRequest) -> HttpResponse:
-        if not self.has_view_permission(request):
-            raise PermissionDenied
         try:
             return JsonResponse(cell_map.in_view(cell_map.Box.parse(request.GET.get("box", ""))))
         except Refusal as refusal:
@@ -76,7 +70,11 @@ class CellAdmin(AuditedAdmin):
         if (edited := kwargs.get("obj")) and (cell := Cell.objects.filter(pk=edited.pk).first()):
             neighbours = cell_map.neighbours(cell, most=_NEIGHBOURS_LISTED)
             context["map"] = _map(cell=cell_map.drawn(cell))
-            context["facts"] = self._facts(cell)
+            context["facts"] = {
+                "Direction": self.direction(cell),
+                "Range": self.reach(cell),
+                "Usual error": self.usual_error(cell),
+            }
             context["neighbours"] = [(each, _masts_apart(cell, each)) for each in neighbours]
         return super().render_change_form(request, context, **kwargs)
 
@@ -90,13 +88,6 @@ class CellAdmin(AuditedAdmin):
         audit_log.record(actor=request.user, action="deleted", subject=obj)
         cells.delete(obj)
 
-    def _facts(self, cell: Cell) -> dict[str, str]:
-        return {
-            "Direction": self.direction(cell),
-            "Range": self.reach(cell),
-            "Usual error": self.usual_error(cell),
-        }
-
     @display(description="Position")
     def position(self, cell: Cell) -> str:
         return f"{cell.latitude:.5f}, {cell.longitude:.5f}"
@@ -108,11 +99,9 @@ class CellAdmin(AuditedAdmin):
 
     @display(description="Range", ordering="reach_m")
     def reach(self, cell: Cell) -> str:
-        return (
-            _about(cell.reach_m) + ", worked out"
-            if cell.range_m is None
-            else distance(cell.range_m)
-        )
+        if cell.range_m is None:
+            return f"{_about(cell.reach_m)}, worked out"
+        return distance(cell.range_m)
 
     @display(description="Usual error", ordering="spread_m")
     def usual_error(self, cell: Cell) -> str:

@@ -16,12 +16,7 @@ from advertisers.admin import review
 from advertisers.forms import IdsField, OfferField
 from advertisers.models import Bid, Campaign
 from common.admin_base import admin_route
-from common.admin_pages import (
-    ServiceAdmin,
-    back_from,
-    in_currency,
-    refusals_as_messages,
-)
+from common.admin_pages import ServiceAdmin, back_from, in_currency, refusals_as_messages
 from common.display import rounded_money
 from common.money import from_micros
 from common.pages import PageRequest

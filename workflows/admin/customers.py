@@ -79,10 +79,9 @@ class CustomerAdmin(ServiceAdmin):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Customer], search_term: str
     ) -> tuple[QuerySet[Customer], bool]:
-        found = (
-            queryset.filter(pk__in=search.ids_matching(search_term)) if search_term else queryset
-        )
-        return found, False
+        if search_term:
+            queryset = queryset.filter(pk__in=search.ids_matching(search_term))
+        return queryset, False
 
     def has_change_permission(self, request: HttpRequest, obj: Customer | None = None) -> bool:
         return super().has_change_permission(request, obj) and not (obj and obj.erased_at)
@@ -90,23 +89,20 @@ class CustomerAdmin(ServiceAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Customer | None = None) -> list[Any]:
         profile = ("Profile (optional)", {"fields": _PROFILE})
         if obj is None:
-            return [
-                (None, {"fields": ["phone", "external_id", "plan", "language", "imsi"]}),
-                profile,
-            ]
+            account = ["phone", "external_id", "plan", "language", "imsi"]
+            return [(None, {"fields": account}), profile]
         if self.has_change_permission(request, obj):
             imsi = ["imsi", "remove_imsi"] if obj.imsi_digest else ["imsi"]
             return [("Account", {"fields": ["next_plan", "language", *imsi]}), profile]
         return [] if obj.erased_at else [profile]
 
     def get_form(self, request: HttpRequest, obj: Customer | None = None, **kwargs: Any) -> Any:
-        return super().get_form(
-            request, obj, form=CustomerForm if obj else NewCustomerForm, **kwargs
-        )
+        form = CustomerForm if obj else NewCustomerForm
+        return super().get_form(request, obj, form=form, **kwargs)
 
     def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
         if customer := kwargs.get("obj"):
-            context.update(_summary(customer))
+            context.update(_summary(customer), state=self.state(customer))
         return super().render_change_form(request, context, **kwargs)
 
     def save_model(self, request: HttpRequest, obj: Customer, form: Any, change: bool) -> None:
@@ -160,7 +156,11 @@ class CustomerAdmin(ServiceAdmin):
         label={"Gets ads": "success", "Paused": "warning", "On hold": "warning"},
     )
     def state(self, customer: Customer) -> str:
-        return _state_of(customer)
+        if customer.erased_at:
+            return "Erased"
+        if not (customer.text_consent and customer.location_consent):
+            return "No consent"
+        return "Paused" if customer.paused else "On hold" if customer.held else "Gets ads"
 
 
 def _do(verb: str, customer: Customer, request: HttpRequest) -> None:
@@ -179,20 +179,11 @@ def _do(verb: str, customer: Customer, request: HttpRequest) -> None:
         raise Refusal("invalid", "Say which consent is withdrawn.")
 
 
-def _state_of(customer: Customer) -> str:
-    if customer.erased_at:
-        return "Erased"
-    if not (customer.text_consent and customer.location_consent):
-        return "No consent"
-    return "Paused" if customer.paused else "On hold" if customer.held else "Gets ads"
-
-
 def _summary(customer: Customer) -> dict[str, Any]:
     now = timezone.now()
     month = months.month_of(now, Carrier.load().zone)
     records = customer.consent_records.order_by("-pk")
     return {
-        "state": _state_of(customer),
         "account": points.account(customer, at=now),
         "usage": Usage.objects.filter(customer=customer, month=month).first(),
         "coming_change": plans.coming_change(customer, at=now),
