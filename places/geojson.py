@@ -44,12 +44,8 @@ def read_features(text: str, notes: list[str] | None = None) -> list[Feature]:
 def features_of(document: Any, notes: list[str], *, wkt: str = "") -> list[Feature]:
     """`wkt` is its coordinate system, if that is stated outside it. Conversions go in `notes`."""
     projection = _from_wkt(wkt) if wkt.strip() else _stated_by(document, None)
-    said: dict[str, None] = {}
-    features = [
-        _feature(number, item, projection, said) for number, item in enumerate(_items(document), 1)
-    ]
-    notes += said
-    return features
+    items = enumerate(_items(document), 1)
+    return [_feature(number, item, projection, notes) for number, item in items]
 
 
 def _parsed(text: str) -> Any:
@@ -81,9 +77,7 @@ def _items(document: Any) -> list[Any]:
     raise Refusal("bad_geojson", "This is not a GeoJSON FeatureCollection, Feature or Polygon.")
 
 
-def _feature(
-    number: int, item: Any, projection: _Projection | None, said: dict[str, None]
-) -> Feature:
+def _feature(number: int, item: Any, projection: _Projection | None, notes: list[str]) -> Feature:
     if not isinstance(item, dict):
         return Feature(number, {}, fault="It is not a GeoJSON Feature.")
     properties = dict(item["properties"]) if isinstance(item.get("properties"), dict) else {}
@@ -93,7 +87,7 @@ def _feature(
         stated = item.get("geometry")
         geometry = _simplest(stated)
         if projection := _stated_by(stated, _stated_by(item, projection)):
-            geometry = _in_degrees(geometry, projection, said)
+            geometry = _in_degrees(geometry, projection, notes)
         if geometry["type"] == "Point":
             longitude, latitude = position_of(geometry.get("coordinates"))
             return Feature(number, properties, latitude, longitude)
@@ -188,7 +182,7 @@ def _unknown_crs(what: str) -> Refusal:
 
 
 def _in_degrees(
-    geometry: dict[str, Any], projection: _Projection, said: dict[str, None]
+    geometry: dict[str, Any], projection: _Projection, notes: list[str]
 ) -> dict[str, Any]:
     """What is not a position is left as it is, to be refused later."""
     near_the_origin = []
@@ -209,5 +203,6 @@ def _in_degrees(
             "If they are, remove the crs or the .prj file."
         )
         raise Refusal("bad_geometry", detail)
-    said[f"Positions were converted from {projection.name}."] = None
+    if (note := f"Positions were converted from {projection.name}.") not in notes:
+        notes.append(note)
     return geometry | {"coordinates": coordinates}

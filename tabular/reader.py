@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tabular.cells import tidy
 from tabular.columns import Column, Context, Conventions
@@ -79,7 +80,8 @@ def table_under(
     most_rows: int | None = None,
 ) -> Table:
     """Read the rows below a header, for a caller that picks among layouts by the header."""
-    table = _gather(header, name, conventions, problems, watch, most_rows)
+    cells, numbers = _gather(header, name, problems, watch, most_rows)
+    table = Table(name, conventions, problems, numbers, frozenset(cells), cells)
     if header.sheet.note:
         table.notes.append(header.sheet.note)
     if unused := header.unused():
@@ -111,13 +113,9 @@ def _stream_of(source: Source, name: str) -> Iterator[IO[bytes]]:
 
 
 def _gather(
-    header: Header,
-    name: str,
-    conventions: Conventions,
-    problems: Problems,
-    watch: Watcher | None,
-    most_rows: int | None,
-) -> Table:
+    header: Header, name: str, problems: Problems, watch: Watcher | None, most_rows: int | None
+) -> tuple[dict[str, Cells], NDArray[np.int32]]:
+    """Each column's texts, and the numbers of the rows that they come from."""
     texts: dict[str, dict[str, int]] = {c: defaultdict(count().__next__) for c in header.positions}
     codes = {column: array("i") for column in header.positions}
     numbers = array("i")
@@ -134,9 +132,7 @@ def _gather(
         column: Cells(list(map(tidy, texts.pop(column))), [], np.asarray(codes[column], np.int32))
         for column in header.positions
     }
-    return Table(
-        name, conventions, problems, np.asarray(numbers, np.int32), frozenset(cells), cells
-    )
+    return cells, np.asarray(numbers, np.int32)
 
 
 def _body(

@@ -90,7 +90,7 @@ class Table:
 
     def reject(self, row: int, column: str, message: str) -> None:
         self.problems.add(Problem(self.name, row, column, message))
-        self._leave_out(row)
+        self._good[np.searchsorted(self.row_numbers, np.int32(row))] = False
 
     def convert(self, column: str, change: Callable[[Any], Any]) -> None:
         """Replace each value that is not blank. A CellError rejects the rows that hold it."""
@@ -209,9 +209,6 @@ class Table:
         if not text or column in self.secret or (self.secret and _LONG_NUMBER.search(text)):
             return "The cell"
         return quoted(text)
-
-    def _leave_out(self, row: int) -> None:
-        self._good[np.searchsorted(self.row_numbers, np.int32(row))] = False
 
     def _identities(self, column: str) -> NDArray[np.int32]:
         """For each row, a number that is the same where the values are, however spelt."""
