@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,14 +36,6 @@ def _zero_as_unknown(number: Number, text: str, context: Context) -> float | Non
     return float(value) or None
 
 
-def _beam_width(text: str, context: Context) -> float | None:
-    return _zero_as_unknown(_ANGLE, text, context)
-
-
-def _range(text: str, context: Context) -> float | None:
-    return _zero_as_unknown(_RANGE, text, context)
-
-
 def _reported_range(text: str, context: Context) -> float | None:
     with suppress(CellError):
         if (metres := _RANGE(text, context)) >= _LEAST_REPORTED_RANGE_M:
@@ -62,11 +55,12 @@ _ANTENNA = (
     ),
     optional(
         "beam_width",
-        _beam_width,
+        partial(_zero_as_unknown, _ANGLE),
         aliases=("horizontal beam width", "beam width deg", "h beam width", "beam h", "hbw"),
         example="65",
     ),
 )
+_range = partial(_zero_as_unknown, _RANGE)
 _RANGE_COLUMN = optional(
     "range_m", _range, aliases=("range", "max range", "radius m", "radius"), example="1500"
 )

@@ -169,7 +169,7 @@ class _CustomerChanges(Changes):
                 if (earlier := arriving.setdefault(other, row)) < row:
                     self.table.reject(row, "phone", f"Row {earlier} has the same mobile.")
         ids = dict(self.table.rows("customer_id")) if arriving else {}
-        for owner, phone in roster.select("phone", arriving, "phone", {}):
+        for owner, phone in roster.select("phone", arriving, "phone"):
             if ids.get(arriving[phone]) != owner:
                 self.table.reject(arriving[phone], "phone", f"The customer {owner} has this phone.")
 

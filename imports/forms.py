@@ -30,8 +30,7 @@ class UploadForm(forms.Form):
         help_text=f"Up to {limits.UPLOAD_BYTES >> 20} MB. Nothing changes until you confirm.",
     )
     skip_bad_rows = forms.BooleanField(
-        label="Import the good rows even if some are bad",
-        required=False,
+        label="Import the good rows even if some are bad", required=False
     )
     date_order = _choice("03/04/2026 means", ("dmy", "3 April"), ("mdy", "March 4"))
     decimal_mark = _choice("Decimal mark", (".", "Point: 1,200.50"), (",", "Comma: 1.200,50"))

@@ -53,7 +53,7 @@ def new_digests(table: Table, stored: Mapping[str, str | None]) -> dict[str, str
         if digits is not None and digest != stored.get(customer_id):
             changed[customer_id], rows[customer_id] = digest, row
     claimants = {digest: customer_id for customer_id, digest in changed.items() if digest}
-    held = roster.select("imsi_digest", claimants, "imsi_digest", {})
+    held = roster.select("imsi_digest", claimants, "imsi_digest")
     claimed_from = {holder: claimants[digest] for holder, digest in held}
     # A customer whose row is rejected keeps their own IMSI, which a further row may have claimed.
     keepers = [holder for holder in claimed_from if holder not in changed]

@@ -1,6 +1,6 @@
 """The stored customers that a file names, found without reading all the others."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from common.db import sql
@@ -15,10 +15,10 @@ def find(ids: Collection[str], columns: str, **values: Any) -> dict[str, tuple[A
 
     `columns` is SQL on a customer row aliased `c`, with its parameters in `values`.
     """
-    found = {row[0]: row[1:] for row in select("external_id", ids, columns, values)}
+    found = {row[0]: row[1:] for row in select("external_id", ids, columns, **values)}
     # This one takes a scan, so it is done once, and only for the ids that were not found.
     if missing := {loosely(id_).lstrip("+0") for id_ in ids if id_ not in found}:
-        alike = _matching("lower(ltrim(external_id, '+0'))", missing, columns, values)
+        alike = _matching("lower(ltrim(external_id, '+0'))", missing, columns, **values)
         found.update((row[0], row[1:]) for row in alike)
     return found
 
@@ -31,16 +31,14 @@ def refer(table: Table, columns: str) -> dict[str, tuple[Any, ...]]:
 
 
 def select(
-    key: str, texts: Collection[str], columns: str, values: Mapping[str, Any]
+    key: str, texts: Collection[str], columns: str, **values: Any
 ) -> Iterator[tuple[Any, ...]]:
     """The external id and `columns` of each customer whose `key` is one of `texts`."""
     for some in in_chunks(texts):
-        yield from _matching(key, some, columns, values)
+        yield from _matching(key, some, columns, **values)
 
 
-def _matching(
-    key: str, texts: Collection[str], columns: str, values: Mapping[str, Any]
-) -> list[tuple[Any, ...]]:
+def _matching(key: str, texts: Collection[str], columns: str, **values: Any) -> list[Any]:
     # One string parses far faster than an array's literal, and no cell holds a line end.
     return sql.rows(
         f"""

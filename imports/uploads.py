@@ -6,8 +6,7 @@ Work is claimed with an advisory lock, which a dead worker releases, so another 
 import io
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from functools import partial
 from typing import IO, Any
@@ -24,7 +23,6 @@ from imports.importer import Run, carrier_conventions
 from imports.models import DUE, Upload, UploadPart
 from imports.registry import IMPORTERS
 from tabular.problems import Problem, TableError
-from tabular.reader import Watcher
 from tabular.table import Table
 
 Status = Upload.Status
@@ -110,18 +108,18 @@ def _load(upload: Upload, *, at: datetime) -> None:
 
 
 def _read(upload: Upload) -> Table:
-    with _file_of(upload) as file:
-        conventions = carrier_conventions(**upload.stated)
-        importer = IMPORTERS[upload.table]
-        return importer.read(file, conventions, name=upload.file_name, watch=_watcher(upload))
+    """Parse the stored file, and keep the upload's `percent_read` up to date meanwhile."""
 
+    def watch(rows: int, of: int) -> None:
+        if (percent := 100 * rows // of) != upload.percent_read:
+            upload.percent_read = percent
+            upload.save(update_fields=["percent_read"])
 
-@contextmanager
-def _file_of(upload: Upload) -> Iterator[IO[bytes]]:
     with tempfile.TemporaryFile() as file:
         for part_id in upload.parts.order_by("pk").values_list("pk", flat=True):
             file.write(_decrypted(bytes(UploadPart.objects.get(pk=part_id).content)))
-        yield file
+        conventions = carrier_conventions(**upload.stated)
+        return IMPORTERS[upload.table].read(file, conventions, name=upload.file_name, watch=watch)
 
 
 def _encrypted(content: bytes) -> bytes:
@@ -143,15 +141,6 @@ def _decrypted(stored: bytes) -> bytes:
 
 def _cipher() -> AESGCM:
     return AESGCM(salted_hmac("uploads", "", algorithm="sha256").digest())
-
-
-def _watcher(upload: Upload) -> Watcher:
-    def watch(rows: int, of: int) -> None:
-        if (percent := 100 * rows // of) != upload.percent_read:
-            upload.percent_read = percent
-            upload.save(update_fields=["percent_read"])
-
-    return watch
 
 
 def _refuse(upload: Upload, error: Exception) -> None:

@@ -51,16 +51,8 @@ def _feature(placemark: Any) -> dict[str, Any]:
         properties["name"] = name
     if (folder := next(placemark.iterancestors("{*}Folder"), None)) is not None:
         properties.setdefault("folder", folder.findtext("{*}name"))
-    shapes = _shapes_in(placemark)
-    return {
-        "id": placemark.get("id"),
-        "properties": properties,
-        "geometry": next(iter(shapes), None),
-    }
-
-
-def _shapes_in(parent: Any) -> list[dict[str, Any]]:
-    return [_shape(child) for child in parent.iterchildren(*(f"{{*}}{tag}" for tag in _SHAPES))]
+    shapes = map(_shape, placemark.iterchildren(*(f"{{*}}{tag}" for tag in _SHAPES)))
+    return {"id": placemark.get("id"), "properties": properties, "geometry": next(shapes, None)}
 
 
 def _shape(element: Any) -> dict[str, Any]:
