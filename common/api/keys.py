@@ -52,9 +52,6 @@ class KeyRateThrottle(throttling.BaseThrottle):
         count = cls._requests[request.auth.id] = cls._requests.get(request.auth.id, 0) + 1
         return count <= limits.REQUESTS_PER_SECOND
 
-    def wait(self) -> float:
-        return 1
-
 
 class _KeyScheme(OpenApiAuthenticationExtension):
     target_class = KeyAuthentication
