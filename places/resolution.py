@@ -12,7 +12,7 @@ _CELLS_ASKED = 3
 _COVERED_SPREADS = 4  # a spot this far from every footprint is outside the network
 MEDIAN_IN_SPREADS = 1.1774  # of the distance from the middle of a round bell curve
 _STAY_ERROR = 0.75  # of one sighting's error is left when a stay's are weighed together
-_RADIUS_STEP_M = 50
+_RADIUS_STEP_M = 10
 
 
 def usual_error_m(network: Network, latitudes: ArrayLike, longitudes: ArrayLike) -> Floats:

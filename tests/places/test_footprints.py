@@ -71,5 +71,5 @@ def test_removing_a_cell_gives_its_ground_to_its_neighbours(db):
 
 def test_a_place_must_be_larger_where_the_network_is_coarser_or_the_operator_surer():
     errors = [170, 400, 830]
-    assert resolution.least_radius_m(errors, confidence=0.55).tolist() == [150, 350, 850]
-    assert resolution.least_radius_m(errors, confidence=0.8).tolist() == [150, 550, 1_300]
+    assert resolution.least_radius_m(errors, confidence=0.55).tolist() == [130, 310, 850]
+    assert resolution.least_radius_m(errors, confidence=0.8).tolist() == [130, 520, 1_290]
