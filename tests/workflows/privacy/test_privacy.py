@@ -30,9 +30,9 @@ from workflows.privacy.erasure import erase
 from workflows.privacy.export import download
 from workflows.sms import claims
 
-PHONE = "+12125550177"
+PHONE = "+16465550177"
 LATER = NOON + timedelta(days=2)
-SECRETS = ["2125550177", "account-77", "nonbinary", "falconry", "Pixel", "my own words", "till-88"]
+SECRETS = ["6465550177", "account-77", "nonbinary", "falconry", "Pixel", "my own words", "till-88"]
 
 
 def visit(customer, at):
@@ -136,7 +136,7 @@ def test_the_books_still_balance_and_the_queued_ad_is_refunded(customer):
 
 def test_the_proof_of_consent_is_still_found_by_phone_and_the_opt_out_holds(customer):
     erased(customer)
-    assert search.ids_matching("212 555 0177") == [customer.pk]
+    assert search.ids_matching("646 555 0177") == [customer.pk]
     answers = customer.consent_records.order_by("pk").values_list("granted", flat=True)
     assert list(answers) == [True, True, False, False]
     imported_again = factories.customer(phone=PHONE, consent=False)
