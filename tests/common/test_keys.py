@@ -7,7 +7,7 @@ from django.contrib.auth.models import User
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
-from common import keys
+from common import keys, limits
 from common.models import ApiKey
 from tests import factories
 
@@ -59,3 +59,13 @@ def test_a_key_is_replaced_on_a_page(client, carrier, page):
     shown = client.post(page.format(ApiKey.objects.get().pk), {"overlap": "0"}).text
 
     assert keys.find(re.search(r"advertiser_\w{48}", shown)[0]) and keys.find(old) is None
+
+
+def test_a_key_past_its_rate_is_told_to_wait_a_second(db, client, monkeypatch):
+    monkeypatch.setattr(limits, "REQUESTS_PER_SECOND", 0)
+    key = {"Authorization": f"Bearer {keys.issue(kind='feed', actor='test')}"}
+
+    answer = client.post("/api/v1/sightings/", [], "application/json", headers=key)
+
+    assert (answer.status_code, answer.json()["code"]) == (429, "too_many_requests")
+    assert answer["Retry-After"] == "1"
