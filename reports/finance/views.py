@@ -4,24 +4,22 @@ from datetime import date
 from itertools import groupby
 from typing import Any
 
-from django.contrib import admin
 from django.contrib.auth.decorators import permission_required
-from django.core.paginator import Paginator
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
 from django.utils import timezone
 from django_htmx.http import HttpResponseClientRefresh
 
 from advertisers.billing import payments
 from common import months
+from common.admin_pages import admin_page
 from common.jobs import enqueue_on_commit
-from common.pages import PageRequest
+from common.pages import PageRequest, page_of
 from common.templatetags.admin_links import url_of
 from reports import tasks
 from reports.finance import counting, margins, tables
 from reports.finance.models import PlanMonth
-from reports.pages.sources import MOST_LISTED
+from reports.pages.sources import MOST_LISTED, chosen_split
 from reports.studies import queue
 
 PERMISSION = "allocation.view_planmonth"
@@ -35,14 +33,15 @@ def margin(request: PageRequest) -> HttpResponseBase:
     if "csv" in request.GET:
         return tables.margin_table(rows).download("margin-by-plan-and-month.csv")
     by_month = [(month, list(parts)) for month, parts in groupby(rows, lambda each: each.month)]
-    page = Paginator(by_month, _MONTHS_ON_A_PAGE).get_page(request.GET.get("page"))
+    page = page_of(request, by_month, _MONTHS_ON_A_PAGE)
     unpriced = {each.plan for each in rows if each.margin is None}
     context = {
+        "title": "Margin by plan",
         "page": page,
         "months": [_month(month, parts, request.carrier.currency) for month, parts in page],
         "unpriced": sorted(filter(None, unpriced), key=str),
     }
-    return _render(request, "Margin by plan", "reports/margin.html", context)
+    return admin_page(request, "reports/margin.html", context)
 
 
 def _month(month: date, parts: list[margins.Margin], currency: str) -> dict[str, Any]:
@@ -57,9 +56,7 @@ def _month(month: date, parts: list[margins.Margin], currency: str) -> dict[str,
 
 @permission_required(PERMISSION, raise_exception=True)
 def inventory(request: PageRequest) -> HttpResponseBase:
-    by, now = request.GET.get("by", "place"), timezone.now()
-    if by not in tables.INVENTORY_SPLITS:
-        raise Http404
+    by, now = chosen_split(request, tables.INVENTORY_SPLITS), timezone.now()
     study = queue.inventory_of(months.next_month(timezone.localdate(now)), at=now)
     if request.htmx:
         return HttpResponse(status=204) if study.is_open else HttpResponseClientRefresh()
@@ -69,6 +66,7 @@ def inventory(request: PageRequest) -> HttpResponseBase:
     if "csv" in request.GET and study.results:
         return table.download(f"inventory-{study.month:%Y-%m}-by-{by}.csv")
     context = {
+        "title": f"Inventory for {study.month:%B %Y}",
         "study": study,
         "by": by,
         "splits": [(each.value, each.label) for each in tables.INVENTORY_SPLITS],
@@ -76,7 +74,7 @@ def inventory(request: PageRequest) -> HttpResponseBase:
         "table": table.for_page(request.carrier.currency, slice(MOST_LISTED)),
         "capped_at": MOST_LISTED if len(table.rows) > MOST_LISTED else None,
     }
-    return _render(request, f"Inventory for {study.month:%B %Y}", "reports/inventory.html", context)
+    return admin_page(request, "reports/inventory.html", context)
 
 
 @permission_required("advertisers.view_invoice", raise_exception=True)
@@ -86,15 +84,10 @@ def overdue(request: PageRequest) -> HttpResponseBase:
     if "csv" in request.GET:
         return tables.debts_table(debts).download(f"unpaid-invoices-{today}.csv")
     context = {
+        "title": "Unpaid invoices",
         "debts": debts,
         "ageing": tables.ageing_table(debts).for_page(currency, slice(MOST_LISTED)),
         "table": tables.debts_table(debts[:MOST_LISTED], url_of).for_page(currency),
         "capped_at": MOST_LISTED if len(debts) > MOST_LISTED else None,
     }
-    return _render(request, "Unpaid invoices", "reports/overdue.html", context)
-
-
-def _render(
-    request: PageRequest, title: str, template: str, context: dict[str, Any]
-) -> HttpResponse:
-    return render(request, template, admin.site.each_context(request) | {"title": title} | context)
+    return admin_page(request, "reports/overdue.html", context)

@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
-from django.core.paginator import Paginator
 from django.db.models import Sum
+from django.http import Http404
+from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
 from advertisers.models import Budget, Campaign
 from allocation.engine.reasons import OUTCOMES, WON
 from common.models import Carrier
+from common.pages import PageRequest, page_of
 from reports.pages.expectations import prices
 from reports.pages.table import Column, Link, Table, share
 from reports.period import Period
@@ -42,14 +44,19 @@ _DAILY = [
 ]
 
 
-def table(period: Period, carrier: Carrier) -> Table:
-    return _summary(period, prices(period, carrier.zone))[0]
+def table(period: Period, request: PageRequest) -> Table:
+    if request.GET["csv"] == "daily":
+        return _daily(period, request.carrier, _chosen(request))
+    return _summary(period, prices(period, request.carrier.zone))[0]
 
 
-def page(period: Period, carrier: Carrier, *, number: str | None) -> dict[str, Any]:
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
+    carrier = request.carrier
+    if campaign := _chosen(request):
+        return _page_of_one(period, carrier, campaign)
     priced = prices(period, carrier.zone)
     summary, campaigns = _summary(period, priced)
-    shown = Paginator(campaigns, _PER_PAGE).get_page(number)
+    shown = page_of(request, campaigns, _PER_PAGE)
     rows = slice(max(shown.start_index() - 1, 0), shown.end_index())
     charted = [each for each in shown if each.pk in priced][:_PRICES_CHARTED]
     series = [_price_series(each.full_name, priced[each.pk], period) for each in charted]
@@ -60,7 +67,16 @@ def page(period: Period, carrier: Carrier, *, number: str | None) -> dict[str, A
     }
 
 
-def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = None) -> Table:
+def _chosen(request: PageRequest) -> Campaign | None:
+    if not (chosen := request.GET.get("campaign")):
+        return None
+    try:
+        return get_object_or_404(Campaign, pk=chosen)
+    except ValueError:
+        raise Http404 from None
+
+
+def _daily(period: Period, carrier: Carrier, campaign: Campaign | None) -> Table:
     """A row for each day and campaign on which anything happened."""
     mine = {"day__range": period} | ({"campaign": campaign} if campaign else {})
     totals = CampaignTotal.objects.filter(split=CampaignTotal.Split.WHOLE, **mine)
@@ -84,12 +100,12 @@ def daily_table(period: Period, carrier: Carrier, campaign: Campaign | None = No
     return Table([*_DAILY, *losses], rows)
 
 
-def one_page(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, Any]:
+def _page_of_one(period: Period, carrier: Carrier, campaign: Campaign) -> dict[str, Any]:
     days = reading.by_day(*period, [campaign.pk]).values()
     series = [{"name": "Spend", "values": [each.spend for each in days], "money": True}]
     if priced := prices(period, carrier.zone).get(campaign.pk):
         series.append(_price_series("Price (%)", priced, period) | {"right": True})
-    daily = daily_table(period, carrier, campaign)
+    daily = _daily(period, carrier, campaign)
     return {
         "campaign": campaign,
         "chart": {"labels": period.labels, "series": series, "currency": carrier.currency},

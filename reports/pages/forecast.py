@@ -3,7 +3,7 @@
 from typing import Any
 
 from allocation.engine.reasons import QUIET_HOURS
-from common.models import Carrier
+from common.pages import PageRequest
 from reports.pages.expectations import forecasts
 from reports.pages.table import Column, Table, share
 from reports.period import Period
@@ -14,8 +14,8 @@ _NOT_FORECAST = NOT_QUERIES | {QUIET_HOURS}
 _COLUMNS = [Column("Day", "day"), Column("Forecast"), Column("Actual"), Column("Error", "share")]
 
 
-def table(period: Period, carrier: Carrier) -> Table:
-    expected = forecasts(period, carrier.zone)
+def table(period: Period, request: PageRequest) -> Table:
+    expected = forecasts(period, request.carrier.zone)
     totals = DayTotal.objects.filter(day__range=period)
     over = {total.day for total in totals if total.settled}
     actual = {
@@ -30,8 +30,8 @@ def table(period: Period, carrier: Carrier) -> Table:
     return Table(_COLUMNS, rows)
 
 
-def page(period: Period, carrier: Carrier) -> dict[str, Any]:
-    daily = table(period, carrier)
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
+    daily = table(period, request)
     _, expected, actuals, _ = zip(*daily.rows, strict=True)
     judged = [(forecast, came) for _, forecast, came, error in daily.rows if error is not None]
     came = sum(actual for _, actual in judged)
@@ -45,5 +45,5 @@ def page(period: Period, carrier: Carrier) -> dict[str, Any]:
         "came": came,
         "error": share(sum(abs(forecast - actual) for forecast, actual in judged), came),
         "chart": {"labels": period.labels, "series": series},
-        "table": daily.for_page(carrier.currency, slice(None, None, -1)),
+        "table": daily.for_page(request.carrier.currency, slice(None, None, -1)),
     }

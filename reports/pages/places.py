@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Sum
 
-from common.models import Carrier
+from common.pages import PageRequest
 from places.models import Place
 from reports.pages.table import Column, Table, share
 from reports.period import Period
@@ -47,17 +47,17 @@ class _Demand(NamedTuple):
         return self.visits - self.sold
 
 
-def table(period: Period) -> Table:
+def table(period: Period, request: PageRequest) -> Table:
     return _table(_demand(period, most=None))
 
 
-def page(period: Period, carrier: Carrier) -> dict[str, Any]:
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
     busiest = _demand(period, most=MOST_MAPPED)
     return {
         "map": {"places": _circles(busiest)},
         "legend": [(colour, f"{25 * n}–{25 * n + 25}%") for n, colour in enumerate(_COLOURS)],
         "capped_at": MOST_MAPPED if len(busiest) == MOST_MAPPED else None,
-        "table": _table(busiest).for_page(carrier.currency, slice(_MOST_LISTED)),
+        "table": _table(busiest).for_page(request.carrier.currency, slice(_MOST_LISTED)),
     }
 
 

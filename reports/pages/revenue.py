@@ -8,11 +8,13 @@ from itertools import accumulate
 from typing import Any
 
 from django.db.models import QuerySet, Sum
+from django.utils import timezone
 
 from advertisers.models import Budget
 from allocation.engine.reasons import SENT
 from common import months
 from common.models import Carrier
+from common.pages import PageRequest
 from reports.pages import expectations
 from reports.pages.table import Column, Table, share
 from reports.period import Period
@@ -55,11 +57,13 @@ def optimum(period: Period, carrier: Carrier, *, at: datetime) -> Optimum:
     return stored_optimum([period.within(month) for month in busy], carrier, at=at)
 
 
-def table(period: Period, carrier: Carrier) -> Table:
-    return _table(period, reading.by_day(*period), expectations.bounds(period, carrier.zone))
+def table(period: Period, request: PageRequest) -> Table:
+    bounds = expectations.bounds(period, request.carrier.zone)
+    return _table(period, reading.by_day(*period), bounds)
 
 
-def page(period: Period, carrier: Carrier, *, at: datetime) -> dict[str, Any]:
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
+    carrier, at = request.carrier, timezone.now()
     days = reading.by_day(*period)
     bounds = expectations.bounds(period.to_months_end, carrier.zone)
     total, best = sum(days.values(), reading.Figures()), optimum(period, carrier, at=at)

@@ -7,7 +7,7 @@ from typing import Any
 from django.urls import reverse
 
 from allocation.engine.reasons import QUERY_REASONS, REASONS, SENT, Reason
-from common.models import Carrier
+from common.pages import PageRequest
 from reports.pages.table import Column, Link, Table, share
 from reports.period import Period
 from reports.totals.models import DayTotal
@@ -21,15 +21,16 @@ _SUMMARY = [
 ]
 
 
-def table(period: Period) -> Table:
+def table(period: Period, request: PageRequest) -> Table:
     """The decisions by day and reason, with a column for every code in the API."""
     return _daily(_reasons(period), {code: code for code in QUERY_REASONS})
 
 
-def page(period: Period, carrier: Carrier, *, links: bool) -> dict[str, Any]:
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
     days = _reasons(period)
     counts = sum(days.values(), Counter())
     ranked = [REASONS[code] for code, _ in counts.most_common()]
+    links = request.user.has_perm("allocation.view_decision")
     url = reverse("admin:allocation_decision_changelist")
     rows = [
         (
@@ -42,9 +43,9 @@ def page(period: Period, carrier: Carrier, *, links: bool) -> dict[str, Any]:
     ]
     daily = _daily(days, {reason.code: reason.label for reason in ranked})
     return {
-        "summary": Table(_SUMMARY, rows).for_page(carrier.currency),
+        "summary": Table(_SUMMARY, rows).for_page(request.carrier.currency),
         "chart": {"labels": period.labels, "series": _series(days, ranked), "stacked": True},
-        "table": daily.for_page(carrier.currency, slice(None, None, -1)),
+        "table": daily.for_page(request.carrier.currency, slice(None, None, -1)),
     }
 
 

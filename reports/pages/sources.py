@@ -3,8 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
+from django.http import Http404
+
 from common import display
-from common.models import Carrier
+from common.pages import PageRequest
 from customers.models import Plan, Segment
 from places.models import Place
 from reports.pages.table import Column, Table, share
@@ -47,8 +49,16 @@ def key_columns(split: str) -> list[Column]:
     return [Column(title, "words"), Column(f"{title} ID", "words", on_page=False)]
 
 
-def table(split: str, period: Period) -> Table:
+def chosen_split(request: PageRequest, among: Collection[str] = SPLITS) -> str:
+    """The split that the address asks for in `?by=`. Raises a 404 for any other."""
+    if (split := request.GET.get("by", "place")) not in among:
+        raise Http404
+    return split
+
+
+def table(period: Period, request: PageRequest) -> Table:
     """The period's revenue by place, plan, segment or hour. Its rows add up to the whole."""
+    split = chosen_split(request)
     groups, total = reading.by_key(split, *period), sum(reading.by_day(*period).values(), Figures())
     named = names(split, groups)
     order = list(groups) if split == Split.HOUR else sorted(groups, key=lambda k: -groups[k].billed)
@@ -65,8 +75,8 @@ def table(split: str, period: Period) -> Table:
     return Table([*key_columns(split), *_FIGURES], rows)
 
 
-def page(split: str, period: Period, carrier: Carrier) -> dict[str, Any]:
-    whole = table(split, period)
+def page(period: Period, request: PageRequest) -> dict[str, Any]:
+    split, whole = chosen_split(request), table(period, request)
     charted = slice(None if split == Split.HOUR else _MOST_BARS)
     series = [
         {"name": title, "values": whole.values(title)[charted], "money": True}
@@ -80,8 +90,8 @@ def page(split: str, period: Period, carrier: Carrier) -> dict[str, Any]:
             "series": series,
             "stacked": True,
             "horizontal": split != Split.HOUR,
-            "currency": carrier.currency,
+            "currency": request.carrier.currency,
         },
-        "table": whole.for_page(carrier.currency, slice(MOST_LISTED)),
+        "table": whole.for_page(request.carrier.currency, slice(MOST_LISTED)),
         "capped_at": MOST_LISTED if len(whole.rows) > MOST_LISTED else None,
     }
