@@ -1,5 +1,3 @@
-from datetime import date
-
 from django.db import models
 
 from common.fields import money_field
@@ -47,12 +45,24 @@ class Hindsight(Study):
         return f"Hindsight from {self.first} to {self.last}"
 
 
-class Comparison(Study):
-    """Every policy, run over one month's own visits."""
+class MonthStudy(Study):
+    """A study that plays one month's visits again."""
 
     month = models.DateField()
     last_day = models.DateField(null=True, help_text="Of a month so far. Null: the whole month.")
     percent_done = models.PositiveSmallIntegerField(default=0)
+
+    class Meta:
+        abstract = True
+
+    @property
+    def period(self) -> Period:
+        return Period(self.month, self.last_day) if self.last_day else Period.month_of(self.month)
+
+
+class Comparison(MonthStudy):
+    """Every policy, run over one month's own visits."""
+
     customers = models.PositiveIntegerField(default=0, help_text="In the sample.")
     visits = models.PositiveIntegerField(default=0, help_text="Theirs, in the month.")
     days_with_visits = models.PositiveSmallIntegerField(default=0)
@@ -67,22 +77,15 @@ class Comparison(Study):
     def __str__(self) -> str:
         return f"Comparison {self.pk}: {self.month:%B %Y}{' so far' * bool(self.last_day)}"
 
-    @property
-    def period(self) -> Period:
-        return _period(self.month, self.last_day)
 
-
-class WhatIf(Study):
+class WhatIf(MonthStudy):
     """A month played again with one plan's terms, or the floor, changed. Null means unchanged."""
 
-    month = models.DateField()
-    last_day = models.DateField(null=True, help_text="Of a month so far. Null: the whole month.")
     plan_id = models.BigIntegerField()
     plan_name = models.CharField(max_length=100)
     monthly_ads = models.PositiveIntegerField(null=True)
     discount_percent = models.DecimalField(max_digits=5, decimal_places=2, null=True)
     floor = money_field(null=True)
-    percent_done = models.PositiveSmallIntegerField(default=0)
     results = models.JSONField(default=dict)
 
     class Meta:
@@ -92,10 +95,6 @@ class WhatIf(Study):
 
     def __str__(self) -> str:
         return f"What-if {self.pk}: {self.plan_name}, {self.month:%B %Y}"
-
-    @property
-    def period(self) -> Period:
-        return _period(self.month, self.last_day)
 
 
 class Inventory(Study):
@@ -110,7 +109,3 @@ class Inventory(Study):
 
     def __str__(self) -> str:
         return f"Inventory of {self.month:%B %Y}"
-
-
-def _period(month: date, last_day: date | None) -> Period:
-    return Period(month, last_day) if last_day else Period.month_of(month)
