@@ -43,13 +43,14 @@ CODES = tuple(_WORDS)
 _USABLE = len(CODES)
 
 
-class Obstacle(NamedTuple):
+class Finding(NamedTuple):
     code: str
     label: str
     advice: str
+    share: float | None = None  # of the visits that the bids matched
 
 
-def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, list[Obstacle]]:
+def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, Finding]:
     """For each campaign with no usable bid, what stops the bid that gets furthest."""
     catalog = current_catalog()
     rules: dict[int, list[BidRule]] = defaultdict(list)
@@ -65,7 +66,7 @@ def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, list[Obstacle]]:
         else:
             label, advice = _WORDS[CODES[furthest]]
             hours = " and ".join(map(display.clock, catalog.hours))
-            found[campaign.pk] = [Obstacle(CODES[furthest], label, advice.format(hours=hours))]
+            found[campaign.pk] = Finding(CODES[furthest], label, advice.format(hours=hours))
     return found
 
 

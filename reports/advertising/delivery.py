@@ -10,19 +10,13 @@ from advertisers.models import Campaign, Store
 from allocation.engine.reasons import OUTCOMES
 from common.models import Carrier
 from reports.advertising import coverage
+from reports.advertising.bid_obstacles import Finding
 from reports.advertising.delivery_status import progress_of
 from reports.advertising.disclosure import LEAST_GROUP
 from reports.totals import reading
 
 DAYS = 7
 _LEAST_VISITS = 20  # below this, shares would let single visits be counted
-
-
-class Finding(NamedTuple):
-    code: str
-    label: str
-    advice: str
-    share: float | None = None  # of the visits that the bids matched
 
 
 class Delivery(NamedTuple):
@@ -37,7 +31,7 @@ class Delivery(NamedTuple):
 
 
 def diagnose(campaign: Campaign, *, today: date) -> Delivery:
-    obstacles = [Finding(*obstacle) for obstacle in progress_of(campaign, today=today).obstacles]
+    obstacles = progress_of(campaign, today=today).obstacles
     warnings = list(_standing_warnings(campaign))
     outcomes = _outcomes(campaign, today)
     if too_small := coverage.too_small_for(campaign, at=timezone.now()):

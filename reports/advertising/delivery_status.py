@@ -15,13 +15,13 @@ from allocation.tables.market_builder import campaign_blockers
 from common.money import from_micros
 from messaging import faults
 from reports.advertising import bid_obstacles
-from reports.advertising.bid_obstacles import Obstacle
+from reports.advertising.bid_obstacles import Finding
 
 
 class Progress(NamedTuple):
     spent: Decimal  # of this month's budget
     total_spent: Decimal  # ever, with fees
-    obstacles: list[Obstacle]  # the first is the one to name
+    obstacles: list[Finding]  # the first is the one to name
 
     @property
     def state(self) -> str:
@@ -97,8 +97,8 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
         progress[row.pk] = Progress(from_micros(row.micros_spent), total, obstacles)
     unhindered = [row for row in rows if not progress[row.pk].obstacles]
     if unhindered:
-        for campaign_id, obstacles in bid_obstacles.bid_obstacles(unhindered).items():
-            progress[campaign_id].obstacles.extend(obstacles)
+        for campaign_id, obstacle in bid_obstacles.bid_obstacles(unhindered).items():
+            progress[campaign_id].obstacles.append(obstacle)
     return progress
 
 
@@ -128,11 +128,11 @@ def _obstacle_codes(
         yield "daily_limit"
 
 
-def _obstacle(code: str, campaign: Campaign) -> Obstacle:
+def _obstacle(code: str, campaign: Campaign) -> Finding:
     label, advice = _WORDS[code]
     if code == "ad_rejected" and campaign.review_note:
         advice = f"The operator wrote: “{campaign.review_note}” {advice}"
-    return Obstacle(code, label, advice)
+    return Finding(code, label, advice)
 
 
 def _total(lanes: QuerySet[BudgetLane], column: str) -> Coalesce:

@@ -70,20 +70,19 @@ class LiftReport:
     def record(self) -> dict[str, Any]:
         """The report as the API gives it."""
         nothing = (None, None, None)
-        names = {
-            ("lift", "low", "high"): self.lift,
-            ("extra_visits", "extra_visits_low", "extra_visits_high"): self.extra_visits,
-        }
+        lift, low, high = self.lift or nothing
+        extra, extra_low, extra_high = self.extra_visits or nothing
         return {
             "advertiser_id": self.campaign.advertiser.external_id,
             "campaign_id": self.campaign.external_id,
             "treated": self.treated,
             "held_out": self.held_out,
-            **{
-                k: v
-                for keys, row in names.items()
-                for k, v in zip(keys, row or nothing, strict=True)
-            },
+            "lift": lift,
+            "low": low,
+            "high": high,
+            "extra_visits": extra,
+            "extra_visits_low": extra_low,
+            "extra_visits_high": extra_high,
             "cost_per_extra_visit": (self.cost_per_extra_visit or nothing)[0],
             "verdict": self.verdict,
             "as_of": self.as_of,
