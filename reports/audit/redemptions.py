@@ -22,27 +22,37 @@ _RECENT = """
     )
 """
 
+
+def _entries(ledger: str, owner: str, column: str, due: str, kinds: tuple[str, str]) -> str:
+    """SQL for the redemptions whose entries in a ledger are not what their `due` column says.
+
+    Each has an entry of the first of `kinds`, and once voided one of the second that undoes it.
+    """
+    return f"""
+        {_RECENT}, due AS (
+            SELECT redemption.id AS redemption, {owner}, kind, entry.amount
+            FROM redemption,
+            LATERAL (VALUES
+                ('{kinds[0]}', {due}),
+                ('{kinds[1]}', CASE WHEN voided_at IS NULL THEN 0 ELSE -{due} END)
+            ) entry(kind, amount) WHERE entry.amount <> 0
+        ), entered AS (
+            SELECT redemption_id AS redemption, {owner}, kind::text, {column} AS amount
+            FROM {ledger} JOIN recent ON recent.id = redemption_id
+        )
+        SELECT redemption, kind,
+               coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
+        FROM due FULL JOIN entered USING (redemption, kind, {owner})
+        WHERE due.amount IS DISTINCT FROM entered.amount
+    """
+
+
 CHECKS = [
     Check(
         "fees",
         "Redemption {redemption} should have a ledger entry of {due} ({kind}) for its campaign, "
         "and has {entered}.",
-        f"""
-        {_RECENT}, due AS (
-            SELECT redemption.id AS redemption, campaign_id, kind, entry.amount
-            FROM redemption,
-            LATERAL (VALUES
-                ('fee', fee), ('fee_refund', CASE WHEN voided_at IS NULL THEN 0 ELSE -fee END)
-            ) entry(kind, amount) WHERE entry.amount <> 0
-        ), entered AS (
-            SELECT redemption_id AS redemption, campaign_id, kind::text, amount
-            FROM $LedgerEntry JOIN recent ON recent.id = redemption_id
-        )
-        SELECT redemption, kind,
-               coalesce(due.amount, 0) AS due, coalesce(entered.amount, 0) AS entered
-        FROM due FULL JOIN entered USING (redemption, kind, campaign_id)
-        WHERE due.amount IS DISTINCT FROM entered.amount
-        """,
+        _entries("$LedgerEntry", "campaign_id", "amount", "fee", ("fee", "fee_refund")),
     ),
     Check(
         "fees",
@@ -79,22 +89,7 @@ CHECKS = [
         "points",
         "Redemption {redemption} should have an entry of {due} points ({kind}) for its customer, "
         "and has {entered}.",
-        f"""
-        {_RECENT}, due AS (
-            SELECT redemption.id AS redemption, customer_id, kind, entry.points
-            FROM redemption,
-            LATERAL (VALUES
-                ('award', points), ('reversal', CASE WHEN voided_at IS NULL THEN 0 ELSE -points END)
-            ) entry(kind, points) WHERE entry.points <> 0
-        ), entered AS (
-            SELECT redemption_id AS redemption, customer_id, kind::text, points
-            FROM $PointsEntry JOIN recent ON recent.id = redemption_id
-        )
-        SELECT redemption, kind,
-               coalesce(due.points, 0) AS due, coalesce(entered.points, 0) AS entered
-        FROM due FULL JOIN entered USING (redemption, kind, customer_id)
-        WHERE due.points IS DISTINCT FROM entered.points
-        """,
+        _entries("$PointsEntry", "customer_id", "points", "points", ("award", "reversal")),
     ),
     Check(
         "reputation",
