@@ -57,9 +57,8 @@ def revise(
         row.pending_edit = {k: value for k, value in wanted.items() if value != row.latest[k]}
         row.edit_rejection = ""
     elif reviewed:
-        for name, value in (row.pending_edit | reviewed).items():
-            setattr(row, name, value)
-        row.pending_edit = {}
+        row.pending_edit = row.pending_edit | reviewed
+        row.apply_edit()
         if hasattr(row, "review"):  # an advertiser has its status instead
             row.review, row.review_note = Review.PENDING, ""  # type: ignore[attr-defined]
     if not row.pending_edit:

@@ -217,23 +217,17 @@ def _judge(row: R, verdict: str, note: str, *, stop: bool = False) -> bool:
         return _judge_edit(row, verdict, note)
     if (row.review, row.review_note) == (verdict, note):
         return False
-    _apply_edit(row)  # nothing runs any more, so there is no approved version to keep
+    row.apply_edit()  # nothing runs any more, so there is no approved version to keep
     row.review, row.review_note = verdict, note
     return True
 
 
 def _judge_edit(row: Reviewed, verdict: str, note: str) -> bool:
     if verdict == Review.APPROVED:
-        _apply_edit(row)
+        row.apply_edit()
         return True
     changed, row.edit_rejection = row.edit_rejection != note, note
     return changed
-
-
-def _apply_edit(row: Reviewed) -> None:
-    for name, value in row.pending_edit.items():
-        setattr(row, name, value)
-    row.pending_edit, row.edit_rejection = {}, ""
 
 
 def _save_stores(stores: Sequence[Store], action: str, note: str, actor: object) -> None:

@@ -24,7 +24,8 @@ def add_member(
 ) -> Member:
     email = email.lower()
     locks.hold_until_commit(f"login {email}")
-    _check_has_no_login(email)
+    if User.objects.filter(username=User.normalize_username(email)).exists():
+        raise ValidationError({"email": "This address already has a login."})
     try:
         validate_password(password, User(username=email, email=email))
     except ValidationError as error:
@@ -116,8 +117,3 @@ def _check_another_owner(member: Member) -> None:
     if list(owners.values_list("pk", flat=True)[:2]) == [member.pk]:
         detail = "An account needs an owner. Make someone else an owner first."
         raise Refusal("last_owner", detail, status=409)
-
-
-def _check_has_no_login(email: str) -> None:
-    if User.objects.filter(username=User.normalize_username(email)).exists():
-        raise ValidationError({"email": "This address already has a login."})

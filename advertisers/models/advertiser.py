@@ -89,10 +89,6 @@ class Store(Reviewed):
         return self.name
 
     @property
-    def is_approved(self) -> bool:
-        return self.review == Review.APPROVED
-
-    @property
     def printed_name(self) -> str:
         """What an ad may call it. A new store gets ads at once, but unnamed until approved."""
         return self.name if self.is_approved else ""

@@ -199,10 +199,6 @@ class Campaign(Reviewed):
             raise ValidationError(found)
 
     @property
-    def is_approved(self) -> bool:
-        return self.review == Review.APPROVED
-
-    @property
     def full_name(self) -> str:
         """For the operator, who sees every advertiser's."""
         owner = self.advertiser.name
@@ -227,10 +223,6 @@ class CampaignText(Reviewed):
 
     def __str__(self) -> str:
         return self.text
-
-    @property
-    def is_approved(self) -> bool:
-        return self.review == Review.APPROVED
 
 
 class Bid(models.Model):

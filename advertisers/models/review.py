@@ -35,7 +35,7 @@ class Reviewed(models.Model):
 
     @property
     def is_approved(self) -> bool:
-        raise NotImplementedError
+        return self.review == Review.APPROVED  # type: ignore[attr-defined]
 
     @property
     def latest(self) -> dict[str, Any]:
@@ -59,6 +59,12 @@ class Reviewed(models.Model):
     def fingerprint(self) -> str:
         """Of all that a verdict covers, so that none is given on words that nobody read."""
         return hashlib.sha256(repr(sorted(self.latest.items())).encode()).hexdigest()
+
+    def apply_edit(self) -> None:
+        """Move the pending edit into the row's own fields, unsaved."""
+        for name, value in self.pending_edit.items():
+            setattr(self, name, value)
+        self.pending_edit, self.edit_rejection = {}, ""
 
     def as_edited(self) -> Self:
         """A copy with the pending edit applied, for showing. It must not be saved."""
