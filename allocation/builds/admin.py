@@ -54,9 +54,6 @@ class TableBuildAdmin(ReadOnlyAdmin):
             return ["why_it_failed", *facts]
         return [*facts, "bound", "forecast", "campaigns"]
 
-    def get_readonly_fields(self, request: HttpRequest, obj: TableBuild | None = None) -> list[str]:
-        return self.get_fields(request, obj)
-
     def changelist_view(self, request: HttpRequest) -> HttpResponse:
         latest = self.get_queryset(request).exclude(status__in=OPEN).order_by("pk").last()
         context = {"open_builds": self._open(request), "last_build": latest}

@@ -25,6 +25,7 @@ from allocation.engine.planning import (
     Visits,
 )
 from allocation.redemptions.models import Redemption
+from common.db import sql
 from common.db.partitions import weeks_between
 from common.months import month_of
 from customers.models import Customer, Membership, Plan, Usage, Visit
@@ -52,17 +53,15 @@ class Census(NamedTuple):
 
 def take_census() -> Census:
     """Count the customers who may be sent ads, and cut their ids into shards."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f"""
-            SELECT min(id), count(*) FROM (
-                SELECT id, (row_number() OVER (ORDER BY id) - 1) / %s AS shard
-                FROM {_CUSTOMER} c WHERE {REACHABLE_SQL}
-            ) numbered GROUP BY shard ORDER BY 1
-            """,
-            [SHARD_SIZE],
-        )
-        shards = cursor.fetchall()
+    shards = sql.rows(
+        f"""
+        SELECT min(id), count(*) FROM (
+            SELECT id, (row_number() OVER (ORDER BY id) - 1) / %s AS shard
+            FROM {_CUSTOMER} c WHERE {REACHABLE_SQL}
+        ) numbered GROUP BY shard ORDER BY 1
+        """,
+        [SHARD_SIZE],
+    )
     firsts = [first for first, _ in shards]
     lasts = [first - 1 for first in firsts[1:]] + [_LARGEST_ID]
     return Census(sum(count for _, count in shards), list(zip(firsts, lasts, strict=False)))

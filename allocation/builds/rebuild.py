@@ -9,14 +9,14 @@ import traceback
 from contextlib import AbstractContextManager
 from datetime import datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import QuerySet
 
 from allocation.builds import steps
 from allocation.tables import storage
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common import jobs
-from common.db import locks
+from common.db import locks, sql
 from common.errors import Refusal
 from common.models import Carrier
 from common.progress import Advance, unreported
@@ -91,8 +91,7 @@ def _claim(step: BuildStep) -> AbstractContextManager[bool]:
 
 def _do_step(step: BuildStep) -> int:
     """Do one step of a build, and return how many further steps it queued."""
-    with connection.cursor() as cursor:
-        cursor.execute(_KEEP_ALIVE)
+    sql.execute(_KEEP_ALIVE)
     if step.kind == BuildStep.Kind.FIT:
         return steps.fit(step)
     if step.kind == BuildStep.Kind.BOUND:
