@@ -13,6 +13,7 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers import accounts, reviews, stores
+from advertisers.admin.review import posted_fields
 from advertisers.forms import OpeningHoursField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_base import admin_route
@@ -68,17 +69,10 @@ class AdvertiserAdmin(ServiceAdmin):
     @admin_route("<int:pk>/judge/", "advertisers_advertiser_judge", "change", post=True)
     def judge(self, request: HttpRequest, pk: int) -> HttpResponse:
         advertiser = get_object_or_404(Advertiser, pk=pk)
-        verdict, note = request.POST.get("verdict", ""), request.POST.get("note", "")
+        posted = posted_fields(request, "verdict", "seen", "note")
         with refusals_as_messages(request):
-            reviews.judge_advertiser(
-                advertiser,
-                verdict=verdict,
-                seen=request.POST.get("seen", ""),
-                note=note,
-                actor=request.user,
-                at=timezone.now(),
-            )
-            messages.success(request, f"{advertiser} is {verdict}.")
+            reviews.judge_advertiser(advertiser, **posted)
+            messages.success(request, f"{advertiser} is {posted['verdict']}.")
         return back_from(request, advertiser)
 
     @display(description="Status", label=_STATUS_COLOURS, ordering="status")

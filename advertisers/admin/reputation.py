@@ -9,7 +9,6 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils import timezone
 from unfold.decorators import display
-from unfold.views import ChangeList
 
 from advertisers import reputation, scores
 from advertisers.admin.accounts import STANDING_COLOURS
@@ -27,16 +26,6 @@ class _OverrideForm(StaleCheck, forms.ModelForm[ScoreOverride]):
         widgets = {"last_day": forms.DateInput({"type": "date"}, format="%Y-%m-%d")}
 
 
-class _Scored(ChangeList):
-    """Scores the stores on a page together."""
-
-    def get_results(self, request: HttpRequest) -> None:
-        super().get_results(request)
-        scored = scores.of_stores([store.pk for store in self.result_list], at=timezone.now())
-        for store in self.result_list:
-            store.reputation = scored[store.pk]
-
-
 @admin.register(StoreReputation)
 class ReputationAdmin(ReadOnlyAdmin):
     list_display = ["name", "advertiser", "state", "score", "redeemed", "frauds_marked"]
@@ -46,8 +35,13 @@ class ReputationAdmin(ReadOnlyAdmin):
     ordering = ["-standing", "name", "pk"]
     empty_text = "Every store gets a score. There are no stores yet."
 
-    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[_Scored]:
-        return _Scored
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        """Scores the stores on a page together."""
+        page = super().get_changelist_instance(request)
+        scored = scores.of_stores([store.pk for store in page.result_list], at=timezone.now())
+        for store in page.result_list:
+            store.reputation = scored[store.pk]
+        return page
 
     def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
         row = viewed(self, request, object_id)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from django.contrib import admin, messages
+from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -28,21 +29,19 @@ _DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
 
 def urls() -> list[URLPattern]:
     """Under the campaigns' address."""
-    verdicts = {
-        "<int:pk>/judge/": (_judge_ad, "campaign"),
-        "review/texts/<int:pk>/": (_judge_text, "text"),
-        "review/stores/<int:pk>/": (_judge_stores, "stores"),
-        "review/fences/<int:pk>/": (_judge_fence, "fence"),
-        "review/details/<int:pk>/": (_judge_details, "details"),
-    }
-    staff = admin.site.admin_view
-    return [
-        path("review/", staff(_page), name="advertisers_review"),
-        *(
-            path(route, staff(require_POST(view)), name=f"advertisers_{name}_judge")
-            for route, (view, name) in verdicts.items()
-        ),
+    verdicts = [
+        ("<int:pk>/judge/", _judge_ad, "campaign", "advertisers.change_campaign"),
+        ("review/texts/<int:pk>/", _judge_text, "text", "advertisers.change_campaign"),
+        ("review/stores/<int:pk>/", _judge_stores, "stores", "advertisers.change_store"),
+        ("review/fences/<int:pk>/", _judge_fence, "fence", "places.change_place"),
+        ("review/details/<int:pk>/", _judge_details, "details", "advertisers.change_advertiser"),
     ]
+    staff = admin.site.admin_view
+    routes = [path("review/", staff(_page), name="advertisers_review")]
+    for route, view, name, needed in verdicts:
+        guarded = require_POST(permission_required(needed, raise_exception=True)(view))
+        routes.append(path(route, staff(guarded), name=f"advertisers_{name}_judge"))
+    return routes
 
 
 def ad_cards(ads: Sequence[Campaign | CampaignText], carrier: Carrier) -> list[dict[str, Any]]:
@@ -74,14 +73,16 @@ def _ad_card(ad: Campaign | CampaignText, previewer: Previewer, least_age: int) 
 
 
 def _page(request: PageRequest) -> HttpResponse:
-    _require(request, "advertisers.view_campaign", "advertisers.change_campaign")
+    may = request.user.has_perm
+    if not (may("advertisers.view_campaign") or may("advertisers.change_campaign")):
+        raise PermissionDenied
     chains = Advertiser.objects.filter(pk__in=reviews.waiting_stores().values("advertiser"))
     queues: dict[str, Any] = {
         "advertisers.view_advertiser": reviews.waiting_advertisers(),
         "advertisers.view_store": chains.order_by("pk"),
         "places.view_place": reviews.waiting_fences(),
     }
-    waiting = [rows if request.user.has_perm(may) else rows.none() for may, rows in queues.items()]
+    waiting = [rows if may(needed) else rows.none() for needed, rows in queues.items()]
     waiting.append(reviews.waiting_ads().select_related("advertiser"))
     waiting.append(reviews.waiting_texts().select_related("campaign__advertiser"))
     advertisers, chains, fences, ads, texts = (rows[:_CARDS_OF_A_KIND] for rows in waiting)
@@ -126,13 +127,11 @@ def _fence_card(fence: Place) -> dict[str, Any]:
 
 
 def _judge_ad(request: HttpRequest, pk: int) -> HttpResponse:
-    _require(request, "advertisers.change_campaign")
     campaign = get_object_or_404(Campaign, pk=pk)
     return _judge_wording(request, campaign, campaign, "The ad")
 
 
 def _judge_text(request: HttpRequest, pk: int) -> HttpResponse:
-    _require(request, "advertisers.change_campaign")
     text = get_object_or_404(CampaignText, pk=pk, removed=False)
     return _judge_wording(request, text, text.campaign, "The text")
 
@@ -140,7 +139,7 @@ def _judge_text(request: HttpRequest, pk: int) -> HttpResponse:
 def _judge_wording(
     request: HttpRequest, ad: Campaign | CampaignText, campaign: Campaign, noun: str
 ) -> HttpResponse:
-    posted = _posted(request, "verdict", "seen", "note")
+    posted = posted_fields(request, "verdict", "seen", "note")
     if stop := posted["verdict"] == "stopped":
         posted["verdict"] = "rejected"
     with refusals_as_messages(request):
@@ -150,13 +149,12 @@ def _judge_wording(
 
 
 def _judge_stores(request: HttpRequest, pk: int) -> HttpResponse:
-    _require(request, "advertisers.change_store")
     advertiser = get_object_or_404(Advertiser, pk=pk)
     ids = _ids(request.POST.get("ids", "").split(","))
     all_rejected = request.POST.get("verdict") == "rejected"
     rejected = ids if all_rejected else ids & _ids(request.POST.getlist("rejected"))
     with refusals_as_messages(request):
-        posted = _posted(request, "seen", "note")
+        posted = posted_fields(request, "seen", "note")
         reviews.judge_stores(advertiser, ids=ids, rejected=rejected, **posted)
         counts = f"{len(ids - rejected):,} approved, {len(rejected):,} rejected"
         messages.success(request, f"Store names of {advertiser}: {counts}.")
@@ -164,9 +162,8 @@ def _judge_stores(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _judge_fence(request: HttpRequest, pk: int) -> HttpResponse:
-    _require(request, "places.change_place")
     fence = get_object_or_404(Place, pk=pk, owner_id__isnull=False, store_id=None)
-    posted = _posted(request, "verdict", "note")
+    posted = posted_fields(request, "verdict", "note")
     with refusals_as_messages(request):
         reviews.judge_fence(fence, **posted)
         messages.success(request, f"The fence {fence} is {posted['verdict']}.")
@@ -174,21 +171,16 @@ def _judge_fence(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _judge_details(request: HttpRequest, pk: int) -> HttpResponse:
-    _require(request, "advertisers.change_advertiser")
     advertiser = get_object_or_404(Advertiser, pk=pk)
-    posted = _posted(request, "verdict", "seen", "note")
+    posted = posted_fields(request, "verdict", "seen", "note")
     with refusals_as_messages(request):
         reviews.judge_details(advertiser, **posted)
         messages.success(request, f"The new details of {advertiser} are {posted['verdict']}.")
     return back_from(request, advertiser)
 
 
-def _require(request: HttpRequest, *any_of: str) -> None:
-    if not any(map(request.user.has_perm, any_of)):
-        raise PermissionDenied
-
-
-def _posted(request: HttpRequest, *names: str) -> dict[str, Any]:
+def posted_fields(request: HttpRequest, *names: str) -> dict[str, Any]:
+    """These fields of a verdict's form, with who gave it and when, as `reviews` takes them."""
     given = {name: request.POST.get(name, "") for name in names}
     return {**given, "actor": request.user, "at": timezone.now()}
 
