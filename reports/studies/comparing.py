@@ -11,7 +11,6 @@ from allocation.engine.simulator import Simulation
 from allocation.tables.catalog_keeper import current_catalog
 from reports.studies import past
 from reports.studies.models import Comparison, Hindsight
-from reports.studies.progress import reporting
 from reports.studies.responses import learnt_responses
 
 SAMPLE_SIZE = 3_000
@@ -27,7 +26,7 @@ def run(comparison: Comparison) -> None:
     month = replace(month, responses=learnt_responses(stored, at=comparison.as_of))
     by_day = past.visits_by_day(month)
 
-    advance = reporting(comparison, steps=month.days * len(LIVE_POLICIES))
+    advance = comparison.reporting(steps=month.days * len(LIVE_POLICIES))
     hindsight = Hindsight.objects.filter(first=period.first, last=period.last).first()
     comparison.optimum = hindsight.optimum if hindsight else None
     results = [

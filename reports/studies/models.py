@@ -1,6 +1,7 @@
 from django.db import models
 
 from common.fields import money_field
+from common.progress import Advance
 from reports.period import Period
 
 OPEN = ("queued", "running")
@@ -58,6 +59,17 @@ class MonthStudy(Study):
     @property
     def period(self) -> Period:
         return Period(self.month, self.last_day) if self.last_day else Period.month_of(self.month)
+
+    def reporting(self, *, steps: int) -> Advance:
+        """Stores how many of its steps are done, for the page that waits for it."""
+        done, row = 0, type(self)._default_manager.filter(pk=self.pk)
+
+        def advance(more: int) -> None:
+            nonlocal done
+            done += more
+            row.update(percent_done=min(100 * done // steps, 99))
+
+        return advance
 
 
 class Comparison(MonthStudy):

@@ -24,7 +24,6 @@ from reports.finance.margins import Margin, margins
 from reports.period import Period
 from reports.studies import past
 from reports.studies.models import WhatIf
-from reports.studies.progress import reporting
 from reports.studies.responses import learnt_responses
 
 SAMPLE_SIZE = 2_000
@@ -59,7 +58,7 @@ def run(study: WhatIf) -> None:
     stored = past.read(study.month, catalog, history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE)
     responses = learnt_responses(stored, at=study.as_of)
     days = len(past.visits_by_day(stored.days(study.period, until=study.as_of)))
-    advance = reporting(study, steps=days * (2 + _DOUBLINGS + _HALVINGS))
+    advance = study.reporting(steps=days * (2 + _DOUBLINGS + _HALVINGS))
 
     @cache
     def play(cap: int, floor: Decimal) -> Plans:
