@@ -163,7 +163,7 @@ def prepare_worker() -> None:
 def _start_decision(
     query: Query, catalog: Catalog, schedule: Schedule, now: datetime | None, draw: float
 ) -> PendingDecision:
-    """Work out a query's place, local time and sending hours. Refuses a bad place or time."""
+    """Work out a query's place, local time and sending hours, or raise `Refusal` if it cannot."""
     if (place := catalog.places.get(query.place_id)) is None:
         raise _unknown("place", query.place_id)
     if query.also_in is None:

@@ -39,7 +39,7 @@ class CatalogPlace(NamedTuple):
 def campaign_blockers(
     *, status: str, review: str, account_status: str, has_store: bool, finished: bool = False
 ) -> Iterator[str]:
-    """The codes of all that stops a campaign from running, the main one first. None if it may run.
+    """Yield the code of each thing that stops a campaign from running, the main one first.
 
     `has_store` says whether a store `takes_ads`, and `finished` that its last day has passed.
     """

@@ -52,7 +52,7 @@ class Algorithm2(Algorithm1):
     """
 
     def __init__(self, instance: Instance, gap: float = 0) -> None:
-        """Solve the LP, and then each customer's DP over the ads that x* gives them."""
+        """Solve the LP to within the share `gap` of its optimum, then each customer's DP on x*."""
         super().__init__(instance, gap)
         problem = self.instance.problem
         partitions: list[list[Partition]] = [[] for _ in problem.capacity]
