@@ -1,8 +1,21 @@
 """Django looks here; each model lives with its own part of the package."""
 
-from allocation.decisions import models as decisions
-from allocation.numbers import models as numbers
-from allocation.redemptions import models as redemptions
-from allocation.tables import models as tables
+from allocation.decisions.models import Ad, Decision, Exposure, HoldoutKey
+from allocation.numbers.models import NumberKey
+from allocation.redemptions.models import Complaint, Lookup, Receipt, Redemption
+from allocation.tables.models import BuildStep, CustomerTable, TableBuild
 
-__all__ = ["decisions", "numbers", "redemptions", "tables"]
+__all__ = [
+    "Ad",
+    "BuildStep",
+    "Complaint",
+    "CustomerTable",
+    "Decision",
+    "Exposure",
+    "HoldoutKey",
+    "Lookup",
+    "NumberKey",
+    "Receipt",
+    "Redemption",
+    "TableBuild",
+]

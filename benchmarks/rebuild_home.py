@@ -18,8 +18,7 @@ from django.utils import timezone  # noqa: E402
 from adcell_site import database  # noqa: E402
 from advertisers.models import Bid, Campaign, Store  # noqa: E402
 from allocation.builds.tasks import request_rebuild  # noqa: E402
-from allocation.decisions.models import Ad  # noqa: E402
-from allocation.redemptions.models import Redemption  # noqa: E402
+from allocation.models import Ad, Redemption  # noqa: E402
 from allocation.tables.models import OPEN, TableBuild  # noqa: E402
 from benchmarks.harness import PLACES  # noqa: E402
 from benchmarks.live_home import add_store_fences  # noqa: E402

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from allocation import withdrawals
-from allocation.decisions.models import Decision
+from allocation.models import Decision
 from customers.models import Customer, Visit
 from imports import history
 from tests.factories import NOON

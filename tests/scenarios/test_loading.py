@@ -6,7 +6,7 @@ from django.core.management import CommandError, call_command
 from django.utils import timezone
 
 from advertisers.models import Campaign
-from allocation.tables.models import TableBuild
+from allocation.models import TableBuild
 from common.db import revisions
 from common.errors import Refusal
 from common.models import Carrier, Change
