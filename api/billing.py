@@ -9,7 +9,6 @@ from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.generics import GenericAPIView
 from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -18,10 +17,10 @@ from rest_framework.utils.urls import replace_query_param
 from advertisers.billing import payments
 from advertisers.models import Advertiser, ClosedMonth, Invoice
 from advertisers.models.invoices import Payment
+from api.base import MAKING, ApiView, route
 from common.api import idempotency
 from common.api.errors import error_responses
 from common.api.fields import MoneyField
-from common.api.keys import key_of
 from common.api.paging import NewestFirst
 from common.errors import Refusal
 from common.models import ApiKey
@@ -112,31 +111,35 @@ class PaymentSerializer(serializers.Serializer[Any]):
 
 
 @extend_schema(tags=["billing"])
-class _BillingView(GenericAPIView[Any]):
+class _BillingView(ApiView):
     key_kinds = [ApiKey.Kind.BILLING]
+
+    def month(self) -> date:
+        """The month that the query string names. One that is not closed is refused."""
+        asked = self.valid(_MonthQuery, self.request.query_params)
+        month = date.fromisoformat(f"{asked['month']}-01")
+        if not ClosedMonth.objects.filter(month=month).exclude(billed_at=None).exists():
+            raise Refusal("month_not_closed", f"{month:%B %Y} has not been closed.", status=404)
+        return month
 
 
 class MonthsView(_BillingView):
-    @extend_schema(
-        summary="List the closed months, newest first",
-        responses={200: ClosedMonthSerializer(many=True), **error_responses()},
-    )
+    @route("List the closed months, newest first", ClosedMonthSerializer(many=True), errors=[])
     def get(self, request: Request) -> Response:
         billed = ClosedMonth.objects.exclude(billed_at=None).order_by("-month")
         return Response(ClosedMonthSerializer(billed, many=True).data)
 
 
 class StatementsView(_BillingView):
-    @extend_schema(
-        summary="A page of a closed month's statements",
+    @route(
+        "A page of a closed month's statements",
+        StatementPageSerializer,
+        errors=[404],
         parameters=[_PageQuery],
-        responses={200: StatementPageSerializer, **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
-        query = _PageQuery(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        after, size = query.validated_data["after"], query.validated_data["limit"]
-        rows, after = statements.page(_closed_month(request), after=after, size=size)
+        asked = self.valid(_PageQuery, request.query_params)
+        rows, after = statements.page(self.month(), after=asked["after"], size=asked["limit"])
         following = after and replace_query_param(request.build_absolute_uri(), "after", after)
         results = [dict(zip(statements.COLUMNS, row, strict=True)) for row in rows]
         return Response({"next": following, "results": results})
@@ -159,60 +162,43 @@ class StatementsFileView(_BillingView):
         responses={(200, "text/csv"): OpenApiTypes.STR, **error_responses(404)},
     )
     def get(self, request: Request) -> StreamingHttpResponse:
-        rows = statements.rows(_closed_month(request))
+        rows = statements.rows(self.month())
         chunks = csv_chunks(statements.COLUMNS, rows, guard=False)
         return StreamingHttpResponse(chunks, content_type="text/csv; charset=utf-8")
 
 
 class InvoicesView(_BillingView):
+    serializer_class = BilledInvoiceSerializer
     pagination_class = NewestFirst
 
-    @extend_schema(
-        summary="A page of a closed month's invoices",
+    @route(
+        "A page of a closed month's invoices",
+        BilledInvoiceSerializer(many=True),
+        errors=[404],
         parameters=[_MonthQuery],
-        responses={200: BilledInvoiceSerializer(many=True), **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
-        invoices = Invoice.objects.filter(month=_closed_month(request))
-        whole = invoices.select_related("advertiser").prefetch_related("lines__campaign")
-        page = self.paginate_queryset(whole)
-        return self.get_paginated_response(BilledInvoiceSerializer(page, many=True).data)
+        invoices = Invoice.objects.filter(month=self.month())
+        return self.paged(invoices.select_related("advertiser").prefetch_related("lines__campaign"))
 
 
 class PaymentsView(_BillingView):
+    serializer_class = PaymentSerializer
     pagination_class = NewestFirst
 
-    @extend_schema(
-        summary="A page of the payments received, newest first",
-        responses={200: PaymentSerializer(many=True), **error_responses(404)},
+    @route(
+        "A page of the payments received, newest first", PaymentSerializer(many=True), errors=[404]
     )
     def get(self, request: Request) -> Response:
-        page = self.paginate_queryset(Payment.objects.select_related("advertiser", "invoice"))
-        return self.get_paginated_response(PaymentSerializer(page, many=True).data)
+        return self.paged(Payment.objects.select_related("advertiser", "invoice"))
 
-    @extend_schema(
-        summary="Record a payment",
-        request=PaymentSerializer,
-        parameters=[idempotency.IDEMPOTENCY_HEADER],
-        responses={201: PaymentSerializer, **error_responses(422)},
-    )
+    @route("Record a payment", PaymentSerializer, 201, errors=[422], **MAKING)
     def post(self, request: Request) -> Response:
         def record() -> Response:
-            body = PaymentSerializer(data=request.data)
-            body.is_valid(raise_exception=True)
-            made = payments.record(**body.validated_data, actor=key_of(request), at=timezone.now())
-            return Response(PaymentSerializer(made).data, 201)
+            body = self.valid(PaymentSerializer, request.data)
+            return self.shown(payments.record(**body, actor=request.auth, at=timezone.now()), 201)
 
         return idempotency.once(request, record)
-
-
-def _closed_month(request: Request) -> date:
-    query = _MonthQuery(data=request.query_params)
-    query.is_valid(raise_exception=True)
-    month = date.fromisoformat(f"{query.validated_data['month']}-01")
-    if not ClosedMonth.objects.filter(month=month).exclude(billed_at=None).exists():
-        raise Refusal("month_not_closed", f"{month:%B %Y} has not been closed.", status=404)
-    return month
 
 
 urlpatterns = [

@@ -1,12 +1,12 @@
 from typing import Any
 
-from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers.models import Advertiser
-from api.advertiser.base import AdvertiserViewSet, route
+from api.advertiser.base import AdvertiserViewSet
+from api.base import route
 from common.api.fields import MoneyField
 
 
@@ -23,7 +23,6 @@ class AccountViewSet(AdvertiserViewSet):
     queryset = Advertiser.objects.none()
     serializer_class = AccountSerializer
 
-    @extend_schema(tags=["account"])
-    @route("Read the account", AccountSerializer)
+    @route("Read the account", AccountSerializer, tags=["account"])
     def read(self, request: Request) -> Response:
         return self.shown(vars(self.advertiser) | {"floor": self.carrier.floor})

@@ -12,21 +12,19 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django_filters.rest_framework import DjangoFilterBackend
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema, extend_schema_field
+from drf_spectacular.utils import extend_schema, extend_schema_field, extend_schema_view
 from rest_framework import pagination, serializers, viewsets
 from rest_framework.response import Response
 
 from advertisers import editing
 from advertisers.models import Advertiser, Campaign
+from api.base import ApiView, route
 from common import limits, months
 from common.api import etags, idempotency
-from common.api.errors import error_responses
 from common.api.keys import key_of
 from common.errors import Refusal
-from common.models import ApiKey, Carrier
+from common.models import ApiKey
 
-MAKING: dict[str, Any] = {"parameters": [idempotency.IDEMPOTENCY_HEADER]}
-CHANGING: dict[str, Any] = {"parameters": [etags.IF_MATCH_HEADER]}
 # These change by themselves.
 _UNTAGGED = {"spent", "total_spent", "state", "standing", "warning", "coverage"}
 
@@ -37,7 +35,7 @@ class _Pages(pagination.PageNumberPagination):
     max_page_size = limits.API_PAGE_ROWS
 
 
-class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
+class AdvertiserViewSet(ApiView, viewsets.GenericViewSet[Any]):
     """A subclass must reach every object of an advertiser's through `self.advertiser`."""
 
     key_kinds = [ApiKey.Kind.ADVERTISER]
@@ -52,10 +50,6 @@ class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
     @cached_property
     def advertiser(self) -> Advertiser:
         return get_object_or_404(Advertiser, pk=key_of(self.request).owner_id)
-
-    @cached_property
-    def carrier(self) -> Carrier:
-        return Carrier.load()
 
     @cached_property
     def today(self) -> date:
@@ -73,9 +67,6 @@ class AdvertiserViewSet(viewsets.GenericViewSet[Any]):
                 else errors
             )
         return serializer.validated_data
-
-    def shown(self, row: Any, status: int = 200, **options: Any) -> Response:
-        return Response(self.get_serializer(row, **options).data, status)
 
     def create_once(self, make: Callable[[], Any], **options: Any) -> Response:
         """Answer 201 with what `make` returns, and only once for an Idempotency-Key."""
@@ -112,11 +103,14 @@ def _tagged(data: Mapping[str, Any]) -> dict[str, Any]:
     return {name: data[name] for name in sorted(data.keys() - _UNTAGGED)}
 
 
-def route(summary: str, answer: Any, status: int = 200, **more: Any) -> Any:
-    """Describes a route in the schema."""
-    stale = [412] if etags.IF_MATCH_HEADER in more.get("parameters", ()) else []
-    responses = {status: answer, **error_responses(404, 409, 422, *stale)}
-    return extend_schema(summary=summary, responses=responses, **more)
+def readable(tag: str, **summaries: str) -> Callable[[Any], Any]:
+    """Describes a viewset in the schema: its tag, and its inherited `list` and `retrieve`."""
+
+    def describe(view: Any) -> Any:
+        routes = {name: route(text, view.serializer_class) for name, text in summaries.items()}
+        return extend_schema(tags=[tag])(extend_schema_view(**routes)(view))
+
+    return describe
 
 
 class StrictSerializer(serializers.Serializer[Any]):

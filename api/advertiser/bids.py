@@ -4,7 +4,7 @@ from typing import Any
 
 import django_filters
 from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema, extend_schema_field, extend_schema_view
+from drf_spectacular.utils import extend_schema_field
 from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -12,14 +12,8 @@ from rest_framework.response import Response
 from advertisers import bids
 from advertisers.floors import Floors
 from advertisers.models import Bid
-from api.advertiser.base import (
-    CHANGING,
-    MAKING,
-    CampaignPartViewSet,
-    IdField,
-    StrictSerializer,
-    route,
-)
+from api.advertiser.base import CampaignPartViewSet, IdField, StrictSerializer, readable
+from api.base import CHANGING, MAKING, route
 from common import display, limits
 from common.api.fields import MoneyField
 from customers.models import Segment
@@ -103,10 +97,7 @@ class _Filter(django_filters.FilterSet):
     category = django_filters.CharFilter(lookup_expr="iexact")
 
 
-@extend_schema(tags=["bids"])
-@extend_schema_view(
-    list=route("List a campaign's bids", BidSerializer), retrieve=route("Read a bid", BidSerializer)
-)
+@readable("bids", list="List a campaign's bids", retrieve="Read a bid")
 class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPartViewSet):
     """Where several of a campaign's bids match a visit, the highest counts."""
 

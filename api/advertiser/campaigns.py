@@ -7,7 +7,6 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import mixins
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -16,7 +15,7 @@ from rest_framework.response import Response
 from advertisers import campaign_texts, campaigns, reviews
 from advertisers.models import Campaign
 from advertisers.previews import previewers
-from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, route
+from api.advertiser.base import AdvertiserViewSet, readable
 from api.advertiser.campaign_formats import (
     CampaignSerializer,
     DeliverySerializer,
@@ -24,6 +23,7 @@ from api.advertiser.campaign_formats import (
     PreviewSerializer,
     ShiftSerializer,
 )
+from api.base import CHANGING, MAKING, route
 from reports.advertising.delivery import diagnose
 from reports.advertising.delivery_status import with_progress
 from reports.advertising.estimate import estimate
@@ -40,11 +40,7 @@ class _Filter(django_filters.FilterSet):
         return rows.filter(reviews.latest_verdict_is(verdict))
 
 
-@extend_schema(tags=["campaigns"])
-@extend_schema_view(
-    list=route("List campaigns", CampaignSerializer),
-    retrieve=route("Read a campaign", CampaignSerializer),
-)
+@readable("campaigns", list="List campaigns", retrieve="Read a campaign")
 class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """A campaign is one ad and its budget. It starts as a draft."""
 
@@ -146,9 +142,7 @@ class CampaignViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, Advertis
     @action(["POST"], detail=True)
     def shift(self, request: Request, campaign_id: str) -> Response:
         """That text gets all the customers of its language: the others' weights become 0."""
-        campaign, given = self.get_object(), ShiftSerializer(data=request.data)
-        given.is_valid(raise_exception=True)
-        pk = given.validated_data["text_id"]
+        campaign, pk = self.get_object(), self.valid(ShiftSerializer, request.data)["text_id"]
         text = None if pk is None else get_object_or_404(campaign_texts.of(campaign), pk=pk)
         campaign_texts.shift_to(campaign, text, actor=request.auth)
         return self.shown(self.get_object())

@@ -1,6 +1,5 @@
 from typing import Any
 
-from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -9,7 +8,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers.models import Campaign
-from api.advertiser.base import AdvertiserViewSet, route
+from api.advertiser.base import CampaignPartViewSet
+from api.base import route
 from common.api.fields import MoneyField
 from reports.advertising import lift
 from reports.advertising.estimate import audience
@@ -55,7 +55,7 @@ class LiftSizeSerializer(serializers.Serializer[Any]):
 
 
 @extend_schema(tags=["reports"])
-class LiftViewSet(AdvertiserViewSet):
+class LiftViewSet(CampaignPartViewSet):
     queryset = Campaign.objects.none()
     serializer_class = LiftSerializer
     lookup_field = "external_id"
@@ -66,16 +66,12 @@ class LiftViewSet(AdvertiserViewSet):
     @action(["GET"], detail=True)
     def lift(self, request: Request, campaign_id: str) -> Response:
         """From the customers whom `holdout_percent` kept from its ads."""
-        found = lift.report(self._campaign(campaign_id), at=timezone.now())
+        found = lift.report(self.campaign, at=timezone.now())
         return Response(LiftSerializer(found.record()).data)
 
     @route("How many customers it takes to measure lift", LiftSizeSerializer)
     @action(["GET"], detail=True, url_path="lift-size", url_name="lift-size")
     def lift_size(self, request: Request, campaign_id: str) -> Response:
-        campaign = self._campaign(campaign_id)
-        reach = audience(campaign, at=timezone.now())
-        needed = lift.sizes(campaign, reach.visit_share)
+        reach = audience(self.campaign, at=timezone.now())
+        needed = lift.sizes(self.campaign, reach.visit_share)
         return Response(LiftSizeSerializer(reach._asdict() | {"needed": needed}).data)
-
-    def _campaign(self, campaign_id: str) -> Campaign:
-        return get_object_or_404(self.advertiser.campaigns, external_id=campaign_id)

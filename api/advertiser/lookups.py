@@ -4,12 +4,11 @@ from typing import Any
 
 import django_filters
 from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, serializers
 
 from advertisers import fences
 from api.advertiser.base import AdvertiserViewSet
-from common.api.errors import error_responses
+from api.base import route
 from customers.audiences import small_segments
 from customers.models import Segment
 from places.models import Place
@@ -35,12 +34,7 @@ class _PlaceFilter(django_filters.FilterSet):
     market_area = django_filters.CharFilter(lookup_expr="iexact")
 
 
-def _listing(summary: str, answer: type[serializers.Serializer[Any]]) -> Any:
-    responses = {200: answer, **error_responses(404)}
-    return extend_schema(summary=summary, tags=["bids"], responses=responses)
-
-
-@_listing("List places", PlaceSerializer)
+@route("List places", PlaceSerializer, errors=[404], tags=["bids"])
 class PlaceViewSet(mixins.ListModelMixin, AdvertiserViewSet):
     """For a bid's `place_id`, `category` and `market_area`."""
 
@@ -52,7 +46,7 @@ class PlaceViewSet(mixins.ListModelMixin, AdvertiserViewSet):
         return fences.biddable(self.advertiser.pk).defer("boundary").order_by("pk")
 
 
-@_listing("List segments", SegmentSerializer)
+@route("List segments", SegmentSerializer, errors=[404], tags=["bids"])
 class SegmentViewSet(mixins.ListModelMixin, AdvertiserViewSet):
     """For a bid's `segment`."""
 

@@ -1,13 +1,12 @@
 from typing import Any
 
 from django.shortcuts import get_object_or_404
-from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from api.advertiser.base import AdvertiserViewSet
-from common.api.errors import error_responses
+from api.base import route
 from common.api.fields import MoneyField
 from reports.advertising.breakdowns import By, breakdown, period_of
 
@@ -38,22 +37,19 @@ class ReportViewSet(AdvertiserViewSet):
     serializer_class = ReportRowSerializer
     filter_backends = []
 
-    @extend_schema(
-        summary="Ads, redemptions, cost and sales",
+    @route(
+        "Ads, redemptions, cost and sales",
+        ReportRowSerializer,
+        errors=[404],
         tags=["reports"],
         parameters=[_QuerySerializer],
-        responses={200: ReportRowSerializer, **error_responses(404)},
     )
     def list(self, request: Request) -> Response:
         """Stores, places, hours and segments are split once a day is over, small ones merged."""
-        query = _QuerySerializer(data=request.query_params)
-        query.is_valid(raise_exception=True)
-        asked = query.validated_data
+        asked = self.valid(_QuerySerializer, request.query_params)
         period = period_of(asked.get("first_day"), asked.get("last_day"), today=self.today)
         own = self.advertiser.campaigns
         campaigns = list(own.values_list("pk", flat=True))
         if "campaign_id" in asked:
             campaigns = [get_object_or_404(own, external_id=asked["campaign_id"]).pk]
-        rows: Any = [row.record() for row in breakdown(asked["by"], period, campaigns)]
-        page = ReportRowSerializer(self.paginate_queryset(rows), many=True)
-        return self.get_paginated_response(page.data)
+        return self.paged([row.record() for row in breakdown(asked["by"], period, campaigns)])

@@ -8,12 +8,7 @@ import django_filters
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
-from drf_spectacular.utils import (
-    PolymorphicProxySerializer,
-    extend_schema,
-    extend_schema_field,
-    extend_schema_view,
-)
+from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema_field
 from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -21,7 +16,8 @@ from rest_framework.response import Response
 import places.fences
 from advertisers import fences, limits, opening_hours, stores
 from advertisers.models import Review, Store
-from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, StrictSerializer, route
+from api.advertiser.base import AdvertiserViewSet, StrictSerializer, readable
+from api.base import CHANGING, MAKING, route
 from common import edits
 from common.errors import Refusal
 from common.limits import ID_LENGTH
@@ -147,10 +143,7 @@ class _StoreFilter(django_filters.FilterSet):
     active = django_filters.BooleanFilter()
 
 
-@extend_schema(tags=["stores"])
-@extend_schema_view(
-    list=route("List stores", StoreSerializer), retrieve=route("Read a store", StoreSerializer)
-)
+@readable("stores", list="List stores", retrieve="Read a store")
 class StoreViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """Every ad sends its reader to the nearest store that is open."""
 
@@ -208,11 +201,7 @@ class FenceSerializer(_CircleSerializer):
     review_note = serializers.CharField(read_only=True)
 
 
-@extend_schema(tags=["stores"])
-@extend_schema_view(
-    list=route("List proposed fences", FenceSerializer),
-    retrieve=route("Read a fence", FenceSerializer),
-)
+@readable("stores", list="List proposed fences", retrieve="Read a fence")
 class FenceViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """A place of your own, such as a venue. No other advertiser sees it."""
 

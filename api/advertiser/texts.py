@@ -3,14 +3,14 @@
 from typing import Any
 
 from django.db.models import QuerySet
-from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import mixins, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import campaign_texts
 from advertisers.models import CampaignText, Language, Review
-from api.advertiser.base import CHANGING, MAKING, CampaignPartViewSet, StrictSerializer, route
+from api.advertiser.base import CampaignPartViewSet, StrictSerializer, readable
+from api.base import CHANGING, MAKING, route
 
 
 class TextSerializer(StrictSerializer):
@@ -31,11 +31,7 @@ class TextSerializer(StrictSerializer):
         return super().to_representation(text) | text.latest
 
 
-@extend_schema(tags=["texts"])
-@extend_schema_view(
-    list=route("List a campaign's further texts", TextSerializer),
-    retrieve=route("Read a text", TextSerializer),
-)
+@readable("texts", list="List a campaign's further texts", retrieve="Read a text")
 class TextViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPartViewSet):
     """A campaign's `offer` is its first text, and it can have four more."""
 

@@ -7,15 +7,16 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema, extend_schema_field
-from rest_framework import serializers
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers.models import Webhook, WebhookDelivery, WebhookEvent
 from advertisers.webhooks import editing
-from api.advertiser.base import CHANGING, MAKING, AdvertiserViewSet, StrictSerializer, route
+from api.advertiser.base import AdvertiserViewSet, StrictSerializer, readable
+from api.base import CHANGING, MAKING, route
 
 
 class WebhookSerializer(StrictSerializer):
@@ -54,8 +55,8 @@ class WebhookDeliverySerializer(serializers.Serializer[Any]):
         return json.loads(delivery.body)
 
 
-@extend_schema(tags=["webhooks"])
-class WebhookViewSet(AdvertiserViewSet):
+@readable("webhooks", list="List your webhooks", retrieve="Read a webhook")
+class WebhookViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, AdvertiserViewSet):
     """A webhook is a URL of yours, to which we post signed events."""
 
     serializer_class = WebhookSerializer
@@ -65,20 +66,11 @@ class WebhookViewSet(AdvertiserViewSet):
     def get_queryset(self) -> QuerySet[Webhook]:
         return self.advertiser.webhooks.order_by("pk")
 
-    @route("List your webhooks", WebhookSerializer(many=True))
-    def list(self, request: Request) -> Response:
-        page = self.paginate_queryset(self.get_queryset())
-        return self.get_paginated_response(self.get_serializer(page, many=True).data)
-
     @route("Add a webhook", WebhookSerializer, 201, **MAKING)
     def create(self, request: Request) -> Response:
         return self.create_once(
             lambda: editing.add(self.advertiser, self.terms(), actor=request.auth)
         )
-
-    @route("Read a webhook", WebhookSerializer)
-    def retrieve(self, request: Request, webhook_id: str) -> Response:
-        return self.shown(self.get_object())
 
     @route("Change a webhook, or switch it on or off", WebhookSerializer, **CHANGING)
     def partial_update(self, request: Request, webhook_id: str) -> Response:
@@ -105,8 +97,7 @@ class WebhookViewSet(AdvertiserViewSet):
     @route("List its deliveries, the newest first", WebhookDeliverySerializer(many=True))
     @action(["get"], detail=True, serializer_class=WebhookDeliverySerializer)
     def deliveries(self, request: Request, webhook_id: str) -> Response:
-        page = self.paginate_queryset(self.get_object().deliveries.order_by("-pk"))
-        return self.get_paginated_response(self.get_serializer(page, many=True).data)
+        return self.paged(self.get_object().deliveries.order_by("-pk"))
 
     @route("Post a delivery again", WebhookDeliverySerializer, 202, request=None)
     @action(

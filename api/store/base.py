@@ -6,27 +6,27 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema
-from rest_framework.generics import GenericAPIView
 from rest_framework.request import Request
 
 from advertisers import stores
 from advertisers.models import Advertiser, Store
 from allocation.redemptions.models import Redemption
+from api.base import ApiView
 from api.store import serializers
 from common.api.keys import key_of
 from common.errors import Refusal
-from common.models import ApiKey, Carrier
+from common.models import ApiKey
 
 
 @extend_schema(tags=["stores"])
-class StoreView(GenericAPIView[Any]):
+class StoreView(ApiView):
     key_kinds = [ApiKey.Kind.STORE, ApiKey.Kind.ADVERTISER]
     serializer_class = serializers.RedemptionSerializer
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
         key = key_of(request)
-        self.carrier, self.advertiser_id = Carrier.load(), key.owner_id or 0
+        self.advertiser_id = key.owner_id or 0
         self._own: Store | None = None
         if key.kind == ApiKey.Kind.STORE:
             self._own = Store.objects.filter(pk=key.owner_id or 0).first()
@@ -60,15 +60,9 @@ class StoreView(GenericAPIView[Any]):
             return found.filter(store=store)
         return found.filter(store__advertiser=self.advertiser_id)
 
-    def shown(self, redemptions: Any, *, many: bool = False) -> Any:
-        context = {"carrier": self.carrier}
-        return serializers.RedemptionSerializer(redemptions, many=many, context=context).data
-
     def valid(self, serializer: type[Any], data: Any) -> dict[str, Any]:
         with timezone.override(self.carrier.zone):
-            asked = serializer(data=data)
-            asked.is_valid(raise_exception=True)
-        return asked.validated_data
+            return super().valid(serializer, data)
 
     def _advertiser(self) -> Advertiser:
         return get_object_or_404(Advertiser, pk=self.advertiser_id)

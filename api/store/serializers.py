@@ -102,7 +102,7 @@ class RedemptionSerializer(serializers.Serializer[Redemption]):
 
     @extend_schema_field(serializers.DateTimeField(allow_null=True))
     def get_voidable_until(self, redemption: Redemption) -> str | None:
-        until = rules.voidable_until(redemption, self.context["carrier"])
+        until = rules.voidable_until(redemption, self.context["view"].carrier)
         return serializers.DateTimeField().to_representation(until) if until else None
 
 

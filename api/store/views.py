@@ -1,22 +1,21 @@
 """The store's routes."""
 
-from collections.abc import Callable
 from typing import Any
 
 from django.utils import timezone
-from drf_spectacular.utils import extend_schema
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from advertisers import scores
 from allocation.redemptions import till
-from allocation.redemptions.models import VOID_NOTE_LENGTH, Channel, VoidReason
+from allocation.redemptions.models import VOID_NOTE_LENGTH, Channel, Redemption, VoidReason
+from api.base import MAKING, route
 from api.store import serializers
 from api.store.base import StoreView
 from common import limits
 from common.api import idempotency
-from common.api.errors import error_responses, invalid
+from common.api.errors import invalid
 from common.api.keys import key_of
 from common.api.paging import NewestFirst
 from common.errors import Refusal
@@ -32,44 +31,49 @@ _REFUSALS = (
 class RedemptionsView(StoreView):
     pagination_class = NewestFirst
 
-    @extend_schema(
-        summary="List this store's redemptions, newest first",
+    @route(
+        "List this store's redemptions, newest first",
+        serializers.RedemptionSerializer(many=True),
+        errors=[404],
         operation_id="redemptions_list",
         parameters=[serializers.PeriodSerializer],
-        responses={200: serializers.RedemptionSerializer(many=True), **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
         period = self.valid(serializers.PeriodSerializer, request.query_params)
         found = self.redemptions(period.pop("store_id", None)).filter(**period)
-        page = self.paginate_queryset(found.prefetch_related("ad__complaints"))
-        return self.get_paginated_response(self.shown(page, many=True))
+        return self.paged(found.prefetch_related("ad__complaints"))
 
-    @extend_schema(
-        summary="Redeem an ad number",
+    @route(
+        "Redeem an ad number",
+        serializers.RedemptionSerializer,
+        201,
+        errors=[404, 409, 410, 422],
         description=f"{_REFUSALS} A bad amount gets 400 `negative_amount`, `amount_too_large` or "
         "`invalid_amount`.",
-        parameters=[idempotency.IDEMPOTENCY_HEADER],
         request=serializers.PurchaseSerializer,
-        responses={201: serializers.RedemptionSerializer, **error_responses(404, 409, 410, 422)},
+        **MAKING,
     )
     def post(self, request: Request) -> Response:
         def redeem() -> Response:
-            purchase = self.valid(serializers.PurchaseSerializer, request.data)
-            store = self.store(purchase.pop("store_id", None))
-            redemption = till.redeem(
-                store=store, channel=Channel.API, at=timezone.now(), **purchase
-            )
-            return Response(self.shown(redemption), 201)
+            try:
+                made = _redeem(self, serializers.PurchaseSerializer, request.data, Channel.API)
+            except Refusal as refusal:
+                # A refused number is returned: raising would roll back the count of guesses.
+                if refusal.status in (404, 409, 410) and refusal.code != "unknown_store":
+                    return Response(refusal.as_json(), refusal.status)
+                raise
+            return self.shown(made, 201)
 
-        return _once(request, redeem)
+        return idempotency.once(request, redeem)
 
 
 class CheckView(StoreView):
-    @extend_schema(
-        summary="Check an ad number without using it",
+    @route(
+        "Check an ad number without using it",
+        serializers.AdSerializer,
+        errors=[404, 409, 410],
         description=_REFUSALS,
         request=serializers.AdNumberSerializer,
-        responses={200: serializers.AdSerializer, **error_responses(404, 409, 410)},
     )
     def post(self, request: Request) -> Response:
         asked = self.valid(serializers.AdNumberSerializer, request.data)
@@ -79,12 +83,13 @@ class CheckView(StoreView):
 
 
 class OfflineView(StoreView):
-    @extend_schema(
-        summary="Send ad numbers that were taken while offline",
+    @route(
+        "Send ad numbers that were taken while offline",
+        serializers.OfflineResultSerializer(many=True),
+        errors=[],
         description="Each is judged at its own time, and answered in order. Sending one again "
         "gets the same redemption, so a whole list is safe to retry.",
         request=serializers.OfflinePurchaseSerializer(many=True),
-        responses={200: serializers.OfflineResultSerializer(many=True), **error_responses()},
     )
     def post(self, request: Request) -> Response:
         items: Any = request.data
@@ -93,39 +98,36 @@ class OfflineView(StoreView):
             raise Refusal("invalid", "Send a list, each item with an ad_number and a time.")
         if len(items) > most:
             raise Refusal("batch_too_long", f"A list holds at most {most}, not {len(items):,}.")
-        return Response([self._redeem(item) for item in items])
+        return Response([self._result(item) for item in items])
 
-    def _redeem(self, item: Any) -> dict[str, Any]:
+    def _result(self, item: Any) -> dict[str, Any]:
         try:
-            purchase = self.valid(serializers.OfflinePurchaseSerializer, item)
-            store = self.store(purchase.pop("store_id", None))
-            redemption = till.redeem(
-                store=store, channel=Channel.OFFLINE, at=timezone.now(), **purchase
-            )
+            made = _redeem(self, serializers.OfflinePurchaseSerializer, item, Channel.OFFLINE)
         except (Refusal, ValidationError) as error:
             refusal = error if isinstance(error, Refusal) else invalid(error.detail)
             return {"redeemed": False, **refusal.as_json()}
-        return {"redeemed": True, "redemption": self.shown(redemption)}
+        return {"redeemed": True, "redemption": self.get_serializer(made).data}
 
 
 class RedemptionView(StoreView):
-    @extend_schema(
-        summary="Fetch one of this store's redemptions",
+    @route(
+        "Fetch one of this store's redemptions",
+        serializers.RedemptionSerializer,
+        errors=[404],
         parameters=[serializers.StoreIdSerializer],
-        responses={200: serializers.RedemptionSerializer, **error_responses(404)},
     )
     def get(self, request: Request, confirmation_number: str) -> Response:
-        redemption = till.find_redemption(self.redemptions(), confirmation_number)
-        return Response(self.shown(redemption))
+        return self.shown(till.find_redemption(self.redemptions(), confirmation_number))
 
 
 class VoidView(StoreView):
-    @extend_schema(
-        summary="Void a redemption, reversing its fee and points",
+    @route(
+        "Void a redemption, reversing its fee and points",
+        serializers.RedemptionSerializer,
+        errors=[404, 409],
         description="Safe to retry. The ad number can be used again only with `reopen`. Refusals: "
         "404 `unknown_confirmation_number`; 409 `too_late_to_void` or `not_voidable`.",
         request=serializers.VoidSerializer,
-        responses={200: serializers.RedemptionSerializer, **error_responses(404, 409)},
     )
     def post(self, request: Request, confirmation_number: str) -> Response:
         asked = self.valid(serializers.VoidSerializer, _optional_body(request))
@@ -139,18 +141,25 @@ class VoidView(StoreView):
             at=timezone.now(),
             **asked,
         )
-        return Response(self.shown(redemption))
+        return self.shown(redemption)
 
 
 class ReputationView(StoreView):
-    @extend_schema(
-        summary="This store's score, and the reasons for it",
+    @route(
+        "This store's score, and the reasons for it",
+        serializers.ReputationSerializer,
+        errors=[404],
         parameters=[serializers.StoreIdSerializer],
-        responses={200: serializers.ReputationSerializer, **error_responses(404)},
     )
     def get(self, request: Request) -> Response:
         reputation = scores.of_store(self.store(), at=timezone.now())
         return Response(serializers.ReputationSerializer(reputation).data)
+
+
+def _redeem(view: StoreView, serializer: type[Any], body: Any, channel: Channel) -> Redemption:
+    purchase = view.valid(serializer, body)
+    store = view.store(purchase.pop("store_id", None))
+    return till.redeem(store=store, channel=channel, at=timezone.now(), **purchase)
 
 
 def _optional_body(request: Request) -> Any:
@@ -165,17 +174,3 @@ def _optional_body(request: Request) -> Any:
     if options.get("reason", "") not in ("", *VoidReason.values):
         options.setdefault("note", str(options.pop("reason"))[:VOID_NOTE_LENGTH])
     return options
-
-
-def _once(request: Request, act: Callable[[], Response]) -> Response:
-    """Returns a refused number as a response: raising would roll back the count of guesses."""
-
-    def answer() -> Response:
-        try:
-            return act()
-        except Refusal as refusal:
-            if refusal.status in (404, 409, 410) and refusal.code != "unknown_store":
-                return Response(refusal.as_json(), refusal.status)
-            raise
-
-    return idempotency.once(request, answer)
