@@ -1,7 +1,6 @@
 """The language of the customers' pages. Everyone else's pages stay in English."""
 
 from collections.abc import Callable
-from datetime import timedelta
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
@@ -10,8 +9,7 @@ from django.utils import translation
 from django.utils.cache import patch_vary_headers
 
 from customers.models import Customer
-
-_KEPT_FOR = timedelta(days=365)
+from portals import cookies
 
 
 class LanguageMiddleware:
@@ -35,12 +33,5 @@ def chosen(request: HttpRequest) -> str | None:
 
 
 def remember(language: str, response: HttpResponse) -> HttpResponse:
-    response.set_cookie(
-        settings.LANGUAGE_COOKIE_NAME,
-        language,
-        max_age=_KEPT_FOR,
-        secure=settings.SESSION_COOKIE_SECURE,
-        httponly=True,
-        samesite="Lax",
-    )
+    response.set_cookie(settings.LANGUAGE_COOKIE_NAME, language, **cookies.options())
     return response

@@ -6,7 +6,6 @@ It is kept in a signed cookie, so that no session is stored for a number that no
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.conf import settings
 from django.core import signing
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
@@ -15,6 +14,7 @@ from django.utils.translation import gettext
 from common.errors import Refusal
 from customers import codes, search
 from customers.models import Customer, Plan, Terms
+from portals import cookies
 from workflows import joining
 
 _COOKIE = "pending_login"
@@ -52,15 +52,8 @@ class Pending(NamedTuple):
 
 
 def keep(pending: Pending, response: HttpResponse) -> HttpResponse:
-    response.set_cookie(
-        _COOKIE,
-        signing.dumps(pending, salt=_COOKIE),
-        max_age=_KEPT_FOR,
-        path=reverse("account:login"),
-        secure=settings.SESSION_COOKIE_SECURE,
-        httponly=True,
-        samesite="Lax",
-    )
+    options = cookies.options(path=reverse("account:login"), kept_for=_KEPT_FOR)
+    response.set_cookie(_COOKIE, signing.dumps(pending, salt=_COOKIE), **options)
     return response
 
 

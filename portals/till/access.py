@@ -1,10 +1,8 @@
 """Who may work a till: the advertiser's till staff, or a device that is signed in to that store."""
 
-from datetime import timedelta
 from functools import wraps
 from typing import Any
 
-from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -14,6 +12,7 @@ from django.views.decorators.cache import never_cache
 from advertisers.models import Store
 from allocation.redemptions import devices
 from allocation.redemptions.models import TillDevice
+from portals import cookies
 from portals.access import TILL_STAFF, MemberRequest, View, for_roles
 
 DEVICE_COOKIE = "till_device"
@@ -56,21 +55,12 @@ def device_of(request: HttpRequest) -> TillDevice | None:
 
 
 def remember_device(token: str, response: HttpResponse) -> HttpResponse:
-    response.set_cookie(DEVICE_COOKIE, token, **_cookie_options())
+    response.set_cookie(DEVICE_COOKIE, token, **cookies.options(path=reverse("till:start")))
     return response
 
 
 def remember_store(store: Store, response: HttpResponse) -> HttpResponse:
     """In the browser, not the session: the phone stays in its store when the shift changes."""
-    response.set_signed_cookie(STORE_COOKIE, str(store.pk), **_cookie_options())
+    options = cookies.options(path=reverse("till:start"))
+    response.set_signed_cookie(STORE_COOKIE, str(store.pk), **options)
     return response
-
-
-def _cookie_options() -> dict[str, Any]:
-    return {
-        "max_age": timedelta(days=365),
-        "path": reverse("till:start"),
-        "secure": settings.SESSION_COOKIE_SECURE,
-        "httponly": True,
-        "samesite": "Lax",
-    }
