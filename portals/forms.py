@@ -13,6 +13,7 @@ from django.http import HttpRequest, QueryDict
 from django.utils.translation import gettext_lazy
 
 from allocation.redemptions import amounts
+from common.admin_pages import refusals_as_messages
 from common.errors import Refusal
 from common.forms import as_field_error
 from common.models import Carrier
@@ -90,12 +91,15 @@ def posted(request: HttpRequest) -> QueryDict | None:
 
 
 @contextmanager
-def errors_shown_on(form: forms.BaseForm) -> Iterator[None]:
-    """If a service declines, go on after this block with its reasons on the form."""
+def errors_shown_on(form: forms.BaseForm, refusal_field: str | None = None) -> Iterator[None]:
+    """If a service declines, go on after this block with its reasons on the form.
+
+    A Refusal stands beside `refusal_field`, or else above the form.
+    """
     try:
         yield
     except Refusal as refusal:
-        form.add_error(None, refusal.detail)
+        form.add_error(refusal_field, refusal.detail)
     except ValidationError as error:
         for field, errors in error.update_error_dict({}).items():
             form.add_error(field if field in form.fields else None, ValidationError(errors))
@@ -104,9 +108,6 @@ def errors_shown_on(form: forms.BaseForm) -> Iterator[None]:
 @contextmanager
 def flash_result(request: HttpRequest, done: str) -> Iterator[None]:
     """For a button: the next page says that it was `done`, or why not."""
-    try:
+    with refusals_as_messages(request):
         yield
-    except Refusal as refusal:
-        messages.error(request, refusal.detail)
-    else:
         messages.success(request, done)

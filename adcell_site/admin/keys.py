@@ -15,9 +15,9 @@ from advertisers import keys as owned_keys
 from common import keys
 from common.admin_base import AuditedAdmin, admin_route
 from common.admin_pages import admin_page, page_about, viewed
-from common.errors import Refusal
 from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
+from portals.forms import errors_shown_on, posted
 
 Kind = ApiKey.Kind
 
@@ -63,14 +63,11 @@ class ApiKeyAdmin(AuditedAdmin):
     def add_view(self, request: HttpRequest) -> HttpResponse:
         if not self.has_add_permission(request):
             raise PermissionDenied
-        posted = request.POST if request.method == "POST" else None
-        form = _IssueForm(posted, initial={"kind": Kind.FEED, **request.GET.dict()})
+        form = _IssueForm(posted(request), initial={"kind": Kind.FEED, **request.GET.dict()})
         context = {"title": "Issue an API key", "form": form}
         if form.is_valid():
-            try:
+            with errors_shown_on(form, "owner"):
                 context["secret"] = owned_keys.issue_any(**form.cleaned_data, actor=request.user)
-            except Refusal as refusal:
-                form.add_error("owner", refusal.detail)
         return admin_page(request, "admin/keys/issue.html", context)
 
     def change_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -80,15 +77,13 @@ class ApiKeyAdmin(AuditedAdmin):
     @admin_route("<int:pk>/rotate/", "common_apikey_rotate", "add", "change")
     def rotate(self, request: HttpRequest, pk: int) -> HttpResponse:
         old = get_object_or_404(ApiKey, pk=pk)
-        form = RotationForm(request.POST if request.method == "POST" else None)
+        form = RotationForm(posted(request))
         context = {"title": f"Replace {old}", "form": form}
         if form.is_valid():
-            try:
+            with errors_shown_on(form, "overlap"):
                 context["secret"] = keys.rotate(
                     old, **form.cleaned_data, actor=request.user, at=timezone.now()
                 )
-            except Refusal as refusal:
-                form.add_error("overlap", refusal.detail)
         return admin_page(request, "admin/keys/issue.html", context)
 
     @admin_route("<int:pk>/revoke/", "common_apikey_revoke", "change", post=True)

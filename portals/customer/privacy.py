@@ -13,7 +13,7 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from allocation import withdrawals
-from common.errors import Refusal
+from common.admin_pages import refusals_as_messages
 from common.pages import PageRequest, page_of
 from common.throttles import Throttle, client_address
 from customers import consent, languages, terms
@@ -134,12 +134,10 @@ def leave(request: CustomerRequest) -> HttpResponse:
 @require_POST
 def download(request: CustomerRequest) -> HttpResponse:
     customer, now = request.customer, timezone.now()
-    try:
+    with refusals_as_messages(request):
         _EXPORTS.take(customer.pk, at=now)
-    except Refusal as refusal:
-        messages.error(request, refusal.detail)
-        return redirect("account:privacy")
-    return export.download(customer, actor=str(customer), at=now)
+        return export.download(customer, actor=str(customer), at=now)
+    return redirect("account:privacy")
 
 
 @for_customers

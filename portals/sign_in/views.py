@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from common.errors import Refusal
+from common.admin_pages import refusals_as_messages
 from portals.sign_in import addresses
 
 
@@ -47,11 +47,9 @@ def confirm_address(request: HttpRequest, token: str) -> HttpResponse:
 @login_required
 @require_POST
 def send_link_again(request: HttpRequest) -> HttpResponse:
-    try:
+    with refusals_as_messages(request):
         if addresses.ask_to_confirm(cast(User, request.user), at=timezone.now()):
             messages.success(request, "A new link is on its way.")
         else:
             messages.error(request, "The mail server did not take the message. Try again later.")
-    except Refusal as refusal:
-        messages.error(request, refusal.detail)
     return redirect("console:overview")
