@@ -98,9 +98,8 @@ class CampaignForm(StaleCheck, forms.Form):
         )
         ages = {latest.min_age: f"{latest.min_age} and over"} | _AGES
         if least := audiences.min_age_for(request.advertiser.category):
-            fields[
-                "min_age"
-            ].help_text = f"Your kind of business reaches only people of {least} and over."
+            why = f"Your kind of business reaches only people of {least} and over."
+            fields["min_age"].help_text = why
             ages = {age: words for age, words in ages.items() if age > least} | {
                 min(latest.min_age, least): f"{least} and over"
             }
@@ -137,6 +136,6 @@ def _field_for(limit: str) -> forms.Field:
     options: dict[str, Any] = {"label": label, "help_text": help_text, "required": required}
     if isinstance(column, models.DecimalField):
         return MoneyField(**options)
-    return (
-        DayField(**options) if isinstance(column, models.DateField) else column.formfield(**options)
-    )
+    if isinstance(column, models.DateField):
+        return DayField(**options)
+    return column.formfield(**options)

@@ -23,6 +23,11 @@ _EDIT_WAITS = (
     "Your changes are saved. The approved ad goes on running until the operator has approved the "
     "new one."
 )
+_BUTTONS = {  # the service that each calls, and what the next page says
+    "launch": (campaigns.launch, "The campaign is switched on."),
+    "pause": (campaigns.pause, "The campaign is paused. Ads already sent can still be redeemed."),
+    "end": (campaigns.end, "The campaign has ended. Ads already sent can still be redeemed."),
+}
 
 
 def own(request: MemberRequest, campaign: int, *, held: bool = False) -> Campaign:
@@ -74,37 +79,27 @@ def detail(request: MemberRequest, campaign: int) -> HttpResponse:
 @for_roles(READERS)
 def estimated(request: MemberRequest, campaign: int) -> HttpResponse:
     found = own(request, campaign)
-    context: dict[str, Any] = {
+    context = {
         "campaign": found,
         "estimate": estimate.estimate(found, at=timezone.now()),
         "too_small": coverage.too_small_for(found, at=timezone.now()),
+        "top_bid": str(bids.top_bid(found)),
     }
-    context["top_bid"] = str(bids.top_bid(found))
     return render(request, "console/campaigns/estimate.html", context)
 
 
 @for_roles(EDITORS)
-def create(request: MemberRequest) -> HttpResponse:
-    form = CampaignForm(request)
-    if form.is_valid():
-        with errors_shown_on(form):
-            draft = campaigns.create(
-                request.advertiser, form.terms(), actor=request.user, at=timezone.now()
-            )
-            messages.success(request, "Your draft is saved. Now say who should get it.")
-            return redirect("console:new-bid", draft.pk)
-    shown = preview.of_form(request, form["offer"], form["offer_language"], None)
-    return render(request, "console/campaigns/form.html", {"form": form, "preview": shown})
-
-
-@for_roles(EDITORS)
 @transaction.atomic
-def edit(request: MemberRequest, campaign: int) -> HttpResponse:
-    found = own(request, campaign, held=True)
-    form = CampaignForm(request, found)
+def edit(request: MemberRequest, campaign: int | None = None) -> HttpResponse:
+    found = None if campaign is None else own(request, campaign, held=True)
+    form, now = CampaignForm(request, found), timezone.now()
     if form.is_valid():
         with errors_shown_on(form):
-            saved = campaigns.change(found, form.terms(), actor=request.user, at=timezone.now())
+            if found is None:
+                new = campaigns.create(request.advertiser, form.terms(), actor=request.user, at=now)
+                messages.success(request, "Your draft is saved. Now say who should get it.")
+                return redirect("console:new-bid", new.pk)
+            saved = campaigns.change(found, form.terms(), actor=request.user, at=now)
             waits = saved.pending_edit and saved.pending_edit != found.pending_edit
             messages.success(request, _EDIT_WAITS if waits else "Your changes are saved.")
             return redirect("console:campaign", campaign)
@@ -115,25 +110,10 @@ def edit(request: MemberRequest, campaign: int) -> HttpResponse:
 
 @for_roles(EDITORS)
 @require_POST
-def launch(request: MemberRequest, campaign: int) -> HttpResponse:
-    with flash_result(request, "The campaign is switched on."):
-        campaigns.launch(own(request, campaign), actor=request.user)
-    return redirect("console:campaign", campaign)
-
-
-@for_roles(EDITORS)
-@require_POST
-def pause(request: MemberRequest, campaign: int) -> HttpResponse:
-    with flash_result(request, "The campaign is paused. Ads already sent can still be redeemed."):
-        campaigns.pause(own(request, campaign), actor=request.user)
-    return redirect("console:campaign", campaign)
-
-
-@for_roles(EDITORS)
-@require_POST
-def end(request: MemberRequest, campaign: int) -> HttpResponse:
-    with flash_result(request, "The campaign has ended. Ads already sent can still be redeemed."):
-        campaigns.end(own(request, campaign), actor=request.user)
+def set_status(request: MemberRequest, campaign: int, *, button: str) -> HttpResponse:
+    act, done = _BUTTONS[button]
+    with flash_result(request, done):
+        act(own(request, campaign), actor=request.user)
     return redirect("console:campaign", campaign)
 
 

@@ -21,7 +21,6 @@ from customers.audiences import small_segments
 from customers.models import Segment
 from imports.bids import CampaignBids
 from imports.importer import Importer, Run, carrier_conventions
-from imports.results import ImportResult
 from imports.stores import AdvertiserStores
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
@@ -79,43 +78,36 @@ class _StoreUploadForm(_UploadForm):
 def upload_bids(request: MemberRequest, campaign: int) -> HttpResponse:
     found, form = campaigns.own(request, campaign), _UploadForm(request)
 
-    def load(run: Run) -> ImportResult:
+    def importer() -> Importer:
         advertisers.campaigns.lock_open(found)
-        return _load(CampaignBids(found), form, run)
+        return CampaignBids(found)
 
     back = reverse("console:bids", args=[campaign])
-    return _upload(request, form, load, {"noun": "bids", "campaign": found, "back": back})
+    return _upload(request, form, importer, {"noun": "bids", "campaign": found, "back": back})
 
 
 @for_roles(EDITORS)
 def upload_stores(request: MemberRequest) -> HttpResponse:
     form = _StoreUploadForm(request)
 
-    def load(run: Run) -> ImportResult:
-        importer = AdvertiserStores(request.advertiser, radius_m=form.cleaned_data["radius_m"])
-        return _load(importer, form, run)
+    def importer() -> Importer:
+        return AdvertiserStores(request.advertiser, radius_m=form.cleaned_data["radius_m"])
 
-    return _upload(request, form, load, {"noun": "stores", "back": reverse("console:stores")})
-
-
-def _load(importer: Importer, form: _UploadForm, run: Run) -> ImportResult:
-    given = form.cleaned_data
-    table = importer.read(given["data"], carrier_conventions(), name=given["name"])
-    return importer.load(table, run)
+    return _upload(request, form, importer, {"noun": "stores", "back": reverse("console:stores")})
 
 
 def _upload(
-    request: MemberRequest,
-    form: _UploadForm,
-    load: Callable[[Run], ImportResult],
-    context: dict[str, Any],
+    request: MemberRequest, form: _UploadForm, make: Callable[[], Importer], context: dict[str, Any]
 ) -> HttpResponse:
     if form.is_valid():
         given = form.cleaned_data
         confirmed = not given["file"]
         with errors_shown_on(form), transaction.atomic():
             try:
-                result = load(Run(at=timezone.now(), actor=request.user, dry=not confirmed))
+                importer = make()
+                table = importer.read(given["data"], carrier_conventions(), name=given["name"])
+                run = Run(at=timezone.now(), actor=request.user, dry=not confirmed)
+                result = importer.load(table, run)
             except TableError as error:
                 context["fault"] = error
             else:

@@ -1,7 +1,5 @@
 """The API keys of the account and of its stores."""
 
-from datetime import timedelta
-
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -44,11 +42,10 @@ def issue(request: MemberRequest, store: int | None = None) -> HttpResponse:
 @for_roles(EDITORS)
 def rotate(request: MemberRequest, key: int) -> HttpResponse:
     old = get_object_or_404(keys.with_those_of_stores(request.advertiser), pk=key)
-    form, secret = RotationForm(posted(request)), None
+    form, secret, now = RotationForm(posted(request)), None, timezone.now()
     if form.is_valid():
         with errors_shown_on(form):
-            overlap: timedelta = form.cleaned_data["overlap"]
-            secret = common.keys.rotate(old, overlap=overlap, actor=request.user, at=timezone.now())
+            secret = common.keys.rotate(old, **form.cleaned_data, actor=request.user, at=now)
     context = {"form": form, "secret": secret, "back": _page_of_keys(_store_of(old))}
     return render(request, "console/keys/issue.html", context | {"title": f"Replace the key {old}"})
 

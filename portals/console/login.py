@@ -25,6 +25,7 @@ from common import mail
 from common.pages import PageRequest
 from common.throttles import Throttle, client_address
 from portals.access import home_of, switch_to
+from portals.console.account import BusinessForm
 from portals.forms import NewPasswordField, errors_shown_on, posted
 from portals.sign_in import addresses
 from portals.sign_in.views import PasswordLogin
@@ -56,9 +57,7 @@ class LoginView(PasswordLogin):
     template_name = "console/accounts/login.html"
 
 
-class _SignUpForm(forms.Form):
-    name = forms.CharField(label="Business name", help_text="It opens every ad.")
-    category = forms.CharField(label="Kind of business (optional)", required=False)
+class _SignUpForm(BusinessForm):
     email = forms.EmailField(label="E-mail", max_length=team.LONGEST_EMAIL)
     password = NewPasswordField()
 
