@@ -92,13 +92,10 @@ def _chosen(name: str) -> str:
 
 def _check_keys(folder: Path) -> None:
     for name, variable in _KEY_VARIABLES.items():
-        if (folder / name).exists() and _chosen(name) not in (
-            "",
-            (folder / name).read_text().strip(),
-        ):
-            raise Refusal(
-                "other_key", f"{variable} is not the backup's. Set it to that, or unset it."
-            )
+        path = folder / name
+        if path.exists() and _chosen(name) not in ("", path.read_text().strip()):
+            detail = f"{variable} is not the backup's. Set it to that, or unset it."
+            raise Refusal("other_key", detail)
 
 
 def _add(archive: tarfile.TarFile, name: str, content: bytes) -> None:

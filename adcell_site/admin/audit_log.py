@@ -33,9 +33,8 @@ class _Object(TextFilter):
 
     def queryset(self, request: HttpRequest, changes: QuerySet[Change]) -> QuerySet[Change]:
         named = (self.value() or "").strip()
-        return (
-            changes.filter(Q(subject__icontains=named) | Q(subject_id=named)) if named else changes
-        )
+        matches = Q(subject__icontains=named) | Q(subject_id=named)
+        return changes.filter(matches) if named else changes
 
 
 class _Kind(DropdownFilter):
@@ -72,13 +71,7 @@ class ChangeAdmin(ReadOnlyAdmin):
     search_help_text = "A person, an object or an action"
     ordering = ["-pk"]
     sortable_by = ()
-    fields = readonly_fields = [
-        "at",
-        "actor",
-        "action",
-        "about",
-        "particulars",
-    ]
+    fields = readonly_fields = ["at", "actor", "action", "about", "particulars"]
     empty_text = "Who changed what, and when, is recorded here, and can never be edited."
 
     @display(description="What")

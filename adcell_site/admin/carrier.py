@@ -40,6 +40,7 @@ _FIELDSETS = {
     ],
     "Advertisers": ["low_budget_percent", "surcharge_below", "surcharge_percent", "suspend_below"],
 }
+_POLICY = '<span class="ac-wraps"><strong>{}</strong>: {}</span>'
 # Each of these gave its meaning to stored rows, which a change would silently falsify.
 _FIXED_BY: dict[str, tuple[list[type[Model]], str]] = {
     "timezone": ([Decision, Ad], "decisions, caps and budgets are stored by its days and months"),
@@ -55,15 +56,7 @@ def _zones() -> list[str]:
 
 class _CarrierForm(forms.ModelForm[Carrier]):
     policy = forms.ChoiceField(
-        choices=[
-            (
-                name,
-                format_html(
-                    '<span class="ac-wraps"><strong>{}</strong>: {}</span>', name, description
-                ),
-            )
-            for name, description in DESCRIPTIONS.items()
-        ],
+        choices=[(name, format_html(_POLICY, name, about)) for name, about in DESCRIPTIONS.items()],
         widget=UnfoldAdminRadioSelectWidget,
         help_text="Compare them on your own visits under Allocation, Compare policies.",
     )

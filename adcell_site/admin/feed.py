@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
-from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 from django.utils import timezone
 
 from adcell_site.admin import health
 from advertisers.models import Advertiser
 from common.admin_base import ReadOnlyAdmin
+from common.admin_pages import admin_page
 from common.models import Carrier
 from common.pages import page_of
 from customers.models import FeedCount
@@ -56,7 +56,6 @@ class FeedAdmin(ReadOnlyAdmin):
         steps = totals.in_steps(span.step, span.steps, at=now)
         page = page_of(request, resolution.missed_places(carrier, at=now), size=25)
         context = {
-            **self.admin_site.each_context(request),
             "title": "Feed",
             "spans": _SPANS,
             "chosen": chosen,
@@ -71,7 +70,7 @@ class FeedAdmin(ReadOnlyAdmin):
             "missed": _described(list(page)),
             **_charts(steps, span, carrier),
         }
-        return TemplateResponse(request, "admin/feed.html", context)
+        return admin_page(request, "admin/feed.html", context)
 
     def download(self, request: HttpRequest) -> HttpResponseBase:
         if not self.has_view_permission(request):

@@ -35,10 +35,7 @@ class _ComplaintForm(forms.Form):
     store = forms.TypedChoiceField(label=_("Which store?"), required=False, empty_value=None)
     visited_at = forms.SplitDateTimeField(
         label=_("Roughly when were you there?"),
-        widget=forms.SplitDateTimeWidget(
-            date_attrs=_DAY,
-            time_attrs=_TIME,
-        ),
+        widget=forms.SplitDateTimeWidget(date_attrs=_DAY, time_attrs=_TIME),
     )
     amount = SpentField()
     receipt = forms.FileField(

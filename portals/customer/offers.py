@@ -1,6 +1,5 @@
 """A customer's home page, and the ads that they were sent."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -53,15 +52,15 @@ def home(request: CustomerRequest) -> HttpResponse:
         "usage": Usage.objects.filter(customer=customer, month=month).first(),
         "new_terms": (newest := terms.current()) and newest != terms.accepted_by(customer),
         "mark": confirmations.mark_of(customer.pk),
-        "offers": _offers(usable[:_ON_THE_HOME_PAGE], at=now),
+        "offers": [_offer(ad, now) for ad in usable[:_ON_THE_HOME_PAGE]],
     }
     return render(request, "account/home.html", context)
 
 
 @for_customers
 def index(request: CustomerRequest) -> HttpResponse:
-    page = page_of(request, _ads_of(request.customer), size=20)
-    context = {"page": page, "offers": _offers(page, at=timezone.now())}
+    page, now = page_of(request, _ads_of(request.customer), size=20), timezone.now()
+    context = {"page": page, "offers": [_offer(ad, now) for ad in page]}
     return render(request, "account/offers.html", context)
 
 
@@ -74,10 +73,6 @@ def _ads_of(customer: Customer) -> QuerySet[Ad]:
     delivered = delivered.annotate(text_status=text.values("status"))
     with_stores = delivered.select_related("store__advertiser")
     return with_stores.prefetch_related("redemptions", "complaints")
-
-
-def _offers(ads: Iterable[Ad], *, at: datetime) -> list[_Offer]:
-    return [_offer(ad, at) for ad in ads]
 
 
 def _offer(ad: Ad, at: datetime) -> _Offer:

@@ -35,9 +35,8 @@ class _UndoForm(forms.Form):
     )
 
     def clean(self) -> None:
-        if self.cleaned_data.get("reason") == VoidReason.OTHER and not self.cleaned_data.get(
-            "note"
-        ):
+        given = self.cleaned_data
+        if given.get("reason") == VoidReason.OTHER and not given.get("note"):
             self.add_error("note", "Say what happened.")
 
 
