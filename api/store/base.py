@@ -21,7 +21,7 @@ from common.models import ApiKey
 @extend_schema(tags=["stores"])
 class StoreView(ApiView):
     key_kinds = [ApiKey.Kind.STORE, ApiKey.Kind.ADVERTISER]
-    serializer_class = serializers.RedemptionSerializer
+    serializer_class: type[Any] = serializers.RedemptionSerializer
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
         super().initial(request, *args, **kwargs)
