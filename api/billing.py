@@ -9,7 +9,6 @@ from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
-from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
@@ -145,16 +144,7 @@ class StatementsView(_BillingView):
         return Response({"next": following, "results": results})
 
 
-class _WhateverIsAccepted(BaseContentNegotiation):
-    """A client that asks for CSV must still be able to get an error, in JSON."""
-
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
-        return renderers[0], renderers[0].media_type
-
-
 class StatementsFileView(_BillingView):
-    content_negotiation_class = _WhateverIsAccepted
-
     @extend_schema(
         summary="All of a closed month's statements, as one CSV file",
         operation_id="billing_statements_csv",
