@@ -34,6 +34,7 @@ def secret_key(home: Path) -> str:
             with tempfile.NamedTemporaryFile("w", dir=home) as draft, suppress(FileExistsError):
                 draft.write(secrets.token_urlsafe(50))
                 draft.flush()
+                os.fsync(draft.fileno())  # or a power cut could leave an empty key
                 os.link(draft.name, path)
         return path.read_text().strip()
     except OSError as error:
