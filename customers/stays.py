@@ -57,7 +57,7 @@ class StayFinder:
     ) -> list[DetectedQuery]:
         """Advance `states`, which are by customer id, and return the queries in order of time.
 
-        Whoever a fine position last shows in a sensitive place is taken out of `states`.
+        Whoever a fine position last shows in a sensitive place is forgotten.
         """
         in_order = sorted(sighted, key=lambda pair: pair[1].time)
         customers, sightings = [pair[0] for pair in in_order], [pair[1] for pair in in_order]
@@ -70,17 +70,21 @@ class StayFinder:
             for n in (n for n in turn if not is_coarse[n]):
                 if query := self._observe_fix(customers[n], fixes[n], states, in_sensitive):
                     queries[n] = query
-            if coarse := [n for n in turn if is_coarse[n]]:
-                ids = [customers[n].id for n in coarse]
-                for id_ in in_sensitive.intersection(ids):
-                    del states[id_]
+            coarse, theirs = [], []
+            for n in (n for n in turn if is_coarse[n]):
+                if (id_ := customers[n].id) in in_sensitive:
+                    _forget(states, id_)
                     in_sensitive.remove(id_)
-                theirs = [states.get(id_) or states.setdefault(id_, DwellState()) for id_ in ids]
+                state = states.get(id_) or states.setdefault(id_, DwellState())
+                if sightings[n].time >= state.seen:  # or a fine position has overruled it
+                    coarse.append(n)
+                    theirs.append(state)
+            if coarse:
                 for row, place, also_in in self._coarse.observe(theirs, steps[coarse]):
                     n = coarse[row]
                     queries[n] = DetectedQuery(customers[n], place, sightings[n].time, also_in)
         for id_ in in_sensitive:
-            del states[id_]
+            _forget(states, id_)
         return [queries[n] for n in sorted(queries)]
 
     def _observe_fix(
@@ -92,8 +96,8 @@ class StayFinder:
     ) -> DetectedQuery | None:
         """Advance one customer by a fine position or a named place."""
         state = states.get(customer.id)
-        if state:
-            state.trail = b""  # a fine position knows better than the cells before it
+        if state and state.trail_seen:
+            lingering.yield_to_fix(state, fix)
         if SENSITIVE in fix.places:
             if state and fix.places[SENSITIVE] is Evidence.INSIDE:
                 if fix.time >= state.seen:
@@ -136,6 +140,13 @@ class StayFinder:
             footprints[by_position] = lingering.footprints_of_positions(*positions.T)
         steps["time"] = [each.time for each in sightings]
         return steps
+
+
+def _forget(states: dict[int, DwellState], customer: int) -> None:
+    """Take a customer out of `states`, but for the pause that holds back their coarse stays."""
+    state = states.pop(customer)
+    if state.quiet_until:
+        states[customer] = DwellState(quiet_until=state.quiet_until, trail_seen=state.trail_seen)
 
 
 def _turns(customers: Sequence[KnownCustomer]) -> list[list[int]]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from places import trails
-from places.dwell import SENSITIVE, DwellState
+from places.dwell import SENSITIVE, DwellState, Evidence, Fix
 from places.footprints import Floats, mast_numbers
 from places.index import PlaceIndex
 from places.rtree import Hits
@@ -55,18 +55,18 @@ class CoarseDetector:
         times = steps["time"].tolist()
         for state, trail, time in zip(states, extended, times, strict=True):
             state.trail, state.trail_seen = trail, max(time, state.trail_seen)
+            if time >= state.quiet_until:  # it would go on telling when they were somewhere private
+                state.quiet_until = 0
         self._end_fine_stays(states, steps)
 
         for row in np.flatnonzero(self._in_sensitive(estimates) >= self.sensitive_chance).tolist():
-            # Without the pause, the next few cells alone could place them next door.
-            quiet_until = max(states[row].quiet_until, times[row] + _QUIET_SECONDS)
-            states[row].trail, states[row].quiet_until = b"", quiet_until
+            _drop_stay(states[row], times[row])
 
         due = [
             row
             for row in np.flatnonzero(estimates.still_seconds >= 0).tolist()
             if times[row] // self.slot_seconds != states[row].queried_slot
-            if times[row] >= states[row].quiet_until
+            if states[row].quiet_until <= times[row] >= states[row].trail_seen
         ]
         queries = self._queries(estimates, np.array(due)) if due else []
         for query in queries:
@@ -129,6 +129,22 @@ class CoarseDetector:
             state = states[row]
             if SENSITIVE not in possible and steps["time"][row] > state.seen:
                 state.stays = [stay for stay in state.stays if stay[0] in possible]
+
+
+def yield_to_fix(state: DwellState, fix: Fix) -> None:
+    """Let a fine position overrule the coarse sightings before it, since it knows better."""
+    if fix.places.get(SENSITIVE) is Evidence.INSIDE:
+        if fix.time + _QUIET_SECONDS > state.trail_seen:
+            _drop_stay(state, fix.time)
+    elif fix.time >= state.quiet_until:
+        state.quiet_until = 0
+    if state.trail:
+        state.trail = trails.after(state.trail, fix.time)
+
+
+def _drop_stay(state: DwellState, time: float) -> None:
+    """Erase a trail, and pause: the next few cells alone could place the customer next door."""
+    state.trail, state.quiet_until = b"", max(state.quiet_until, time + _QUIET_SECONDS)
 
 
 def warm_up() -> None:

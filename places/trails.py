@@ -53,3 +53,9 @@ def extend(
 def steps_of(trail: bytes) -> Steps:
     """A stored trail, as an array of `STEP`."""
     return np.frombuffer(trail, STEP)
+
+
+def after(trail: bytes, time: float) -> bytes:
+    """The part of a stored trail that is later than `time`."""
+    steps = steps_of(trail)
+    return steps[steps["time"] > time].tobytes()

@@ -200,3 +200,49 @@ def test_a_cell_far_away_ends_a_stay_that_fine_positions_began():
     phone.seen(3, mast(10))
     phone.seen(6, at=(150, 250))
     assert phone.visits == []
+
+
+WARD = place(2, 150, 250, 15, sensitive=True)  # too small for cells to tell from the mall
+
+
+def test_cells_make_no_query_while_fine_positions_show_a_sensitive_place():
+    assert Phone([MALL, WARD]).stays(range(0, 60, 2)).visits != []
+    phone = Phone([MALL, WARD])
+    for minute in range(0, 60, 12):
+        phone.stays([minute])
+        phone.seen(minute + 1, at=(150, 250), accuracy_m=5)
+        assert len(phone.trail) == 0
+        phone.stays(range(minute + 2, minute + 12, 2))
+    assert phone.visits == []
+
+
+@pytest.mark.parametrize("next_seen", [{"cell_id": mast(10)}, {"at": (4_000, 0)}])
+def test_the_time_of_a_stay_in_a_sensitive_place_is_forgotten_after_the_pause(next_seen):
+    phone = Phone([place(2, 150, 250, 400, sensitive=True)]).stays(range(0, 10, 2))
+    assert phone.states[ANN.id].quiet_until
+    phone.seen(30, **next_seen)
+    assert phone.states[ANN.id].quiet_until == 0
+
+
+def test_a_late_fine_position_leaves_the_cells_after_it():
+    phone = Phone().stays([0, 2, 4])
+    phone.seen(-30, at=(4_000, 0))
+    assert phone.stays(range(6, 20, 2)).visits == Phone().stays(range(0, 20, 2)).visits
+
+
+def test_cells_from_before_a_fine_position_make_no_query_and_no_trail():
+    phone = Phone()
+    phone.seen(20, at=(4_000, 0))
+    assert phone.stays(range(0, 20, 2)).visits == []
+    assert len(phone.trail) == 0
+
+
+@pytest.mark.parametrize("repeated_from", range(8))
+def test_a_mixed_feed_that_is_repeated_after_a_crash_loses_no_stay(repeated_from):
+    def visits(minutes):
+        phone = Phone()
+        for minute in minutes:
+            phone.seen(minute, AT_THE_MALL[minute % 3] if minute else "", at=(600, 250))
+        return phone.visits
+
+    assert visits([*range(8), *range(repeated_from, 20)]) == visits(range(20)) != []
