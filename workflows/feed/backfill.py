@@ -14,7 +14,7 @@ from common.models import Carrier
 from common.progress import progress
 from customers import imsis, presence, sightings, visits
 from customers.models import PastPresence
-from customers.sightings import STRANGER, UNKNOWN_CELL, Sighting
+from customers.sightings import STRANGER, UNKNOWN_CELL, KnownCustomer, Sighting
 from customers.stays import StayFinder, coarse_silence_seconds
 from imports import history, roster
 from imports.importer import carrier_conventions
@@ -80,21 +80,24 @@ def load(table: Table, *, at: datetime) -> Loaded:
     )
     stays = PastPresence.objects.alias(latest=Greatest("seen", "trail_seen"))
     with locks.held("import sightings"), progress("Finding stays", len(kept)) as advance:
-        # These are from a later file, or from this one, and would make its sightings look late.
-        stays.filter(latest__gt=first + silence).delete()
+        stays.filter(latest__gt=last).delete()  # from a later file
+        met: set[int] = set()
         for start in range(0, len(kept), _ROWS_AT_ONCE):
             batch = kept[start : start + _ROWS_AT_ONCE]
-            _load_batch(batch, carrier, loaded, at)
+            _load_batch(batch, carrier, loaded, met, at)
             advance(len(batch))
         stays.filter(latest__lt=last - silence).delete()
     return loaded
 
 
 @transaction.atomic
-def _load_batch(batch: Sequence[Sighting], carrier: Carrier, loaded: Loaded, at: datetime) -> None:
+def _load_batch(
+    batch: Sequence[Sighting], carrier: Carrier, loaded: Loaded, met: set[int], at: datetime
+) -> None:
     """Store the visits in a batch of past sightings, with no ads, and count them in `loaded`."""
     index, network = current_index(), current_network()
     admitted = sightings.admit(batch, index, network)
+    _forget_stays_ahead(admitted.usable, met, coarse_silence_seconds(carrier))
     queries = presence.PAST.follow(admitted.usable, StayFinder(index, network, carrier), now=at)
     found = [query.as_visit() for query in queries]
     loaded.visits += sum(visits.record(found, slot_minutes=carrier.slot_minutes))
@@ -104,3 +107,21 @@ def _load_batch(batch: Sequence[Sighting], carrier: Carrier, loaded: Loaded, at:
     loaded.unknown_cells += unknown_cells
     # Any other fault is a place that has been taken out of use since the file was read.
     loaded.ignored += admitted.ignored + len(admitted.faults) - strangers - unknown_cells
+
+
+def _forget_stays_ahead(
+    sighted: Sequence[tuple[KnownCustomer, Sighting]], met: set[int], silence: float
+) -> None:
+    """Forget each stored stay that would make its customer's sightings in this file look late.
+
+    Each is judged at their own first sighting, and added to `met`, so one customer's straggler
+    ends nobody else's stay.
+    """
+    firsts = {who.id: each.time for who, each in reversed(sighted) if who.id not in met}
+    met.update(firsts)
+    ahead = [
+        id_
+        for id_, state in presence.PAST.read(firsts).items()
+        if max(state.seen, state.trail_seen) > firsts[id_] + silence
+    ]
+    PastPresence.objects.filter(customer__in=ahead).delete()

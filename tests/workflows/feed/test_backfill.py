@@ -81,3 +81,23 @@ def test_a_file_past_the_limit_is_refused_whole(load, monkeypatch):
     with pytest.raises(CommandError, match="more than 1 rows"):
         load(STAY)
     assert not Visit.objects.exists()
+
+
+def at_the_mall(*rows):
+    lines = (f"{who},2026-03-10 {time},mall\n" for who, time in map(str.split, rows))
+    return "customer,time,place\n" + "".join(lines)
+
+
+@pytest.mark.parametrize("late", ["bob", "stranger"])
+def test_a_straggler_in_the_next_file_ends_nobody_elses_stay(load, late):
+    factories.customer(external_id="bob")
+    load(at_the_mall("ann 10:58"))
+    assert "New visits: 1." in load(at_the_mall(f"{late} 08:00", "ann 11:04"))
+
+
+@pytest.mark.parametrize(
+    "earlier", [("ann 10:45", "ann 10:55"), ("ann 09:00", "ann 09:10", "ann 11:50")]
+)
+def test_a_file_that_is_loaded_after_a_later_one_keeps_its_stays(load, earlier):
+    load(at_the_mall("ann 11:10"))
+    assert "New visits: 1." in load(at_the_mall(*earlier))
