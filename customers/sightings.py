@@ -83,7 +83,7 @@ def sort_out(
 ) -> Batch:
     """Split sightings into the usable, the ignored and the faulty.
 
-    A fault may be stored with the answer, so it quotes no phone number, IMSI or cell.
+    A fault may be stored with the answer, so it names no person and no cell.
     """
     by_id, by_phone, by_imsi = known
     batch = Batch()
@@ -96,8 +96,8 @@ def sort_out(
         else:
             customer = by_imsi.get(imsi_digest)
         if customer is None:
-            unquoted = "with that phone number" if phone else "with that IMSI"
-            detail = f"There is no customer {repr(customer_id) if customer_id else unquoted}."
+            name = "customer_id" if customer_id else "phone number" if phone else "IMSI"
+            detail = f"There is no customer with that {name}."
             batch.faults[position] = Refusal(STRANGER, detail, status=404)
         elif place_id and place_id not in index.ids:
             detail = f"There is no place {place_id!r}."

@@ -1,6 +1,7 @@
 """The Idempotency-Key header: the same key and body get the first answer again."""
 
 import hashlib
+import hmac
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
@@ -13,7 +14,7 @@ from rest_framework.response import Response
 
 from common import limits
 from common.api.json import dumps
-from common.api.keys import key_of
+from common.api.keys import key_of, secret_of
 from common.db import locks
 from common.errors import Refusal
 from common.models import IdempotentAnswer
@@ -44,7 +45,8 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
 
     api_key = key_of(request)
     asked = orjson.dumps([request.path, request.data], option=orjson.OPT_SORT_KEYS)
-    digest = hashlib.sha256(asked).hexdigest()
+    # Keyed, or the IMSI and the cell in a short body could be found by trying each.
+    digest = hmac.new(secret_of(request).encode(), asked, "sha256").hexdigest()
     with transaction.atomic():
         # A retry that overtakes the first try waits here for its answer.
         locks.hold_until_commit(f"idempotency {api_key.id} {key}")
@@ -60,7 +62,8 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
                 at=timezone.now(),
             )
             return response
-    if first.request_digest != digest:
+    # Earlier releases stored it with no key.
+    if first.request_digest not in (digest, hashlib.sha256(asked).hexdigest()):
         detail = "That Idempotency-Key was already used with another request."
         raise Refusal("idempotency_key_reused", detail, status=422)
     return Response(orjson.loads(first.body), first.status, headers={"Idempotent-Replay": "true"})

@@ -13,11 +13,10 @@ from common.models import ApiKey
 
 class KeyAuthentication(authentication.BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[None, ApiKey]:
-        scheme, _, secret = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
-        if scheme.lower() != "bearer" or not secret.strip():
+        if not (secret := secret_of(request)):
             detail = "Send your key in the header Authorization: Bearer KEY."
             raise exceptions.AuthenticationFailed(detail, "missing_key")
-        key = keys.find(secret.strip())
+        key = keys.find(secret)
         if key is None:
             raise exceptions.AuthenticationFailed(
                 "That key is wrong, expired or revoked.", "invalid_key"
@@ -65,3 +64,9 @@ def key_of(request: Request) -> ApiKey:
     """The API key that the request was authenticated with."""
     assert isinstance(request.auth, ApiKey)
     return request.auth
+
+
+def secret_of(request: Request) -> str:
+    """The API key as the request's header spells it, or blank. The database never holds it."""
+    scheme, _, secret = request.META.get("HTTP_AUTHORIZATION", "").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else ""

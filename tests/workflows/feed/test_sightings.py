@@ -1,5 +1,7 @@
+import hashlib
 from datetime import timedelta
 
+import orjson
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -8,6 +10,7 @@ from advertisers.models import Bid
 from allocation.decisions import log
 from allocation.decisions.models import Ad, Decision
 from common import limits
+from common.models import IdempotentAnswer
 from customers import consent, retention, tasks
 from customers.models import Presence, Visit
 from tests import factories
@@ -113,7 +116,7 @@ def test_no_position_reaches_the_database(post):
         ({"accuracy_m": None, "accuracy": 900}, "invalid", "accuracy_m"),
         ({"time": "noon"}, "invalid", "time"),
         ({"time": "2026-03-10T12:12:00-04:00"}, "time_in_future", "time"),
-        ({"customer_id": "nobody'\\\""}, "unknown_customer", "nobody"),
+        ({"customer_id": "nobody'\\\""}, "unknown_customer", "customer_id"),
         ({"customer_id": "a\0"}, "invalid", "customer_id"),
         ({"customer_id": None}, "invalid", "phone"),
         ({"customer_id": None, "phone": "12"}, "bad_phone", "digits"),
@@ -140,6 +143,22 @@ def test_the_same_idempotency_key_gets_the_first_answer(post):
     batch = [seen(customer, 0), seen(customer, 5)]
     assert [post(batch, **key).json()["ads"] for _ in range(2)] == [1, 1]
     assert (Ad.objects.count(), post(batch[:1], **key).status_code) == (1, 422)
+
+
+def test_a_stored_answer_names_no_stranger(post):
+    post([{"customer_id": "subscriber-77", **INSIDE}], **{"Idempotency-Key": "k"})
+    body = IdempotentAnswer.objects.get().body
+    assert "unknown_customer" in body
+    assert "subscriber-77" not in body
+
+
+def test_a_stored_answer_confirms_no_guess_at_its_request_and_an_old_one_still_repeats(post):
+    batch, key = [{"imsi": "001010123456789", "cell_id": "7"}], {"Idempotency-Key": "k"}
+    post(batch, **key)
+    unkeyed = hashlib.sha256(orjson.dumps([URL, batch], option=orjson.OPT_SORT_KEYS)).hexdigest()
+    assert IdempotentAnswer.objects.get().request_digest != unkeyed
+    IdempotentAnswer.objects.update(request_digest=unkeyed)
+    assert post(batch, **key).headers["Idempotent-Replay"] == "true"
 
 
 def test_only_a_feed_key_will_do(api, client):
