@@ -128,6 +128,7 @@ def check(tables: dict[str, Table]) -> None:
     _check_owners(tables)
     if "sightings" in tables:
         _match_cells(tables["sightings"], tables.get("cells"))
+        _check_radii(tables["places"])
     for name, check_rows in _ROW_CHECKS.items():
         if name in tables:
             check_rows(tables[name])
@@ -204,6 +205,13 @@ def _match_cells(sightings: Table, cells: Table | None) -> None:
         sightings.recognise("cell_id", cells.mentioned("cell_id"), "cell")
     elif sightings.mentioned("cell_id"):
         raise file_error(sightings.name, "It names cells, so the folder needs cells.csv too.")
+
+
+def _check_radii(places: Table) -> None:
+    """Reject a place with no radius, as a polygon is exported: no stay would be found in it."""
+    for row, radius_m in places.rows("radius_m"):
+        if radius_m is None:
+            places.reject(row, "radius_m", "Give a radius, so that sightings can fall in it.")
 
 
 def _check_mutes(table: Table) -> None:

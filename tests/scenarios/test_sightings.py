@@ -119,3 +119,9 @@ def test_cells_that_no_table_lists_are_refused_with_the_cure(folder):
     (folder / "cells.csv").unlink()
     with pytest.raises(TableError, match=r"needs cells\.csv"):
         read_scenario(folder)
+
+
+def test_a_place_with_no_radius_is_refused_since_no_sighting_could_fall_in_it(folder):
+    rewrite(folder / "places.csv", lambda row: row | {"radius_m": ""})
+    with pytest.raises(TableError, match=r"places\.csv.*Give a radius"):
+        read_scenario(folder)
