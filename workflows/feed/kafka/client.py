@@ -95,9 +95,11 @@ class Client:
         leaving.join(_SECONDS_TO_LEAVE)
 
     def _named(self, numbers: Iterable[int]) -> list[TopicPartition]:
+        """The topic's partitions with these numbers, as librdkafka takes them."""
         return [TopicPartition(self._topic, number) for number in numbers]
 
     def _pause_only(self, numbers: set[int]) -> None:
+        """Pause the partitions with these numbers, and resume all the others."""
         if pausing := numbers - self._paused:
             self._consumer.pause(self._named(pausing))
         if resuming := self._paused - numbers:
@@ -105,17 +107,20 @@ class Client:
         self._paused = numbers
 
     def _on_assign(self, consumer: Consumer, assigned: list[TopicPartition]) -> None:
+        """Give the merger the partitions that the group has just given this consumer."""
         numbers = sorted(each.partition for each in assigned)
         self._merger.add(numbers)
         if numbers:
             logger.info("Reading partitions %s of %s", numbers, self._topic)
 
     def _on_revoke(self, consumer: Consumer, revoked: list[TopicPartition]) -> None:
+        """Take from the merger the partitions that the group has taken back."""
         numbers = {each.partition for each in revoked}
         self._pause_only(self._paused - numbers)  # or they would come back paused
         self._merger.remove(numbers)
 
     def _on_event(self, event: Message) -> None:
+        """Act on a message that is not a record: a partition's end, or an error."""
         error, offset = event.error(), event.offset() or 0
         assert error is not None
         if error.code() == KafkaError._PARTITION_EOF:
@@ -132,12 +137,14 @@ class Client:
             self._refusal = f"Kafka does not serve the topic {self._topic}: {error.str()}"
 
     def _on_error(self, error: KafkaError) -> None:
+        """Keep librdkafka's error to explain a lost connection, or raise it if it is fatal."""
         if error.code() == KafkaError._FATAL or error.fatal():
             raise Refusal("kafka_failed", f"The Kafka client cannot go on: {error.str()}")
         if error.code() != KafkaError._ALL_BROKERS_DOWN:  # which never says why
             self._last_error = error.str()
 
     def _on_statistics(self, text: str) -> None:
+        """Learn from librdkafka's statistics whether a broker has been out of reach for long."""
         statistics, now = orjson.loads(text), time.monotonic()
         if not (unreachable := self._unreachable_part(statistics)):
             self._connected_at, self._unreachable, self._last_error = now, "", ""
@@ -145,6 +152,7 @@ class Client:
             self._unreachable = f"{unreachable} {self._last_error}".strip()
 
     def _unreachable_part(self, statistics: dict[str, Any]) -> str:
+        """A sentence on the part of the cluster that cannot be reached, or blank if all can."""
         brokers = statistics["brokers"].values()
         connected = [broker for broker in brokers if broker["state"] == "UP"]
         if not connected:

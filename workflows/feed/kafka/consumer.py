@@ -39,6 +39,8 @@ class _Handed(NamedTuple):
 
 
 class Consumer:
+    """Reads the topic, drops strangers' records, and gives the rest to its writer in order."""
+
     def __init__(self) -> None:
         self._name = status.new_name()
         self._customers, self._merger, self._writer = CustomerFilter(), Merger(), Writer()
@@ -52,6 +54,7 @@ class Consumer:
         self._quiet_until: dict[str, float] = {}
 
     def run(self) -> None:
+        """Consume the topic until `stop` is called, then commit and leave the group."""
         try:
             # Before joining the group, whose partitions would otherwise wait for these.
             retry(self._customers.refresh, on_wait=self._wait)
@@ -90,6 +93,7 @@ class Consumer:
             self._warn("%s", client.fault)
 
     def _hand_over(self) -> None:
+        """Give the writer the sightings that are ready, and note the offsets that they earn."""
         since, sightings = self._merger.oldest_unread(), self._merger.release()
         if sightings or self._strangers or self._bad_records:
             self._writer.start(sightings, strangers=self._strangers, bad_records=self._bad_records)
@@ -97,6 +101,7 @@ class Consumer:
         self._handed = _Handed(self._merger.resume_offsets(), len(sightings), since)
 
     def _sift(self, batch: Sequence[records.Record]) -> records.Sifted:
+        """Pick the customers' sightings out of a batch of records, by an up-to-date filter."""
         self._beat_if_due()
         if not batch:
             return records.Sifted()
@@ -106,6 +111,7 @@ class Consumer:
         return records.sift(batch, self._customers, now=timezone.now())
 
     def _hold(self, sifted: records.Sifted) -> None:
+        """Queue sifted sightings in the merger, and count the strangers and the bad records."""
         partitions = self._merger.partitions
         for record, sighting in sifted.sightings:
             held = Held(record.offset(), records.written_at(record) or 0, sighting)
@@ -117,11 +123,13 @@ class Consumer:
             self._warn("Skipping bad records, such as partition %s, offset %s. %s", *where, why)
 
     def _await_writer(self) -> None:
+        """Wait until the writer is free, and keep up the heartbeat meanwhile."""
         while self._writer.is_busy:
             self._hear_writer(seconds=_SECONDS_BETWEEN_BEATS)
             retry(self._beat_if_due, on_wait=self._wait)
 
     def _hear_writer(self, *, seconds: float) -> None:
+        """Take the writer's next report, if one comes in time, and log any trouble in it."""
         if not (report := self._writer.report(seconds=seconds)):
             return
         self._waiting_for = ""
@@ -133,12 +141,14 @@ class Consumer:
             self._warn("%s\n%s", self._failure, report.trace)
 
     def _wait(self, why: str) -> None:
+        """Note why the consumer is held up, and give up waiting if it has been told to stop."""
         self._waiting_for = why
         self._warn("Waiting to go on: %s", why)
         if self._stopping:
             raise _Stopped
 
     def _beat_if_due(self) -> None:
+        """Store the consumer's heartbeat, with its fault and backlog, every few seconds."""
         if time.monotonic() < self._beat_at:
             return
         failure = self._failure if time.monotonic() < self._failure_shown_until else ""
@@ -152,6 +162,7 @@ class Consumer:
         self._customers.refresh()
 
     def _warn(self, message: str, *arguments: object) -> None:
+        """Log a warning, unless one with the same wording was logged in the last minute."""
         now = time.monotonic()
         if now >= self._quiet_until.get(message, 0):
             self._quiet_until[message] = now + _SECONDS_BETWEEN_WARNINGS

@@ -19,6 +19,8 @@ PATIENCE_SECONDS = 5  # with a partition that is behind and delivers nothing
 
 
 class Held(NamedTuple):
+    """A sighting that waits for the other partitions to be read as far."""
+
     offset: int
     written_at: float  # the record's timestamp, in Unix seconds
     sighting: Sighting
@@ -26,6 +28,8 @@ class Held(NamedTuple):
 
 @dataclass
 class Partition:
+    """How far one partition has been read, and its sightings that are still held."""
+
     next_offset: int | None = None  # None until it has delivered something
     end_offset: int = 0  # as its broker last said
     read_until: float = -math.inf  # the timestamp of its last record
@@ -34,11 +38,13 @@ class Partition:
 
     @property
     def backlog(self) -> int:
+        """How many of the partition's records are unread or held."""
         unread = 0 if self.next_offset is None else max(self.end_offset - self.next_offset, 0)
         return unread + len(self.held)
 
     @property
     def is_behind(self) -> bool:
+        """Whether the partition may have records that have not been read."""
         return self.next_offset is None or self.next_offset < self.end_offset
 
     @property
@@ -47,6 +53,7 @@ class Partition:
         return self.held[0].offset if self.held else self.next_offset
 
     def advance(self, next_offset: int, written_at: float | None = None) -> None:
+        """Note that the partition has been read up to this offset, and this timestamp."""
         self.next_offset, self.silent_seconds = next_offset, 0
         if written_at is not None:
             self.read_until = written_at
@@ -65,10 +72,13 @@ class Partition:
 
 
 class Merger:
+    """This consumer's partitions, whose sightings it releases in order of time."""
+
     def __init__(self) -> None:
         self.partitions: dict[int, Partition] = {}
 
     def add(self, numbers: Iterable[int]) -> None:
+        """Start following the partitions with these numbers."""
         self.partitions.update((number, Partition()) for number in numbers)
 
     def remove(self, numbers: Iterable[int]) -> None:
@@ -104,6 +114,7 @@ class Merger:
         return held < _MOST_READ_AHEAD and any(each.is_behind for each in partitions)
 
     def resume_offsets(self) -> dict[int, int]:
+        """The `resume_offset` of each partition that has one, by its number."""
         offsets = {number: each.resume_offset for number, each in self.partitions.items()}
         return {number: offset for number, offset in offsets.items() if offset is not None}
 
@@ -117,6 +128,7 @@ class Merger:
         }
 
     def backlog(self) -> int:
+        """How many records are unread or held, over all partitions."""
         return sum(partition.backlog for partition in self.partitions.values())
 
     def oldest_unread(self) -> float | None:

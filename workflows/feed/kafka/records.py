@@ -18,6 +18,8 @@ _UNREADABLE = ""  # in place of a key. No customer has it
 
 @dataclass
 class Sifted:
+    """A batch of records, split into sightings, a count of strangers, and the bad ones."""
+
     sightings: list[tuple[Record, Sighting]] = field(default_factory=list)
     strangers: int = 0
     bad: list[tuple[Record, str]] = field(default_factory=list)  # each with what is wrong

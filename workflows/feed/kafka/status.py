@@ -16,6 +16,8 @@ _SILENT = timedelta(seconds=30)  # after which a consumer is taken to have died
 
 
 class Status(NamedTuple):
+    """The state of all the consumers together."""
+
     last_beat: datetime | None
     running: int  # consumers
     fault: str

@@ -35,14 +35,17 @@ class BloomFilter:
         self._bytes = np.zeros(1 << (bits // 8).bit_length(), np.uint8)
 
     def add(self, keys: Sequence[str]) -> None:
+        """Put these keys in the filter."""
         for byte, bit in self._probes(keys):
             np.bitwise_or.at(self._bytes, byte, bit)
 
     def may_hold(self, keys: Sequence[str]) -> NDArray[np.bool_]:
+        """For each key, False if it was surely never added."""
         first, second = (self._bytes[byte] & bit != 0 for byte, bit in self._probes(keys))
         return first & second
 
     def _probes(self, keys: Sequence[str]) -> list[tuple[NDArray[np.int64], NDArray[np.uint8]]]:
+        """The two bits that stand for each key, as positions of bytes and masks in them."""
         hashes = np.fromiter(map(hash, keys), np.int64, len(keys))
         return [
             ((half >> 3) & (len(self._bytes) - 1), (1 << (half & 7)).astype(np.uint8))
@@ -98,6 +101,7 @@ class CustomerFilter:
         return np.flatnonzero(self._filter.may_hold(keys)).tolist()
 
     def _load_all(self) -> None:
+        """Build the filter afresh from every customer, and listen for changes to them."""
         # Listening comes first, so that whatever the reading misses is announced.
         with connection.cursor() as cursor:
             cursor.execute(f"LISTEN {IDENTITY_CHANNEL}")
@@ -111,6 +115,7 @@ class CustomerFilter:
             self._international = ("+", str(code))
 
     def _load(self, start: int, end: int) -> None:
+        """Add to the filter the customers whose row ids are from `start` up to `end`."""
         customers = Customer.objects.filter(pk__gte=start, pk__lt=end, erased_at=None)
         rows = list(customers.values_list("external_id", "phone", "imsi_digest"))
         self._filter.add([customer_id for customer_id, _, _ in rows])

@@ -28,6 +28,7 @@ def retry(work: Callable[[], T], *, on_wait: Callable[[str], None]) -> T:
 
 
 def _is_no_records_fault(error: Error | Refusal) -> bool:
+    """Whether an error would strike any batch, so that waiting is the cure and skipping is not."""
     if isinstance(error, Refusal):
         return error.status == 503
     # The other two are a database that is read-only, and a schema that is not this release's.

@@ -71,6 +71,7 @@ class Writer:
         self._process.join()
 
     def _work(self, pipe: Connection) -> None:
+        """The writing process: feed each batch that the pipe brings, and report when free."""
         # It ends only with the consumer, whose death closes the pipe.
         self._pipe.close()
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -94,6 +95,7 @@ class _Feeder:
         self._days_prepared: set[int] = set()
 
     def feed(self, sightings: Sequence[Sighting], strangers: int, bad_records: int) -> None:
+        """Take sightings to the live path in batches, with the counts of what was left out."""
         self._strangers, self._bad_records = strangers, bad_records
         size = limits.SIGHTINGS_PER_BATCH
         for start in range(0, len(sightings), size):
@@ -121,6 +123,8 @@ class _Feeder:
             self._pipe.send(failure)
 
     def _take(self, sightings: Sequence[Sighting]) -> None:
+        """Take one batch to the live path, and wait out any outage of the database."""
+
         def attempt() -> None:
             now = timezone.now()
             self._prepare_weeks(sightings, now)
