@@ -94,6 +94,7 @@ class RTree:
         )
 
     def _depths(self, places: Positions, latitudes: Floats, longitudes: Floats) -> Floats:
+        """How many metres each position is inside its place's edge: negative if it is outside."""
         north, east, radii = self._latitudes[places], self._longitudes[places], self._radii[places]
         depths = radii - metres_between(latitudes, longitudes, north, east)
         if (drawn := radii == 0).any():

@@ -45,7 +45,11 @@ def extend_all(
     new: Steps,
     estimates: Floats,
 ) -> None:
-    """Fill a row of `new` and a column of `estimates` for each trail, and update `lengths`."""
+    """Add one of `steps` to each trail. `stored` holds the trails end to end, by `lengths`.
+
+    Each extended trail goes in its row of `new`, its length in `lengths`, and the fields of
+    `places.trails.Estimates` in its column of `estimates`.
+    """
     metres, draws = np.empty((MOST_STEPS, 2)), np.empty(MOST_STEPS)
     still, moving = np.empty((MOST_STEPS, 5)), np.empty((len(_SPEEDS), 4))
     start = 0

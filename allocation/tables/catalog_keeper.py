@@ -111,6 +111,7 @@ class CatalogKeeper:
 
 
 def _updated(catalog: Catalog) -> Catalog:
+    """A copy of the catalog, with the campaigns, bids and places that have changed read again."""
     tokens = catalog_changes.read_tokens(catalog.tokens)
     return catalog.updated(tokens, catalog_changes.between(catalog.tokens, tokens))
 

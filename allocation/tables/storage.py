@@ -29,6 +29,7 @@ def make_room(build_id: int) -> None:
 
 
 def write_rows(build_id: int, rows: Iterable[tuple[int, bytes | None]]) -> None:
+    """Store each customer's row of a build, by customer id. Those with None get no row."""
     parts = [COPY_HEADER]
     for customer_id, row in rows:
         if row is not None:
