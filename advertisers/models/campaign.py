@@ -70,6 +70,8 @@ class Campaign(Reviewed):
         "excluded_places",
         "excluded_segments",
         "holdout_percent",
+        "bidding",
+        "max_cost_per_redemption",
     )
     # What a campaign made in the pages starts with. Over REST and in files, a limit starts off.
     PAGE_DEFAULTS = {"pacing": "even", "frequency_cap": 3, "frequency_days": 7, "rest_days": 7}
@@ -80,6 +82,10 @@ class Campaign(Reviewed):
     class Pacing(models.TextChoices):
         FAST = "fast", "Fast: whenever an ad is worth sending"
         EVEN = "even", "Even: spread over the month and the day"
+
+    class Bidding(models.TextChoices):
+        MANUAL = "manual", "Manual: each ad costs the amount that you set"
+        AUTO = "auto", "Automatic: AdCell sets each ad's price, for the most visits"
 
     class Status(models.TextChoices):
         DRAFT = "draft"
@@ -109,6 +115,15 @@ class Campaign(Reviewed):
         help_text="All that it may ever cost: charges, surcharges and fees. Blank: no limit.",
     )
     pacing = models.CharField(max_length=4, choices=Pacing, default=Pacing.FAST, db_default="fast")
+    bidding = models.CharField(
+        max_length=6, choices=Bidding, default=Bidding.MANUAL, db_default="manual"
+    )
+    max_cost_per_redemption = money_field(
+        null=True,
+        blank=True,
+        help_text="With automatic bids, no ad is bought whose redemption is expected to cost more, "
+        "fee included. Blank: no limit.",
+    )
     frequency_cap = _count_field(
         "frequency cap", most=1000, help_text="The most ads that one customer gets. Blank: no cap."
     )

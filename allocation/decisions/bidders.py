@@ -20,7 +20,7 @@ DTYPE = np.dtype([("campaign", "<u4"), ("reason", "u1"), ("bid", "<f4"), ("value
 class Bidder(NamedTuple):
     campaign: int
     reason: str
-    bid: float
+    bid: float  # 0 for an automatic campaign that was ruled out
     value: float  # before its budget's price; 0 if it was ruled out before it was valued
 
 
@@ -32,8 +32,14 @@ def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
     if len(values) != len(bids):  # some were stopped before they were valued
         valued = {each.campaign: v for each, v in zip(result.candidates, values, strict=True)}
         values = [valued.get(rule.campaign, 0) for rule in bids]
+    automatic = {each.campaign: each.bid for each in result.candidates if each.automatic}
     return b"".join(
-        _ENTRY.pack(rule.campaign, _CODES[why[rule.campaign]], rule.micros / MICROS, value)
+        _ENTRY.pack(
+            rule.campaign,
+            _CODES[why[rule.campaign]],
+            automatic.get(rule.campaign, 0) if rule.automatic else rule.micros / MICROS,
+            value,
+        )
         for rule, value in zip(bids, values, strict=True)
     )
 

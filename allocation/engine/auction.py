@@ -12,6 +12,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from allocation.engine import reasons
+from allocation.engine.auto_bids import auto_bid, least_bid
 from allocation.engine.bids import ANY, MICROS, BidBook, BidRule, best_rules
 from allocation.engine.campaigns import EVEN, Balance, Bidder
 from allocation.engine.even_pacing import EvenPacing
@@ -78,10 +79,10 @@ class Auction:
             return AuctionResult(reason, {rule.campaign: reason for rule in bids})
         if not bids:
             return AuctionResult(reasons.NO_BIDS, {})
-        candidates, charges, why = self._candidates(stay, recipient, bids, balances, credit)
         day, capacity = stay.day, recipient.plan.monthly_ads
         when, left = (int(stay.time), day.month_start, day.month_end), capacity - recipient.sent
         query = Query(*when, stay.place, capacity, left, recipient.row, stay.draw)
+        candidates, charges, why = self._candidates(query, stay, recipient, bids, balances, credit)
 
         exposures: list[Exposure] = []
         while candidates:
@@ -107,6 +108,7 @@ class Auction:
 
     def _candidates(
         self,
+        query: Query,
         stay: Stay,
         recipient: Recipient,
         bids: Sequence[BidRule],
@@ -139,16 +141,23 @@ class Auction:
                     why[campaign] = reasons.STORES_CLOSED
                     continue
                 rule, percent = found
-            if (bid := rule.micros) < floor:
+            if (bid := rule.micros) < floor and not rule.automatic:
                 why[campaign] = reasons.BELOW_FLOOR
                 continue
 
             limits, (room, limit) = bidder.limits, balance.room(credit)
             if percent:  # a surcharge must fit in the budget too, but is no part of the value
                 room = room * 100 // (100 + percent)
-            if not room:
+            if room < (least_bid(floor) if rule.automatic else 1):
                 why[campaign] = limit
                 continue
+            if rule.automatic:
+                bid, why_not = auto_bid(
+                    self.policy, self.bids, query, stay, balance, floor, percent
+                )
+                if why_not:
+                    why[campaign] = why_not
+                    continue
             charge = bid if bid < room else room
             if limits.pacing == EVEN and self.pacing:
                 cost = charge + charge * percent // 100
@@ -167,6 +176,7 @@ class Auction:
                     bidder.success_fee / MICROS,
                     bidder.segments * self.segment_cost / MICROS,
                     inf if limits.total_budget is None else balance.total_left() / MICROS,
+                    bool(rule.automatic),
                 )
             )
         return candidates, charges, why

@@ -10,6 +10,8 @@ from copy import copy
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from itertools import chain
+from math import inf
+from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from allocation.engine.geography import NOBODY, Fence, Geography
 
 ANY = -1
 MICROS = 1_000_000
+LEAST_AUTO_BID = 10_000  # micros
 DAY_MINUTES = 24 * 60
 EVERY_DAY = 0b1111111
 _AREAS_CACHED = 1_000_000  # over all places
@@ -32,13 +35,14 @@ class BidRule(NamedTuple):
     days: int  # bit 0 is Monday
     start: int  # minute of the place's day, included
     end: int  # not included; before `start`, the hours run past midnight into the next day
-    micros: int
+    micros: int  # `LEAST_AUTO_BID` if it is automatic
     min_age: int = 0
     advertiser: int = NOBODY
     category: int = ANY  # as `label_code` gives it
     market_area: int = ANY
     within_m: int = ANY  # of any of the advertiser's stores
     near_stores: int = False  # inside the fence of any of them
+    automatic: int = False  # the auction works out the amount for each query
 
     def covers(self, weekday: int, minute: int) -> bool:
         """Whether the bid's days and hours include this minute of this weekday."""
@@ -96,7 +100,8 @@ class BidBook:
         book = copy(self)
         book.by_campaign, book.by_area = self.by_campaign.copy(), self.by_area.copy()
         book._areas = self._areas.copy()
-        book.__dict__.pop("rules", None)
+        for cached in ("rules", "going_rate", "_two_highest_bids"):
+            book.__dict__.pop(cached, None)
         book._reindex(campaigns)
         return book
 
@@ -114,6 +119,28 @@ class BidBook:
     @cached_property
     def rules(self) -> list[BidRule]:
         return list(chain.from_iterable(self.by_campaign.values()))
+
+    @cached_property
+    def going_rate(self) -> float:
+        """The median, over manual campaigns, of their mean bid in micros. 0 if there are none."""
+        manual = (
+            [rule.micros for rule in rules if rule.micros and not rule.automatic]
+            for rules in self.by_campaign.values()
+        )
+        return median([fmean(amounts) for amounts in manual if amounts] or [0.0])
+
+    def highest_rival_bid(self, advertiser: int) -> float:
+        """The highest bid of any other advertiser, in micros. An automatic one has no limit."""
+        return next((bid for bid, owner in self._two_highest_bids if owner != advertiser), 0.0)
+
+    @cached_property
+    def _two_highest_bids(self) -> list[tuple[float, int]]:
+        """The highest bid of each of the two advertisers that bid highest, and that advertiser."""
+        highest: dict[int, float] = defaultdict(float)
+        for rule in self.rules:
+            bid = inf if rule.automatic else rule.micros
+            highest[rule.advertiser] = max(highest[rule.advertiser], bid)
+        return sorted(((bid, owner) for owner, bid in highest.items()), reverse=True)[:2]
 
     def areas_at(self, place: int, also_in: Sequence[int] | None = None) -> tuple[Area, ...]:
         """The areas with bids that hold a stay. Stays with the same areas draw the same bids.

@@ -1,5 +1,6 @@
 """A campaign as the auction sees it: its limits, and what it has spent against them."""
 
+from calendar import monthrange
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -18,6 +19,7 @@ from allocation.engine.planning import Campaigns, CampaignTerms
 from allocation.engine.recipient import Recipient, Stay
 
 FAST, EVEN = "fast", "even"
+MANUAL, AUTO = "manual", "auto"
 # An ad can be redeemed for a month, so one that starts a rest may be that much older than it.
 _REDEEMABLE_DAYS = 33
 
@@ -40,6 +42,8 @@ class CampaignLimits(NamedTuple):
     holdout_percent: int = 0
     excluded_places: frozenset[int] = frozenset()
     excluded_segments: frozenset[int] = frozenset()
+    bidding: str = MANUAL
+    max_cost_per_redemption: int | None = None
 
     @classmethod
     def of(cls, campaign: Any) -> "CampaignLimits":
@@ -68,6 +72,11 @@ class CampaignLimits(NamedTuple):
 
     def runs_on(self, day: date) -> bool:
         return (self.starts_on or day) <= day <= (self.ends_on or day)
+
+    def days_in_month(self, day: date) -> tuple[date, date]:
+        """The campaign's first and last day in the month of `day`, on which it runs."""
+        first, last = day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
+        return max(self.starts_on or first, first), min(self.ends_on or last, last)
 
     def runs_in_rest_of_month(self, today: date) -> bool:
         """Whether the campaign's dates include today or a later day of this month."""
@@ -163,6 +172,17 @@ class Balance:
         """The micros left of the campaign's total budget, if it has one."""
         return (self.bidder.limits.total_budget or 0) - self.spent_ever
 
+    def month_budget(self, day: date) -> float:
+        """The monthly budget, or this month's part of what is left of the total, if less."""
+        limits = self.bidder.limits
+        if limits.total_budget is None:
+            return limits.monthly_budget
+        left: float = self.total_left() + self.spent
+        first, last = limits.days_in_month(day)
+        if limits.ends_on and limits.ends_on > last:
+            left *= ((last - first).days + 1) / ((limits.ends_on - first).days + 1)
+        return min(limits.monthly_budget, left)
+
     def reset_spent_today(self) -> None:
         self.spent_today = 0
 
@@ -205,6 +225,8 @@ def to_plan(
             if bidder.limits.total_budget is None
             else currency(balance.total_left()),
             trade=bidder.trade,
+            automatic=bidder.limits.bidding == AUTO,
+            max_cost=currency(bidder.limits.max_cost_per_redemption),
         )
 
     limits = [balance.bidder.limits for balance in balances]

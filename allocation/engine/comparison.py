@@ -34,7 +34,7 @@ class PolicyResult:
     policy: str
     ads: list[SentAd]
     revenue_micros: int  # the charges
-    share: float | None  # of the hindsight LP; None if that is 0
+    share: float | None  # of the hindsight LP; None if that is 0, or automatic bids can pass it
     budget_used: float  # a share of all budgets
     capacity_used: float  # and of all consenting customers' ads
     running_micros: list[int]  # revenue up to the end of each day
@@ -170,7 +170,9 @@ def _summarise(policy: str, simulation: Simulation, best: float) -> PolicyResult
         policy=policy,
         ads=ads,
         revenue_micros=revenue,
-        share=revenue / MICROS / best if best > 0 else None,
+        share=revenue / MICROS / best
+        if best > 0 and not month.market.campaigns.automatic.any()
+        else None,
         budget_used=revenue / (sum(month.budgets.values()) or 1),
         capacity_used=len(ads) / (sum(plan.monthly_ads for plan in _customers_plans(month)) or 1),
         running_micros=list(accumulate(daily)),

@@ -79,7 +79,7 @@ class EvenPacing:
         dawn, dusk, days, starts, shares = self._schedules[key]
         today = shares[min(int(time - starts) // _STEP_SECONDS, len(shares) - 1)]
 
-        budget = _month_budget(balance, day, len(self._first_steps) - 1)
+        budget = balance.month_budget(day)
         ceiling = _MOST_DAY_SHARES * budget / days
         # It may run half a day's share ahead at first, and a whole one by the end, so that a
         # quiet last day costs it nothing.
@@ -113,16 +113,3 @@ class EvenPacing:
             week[start:end] = True
         steps = np.logical_or.reduceat(week, np.arange(0, len(week), _STEP_MINUTES))
         return steps[self._week_minutes // _STEP_MINUTES]
-
-
-def _month_budget(balance: Balance, day: date, days_in_month: int) -> float:
-    """The monthly budget, or this month's part of what is left of the total, if that is less."""
-    limits = balance.bidder.limits
-    if limits.total_budget is None:
-        return limits.monthly_budget
-    left: float = balance.total_left() + balance.spent
-    first, last = day.replace(day=1), day.replace(day=days_in_month)
-    if limits.ends_on and limits.ends_on > last:
-        start = max(limits.starts_on or first, first)
-        left *= ((last - start).days + 1) / ((limits.ends_on - start).days + 1)
-    return min(limits.monthly_budget, left)

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.bids import DAY_MINUTES, BidRule
+from allocation.engine.bids import DAY_MINUTES, LEAST_AUTO_BID, BidRule
 from allocation.engine.campaigns import Bidder
 from allocation.engine.clock import DAY_SECONDS, midnights, place_week_minutes
 from allocation.engine.limits import SendingHours
@@ -29,7 +29,7 @@ class SimulatedQuery(NamedTuple):
     weekday: int  # by the place's clock
     minute: int
     hours: SendingHours
-    bids: Sequence[BidRule]
+    bids: Sequence[BidRule]  # an automatic one at the going rate, for the hindsight LP
 
 
 class Responses(Protocol):
@@ -128,7 +128,7 @@ class Month:
             {id_ for id_, bidder in self.campaigns.items() if bidder.limits.runs_on(day.date)}
             for day in self.calendar
         ]
-        queries = []
+        queries, going_rate = [], max(int(market.bids.going_rate), LEAST_AUTO_BID)
         for visit, customer, place, time, day, weekday, minute, audience in zip(
             *(column.tolist() for column in columns), strict=True
         ):
@@ -136,7 +136,11 @@ class Month:
             if not hours.start <= minute < hours.end:
                 continue
             matched = market.bids.match(place, population.audiences[audience], weekday, minute)
-            if bids := [rule for rule in matched if rule.campaign in running[day]]:
+            if bids := [
+                rule._replace(micros=going_rate) if rule.automatic else rule
+                for rule in matched
+                if rule.campaign in running[day]
+            ]:
                 when = time, day, weekday, minute, hours
                 queries.append(SimulatedQuery(visit, customer, place, *when, bids))
         return queries

@@ -39,6 +39,8 @@ class CampaignTerms(NamedTuple):
     excluded_places: Collection[int] = ()
     excluded_segments: Collection[int] = ()
     holdout_percent: int = 0
+    automatic: bool = False
+    max_cost: float = inf  # of a redemption, with its fee, if it is automatic
 
     @classmethod
     def of(cls, limits: object, **given: Any) -> Self:
@@ -63,6 +65,11 @@ class Campaigns:
         """Give every campaign the default terms, if none were given."""
         if not self.terms:
             object.__setattr__(self, "terms", [CampaignTerms()] * len(self.ids))
+
+    @property
+    def automatic(self) -> NDArray[np.bool_]:
+        """Whether each campaign has automatic bids."""
+        return np.array([each.automatic for each in self.terms], bool)
 
     @property
     def left(self) -> Floats:

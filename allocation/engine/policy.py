@@ -22,6 +22,14 @@ class Candidate(NamedTuple):
     fee: float = 0.0  # paid if the ad is redeemed
     cost: float = 0.0  # of the ad's SMS segments, to the carrier
     total_left: float = inf  # of the total budget, which caps the fee too
+    automatic: bool = False  # its bid is already paced, by `auto_bids`
+
+
+class AutoPrice(NamedTuple):
+    """What an automatic campaign pays just now, in currency."""
+
+    per_redemption: float  # an ad's charge is this × its probability of being redeemed
+    ceiling: float  # on that charge: enough to beat its rivals
 
 
 class Query(NamedTuple):
@@ -72,3 +80,13 @@ class Policy(Protocol):
         Unless a policy says otherwise, that is its charge alone.
         """
         return [candidate.charge for candidate in candidates]
+
+    def probability(self, query: Query, campaign: int) -> float | None:
+        """The probability that the campaign's ad is redeemed, or None with no model of it."""
+        return None
+
+    def auto_price(
+        self, query: Query, campaign: int, budget: float, spent: float, total_left: float
+    ) -> AutoPrice | None:
+        """An automatic campaign's price, given its money. With None, it bids a flat amount."""
+        return None

@@ -86,6 +86,8 @@ _outcome("muted", "Muted", "The customer has muted your business or its category
 _outcome("frequency_cap", "Frequency cap", "They had had as many ads as you allow.")
 _outcome("resting", "Resting", "They had lately redeemed one of this campaign's ads.")
 _outcome("stores_closed", "Stores closed", "No store that the bid reaches was open.")
+_outcome("max_cost", "Too costly",
+    "A visit would have cost more than your ceiling. A higher ceiling wins more of these.")
 _outcome("held_out", "Held out", "You won, and sent nothing, to measure lift.")
 
 SENT = _reason("sent", Group.AUCTION, position=0, outcome="won",
@@ -179,6 +181,10 @@ HELD_OUT = _reason("held_out", Group.AUCTION, position=16, outcome="held_out",
     label="Held out to measure lift",
     of_query="The customer is held out of the winning campaign, to measure its lift.",
     of_campaign="It would have won, but the customer is in its hold-out")
+MAX_COST = _reason("max_cost", Group.FIXED_LIMIT, position=21, outcome="max_cost",
+    label="Redemption would cost too much",
+    of_query="Even at the floor, a redemption would cost every bidder more than it allows.",
+    of_campaign="Even at the floor, a redemption would cost more than it allows")
 NO_ELIGIBLE_BIDS = _reason("no_eligible_bids", Group.AUCTION,
     label="Each bidder met a limit",
     of_query="Every campaign that bid was stopped by one limit or another.")

@@ -274,7 +274,7 @@ class Catalog:
     ) -> None:
         """Read the `wanted` campaigns in place of those in `replacing`, and keep any that may run.
 
-        Bids are read only for `bids_of`, and for campaigns that are new or whose least age changed.
+        Bids are read only for `bids_of`, and for new campaigns and those with new `bid_terms`.
         """
         # Ended campaigns pile up over the years, so they are not even fetched.
         rows = Campaign.objects.filter(wanted).exclude(status=Campaign.Status.ENDED)
@@ -298,8 +298,7 @@ class Catalog:
             for id_, campaign in found.items()
             if id_ in bids_of
             or id_ not in old
-            or (old[id_].advertiser_id, self.builder.min_age(old[id_]))
-            != (campaign.advertiser_id, self.builder.min_age(campaign))
+            or self.builder.bid_terms(old[id_]) != self.builder.bid_terms(campaign)
         ]
         if rebid or gone:
             self._read_bids(rebid, gone)

@@ -14,8 +14,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.bids import ANY, BidBook, BidRule, label_code
-from allocation.engine.campaigns import Balance, Bidder, CampaignLimits, to_plan
+from allocation.engine.bids import ANY, LEAST_AUTO_BID, BidBook, BidRule, label_code
+from allocation.engine.campaigns import AUTO, Balance, Bidder, CampaignLimits, to_plan
 from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite, week_spans
 from allocation.engine.limits import SendingHours
 from allocation.engine.month import Mutes
@@ -146,12 +146,17 @@ class MarketBuilder:
         of_category = self.min_ages.get(category_key(campaign.advertiser.category), 0)
         return max(campaign.min_age, of_category)
 
+    def bid_terms(self, campaign: Row) -> tuple[int, int, bool]:
+        """What a campaign puts in each of its bid rules: its advertiser, least age and bidding."""
+        automatic = CampaignLimits.of(campaign).bidding == AUTO
+        return campaign.advertiser_id, self.min_age(campaign), automatic
+
     def bid_rules(self, bids: Iterable[Row], campaigns: Iterable[Row]) -> Iterator[BidRule]:
         """These campaigns' bids as the auction takes them, less those on too small a segment."""
-        known = {each.id: (each.advertiser_id, self.min_age(each)) for each in campaigns}
+        known = {each.id: self.bid_terms(each) for each in campaigns}
         for bid in bids:
             if bid.campaign_id in known and bid.segment_id not in self.small_segments:
-                advertiser, min_age = known[bid.campaign_id]
+                advertiser, min_age, automatic = known[bid.campaign_id]
                 yield BidRule(
                     campaign=bid.campaign_id,
                     place=ANY if bid.place_id is None else bid.place_id,
@@ -159,13 +164,14 @@ class MarketBuilder:
                     days=bid.days,
                     start=bid.start_minute,
                     end=bid.end_minute,
-                    micros=to_micros(bid.amount),
+                    micros=LEAST_AUTO_BID if automatic else to_micros(bid.amount),
                     min_age=min_age,
                     advertiser=advertiser,
                     category=label_code(bid.category),
                     market_area=label_code(bid.market_area),
                     within_m=ANY if bid.within_m is None else bid.within_m,
                     near_stores=int(bool(bid.near)),
+                    automatic=int(automatic),
                 )
 
     def market(

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocation.engine.bids import ANY, Audience, BidBook, BidRule
+from allocation.engine.bids import ANY, LEAST_AUTO_BID, MICROS, Audience, BidBook, BidRule
 from allocation.engine.forecast.sparse import Csr
 from allocation.engine.forecast.week import WEEK_STEPS, open_minutes
 from allocation.engine.limits import SendingHours
 from allocation.engine.planning import Floats, Ints, Market
 
 _NONE = np.zeros(0, np.int64)
+_OVER_ANY_FLOOR = 2**61  # micros
 
 
 class AreaLists(NamedTuple):
@@ -182,7 +183,10 @@ def distinct_audiences(
 def price_kinds(
     market: Market, audiences: Sequence[Audience], situation: Ints, audience: Ints
 ) -> Kinds:
-    """Find each kind's candidates: the highest bid of each campaign with money and days left."""
+    """Find each kind's candidates: the highest bid of each campaign with money and days left.
+
+    An automatic campaign is listed at the going rate, which its flat bid starts from.
+    """
     # Imported late: web workers import the forecast, and never need numba.
     from allocation.engine.forecast.kernels import Matcher, match_candidates
 
@@ -204,7 +208,7 @@ def price_kinds(
         lists=situations.areas,
         area_start=situations.area_start,
         campaign=np.where(np.isin(rules["campaign"], campaigns.ids[running]), campaign, -1),
-        micros=rules["micros"],
+        micros=np.where(rules["automatic"], _OVER_ANY_FLOOR, rules["micros"]),
         segment=segment,
         min_age=rules["min_age"],
         window=situations.window,
@@ -214,5 +218,15 @@ def price_kinds(
         age=np.array([each.age for each in audiences], np.int64),
     )
     area_list = situations.area_list[situations.place[situation]]
-    candidates = match_candidates(matcher, area_list, situations.step[situation], audience)
-    return Kinds(situation, audience, Csr(*candidates))
+    candidates = Csr(*match_candidates(matcher, area_list, situations.step[situation], audience))
+    if (automatic := campaigns.automatic[candidates.column]).any():
+        flat = np.maximum(least_auto_bids(market, situation), market.bids.going_rate / MICROS)
+        candidates.value[automatic] = flat[candidates.owner[automatic]]
+    return Kinds(situation, audience, candidates)
+
+
+def least_auto_bids(market: Market, situation: Ints) -> Floats:
+    """The least that an automatic campaign pays in each of these situations."""
+    situations = situations_of(market)
+    floors = situations.areas.floor[situations.area_list[situations.place[situation]]]
+    return np.maximum(floors, LEAST_AUTO_BID) / MICROS

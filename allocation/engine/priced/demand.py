@@ -3,14 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from allocation.engine.bids import LEAST_AUTO_BID, MICROS
 from allocation.engine.clock import DAY_SECONDS
 from allocation.engine.forecast import Forecast
+from allocation.engine.forecast.kinds import least_auto_bids
 from allocation.engine.forecast.sparse import GOLDEN, Csr, starts, totals
 from allocation.engine.lp.sweep import in_threads
 from allocation.engine.planning import NEVER, Floats, Ints, Market, Population
-from allocation.engine.priced import kernels
+from allocation.engine.priced import kernels, rivals
 from allocation.engine.priced.kernels import BidderArrays, CustomerArrays
+from allocation.engine.priced.pacing import Pricing
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.redemption.features import distances_of
 from allocation.engine.redemption.fitting import Profiles, audience_terms
@@ -50,15 +54,20 @@ class Demand:
         treated = 1 - np.array([each.holdout_percent for each in terms]) / 100
         ad_limit, ad_limits = _ad_limits(market, population)
         charges = campaigns.left[candidates.column]
+        np.minimum(candidates.value, charges, out=charges)
+        if (automatic := campaigns.automatic[candidates.column]).any():
+            least = least_auto_bids(market, forecast.kinds.situation)
+            charges[automatic] = least[candidates.owner[automatic]]
+        self._advertiser = np.array([each.advertiser for each in terms], np.int64)
         self._bidders = BidderArrays(
-            candidates=candidates._replace(
-                value=np.minimum(candidates.value, charges, out=charges)
-            ),
+            candidates=candidates._replace(value=charges),
             candidate_odds=np.zeros(0),
             bid_multiplier=np.ones(count),
             fee=np.zeros(count),
             fee_multiplier=np.ones(count),
             fee_capped=np.zeros(count),
+            auto_price=np.zeros(count),
+            auto_ceiling=np.zeros(count),
             cost=np.array([each.cost for each in terms], np.float64),
             availability=np.maximum(passed(campaigns.ends) - passed(campaigns.starts), 0) * treated,
             ad_limit=ad_limit,
@@ -113,9 +122,28 @@ class Demand:
         sums = totals(campaign, bid, campaigns)
         return totals(campaign, bid**2, campaigns) / np.maximum(sums, 1e-12)
 
-    def spend(self, multiplier: Floats, fee_capped: Floats) -> Spend:
-        """What each campaign would spend with no budget, if bids count `multiplier` (1 - λ)."""
-        arguments = self._customers, self._bidders_at_prices(multiplier, fee_capped)
+    def auto_ceilings(self, pricing: Pricing) -> Floats:
+        """The charge at which each automatic campaign beats nearly every rival's offer."""
+        arguments = self._customers, self._bidders_at_prices(pricing), self._advertiser
+        parts = in_threads(
+            lambda *span: rivals.count_rival_offers(*span, *arguments), self._customers.mix.start
+        )
+        offer = rivals.quantile(np.sum(parts, axis=0), PRICED.rival_share)
+        return np.maximum(
+            PRICED.rival_margin * (offer + self._bidders.cost), LEAST_AUTO_BID / MICROS
+        )
+
+    def reached(self) -> NDArray[np.bool_]:
+        """Whether each campaign bids on any query that these customers are expected to make."""
+        candidates, customers = self._bidders.candidates, self._customers
+        expected = np.zeros(len(candidates.start) - 1, bool)
+        expected[customers.mix.column[(customers.ads > 0)[customers.mix.owner]]] = True
+        bidders = candidates.column[expected[candidates.owner]]
+        return np.bincount(bidders, minlength=len(self._advertiser)) > 0
+
+    def spend(self, pricing: Pricing) -> Spend:
+        """What each campaign would spend at these prices, with no budget."""
+        arguments = self._customers, self._bidders_at_prices(pricing)
         powers = PRICED.softmax_power, PRICED.ranking_power
         parts = in_threads(
             lambda *span: kernels.expected_spend(*span, *arguments, *powers),
@@ -123,24 +151,24 @@ class Demand:
         )
         return Spend._make(np.sum(parts, axis=0))
 
-    def marginal_values(
-        self, multiplier: Floats, fee_capped: Floats, horizons: Floats, ranks: Ints
-    ) -> Floats:
+    def marginal_values(self, pricing: Pricing, horizons: Floats, ranks: Ints) -> Floats:
         """What each customer's last ad is expected to earn, by ads left and queries expected."""
         out = np.zeros((*ranks.shape, horizons.shape[1]))
-        customers, bidders = self._customers, self._bidders_at_prices(multiplier, fee_capped)
+        customers, bidders = self._customers, self._bidders_at_prices(pricing)
         arguments = PRICED.ranking_power, _gamma_quantiles(customers.shape), horizons, ranks, out
         in_threads(
             lambda *span: kernels.run_dp(*span, customers, bidders, *arguments), customers.mix.start
         )
         return out
 
-    def _bidders_at_prices(self, multiplier: Floats, fee_capped: Floats) -> BidderArrays:
-        """The campaigns' arrays, with these multipliers on their bids and capped fees."""
+    def _bidders_at_prices(self, pricing: Pricing) -> BidderArrays:
+        """The campaigns' arrays, with these prices on their bids and capped fees."""
         return self._bidders._replace(
-            bid_multiplier=multiplier,
-            fee_multiplier=np.where(fee_capped > 0, multiplier, 1.0),
-            fee_capped=fee_capped,
+            bid_multiplier=pricing.multiplier,
+            fee_multiplier=np.where(pricing.fee_capped > 0, pricing.multiplier, 1.0),
+            fee_capped=pricing.fee_capped,
+            auto_price=pricing.auto_price,
+            auto_ceiling=pricing.auto_ceiling,
         )
 
 

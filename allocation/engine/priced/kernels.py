@@ -43,13 +43,15 @@ class CustomerArrays(NamedTuple):
 class BidderArrays(NamedTuple):
     """What the kernels read about the campaigns, at one set of prices."""
 
-    candidates: Csr  # by kind: the campaigns and their bids
+    candidates: Csr  # by kind: the campaigns and their bids; an automatic one's is its least
     candidate_odds: Floats  # of a redemption, for each of those
     # By campaign:
     bid_multiplier: Floats  # 1 - λ
     fee: Floats
     fee_multiplier: Floats
     fee_capped: Floats  # 1 if its budget pays for fees too, or else 0
+    auto_price: Floats  # 0 for a manual campaign
+    auto_ceiling: Floats
     cost: Floats
     availability: Floats  # the share of queries on which it takes part
     ad_limit: Floats  # the most ads that it may still send one customer
@@ -65,6 +67,7 @@ class Scratch(NamedTuple):
     ads_won: Floats
     # By candidate of the customer's kinds:
     value: Floats
+    charge: Floats
     fee: Floats
     # By lead:
     lead_entry: Ints  # in `CustomerArrays.mix`
@@ -92,8 +95,8 @@ def expected_spend(
 
     Near ties are shared by net value ** `softmax`.
     """
-    out, s = np.zeros((4, len(bidders.fee))), _scratch(start, stop, customers, bidders)
-    (first_candidate, bidder, bid), kinds = bidders.candidates, customers.mix.column
+    out, s = np.zeros((4, len(bidders.fee))), scratch(start, stop, customers, bidders)
+    (first_candidate, bidder, _), kinds = bidders.candidates, customers.mix.column
     value, fee, availability, fee_capped = s.value, s.fee, s.availability, bidders.fee_capped
     weight = np.empty(len(bidders.fee))
     for k in range(start, stop):
@@ -116,13 +119,13 @@ def expected_spend(
             for n in range(count):
                 if weight[n] > 0:
                     i, share = bidder[first + n], weight[n] / total
-                    charges, fees = ads * share * bid[first + n], ads * share * fee[base + n]
+                    charges, fees = ads * share * s.charge[base + n], ads * share * fee[base + n]
                     spend = charges + fees * fee_capped[i]
                     out[SPEND, i] += spend
                     out[CONTESTED, i] += spend * (1 - share)
                     out[CHARGES, i] += charges
                     out[FEES, i] += fees
-        _reset(k, customers, bidders, s)
+        reset(bidders, s)
     return out
 
 
@@ -143,11 +146,11 @@ def run_dp(
     `out[k, r, h]` is E[n] - E[n - 1] for n = `ranks[k, r]` ads and `horizons[k, h]` queries. It is
     the mean over `rates[k]`, which are equally likely multiples of those queries.
     """
-    s = _scratch(start, stop, customers, bidders)
+    s = scratch(start, stop, customers, bidders)
     for k in range(start, stop):
         if customers.ads[k] > 0:
             _, bins = _distribution(k, customers, bidders, ranking, s)
-            _reset(k, customers, bidders, s)
+            reset(bidders, s)
             if bins:
                 values, shares = s.bin_value[:bins], s.bin_share[:bins]
                 marginal_values(values, shares, rates[k], horizons[k], ranks[k], out[k])
@@ -202,7 +205,7 @@ def marginal_values(
 
 
 @compiled
-def _scratch(start: int, stop: int, customers: CustomerArrays, bidders: BidderArrays) -> Scratch:
+def scratch(start: int, stop: int, customers: CustomerArrays, bidders: BidderArrays) -> Scratch:
     """Allocate one thread's working arrays, large enough for any customer in its range."""
     mix, first, size = customers.mix, bidders.candidates.start, 0
     for k in range(start, stop):
@@ -216,6 +219,7 @@ def _scratch(start: int, stop: int, customers: CustomerArrays, bidders: BidderAr
         bidders.ad_limit.copy(),
         bidders.availability.copy(),
         np.zeros(campaigns),
+        np.empty(size),
         np.empty(size),
         np.empty(size),
         np.empty(size, np.int64),
@@ -239,14 +243,12 @@ def _distribution(
     A campaign that would win more ads than its frequency cap allows is thinned out: it takes part
     in so few of the queries that it keeps to its cap, and the runner-up leads on the rest.
     """
-    pairs, limits = customers.pair_odds, customers.ad_limits
-    for n in range(pairs.start[k], pairs.start[k + 1]):
-        s.pair_odds[pairs.column[n]] = pairs.value[n]
+    limits = customers.ad_limits
     for n in range(limits.start[k], limits.start[k + 1]):
         s.ad_limit[limits.column[n]] = limits.value[n]
         if limits.value[n] <= 0:
             s.availability[limits.column[n]] = 0.0
-    capped = _value_candidates(k, customers, bidders, s)
+    capped = value_candidates(k, customers, bidders, s)
     leads = _find_leads(k, customers, bidders, s)
     bins = _bin(leads, s)
     for _ in range(_CAP_ROUNDS if capped else 0):
@@ -269,8 +271,14 @@ def _distribution(
 
 
 @compiled
-def _value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> bool:
-    """Fill in each candidate's net value and fee for customer `k`. True if a cap could bind."""
+def value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> bool:
+    """Fill in each candidate's net value, charge and fee for customer `k`.
+
+    Returns whether a frequency cap could bind.
+    """
+    pairs = customers.pair_odds
+    for n in range(pairs.start[k], pairs.start[k + 1]):
+        s.pair_odds[pairs.column[n]] = pairs.value[n]
     (first_candidate, bidder, bid), mix, candidate_odds = (
         bidders.candidates,
         customers.mix,
@@ -278,23 +286,30 @@ def _value_candidates(k: int, customers: CustomerArrays, bidders: BidderArrays, 
     )
     bid_multiplier, fee_multiplier = bidders.bid_multiplier, bidders.fee_multiplier
     fee, cost, values, fees = bidders.fee, bidders.cost, s.value, s.fee
+    auto_price, auto_ceiling, charges = bidders.auto_price, bidders.auto_ceiling, s.charge
     audience_odds, pair_odds = customers.audience_odds[customers.audience[k]], s.pair_odds
     own_odds, position, with_fees = customers.odds[k], 0, len(candidate_odds) > 0
     for entry in range(mix.start[k], mix.start[k + 1]):
         kind = mix.column[entry]
         for n in range(first_candidate[kind], first_candidate[kind + 1]):
-            i, expected = bidder[n], 0.0
+            i, charge, expected = bidder[n], bid[n], 0.0
             if with_fees:
                 odds = candidate_odds[n] * own_odds * audience_odds[i] * pair_odds[i]
                 expected = fee[i] * odds / (1 + odds)
-            values[position] = bid_multiplier[i] * bid[n] + fee_multiplier[i] * expected - cost[i]
-            fees[position] = expected
+                if auto_price[i] > 0:  # as in `auto_bids.auto_bid`
+                    worth = auto_price[i] * odds / (1 + odds)
+                    if worth < charge:
+                        charge = expected = 0.0
+                    else:
+                        charge = max(min(worth, auto_ceiling[i]), charge)
+            values[position] = bid_multiplier[i] * charge + fee_multiplier[i] * expected - cost[i]
+            charges[position], fees[position] = charge, expected
             position += 1
     return s.ad_limit.min() < customers.ads[k] if position else False
 
 
 @compiled
-def _reset(k: int, customers: CustomerArrays, bidders: BidderArrays, s: Scratch) -> None:
+def reset(bidders: BidderArrays, s: Scratch) -> None:
     """Put back the campaigns' defaults in the working arrays, after one customer's changes."""
     for n in range(len(s.pair_odds)):
         s.pair_odds[n], s.ad_limit[n] = 1.0, bidders.ad_limit[n]

@@ -10,10 +10,10 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from math import inf
+from math import exp, inf
 from statistics import median
 
-from allocation.engine.policy import Candidate, Choice, Policy, Query
+from allocation.engine.policy import AutoPrice, Candidate, Choice, Policy, Query
 from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, pacing_multiplier
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
@@ -35,6 +35,8 @@ class _BudgetPlan:
     closes: float
     fee_ratio: float
     fee_capped: float
+    auto_price: float
+    auto_ceiling: float
 
 
 class Priced(Policy):
@@ -76,11 +78,32 @@ class Priced(Policy):
         """Each candidate's charge, plus its expected fee, less the cost of sending its text."""
         return [each.charge + fees[n] - each.cost for n, each in enumerate(candidates)]
 
+    def probability(self, query: Query, campaign: int) -> float | None:
+        if self._advice is None or (predictor := self._advice.predictor) is None:
+            return None
+        return predictor.probabilities(query.place, split_row(query.row)[1], (campaign,))[0] or None
+
+    def auto_price(
+        self, query: Query, campaign: int, budget: float, spent: float, total_left: float
+    ) -> AutoPrice | None:
+        """The rebuild's price, raised if the campaign's spend has lagged since, or else cut."""
+        advice = self._advice
+        if advice is None or advice.month_start != query.month_start:
+            return None
+        if (plan := advice.plans.get(campaign)) is None or not plan.auto_price:
+            return None
+        ahead, _ = advice.ahead_of(query.time)
+        gained = _scarcity_gained(plan, 0.0, budget, spent, total_left, ahead, PRICED.auto_gain)
+        factor = exp(-gained)
+        return AutoPrice(plan.auto_price * factor, plan.auto_ceiling * min(factor, 1.0))
+
 
 def _held_back_unplanned(
     candidate: Candidate, fee: float, ahead: float, scarcity: float = 0.0
 ) -> float:
     """How much of a candidate's charge its budget's price takes, if the tables lack it."""
+    if candidate.automatic:
+        return 0.0
     left = min(candidate.budget - candidate.spent, candidate.total_left)
     planned = candidate.spent + left
     gain = PRICED.lone_pacing_gain
@@ -100,8 +123,9 @@ class _Advice:
         self._tonight = float(summary.tonight)
         columns = (getattr(summary, field.name).tolist() for field in fields(_BudgetPlan))
         plans = zip(summary.ids.tolist(), map(_BudgetPlan, *columns), strict=True)
-        self._plans = {campaign: plan for campaign, plan in plans if plan.planned > 0}
-        self._usual_scarcity = median([max(p.scarcity, 0) for p in self._plans.values()] or [0])
+        self.plans = {campaign: plan for campaign, plan in plans if plan.planned > 0}
+        manual = [plan for plan in self.plans.values() if not plan.auto_price]
+        self._usual_scarcity = median([max(plan.scarcity, 0) for plan in manual] or [0])
         self._newcomers = {ads: split_row(row)[0] for ads, row in summary.newcomers().items()}
         self.predictor = None if (model := summary.model()) is None else Predictor(model)
         self.ahead_of = lru_cache(maxsize=64)(self._ahead_of)  # a batch has few different times
@@ -116,20 +140,14 @@ class _Advice:
 
     def held_back(self, candidate: Candidate, fee: float, ahead: float) -> float:
         """How much of a candidate's value its budget's price takes. `fee` is the expected one."""
-        campaign, bid, charge, budget, spent, _, _, left = candidate
-        plan = self._plans.get(campaign)
-        if plan is None:  # it is newer than the tables
+        campaign, bid, charge, budget, spent, _, _, left, automatic = candidate
+        plan = self.plans.get(campaign)
+        if automatic or plan is None or plan.auto_price:  # the tables have no price on its budget
             return _held_back_unplanned(candidate, fee, ahead, self._usual_scarcity)
-        gain, planned = PRICED.pacing_gain, plan.planned
         if plan.fee_capped and left < inf:
             bid, charge = bid + fee, charge + fee
-        elif budget - spent < left:
-            left = budget - spent
-        if plan.allowed < inf:  # it is paced by its daily limit, and never by its total budget
-            gain, left = PRICED.lone_pacing_gain, min(left, plan.allowed - (spent - plan.spent))
-        own_ahead = _share_between(plan.opens, plan.closes, ahead)
-        gained = pacing_adjustment(bid=bid, left=left, planned=planned, ahead=own_ahead, gain=gain)
-        pacing = pacing_multiplier(plan.scarcity + gained, plan.width)
+        gained = _scarcity_gained(plan, bid, budget, spent, left, ahead, PRICED.pacing_gain)
+        pacing, planned = pacing_multiplier(plan.scarcity + gained, plan.width), plan.planned
         # The last of a budget costs a whole slot whenever it is spent, so saving it gains little.
         kept = bid_multiplier(pacing, plan.fee_ratio) * (bid if bid < planned else planned)
         return charge - kept if charge > kept else 0.0
@@ -143,6 +161,25 @@ class _Advice:
             nearest = min(self._newcomers, key=lambda ads: abs(ads - capacity))
             threshold = read_threshold(self._newcomers[nearest], left, ahead, today)
         return threshold or 0.0
+
+
+def _scarcity_gained(
+    plan: _BudgetPlan,
+    bid: float,
+    budget: float,
+    spent: float,
+    total_left: float,
+    ahead: float,
+    gain: float,
+) -> float:
+    """How much scarcer a budget has become since the rebuild, by spending ahead of its plan."""
+    left = total_left
+    if not (plan.fee_capped and left < inf) and budget - spent < left:
+        left = budget - spent
+    if plan.allowed < inf:  # it is paced by its daily limit, and never by its total budget
+        gain, left = PRICED.lone_pacing_gain, min(left, plan.allowed - (spent - plan.spent))
+    own_ahead = _share_between(plan.opens, plan.closes, ahead)
+    return pacing_adjustment(bid=bid, left=left, planned=plan.planned, ahead=own_ahead, gain=gain)
 
 
 def _share_between(opens: float, closes: float, ahead: float) -> float:

@@ -6,7 +6,7 @@ between the two, since a budget that is near it may yet turn out either way.
 """
 
 from math import exp, log, log1p
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from allocation.engine.planning import Floats
 
 _LEAST = 1e-7
 Number = TypeVar("Number", float, Floats)
+
+
+class Pricing(NamedTuple):
+    """One set of prices for all campaigns, by campaign."""
+
+    multiplier: Floats  # 1 - λ; 1 for an automatic campaign
+    fee_capped: Floats  # 1 if its budget pays for fees too, or else 0
+    auto_price: Floats  # see `policy.AutoPrice`; 0 for a manual campaign
+    auto_ceiling: Floats
 
 
 def pacing_multiplier(scarcity: float, width: float) -> float:

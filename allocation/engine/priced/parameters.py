@@ -21,13 +21,19 @@ class PricedParameters:
     # A worse query sometimes takes the ad that a better one should have had. The odds of that are
     # the ratio of their values, to this power.
     ranking_power: float = 2.5
+    auto_gain: float = 0.2  # `pacing_gain`, for an automatic campaign's price
+    # An automatic bid's ceiling is this margin over this share of the offers that it must beat.
+    rival_share: float = 0.95
+    rival_margin: float = 1.25
 
     # These set the accuracy of the arithmetic, and not the model.
     price_draws: int = 24  # the kinds of query that stand for each customer, in finding prices
     threshold_draws: int = 64  # and in their own DP
     price_rounds: int = 40
     price_tolerance: float = 0.002  # of the mean step in scarcity
+    rough_tolerance: float = 0.02  # in the search that only sets automatic bids' ceilings
     max_step: float = 0.3
+    max_auto_step: float = 0.7
     max_scarcity: float = 7.0
     anderson_memory: int = 4
 

@@ -1,24 +1,27 @@
 """The rebuild for `priced`: prices from a sample, then each customer's thresholds."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
-from allocation.engine.bids import Audience
+from allocation.engine.bids import LEAST_AUTO_BID, MICROS, Audience
 from allocation.engine.budgets import spendable
 from allocation.engine.clock import midnights
 from allocation.engine.forecast import HISTORY_DAYS, Forecast, ForecastModel, learn, predict
 from allocation.engine.packing import Arrays
 from allocation.engine.planning import Fit, Floats, Market, Population, Visits
-from allocation.engine.priced.demand import Demand, Redemptions, Spend
-from allocation.engine.priced.pacing import bid_multiplier
+from allocation.engine.priced.demand import Demand, Redemptions
+from allocation.engine.priced.pacing import Pricing
 from allocation.engine.priced.parameters import PRICED
-from allocation.engine.priced.prices import find_prices
+from allocation.engine.priced.prices import Budgets, find_prices
 from allocation.engine.priced.rows import with_profile, write_rows
 from allocation.engine.priced.summary import Summary
 from allocation.engine.priced.thresholds import allowances_of, find_thresholds
 from allocation.engine.redemption.fitting import fit_model, fit_profiles
 from allocation.engine.redemption.model import RedemptionModel
+from allocation.engine.redemption.parameters import REDEMPTION
 
 _NO_BYTES = np.zeros(0, np.uint8)
 
@@ -40,23 +43,28 @@ class PricedPlanner:
             draws=PRICED.price_draws,
             traffic=1 / (1 + PRICED.budget_caution * forecast.downside),
         )
-        start, last_multiplier = _last_prices(market, Summary.from_bytes(previous))
-        money, fee_ratio, fee_capped = _budgets(market, demand, last_multiplier, model)
+        automatic = market.campaigns.automatic
+        if automatic.any():  # one that the sample cannot price bids a flat amount
+            automatic &= demand.reached()
+        start, last = _last_prices(market, Summary.from_bytes(previous), automatic)
+        money, fee_ratio, fee_capped = _budgets(market, demand, last, model)
         # A budget that pays for few ads is at the mercy of chance, whatever the traffic does.
         ads_paid_for = np.maximum(money / np.maximum(demand.typical_bids(), 1e-12), 1)
         uncertainty = np.sqrt(forecast.error**2 + 2 / ads_paid_for)
         width = PRICED.smoothing * uncertainty + 1e-3
-
-        def spend_at(pacing: Floats) -> Spend:
-            return demand.spend(bid_multiplier(pacing, fee_ratio), fee_capped)
-
-        scarcity, spend = find_prices(spend_at, money * sample.share, width, start)
+        for_ads = np.array([each.max_cost - each.fee for each in market.campaigns.terms])
+        budgets = Budgets(
+            money * sample.share, width, fee_ratio, fee_capped, automatic, money, for_ads
+        )
+        scarcity, pricing, spend = find_prices(demand, budgets, start)
         summary = Summary(
             **_pacing_arrays(market, forecast, money, fee_capped),
-            scarcity=scarcity,
+            scarcity=np.where(automatic, 0.0, scarcity),
             width=width,
             fee_ratio=fee_ratio,
             fee_capped=fee_capped,
+            auto_price=pricing.auto_price,
+            auto_ceiling=pricing.auto_ceiling * automatic,
             newcomer_ads=np.zeros(0, np.int64),
             newcomer_ends=np.zeros(0, np.int64),
             newcomer_rows=_NO_BYTES,
@@ -99,8 +107,8 @@ def _predict(market: Market, model: ForecastModel, population: Population) -> Fo
 def _redemption_model(
     market: Market, sample: Population, forecast: Forecast
 ) -> RedemptionModel | None:
-    """Fit the model of who redeems an ad. None if no campaign has a fee, since none is needed."""
-    if not any(terms.fee for terms in market.campaigns.terms):
+    """Fit the model of who redeems an ad. None if no campaign has a fee or automatic bids."""
+    if not any(terms.fee or terms.automatic for terms in market.campaigns.terms):
         return None
     crowd = forecast.crowd
     bids = forecast.kinds.highest_bids()[crowd.column]
@@ -119,28 +127,42 @@ def _model_with_profiles(
     return model and Redemptions(model, fit_profiles(market, model, population))
 
 
-def _last_prices(market: Market, previous: Summary | None) -> tuple[Floats, Floats]:
-    """Each campaign's scarcity and 1 - λ at this month's last rebuild, to start from."""
-    known: dict[int, tuple[float, float]] = {}
+def _last_prices(
+    market: Market, previous: Summary | None, automatic: NDArray[np.bool_]
+) -> tuple[Floats, Pricing]:
+    """Each campaign's scarcity and prices at this month's last rebuild, to start from.
+
+    An automatic campaign that has none starts from the going rate for a usual ad.
+    """
+    known: dict[int, tuple[float, float, float]] = {}
     if previous is not None and previous.month_start == market.month_start:
-        prices = zip(previous.scarcity, previous.bid_multipliers(), strict=True)
+        prices = zip(
+            previous.scarcity, previous.bid_multipliers(), previous.auto_price, strict=True
+        )
         known = dict(zip(previous.ids.tolist(), prices, strict=True))
-    found = [known.get(campaign, (0.0, 1.0)) for campaign in market.campaigns.ids.tolist()]
-    scarcity, multiplier = np.array(found).reshape(-1, 2).T.copy()
-    return scarcity, multiplier
+    found = [known.get(campaign, (0.0, 1.0, 0.0)) for campaign in market.campaigns.ids.tolist()]
+    scarcity, multiplier, auto_price = np.array(found).reshape(-1, 3).T.copy()
+    if automatic.any():
+        usual = max(market.bids.going_rate, LEAST_AUTO_BID) / MICROS / REDEMPTION.usual_probability
+        auto_price = np.where(auto_price > 0, auto_price, usual)
+        scarcity[automatic], multiplier[automatic] = -np.log(auto_price[automatic]), 1.0
+    count = len(scarcity)
+    return scarcity, Pricing(
+        multiplier, np.zeros(count), auto_price * automatic, np.full(count, inf)
+    )
 
 
 def _budgets(
-    market: Market, demand: Demand, multiplier: Floats, model: RedemptionModel | None
+    market: Market, demand: Demand, last: Pricing, model: RedemptionModel | None
 ) -> tuple[Floats, Floats, Floats]:
     """By campaign: the money to pace, its `fee_ratio`, and whether that money pays for fees.
 
     It does where the total budget would run out first, once the fees are counted.
     """
-    money, zeros = spendable(market), np.zeros(len(multiplier))
+    money, zeros = spendable(market), np.zeros(len(last.multiplier))
     if model is None:
         return money, zeros, zeros
-    spend = demand.spend(multiplier, zeros)
+    spend = demand.spend(last)
     fee_ratio = spend.fees / np.maximum(spend.charges, 1e-290)
     total_left = np.array([terms.total_left for terms in market.campaigns.terms])
     capped = total_left < money * (1 + fee_ratio)
@@ -205,8 +227,7 @@ def _customer_rows(
     demand = Demand(
         market, shard, forecast, redemptions, ads=allowances.left, draws=PRICED.threshold_draws
     )
-    prices = summary.bid_multipliers(), summary.fee_capped
-    rows = write_rows(find_thresholds(market, forecast, demand, allowances, *prices))
+    rows = write_rows(find_thresholds(market, forecast, demand, allowances, summary.pricing()))
     if redemptions is None:
         return rows
     profiles = redemptions.profiles.to_bytes(shard)

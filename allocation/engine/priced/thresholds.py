@@ -12,6 +12,7 @@ from allocation.engine.clock import DAY_SECONDS, midnights
 from allocation.engine.forecast import Forecast
 from allocation.engine.planning import Floats, Ints, Market, Population
 from allocation.engine.priced.demand import Demand
+from allocation.engine.priced.pacing import Pricing
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import AHEAD, LAST_OF_DAY, SENT_SINCE, Thresholds
 
@@ -61,15 +62,14 @@ def find_thresholds(
     forecast: Forecast,
     demand: Demand,
     allowances: Allowances,
-    multiplier: Floats,
-    fee_capped: Floats,
+    pricing: Pricing,
 ) -> Thresholds:
-    """What each customer's ads would earn if kept, by the DP. `multiplier` is each 1 - λ."""
+    """What each customer's ads would earn if kept, by the DP."""
     days = max((market.month_end - market.now) / DAY_SECONDS, 1)
     later = forecast.outlook.later_queries / (1 + PRICED.threshold_caution * forecast.downside)
     horizons = np.outer(later, AHEAD)
     ads = np.maximum(allowances.left[:, None] - np.array(SENT_SINCE), 1)
-    monthly = demand.marginal_values(multiplier, fee_capped, horizons, allowances.reach(ads))
+    monthly = demand.marginal_values(pricing, horizons, allowances.reach(ads))
     trust = 1 - PRICED.newcomer_discount / (1 + forecast.outlook.days_seen)
     monthly = np.maximum.accumulate(monthly * trust[:, None, None], axis=1)
 
@@ -80,7 +80,7 @@ def find_thresholds(
         # Waiting for a query within the gap starts a gap too, so only half of it is saved.
         horizons = np.column_stack((today * np.minimum(allowances.gap / 2, 1), today))
         ranks = np.tile(np.arange(1, LAST_OF_DAY + 1), (len(today), 1))
-        values = demand.marginal_values(multiplier, fee_capped, horizons, ranks)
+        values = demand.marginal_values(pricing, horizons, ranks)
         spacing[:, 0] = values[:, 0, 0]
         spacing[:, 1:] = values[:, :, 1] * (allowances.daily_ads > 0)[:, None]
     return Thresholds(allowances.left, monthly, allowances.daily_ads, spacing)

@@ -32,6 +32,14 @@ PAIR_STEP = 1 / 32  # a customer's term for a campaign is stored as a signed byt
 _PROFILE = struct.Struct("<fBB")  # the customer's own term, and their counts of segments and pairs
 
 
+def prior_probability(metres: float | None) -> float:
+    """The probability of a redemption this far from a store, before any ad has been sent."""
+    code = USUAL_DISTANCE if metres is None else min(int(METRES.searchsorted(metres)), 255)
+    prior = REDEMPTION.prior
+    logit = prior.intercept + prior.log_distance * LOG_DISTANCE[code]
+    return 1.0 / (1.0 + exp(-logit - prior.nearness * NEARNESS[code]))
+
+
 class Sites(NamedTuple):
     """The places and the advertisers' stores, as unit vectors from the Earth's centre."""
 
@@ -161,6 +169,7 @@ class Predictor:
             self._segment_terms[segment][campaign] = term
         places_cached = _CACHED_BYTES // (len(sites.first_store) + 100)
         self._distances = lru_cache(places_cached)(self._distances_from)
+        self._profile = lru_cache(16)(self._read_profile)  # each automatic bid on a query asks
 
     def expected_fees(
         self, place: int, profile: bytes, candidates: Sequence[Candidate]
@@ -169,14 +178,28 @@ class Predictor:
 
         Both are 0 for a campaign that is newer than the model.
         """
-        distances, (term, segment_ids, own) = self._distances(place), read_profile(profile)
-        segments = [terms for each in segment_ids if (terms := self._segment_terms.get(each))]
-        campaigns, distance_terms = self._campaigns, self._distance_terms
-        probabilities, fees = [], []
-        for campaign, bid, charge, _, spent, fee, _, total_left in candidates:
+        probabilities = self.probabilities(place, profile, [each[0] for each in candidates])
+        campaigns, fees = self._campaigns, []
+        for n, (campaign, bid, charge, _, spent, fee, _, total_left, _) in enumerate(candidates):
+            if fee and (known := campaigns.get(campaign)):
+                _, _, _, credit, ads, had_spent = known
+                if spent > had_spent:
+                    ads += (spent - had_spent) / bid
+                if fee * ads > credit:
+                    fee = credit / ads
+                if fee > total_left - charge:
+                    fee = total_left - charge
+            fees.append(fee * probabilities[n])
+        return probabilities, fees
+
+    def probabilities(self, place: int, profile: bytes, campaigns: Sequence[int]) -> list[float]:
+        """Each campaign's probability of a redemption, or 0 if it is newer than the model."""
+        distances, (term, segments, own) = self._distances(place), self._profile(profile)
+        known_campaigns, distance_terms, found = self._campaigns, self._distance_terms, []
+        for campaign in campaigns:
             probability = 0.0
-            if known := campaigns.get(campaign):  # inlined, since every bid passes here
-                n, column, logit, credit, ads, had_spent = known
+            if known := known_campaigns.get(campaign):
+                n, column, logit, _, _, _ = known
                 logit += term + distance_terms[distances[column]]
                 if n in own:
                     logit += own[n] * PAIR_STEP
@@ -184,15 +207,17 @@ class Predictor:
                     if n in terms:
                         logit += terms[n]
                 probability = 1.0 / (1.0 + exp(-logit))
-                if spent > had_spent:
-                    ads += (spent - had_spent) / bid
-                if fee * ads > credit:
-                    fee = credit / ads
-                if fee > total_left - charge:
-                    fee = total_left - charge
-            probabilities.append(probability)
-            fees.append(fee * probability)
-        return probabilities, fees
+            found.append(probability)
+        return found
+
+    def _read_profile(self, profile: bytes) -> tuple[float, list[dict[int, float]], dict[int, int]]:
+        """A customer's term, their segments' terms by campaign, and their own steps by campaign."""
+        term, segment_ids, own = read_profile(profile)
+        return (
+            term,
+            [terms for each in segment_ids if (terms := self._segment_terms.get(each))],
+            own,
+        )
 
     def _distances_from(self, place: int) -> bytes:
         """The coded distance from a place to each advertiser's nearest store. Usual, if unknown."""

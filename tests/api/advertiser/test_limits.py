@@ -26,6 +26,8 @@ EVERY_LIMIT = {
     "excluded_places": ["mall"],
     "excluded_segments": ["students"],
     "holdout_percent": 10,
+    "bidding": "auto",
+    "max_cost_per_redemption": "4.00",
 }
 
 
@@ -44,7 +46,10 @@ def test_every_limit_reads_back_is_copied_and_is_off_when_left_out_or_blank(clie
     plain = client.post("/api/v1/campaigns/", DRAFT).json()
     blanked = client.patch(f"/api/v1/campaigns/{made['id']}/", dict.fromkeys(optional)).json()
     for campaign in (plain, blanked):
-        assert {name: campaign[name] for name in optional if campaign[name]} == {"pacing": "fast"}
+        assert {name: campaign[name] for name in optional if campaign[name]} == {
+            "pacing": "fast",
+            "bidding": "manual",
+        }
 
 
 @pytest.mark.parametrize(

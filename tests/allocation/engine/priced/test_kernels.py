@@ -52,7 +52,7 @@ def spend(bids, *, ads=1000, **terms):
         ones,
         0 * ones,
         ones,
-        *[0 * ones] * 2,
+        *[0 * ones] * 4,
         ones,
         ones * 1e9,
     )._replace(**{name: np.array(each, float) for name, each in terms.items()})
