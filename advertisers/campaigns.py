@@ -9,6 +9,7 @@ from django.core.exceptions import ValidationError
 from django.core.files.storage import default_storage
 from django.core.validators import MaxLengthValidator
 from django.db import models, transaction
+from django.utils import timezone
 
 from advertisers import editing, fences, limits, pictures
 from advertisers.billing import budgets
@@ -77,6 +78,9 @@ def check(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
 def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -> None:
     """Write checked edits, and pass new limits on to the budgets, so that they hold at once."""
     edits.save_many(batch, actor=actor)
+    opened = [e.row.pk for e in batch if e.before and e.values.keys() & {"status", "review"}]
+    if opened:
+        note_launch(Campaign.objects.filter(pk__in=opened), at=at)
     limited = [edit.row for edit in batch if edit.before and edit.values.keys() & Campaign.LIMITS]
     drafts = Budget.objects.filter(campaign__in=[c for c in limited if c.status == Status.DRAFT])
     funded = set(drafts.values_list("campaign", flat=True))  # a file can make a draft of any
@@ -139,7 +143,7 @@ def _as_last_written(row: Reviewed, fields: Collection[str]) -> editing.Terms:
 
 
 @transaction.atomic
-def launch(campaign: Campaign, *, actor: object) -> Campaign:
+def launch(campaign: Campaign, *, actor: object, at: datetime | None = None) -> Campaign:
     """Switch a draft or a paused campaign on. It delivers once the operator has approved it."""
     campaign = lock_open(campaign)
     if not campaign.advertiser.stores.filter(active=True).exists():
@@ -147,7 +151,17 @@ def launch(campaign: Campaign, *, actor: object) -> Campaign:
         raise Refusal("no_store", detail, status=409)
     if not campaign.bids.filter(amount__gt=0).exists():
         raise Refusal("no_bids", "Add a bid first: it says who gets the ad.", status=409)
+    if campaign.status != Status.ACTIVE:
+        note_launch(Campaign.objects.filter(pk=campaign.pk), at=at or timezone.now())
     return _set_status(campaign, Status.ACTIVE, "launched", actor)
+
+
+def note_launch(campaigns: models.QuerySet[Campaign], *, at: datetime) -> None:
+    """Call when a launch or an approval may let these campaigns run. Pacing counts from then.
+
+    One that has already spent money keeps its day.
+    """
+    campaigns.exclude(budgets__lanes__spent__gt=0).update(launched_at=at)
 
 
 @transaction.atomic

@@ -10,7 +10,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.fields.json import KT
 from django.db.models.functions import Coalesce, Upper
 
-from advertisers import editing, email_outbox, fences, webhooks
+from advertisers import campaigns, editing, email_outbox, fences, webhooks
 from advertisers.models import Advertiser, Campaign, CampaignText, Review, Reviewed, Store
 from common import audit_log
 from common.errors import Refusal
@@ -116,6 +116,7 @@ def judge_advertiser(
             _check_seen(seen, advertiser)
         namesakes = advertiser.stores.filter(name=advertiser.name, review=Review.PENDING)
         namesakes.update(review=Review.APPROVED)
+        campaigns.note_launch(advertiser.campaigns.filter(status=Campaign.Status.ACTIVE), at=at)
     advertiser.status = verdict
     advertiser.save(update_fields=["status"])
     audit_log.record(actor=actor, action=verdict, subject=advertiser, note=note)
@@ -165,6 +166,8 @@ def judge_ad(
     if not _judge(row, verdict, note, stop=stop):
         return
     row.save(update_fields=[*row.REVIEWED, *_VERDICT_FIELDS])
+    if row is campaign and verdict == Review.APPROVED:
+        campaigns.note_launch(Campaign.objects.filter(pk=campaign.pk), at=at)
     kind = "ad" if row is campaign else "text"
     action = f"{verdict} {'the ad' if row is campaign else 'a text'} of"
     audit_log.record(actor=actor, action=action, subject=campaign, offer=words, note=note)

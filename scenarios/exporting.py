@@ -15,6 +15,7 @@ from shapely.geometry import shape
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from allocation.engine.forecast.parameters import HISTORY_DAYS
 from allocation.redemptions.models import Redemption
+from allocation.tables.market_builder import first_day_to_simulate
 from common import audit_log, limits, months
 from common.errors import Refusal
 from common.instants import to_microseconds
@@ -94,7 +95,7 @@ def _live_scenario(carrier: Carrier, month: date) -> Scenario:
         segments=list(export.members()),
         advertisers=list(export.advertisers()),
         stores=list(export.stores()),
-        campaigns=list(export.campaigns()),
+        campaigns=list(export.campaigns(month)),
         texts=[
             _row("texts", text, campaign_id=text.campaign.external_id)
             for text in _all(CampaignText).filter(removed=False).select_related("campaign")
@@ -189,13 +190,14 @@ class _Export:
                 opening_hours=tuple(map(tuple, store.opening_hours)),
             )
 
-    def campaigns(self) -> Iterator[Any]:
+    def campaigns(self, month: date) -> Iterator[Any]:
         for each in _all(Campaign).select_related("advertiser"):
             yield _row(
                 "campaigns",
                 each,
                 campaign_id=each.external_id,
                 advertiser_id=each.advertiser.external_id,
+                starts_on=first_day_to_simulate(each, month, self._carrier.zone),
                 excluded_places=_named(each.excluded_places, self._places),
                 excluded_segments=_named(each.excluded_segments, self._segments),
             )

@@ -164,6 +164,11 @@ class Campaign(Reviewed):
         default=True, help_text="Every store may take an ad's number, not only the one it names."
     )
     created_at = models.DateTimeField(default=timezone.now, editable=False)
+    launched_at = models.DateTimeField(
+        null=True,
+        editable=False,
+        help_text="Its last launch or approval before its first ad. Null: when it was made.",
+    )
     # For the audit, which can hold only later ads to a limit that was changed.
     limits_changed_at = models.DateTimeField(null=True, editable=False)
 

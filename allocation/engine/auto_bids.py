@@ -50,7 +50,7 @@ def auto_bid(
         worth, ceiling = price.per_redemption * probability * MICROS, price.ceiling * MICROS
     else:
         worth = max(book.going_rate, least) * _flat_pace(balance, stay)
-        ceiling = _OVER_RIVALS * book.highest_rival_bid(bidder.advertiser)
+        ceiling = highest_flat_bid(book, bidder.advertiser, least)
 
     if limits.max_cost_per_redemption is not None:
         for_ads = limits.max_cost_per_redemption - bidder.success_fee
@@ -60,6 +60,12 @@ def auto_bid(
     if worth < least:
         return AutoBid(0, reasons.PACED)
     return AutoBid(max(int(min(worth, ceiling)) // _ROUNDING * _ROUNDING, least))
+
+
+def highest_flat_bid(book: BidBook, advertiser: int, least: int) -> float:
+    """The micros at which a flat bid stops rising, however much of its budget is left."""
+    paced = max(book.going_rate, least) * exp(_FLAT_RANGE)
+    return min(paced, _OVER_RIVALS * book.highest_rival_bid(advertiser))
 
 
 def least_bid(floor: int) -> int:

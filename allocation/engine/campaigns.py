@@ -44,6 +44,7 @@ class CampaignLimits(NamedTuple):
     excluded_segments: frozenset[int] = frozenset()
     bidding: str = MANUAL
     max_cost_per_redemption: int | None = None
+    launched_on: date | None = None  # no limit: budgets are spread over the days from this one
 
     @classmethod
     def of(cls, campaign: Any) -> "CampaignLimits":
@@ -74,8 +75,10 @@ class CampaignLimits(NamedTuple):
         return (self.starts_on or day) <= day <= (self.ends_on or day)
 
     def days_in_month(self, day: date) -> tuple[date, date]:
-        """The campaign's first and last day in the month of `day`, on which it runs."""
+        """The campaign's first and last day in the month of `day`, from its launch on."""
         first, last = day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1])
+        if self.launched_on and first < self.launched_on <= day:
+            first = self.launched_on
         return max(self.starts_on or first, first), min(self.ends_on or last, last)
 
     def runs_in_rest_of_month(self, today: date) -> bool:

@@ -1,8 +1,8 @@
 """Even pacing: how much of its budget a campaign may have spent today, by now.
 
-A campaign's traffic is the forecast traffic in the days and hours in which it bids. By the end of
-a day it may have spent the share of its budget that matches its traffic so far, and a little more.
-That day's allowance is released as the day's traffic passes, and any arrears at once.
+A campaign's traffic is the forecast traffic in the days and hours in which it bids, from its launch
+on. By the end of a day it may have spent the share of its budget that matches its traffic so far,
+and a little more. That day's allowance is released as its traffic passes, and any arrears at once.
 """
 
 from datetime import date
@@ -21,7 +21,7 @@ from allocation.engine.planning import Floats, Ints
 _STEP_MINUTES = 15
 _STEP_SECONDS = 60 * _STEP_MINUTES
 _HIGHEST_PEAK = 3  # times the usual traffic, that a forecast is believed
-_MOST_DAY_SHARES = 2  # in one day, however large the crowd or the arrears
+MOST_DAY_SHARES = 2  # in one day, however large the crowd or the arrears
 _LEAD_IN_DAY = 0.25  # of a day's allowance, released ahead of that day's traffic
 
 
@@ -53,7 +53,7 @@ class EvenPacing:
             self._edges, midnights(month_start, month_end, timezone)
         )
         self._bids = bids
-        self._schedules: dict[tuple[int, date | None, date | None, date], _Schedule] = {}
+        self._schedules: dict[tuple[int, tuple[date, date], date], _Schedule] = {}
         minutes = self._week_minutes % DAY_MINUTES
         is_open = (minutes + _STEP_MINUTES > hours.start) & (minutes < hours.end)
         self._traffic = is_open.astype(float)  # with no forecast, it is flat in sending hours
@@ -72,15 +72,14 @@ class EvenPacing:
 
     def allowance(self, balance: Balance, day: date, time: float) -> tuple[int, int]:
         """The most micros that a campaign may spend in a day, and how much is released by now."""
-        limits = balance.bidder.limits
-        key = balance.bidder.id, limits.starts_on, limits.ends_on, day
+        key = balance.bidder.id, balance.bidder.limits.days_in_month(day), day
         if key not in self._schedules:
             self._schedules[key] = self._traffic_schedule(balance.bidder, day)
         dawn, dusk, days, starts, shares = self._schedules[key]
         today = shares[min(int(time - starts) // _STEP_SECONDS, len(shares) - 1)]
 
         budget = balance.month_budget(day)
-        ceiling = _MOST_DAY_SHARES * budget / days
+        ceiling = MOST_DAY_SHARES * budget / days
         # It may run half a day's share ahead at first, and a whole one by the end, so that a
         # quiet last day costs it nothing.
         lead = (1 + dusk) / 2 / days
@@ -92,8 +91,8 @@ class EvenPacing:
 
     def _traffic_schedule(self, bidder: Bidder, day: date) -> _Schedule:
         """Work out what share of a campaign's traffic comes before, and during, this day."""
-        days = range(1, len(self._first_steps))
-        runs = [bidder.limits.runs_on(day.replace(day=number)) for number in days]
+        begins, ends = bidder.limits.days_in_month(day)
+        runs = [begins <= day.replace(day=n) <= ends for n in range(1, len(self._first_steps))]
         running = np.repeat(runs, np.diff(self._first_steps))
         traffic = self._traffic * (running & self._steps_with_bids(bidder.id))
         if not traffic.any():  # its places keep another clock than the operator's

@@ -15,13 +15,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.engine.bids import ANY, LEAST_AUTO_BID, BidBook, BidRule, label_code
-from allocation.engine.campaigns import AUTO, Balance, Bidder, CampaignLimits, to_plan
+from allocation.engine.campaigns import AUTO, EVEN, Balance, Bidder, CampaignLimits, to_plan
 from allocation.engine.geography import NOBODY, Fence, Geography, StoreSite, week_spans
 from allocation.engine.limits import SendingHours
 from allocation.engine.month import Mutes
 from allocation.engine.planning import Market
 from common.money import to_micros
-from common.months import month_bounds, month_of
+from common.months import day_of, month_bounds, month_of
 from customers.categories import category_key
 
 Row = Any
@@ -66,6 +66,26 @@ def may_run(campaign: Row, geography: Geography) -> bool:
         has_store=campaign.advertiser_id in geography.stores_of,
     )
     return not any(blockers)
+
+
+def limits_of(campaign: Row, zone: ZoneInfo) -> CampaignLimits:
+    """A campaign's limits with its launch day, which it lacks while it has yet to be approved.
+
+    One that was imported as live was launched when it was made. A scenario's has no such day.
+    """
+    launched = getattr(campaign, "launched_at", None) or getattr(campaign, "created_at", None)
+    waits = campaign.status == "draft" or "pending" in (campaign.review, campaign.advertiser.status)
+    day = day_of(launched, zone) if launched and not waits else None
+    return CampaignLimits.of(campaign)._replace(launched_on=day)
+
+
+def first_day_to_simulate(campaign: Row, month: date, zone: ZoneInfo) -> date | None:
+    """The `starts_on` with which a simulation of the month paces the campaign as it was live."""
+    limits = limits_of(campaign, zone)
+    launched, paced = limits.launched_on, limits.pacing == EVEN or limits.bidding == AUTO
+    if paced and launched and launched.replace(day=1) == month and limits.runs_on(launched):
+        return launched
+    return limits.starts_on
 
 
 def takes_ads(*, active: bool, standing: str) -> bool:
@@ -133,7 +153,7 @@ class MarketBuilder:
         return Bidder(
             id=campaign.id,
             advertiser=campaign.advertiser_id,
-            limits=CampaignLimits.of(campaign),
+            limits=limits_of(campaign, self.carrier.zone),
             external_id=campaign.external_id,
             category=category_key(category),
             success_fee=to_micros(campaign.success_fee),

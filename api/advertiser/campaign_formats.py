@@ -164,9 +164,15 @@ class LevelSerializer(serializers.Serializer[Any]):
     redemptions = serializers.IntegerField(allow_null=True, help_text="Null with no ads to go by.")
     fees = MoneyField(allow_null=True, help_text="The success fees of those redemptions.")
     cost = MoneyField(help_text="Spend and fees together.")
+    cost_per_visit = MoneyField(allow_null=True, help_text="That, for each redemption.")
+    from_surroundings = serializers.BooleanField(
+        help_text="Its fences have no history, so this is a rough guess from the area round them."
+    )
 
 
 class EstimateSerializer(serializers.Serializer[Any]):
     days = serializers.IntegerField()
     visits = serializers.IntegerField(help_text="That the bids match.")
-    levels = LevelSerializer(many=True, help_text="Empty if too few customers match.")
+    levels = LevelSerializer(
+        many=True, help_text="One for an automatic campaign. Empty if too few customers match."
+    )

@@ -1,7 +1,7 @@
 """Telling an advertiser how finely the network sees its stores, fences and places."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from advertisers.models import Campaign
@@ -12,7 +12,7 @@ from common.models import Carrier
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from places.models import Place
 from reports.advertising.bid_obstacles import where_only
-from reports.feed import resolution
+from reports.feed import resolution, totals
 from reports.feed.resolution import MissedPlace, Spot
 
 
@@ -35,6 +35,15 @@ def advise(circles: Sequence[Any], *, at: datetime) -> list[Advice | None]:
         return [None] * len(circles)
     spots = feed.at([(circle.latitude, circle.longitude) for circle in circles])
     return [_advice(spot, circle.radius_m) for spot, circle in zip(spots, circles, strict=True)]
+
+
+def feed_names_places(*, at: datetime) -> bool:
+    """Whether most of the last day's events named a place, and so gave no position.
+
+    A fence then holds only the visits to the places whose middles are inside it.
+    """
+    recent = totals.since(at - timedelta(days=1), at=at)
+    return recent.accepted > 2 * (recent.by_cell + recent.by_position)
 
 
 def _advice(spot: Spot, radius_m: float | None) -> Advice:

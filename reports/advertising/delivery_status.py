@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.db.models import Exists, OuterRef, QuerySet, Sum
+from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
 from advertisers.billing import budget_totals, credit
@@ -61,13 +61,14 @@ STATES = ("live", *_WORDS, *bid_obstacles.CODES)
 def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Campaign]:
     """Adds what `progress_of` reads, so that a list costs one query."""
     stores = Store.objects.filter(advertiser=OuterRef("advertiser"), active=True)
+    bids = Bid.objects.filter(campaign=OuterRef("pk"))
     lanes = BudgetLane.objects.filter(
         budget__campaign=OuterRef("pk"), budget__month=today.replace(day=1)
     )
     return campaigns.select_related("advertiser").annotate(
         has_store=Exists(stores),
         has_trusted_store=Exists(stores.exclude(standing=Store.Standing.SUSPENDED)),
-        has_bids=Exists(Bid.objects.filter(campaign=OuterRef("pk"), amount__gt=0)),
+        has_bids=Exists(bids.filter(Q(amount__gt=0) | Q(campaign__bidding=Campaign.Bidding.AUTO))),
         micros_spent=_total(lanes, "spent"),
         micros_spent_today=_total(lanes.filter(day=today), "day_spent"),
     )

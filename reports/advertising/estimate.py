@@ -4,7 +4,7 @@ A sample's recent visits go through the auction again, against today's rivals, p
 thresholds. The wins are scaled to the forecast's traffic, and cut to each month's budget.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from math import inf
@@ -14,14 +14,19 @@ from typing import NamedTuple
 from django.utils.crypto import salted_hmac
 
 from advertisers.billing import budget_totals, budgets
-from advertisers.models import Campaign
+from advertisers.models import Bid, Campaign, Store
 from allocation.engine.bids import MICROS, BidBook
+from allocation.engine.campaigns import EVEN
+from allocation.engine.even_pacing import MOST_DAY_SHARES
 from allocation.tables.catalog import Catalog
 from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.models import TableBuild
 from common import months
 from common.money import PLACES, from_micros
+from places.fences import MOST_RADIUS_M
+from reports.advertising import coverage
 from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.entrant import Entrant
 from reports.advertising.estimate_run import MONTH_DAYS, EstimateRun, Win
 from reports.advertising.lift_days import store_places
 from reports.advertising.sample import Person, Sample, recent_sample
@@ -30,12 +35,14 @@ from reports.totals import reading
 
 LEVELS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # of the campaign's own bids
 LONGEST_RUN_DAYS = 366
+NEW_FOR_DAYS = 2  # after its launch, a campaign's fences may be empty only because they are new
 NOISE_CUSTOMERS = 2.0  # the standard deviation of each of the two layers of `_blur`
 _MOST_VISITS = 6_000  # played for one estimate
 _RATE_DAYS = 60  # of history, for the rate of redemption
 _PRIOR_ADS = 100  # the market's rate weighs as much as this many of the campaign's own ads
 _USUAL_VISIT_SHARE = 0.1
 _CUSTOMERS_FOR_A_SHARE = 100
+_WIDENINGS = (2, 4, 8, 16)  # of a new fence's radius, until enough customers have been seen in it
 
 
 class Level(NamedTuple):
@@ -44,9 +51,11 @@ class Level(NamedTuple):
     ads: int
     spend: Decimal
     limited_by_budget: bool
-    # These two are None until there are ads to learn a rate of redemption from.
+    # With manual bids, these three are None until there are ads to learn a rate of redemption from.
     redemptions: int | None = None
     fees: Decimal | None = None
+    cost_per_visit: Decimal | None = None  # of a redemption, with its fee
+    from_surroundings: bool = False  # its fences have no history, so this is a rough guess
 
     @property
     def cost(self) -> Decimal:
@@ -56,7 +65,7 @@ class Level(NamedTuple):
 class Estimate(NamedTuple):
     days: int
     visits: int  # that the bids match
-    levels: list[Level]  # none, if too few customers of the sample match
+    levels: list[Level]  # one, if it is automatic; none, if too few customers of the sample match
 
 
 class Reach(NamedTuple):
@@ -76,46 +85,111 @@ class _Matched(NamedTuple):
     scale: float  # from them to all customers
 
 
+class _Bought(NamedTuple):
+    ads: float
+    spend: float
+    redemptions: float
+    limited: bool  # a budget ran out
+
+
 def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
+    """What a stored campaign would get: at each of `LEVELS`, or if automatic, at its own price."""
     catalog = current_catalog()
-    today = months.day_of(at, catalog.carrier.zone)
-    stretches = list(_stretches(campaign, today))
-    days = sum(stretch.days for stretch in stretches)
-    sample, book = recent_sample(catalog, at=at), _own_bids(campaign, catalog)
-    people, scale = _matching(campaign, sample, book)
+    return _estimate(Entrant.saved(campaign, catalog), LEVELS, catalog, at)
+
+
+def estimate_unsaved(campaign: Campaign, store: Store, *, at: datetime) -> Level | None:
+    """What an automatic campaign would get near its stores, before it is saved. Nothing is written.
+
+    Its advertiser is stored. `store` is a new one, or a stored one with any position and radius.
+    None if too few customers have been seen there or round about, or its last day has passed.
+    """
+    catalog = current_catalog()
+    entrant = Entrant.unsaved(campaign, store, catalog, recent_sample(catalog, at=at))
+    found = _estimate(entrant, (), catalog, at)
+    return found.levels[0] if found.levels and found.days else None
+
+
+def estimate_bids(
+    campaign: Campaign, bids: Sequence[Bid], amounts: Sequence[Decimal], *, at: datetime
+) -> Estimate:
+    """What unsaved bids of one amount would win at each of `amounts`, as a campaign's only ones."""
+    catalog = current_catalog()
+    factors = [float(amount / bids[0].amount) for amount in amounts]
+    return _estimate(Entrant.saved(campaign, catalog, bids), factors, catalog, at)
+
+
+def _estimate(
+    entrant: Entrant, factors: Sequence[float], catalog: Catalog, at: datetime
+) -> Estimate:
+    campaign, today = entrant.campaign, months.day_of(at, catalog.carrier.zone)
+    stretches = list(_stretches(entrant, today))
+    days, sample = sum(stretch.days for stretch in stretches), recent_sample(catalog, at=at)
+    people, scale = _matching(entrant, sample)
+    if widened := None if people else _surroundings(entrant, sample, today, at):
+        entrant, (people, scale) = widened
     if not people:
         return Estimate(days, 0, [])
 
     rate = _redemption_rate(campaign, today)
-    run = EstimateRun(
-        catalog, campaign, book, people, sample_days=sample.days, rate=rate or 0, at=at
-    )
+    run = EstimateRun(catalog, entrant, people, sample_days=sample.days, rate=rate, at=at)
     daily = scale * _forecast_growth(sample) / sample.days
-    fee, total_left = float(campaign.success_fee) * (rate or 0), _total_left(campaign)
-    highest = from_micros(max(rule.micros for rule in book.rules))
+    fee, total_left = float(campaign.success_fee), _total_left(campaign)
+
+    def buy(wins: list[Win]) -> _Bought:
+        return _within_budgets(wins, daily, stretches, total_left, fee)
+
+    if entrant.automatic:
+        wins = run.automatic_wins(affords=lambda wins: not buy(wins).limited)
+        tried = [(1.0, max((win.cost for win in wins), default=0), buy(wins))]
+    else:
+        top = max(rule.micros for rule in entrant.book.rules) / MICROS
+        tried = [(factor, top * factor, buy(run.wins(factor))) for factor in factors]
     levels = []
-    for factor in LEVELS:
-        ads, spend, limited = _within_budgets(run.wins(factor), daily, stretches, total_left, fee)
-        level = Level(
-            factor,
-            round(highest * Decimal(factor), PLACES),
-            _roughly(ads),
-            _money(spend, exact=limited),
-            limited,
-        )
-        if rate is not None:
-            fees = _money(ads * fee, exact=limited)
-            level = level._replace(redemptions=_roughly(ads * rate), fees=fees)
+    for factor, highest, (ads, spend, redemptions, limited) in tried:
+        figures = round(Decimal(highest), PLACES), _roughly(ads), _money(spend, exact=limited)
+        level = Level(factor, *figures, limited, from_surroundings=bool(widened))
+        if rate is not None or entrant.automatic:
+            level = level._replace(
+                redemptions=_roughly(redemptions),
+                fees=_money(redemptions * fee, exact=limited),
+                cost_per_visit=_money(spend / redemptions + fee, exact=True)
+                if redemptions
+                else None,
+            )
         levels.append(level)
     return Estimate(days, _roughly(run.matched_visits * daily * days), levels)
+
+
+def _surroundings(
+    entrant: Entrant, sample: Sample, today: date, at: datetime
+) -> tuple[Entrant, _Matched] | None:
+    """For fences with no history: those seen in wider ones, scaled down by the ratio of the areas.
+
+    None once the campaign has had days to see for itself, or if the feed could not see such fences.
+    """
+    began = entrant.bidder.limits.launched_on
+    if (began and (today - began).days > NEW_FOR_DAYS) or coverage.feed_names_places(at=at):
+        return None
+    fences = entrant.own_fences()
+    advice = zip(fences, coverage.advise(fences, at=at), strict=True)
+    fences = [fence for fence, found in advice if not (found and found.too_small)]
+    for factor in _WIDENINGS:
+        if not fences or factor * min(fence.radius_m for fence in fences) > 2 * MOST_RADIUS_M:
+            break
+        wider = [fence._replace(radius_m=factor * fence.radius_m) for fence in fences]
+        people, scale = _matching(widened := entrant.with_fences(wider, sample), sample)
+        if people:
+            return widened, _Matched(people, scale / factor**2)
+    return None
 
 
 def audience(campaign: Campaign, *, at: datetime) -> Reach:
     """How many customers the bids reach, and what share visit a store, to size a hold-out by."""
     catalog = current_catalog()
-    sample, book = recent_sample(catalog, at=at), _own_bids(campaign, catalog)
-    people, scale = _matching(campaign, sample, book)
-    share = _USUAL_VISIT_SHARE
+    entrant = Entrant.saved(campaign, catalog)
+    people, scale = _matching(entrant, recent_sample(catalog, at=at))
+    share, book = _USUAL_VISIT_SHARE, entrant.book
     if len(people) >= _CUSTOMERS_FOR_A_SHARE:
         stores = store_places(campaign.advertiser_id, catalog)
         # The first match is left out, as the exposure itself is when lift is measured.
@@ -123,7 +197,7 @@ def audience(campaign: Campaign, *, at: datetime) -> Reach:
             any(not stores.isdisjoint((visit.place, *visit.also_in)) for visit in later)
             for later in (person.visits[_first_match(person, book) + 1 :] for person in people)
         )
-        blurred = visitors + _blur(campaign, book, people, "visitors")
+        blurred = visitors + _blur(entrant, people, "visitors")
         share = min(max(round(20 * blurred / len(people)), 1), 19) / 20
     return Reach(_roughly(len(people) * scale), share)
 
@@ -150,20 +224,16 @@ def _redemption_rate(campaign: Campaign, today: date) -> float | None:
     return min((own.redemptions + prior) / (own.ads + _PRIOR_ADS), 1)
 
 
-def _own_bids(campaign: Campaign, catalog: Catalog) -> BidBook:
-    return BidBook(catalog.read_rules([campaign]), catalog.bids.geography)
-
-
-def _matching(campaign: Campaign, sample: Sample, book: BidBook) -> _Matched:
+def _matching(entrant: Entrant, sample: Sample) -> _Matched:
     """As many of those whom the bids reach as may be played, or nobody if they are too few."""
     people, visits, examined = [], 0, 0
-    for person in sample.people:
+    for person in map(entrant.meets, sample.people):
         examined += 1
-        if _first_match(person, book) < len(person.visits):
+        if _first_match(person, entrant.book) < len(person.visits):
             people.append(person)
             if (visits := visits + len(person.visits)) >= _MOST_VISITS:
                 break
-    blurred = len(people) + _blur(campaign, book, people, "customers")
+    blurred = len(people) + _blur(entrant, people, "customers")
     if min(len(people), blurred) < LEAST_GROUP:
         return _Matched([], 0)
     return _Matched(people, blurred / len(people) * len(sample.people) / examined / sample.share)
@@ -175,28 +245,31 @@ def _first_match(person: Person, book: BidBook) -> int:
     return next(matches, len(person.visits))
 
 
-def _blur(campaign: Campaign, book: BidBook, people: list[Person], figure: str) -> float:
+def _blur(entrant: Entrant, people: list[Person], figure: str) -> float:
     """Noise of a few customers, so that subtracting two estimates counts nobody.
 
     It is keyed, so asking again gives nothing to average. One layer follows who is matched, and
     survives rewording the bids. The other follows where and when they bid, so that two estimates
     differ even if nobody lies between them.
     """
-    targets = {rule._replace(campaign=0, micros=0) for rule in book.rules}
+    campaign, circles = entrant.campaign, [fence[1:4] for fence in entrant.own_fences()]
+    targets = {rule._replace(campaign=0, micros=0) for rule in entrant.book.rules}
     excluded = sorted(campaign.excluded_places), sorted(campaign.excluded_segments)
     noise = 0.0
-    for layer in (sorted(person.id for person in people), (sorted(targets), excluded)):
+    for layer in (sorted(person.id for person in people), (sorted(targets), excluded, *circles)):
         digest = salted_hmac(f"estimate {figure}", repr(layer), algorithm="sha256").digest()
         noise += NormalDist().inv_cdf((int.from_bytes(digest[:4]) + 0.5) / 2**32)
     return NOISE_CUSTOMERS * noise
 
 
-def _stretches(campaign: Campaign, today: date) -> Iterator[_Stretch]:
+def _stretches(entrant: Entrant, today: date) -> Iterator[_Stretch]:
     """Split the campaign's run by month, with each budget. With no last day, one usual month."""
+    campaign, limits = entrant.campaign, entrant.bidder.limits
 
-    def stretch(days: int, budget: Decimal) -> _Stretch:
-        most = inf if campaign.daily_limit is None else float(campaign.daily_limit * days)
-        return _Stretch(days, max(min(float(budget), most), 0))
+    def stretch(days: int, budget: Decimal, daily: float = inf) -> _Stretch:
+        if campaign.daily_limit is not None:
+            daily = min(daily, float(campaign.daily_limit))
+        return _Stretch(days, max(min(float(budget), daily * days), 0))
 
     if campaign.ends_on is None:
         yield stretch(MONTH_DAYS, campaign.monthly_budget)
@@ -204,9 +277,14 @@ def _stretches(campaign: Campaign, today: date) -> Iterator[_Stretch]:
     first = max(campaign.starts_on or today, today)
     days = min((campaign.ends_on - first).days + 1, LONGEST_RUN_DAYS, (date.max - first).days - 62)
     run = Period(first, first + timedelta(days=days - 1))
+    limits = limits._replace(launched_on=limits.launched_on or today)
     for month in run.months:
         spent = budgets.spent_in(month)[campaign.pk] if month <= today else 0
-        yield stretch(len(run.within(month).days), campaign.monthly_budget - from_micros(spent))
+        days, daily = len(run.within(month).days), inf
+        if limits.pacing == EVEN and days:  # it cannot catch up on days that it has missed
+            paced = Period(*limits.days_in_month(run.within(month).first))
+            daily = MOST_DAY_SHARES * float(campaign.monthly_budget) / len(paced.days)
+        yield stretch(days, campaign.monthly_budget - from_micros(spent), daily if days else 0)
 
 
 def _total_left(campaign: Campaign) -> float:
@@ -218,24 +296,25 @@ def _total_left(campaign: Campaign) -> float:
 
 def _within_budgets(
     wins: list[Win], daily: float, stretches: list[_Stretch], total_left: float, fee: float
-) -> tuple[float, float, bool]:
-    """Ads, spend, and whether a budget ran out. A short one goes where it leads by most.
+) -> _Bought:
+    """Cut the wins to the budgets. A short one goes where it leads by most.
 
-    `daily` is how many ads a day one win stands for, and `fee` is what an ad is expected to cost
-    in success fees.
+    `daily` is how many ads a day one win stands for, and `fee` is paid for each redemption.
     """
     wins = sorted(wins, key=lambda win: -win.lead)
-    ads, spend, limited = 0.0, 0.0, False
+    ads, spend, redemptions, limited = 0.0, 0.0, 0.0, False
     for days, left in stretches:
-        for win in wins:
-            afforded = min(left / win.cost, total_left / (win.cost + fee))
+        for cost, _, probability in wins:
+            with_fee = cost + fee * probability
+            afforded = min(left / cost, total_left / with_fee)
             bought = min(daily * days, afforded)
-            ads, spend = ads + bought, spend + bought * win.cost
-            left, total_left = left - bought * win.cost, total_left - bought * (win.cost + fee)
+            ads, spend = ads + bought, spend + bought * cost
+            redemptions += bought * probability
+            left, total_left = left - bought * cost, total_left - bought * with_fee
             if afforded < daily * days:
                 limited = True
                 break
-    return ads, spend, limited
+    return _Bought(ads, spend, redemptions, limited)
 
 
 def _forecast_growth(sample: Sample) -> float:

@@ -1,19 +1,24 @@
 """One campaign tried in the auction on a sample's visits, against the market as it is today."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from math import inf, sqrt
+from statistics import fmean
 from typing import NamedTuple
 
 from advertisers.billing import budgets
-from advertisers.models import Campaign
 from allocation.engine import reasons
 from allocation.engine.auction import Auction
+from allocation.engine.auto_bids import highest_flat_bid, least_bid
 from allocation.engine.bids import MICROS, BidBook, BidRule
 from allocation.engine.campaigns import Balance
 from allocation.engine.month import Mutes
-from allocation.engine.policy import Candidate, Choice, Policy, Query
+from allocation.engine.policy import AutoPrice, Candidate, Choice, Policy, Query
+from allocation.engine.priced.live import Priced
+from allocation.engine.priced.parameters import PRICED
 from allocation.engine.recipient import Day, Recipient, Stay
+from allocation.engine.redemption.model import prior_probability
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_mutes
 from allocation.tables.serving import serving_tables
@@ -21,6 +26,7 @@ from common import months
 from common.db import revisions
 from common.money import to_micros
 from customers.models import Usage
+from reports.advertising.entrant import Entrant
 from reports.advertising.sample import Person, SampledVisit
 
 MONTH_DAYS = 30
@@ -29,11 +35,27 @@ _HALF_A_DAY = 12 * 3600
 # a bid just under today's prices would seem to win nothing at all.
 _DRIFT = 1.3
 _GOLDEN = 0.618034  # its multiples spread evenly over [0, 1)
+_PRICE_PRECISION = 1.04  # the search for an automatic campaign's price ends within this factor
 
 
 class Win(NamedTuple):
     cost: float  # the charge and any surcharge
     lead: float  # the share of its value by which it cleared what it had to beat
+    probability: float  # that it is redeemed
+
+
+class _Contest(NamedTuple):
+    """A query on which the tried campaign was a candidate. Amounts are in currency."""
+
+    charge: float
+    probability: float  # that its ad is redeemed
+    rival: float  # the best offer of another, for this query or for the customer later on
+
+
+class _Visit(NamedTuple):
+    stay: Stay
+    own: list[BidRule]  # the tried campaign's bid on it, if any
+    rivals: list[BidRule]
 
 
 class EstimatePolicy(Policy):
@@ -42,12 +64,28 @@ class EstimatePolicy(Policy):
     That budget is applied to the wins afterwards, since its price would change with its bids.
     """
 
-    def __init__(self, policy: Policy, campaign: int, *, rate: float, now: int) -> None:
+    def __init__(self, policy: Policy, campaign: int, *, now: int) -> None:
         self._policy, self._campaign, self._now = policy, campaign, now
-        self._rate = rate  # how often its ads are redeemed
         self._answers: dict[tuple[object, ...], Choice] = {}  # they are the same at every level
+        self.buys_redemptions = isinstance(policy, Priced)  # the others' automatic bids are flat
+        self.price: AutoPrice | None = None  # being tried, if the campaign is automatic
         self.capacity = self.capacity_left = 1  # today's, of the customer in hand
+        self.rate = 0.0  # how often an ad like the one in hand is redeemed
+        self.contests: list[_Contest] = []
         self.lead = 0.0  # of the last win
+
+    def probability(self, query: Query, campaign: int) -> float | None:
+        modelled = self._policy.probability(query, campaign)
+        ours = campaign == self._campaign and self.buys_redemptions
+        return modelled or (self.rate if ours else None)
+
+    def auto_price(
+        self, query: Query, campaign: int, budget: float, spent: float, total_left: float
+    ) -> AutoPrice | None:
+        if campaign == self._campaign:
+            return self.price
+        query = query._replace(time=self._now)
+        return self._policy.auto_price(query, campaign, budget, spent, total_left)
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         ours = next(
@@ -57,19 +95,21 @@ class EstimatePolicy(Policy):
         query = query._replace(
             time=self._now, capacity=self.capacity, capacity_left=self.capacity_left
         )
-        if (key := (query, *(candidate.campaign for candidate in rivals))) not in self._answers:
-            self._answers[key] = self._policy.choose(query, rivals or candidates)
-        choice = self._answers[key]
+        if (choice := self._answers.get(key := (query, *rivals))) is None:
+            choice = self._answers[key] = self._policy.choose(query, rivals or candidates)
         if ours is None:
             return choice
         drift = _DRIFT ** (2 * query.draw - 1)
-        hurdle = choice.threshold * drift
+        hurdle, offer = choice.threshold * drift, choice.threshold
         if rivals:
             hurdle = max(hurdle, choice.net_value(rivals) * (drift if choice.price else 1))
-        (value,) = self._policy.values([ours], [ours.fee * self._rate])
+            offer = max(offer, *choice.values_of(rivals))
+        probability = (self.price and self.probability(query, self._campaign)) or self.rate
+        self.contests.append(_Contest(ours.charge, probability, offer))
+        (value,) = self._policy.values([ours], [ours.fee * probability])
         if value > hurdle:
             self.lead = 1 - hurdle / value
-            return Choice(ours, reasons.SENT)
+            return Choice(ours, reasons.SENT, probability=probability)
         return choice._replace(values=()) if rivals else Choice(ours, reasons.BELOW_THRESHOLD)
 
 
@@ -77,80 +117,149 @@ class EstimateRun:
     def __init__(
         self,
         catalog: Catalog,
-        campaign: Campaign,
-        book: BidBook,
+        entrant: Entrant,
         people: Sequence[Person],
         *,
         sample_days: int,
-        rate: float,
+        rate: float | None,
         at: datetime,
     ) -> None:
-        """`book` holds the campaign's own bids, and `rate` is how often its ads are redeemed."""
-        carrier, ids = catalog.carrier, [person.id for person in people]
+        """The entrant bids on a visit of each of `people`. `rate` is how often ads are redeemed."""
+        carrier, ids, bidder = catalog.carrier, [person.id for person in people], entrant.bidder
         today, month = months.day_of(at, carrier.zone), months.month_of(at, carrier.zone)
         tables = serving_tables(carrier.policy, revisions.current())
-        self._catalog, self._campaign, self._book = catalog, campaign.pk, book
-        self._sample_days, self._rows = sample_days, tables.rows(ids)
-        self._policy = EstimatePolicy(
-            tables.policy, campaign.pk, rate=rate, now=int(at.timestamp())
-        )
+        self._catalog, self._entrant, self._sample_days = catalog, entrant, sample_days
+        self._rows, self._mutes = tables.rows(ids), read_mutes(ids)
+        self._policy = EstimatePolicy(tables.policy, bidder.id, now=int(at.timestamp()))
         usage = Usage.objects.filter(month=month, customer__in=ids)
         self._sent = dict(usage.values_list("customer", "sent"))
-        self._mutes = read_mutes(ids)
 
         spent = budgets.spent_in(month)
         self._balances = {
-            id_: Balance(bidder, spent[id_])
-            for id_, bidder in catalog.bidders.items()
-            if id_ != campaign.pk and bidder.limits.runs_on(today)
+            id_: Balance(rival, spent[id_])
+            for id_, rival in catalog.bidders.items()
+            if id_ != bidder.id and rival.limits.runs_on(today)
         }
         start, end = (int(each.timestamp()) for each in months.month_bounds(month, carrier.zone))
         day = Day(today, (0, 0), start, end)
-        self._played = [
-            (person, [self._query(person, visit, day) for visit in person.visits])
-            for person in people
-        ]
-        self.matched_visits = sum(bool(own) for _, each in self._played for _, own, _ in each)
-        bidder = catalog.bidders_of([campaign])[campaign.pk]
+        self._market = catalog.bids.replacing({bidder.id: ()}).on(entrant.book.geography)
+        self._played = [self._up_to_first_match(person, day) for person in people]
+        matched = [each.stay.place for *_, visits in self._played for each in visits if each.own]
+        self.matched_visits, self._rates = len(matched), self._rates_by_place(matched, rate)
         unlimited = bidder.limits._replace(
             monthly_budget=2**62, daily_limit=None, total_budget=None
         )
-        self._balances[campaign.pk] = Balance(replace(bidder, limits=unlimited))
+        self._balances[bidder.id] = Balance(replace(bidder, limits=unlimited))
 
     def wins(self, factor: float) -> list[Win]:
         """The ads that the campaign wins on the sample, with its bids multiplied by `factor`."""
 
         def scaled(rules: Sequence[BidRule]) -> list[BidRule]:
-            return [rule._replace(micros=int(rule.micros * factor)) for rule in rules]
+            return [rule._replace(micros=round(rule.micros * factor)) for rule in rules]
 
-        carrier, policy = self._catalog.carrier, self._policy
-        book = self._catalog.bids.replacing({self._campaign: scaled(self._book.rules)})
-        auction = Auction(book, policy, to_micros(carrier.floor), to_micros(carrier.segment_cost))
-        wins = []
-        for person, queries in self._played:
-            recipient = self._recipient(person)
-            policy.capacity = self._catalog.plans[person.plan].monthly_ads or 1
-            policy.capacity_left = max(policy.capacity - self._sent.get(person.id, 0), 1)
-            for stay, own, rivals in queries:
-                bids = sorted([*rivals, *scaled(own)]) if own else rivals
+        book = self._market.replacing({self._entrant.bidder.id: scaled(self._entrant.book.rules)})
+        return self._play(book, scaled)
+
+    def automatic_wins(self, affords: Callable[[list[Win]], bool]) -> list[Win]:
+        """The ads that an automatic campaign wins at the price that just spends its money.
+
+        As in a rebuild, that price stops rising once it beats nearly all of its rivals.
+        """
+        bidder, policy, carrier = self._entrant.bidder, self._policy, self._catalog.carrier
+        book = self._market.replacing({bidder.id: self._entrant.book.rules})
+        least = least_bid(to_micros(carrier.floor))
+
+        def wins_at(per_redemption: float, ceiling: float) -> list[Win]:
+            policy.price = AutoPrice(per_redemption, ceiling)
+            return self._play(book, list)
+
+        at_the_floor, contests = wins_at(inf, least / MICROS), policy.contests
+        if not contests:
+            return []
+        if not policy.buys_redemptions:
+            highest = max(highest_flat_bid(book, bidder.advertiser, least), least) / MICROS
+            if not affords(at_the_floor):
+                return at_the_floor
+            return _search(lambda bid: wins_at(inf, bid), least / MICROS, highest, affords)
+        offers = sorted(each.rival for each in contests)
+        has_rivals = book.highest_rival_bid(bidder.advertiser) > 0
+        offer = offers[int(PRICED.rival_share * len(offers))] if has_rivals else 0
+        ceiling = PRICED.rival_margin * (offer + bidder.segments * float(carrier.segment_cost))
+        lowest = min(each.charge / each.probability for each in contests)
+        highest = max(max(each.charge, ceiling) / each.probability for each in contests)
+        return _search(
+            lambda price: wins_at(price, ceiling), lowest, _PRICE_PRECISION * highest, affords
+        )
+
+    def _play(self, book: BidBook, own_bids: Callable[[list[BidRule]], list[BidRule]]) -> list[Win]:
+        """Run the auction on every visit. `own_bids` gives the campaign's from its stored ones."""
+        auction, policy, wins = self._auction(book), self._policy, []
+        policy.contests = []
+        for person, before, visits in self._played:
+            recipient = replace(before)
+            self._turn_to(person)
+            for stay, own, rivals in visits:
+                bids = sorted([*rivals, *own_bids(own)]) if own else rivals
+                policy.rate = self._rates.get(stay.place, 0.0)
                 if sale := auction.run(stay, recipient, bids, self._balances).sale:
                     recipient.count_ad(sale.rule.campaign, stay.time)
-                    if sale.rule.campaign == self._campaign and sale.charge:
-                        wins.append(Win((sale.charge + sale.surcharge) / MICROS, policy.lead))
+                    if sale.rule.campaign == self._entrant.bidder.id and sale.charge:
+                        cost = (sale.charge + sale.surcharge) / MICROS
+                        wins.append(Win(cost, policy.lead, policy.contests[-1].probability))
         return wins
 
-    def _query(
-        self, person: Person, visit: SampledVisit, day: Day
-    ) -> tuple[Stay, list[BidRule], list[BidRule]]:
-        """The stay, the campaign's bid on it if any, and its rivals'."""
+    def _auction(self, book: BidBook) -> Auction:
+        carrier = self._catalog.carrier
+        floor, cost = to_micros(carrier.floor), to_micros(carrier.segment_cost)
+        return Auction(book, self._policy, floor, cost)
+
+    def _turn_to(self, person: Person) -> None:
+        """Tell the policy how many ads this customer really has left, for their thresholds."""
+        policy = self._policy
+        policy.capacity = self._catalog.plans[person.plan].monthly_ads or 1
+        policy.capacity_left = max(policy.capacity - self._sent.get(person.id, 0), 1)
+
+    def _up_to_first_match(
+        self, person: Person, day: Day
+    ) -> tuple[Person, Recipient, list[_Visit]]:
+        """Play the visits before the campaign's first bid, which go the same way at any price.
+
+        Returns the customer as they then are, and their visits from that bid to its last.
+        """
+        visits = [self._visit(person, visit, day) for visit in person.visits]
+        matches = [n for n, visit in enumerate(visits) if visit.own]
+        recipient, auction = self._recipient(person), self._auction(self._market)
+        self._turn_to(person)
+        for stay, _, rivals in visits[: matches[0]]:
+            if sale := auction.run(stay, recipient, rivals, self._balances).sale:
+                recipient.count_ad(sale.rule.campaign, stay.time)
+        return person, recipient, visits[matches[0] : matches[-1] + 1]
+
+    def _rates_by_place(self, places: Sequence[int], rate: float | None) -> dict[int, float]:
+        """How often an ad sent in each place is redeemed, where no model knows the campaign.
+
+        An automatic campaign prefers the nearer places, so there the rate falls with distance.
+        """
+        if not self._entrant.automatic:
+            return dict.fromkeys(places, rate or 0.0)
+        geography, advertiser = self._entrant.book.geography, self._entrant.bidder.advertiser
+        nearest = {place: geography.nearest(advertiser, place) for place in places}
+        priors = {
+            place: prior_probability(near.metres if near else None)
+            for place, near in nearest.items()
+        }
+        scale = rate / fmean(map(priors.__getitem__, places)) if rate else 1
+        return {place: min(prior * scale, 1) for place, prior in priors.items()}
+
+    def _visit(self, person: Person, visit: SampledVisit, day: Day) -> _Visit:
         # For a plan's daily cap: that day's sending hours, and none of the day before's.
         day = day._replace(bounds=(visit.time - _HALF_A_DAY, visit.time + 1))
         draw = (visit.time + person.id) * _GOLDEN % 1
         when = visit.time, day, visit.weekday, visit.minute, self._catalog.hours
         rivals = visit.bids(self._catalog.bids, person.audience)
-        return (
+        return _Visit(
             Stay(visit.place, *when, draw, visit.also_in),
-            visit.bids(self._book, person.audience),
+            visit.bids(self._entrant.book, person.audience),
             [rule for rule in rivals if rule.campaign in self._balances],
         )
 
@@ -167,3 +276,20 @@ class EstimateRun:
             muted_advertisers=mutes.advertisers,
             muted_categories=mutes.categories,
         )
+
+
+def _search(
+    wins_at: Callable[[float], list[Win]],
+    low: float,
+    high: float,
+    affords: Callable[[list[Win]], bool],
+) -> list[Win]:
+    """The wins at the lowest price that spends all the money, or else at `high`, by bisection."""
+    wins = wins_at(high)
+    if not affords(wins):
+        while high > _PRICE_PRECISION * low:
+            if affords(found := wins_at(middle := sqrt(low * high))):
+                low = middle
+            else:
+                high, wins = middle, found
+    return wins

@@ -43,6 +43,7 @@ class Sample(NamedTuple):
     people: list[Person]  # who were seen, in random order
     share: float  # of all customers
     days: int  # that its visits span
+    places: list[int]  # of those visits
 
     @property
     def daily_visits(self) -> float:
@@ -72,7 +73,8 @@ def _read(catalog: Catalog, until: datetime) -> Sample:
         Person(id_, plan, Audience(frozenset(segments), age), visits[id_])
         for id_, plan, age, segments in rows
     ]
-    return Sample(people, share, _days_spanned(people, catalog.carrier.zone))
+    places = sorted({visit.place for person in people for visit in person.visits})
+    return Sample(people, share, _days_spanned(people, catalog.carrier.zone), places)
 
 
 def _days_spanned(people: list[Person], zone: ZoneInfo) -> int:

@@ -14,7 +14,7 @@ from allocation.engine.month import Month
 from allocation.engine.planning import NO_ADS, Campaigns, Population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_mutes
-from allocation.tables.market_builder import regional_hours
+from allocation.tables.market_builder import first_day_to_simulate, regional_hours
 from common import months
 from common.errors import Refusal
 from common.models import Carrier
@@ -90,7 +90,7 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
     """Read a sample of a stored month's customers, with its campaigns, as a month to simulate."""
     carrier = catalog.carrier
     start, end = months.month_bounds(month, carrier.zone)
-    campaigns = _campaigns_in(month)
+    campaigns = _campaigns_in(month, carrier)
     own_budgets, campaigns = bool(campaigns), campaigns or _campaigns_today(catalog)
     whole = list(catalog.bidders_of(campaigns).values())
     bids = BidBook(catalog.read_rules(campaigns), catalog.bids.geography)
@@ -131,7 +131,7 @@ def visits_by_day(month: Month) -> list[int]:
     return by_day.tolist()
 
 
-def _campaigns_in(month: date) -> list[Campaign]:
+def _campaigns_in(month: date, carrier: Carrier) -> list[Campaign]:
     """Those that bid on any query of that month, with its budgets in place of today's, unsaved."""
     outcomes = OutcomeTotal.objects.filter(day__range=Period.month_of(month))
     budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
@@ -140,6 +140,7 @@ def _campaigns_in(month: date) -> list[Campaign]:
         Campaign.objects.filter(pk__in=ids).select_related("advertiser").order_by("pk")
     )
     for campaign in campaigns:
+        campaign.starts_on = first_day_to_simulate(campaign, month, carrier.zone)
         # One that met only customers at their caps never had its budget opened.
         if budget := budgets.get(campaign.pk):
             campaign.monthly_budget = max(budget.amount, budget.ceiling)
@@ -163,6 +164,7 @@ def _scaled(bidder: Bidder, share: float, earlier: reading.Figures) -> Bidder:
     if limits.total_budget is not None:
         amounts["total_budget"] = max(limits.total_budget - to_micros(earlier.billed), 0)
     scaled = {name: round(share * micros) for name, micros in amounts.items() if micros is not None}
+    limits = limits._replace(launched_on=None)  # `starts_on` stands for it
     return replace(bidder, limits=limits._replace(**scaled))  # type: ignore[arg-type]
 
 

@@ -92,7 +92,7 @@ def test_those_markets_meet_every_reason_and_every_limit():
 
 def test_the_engine_knows_every_limit_of_a_campaign():
     # The least age is part of each bid.
-    assert {*CampaignLimits._fields, "min_age"} == set(Campaign.LIMITS)
+    assert {*CampaignLimits._fields, "min_age"} == {*Campaign.LIMITS, "launched_on"}
 
 
 def test_an_export_holds_no_real_phone_and_nobody_who_has_not_consented(db, tmp_path):
