@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from advertisers.models import Campaign, CampaignText, Review, Store
+from django.db.models import Max
+
+from advertisers.models import Campaign, CampaignText, Review, Rewording, Store
 from messaging import pictures, segments
 
 DEFAULT_OFFER = "We're close by. Come in today!"
@@ -41,6 +43,7 @@ class Text(NamedTuple):
     offer: str
     language: str
     weight: int
+    rewording: int | None = None  # the id of the `Rewording` that gave it these words
 
 
 def approved_texts(campaigns: Collection[Campaign]) -> dict[int, list[Text]]:
@@ -49,7 +52,13 @@ def approved_texts(campaigns: Collection[Campaign]) -> dict[int, list[Text]]:
     further = CampaignText.objects.filter(campaign__in=texts, review=Review.APPROVED, removed=False)
     for row in further.order_by("pk"):
         texts[row.campaign_id].append(Text(row.pk, row.text, row.language, row.weight))
-    return texts
+    # By its words too, since the text may have been reworded again after it was read.
+    rows = Rewording.objects.filter(campaign__in=texts).values_list("campaign", "text_id", "after")
+    latest = {tuple(key): pk for *key, pk in rows.annotate(Max("pk"))}
+    return {
+        id_: [text._replace(rewording=latest.get((id_, text.id, text.offer))) for text in its]
+        for id_, its in texts.items()
+    }
 
 
 def choose(texts: Sequence[Text], *, language: str, campaign_id: int, customer_id: int) -> Text:

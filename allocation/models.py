@@ -1,6 +1,13 @@
 """Django looks here; each model lives with its own part of the package."""
 
-from allocation.decisions.models import Ad, Decision, Exposure, HoldoutKey
+from allocation.decisions.models import (
+    Ad,
+    Decision,
+    Exposure,
+    HoldoutKey,
+    StoredFeeTally,
+    UnderFloorDay,
+)
 from allocation.numbers.models import NumberKey
 from allocation.redemptions.models import Complaint, Lookup, Receipt, Redemption
 from allocation.tables.models import BuildStep, CustomerTable, TableBuild
@@ -17,5 +24,7 @@ __all__ = [
     "NumberKey",
     "Receipt",
     "Redemption",
+    "StoredFeeTally",
     "TableBuild",
+    "UnderFloorDay",
 ]

@@ -16,7 +16,7 @@ from django.db.models import Count, F, Max, Sum
 
 from advertisers.models import Advertiser
 from allocation.builds.rebuild import rebuild_now
-from allocation.decisions import log
+from allocation.decisions import fee_tallies, log
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad
 from allocation.decisions.requests import DecisionRequest
@@ -152,7 +152,9 @@ class _Player:
             at, ads = datetime.fromtimestamp(time, UTC), Ad.objects.filter(pk=ad_id)
             with _transaction():
                 # The file says that it is redeemed, even if that is after its last day.
-                ads.filter(expires_at__lte=at).update(expires_at=at + timedelta(minutes=1))
+                if late := ads.filter(expires_at__lte=at):
+                    with fee_tallies.following(late):
+                        late.update(expires_at=at + timedelta(minutes=1))
                 ad = ads.select_related("store").get()
                 till.redeem(store=ad.store, ad_number=ad.number, channel=Channel.API, at=at)
 

@@ -18,7 +18,6 @@ from common import months
 from common.db import sql
 from common.db.prepared import Prepared
 from common.models import Carrier
-from common.money import to_micros
 
 _BUDGET, _LANE = Budget._meta.db_table, BudgetLane._meta.db_table
 _CAMPAIGN, _CARRIED = Campaign._meta.db_table, CarriedSpend._meta.db_table
@@ -85,16 +84,6 @@ def lock_and_check(caps: Caps) -> bool:
     return all(totals.campaigns[id_] <= cap for id_, cap in caps.campaigns.items()) and all(
         totals.advertisers[id_] <= cap for id_, cap in caps.advertisers.items()
     )
-
-
-def lock_for_fee(campaign_id: int) -> tuple[int | None, int]:
-    """Lock a campaign's total, and return its total budget and spend. (None, 0) without one."""
-    campaigns = Campaign.objects.values_list("advertiser", "total_budget")
-    advertiser, total_budget = campaigns.get(pk=campaign_id)
-    if total_budget is None:
-        return None, 0
-    lock([advertiser])
-    return to_micros(total_budget), read([campaign_id]).campaigns[campaign_id]
 
 
 def carry_forward(*, at: datetime) -> None:

@@ -115,7 +115,7 @@ def try_to_spend(charges: Collection[Charge], *, day: date, caps: budget_totals.
     """
     spent = _spend(charges, day) and budget_totals.lock_and_check(caps)
     if not spent:
-        _roll_back_spend()
+        roll_back_spend()
     return spent
 
 
@@ -129,13 +129,13 @@ def _spend(charges: Collection[Charge], day: date) -> bool:
         short = _charge_lanes(_SPEND_IN_BUSY_LANES, charges, day, before=_UNDO)
     if not short:
         return True
-    _roll_back_spend()
+    roll_back_spend()
     if not _charge_pooled(short, day):
         return False
     others = set(charges).difference(short)
     if not others or not _charge_lanes(_SPEND_IN_FREE_LANES, others, day):
         return True
-    _roll_back_spend()
+    roll_back_spend()
     return _charge_pooled(charges, day)
 
 
@@ -164,8 +164,8 @@ def _charge_pooled(charges: Collection[Charge], day: date) -> bool:
 _UNDO = "ROLLBACK TO SAVEPOINT spend"
 
 
-def _roll_back_spend() -> None:
-    """Undo the charges and release the locks taken since `_spend` began."""
+def roll_back_spend() -> None:
+    """Undo the charges and release the locks taken since `try_to_spend` began."""
     sql.execute(_UNDO)
 
 

@@ -1,6 +1,7 @@
 from advertisers.models.advertiser import Advertiser, Store
 from advertisers.models.budgets import Budget, BudgetLane
 from advertisers.models.campaign import Bid, Campaign, CampaignText, Language
+from advertisers.models.earlier_terms import LoweredTotal, Rewording
 from advertisers.models.email_outbox import Email
 from advertisers.models.invoices import ClosedMonth, Invoice, InvoiceLine
 from advertisers.models.ledger import LedgerEntry
@@ -24,9 +25,11 @@ __all__ = [
     "InvoiceLine",
     "Language",
     "LedgerEntry",
+    "LoweredTotal",
     "Member",
     "Review",
     "Reviewed",
+    "Rewording",
     "Role",
     "ScoreOverride",
     "Store",

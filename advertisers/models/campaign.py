@@ -9,6 +9,7 @@ from django.db import models
 from django.utils import timezone
 
 from advertisers import limits
+from advertisers.models.earlier_terms import records_lowered_totals, records_rewordings
 from advertisers.models.review import Review, Reviewed
 from common.db import revisions
 from common.fields import external_id_field, money_field
@@ -169,7 +170,7 @@ class Campaign(Reviewed):
         editable=False,
         help_text="Its last launch or approval before its first ad. Null: when it was made.",
     )
-    # For the audit, which can hold only later ads to a limit that was changed.
+    # Each ad notes it, since only later ads are held to a limit that was changed.
     limits_changed_at = models.DateTimeField(null=True, editable=False)
 
     class Meta:
@@ -199,6 +200,8 @@ class Campaign(Reviewed):
                 ),
                 func="NEW.limits_changed_at := clock_timestamp(); RETURN NEW;",
             ),
+            records_lowered_totals(),
+            records_rewordings("offer", "offer_language", campaign="NEW.id", text="NULL"),
         ]
 
     def __str__(self) -> str:
@@ -239,7 +242,10 @@ class CampaignText(Reviewed):
     removed = models.BooleanField(default=False, help_text="The row stays, for its ads' reports.")
 
     class Meta:
-        triggers = revisions.revises_parts(revisions.CAMPAIGNS, by="campaign_id")
+        triggers = [
+            *revisions.revises_parts(revisions.CAMPAIGNS, by="campaign_id"),
+            records_rewordings("text", "language", campaign="NEW.campaign_id", text="NEW.id"),
+        ]
 
     def __str__(self) -> str:
         return self.text

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from django.db import connection
@@ -27,6 +27,7 @@ from customers.models import Usage
 from messaging import outbox
 from messaging.hours import current_schedule
 
+_NEVER_CHANGED = datetime.fromtimestamp(0, UTC)
 _UNLOCATED = {reasons.NO_CONSENT, reasons.PAUSED}
 _LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"]
 _LOGGED_CHOICE = ["campaign", "bid", "worth", "price", "threshold", "probability"]
@@ -179,6 +180,8 @@ def _compose_ad(
         "surcharge": from_micros(sale.surcharge),
         "offer": offer,
         "text_id": text.id,
+        "rewording_id": text.rewording,
+        "limits_as_of": campaign.limits_changed_at or _NEVER_CHANGED,
         "till_code": campaign.till_code,
         "success_fee": campaign.success_fee,
         # An ad that names no store, while the name awaits approval, is good at any of them.

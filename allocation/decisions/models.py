@@ -38,6 +38,12 @@ class Ad(models.Model):
     text_id = models.BigIntegerField(
         null=True, blank=True, help_text="Which of the campaign's other texts. Null: its first."
     )
+    rewording_id = models.BigIntegerField(
+        null=True, blank=True, help_text="The `Rewording` of that text. Null: its first words."
+    )
+    limits_as_of = models.DateTimeField(
+        null=True, blank=True, help_text="When its campaign's limits had last changed. Null: `at`."
+    )
     till_code = models.CharField(max_length=64, blank=True, db_default="")
     refunded_at = models.DateTimeField(null=True, blank=True)
     maybe_sent = models.BooleanField(
@@ -62,6 +68,40 @@ class Ad(models.Model):
     def last_minute(self) -> datetime:
         """The last minute in which the ad is valid: "until 00:00 on Friday" would mislead."""
         return self.expires_at - timedelta(minutes=1)
+
+
+class StoredFeeTally(models.Model):
+    """A campaign's `engine.fees.FeeTally`. Only `fee_tallies` writes these."""
+
+    campaign = models.OneToOneField(
+        "advertisers.Campaign",
+        models.DO_NOTHING,
+        primary_key=True,
+        db_constraint=False,
+        related_name="+",
+    )
+    day = models.DateField(help_text="The operator's. It holds for no other.")
+    limits_as_of = models.DateTimeField(null=True, help_text="Nor after the limits have changed.")
+    sent = models.BigIntegerField()
+    redeemed = models.BigIntegerField()
+    out = models.BigIntegerField()
+    out_fees = models.BigIntegerField()
+    held = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+
+class UnderFloorDay(models.Model):
+    """An `engine.campaigns.BudgetDay` on which an ad was sold under the floor."""
+
+    pk = models.CompositePrimaryKey("day", "advertiser", "campaign")
+    day = models.DateField()
+    advertiser = models.BigIntegerField()
+    campaign = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
 
 
 class Exposure(models.Model):

@@ -9,6 +9,7 @@ from django.db.models import F
 
 from advertisers.billing import budgets, ledger
 from advertisers.models import LedgerEntry
+from allocation.decisions import fee_tallies
 from allocation.decisions.models import Ad
 from common.money import to_micros
 from customers.models import Customer, Usage
@@ -38,20 +39,22 @@ def _refund(messages: Sequence[int], at: datetime) -> int:
 
     # An ad that was redeemed did arrive, whatever its receipt says.
     redeemed = undelivered.filter(redemptions__isnull=False, redemptions__voided_at=None)
-    ads = list(undelivered.filter(refunded_at=None).exclude(pk__in=redeemed.values("pk")))
-    Ad.objects.filter(pk__in=[ad.pk for ad in ads]).update(refunded_at=at)
+    unpaid = undelivered.filter(refunded_at=None).exclude(pk__in=redeemed.values("pk"))
+    ads = list(unpaid.select_for_update(no_key=True).prefetch_related("campaign"))
     # A text that may have arrived is not paid for, but it still uses up one of the customer's ads.
     unsure = set(
         undelivered.filter(message__status=Message.Status.UNKNOWN).values_list("pk", flat=True)
     )
-    if unsure:
-        Ad.objects.filter(pk__in=unsure.intersection(ad.pk for ad in ads)).update(maybe_sent=True)
     outbox.acknowledge(messages)
 
     slots = Counter((ad.customer_id, ad.day.replace(day=1)) for ad in ads if ad.pk not in unsure)
     for (customer, ads_month), count in slots.items():
         Usage.objects.filter(customer=customer, month=ads_month).update(sent=F("sent") - count)
     budgets.give_back((ad.campaign_id, ad.day, to_micros(ad.charge + ad.surcharge)) for ad in ads)
+    with fee_tallies.following(ads):
+        refunded = Ad.objects.filter(pk__in=[ad.pk for ad in ads])
+        refunded.update(refunded_at=at)
+        refunded.filter(pk__in=unsure).update(maybe_sent=True)
     LedgerEntry.objects.bulk_create(
         LedgerEntry(
             campaign_id=ad.campaign_id,

@@ -5,7 +5,7 @@ are taken. If not, it runs again with every bidder's budget locked. Always locki
 half to a single decision's CPU time.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -13,11 +13,16 @@ from datetime import date
 from itertools import groupby
 
 from advertisers.billing import budget_totals, budgets
+from allocation.decisions import fee_tallies
 from allocation.decisions.pending import PendingDecision
+from allocation.decisions.under_floor import UnderFloorDays
 from allocation.engine.auction import Auction, AuctionResult
 from allocation.engine.campaigns import EVEN, Balance
+from allocation.engine.fees import FeeTally
 from allocation.engine.recipient import Recipient, Stay
 from allocation.tables.catalog import Catalog
+
+_NO_FEES = FeeTally()
 
 
 def sell(
@@ -45,6 +50,7 @@ class _AuctionPass:
         self._auction = auction
         self.credit: dict[int, int] = {}  # left, by advertiser
         self.taken: Counter[int] = Counter()  # by campaign, since it was last cleared
+        self.under_floor = UnderFloorDays()
         self._last_sale: dict[int, Stay] = {}
         self._ads: dict[int, list[tuple[int, PendingDecision]]] = {}  # by customer
 
@@ -66,12 +72,13 @@ class _AuctionPass:
             if pending.customer_id in self._ads:
                 recipient = self._with_new_ads(recipient, pending)
             result = self._auction.run(
-                pending.stay, recipient, pending.match.bids, balances, credit
+                pending.stay, recipient, pending.match.bids, balances, credit, self.under_floor
             )
             results.append(result)
             if sale := result.sale:
                 campaign, cost = sale.rule.campaign, sale.charge + sale.surcharge
                 balances[campaign].take(cost)
+                self.under_floor.added.update(sale.under_floor)
                 if sale.rule.advertiser in credit:
                     credit[sale.rule.advertiser] -= cost
                 self.taken[campaign] += cost
@@ -106,18 +113,39 @@ def _sell_unlocked(
     """Auction on budgets read with no lock, then charge them. None if a charge no longer fits."""
     spend = budgets.read_spend({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
     ever = run.read_totals(catalog.caps_of(campaigns))
+    if len(tallies := fee_tallies.read(ever, day)) < len(ever):
+        return None
     balances = {
-        id_: Balance(catalog.bidders[id_], spent, today, ever.get(id_, 0))
+        id_: Balance(
+            catalog.bidders[id_], spent, today, ever.get(id_, 0), tallies.get(id_, _NO_FEES)
+        )
         for id_, (_, spent, today) in spend.items()
     }
     results = run.decide(batch, balances)
+    if run.under_floor.added:  # only the budget's lock keeps that to one a day
+        return None
     charges = [
         budgets.Charge(id_, spend[id_].budget, micros, run.released(balances[id_]))
         for id_, micros in run.taken.items()
     ]
-    if charges and not budgets.try_to_spend(charges, day=day, caps=catalog.caps_of(run.taken)):
+    caps = catalog.caps_of(run.taken)
+    if charges and not budgets.try_to_spend(charges, day=day, caps=caps):
+        return None
+    with_fees = (id_ for id_ in caps.campaigns if balances[id_].fees != _NO_FEES)
+    sold = {id_: balances[id_].fees.minus(tallies[id_]) for id_ in with_fees}
+    if sold and not _fees_still_fit(sold, caps, day):
+        budgets.roll_back_spend()
         return None
     return results
+
+
+def _fees_still_fit(sold: Mapping[int, FeeTally], caps: budget_totals.Caps, day: date) -> bool:
+    """Add the sold ads to their locked tallies, and tell whether each total can pay their fees."""
+    tallies, spent = fee_tallies.add(sold, day), budget_totals.read(sold).campaigns
+    return len(tallies) == len(sold) and all(
+        spent[id_] + tally.held + tally.expected_fees() <= caps.campaigns[id_]
+        for id_, tally in tallies.items()
+    )
 
 
 def _sell_locked(
@@ -131,15 +159,19 @@ def _sell_locked(
     caps = catalog.caps_of(set().union(*bidders.values()))
     budget_totals.lock(caps.owners)
     ever = Counter(run.read_totals(caps))
+    unbooked: dict[int, FeeTally] = defaultdict(FeeTally)  # the ads of the batch's earlier days
 
     results = []
     for day, of_day in groupby(batch, key=lambda pending: pending.stay.day.date):
         month, balances = day.replace(day=1), {}
+        tallies = fee_tallies.read_locked(caps.campaigns.keys() & bidders.get(day, ()), day)
         for id_ in bidders.get(day, ()):
             budget, bidder = locked[id_, month], catalog.bidders[id_]
             if budget.terms != catalog.terms[id_]:  # it was edited after the catalog was read
                 bidder = replace(bidder, limits=bidder.limits._replace(**budget.terms._asdict()))
-            balances[id_] = Balance(bidder, budget.spent, budget.spent_on.get(day, 0), ever[id_])
+            fees = tallies[id_].plus(unbooked[id_]) if id_ in tallies else _NO_FEES
+            today = budget.spent_on.get(day, 0)
+            balances[id_] = Balance(bidder, budget.spent, today, ever[id_], fees)
         run.taken.clear()
         results += run.decide(list(of_day), balances)
         for id_, micros in run.taken.items():
@@ -147,5 +179,9 @@ def _sell_locked(
             budget.take(micros, day)
             budget.released = run.released(balances[id_]) if day == budget.day else 0
         ever.update(run.taken)
+        changed = {id_: balances[id_].fees for id_ in tallies if balances[id_].fees != tallies[id_]}
+        fee_tallies.store(changed, day)
+        unbooked |= {id_: fees.minus(tallies[id_]) for id_, fees in changed.items()}
+    run.under_floor.save()
     budgets.settle(locked.values())
     return results

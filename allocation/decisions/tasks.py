@@ -2,7 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from advertisers.billing import budget_totals
-from allocation.decisions import log, refunds
+from allocation.decisions import fee_tallies, log, refunds, under_floor
 from common import clock
 
 
@@ -18,4 +18,7 @@ def rotate_log() -> None:
 
 @shared_task
 def carry_budgets_forward() -> None:
-    budget_totals.carry_forward(at=timezone.now())
+    now = timezone.now()
+    budget_totals.carry_forward(at=now)
+    fee_tallies.count_for_today(at=now)
+    under_floor.forget_old_days(at=now)

@@ -4,7 +4,7 @@ Live decisions, backtests and estimates all run this. It books nothing: its call
 sale. The rules apply in the order of `Auction.run`, which docs/auction.md follows.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from math import inf
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from allocation.engine import reasons
 from allocation.engine.auto_bids import auto_bid, least_bid
 from allocation.engine.bids import ANY, MICROS, BidBook, BidRule, best_rules
-from allocation.engine.campaigns import EVEN, Balance, Bidder
+from allocation.engine.campaigns import EVEN, Balance, Bidder, BudgetDay
 from allocation.engine.even_pacing import EvenPacing
 from allocation.engine.geography import NearStore
 from allocation.engine.policy import Candidate, Choice, Policy, Query
@@ -22,6 +22,8 @@ from allocation.engine.recipient import Day, Recipient, Stay
 
 _OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
+# A candidate's rule, charge, surcharge percent and `Sale.under_floor`.
+_Terms = tuple[BidRule, int, int, Sequence[BudgetDay]]
 
 
 class Sale(NamedTuple):
@@ -29,6 +31,7 @@ class Sale(NamedTuple):
     charge: int  # micros
     surcharge: int
     store: NearStore | None  # None only where the geography has no stores, as in the paper
+    under_floor: Sequence[BudgetDay] = ()  # that it uses up, if it is charged less than the floor
 
 
 class Exposure(NamedTuple):
@@ -68,12 +71,13 @@ class Auction:
         bids: Sequence[BidRule],
         balances: Mapping[int, Balance],
         credit: Mapping[int, int] = _NOTHING,
+        under_floor: Container[BudgetDay] = (),
     ) -> AuctionResult:
         """Pick the campaign that gets this query's ad, if any, and give every bidder its reason.
 
         `bids` is `BidBook.match`, less the campaigns that do not run on that day. `balances` is by
         campaign, and is not read if the customer may get no ad. `credit` is the micros left to each
-        advertiser that has a credit limit.
+        advertiser that has a credit limit. `under_floor` holds the days that sales have used up.
         """
         if reason := recipient.refusal(stay):
             return AuctionResult(reason, {rule.campaign: reason for rule in bids})
@@ -82,7 +86,9 @@ class Auction:
         day, capacity = stay.day, recipient.plan.monthly_ads
         when, left = (int(stay.time), day.month_start, day.month_end), capacity - recipient.sent
         query = Query(*when, stay.place, capacity, left, recipient.row, stay.draw)
-        candidates, charges, why = self._candidates(query, stay, recipient, bids, balances, credit)
+        candidates, charges, why = self._candidates(
+            query, stay, recipient, bids, balances, credit, under_floor
+        )
 
         exposures: list[Exposure] = []
         while candidates:
@@ -100,9 +106,9 @@ class Auction:
                     candidates = [each for each in candidates if each.campaign != bidder.id]
                     continue
             self._add_reasons(choice, candidates, why)
-            rule, charge, percent = charges[bidder.id]
+            rule, charge, percent, days = charges[bidder.id]
             store = self._store_to_name(rule, bidder, stay)
-            sale = Sale(rule, charge, charge * percent // 100, store)
+            sale = Sale(rule, charge, charge * percent // 100, store, days)
             return AuctionResult(reasons.SENT, why, sale, choice, candidates, exposures)
         return AuctionResult(_common_reason(set(why.values())), why, exposures=exposures)
 
@@ -114,11 +120,11 @@ class Auction:
         bids: Sequence[BidRule],
         balances: Mapping[int, Balance],
         credit: Mapping[int, int],
-    ) -> tuple[list[Candidate], dict[int, tuple[BidRule, int, int]], dict[int, str]]:
+        under_floor: Container[BudgetDay],
+    ) -> tuple[list[Candidate], dict[int, _Terms], dict[int, str]]:
         """Check each bid against every limit, and make a candidate of each that passes.
 
-        Also returns, by campaign, each candidate's rule, charge and surcharge percent, and the
-        reason of each bid that was stopped.
+        Also returns, by campaign, each candidate's terms, and the reason of each stopped bid.
         """
         candidates, charges, why = [], {}, {}
         geography = self.bids.geography
@@ -159,13 +165,24 @@ class Auction:
                     why[campaign] = why_not
                     continue
             charge = bid if bid < room else room
-            if limits.pacing == EVEN and self.pacing:
-                cost = charge + charge * percent // 100
-                if not self.pacing(stay.day).allows(balance, cost, stay.day.date, stay.time):
-                    why[campaign] = reasons.EVEN_PACING
-                    continue
+            cost = charge + charge * percent // 100 if percent else charge
+            days = balance.under_floor_days(stay.day.date, limit, floor) if charge < floor else ()
+            if days and any(day in under_floor for day in days):
+                why[campaign] = limit
+                continue
+            # The room for fees never cuts a charge, or each ad that expired would buy a cheap one.
+            if balance.fees.out and not balance.leaves_room_for_fees(cost):
+                why[campaign] = reasons.TOTAL_BUDGET
+                continue
+            if (
+                limits.pacing == EVEN
+                and self.pacing
+                and not self.pacing(stay.day).allows(balance, cost, stay.day.date, stay.time)
+            ):
+                why[campaign] = reasons.EVEN_PACING
+                continue
 
-            charges[campaign] = rule, charge, percent
+            charges[campaign] = rule, charge, percent, days
             candidates.append(
                 Candidate(
                     campaign,

@@ -15,6 +15,7 @@ import numpy as np
 from allocation.engine import reasons
 from allocation.engine.bids import ANY, MICROS
 from allocation.engine.clock import DAY_SECONDS, start_of
+from allocation.engine.fees import FeeTally
 from allocation.engine.planning import Campaigns, CampaignTerms
 from allocation.engine.recipient import Recipient, Stay
 
@@ -149,6 +150,14 @@ def _breaks_frequency_cap(sent: Sequence[float], time: float, cap: int, span: fl
     return any(last - first < span for first, last in zip(times, times[cap:], strict=False))
 
 
+class BudgetDay(NamedTuple):
+    """A day of one campaign's budgets, or with `ANY` campaign, of all an advertiser's."""
+
+    day: date
+    advertiser: int
+    campaign: int
+
+
 @dataclass(slots=True)
 class Balance:
     """A campaign's spend, in micros, on one day. Whoever runs the auction keeps it."""
@@ -156,7 +165,9 @@ class Balance:
     bidder: Bidder
     spent: int = 0  # this month: charges and surcharges
     spent_today: int = 0
-    spent_ever: int = 0  # with fees; needed only under a total budget
+    # These two are needed only under a total budget.
+    spent_ever: int = 0  # with fees
+    fees: FeeTally = FeeTally()  # noqa: RUF009 (it is a tuple)
 
     def room(self, credit: Mapping[int, int]) -> tuple[int, str]:
         """The most micros that one more ad may cost, and the reason of the tightest budget."""
@@ -173,7 +184,21 @@ class Balance:
 
     def total_left(self) -> int:
         """The micros left of the campaign's total budget, if it has one."""
-        return (self.bidder.limits.total_budget or 0) - self.spent_ever
+        return (self.bidder.limits.total_budget or 0) - self.spent_ever - self.fees.held
+
+    def leaves_room_for_fees(self, cost: int) -> bool:
+        """Whether, after one more ad at this cost, the total budget can pay the fees expected."""
+        return self.total_left() - cost >= self.fees.room_to_keep(self.bidder.success_fee)
+
+    def under_floor_days(self, day: date, limit: str, floor: int) -> tuple[BudgetDay, ...]:
+        """The days that an ad would use up if `limit` cut its charge to less than the floor.
+
+        An advertiser's campaigns share one for its credit. They share it too for budgets that
+        never paid for a whole ad, or each copy of a campaign would get an ad for next to nothing.
+        """
+        own = BudgetDay(day, self.bidder.advertiser, self.bidder.id)
+        shared = limit == reasons.CREDIT_LIMIT or self.spent < floor
+        return (own, own._replace(campaign=ANY)) if shared else (own,)
 
     def month_budget(self, day: date) -> float:
         """The monthly budget, or this month's part of what is left of the total, if less."""
@@ -198,11 +223,8 @@ class Balance:
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros
-
-
-def fee_due(fee: int, total_budget: int | None, spent_ever: int) -> int:
-    """The success fee to charge for a redemption: cut to what is left of the total budget."""
-    return fee if total_budget is None else max(min(fee, total_budget - spent_ever), 0)
+        if self.bidder.limits.total_budget is not None:
+            self.fees = self.fees.plus(FeeTally.of_ad(self.bidder.success_fee))
 
 
 def to_plan(

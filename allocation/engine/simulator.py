@@ -13,9 +13,10 @@ import numpy as np
 
 from allocation.engine.auction import Auction, AuctionResult
 from allocation.engine.bids import MICROS, BidRule
-from allocation.engine.campaigns import Balance, fee_due, to_plan
+from allocation.engine.campaigns import Balance, BudgetDay, to_plan
 from allocation.engine.clock import start_of
 from allocation.engine.even_pacing import EvenPacing
+from allocation.engine.fees import FeeTally, fee_due
 from allocation.engine.month import Month, SimulatedQuery
 from allocation.engine.planning import (
     NEVER,
@@ -102,6 +103,8 @@ class Simulation:
             recipient = self._recipients[customer]
             recipient.muted_advertisers, recipient.muted_categories = mutes
         self._trips = Trips[SentAd]()
+        self._under_floor: set[BudgetDay] = set()
+        self._expiry = cache(self._expiry_of_day)
         self._day = 0
 
     def run(self, policy: str, advance: Callable[[int], None] | None = None) -> "Simulation":
@@ -135,14 +138,40 @@ class Simulation:
         """Move the clock on to the query, and run its auction. Nothing is booked."""
         self.redeem_until(query.time)
         if query.day != self._day:
-            self._day = query.day
-            for balance in self._balances.values():
-                balance.reset_spent_today()
+            self._begin_day(query.day)
         day, also_in = self.month.calendar[query.day], auction.bids.geography.fences_over
         when = query.time, day, query.weekday, query.minute, query.hours
         stay = Stay(query.place, *when, draw, also_in(query.place))
         recipient = self._recipients[query.customer]
-        return auction.run(stay, recipient, bids, self._balances, self._credit)
+        return auction.run(stay, recipient, bids, self._balances, self._credit, self._under_floor)
+
+    def _begin_day(self, day: int) -> None:
+        """Start each campaign's spend for the day afresh, and count again which ads are out."""
+        self._day, capped = day, {}
+        for id_, balance in self._balances.items():
+            balance.reset_spent_today()
+            if balance.bidder.limits.total_budget is not None:
+                balance.fees, capped[id_] = FeeTally(), balance
+        for ad in self.ads if capped else ():
+            if its := capped.get(ad.campaign):
+                its.fees = its.fees.plus(self._tally_of(ad))
+
+    def _tally_of(self, ad: SentAd) -> FeeTally:
+        """What the ad adds to its campaign's tally today."""
+        fee = self.month.campaigns[ad.campaign].success_fee
+        expired = self._expires(ad) <= self.month.midnights[self._day]
+        return FeeTally.of_ad(fee, redeemed=ad.redeemed_at is not None, expired=bool(expired))
+
+    def _expires(self, ad: SentAd) -> int:
+        """The end of the ad's last day, by the clock of the place where it was sent."""
+        place = self.month.population.visits.place[ad.query.visit]
+        return self._expiry(
+            ad.query.day, ad.query.weekday, self.month.market.place_timezones[place]
+        )
+
+    def _expiry_of_day(self, day: int, weekday: int, zone: str) -> int:
+        last = self.month.local_date(day, weekday) + timedelta(self.month.ad_valid_days)
+        return start_of(last, ZoneInfo(zone))
 
     def book(self, query: SimulatedQuery, result: AuctionResult) -> None:
         """Record an auction's result: exposures, the charge, the ad and its coming redemption."""
@@ -153,6 +182,7 @@ class Simulation:
         balance = self._balances[sale.rule.campaign]
         bidder = balance.bidder
         balance.take(sale.charge + sale.surcharge)
+        self._under_floor.update(sale.under_floor)
         if bidder.advertiser in self._credit:
             self._credit[bidder.advertiser] -= sale.charge + sale.surcharge
         self._recipients[query.customer].count_ad(bidder.id, query.time)
@@ -169,7 +199,9 @@ class Simulation:
         for time, ad in self._trips.until(now):
             balance = self._balances[ad.campaign]
             bidder = balance.bidder
-            ad.redeemed_at = time
+            before, ad.redeemed_at = self._tally_of(ad), time
+            if bidder.limits.total_budget is not None:
+                balance.fees = balance.fees.minus(before).plus(self._tally_of(ad))
             ad.fee = fee_due(bidder.success_fee, bidder.limits.total_budget, balance.spent_ever)
             balance.take_fee(ad.fee)
             if bidder.advertiser in self._credit:
@@ -209,16 +241,10 @@ class Simulation:
     def _sent_ads_as_arrays(self) -> SentAds:
         month, market = self.month, self.month.market
         places = month.population.visits.place[[ad.query.visit for ad in self.ads]].tolist()
-
-        @cache
-        def expires(day: int, weekday: int, zone: str) -> int:
-            last = month.local_date(day, weekday) + timedelta(month.ad_valid_days)
-            return start_of(last, ZoneInfo(zone))
-
         rows = [
             (
                 *(ad.query.customer, ad.campaign, place, ad.query.time),
-                expires(ad.query.day, ad.query.weekday, market.place_timezones[place]),
+                self._expiry(ad.query.day, ad.query.weekday, market.place_timezones[place]),
                 NEVER if ad.redeemed_at is None else int(ad.redeemed_at),
             )
             for ad, place in zip(self.ads, places, strict=True)

@@ -6,7 +6,7 @@ from decimal import Decimal
 from advertisers import reputation, webhooks
 from advertisers.billing import ledger
 from advertisers.models import Store
-from allocation.decisions import fees
+from allocation.decisions import fee_tallies, fees
 from allocation.decisions.models import Ad
 from allocation.redemptions import confirmations
 from allocation.redemptions.models import Channel, Redemption
@@ -41,21 +41,23 @@ def book(
     """Redeem a locked ad: the store pays the fee, and the customer gets the points."""
     day = months.day_of(taken_at, carrier.zone)
     plan = plans.plan_in(ad.customer, day.replace(day=1))
-    redemption = Redemption.objects.create(
-        ad=ad,
-        store=store,
-        confirmation_number=confirmations.mark_of(ad.customer_id).new_number(),
-        amount=amount,
-        receipt_reference=receipt_reference,
-        fee=fees.fee_due(ad),
-        points=points.earned(plan, amount, carrier=carrier),
-        channel=channel,
-        cashier=cashier,
-        at=taken_at,
-        recorded_at=at,
-        # A purchase that the store hid is no credit to it.
-        tally_day=None if channel == Channel.COMPLAINT else day,
-    )
+    fee = fees.fee_due(ad, day=months.day_of(at, carrier.zone))
+    with fee_tallies.following([ad]):
+        redemption = Redemption.objects.create(
+            ad=ad,
+            store=store,
+            confirmation_number=confirmations.mark_of(ad.customer_id).new_number(),
+            amount=amount,
+            receipt_reference=receipt_reference,
+            fee=fee,
+            points=points.earned(plan, amount, carrier=carrier),
+            channel=channel,
+            cashier=cashier,
+            at=taken_at,
+            recorded_at=at,
+            # A purchase that the store hid is no credit to it.
+            tally_day=None if channel == Channel.COMPLAINT else day,
+        )
     _post(redemption, sign=1, at=taken_at)
     if redemption.tally_day:
         reputation.count_redemption(store, day=day)
@@ -66,7 +68,8 @@ def book(
 def reverse(redemption: Redemption, *, at: datetime) -> None:
     """Give back the fee and take back the points. Saves the redemption."""
     redemption.voided_at = at
-    redemption.save()
+    with fee_tallies.following([redemption.ad]):
+        redemption.save()
     # An offline till's clock may be ahead, and a refund must not go on a bill before its fee.
     _post(redemption, sign=-1, at=max(at, redemption.at))
     if redemption.tally_day:

@@ -13,6 +13,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from advertisers.models import Store
+from allocation.decisions import fee_tallies
 from allocation.decisions.models import Ad
 from allocation.numbers import base32
 from allocation.redemptions import amounts, bookkeeping, confirmations, rules, texts
@@ -109,7 +110,8 @@ def void(
     rules.check_voidable(redemption, at=at, carrier=carrier)
     redemption.reopened = reopen
     if redemption.voided_at:
-        redemption.save(update_fields=["reopened"])
+        with fee_tallies.following([ad]):
+            redemption.save(update_fields=["reopened"])
         audit_log.record(actor=actor, action="reopened", subject=redemption)
         return redemption
     redemption.voided_by = str(actor)[:254]

@@ -9,6 +9,7 @@ from django.views.decorators.http import require_POST
 
 from advertisers import bids, campaigns, editing
 from advertisers.models import Campaign
+from allocation.decisions import fees
 from common.pages import page_of
 from customers import audiences
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
@@ -66,6 +67,7 @@ def detail(request: MemberRequest, campaign: int) -> HttpResponse:
     context = {
         **heading(found),
         **overview.figures(request, [found]),
+        "fees_to_come": fees.to_come(found, at=timezone.now()),
         "has_run": found.totals.exists(),
         "delivery": delivery.diagnose(found, today=timezone.localdate()),
         "delivery_days": delivery.DAYS,
@@ -105,6 +107,7 @@ def edit(request: MemberRequest, campaign: int | None = None) -> HttpResponse:
             return redirect("console:campaign", campaign)
     shown = preview.of_form(request, form["offer"], form["offer_language"], found)
     context = {"form": form, "campaign": found, "preview": shown}
+    context["fees_to_come"] = found and fees.to_come(found, at=now)
     return render(request, "console/campaigns/form.html", context)
 
 

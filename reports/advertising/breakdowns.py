@@ -11,15 +11,15 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import QuerySet
 
-from advertisers.models import Campaign, CampaignText, Store
+from advertisers.models import Campaign, Store
 from common import display, limits
 from common.money import PLACES
 from customers.models import Segment
 from places.models import Place
 from reports.advertising import disclosure
+from reports.advertising.texts import Wording, wordings
 from reports.period import Period
 from reports.totals import reading
-from reports.totals.models import FIRST_TEXT
 from reports.totals.reading import Figures
 
 _USUAL_DAYS = 30
@@ -136,13 +136,11 @@ def _by_text(period: Period, campaigns: Collection[int]) -> list[Row]:
     for cell in reading.cells(By.TEXT, period, campaigns):
         groups[cell.campaign, cell.key] += cell.figures
     named = Campaign.objects.in_bulk(campaigns)
-    offers = dict(CampaignText.objects.filter(campaign__in=campaigns).values_list("pk", "text"))
-    rows = []
-    for (campaign, text), figures in groups.items():
-        its = named[campaign]
-        offer = its.offer if text == FIRST_TEXT else offers.get(text, "Deleted")
-        label = f"{its.name}: {offer}" if len(named) > 1 else offer
-        rows.append(Row(f"{its.external_id}:{text}", label, figures))
+    found, rows = wordings(named.values()), []
+    for (campaign, key), figures in groups.items():
+        its, wording = named[campaign], found.get((campaign, key), Wording(str(key), "Deleted"))
+        label = f"{its.name}: {wording.words}" if len(named) > 1 else wording.words
+        rows.append(Row(f"{its.external_id}:{wording.id}", label, figures))
     return sorted(rows, key=_costliest_first)
 
 

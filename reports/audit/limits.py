@@ -22,11 +22,41 @@ CHECKS = [
     Check(
         "total budgets",
         "Campaign {campaign} has cost {cost}, past its total budget of {total_budget}.",
+        # Only the fees of ads sent before it was lowered, and corrections since, may pass it.
         f"""
-        {_COST}
-        SELECT external_id AS campaign, cost, total_budget
-        FROM cost JOIN $Campaign campaign ON campaign.id = campaign_id
-        WHERE cost > total_budget AND charged_at >= {_UNDER_TODAYS_LIMITS}
+        {_COST}, past AS MATERIALIZED (
+            SELECT id, external_id, cost, total_budget, {_UNDER_TODAYS_LIMITS} AS limits_since
+            FROM cost JOIN $Campaign campaign ON campaign.id = campaign_id
+            WHERE cost > total_budget AND charged_at >= {_UNDER_TODAYS_LIMITS}
+        )
+        SELECT external_id AS campaign, cost, total_budget FROM past, LATERAL (
+            SELECT coalesce(sum(amount) FILTER (WHERE excused), 0) AS excused_fees,
+                   max(at) FILTER (WHERE amount > 0 AND NOT excused) AS charged_at
+            FROM (
+                SELECT amount, entry.at, redemption_id IS NOT NULL AND EXISTS (
+                    SELECT FROM $Ad ad JOIN $LoweredTotal lowered USING (campaign_id)
+                    WHERE ad.id = entry.ad_id AND (
+                        lowered.at > coalesce(limits_as_of, ad.at) OR EXISTS (
+                            SELECT FROM $Redemption WHERE ad_id = ad.id AND id < redemption_id))
+                ) AS excused
+                FROM $LedgerEntry entry WHERE campaign_id = past.id
+            ) entry
+        ) split
+        WHERE cost - excused_fees > total_budget AND charged_at >= limits_since
+        """,
+    ),
+    Check(
+        "total budgets",
+        "Campaign {campaign} has cost {cost}, and its total budget was never above {highest}.",
+        f"""
+        {_COST}, lowered AS (
+            SELECT campaign_id, max(before) AS before, min(at) AS first_at FROM $LoweredTotal
+            GROUP BY campaign_id HAVING count(before) = count(*)
+        )
+        SELECT external_id AS campaign, cost, greatest(before, total_budget) AS highest
+        FROM cost JOIN lowered USING (campaign_id)
+        JOIN $Campaign campaign ON campaign.id = campaign_id
+        WHERE cost > before AND cost > total_budget AND charged_at >= first_at
         """,
     ),
     Check(

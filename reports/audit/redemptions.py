@@ -13,10 +13,11 @@ _RECENT = """
         WHERE month >= %(since)s AND redemption_id IS NOT NULL
         UNION SELECT redemption_id FROM $PointsEntry WHERE month >= %(since)s
     ), redemption AS (
-        SELECT made.*, campaign_id, customer_id, success_fee FROM $Redemption made
+        SELECT made.*, campaign_id, customer_id, success_fee, limits_as_of
+        FROM $Redemption made
         JOIN recent USING (id)
         JOIN (
-            SELECT id AS ad_id, campaign_id, customer_id, success_fee FROM $Ad
+            SELECT id AS ad_id, campaign_id, customer_id, success_fee, limits_as_of FROM $Ad
             WHERE id >= (SELECT min(ad_id) FROM $Redemption JOIN recent USING (id))
         ) ad USING (ad_id)
     )
@@ -57,13 +58,31 @@ CHECKS = [
     Check(
         "fees",
         "Redemption {redemption} has a fee of {fee}, and its ad was sent with {success_fee}.",
-        # A total budget cuts a fee to what it has left.
+        # A total budget cuts a fee to what it has left, unless it was set after the ad was sent.
         f"""
         {_RECENT}
         SELECT redemption.id AS redemption, fee, redemption.success_fee
         FROM redemption JOIN $Campaign campaign ON campaign.id = campaign_id
-        WHERE fee > redemption.success_fee OR fee < redemption.success_fee
-            AND total_budget IS NULL AND limits_changed_at IS NULL
+        WHERE fee > redemption.success_fee OR fee < redemption.success_fee AND (
+            total_budget IS NULL AND limits_changed_at IS NULL OR EXISTS (
+                SELECT FROM $LoweredTotal lowered
+                WHERE campaign_id = campaign.id AND before IS NULL
+                    AND lowered.at > limits_as_of AND lowered.at < (
+                        SELECT min(recorded_at) FROM $Redemption WHERE ad_id = redemption.ad_id)
+            )
+        )
+        """,
+    ),
+    Check(
+        "fees",
+        "Redemption {redemption} has a fee of {fee}, and corrects one that paid {first_paid}.",
+        # Less is paid only where a number was voided for good, and the money was then spent.
+        f"""
+        {_RECENT}
+        SELECT id AS redemption, fee, first_paid FROM redemption, LATERAL (
+            SELECT fee AS first_paid FROM $Redemption WHERE ad_id = redemption.ad_id
+            ORDER BY id LIMIT 1
+        ) first WHERE fee > first_paid AND limits_as_of IS NOT NULL
         """,
     ),
     Check(

@@ -70,13 +70,14 @@ def store_campaigns(day: date, zone: ZoneInfo, *, keep: Collection[str] = ()) ->
 
 _CAMPAIGNS = f"""
     WITH event AS (
-        SELECT campaign_id, place_id, segment_id, text_id, store_id AS store, customer_id, at,
+        SELECT campaign_id, place_id, segment_id, store_id AS store, customer_id, at,
+            COALESCE(-rewording_id, text_id) AS text_id,
             (refunded_at IS NULL)::int AS ads, (refunded_at IS NOT NULL)::int AS refunds,
             charge, surcharge, 0 AS redemptions, 0 AS fee, 0 AS amount
         FROM $Ad WHERE day = %(day)s
         UNION ALL
-        SELECT campaign_id, place_id, segment_id, text_id, redemption.store_id, customer_id, ad.at,
-            0, 0, 0, 0, 1, fee, COALESCE(amount, 0)
+        SELECT campaign_id, place_id, segment_id, redemption.store_id, customer_id, ad.at,
+            COALESCE(-rewording_id, text_id), 0, 0, 0, 0, 1, fee, COALESCE(amount, 0)
         FROM $Redemption redemption JOIN $Ad ad ON ad.id = ad_id
         WHERE redemption.at >= %(start)s AND redemption.at < %(end)s AND voided_at IS NULL
     ), keyed AS (

@@ -10,6 +10,7 @@ from common.fields import money_field
 
 UNKNOWN = -1  # the key of ads to customers in no segment, or whose data has been erased
 FIRST_TEXT = 0  # the key of `Campaign.offer`, which has no row of its own
+# A text's first words have its id as their key, and later ones minus the id of their `Rewording`.
 
 
 class DayTotal(models.Model):

@@ -6,10 +6,10 @@ from itertools import cycle
 
 import pytest
 from django.db import IntegrityError, connection, transaction
-from django.db.models import Sum
+from django.db.models import F, Sum
 
 from advertisers.billing import budget_totals, budgets
-from advertisers.models import Bid, BudgetLane, LedgerEntry
+from advertisers.models import Bid, BudgetLane, Campaign, LedgerEntry
 from allocation.decisions import recipients
 from allocation.decisions.models import Ad, Exposure
 from allocation.redemptions.models import Redemption
@@ -97,6 +97,28 @@ def test_ads_and_fees_at_once_cost_exactly_the_total_budget(carrier):
     at_once(lambda job: job(), jobs)
 
     assert Redemption.objects.count() == 15 and charged() == 6
+
+
+def test_decisions_at_once_keep_the_same_room_for_fees_as_one_by_one(carrier):
+    mall = factories.place()
+    factories.campaign(bid="0.10", total_budget=Decimal(4), success_fee=Decimal(2))
+
+    answers = at_once(lambda customer: ask(customer, mall), crowd(30))
+
+    assert sum(answer.sent for answer in answers) == 12  # 1.20, and 2.71 for fees
+
+
+def test_of_decisions_at_once_only_one_goes_under_the_floor(carrier):
+    factories.carrier(floor=Decimal("0.05"))
+    mall, (first, *others) = factories.place(), crowd(13)
+    factories.campaign(monthly_budget=Decimal("0.01"))
+    ask(first, mall, NOON - timedelta(days=1))
+
+    def raise_and_ask(customer):
+        Campaign.objects.update(monthly_budget=F("monthly_budget") + Decimal("0.001"))
+        return ask(customer, mall)
+
+    assert sum(answer.sent for answer in at_once(raise_and_ask, others)) == 1
 
 
 def test_campaigns_that_share_a_credit_limit_charge_exactly_that(carrier):

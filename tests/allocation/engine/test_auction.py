@@ -6,7 +6,8 @@ import pytest
 from allocation.engine.auction import Auction, Exposure, held_out
 from allocation.engine.baselines import Greedy, Msvv
 from allocation.engine.bids import MICROS, Audience, BidBook
-from allocation.engine.campaigns import Balance, Bidder, CampaignLimits, fee_due
+from allocation.engine.campaigns import Balance, Bidder, CampaignLimits
+from allocation.engine.fees import fee_due
 from allocation.engine.geography import Fence, Geography, StoreSite, week_spans
 from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.engine.policy import Choice

@@ -6,6 +6,7 @@ from django.core.management import CommandError, call_command
 from django.db import connection, transaction
 
 from advertisers.billing import budgets, closing
+from advertisers.models import Campaign
 from allocation import withdrawals
 from allocation.redemptions import till
 from customers.models import Plan, Statement
@@ -64,6 +65,14 @@ CORRUPTIONS = {
     "UPDATE allocation_ad SET success_fee = 2; UPDATE advertisers_campaign "
     "SET total_budget = NULL": "its ad was sent with 2.00",
     "UPDATE advertisers_campaign SET total_budget = 3": "cafe has cost 3.50, past its total",
+    "INSERT INTO advertisers_loweredtotal (campaign_id, at, before) "
+    "SELECT id, '2026-03-01', 3 FROM advertisers_campaign; "
+    "UPDATE advertisers_campaign SET total_budget = 2": "its total budget was never above 3.00",
+    "INSERT INTO advertisers_loweredtotal (campaign_id, at) "
+    "SELECT id, '2026-03-01' FROM advertisers_campaign; "
+    "UPDATE allocation_ad SET success_fee = 3": "its ad was sent with 3.00",
+    "UPDATE allocation_redemption SET fee = 0, ad_id = (SELECT max(id) FROM allocation_ad) "
+    "WHERE voided_at IS NOT NULL": "corrects one that paid 0.00",
     "UPDATE advertisers_carriedspend SET micros = 0": "running total of 1.50, and has cost 3.50",
     "UPDATE advertisers_campaign SET frequency_cap = 2": "past campaign cafe's cap of 2 in 7 days",
     "UPDATE advertisers_campaign SET rest_days = 1": "within 1 days of redemption",
@@ -114,6 +123,21 @@ def test_limits_lowered_and_consent_withdrawn_later_are_no_fault(books):
     withdrawals.withdraw(ann, "texts", channel="web", wording="No", at=NOON + 3 * HOUR)
 
     assert audit().faults == []
+
+
+def test_only_the_fees_of_earlier_ads_may_pass_a_lowered_total(carrier):
+    factories.campaign(bid="1", success_fee=5, total_budget=50)
+    earlier, ann = send_ad(), factories.customer()
+    Campaign.objects.update(total_budget=9)
+    send_ad(ann)
+    assert redeem(earlier).fee == 5
+    tamper("UPDATE advertisers_campaign SET limits_changed_at = '2026-03-01', total_budget = 2; "
+           "UPDATE advertisers_loweredtotal SET at = '2026-03-01'")  # fmt: skip
+    assert audit().faults == []
+
+    tamper("UPDATE advertisers_campaign SET total_budget = 1.5")
+
+    assert "has cost 7.00, past its total budget of 1.50" in audit().faults[0]
 
 
 def test_it_starts_at_the_last_closed_month_unless_asked_for_everything(books):
