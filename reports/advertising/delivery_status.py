@@ -11,8 +11,11 @@ from django.db.models.functions import Coalesce
 from advertisers.billing import budget_totals, credit
 from advertisers.billing.budgets import is_spent
 from advertisers.models import Bid, BudgetLane, Campaign, Store
+from allocation.decisions import fee_tallies
+from allocation.engine.bids import LEAST_AUTO_BID
+from allocation.engine.fees import FeeTally
 from allocation.tables.market_builder import campaign_blockers
-from common.money import from_micros
+from common.money import from_micros, to_micros
 from messaging import faults
 from reports.advertising import bid_obstacles
 from reports.advertising.bid_obstacles import Finding
@@ -55,6 +58,12 @@ _WORDS = {
     "credit_limit": ("Credit limit reached", "Pay an invoice, or ask the operator for more."),
     "gateway_down": ("Network fault", "No texts can be sent just now, and none is charged for."),
 }
+_KEPT_FOR_FEES = Finding(
+    "total_budget_spent",
+    "Budget kept for fees",
+    "The rest of the total budget is kept for the success fees of the ads that are out. "
+    "Raise it, or wait for those ads to expire.",
+)
 STATES = ("live", *_WORDS, *bid_obstacles.CODES)
 
 
@@ -69,6 +78,7 @@ def with_progress(campaigns: QuerySet[Campaign], *, today: date) -> QuerySet[Cam
         has_store=Exists(stores),
         has_trusted_store=Exists(stores.exclude(standing=Store.Standing.SUSPENDED)),
         has_bids=Exists(bids.filter(Q(amount__gt=0) | Q(campaign__bidding=Campaign.Bidding.AUTO))),
+        lowest_bid=bids.filter(amount__gt=0).order_by("amount").values("amount")[:1],
         micros_spent=_total(lanes, "spent"),
         micros_spent_today=_total(lanes.filter(day=today), "day_spent"),
     )
@@ -88,6 +98,7 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
     credit_limits = {row.advertiser_id: row.advertiser.credit_limit for row in rows}
     owed = credit.owed([id_ for id_, limit in credit_limits.items() if limit is not None])
     gateway_down = faults.selling_stopped()
+    tallies = fee_tallies.read([row.pk for row in rows if row.total_budget is not None], today)
     progress = {}
     for row in rows:
         total = from_micros(totals[row.pk])
@@ -95,6 +106,8 @@ def progress_of_all(campaigns: Sequence[Campaign], *, today: date) -> dict[int, 
         codes += ["gateway_down"] * gateway_down
         codes = ["ended"] if row.status == Campaign.Status.ENDED else codes
         obstacles = [_obstacle(code, row) for code in codes]
+        if not codes and row.pk in tallies and _kept_for_fees(row, totals[row.pk], tallies[row.pk]):
+            obstacles.append(_KEPT_FOR_FEES)
         progress[row.pk] = Progress(from_micros(row.micros_spent), total, obstacles)
     unhindered = [row for row in rows if not progress[row.pk].obstacles]
     if unhindered:
@@ -127,6 +140,14 @@ def _obstacle_codes(
         yield "budget_spent"
     elif row.daily_limit is not None and is_spent(row.daily_limit, spent_today):
         yield "daily_limit"
+
+
+def _kept_for_fees(row: Any, spent: int, tally: FeeTally) -> bool:
+    """Whether even the campaign's cheapest ad would leave too little for the fees to come."""
+    left = to_micros(row.total_budget) - spent - tally.held
+    automatic = row.bidding == Campaign.Bidding.AUTO
+    cheapest = LEAST_AUTO_BID if automatic else to_micros(row.lowest_bid)
+    return left <= 0 or max(left - cheapest, 0) < tally.room_to_keep(to_micros(row.success_fee))
 
 
 def _obstacle(code: str, campaign: Campaign) -> Finding:

@@ -15,6 +15,7 @@ from django.utils.crypto import salted_hmac
 
 from advertisers.billing import budget_totals, budgets
 from advertisers.models import Bid, Campaign, Store
+from allocation.decisions import fee_tallies
 from allocation.engine.bids import MICROS, BidBook
 from allocation.engine.campaigns import EVEN
 from allocation.engine.even_pacing import MOST_DAY_SHARES
@@ -134,7 +135,7 @@ def _estimate(
     rate = _redemption_rate(campaign, today)
     run = EstimateRun(catalog, entrant, people, sample_days=sample.days, rate=rate, at=at)
     daily = scale * _forecast_growth(sample) / sample.days
-    fee, total_left = float(campaign.success_fee), _total_left(campaign)
+    fee, total_left = float(campaign.success_fee), _total_left(campaign, today, at)
 
     def buy(wins: list[Win]) -> _Bought:
         return _within_budgets(wins, daily, stretches, total_left, fee)
@@ -287,11 +288,14 @@ def _stretches(entrant: Entrant, today: date) -> Iterator[_Stretch]:
         yield stretch(days, campaign.monthly_budget - from_micros(spent), daily if days else 0)
 
 
-def _total_left(campaign: Campaign) -> float:
+def _total_left(campaign: Campaign, today: date, at: datetime) -> float:
+    """What the total budget has left for more ads, after the fees of those that are out."""
     if campaign.total_budget is None:
         return inf
     spent = budget_totals.read([campaign.pk]).campaigns[campaign.pk]
-    return max(float(campaign.total_budget) - spent / MICROS, 0)
+    tally = fee_tallies.count(campaign.pk, day=today, at=at)
+    kept = tally.held + tally.expected_fees()
+    return max(float(campaign.total_budget) - (spent + kept) / MICROS, 0)
 
 
 def _within_budgets(

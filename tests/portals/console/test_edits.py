@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils import timezone
 
 from advertisers import campaign_texts
 from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
@@ -198,6 +199,21 @@ def test_no_badge_is_live_while_the_campaign_cannot_deliver(
     assert first.label in admin_client.get("/admin/advertisers/campaign/").text
     listed = api("advertiser", campaign.advertiser).get("/api/v1/campaigns/").json()
     assert listed["results"][0]["state"] == first.code
+
+
+def test_the_page_says_what_the_ads_that_are_out_may_still_cost(client, campaign):
+    Campaign.objects.update(status="active", review="approved", success_fee=5, total_budget=3)
+    campaign.bids.update(amount=1)
+    address = f"/console/campaigns/{campaign.pk}/"
+    now = timezone.localtime(timezone=factories.carrier().zone).replace(hour=12)
+    assert "may still cost" not in client.get(address).text
+    assert ask(factories.customer(), factories.place(), now).sent
+
+    page = client.get(address).text
+    assert "may still cost up to $2.00" in page and "Budget kept for fees" in page
+    assert Tab(client, f"{address}edit/").save(total_budget="1.50").saved
+    for page in (client.get(address), client.get(f"{address}edit/")):
+        assert "up to $2.00" in page.text and "$1.50 past it" in page.text
 
 
 def test_a_bid_under_the_floor_is_saved_with_a_warning(client, campaign):
