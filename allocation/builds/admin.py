@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -14,6 +15,7 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from advertisers.models import Campaign
 from allocation.builds.tasks import request_rebuild
+from allocation.engine.priced.summary import Summary
 from allocation.tables.calibration import serving_calibration
 from allocation.tables.models import OPEN, TableBuild
 from allocation.tables.thresholds import thresholds_of
@@ -36,6 +38,19 @@ class _CustomerForm(forms.Form):
         widget=UnfoldAdminTextInputWidget,
         error_messages={"invalid_choice": "No customer has this id."},
     )
+
+
+def _automatic_prices(build: Any) -> dict[int, str]:
+    """In words, what each automatic campaign pays. Only the serving build of `priced` has that."""
+    if (summary := Summary.from_bytes(build.summary and bytes(build.summary))) is None:
+        return {}
+    money = partial(rounded_money, currency=build.currency)
+    columns = (each.tolist() for each in (summary.ids, summary.auto_price, summary.auto_ceiling))
+    return {
+        id_: f"Automatic: up to {money(price)} a redemption, and {money(ceiling)} an ad"
+        for id_, price, ceiling in zip(*columns, strict=True)
+        if price
+    }
 
 
 @admin.register(TableBuild)
@@ -136,14 +151,18 @@ class TableBuildAdmin(ReadOnlyAdmin):
     def campaigns(self, build: Any) -> str:
         """Worded here, since a template's filters are slow over thousands of campaigns."""
         priced = Campaign.objects.filter(pk__in=list(build.prices))
-        names = priced.values_list("pk", "advertiser__name", "name")
-        rows = []
-        for id_, owner, name in sorted(names, key=lambda row: (-build.prices[str(row[0])], row[0])):
+        names = priced.values_list("pk", "advertiser__name", "name", "bidding")
+        rows, automatic = [], _automatic_prices(build)
+        for id_, owner, name, bidding in sorted(
+            names, key=lambda row: (-build.prices[str(row[0])], row[0])
+        ):
             spend = build.expected_spend.get(str(id_))
             rows.append(
                 (
                     owner if name == owner else f"{owner}: {name}",
-                    f"{build.prices[str(id_)]:.1%}",
+                    automatic.get(id_, "Automatic")
+                    if bidding == Campaign.Bidding.AUTO
+                    else f"{build.prices[str(id_)]:.1%}",
                     "\N{EN DASH}" if spend is None else rounded_money(spend, build.currency),
                 )
             )

@@ -8,7 +8,7 @@ from rest_framework.response import Response
 from api.advertiser.base import AdvertiserViewSet
 from api.base import route
 from common.api.fields import MoneyField
-from reports.advertising.breakdowns import By, breakdown, period_of
+from reports.advertising.breakdowns import By, breakdown, period_of, with_reach
 
 
 class _QuerySerializer(serializers.Serializer[Any]):
@@ -31,6 +31,13 @@ class ReportRowSerializer(serializers.Serializer[Any]):
     cost_per_visit = MoneyField(allow_null=True, help_text="Null with no redemptions.")
     sales = MoneyField(help_text="What customers spent when they redeemed, where the till said.")
     return_on_spend = serializers.FloatField(allow_null=True, help_text="Sales over cost.")
+    reach = serializers.IntegerField(
+        allow_null=True, help_text="Different customers who got an ad. Only by day and campaign."
+    )
+    frequency = serializers.FloatField(allow_null=True, help_text="Ads over reach.")
+    delivered_share = serializers.FloatField(
+        allow_null=True, help_text="Of the ads sold, those not refunded as undelivered."
+    )
 
 
 class ReportViewSet(AdvertiserViewSet):
@@ -52,4 +59,6 @@ class ReportViewSet(AdvertiserViewSet):
         campaigns = list(own.values_list("pk", flat=True))
         if "campaign_id" in asked:
             campaigns = [get_object_or_404(own, external_id=asked["campaign_id"]).pk]
-        return self.paged([row.record() for row in breakdown(asked["by"], period, campaigns)])
+        by = asked["by"]
+        rows = with_reach(by, breakdown(by, period, campaigns), period, campaigns)
+        return self.paged([row.record() for row in rows])

@@ -6,8 +6,9 @@ from django.shortcuts import render
 from common.pages import page_of
 from portals.access import READERS, MemberRequest, for_roles
 from portals.console import charts, periods
-from reports.advertising.breakdowns import By, breakdown, total_of
+from reports.advertising.breakdowns import By, breakdown, total_of, with_reach
 from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.learning import still_learning
 from reports.totals.models import CampaignTotal
 from tabular.responses import csv_response
 
@@ -20,7 +21,8 @@ def report(request: MemberRequest) -> HttpResponse:
     context |= {
         "splits": By.choices,
         "least_group": LEAST_GROUP if by in CampaignTotal.PRIVATE else None,
-        "total": total_of(rows),
+        "total": with_reach(None, [total_of(rows)], context["period"], context["ids"])[0],
+        "learning": still_learning(request.advertiser.campaigns.filter(pk__in=context["ids"])),
         "page": page_of(request, newest_first, size=50),
         "results": charts.results(by, rows),
         "costs": charts.costs(by, rows, request.carrier.currency),
@@ -50,5 +52,6 @@ def _report(request: MemberRequest) -> dict[str, Any]:
         "by": by,
         "campaigns": names,
         "chosen": chosen[0] if named else None,
-        "rows": breakdown(by, period, chosen),
+        "ids": chosen,
+        "rows": with_reach(by, breakdown(by, period, chosen), period, chosen),
     }

@@ -1,5 +1,6 @@
 """Trying another cap, discount or floor on a month's own visits."""
 
+from operator import itemgetter
 from typing import Any
 
 from django import forms
@@ -20,7 +21,7 @@ from customers.models import Plan
 from reports import tasks
 from reports.admin.studies import StudyAdmin, month_field
 from reports.finance.tables import what_if_table
-from reports.pages.table import Column, Table
+from reports.pages.table import Column, Table, share
 from reports.studies import queue
 from reports.studies.models import WhatIf
 
@@ -53,7 +54,7 @@ class _Form(forms.Form):
         min_value=0,
         max_value=limits.LARGEST_BID,
         decimal_places=PLACES,
-        help_text=f"The least bid, on every plan. {_UNCHANGED}",
+        help_text=f"The least bid, on every plan. {_UNCHANGED} Others are tried too.",
     )
 
 
@@ -81,9 +82,14 @@ class WhatIfAdmin(StudyAdmin):
 
     def result(self, request: PageRequest, study: WhatIf) -> HttpResponseBase:
         results = study.results
+        if request.GET.get("csv") == "floors" and "floors" in results:
+            return _earnings(results["floors"] + results["falls"]).download(
+                f"floors-{study.pk}.csv"
+            )
         if "csv" in request.GET and results:
             return _both(results).download(f"what-if-{study.pk}.csv")
-        context = _verdict(study, request.carrier.currency) if results else {}
+        currency = request.carrier.currency
+        context = _verdict(study, currency) | _prices(results, currency) if results else {}
         return page_about(study, request, "reports/what_if.html", context)
 
 
@@ -110,6 +116,37 @@ def _verdict(study: WhatIf, currency: str) -> dict[str, Any]:
             currency
         ),
     }
+
+
+def _prices(results: dict[str, Any], currency: str) -> dict[str, Any]:
+    """What the page says of floors and falling bids. A what-if from before those has nothing."""
+    if "floors" not in results:
+        return {}
+    by_floor = {each["floor"]: each for each in results["floors"]}
+    present, best = by_floor[results["present_floor"]], by_floor[results["best_floor"]]
+    worst = min(
+        (e for e in results["falls"] if e["floor"] == present["floor"]), key=itemgetter("bid_share")
+    )
+    return {
+        "present": present,
+        "best": best,
+        "gain": best["net"] - present["net"],
+        "worst": worst | {"fall": 1 - worst["bid_share"]},
+        "kept": share(worst["income"], present["income"]),
+        "floors": _earnings(results["floors"]).for_page(currency),
+        "falls": _earnings(results["falls"]).for_page(currency),
+    }
+
+
+def _earnings(records: list[dict[str, Any]]) -> Table:
+    """Of records of `floors.Earnings`."""
+    rows = [
+        (each["floor"], 1 - each["bid_share"], round(each["ads"]), each["income"], each["net"])
+        for each in records
+    ]
+    fall = Column("Bids fall by", "share", on_page=any(row[1] for row in rows))
+    income = Column("Income", "money"), Column("Less the cost of texts", "money")
+    return Table([Column("Floor", "money"), fall, Column("Ads"), *income], rows)
 
 
 def _both(results: dict[str, Any]) -> Table:

@@ -1,46 +1,65 @@
 """What stops a campaign whose own terms are in order: bids that can never match or never count."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
 from itertools import product
 from typing import NamedTuple
 
 from advertisers.models import Campaign
 from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
-from allocation.engine.geography import Geography, week_spans
+from allocation.engine.geography import NOBODY, Geography, week_spans
 from allocation.tables.catalog import Catalog
 from allocation.tables.catalog_keeper import current_catalog
 from common import display
 from common.money import to_micros
+from customers.models import Customer
+from customers.models.customer import REACHABLE
 
 Spans = Sequence[tuple[int, int]]  # minutes since Monday began
 
+# In the order in which a bid is checked. They avoid the word "bid" where an automatic campaign,
+# whose owner may never have met it, can get them.
 _WORDS = {
     "small_audience": (
         "Audience too small",
-        "Your bids' segments have too few customers to be targeted. Pick larger ones.",
+        "The segments have too few customers to be targeted. Pick larger ones.",
+    ),
+    "no_radius": (
+        "Stores have no radius",
+        "The ad is for people near your stores, but none of them has a radius. Give them one.",
+    ),
+    "place_not_in_use": (
+        "Place is not in use",
+        "It is a fence that awaits approval or was rejected or withdrawn, or a place that the "
+        "operator has switched off.",
     ),
     "no_places": (
-        "Bids cover no place",
-        "No place meets your bids' conditions. Widen the distance or pick other places.",
+        "No place is covered",
+        "No place meets the conditions. Widen the distance or pick other places.",
     ),
-    "all_excluded": ("All excluded", "You exclude every place or segment that your bids name."),
+    "all_excluded": ("All excluded", "You exclude the very places or segments that you aim at."),
     "under_floor": (
         "Bids are under the floor",
         "Wherever they apply, the operator's least bid is higher. Raise them.",
     ),
     "no_hours": (
-        "Bids are outside sending hours",
-        "Ads are only sent between {hours}. Move your bids into those hours.",
+        "Outside sending hours",
+        "Ads are only sent between {hours}. Move your hours into those.",
     ),
     "stores_closed": (
         "Stores are closed",
-        "None of your stores is open while your bids apply and ads are sent.",
+        "None of your stores is open in the hours that you chose, while ads are sent.",
+    ),
+    "age_unknown": (
+        "Nobody is known to be old enough",
+        "This ad has an age limit of {age}, and the operator knows no customer to be that old. "
+        "A visitor of unknown age gets no ad.",
     ),
 }
 CODES = tuple(_WORDS)
-_USABLE = len(CODES)
+_USABLE = "usable"
+_MOST_BIDS_EXPLAINED = 200  # of one campaign, beyond which only a usable one is looked for
 
 
 class Finding(NamedTuple):
@@ -56,39 +75,75 @@ def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, Finding]:
     rules: dict[int, list[BidRule]] = defaultdict(list)
     for rule in catalog.read_rules([c for c in campaigns if c.pk not in catalog.campaigns]):
         rules[rule.campaign].append(rule)
-    found = {}
+    found, nobody_is = {}, cache(_nobody_is_known_to_be)
     for campaign in campaigns:
         own = catalog.bids.by_campaign.get(campaign.pk) or rules[campaign.pk]
-        furthest = 0
-        for step in _steps_passed(campaign, [rule for rule in own if rule.micros], catalog):
-            if (furthest := max(furthest, step)) == _USABLE:
+        codes = {CODES[0]}
+        for code in _faults(campaign, own, catalog, nobody_is):
+            if code == _USABLE:
                 break
+            codes.add(code)
         else:
-            label, advice = _WORDS[CODES[furthest]]
-            hours = " and ".join(map(display.clock, catalog.hours))
-            found[campaign.pk] = Finding(CODES[furthest], label, advice.format(hours=hours))
+            found[campaign.pk] = _finding(max(codes, key=CODES.index), campaign, catalog)
     return found
 
 
-def _steps_passed(campaign: Campaign, rules: list[BidRule], catalog: Catalog) -> Iterator[int]:
-    """For each bid, the position in CODES of what stops it."""
+def all_faults(campaign: Campaign) -> tuple[list[Finding], bool]:
+    """What stops each of the campaign's bids, the main cause first, and whether any is usable."""
+    catalog, codes = current_catalog(), set()
+    rules = list(catalog.read_rules([campaign]))
+    for n, code in enumerate(_faults(campaign, rules, catalog, cache(_nobody_is_known_to_be))):
+        codes.add(code)
+        if n >= _MOST_BIDS_EXPLAINED and _USABLE in codes:
+            break
+    if not codes or campaign.bids.filter(segment__in=catalog.builder.small_segments).exists():
+        codes.add("small_audience")
+    return [_finding(code, campaign, catalog) for code in CODES[::-1] if code in codes], (
+        _USABLE in codes
+    )
+
+
+def _finding(code: str, campaign: Campaign, catalog: Catalog) -> Finding:
+    label, advice = _WORDS[code]
+    hours = " and ".join(map(display.clock, catalog.hours))
+    return Finding(code, label, advice.format(hours=hours, age=catalog.builder.min_age(campaign)))
+
+
+def _faults(
+    campaign: Campaign, rules: list[BidRule], catalog: Catalog, nobody_is: Callable[[int], bool]
+) -> Iterator[str]:
+    """For each bid with an amount, the code of the first thing that stops it, or `_USABLE`."""
     geography, floor = catalog.bids.geography, to_micros(catalog.carrier.floor)
     sending = week_spans([(EVERY_DAY, *catalog.hours)])
     stores = geography.stores_of.get(campaign.advertiser_id, ())
     always = [(0, 7 * DAY_MINUTES)]
     opening = list({span for store in stores for span in store.opening_hours or always})
     excluded = frozenset(campaign.excluded_places)
-    for rule in rules:
+    for rule in (rule for rule in rules if rule.micros):
         covers, least = _lowest_floor(geography, where_only(rule), excluded, floor)
         hours = _overlap(week_spans([(rule.days, rule.start, rule.end)]), sending)
-        tests = (
-            covers,
-            least is not None and rule.segment not in campaign.excluded_segments,
-            rule.micros >= (least or 0),
-            hours,
-            _overlap(hours, opening or always),
-        )
-        yield next((step for step, passed in enumerate(tests, 1) if not passed), _USABLE)
+        passed = {
+            "no_radius": covers or not rule.near_stores or _has_radius(geography, rule.advertiser),
+            "place_not_in_use": rule.place == ANY or rule.place in geography.fences,
+            "no_places": covers,
+            "all_excluded": least is not None and rule.segment not in campaign.excluded_segments,
+            "under_floor": rule.automatic or rule.micros >= (least or 0),
+            "no_hours": hours,
+            "stores_closed": _overlap(hours, opening or always),
+            "age_unknown": not (rule.min_age and nobody_is(rule.min_age)),
+        }
+        yield next((code for code, is_met in passed.items() if not is_met), _USABLE)
+
+
+def _has_radius(geography: Geography, advertiser: int) -> bool:
+    fences = (geography.fences[id_] for id_ in geography.owned)
+    return any(fence.owner == advertiser and fence.store != NOBODY for fence in fences)
+
+
+def _nobody_is_known_to_be(age: int) -> bool:
+    """Whether there are customers who take ads, and none of them is known to be this old."""
+    reachable = Customer.objects.filter(REACHABLE)
+    return not reachable.filter(age_band__gte=age).exists() and reachable.exists()
 
 
 def where_only(rule: BidRule) -> BidRule:

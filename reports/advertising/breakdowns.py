@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models import QuerySet
+from django.db.models import Count, QuerySet
 
 from advertisers.models import Campaign, Store
+from allocation.decisions.models import Ad
 from common import display, limits
 from common.money import PLACES
 from customers.models import Segment
@@ -54,6 +55,18 @@ class Row:
     key: str | None  # a date, an id or an hour; None for the merged rest, and for the total
     label: str
     figures: Figures
+    reach: int | None = None  # the different customers who got an ad: see `with_reach`
+
+    @property
+    def frequency(self) -> float | None:
+        """The ads for each customer reached."""
+        return round(self.figures.ads / self.reach, 2) if self.reach else None
+
+    @property
+    def delivered_share(self) -> float | None:
+        """Of the ads that were sold, those that were not refunded as undelivered."""
+        ads, sold = self.figures.ads, self.figures.ads + self.figures.refunds
+        return round(ads / sold, 4) if 0 <= ads <= sold and sold else None
 
     @property
     def redemption_rate(self) -> float | None:
@@ -84,6 +97,9 @@ class Row:
             "cost_per_visit": self.cost_per_visit,
             "sales": figures.sales,
             "return_on_spend": self.return_on_spend,
+            "reach": self.reach,
+            "frequency": self.frequency,
+            "delivered_share": self.delivered_share,
         }
 
 
@@ -116,6 +132,25 @@ def breakdown(by: str, period: Period, campaigns: Collection[int]) -> list[Row]:
 
 def total_of(rows: Collection[Row]) -> Row:
     return Row(None, "Total", sum((row.figures for row in rows), Figures()))
+
+
+def with_reach(by: str | None, rows: list[Row], period: Period, ids: Collection[int]) -> list[Row]:
+    """The rows of these campaigns' breakdown, or with no `by` its total, each with its reach.
+
+    Customers cannot be added up from the daily totals, so they are counted from the ads. Other
+    splits than by day and campaign get none, since it would tell of their small groups.
+    """
+    ads = Ad.objects.filter(day__range=period, campaign__in=ids, refunded_at=None)
+    customers = Count("customer", distinct=True)
+    counts: dict[str | None, int]
+    if by is None:
+        counts = {None: ads.aggregate(count=customers)["count"]}
+    elif column := {"day": "day", "campaign": "campaign__external_id"}.get(by):
+        counts = {str(key): count for key, count in ads.values_list(column).annotate(customers)}
+    else:
+        return rows
+    # The totals may be a few seconds behind the ads.
+    return [replace(row, reach=min(counts.get(row.key, 0), row.figures.ads)) for row in rows]
 
 
 def _visible(by: str, campaigns: Collection[int]) -> QuerySet[Any] | None:

@@ -6,17 +6,38 @@ from typing import NamedTuple
 
 from django.utils import timezone
 
-from advertisers.models import Campaign, Store
+from advertisers.models import Bid, Campaign, Store
 from allocation.engine.reasons import OUTCOMES
+from allocation.tables.catalog_keeper import current_catalog
+from common import months
 from common.models import Carrier
-from reports.advertising import coverage
+from reports.advertising import bid_obstacles, coverage, unmatched
 from reports.advertising.bid_obstacles import Finding
 from reports.advertising.delivery_status import progress_of
 from reports.advertising.disclosure import LEAST_GROUP
+from reports.advertising.learning import still_learning
 from reports.totals import reading
 
 DAYS = 7
 _LEAST_VISITS = 20  # below this, shares would let single visits be counted
+# With one of these, there are no bids worth checking.
+_NOTHING_TO_CHECK = {"ended", "no_bids", "no_store", "low_reputation"}
+_LEARNING = Finding(
+    "learning",
+    "Still learning",
+    "It has few results so far, so its price and the cost of a visit will still move. "
+    "Judge it after about ten visits.",
+)
+# An automatic campaign's owner sets no bid, so these outcomes get another label and advice.
+_MORE = "A larger budget, or a higher ceiling on a visit's cost, wins more of these."
+_IF_AUTOMATIC = {
+    "outbid": ("Another ad won", f"It paid more than a visit was worth to your budget. {_MORE}"),
+    "bid_too_low": ("Kept for other ads", f"Dearer ads were expected for that customer. {_MORE}"),
+    "paced": ("Paced", "Your budget was kept for later, or for likelier visitors."),
+    "not_planned": ("Not planned", "The operator shares visits out by a plan. It gave you others."),
+    "below_floor": ("Under the floor", "The operator's least price there was higher."),
+    "stores_closed": ("Stores closed", "No store within reach was open."),
+}
 
 
 class Delivery(NamedTuple):
@@ -26,23 +47,45 @@ class Delivery(NamedTuple):
 
     @property
     def unseen(self) -> bool:
-        """Whether nobody has matched, and a place that the feed misses may be why."""
-        return not self.outcomes and any(each.code == "too_small" for each in self.warnings)
+        """Whether nobody has matched, and a warning names a cause that time will not cure."""
+        lasting = {"too_small", *unmatched.LASTING}
+        return not self.outcomes and any(each.code in lasting for each in self.warnings)
 
 
 def diagnose(campaign: Campaign, *, today: date) -> Delivery:
+    """Everything that stops the campaign or holds it back, and what became of its chances."""
+    catalog = current_catalog()
+    at = min(timezone.now(), months.day_bounds(today, catalog.carrier.zone)[1])
     obstacles = progress_of(campaign, today=today).obstacles
-    warnings = list(_standing_warnings(campaign))
-    outcomes = _outcomes(campaign, today)
+    warnings, outcomes = list(_standing_warnings(campaign)), _outcomes(campaign, today)
+    usable = False
+    if _NOTHING_TO_CHECK.isdisjoint(each.code for each in obstacles):
+        faults, usable = bid_obstacles.all_faults(campaign)
+        if usable:
+            warnings += [each._replace(label=f"In part: {each.label.lower()}") for each in faults]
+            warnings += _stores_without_radius(campaign, faults)
+        else:
+            obstacles += [each for each in faults if each not in obstacles]
     if too_small := coverage.too_small_for(campaign, at=timezone.now()):
         warnings.append(Finding("too_small", "Too small for the network to see", too_small))
-    elif not obstacles and not outcomes:
-        advice = (
-            f"Nobody who matches your bids has been seen in the last {DAYS} days, or since "
-            "launch. If that lasts, bid on more places, segments or hours."
-        )
-        warnings.append(Finding("no_visits", "No matching visits yet", advice))
+    if usable and (not outcomes or catalog.builder.min_age(campaign)):
+        idle = not (obstacles or outcomes or too_small)
+        warnings += unmatched.causes(campaign, idle=idle, at=at)
+    if not obstacles and still_learning([campaign]):
+        warnings.append(_LEARNING)
     return Delivery(obstacles, warnings, outcomes)
+
+
+def _stores_without_radius(campaign: Campaign, faults: list[Finding]) -> Iterator[Finding]:
+    """A warning if a bid near the stores leaves some out. A fault says so if it leaves out all."""
+    near = campaign.bids.filter(near=Bid.Near.STORES)
+    if any(each.code == "no_radius" for each in faults) or not near.exists():
+        return
+    bare = Store.objects.filter(advertiser=campaign.advertiser_id, active=True, radius_m=None)
+    if first := bare.order_by("pk").first():
+        others = f" So it is with {more:,} more." if (more := bare.count() - 1) else ""
+        advice = f"“{first.name}” has no radius, so nobody near it gets the ad.{others}"
+        yield Finding("no_radius", "A store has no radius", advice)
 
 
 def _outcomes(campaign: Campaign, today: date) -> list[Finding]:
@@ -53,11 +96,13 @@ def _outcomes(campaign: Campaign, today: date) -> list[Finding]:
     total = counts.total()
     # Coarse enough that one visit more or less seldom shows.
     steps = 100 if total >= 100 * LEAST_GROUP else 20
+    words = {code: (each.label, each.advice) for code, each in OUTCOMES.items()}
+    if campaign.bidding == Campaign.Bidding.AUTO:
+        words |= _IF_AUTOMATIC
     return [
         Finding(
             code,
-            OUTCOMES[code].label,
-            OUTCOMES[code].advice,
+            *words[code],
             round(steps * count / total) / steps if total >= _LEAST_VISITS else None,
         )
         for code, count in counts.most_common()

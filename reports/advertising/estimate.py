@@ -6,7 +6,7 @@ thresholds. The wins are scaled to the forecast's traffic, and cut to each month
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, timedelta
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from math import inf
 from statistics import NormalDist, fmean
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from allocation.tables.catalog import Catalog
 from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.models import TableBuild
 from common import months
+from common.limits import LARGEST_BID
 from common.money import PLACES, from_micros
 from places.fences import MOST_RADIUS_M
 from reports.advertising import coverage
@@ -38,6 +39,7 @@ LEVELS = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)  # of the campaign's own bids
 LONGEST_RUN_DAYS = 366
 NEW_FOR_DAYS = 2  # after its launch, a campaign's fences may be empty only because they are new
 NOISE_CUSTOMERS = 2.0  # the standard deviation of each of the two layers of `_blur`
+_CENT = Decimal("0.01")
 _MOST_VISITS = 6_000  # played for one estimate
 _RATE_DAYS = 60  # of history, for the rate of redemption
 _PRIOR_ADS = 100  # the market's rate weighs as much as this many of the campaign's own ads
@@ -207,6 +209,23 @@ def going_rate(*, today: date) -> Decimal | None:
     """The last week's mean charge for an ad, unless it would give a rival's bid away."""
     total = _market_total(today - timedelta(days=6), today)
     return total.charges / total.ads if total else None
+
+
+def amounts_around(amount: Decimal | None, *, at: datetime) -> list[Decimal]:
+    """Amounts to try for a bid: this one, and others in whole cents that are not under the floor.
+
+    With none, they lie around the going rate, or else run over a wide range.
+    """
+    carrier = current_catalog().carrier
+    middle = amount or going_rate(today=months.day_of(at, carrier.zone))
+    others = (
+        [middle * Decimal(factor) for factor in LEVELS if factor != 1 or not amount]
+        if middle
+        else []
+    )
+    others = others or [max(carrier.floor, _CENT * 5) * 2**doublings for doublings in range(6)]
+    cents = {max(round(each, 2), carrier.floor.quantize(_CENT, ROUND_UP), _CENT) for each in others}
+    return sorted({each for each in cents if each <= LARGEST_BID} | ({amount} if amount else set()))
 
 
 def _market_total(first: date, last: date) -> reading.Figures | None:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from django.db.models.functions import TruncDate
 
+from advertisers.models import Campaign
 from allocation.tables.models import TableBuild
 from common import months
 from reports.period import Period
@@ -43,7 +44,11 @@ def bounds(period: Period, zone: ZoneInfo) -> dict[date, float]:
 
 
 def prices(period: Period, zone: ZoneInfo) -> dict[int, dict[date, float]]:
-    """Each budget's price by campaign id and day. A day with no build keeps the month's last."""
+    """Each budget's price by campaign id and day. A day with no build keeps the month's last.
+
+    An automatic campaign has none, since it holds nothing back: it lowers its charge instead.
+    """
+    automatic = Campaign.objects.filter(bidding=Campaign.Bidding.AUTO).values_list("pk", flat=True)
     built = dict(_first_builds(period, zone, ["prices"]))
     found: dict[int, dict[date, float]] = {}
     serving: dict[str, float] = {}
@@ -52,6 +57,8 @@ def prices(period: Period, zone: ZoneInfo) -> dict[int, dict[date, float]]:
         if day >= period.first:
             for campaign, price in serving.items():
                 found.setdefault(int(campaign), {})[day] = price
+    for id_ in automatic:
+        found.pop(id_, None)
     return found
 
 

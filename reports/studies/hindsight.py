@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocation.decisions.models import Ad, Decision
+from allocation.engine.auto_bids import least_bid
 from allocation.engine.bids import MICROS
 from allocation.engine.comparison import eligible_bids
 from allocation.engine.lp.problem import Problem
@@ -107,13 +108,23 @@ def _sales(month: Month, period: _Period) -> list[_Sale]:
 def _queries(
     month: Month, period: _Period, sold: list[_Sale]
 ) -> dict[tuple[int, float], dict[int, float]]:
-    """The bids by campaign, for each customer and slot in order."""
+    """The bids by campaign, for each customer and slot in order.
+
+    An automatic campaign has no amounts, so it bids what it paid for an ad on average.
+    """
+    figures, geography = reading.by_campaign(period.first, period.last), month.market.bids.geography
+    paid = {id_: float(each.charges) / each.ads for id_, each in figures.items() if each.ads}
     campaigns, slot = _positions(month.market.campaigns.ids), month.market.slot_seconds
     queries: dict[tuple[int, float], dict[int, float]] = defaultdict(dict)
     for query, eligible in zip(month.queries, eligible_bids(month), strict=True):
         if period.start <= query.time < period.end:
-            bids = {campaigns[rule.campaign]: rule.micros / MICROS for rule in eligible}
-            queries[query.customer, query.time // slot] = bids
+            least = least_bid(max(month.market.floor, geography.floor([query.place]))) / MICROS
+            queries[query.customer, query.time // slot] = {
+                campaigns[rule.campaign]: max(paid.get(rule.campaign, 0), least)
+                if rule.automatic
+                else rule.micros / MICROS
+                for rule in eligible
+            }
     for sale in sold:
         bids = queries[sale.customer, sale.time // slot]
         bids[sale.campaign] = max(bids.get(sale.campaign, 0), sale.charge)

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from allocation.builds import population
+from allocation.engine.auto_bids import least_bid
 from allocation.engine.bids import DAY_MINUTES, MICROS
 from allocation.engine.clock import DAY_SECONDS, place_week_minutes
 from allocation.engine.planning import Floats, Ints, Market, Population
@@ -90,7 +91,10 @@ def _top_bids(
     weekdays: Ints,
     minutes: Ints,
 ) -> Floats:
-    """For each visit, the highest bid that the auction would let in, or 0."""
+    """For each visit, the highest bid that the auction would let in, or 0.
+
+    An automatic bid counts at the going rate, or at the floor if that is higher.
+    """
     book, geography = catalog.bids, catalog.bids.geography
 
     @cache
@@ -98,10 +102,10 @@ def _top_bids(
         fences, person = (place, *geography.fences_over(place)), sample.audiences[audience]
         floor = max(market.floor, geography.floor(fences))
         bids = (
-            rule.micros
+            max(book.going_rate, least_bid(floor)) if rule.automatic else rule.micros
             for rule in book.match(place, person, weekday, minute)
             if rule.campaign in running
-            and rule.micros >= floor
+            and (rule.automatic or rule.micros >= floor)
             and (limits := catalog.bidders[rule.campaign].limits).excluded_places.isdisjoint(fences)
             and limits.excluded_segments.isdisjoint(person.segments)
         )

@@ -1,7 +1,8 @@
-"""What a month would have earned with another cap, discount or floor, and the cap that would pay.
+"""What a month would have earned with another cap, discount or floor, or with lower bids.
 
 The month is played as it was and as it might have been, under the policy in force. The difference
-is added to the ledgers' own figures, so that the simulation's error mostly cancels.
+is added to the ledgers' own figures, so that the simulation's error mostly cancels. It also looks
+for the cap that would pay, and the floor that would earn most.
 """
 
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from customers.models import Plan
 from reports.finance import counting
 from reports.finance.margins import Margin, margins
 from reports.period import Period
-from reports.studies import past
+from reports.studies import floors, past
 from reports.studies.models import WhatIf
 from reports.studies.responses import learnt_responses
 
@@ -58,18 +59,18 @@ def run(study: WhatIf) -> None:
     stored = past.read(study.month, catalog, history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE)
     responses = learnt_responses(stored, at=study.as_of)
     days = len(past.visits_by_day(stored.days(study.period, until=study.as_of)))
-    advance = study.reporting(steps=days * (2 + _DOUBLINGS + _HALVINGS))
+    advance = study.reporting(steps=days * (2 + _DOUBLINGS + _HALVINGS + floors.MOST_RUNS))
 
     @cache
-    def play(cap: int, floor: Decimal) -> Plans:
+    def play(cap: int, floor: Decimal, bid_share: float) -> Plans:
         month = stored.days(study.period, until=study.as_of, caps={plan.pk: cap})
-        market = replace(month.market, floor=to_micros(floor))
+        market = floors.with_prices(month.market, to_micros(floor), bid_share)
         simulation = Simulation(replace(month, market=market, responses=responses))
         return _by_plan(
             simulation.run(catalog.carrier.policy, advance), stored, plans, study.period
         )
 
-    played = play(plan.monthly_ads, catalog.carrier.floor)
+    played = play(plan.monthly_ads, catalog.carrier.floor, 1.0)
     counting.refresh_due(at=study.as_of)
     booked = {m.plan.pk: m for m in margins(catalog.carrier, study.month) if m.plan}
     from_ledgers = stored.own_budgets and plan.pk in booked
@@ -80,11 +81,11 @@ def run(study: WhatIf) -> None:
     floor = catalog.carrier.floor if study.floor is None else study.floor
     percent = plan.discount_percent if study.discount_percent is None else study.discount_percent
 
+    def changed_to(new: Plans) -> Plans:
+        return {id_: _plus_difference(before[id_], played[id_], each) for id_, each in new.items()}
+
     def with_cap(cap: int) -> Plans:
-        moved = {
-            id_: _plus_difference(before[id_], played[id_], new)
-            for id_, new in play(cap, floor).items()
-        }
+        moved = changed_to(play(cap, floor, 1.0))
         own = moved[plan.pk]
         discounts = _discounts(own.customers, percent, plan, study.period)
         if own.discount_percent:
@@ -94,7 +95,15 @@ def run(study: WhatIf) -> None:
 
     cap = plan.monthly_ads if study.monthly_ads is None else study.monthly_ads
     tried = _search(with_cap, plan.pk, cap)
+
+    def earnings(floor: Decimal, bid_share: float) -> floors.Earnings:
+        found = changed_to(play(cap, floor, bid_share))
+        columns = ((each.ads, each.income, each.text_cost) for each in found.values())
+        return floors.Earnings(float(floor), bid_share, *map(sum, zip(*columns, strict=True)))
+
+    month = stored.days(study.period, until=study.as_of)
     study.results = {
+        **floors.study(month, earnings, present=catalog.carrier.floor, asked=floor),
         "from_ledgers": from_ledgers,
         "policy": catalog.carrier.policy,
         "before": _records(before),

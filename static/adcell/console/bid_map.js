@@ -68,7 +68,7 @@ document.addEventListener("map:ready", ({ detail: { map, places, pins } }) => {
   function toggle(id) {
     if (["rule", "stores"].includes(form.elements.way.value)) form.elements.way.value = "picked";
     if (!picked.delete(id)) picked.add(id);
-    show();
+    form.elements.places.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
   for (const place of places) place.layer.on("click", () => toggle(place.id));

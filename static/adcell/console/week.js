@@ -13,6 +13,7 @@
 
   function setEach(isChecked) {
     days.forEach((cells, day) => cells.forEach((cell, hour) => (cell.checked = isChecked(day, hour))));
+    grid.dispatchEvent(new Event("input", { bubbles: true }));
   }
 
   // The grid is one stop for the Tab key.

@@ -79,6 +79,7 @@ def test_no_page_or_route_makes_more_queries_for_more_rows(campaign, read):
         return sum(not query["sql"].startswith("PREPARE") for query in made)
 
     grow(campaign)
+    read(f"/console/campaigns/{campaign.pk}/")  # the process reads the table of cells once
     before = {address: queries(address) for address in addresses(campaign)}
     grow(campaign)
     grow(campaign)
