@@ -72,7 +72,7 @@ def _highest_total(campaign: Campaign, *, since: Ad) -> int | None:
     found = lowered.aggregate(most=Max("before"), unlimited=Count("pk", filter=Q(before=None)))
     if found["unlimited"] or campaign.total_budget is None:
         return None
-    return to_micros(max(campaign.total_budget, found["most"] or 0))
+    return to_micros(max(campaign.total_budget, found["most"] or Decimal(0)))
 
 
 def _first_ad(campaign: Campaign) -> Ad | None:

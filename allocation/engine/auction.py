@@ -23,7 +23,7 @@ from allocation.engine.recipient import Day, Recipient, Stay
 _OUT_OF_MONEY = reasons.in_groups(reasons.Group.OUT_OF_MONEY)
 _NOTHING: Mapping[Any, Any] = MappingProxyType({})
 # A candidate's rule, charge, surcharge percent and `Sale.under_floor`.
-_Terms = tuple[BidRule, int, int, Sequence[BudgetDay]]
+_Terms = tuple[BidRule, int, int, tuple[BudgetDay, ...]]
 
 
 class Sale(NamedTuple):

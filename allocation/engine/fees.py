@@ -1,6 +1,7 @@
 """Success fees under a total budget: the room that is kept for them, and what each one pays."""
 
 from math import sqrt
+from operator import add, sub
 from typing import NamedTuple
 
 # Until its own ads have shown otherwise, a campaign's are taken to be redeemed as often as this.
@@ -27,10 +28,10 @@ class FeeTally(NamedTuple):
         return cls(1, int(redeemed), int(out), fee * out) if fee else cls()
 
     def plus(self, other: "FeeTally") -> "FeeTally":
-        return self._make(mine + its for mine, its in zip(self, other, strict=True))
+        return FeeTally(*map(add, self, other))
 
     def minus(self, other: "FeeTally") -> "FeeTally":
-        return self._make(mine - its for mine, its in zip(self, other, strict=True))
+        return FeeTally(*map(sub, self, other))
 
     def expected_fees(self) -> int:
         """The fees to expect of the ads that are out, and one standard deviation more.

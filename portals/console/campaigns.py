@@ -106,8 +106,8 @@ def edit(request: MemberRequest, campaign: int | None = None) -> HttpResponse:
             messages.success(request, _EDIT_WAITS if waits else "Your changes are saved.")
             return redirect("console:campaign", campaign)
     shown = preview.of_form(request, form["offer"], form["offer_language"], found)
-    context = {"form": form, "campaign": found, "preview": shown}
-    context["fees_to_come"] = found and fees.to_come(found, at=now)
+    to_come = fees.to_come(found, at=now) if found else None
+    context = {"form": form, "campaign": found, "preview": shown, "fees_to_come": to_come}
     return render(request, "console/campaigns/form.html", context)
 
 

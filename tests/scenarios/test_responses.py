@@ -99,6 +99,12 @@ def test_a_total_budget_caps_charges_and_fees_together(small, capsys):
     assert figures(backtest(folder, capsys)) == (2, "1.00", 1, "1.25", "2.25")
 
 
+def test_a_total_budget_keeps_room_for_the_fees_of_the_ads_that_are_out(small, capsys):
+    folder = small((2, noon(5)), total_budget="1.50")
+
+    assert figures(backtest(folder, capsys)) == (1, "0.50", 1, "1.00", "1.50")
+
+
 def test_a_frequency_cap_is_read_from_the_advertisers_file(small, capsys):
     assert backtest(small(frequency_cap="1", frequency_days="2"), capsys)["ads_sent"] == 2
 
