@@ -10,6 +10,7 @@ from advertisers import editing, team
 from advertisers.models import Advertiser, Member, Role
 from common import edits
 from common.edits import Edit, Fault
+from common.models import Carrier
 
 FIELDS = ("name", "category", "email")
 OPERATORS_FIELDS = (*FIELDS, "credit_limit")
@@ -20,7 +21,8 @@ def check(batch: Sequence[Edit[Advertiser]]) -> Iterator[Fault]:
 
 
 def add(terms: editing.Terms, *, actor: object, at: datetime) -> Advertiser:
-    """A new advertiser, which waits for approval unless `terms` hold another status."""
+    """A new advertiser. Unless `terms` say otherwise, it waits for approval, on default credit."""
+    terms = {"credit_limit": Carrier.load().default_credit_limit, **terms}
     return _save(Edit(Advertiser(created_at=at), terms), actor)
 
 

@@ -6,7 +6,6 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Count, F, Max
 
@@ -19,6 +18,7 @@ from common.edits import Edit, Fault
 from common.errors import Refusal
 
 LISTED_IN_THE_LOG = 200
+NO_AMOUNT = Decimal(0)  # what an automatic campaign's bid holds if it was given none
 
 
 class BidRow(NamedTuple):
@@ -45,14 +45,8 @@ class BidRow(NamedTuple):
 FIELDS = tuple(name.removesuffix("_id") for name in BidRow._fields[2:])
 
 
-def _check_amount(amount: Decimal) -> None:
-    if amount == 0:
-        raise ValidationError("A bid must be above zero.")
-    editing.at_most(limits.LARGEST_BID)(amount)
-
-
 _RULES: edits.Rules = {
-    "amount": _check_amount,
+    "amount": editing.at_most(limits.LARGEST_BID),
     "within_m": editing.at_most(limits.LONGEST_BID_DISTANCE_M),
 }
 
@@ -74,6 +68,8 @@ def check(
     places = [(owners[row.campaign_id].advertiser_id, row.place_id or 0) for row in rows]
     hidden, reach = fences.hidden({pair for pair in places if pair[1]}), Reach()
     for position, row in enumerate(rows):
+        if row.amount == NO_AMOUNT and not owners[row.campaign_id].is_automatic:
+            yield Fault(position, "amount", "A bid must be above zero.")
         if row.start_minute == row.end_minute:
             yield Fault(position, "", "A bid's hours cannot end when they start.", fatal=True)
         if row.near and (
@@ -135,12 +131,25 @@ def scale(
 ) -> None:
     """Multiply every bid. `seen_top` is the highest as the page showed it, so two tabs act once."""
     campaign = campaigns.lock_open(campaign)
+    if campaign.is_automatic:
+        raise Refusal("automatic", "AdCell now sets this campaign's prices.", status=409)
     if seen_top and seen_top != str(top_bid(campaign)):
         raise _gone()
     if campaign.bids.filter(amount__gt=limits.LARGEST_BID / factor).exists():
         raise Refusal("bid_too_high", f"A bid can be at most {limits.LARGEST_BID:,}.")
     campaign.bids.update(amount=F("amount") * factor)
     audit_log.record(actor=actor, action="multiplied the bids of", subject=campaign, factor=factor)
+
+
+@transaction.atomic
+def fill_amounts(campaign: Campaign, amount: Decimal, *, actor: object) -> None:
+    """Give this amount to each bid that has none, so that the campaign can turn manual."""
+    campaign = campaigns.lock_open(campaign)
+    if message := edits.field_fault(Bid, "amount", amount, _RULES):
+        edits.refuse([Fault(0, "amount", message)])
+    if filled := campaign.bids.filter(amount=NO_AMOUNT).update(amount=amount):
+        action = "gave an amount to bids of"
+        audit_log.record(actor=actor, action=action, subject=campaign, amount=amount, bids=filled)
 
 
 def top_bid(campaign: Campaign) -> Decimal | None:

@@ -39,6 +39,10 @@ TOO_MANY_BIDS = (
     f"An account's campaigns can have {limits.BIDS_PER_ADVERTISER:,} rows of bids in all. "
     "End a campaign, or bid near your stores instead of on each place."
 )
+_NO_AMOUNTS = (
+    "Some of this campaign's bids have no amount, and would win nothing with manual bidding. "
+    "Give each an amount."
+)
 NO_SUCH_PLACE = "There is no such place, or this advertiser may not name it."
 
 
@@ -73,6 +77,7 @@ def check(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
         for field, message in edit.row.conflicting_limits().items():
             yield Fault(position, field, message, fatal=True)
     yield from _check_targeting(batch)
+    yield from _check_amounts(batch)
 
 
 def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -> None:
@@ -149,7 +154,8 @@ def launch(campaign: Campaign, *, actor: object, at: datetime | None = None) -> 
     if not campaign.advertiser.stores.filter(active=True).exists():
         detail = "Add a store first: every ad sends its reader to one."
         raise Refusal("no_store", detail, status=409)
-    if not campaign.bids.filter(amount__gt=0).exists():
+    usable = campaign.bids.all() if campaign.is_automatic else campaign.bids.filter(amount__gt=0)
+    if not usable.exists():
         raise Refusal("no_bids", "Add a bid first: it says who gets the ad.", status=409)
     if campaign.status != Status.ACTIVE:
         note_launch(Campaign.objects.filter(pk=campaign.pk), at=at or timezone.now())
@@ -247,6 +253,18 @@ def _check_room(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
     for position in edits.over_limit(batch, open_ones, "advertiser_id", most):
         message = f"An account can have {most:,} campaigns. End one first."
         yield Fault(position, "", message, "too_many_campaigns")
+
+
+def _check_amounts(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
+    """A fault for each campaign that turns manual while a bid of it has no amount."""
+    turning = {
+        edit.row.pk: position
+        for position, edit in enumerate(batch)
+        if edit.before and edit.before.is_automatic and not edit.row.is_automatic
+    }
+    unpriced = Bid.objects.filter(campaign__in=turning, amount=0)
+    for id_ in sorted(set(unpriced.values_list("campaign", flat=True))):
+        yield Fault(turning[id_], "bidding", _NO_AMOUNTS)
 
 
 def _check_targeting(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from advertisers.models import Bid, Store
+from advertisers.models import Bid, Campaign, Store
 from common.display import exact_money
 from common.models import Carrier
 from places.distances import metres_between
@@ -13,15 +13,18 @@ from places.models import Place
 
 
 class Floors:
-    """As they bear on one advertiser's bids."""
+    """As they bear on one campaign's bids. An automatic campaign's always reach them."""
 
-    def __init__(self, advertiser_id: int, carrier: Carrier) -> None:
+    def __init__(self, campaign: Campaign, carrier: Carrier) -> None:
+        advertiser_id, self._automatic = campaign.advertiser_id, campaign.is_automatic
         self._advertiser_id, self._carrier = advertiser_id, carrier
         higher = Place.objects.visible_to(advertiser_id).in_use().filter(floor__gt=carrier.floor)
         self._places = list(higher.defer("boundary").order_by("-floor", "pk"))
 
     def warning(self, bids: Iterable[Bid]) -> str:
         """For bids of one amount. Blank if they reach every floor that they would meet."""
+        if self._automatic:
+            return ""
         currency = self._carrier.currency
         found: dict[int, Place] = {}
         for bid in {(b.place_id, b.category, b.market_area): b for b in bids}.values():

@@ -34,6 +34,6 @@ class Reach:
         if not self._is_too_narrow(self._carrier, (segment_id,), excluded=excluded, min_age=age):
             return ""
         return (
-            "With this campaign's minimum age and excluded segments, a bid would reach fewer than "
+            "With this campaign's minimum age and excluded segments, it would reach fewer than "
             f"{self._carrier.min_audience:,} customers. Widen it."
         )

@@ -125,6 +125,19 @@ def judge_advertiser(
 
 
 @transaction.atomic
+def approve_newcomer(campaign: Campaign, *, seen: str, actor: object, at: datetime) -> None:
+    """Approve a new account and its first ad, both or neither. `seen` is of the two together."""
+    advertiser, campaign = editing.locked(campaign.advertiser), editing.locked(campaign)
+    _check_seen(seen, advertiser, campaign)
+    refused = (Advertiser.Status.REJECTED, Advertiser.Status.SUSPENDED)
+    if advertiser.status in refused or campaign.latest_review == Review.REJECTED:
+        detail = "Someone has just turned this account or its ad down, so nothing was approved."
+        raise Refusal("already_judged", detail, status=409)
+    judge_advertiser(advertiser, verdict=Advertiser.Status.APPROVED.value, actor=actor, at=at)
+    judge_ad(campaign, verdict=Review.APPROVED.value, seen=campaign.fingerprint, actor=actor, at=at)
+
+
+@transaction.atomic
 def judge_details(
     advertiser: Advertiser, *, verdict: str, seen: str, note: str = "", actor: object, at: datetime
 ) -> None:

@@ -5,6 +5,7 @@ Merging would leave the old row in force whenever somebody edited a bid's place 
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -65,10 +66,20 @@ class CampaignBids(Importer):
     models = (Bid,)
     most_rows = limits.BIDS_PER_CAMPAIGN
     # Rows that were meant for another campaign must not become this one's in silence.
-    columns = (*_BID_COLUMNS, _NEAR, optional("advertiser_id", identifier, ""), _CAMPAIGN)
+    columns: Sequence[Column] = (
+        *_BID_COLUMNS,
+        _NEAR,
+        optional("advertiser_id", identifier, ""),
+        _CAMPAIGN,
+    )
 
     def __init__(self, campaign: Campaign) -> None:
         self.name, self._campaign = f"bids of {campaign.external_id}", campaign
+        if campaign.is_automatic:
+            self.columns = tuple(
+                replace(each, optional=True) if each.name == "amount" else each
+                for each in self.columns
+            )
 
     @property
     def written_columns(self) -> Sequence[Column]:
@@ -151,11 +162,12 @@ class _BidChanges(Changes):
         locked = campaigns if self.run.dry else campaigns.select_for_update(no_key=True)
         self._campaigns = {campaign.pk: campaign for campaign in locked}
         self._check_fences(owners)
+        layouts.check_amounts(table, lambda row: self._campaigns[owners[row]].is_automatic)
 
         groups: dict[tuple[int, _Conditions], tuple[list[_Entry], list[_Entry]]]
         groups = defaultdict(lambda: ([], []))
         for row, amount, *values in table.rows("amount", *_Conditions._fields):
-            entry = _Entry(row, owners[row], _Conditions._make(values), amount)
+            entry = _Entry(row, owners[row], _Conditions._make(values), amount or bids.NO_AMOUNT)
             groups[entry.campaign, entry.conditions][0].append(entry)
         for entry in _stored(Bid.objects.filter(campaign__in=named)):
             groups[entry.campaign, entry.conditions][1].append(entry)

@@ -1,6 +1,6 @@
 """The columns that a scenario's files and the operator's imports have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -82,7 +82,7 @@ BIDS = (
     Column("days", hours.days, hours.EVERY_DAY, aliases=("day", "weekdays"), example="mon-fri"),
     Column("start", hours.start_minute, 0, aliases=("start time", "from"), example="08:00"),
     Column("end", hours.end_minute, hours.DAY_MINUTES, aliases=("end time", "to"), example="11:00"),
-    Column("amount", _PRICE, aliases=("bid", "bid amount"), example="0.60"),
+    Column("amount", _PRICE, None, aliases=("bid", "bid amount"), example="0.60"),
 )
 VISITS = (
     Column("customer_id", identifier, aliases=("customer",), example="C1"),
@@ -94,6 +94,14 @@ VISITS = (
 def may_be_blank(columns: Sequence[Column], *names: str) -> tuple[Column, ...]:
     """The same columns, where an empty cell in the named ones is None."""
     return tuple(replace(c, blank=None) if c.name in names else c for c in columns)
+
+
+def check_amounts(bids: Table, is_automatic: Callable[[int], bool]) -> None:
+    """Reject each row with no amount, unless `is_automatic` says that of the row's campaign."""
+    for row, amount in bids.rows("amount"):
+        if amount is None and not is_automatic(row):
+            message = "The cell is empty, and needs a value unless the campaign's bidding is auto."
+            bids.reject(row, "amount", message)
 
 
 def check_hours(bids: Table) -> None:

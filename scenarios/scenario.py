@@ -95,7 +95,7 @@ class BidRow(NamedTuple):
     days: int  # bit 0 is Monday
     start: int  # minute of the day
     end: int
-    amount: Decimal
+    amount: Decimal | None  # an automatic campaign's needs none
     more: More = NO_MORE
 
 

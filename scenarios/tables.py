@@ -136,7 +136,8 @@ def check(tables: dict[str, Table]) -> None:
 
 def _check_limits(table: Table, places: set[str]) -> None:
     for row, values in table.records():
-        campaign = Campaign(**{name: values[name] for name in values.keys() & Campaign.LIMITS})
+        terms = values.keys() & layouts.CAMPAIGN_TERMS
+        campaign = Campaign(**{name: values[name] for name in terms})
         for column, message in campaign.conflicting_limits().items():
             table.reject(row, column, message)
     known = KnownIds(places, "place")
@@ -180,6 +181,25 @@ def _check_owners(tables: dict[str, Table]) -> None:
         elif not campaign and advertiser not in default and not refused:
             message = f"{advertiser} has no campaign, or several. Name one in a campaign_id column."
             bids.reject(row, "advertiser_id", message)
+    _check_amounts(tables, default)
+
+
+def _check_amounts(tables: dict[str, Table], default_campaigns: dict[str, str]) -> None:
+    """Only an automatic campaign's bid may lack an amount. A campaign's own row overrides."""
+    bidding: dict[str, str] = {}
+    for noun in ("advertiser", "campaign"):
+        if (table := tables.get(f"{noun}s")) is not None:
+            if table.bad_rows:  # their campaigns' bidding is not known
+                return
+            if "bidding" in table.given:
+                bidding |= {id_: way for _, id_, way in table.rows(f"{noun}_id", "bidding")}
+    bids = tables["bids"]
+    automatic = {
+        row
+        for row, advertiser, campaign in bids.rows("advertiser_id", "campaign_id")
+        if bidding.get(campaign or default_campaigns[advertiser]) == Campaign.Bidding.AUTO
+    }
+    layouts.check_amounts(bids, automatic.__contains__)
 
 
 def _match_segments(tables: dict[str, Table]) -> None:

@@ -178,6 +178,7 @@ class _Converter:
                 segment_id=self.segment_ids.get(row.segment),
                 start_minute=row.start,
                 end_minute=row.end,
+                amount=row.amount or 0,
             )
 
     def _segments(self, campaign: CampaignRow) -> int:

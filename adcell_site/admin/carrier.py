@@ -38,7 +38,10 @@ _FIELDSETS = {
     "Redemptions and points": [
         *("ad_valid_days", "void_hours", "max_purchase", "max_points", "points_valid_months"),
     ],
-    "Advertisers": ["low_budget_percent", "surcharge_below", "surcharge_percent", "suspend_below"],
+    "Advertisers": [
+        *("default_credit_limit", "low_budget_percent"),
+        *("surcharge_below", "surcharge_percent", "suspend_below"),
+    ],
 }
 _POLICY = '<span class="ac-wraps"><strong>{}</strong>: {}</span>'
 # Each of these gave its meaning to stored rows, which a change would silently falsify.

@@ -18,6 +18,7 @@ from advertisers.forms import OpeningHoursField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_base import admin_route
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
+from common.models import Carrier
 
 _STATUS_COLOURS = {
     "pending": "warning",
@@ -53,6 +54,10 @@ class AdvertiserAdmin(ServiceAdmin):
     fields = [*accounts.OPERATORS_FIELDS, "external_id"]
     change_form_outer_before_template = "advertisers/admin/account_panel.html"
     empty_text = "Advertisers sign up at /console/. You can also add them, or import a table."
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        default = {"credit_limit": Carrier.load().default_credit_limit}
+        return {**default, **super().get_changeform_initial_data(request)}
 
     def get_inlines(self, request: HttpRequest, obj: Advertiser | None) -> list[type[_Team]]:
         return [_Team] if obj and obj.members.exists() else []

@@ -1,6 +1,7 @@
 """Bids, one row at a time."""
 
 from datetime import time
+from decimal import Decimal
 from typing import Any
 
 from django import forms
@@ -62,6 +63,17 @@ class _BidForm(forms.ModelForm[Bid]):
     start_minute = _MinuteField("From", midnight=0, help_text="In each place's own time.")
     end_minute = _MinuteField("Until", midnight=DAY_MINUTES, help_text="00:00 means midnight.")
 
+    class Meta:
+        help_texts = {"amount": "Leave it blank if the campaign's bidding is automatic."}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if "amount" in self.fields:
+            self.fields["amount"].required = False
+
+    def clean_amount(self) -> Decimal:
+        return self.cleaned_data["amount"] or bids.NO_AMOUNT
+
 
 @admin.register(Bid)
 class BidAdmin(ServiceAdmin):
@@ -95,7 +107,7 @@ class BidAdmin(ServiceAdmin):
             bids.change(obj, {name: getattr(obj, name) for name in bids.FIELDS}, actor=request.user)
         else:
             bids.replace(obj.campaign, new=[obj], actor=request.user)
-        if warning := Floors(obj.campaign.advertiser_id, Carrier.load()).warning([obj]):
+        if warning := Floors(obj.campaign, Carrier.load()).warning([obj]):
             messages.warning(request, warning)
 
     def delete_model(self, request: HttpRequest, obj: Any) -> None:
@@ -107,7 +119,7 @@ class BidAdmin(ServiceAdmin):
 
     @display(description="Bid", ordering="amount")
     def offered(self, bid: Any) -> str:
-        return exact_money(bid.amount, bid.currency)
+        return "Automatic" if bid.campaign.is_automatic else exact_money(bid.amount, bid.currency)
 
     @display(description="Where")
     def where(self, bid: Bid) -> str:

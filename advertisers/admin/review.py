@@ -6,6 +6,7 @@ from typing import Any
 from django.contrib import admin, messages
 from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
+from django.db.models import F, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import URLPattern, path
@@ -24,6 +25,7 @@ from places.models import Place
 
 _CARDS_OF_A_KIND = 10
 _NAMES_ON_A_CARD = 900  # each can be ticked, and a request holds 1,000 fields
+_FOR_A_NEWCOMER = ("advertisers.change_advertiser", "advertisers.change_campaign")
 _DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
 
 
@@ -35,6 +37,7 @@ def urls() -> list[URLPattern]:
         ("review/stores/<int:pk>/", _judge_stores, "stores", "advertisers.change_store"),
         ("review/fences/<int:pk>/", _judge_fence, "fence", "places.change_place"),
         ("review/details/<int:pk>/", _judge_details, "details", "advertisers.change_advertiser"),
+        ("review/newcomers/<int:pk>/", _approve_newcomer, "newcomer", _FOR_A_NEWCOMER),
     ]
     staff = admin.site.admin_view
     routes = [path("review/", staff(_page), name="advertisers_review")]
@@ -76,20 +79,30 @@ def _page(request: PageRequest) -> HttpResponse:
     may = request.user.has_perm
     if not (may("advertisers.view_campaign") or may("advertisers.change_campaign")):
         raise PermissionDenied
-    chains = Advertiser.objects.filter(pk__in=reviews.waiting_stores().values("advertiser"))
+    # A new account's store that bears its name is approved with it, and needs no card.
+    stores = reviews.waiting_stores().exclude(
+        advertiser__status=Advertiser.Status.PENDING, name=F("advertiser__name"), pending_edit={}
+    )
+    chains = Advertiser.objects.filter(pk__in=stores.values("advertiser"))
     queues: dict[str, Any] = {
         "advertisers.view_advertiser": reviews.waiting_advertisers(),
         "advertisers.view_store": chains.order_by("pk"),
         "places.view_place": reviews.waiting_fences(),
     }
     waiting = [rows if may(needed) else rows.none() for needed, rows in queues.items()]
-    waiting.append(reviews.waiting_ads().select_related("advertiser"))
+    first_ads = _first_ads(waiting[0]) if request.user.has_perms(_FOR_A_NEWCOMER) else []
+    other_ads = reviews.waiting_ads().exclude(pk__in=[ad.pk for ad in first_ads])
+    waiting.append(other_ads.select_related("advertiser"))
     waiting.append(reviews.waiting_texts().select_related("campaign__advertiser"))
     advertisers, chains, fences, ads, texts = (rows[:_CARDS_OF_A_KIND] for rows in waiting)
     shown = [each.pk for each in advertisers] + [each.advertiser_id for each in ads]
+    first_cards = {
+        ad.advertiser_id: card | {"seen_with_account": reviews.fingerprint(ad.advertiser, ad)}
+        for ad, card in zip(first_ads, ad_cards(first_ads, request.carrier), strict=True)
+    }
     context = {
         "title": "Awaiting review",
-        "advertisers": advertisers,
+        "advertisers": [(each, first_cards.get(each.pk)) for each in advertisers],
         "with_namesakes": reviews.with_namesakes(shown),
         "ads": ad_cards([*ads, *texts], request.carrier),
         "chains": list(map(_stores_card, chains)),
@@ -97,6 +110,13 @@ def _page(request: PageRequest) -> HttpResponse:
         "more": sum(max(rows.count() - _CARDS_OF_A_KIND, 0) for rows in waiting),
     }
     return admin_page(request, "advertisers/admin/review.html", context)
+
+
+def _first_ads(advertisers: QuerySet[Advertiser]) -> list[Campaign]:
+    """The oldest waiting ad of each new account that gets a card."""
+    new = [each.pk for each in advertisers[:_CARDS_OF_A_KIND] if not each.is_approved]
+    ads = reviews.waiting_ads().filter(advertiser__in=new).select_related("advertiser")
+    return list(ads.order_by("advertiser", "pk").distinct("advertiser"))
 
 
 def _stores_card(advertiser: Advertiser) -> dict[str, Any]:
@@ -129,6 +149,14 @@ def _fence_card(fence: Place) -> dict[str, Any]:
 def _judge_ad(request: HttpRequest, pk: int) -> HttpResponse:
     campaign = get_object_or_404(Campaign, pk=pk)
     return _judge_wording(request, campaign, campaign, "The ad")
+
+
+def _approve_newcomer(request: HttpRequest, pk: int) -> HttpResponse:
+    campaign = get_object_or_404(Campaign, pk=pk)
+    with refusals_as_messages(request):
+        reviews.approve_newcomer(campaign, **posted_fields(request, "seen"))
+        messages.success(request, f"{campaign.advertiser} and its ad are approved.")
+    return back_from(request, campaign)
 
 
 def _judge_text(request: HttpRequest, pk: int) -> HttpResponse:

@@ -215,11 +215,22 @@ class Campaign(Reviewed):
         if (self.frequency_cap is None) != (self.frequency_days is None):
             missing = "frequency_cap" if self.frequency_cap is None else "frequency_days"
             found[missing] = "Give both the frequency cap and its days, or neither."
+        ceiling = self.max_cost_per_redemption
+        if self.is_automatic and ceiling is not None and ceiling <= (self.success_fee or 0):
+            least = "the success fee, which it includes" if self.success_fee else "zero"
+            found["max_cost_per_redemption"] = (
+                f"No ad could be bought. Make this more than {least}, or blank for no limit."
+            )
         return found
 
     def clean(self) -> None:
         if found := self.conflicting_limits():
             raise ValidationError(found)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether AdCell sets each ad's charge, so that its bids' amounts are not used."""
+        return self.bidding == "auto"
 
     @property
     def full_name(self) -> str:
@@ -252,7 +263,10 @@ class CampaignText(Reviewed):
 
 
 class Bid(models.Model):
-    """What a campaign pays for a query that meets all of these conditions. Blank means any."""
+    """What a campaign pays for a query that meets all of these conditions. Blank means any.
+
+    An automatic campaign's bid needs no amount, and has 0 if it was given none.
+    """
 
     class Near(models.TextChoices):
         STORES = "stores", "Within the radius of any of the advertiser's stores"

@@ -6,6 +6,7 @@ import django_filters
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import mixins, serializers
+from rest_framework.fields import empty
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -47,6 +48,17 @@ class _TimeField(serializers.Field[int, str, str, Any]):
         return display.clock(minute)
 
 
+class _AmountField(MoneyField):
+    def validate_empty_values(self, data: Any) -> tuple[bool, Any]:
+        """An automatic campaign's bid may leave it out, or give null or a blank."""
+        if self.context["view"].campaign.is_automatic:
+            if data in (None, "") or (data is empty and not self.root.partial):
+                return True, bids.NO_AMOUNT
+        elif data is empty and not self.root.partial:
+            self.fail("required")
+        return super().validate_empty_values(data)
+
+
 class _PlaceField(IdField):
     def get_queryset(self) -> QuerySet[Place]:
         return Place.objects.visible_to(self.context["view"].advertiser.pk).defer("boundary")
@@ -56,7 +68,11 @@ class BidSerializer(StrictSerializer):
     """What a campaign pays for a visit that meets all of these conditions. Null means any."""
 
     id = serializers.IntegerField(read_only=True)
-    amount = MoneyField()
+    amount = _AmountField(
+        required=False,
+        help_text="Needed unless the campaign's `bidding` is `auto`, which does not use it. "
+        "`0.00` if it has none.",
+    )
     place_id = _PlaceField(source="place")
     category = serializers.CharField(max_length=100, required=False, allow_blank=True)
     market_area = serializers.CharField(max_length=100, required=False, allow_blank=True)
@@ -107,7 +123,7 @@ class BidViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, CampaignPartV
 
     @cached_property
     def floors(self) -> Floors:
-        return Floors(self.advertiser.pk, self.carrier)
+        return Floors(self.campaign, self.carrier)
 
     def get_queryset(self) -> QuerySet[Bid]:
         with_ids = self.campaign.bids.select_related("place", "segment")

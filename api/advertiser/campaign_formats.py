@@ -92,6 +92,12 @@ class CampaignSerializer(StrictSerializer, serializers.ModelSerializer[Campaign]
             *(name for name in campaigns.FIELDS if name != "picture"),
             *("spent", "total_spent", "created_at"),
         ]
+        extra_kwargs = {
+            "bidding": {
+                "help_text": "With `auto`, the bids say only where, when and whom. "
+                "Before going back to `manual`, give each an `amount`."
+            }
+        }
 
     def build_standard_field(self, field_name: str, model_field: Any) -> Any:
         kind, options = super().build_standard_field(field_name, model_field)

@@ -141,6 +141,12 @@ class Carrier(models.Model):
         validators=[MaxValueValidator(365)],
         help_text="An invoice is due this many days after it is issued.",
     )
+    default_credit_limit = money_field(
+        verbose_name="credit limit of new accounts",
+        null=True,
+        blank=True,
+        help_text="For each business that signs up from now on. Blank: no limit.",
+    )
     prorate_discount = models.BooleanField(
         default=False, help_text="Give the discount only for days on which ads could be sent."
     )

@@ -9,7 +9,8 @@ from django.core.exceptions import ValidationError
 from django.http import QueryDict
 
 from advertisers.bid_groups import WEEK_HOURS, BidGroup, Window, windows_of
-from advertisers.models import Advertiser, Bid
+from advertisers.bids import NO_AMOUNT
+from advertisers.models import Bid, Campaign
 from common import limits
 from common.forms import StaleCheck
 from common.models import Carrier
@@ -62,16 +63,18 @@ class BidForm(StaleCheck, forms.Form):
         self,
         data: QueryDict | None,
         *,
-        advertiser: Advertiser,
+        campaign: Campaign,
         carrier: Carrier,
         old: BidGroup | None,
     ) -> None:
         start, end = carrier.sending_minutes
         self.day_hours = range(start // 60, (end + 59) // 60)
         self._open_hours = {hour for hour in WEEK_HOURS if hour % 24 in self.day_hours}
-        self._old = old
+        self._old, advertiser = old, campaign.advertiser
         self.fenced_stores = advertiser.stores.filter(active=True, radius_m__isnull=False).count()
         super().__init__(data, initial=self._initial())
+        if campaign.is_automatic:
+            del self.fields["amount"]
         ways = _WAYS | ({_BOTH: "At picked places that also meet the rules"})
         self._offer("way", (ways if self.initial["way"] == _BOTH else _WAYS).items())
         self._offer("categories", _labels("category", old.categories if old else []))
@@ -87,7 +90,9 @@ class BidForm(StaleCheck, forms.Form):
 
     def group(self) -> BidGroup:
         given = self.cleaned_data
-        group = BidGroup(given["amount"], self._windows(), frozenset(given["segments"]))
+        # An automatic campaign keeps an amount that it had, for if it turns manual again.
+        amount = given.get("amount", self._old.amount if self._old else NO_AMOUNT)
+        group = BidGroup(amount, self._windows(), frozenset(given["segments"]))
         if given["way"] == _NEAR_STORES:
             return group._replace(near=Bid.Near.STORES.value)
         if given["way"] != _BY_RULE:

@@ -20,7 +20,7 @@ from portals.console.bid_form import BidForm
 from portals.forms import errors_shown_on, flash_result, posted
 from reports.advertising.estimate import LEVELS, going_rate
 
-_REMOVED = "Someone has removed this bid. What you typed is kept: save it again to add it anew."
+_REMOVED = "Someone has removed this {noun}. What you typed is kept: save it again to add it anew."
 
 
 @for_roles(READERS)
@@ -28,8 +28,8 @@ def index(request: MemberRequest, campaign: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
     groups = list(grouped(found.bids.all()).items())
     page = page_of(request, groups, size=20)
-    described = bid_words.describe(page, Floors(request.advertiser.pk, request.carrier))
-    context = {**campaigns.heading(found), "page": page, "groups": described}
+    described = bid_words.describe(page, Floors(found, request.carrier))
+    context = {**campaigns.heading(found), "page": page, "groups": described, "noun": _noun(found)}
     return render(request, "console/bids/index.html", context)
 
 
@@ -41,23 +41,24 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
     removed = bid is not None and old is None
     if removed and request.method != "POST":
         raise Http404
-    form = BidForm(posted(request), advertiser=request.advertiser, carrier=request.carrier, old=old)
+    form = BidForm(posted(request), campaign=found, carrier=request.carrier, old=old)
     if removed:
         form.is_valid()
         form.errors.pop(NON_FIELD_ERRORS, None)
-        form.add_error(None, _REMOVED)
+        form.add_error(None, _REMOVED.format(noun=_noun(found)))
     if form.is_valid():
         with errors_shown_on(form):
             group = form.group()
             edits.refuse(bids.check_count(group.size))  # before its rows are made
             bids.replace(found, old=old_ids, new=group.bids(), actor=request.user)
-            messages.success(request, "Your bid is saved.")
-            if warning := Floors(request.advertiser.pk, request.carrier).warning(group.bids()):
+            messages.success(request, f"Your {_noun(found)} is saved.")
+            if warning := Floors(found, request.carrier).warning(group.bids()):
                 messages.warning(request, warning)
             return redirect("console:bids", campaign)
     context = {
         "campaign": found,
         "form": form,
+        "noun": _noun(found),
         "is_new": old is None,
         "map": maps.picker(request.advertiser, picked=form.picked()),
         "going_rate": going_rate(today=timezone.localdate()),
@@ -69,7 +70,7 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
 @require_POST
 def remove(request: MemberRequest, campaign: int, bid: int) -> HttpResponse:
     found = campaigns.own(request, campaign)
-    with flash_result(request, "The bid is removed."):
+    with flash_result(request, f"The {_noun(found)} is removed."):
         if ids := _group_with(bid, found)[1]:
             bids.replace(found, old=ids, actor=request.user)
     return redirect("console:bids", campaign)
@@ -83,6 +84,11 @@ def scale(request: MemberRequest, campaign: int) -> HttpResponse:
         with flash_result(request, f"Every bid is multiplied by {factor}."):
             bids.scale(found, Decimal(factor), seen_top=request.POST.get("top"), actor=request.user)
     return redirect("console:bids", campaign)
+
+
+def _noun(campaign: Campaign) -> str:
+    """What the pages call a bid. With no amount to set, it only says who gets the ad."""
+    return "audience" if campaign.is_automatic else "bid"
 
 
 def _group_with(bid: int | None, campaign: Campaign) -> tuple[BidGroup | None, list[int]]:

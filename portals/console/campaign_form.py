@@ -1,10 +1,13 @@
+from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import QuerySet
 
 from advertisers import campaigns
+from advertisers.bids import NO_AMOUNT
 from advertisers.forms import OfferField
 from advertisers.limits import EXCLUSIONS_PER_CAMPAIGN
 from advertisers.models import Campaign, Language
@@ -21,6 +24,11 @@ _WORDS = {  # a limit's label and help, where they are not the model's
     "monthly_budget": ("Monthly budget", "Ads stop when it is spent."),
     "daily_limit": ("Daily limit (optional)", ""),
     "total_budget": ("Total budget (optional)", "All that it may ever cost, success fees too."),
+    "bidding": ("Price of each ad", ""),
+    "max_cost_per_redemption": (
+        "Most that a visit may cost",
+        "We buy no ad whose visit is likely to cost more, success fee included. Blank: no limit.",
+    ),
     "starts_on": ("First day", "Blank: as soon as approved."),
     "ends_on": ("Last day", "Blank: until you end it."),
     "frequency_cap": ("Most ads to one customer", "Blank: no cap."),
@@ -43,8 +51,8 @@ def offer_field(label: str) -> forms.Field:
     )
 
 
-class CampaignForm(StaleCheck, forms.Form):
-    """Each of `Campaign.LIMITS` that is not declared here gets its field from the model."""
+class TermsForm(forms.Form):
+    """A campaign's ad and limits. A limit that is not declared here gets its model's field."""
 
     name = forms.CharField(label="Campaign name", max_length=200, help_text="Only you see this.")
     offer = offer_field("Offer")
@@ -122,11 +130,33 @@ class CampaignForm(StaleCheck, forms.Form):
             terms[name] = sorted(value) if isinstance(value, frozenset | list) else value
         if terms["frequency_cap"] is None:
             terms["frequency_days"] = None
+        if terms.get("bidding") == Campaign.Bidding.MANUAL:  # the page then hides the ceiling
+            terms["max_cost_per_redemption"] = self.initial["max_cost_per_redemption"]
         if not self._is_new:
             terms = {name: value for name, value in terms.items() if value != self.initial[name]}
-        if "picture" in self.files or self.cleaned_data["remove_picture"]:
+        if "picture" in self.files or self.cleaned_data.get("remove_picture"):
             terms["picture"] = self.files.get("picture")
         return terms
+
+
+class CampaignForm(StaleCheck, TermsForm):
+    """The full form. It asks for an amount if the campaign turns manual and its bids have none."""
+
+    def __init__(self, request: MemberRequest, campaign: Campaign | None = None) -> None:
+        super().__init__(request, campaign)
+        if campaign and campaign.is_automatic and campaign.bids.filter(amount=NO_AMOUNT).exists():
+            self.fields["amount"] = MoneyField(
+                label="Bid for each ad",
+                required=False,
+                help_text="For each of this campaign's bids that has no amount yet.",
+            )
+
+    def clean_amount(self) -> Decimal | None:
+        if self["bidding"].data != Campaign.Bidding.MANUAL:
+            return None
+        if not self.cleaned_data["amount"]:
+            raise ValidationError("To set prices yourself, say what you will pay for each ad.")
+        return self.cleaned_data["amount"]
 
 
 def _field_for(limit: str) -> forms.Field:

@@ -96,11 +96,13 @@ def edit(request: MemberRequest, campaign: int | None = None) -> HttpResponse:
     found = None if campaign is None else own(request, campaign, held=True)
     form, now = CampaignForm(request, found), timezone.now()
     if form.is_valid():
-        with errors_shown_on(form):
+        with errors_shown_on(form), transaction.atomic():
             if found is None:
                 new = campaigns.create(request.advertiser, form.terms(), actor=request.user, at=now)
                 messages.success(request, "Your draft is saved. Now say who should get it.")
                 return redirect("console:new-bid", new.pk)
+            if amount := form.cleaned_data.get("amount"):
+                bids.fill_amounts(found, amount, actor=request.user)
             saved = campaigns.change(found, form.terms(), actor=request.user, at=now)
             waits = saved.pending_edit and saved.pending_edit != found.pending_edit
             messages.success(request, _EDIT_WAITS if waits else "Your changes are saved.")
@@ -124,6 +126,6 @@ def set_status(request: MemberRequest, campaign: int, *, button: str) -> HttpRes
 @require_POST
 def copy(request: MemberRequest, campaign: int) -> HttpResponse:
     shown = own(request, campaign)
-    with flash_result(request, "Here is the copy, with the same bids. It is a draft."):
+    with flash_result(request, "Here is the copy, with the same ad and terms. It is a draft."):
         shown = campaigns.copy(shown, actor=request.user, at=timezone.now())
     return redirect("console:campaign", shown.pk)

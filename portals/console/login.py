@@ -14,7 +14,7 @@ from django.contrib.messages.views import SuccessMessageMixin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.template.loader import render_to_string
-from django.urls import reverse_lazy
+from django.urls import reverse, reverse_lazy
 from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
@@ -68,7 +68,8 @@ def sign_up(request: PageRequest) -> HttpResponse:
     if form.is_valid():
         with errors_shown_on(form):
             _SIGN_UPS.take(client_address(request), at=now)
-            return _enter(request, accounts.sign_up(**form.cleaned_data, at=now))
+            owner = accounts.sign_up(**form.cleaned_data, at=now)
+            return _enter(request, owner, then=reverse("console:start"))
     return render(request, "console/accounts/sign_up.html", {"form": form})
 
 
@@ -154,7 +155,7 @@ class ChangePasswordView(SuccessMessageMixin[Any], views.PasswordChangeView):
         return home_of(self.request)
 
 
-def _enter(request: HttpRequest, member: Member) -> HttpResponse:
-    """With a login that was just made."""
+def _enter(request: HttpRequest, member: Member, *, then: str | None = None) -> HttpResponse:
+    """Log in with a login that was just made, and go to `then`, or else to its home."""
     addresses.ask_to_confirm(member.user, at=timezone.now())
-    return perform_login(request, member.user)
+    return perform_login(request, member.user, redirect_url=then)

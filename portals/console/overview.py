@@ -32,7 +32,7 @@ def overview(request: MemberRequest) -> HttpResponse:
     context["listed"] = listing.listed(campaigns[:_CAMPAIGNS_SHOWN], context["period"])
     context["launched"] = _has_run(request.advertiser)
     if not context["launched"]:
-        context["steps"] = _checklist(request.advertiser, campaigns)
+        context["steps"] = _checklist(campaigns)
         context["next_step"] = next((step for step in context["steps"] if not step.done), None)
     return render(request, "console/overview.html", context)
 
@@ -58,33 +58,16 @@ def _has_run(advertiser: Advertiser) -> bool:
     return CampaignTotal.objects.filter(campaign__advertiser=advertiser).exists()
 
 
-def _checklist(advertiser: Advertiser, campaigns: Sequence[Campaign]) -> list[_Step]:
+def _checklist(campaigns: Sequence[Campaign]) -> list[_Step]:
     first = next((each for each in campaigns if each.status != Campaign.Status.ENDED), None)
-    has_bids = first is not None and first.bids.exists()
     return [
         _Step(
-            advertiser.stores.filter(active=True).exists(),
-            "Add your store",
-            "Put it on the map, or upload a chain's list. Every ad sends its reader to a store.",
-            reverse("console:new-store"),
-        ),
-        _Step(
-            first is not None,
-            "Write your ad",
-            "An offer, a monthly budget, and a picture if you like.",
-            reverse("console:new-campaign"),
-        ),
-        _Step(
-            has_bids,
-            "Place a bid",
-            "Say who should get it, where and when, and what you will pay for each.",
-            reverse("console:new-bid", args=[first.pk]) if first else "",
-        ),
-        _Step(
             first is not None and first.status != Campaign.Status.DRAFT,
-            "Check the estimate and launch",
-            "See what your budget should buy. You pay only for ads that are sent.",
-            reverse("console:campaign", args=[first.pk]) if first and has_bids else "",
+            "Finish your draft and launch it"
+            if first and first.status == "draft"
+            else "Set up your campaign",
+            "An offer, your store and a budget are enough. You pay only for ads that are sent.",
+            reverse("console:campaign", args=[first.pk]) if first else reverse("console:start"),
         ),
         _Step(
             False,

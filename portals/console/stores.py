@@ -10,24 +10,50 @@ from django.utils import timezone
 
 from advertisers import editing, keys, opening_hours, reviews, scores, stores
 from advertisers.forms import OpeningHoursField
-from common.forms import StaleCheck
+from common.errors import Refusal
+from common.forms import StaleCheck, as_field_error
 from common.pages import page_of
+from places import map_links
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
 from reports.advertising import coverage
 
+_NOWHERE = "Say where it is: paste a link, use your position, or click the map."
+
 
 class CircleForm(forms.Form):
-    latitude = forms.FloatField(
-        min_value=-90,
-        max_value=90,
-        widget=forms.TextInput,
-        help_text="Or paste both from another map: 40.758, -73.985.",
+    """A position and a radius. A map link, if there is one, gives the position."""
+
+    map_link = forms.CharField(
+        label="Paste a map link",
+        required=False,
+        widget=forms.TextInput({"autocomplete": "off", "inputmode": "url"}),
+        help_text="From Google Maps, Apple Maps or OpenStreetMap.",
     )
-    longitude = forms.FloatField(min_value=-180, max_value=180, widget=forms.TextInput)
+    latitude = forms.FloatField(required=False, min_value=-90, max_value=90, widget=forms.TextInput)
+    longitude = forms.FloatField(
+        required=False, min_value=-180, max_value=180, widget=forms.TextInput
+    )
     radius_m = forms.IntegerField(label="Radius", min_value=LEAST_RADIUS_M, max_value=MOST_RADIUS_M)
+
+    def clean_map_link(self) -> map_links.Position | None:
+        link = self.cleaned_data["map_link"]
+        with as_field_error():
+            return map_links.read(link) if link else None
+
+    def clean(self) -> None:
+        given = self.cleaned_data
+        if "map_link" not in given:
+            return
+        if position := given.pop("map_link"):
+            given |= {"latitude": position.latitude, "longitude": position.longitude}
+        missing = [name for name in ("latitude", "longitude") if given.get(name, 0) is None]
+        if len(missing) == 2:
+            self.add_error("map_link", _NOWHERE)
+        elif missing:
+            self.add_error(missing[0], "Give both the latitude and the longitude.")
 
 
 class _StoreForm(StaleCheck, CircleForm):
@@ -38,7 +64,7 @@ class _StoreForm(StaleCheck, CircleForm):
         required=False,
         min_value=LEAST_RADIUS_M,
         max_value=MOST_RADIUS_M,
-        help_text="Bids near your stores reach people who linger this close.",
+        help_text="People who linger this close can get your ads.",
     )
     opening_hours = OpeningHoursField(label="Opening hours (optional)")
     phone = forms.CharField(
@@ -98,6 +124,17 @@ def radius_advice(request: MemberRequest) -> HttpResponse:
 
 
 @for_roles(EDITORS)
+def map_link(request: MemberRequest) -> HttpResponse:
+    """The position in a link that was just pasted, for the map's pin."""
+    link, context = request.GET.get("map_link", "").strip(), {}
+    try:
+        context["position"] = map_links.read(link) if link else None
+    except Refusal as refusal:
+        return render(request, "console/stores/map_link.html", {"fault": refusal.detail})
+    return render(request, "console/stores/map_link.html", context)
+
+
+@for_roles(EDITORS)
 @transaction.atomic
 def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
     advertiser = editing.locked(request.advertiser) if posted(request) else request.advertiser
@@ -117,7 +154,7 @@ def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
             then = " Ads will print this name once the operator has approved it." * waits
             messages.success(request, f"{saved.latest['name']} is saved.{then}")
             if not found and not advertiser.campaigns.exists():
-                return redirect("console:overview")  # to the checklist's next step
+                return redirect("console:start")
             return redirect("console:store", saved.pk)
     context = {"form": form, "store": found, "map": maps.surroundings(advertiser, without=found)}
     return render(request, "console/stores/form.html", context)

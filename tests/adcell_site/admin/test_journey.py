@@ -45,8 +45,7 @@ def test_an_operator_goes_from_an_empty_home_to_a_report_and_a_new_policy(page, 
     factories.campaign(advertiser=owner, review="pending")
     go("Advertising", "Awaiting review")
     expect(page.get_by_text("Corner Cafe: A free biscuit with any coffee.")).to_be_visible()
-    page.get_by_role("button", name="Approve account").click()
-    page.get_by_role("button", name="Approve ad").click()
+    page.get_by_role("button", name="Approve account and ad").click()
     expect(page.get_by_text("Nothing awaits review")).to_be_visible()
 
     now = timezone.now()

@@ -33,8 +33,8 @@ def test_an_ad_goes_out_only_once_its_advertiser_and_its_text_are_approved(post,
     factories.campaign(review="pending", status="draft")
     customer, place = factories.customer(), factories.place()
     page = admin_client.get(reverse("admin:advertisers_review")).context
-    [ad] = page["ads"]
-    assert list(page["advertisers"]) == [owner]
+    [(new, ad)] = page["advertisers"]
+    assert (new, page["ads"]) == (owner, [])
     assert ad["body"].startswith("Corner Cafe: A free biscuit")
 
     post("advertiser_judge", owner, verdict="approved")

@@ -30,9 +30,10 @@ def link_in(mail):
     return re.search(r"http://127\.0\.0\.1:8000(\S+)", mail.body)[1]
 
 
-def test_a_new_account_awaits_approval_and_sees_the_checklist(client):
+def test_a_new_account_awaits_approval_and_goes_on_to_its_first_campaign(client):
     page = sign_up(client)
-    assert "Add your store" in page.text
+    assert page.request["PATH_INFO"] == "/console/campaigns/start/"
+    assert "Set up your campaign" in client.get("/console/").text
     member = Member.objects.get()
     assert (member.role, member.advertiser.status) == ("owner", "pending")
     assert log_in("ANN@example.com").url == "/console/"

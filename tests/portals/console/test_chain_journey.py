@@ -25,7 +25,6 @@ def upload_stores(page, file):
         rows = csv.writer(stream)
         rows.writerow(["Store ID", "Store name", "Lat", "Lng", "Phone"])
         rows.writerows([*store.values(), "212 555 0100"] for store in chain.STORES)
-    click(page, "Start: Add your store", "link")
     click(page, "Upload a list of stores", "link")
     page.get_by_label("File").set_input_files(file)
     click(page, "Preview the changes")
@@ -36,7 +35,9 @@ def upload_stores(page, file):
 
 def launch_campaign(page):
     click(page, "Overview", "link")
-    click(page, "Start: Write your ad", "link")
+    click(page, "Start: Set up your campaign", "link")
+    expect(page.get_by_text("any of your 300 stores")).to_be_visible()
+    click(page, "Use the full form", "link")
     page.get_by_label("Campaign name").fill("Autumn")
     page.get_by_label("Offer").fill("A free biscuit at {store}.")
     expect(page.locator("#ad-text")).to_contain_text("A free biscuit at Bean There 300.")
@@ -58,7 +59,7 @@ def approve(page, admin_client, live_server):
     operator.add_cookies([{"name": "sessionid", "value": session, "url": live_server.url}])
     desk = operator.new_page()
     desk.goto("/admin/advertisers/campaign/review/")
-    for button in ("Approve account", "Approve ad", "Approve all but the ticked"):
+    for button in ("Approve account and ad", "Approve all but the ticked"):
         click(desk, button)
     expect(desk.get_by_text("Nothing awaits review")).to_be_visible()
     operator.close()

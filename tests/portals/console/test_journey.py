@@ -28,7 +28,7 @@ def sign_up(page):
 
 
 def add_store(page):
-    click(page, "Start: Add your store", "link")
+    page.goto("/console/stores/new/")
     page.locator(".map").click()
     expect(page.get_by_label("Latitude")).not_to_be_empty()
     page.get_by_role("searchbox").fill("mall")
@@ -38,7 +38,7 @@ def add_store(page):
 
 
 def write_ad(page):
-    click(page, "Start: Write your ad", "link")
+    click(page, "Use the full form", "link")
     page.get_by_label("Campaign name").fill("Mornings")
     page.get_by_label("Offer").fill("It’s two for one.")
     expect(page.locator("#ad-size")).to_contain_text("right single quotation mark")
