@@ -67,7 +67,7 @@ def read(link: str) -> Position:
 
 def _positions(text: str) -> Iterator[Position]:
     for pattern in (*_MARKED, *_VIEWED):
-        if found := re.search(pattern, text, re.ASCII):
+        if found := re.search(pattern, text, re.ASCII | re.DOTALL):
             yield Position(_degrees(found["lat"]), _degrees(found["lon"]), pattern in _MARKED)
     if short := _OSM_SHORT.search(text):
         # Its digits are in base 64, and their bits are the longitude's and the latitude's in turn.

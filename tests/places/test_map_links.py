@@ -12,7 +12,7 @@ PLACE = "data=!3m1!4b1!4m6!3m5!1s0x89c25855c6480299:0x55194ec5a1ae072e!8m2!3d40.
 @pytest.mark.parametrize(
     "link",
     [
-        f"{GOOGLE}/place/Times+Square/@40.7512,-73.9901,15z/{PLACE}!16zL20vMDdxZHI?entry=ttu",
+        f"Times Square\n{GOOGLE}/place/Times+Square/@40.7512,-73.9901,15z/{PLACE}?entry=ttu",
         f"{GOOGLE}/place/B/@40.7,-73.9,15z/data=!4m14!1m7!8m2!3d40.1!4d-73.1!8m2!3d40.758!4d-73.9855",
         f"{GOOGLE}/dir/A/B/@40.7,-73.9,14z/data=!2m2!1d-73.1!2d40.1!1m5!2m2!1d-73.9855!2d40.758",
         f"{GOOGLE}/place/40%C2%B045'28.8%22N+73%C2%B059'07.8%22W/@40.7,-73.9,17z",
