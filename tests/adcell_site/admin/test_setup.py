@@ -14,6 +14,7 @@ def save_settings(client, **changes):
     page = client.get(reverse("admin:common_carrier_changelist"), follow=True)
     form = page.context["adminform"].form
     typed = {name: form[name].value() for name in form.fields} | changes
+    typed = {name: "" if value is None else value for name, value in typed.items()}
     answer = client.post(page.request["PATH_INFO"], typed)
     return answer.context["adminform"].form.errors if answer.status_code == 200 else {}
 
