@@ -112,15 +112,20 @@ def load_past_ads(queries: Sequence[PendingDecision]) -> None:
             recipient.recent_ads = [at for times in theirs.values() for at in times]
 
 
+# OFFSET 0 keeps this one lookup for each customer. A plain join that is planned while there are no
+# ads would go on to compare every ad with every customer.
 _PAST_ADS = Prepared(
     f"""
     SELECT customer_id, campaign_id, date_part('epoch', at), CASE WHEN $3 THEN (
         SELECT date_part('epoch', at) FROM {Redemption._meta.db_table}
         WHERE ad_id = ad.id AND voided_at IS NULL
     ) END
-    FROM unnest($1, $2) wanted(customer, since)
-    JOIN {Ad._meta.db_table} ad ON customer_id = customer AND at >= to_timestamp(since)
-    WHERE refunded_at IS NULL OR maybe_sent
+    FROM unnest($1, $2) wanted(customer, since), LATERAL (
+        SELECT id, customer_id, campaign_id, at FROM {Ad._meta.db_table}
+        WHERE customer_id = customer AND at >= to_timestamp(since)
+            AND (refunded_at IS NULL OR maybe_sent)
+        OFFSET 0
+    ) ad
     """,
     *("bigint[]", "float8[]", "bool"),
 )

@@ -4,6 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
+from django.db import connection, transaction
 
 from advertisers.models import Bid, Campaign, CampaignText, LedgerEntry, Store
 from allocation.decisions import bidders, questions
@@ -11,6 +12,7 @@ from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision, Exposure, HoldoutKey
 from allocation.decisions.refunds import refund_undelivered
 from allocation.decisions.requests import DecisionRequest
+from common.db import sql
 from customers import consent, mutes
 from customers.models import Membership, RestrictedCategory, Usage, Visit
 from messaging import faults
@@ -32,6 +34,27 @@ def mall(carrier):
 def logged_reasons():
     logged = bidders.unpack(Decision.objects.latest("pk").bidders)
     return {each.campaign: each.reason for each in logged}
+
+
+@pytest.mark.django_db(transaction=True)
+def test_past_ads_are_looked_up_by_customer_although_the_table_was_empty_when_planned(mall):
+    factories.campaign(frequency_cap=1)
+    *others, last = crowd(11)
+    sql.execute(f"VACUUM ANALYZE {Ad._meta.db_table}")
+    assert all(answer.sent for answer in ask_many([(each, mall, NOON) for each in others]))
+
+    def ads_read():
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "SELECT idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = %s",
+                [Ad._meta.db_table],
+            )
+            return cursor.fetchone()[0]
+
+    with transaction.atomic():
+        before = ads_read()
+        assert ask(last, mall).sent
+        assert ads_read() - before < len(others)
 
 
 def test_a_program_written_for_the_first_release_still_decides(mall):
