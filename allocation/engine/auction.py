@@ -216,9 +216,14 @@ class Auction:
     ) -> tuple[BidRule, int] | None:
         """The campaign's highest bid that has an open store, and that store's surcharge rate."""
         book, by_distance = self.bids, rule.near_stores or rule.within_m != ANY
-        if not book.geography.any_open(bidder.advertiser, stay.week_minute):
+        geography, advertiser, now = book.geography, bidder.advertiser, stay.week_minute
+        any_will_do = advertiser not in geography.surcharged  # so none need be measured
+        places = stay.place, *stay.also_in
+        if any_will_do and rule.near_stores and geography.open_stores(advertiser, places, now):
+            return rule, 0
+        if not geography.any_open(advertiser, now):
             return None
-        if not by_distance and bidder.advertiser not in book.geography.surcharged:
+        if any_will_do and not by_distance:
             return rule, 0
         if near := self._store_to_name(rule, bidder, stay):
             return rule, near.store.surcharge_percent

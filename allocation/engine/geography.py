@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import asin, cos, dist, radians, sin
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * DAY_MINUTES
 _EARTH_RADIUS_M = 6_371_008.8
 _NEAREST_CACHED = 1 << 18
+_HOURS_CACHED = 1 << 10
 _CACHES = {"_over", "_nearest"}
 
 
@@ -43,8 +44,10 @@ class StoreSite(NamedTuple):
     opening_hours: tuple[tuple[int, int], ...] = ()  # as `week_spans` gives them; none: always open
 
     def is_open(self, week_minute: int) -> bool:
-        hours = self.opening_hours
-        return not hours or any(start <= week_minute < end for start, end in hours)
+        for start, end in self.opening_hours:
+            if start <= week_minute < end:
+                return True
+        return not self.opening_hours
 
 
 class NearStore(NamedTuple):
@@ -209,17 +212,20 @@ class Geography:
         self, advertiser: int, places: Sequence[int], week_minute: int
     ) -> NearStore | None:
         """The nearest open store among those whose fences these are. The query's place is first."""
-        fences = (self.fence(place) for place in places)
-        stores = [
-            store
-            for fence in fences
-            if fence.owner == advertiser
-            and (store := self.stores.get(fence.store))
-            and store.is_open(week_minute)
-        ]
-        place = self.fence(places[0])
+        stores, place = self.open_stores(advertiser, places, week_minute), self.fence(places[0])
         near = (NearStore(store, _metres_between(store, place)) for store in stores)
         return min(near, key=lambda each: each.metres, default=None)
+
+    def open_stores(
+        self, advertiser: int, places: Sequence[int], week_minute: int
+    ) -> list[StoreSite]:
+        """The advertiser's open stores whose fences are among these places."""
+        return [
+            store
+            for fence in map(self.fences.get, places)
+            if fence and fence.owner == advertiser
+            if (store := self.stores.get(fence.store)) and store.is_open(week_minute)
+        ]
 
     def store_places(self, advertiser: int) -> set[int]:
         """The places at which a visit counts as one to a store of this advertiser's.
@@ -266,7 +272,13 @@ def week_spans(windows: Iterable[Sequence[int]]) -> tuple[tuple[int, int], ...]:
             spans.append((midnight + start, min(closes, WEEK_MINUTES)))
             if closes > WEEK_MINUTES:  # Sunday night runs into Monday
                 spans.append((0, closes - WEEK_MINUTES))
-    return tuple(spans)
+    return _shared(tuple(spans))
+
+
+@lru_cache(maxsize=_HOURS_CACHED)
+def _shared(spans: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
+    """One copy of these hours, for all of a chain's stores."""
+    return spans
 
 
 def unit_vectors(rows: Sequence[Fence] | Sequence[StoreSite]) -> NDArray[np.float64]:
