@@ -5,6 +5,8 @@ for a stranger. So call `digests.pin_key` before storing a digest, and `digests.
 each batch that is looked up.
 """
 
+from collections.abc import Iterable
+
 from common.errors import Refusal
 from customers.models import Customer
 from messaging import digests
@@ -27,6 +29,16 @@ def digest(imsi: str) -> str:
     hasher = digests.imsi_hasher().copy()
     hasher.update(imsi.encode())
     return hasher.hexdigest()
+
+
+def digest_all(imsis: Iterable[str]) -> list[str]:
+    """The `digest` of each, without a call for each."""
+    new_hasher, found = digests.imsi_hasher().copy, []
+    for imsi in imsis:
+        hasher = new_hasher()
+        hasher.update(imsi.encode())
+        found.append(hasher.hexdigest())
+    return found
 
 
 def holder(imsi: str) -> Customer | None:

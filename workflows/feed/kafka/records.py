@@ -13,7 +13,7 @@ from workflows.feed.kafka.strangers import CustomerFilter
 from workflows.feed.parsing import SightingParser
 
 Record = Any  # a `confluent_kafka.Message` with no error, so that none of its fields is None
-_UNREADABLE = ""  # in place of a key. No customer has it
+_DECODED_AT_ONCE = 200  # records: few enough to stay in the processor's cache
 
 
 @dataclass
@@ -33,16 +33,12 @@ def written_at(record: Record) -> float | None:
 
 def sift(records: Sequence[Record], customers: CustomerFilter, *, now: datetime) -> Sifted:
     """Of a stranger's record, nothing is read but whose it is."""
-    parser, keys, unreadable = SightingParser(now), [], []
-    key_of, loads = customers.key, orjson.loads  # looked up once: this loop sees every record
-    for record in records:
-        try:
-            keys.append(key_of(loads(record.value()), parser))
-        except (Refusal, ValueError, TypeError, AttributeError):
-            unreadable.append(len(keys))
-            keys.append(_UNREADABLE)
+    parser, keys = SightingParser(now), []
+    for start in range(0, len(records), _DECODED_AT_ONCE):
+        items = _decoded(records[start : start + _DECODED_AT_ONCE])
+        keys += customers.keys(items, parser)
 
-    to_parse = sorted({*customers.may_be_customers(keys), *unreadable})
+    to_parse = customers.may_be_customers(keys)
     sifted = Sifted(strangers=len(records) - len(to_parse))
     for position in to_parse:
         record = records[position]
@@ -53,6 +49,17 @@ def sift(records: Sequence[Record], customers: CustomerFilter, *, now: datetime)
         except (ValueError, ArithmeticError) as error:  # its text might quote the record
             sifted.bad.append((record, f"It cannot be read: {type(error).__name__}."))
     return sifted
+
+
+def _decoded(records: Sequence[Record]) -> list[Any]:
+    """Each record's JSON, or None for one that has none."""
+    items, loads = [], orjson.loads  # looked up once: this loop sees every record
+    for record in records:
+        try:
+            items.append(loads(record.value()))
+        except orjson.JSONDecodeError:
+            items.append(None)
+    return items
 
 
 def _parse(record: Record, parser: SightingParser) -> Sighting:

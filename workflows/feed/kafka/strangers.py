@@ -13,6 +13,7 @@ from django.db import connection
 from django.db.models import Max
 from numpy.typing import NDArray
 
+from common.errors import Refusal
 from common.models import Carrier
 from customers import imsis
 from customers.models import Customer
@@ -26,6 +27,7 @@ _ROWS_AT_ONCE = 50_000
 # `common.phones.equivalents` allows for. Parsing it in full would cost more than all the rest.
 _PHONE_DIGITS = 8
 _IMSI_DIGITS = 15
+_NO_KEY = ""  # for a record that names nobody. The filter lets it through, to be refused
 
 
 class BloomFilter:
@@ -36,21 +38,28 @@ class BloomFilter:
 
     def add(self, keys: Sequence[str]) -> None:
         """Put these keys in the filter."""
-        for byte, bit in self._probes(keys):
-            np.bitwise_or.at(self._bytes, byte, bit)
+        hashes = _hashes(keys)
+        for half in (hashes, hashes >> 32):
+            np.bitwise_or.at(self._bytes, *self._probe(half))
 
     def may_hold(self, keys: Sequence[str]) -> NDArray[np.bool_]:
         """For each key, False if it was surely never added."""
-        first, second = (self._bytes[byte] & bit != 0 for byte, bit in self._probes(keys))
-        return first & second
+        hashes = _hashes(keys)
+        held = self._is_set(hashes)
+        held[held] = self._is_set(hashes[held] >> 32)
+        return held
 
-    def _probes(self, keys: Sequence[str]) -> list[tuple[NDArray[np.int64], NDArray[np.uint8]]]:
-        """The two bits that stand for each key, as positions of bytes and masks in them."""
-        hashes = np.fromiter(map(hash, keys), np.int64, len(keys))
-        return [
-            ((half >> 3) & (len(self._bytes) - 1), (1 << (half & 7)).astype(np.uint8))
-            for half in (hashes, hashes >> 32)
-        ]
+    def _is_set(self, hashes: NDArray[np.int64]) -> NDArray[np.bool_]:
+        byte, bit = self._probe(hashes)
+        return self._bytes[byte] & bit != 0
+
+    def _probe(self, hashes: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+        """The bit that each hash's low half stands for, as a byte's position and a mask in it."""
+        return (hashes >> 3) & (len(self._bytes) - 1), (1 << (hashes & 7)).astype(np.uint8)
+
+
+def _hashes(keys: Sequence[str]) -> NDArray[np.int64]:
+    return np.fromiter(map(hash, keys), np.int64, len(keys))
 
 
 class CustomerFilter:
@@ -80,8 +89,20 @@ class CustomerFilter:
                     self._load(start, start + IDENTITY_BLOCK)
         self._listening_on = connection.connection
 
-    def key(self, item: dict[str, Any], parser: SightingParser) -> str:
-        """What the filter knows the subject of a sighting's JSON by. Raises `Refusal` if nobody."""
+    def keys(self, items: Sequence[Any], parser: SightingParser) -> list[str]:
+        """What the filter knows the subject of each sighting's JSON by."""
+        if plain := _plain_imsis(items):
+            return imsis.digest_all(plain)
+        keys = []
+        for item in items:
+            try:
+                keys.append(self._key(item, parser))
+            except (Refusal, ValueError, TypeError, AttributeError):
+                keys.append(_NO_KEY)
+        return keys
+
+    def _key(self, item: dict[str, Any], parser: SightingParser) -> str:
+        """The key of one sighting's JSON. Raises `Refusal` if it names nobody."""
         # The usual spellings skip the parser, which halves what a stranger's record costs.
         if "phone" not in item:
             imsi = item.get("imsi")
@@ -108,6 +129,7 @@ class CustomerFilter:
         last = Customer.objects.aggregate(last=Max("pk", default=0))["last"]
         self._capacity = max(last + last // 4, _LEAST_CAPACITY)
         self._filter = BloomFilter(self._capacity * _BITS_FOR_A_CUSTOMER)
+        self._filter.add([_NO_KEY])
         for start in range(0, last + 1, _ROWS_AT_ONCE):
             self._load(start, start + _ROWS_AT_ONCE)
         # Networks write an MSISDN with its country code and no plus.
@@ -121,3 +143,16 @@ class CustomerFilter:
         self._filter.add([customer_id for customer_id, _, _ in rows])
         self._filter.add([phone[-_PHONE_DIGITS:] for _, phone, _ in rows if phone])
         self._filter.add([imsi_digest for _, _, imsi_digest in rows if imsi_digest])
+
+
+def _plain_imsis(items: Sequence[Any]) -> list[str]:
+    """Each item's IMSI, if all give its full digits and no other name. Otherwise none.
+
+    Checking and digesting them together saves over a tenth of what a stranger's record costs.
+    """
+    try:
+        named = [item["imsi"] for item in items]
+        is_plain = "".join(named).isdigit() and set(map(len, named)) == {_IMSI_DIGITS}
+    except (KeyError, TypeError):
+        return []
+    return named if is_plain and set().union(*items).isdisjoint(("customer_id", "phone")) else []

@@ -94,6 +94,31 @@ def test_a_record_with_neither_a_time_nor_a_timestamp_is_bad():
     assert [why for _, why in result.bad] == ["time: Give one, since the record has no timestamp."]
 
 
+@pytest.mark.parametrize(
+    ("odd", "sightings", "bad"),
+    [
+        ({"imsi": "001010000000003"}, 2, 0),
+        ({"imsi": "imsi-001010000000003"}, 2, 0),
+        ({"imsi": "001010000000004", "customer_id": "7"}, 2, 0),
+        ({"imsi": "001010000000004", "phone": "+12125550101"}, 2, 0),
+        ({"imsi": "001010000000003", "customer_id": "8"}, 1, 0),
+        ({"imsi": 101000000000004}, 1, 0),
+        ({"imsi": "00101000000000x"}, 1, 1),
+        ({"imsi": "12"}, 1, 1),
+        ("imsi", 1, 1),
+        (None, 1, 1),
+    ],
+)
+def test_one_odd_record_among_plain_imsis_is_judged_by_itself(odd, sightings, bad):
+    factories.carrier()
+    imsis.assign(factories.customer(external_id="7", phone="+12125550101"), "001010000000003")
+    strangers = [{"imsi": f"00102{number:010d}"} for number in range(250)]
+
+    result = sifted(*strangers, odd, {"imsi": "001010000000003"}, *strangers)
+
+    assert (len(result.sightings), len(result.bad)) == (sightings, bad)
+
+
 def test_a_slow_import_is_seen_though_later_changes_committed_first(database_url):
     factories.carrier()
     slow, customers = factories.customer(), CustomerFilter()
