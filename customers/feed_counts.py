@@ -36,7 +36,6 @@ def of_batch(batch: Batch, network: Network, *, at: datetime) -> Counts:
     """The figures of a batch's events, which arrived `at` that time. Its queries are left at 0."""
     strangers, unknown_cells = batch.count(STRANGER), batch.count(UNKNOWN_CELL)
     used, now = [sighting for _, sighting in batch.usable], at.timestamp()
-    cells = [network.rows[each.cell_id] for each in used if each.cell_id]
     accuracies = [each.accuracy_m for each in used if not (each.cell_id or each.place_id)]
     lags = [now - each.time for each in used if each.time < now]
     return Counts(
@@ -45,9 +44,9 @@ def of_batch(batch: Batch, network: Network, *, at: datetime) -> Counts:
         strangers=strangers,
         unknown_cells=unknown_cells,
         bad_records=len(batch.faults) - strangers - unknown_cells,
-        by_cell=len(cells),
+        by_cell=len(batch.cells),
         by_position=len(accuracies),
-        error_m=sum(accuracies) + float(usual_errors_of(network, cells).sum()),
+        error_m=sum(accuracies) + float(usual_errors_of(network, batch.cells).sum()),
         lag_seconds=sum(lags),
         worst_lag_seconds=max(lags, default=0),
     )

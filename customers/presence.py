@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from itertools import accumulate
 
 import orjson
 
@@ -20,19 +21,20 @@ class StateTable:
     def __init__(self, model: type[Presence | PastPresence]) -> None:
         self._model, table = model, model._meta.db_table
         self._read = Prepared(
-            f"SELECT customer_id, seen, state, trail_seen, trail FROM {table} "
+            f"SELECT customer_id, seen, state, trail_seen, encode(trail, 'hex') FROM {table} "
             "WHERE customer_id = ANY($1)",
             "bigint[]",
         )
+        # The trails go end to end in one value. As an array, they make the write a quarter dearer.
         self._write = Prepared(
             f"""
             INSERT INTO {table} (customer_id, seen, state, trail_seen, trail, written)
-            SELECT id, seen, state, trail_seen, decode(trail, 'hex'), $6
-            FROM unnest($1, $2, $3, $4, $5) given(id, seen, state, trail_seen, trail)
+            SELECT id, seen, state, trail_seen, substr($7, ends - size + 1, size), $8
+            FROM unnest($1, $2, $3, $4, $5, $6) given(id, seen, state, trail_seen, size, ends)
             ON CONFLICT (customer_id) DO UPDATE SET seen = excluded.seen, state = excluded.state,
                 trail_seen = excluded.trail_seen, trail = excluded.trail, written = excluded.written
             """,
-            *("bigint[]", "float8[]", "text[]", "float8[]", "text[]", "float8"),
+            *("bigint[]", "float8[]", "text[]", "float8[]", "int[]", "int[]", "bytea", "float8"),
         )
 
     def read(self, customer_ids: Collection[int]) -> dict[int, DwellState]:
@@ -40,7 +42,7 @@ class StateTable:
         states = {}
         for id_, seen, text, trail_seen, trail in self._read.run(customer_ids):
             state = states[id_] = DwellState(seen, *orjson.loads(text))
-            state.trail_seen, state.trail = trail_seen, bytes(trail)
+            state.trail_seen, state.trail = trail_seen, bytes.fromhex(trail)
         return states
 
     def follow(
@@ -58,12 +60,15 @@ class StateTable:
         latest = now.timestamp() + CLOCK_SKEW_SECONDS
         states = {id_: s for id_, s in stored.items() if s.seen <= latest >= s.trail_seen}
         queries = finder.follow(sighted, states)
+        trails = [state.trail for state in states.values()]
         self._write.write(
             states,
             [state.seen for state in states.values()],
             map(_as_json, states.values()),
             [state.trail_seen for state in states.values()],
-            [state.trail.hex() for state in states.values()],
+            map(len, trails),
+            accumulate(map(len, trails)),
+            b"".join(trails),
             now.timestamp(),
         )
         if gone := stored.keys() - states.keys():

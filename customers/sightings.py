@@ -65,6 +65,7 @@ class Batch:
     """A batch, split by what may be done with each sighting."""
 
     usable: list[tuple[KnownCustomer, Sighting]] = field(default_factory=list)
+    cells: list[int] = field(default_factory=list)  # the network's row for each that names a cell
     ignored: int = 0
     faults: dict[int, Refusal] = field(default_factory=dict)  # by position in the batch
 
@@ -104,11 +105,14 @@ def sort_out(
             batch.faults[position] = Refusal("unknown_place", detail, status=404)
         elif not customer.reachable or accuracy_m > WORST_ACCURACY_M:
             batch.ignored += 1
-        elif cell_id and cell_id not in network.rows:
+        elif not cell_id:
+            batch.usable.append((customer, sighting))
+        elif (row := network.rows.get(cell_id)) is None:
             detail = "That cell is not in the table of cells."
             batch.faults[position] = Refusal(UNKNOWN_CELL, detail, status=404)
         else:
             batch.usable.append((customer, sighting))
+            batch.cells.append(row)
     return batch
 
 

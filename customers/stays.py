@@ -80,7 +80,7 @@ class StayFinder:
                     coarse.append(n)
                     theirs.append(state)
             if coarse:
-                for row, place, also_in in self._coarse.observe(theirs, steps[coarse]):
+                for row, place, also_in in self._coarse.observe(theirs, steps.take(coarse)):
                     n = coarse[row]
                     queries[n] = DetectedQuery(customers[n], place, sightings[n].time, also_in)
         for id_ in in_sensitive:
@@ -132,9 +132,8 @@ class StayFinder:
         footprints = steps[list(trails.FOOTPRINT.names or ())]
         if by_cell := [n for n, each in enumerate(sightings) if each.cell_id]:
             rows = self._network.rows
-            footprints[by_cell] = self._network.footprints[
-                [rows[sightings[n].cell_id] for n in by_cell]
-            ]
+            cells = [rows[sightings[n].cell_id] for n in by_cell]
+            footprints[by_cell] = self._network.footprints.take(cells)
         if by_position := [n for n, s in enumerate(sightings) if is_coarse[n] and not s.cell_id]:
             positions = np.array([sightings[n].position for n in by_position])
             footprints[by_position] = lingering.footprints_of_positions(*positions.T)

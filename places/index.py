@@ -70,6 +70,11 @@ class PlaceIndex:
         self._circles: dict[int, Circle] = {}
         self._sensitive_tree: RTree | None = None
 
+    @property
+    def shortest_stay(self) -> float:
+        """The seconds that a stay must at least have lasted, to make a query in any place."""
+        return min(self._tree.shortest_stay, self._changed_tree.shortest_stay)
+
     def evidence(
         self, latitudes: Floats, longitudes: Floats, accuracies: Floats
     ) -> list[dict[int, Evidence]]:

@@ -64,7 +64,7 @@ class CoarseDetector:
 
         due = [
             row
-            for row in np.flatnonzero(estimates.still_seconds >= 0).tolist()
+            for row in np.flatnonzero(estimates.still_seconds >= self.index.shortest_stay).tolist()
             if times[row] // self.slot_seconds != states[row].queried_slot
             if states[row].quiet_until <= times[row] >= states[row].trail_seen
         ]

@@ -79,6 +79,7 @@ class RTree:
         self._radii = column("radius_m", float)
         self._sizes = np.sqrt(column("rule.area_m2", float) / np.pi)
         self._areas, self._edges = column("area", object), column("edge", object)
+        self.shortest_stay: float = column("rule.min_stay", float).min(initial=np.inf)
         self._tree, self._owners = _tree(column("box", object))
 
     def touching(self, boxes: Any) -> list[int]:

@@ -47,14 +47,15 @@ def extend_all(
 ) -> None:
     """Add one of `steps` to each trail. `stored` holds the trails end to end, by `lengths`.
 
-    Each extended trail goes in its row of `new`, its length in `lengths`, and the fields of
-    `places.trails.Estimates` in its column of `estimates`.
+    The extended trails go end to end in `new`, and their lengths in `lengths`. Each has a column of
+    `estimates` for the fields of `places.trails.Estimates`.
     """
     metres, draws = np.empty((MOST_STEPS, 2)), np.empty(MOST_STEPS)
     still, moving = np.empty((MOST_STEPS, 5)), np.empty((len(_SPEEDS), 4))
-    start = 0
+    start = end = 0
     for row in range(len(steps)):
-        trail, step, count = new[row], steps[row], lengths[row]
+        step, count = steps[row], lengths[row]
+        trail = new[end : end + count + 1]
         for i in range(count):
             trail[i] = stored[start + i]
         start += count
@@ -82,6 +83,7 @@ def extend_all(
         for i in range(first, count):
             trail[i - first] = trail[i]
         lengths[row] = count - first
+        end += count - first
 
 
 @compiled

@@ -5,6 +5,7 @@ it. Times are Unix seconds, and nothing here knows a place.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,16 +39,14 @@ def extend(
 
     A late or repeated step can correct a trail, but its `still_seconds` is NaN.
     """
-    from places.trail_filter import MOST_STEPS, extend_all  # numba is slow to import
+    from places.trail_filter import extend_all  # numba is slow to import
 
     lengths = np.fromiter(map(len, trails), np.int64, len(trails)) // STEP.itemsize
     stored = np.frombuffer(b"".join(trails), STEP)
-    new, estimates = np.zeros((len(trails), MOST_STEPS + 1), STEP), np.empty((4, len(trails)))
+    new, estimates = np.empty(len(stored) + len(steps), STEP), np.empty((4, len(trails)))
     extend_all(stored, lengths, steps, float(confidence), float(longest_silence), new, estimates)
-    packed, stride = new.tobytes(), new.strides[0]
-    sizes = enumerate((lengths * STEP.itemsize).tolist())
-    extended = [packed[row * stride : row * stride + size] for row, size in sizes]
-    return extended, Estimates(*estimates)
+    packed, ends = new.tobytes(), (lengths.cumsum() * STEP.itemsize).tolist()
+    return [packed[start:end] for start, end in pairwise([0, *ends])], Estimates(*estimates)
 
 
 def steps_of(trail: bytes) -> Steps:

@@ -8,7 +8,7 @@ import pytest
 from common.models import Carrier
 from customers.sightings import KnownCustomer, Sighting
 from customers.stays import StayFinder
-from places import trails
+from places import rtree, trails
 from places.cell_rows import CellRow
 from places.cells import Network
 from places.index import PlaceIndex
@@ -88,6 +88,30 @@ def test_a_phone_that_flips_between_cells_while_it_lies_still_makes_one_query_a_
 def test_a_stay_shorter_than_the_places_minimum_makes_none():
     assert Phone().stays(range(4)).visits == []
     assert Phone([place(1, 150, 250, 250, min_stay_minutes=20)]).stays(range(17)).visits == []
+
+
+def test_a_place_whose_minimum_is_shortened_makes_its_query_sooner():
+    phone = Phone()
+    index = PlaceIndex.of([place(1, 150, 250, 250, min_stay_minutes=20)])
+    edited = index.updated({MALL.pk}, rtree.indexed([MALL], [False]))
+    phone.finder = StayFinder(edited, SECTORS, Carrier())
+
+    assert phone.stays(range(17)).visits == Phone().stays(range(17)).visits != []
+
+
+def test_full_trails_come_out_the_same_together_as_alone():
+    steps = np.zeros((40, 3), trails.STEP)
+    rows = np.random.default_rng(0).choice([SECTORS.rows[id_] for id_ in AT_THE_MALL], steps.shape)
+    steps[list(trails.FOOTPRINT.names)] = SECTORS.footprints[rows]
+    steps["time"] = START + 20 * np.arange(40)[:, None]
+
+    def followed(columns):
+        found = [b""] * len(columns)
+        for step in steps:
+            found, _ = trails.extend(found, step[columns], confidence=0.8, longest_silence=600)
+        return found
+
+    assert followed([0, 1, 2]) == followed([0]) + followed([1]) + followed([2])
 
 
 def test_a_stay_outlasts_half_an_hours_silence_and_not_an_hours():
