@@ -112,8 +112,9 @@ def _sell_unlocked(
 ) -> list[AuctionResult] | None:
     """Auction on budgets read with no lock, then charge them. None if a charge no longer fits."""
     spend = budgets.read_spend({id_: catalog.terms[id_] for id_ in campaigns}, day=day)
-    ever = run.read_totals(catalog.caps_of(campaigns))
-    if len(tallies := fee_tallies.read(ever, day)) < len(ever):
+    caps = catalog.caps_of(campaigns)
+    ever, tallies = run.read_totals(caps), fee_tallies.read(caps.campaigns, day)
+    if len(tallies) < len(caps.campaigns):  # counting one again takes its lock
         return None
     balances = {
         id_: Balance(

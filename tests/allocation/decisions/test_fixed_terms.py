@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from advertisers import campaigns
 from advertisers.models import Advertiser, Campaign, LedgerEntry, LoweredTotal
-from allocation.decisions import fee_tallies, fees
+from allocation.decisions import fee_tallies, fees, selling
 from allocation.decisions.models import Ad, StoredFeeTally
 from allocation.decisions.refunds import refund_undelivered
 from common import months
@@ -246,3 +246,13 @@ def test_tallies_are_counted_ahead_of_the_days_first_decision(sell):
     fee_tallies.count_for_today(at=NOON + 7 * DAY)
 
     assert list(StoredFeeTally.objects.values_list("sent", "out")) == [(1, 0)]
+
+
+def test_only_a_days_first_decision_locks_every_budget(sell, monkeypatch):
+    owner = factories.campaign(success_fee=2, total_budget=50).advertiser
+    factories.campaign(advertiser=owner, bid="0.10")
+    Advertiser.objects.update(credit_limit=100)
+    sell()
+    monkeypatch.delattr(selling, "_sell_locked")
+
+    assert sell().sent and StoredFeeTally.objects.get().out == 2
