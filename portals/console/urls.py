@@ -5,6 +5,7 @@ from django.views.generic import TemplateView
 from portals.console import (
     account,
     agencies,
+    bid_guide,
     bids,
     campaigns,
     fences,
@@ -37,6 +38,7 @@ _campaign = [
     path("bids/new/", bids.edit, name="new-bid"),
     path("bids/<int:bid>/", bids.edit, name="edit-bid"),
     path("bids/<int:bid>/remove/", bids.remove, name="remove-bid"),
+    path("bids/amounts/", bid_guide.amounts, name="bid-amounts"),
     path("bids/scale/", bids.scale, name="scale-bids"),
     path("bids/upload/", files.upload_bids, name="upload-bids"),
     path("bids.csv", files.download_bids, name="download-bids"),

@@ -41,6 +41,8 @@ NEW_FOR_DAYS = 2  # after its launch, a campaign's fences may be empty only beca
 NOISE_CUSTOMERS = 2.0  # the standard deviation of each of the two layers of `_blur`
 _CENT = Decimal("0.01")
 _MOST_VISITS = 6_000  # played for one estimate
+_MOST_MATCHES_WHILE_TYPING = 600  # of those, that the bids match: each is played at every price
+_LEAST_PLAYED = 40  # customers, however often they match, or the blur would swamp them
 _RATE_DAYS = 60  # of history, for the rate of redemption
 _PRIOR_ADS = 100  # the market's rate weighs as much as this many of the campaign's own ads
 _USUAL_VISIT_SHARE = 0.1
@@ -98,7 +100,7 @@ class _Bought(NamedTuple):
 def estimate(campaign: Campaign, *, at: datetime) -> Estimate:
     """What a stored campaign would get: at each of `LEVELS`, or if automatic, at its own price."""
     catalog = current_catalog()
-    return _estimate(Entrant.saved(campaign, catalog), LEVELS, catalog, at)
+    return _estimate(Entrant.saved(campaign, catalog), LEVELS, catalog, at, _MOST_VISITS)
 
 
 def estimate_unsaved(campaign: Campaign, store: Store, *, at: datetime) -> Level | None:
@@ -109,7 +111,7 @@ def estimate_unsaved(campaign: Campaign, store: Store, *, at: datetime) -> Level
     """
     catalog = current_catalog()
     entrant = Entrant.unsaved(campaign, store, catalog, recent_sample(catalog, at=at))
-    found = _estimate(entrant, (), catalog, at)
+    found = _estimate(entrant, (), catalog, at, _MOST_MATCHES_WHILE_TYPING)
     return found.levels[0] if found.levels and found.days else None
 
 
@@ -119,16 +121,17 @@ def estimate_bids(
     """What unsaved bids of one amount would win at each of `amounts`, as a campaign's only ones."""
     catalog = current_catalog()
     factors = [float(amount / bids[0].amount) for amount in amounts]
-    return _estimate(Entrant.saved(campaign, catalog, bids), factors, catalog, at)
+    entrant = Entrant.saved(campaign, catalog, bids)
+    return _estimate(entrant, factors, catalog, at, _MOST_MATCHES_WHILE_TYPING)
 
 
 def _estimate(
-    entrant: Entrant, factors: Sequence[float], catalog: Catalog, at: datetime
+    entrant: Entrant, factors: Sequence[float], catalog: Catalog, at: datetime, most_matches: int
 ) -> Estimate:
     campaign, today = entrant.campaign, months.day_of(at, catalog.carrier.zone)
     stretches = list(_stretches(entrant, today))
     days, sample = sum(stretch.days for stretch in stretches), recent_sample(catalog, at=at)
-    people, scale = _matching(entrant, sample)
+    people, scale = _matching(entrant, sample, most_matches)
     if widened := None if people else _surroundings(entrant, sample, today, at):
         entrant, (people, scale) = widened
     if not people:
@@ -181,7 +184,9 @@ def _surroundings(
         if not fences or factor * min(fence.radius_m for fence in fences) > 2 * MOST_RADIUS_M:
             break
         wider = [fence._replace(radius_m=factor * fence.radius_m) for fence in fences]
-        people, scale = _matching(widened := entrant.with_fences(wider, sample), sample)
+        people, scale = _matching(
+            widened := entrant.with_fences(wider, sample), sample, _MOST_MATCHES_WHILE_TYPING
+        )
         if people:
             return widened, _Matched(people, scale / factor**2)
     return None
@@ -217,15 +222,14 @@ def amounts_around(amount: Decimal | None, *, at: datetime) -> list[Decimal]:
     With none, they lie around the going rate, or else run over a wide range.
     """
     carrier = current_catalog().carrier
-    middle = amount or going_rate(today=months.day_of(at, carrier.zone))
-    others = (
-        [middle * Decimal(factor) for factor in LEVELS if factor != 1 or not amount]
-        if middle
-        else []
-    )
-    others = others or [max(carrier.floor, _CENT * 5) * 2**doublings for doublings in range(6)]
-    cents = {max(round(each, 2), carrier.floor.quantize(_CENT, ROUND_UP), _CENT) for each in others}
-    return sorted({each for each in cents if each <= LARGEST_BID} | ({amount} if amount else set()))
+    amount = amount if amount and amount <= LARGEST_BID else None
+    if middle := amount or going_rate(today=months.day_of(at, carrier.zone)):
+        near = [middle * Decimal(factor) for factor in LEVELS if factor != 1 or not amount]
+    else:
+        near = [max(carrier.floor, 5 * _CENT) * 2**doublings for doublings in range(len(LEVELS))]
+    least = max(carrier.floor.quantize(_CENT, ROUND_UP), _CENT)
+    cents = {min(max(round(each, 2), least), Decimal(LARGEST_BID)) for each in near}
+    return sorted(cents | {amount} if amount else cents)
 
 
 def _market_total(first: date, last: date) -> reading.Figures | None:
@@ -244,14 +248,15 @@ def _redemption_rate(campaign: Campaign, today: date) -> float | None:
     return min((own.redemptions + prior) / (own.ads + _PRIOR_ADS), 1)
 
 
-def _matching(entrant: Entrant, sample: Sample) -> _Matched:
+def _matching(entrant: Entrant, sample: Sample, most_matches: int = _MOST_VISITS) -> _Matched:
     """As many of those whom the bids reach as may be played, or nobody if they are too few."""
-    people, visits, examined = [], 0, 0
+    people, visits, matches, examined = [], 0, 0, 0
     for person in map(entrant.meets, sample.people):
         examined += 1
-        if _first_match(person, entrant.book) < len(person.visits):
+        if found := sum(bool(each.bids(entrant.book, person.audience)) for each in person.visits):
             people.append(person)
-            if (visits := visits + len(person.visits)) >= _MOST_VISITS:
+            visits, matches = visits + len(person.visits), matches + found
+            if visits >= _MOST_VISITS or (matches >= most_matches and len(people) >= _LEAST_PLAYED):
                 break
     blurred = len(people) + _blur(entrant, people, "customers")
     if min(len(people), blurred) < LEAST_GROUP:

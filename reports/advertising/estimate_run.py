@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import cache, partial
 from math import inf, sqrt
 from statistics import fmean
 from typing import NamedTuple
@@ -64,9 +65,13 @@ class EstimatePolicy(Policy):
     That budget is applied to the wins afterwards, since its price would change with its bids.
     """
 
-    def __init__(self, policy: Policy, campaign: int, *, now: int) -> None:
-        self._policy, self._campaign, self._now = policy, campaign, now
+    def __init__(self, policy: Policy, campaign: int, *, now: Query) -> None:
+        """`now` gives the time and the month. The rest of it is not read."""
+        self._policy, self._campaign, self._now = policy, campaign, now.time
         self._answers: dict[tuple[object, ...], Choice] = {}  # they are the same at every level
+        # Rivals' balances stand still, so these two need working out only once.
+        self._auto_price = cache(partial(policy.auto_price, now))
+        self._probability = cache(policy.probability)
         self.buys_redemptions = isinstance(policy, Priced)  # the others' automatic bids are flat
         self.price: AutoPrice | None = None  # being tried, if the campaign is automatic
         self.capacity = self.capacity_left = 1  # today's, of the customer in hand
@@ -75,7 +80,7 @@ class EstimatePolicy(Policy):
         self.lead = 0.0  # of the last win
 
     def probability(self, query: Query, campaign: int) -> float | None:
-        modelled = self._policy.probability(query, campaign)
+        modelled = self._probability(query, campaign)
         ours = campaign == self._campaign and self.buys_redemptions
         return modelled or (self.rate if ours else None)
 
@@ -84,8 +89,7 @@ class EstimatePolicy(Policy):
     ) -> AutoPrice | None:
         if campaign == self._campaign:
             return self.price
-        query = query._replace(time=self._now)
-        return self._policy.auto_price(query, campaign, budget, spent, total_left)
+        return self._auto_price(campaign, budget, spent, total_left)
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         ours = next(
@@ -130,7 +134,6 @@ class EstimateRun:
         tables = serving_tables(carrier.policy, revisions.current())
         self._catalog, self._entrant, self._sample_days = catalog, entrant, sample_days
         self._rows, self._mutes = tables.rows(ids), read_mutes(ids)
-        self._policy = EstimatePolicy(tables.policy, bidder.id, now=int(at.timestamp()))
         usage = Usage.objects.filter(month=month, customer__in=ids)
         self._sent = dict(usage.values_list("customer", "sent"))
 
@@ -142,6 +145,8 @@ class EstimateRun:
         }
         start, end = (int(each.timestamp()) for each in months.month_bounds(month, carrier.zone))
         day = Day(today, (0, 0), start, end)
+        now = Query(int(at.timestamp()), start, end, 0, 1, 1, None, 0.0)
+        self._policy = EstimatePolicy(tables.policy, bidder.id, now=now)
         self._market = catalog.bids.replacing({bidder.id: ()}).on(entrant.book.geography)
         self._played = [self._up_to_first_match(person, day) for person in people]
         matched = [each.stay.place for *_, visits in self._played for each in visits if each.own]

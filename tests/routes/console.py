@@ -14,7 +14,7 @@ RULES = {
     **each("console:", "find-places new-store edit-store keys new-key new-store-key", EDITORS),
     **each("console:", "start map-link", EDITORS),
     **each("console:", "start-estimate preview launch pause end copy", EDITORS, "post"),
-    **each("console:", "remove-bid scale-bids revoke-key", EDITORS, "post"),
+    **each("console:", "remove-bid bid-amounts scale-bids revoke-key", EDITORS, "post"),
     **each("console:", "texts fences download-stores", READERS),
     **each("console:", "new-text edit-text new-fence upload-stores radius-advice", EDITORS),
     **each("console:", "remove-text shift-to-text shift-to-offer share-texts", EDITORS, "post"),
