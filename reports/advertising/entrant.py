@@ -75,7 +75,7 @@ class Entrant:
         points = np.array([(each.latitude, each.longitude) for each in visited]).reshape(-1, 2).T
         over = dict(self.fences_over)
         for fence in fences:
-            metres = metres_between(*points, np.array(fence.latitude), np.array(fence.longitude))
+            metres = metres_between(points[0], points[1], fence.latitude, fence.longitude)
             for n in np.flatnonzero(metres <= fence.radius_m).tolist():
                 over[visited[n].id] = (*over.get(visited[n].id, ()), fence.id)
         geography = geography.replacing({fence.id: fence for fence in fences}, {})

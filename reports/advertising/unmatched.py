@@ -53,6 +53,11 @@ _NO_VISITS = Finding(
     "Nobody whom you aim at has been seen in the last week, or since launch. If that lasts, "
     "add places, segments or hours.",
 )
+_NOT_YET = Finding(
+    "no_visits",
+    "No matching visits yet",
+    "People whom you aim at do come there, but none has in the last week while it was running.",
+)
 
 
 def causes(campaign: Campaign, *, idle: bool, at: datetime) -> Iterator[Finding]:
@@ -80,7 +85,9 @@ def causes(campaign: Campaign, *, idle: bool, at: datetime) -> Iterator[Finding]
         if not any(entrant.book.areas_at(place) for place in places):
             yield _EMPTY_FENCE
             return
-    if idle:
+    if idle and matched:
+        yield _NOT_YET
+    elif idle:
         yield _NEW_FENCE if fences else _NO_VISITS if sample.people else _NO_FEED
 
 

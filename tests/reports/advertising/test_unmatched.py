@@ -118,3 +118,9 @@ def test_an_automatic_campaign_is_learning_until_its_tenth_redemption(place, cli
             redeem(ad)
         assert ("learning" in codes(delivery_of(campaign).warnings)) == learning
         assert ("Still learning" in client.get(reverse("console:report")).text) == learning
+
+
+def test_visitors_from_before_the_launch_are_not_said_to_be_nobody(place):
+    ask(factories.customer(), place)
+    (warning,) = delivery_of(factories.campaign()).warnings
+    assert warning.code == "no_visits" and "do come there" in warning.advice
