@@ -3,15 +3,13 @@
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-import shapely
 from django.db import transaction
 
 from common import audit_log
 from common.db import locks
 from common.display import distance
 from common.errors import Refusal
-from places.distances import metres_between
+from places.distances import on_the_globe
 from places.models import Place
 
 LEAST_RADIUS_M = 10
@@ -119,11 +117,20 @@ def _take_local_rules(fences: Sequence[Place]) -> None:
     ours = Place.objects.filter(owner_id=None)
     if not fences or not ours.exclude(timezone="", region="").exists():
         return
-    rows: Any = ours.values_list("longitude", "latitude", "timezone", "region", named=True)
-    known = list(rows)
-    tree = shapely.STRtree(shapely.points([place[:2] for place in known]))
-    nearest = tree.nearest(shapely.points([(each.longitude, each.latitude) for each in fences]))
-    for fence, place in zip(fences, (known[position] for position in nearest), strict=True):
-        ends = np.array([fence.latitude, fence.longitude, place.latitude, place.longitude])
-        near = metres_between(*ends) <= _LOCAL_RULES_WITHIN_M
-        fence.timezone, fence.region = (place.timezone, place.region) if near else ("", "")
+    known = list(ours.values_list("latitude", "longitude", "timezone", "region", named=True))
+    for fence, place in zip(fences, nearest_for_local_rules(fences, known), strict=True):
+        fence.timezone, fence.region = (place.timezone, place.region) if place else ("", "")
+
+
+def nearest_for_local_rules(fences: Sequence[Any], places: Sequence[Any]) -> list[Any]:
+    """For each fence, the place whose clock and region it takes, or None if all are too far."""
+    if not (fences and places):
+        return [None] * len(fences)
+    from scipy.spatial import KDTree  # late, since it slows the start of every command
+
+    def points(rows: Sequence[Any]) -> Any:
+        return on_the_globe([row.latitude for row in rows], [row.longitude for row in rows])
+
+    tree = KDTree(points(places))
+    _, nearest = tree.query(points(fences), distance_upper_bound=_LOCAL_RULES_WITHIN_M)
+    return [places[n] if n < len(places) else None for n in nearest.tolist()]

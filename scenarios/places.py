@@ -2,31 +2,28 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from places.distances import metres_between
+from places.fences import nearest_for_local_rules
 from places.index import PlaceIndex
 from places.models import Place
 from scenarios.scenario import PlaceRow, Scenario, cell
 
 _PLACE_FIELDS = {"sensitive", "min_stay_minutes"}
+_LOCAL_RULES = {"timezone", "region"}
 
 
 def store_fences(scenario: Scenario) -> list[PlaceRow]:
     """A fence, with no id, for each store with a radius whose fence is not among the places."""
     listed = {cell(place, "store_id") for place in scenario.places}
     public = [place for place in scenario.places if "advertiser_id" not in place.more]
-    positions = np.array([(place.latitude, place.longitude) for place in public]).reshape(-1, 2)
+    # In the order in which an import makes them.
+    stores = [s for s in scenario.stores if "radius_m" in s.more and s.store_id not in listed]
     fences = []
-    for store in scenario.stores:  # in the order in which an import makes them
-        if "radius_m" in store.more and store.store_id not in listed:
-            more = {"advertiser_id": store.advertiser_id, "store_id": store.store_id}
-            if public:  # as live, it keeps the clock and the rules of the nearest place
-                metres = metres_between(store.latitude, store.longitude, *positions.T)
-                nearest = public[int(metres.argmin())].more
-                more |= {name: nearest[name] for name in nearest.keys() & {"timezone", "region"}}
-            circle = store.latitude, store.longitude, float(store.more["radius_m"])
-            fences.append(PlaceRow("", store.name, "", *circle, more))
+    for store, nearest in zip(stores, nearest_for_local_rules(stores, public), strict=True):
+        more = {"advertiser_id": store.advertiser_id, "store_id": store.store_id}
+        if nearest:
+            more |= {name: nearest.more[name] for name in nearest.more.keys() & _LOCAL_RULES}
+        circle = store.latitude, store.longitude, float(store.more["radius_m"])
+        fences.append(PlaceRow("", store.name, "", *circle, more))
     return fences
 
 

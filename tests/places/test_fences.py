@@ -157,3 +157,12 @@ def test_a_fence_takes_a_region_that_the_operator_sets_later():
     fences.fill_in_local_rules()
 
     assert Place.objects.get(store_id=7).region == "IL"
+
+
+def test_a_fence_takes_the_region_of_the_place_that_is_nearest_in_metres():
+    factories.place(region="NORTH", latitude=60.01, longitude=10.0)  # 1,112 m
+    factories.place(region="EAST", latitude=60.0, longitude=10.015)  # 834 m, but more degrees
+
+    fences.sync_stores([StoreFence(7, 1, "Cafe", 60.0, 10.0, 150)])
+
+    assert Place.objects.get(store_id=7).region == "EAST"
