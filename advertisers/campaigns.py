@@ -78,6 +78,7 @@ def check(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
             yield Fault(position, field, message, fatal=True)
     yield from _check_targeting(batch)
     yield from _check_amounts(batch)
+    yield from _check_ceilings(batch)
 
 
 def save_many(batch: Sequence[Edit[Campaign]], *, actor: object, at: datetime) -> None:
@@ -265,6 +266,16 @@ def _check_amounts(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
     unpriced = Bid.objects.filter(campaign__in=turning, amount=0)
     for id_ in sorted(set(unpriced.values_list("campaign", flat=True))):
         yield Fault(turning[id_], "bidding", _NO_AMOUNTS)
+
+
+def _check_ceilings(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:
+    """A fault for each automatic campaign whose ceiling on a redemption leaves nothing for ads."""
+    for position, edit in enumerate(batch):
+        ceiling, fee = edit.row.max_cost_per_redemption, edit.row.success_fee or 0
+        if edit.row.is_automatic and ceiling is not None and ceiling <= fee:
+            least = "the success fee, which it includes" if fee else "zero"
+            message = f"No ad could be bought. Make this more than {least}, or blank for no limit."
+            yield Fault(position, "max_cost_per_redemption", message)
 
 
 def _check_targeting(batch: Sequence[Edit[Campaign]]) -> Iterator[Fault]:

@@ -36,6 +36,7 @@ class City(NamedTuple):
 class Rebuild(NamedTuple):
     seconds: float
     memory: int  # of the worker that took most
+    cpu_seconds: float  # of all workers
 
 
 @contextmanager
@@ -66,7 +67,8 @@ def rebuild(env: Env, *, workers: int) -> Rebuild:
         usages = [os.wait4(worker.pid, 0)[2] for worker in started]
     if not seconds:
         raise SystemExit("The rebuild failed.")
-    return Rebuild(float(seconds), max(map(peak_bytes, usages)))
+    cpu_seconds = sum(usage.ru_utime + usage.ru_stime for usage in usages)
+    return Rebuild(float(seconds), max(map(peak_bytes, usages)), cpu_seconds)
 
 
 def measure(city: City, *, alone: bool) -> None:
@@ -108,6 +110,25 @@ def measure(city: City, *, alone: bool) -> None:
     )
 
 
+def measure_automatic(city: City) -> None:
+    """The same first rebuild of a month, before and after half the campaigns turn automatic."""
+    with city_home(city) as env:
+        manual = rebuild(env, workers=2)
+        with _inside(env, "automate") as switch:
+            switch.wait()
+        automatic = rebuild(env, workers=2)
+    report(
+        Row(
+            f"Whole rebuild for {city.customers:,} customers, with half the campaigns automatic",
+            f"{automatic.seconds:.1f} s, {automatic.cpu_seconds:.0f} s of workers' CPU",
+            f"{manual.seconds:.1f} s, {manual.cpu_seconds:.0f} s with none",
+            f"{automatic.seconds / manual.seconds:.2f}× the time",
+            "at most 1.25×",
+            met=automatic.seconds <= 1.25 * manual.seconds,
+        )
+    )
+
+
 def _inside(env: Env, *arguments: str) -> subprocess.Popen[str]:
     """Django is set up once in a process, so each home's work has a process of its own."""
     command = [sys.executable, "-m", "benchmarks.rebuild_home", *arguments]
@@ -119,6 +140,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="at a small size")
     parser.add_argument("--alone", action="store_true", help="on two workers, with no baselines")
+    parser.add_argument("--automatic", action="store_true", help="with automatic bids, and without")
     parser.add_argument("--customers", type=int, default=1_000_000)
     parser.add_argument("--campaigns", type=int, default=2_000)
     parser.add_argument("--fences", type=int, default=20_000, help="around stores")
@@ -128,4 +150,7 @@ if __name__ == "__main__":
     city = City._make(getattr(options, name) for name in City._fields)
     if options.quick:
         city = city._replace(customers=12_000, history_days=3, campaigns=100, fences=500)
-    measure(city, alone=options.alone)
+    if options.automatic:
+        measure_automatic(city)
+    else:
+        measure(city, alone=options.alone)

@@ -1,4 +1,4 @@
-"""The part of `benchmarks.rebuild` that runs inside a home: `load` its city, or `rebuild`."""
+"""The part of `benchmarks.rebuild` that runs inside a home: `load`, `rebuild` or `automate`."""
 
 import os
 import sys
@@ -109,10 +109,19 @@ def rebuild() -> float:
     return (timezone.now() - asked).total_seconds()
 
 
+def automate() -> None:
+    """Give every other campaign automatic bids, and forget the last prices."""
+    ids = list(Campaign.objects.order_by("pk").values_list("pk", flat=True))
+    Campaign.objects.filter(pk__in=ids[::2]).update(bidding=Campaign.Bidding.AUTO)
+    TableBuild.objects.update(summary=None)
+
+
 if __name__ == "__main__":
     database.start()
     if sys.argv[1] == "rebuild":
         print(rebuild())
+    elif sys.argv[1] == "automate":
+        automate()
     else:
         load(int(sys.argv[2]), int(sys.argv[3]), sys.argv[4], *map(int, sys.argv[5:]))
         print("loaded", flush=True)

@@ -215,12 +215,6 @@ class Campaign(Reviewed):
         if (self.frequency_cap is None) != (self.frequency_days is None):
             missing = "frequency_cap" if self.frequency_cap is None else "frequency_days"
             found[missing] = "Give both the frequency cap and its days, or neither."
-        ceiling = self.max_cost_per_redemption
-        if self.is_automatic and ceiling is not None and ceiling <= (self.success_fee or 0):
-            least = "the success fee, which it includes" if self.success_fee else "zero"
-            found["max_cost_per_redemption"] = (
-                f"No ad could be bought. Make this more than {least}, or blank for no limit."
-            )
         return found
 
     def clean(self) -> None:

@@ -44,10 +44,11 @@ def test_over_rest_it_launches_with_no_amount_and_turns_manual_only_with_them(ap
 
 
 @pytest.mark.parametrize(("fee", "ceiling"), [("2", "2"), ("2", "1"), ("0", "0")])
-def test_a_ceiling_that_leaves_nothing_for_ads_is_refused_everywhere(
+def test_a_ceiling_that_leaves_nothing_for_ads_is_refused_and_in_a_file_buys_nothing(
     api,
     campaign,
     small,  # noqa: F811
+    capsys,
     fee,
     ceiling,
 ):
@@ -55,9 +56,8 @@ def test_a_ceiling_that_leaves_nothing_for_ads_is_refused_everywhere(
     answer = api("advertiser", campaign.advertiser).patch("/api/v1/campaigns/c/", terms)
     assert "No ad could be bought" in answer.json()["detail"]
     file = f"{CAMPAIGNS},{','.join(terms)}\nc,a,Spring,9,{fee},{ceiling}"
-    assert "No ad could be bought" in faults("campaigns", file)[2, "max_cost_per_redemption"]
-    with pytest.raises(CommandError, match="No ad could be bought"):
-        call_command("backtest", small(bidding="auto", max_cost_per_redemption=ceiling))
+    assert "No ad could be bought" in load("campaigns", file).warnings[0]
+    assert backtest(small(bidding="auto", **terms), capsys)["ads_sent"] == 0
 
 
 def test_the_admin_takes_a_bid_with_no_amount_only_for_it(admin_client, campaign):

@@ -1,6 +1,7 @@
 """Small random markets in which every kind of rule is in force, and tight enough to matter."""
 
 import random
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -18,6 +19,23 @@ EVERY_DAY = 0b1111111
 
 def market(seed):
     return _Market(random.Random(seed)).scenario()
+
+
+def automatic_market(seed):
+    """That market, with automatic bids for every other campaign."""
+    manual = market(seed)
+
+    def switched(campaigns, **terms):
+        return [
+            row._replace(more=row.more | {"bidding": "auto", **terms}) if n % 2 else row
+            for n, row in enumerate(campaigns)
+        ]
+
+    return replace(
+        manual,
+        advertisers=switched(manual.advertisers),
+        campaigns=switched(manual.campaigns, max_cost_per_redemption=Decimal(5)),
+    )
 
 
 class _Market:

@@ -18,9 +18,16 @@ from scenarios.files import read_scenario, write_scenario
 from scenarios.scenario import RestrictedCategoryRow
 from scenarios.to_engine import month_of_scenario
 from tests import factories
-from tests.scenarios.markets import market
+from tests.scenarios.markets import automatic_market, market
 
-RUNS = [(0, "greedy"), (2, "mirror-descent"), (3, "paper"), (23, "priced")]  # a seed, and a policy
+RUNS = [
+    (market, 0, "greedy"),
+    (market, 2, "mirror-descent"),
+    (market, 3, "paper"),
+    (market, 23, "priced"),
+    (automatic_market, 2, "greedy"),
+    (automatic_market, 23, "priced"),
+]
 
 
 def run(command, folder, policy, *options):
@@ -30,10 +37,12 @@ def run(command, folder, policy, *options):
 
 
 @pytest.mark.django_db(transaction=True, reset_sequences=True)
-@pytest.mark.parametrize(("seed", "policy"), RUNS)
+@pytest.mark.parametrize(("make", "seed", "policy"), RUNS)
 @pytest.mark.long
-def test_a_replay_its_backtest_and_the_backtest_of_its_export_decide_alike(tmp_path, seed, policy):
-    write_scenario(market(seed), tmp_path)
+def test_a_replay_its_backtest_and_the_backtest_of_its_export_decide_alike(
+    tmp_path, make, seed, policy
+):
+    write_scenario(make(seed), tmp_path)
 
     simulated = run("backtest", tmp_path, policy, "--json", tmp_path / "json")
     live = run("replay", tmp_path, policy)
@@ -81,9 +90,9 @@ def test_those_markets_meet_every_reason_and_every_limit():
             met.update(result.reasons.values())
             super().book(query, result)
 
-    for seed, policy in RUNS:
-        Watched(month_of_scenario(market(seed))).run(policy)
-        limits.update(name for row in market(seed).all_campaigns() for name in row.more)
+    for make, seed, policy in RUNS:
+        Watched(month_of_scenario(make(seed))).run(policy)
+        limits.update(name for row in make(seed).all_campaigns() for name in row.more)
 
     # A backtest drops the queries outside sending hours before their auction.
     assert met == set(reasons.CAMPAIGN_REASONS.values()) - {reasons.QUIET_HOURS}

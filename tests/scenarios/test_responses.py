@@ -143,9 +143,11 @@ def city():
     made = City(customers=50, places=16, campaigns=6).scenario(
         month=date(2026, 2, 1), start=date(2026, 1, 15), end=date(2026, 3, 1), responses=True
     )
+    dearer = [row._replace(success_fee=5 * row.success_fee) for row in made.advertisers]
+    automatic = [row._replace(more={**row.more, "bidding": "auto"}) for row in dearer[4:]]
     return replace(
         made,
-        advertisers=[row._replace(success_fee=5 * row.success_fee) for row in made.advertisers],
+        advertisers=dearer[:4] + automatic,
         plans=[plan._replace(monthly_ads=plan.monthly_ads // 5) for plan in made.plans],
     )
 

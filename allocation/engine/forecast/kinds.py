@@ -116,7 +116,7 @@ def _windows(rules: Sequence[BidRule], hours: SendingHours) -> tuple[Ints, NDArr
     first, length = open_minutes(hours)
     minutes = np.minimum(first + length // 2, hours.end - 1).tolist()
     # Sorted, since the order of a book's areas depends on the edits that led to it.
-    in_order = sorted(rules, key=lambda rule: (rule.campaign, rule.micros))
+    in_order = sorted(rules, key=_window_order)
     windows = {(rule.days, rule.start, rule.end): rule for rule in in_order}
     covers = [
         [rule.covers(day, minute) for day in range(7) for minute in minutes]
@@ -127,6 +127,12 @@ def _windows(rules: Sequence[BidRule], hours: SendingHours) -> tuple[Ints, NDArr
         np.array([numbers[rule.days, rule.start, rule.end] for rule in rules], np.int64),
         np.array(covers, bool).reshape(len(windows), WEEK_STEPS),
     )
+
+
+def _window_order(rule: BidRule) -> tuple[int, ...]:
+    """Sort by campaign and amount, and automatic bids, which have no amount, by their hours."""
+    hours = (rule.days, rule.start, rule.end) if rule.automatic else ()
+    return rule.campaign, rule.micros, *hours
 
 
 def _area_lists(

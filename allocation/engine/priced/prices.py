@@ -72,6 +72,7 @@ def _search(demand: Demand, budgets: Budgets, start: Floats, tolerance: float) -
         spend = found.amount
         step = np.maximum(_newton_step(scarcity, budgets, found), lowest - scarcity)
         weight = np.sqrt(np.minimum(budgets.money, spend + spend.sum() / max(len(spend), 1)))
+        weight += 1e-9 * budgets.automatic  # a price that wins nothing yet must still rise
         if np.linalg.norm(step * weight) <= tolerance * np.linalg.norm(weight):
             break
         targets = [*targets[-PRICED.anderson_memory :], scarcity + step]
