@@ -36,7 +36,6 @@ _BINS = (0, 0.01, 0.1, 0.3, 1, 3, 10, np.inf)
 _REMOVED = {
     "budget_caution": 0,
     "threshold_caution": 0,
-    "decline_power": 0,
     "pacing_gain": 1e-3,
     "smoothing": 0,
     "newcomer_discount": 0,

@@ -9,9 +9,6 @@ class PricedParameters:
     # spent is all lost, and money that is spent too soon loses only the margin over the next bid.
     budget_caution: float = 1.8
     threshold_caution: float = 0.8  # the same for customers' ads
-    # Traffic that has been falling is expected to go on: the forecast is multiplied by the last
-    # two weeks' daily mean over the last six weeks', to this power. A rise is not counted on.
-    decline_power: float = 1.5
     pacing_gain: float = 0.12  # the percent that a multiplier rises for 1% more money ahead
     lone_pacing_gain: float = 0.2  # where no rebuild will help: within a daily limit, or unplanned
     smoothing: float = 0.24  # the width of the multiplier's corner, for each unit of uncertainty

@@ -1,6 +1,5 @@
 """The rebuild for `priced`: prices from a sample, then each customer's thresholds."""
 
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -32,7 +31,7 @@ class PricedPlanner:
     def fit(self, market: Market, sample: Population, previous: bytes | None) -> Fit:
         """Fit the forecast and the redemption model on the sample, and price each budget."""
         forecast_model = learn(market, sample)
-        forecast = _predict(market, forecast_model, sample)
+        forecast = predict(market, forecast_model, sample)
         model = _redemption_model(market, sample, forecast)
         demand = Demand(
             market,
@@ -86,22 +85,6 @@ class PricedPlanner:
         if summary is None:
             raise ValueError("This is not a summary of priced, or not one of this version.")
         return _customer_rows(market, ForecastModel.from_bytes(fit.fit_state), summary, shard)
-
-
-def _predict(market: Market, model: ForecastModel, population: Population) -> Forecast:
-    """The forecast, lowered if traffic is in decline."""
-    forecast = predict(market, model, population)
-    whole_days = model.activity.totals[model.seasonality.edges[1:] <= market.now]
-    if not len(whole_days):
-        return forecast
-    ratio = (whole_days[-14:].mean() + 1) / (whole_days[-42:].mean() + 1)
-    factor, outlook = min(ratio, 1) ** PRICED.decline_power, forecast.outlook
-    lowered = outlook._replace(
-        queries=factor * outlook.queries,
-        other_queries=factor * outlook.other_queries,
-        later_queries=factor * outlook.later_queries,
-    )
-    return replace(forecast, outlook=lowered)
 
 
 def _redemption_model(
@@ -222,7 +205,7 @@ def _customer_rows(
     market: Market, model: ForecastModel, summary: Summary, shard: Population
 ) -> list[bytes | None]:
     """Each customer's row: their thresholds at the summary's prices, and redemption profile."""
-    forecast, allowances = _predict(market, model, shard), allowances_of(market, shard)
+    forecast, allowances = predict(market, model, shard), allowances_of(market, shard)
     redemptions = _model_with_profiles(market, summary.model(), shard)
     demand = Demand(
         market, shard, forecast, redemptions, ads=allowances.left, draws=PRICED.threshold_draws
