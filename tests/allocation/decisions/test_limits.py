@@ -38,7 +38,7 @@ def logged_reasons():
 
 @pytest.mark.django_db(transaction=True)
 def test_past_ads_are_looked_up_by_customer_although_the_table_was_empty_when_planned(mall):
-    factories.campaign(frequency_cap=1)
+    factories.campaign(frequency_cap=1, frequency_days=7)
     *others, last = crowd(11)
     sql.execute(f"VACUUM ANALYZE {Ad._meta.db_table}")
     assert all(answer.sent for answer in ask_many([(each, mall, NOON) for each in others]))
