@@ -30,6 +30,7 @@ _IS_CURRENT = f"""
         SELECT limits_changed_at FROM {_CAMPAIGN} WHERE id = tally.campaign_id)
 """
 _ARRAYS = ("bigint[]",) * len(FeeTally._fields)
+_ROWS = f"unnest($1, {', '.join(f'${n + 3}' for n in range(len(_ARRAYS)))})"  # $2 is the day
 
 
 def read(campaigns: Collection[int], day: date) -> dict[int, FeeTally]:
@@ -67,7 +68,7 @@ _STORE = Prepared(
     f"""
     INSERT INTO {_TALLY} (day, limits_as_of, campaign_id, {_COLUMNS})
     SELECT $2, limits_changed_at, new.*
-    FROM unnest($1, $3, $4, $5, $6, $7) new(id, {_COLUMNS}) JOIN {_CAMPAIGN} USING (id)
+    FROM {_ROWS} new(id, {_COLUMNS}) JOIN {_CAMPAIGN} USING (id)
     ON CONFLICT (campaign_id) DO UPDATE
     SET {", ".join(f"{c} = excluded.{c}" for c in ("day", "limits_as_of", *FeeTally._fields))}
     """,
@@ -84,7 +85,7 @@ def add(changes: Mapping[int, FeeTally], day: date) -> dict[int, FeeTally]:
 _ADD = Prepared(
     f"""
     UPDATE {_TALLY} tally SET {", ".join(f"{c} = tally.{c} + more.{c}" for c in FeeTally._fields)}
-    FROM unnest($1, $3, $4, $5, $6, $7) more(id, {_COLUMNS})
+    FROM {_ROWS} more(id, {_COLUMNS})
     WHERE campaign_id = more.id AND {_IS_CURRENT}
     RETURNING campaign_id, {", ".join(f"tally.{c}" for c in FeeTally._fields)}
     """,
@@ -121,11 +122,14 @@ def count(campaign: int, *, day: date, at: datetime, only: list[int] | None = No
 
 
 _COUNT = f"""
-    SELECT count(*), count(*) FILTER (WHERE stands),
+    SELECT count(*), count(redeemed),
         count(*) FILTER (WHERE is_out), 1e6 * sum(success_fee) FILTER (WHERE is_out),
-        1e6 * sum(first_fee) FILTER (WHERE is_held)
+        1e6 * sum(first_fee) FILTER (WHERE is_held),
+        sum(greatest(redeemed - sent, 0)), sum(sent) FILTER (WHERE is_out)
     FROM {Ad._meta.db_table} ad, LATERAL (
-        SELECT bool_or(voided_at IS NULL) AS stands, (array_agg(fee ORDER BY id))[1] AS first_fee,
+        SELECT floor(date_part('epoch', ad.at))::bigint AS sent,
+            floor(date_part('epoch', max(at) FILTER (WHERE voided_at IS NULL)))::bigint AS redeemed,
+            (array_agg(fee ORDER BY id))[1] AS first_fee,
             count(*) = 0 AND expires_at > %(at)s AS is_out,
             bool_and(reopened) AND expires_at + interval '{_HELD_DAYS} days' > %(at)s AS is_held
         FROM {Redemption._meta.db_table} WHERE ad_id = ad.id

@@ -87,6 +87,8 @@ class StoredFeeTally(models.Model):
     out = models.BigIntegerField()
     out_fees = models.BigIntegerField()
     held = models.BigIntegerField()
+    delays = models.BigIntegerField(db_default=0)
+    out_times = models.BigIntegerField(db_default=0)
 
     class Meta:
         default_permissions = ()

@@ -78,6 +78,7 @@ class _AuctionPass:
             if sale := result.sale:
                 campaign, cost = sale.rule.campaign, sale.charge + sale.surcharge
                 balances[campaign].take(cost)
+                balances[campaign].expect_fee(pending.stay.time)
                 self.under_floor.added.update(sale.under_floor)
                 if sale.rule.advertiser in credit:
                     credit[sale.rule.advertiser] -= cost
@@ -134,17 +135,19 @@ def _sell_unlocked(
         return None
     with_fees = (id_ for id_ in caps.campaigns if balances[id_].fees != _NO_FEES)
     sold = {id_: balances[id_].fees.minus(tallies[id_]) for id_ in with_fees}
-    if sold and not _fees_still_fit(sold, caps, day):
+    if sold and not _fees_still_fit(sold, caps, day, batch[-1].stay.time):
         budgets.roll_back_spend()
         return None
     return results
 
 
-def _fees_still_fit(sold: Mapping[int, FeeTally], caps: budget_totals.Caps, day: date) -> bool:
+def _fees_still_fit(
+    sold: Mapping[int, FeeTally], caps: budget_totals.Caps, day: date, now: float
+) -> bool:
     """Add the sold ads to their locked tallies, and tell whether each total can pay their fees."""
     tallies, spent = fee_tallies.add(sold, day), budget_totals.read(sold).campaigns
     return len(tallies) == len(sold) and all(
-        spent[id_] + tally.held + tally.expected_fees() <= caps.campaigns[id_]
+        spent[id_] + tally.held + tally.expected_fees(now) <= caps.campaigns[id_]
         for id_, tally in tallies.items()
     )
 

@@ -171,7 +171,7 @@ class Auction:
                 why[campaign] = limit
                 continue
             # The room for fees never cuts a charge, or each ad that expired would buy a cheap one.
-            if balance.fees.out and not balance.leaves_room_for_fees(cost):
+            if balance.fees.out and not balance.leaves_room_for_fees(cost, stay.time):
                 why[campaign] = reasons.TOTAL_BUDGET
                 continue
             if (

@@ -186,9 +186,9 @@ class Balance:
         """The micros left of the campaign's total budget, if it has one."""
         return (self.bidder.limits.total_budget or 0) - self.spent_ever - self.fees.held
 
-    def leaves_room_for_fees(self, cost: int) -> bool:
+    def leaves_room_for_fees(self, cost: int, now: float) -> bool:
         """Whether, after one more ad at this cost, the total budget can pay the fees expected."""
-        return self.total_left() - cost >= self.fees.room_to_keep(self.bidder.success_fee)
+        return self.total_left() - cost >= self.fees.room_to_keep(self.bidder.success_fee, now)
 
     def under_floor_days(self, day: date, limit: str, floor: int) -> tuple[BudgetDay, ...]:
         """The days that an ad would use up if `limit` cut its charge to less than the floor.
@@ -223,8 +223,11 @@ class Balance:
         self.spent += micros
         self.spent_today += micros
         self.spent_ever += micros
+
+    def expect_fee(self, now: float) -> None:
+        """Count an ad that is sent now among those whose fees a total budget keeps room for."""
         if self.bidder.limits.total_budget is not None:
-            self.fees = self.fees.plus(FeeTally.of_ad(self.bidder.success_fee))
+            self.fees = self.fees.plus(FeeTally.of_ad(self.bidder.success_fee, now))
 
 
 def to_plan(

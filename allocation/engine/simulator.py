@@ -160,7 +160,7 @@ class Simulation:
         """What the ad adds to its campaign's tally today."""
         fee = self.month.campaigns[ad.campaign].success_fee
         expired = self._expires(ad) <= self.month.midnights[self._day]
-        return FeeTally.of_ad(fee, redeemed=ad.redeemed_at is not None, expired=bool(expired))
+        return FeeTally.of_ad(fee, ad.query.time, ad.redeemed_at, expired=bool(expired))
 
     def _expires(self, ad: SentAd) -> int:
         """The end of the ad's last day, by the clock of the place where it was sent."""
@@ -182,6 +182,7 @@ class Simulation:
         balance = self._balances[sale.rule.campaign]
         bidder = balance.bidder
         balance.take(sale.charge + sale.surcharge)
+        balance.expect_fee(query.time)
         self._under_floor.update(sale.under_floor)
         if bidder.advertiser in self._credit:
             self._credit[bidder.advertiser] -= sale.charge + sale.surcharge

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
+from django.utils import timezone
 
 from advertisers.billing import budget_totals, credit
 from advertisers.billing.budgets import is_spent
@@ -62,7 +63,7 @@ _KEPT_FOR_FEES = Finding(
     "total_budget_spent",
     "Budget kept for fees",
     "The rest of the total budget is kept for the success fees of the ads that are out. "
-    "Raise it, or wait for those ads to expire.",
+    "Raise it, or wait: what they do not need is freed as they age.",
 )
 STATES = ("live", *_WORDS, *bid_obstacles.CODES)
 
@@ -147,7 +148,8 @@ def _kept_for_fees(row: Any, spent: int, tally: FeeTally) -> bool:
     left = to_micros(row.total_budget) - spent - tally.held
     automatic = row.bidding == Campaign.Bidding.AUTO
     cheapest = LEAST_AUTO_BID if automatic else to_micros(row.lowest_bid)
-    return left <= 0 or max(left - cheapest, 0) < tally.room_to_keep(to_micros(row.success_fee))
+    kept = tally.room_to_keep(to_micros(row.success_fee), timezone.now().timestamp())
+    return left <= 0 or max(left - cheapest, 0) < kept
 
 
 def _obstacle(code: str, campaign: Campaign) -> Finding:

@@ -318,7 +318,7 @@ def _total_left(campaign: Campaign, today: date, at: datetime) -> float:
         return inf
     spent = budget_totals.read([campaign.pk]).campaigns[campaign.pk]
     tally = fee_tallies.count(campaign.pk, day=today, at=at)
-    kept = tally.held + tally.expected_fees()
+    kept = tally.held + tally.expected_fees(at.timestamp())
     return max(float(campaign.total_budget) - (spent + kept) / MICROS, 0)
 
 

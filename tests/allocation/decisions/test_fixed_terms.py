@@ -100,7 +100,7 @@ def test_a_number_reopened_after_its_fee_was_spent_again_stays_within_the_total(
     assert redeem(ad).fee == 1 and charged() == 3
 
 
-def test_selling_stops_in_time_to_pay_the_fees_expected_and_goes_on_as_ads_expire(sell):
+def test_selling_stops_in_time_to_pay_the_fees_expected_and_goes_on_as_ads_age(sell):
     campaign, mall = (
         factories.campaign(bid="0.10", success_fee=2, total_budget=8),
         factories.place(),
@@ -109,10 +109,10 @@ def test_selling_stops_in_time_to_pay_the_fees_expected_and_goes_on_as_ads_expir
     claims.drain(at=NOON)
     ads = list(Ad.objects.all())
 
-    assert len(ads) == 28 and {each.charge for each in answers if each.sent} == {Decimal("0.10")}
+    assert len(ads) == 30 and {each.charge for each in answers if each.sent} == {Decimal("0.10")}
     assert [redeem(ad).fee for ad in ads[:2]] == [2, 2]
     edit(campaign, total_budget=Decimal("8.10"))
-    assert not sell(NOON + 6 * DAY).sent
+    assert not sell(NOON + DAY).sent
     assert sell(NOON + 7 * DAY).charge == Decimal("0.10")
 
 

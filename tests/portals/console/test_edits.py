@@ -202,7 +202,7 @@ def test_no_badge_is_live_while_the_campaign_cannot_deliver(
 
 
 def test_the_page_says_what_the_ads_that_are_out_may_still_cost(client, campaign):
-    Campaign.objects.update(status="active", review="approved", success_fee=5, total_budget=3)
+    Campaign.objects.update(status="active", review="approved", success_fee=9, total_budget=3)
     campaign.bids.update(amount=1)
     address = f"/console/campaigns/{campaign.pk}/"
     now = timezone.localtime(timezone=factories.carrier().zone).replace(hour=12)
