@@ -117,7 +117,9 @@ def _take_local_rules(fences: Sequence[Place]) -> None:
     ours = Place.objects.filter(owner_id=None)
     if not fences or not ours.exclude(timezone="", region="").exists():
         return
-    known = list(ours.values_list("latitude", "longitude", "timezone", "region", named=True))
+    known: list[Any] = [
+        *ours.values_list("latitude", "longitude", "timezone", "region", named=True)
+    ]
     for fence, place in zip(fences, nearest_for_local_rules(fences, known), strict=True):
         fence.timezone, fence.region = (place.timezone, place.region) if place else ("", "")
 

@@ -65,6 +65,8 @@ def load_scenario(
             Carrier.objects.update(min_audience=0)
         _add_empty_segments(scenario)
         for name in LAYOUTS:
+            if name == "stores":
+                _give_places_owners(scenario)
             if name == "bids":
                 _give_fences_and_standings(scenario)
             if (
@@ -139,18 +141,24 @@ def _table(scenario: Scenario, name: str) -> Table:
     return Table(file, carrier_conventions(), Problems(), numbers, given, cells, list(notes))
 
 
-def _give_fences_and_standings(scenario: Scenario) -> None:
-    """What a live home comes by through use, and no import sets."""
+def _give_places_owners(scenario: Scenario) -> None:
+    """Do this before the stores, whose fences take the clock of the nearest place with no owner."""
     advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
-    stores = dict(Store.objects.values_list("external_id", "pk"))
     for row in scenario.places:
         if owner := cell(row, "advertiser_id"):
+            Place.objects.filter(external_id=row.place_id).update(owner_id=advertisers[owner])
+
+
+def _give_fences_and_standings(scenario: Scenario) -> None:
+    """What a live home comes by through use, and no import sets."""
+    stores = dict(Store.objects.values_list("external_id", "pk"))
+    for row in scenario.places:
+        if cell(row, "advertiser_id"):
             store = stores.get(cell(row, "store_id"))
             if store:  # the import of the store made it a fence, under an id of its own
                 made = Place.objects.filter(store_id=store).exclude(external_id=row.place_id)
                 made.update(store_id=None, active=False)
-            place = Place.objects.filter(external_id=row.place_id)
-            place.update(owner_id=advertisers[owner], store_id=store)
+            Place.objects.filter(external_id=row.place_id).update(store_id=store)
     for each in scenario.stores:
         if standing := cell(each, "standing"):
             Store.objects.filter(external_id=each.store_id).update(standing=standing)

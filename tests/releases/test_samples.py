@@ -11,7 +11,9 @@ from tests.releases import samples
 
 HERE = Path(__file__).parent
 WITH_IMPORTS = sorted(path.parents[1] for path in HERE.glob("*/imports/commands.txt"))
-DECISIONS = sorted(HERE.glob("*/decisions/*/*.csv.gz"))
+# Release 2's `priced` expected a decline in traffic to go on, which lost income on thin traffic.
+CORRECTED = {*HERE.glob("2/decisions/*/priced.csv.gz")}
+DECISIONS = sorted({*HERE.glob("*/decisions/*/*.csv.gz")} - CORRECTED)
 
 
 def rows(text, columns=None):
