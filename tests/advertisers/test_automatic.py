@@ -57,7 +57,8 @@ def test_a_ceiling_that_leaves_nothing_for_ads_is_refused_and_in_a_file_buys_not
     assert "No ad could be bought" in answer.json()["detail"]
     file = f"{CAMPAIGNS},{','.join(terms)}\nc,a,Spring,9,{fee},{ceiling}"
     assert "No ad could be bought" in load("campaigns", file).warnings[0]
-    assert backtest(small(bidding="auto", **terms), capsys)["ads_sent"] == 0
+    folder = small(bidding="auto", max_cost_per_redemption=ceiling)
+    assert backtest(folder, capsys)["ads_sent"] == 0
 
 
 def test_the_admin_takes_a_bid_with_no_amount_only_for_it(admin_client, campaign):

@@ -170,4 +170,5 @@ def test_a_damaged_file_gives_a_table_or_a_refusal_that_names_it(content, where,
     except TableError as error:
         assert {problem.file for problem in error.problems} == {"bids"}
     else:
-        assert all(amount >= 0 for amount in table.values("amount"))
+        # An automatic campaign's bid needs no amount, so the import judges a blank one.
+        assert all(amount is None or amount >= 0 for amount in table.values("amount"))

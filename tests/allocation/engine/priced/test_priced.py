@@ -199,7 +199,7 @@ def test_deciding_does_not_load_numba():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
-def test_fewer_ads_are_saved_when_traffic_has_been_falling_than_when_it_was_always_as_low():
+def test_a_fall_in_traffic_is_not_expected_to_go_on():
     def first_threshold(earlier):
         rates = np.repeat([earlier, 0.4], [28, 14])[:, None] * np.ones(200)
         fit, rows = build(
@@ -207,4 +207,4 @@ def test_fewer_ads_are_saved_when_traffic_has_been_falling_than_when_it_was_alwa
         )
         return np.mean([threshold(Priced(fit.summary), row) for row in rows[:40]])
 
-    assert first_threshold(1.2) < 0.8 * first_threshold(0.4)
+    assert first_threshold(1.2) > 0.9 * first_threshold(0.4)
