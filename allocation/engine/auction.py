@@ -126,7 +126,7 @@ class Auction:
 
         Also returns, by campaign, each candidate's terms, and the reason of each stopped bid.
         """
-        candidates, charges, why = [], {}, {}
+        candidates, charges, why, unopposed = [], {}, {}, {}
         geography = self.bids.geography
         floor, store_matters = self.floor, geography.store_matters
         if geography.floors:
@@ -158,12 +158,14 @@ class Auction:
                 why[campaign] = limit
                 continue
             if rule.automatic:
-                bid, why_not = auto_bid(
-                    self.policy, self.bids, query, stay, balance, floor, percent
+                bid, why_not, lower = auto_bid(
+                    self.policy, self.bids, query, stay, balance, floor, percent, self.segment_cost
                 )
                 if why_not:
                     why[campaign] = why_not
                     continue
+                if lower:
+                    unopposed[campaign] = lower
             charge = bid if bid < room else room
             cost = charge + charge * percent // 100 if percent else charge
             days = balance.under_floor_days(stay.day.date, limit, floor) if charge < floor else ()
@@ -196,7 +198,26 @@ class Auction:
                     bool(rule.automatic),
                 )
             )
+        if unopposed and len({rule.advertiser for rule, *_ in charges.values()}) == 1:
+            return *self._lowered(query, candidates, charges, unopposed), why
         return candidates, charges, why
+
+    def _lowered(
+        self,
+        query: Query,
+        candidates: list[Candidate],
+        charges: dict[int, _Terms],
+        lower: Mapping[int, int],
+    ) -> tuple[list[Candidate], dict[int, _Terms]]:
+        """One advertiser's candidates and terms at these `lower` charges, if an ad still goes."""
+        cheaper, terms = candidates.copy(), charges.copy()
+        for n, each in enumerate(candidates):
+            if micros := lower.get(each.campaign):
+                rule, _, percent, days = charges[each.campaign]
+                cheaper[n] = each._replace(bid=micros / MICROS, charge=micros / MICROS)
+                terms[each.campaign] = rule, micros, percent, days
+        sent = self.policy.choose(query, cheaper).reason == reasons.SENT
+        return (cheaper, terms) if sent else (candidates, charges)
 
     def _store_to_name(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""

@@ -2,7 +2,7 @@
 
 Under `priced`, it offers its price for a redemption × the probability that this ad is redeemed.
 Under the other policies, and until the tables know it, it offers a flat amount that is paced to
-its budget. docs/equations.md has both.
+its budget, and pays the floor where that wins unopposed. docs/equations.md has both.
 """
 
 from math import exp, inf, log
@@ -18,13 +18,15 @@ from allocation.engine.redemption.model import prior_probability
 
 _ROUNDING = 100  # micros: an automatic bid has four decimal places
 _FLAT_GAIN = 8.0  # the percent that a flat bid rises for 1% more money than days ahead
-_FLAT_RANGE = log(64)  # the furthest that pacing moves a flat bid from the going rate
-_OVER_RIVALS = 1.1  # a flat bid stops rising at this multiple of the highest rival bid
+_FLAT_DAY_GAIN = 1.0  # the same within a day, whose few ads are more a matter of luck
+_FLAT_RANGE = log(64)  # the furthest that pacing raises a flat bid above the going rate
+_MARGIN = 1.1  # of a flat bid, over the highest rival bid or the cost of its text
 
 
 class AutoBid(NamedTuple):
     micros: int  # 0 if it does not bid
     reason: str = ""  # why not
+    unopposed: int = 0  # a lower charge, if that wins and no other advertiser bids on the query
 
 
 def auto_bid(
@@ -35,6 +37,7 @@ def auto_bid(
     balance: Balance,
     floor: int,
     surcharge_percent: int,
+    segment_cost: int,
 ) -> AutoBid:
     """Work out an automatic campaign's bid on a query, or the reason why it makes none."""
     bidder, least = balance.bidder, least_bid(floor)
@@ -49,8 +52,10 @@ def auto_bid(
     if price:
         worth, ceiling = price.per_redemption * probability * MICROS, price.ceiling * MICROS
     else:
-        worth = max(book.going_rate, least) * _flat_pace(balance, stay)
-        ceiling = highest_flat_bid(book, bidder.advertiser, least)
+        # `priced` sends no ad that earns less than its text costs.
+        enough = max(least, _MARGIN * bidder.segments * segment_cost)
+        worth = max(book.going_rate, enough) * _flat_pace(balance, stay)
+        ceiling = max(highest_flat_bid(book, bidder.advertiser, least), enough)
 
     if limits.max_cost_per_redemption is not None:
         for_ads = limits.max_cost_per_redemption - bidder.success_fee
@@ -59,13 +64,16 @@ def auto_bid(
         ceiling = min(ceiling, allowed)
     if worth < least:
         return AutoBid(0, reasons.PACED)
-    return AutoBid(max(int(min(worth, ceiling)) // _ROUNDING * _ROUNDING, least))
+    micros = max(int(min(worth, ceiling)) // _ROUNDING * _ROUNDING, least)
+    # A rebuild's ceiling knows where the rivals are, until the last of them leaves the market.
+    informed = price and price.per_redemption < inf and book.highest_rival_bid(bidder.advertiser)
+    return AutoBid(micros, "", 0 if informed or micros == least else least)
 
 
 def highest_flat_bid(book: BidBook, advertiser: int, least: int) -> float:
     """The micros at which a flat bid stops rising, however much of its budget is left."""
     paced = max(book.going_rate, least) * exp(_FLAT_RANGE)
-    return min(paced, _OVER_RIVALS * book.highest_rival_bid(advertiser))
+    return min(paced, _MARGIN * book.highest_rival_bid(advertiser))
 
 
 def least_bid(floor: int) -> int:
@@ -83,12 +91,16 @@ def _flat_pace(balance: Balance, stay: Stay) -> float:
     """The factor on a flat bid: under 1 if spend is ahead of the campaign's days, else over.
 
     Spend is measured against the end of today, so a campaign bids at least the going rate on its
-    first day.
+    first day. One that its daily limit holds back is paced over the day's sending hours instead.
     """
     limits, today = balance.bidder.limits, stay.day.date
     first, last = limits.days_in_month(today)
-    days = (last - first).days + 1
+    days, days_left = (last - first).days + 1, (last - today).days
     budget = balance.month_budget(today)
-    left, ahead = 1 - balance.spent / max(budget, 1), (last - today).days / days
-    gained = pacing_adjustment(bid=0, left=left, planned=1, ahead=ahead, gain=_FLAT_GAIN)
-    return exp(-min(max(gained, -_FLAT_RANGE), _FLAT_RANGE))
+    left, ahead = 1 - balance.spent / max(budget, 1), days_left / days
+    daily, hours, gain = limits.daily_limit, stay.hours, _FLAT_GAIN
+    if daily and daily * (days_left + 1) < budget - balance.spent + balance.spent_today:
+        left, gain = 1 - balance.spent_today / daily, _FLAT_DAY_GAIN
+        ahead = (hours.end - stay.minute) / (hours.end - hours.start)
+    gained = pacing_adjustment(bid=0, left=left, planned=1, ahead=ahead, gain=gain)
+    return exp(min(-gained, _FLAT_RANGE))

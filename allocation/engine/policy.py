@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
 class AutoPrice(NamedTuple):
     """What an automatic campaign pays just now, in currency."""
 
-    per_redemption: float  # an ad's charge is this × its probability of being redeemed
+    per_redemption: float  # × its probability of a redemption is an ad's charge; inf is flat
     ceiling: float  # on that charge: enough to beat its rivals
 
 

@@ -133,6 +133,12 @@ class Demand:
             PRICED.rival_margin * (offer + self._bidders.cost), LEAST_AUTO_BID / MICROS
         )
 
+    def highest_floors(self) -> Floats:
+        """The most that a floor makes each automatic campaign pay for an ad."""
+        (_, campaign, least), highest = self._bidders.candidates, np.zeros(len(self._advertiser))
+        np.maximum.at(highest, campaign, least)
+        return highest
+
     def reached(self) -> NDArray[np.bool_]:
         """Whether each campaign bids on any query that these customers are expected to make."""
         candidates, customers = self._bidders.candidates, self._customers

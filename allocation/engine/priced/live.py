@@ -21,6 +21,8 @@ from allocation.engine.priced.summary import Summary
 from allocation.engine.reasons import BELOW_THRESHOLD, SENT
 from allocation.engine.redemption.model import Predictor
 
+_MOST_GAINED = 50.0  # keeps a price finite when a tiny budget is made huge between rebuilds
+
 
 @dataclass(slots=True)
 class _BudgetPlan:
@@ -94,7 +96,7 @@ class Priced(Policy):
             return None
         ahead, _ = advice.ahead_of(query.time)
         gained = _scarcity_gained(plan, 0.0, budget, spent, total_left, ahead, PRICED.auto_gain)
-        factor = exp(-gained)
+        factor = exp(min(-gained, _MOST_GAINED))
         return AutoPrice(plan.auto_price * factor, plan.auto_ceiling * min(factor, 1.0))
 
 

@@ -62,7 +62,10 @@ def _search(demand: Demand, budgets: Budgets, start: Floats, tolerance: float) -
     Each takes its own Newton step, from `start`. Alone, those steps crawl when all prices must move
     together, so Anderson's method mixes them.
     """
-    most = np.minimum(budgets.max_auto_price, budgets.auto_ceiling / _LEAST_PROBABILITY)
+    dearest = budgets.auto_ceiling
+    if budgets.automatic.any():
+        dearest = np.maximum(dearest, demand.highest_floors())
+    most = np.minimum(budgets.max_auto_price, dearest / _LEAST_PROBABILITY)
     lowest = np.where(budgets.automatic, -np.log(np.maximum(most, 1e-9)), -np.inf)
     scarcity = np.maximum(start, lowest)
     targets: list[Floats] = []

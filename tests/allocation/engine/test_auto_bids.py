@@ -47,11 +47,35 @@ def charges(ads):
 
 
 @pytest.mark.parametrize("policy", FLAT_AND_PRICED)
-@pytest.mark.parametrize(("floor", "least"), [(0, 0.01), (0.05, 0.05)])
+@pytest.mark.parametrize(("floor", "least"), [(0, 0.01), (0.05, 0.05), (30, 30)])
 def test_alone_it_pays_the_floor_however_large_its_budget(policy, floor, least):
     ads = simulate(month_of([auto(0, budget=1e9, fee=2)], floor=floor), policy)
     assert charges(ads) == {least}
     assert len(ads) > 0.9 * 60 * 5
+
+
+@pytest.mark.parametrize(
+    "rival",
+    [
+        bidder(1, budget=0),
+        bidder(1, ends_on=date(2026, 2, 1)),
+        auto(1, excluded_places=frozenset(range(4))),
+    ],
+)
+def test_a_flat_bid_pays_the_floor_where_no_rival_can_buy_the_ad(rival):
+    ours = auto(0, excluded_places=frozenset(range(4, 8)))
+    assert charges(simulate(month_of([ours, rival], [5], plan=ROOMY), "greedy")) == {0.01}
+
+
+@pytest.mark.long
+def test_it_pays_the_floor_as_soon_as_its_last_rival_leaves():
+    class Deserted(Simulation):
+        def decide(self, auction, query, bids, draw=0.0):
+            alone = replace(auction, bids=auction.bids.replacing({1: ()}))
+            return super().decide(alone, query, bids[:1], draw)
+
+    month = month_of([auto(0), bidder(1)], [0.2], plan=ROOMY)
+    assert charges(Deserted(month).run("priced").ads) == {0.01}
 
 
 @pytest.mark.parametrize("policy", FLAT_AND_PRICED)
@@ -109,6 +133,14 @@ def test_it_bids_before_any_rebuild(policy):
     assert result.sale.charge == LEAST_AUTO_BID
 
 
+@pytest.mark.parametrize(("policy", "charge"), [("priced", 55_000), ("greedy", LEAST_AUTO_BID)])
+def test_before_any_rebuild_it_covers_the_cost_of_its_text_if_it_must(policy, charge):
+    simulation = Simulation(month_of([auto(0, budget=100)], segment_cost=50_000))
+    query = simulation.month.queries[0]
+    result = simulation.decide(simulation.auction(load_policy(policy, None)), query, query.bids)
+    assert result.sale.charge == charge
+
+
 def test_it_says_when_even_the_floor_costs_too_much():
     simulation = Simulation(month_of([auto(0, max_cost_per_redemption=MICROS)], floor=0.5))
     query = simulation.month.queries[0]
@@ -125,6 +157,18 @@ def test_a_flat_bid_is_paced_over_the_campaigns_own_days():
     days = {"starts_on": date(2026, 3, 20), "ends_on": date(2026, 3, 29)}
     ads = simulate(month_of([auto(0, budget=1, **days)], plan=ROOMY), "greedy")
     assert np.bincount([ad.query.day - 19 for ad in ads]) == pytest.approx([10] * 10, abs=1)
+
+
+def test_a_flat_bid_is_paced_however_high_the_going_rate():
+    ads = simulate(month_of([auto(0, budget=3.1), bidder(1, budget=0)], [5], plan=ROOMY), "greedy")
+    assert len(ads) == 310 and len({ad.query.day for ad in ads}) >= 30
+
+
+def test_a_flat_bid_is_paced_to_its_daily_limit():
+    dear = replace(bidder(2, budget=0), advertiser=2)
+    bidders = [auto(0, daily_limit=6 * MICROS), bidder(1), dear, bidder(3)]
+    ads = ads_of(0, simulate(month_of(bidders, [0.2, 9, 0.2], plan=ROOMY), "greedy"))
+    assert revenue(ads) > 0.9 * 6 * 31 and revenue(ads) / len(ads) < 0.3
 
 
 @pytest.mark.long
