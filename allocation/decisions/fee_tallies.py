@@ -118,8 +118,24 @@ def count(campaign: int, *, day: date, at: datetime, only: list[int] | None = No
     """Count a campaign's tally from its ads, or `only` from some. `day` is the day of `at`."""
     days = [day - timedelta(days=ago) for ago in range(-1, RECENT_DAYS)]
     [counts] = sql.rows(_COUNT, {"campaign": campaign, "days": days, "at": at, "only": only})
-    return FeeTally(*(int(each or 0) for each in counts))
+    tally = FeeTally(*(int(each or 0) for each in counts))
+    return tally.plus(_head_start(campaign, day, at)) if only is None else tally
 
+
+def _head_start(campaign: int, day: date, at: datetime) -> FeeTally:
+    """The best head start from the advertiser's earlier campaigns, so that a copy forgets nothing.
+
+    Those that were made together, as a scenario's are, give each other none.
+    """
+    rows = sql.rows(_EARLIER, [campaign, day - timedelta(days=RECENT_DAYS)])
+    return max((FeeTally(*row).head_start(at.timestamp()) for row in rows), default=FeeTally())
+
+
+_EARLIER = f"""
+    SELECT {_COLUMNS} FROM {_CAMPAIGN} own JOIN {_CAMPAIGN} other USING (advertiser_id)
+    JOIN {_TALLY} ON campaign_id = other.id
+    WHERE own.id = %s AND other.created_at < own.created_at AND day > %s AND sent > 0
+"""
 
 _COUNT = f"""
     SELECT count(*), count(redeemed),

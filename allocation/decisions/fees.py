@@ -2,6 +2,7 @@
 
 A total budget cuts a fee to what it has left. For each ad, that is the highest total that its
 campaign has had since the ad was sent, so no edit lowers the fee of an ad that is out.
+A correction pays what the ad's first redemption paid, whatever is left.
 """
 
 from datetime import date, datetime, timedelta
@@ -36,19 +37,15 @@ def fee_due(ad: Ad, *, day: date) -> Decimal:
         return ad.success_fee
     campaign = ad.campaign
     first_paid = ad.redemptions.order_by("pk").values_list("fee", flat=True).first()
-    fee = ad.success_fee if first_paid is None else first_paid
+    if first_paid is not None:
+        return first_paid
     if campaign.total_budget is None:
-        return fee
+        return ad.success_fee
     budget_totals.lock([campaign.advertiser_id])
     spent = budget_totals.read([campaign.pk]).campaigns[campaign.pk]
-    if first_paid is None:
-        total = _highest_total(campaign, since=ad)
-        spent += fee_tallies.read_locked([campaign.pk], day)[campaign.pk].held
-    else:
-        # Older ads' fees may have passed this ad's total. Its own was held for it, unless it was
-        # voided for good at first: only then can the highest total of all cut it.
-        total = _highest_total(campaign, since=_first_ad(campaign) or ad)
-    return from_micros(fees.fee_due(to_micros(fee), total, spent))
+    spent += fee_tallies.read_locked([campaign.pk], day)[campaign.pk].held
+    total = _highest_total(campaign, since=ad)
+    return from_micros(fees.fee_due(to_micros(ad.success_fee), total, spent))
 
 
 def to_come(campaign: Campaign, *, at: datetime) -> FeesToCome:
@@ -73,9 +70,3 @@ def _highest_total(campaign: Campaign, *, since: Ad) -> int | None:
     if found["unlimited"] or campaign.total_budget is None:
         return None
     return to_micros(max(campaign.total_budget, found["most"] or Decimal(0)))
-
-
-def _first_ad(campaign: Campaign) -> Ad | None:
-    """The campaign's first ad, found by the ledger, since ads have no index by campaign."""
-    charges = campaign.entries.exclude(budget_day=None).order_by("budget_day", "ad_id")
-    return Ad.objects.filter(pk__in=charges.values("ad_id")[:1]).first()

@@ -49,15 +49,28 @@ class FeeTally(NamedTuple):
         """
         if self.out <= 0:
             return 0
-        # An ad's chance fades exponentially, and the ads' ages are taken to be spread evenly.
-        delay = (self.delays + _USUAL_DELAY * _USUAL_DELAYS) / (self.redeemed + _USUAL_DELAYS)
-        oldest = 2 * (now - self.out_times / self.out) / delay
-        undecided = self.out * (-expm1(-oldest) / oldest if oldest > 0 else 1.0)
-        decided = self.sent - undecided
-        rate = (self.redeemed + _USUAL_RATE * _USUAL_ADS) / (decided + _USUAL_ADS)
+        rate, undecided = self._outlook(now)
         expected = rate * undecided
         redemptions = expected + min(sqrt(expected * (1 - rate)), 1)
         return int(self.out_fees * min(redemptions / self.out, 1))
+
+    def head_start(self, now: float) -> "FeeTally":
+        """What a later campaign's tally starts with, to expect this one's rate if that is high.
+
+        It is made-up redemptions, in place of the usual ones among `_USUAL_ADS`.
+        """
+        rate, _ = self._outlook(now)
+        more = min(max(int((rate - _USUAL_RATE) * _USUAL_ADS), 0), _USUAL_ADS - 2)
+        return FeeTally(redeemed=more, delays=more * _USUAL_DELAY)
+
+    def _outlook(self, now: float) -> tuple[float, float]:
+        """How often ads are redeemed, and how many new ads have the chances of those out."""
+        # An ad's chance fades exponentially, and the ads' ages are taken to be spread evenly.
+        delay = (self.delays + _USUAL_DELAY * _USUAL_DELAYS) / (self.redeemed + _USUAL_DELAYS)
+        oldest = 2 * (now - self.out_times / self.out) / delay if self.out > 0 else 0
+        undecided = self.out * (-expm1(-oldest) / oldest if oldest > 0 else 1.0)
+        decided = self.sent - undecided
+        return (self.redeemed + _USUAL_RATE * _USUAL_ADS) / (decided + _USUAL_ADS), undecided
 
     def room_to_keep(self, fee: int, now: float) -> int:
         """What a total budget must have left after the charge for one more ad with this fee.

@@ -17,12 +17,13 @@ _COST = """
 """
 # An ad that was being decided while its limits changed may have met the old ones.
 _UNDER_TODAYS_LIMITS = "coalesce(limits_changed_at + interval '1 minute', '-infinity')"
+_CORRECTS = "EXISTS (SELECT FROM $Redemption WHERE ad_id = entry.ad_id AND id < redemption_id)"
 
 CHECKS = [
     Check(
         "total budgets",
         "Campaign {campaign} has cost {cost}, past its total budget of {total_budget}.",
-        # Only the fees of ads sent before it was lowered, and corrections since, may pass it.
+        # Only the fees of ads sent before it was lowered, and corrections, may pass it.
         f"""
         {_COST}, past AS MATERIALIZED (
             SELECT id, external_id, cost, total_budget, {_UNDER_TODAYS_LIMITS} AS limits_since
@@ -33,12 +34,10 @@ CHECKS = [
             SELECT coalesce(sum(amount) FILTER (WHERE excused), 0) AS excused_fees,
                    max(at) FILTER (WHERE amount > 0 AND NOT excused) AS charged_at
             FROM (
-                SELECT amount, entry.at, redemption_id IS NOT NULL AND EXISTS (
+                SELECT amount, entry.at, redemption_id IS NOT NULL AND ({_CORRECTS} OR EXISTS (
                     SELECT FROM $Ad ad JOIN $LoweredTotal lowered USING (campaign_id)
-                    WHERE ad.id = entry.ad_id AND (
-                        lowered.at > coalesce(limits_as_of, ad.at) OR EXISTS (
-                            SELECT FROM $Redemption WHERE ad_id = ad.id AND id < redemption_id))
-                ) AS excused
+                    WHERE ad.id = entry.ad_id AND lowered.at > coalesce(limits_as_of, ad.at)
+                )) AS excused
                 FROM $LedgerEntry entry WHERE campaign_id = past.id
             ) entry
         ) split
@@ -56,7 +55,10 @@ CHECKS = [
         SELECT external_id AS campaign, cost, greatest(before, total_budget) AS highest
         FROM cost JOIN lowered USING (campaign_id)
         JOIN $Campaign campaign ON campaign.id = campaign_id
-        WHERE cost > before AND cost > total_budget AND charged_at >= first_at
+        WHERE cost > before AND cost > total_budget AND charged_at >= first_at AND (
+            SELECT cost - coalesce(sum(amount), 0) FROM $LedgerEntry entry
+            WHERE campaign_id = campaign.id AND {_CORRECTS}
+        ) > greatest(before, total_budget)
         """,
     ),
     Check(

@@ -76,13 +76,12 @@ CHECKS = [
     Check(
         "fees",
         "Redemption {redemption} has a fee of {fee}, and corrects one that paid {first_paid}.",
-        # Less is paid only where a number was voided for good, and the money was then spent.
         f"""
         {_RECENT}
         SELECT id AS redemption, fee, first_paid FROM redemption, LATERAL (
             SELECT fee AS first_paid FROM $Redemption WHERE ad_id = redemption.ad_id
             ORDER BY id LIMIT 1
-        ) first WHERE fee > first_paid AND limits_as_of IS NOT NULL
+        ) first WHERE fee <> first_paid AND limits_as_of IS NOT NULL
         """,
     ),
     Check(

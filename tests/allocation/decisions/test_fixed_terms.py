@@ -90,14 +90,19 @@ def test_a_fee_that_awaits_its_correction_pays_for_no_other_ad_or_fee(sell):
     assert redeem(corrected).fee == 2 and charged() == 4
 
 
-def test_a_number_reopened_after_its_fee_was_spent_again_stays_within_the_total(sell):
-    factories.campaign(bid="1", success_fee=2, total_budget=3)
+@pytest.mark.parametrize("lowered", [False, True])
+def test_a_number_reopened_after_its_fee_was_spent_again_pays_it_all_the_same(sell, lowered):
+    campaign = factories.campaign(bid="1", success_fee=2, total_budget=3)
     voided = void(redeem(ad := send_ad()))
     assert sell().charge == 1
+    if lowered:
+        edit(campaign, total_budget=Decimal(2))
+        LoweredTotal.objects.update(at=NOON)
 
     void(voided, reopen=True)
 
-    assert redeem(ad).fee == 1 and charged() == 3
+    assert redeem(ad).fee == 2 and charged() == 4
+    assert not sell().sent and audit().faults == []
 
 
 def test_selling_stops_in_time_to_pay_the_fees_expected_and_goes_on_as_ads_age(sell):
@@ -114,6 +119,24 @@ def test_selling_stops_in_time_to_pay_the_fees_expected_and_goes_on_as_ads_age(s
     edit(campaign, total_budget=Decimal("8.10"))
     assert not sell(NOON + DAY).sent
     assert sell(NOON + 7 * DAY).charge == Decimal("0.10")
+
+
+def test_a_copy_keeps_room_for_fees_at_the_rate_of_its_original(carrier):
+    campaign, mall = (
+        factories.campaign(bid="0.10", success_fee=2, total_budget=8),
+        factories.place(),
+    )
+    sold = []
+    for _ in range(2):
+        ask_many([(who, mall, NOON) for who in crowd(32)])
+        ads = list(campaign.ads.all())
+        sold.append(len(ads))
+        paid = [redeem(ad).fee for ad in ads[::3]]
+        campaigns.end(campaign, actor="ann")
+        copy = campaigns.copy(campaign, actor="ann", at=campaign.created_at + HOUR)
+        campaign = campaigns.launch(copy, actor="ann", at=NOON)
+
+    assert sold == [30, 7] and paid == [2, 2, 2]
 
 
 def test_a_refunded_ad_needs_no_room_for_its_fee(sell):
