@@ -32,7 +32,11 @@ class StartForm(CircleForm, TermsForm):
         validators=[editing.at_most(limits.LARGEST_BUDGET)],
         help_text="The most that you pay in all, unless you repeat it.",
     )
-    monthly = forms.BooleanField(label="Repeat this amount every month", required=False)
+    monthly = forms.BooleanField(
+        label="Repeat this amount every month",
+        required=False,
+        help_text="It starts afresh on the 1st, however little is left of this month.",
+    )
     # The ceiling that the page suggested, for as long as nobody has typed another.
     suggested = forms.CharField(required=False, widget=forms.HiddenInput)
     address = forms.CharField(label="Address (optional)", required=False, max_length=200)

@@ -14,6 +14,7 @@ from django.utils import timezone
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
+from advertisers.models import Member, Role
 from common.admin_pages import refusals_as_messages
 from portals.sign_in import addresses
 
@@ -34,12 +35,12 @@ def start_openid(request: HttpRequest, provider_id: str) -> HttpResponse:
 
 @never_cache
 def confirm_address(request: HttpRequest, token: str) -> HttpResponse:
-    """Opening the link is not enough, since mail scanners open links too."""
+    """Mail scanners open links too, so that is enough only in the login's own browser."""
     user = addresses.user_of(token)
-    if user and request.method == "POST":
+    if user and (request.method == "POST" or request.user == user):
         addresses.confirm(user)
         messages.success(request, f"{user.email} is confirmed.")
-        return redirect("console:overview")
+        return redirect(_next_step(user))
     context = {"address": user and user.email}
     return render(request, "sign_in/confirm_address.html", context, status=200 if user else 404)
 
@@ -53,3 +54,9 @@ def send_link_again(request: HttpRequest) -> HttpResponse:
         else:
             messages.error(request, "The mail server did not take the message. Try again later.")
     return redirect("console:overview")
+
+
+def _next_step(user: User) -> str:
+    """A new business goes on to its first campaign, as if it had never had to wait."""
+    new = Member.objects.filter(user=user, role=Role.OWNER, advertiser__campaigns=None)
+    return "console:start" if new.exists() else "console:home"

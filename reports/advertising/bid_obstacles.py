@@ -58,7 +58,6 @@ _WORDS = {
     ),
 }
 CODES = tuple(_WORDS)
-_USABLE = "usable"
 _MOST_BIDS_EXPLAINED = 200  # of one campaign, beyond which only a usable one is looked for
 
 
@@ -79,10 +78,10 @@ def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, Finding]:
     for campaign in campaigns:
         own = catalog.bids.by_campaign.get(campaign.pk) or rules[campaign.pk]
         codes = {CODES[0]}
-        for code in _faults(campaign, own, catalog, nobody_is):
-            if code == _USABLE:
+        for faults in _faults(campaign, own, catalog, nobody_is):
+            if not faults:
                 break
-            codes.add(code)
+            codes.add(faults[0])
         else:
             found[campaign.pk] = _finding(max(codes, key=CODES.index), campaign, catalog)
     return found
@@ -90,17 +89,21 @@ def bid_obstacles(campaigns: Sequence[Campaign]) -> dict[int, Finding]:
 
 def all_faults(campaign: Campaign) -> tuple[list[Finding], bool]:
     """What stops each of the campaign's bids, the main cause first, and whether any is usable."""
-    catalog, codes = current_catalog(), set()
+    catalog, usable = current_catalog(), False
+    firsts: set[str] = set()
+    others: set[str] = set()
     rules = list(catalog.read_rules([campaign]))
-    for n, code in enumerate(_faults(campaign, rules, catalog, cache(_nobody_is_known_to_be))):
-        codes.add(code)
-        if n >= _MOST_BIDS_EXPLAINED and _USABLE in codes:
+    for n, faults in enumerate(_faults(campaign, rules, catalog, cache(_nobody_is_known_to_be))):
+        usable = usable or not faults
+        firsts.update(faults[:1])
+        others.update(faults[1:])
+        if n >= _MOST_BIDS_EXPLAINED and usable:
             break
-    if not codes or campaign.bids.filter(segment__in=catalog.builder.small_segments).exists():
-        codes.add("small_audience")
-    return [_finding(code, campaign, catalog) for code in CODES[::-1] if code in codes], (
-        _USABLE in codes
-    )
+    small = campaign.bids.filter(segment__in=catalog.builder.small_segments)
+    if not (firsts or usable) or small.exists():
+        firsts.add("small_audience")
+    codes = [code for kind in (firsts, others - firsts) for code in CODES[::-1] if code in kind]
+    return [_finding(code, campaign, catalog) for code in codes], usable
 
 
 def _finding(code: str, campaign: Campaign, catalog: Catalog) -> Finding:
@@ -111,8 +114,8 @@ def _finding(code: str, campaign: Campaign, catalog: Catalog) -> Finding:
 
 def _faults(
     campaign: Campaign, rules: list[BidRule], catalog: Catalog, nobody_is: Callable[[int], bool]
-) -> Iterator[str]:
-    """For each bid with an amount, the code of the first thing that stops it, or `_USABLE`."""
+) -> Iterator[list[str]]:
+    """For each bid with an amount, the codes of what stops it: one each for where, when and who."""
     geography, floor = catalog.bids.geography, to_micros(catalog.carrier.floor)
     sending = week_spans([(EVERY_DAY, *catalog.hours)])
     stores = geography.stores_of.get(campaign.advertiser_id, ())
@@ -122,17 +125,17 @@ def _faults(
     for rule in (rule for rule in rules if rule.micros):
         covers, least = _lowest_floor(geography, where_only(rule), excluded, floor)
         hours = _overlap(week_spans([(rule.days, rule.start, rule.end)]), sending)
-        passed = {
+        where = {
             "no_radius": covers or not rule.near_stores or _has_radius(geography, rule.advertiser),
             "place_not_in_use": rule.place == ANY or rule.place in geography.fences,
             "no_places": covers,
             "all_excluded": least is not None and rule.segment not in campaign.excluded_segments,
             "under_floor": rule.automatic or rule.micros >= (least or 0),
-            "no_hours": hours,
-            "stores_closed": _overlap(hours, opening or always),
-            "age_unknown": not (rule.min_age and nobody_is(rule.min_age)),
         }
-        yield next((code for code, is_met in passed.items() if not is_met), _USABLE)
+        when = {"no_hours": hours, "stores_closed": _overlap(hours, opening or always)}
+        who = {"age_unknown": not (rule.min_age and nobody_is(rule.min_age))}
+        unmet = ([code for code in passed if not passed[code]] for passed in (where, when, who))
+        yield [codes[0] for codes in unmet if codes]
 
 
 def _has_radius(geography: Geography, advertiser: int) -> bool:

@@ -138,7 +138,11 @@ def _estimate(
         return Estimate(days, 0, [])
 
     rate = _redemption_rate(campaign, today)
-    run = EstimateRun(catalog, entrant, people, sample_days=sample.days, rate=rate, at=at)
+    began = max(entrant.bidder.limits.launched_on or today, campaign.starts_on or date.min)
+    run_days = days + max((today - began).days, 0)
+    run = EstimateRun(
+        catalog, entrant, people, sample_days=sample.days, run_days=run_days, rate=rate, at=at
+    )
     daily = scale * _forecast_growth(sample) / sample.days
     fee, total_left = float(campaign.success_fee), _total_left(campaign, today, at)
 
@@ -332,14 +336,14 @@ def _within_budgets(
     wins = sorted(wins, key=lambda win: -win.lead)
     ads, spend, redemptions, limited = 0.0, 0.0, 0.0, False
     for days, left in stretches:
-        for cost, _, probability in wins:
-            with_fee = cost + fee * probability
+        for cost, _, probability, weight in wins:
+            with_fee, offered = cost + fee * probability, weight * daily * days
             afforded = min(left / cost, total_left / with_fee)
-            bought = min(daily * days, afforded)
+            bought = min(offered, afforded)
             ads, spend = ads + bought, spend + bought * cost
             redemptions += bought * probability
             left, total_left = left - bought * cost, total_left - bought * with_fee
-            if afforded < daily * days:
+            if afforded < offered:
                 limited = True
                 break
     return _Bought(ads, spend, redemptions, limited)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import cache, partial
-from math import inf, sqrt
+from math import inf, log, sqrt
 from statistics import fmean
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from allocation.engine import reasons
 from allocation.engine.auction import Auction
 from allocation.engine.auto_bids import highest_flat_bid, least_bid
 from allocation.engine.bids import MICROS, BidBook, BidRule
-from allocation.engine.campaigns import Balance
+from allocation.engine.campaigns import Balance, CampaignLimits
 from allocation.engine.month import Mutes
 from allocation.engine.policy import AutoPrice, Candidate, Choice, Policy, Query
 from allocation.engine.priced.live import Priced
@@ -31,7 +31,7 @@ from reports.advertising.entrant import Entrant
 from reports.advertising.sample import Person, SampledVisit
 
 MONTH_DAYS = 30
-_HALF_A_DAY = 12 * 3600
+_DAY = 24 * 3600
 # Prices move during a month, so each is moved by up to this factor, up or down. Without that,
 # a bid just under today's prices would seem to win nothing at all.
 _DRIFT = 1.3
@@ -43,6 +43,7 @@ class Win(NamedTuple):
     cost: float  # the charge and any surcharge
     lead: float  # the share of its value by which it cleared what it had to beat
     probability: float  # that it is redeemed
+    weight: float = 1.0  # the share of such wins that the frequency cap leaves over the whole run
 
 
 class _Contest(NamedTuple):
@@ -125,10 +126,14 @@ class EstimateRun:
         people: Sequence[Person],
         *,
         sample_days: int,
+        run_days: int,
         rate: float | None,
         at: datetime,
     ) -> None:
-        """The entrant bids on a visit of each of `people`. `rate` is how often ads are redeemed."""
+        """The entrant bids on a visit of each of `people`. `rate` is how often ads are redeemed.
+
+        `run_days` is the length of its whole run, with any days that have passed.
+        """
         carrier, ids, bidder = catalog.carrier, [person.id for person in people], entrant.bidder
         today, month = months.day_of(at, carrier.zone), months.month_of(at, carrier.zone)
         tables = serving_tables(carrier.policy, revisions.current())
@@ -154,6 +159,10 @@ class EstimateRun:
         unlimited = bidder.limits._replace(
             monthly_budget=2**62, daily_limit=None, total_budget=None
         )
+        if unlimited.frequency_cap:  # a run shorter than the cap's span can use the whole cap
+            span = min(unlimited.frequency_days or run_days, run_days)
+            unlimited = unlimited._replace(frequency_days=max(span, 1))
+        self._most_ads = self._frequency_allowance(unlimited)
         self._balances[bidder.id] = Balance(replace(bidder, limits=unlimited))
 
     def wins(self, factor: float) -> list[Win]:
@@ -203,6 +212,7 @@ class EstimateRun:
         for person, before, visits in self._played:
             recipient = replace(before)
             self._turn_to(person)
+            first = len(wins)
             for stay, own, rivals in visits:
                 bids = sorted([*rivals, *own_bids(own)]) if own else rivals
                 policy.rate = self._rates.get(stay.place, 0.0)
@@ -211,7 +221,27 @@ class EstimateRun:
                     if sale.rule.campaign == self._entrant.bidder.id and sale.charge:
                         cost = (sale.charge + sale.surcharge) / MICROS
                         wins.append(Win(cost, policy.lead, policy.contests[-1].probability))
+            if (won := len(wins) - first) > self._most_ads:
+                wins[first:] = [win._replace(weight=self._most_ads / won) for win in wins[first:]]
         return wins
+
+    def _frequency_allowance(self, limits: CampaignLimits) -> float:
+        """The most ads for one customer over the sample's days, if the cap is to hold in the run.
+
+        A sample that is shorter than the cap's span would never meet the cap. But a longer one
+        would hold more people, who share the allowance here: more, the fewer of them come back.
+        One day cannot tell how many do, so all are then taken to.
+        """
+        if not (limits.frequency_cap and limits.frequency_days):
+            return inf
+        days, span, newcomers = self._sample_days, limits.frequency_days, 0.0
+        if 1 < days < span:
+            days_seen = fmean(
+                len({(stay.time - 60 * stay.minute) // _DAY for stay, own, _ in visits if own})
+                for *_, visits in self._played
+            )
+            newcomers = 1 - log(days_seen, days)
+        return limits.frequency_cap * (days / span) ** (1 - newcomers)
 
     def _auction(self, book: BidBook) -> Auction:
         carrier = self._catalog.carrier
@@ -258,7 +288,7 @@ class EstimateRun:
 
     def _visit(self, person: Person, visit: SampledVisit, day: Day) -> _Visit:
         # For a plan's daily cap: that day's sending hours, and none of the day before's.
-        day = day._replace(bounds=(visit.time - _HALF_A_DAY, visit.time + 1))
+        day = day._replace(bounds=(visit.time - _DAY // 2, visit.time + 1))
         draw = (visit.time + person.id) * _GOLDEN % 1
         when = visit.time, day, visit.weekday, visit.minute, self._catalog.hours
         rivals = visit.bids(self._catalog.bids, person.audience)

@@ -120,6 +120,19 @@ def test_the_estimate_follows_the_form_and_saves_nothing(client, cafe):
     assert not (Store.objects.exists() or Campaign.objects.exists())
 
 
+@pytest.mark.parametrize(
+    ("rivals", "ceiling"), [([], 4), (["0.9"], 64), (["1.5", "1.1", "50"], 64)]
+)
+def test_before_any_ad_is_sold_the_ceiling_is_high_enough_for_the_bids_in_force(
+    client, cafe, rivals, ceiling
+):
+    for amount in rivals:
+        factories.campaign(bid=amount)
+    factories.campaign(bid="700", bidding="auto")
+    assert Tab(client, START).save(**TYPED).saved
+    assert cafe.campaigns.get().max_cost_per_redemption == ceiling
+
+
 def test_no_estimate_is_made_of_an_audience_that_could_not_be_saved(client, cafe):
     factories.carrier(min_audience=30)
     seen_yesterday(factories.place(), 40)

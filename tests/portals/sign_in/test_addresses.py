@@ -5,10 +5,12 @@ import socketserver
 import threading
 
 import pytest
+from django.test import Client
 
 from tests import factories
 from tests.portals.browsing import PASSWORD
 
+START = "/console/campaigns/start/"
 SIGN_UP = {"name": "Pier Bakery", "email": "owner@example.com", "password": PASSWORD}
 
 
@@ -40,11 +42,22 @@ def test_a_new_login_waits_until_its_address_is_confirmed(client, mail):
     assert [each["To"] for each in mail] == ["owner@example.com"] * 2
     link = re.search(r"/sign-in/\S+", mail[0].get_content())[0]
 
-    client.get(link)  # as a mail scanner does
+    Client().get(link)  # as a mail scanner does
     assert client.get("/console/campaigns/").status_code == 403
-    client.post(link)
+    assert Client().post(link).url == START  # in the mail app's own browser
     assert client.get("/console/campaigns/").status_code == 200
     assert client.get(link).status_code == 404
+
+
+def test_in_the_logins_own_browser_the_link_opens_the_first_campaign(client, mail):
+    client.post("/console/signup/", SIGN_UP)
+    link, other = re.search(r"/sign-in/\S+", mail[0].get_content())[0], Client()
+    other.force_login(factories.member().user)
+
+    assert "Did you make a login" in other.get(link).text
+    assert client.get(START).status_code == 403
+    assert client.get(link).url == START
+    assert client.get(START).status_code == 200
 
 
 def test_a_login_from_before_is_not_asked(client, mail):

@@ -105,6 +105,26 @@ def test_the_auctions_limits_hold_in_it_too():
     assert [level.ads for level in levels(draft()).values()] == [0, 0, 0, 600, 600, 600]
 
 
+@pytest.mark.parametrize("history", [1, 3, 10])
+def test_a_frequency_cap_holds_however_short_the_history(history):
+    regulars(40)
+    Visit.objects.filter(at__lt=NOON - timedelta(days=history)).delete()
+    weekly, monthly = (draft(frequency_cap=3, frequency_days=days) for days in (7, 30))
+    assert levels(weekly)[1].ads == approx(40 * 3 * 30 / 7, rel=0.02)
+    assert levels(monthly)[1].ads == 40 * 3
+
+
+def test_a_frequency_cap_stops_nothing_among_strangers_or_in_a_short_run():
+    regulars(30)
+    short = draft(frequency_cap=3, frequency_days=7, ends_on=NOON.date() + timedelta(days=1))
+    assert levels(short)[1].ads == 30 * 2
+    for number, customer in enumerate(Customer.objects.order_by("pk")):
+        day = NOON - timedelta(days=1 + number % 3) + timedelta(minutes=number)
+        Visit.objects.filter(customer=customer).exclude(at=day).delete()
+    sample._read.cache_clear()
+    assert levels(draft(frequency_cap=1, frequency_days=30))[1].ads == 10 * 30
+
+
 def test_it_expects_redemptions_and_their_fees_at_the_campaigns_own_rate():
     regulars()
     assert levels(draft())[1].redemptions is None

@@ -84,6 +84,13 @@ def test_each_bids_cause_is_named_and_is_a_warning_once_another_bid_works(place)
     assert (found.obstacles, codes(found.warnings)) == ([], ["no_hours", "place_not_in_use"])
 
 
+def test_one_bid_with_three_faults_has_them_all_named_at_once(place):
+    factories.customer()
+    campaign = factories.campaign(min_age=21)
+    campaign.bids.update(near=Bid.Near.STORES, start_minute=22 * 60)
+    assert codes(delivery_of(campaign).obstacles) == ["no_radius", "age_unknown", "no_hours"]
+
+
 def test_a_fence_with_no_history_is_told_from_one_that_the_feed_cannot_see(place, monkeypatch):
     campaign = factories.campaign()
     campaign.bids.update(near=Bid.Near.STORES)
