@@ -32,7 +32,11 @@ def submit(
     open_ones = advertiser.stores.filter(active=True)
     if "latitude" in store:
         # A second tab may have added it already.
-        if not open_ones.filter(**store).exists():
+        there = open_ones.filter(latitude=store["latitude"], longitude=store["longitude"])
+        if added := there.order_by("pk").first():
+            typed = {name: value for name, value in store.items() if value}
+            stores.change(added, typed, actor=actor)
+        else:
             stores.add(advertiser, {"name": advertiser.name, **store}, actor=actor)
     elif store:
         unfenced = [(each, store) for each in open_ones.filter(radius_m=None)]

@@ -2,6 +2,7 @@ from typing import Any
 
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import render
+from django.utils import timezone
 
 from common.pages import page_of
 from portals.access import READERS, MemberRequest, for_roles
@@ -18,11 +19,12 @@ def report(request: MemberRequest) -> HttpResponse:
     context = _report(request)
     by, rows = context["by"], context["rows"]
     newest_first = rows[::-1] if by == By.DAY else rows
+    chosen = request.advertiser.campaigns.filter(pk__in=context["ids"])
     context |= {
         "splits": By.choices,
         "least_group": LEAST_GROUP if by in CampaignTotal.PRIVATE else None,
         "total": with_reach(None, [total_of(rows)], context["period"], context["ids"])[0],
-        "learning": still_learning(request.advertiser.campaigns.filter(pk__in=context["ids"])),
+        "learning": still_learning(chosen, today=timezone.localdate()),
         "page": page_of(request, newest_first, size=50),
         "results": charts.results(by, rows),
         "costs": charts.costs(by, rows, request.carrier.currency),

@@ -16,7 +16,7 @@ from portals.console import maps, preview
 from portals.console.start_form import StartForm
 from portals.forms import errors_shown_on
 from reports.advertising.ceiling import suggested_ceiling
-from reports.advertising.estimate import estimate_unsaved
+from reports.advertising.estimate import LONGEST_RUN_DAYS, estimate_unsaved
 
 _SENT = "Your campaign is sent for approval. We will e-mail you, and it then starts by itself."
 
@@ -53,7 +53,7 @@ def estimated(request: MemberRequest) -> HttpResponse:
 
 
 def _estimate(request: MemberRequest, form: StartForm) -> dict[str, Any]:
-    terms = form.terms() | {"name": "Estimate"}
+    terms, today = form.terms() | {"name": "Estimate"}, timezone.localdate()
     terms["offer"] = terms["offer"] or DEFAULT_OFFER
     if form.cleaned_data["suggested"]:  # the ceiling then follows the estimate, and cannot cut it
         terms["max_cost_per_redemption"] = None
@@ -61,8 +61,14 @@ def _estimate(request: MemberRequest, form: StartForm) -> dict[str, Any]:
     level = estimate_unsaved(campaign, store, at=timezone.now())
     ceiling = suggested_ceiling(
         request.carrier,
-        today=timezone.localdate(),
+        today=today,
         fee=campaign.success_fee,
         estimated=level.cost_per_visit if level else None,
     )
-    return {"campaign": campaign, "level": level, "ceiling": money_text(ceiling)}
+    first = max(campaign.starts_on or today, today)
+    return {
+        "campaign": campaign,
+        "level": level,
+        "ceiling": money_text(ceiling),
+        "first_year_only": ((campaign.ends_on or first) - first).days >= LONGEST_RUN_DAYS,
+    }

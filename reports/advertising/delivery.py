@@ -71,7 +71,7 @@ def diagnose(campaign: Campaign, *, today: date) -> Delivery:
     if usable and (not outcomes or catalog.builder.min_age(campaign)):
         idle = not (obstacles or outcomes or too_small)
         warnings += unmatched.causes(campaign, idle=idle, at=at)
-    if not obstacles and still_learning([campaign]):
+    if not obstacles and still_learning([campaign], today=today):
         warnings.append(_LEARNING)
     return Delivery(obstacles, warnings, outcomes)
 

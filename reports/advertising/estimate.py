@@ -40,6 +40,7 @@ LONGEST_RUN_DAYS = 366
 NEW_FOR_DAYS = 2  # after its launch, a campaign's fences may be empty only because they are new
 NOISE_CUSTOMERS = 2.0  # the standard deviation of each of the two layers of `_blur`
 _CENT = Decimal("0.01")
+_NEARLY_ALL = 0.95  # of a budget: two significant figures can add a twentieth
 _MOST_VISITS = 6_000  # played for one estimate
 _MOST_MATCHES_WHILE_TYPING = 600  # of those, that the bids match: each is played at every price
 _LEAST_PLAYED = 40  # customers, however often they match, or the blur would swamp them
@@ -155,14 +156,17 @@ def _estimate(
     else:
         top = max(rule.micros for rule in entrant.book.rules) / MICROS
         tried = [(factor, top * factor, buy(run.wins(factor))) for factor in factors]
-    levels = []
+    levels, money = [], min(sum(stretch.budget for stretch in stretches), total_left)
     for factor, highest, (ads, spend, redemptions, limited) in tried:
-        figures = round(Decimal(highest), PLACES), _roughly(ads), _money(spend, exact=limited)
+        # Rounding must not pass the budget, and a bid above it still buys one ad with all of it.
+        exact = limited or spend + redemptions * fee > _NEARLY_ALL * money
+        count = max(_roughly(ads), int(limited and spend > 0))
+        figures = round(Decimal(highest), PLACES), count, _money(spend, exact=exact)
         level = Level(factor, *figures, limited, from_surroundings=bool(widened))
         if rate is not None or entrant.automatic:
             level = level._replace(
                 redemptions=_roughly(redemptions),
-                fees=_money(redemptions * fee, exact=limited),
+                fees=_money(redemptions * fee, exact=exact),
                 cost_per_visit=_money(spend / redemptions + fee, exact=True)
                 if redemptions
                 else None,
@@ -223,14 +227,18 @@ def going_rate(*, today: date) -> Decimal | None:
 def amounts_around(amount: Decimal | None, *, at: datetime) -> list[Decimal]:
     """Amounts to try for a bid: this one, and others in whole cents that are not under the floor.
 
-    With none, they lie around the going rate, or else run over a wide range.
+    With none, they lie around the going rate, or else run over a wide range. Those round a low
+    amount may all win nothing, so they go on to above the going rate.
     """
     carrier = current_catalog().carrier
     amount = amount if amount and amount <= LARGEST_BID else None
-    if middle := amount or going_rate(today=months.day_of(at, carrier.zone)):
-        near = [middle * Decimal(factor) for factor in LEVELS if factor != 1 or not amount]
+    if rate := going_rate(today=months.day_of(at, carrier.zone)):
+        near = [rate * Decimal(factor) for factor in LEVELS]
     else:
         near = [max(carrier.floor, 5 * _CENT) * 2**doublings for doublings in range(len(LEVELS))]
+    if amount:
+        own = [amount * Decimal(factor) for factor in LEVELS if factor != 1]
+        near = own + [each for each in near[2::2] if each > own[-1]]
     least = max(carrier.floor.quantize(_CENT, ROUND_UP), _CENT)
     cents = {min(max(round(each, 2), least), Decimal(LARGEST_BID)) for each in near}
     return sorted(cents | {amount} if amount else cents)
@@ -357,7 +365,7 @@ def _forecast_growth(sample: Sample) -> float:
 
 
 def _money(amount: float, *, exact: bool) -> Decimal:
-    """Round an amount to two figures, or to the cent if a budget made it `exact`."""
+    """Round an amount to two figures, or to the cent if it must be `exact` to fit a budget."""
     return (round(100 * amount) if exact else _roughly(100 * amount)) / Decimal(100)
 
 

@@ -39,6 +39,10 @@ def test_it_tries_amounts_round_the_typed_one_in_the_chosen_hours(client, campai
     assert wins(client, campaign, amount="1", hours=[9]) == {}
 
 
+def test_a_bid_that_is_far_too_low_is_shown_an_amount_that_wins(client, campaign):
+    assert wins(client, campaign, amount="0.01") == {"0.01": 0, "0.02": 0, "0.2": 0, "0.8": 600}
+
+
 @pytest.mark.parametrize("amount", ["", "0", "-1", "lots", "999999999999"])
 def test_with_no_usable_amount_it_starts_at_the_floor(client, campaign, amount):
     factories.carrier(floor=Decimal("0.20"))

@@ -91,8 +91,8 @@ def test_a_double_click_makes_one_campaign_and_two_tabs_one_store(client, cafe):
     first, second = Tab(client, START), Tab(client, START)
     assert first.save(**TYPED).saved and first.save(**TYPED).saved
     assert Campaign.objects.count() == 1
-    assert second.save(**TYPED).saved
-    assert (Campaign.objects.count(), Store.objects.count()) == (2, 1)
+    assert second.save(**TYPED, radius_m=400).saved
+    assert (Campaign.objects.count(), Store.objects.get().radius_m) == (2, 400)
 
 
 @pytest.mark.parametrize(("radius", "then"), [(None, 200), (500, 500)])
@@ -131,6 +131,14 @@ def test_before_any_ad_is_sold_the_ceiling_is_high_enough_for_the_bids_in_force(
     factories.campaign(bid="700", bidding="auto")
     assert Tab(client, START).save(**TYPED).saved
     assert cafe.campaigns.get().max_cost_per_redemption == ceiling
+
+
+def test_an_estimate_of_a_longer_run_says_that_it_covers_a_year(client, cafe):
+    seen_yesterday(factories.place(), 40)
+    for days, a_year in ((300, False), (800, True)):
+        last = timezone.localdate() + timedelta(days=days)
+        text = estimate(client, **TYPED, monthly="on", ends_on=last).text
+        assert ("In its first year" in text, f"{last.year}, at" in text) == (a_year, not a_year)
 
 
 def test_no_estimate_is_made_of_an_audience_that_could_not_be_saved(client, cafe):

@@ -77,6 +77,13 @@ def test_past_the_budget_a_higher_bid_buys_fewer_ads(terms):
     assert found[2].ads == 60
 
 
+def test_rounding_neither_passes_the_budget_nor_spends_it_on_no_ad():
+    regulars()
+    assert levels(draft(bid="0.21", monthly_budget=Decimal(128)))[1].spend == 126
+    dear = levels(draft(bid="500", monthly_budget=Decimal(100)))[1]
+    assert (dear.ads, dear.spend) == (1, 100)
+
+
 def test_a_short_campaign_is_estimated_for_its_own_days():
     regulars()
     assert levels(draft(ends_on=NOON.date() + timedelta(days=4)))[1].ads == 20 * 5

@@ -1,5 +1,6 @@
 """Causes that stop a bid before the auction, each checked against the live decision."""
 
+from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -125,6 +126,14 @@ def test_an_automatic_campaign_is_learning_until_its_tenth_redemption(place, cli
             redeem(ad)
         assert ("learning" in codes(delivery_of(campaign).warnings)) == learning
         assert ("Still learning" in client.get(reverse("console:report")).text) == learning
+
+
+@pytest.mark.parametrize("over", [{"ends_on": date(2026, 3, 9)}, {"total_budget": Decimal(0)}])
+def test_a_campaign_that_is_over_is_not_said_to_be_learning(place, client, monkeypatch, over):
+    monkeypatch.setattr(timezone, "now", lambda: NOON)
+    campaign = factories.campaign(bidding="auto", bid="0", **over)
+    client.force_login(factories.member(advertiser=campaign.advertiser).user)
+    assert "Still learning" not in client.get(reverse("console:report")).text
 
 
 def test_visitors_from_before_the_launch_are_not_said_to_be_nobody(place):
