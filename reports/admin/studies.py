@@ -35,7 +35,7 @@ def latest_month() -> date:
 
 
 class StudyAdmin(ReadOnlyAdmin):
-    """A study's page shows its progress, and reloads when it is done."""
+    """A study's page shows its progress, and reloads at its first results and when it is done."""
 
     ordering = ["-pk"]
 
@@ -46,7 +46,7 @@ class StudyAdmin(ReadOnlyAdmin):
         study = viewed(self, request, object_id)
         if not request.htmx:
             return self.result(request, study)
-        if not study.is_open:
+        if not study.is_open or (study.results and "answered" not in request.GET):
             return HttpResponseClientRefresh()
         return render(request, "reports/progress.html", {"original": study})
 

@@ -52,7 +52,7 @@ Plans = dict[int, PlanFigures]  # by id
 
 
 def run(study: WhatIf) -> None:
-    """Play the month with and without the change, and put the margins on `study`, unsaved."""
+    """Play the month with and without the change, and put the margins and floors on `study`."""
     catalog, plans = current_catalog(), Plan.objects.in_bulk()
     if (plan := plans.get(study.plan_id)) is None or plan.monthly_bill is None:
         raise Refusal("no_plan", "The plan, or its typical bill, has been deleted.")
@@ -101,9 +101,8 @@ def run(study: WhatIf) -> None:
         columns = ((each.ads, each.income, each.text_cost) for each in found.values())
         return floors.Earnings(float(floor), bid_share, *map(sum, zip(*columns, strict=True)))
 
-    month = stored.days(study.period, until=study.as_of)
+    study.sample_share = stored.share
     study.results = {
-        **floors.study(month, earnings, present=catalog.carrier.floor, asked=floor),
         "from_ledgers": from_ledgers,
         "policy": catalog.carrier.policy,
         "before": _records(before),
@@ -113,7 +112,11 @@ def run(study: WhatIf) -> None:
             for _, each in sorted(tried.items())
         ],
     }
-    study.sample_share, study.percent_done = stored.share, 100
+    # The floors take most of the time, so the page shows the answer that was asked for meanwhile.
+    study.save(update_fields=["results", "sample_share"])
+    month = stored.days(study.period, until=study.as_of)
+    study.results |= floors.study(month, earnings, present=catalog.carrier.floor, asked=floor)
+    study.percent_done = 100
 
 
 def _search(with_cap: Callable[[int], Plans], plan: int, cap: int) -> dict[int, Plans]:

@@ -10,7 +10,7 @@ from allocation.tables.models import TableBuild
 from customers.models import Plan
 from reports.pages.expectations import prices
 from reports.period import Period
-from reports.studies import queue, running
+from reports.studies import floors, queue, running
 from reports.studies.models import Inventory, WhatIf
 from tests import factories
 from tests.allocation.decisions.asking import ask_many, crowd
@@ -84,6 +84,24 @@ def test_a_what_if_finds_the_floor_that_keeps_ads_for_the_higher_bid(admin_clien
     released = {key: study.results[key] for key in ("before", "after", "caps", "policy")}
     WhatIf.objects.update(results=released)
     assert "As it was" in admin_client.get(url).text
+
+
+def test_a_what_ifs_margins_can_be_read_while_it_tries_floors(admin_client, monkeypatch):
+    greedy_mistakes(4)
+    seen, try_floors, polling = [], floors.study, {"HX-Request": "true"}
+
+    def look_first(*arguments, **more):
+        url = reverse("admin:allocation_whatif_change", args=[WhatIf.objects.get().pk])
+        seen.append(admin_client.get(url).text)
+        polls = (admin_client.get(url + query, headers=polling) for query in ("", "?answered"))
+        seen.append(["HX-Refresh" in each for each in polls])
+        return try_floors(*arguments, **more)
+
+    monkeypatch.setattr(floors, "study", look_first)
+    what_if()
+    page, reloads = seen
+    assert "had a margin of" in page and "Looking for the floor" in page and "?answered" in page
+    assert reloads == [True, False]
 
 
 def test_a_what_if_looks_above_every_bid_for_the_floor_of_a_lone_automatic_campaign():
