@@ -67,7 +67,8 @@ def diagnose(campaign: Campaign, *, today: date) -> Delivery:
         else:
             obstacles += [each for each in faults if each not in obstacles]
     if too_small := coverage.too_small_for(campaign, at=timezone.now()):
-        warnings.append(Finding("too_small", "Too small for the network to see", too_small))
+        label = "Too small for the network to see, or out of its range"
+        warnings.append(Finding("too_small", label, too_small))
     if usable and (not outcomes or catalog.builder.min_age(campaign)):
         idle = not (obstacles or outcomes or too_small)
         warnings += unmatched.causes(campaign, idle=idle, at=at)

@@ -141,6 +141,12 @@ def test_an_estimate_of_a_longer_run_says_that_it_covers_a_year(client, cafe):
         assert ("In its first year" in text, f"{last.year}, at" in text) == (a_year, not a_year)
 
 
+def test_an_estimate_of_no_ads_does_not_advise_a_wider_radius(client, cafe):
+    seen_yesterday(factories.place(), 40)
+    text = estimate(client, **TYPED, opening_hours="Mon-Sun 22:00-05:00").text
+    assert "your opening hours" in text and "wider radius" not in text
+
+
 def test_no_estimate_is_made_of_an_audience_that_could_not_be_saved(client, cafe):
     factories.carrier(min_audience=30)
     seen_yesterday(factories.place(), 40)
