@@ -26,6 +26,7 @@ from reports.studies import queue
 from reports.studies.models import WhatIf
 
 LARGEST_CAP = 10_000
+_PLAN_TERMS = ("monthly_ads", "discount_percent")
 _UNCHANGED = "Blank: as it is."
 
 
@@ -105,7 +106,7 @@ def _verdict(study: WhatIf, currency: str) -> dict[str, Any]:
     return {
         "old": old,
         "new": new,
-        "changed": old != new or study.floor is not None,
+        "changed": study.floor is not None or any(old[term] != new[term] for term in _PLAN_TERMS),
         "fix": next((each for each in caps if each["margin"] >= 0), None),
         "highest": caps[-1],
         "break_even": discounts

@@ -207,7 +207,8 @@ class EstimateRun:
 
     def _play(self, book: BidBook, own_bids: Callable[[list[BidRule]], list[BidRule]]) -> list[Win]:
         """Run the auction on every visit. `own_bids` gives the campaign's from its stored ones."""
-        auction, policy, wins = self._auction(book), self._policy, []
+        auction, policy = self._auction(book), self._policy
+        wins: list[Win] = []
         policy.contests = []
         for person, before, visits in self._played:
             recipient = replace(before)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import ROUND_DOWN, Decimal
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from allocation.engine.bids import BidBook, BidRule
@@ -13,6 +14,7 @@ from common.money import from_micros
 _QUANTILES = (0.1, 0.35, 0.65, 0.9)  # of the queries' highest bids: the first floors to try
 _STEPS = 5  # further floors, beside the best so far
 _RISE = 3  # the factor from the highest floor tried to the next, while that one is the best
+_NOISE = 0.002  # of the income: floors that differ by less are taken to earn the same
 _BID_SHARES = (0.75, 0.5)  # of each manual bid, that is left after a fall
 _CENT = Decimal("0.01")
 MOST_RUNS = 1 + len(_QUANTILES) + _STEPS + 2 * len(_BID_SHARES)
@@ -44,21 +46,21 @@ def study(
     first = {_in_cents(from_micros(bids[int(share * len(bids))])) for share in _QUANTILES}
     tried = {floor: earnings(floor, 1.0) for floor in sorted({present, asked, Decimal(0), *first})}
 
-    def best() -> Decimal:
-        """Of floors that earn the same, the present one, or else the lowest."""
-        return max(tried, key=lambda floor: (tried[floor].net, floor == present, -floor))
+    def leaders() -> set[Decimal]:
+        """The floors that earn most, as far as a simulation can tell them apart."""
+        most = max(each.net for each in tried.values())
+        return {floor for floor, each in tried.items() if most - each.net <= _NOISE * abs(most)}
 
     for _ in range(_STEPS):
-        if (floor := _next_floor(sorted(tried), best())) is not None:
+        if (floor := _next_floor(sorted(tried), leaders())) is not None:
             tried[floor] = earnings(floor, 1.0)
+    best = present if present in leaders() else max(sorted(tried), key=lambda f: tried[f].net)
     falls = [
-        earnings(floor, share)
-        for floor in sorted({present, best()})
-        for share in (1.0, *_BID_SHARES)
+        earnings(floor, share) for floor in sorted({present, best}) for share in (1.0, *_BID_SHARES)
     ]
     return {
         "present_floor": float(present),
-        "best_floor": float(best()),
+        "best_floor": float(best),
         "floors": [_record(each) for _, each in sorted(tried.items())],
         "falls": list(map(_record, falls)),
     }
@@ -80,14 +82,14 @@ def with_prices(market: Market, floor: int, bid_share: float) -> Market:
     return replace(market, floor=floor, bids=bids)
 
 
-def _next_floor(tried: list[Decimal], best: Decimal) -> Decimal | None:
-    """A floor above all if the best is the highest, or else halfway across its wider gap."""
-    position = tried.index(best)
+def _next_floor(tried: list[Decimal], leaders: set[Decimal]) -> Decimal | None:
+    """A floor above all if the highest leads, or else halfway across a leader's widest gap."""
     # Automatic bids pay the least that they may, so a floor under that says nothing of higher ones.
-    if best == tried[-1] or tried[-1] <= _CENT:
+    if tried[-1] in leaders or tried[-1] <= _CENT:
         return _RISE * max(tried[-1], _CENT)
-    neighbours = tried[max(position - 1, 0) : position + 2]
-    middle = _in_cents((best + max(neighbours, key=lambda floor: abs(floor - best))) / 2)
+    gaps = (gap for gap in pairwise(tried) if leaders.intersection(gap))
+    low, high = max(gaps, key=lambda gap: gap[1] - gap[0])
+    middle = _in_cents((low + high) / 2)
     return None if middle in tried else middle
 
 

@@ -1,6 +1,7 @@
 """The operator's studies and pages, in a market with automatic campaigns, and with other floors."""
 
 from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
 from django.urls import reverse
@@ -82,8 +83,21 @@ def test_a_what_if_finds_the_floor_that_keeps_ads_for_the_higher_bid(admin_clien
     assert "$3.60 more than the present $0.00" in text and "50% of the income" in text
     assert len(rows_of(admin_client.get(url + "?csv=floors"))) == len(study.results["floors"]) + 6
     released = {key: study.results[key] for key in ("before", "after", "caps", "policy")}
+    released["after"][0]["income"] += 1e-13  # as adding a difference of nothing can
     WhatIf.objects.update(results=released)
-    assert "As it was" in admin_client.get(url).text
+    text = admin_client.get(url).text
+    assert "As it was" in text and "With your change" not in text
+
+
+@pytest.mark.parametrize(("gain", "best"), [(0, [0.05]), (300, [n / 100 for n in range(15, 26)])])
+def test_the_search_for_a_floor_is_not_led_astray_by_noise(gain, best):
+    def earnings(floor, bid_share):
+        income = 7000 if floor > 0.3 else 7600 + gain * (0.15 <= floor <= 0.25) + 3 * (floor < 0.04)
+        return floors.Earnings(float(floor), bid_share, 1, income, 0)
+
+    month = SimpleNamespace(queries=[SimpleNamespace(bids=[SimpleNamespace(micros=310_000)])])
+    found = floors.study(month, earnings, present=Decimal("0.05"), asked=Decimal("0.05"))
+    assert found["best_floor"] in best
 
 
 def test_a_what_ifs_margins_can_be_read_while_it_tries_floors(admin_client, monkeypatch):
