@@ -12,7 +12,7 @@ from advertisers import stores
 from advertisers.models import Campaign, Store
 from allocation.builds.rebuild import rebuild_now
 from customers.models import Customer, Visit
-from reports.advertising import coverage
+from reports.advertising import coverage, estimate_run
 from reports.advertising.estimate import estimate, estimate_unsaved
 from tests import factories
 from tests.allocation.decisions.asking import ask
@@ -47,12 +47,13 @@ def test_alone_it_pays_the_floor_as_it_then_does_live(policy):
 
 
 @POLICIES
-def test_it_pays_just_enough_to_beat_a_rival_and_keeps_to_its_budget(policy):
+def test_it_pays_just_enough_to_beat_a_rival_and_keeps_to_its_budget(policy, monkeypatch):
+    monkeypatch.setattr(estimate_run, "_DRIFT", 1)  # its draws depend on the customers' ids
     factories.carrier(policy=policy)
     regulars()
     factories.campaign(bid="0.50", monthly_budget=Decimal(9000))
     rich, poor = automatic(), automatic(monthly_budget=Decimal(50))
-    assert rich.ads == approx(600, rel=0.03) and 0.5 < rich.highest_bid <= 0.625
+    assert rich.ads == 600 and 0.5 < rich.highest_bid <= 0.625
     assert (poor.spend, poor.limited_by_budget) == (50, True)
     assert 90 < poor.ads < 140
 
