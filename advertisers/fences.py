@@ -10,6 +10,7 @@ from advertisers.models import Advertiser, Store
 from common import edits
 from places import fences
 from places.models import Place
+from places.zones import zone_of
 
 
 def biddable(advertiser_id: int) -> QuerySet[Place]:
@@ -35,7 +36,8 @@ def proposed_by(advertiser: Advertiser) -> QuerySet[Place]:
 def propose(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Place:
     if fault := edits.field_fault(Place, "name", terms["name"], {"name": editing.check_visible}):
         raise ValidationError({"name": fault})
-    return fences.propose(advertiser.pk, **terms, actor=actor)
+    circle = {name: value for name, value in terms.items() if name != "timezone"}
+    return fences.propose(advertiser.pk, **circle, zone=terms.get("timezone", ""), actor=actor)
 
 
 def sync(stores: Iterable[Store]) -> None:
@@ -49,6 +51,7 @@ def sync(stores: Iterable[Store]) -> None:
                 latitude=store.latitude,
                 longitude=store.longitude,
                 radius_m=store.radius_m if store.active else None,
+                found_timezone=zone_of(store),
             )
             for store in stores
         ]

@@ -6,6 +6,7 @@ from django import forms
 from django.core.exceptions import ValidationError
 
 from advertisers import opening_hours
+from common.regions import zone_names
 from tabular.problems import CellError, quoted
 
 
@@ -26,6 +27,20 @@ class OpeningHoursField(forms.CharField):
             return opening_hours.parse(text)
         except CellError as error:
             raise ValidationError(f"{quoted(text)} {error}") from None
+
+
+class TimeZoneField(forms.ChoiceField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            label="Time zone",
+            required=False,
+            choices=lambda: [
+                ("", "Where it is"),
+                *((name, name) for name in zone_names()),
+            ],
+            help_text="The clock for its hours. Choose one only if the map's is wrong.",
+            **options,
+        )
 
 
 class OfferField(forms.CharField):

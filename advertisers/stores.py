@@ -15,6 +15,8 @@ from common.edits import Edit, Fault
 from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
+from places import clock_notices
+from places.zones import zone_at
 
 FIELDS = (
     "name",
@@ -24,10 +26,12 @@ FIELDS = (
     "radius_m",
     "visit_radius_m",
     "opening_hours",
+    "timezone",
     "phone",
     "active",
 )
 USUAL_RADIUS_M = 200  # what the pages suggest
+_SETS_THE_CLOCK = {"latitude", "longitude", "timezone"}
 
 
 def check(batch: Sequence[Edit[Store]]) -> Iterator[Fault]:
@@ -51,7 +55,11 @@ def check_fields(batch: Sequence[Edit[Store]]) -> Iterator[Fault]:
 
 
 def save_many(batch: Sequence[Edit[Store]], *, actor: object) -> None:
+    placed = [edit.row for edit in batch if edit.values.keys() & _SETS_THE_CLOCK]
+    for store in placed:
+        store.found_timezone = zone_at(store.latitude, store.longitude)
     edits.save_many(batch, actor=actor)
+    clock_notices.tell_of_other_clocks(placed, "store_id")
     fences.sync(edit.row for edit in batch if edit.before or edit.row.radius_m)
 
 

@@ -95,6 +95,7 @@ def add_store_fences(scenario: Scenario, count: int, *, seed: int = 0) -> None:
             longitude=longitude,
             radius_m=_STORE_RADIUS_M,
             opening_hours=[[EVERY_DAY, 0, DAY_MINUTES - 1]],
+            found_timezone=scenario.zone.key,
         )
         for row, (latitude, longitude) in enumerate((near + offsets).tolist())
     ]

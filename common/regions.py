@@ -24,6 +24,10 @@ def zone_named(name: str) -> ZoneInfo | None:
     return ZoneInfo(known) if known else None
 
 
+def zone_names() -> list[str]:
+    return sorted(_zone_names().values())
+
+
 def country_of(zone: ZoneInfo) -> str:
     """An ISO 3166 code, or blank for a zone such as UTC."""
     city = _cities().get(zone.key)
@@ -52,7 +56,7 @@ def _km(city: _City, latitude: float, longitude: float) -> float:
 
 @cache
 def _zone_names() -> dict[str, str]:
-    return {name.casefold(): name for name in available_timezones()}
+    return {name.casefold(): name for name in available_timezones() - {"localtime", "Factory"}}
 
 
 @cache

@@ -5,6 +5,7 @@ from typing import Any
 import orjson
 
 from advertisers.models import Advertiser, Store
+from common.models import Carrier
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.maps import features, files, matching
@@ -12,6 +13,7 @@ from imports.records import RecordChanges, Records, outcome, reads_as
 from places import editing
 from places.distances import metres_between
 from places.models import Place
+from places.zones import lies_elsewhere, zone_at
 from tabular.cells import identifier, time_zone, yes_or_no
 from tabular.columns import Conventions, optional
 from tabular.numbers import Number
@@ -89,6 +91,7 @@ class _PlaceChanges(RecordChanges[Place]):
         self._owners = dict(Advertiser.objects.values_list("external_id", "pk"))
         self._store_fences = {p.store_id: p for p in self.records.stored.values() if p.store_id}
         self._stores = dict(Store.objects.values_list("external_id", "pk"))
+        self._store_zones = dict(Store.objects.values_list("external_id", "timezone"))
 
     def compare(self) -> None:
         if isinstance(self.table, features.MapTable):
@@ -131,6 +134,17 @@ class _PlaceChanges(RecordChanges[Place]):
                 f"Stored places that move more than {_FAR_M // 1000} km, with their bids and "
                 f"visits: {_some(moved)}. If these are other places, give them ids of their own."
             )
+        ours, carriers = (e.row for e in edits if not e.row.owner_id), Carrier.load().timezone
+        if astray := [
+            f"{quoted(place.external_id)} in {found}"
+            for place in ours
+            if (found := lies_elsewhere(place, place.timezone or carriers))
+        ]:
+            self.result.warnings.append(
+                f"Places that lie in another time zone than the one they keep: "
+                f"{features.listed(astray)}. Their sending hours go by the wrong clock, until the "
+                f"column timezone names theirs. Blank is {carriers}."
+            )
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         stored = self.records.stored.get(external_id)
@@ -151,6 +165,8 @@ class _PlaceChanges(RecordChanges[Place]):
             self.count(*outcome(row, external_id, renamed))
         else:
             values |= {"owner_id": self._owners[owner], "store_id": self._stores.get(store)}
+            found = self._store_zones.get(store) or zone_at(values["latitude"], values["longitude"])
+            values["found_timezone"] = found
             self._put_place(row, external_id, values)
 
     def _put_place(self, row: int, external_id: str, values: dict[str, Any]) -> None:

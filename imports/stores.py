@@ -12,10 +12,11 @@ from common import limits
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
 from imports.records import RecordChanges, Records, differences_from, outcome, refer_advertisers
+from places.zones import same_clock, zone_at
 from tabular import cells
-from tabular.cells import KnownIds, Text, identifier, yes_or_no
+from tabular.cells import KnownIds, Text, identifier, time_zone, yes_or_no
 from tabular.columns import Column, Context, optional
-from tabular.problems import quoted
+from tabular.problems import CellError, quoted
 from tabular.table import Table
 from tabular.writer import Rows
 
@@ -35,6 +36,12 @@ def _hours(text: str, context: Context) -> tuple[tuple[int, ...], ...]:
     return tuple(map(tuple, opening_hours.parse(text, context)))
 
 
+def _zone(text: str, context: Context) -> str:
+    if (name := time_zone(text, context)) in ("EST", "MST"):
+        raise CellError("does not say whether clocks change. Write it like America/New_York.")
+    return name
+
+
 _ID = Column("store_id", identifier, aliases=("store", "id", "store number"), example="cafe-2")
 _HOURS = optional("opening_hours", _hours, (), ("open hours",), opening_hours.EXAMPLE)
 _PHONE = optional("phone", store_phone, "", ("phone number", "telephone"), "+12125550190")
@@ -48,6 +55,8 @@ _TERMS = (
     replace(*model_columns.of(Store, "radius_m"), example=str(stores.USUAL_RADIUS_M)),
 )
 _VISIT_RADIUS = replace(*model_columns.of(Store, "visit_radius_m"), example="50")
+# Lists also write Eastern or -5 here. Such a store keeps the zone that it has, or lies in.
+_ZONE = replace(optional("timezone", _zone, "", ("time zone", "tz")), lenient=True)
 _RADII = ("radius_m", "visit_radius_m")  # a blank cell clears these
 
 
@@ -58,7 +67,7 @@ class Stores(Importer):
     # Public lists write hours in every way, and such a list must still import as it always did.
     columns = (
         *(_ID, layouts.BIDS[0], *_TERMS, replace(_HOURS, lenient=True), layouts.REVIEW),
-        _VISIT_RADIUS,
+        *(_VISIT_RADIUS, _ZONE),
     )
 
     def changes(self, table: Table, run: Run) -> Changes:
@@ -67,7 +76,7 @@ class Stores(Importer):
     def export_rows(self, *, at: datetime) -> Rows:
         for store in Store.objects.select_related("advertiser").order_by("pk").iterator():
             ids = store.external_id, store.advertiser.external_id
-            yield *ids, store.name, *_cells(store), store.review, store.visit_radius_m
+            yield *ids, store.name, *_cells(store), store.review, *_later_cells(store)
 
 
 class AdvertiserStores(Importer):
@@ -78,7 +87,7 @@ class AdvertiserStores(Importer):
 
     models = (Store,)
     most_rows = limits.STORES_PER_ADVERTISER
-    columns = (replace(_ID, blank="", optional=True), *_TERMS, _HOURS, _VISIT_RADIUS)
+    columns = (replace(_ID, blank="", optional=True), *_TERMS, _HOURS, _VISIT_RADIUS, _ZONE)
 
     def __init__(self, advertiser: Advertiser, radius_m: int | None = None) -> None:
         self.name = f"stores of {advertiser.external_id}"
@@ -89,7 +98,7 @@ class AdvertiserStores(Importer):
 
     def export_rows(self, *, at: datetime) -> Rows:
         for store in self.advertiser.stores.order_by("pk"):
-            yield store.external_id, store.latest["name"], *_cells(store), store.visit_radius_m
+            yield store.external_id, store.latest["name"], *_cells(store), *_later_cells(store)
 
 
 def _cells(store: Store) -> Iterable[Any]:
@@ -97,8 +106,12 @@ def _cells(store: Store) -> Iterable[Any]:
     return *plain, opening_hours.as_text(store.opening_hours)
 
 
+def _later_cells(store: Store) -> Iterable[Any]:
+    return store.visit_radius_m, store.timezone
+
+
 def _terms(values: dict[str, Any]) -> dict[str, Any]:
-    """A row as a store's fields, less an unreadable phone or hours, or a blank review."""
+    """A row as a store's fields, less an unreadable phone, zone or hours, or a blank review."""
     terms = {name: value for name, value in values.items() if value is not None or name in _RADII}
     if "opening_hours" in terms:
         terms["opening_hours"] = list(map(list, terms["opening_hours"]))
@@ -119,6 +132,16 @@ def _note_phones(table: Table) -> None:
         )
 
 
+def _note_zones(table: Table) -> None:
+    for row, given, latitude, longitude in table.rows("timezone", "latitude", "longitude"):
+        if given and not same_clock(given, found := zone_at(latitude, longitude)):
+            table.notes.append(
+                f"Some stores are given another clock than that of where they lie, as in row "
+                f"{row}: {given} in {found}. Leave timezone blank to go by the position."
+            )
+            return
+
+
 class _StoreChanges(RecordChanges[Store]):
     def prepare(self) -> None:
         message = (
@@ -128,6 +151,7 @@ class _StoreChanges(RecordChanges[Store]):
         refer_advertisers(self.table, "store_id", self.records.stored, message)
         self.table.check_positions()
         _note_phones(self.table)
+        _note_zones(self.table)
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
         super().put(row, external_id, _terms(values))
@@ -150,6 +174,7 @@ class _OwnStoreChanges(Changes):
         table.check_unique("store_id")
         table.check_positions()
         _note_phones(table)
+        _note_zones(table)
         self._drop_foreign_phones()
         rows: dict[int, int] = {}  # by the key of the store that each is for
         for row, values in table.records():

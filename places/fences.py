@@ -10,13 +10,15 @@ from common import audit_log
 from common.db import locks
 from common.display import distance
 from common.errors import Refusal
+from places import clock_notices
 from places.distances import metres_between, on_the_globe
 from places.models import Place
+from places.zones import zone_at
 
 LEAST_RADIUS_M = 10
 MOST_RADIUS_M = 5_000
 MOST_PROPOSED = 1_000  # for one advertiser, besides its stores' fences
-_LOCAL_RULES_WITHIN_M = 100_000
+_REGION_WITHIN_M = 100_000
 
 
 class StoreFence(NamedTuple):
@@ -26,6 +28,7 @@ class StoreFence(NamedTuple):
     latitude: float
     longitude: float
     radius_m: float | None  # None: the store has no fence, or is closed for good
+    found_timezone: str = ""  # the store's. Blank: the one that it lies in
 
 
 def check_radius(radius_m: float) -> None:
@@ -44,8 +47,12 @@ def sync_stores(stores: Sequence[StoreFence]) -> None:
         wanted: dict[str, Any] = {"active": False}
         if store.radius_m is not None:
             check_radius(store.radius_m)
-            wanted = {**store._asdict(), "name": store.name[:200], "active": True}
+            zone = store.found_timezone or zone_at(store.latitude, store.longitude)
+            wanted = {**store._asdict(), "name": store.name[:200], "found_timezone": zone}
+            wanted["active"] = True
             place = place or Place()
+            if place.found_timezone not in ("", zone):
+                wanted["timezone"] = ""  # the operator gave that one while the store kept another
         if place and any(getattr(place, name) != value for name, value in wanted.items()):
             if (place.latitude, place.longitude) != (store.latitude, store.longitude):
                 moved.append(place)
@@ -53,7 +60,7 @@ def sync_stores(stores: Sequence[StoreFence]) -> None:
                 _date_the_drawing(place, store)
             vars(place).update(wanted)
             changed.append(place)
-    _take_local_rules(moved)
+    _take_regions(moved)
     Place.objects.bulk_create(
         changed,
         batch_size=1_000,
@@ -61,7 +68,7 @@ def sync_stores(stores: Sequence[StoreFence]) -> None:
         unique_fields=["id"],
         update_fields=[
             *("name", "latitude", "longitude", "radius_m", "active", "timezone", "region"),
-            *("drawn_at", "moved_at"),
+            *("found_timezone", "drawn_at", "moved_at"),
         ],
     )
 
@@ -79,9 +86,19 @@ def _date_the_drawing(old: Place, new: StoreFence) -> None:
 
 @transaction.atomic
 def propose(
-    owner_id: int, *, name: str, latitude: float, longitude: float, radius_m: float, actor: object
+    owner_id: int,
+    *,
+    name: str,
+    latitude: float,
+    longitude: float,
+    radius_m: float,
+    actor: object,
+    zone: str = "",
 ) -> Place:
-    """A circle that only this advertiser sees and bids on, once the operator has approved it."""
+    """A circle that only this advertiser sees and bids on, once the operator has approved it.
+
+    With no `zone`, it keeps the time of where it lies.
+    """
     check_radius(radius_m)
     locks.hold_until_commit(f"fences of advertiser {owner_id}")
     if Place.objects.filter(owner_id=owner_id, store_id=None, active=True).count() >= MOST_PROPOSED:
@@ -93,11 +110,14 @@ def propose(
         latitude=latitude,
         longitude=longitude,
         radius_m=radius_m,
+        timezone=zone,
+        found_timezone=zone_at(latitude, longitude),
         approval=Place.Approval.PENDING,
         drawn_at=timezone.now(),
     )
-    _take_local_rules([place])
+    _take_regions([place])
     place.save()
+    clock_notices.tell_of_other_clocks([place], "place_id")
     audit_log.record(actor=actor, action="proposed", subject=place)
     return place
 
@@ -123,27 +143,25 @@ def review(place_ids: Collection[int], *, approved: bool, actor: object, note: s
 
 
 def fill_in_local_rules() -> None:
-    """For fences that were made before the operator gave the places near them a region or zone."""
-    blank = list(Place.objects.filter(owner_id__isnull=False, timezone="", region=""))
-    _take_local_rules(blank)
-    filled = [fence for fence in blank if fence.timezone or fence.region]
-    Place.objects.bulk_update(filled, ["timezone", "region"], batch_size=1_000)
+    """For fences that were made before the operator gave the places near them a region."""
+    blank = list(Place.objects.filter(owner_id__isnull=False, region=""))
+    _take_regions(blank)
+    filled = [fence for fence in blank if fence.region]
+    Place.objects.bulk_update(filled, ["region"], batch_size=1_000)
 
 
-def _take_local_rules(fences: Sequence[Place]) -> None:
-    """Give each the time zone and region of the operator's nearest place, for sending hours."""
+def _take_regions(fences: Sequence[Place]) -> None:
+    """Give each the region of the operator's nearest place, for sending hours."""
     ours = Place.objects.filter(owner_id=None)
-    if not fences or not ours.exclude(timezone="", region="").exists():
+    if not fences or not ours.exclude(region="").exists():
         return
-    known: list[Any] = [
-        *ours.values_list("latitude", "longitude", "timezone", "region", named=True)
-    ]
+    known: list[Any] = [*ours.values_list("latitude", "longitude", "region", named=True)]
     for fence, place in zip(fences, nearest_for_local_rules(fences, known), strict=True):
-        fence.timezone, fence.region = (place.timezone, place.region) if place else ("", "")
+        fence.region = place.region if place else ""
 
 
 def nearest_for_local_rules(fences: Sequence[Any], places: Sequence[Any]) -> list[Any]:
-    """For each fence, the place whose clock and region it takes, or None if all are too far."""
+    """For each fence, the place whose region it takes, or None if all are too far."""
     if not (fences and places):
         return [None] * len(fences)
     from scipy.spatial import KDTree  # late, since it slows the start of every command
@@ -152,5 +170,5 @@ def nearest_for_local_rules(fences: Sequence[Any], places: Sequence[Any]) -> lis
         return on_the_globe([row.latitude for row in rows], [row.longitude for row in rows])
 
     tree = KDTree(points(places))
-    _, nearest = tree.query(points(fences), distance_upper_bound=_LOCAL_RULES_WITHIN_M)
+    _, nearest = tree.query(points(fences), distance_upper_bound=_REGION_WITHIN_M)
     return [places[n] if n < len(places) else None for n in nearest.tolist()]

@@ -6,7 +6,13 @@ from django.db.models.functions import Lower, Trim
 
 from common import limits
 from common.db import revisions
-from common.fields import degrees_field, external_id_field, money_field, validate_timezone
+from common.fields import (
+    degrees_field,
+    external_id_field,
+    money_field,
+    optional_text_field,
+    validate_timezone,
+)
 
 
 class SensitiveCategory(models.Model):
@@ -90,8 +96,10 @@ class Place(models.Model):
         max_length=64,
         blank=True,
         validators=[validate_timezone],
-        help_text="Blank: the operator's.",
+        help_text="Blank: the operator's. An advertiser's fence keeps its own.",
     )
+    # Only of an advertiser's fence: its store's zone, or else the one that it lies in.
+    found_timezone = optional_text_field(64, editable=False)
     min_stay_minutes = models.PositiveSmallIntegerField("minimum stay (minutes)", default=5)
     active = models.BooleanField(default=True)
     watched = models.BooleanField(
@@ -146,6 +154,21 @@ class Place(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class ClockNotice(models.Model):
+    """Tells the operator, until it is dismissed, which clock a store or a fence now keeps."""
+
+    place = models.ForeignKey(Place, models.CASCADE, null=True, related_name="+")
+    store_id = models.BigIntegerField(null=True, db_index=True)
+    name = models.CharField(max_length=200)
+    text = models.CharField(max_length=300)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.text}"
 
 
 class HistoryClearing(models.Model):

@@ -27,6 +27,7 @@ from messaging.models import SendingRule
 from places.models import Place
 from reports.policies import check_policy
 from scenarios import language_files
+from scenarios.places import found_zones
 from scenarios.scenario import MemberRow, Origin, Scenario, cell
 from scenarios.sightings import with_found_visits
 from scenarios.tables import LAYOUTS, REQUIRED, given_columns
@@ -144,11 +145,12 @@ def _table(scenario: Scenario, name: str) -> Table:
 
 
 def _give_places_owners(scenario: Scenario) -> None:
-    """Do this before the stores, whose fences take the clock of the nearest place with no owner."""
+    """Do this before the stores, whose fences take the region of the operator's nearest place."""
     advertisers = dict(Advertiser.objects.values_list("external_id", "pk"))
-    for row in scenario.places:
-        if owner := cell(row, "advertiser_id"):
-            Place.objects.filter(external_id=row.place_id).update(owner_id=advertisers[owner])
+    for position, zone in found_zones(scenario, dict(enumerate(scenario.places))).items():
+        row = scenario.places[position]
+        owner = advertisers[cell(row, "advertiser_id")]
+        Place.objects.filter(external_id=row.place_id).update(owner_id=owner, found_timezone=zone)
 
 
 def _give_fences_and_standings(scenario: Scenario) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from places.fences import nearest_for_local_rules
 from places.index import PlaceIndex
 from places.models import Place
+from places.zones import zone_at
 from scenarios.scenario import PlaceRow, Scenario, cell
 
 _PLACE_FIELDS = {"sensitive", "min_stay_minutes"}
-_LOCAL_RULES = {"timezone", "region"}
 
 
 def store_fences(scenario: Scenario) -> list[PlaceRow]:
@@ -20,11 +20,21 @@ def store_fences(scenario: Scenario) -> list[PlaceRow]:
     fences = []
     for store, nearest in zip(stores, nearest_for_local_rules(stores, public), strict=True):
         more = {"advertiser_id": store.advertiser_id, "store_id": store.store_id}
-        if nearest:
-            more |= {name: nearest.more[name] for name in nearest.more.keys() & _LOCAL_RULES}
+        if nearest and "region" in nearest.more:
+            more["region"] = nearest.more["region"]
         circle = store.latitude, store.longitude, float(store.more["radius_m"])
         fences.append(PlaceRow("", store.name, "", *circle, more))
     return fences
+
+
+def found_zones(scenario: Scenario, places: Mapping[int, PlaceRow]) -> dict[int, str]:
+    """The `found_timezone` of each of `places` that is an advertiser's fence."""
+    given = {store.store_id: cell(store, "timezone") for store in scenario.stores}
+    return {
+        id_: given.get(cell(row, "store_id")) or zone_at(row.latitude, row.longitude)
+        for id_, row in places.items()
+        if cell(row, "advertiser_id")
+    }
 
 
 def in_use(scenario: Scenario, places: Mapping[int, PlaceRow]) -> dict[int, PlaceRow]:

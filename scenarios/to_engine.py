@@ -25,7 +25,7 @@ from customers.categories import category_key
 from messaging.hours import Schedule
 from messaging.models import SendingRule
 from scenarios import language_files
-from scenarios.places import in_use, index_of, store_fences
+from scenarios.places import found_zones, in_use, index_of, store_fences
 from scenarios.scenario import (
     AdvertiserRow,
     BidRow,
@@ -38,10 +38,11 @@ from scenarios.scenario import (
 )
 from scenarios.sightings import door_fixes, with_found_visits
 
+_NO_ZONE = {"timezone": "", "found_timezone": ""}
 # What a stored record would hold in each column that a scenario may leave out.
 _BLANKS: dict[type, dict[str, Any]] = {
-    PlaceRow: {"timezone": "", "region": "", "market_area": "", "floor": None},
-    StoreRow: {"active": True, "standing": "", "opening_hours": ()},
+    PlaceRow: {"region": "", "market_area": "", "floor": None, **_NO_ZONE},
+    StoreRow: {"active": True, "standing": "", "opening_hours": (), **_NO_ZONE},
     AdvertiserRow: {"status": Advertiser.Status.APPROVED},
     CampaignRow: {"status": Campaign.Status.ACTIVE, "review": Review.APPROVED, "min_age": 0},
     BidRow: {"category": "", "market_area": "", "within_m": None, "near": ""},
@@ -163,10 +164,12 @@ class _Converter:
         )
 
     def _place_rows(self) -> Iterator[SimpleNamespace]:
+        zones = found_zones(self.scenario, self.places)
         for id_, row in self.places.items():
             owner = self.advertiser_ids.get(cell(row, "advertiser_id"))
             store = self.store_ids.get(cell(row, "store_id"))
-            yield _record(row, id=id_, external_id=row.place_id, owner_id=owner, store_id=store)
+            own = {"owner_id": owner, "store_id": store, "found_timezone": zones.get(id_, "")}
+            yield _record(row, id=id_, external_id=row.place_id, **own)
 
     def _campaign_rows(self) -> Iterator[SimpleNamespace]:
         for id_, row in enumerate(self.campaigns):

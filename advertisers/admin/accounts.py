@@ -10,11 +10,11 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from unfold.admin import TabularInline
 from unfold.decorators import display
-from unfold.widgets import UnfoldAdminTextInputWidget
+from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
 from advertisers import accounts, reviews, stores
 from advertisers.admin.review import posted_fields
-from advertisers.forms import OpeningHoursField
+from advertisers.forms import OpeningHoursField, TimeZoneField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_base import admin_route
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
@@ -97,6 +97,7 @@ class AdvertiserAdmin(ServiceAdmin):
 
 class _StoreForm(ModelForm[Store]):
     opening_hours = OpeningHoursField(widget=UnfoldAdminTextInputWidget)
+    timezone = TimeZoneField(widget=UnfoldAdminSelectWidget)
 
 
 @admin.register(Store)

@@ -1,4 +1,5 @@
 import re
+from zoneinfo import ZoneInfo
 
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
@@ -12,8 +13,10 @@ from common.fields import (
     money_field,
     optional_text_field,
     tax_percent_field,
+    validate_timezone,
 )
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
+from places.zones import zone_of
 
 LINK = re.compile(r"://|\bwww\.", re.IGNORECASE)
 
@@ -101,6 +104,13 @@ class Store(Reviewed):
     opening_hours = models.JSONField(
         default=list, db_default=[], blank=True, help_text="Blank: always open."
     )
+    timezone = optional_text_field(
+        64,
+        verbose_name="time zone",
+        validators=[validate_timezone],
+        help_text="Its clock. Blank: the zone that its position lies in.",
+    )
+    found_timezone = optional_text_field(64, editable=False)  # the one that its position lies in
     # Approved by default, since the operator's own stores need no review.
     review = models.CharField(
         max_length=8, choices=Review, default=Review.APPROVED, db_default=Review.APPROVED
@@ -116,6 +126,10 @@ class Store(Reviewed):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(zone_of(self))
 
     @property
     def printed_name(self) -> str:

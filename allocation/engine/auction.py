@@ -226,15 +226,15 @@ class Auction:
 
     def _store_to_name(self, rule: BidRule, bidder: Bidder, stay: Stay) -> NearStore | None:
         """The store that the ad would name: the nearest open one that the bid reaches from."""
-        geography, now = self.bids.geography, stay.week_minute
+        geography, now = self.bids.geography, (stay.week_minute, stay.time)
         if not (places := self._places_reached(rule, stay)):
             return None
         if rule.near_stores:
-            return geography.open_in_fences(bidder.advertiser, places, now)
-        nearest = geography.nearest_open(bidder.advertiser, places[0], now)
+            return geography.open_in_fences(bidder.advertiser, places, *now)
+        nearest = geography.nearest_open(bidder.advertiser, places[0], *now)
         if nearest and rule.within_m != ANY and nearest.metres > rule.within_m:
             # The bid may have matched through another fence, whose middle is nearer to a store.
-            others = (geography.nearest_open(bidder.advertiser, p, now) for p in places[1:])
+            others = (geography.nearest_open(bidder.advertiser, p, *now) for p in places[1:])
             return next((near for near in others if near and near.metres <= rule.within_m), None)
         return nearest
 
@@ -253,12 +253,13 @@ class Auction:
     ) -> tuple[BidRule, int] | None:
         """The campaign's highest bid that has an open store, and that store's surcharge rate."""
         book, by_distance = self.bids, rule.near_stores or rule.within_m != ANY
-        geography, advertiser, now = book.geography, bidder.advertiser, stay.week_minute
+        geography, advertiser = book.geography, bidder.advertiser
+        now = stay.week_minute, stay.time
         any_will_do = advertiser not in geography.surcharged  # so none need be measured
         places = self._places_reached(rule, stay)
-        if any_will_do and rule.near_stores and geography.open_stores(advertiser, places, now):
+        if any_will_do and rule.near_stores and geography.open_stores(advertiser, places, *now):
             return rule, 0
-        if not geography.any_open(advertiser, now):
+        if not geography.any_open(advertiser, *now):
             return None
         if any_will_do and not by_distance:
             return rule, 0

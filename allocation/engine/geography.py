@@ -3,9 +3,11 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from datetime import datetime
 from functools import cached_property, lru_cache
 from math import asin, cos, dist, radians, sin
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +20,7 @@ WEEK_MINUTES = 7 * DAY_MINUTES
 _EARTH_RADIUS_M = 6_371_008.8
 _NEAREST_CACHED = 1 << 18
 _HOURS_CACHED = 1 << 10
+_CLOCKS_CACHED = 1 << 12
 _CACHES = {"_over", "_nearest"}
 
 
@@ -44,8 +47,15 @@ class StoreSite(NamedTuple):
     longitude: float = 0.0
     surcharge_percent: int = 0
     opening_hours: tuple[tuple[int, int], ...] = ()  # as `week_spans` gives them; none: always open
+    timezone: str = ""  # of its opening hours
 
-    def is_open(self, week_minute: int) -> bool:
+    def is_open(self, week_minute: int, time: float | None = None) -> bool:
+        """Whether it is open at the Unix `time`, by its own clock.
+
+        With no time, or no zone of its own, it goes by `week_minute`, which is the place's.
+        """
+        if time is not None and self.timezone:
+            week_minute = _week_minute(time // 60, self.timezone)
         for start, end in self.opening_hours:
             if start <= week_minute < end:
                 return True
@@ -95,7 +105,7 @@ class Geography:
         self.store_matters: set[int] = set()
         self.surcharged: set[int] = set()  # those of them with a surcharged store
         self._store_points: dict[int, NDArray[np.float64]] = {}  # beside `stores_of`
-        self._by_hours: dict[int, list[StoreSite]] = {}  # one store for each set of opening hours
+        self._by_hours: dict[int, list[StoreSite]] = {}  # one store for each clock and set of hours
         self._circles = _Circles.of(())
         self._reindex({fence.id: fence for fence in fences}, {store.id: store for store in stores})
 
@@ -232,42 +242,45 @@ class Geography:
             self._nearest[advertiser, place] = found
         return found
 
-    def any_open(self, advertiser: int, week_minute: int) -> bool:
-        """Whether any of the advertiser's stores is open at this minute of the week."""
+    def any_open(self, advertiser: int, week_minute: int, time: float | None = None) -> bool:
+        """Whether any of the advertiser's stores is open, as `StoreSite.is_open` has it."""
         if advertiser not in self._by_hours:
-            stores = {store.opening_hours: store for store in self.stores_of.get(advertiser, ())}
+            stores = {(s.opening_hours, s.timezone): s for s in self.stores_of.get(advertiser, ())}
             self._by_hours[advertiser] = list(stores.values())
-        return any(store.is_open(week_minute) for store in self._by_hours[advertiser])
+        return any(store.is_open(week_minute, time) for store in self._by_hours[advertiser])
 
-    def nearest_open(self, advertiser: int, place: int, week_minute: int) -> NearStore | None:
+    def nearest_open(
+        self, advertiser: int, place: int, week_minute: int, time: float
+    ) -> NearStore | None:
         nearest = self.nearest(advertiser, place)
-        if nearest is None or nearest.store.is_open(week_minute):
+        if nearest is None or nearest.store.is_open(week_minute, time):
             return nearest
-        if not self.any_open(advertiser, week_minute):
+        if not self.any_open(advertiser, week_minute, time):
             return None
         stores = self.stores_of[advertiser]
         metres = _metres_from_fence(self._store_points[advertiser], self.fence(place))
         by_distance = np.argsort(metres, kind="stable").tolist()
-        n = next(n for n in by_distance if stores[n].is_open(week_minute))
+        n = next(n for n in by_distance if stores[n].is_open(week_minute, time))
         return NearStore(stores[n], float(metres[n]))
 
     def open_in_fences(
-        self, advertiser: int, places: Sequence[int], week_minute: int
+        self, advertiser: int, places: Sequence[int], week_minute: int, time: float
     ) -> NearStore | None:
         """The nearest open store among those whose fences these are. The query's place is first."""
-        stores, place = self.open_stores(advertiser, places, week_minute), self.fence(places[0])
+        stores = self.open_stores(advertiser, places, week_minute, time)
+        place = self.fence(places[0])
         near = (NearStore(store, _metres_between(store, place)) for store in stores)
         return min(near, key=lambda each: each.metres, default=None)
 
     def open_stores(
-        self, advertiser: int, places: Sequence[int], week_minute: int
+        self, advertiser: int, places: Sequence[int], week_minute: int, time: float
     ) -> list[StoreSite]:
         """The advertiser's open stores whose fences are among these places."""
         return [
             store
             for fence in map(self.fences.get, places)
             if fence and fence.owner == advertiser
-            if (store := self.stores.get(fence.store)) and store.is_open(week_minute)
+            if (store := self.stores.get(fence.store)) and store.is_open(week_minute, time)
         ]
 
     def store_places(self, advertiser: int) -> set[int]:
@@ -301,11 +314,11 @@ class Geography:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Geography":
-        fences, stores, *counted = json.loads(data)  # an older build has no audiences
+        fences, stores, *counted = json.loads(data)  # an older build has no audiences or zones
         large = LargeAudiences(counted[0], frozenset(counted[1:])) if counted else LargeAudiences()
         return cls(
             map(Fence._make, fences),
-            (StoreSite._make([*row, tuple(map(tuple, hours))]) for *row, hours in stores),
+            (StoreSite(*row)._replace(opening_hours=tuple(map(tuple, row[5]))) for row in stores),
         ).with_audiences(large)
 
 
@@ -319,6 +332,13 @@ def week_spans(windows: Iterable[Sequence[int]]) -> tuple[tuple[int, int], ...]:
             if closes > WEEK_MINUTES:  # Sunday night runs into Monday
                 spans.append((0, closes - WEEK_MINUTES))
     return _shared(tuple(spans))
+
+
+@lru_cache(maxsize=_CLOCKS_CACHED)
+def _week_minute(unix_minute: float, timezone: str) -> int:
+    """The minutes since Monday began, by the clock of that time zone."""
+    local = datetime.fromtimestamp(unix_minute * 60, ZoneInfo(timezone))
+    return local.weekday() * DAY_MINUTES + local.hour * 60 + local.minute
 
 
 @lru_cache(maxsize=_HOURS_CACHED)

@@ -35,11 +35,11 @@ _MATCHED_BIDS_KEPT = 500_000
 _RECOUNT_SECONDS = 30  # segments' sizes, whose changes no trigger reports
 _PLACE_FIELDS = (
     *("id", "external_id", "timezone", "region", "latitude", "longitude", "radius_m"),
-    *("category", "market_area", "owner_id", "store_id", "floor"),
+    *("category", "market_area", "owner_id", "store_id", "floor", "found_timezone"),
 )
 _STORE_FIELDS = (
     *("id", "advertiser_id", "name", "review", "active", "standing"),
-    *("latitude", "longitude", "opening_hours"),
+    *("latitude", "longitude", "opening_hours", "timezone", "found_timezone"),
 )
 _BID_FIELDS = (
     *("campaign_id", "place_id", "segment_id", "category", "market_area", "within_m", "near"),

@@ -24,6 +24,7 @@ from allocation.engine.planning import Market
 from common.money import to_micros
 from common.months import day_of, month_bounds, month_of
 from customers.categories import category_key
+from places.zones import zone_of
 
 Row = Any
 
@@ -157,8 +158,9 @@ class MarketBuilder:
     small_segments: Collection[int]  # those with too few members to be targeted
 
     def place(self, place: Row) -> CatalogPlace:
-        """A place's time zone and region. One with no zone of its own has the carrier's."""
-        zone = ZoneInfo(place.timezone or self.carrier.timezone)
+        """A place's time zone and region. The operator's own defaults to the carrier's zone."""
+        ours = place.owner_id is None
+        zone = ZoneInfo((place.timezone or self.carrier.timezone) if ours else zone_of(place))
         return CatalogPlace(place.id, zone, place.region, place.external_id)
 
     def store_sites(self, stores: Iterable[Row]) -> Iterator[StoreSite]:
@@ -169,6 +171,7 @@ class MarketBuilder:
                     *(store.id, store.advertiser_id, store.latitude, store.longitude),
                     self.carrier.surcharge_percent if store.standing == "surcharged" else 0,
                     week_spans(store.opening_hours),
+                    zone_of(store) if store.opening_hours else "",
                 )
 
     def bidder(self, campaign: Row, *, segments: int) -> Bidder:

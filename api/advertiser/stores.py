@@ -22,7 +22,9 @@ from api.base import CHANGING, MAKING, route
 from common import edits
 from common.errors import Refusal
 from common.limits import ID_LENGTH
+from common.regions import zone_named
 from places.models import Place
+from places.zones import zone_of
 from reports.advertising.coverage import Advice, advise
 from reports.advertising.waiting import waiting_notes
 from tabular.problems import CellError, quoted
@@ -56,6 +58,17 @@ class _HoursField(serializers.CharField):
         return opening_hours.as_text(windows)
 
 
+class _ZoneField(serializers.CharField):
+    def run_validation(self, data: Any = serializers.empty) -> str:
+        if not (name := super().run_validation(data)):
+            return ""
+        if zone := zone_named(name):
+            return zone.key
+        raise serializers.ValidationError(
+            f"{quoted(name)} is not a time zone. Write it like America/New_York."
+        )
+
+
 class CoverageSerializer(serializers.Serializer[Any]):
     usual_error_m = serializers.IntegerField(
         allow_null=True, help_text="How far off the network places people. Null: no cell serves."
@@ -67,12 +80,22 @@ class CoverageSerializer(serializers.Serializer[Any]):
 
 
 class _CircleSerializer(StrictSerializer):
+    timezone = _ZoneField(
+        required=False,
+        allow_blank=True,
+        allow_null=True,
+        help_text="Its clock, such as `America/Chicago`. Blank: the zone that it lies in.",
+    )
+    timezone_in_use = serializers.SerializerMethodField(help_text="The one given, or else found.")
     coverage = serializers.SerializerMethodField(
         help_text="How finely the network sees this spot. Null if it sets no limit."
     )
     waiting = serializers.SerializerMethodField(
         help_text="Its fence takes no part until enough different customers have been seen in it."
     )
+
+    def get_timezone_in_use(self, circle: Store | Place) -> str:
+        return zone_of(circle)
 
     def get_waiting(self, circle: Store | Place) -> bool:
         return bool(self._waiting_notes[circle])

@@ -9,6 +9,7 @@ from django.views.decorators.http import require_POST
 
 import places.fences
 from advertisers import fences, stores
+from advertisers.forms import TimeZoneField
 from common.pages import page_of
 from places.models import Place
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
@@ -21,6 +22,7 @@ from reports.advertising.waiting import waiting_notes
 
 class _FenceForm(CircleForm):
     name = forms.CharField(max_length=200, help_text="Only you and the operator see it.")
+    timezone = TimeZoneField()
 
 
 @for_roles(READERS)

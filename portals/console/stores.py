@@ -9,13 +9,14 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from advertisers import editing, keys, opening_hours, reviews, scores, stores
-from advertisers.forms import OpeningHoursField
+from advertisers.forms import OpeningHoursField, TimeZoneField
 from advertisers.models.advertiser import MOST_VISIT_RADIUS_M, USUAL_VISIT_RADIUS_M
 from common.errors import Refusal
 from common.forms import StaleCheck, as_field_error
 from common.pages import page_of
 from places import map_links
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
+from places.zones import same_clock
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
@@ -77,6 +78,7 @@ class _StoreForm(StaleCheck, CircleForm):
         "It does not change who gets ads.",
     )
     opening_hours = OpeningHoursField(label="Opening hours (optional)")
+    timezone = TimeZoneField()
     phone = forms.CharField(
         label="Mobile number (optional)",
         required=False,
@@ -117,6 +119,7 @@ def detail(request: MemberRequest, store: int) -> HttpResponse:
         "store": found,
         "visit_radius_m": found.visit_radius_m or USUAL_VISIT_RADIUS_M,
         "hours": opening_hours.as_text(found.opening_hours),
+        "astray": found.found_timezone and not same_clock(found.zone.key, found.found_timezone),
         "reputation": scores.of_store(found, at=timezone.now()),
         "advice": coverage.advise([found], at=timezone.now())[0],
         "waiting_note": waiting_notes([found])[0],
