@@ -81,6 +81,18 @@ def spend(phone: str, purpose: str, code: str, *, at: datetime) -> None:
     raise _wrong()
 
 
+def keep_for_login(phone: str) -> None:
+    """Let the code for joining log its phone in instead, with the time and tries it has left."""
+    theirs = Code.objects.filter(phone=phone)
+    if has_join_code(phone):
+        theirs.filter(purpose=Code.Purpose.LOGIN).delete()
+        theirs.filter(purpose=Code.Purpose.JOIN).update(purpose=Code.Purpose.LOGIN)
+
+
+def has_join_code(phone: str) -> bool:
+    return Code.objects.filter(phone=phone, purpose=Code.Purpose.JOIN).exists()
+
+
 def _wrong() -> Refusal:
     detail = gettext("That code is wrong or too old. Check it, or ask for a new one.")
     return Refusal("wrong_code", detail)

@@ -124,6 +124,8 @@ def _invitation(plan: Plan, shown_terms: Terms | None) -> str:
 
 def confirm_by_code(phone: str, code: str, *, at: datetime) -> Customer:
     """Call this outside a transaction: see `codes.spend`."""
+    if not codes.has_join_code(phone):  # they may have replied YES first
+        return codes.log_in(phone, code, at=at)
     codes.spend(phone, Code.Purpose.JOIN, code, at=at)
     customer = _confirm(phone, Channel.WEB, "Confirmed with the code that was texted.", at)
     if customer is None:
@@ -167,7 +169,7 @@ def _confirm(phone: str, channel: Channel, proof: str, at: datetime) -> Customer
             terms.accept(customer, signup.terms, channel=channel, at=at)
     holds.resume(customer, at=at)
     signup.delete()
-    Code.objects.filter(phone=phone, purpose=Code.Purpose.JOIN).delete()
+    codes.keep_for_login(phone)
     if channel == Channel.WEB:
         outbox.queue(welcome(customer, at=at), phone=phone, at=at, kind=Message.Kind.REPLY)
     return customer

@@ -1,5 +1,6 @@
 """Complaining about an ad, or about what a store did with it."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -26,6 +27,13 @@ from portals.forms import AdNumberField, SpentField, errors_shown_on, posted
 _NEAREST_STORES = 100
 _DAY: dict[str, Any] = {"type": "date", "aria-label": _("Day")}
 _TIME: dict[str, Any] = {"type": "time", "aria-label": _("Time")}
+_KINDS_THAT_ASK: dict[str, Sequence[str]] = {
+    "store": Complaint.STORE_KINDS,
+    "visited_at": Complaint.STORE_KINDS,
+    "amount": Complaint.PURCHASE_KINDS,
+    "receipt": Complaint.PURCHASE_KINDS,
+    "note": Complaint.Kind.values,
+}
 
 
 class _NumberForm(forms.Form):
@@ -33,6 +41,8 @@ class _NumberForm(forms.Form):
 
 
 class _ComplaintForm(forms.Form):
+    """It has every kind's fields, so that choosing another kind loses nothing that was typed."""
+
     store = forms.TypedChoiceField(label=_("Which store?"), required=False, empty_value=None)
     visited_at = forms.SplitDateTimeField(
         label=_("Roughly when were you there?"),
@@ -60,15 +70,20 @@ class _ComplaintForm(forms.Form):
         receipt.help_text = _("A photo or a PDF, of up to %(megabytes)d MB.") % {
             "megabytes": limits.RECEIPT_BYTES >> 20
         }
-        if not complaints.needs_receipt(ad, kind):
+        if not any(complaints.needs_receipt(ad, each) for each in Complaint.PURCHASE_KINDS):
             receipt.required, receipt.label = False, _("Receipt (optional)")
-        unasked = {"store"} if len(stores) == 1 else set()
-        if kind not in Complaint.PURCHASE_KINDS:
-            unasked |= {"amount", "receipt"}
-        if kind not in Complaint.STORE_KINDS:
-            unasked |= {"store", "visited_at"}
-        for name in unasked:
-            del self.fields[name]
+        if len(stores) == 1:
+            del self.fields["store"]
+        self._kind = kind
+
+    def with_kinds(self) -> list[tuple[forms.BoundField, Sequence[str]]]:
+        return [(field, _KINDS_THAT_ASK[field.name]) for field in self]
+
+    def clean(self) -> None:
+        for name, kinds in _KINDS_THAT_ASK.items():
+            if self._kind not in kinds:
+                self.errors.pop(name, None)
+                self.cleaned_data.pop(name, None)
 
 
 @for_customers
@@ -115,6 +130,7 @@ def file(request: CustomerRequest, ad: int) -> HttpResponse:
         "form": form,
         "kind": kind,
         "kinds": possible,
+        "awaits_kind": kind not in possible and not form.is_bound,
         "why_not": _why_not(found, kind, now),
     }
     return render(request, "account/complain.html", context)

@@ -10,6 +10,7 @@ from messaging import suppression
 from messaging.models import Message
 from tests import factories
 from tests.factories import NOON
+from tests.purchases import refusal_code
 from workflows import joining
 
 pytestmark = pytest.mark.usefixtures("carrier")
@@ -35,6 +36,27 @@ def test_nobody_has_joined_until_the_phone_confirms(carrier):
         assert consent.wording(record.purpose, carrier) in record.wording
         assert record.address == "192.0.2.1"
     assert "STOP" in Message.objects.latest("pk").body
+
+
+def test_after_a_yes_the_code_logs_in_once_and_records_no_second_consent():
+    ask()
+    code = texted_code()
+    customer = joining.confirm_by_reply(PHONE, reply="YES", at=NOON)
+
+    assert joining.confirm_by_code(PHONE, code, at=NOON) == customer
+    assert customer.consent_records.count() == 2
+    assert refusal_code(joining.confirm_by_code, PHONE, code, at=NOON) == "wrong_code"
+
+
+@pytest.mark.parametrize(("guesses", "minutes"), [(5, 0), (0, codes.VALID_MINUTES)])
+def test_a_yes_gives_the_code_no_more_tries_or_time(guesses, minutes):
+    ask()
+    code, later = texted_code(), NOON + timedelta(minutes=minutes)
+    for _ in range(guesses):
+        assert refusal_code(joining.confirm_by_code, PHONE, "1", at=NOON) == "wrong_code"
+    joining.confirm_by_reply(PHONE, reply="YES", at=later)
+
+    assert refusal_code(joining.confirm_by_code, PHONE, code, at=later) == "wrong_code"
 
 
 def test_a_yes_confirms_once_and_only_what_was_asked():

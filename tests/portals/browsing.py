@@ -36,3 +36,17 @@ def accessible(page):
         for node in violation["nodes"]
     ]
     assert not faults, f"{page.url}\n" + "\n".join(faults)
+
+
+def clipped(page):
+    """The words of each element that runs off the screen, or out of a box that hides the rest."""
+    return page.evaluate(
+        """() => [...document.querySelectorAll("body *")]
+        .filter((each) => each.checkVisibility() && !each.closest(".unseen, .skip, .icon, select"))
+        .filter((each) => {
+            const { left, right } = each.getBoundingClientRect();
+            const cut = each.clientWidth && each.scrollWidth > each.clientWidth + 1;
+            return left < 0 || right > document.documentElement.clientWidth + 0.5 || cut;
+        })
+        .map((each) => `${each.tagName}: ${each.textContent.trim().slice(0, 40)}`)"""
+    )
