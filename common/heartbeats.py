@@ -4,6 +4,7 @@ from common.models import Heartbeat
 
 WORKER = "worker"
 SENDER = "sender"
+REPLY_LISTING = "reply listing"  # its time is that before which every reply is stored
 CONSUMER = "consumer"  # each has its own row, whose name begins with this
 
 

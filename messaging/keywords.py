@@ -22,6 +22,7 @@ class Request(StrEnum):
 
 
 MAY_MEAN_STOP = (Request.STOP, Request.UNCLEAR)
+ASKS_FOR_MORE = (Request.START, Request.YES, Request.UNMUTE)
 # The operator's keywords, by `spelling`. They do not make their language one that we read.
 Added = Mapping[str, Request]
 
@@ -123,6 +124,14 @@ def muted_name(body: str, added: Added | None = None) -> str:
     """What follows MUTE or UNMUTE."""
     muting = _MUTING.match(_with_english_mute(body, added or {}))
     return muting["name"].strip() if muting else ""
+
+
+def mutes_all(body: str, added: Added) -> bool:
+    """Whether it is a MUTE of everything, such as MUTE ALL, which counts as a STOP."""
+    if understand(body, added) != Request.MUTE:
+        return False
+    name = muted_name(body, added)
+    return understand(name, added) == Request.STOP or name.lower() in ("all", "todo")
 
 
 def plain_words(body: str) -> str:

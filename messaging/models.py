@@ -140,6 +140,11 @@ class Reply(models.Model):
     reference = models.CharField(max_length=65, blank=True, help_text="The gateway's id for it.")
     pieces = models.JSONField(default=dict, help_text="Of a long text, until all have come.")
     received_at = models.DateTimeField()
+    written_at = models.DateTimeField(
+        null=True,
+        editable=False,
+        help_text="By the gateway's list, if any of that phone's was late.",
+    )
     due_at = models.DateTimeField(null=True, help_text="When to handle it. Empty once handled.")
     outcome = models.CharField(max_length=32, blank=True)
     keyword = models.CharField(
@@ -165,6 +170,16 @@ class Reply(models.Model):
 
     def __str__(self) -> str:
         return f"Reply {self.pk}"
+
+
+class SeenReply(models.Model):
+    """The gateway's id for a reply. It outlives an erasure, so that no listing brings that back."""
+
+    reference = models.CharField(max_length=65, primary_key=True)
+    at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()
 
 
 class Suppression(models.Model):

@@ -10,7 +10,8 @@ def may_opt_out(body: str, *, from_till: bool = False) -> bool:
 
     The carrier may hold on all that is not understood, but a till's ad number is not such a reply.
     """
-    request = keywords.understand(body, current_languages().keywords)
+    added = current_languages().keywords
+    request = keywords.understand(body, added)
     if request is None:
         return not from_till and Carrier.load().hold_replies_not_understood
-    return request in keywords.MAY_MEAN_STOP
+    return request in keywords.MAY_MEAN_STOP or keywords.mutes_all(body, added)

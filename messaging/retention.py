@@ -2,11 +2,13 @@
 
 from datetime import datetime, timedelta
 
+from common import heartbeats
 from common.db import sql
 from common.models import Carrier
-from messaging.models import Message, Part, Reply
+from messaging.models import Message, Part, Reply, SeenReply
 
 _ROWS_AT_ONCE = 10_000
+_LISTED_AGAIN_FOR = timedelta(days=2)  # Twilio may round the start of a listing down to its day
 _TEXTS, _PARTS, _REPLIES = (model._meta.db_table for model in (Message, Part, Reply))
 # Ids run in order of time, so the old rows are among the first, and no index on time is needed.
 _OLD_TEXTS = f"""
@@ -31,3 +33,5 @@ def prune(*, at: datetime) -> None:
     for statement in (_OLD_TEXTS, _OLD_REPLIES):
         while sql.execute(statement, {"before": before, "rows": _ROWS_AT_ONCE}):
             pass
+    listed_until = min(at, heartbeats.last_beats().get(heartbeats.REPLY_LISTING, at))
+    SeenReply.objects.filter(at__lt=listed_until - _LISTED_AGAIN_FOR).delete()

@@ -23,11 +23,13 @@ from messaging.keywords import Request
 from messaging.languages import writing
 from messaging.languages.catalog import current_languages
 from messaging.models import HelpText, Message, Reply
-from workflows import holds, joining, reply_mutes, sending
+from workflows import holds, joining, late_replies, reply_mutes, sending
 
 # Answers cost money, and two machines would answer each other for ever.
 _ANSWERS = Throttle("answers by text", attempts=20, per=timedelta(hours=1))
 _HINTS = Throttle("hints by text", attempts=2, per=timedelta(hours=1))
+_ANSWER_WITHIN = timedelta(hours=1)
+_CONFIRM_WITHIN = timedelta(minutes=5)  # an opt-out may be confirmed only just after the request
 
 
 class _Result(NamedTuple):
@@ -50,10 +52,14 @@ def handle(reply: Reply, *, at: datetime) -> str:
         result = _redeem(reply, at)
     else:
         customer = consent.lock_by_phone(reply.phone)
+        if late_replies.is_overtaken(reply, customer, at=at):
+            return "overtaken by a later wish"
         tag = known.to_answer(reply.body, customer.language if customer else "")
         act = _ACTIONS[request] if request else _hint
         result = writing.write(tag, lambda: act(reply, copy(customer), at))
-    if result.answer and _may_answer(reply.phone, result.throttle, at):
+    within = _CONFIRM_WITHIN if result.outcome.startswith("stopped") else _ANSWER_WITHIN
+    is_timely = reply.written_at is None or at - reply.written_at < within
+    if result.answer and is_timely and _may_answer(reply.phone, result.throttle, at):
         name = Carrier.load().name
         named = result.answer if result.outcome == "joined" else f"{name}: {result.answer}"
         _queue_answer(reply, named, at=at)
@@ -77,8 +83,7 @@ def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None
         reply.outcome = "stopped after review" if opts_out else "not an opt-out"
         if opts_out:
             answer = languages.write(customer, lambda: _stop(reply, copy(customer), at)).answer
-            # A confirmation is allowed only just after the request, and they have had one answer.
-            if answer and at - reply.received_at < timedelta(minutes=5):
+            if answer and at - (reply.written_at or reply.received_at) < _CONFIRM_WITHIN:
                 _queue_answer(reply, f"{Carrier.load().name}: {answer}", at=at)
     reply.needs_review = False
     reply.save(update_fields=["outcome", "needs_review"])
@@ -168,8 +173,7 @@ def _mute(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
     except Refusal:
         return _hold(reply, customer, at)
     # They want less of something, and we cannot tell what.
-    wants_none = keywords.understand(name, added) == Request.STOP or name.lower() in ("all", "todo")
-    return (_stop if wants_none else _hold)(reply, customer, at)
+    return (_stop if keywords.mutes_all(reply.body, added) else _hold)(reply, customer, at)
 
 
 def _unmute(reply: Reply, customer: Customer | None, at: datetime) -> _Result:
@@ -255,9 +259,7 @@ def _queue_answer(reply: Reply, body: str, *, at: datetime) -> None:
     """Answer a reply, unless the gateway has done so or its sender is no phone number."""
     if reply.answered or not reply.phone.startswith("+"):
         return
-    outbox.queue(
-        body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=timedelta(hours=1)
-    )
+    outbox.queue(body, phone=reply.phone, at=at, kind=Message.Kind.REPLY, valid_for=_ANSWER_WITHIN)
 
 
 def _may_answer(phone: str, throttle: Throttle | None, at: datetime) -> bool:

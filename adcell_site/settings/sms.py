@@ -139,6 +139,7 @@ SMPP_DEST_TON = _code("ADCELL_SMPP_DEST_TON", _TONS, 1)
 SMPP_DEST_NPI = _code("ADCELL_SMPP_DEST_NPI", _NPIS, 1)
 
 TWILIO_API = env.url("ADCELL_TWILIO_API", ["https", "http"], "https://api.twilio.com")
+TWILIO_LIST_SECONDS = env.number("ADCELL_TWILIO_LIST_SECONDS", 120)
 TWILIO_MMS = env.choice("ADCELL_TWILIO_MMS", _MMS, "auto")
 
 SMS_BINDS = _binds()

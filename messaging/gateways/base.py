@@ -74,9 +74,20 @@ class Incoming:
     other_readings: tuple[str, ...] = ()  # of an address that could be more than one number
     keyword: str = ""  # what the gateway itself took it for: stop, start or help
     answered: bool = False  # by the gateway, so we add no second answer
+    written_at: datetime | None = None  # of one from a `Listing`, by the gateway's clock
 
 
-Keep = Callable[[Sequence[Receipt | Incoming]], None]
+@dataclass(frozen=True)
+class Listing:
+    """Replies that a gateway was asked for, oldest first. Most have come to its webhook already."""
+
+    replies: Sequence[Incoming]
+    complete_until: datetime
+    fault: str = ""  # why some may be missing, for the operator
+
+
+Arrival = Receipt | Incoming | Listing
+Keep = Callable[[Sequence[Arrival]], None]
 
 
 class RateLimiter:

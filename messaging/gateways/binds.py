@@ -14,11 +14,10 @@ from typing import Generic, TypeVar
 
 from messaging.gateways.base import (
     SECONDS_BEFORE_A_TRIAL,
+    Arrival,
     Gateway,
-    Incoming,
     Keep,
     Outgoing,
-    Receipt,
     SendResult,
     backoff,
 )
@@ -26,6 +25,8 @@ from messaging.senders import BindSettings
 from messaging.statuses import Status
 
 _UNKNOWNS_THAT_MAKE_A_FAULT = 3
+_REFUSED_PHONES_THAT_MAKE_A_FAULT = 10
+_REFUSES_ALL = "The gateway refuses texts to every phone, so check the account's routes."
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class Bind:
         self.fault = ""  # why its texts fail though it connects; only a text that goes clears it
         self._failed_at = self._quiet_until = 0.0
         self._complaints = self._unknowns = 0
+        self._refused: set[str] = set()  # phones, since a text last went
         # A token bucket. It holds a tenth of a second's worth, so that short waits cost no rate.
         self._most_tokens = max(min(config.window, config.rate), config.rate / 10)
         self._tokens, self._filled_at = self._most_tokens, time.monotonic()
@@ -69,10 +71,15 @@ class Bind:
             logger.error("%s", reason)
         self.fault, self._failed_at = reason, time.monotonic()
 
-    def finished(self, result: SendResult) -> None:
+    def finished(self, result: SendResult) -> SendResult:
+        """Learn from a result, and return it, or the account's fault that it turns out to be."""
         self.under_way -= 1
+        if self._refuses_all(result):
+            reason = f"{_REFUSES_ALL} {result.reason}"
+            result = SendResult.for_account_fault(result.text, reason, result.references)
         if result.status == Status.SENT:
             self.fault, self._unknowns = "", 0
+            self._refused.clear()
             if time.monotonic() >= self._quiet_until:
                 self._complaints = 0
         elif result.account_fault:
@@ -81,6 +88,17 @@ class Bind:
             self._unknowns += 1
             if self._unknowns >= _UNKNOWNS_THAT_MAKE_A_FAULT:
                 self.fail(result.reason)
+        return result
+
+    def _refuses_all(self, result: SendResult) -> bool:
+        """Count an error that names the phone. A centre with no route gives one to every text."""
+        if result.status != Status.FAILED or result.account_fault or result.opted_out:
+            return False
+        # A refusal is answered sooner than a text that goes, so those under way must be outweighed.
+        enough = _REFUSED_PHONES_THAT_MAKE_A_FAULT + self.under_way
+        if len(self._refused) < enough:
+            self._refused.add(result.text.phone)
+        return len(self._refused) >= enough
 
 
 B = TypeVar("B", bound=Bind)
@@ -94,7 +112,7 @@ class MultiBindGateway(Gateway, Generic[B]):
         self.binds = binds
         self.changed = threading.Condition()
         self._results: list[SendResult] = []
-        self._arrivals: list[Receipt | Incoming] = []
+        self._arrivals: list[Arrival] = []
         self._room: dict[B, int] = {}
         # A phone joins the parts of a text only if all come from one sender.
         self._sender_of_half_sent: dict[int, str] = {}
@@ -105,7 +123,7 @@ class MultiBindGateway(Gateway, Generic[B]):
 
     def finish(self, bind: B, result: SendResult) -> None:
         with self.changed:
-            bind.finished(result)
+            result = bind.finished(result)
             if result.status == Status.QUEUED and (result.references or result.text.parts_taken):
                 self._sender_of_half_sent[result.text.id] = bind.config.sender
             self._results.append(result)
@@ -150,7 +168,7 @@ class MultiBindGateway(Gateway, Generic[B]):
                 del self._arrivals[: len(arrivals)]
                 self.acknowledge(arrivals)
 
-    def acknowledge(self, arrivals: Sequence[Receipt | Incoming]) -> None:
+    def acknowledge(self, arrivals: Sequence[Arrival]) -> None:
         """Tell the network that these receipts and replies are now stored."""
 
     def _bind_for(self, text: Outgoing) -> B | None:

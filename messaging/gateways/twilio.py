@@ -2,6 +2,8 @@
 
 import logging
 import threading
+import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 from http import HTTPStatus
@@ -15,8 +17,17 @@ from twilio.http.http_client import TwilioHttpClient
 from twilio.rest import Client
 from urllib3.exceptions import ConnectTimeoutError
 
-from messaging import opt_outs, senders
-from messaging.gateways.base import Incoming, Outgoing, SendResult, Unavailable
+from messaging import senders
+from messaging.gateways import twilio_replies
+from messaging.gateways.base import (
+    Arrival,
+    Incoming,
+    Listing,
+    Outgoing,
+    SendResult,
+    Unavailable,
+    backoff,
+)
 from messaging.gateways.binds import Bind, MultiBindGateway
 from messaging.senders import BindSettings
 from messaging.statuses import Status
@@ -45,37 +56,54 @@ _UNREACHABLE = "Twilio could not be reached."
 _SILENT = "Twilio gave no answer in time."
 _NOT_LISTED = "Twilio gave no answer when asked for the replies that we may have missed."
 _LONGEST_VALIDITY = 36_000
-_MOST_MISSED = 10_000
-_CLOCK_SKEW = timedelta(minutes=1)
 
 logger = logging.getLogger(__name__)
 
 
 class TwilioGateway(MultiBindGateway[Bind]):
+    """Lists its replies every few minutes, in a thread, in case their webhooks have failed.
+
+    After a restart or an outage (`resume`), nothing is sent until a listing has been stored.
+    """
+
     name = "twilio"
+    reconnects = True
 
     def __init__(self) -> None:
         super().__init__([Bind(each) for each in senders.configured_binds()])
         self._threads: ThreadPoolExecutor | None = None
         self._clients = threading.local()  # a client keeps the state of its last request
+        self._listers = {(each.config.user, _sender_of(each.config)): each for each in self.binds}
+        self._listed_until = dict.fromkeys(self._listers.values(), timezone.now())
+        self._listed_at, self._retry_at = time.monotonic(), 0.0
+        self._is_listing = self._is_catching_up = False
         self._missed_since: datetime | None = None
+        self._outage, self._failures = "", 0
 
     def resume(self, since: datetime) -> None:
-        self._missed_since = min(since, self._missed_since or since)
+        with self.changed:
+            self._missed_since = min(since, self._missed_since or since)
 
     def open(self, *, country: str) -> None:
         self._threads = self._threads or ThreadPoolExecutor(
             sum(bind.config.window for bind in self.binds), "twilio"
         )
         with self.changed:
-            since, self._missed_since = self._missed_since, None
-        if since:
-            for bind in self.binds:
-                self._fetch_missed_opt_outs(bind, since)
+            now = time.monotonic()
+            is_due = self._missed_since or now - self._listed_at >= settings.TWILIO_LIST_SECONDS
+            if is_due and not self._is_listing and now >= self._retry_at:
+                since, self._missed_since = self._missed_since, None
+                self._is_listing, self._is_catching_up, self._listed_at = True, bool(since), now
+                threading.Thread(target=self._list_replies, args=[since], daemon=True).start()
+            if self._outage:
+                raise Unavailable(self._outage)
 
     def room(self) -> int:
         with self.changed:
-            return 0 if self._missed_since else super().room()
+            return 0 if self._missed_since or self._is_catching_up else super().room()
+
+    def acknowledge(self, arrivals: Sequence[Arrival]) -> None:
+        self._is_listing = self._is_catching_up = False
 
     def start(self, bind: Bind, text: Outgoing) -> None:
         assert self._threads
@@ -106,33 +134,37 @@ class TwilioGateway(MultiBindGateway[Bind]):
                 # Its webhooks may not be reaching us either.
                 self.resume(timezone.now() - timedelta(seconds=settings.SMS_TIMEOUT))
 
-    def _fetch_missed_opt_outs(self, bind: Bind, since: datetime) -> None:
-        """Twilio does not post a reply again once its webhook has failed, so ask for them."""
-        sender = _sender_of(bind.config)
-        ours = {} if senders.is_messaging_service(sender) else {"to": sender}
-        try:
-            found = self._client(bind).messages.list(
-                date_sent_after=since - _CLOCK_SKEW, limit=_MOST_MISSED, **ours
-            )
-        except Exception as error:
-            if _is_an_outage(error):
-                fault = _UNREACHABLE if _never_connected(error) else _NOT_LISTED
-                for each in self.binds:
-                    each.down = fault
-                self.resume(since)
-                raise Unavailable(fault) from None
-            # Asking again would not help, as when this login may send but not read.
-            logger.warning("Twilio did not list missed replies (%s).", type(error).__name__)
-            found = []
-        bind.down = ""
-        # Nothing but opt-outs: a late START must never undo a STOP that came after it.
-        self._arrivals += [
-            Incoming(each.from_, each.body, timezone.now(), each.sid)
-            for each in reversed(found)
-            if each.direction == "inbound"
-            and sender in (each.to, each.messaging_service_sid)
-            and opt_outs.may_opt_out(each.body or "")
-        ]
+    def _list_replies(self, missed_since: datetime | None) -> None:
+        began, errors = timezone.now(), []
+        replies: list[Incoming] = []
+        for bind, until in self._listed_until.items():
+            since = self._listed_until[bind] = min(until, missed_since or until)
+            try:
+                client, sender = self._client(bind), _sender_of(bind.config)
+                # The pages that come before a failure are kept.
+                replies.extend(twilio_replies.replies_to(sender, client, since=since))
+                self._listed_until[bind] = began
+            except Exception as error:  # such as an answer that is not Twilio's JSON
+                errors.append(error)
+        if fault := _listing_fault(errors[0]) if errors else "":
+            logger.warning("%s", fault)
+        with self.changed:
+            if missed_since:
+                self._end_catching_up(missed_since, errors)
+            self._arrivals.append(Listing(replies[::-1], min(self._listed_until.values()), fault))
+            self.changed.notify()
+
+    def _end_catching_up(self, missed_since: datetime, errors: list[Exception]) -> None:
+        """Sending waits on through an outage, but not for a login that may send and not read."""
+        if error := next(filter(_is_an_outage, errors), None):
+            self._outage = _UNREACHABLE if _never_connected(error) else _NOT_LISTED
+            self._failures += 1
+            self._retry_at = time.monotonic() + backoff(self._failures)
+            self.resume(missed_since)
+        else:
+            self._outage, self._failures = "", 0
+        for bind in self.binds:
+            bind.down = self._outage
 
     def _client(self, bind: Bind) -> Client:
         clients = vars(self._clients)
@@ -197,10 +229,21 @@ def _refusal(text: Outgoing, status: int, code: int | None) -> SendResult:
     return SendResult(text, Status.FAILED if 400 <= status < 500 else Status.UNKNOWN, reason)
 
 
-def _is_an_outage(error: Exception) -> bool:
+def _listing_fault(error: Exception) -> str:
+    status = _status_of(error)
+    cause = f"HTTP {status}" if status else type(error).__name__
+    advice = "" if _is_an_outage(error) else " Check that ADCELL_SMS_URL may read messages."
+    return f"Twilio did not list its replies ({cause}), so a STOP can be missed.{advice}"
+
+
+def _status_of(error: Exception) -> int:
     # For a page that failed, the SDK gives the response as the error's last argument.
     response = error.args[-1] if error.args else None
-    status = getattr(error, "status", 0) or getattr(response, "status_code", 0)
+    return getattr(error, "status", 0) or getattr(response, "status_code", 0)
+
+
+def _is_an_outage(error: Exception) -> bool:
+    status = _status_of(error)
     may_pass = status == HTTPStatus.TOO_MANY_REQUESTS or status >= 500
     is_offered = status != HTTPStatus.NOT_IMPLEMENTED
     return isinstance(error, requests.RequestException) or (may_pass and is_offered)

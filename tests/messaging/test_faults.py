@@ -9,8 +9,9 @@ from adcell_site.admin import health
 from allocation.decisions.models import Ad
 from allocation.decisions.refunds import refund_undelivered
 from common.models import Carrier
-from customers.models import Usage
-from messaging import faults
+from customers.models import Customer, Usage
+from messaging import faults, outbox, suppression
+from messaging.models import Message
 from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
@@ -96,6 +97,51 @@ def test_one_phones_fault_or_a_passing_one_stops_no_selling(centre, run_until, s
     sell()
     run_until(settled)
     assert (faults.current(), sell().reason) == (None, "sent")
+
+
+@pytest.fixture(params=["centre", "twilio"])
+def refuse_phones(request):
+    """`refuse_phones(count)` has the gateway blame the phone for that many more texts."""
+    gateway = request.getfixturevalue(request.param)
+
+    def refuse(count):
+        if request.param == "centre":
+            gateway.set(script=[0x0B] * count)
+        else:
+            gateway.script[:] = [(400, {"code": 21211, "message": "Invalid To"})] * count
+
+    return refuse
+
+
+def test_a_gateway_that_blames_every_phone_stops_the_selling_and_costs_them_nothing(
+    refuse_phones, run_until, sell, monkeypatch
+):
+    refuse_phones(100)
+    assert [sell().reason for _ in range(12)] == ["sent"] * 12
+    run_until(settled)
+    assert sell().reason == "gateway_down"
+    assert "refuses texts to every phone" in faults.current().reason
+    assert refund_undelivered(at=timezone.now()) == 12
+    customers = list(Customer.objects.all())
+    assert all(customer.reachable for customer in customers)
+    assert not suppression.suppressed(customer.phone for customer in customers)
+    assert not Usage.objects.filter(sent__gt=0).exists()
+
+    outbox.queue("You earned points", phone=customers[0].phone, at=timezone.now())
+    run_until(Message.objects.filter(kind="notice", attempts=1, status="queued").exists)
+    refuse_phones(0)
+    run_until(lambda: settled() and not faults.current())
+    assert (statuses()[-1] in ("sent", "delivered"), sell().reason) == (True, "sent")
+
+
+def test_bad_numbers_stop_no_selling_however_often_each_is_tried(refuse_phones, run_until, sell):
+    for first in (0, 10):  # a text that goes starts the count again
+        refuse_phones(18)
+        for number in [*range(first, first + 9)] * 2:
+            outbox.queue("Hello", phone=f"+1646555{number:04}", at=timezone.now())
+        run_until(settled)
+        assert (faults.current(), sell().reason) == (None, "sent")
+        run_until(settled)
 
 
 def test_an_accounts_fault_that_comes_in_a_callback_stops_the_selling(twilio, run_until, sell):

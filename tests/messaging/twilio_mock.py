@@ -3,11 +3,14 @@
 import json
 import socket
 import threading
+from datetime import timedelta
+from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 from django.test import Client
+from django.utils import timezone
 from twilio.request_validator import RequestValidator
 
 TOKEN = "test-token"
@@ -26,9 +29,21 @@ class Api(BaseHTTPRequestHandler):
             self.wfile.write((body if isinstance(body, str) else json.dumps(body)).encode())
 
     def do_GET(self):
-        self.send_response(self.server.listings.pop(0) if self.server.listings else 200)
+        """`missed` is the account's messages, newest first. Its dates are not filtered on."""
+        path, _, written = self.path.partition("?")
+        query = dict(parse_qsl(written))
+        self.server.gets.append(query)
+        status = self.server.listings.pop(0) if self.server.listings else self.server.lists_with
+        if status == "stall":
+            self.server.released.wait(30)
+            return
+        start, size = int(query.get("PageToken", 0)), int(query.get("PageSize", 50))
+        page = {"messages": self.server.missed[start : start + size], "uri": self.path}
+        if start + size < len(self.server.missed):
+            page["next_page_uri"] = f"{path}?{urlencode({**query, 'PageToken': start + size})}"
+        self.send_response(400 if size > 1_000 else status)
         self.end_headers()
-        self.wfile.write(json.dumps({"messages": self.server.missed, "uri": "/"}).encode())
+        self.wfile.write(json.dumps(page).encode())
 
     def log_message(self, *args):
         pass
@@ -38,7 +53,7 @@ class Api(BaseHTTPRequestHandler):
 def twilio(settings, monkeypatch, all_hours):
     server = ThreadingHTTPServer(("127.0.0.1", 0), Api)
     server.posts, server.script, server.released = [], [], threading.Event()
-    server.listings = []
+    server.gets, server.listings, server.lists_with = [], [], 200
     server.missed, server.otherwise = [], (201, {"sid": "SM1"})
     threading.Thread(target=server.serve_forever, args=[0.01]).start()
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -68,3 +83,10 @@ def post(url, *, token=TOKEN, signed=None, **form):
 def text_us(phone, body, *, sid="SM9", **options):
     url = "https://ads.example/hooks/twilio/reply/"
     return post(url, From=phone, Body=body, MessageSid=sid, **options)
+
+
+def listed(phone, body, *, sid, seconds_ago=0, **fields):
+    """A reply as Twilio lists it."""
+    date = format_datetime(timezone.now() - timedelta(seconds=seconds_ago))
+    facts = {"direction": "inbound", "from": phone, "to": "+15005550006", "body": body, "sid": sid}
+    return {**facts, "date_created": date, "date_sent": date, **fields}

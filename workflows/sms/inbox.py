@@ -1,18 +1,22 @@
 """Texts from phones: stored once, then handled once."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
 from allocation.redemptions import by_text
-from common import limits
-from common.db import locks, outages
-from common.phones import all_forms
-from messaging import holders, opt_outs
-from messaging.gateways.base import Incoming
-from messaging.models import Reply
+from common import heartbeats, limits
+from common.db import locks, outages, sql
+from common.models import Carrier
+from common.phones import all_forms, readings
+from messaging import holders, keywords, opt_outs
+from messaging.gateways.base import Incoming, Listing
+from messaging.languages.catalog import current_languages
+from messaging.models import Reply, SeenReply
 from workflows import replies, sending
 
 _WAIT_FOR_PIECES = timedelta(minutes=1)
@@ -25,24 +29,24 @@ logger = logging.getLogger(__name__)
 @transaction.atomic
 def receive(text: Incoming, *, gateway: str) -> Reply:
     """Store a text, unless it has come before."""
-    phone = _stored_form(text)
-    locks.hold_until_commit(f"inbox {phone}")
-    reply = Reply(
-        phone=phone,
-        keyword=text.keyword,
-        answered=text.answered,
-        body=text.body.replace("\0", "")[: limits.REPLY_LENGTH],
-        gateway=gateway,
-        reference=text.reference,
-        received_at=text.at,
-        due_at=text.at,
-    )
+    reply = _as_reply(text, gateway)
+    locks.hold_until_commit(f"inbox {reply.phone}")
+    if text.reference and not text.piece:
+        _mark_seen([text])
     if text.piece:
         reply = _joined(reply, *text.piece)
     if original := _original(reply, text):
         return original
     reply.save()
     return reply
+
+
+@transaction.atomic
+def receive_listing(listing: Listing, *, gateway: str, at: datetime) -> None:
+    """Store the listed replies that no webhook or earlier listing has brought."""
+    if unseen := _mark_seen(listing.replies):
+        _store_missed(listing.replies, unseen, gateway, at)
+    heartbeats.beat(heartbeats.REPLY_LISTING, at=listing.complete_until, fault=listing.fault)
 
 
 def handle_due(*, at: datetime, phone: str | None = None, limit: int = 50) -> int:
@@ -69,6 +73,59 @@ def awaiting_review() -> QuerySet[Reply]:
 def written_before(reply: Reply) -> list[str]:
     earlier = Reply.objects.filter(phone=reply.phone, pk__lt=reply.pk).order_by("-pk")
     return list(earlier.values_list("body", flat=True)[:3])
+
+
+def _mark_seen(texts: Sequence[Incoming]) -> set[str]:
+    """Returns the references that are new. It waits for any transaction that is storing one."""
+    rows = sql.rows(
+        f"INSERT INTO {SeenReply._meta.db_table} (reference, at) SELECT unnest(%s::text[]), now() "
+        "ON CONFLICT DO NOTHING RETURNING reference",
+        [[text.reference for text in texts]],
+    )
+    return {reference for (reference,) in rows}
+
+
+def _store_missed(listed: Sequence[Incoming], unseen: set[str], gateway: str, at: datetime) -> None:
+    country, added = Carrier.load().country, current_languages().keywords
+    writers = {text.phone for text in listed if text.reference in unseen}
+    numbers = {address: readings(address, country) for address in writers}
+    theirs = {
+        text.reference: _as_reply(
+            replace(text, phone=number[0], other_readings=tuple(number[1:]), at=at), gateway
+        )
+        for text in listed
+        if (number := numbers.get(text.phone))
+    }
+    phones = {reply.phone for reply in theirs.values()}
+    stored = Reply.objects.filter(gateway=gateway, phone__in=phones, reference__in=theirs)
+    # A phone's replies that did come are dated by the same clock, so that the order is sure.
+    # One that is locked is being handled, and keeps the time at which it came.
+    dated = list(stored.select_for_update(skip_locked=True))
+    for reply in dated:
+        reply.written_at = theirs[reply.reference].written_at
+    Reply.objects.bulk_update(dated, ["written_at"], batch_size=500)
+    missed = unseen - set(stored.values_list("reference", flat=True))
+    Reply.objects.bulk_create(
+        reply
+        for reply in theirs.values()
+        if reply.reference in missed
+        # With no date, a START could be older than a STOP.
+        if reply.written_at or keywords.understand(reply.body, added) not in keywords.ASKS_FOR_MORE
+    )
+
+
+def _as_reply(text: Incoming, gateway: str) -> Reply:
+    return Reply(
+        phone=_stored_form(text),
+        keyword=text.keyword,
+        answered=text.answered,
+        body=text.body.replace("\0", "")[: limits.REPLY_LENGTH],
+        gateway=gateway,
+        reference=text.reference,
+        written_at=text.written_at,
+        received_at=text.at,
+        due_at=text.at,
+    )
 
 
 def _stored_form(text: Incoming) -> str:

@@ -16,8 +16,10 @@ from common.db import locks, outages, revisions
 from common.models import Carrier
 from messaging import digests, faults, hours, outbox, pictures, senders
 from messaging.gateways.base import (
+    Arrival,
     Gateway,
     Incoming,
+    Listing,
     Outgoing,
     Receipt,
     SendResult,
@@ -101,8 +103,9 @@ class Sender:
     def _work(self) -> None:
         session = connection.connection  # the lock lasts only as long as this does
         claims.give_up_orphans()
-        if last_worked := heartbeats.last_beats().get(heartbeats.SENDER):
-            self._gateway.resume(last_worked)
+        for name, since in heartbeats.last_beats().items():
+            if name in (heartbeats.SENDER, heartbeats.REPLY_LISTING):
+                self._gateway.resume(since)
         self._backlog_until = time.monotonic() + _SECONDS_OF_BACKLOG
         try:
             while not self._stopping and connection.connection is session:
@@ -176,12 +179,14 @@ class Sender:
         self._monitor.saw(new)
         self._recorder.record(new, receipts, at=timezone.now())
 
-    def _keep(self, news: Sequence[Receipt | Incoming]) -> None:
+    def _keep(self, news: Sequence[Arrival]) -> None:
         replies = [each for each in news if isinstance(each, Incoming)]
         self._heard_replies |= bool(replies)
         # Each alone, so that no lock is held while waiting for another.
         for reply in replies:
             inbox.receive(reply, gateway=self._gateway.name)
+        for listing in (each for each in news if isinstance(each, Listing)):
+            inbox.receive_listing(listing, gateway=self._gateway.name, at=timezone.now())
         self._record(receipts=[each for each in news if isinstance(each, Receipt)])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 
 from django.conf import settings
-from django.http import HttpRequest, HttpResponse, QueryDict
+from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 from django.views.decorators.csrf import csrf_exempt
 from django.views.decorators.http import require_POST
@@ -13,7 +13,7 @@ from twilio.request_validator import RequestValidator
 from common import phones
 from common.models import Carrier
 from messaging import faults, senders
-from messaging.gateways import twilio
+from messaging.gateways import twilio, twilio_replies
 from messaging.gateways.base import Incoming
 from messaging.keywords import Request
 from messaging.statuses import Status
@@ -22,10 +22,6 @@ from workflows.sms import inbox, results
 _View = Callable[..., HttpResponse]
 
 _OPT_OUT_TYPES = {"STOP": Request.STOP, "START": Request.START, "HELP": Request.HELP}
-_TWILIO_KEYWORDS = {
-    *("stop", "stopall", "unsubscribe", "cancel", "end", "quit", "revoke", "optout"),
-    *("start", "unstop", "help", "info"),
-}
 _STATUSES = {
     **dict.fromkeys(["accepted", "queued", "sending", "sent"], Status.SENT),
     **dict.fromkeys(["delivered", "read"], Status.DELIVERED),
@@ -71,26 +67,19 @@ def reply(request: HttpRequest) -> HttpResponse:
     readings = phones.readings(form.get("From", ""), Carrier.load().country)
     if not readings:
         return HttpResponse("From: This is not a phone number.", "text/plain", 400)
+    body, to = form.get("Body", ""), form.get("To") or settings.SMS_FROM
     text = Incoming(
         phone=readings[0],
         other_readings=tuple(readings[1:]),
-        body=form.get("Body", ""),
+        body=body,
         at=timezone.now(),
         reference=form.get("MessageSid", "").replace("\0", "")[:64],
         keyword=_OPT_OUT_TYPES.get(form.get("OptOutType", "").upper(), ""),
-        answered=_twilio_answers(form),
+        answered=bool(form.get("OptOutType")) or twilio_replies.twilio_answers(body, to=to),
     )
     stored = inbox.receive(text, gateway="twilio")
     inbox.handle_due(at=text.at, phone=stored.phone)
     return HttpResponse("<Response/>", "text/xml")
-
-
-def _twilio_answers(form: QueryDict) -> bool:
-    """It answers its keywords itself, but not for a short code outside Advanced Opt-Out."""
-    if form.get("OptOutType"):
-        return True
-    is_keyword = form.get("Body", "").strip().lower() in _TWILIO_KEYWORDS
-    return is_keyword and not senders.is_short_code(form.get("To") or settings.SMS_FROM)
 
 
 def _is_signed(request: HttpRequest) -> bool:

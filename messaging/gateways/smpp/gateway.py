@@ -19,7 +19,7 @@ from django.utils import timezone
 
 from common.phones import all_forms
 from messaging import senders
-from messaging.gateways.base import Incoming, Outgoing, Receipt, SendResult, Unavailable
+from messaging.gateways.base import Arrival, Incoming, Outgoing, Receipt, SendResult, Unavailable
 from messaging.gateways.binds import MultiBindGateway
 from messaging.gateways.smpp import deliveries
 from messaging.gateways.smpp.bind import SmppBind
@@ -30,7 +30,7 @@ _TICK_SECONDS = 0.05
 # A centre offers again what was never acknowledged, soon after the next bind.
 _REDELIVERY = timedelta(minutes=1)
 # For how long after a bind each kind of delivery counts as the centre's backlog.
-_BACKLOG_SECONDS = {Incoming: 60, Receipt: 10}
+_BACKLOG_SECONDS: dict[type, int] = {Incoming: 60, Receipt: 10}
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
         bind.spend(len(submission.parts))
         bind.waiting.append(submission)
 
-    def acknowledge(self, arrivals: Sequence[Receipt | Incoming]) -> None:
+    def acknowledge(self, arrivals: Sequence[Arrival]) -> None:
         now = time.monotonic()
         for each in arrivals:
             bind, link, frame = self._unacknowledged.popleft()
@@ -152,7 +152,7 @@ class SmppGateway(MultiBindGateway[SmppBind]):
             for submission in [*bind.waiting, *bind.in_flight.values()]:
                 submission.withheld |= submission.text.phone in phones
 
-    def _extend_backlog(self, bind: SmppBind, arrival: Receipt | Incoming, now: float) -> None:
+    def _extend_backlog(self, bind: SmppBind, arrival: Arrival, now: float) -> None:
         if self._in_backlog and now - bind.bound_at < _BACKLOG_SECONDS[type(arrival)]:
             self._backlog_until = now + settings.SMPP_SETTLE_MS / 1000
 
