@@ -92,7 +92,9 @@ def fingerprint(*rows: Reviewed) -> str:
     """Of several rows at once. The page sends it back as `seen`."""
     if len(rows) == 1:
         return rows[0].fingerprint
-    return hashlib.sha256(repr(sorted((r.pk, r.fingerprint) for r in rows)).encode()).hexdigest()
+    halves = [(row.pk, row.fingerprint.split(".")) for row in rows]
+    parts = (sorted((pk, each[half]) for pk, each in halves) for half in (0, 1))
+    return ".".join(hashlib.sha256(repr(part).encode()).hexdigest() for part in parts)
 
 
 @transaction.atomic
@@ -111,9 +113,9 @@ def judge_advertiser(
     advertiser = editing.locked(advertiser)
     if advertiser.status == verdict:
         return
+    if seen and verdict != Advertiser.Status.SUSPENDED:  # no edit may put a suspension off
+        _check_seen(seen, advertiser)
     if verdict == Advertiser.Status.APPROVED:
-        if seen:
-            _check_seen(seen, advertiser)
         namesakes = advertiser.stores.filter(name=advertiser.name, review=Review.PENDING)
         namesakes.update(review=Review.APPROVED)
         campaigns.note_launch(advertiser.campaigns.filter(status=Campaign.Status.ACTIVE), at=at)
@@ -129,10 +131,6 @@ def approve_newcomer(campaign: Campaign, *, seen: str, actor: object, at: dateti
     """Approve a new account and its first ad, both or neither. `seen` is of the two together."""
     advertiser, campaign = editing.locked(campaign.advertiser), editing.locked(campaign)
     _check_seen(seen, advertiser, campaign)
-    refused = (Advertiser.Status.REJECTED, Advertiser.Status.SUSPENDED)
-    if advertiser.status in refused or campaign.latest_review == Review.REJECTED:
-        detail = "Someone has just turned this account or its ad down, so nothing was approved."
-        raise Refusal("already_judged", detail, status=409)
     judge_advertiser(advertiser, verdict=Advertiser.Status.APPROVED.value, actor=actor, at=at)
     judge_ad(campaign, verdict=Review.APPROVED.value, seen=campaign.fingerprint, actor=actor, at=at)
 
@@ -218,9 +216,14 @@ def judge_stores(
 
 
 @transaction.atomic
-def judge_fence(fence: Place, *, verdict: str, note: str = "", actor: object, at: datetime) -> None:
-    """A fence cannot be edited, so what the operator saw is what is approved."""
+def judge_fence(
+    fence: Place, *, verdict: str, seen: str = "", note: str = "", actor: object, at: datetime
+) -> None:
+    """A fence cannot be edited, so `seen` is only its approval, as the page showed it."""
     note = _checked_verdict(verdict, note)
+    fence = editing.locked(fence)
+    if seen and seen != fence.approval:
+        raise _judged_meanwhile({fence.approval})
     if review_fences([fence.pk], approved=verdict == Review.APPROVED, actor=actor, note=note):
         advertiser = Advertiser.objects.get(pk=fence.owner_id or 0)
         news = _News("fence", [fence.external_id], verdict, note)
@@ -254,9 +257,20 @@ def _save_stores(stores: Sequence[Store], action: str, note: str, actor: object)
 
 
 def _check_seen(seen: str, *rows: Reviewed) -> None:
-    if fingerprint(*rows) != seen:
-        detail = "The advertiser has just changed this. Read it again."
-        raise Refusal("ad_changed", detail, status=409)
+    now = fingerprint(*rows)
+    if now == seen:
+        return
+    if now.partition(".")[0] == seen.partition(".")[0]:
+        raise _judged_meanwhile({verdict for row in rows for verdict in row.verdicts})
+    detail = "The advertiser has just changed this. Read it again."
+    raise Refusal("ad_changed", detail, status=409)
+
+
+def _judged_meanwhile(verdicts: Collection[str]) -> Refusal:
+    """The refusal names the gravest of the verdicts that now stand."""
+    done = next((v for v in ("suspended", "rejected", "approved") if v in verdicts), "changed")
+    detail = f"Someone has just {done} this, so your verdict was not given. Read it again."
+    return Refusal("already_judged", detail, status=409)
 
 
 def _checked_verdict(verdict: str, note: str) -> str:

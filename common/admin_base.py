@@ -114,7 +114,9 @@ class AuditedAdmin(ModelAdmin):
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         form = super().get_form(request, obj, *args, **kwargs)
-        return form if obj is None else type(form.__name__, (StaleCheck, form), {})
+        if obj is None or issubclass(form, StaleCheck):
+            return form
+        return type(form.__name__, (StaleCheck, form), {})
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool

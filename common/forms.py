@@ -1,17 +1,18 @@
 """What the forms of the admin and of the portals share."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.core.exceptions import NON_FIELD_ERRORS
 from django.db.models import Model
 from django.db.models.fields.files import FieldFile
 from django.http import QueryDict
-from django.utils.html import format_html
+from django.utils.html import format_html, strip_tags
 from django.utils.http import urlencode
 from django.utils.translation import gettext
 
@@ -25,31 +26,32 @@ _LONGEST_SHOWN = 80
 class StaleCheck(forms.BaseForm):
     """Refuses to save over a change that was made after the page was opened.
 
-    Give it the stored values as `initial` on a POST too. The page carries a digest of each. After
-    a conflict, what was typed is kept, and the fields that were left alone show the new values.
+    Give it the stored values as `initial` on a POST too, each as the page would post it back. The
+    page carries a digest of each. After a conflict, what was typed is kept, and the fields that
+    were left alone show the new values.
     """
 
+    # By label, the stored values that saving can replace although no field holds them.
+    also_replaces: Mapping[str, Any] = {}
+
     def version_input(self) -> str:
-        digests = {field.name: _digest(field.initial) for field in self}
+        digests = {field.name: _digest_in(field, field.initial) for field in self}
+        digests |= {label: _digest(value) for label, value in self.also_replaces.items()}
         html = '<input type="hidden" name="{}" value="{}">'
         return format_html(html, self.add_prefix(VERSION_FIELD), urlencode(digests))
+
+    def is_stale(self) -> bool:
+        return self.has_error(NON_FIELD_ERRORS, "stale")
 
     def full_clean(self) -> None:
         super().full_clean()
         if not self.is_bound:
             return
         opened = QueryDict(self.data.get(self.add_prefix(VERSION_FIELD), ""))
-        changes = []
-        for field in self:
-            stored = _digest(field.initial)
-            if opened.get(field.name, stored) == stored:
-                continue
-            typed = _digest(self.cleaned_data.get(field.name, field.data))
-            if typed == stored:
-                continue
-            if typed == opened[field.name]:
-                field.field.bound_data = _stored_value  # type: ignore[method-assign]
-            changes.append(f"{field.label}: {_shown(field)}" if _shown(field) else str(field.label))
+        changes = [_described(field) for field in self if self._conflicts(field, opened)]
+        for label, value in self.also_replaces.items():
+            if opened.get(label) not in (None, _digest(value)):
+                changes.append(label)
         if changes:
             message = gettext(
                 "Nothing was saved, because this was changed after you opened it (%(changes)s). "
@@ -57,6 +59,27 @@ class StaleCheck(forms.BaseForm):
             )
             params = {"changes": "; ".join(changes)}
             self.add_error(None, forms.ValidationError(message, "stale", params))
+
+    def _conflicts(self, field: forms.BoundField, opened: QueryDict) -> bool:
+        """Whether saving would undo a newer value. A field that was left alone then shows it."""
+        if field.name not in opened:
+            return False
+        # Django would judge what has changed by the older page's copy of the initial value.
+        field.field.show_hidden_initial = False
+        stored = _digest_in(field, field.initial)
+        if opened[field.name] == stored:
+            return False
+        if isinstance(field.field, forms.FileField):  # the page may replace it, or remove it
+            return True
+        # As posted and as cleaned, since either may be spelt otherwise than the stored value.
+        typed = {_digest(field.data)}
+        if field.name in self.cleaned_data:
+            typed.add(_digest_in(field, self.cleaned_data[field.name]))
+        if stored in typed:
+            return False
+        if opened[field.name] in typed:
+            field.field.bound_data = _stored_value  # type: ignore[method-assign]
+        return True
 
 
 class LanguageTagField(forms.CharField):
@@ -78,6 +101,11 @@ def as_field_error() -> Iterator[None]:
 
 def _stored_value(data: Any, initial: Any) -> Any:
     return initial
+
+
+def _digest_in(field: forms.BoundField, value: Any) -> str:
+    """The digest of a value as the field puts it on the page."""
+    return _digest(field.field.prepare_value(value))
 
 
 def _digest(value: Any) -> str:
@@ -110,10 +138,24 @@ def _comparable_text(value: Any) -> str:
     return str(value)
 
 
-def _shown(field: forms.BoundField) -> str:
-    """The stored value, if it is short and a person can read it."""
-    hidden = field.is_hidden or isinstance(field.field, forms.ChoiceField | forms.BooleanField)
-    if hidden or field.name == "password":
-        return ""
-    text = _comparable_text(field.initial) or gettext("blank")
-    return gettext("now %(value)s") % {"value": text} if len(text) <= _LONGEST_SHOWN else ""
+def _described(field: forms.BoundField) -> str:
+    """The field's label, and its stored value in the page's own words, if those are few."""
+    unreadable = forms.BooleanField | forms.FileField
+    if field.is_hidden or isinstance(field.field, unreadable):
+        return str(field.label)
+    text = _in_words(field.field, field.field.prepare_value(field.initial)) or gettext("blank")
+    if len(text) > _LONGEST_SHOWN:
+        return str(field.label)
+    return f"{field.label}: {gettext('now %(value)s') % {'value': text}}"
+
+
+def _in_words(field: forms.Field, value: Any) -> str:
+    if not isinstance(field, forms.ChoiceField):
+        shown = field.widget.format_value(value)
+        return ", ".join(shown) if isinstance(shown, list) else shown or ""
+    chosen = set(map(str, value if isinstance(value, list | set | frozenset) else [value]))
+    if isinstance(field, forms.ModelChoiceField):
+        rows: Any = field.queryset
+        return ", ".join(map(field.label_from_instance, rows.filter(pk__in=chosen - {"None"})))
+    choices: Any = field.choices
+    return ", ".join(strip_tags(label) for key, label in choices if str(key) in chosen)

@@ -23,6 +23,7 @@ READERS = (*EDITORS, Role.VIEWER)
 TILL_STAFF = (*EDITORS, Role.CASHIER)
 
 _OPEN = "advertiser"  # in the session: the business that the login is working for
+_ON_THE_PAGE = "for_advertiser"  # in a request: static/adcell/businesses.js adds it
 
 View = Callable[..., HttpResponseBase]
 
@@ -84,15 +85,17 @@ def home_of(request: HttpRequest) -> str:
 
 
 def _member_of(request: HttpRequest) -> Member | None:
-    """A form acts for the business whose page it is on, whichever another tab has since opened."""
+    """A form or a link acts for the business whose page it is on, whichever is open elsewhere."""
     if not request.user.is_authenticated:
         return None
-    on_the_page = request.POST.get("for_advertiser", "")
+    on_the_page = request.POST.get(_ON_THE_PAGE) or request.GET.get(_ON_THE_PAGE, "")
     if on_the_page.isdecimal() and len(on_the_page) < 19:
         member = memberships(request).filter(advertiser=int(on_the_page)).first()
         if member is None:
             raise PermissionDenied("You are no longer in that business's team.")
-        if request.session.get(_OPEN) != member.advertiser_id:
+        # A page that fetches a part of itself, perhaps in a hidden tab, opens nothing.
+        is_part = "HX-Request" in request.headers
+        if not is_part and request.session.get(_OPEN) != member.advertiser_id:
             switch_to(request, member)
         return member
     is_open = Q(advertiser=request.session.get(_OPEN, 0))

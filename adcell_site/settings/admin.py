@@ -29,7 +29,7 @@ UNFOLD = {
     "COLORS": {"primary": _INDIGO},
     "BORDER_RADIUS": "8px",
     "STYLES": ["/static/adcell/admin.css"],
-    "SCRIPTS": ["/static/adcell/buttons.js"],
+    "SCRIPTS": ["/static/adcell/buttons.js", "/static/adcell/stale.js"],
     "ACCOUNT": {"navigation": "adcell_site.admin.navigation.account_links"},
     "ENVIRONMENT": "adcell_site.admin.navigation.simulation_label",
     "SIDEBAR": {"navigation": "adcell_site.admin.navigation.sidebar"},

@@ -60,9 +60,9 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "common.api.middleware.ShortcutMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "csp.middleware.CSPMiddleware",
     "common.middleware.CarrierMiddleware",
     "common.repeats.RepeatMiddleware",
+    "csp.middleware.CSPMiddleware",  # inside the repeats, so that a stored page keeps its policy
     "portals.customer.language.LanguageMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",

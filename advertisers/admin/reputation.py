@@ -79,7 +79,7 @@ def _terms(scored: scores.Reputation) -> dict[str, Any]:
 def _apply(request: HttpRequest, store: Store, form: _OverrideForm) -> bool:
     if not request.user.has_perm("advertisers.change_storereputation"):
         raise PermissionDenied
-    if "lift" in request.POST:
+    if "lift" in request.POST and not form.is_stale():
         reputation.lift_override(store, actor=request.user, at=timezone.now())
         return True
     try:

@@ -160,7 +160,10 @@ def _approve_newcomer(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 def _judge_text(request: HttpRequest, pk: int) -> HttpResponse:
-    text = get_object_or_404(CampaignText, pk=pk, removed=False)
+    text = get_object_or_404(CampaignText, pk=pk)
+    if text.removed:
+        messages.error(request, "The advertiser has just removed this text.")
+        return back_from(request, text.campaign)
     return _judge_wording(request, text, text.campaign, "The text")
 
 
@@ -191,7 +194,7 @@ def _judge_stores(request: HttpRequest, pk: int) -> HttpResponse:
 
 def _judge_fence(request: HttpRequest, pk: int) -> HttpResponse:
     fence = get_object_or_404(Place, pk=pk, owner_id__isnull=False, store_id=None)
-    posted = posted_fields(request, "verdict", "note")
+    posted = posted_fields(request, "verdict", "seen", "note")
     with refusals_as_messages(request):
         reviews.judge_fence(fence, **posted)
         messages.success(request, f"The fence {fence} is {posted['verdict']}.")

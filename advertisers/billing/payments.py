@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Case, F, QuerySet, Sum, When
+from django.db.models import Case, F, Q, QuerySet, Sum, When
 
 from advertisers.models import Advertiser, Invoice
 from advertisers.models.invoices import Payment
@@ -38,7 +38,11 @@ def record(
     at: datetime,
     from_a_page: bool = False,
 ) -> Payment:
-    """Record a payment. Part of a coin is refused `from_a_page`, and rounded from a program."""
+    """Record a payment.
+
+    `from_a_page`, part of a coin is refused, and so is a payment that was entered before. A
+    program's amount is rounded, and its idempotency key says what is a repeat.
+    """
     carrier = Carrier.load()
     if not 0 < abs(amount) <= limits.LARGEST_BUDGET:
         raise ValidationError({"amount": f"Give up to {limits.LARGEST_BUDGET:,}, and not 0."})
@@ -64,7 +68,7 @@ def record(
     if invoice and amount > 0 and received >= invoice.total:
         detail = f"{invoice} is already paid. To record a further payment, name no invoice."
         raise ValidationError({"invoice": detail})
-    payment = Payment.objects.create(
+    payment = Payment(
         advertiser=advertiser,
         invoice=invoice,
         amount=amount,
@@ -72,9 +76,30 @@ def record(
         reference=reference,
         recorded_at=at,
     )
+    if from_a_page and (first := _entered_before(payment, earlier)):
+        detail = (
+            f"This is recorded already, as payment {first.pk}: "
+            f"{exact_money(first.amount, carrier.currency)} on {first.paid_on}. "
+            "If it is another payment, give it a reference of its own."
+        )
+        raise ValidationError({"reference": detail})
+    payment.save()
     details = {"advertiser": advertiser.external_id, "amount": str(amount)}
     audit_log.record(actor=actor, action="recorded", subject=payment, **details)
     return payment
+
+
+def _entered_before(new: Payment, earlier: QuerySet[Payment]) -> Payment | None:
+    """The one of the `earlier` payments that `new` repeats, unless it was since taken back."""
+    alike = Q(amount=new.amount, paid_on=new.paid_on)
+    if new.reference:  # a standing order has the same one each time, but a week or more apart
+        days = (new.paid_on - timedelta(days=6), new.paid_on + timedelta(days=6))
+        alike = Q(amount=new.amount, paid_on__range=days)
+        if new.amount > 0:
+            alike |= Q(amount__gt=0, paid_on=new.paid_on)
+    last = earlier.filter(alike, reference__iexact=new.reference).order_by("pk").last()
+    undone = last and earlier.filter(pk__gt=last.pk, amount=-last.amount).exists()
+    return None if undone else last
 
 
 def settled(advertisers: Advertisers = None) -> dict[int, Decimal]:

@@ -52,13 +52,23 @@ class Reviewed(models.Model):
         return Review(getattr(self, "review", Review.APPROVED))
 
     @property
+    def verdicts(self) -> tuple[str, str]:
+        """The verdict on the row itself (an advertiser's status), and the one on `latest`."""
+        own = self.review if hasattr(self, "review") else self.status  # type: ignore[attr-defined]
+        return own, self.latest_review
+
+    @property
     def latest_note(self) -> str:
         return self.edit_rejection if self.pending_edit else getattr(self, "review_note", "")
 
     @property
     def fingerprint(self) -> str:
-        """Of all that a verdict covers, so that none is given on words that nobody read."""
-        return hashlib.sha256(repr(sorted(self.latest.items())).encode()).hexdigest()
+        """A digest of all that a verdict covers, a dot, and a digest of the verdicts so far.
+
+        So none is given on words that nobody read, nor over a colleague's that nobody saw.
+        """
+        parts = sorted(self.latest.items()), [*map(str, self.verdicts), self.latest_note]
+        return ".".join(hashlib.sha256(repr(part).encode()).hexdigest() for part in parts)
 
     def apply_edit(self) -> None:
         """Move the pending edit into the row's own fields, unsaved."""

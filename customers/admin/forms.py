@@ -7,7 +7,7 @@ from django.utils import timezone
 from unfold import widgets
 
 from common import language_tags, limits
-from common.forms import as_field_error
+from common.forms import StaleCheck, as_field_error
 from common.models import Carrier
 from common.phones import parse_phone
 from customers import imsis, plans, profiles, search, segments
@@ -90,6 +90,7 @@ class CustomerForm(forms.ModelForm[Customer]):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.also_replaces = {"IMSI": self.instance.imsi_digest}
         # On a POST too, so that a customer's own change since the page was opened is noticed.
         if self.instance.pk and (coming := plans.coming_change(self.instance, at=timezone.now())):
             self.initial = {**self.initial, "next_plan": coming.plan_id}
@@ -131,11 +132,15 @@ class NewCustomerForm(CustomerForm):
         return _stored_form(self.cleaned_data["phone"])
 
 
-class NumberForm(forms.Form):
+class NumberForm(StaleCheck, forms.Form):
     phone = forms.CharField(
         label="Their number from now on",
         widget=widgets.UnfoldAdminTextInputWidget({"inputmode": "tel", "autofocus": True}),
     )
+
+    def __init__(self, data: Any, *, customer: Customer) -> None:
+        super().__init__(data)
+        self.also_replaces = {"Their number": customer.phone}
 
     def clean_phone(self) -> str:
         return _stored_form(self.cleaned_data["phone"])

@@ -11,6 +11,7 @@ from unfold.widgets import UnfoldAdminTextareaWidget
 
 from common import language_tags
 from common.admin_base import AuditedAdmin
+from common.forms import StaleCheck
 from customers import terms
 from customers.models import RestrictedCategory, Terms
 from messaging.languages.catalog import current_languages
@@ -33,8 +34,15 @@ def _terms_field(tag: str) -> forms.CharField:
     )
 
 
-class _TermsForm(forms.ModelForm[Terms]):
+class _TermsForm(StaleCheck, forms.ModelForm[Terms]):
     """`TermsAdmin.get_form` gives it a field for each added language, such as `in_de`."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # A new version starts from the last. On a POST too, so that a newer one is noticed.
+        if self.instance._state.adding and (last := terms.current()):
+            added = {f"in_{tag}": text for tag, text in last.translations.items()}
+            self.initial = {name: getattr(last, name) for name in _TERMS_FIELDS} | added
 
     def clean(self) -> None:
         given = self.cleaned_data
@@ -57,13 +65,6 @@ class TermsAdmin(AuditedAdmin):
     )
 
     formfield_overrides = {URLField: {"assume_scheme": "https"}}
-
-    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
-        last = terms.current()
-        if last is None:
-            return {}
-        added = {f"in_{tag}": text for tag, text in last.translations.items()}
-        return {name: getattr(last, name) for name in _TERMS_FIELDS} | added
 
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         if obj:

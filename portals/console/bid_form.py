@@ -54,8 +54,9 @@ class BidForm(StaleCheck, forms.Form):
         help_text="None ticked: everyone.",
     )
     hours = forms.TypedMultipleChoiceField(
+        label="When",
         coerce=int,
-        choices=[(hour, hour) for hour in WEEK_HOURS],
+        choices=[(hour, f"{calendar.day_abbr[hour // 24]} {hour % 24}:00") for hour in WEEK_HOURS],
         error_messages={"required": "Choose at least one hour."},
     )
 
@@ -129,7 +130,7 @@ class BidForm(StaleCheck, forms.Form):
             "way": _NEAR_STORES if old.near else way,
             "categories": list(old.categories),
             "segments": list(old.segments),
-            "hours": old.hours,
+            "hours": old.hours & self._open_hours,  # the grid has no cell for any other
         }
 
     def _offer(self, field: str, choices: Iterable[tuple[Any, str]]) -> None:
@@ -138,7 +139,7 @@ class BidForm(StaleCheck, forms.Form):
     def _windows(self) -> frozenset[Window]:
         hours = set(self.cleaned_data["hours"])
         # A file can give hours to the minute, which an untouched grid must not round.
-        if self._old and hours == self._old.hours & self._open_hours:
+        if self._old and hours == self.initial["hours"]:
             return self._old.windows
         # A full row means all day, also if the operator widens the sending hours.
         for midnight in WEEK_HOURS[::24]:

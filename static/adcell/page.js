@@ -1,25 +1,9 @@
 // What every page outside the admin does.
 
-// A login in another tab renews the CSRF token, which would spoil a form that was already open.
-document.addEventListener("submit", (event) => {
-  const field = event.target.elements.csrfmiddlewaretoken;
-  const renewed = document.cookie.match(/(?:^|; )csrftoken=(\w+)/);
-  if (!field || !renewed || field.value === renewed[1]) return;
-  // The token as it was rendered tells this page's submission from the next page's.
-  const rendered = field.cloneNode();
-  rendered.name = "rendered_token";
-  field.after(rendered);
-  field.value = renewed[1];
-});
-
-// An agency may open another business in another tab. A form still acts for this page's.
-const advertiser = document.querySelector('meta[name="advertiser"]')?.content;
-// Another customer may log in there, too. A form then does nothing.
+// Another customer may log in from another tab. A form on this page then does nothing.
 const account = document.querySelector('meta[name="account"]')?.content;
 document.addEventListener("formdata", (event) => {
-  if (!event.formData.has("csrfmiddlewaretoken")) return;
-  if (advertiser) event.formData.set("for_advertiser", advertiser);
-  if (account) event.formData.set("for_account", account);
+  if (account && event.formData.has("csrfmiddlewaretoken")) event.formData.set("for_account", account);
 });
 
 document.addEventListener("click", (event) => {

@@ -166,7 +166,7 @@ class CustomerAdmin(ServiceAdmin):
         customer = viewed(self, request, str(pk))
         if customer.erased_at:
             return back_from(request, customer)
-        form = NumberForm(request.POST if request.method == "POST" else None)
+        form = NumberForm(request.POST if request.method == "POST" else None, customer=customer)
         # From the page, so that one opened before the line closed does not reopen it.
         reopen = "reopen" in request.POST
         if form.is_valid():
