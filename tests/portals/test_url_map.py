@@ -111,7 +111,7 @@ ADMIN = [route for route in _routes() if route[0].startswith("admin:")]
 OTHERS = [route for route in _routes() if route not in ADMIN]
 
 
-def _address(pattern, objects):
+def address_of(pattern, objects):
     def argument(match):
         return str(uuid.uuid4() if match[1] == "uuid" else (_NO_OBJECT | objects)[match[2]])
 
@@ -144,7 +144,7 @@ def test_each_route_answers_its_roles_and_turns_all_others_away(worlds):
     ours, _ = worlds
     wrong = []
     for name, pattern in OTHERS:
-        rule, address = RULES[name], _address(pattern, ours.objects)
+        rule, address = RULES[name], address_of(pattern, ours.objects)
         for role in ["stranger", "owner"] if rule.roles is ANYONE else ours.clients:
             response = _try(ours.clients[role], rule.method, address)
             if rule.roles is not ANYONE and role not in rule.roles:
@@ -167,7 +167,7 @@ def test_anothers_object_is_a_404_by_every_method_of_every_route(worlds):
             continue
         # One argument at a time, so that their bid is also tried under our own campaign.
         for argument in arguments:
-            address = _address(pattern, ours.objects | {argument: theirs.objects[argument]})
+            address = address_of(pattern, ours.objects | {argument: theirs.objects[argument]})
             for role, method in _ways_in(rule, address):
                 status, tried = _try(ours.clients[role], method, address).status_code, tried + 1
                 if status != 404 and (status != 405 or method == rule.method):
@@ -203,5 +203,5 @@ def test_no_page_takes_a_post_without_its_csrf_token(worlds):
     ours, _ = worlds
     client = Client(enforce_csrf_checks=True)
     pages = [pattern for name, pattern in OTHERS if ":" in name]
-    answers = {client.post(_address(pattern, ours.objects)).status_code for pattern in pages}
+    answers = {client.post(address_of(pattern, ours.objects)).status_code for pattern in pages}
     assert answers == {403}
