@@ -4,8 +4,11 @@ import io
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from PIL import Image, ImageOps
+
+from common import capped
 
 
 class UnreadableError(Exception):
@@ -19,7 +22,14 @@ class TooManyPixelsError(Exception):
 def redrawn(
     content: bytes, *, formats: Sequence[str], most_pixels: int, longest_side: int
 ) -> Image.Image:
-    """Upright, on white, and shrunk to fit."""
+    """Upright, on white, and shrunk to fit. It may also raise `capped.NotReadError`."""
+    reader = partial(_redrawn, content, formats, most_pixels, longest_side)
+    return capped.read(reader, capped.FOR_A_PHOTO)
+
+
+def _redrawn(
+    content: bytes, formats: Sequence[str], most_pixels: int, longest_side: int
+) -> Image.Image:
     try:
         with Image.open(io.BytesIO(content), formats=list(formats)) as source:
             if source.width * source.height > most_pixels:

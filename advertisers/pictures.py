@@ -11,7 +11,7 @@ from django.db.models.fields.files import FieldFile
 from PIL import Image
 
 from advertisers import images
-from common import limits
+from common import capped, limits
 
 _FORMATS = ("JPEG", "PNG", "GIF", "WEBP")
 _SENT_BYTES = 300_000  # small enough for any network's MMS
@@ -49,6 +49,8 @@ def _decoded(data: bytes) -> Image.Image:
         raise _fault(f"A picture can have at most {most // 10**6} megapixels.") from None
     except images.UnreadableError:
         raise _fault("That file is not a JPEG, PNG, GIF or WebP picture, or is damaged.") from None
+    except capped.NotReadError as error:
+        raise _fault(error.detail) from None
 
 
 def _fault(message: str) -> ValidationError:

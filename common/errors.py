@@ -16,5 +16,9 @@ class Refusal(Exception):
         self.status = status
         self.extra = extra
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle it without calling `__init__`, whose arguments differ among subclasses."""
+        return type(self).__new__, (type(self), *self.args), self.__dict__
+
     def as_json(self) -> dict[str, Any]:
         return {"code": self.code, "detail": self.detail, **self.extra}

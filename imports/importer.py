@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import partial
 from time import monotonic
 from typing import Any, TypeVar
 
 from django.db import IntegrityError, transaction
 from django.db.models import Model
 
-from common import audit_log, limits
+from common import audit_log, capped, limits
 from common.db import locks
 from common.edits import Fault
 from common.errors import Refusal
@@ -151,6 +152,22 @@ class Importer(ABC):
                 watch=watch,
                 most_rows=self.most_rows,
             )
+
+    def read_upload(
+        self,
+        content: bytes,
+        conventions: Conventions,
+        *,
+        name: str,
+        cap: capped.Cap = capped.IN_A_REQUEST,
+        watch: Watcher | None = None,
+    ) -> Table:
+        """`read`, under a cap on time and memory."""
+        reader = partial(self.read, content, conventions, name=name)
+        try:
+            return capped.read(reader, cap, imports_models=True, watch=watch)
+        except capped.NotReadError as error:
+            raise file_error(name, error.detail) from None
 
     def load(self, table: Table, run: Run) -> ImportResult:
         """Check a table and write all of it or nothing. Raises a TableError that lists bad rows."""

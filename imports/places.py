@@ -107,8 +107,8 @@ class _PlaceChanges(RecordChanges[Place]):
         self._warn()
 
     def _prepare_map(self, table: features.MapTable) -> None:
+        self.result.counts["skip"] += table.left_out
         if table.without_area:
-            self.result.counts["skip"] += len(table.without_area)
             self.result.warnings.append(
                 "Features with no geometry, or less than a square metre, are left out: "
                 f"{features.listed(table.without_area)}."

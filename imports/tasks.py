@@ -7,12 +7,10 @@ from common.jobs import enqueue_on_commit
 from imports import uploads
 from imports.models import Upload
 
-_DONE_AT_ONCE_BYTES = 100 * 1024
-
 
 def start(upload: Upload) -> None:
     """A small file is dealt with here and now, and a larger one by a worker."""
-    if upload.size <= _DONE_AT_ONCE_BYTES:
+    if upload.size <= uploads.IN_THE_REQUEST_BYTES:
         work(upload.pk)
     else:
         enqueue_on_commit(work, upload.pk)

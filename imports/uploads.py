@@ -5,7 +5,6 @@ Work is claimed with an advisory lock, which a dead worker releases, so another 
 
 import io
 import os
-import tempfile
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from functools import partial
@@ -16,7 +15,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from django.db import transaction
 from django.utils.crypto import salted_hmac
 
-from common import jobs
+from common import capped, jobs
 from common.db import locks
 from common.errors import Refusal
 from imports.importer import Run, carrier_conventions
@@ -28,6 +27,7 @@ from tabular.table import Table
 Status = Upload.Status
 
 MOST_ATTEMPTS = 3
+IN_THE_REQUEST_BYTES = 100 * 1024  # a larger file waits for a worker
 WAITS_FOR = timedelta(days=1)
 LISTED_FOR = timedelta(days=7)  # its preview and its errors quote customers' rows
 _PART_BYTES = 4 * 1024 * 1024
@@ -115,11 +115,14 @@ def _read(upload: Upload) -> Table:
             upload.percent_read = percent
             upload.save(update_fields=["percent_read"])
 
-    with tempfile.TemporaryFile() as file:
-        for part_id in upload.parts.order_by("pk").values_list("pk", flat=True):
-            file.write(_decrypted(bytes(UploadPart.objects.get(pk=part_id).content)))
-        conventions = carrier_conventions(**upload.stated)
-        return IMPORTERS[upload.table].read(file, conventions, name=upload.file_name, watch=watch)
+    part_ids = upload.parts.order_by("pk").values_list("pk", flat=True)
+    return IMPORTERS[upload.table].read_upload(
+        b"".join(_decrypted(bytes(UploadPart.objects.get(pk=id_).content)) for id_ in part_ids),
+        carrier_conventions(**upload.stated),
+        name=upload.file_name,
+        cap=capped.IN_A_REQUEST if upload.size <= IN_THE_REQUEST_BYTES else capped.IN_A_JOB,
+        watch=watch,
+    )
 
 
 def _encrypted(content: bytes) -> bytes:

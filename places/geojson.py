@@ -12,6 +12,7 @@ from common.errors import Refusal
 from places.geometry import NoAreaError, outline_of, position_of
 
 _GEOMETRIES = ("Point", "Polygon", "MultiPolygon", "GeometryCollection")
+_LINES = ("LineString", "MultiLineString")
 _CRS_CODE = re.compile(r"(EPSG|ESRI)\b.*\b(\d{1,7})$", re.IGNORECASE)
 _WGS_84 = re.compile(r"(CRS:?84|WGS ?84|\b4326|\b4979)$", re.IGNORECASE)
 _DEEPEST = 4  # a MultiPolygon's nesting
@@ -28,6 +29,7 @@ class Feature(NamedTuple):
     fault: str = ""
     repaired: bool = False
     empty: bool = False  # its fault is only that it encloses nothing
+    is_line: bool = False  # such as a route, beside the places of a map
 
 
 class _Projection(NamedTuple):
@@ -54,9 +56,9 @@ def _parsed(text: str) -> Any:
     except orjson.JSONDecodeError as error:
         detail = f"This is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}."
     try:
-        # Python's own writer puts NaN for a missing value, and GIS programs accept it.
-        if "NaN" in text:
-            return orjson.loads(orjson.dumps(json.loads(text, parse_constant=lambda word: None)))
+        # GIS programs accept NaN for a missing value, and a bare control character in a string.
+        lenient = json.loads(text, parse_constant=lambda word: None, strict=False)
+        return orjson.loads(orjson.dumps(lenient))
     except (ValueError, TypeError, RecursionError):
         pass
     raise Refusal("bad_geojson", detail)
@@ -96,7 +98,18 @@ def _feature(number: int, item: Any, projection: _Projection | None, notes: list
         return Feature(number, properties, latitude, longitude, boundary, repaired=bool(repairs))
     except Refusal as refusal:
         empty = isinstance(refusal, NoAreaError)
-        return Feature(number, properties, fault=refusal.detail, empty=empty)
+        is_line = _is_line(item.get("geometry"))
+        return Feature(number, properties, fault=refusal.detail, empty=empty, is_line=is_line)
+
+
+def _is_line(geometry: Any) -> bool:
+    """A collection is one if it has lines, and besides them only the points that label them."""
+    match geometry:
+        case {"type": "GeometryCollection", "geometries": list(members)}:
+            kinds = [member.get("type") if isinstance(member, dict) else "" for member in members]
+            shapes = [kind for kind in kinds if kind not in ("Point", "MultiPoint")]
+            return bool(shapes) and all(kind in _LINES for kind in shapes)
+    return isinstance(geometry, dict) and geometry.get("type") in _LINES
 
 
 def _simplest(geometry: Any) -> dict[str, Any]:

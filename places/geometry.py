@@ -11,13 +11,19 @@ from shapely.geometry import MultiPolygon, Polygon, mapping, shape
 from common import limits
 from common.errors import Refusal
 from places.distances import METRES_PER_DEGREE
+from tabular.numbers import clamped
 
 MOST_DOUBT = 0.01
 _LEAST_AREA_M2 = 1
 _NEGLIGIBLE_SQUARE_DEGREES = 1e-11  # about a tenth of a square metre
 _MOST_RINGS_REPAIRED = 5_000
 _OTHER_KINDS = ("LineString", "MultiLineString", "MultiPoint", "MultiPatch")
-_ROUNDING_DEGREES = 1e-6  # by which a map of the world may pass 180
+# Repairing costs time and memory for each pair of edges that meet, and n edges can make n²/2 pairs.
+# An edge may meet this many, with itself and its two neighbours, and all of them the spare ones.
+_MEETINGS_OF_AN_EDGE = 10
+_SPARE_MEETINGS_OF_RINGS = 20_000
+_SPARE_MEETINGS_OF_PARTS = 300_000  # parts may well overlap, as circles around shops do
+_EDGES_AT_ONCE = 16
 
 
 class NoAreaError(Refusal):
@@ -64,7 +70,7 @@ def outline_of(geometry: Any, repairs: list[str] | None = None) -> Outline:
     polygons = [polygon for piece in pieces for polygon in _polygons_in(piece.area)]
     # Parts that touch or overlap break the standard, but their meaning is plain.
     whole = polygons[0] if kind == "Polygon" and len(polygons) == 1 else MultiPolygon(polygons)
-    area = whole if whole.is_valid else shapely.union_all(polygons)
+    area = whole if whole.is_valid else _joined(polygons)
     if sum(piece.doubt for piece in pieces) > MOST_DOUBT * area.area + _NEGLIGIBLE_SQUARE_DEGREES:
         reason = max(pieces, key=lambda piece: piece.doubt).fault
         raise _fault(
@@ -87,13 +93,13 @@ def position_of(pair: Any) -> tuple[float, float]:
     numbers = pair[:2] if isinstance(pair, list | tuple) else ()
     if len(numbers) < 2 or any(type(number) not in (int, float) for number in numbers):
         raise _fault("has a position that is not a pair of numbers.")
-    longitude, latitude = numbers
-    if not (abs(longitude) <= 180 + _ROUNDING_DEGREES and abs(latitude) <= 90):
+    longitude, latitude = clamped(numbers[0], 180), clamped(numbers[1], 90)
+    if not (abs(longitude) <= 180 and abs(latitude) <= 90):
         raise _fault(
             f"has the position [{longitude}, {latitude}], which is not [longitude, latitude] in "
             "degrees. Export it again as WGS 84 (EPSG:4326)."
         )
-    return float(max(-180, min(longitude, 180))), float(latitude)
+    return float(longitude), float(latitude)
 
 
 def largest_circle_in(boundary: dict[str, Any]) -> Circle:
@@ -130,11 +136,33 @@ def _piece(rings: list[list[tuple[float, float]]]) -> _Piece:
     fault = f"{reason.lower()} at [{where.replace(' ', ', ')}"
 
     drawn = np.array([Polygon(ring) for ring in dict.fromkeys(map(tuple, closed))])
+    if _is_tangled(drawn, _SPARE_MEETINGS_OF_RINGS):
+        raise _fault(f"crosses itself too often to be repaired, as with the {fault}. Redraw it.")
     filled = shapely.make_valid(drawn, method="structure", keep_collapsed=False)
     # A ring's signed area counts a twisted lobe negatively, so a twist shows as a difference.
     twisted = float(np.abs(shapely.area(filled) - shapely.area(drawn)).sum())
     area, crossing = _nested(filled[~shapely.is_empty(filled)])
     return _Piece(area, twisted + crossing, fault)
+
+
+def _joined(polygons: list[Polygon]) -> Any:
+    if _is_tangled(np.array(polygons), _SPARE_MEETINGS_OF_PARTS):
+        raise _fault("has parts that cross each other too often to be joined. Merge them first.")
+    return shapely.union_all(polygons)
+
+
+def _is_tangled(polygons: NDArray[Any], spare: int) -> bool:
+    """Whether their edges meet more often than is allowed. The count stops there."""
+    corners, rings = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    ends = np.stack([corners[:-1], corners[1:]], axis=1)
+    is_edge = (rings[:-1] == rings[1:]) & (ends[:, 0] != ends[:, 1]).any(axis=1)
+    edges = np.asarray(shapely.linestrings(ends[is_edge]))
+    tree, allowed = shapely.STRtree(edges), _MEETINGS_OF_AN_EDGE * len(edges) + spare
+    for start in range(0, len(edges), _EDGES_AT_ONCE):
+        allowed -= tree.query(edges[start : start + _EDGES_AT_ONCE], "intersects").shape[1]
+        if allowed < 0:
+            return True
+    return False
 
 
 def _nested(rings: NDArray[Any]) -> tuple[Any, float]:

@@ -24,7 +24,10 @@ from tabular.reader import read_table
 from tabular.table import Table
 from tabular.writer import Rows, write_csv
 
-_SUFFIXES = [kind + gz for kind in (".csv", ".xlsx", ".tsv", ".txt") for gz in ("", ".gz")]
+# A folder may keep one of these beside the table that was saved from it, which is then read.
+_ORIGINALS = (".xls", ".ods")
+_KINDS = (".csv", ".xlsx", ".tsv", ".txt", *_ORIGINALS)
+_SUFFIXES = [kind + gz for kind in _KINDS for gz in ("", ".gz")]
 
 
 def read_scenario(folder: Path | str, *, advance: Advance = unreported) -> Scenario:
@@ -138,6 +141,9 @@ def _find(folder: Path, *names: str) -> Path:
     found = [path for path in sorted(folder.iterdir()) if path.name.lower() in names]
     if not found:
         raise file_error(names[0], f"The file is missing from {folder}.")
+    found = [
+        p for p in found if not p.name.lower().removesuffix(".gz").endswith(_ORIGINALS)
+    ] or found
     if len(found) > 1:
         raise file_error(found[0].name, f"{found[1].name} is there too. Keep one of them.")
     return found[0]

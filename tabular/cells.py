@@ -30,6 +30,10 @@ class StoredNumber(str):
     """A cell that the file stores as a number. Its decimal mark is always a point."""
 
 
+class UnformattedNumber(StoredNumber):
+    """One whose format is not known, so that 0.1 may have been shown as 10%."""
+
+
 class StoredDate(str):
     """A cell that a workbook stores as a date, in ISO 8601."""
 

@@ -1,5 +1,6 @@
 """Numbers with either decimal mark, grouped thousands and a currency sign."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from decimal import Decimal
 
 from common import limits
 from common.money import PLACES
-from tabular.cells import StoredNumber
+from tabular.cells import StoredNumber, UnformattedNumber
 from tabular.columns import Context
 from tabular.problems import CellError
 
@@ -66,6 +67,11 @@ class Number:
             self.check_unit(unit, context)
         stored = isinstance(text, StoredNumber)
         value = Decimal(digits) if stored and digits else self._value(digits, unit, context)
+        if "%" in self.units and isinstance(text, UnformattedNumber) and 0 < value <= 1:
+            raise CellError(
+                f"could be {value}% or {(value * 100).normalize():f}% in an .xls file. "
+                "Save it as .xlsx or CSV."
+            )
         if value < self.least:
             raise CellError("is negative." if self.least == 0 else f"is below {self.least:,}.")
         if value > self.most:
@@ -135,6 +141,8 @@ class _Money(Number):
 money = _Money(0, limits.LARGEST_BUDGET, PLACES)
 percent = Number(0, 100, 2, units=("%",))
 count = Number(places=0)
+_PAST_THE_EDGE = 0.001  # in degrees, about 100 m
+_AT_THE_EDGE = re.compile(r"[+-]?180[.,]000\d+")
 _DEGREES = Number(-180, 180)
 
 
@@ -142,7 +150,15 @@ def degrees(text: str, context: Context) -> float:
     """Either coordinate: `check_positions` judges the pair."""
     if compass := re.fullmatch(r"([\d.,]+) ?°? ?([NSEW])", text.upper()):
         text = ("-" if compass[2] in "SW" else "") + compass[1]
-    return float(_DEGREES(text.removesuffix("°"), context))
+    text = text.removesuffix("°")
+    if _AT_THE_EDGE.fullmatch(text):
+        return clamped(float(text.replace(",", ".")), 180)
+    return float(_DEGREES(text, context))
+
+
+def clamped(angle: float, edge: float) -> float:
+    """`edge` or its opposite, for an angle that rounding has taken just past it."""
+    return math.copysign(edge, angle) if edge < abs(angle) <= edge + _PAST_THE_EDGE else angle
 
 
 def is_foreign(sign: str, currency: str) -> bool:

@@ -21,8 +21,9 @@ from tabular.headers import Header, find_header
 from tabular.numbers import Number, degrees
 from tabular.problems import CellError, Problem, Problems, file_error, quoted
 from tabular.sheets import Sheet, check_size, text_sheets, too_many_rows
+from tabular.stored_cells import NO_RESULT
 from tabular.table import UNREADABLE, Cells, Table
-from tabular.workbooks import NO_RESULT, is_workbook, workbook_sheets
+from tabular.workbooks import is_workbook, workbook_sheets
 
 Source = Path | bytes | IO[bytes]
 Watcher = Callable[[int, int], None]  # rows read, of about how many

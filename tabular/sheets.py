@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
 
 from common import limits
 from tabular.columns import Conventions
@@ -16,7 +16,6 @@ from tabular.problems import file_error
 _DELIMITERS = ",;\t|"
 _BLOCK = 1 << 20
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
     b"\xfd7zXZ": "compressed with xz, and only gzip is read",
     b"\x28\xb5\x2f\xfd": "compressed with zstd, and only gzip is read",
@@ -34,6 +33,18 @@ class Sheet:
     delimiter: str = ","
     title: str = ""  # in a workbook
     note: str = ""  # what had to be inferred, for the reader of a preview
+
+
+Merges = dict[int, dict[int, int]]  # by a merged cell's first row and its column, its last row
+
+
+class StoredSheet(NamedTuple):
+    """A workbook's sheet as its library gives it. Rows count from 1, and columns from 0."""
+
+    title: str
+    length: int
+    rows: Callable[[], Iterator[list[str]]]
+    merges: Merges
 
 
 def check_size(stream: IO[bytes], name: str) -> None:

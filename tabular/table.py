@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from itertools import count
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -18,7 +19,13 @@ from tabular.problems import CellError, Problem, Problems, quoted
 
 _NOTES_OF_A_KIND = 10
 _LONG_NUMBER = re.compile(r"\d{14}")
-UNREADABLE: Any = object()
+
+
+class _Unreadable(Enum):
+    CELL = "unreadable"  # a member is still itself after pickling
+
+
+UNREADABLE: Any = _Unreadable.CELL
 
 
 @dataclass

@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 
 import openpyxl
 
+from benchmarks.workbook_writers import ods, xls
+
 ZONE = ZoneInfo("America/New_York")
 SETTINGS = 'timezone = "America/New_York"\nmonth = "2026-03"\nslot_minutes = 30\ncurrency = "USD"\n'
 CLEAN = {
@@ -168,6 +170,8 @@ _WHOLE_FILE = {
     "all quoted": lambda rows: saved(rows, quoting=csv.QUOTE_ALL),
     "padded cells": lambda rows: saved([[f" {cell}\xa0" for cell in row] for row in rows]),
     "xlsx of text": workbook,
+    "xls": lambda rows: xls(respelt(rows, DECIMALS + COUNTS, float)),
+    "ods": lambda rows: ods(respelt(rows, DECIMALS + COUNTS, float)),
     "xlsx of typed cells": _typed,
     "xlsx with merged cells": _merged,
     "xlsx with a cover": lambda rows: workbook(

@@ -12,7 +12,7 @@ from django.views.decorators.clickjacking import xframe_options_sameorigin
 
 from advertisers import images
 from allocation.redemptions.models import Receipt
-from common import limits
+from common import capped, limits
 from common.errors import Refusal
 from customers.models import Customer
 
@@ -55,6 +55,14 @@ def _as_jpeg(photo: bytes) -> bytes:
         raise _too_large(_("%(count)d megapixels") % {"count": most // 10**6}) from None
     except images.UnreadableError:
         detail = _("The receipt must be a whole photo (JPEG, PNG or WebP) or a PDF.")
+        raise Refusal("invalid_receipt", detail) from None
+    except capped.NotReadError as error:
+        if limit := error.extra.get("limit"):
+            detail = _(
+                "Reading the receipt takes more than the limit of %(limit)s. Send a smaller photo."
+            )
+            raise Refusal("receipt_too_large", detail % {"limit": limit}, status=413) from None
+        detail = _("The receipt could not be read just now. Try again in a minute.")
         raise Refusal("invalid_receipt", detail) from None
     jpeg = io.BytesIO()
     page.save(jpeg, "JPEG", quality=85)

@@ -1,7 +1,7 @@
 """A map file as a table of places: a feature is a row, and its properties are cells."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 from typing import IO, Any
 
@@ -27,6 +27,7 @@ _FROM_THE_GEOMETRY = ("latitude", "longitude", "boundary")
 _ONLY_IN_OUR_FILES = ("region", "floor", "sensitive", "advertiser_id", "store_id")
 _FEATURES_NAMED = 5
 _LOST_LETTER = "\ufffd"
+_CONTROL = re.compile(r"(?!\s)[\0-\x1f\x7f-\x9f]")
 
 Properties = dict[str, list[str]]  # each one's text in every feature
 
@@ -35,7 +36,8 @@ class MapTable(Table):
     """It has a `boundary` column too: JSON, or None for a point."""
 
     ids_are_guessed = False  # if so, they do not say which stored place a feature is
-    without_area: Sequence[str] = ()  # the features that were left out, by name
+    without_area: Sequence[str] = ()  # by name
+    left_out = 0  # how many features: those, and lines
 
 
 def read_table(
@@ -43,7 +45,8 @@ def read_table(
 ) -> MapTable:
     notes = ["Rows are the file's features, counted from 1."]
     everything = _features(stream, name, conventions, notes)
-    features = [feature for feature in everything if not feature.empty] or everything
+    features = [feature for feature in everything if not (feature.empty or feature.is_line)]
+    features = features or everything
     columns = [column for column in columns if column.name not in _FROM_THE_GEOMETRY]
     properties = _properties(features, name)
     sources, stated_id = _sources(properties, columns, conventions, name)
@@ -79,8 +82,15 @@ def read_table(
             "Boundaries repaired, such as for a ring that touches itself or a sliver, with at "
             f"most {MOST_DOUBT:.0%} of the area in doubt: {listed(repaired)}."
         )
+    if mended := [label(each) for each in features if _has_controls(each, sources.values())]:
+        notes.append(
+            f"Features whose text had a control character, which is dropped: {listed(mended)}."
+        )
     if features is not everything:
         table.without_area = [label(feature) for feature in everything if feature.empty]
+        if lines := [label(each) for each in everything if each.is_line and not each.empty]:
+            notes.append(f"Lines enclose no place, and are skipped: {listed(lines)}.")
+        table.left_out = len(everything) - len(features)
     return table
 
 
@@ -150,7 +160,11 @@ def _fill_in(texts: Properties, features: list[Feature], name: str, notes: list[
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return StoredNumber(f"{value:.10f}".rstrip("0").rstrip("."))
-    return "" if value is None else tidy(str(value))
+    return "" if value is None else tidy(_CONTROL.sub("", str(value)))
+
+
+def _has_controls(feature: Feature, keys: Iterable[str]) -> bool:
+    return any(_CONTROL.search(str(feature.properties.get(key))) for key in keys)
 
 
 def _likely_name(properties: Properties) -> str | None:

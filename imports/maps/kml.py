@@ -7,11 +7,17 @@ from common.errors import Refusal
 
 _SHAPES = ("Point", "LineString", "LinearRing", "Polygon", "MultiGeometry")
 _BEFORE_THE_DECLARATION = re.compile(rb"^(\xef\xbb\xbf)?\s+")
+_NOT_IN_XML = re.compile(
+    rb"[\0-\x08\x0e-\x1f]|&#0*(?:[0-8]|1[4-9]|2\d|3[01]);|&#x0*(?:[0-8ef]|1[\da-f]);", re.IGNORECASE
+)
+_SPACE_NOT_IN_XML = re.compile(rb"[\v\f]|&#0*1[12];|&#x0*[bc];", re.IGNORECASE)
 
 
 def read(*documents: bytes) -> list[dict[str, Any]]:
     roots = [_parsed(document) for document in documents]
-    features = [_feature(placemark) for root in roots for placemark in root.iter("{*}Placemark")]
+    # Looked up once for each folder, since finding its name goes through all of its placemarks.
+    folders = {f: f.findtext("{*}name") for root in roots for f in root.iter("{*}Folder")}
+    features = [_feature(each, folders) for root in roots for each in root.iter("{*}Placemark")]
     if not features and any(root.find(".//{*}NetworkLink") is not None for root in roots):
         detail = (
             "This KML only links to a map elsewhere, and links are not followed. Export the map "
@@ -32,6 +38,8 @@ def _parsed(document: bytes) -> Any:
         root = None
     log: Any = parser.error_log
     errors = [error for error in log.filter_from_errors() if error.domain_name != "NAMESPACE"]
+    if errors and (mended := _mended(document)) != document:
+        return _parsed(mended)
     if errors or root is None:
         where = f": {errors[0].message[:100]}, at line {errors[0].line}" if errors else ""
         raise Refusal("bad_map", f"This KML is not well-formed XML{where}.")
@@ -40,7 +48,17 @@ def _parsed(document: bytes) -> Any:
     return root
 
 
-def _feature(placemark: Any) -> dict[str, Any]:
+def _mended(document: bytes) -> bytes:
+    """With DEL, which XML allows, for the control characters that it does not.
+
+    Each is then left out of its feature, with a note, as in any other map.
+    """
+    if document.count(b"\0", 0, 20) > 2:  # UTF-16, in which these bytes are parts of letters
+        return document
+    return _NOT_IN_XML.sub(b"\x7f", _SPACE_NOT_IN_XML.sub(b" ", document))
+
+
+def _feature(placemark: Any, folders: dict[Any, str | None]) -> dict[str, Any]:
     properties = {item.get("name"): item.text for item in placemark.iter("{*}SimpleData")}
     properties |= {d.get("name"): d.findtext("{*}value") for d in placemark.iter("{*}Data")}
     properties.pop(None, None)
@@ -50,7 +68,7 @@ def _feature(placemark: Any) -> dict[str, Any]:
     if name := next(filter(None, names), None):
         properties["name"] = name
     if (folder := next(placemark.iterancestors("{*}Folder"), None)) is not None:
-        properties.setdefault("folder", folder.findtext("{*}name"))
+        properties.setdefault("folder", folders[folder])
     shapes = map(_shape, placemark.iterchildren(*(f"{{*}}{tag}" for tag in _SHAPES)))
     return {"id": placemark.get("id"), "properties": properties, "geometry": next(shapes, None)}
 

@@ -4,6 +4,7 @@ Its own numbers mean nothing elsewhere: every city has a district 7. So a featur
 place only if it lies where that does, and otherwise gets an id that no place has.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import PurePath
@@ -75,29 +76,56 @@ def _same_places(features: dict[int, _Site], places: list[Place]) -> dict[int, s
         for p in places
         if p.boundary or tidy(p.name).casefold() in names
     ]
-    rows, tree = list(features), shapely.STRtree([site.area for site in sites])
+    ids = _unmoved(features, sites)
+    used = set(ids.values())
+    rest = {row: feature for row, feature in features.items() if row not in ids}
     fits = []
-    for index, position in tree.query([feature.area for feature in features.values()]).T.tolist():
-        feature, site = features[rows[index]], sites[position]
+    for row, site in _neighbours(rest, [site for site in sites if site.id not in used]):
+        feature = features[row]
         same_name = feature.name == site.name
         same_id = f"-{feature.id}-".casefold() in f"-{site.id}-".casefold()
         if same_name:
             least = _WITH_ID_AND_NAME if same_id else _WITH_NAME
-        elif same_id and feature.is_polygon and site.is_polygon:
+        elif same_id:
             least = _WITH_ID
         else:
             continue
         shared = feature.area.intersection(site.area).area
         overlap = shared / (feature.area.area + site.area.area - shared)
-        if overlap >= least and feature.is_polygon == site.is_polygon:
-            fits.append((same_name, round(overlap, 3), same_id, -rows[index], site.id))
-    ids: dict[int, str] = {}
-    used = set()
+        if overlap >= least:
+            fits.append((same_name, round(overlap, 3), same_id, -row, site.id))
     for *_, row, place_id in sorted(fits, reverse=True):
         if -row not in ids and place_id not in used:
             ids[-row] = place_id
             used.add(place_id)
     return ids
+
+
+def _unmoved(features: dict[int, _Site], sites: list[_Site]) -> dict[int, str]:
+    """By row, the places that alone have a feature's name and very shape, as most do."""
+    alike: dict[tuple[str, bytes], tuple[list[int], list[str]]] = defaultdict(lambda: ([], []))
+    for row, feature in features.items():
+        alike[feature.name, feature.area.wkb][0].append(row)
+    for site in sites:
+        alike[site.name, site.area.wkb][1].append(site.id)
+    return {rows[0]: ids[0] for rows, ids in alike.values() if len(rows) == len(ids) == 1}
+
+
+def _neighbours(features: dict[int, _Site], sites: list[_Site]) -> Iterator[tuple[int, _Site]]:
+    """Each row with each site that touches its box, if both are polygons, or pins of one name.
+
+    Pins are compared only within a name, since in a town centre each is near hundreds of others.
+    """
+    groups: dict[str | None, tuple[list[int], list[_Site]]] = defaultdict(lambda: ([], []))
+    for row, feature in features.items():
+        groups[None if feature.is_polygon else feature.name][0].append(row)
+    for site in sites:
+        groups[None if site.is_polygon else site.name][1].append(site)
+    for rows, group in groups.values():
+        if rows and group:
+            tree = shapely.STRtree([site.area for site in group])
+            for index, position in tree.query([features[row].area for row in rows]).T.tolist():
+                yield rows[index], group[position]
 
 
 def _site(id_: str, name: str, latitude: float, longitude: float, boundary: Any) -> _Site:

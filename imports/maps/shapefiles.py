@@ -1,14 +1,18 @@
 """A shapefile's records, as GeoJSON features in its own coordinate system."""
 
-import codecs
 import io
 import warnings
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+import shapely
+
 from common.errors import Refusal
+from imports.maps import code_pages
 
 SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_FEW_RINGS = 100
 
 
 class Layer(NamedTuple):
@@ -22,33 +26,8 @@ def read(parts: Mapping[str, bytes], *, encoding: str, notes: list[str]) -> Laye
         raise Refusal("bad_map", "The shapefile's .dbf file, which has its names, is not there.")
     if ".prj" not in parts:
         notes.append("The shapefile has no .prj file, so it is taken to be in degrees (WGS 84).")
-    if not (encoding := encoding or _code_page(parts.get(".cpg", b""))):
-        encoding = "utf-8"
-        if not _is_utf8(parts):
-            encoding = "cp1252"
-            notes.append(
-                "Its names were read as cp1252. If letters look wrong, state the encoding."
-            )
+    encoding = encoding or code_pages.of_shapefile(parts[".dbf"], parts.get(".cpg", b""), notes)
     return Layer(_features(parts, encoding), parts.get(".prj", b"").decode("utf-8-sig", "replace"))
-
-
-def _code_page(cpg: bytes) -> str:
-    name = cpg.decode("ascii", "ignore").strip().removeprefix("ANSI ")
-    if name.isdigit():
-        name = f"iso8859-{name[4:]}" if name.startswith("8859") else f"cp{name}"
-    try:
-        return codecs.lookup(name).name
-    except (LookupError, ValueError):
-        return ""
-
-
-def _is_utf8(parts: Mapping[str, bytes]) -> bool:
-    dbf = parts[".dbf"]
-    try:
-        dbf[int.from_bytes(dbf[8:10], "little") :].decode()  # past the header, records are text
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def _features(parts: Mapping[str, bytes], encoding: str) -> list[dict[str, Any]]:
@@ -80,4 +59,32 @@ def _geometry(shape: Any) -> dict[str, Any] | None:
         return None
     if shape.shapeTypeName.startswith("MULTIPATCH"):
         return {"type": "MultiPatch"}
+    if shape.shapeTypeName.startswith("POLYGON") and len(shape.parts) > _FEW_RINGS:
+        rings = [shape.points[a:b] for a, b in pairwise([*shape.parts, len(shape.points)])]
+        if min(map(len, rings)) > 3:
+            return _polygons(rings)
     return dict(shape.__geo_interface__)
+
+
+def _polygons(rings: list[Any]) -> dict[str, Any]:
+    """Give each hole to the smallest clockwise ring around it, or make it an island.
+
+    The library does the same, but tries every hole against every such ring.
+    """
+    areas = [shapely.Polygon(ring) for ring in rings]
+    outer = [n for n, area in enumerate(areas) if not area.exterior.is_ccw]
+    holes = [n for n, area in enumerate(areas) if area.exterior.is_ccw]
+    owners = dict.fromkeys(holes, outer[0]) if len(outer) == 1 else {}
+    if holes and len(outer) > 1:
+        inside = shapely.STRtree([areas[n].representative_point() for n in holes])
+        for n in sorted(outer, key=lambda n: -areas[n].area):
+            box = areas[n].envelope
+            found = (holes[index] for index in inside.query(areas[n], "contains"))
+            owners |= {hole: n for hole in found if box.covers(areas[hole].envelope)}
+    polygons = {n: [rings[n]] for n in outer}
+    for hole in holes:
+        polygons.setdefault(owners.get(hole, hole), []).append(rings[hole])
+    parts = list(polygons.values())
+    if len(parts) == 1:
+        return {"type": "Polygon", "coordinates": parts[0]}
+    return {"type": "MultiPolygon", "coordinates": parts}

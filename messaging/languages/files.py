@@ -3,11 +3,12 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import IO, NamedTuple
 
 from babel.messages import Catalog, pofile
 
-from common import language_tags
+from common import capped, language_tags
 from common.errors import Refusal
 from messaging.languages import sources
 from messaging.languages.editing import Strings
@@ -47,6 +48,12 @@ def write(tag: str, strings: Strings, bundle_names: Iterable[str] = ()) -> bytes
     pofile.write_po(content := io.BytesIO(), catalog, width=100)
     named = f'"Language: {tag.replace("-", "_")}\\n"'.encode()
     return re.sub(rb'"Language: .*"', lambda _: named, content.getvalue(), count=1)
+
+
+def read_upload(file: IO[bytes]) -> Contents:
+    """`read`, under a cap on time and memory."""
+    reader = partial(read, io.BytesIO(file.read(_MOST_BYTES + 1)))
+    return capped.read(reader, capped.IN_A_REQUEST, imports_models=True)
 
 
 def read(file: IO[bytes]) -> Contents:

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 import orjson
@@ -10,6 +11,7 @@ from django.http import HttpRequest, HttpResponse
 from unfold import widgets
 from unfold.decorators import display
 
+from common import capped
 from common.admin_base import AuditedAdmin
 from common.admin_pages import ServiceAdmin, filter_by
 from common.display import distance
@@ -65,7 +67,7 @@ class PlaceForm(forms.ModelForm[Place]):
         if not (text := self.cleaned_data["boundary"]):
             return None
         with as_field_error():
-            features = read_features(text)
+            features = capped.read(partial(read_features, text), capped.IN_A_REQUEST)
         if len(features) != 1:
             raise ValidationError("Give one feature. To add many places, import the file.")
         if features[0].boundary is None:

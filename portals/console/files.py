@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -44,7 +45,9 @@ class _UploadForm(forms.Form):
 
     def __init__(self, request: MemberRequest) -> None:
         super().__init__(posted(request), request.FILES or None)
-        self.fields["file"].help_text = f"CSV or Excel, up to {self.most_bytes >> 20} MB."
+        self.fields[
+            "file"
+        ].help_text = f"CSV, .xlsx, .xls or .ods, up to {self.most_bytes >> 20} MB."
 
     def clean(self) -> dict[str, Any]:
         given, upload = self.cleaned_data, self.cleaned_data.get("file")
@@ -77,13 +80,9 @@ class _StoreUploadForm(_UploadForm):
 @for_roles(EDITORS)
 def upload_bids(request: MemberRequest, campaign: int) -> HttpResponse:
     found, form = campaigns.own(request, campaign), _UploadForm(request)
-
-    def importer() -> Importer:
-        advertisers.campaigns.lock_open(found)
-        return CampaignBids(found)
-
-    back = reverse("console:bids", args=[campaign])
-    return _upload(request, form, importer, {"noun": "bids", "campaign": found, "back": back})
+    context = {"noun": "bids", "campaign": found, "back": reverse("console:bids", args=[campaign])}
+    lock = partial(advertisers.campaigns.lock_open, found)
+    return _upload(request, form, partial(CampaignBids, found), context, lock)
 
 
 @for_roles(EDITORS)
@@ -97,15 +96,23 @@ def upload_stores(request: MemberRequest) -> HttpResponse:
 
 
 def _upload(
-    request: MemberRequest, form: _UploadForm, make: Callable[[], Importer], context: dict[str, Any]
+    request: MemberRequest,
+    form: _UploadForm,
+    make: Callable[[], Importer],
+    context: dict[str, Any],
+    lock: Callable[[], object] = lambda: None,
 ) -> HttpResponse:
+    """`lock` is called once the file is read, so that no row is held meanwhile."""
     if form.is_valid():
         given = form.cleaned_data
         confirmed = not given["file"]
         with errors_shown_on(form), transaction.atomic():
             try:
                 importer = make()
-                table = importer.read(given["data"], carrier_conventions(), name=given["name"])
+                table = importer.read_upload(
+                    given["data"], carrier_conventions(), name=given["name"]
+                )
+                lock()
                 run = Run(at=timezone.now(), actor=request.user, dry=not confirmed)
                 result = importer.load(table, run)
             except TableError as error:

@@ -174,6 +174,95 @@ def test_a_zipped_shapefile_is_read_in_its_own_projection_and_code_page(encoding
     assert any("converted from WGS 84 / UTM zone 18N" in note for note in result.notes)
 
 
+def test_a_shapefiles_code_page_is_taken_from_its_dbf():
+    assert "cp1251, as its .dbf says" in " ".join(load_case("shapefile-code-page.zip").notes)
+    assert stored("name") == [("Рынок",), ("Вокзал",)]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "cpg", "driver"),
+    [
+        *(("Рынок", "cp866", cpg, 0xC9) for cpg in ("OEM 866", "oem866\r\n", "IBM-866", "LDID/38")),
+        *(("Рынок", "cp1251", cpg, 0) for cpg in ("ANSI 1251", "Windows 1251", "\ufeffCP 1251")),
+        *(("Łódź", "iso8859-2", cpg, 0) for cpg in ("88592", "8859-2", "ISO 88592", "28592")),
+        *(("Łódź", "utf-8", cpg, 0x57) for cpg in ("UTF8", "65001", "System", "zlib", "")),
+        ("Łódź", "utf-8", "", 0x03),
+        ("Łódź", "cp852", "OEM", 0x64),
+        ("Рынок", "koi8_r", "20866", 0),
+        ("東京駅", "cp932", "SJIS", 0),
+        ("東京駅", "cp932", "", 0x13),
+        ("Marché", "cp1252", "", 0x57),
+    ],
+)
+def test_a_code_page_is_known_however_it_is_spelt(name, encoding, cpg, driver):
+    files = shapefile_parts((name, [box(-74, 40, 0.1)]), encoding=encoding)
+    dbf = files["map/Wards.DBF"]
+    files |= {"map/Wards.DBF": dbf[:29] + bytes([driver]) + dbf[30:], "map/Wards.cpg": cpg}
+    notes = load("places", zipped(files)).notes
+    assert stored("name") == [(name,)]
+    assert any("no known code page" in note for note in notes) == (cpg in ("System", "zlib", "OEM"))
+
+
+def test_each_of_many_holes_goes_to_its_own_island_as_the_library_would_have_it():
+    rings = []
+    for n in range(30):  # an island with a lake, in which is an islet with a pond
+        rings += [box(n + m / 10, m / 10, 0.9 - m / 5)[:: (-1) ** m] for m in range(4)]
+    files = shapefile_parts(("Isles", [*rings[::-1], box(50, 0, 1)[::-1]]))
+    load("places", zipped(files))
+    drawn = shapefile.Reader(shp=io.BytesIO(files["map/Wards.SHP"])).shape(0).__geo_interface__
+    assert Place.objects.get().boundary == json.loads(json.dumps(drawn))
+
+
+def test_lines_are_skipped_with_a_note_unless_there_is_nothing_else():
+    result = load_case("map-with-a-line.kml")
+    assert counts(result) == {"add": 2, "skip": 1}
+    assert stored("name") == [("North Shop",), ("South Shop",)]
+    assert 'Lines enclose no place, and are skipped: 1 ("Way to the shop").' in result.notes
+    line = {"type": "MultiLineString", "coordinates": [box(-74, 40, 0.1)]}
+    labelled = {"type": "GeometryCollection", "geometries": [POINT, line]}
+    routes = [(line, {"name": "Bus"}), (labelled, {"name": "Tram"})]
+    assert counts(load("places", collection(*routes, (POLYGON, {})))) == {"add": 1, "skip": 2}
+    assert "is a MultiLineString" in faults("places", collection(*routes))[1, "geometry"]
+
+
+def test_a_control_character_is_dropped_with_a_note():
+    result = load_case("map-control-character.geojson")
+    assert stored("name") == [("Old Town",), ("Nowe Śródmieście",)]
+    assert any("control character" in n and "Nowe Śródmieście" in n for n in result.notes)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        collection((POINT, {"name": "Marché"})).replace("March", "Mar\x02ch"),
+        *(KML.replace("Marché", f"Mar{stray}ché") for stray in ("\x02", "&#2;", "&#x1B;", "\x8c")),
+        zipped(shapefile_parts(("Mar\x02ché", [box(-74, 40, 0.1)]))),
+    ],
+    ids=["bare in JSON", "bare in KML", "decimal", "hexadecimal", "C1", "shapefile"],
+)
+def test_a_control_character_is_dropped_though_its_format_forbids_it(content):
+    assert any("control character" in note for note in load("places", content).notes)
+    assert stored("name")[0] == ("Marché",)
+
+
+def test_a_position_just_past_180_is_clamped_in_a_map_and_in_a_table():
+    load_case("map-just-past-180.geojson")
+    assert shape(Place.objects.get().boundary).bounds == (179.9, -16.8, 180, -16.7)
+    table = "place_id,name,category,latitude,longitude,radius_m\nt,Taveuni,,-16.8,180.000002,100"
+    load("places", table)
+    assert Place.objects.get(external_id="t").longitude == 180
+    assert (2, "longitude") in faults("places", table.replace("180.000002", "180.02"))
+
+
+def test_a_pin_that_moved_a_little_is_found_among_others_of_its_name():
+    def stops(*longitudes):
+        pins = ({"type": "Point", "coordinates": [east, 40]} for east in longitudes)
+        return counts(load("places", collection(*((pin, {"name": "Stop"}) for pin in pins))))
+
+    stops(-74, -74.0003, -74.0006)
+    assert stops(-74.0006, -74.0002, -74) == {"keep": 2, "change": 1}
+
+
 def test_a_deleted_record_does_not_shift_the_names_of_the_others():
     files = shapefile_parts(("Gone", [box(-74, 40, 0.1)]), ("Kept", [box(-73, 41, 0.1)]))
     files["map/Wards.DBF"] = files["map/Wards.DBF"].replace(b" Gone", b"*Gone")

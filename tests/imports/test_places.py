@@ -73,9 +73,9 @@ def test_a_number_in_geojson_owes_nothing_to_a_decimal_mark():
 
 
 def test_a_bad_geometry_is_named_with_its_feature_and_the_rest_can_go_on():
-    line = {"type": "LineString", "coordinates": OUTLINE}
+    pins = {"type": "MultiPoint", "coordinates": OUTLINE}
     swapped = {"type": "Point", "coordinates": [40.75, -73.98]}
-    content = collection(*((shape, {}) for shape in (POLYGON, line, {"type": "Blob"}, swapped)))
+    content = collection(*((shape, {}) for shape in (POLYGON, pins, {"type": "Blob"}, swapped)))
     assert faults("places", content).keys() == {(2, "geometry"), (3, "geometry"), (4, "latitude")}
     assert counts(load("places", content, skip_bad_rows=True)) == {"add": 1, "skip": 3}
 

@@ -1,4 +1,6 @@
 import json
+import math
+import random
 
 import pytest
 from hypothesis import given
@@ -67,6 +69,38 @@ def test_a_bad_feature_is_named_and_the_others_go_on(geometry, fault):
     assert bad.number == 1
     assert fault in bad.fault
     assert good[2:6] == (40.7, -73.9, None, "")
+
+
+def test_a_scribble_is_refused_without_being_repaired_and_many_small_faults_are_repaired():
+    draw = random.Random(0).random
+    [scribble] = read(polygon([[draw(), draw()] for _ in range(2_000)]))
+    assert "crosses itself too often" in scribble.fault
+    spikes = [[n / 5_000, y] for n in range(5_000) for y in (0, -0.1, 0)]
+    [comb] = read(polygon([*spikes, *RING[1:]]))
+    assert (comb.repaired, shape(comb.boundary).area) == (True, pytest.approx(1))
+
+
+def test_overlapping_parts_are_joined_unless_they_make_a_fine_mesh():
+    def parts(rings):
+        return read({"type": "MultiPolygon", "coordinates": [[ring] for ring in rings]})[0]
+
+    circle = [[math.cos(n * math.tau / 64), math.sin(n * math.tau / 64)] for n in range(64)]
+    assert parts([[x + n / 200, y] for x, y in circle] for n in range(100)).boundary
+    strips = [[[x, (n + y / 2) / 300] for x, y in RING] for n in range(300)]
+    assert "Merge them" in parts(strips + [[[y, x] for x, y in s] for s in strips]).fault
+
+
+@pytest.mark.parametrize(
+    ("position", "expected"),
+    [
+        ([180.000002, 5], (5, 180)),
+        ([-180.0001, -90.00001], (-90, -180)),
+        ([180.01, 5], (None, None)),
+    ],
+)
+def test_only_a_position_just_past_the_edge_of_the_world_is_clamped(position, expected):
+    [feature] = read({"type": "Point", "coordinates": position})
+    assert (feature.latitude, feature.longitude) == expected
 
 
 def square(west, south, side):

@@ -52,7 +52,7 @@ def test_a_code_page_is_known_by_its_letters_its_country_or_its_name(name, encod
         ("id,name\n1,北京烤鸭".encode("gbk"), "which code page.*state its encoding"),
         ("id,name\n1,Crêpe à Zoé\n2,".encode() + b"Caf\xe9", 'UTF-8 except at "Caf'),
         ("id,name\n1,Cafe".encode("utf-16")[:-1], "not valid utf-16"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old .xls workbook.*Save the table as CSV"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "damaged, has a password.*Save it as .xlsx or CSV"),
         (workbook([["id", "name"]])[:-40], "damaged"),
         (workbook([["id", "name"], [1, "#N/A"]]), "row 2, column name: .*spreadsheet's error"),
         (workbook([["id", "name"], [1, "=A2"]]), "row 2, column name: .*formula with no result"),

@@ -156,7 +156,7 @@ def _take_file(row: Language, request: HttpRequest) -> str:
     """Save the uploaded file's strings, and say what came of it."""
     if (file := request.FILES.get("file")) is None:
         raise Refusal("no_file", "Choose a file.")
-    contents = files.read(file)
+    contents = files.read_upload(file)
     if contents.tag and not language_tags.closest(contents.tag, [row.tag]):
         detail = f"That file is in {language_tags.name(contents.tag)}, and this is {row}."
         raise Refusal("other_language", detail)

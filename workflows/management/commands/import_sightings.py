@@ -12,7 +12,7 @@ class Command(commands.Command):
     help = "Turn a file of past sightings into visit history. No ad is sent."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("file", type=Path, help="CSV, gzipped or not, or .xlsx")
+        parser.add_argument("file", type=Path, help="CSV, gzipped or not, or .xlsx, .xls or .ods")
         commands.add_table_arguments(parser)
 
     def handle(self, *args: Any, **options: Any) -> None:
