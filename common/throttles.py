@@ -1,6 +1,9 @@
 """Limits on guessing, kept in PostgreSQL so that they hold across all web workers."""
 
+import ipaddress
 import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -55,6 +58,20 @@ def forget_old(*, at: datetime) -> None:
 
 
 def client_address(request: HttpRequest) -> str:
-    # Only the last address is our own proxy's word; a client can write the others.
-    forwarded = request.headers.get("X-Forwarded-For", "") if settings.BEHIND_PROXY else ""
-    return forwarded.rpartition(",")[2].strip() or request.META.get("REMOTE_ADDR", "")
+    """The IP address that the outermost of our proxies saw, or else the one that we see.
+
+    Each proxy adds one to X-Forwarded-For, and a client can write those that come before them.
+    """
+    hops = request.headers.get("X-Forwarded-For", "").split(",")
+    forwarded = hops[-settings.PROXIES :][0] if settings.PROXIES else ""
+    return _plain_address(forwarded) or _plain_address(request.META.get("REMOTE_ADDR", ""))
+
+
+def _plain_address(text: str) -> str:
+    """An address in one spelling, without any port, brackets or zone. Blank if it is none."""
+    text = text.strip().strip('"')
+    for host in (text, re.sub(r":\d+$", "", text)):
+        with suppress(ValueError):
+            address = ipaddress.ip_address(host.strip("[]").partition("%")[0])
+            return str(getattr(address, "ipv4_mapped", None) or address)
+    return ""

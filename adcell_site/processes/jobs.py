@@ -14,6 +14,7 @@ from celery import beat, bootsteps
 from django.conf import settings
 from django.db import connections
 
+from adcell_site import broker_tls
 from adcell_site.celery import app
 from adcell_site.processes import supervisor
 
@@ -23,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 
 def run_worker(*, processes: int, queues: Sequence[str]) -> None:
+    broker_tls.check(app)
     connections.close_all()
     if supervisor.is_supervised():
         _lower_priority()
@@ -52,6 +54,7 @@ def _lower_priority() -> None:
 
 
 def run_scheduler() -> None:
+    broker_tls.check(app)
     connections.close_all()
     app.Beat(scheduler=f"{__name__}:_Scheduler", quiet=True).run()
 

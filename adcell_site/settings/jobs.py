@@ -1,5 +1,6 @@
 """Celery. Work that is due is a row in PostgreSQL, so a lost or doubled task does no harm."""
 
+import ssl
 from datetime import UTC, datetime
 from typing import Any
 
@@ -28,6 +29,10 @@ elif CELERY_BROKER_URL.startswith("redis"):
         "socket_connect_timeout": _SECONDS_TO_ANSWER,
         "health_check_interval": _SECONDS_TO_ANSWER,
     }
+    if CELERY_BROKER_URL.startswith("rediss"):
+        # kombu would check nothing. Any ssl_* options in the URL replace these, and redis-py
+        # then checks the certificate and its name unless they say otherwise.
+        CELERY_BROKER_USE_SSL = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
 else:
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "confirm_publish": True,  # or the scheduler would never wait for an answer

@@ -17,6 +17,8 @@ ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", urlsplit(PUBLIC_URL).hostnam
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 
 BEHIND_PROXY = PUBLIC_URL.startswith("https://")
+# How many of the addresses in X-Forwarded-For our own proxies wrote.
+PROXIES = env.number("ADCELL_PROXIES", int(BEHIND_PROXY), least=0)
 if BEHIND_PROXY:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = True
