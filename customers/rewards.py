@@ -3,7 +3,9 @@
 `customers.statements` works out how much of it a customer earns in a month.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
@@ -105,6 +107,22 @@ class Earned(NamedTuple):
     def total(self) -> Reward:
         amount = self.plan.amount + self.points.amount
         return self.plan.resized(min(amount, Decimal(100)) if self.plan.is_discount else amount)
+
+
+def as_given(plan: Plan, month: date) -> Plan:
+    """A copy of the plan with the reward on the month's statements. An open month has today's."""
+    then, issued = copy(plan), Statement.objects.filter(month=month, plan=plan).order_by("customer")
+    # One who took no part has a discount of 0, whatever the plan's was.
+    earned = issued.exclude(full_amount=None, plan_discount_percent=0)
+    if statement := earned.first() or issued.first():
+        bundle = statement.reward == RewardKind.BUNDLE
+        whole = statement.full_plan_discount_percent
+        then.discount_percent = statement.plan_discount_percent if whole is None else whole
+        then.credit = None if bundle else statement.full_amount
+        then.bundle_name = statement.bundle_name
+        then.bundle_size = int(statement.full_amount or 1) if bundle else None
+        then.bundle_cost = statement.full_cost if bundle else None
+    return then
 
 
 def bundle_names() -> list[str]:

@@ -31,7 +31,7 @@ from reports.studies.models import WhatIf
 
 LARGEST_CAP = 10_000
 _PLAN_TERMS = ("monthly_ads", "discount_percent", "prepaid_amount")
-_UNCHANGED = "Blank: as it is."
+_UNCHANGED = "Blank: as it was that month."
 
 
 class _Form(forms.Form):
@@ -107,6 +107,8 @@ class WhatIfAdmin(StudyAdmin):
             return _both(results).download(f"what-if-{study.pk}.csv")
         currency = request.carrier.currency
         context = _verdict(study, currency) | _prices(results, currency) if results else {}
+        moved = results.get("present_floor") != float(request.carrier.floor)
+        context["whose"] = "that month's" if moved else "the present"
         return page_about(study, request, "reports/what_if.html", context)
 
 
@@ -120,6 +122,7 @@ def _verdict(study: WhatIf, currency: str) -> dict[str, Any]:
     rows = [(*row[1:], each["all_plans"]) for row, each in zip(tried.rows, caps, strict=False)]
     return {
         "old": old,
+        "today": _terms_today(study.plan_id, old, currency),
         "new": new,
         "changed": study.floor is not None or any(old.get(t) != new.get(t) for t in _PLAN_TERMS),
         "fix": next((each for each in caps if each["margin"] >= 0), None),
@@ -131,6 +134,16 @@ def _verdict(study: WhatIf, currency: str) -> dict[str, Any]:
             currency
         ),
     }
+
+
+def _terms_today(plan_id: int, then: dict[str, Any], currency: str) -> tuple[Reward, int] | None:
+    """The plan's reward and cap, if they are no longer those of this record of `PlanFigures`."""
+    if plan := Plan.objects.filter(pk=plan_id).first():
+        reward = Reward.of(plan, currency)
+        amount = then.get("prepaid_amount") or then["discount_percent"]
+        if (float(reward.amount), plan.monthly_ads) != (amount, then["monthly_ads"]):
+            return reward, plan.monthly_ads
+    return None
 
 
 def _break_even(plan: dict[str, Any], results: dict[str, Any], currency: str) -> Reward | None:

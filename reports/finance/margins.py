@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 from common import months
 from common.models import Carrier
 from common.money import PLACES
 from customers.models import Plan
-from customers.rewards import Reward
+from customers.rewards import Reward, as_given
 from reports.finance.models import PlanMonth
 
 
@@ -42,12 +43,17 @@ class Margin:
     def loses_money(self) -> bool:
         return (self.margin or 0) < 0
 
+    @cached_property
+    def plan_as_given(self) -> Plan | None:
+        """The plan with the month's reward, which may not be today's."""
+        return self.plan and as_given(self.plan, self.month)
+
     @property
     def break_even_discount(self) -> Decimal | None:
         """The plan's discount, credit or bundle size at which the margin would have been zero."""
-        if not (self.plan and self.discounts and self.margin is not None):
+        if not (self.plan_as_given and self.discounts and self.margin is not None):
             return None
-        full = Reward.of(self.plan, currency="")
+        full = Reward.of(self.plan_as_given, currency="")
         return full.amount * break_even_share(full, self.margin, self.discounts, self.points or 0)
 
 

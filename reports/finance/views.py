@@ -59,8 +59,8 @@ def _month(month: date, parts: list[margins.Margin], currency: str) -> dict[str,
 
 def _advice(part: margins.Margin, currency: str) -> tuple[margins.Margin, Reward, Reward]:
     """A losing plan's month, its reward, and the largest at which it would not have lost."""
-    assert part.plan
-    reward = Reward.of(part.plan, currency)
+    assert part.plan_as_given
+    reward = Reward.of(part.plan_as_given, currency)
     return part, reward, reward.at_most(part.break_even_discount or 0)
 
 

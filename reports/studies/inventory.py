@@ -19,8 +19,10 @@ from allocation.tables.catalog import Catalog
 from allocation.tables.catalog_keeper import current_catalog
 from allocation.tables.market import read_market
 from common import months
+from common.db import sql
 from common.errors import Refusal
-from customers.models import Membership
+from customers.models import Customer, Membership
+from customers.plans import PLAN_ID_SQL
 from reports.period import Period
 from reports.studies.models import Inventory
 from reports.totals.models import UNKNOWN
@@ -52,7 +54,7 @@ def run(inventory: Inventory) -> None:
     weight = in_hours * _weekday_weights(days, midnight, seen_days, zone)[weekday]
 
     # A customer's cap is spread over all their visits.
-    caps = np.array([plan.monthly_ads for plan in sample.plans])[sample.plan]
+    caps = _caps_in(inventory.month, sample.ids, catalog)
     expected = np.bincount(visits.customer, weight, len(sample.ids))
     ads = weight * np.minimum(caps / np.maximum(expected, 1e-9), 1)[visits.customer]
     running = {id_ for id_, each in catalog.bidders.items() if any(map(each.limits.runs_on, days))}
@@ -71,6 +73,14 @@ def run(inventory: Inventory) -> None:
         "hour": _sum_by_key(minute // 60, columns),
         "segment": _by_segment(sample, by_customer),
     }
+
+
+def _caps_in(month: date, customers: Ints, catalog: Catalog) -> Ints:
+    """The monthly cap of the plan that each of these customers will be on in that month."""
+    plan, table = PLAN_ID_SQL.format(month="%(month)s"), Customer._meta.db_table
+    values = {"month": month, "ids": customers.tolist()}
+    plans = dict(sql.rows(f"SELECT id, {plan} FROM {table} c WHERE id = ANY(%(ids)s)", values))
+    return np.array([catalog.plans[plans[id_]].monthly_ads for id_ in customers.tolist()])
 
 
 def _weekday_weights(days: list[date], until: datetime, seen_days: int, zone: ZoneInfo) -> Floats:

@@ -7,6 +7,23 @@ from reports.period import Period
 OPEN = ("queued", "running")
 
 
+class EarlierTerms(models.Model):
+    """What an edit of a plan, a campaign or the carrier replaced. See `terms`.
+
+    Triggers write these, so that no way of editing can skip them. An edit is dated by the ledger
+    and not by the clock, since a replay or the demo sells a past month's ads today.
+    """
+
+    subject_type = models.CharField(max_length=16, help_text="Its model's name.")
+    subject_id = models.BigIntegerField()
+    last_entry_id = models.BigIntegerField(db_index=True, help_text="The ledger's, at the edit.")
+    before = models.JSONField(help_text="The old value of each field that changed.")
+
+    class Meta:
+        app_label = "allocation"
+        default_permissions = ()
+
+
 class Study(models.Model):
     """A row that is open is work that is due."""
 

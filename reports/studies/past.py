@@ -1,4 +1,7 @@
-"""A stored month, as the engine takes it. Old bids are not kept, so today's stand in for them."""
+"""A stored month under its own terms, as the engine takes it.
+
+Old bids, places, stores and sending rules are not kept, so today's stand in for them.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +13,9 @@ from advertisers.models import Budget, Campaign
 from allocation.builds import population
 from allocation.engine.bids import BidBook
 from allocation.engine.campaigns import Balance, Bidder, to_plan
+from allocation.engine.limits import PlanLimits
 from allocation.engine.month import Month
-from allocation.engine.planning import NO_ADS, Campaigns, Population
+from allocation.engine.planning import NO_ADS, Campaigns, Ints, Population
 from allocation.tables.catalog import Catalog
 from allocation.tables.market import read_mutes
 from allocation.tables.market_builder import first_day_to_simulate, regional_hours
@@ -19,10 +23,12 @@ from common import months
 from common.errors import Refusal
 from common.models import Carrier
 from common.money import to_micros
-from customers.models import Plan
-from messaging.hours import current_schedule
+from customers.models import Plan, Usage
+from messaging.hours import Schedule
+from messaging.models import SendingRule
 from reports.period import Period
 from reports.studies.optimum import first_day_for_sale
+from reports.studies.terms import MonthTerms
 from reports.totals import reading
 from reports.totals.models import OutcomeTotal
 
@@ -36,9 +42,17 @@ class StoredMonth:
     month: Month
     share: float  # of all customers
     own_budgets: bool  # the month's campaigns and budgets, as against today's
-    plan_ids: list[int]  # in the order of `Population.plans`
+    plans: dict[int, Plan]  # by id, in the order of `Population.plans`
     sampled: Population  # with the ads that were really sent
+    sent: Ints  # to each of the sample, in the month
     carrier: Carrier
+
+    @property
+    def mixed_caps(self) -> bool:
+        """Whether some got more ads than their plan's cap, as they do if it changes midway."""
+        people = self.month.population
+        caps = np.array([plan.monthly_ads for plan in people.plans])
+        return bool((self.sent > caps[people.plan]).any())
 
     def days(
         self, period: Period, *, until: datetime, caps: Mapping[int, int] | None = None
@@ -76,10 +90,9 @@ class StoredMonth:
     def _with_caps(self, caps: Mapping[int, int], share: float) -> Population:
         """The sample with `share` of each monthly cap, rounded up for some and down for others."""
         people = self.month.population
-        old = np.array([plan.monthly_ads for plan in people.plans])
-        new = np.array([caps.get(id_, cap) for id_, cap in zip(self.plan_ids, old, strict=True)])
-        used = old[people.plan] - people.capacity_left
-        exact = np.maximum(share * new[people.plan], np.minimum(used, new[people.plan]))
+        new = np.array([caps.get(id_, plan.monthly_ads) for id_, plan in self.plans.items()])
+        most = np.array([caps.get(id_, np.inf) for id_ in self.plans])
+        exact = np.maximum(share * new[people.plan], np.minimum(self.sent, most[people.plan]))
         left = (exact + people.ids * _GOLDEN % 1).astype(np.int64)
         kinds, plan = np.unique(np.stack([people.plan, left], 1), axis=0, return_inverse=True)
         plans = [people.plans[n]._replace(monthly_ads=cap) for n, cap in kinds.tolist()]
@@ -88,19 +101,27 @@ class StoredMonth:
 
 def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int = 0) -> StoredMonth:
     """Read a sample of a stored month's customers, with its campaigns, as a month to simulate."""
-    carrier = catalog.carrier
+    terms = MonthTerms(month)
+    carrier, plans = terms.carrier(catalog.carrier), terms.plans()
     start, end = months.month_bounds(month, carrier.zone)
-    campaigns = _campaigns_in(month, carrier)
+    campaigns = _campaigns_in(month, carrier, terms)
     own_budgets, campaigns = bool(campaigns), campaigns or _campaigns_today(catalog)
     whole = list(catalog.bidders_of(campaigns).values())
     bids = BidBook(catalog.read_rules(campaigns), catalog.bids.geography)
-    market = catalog.builder.market(catalog.places, bids, list(map(Balance, whole)), at=start)
+    builder = replace(catalog.builder, carrier=carrier)
+    market = builder.market(catalog.places, bids, list(map(Balance, whole)), at=start)
     sample = population.read_sample(
         replace(market, now=int(end.timestamp()) - 1),
         history_days + 32,
         population.take_census().customers,
         size=sample_size,
     )
+    usage = Usage.objects.filter(month=month, customer__in=sample.ids.tolist())
+    sent_to = dict(usage.values_list("customer", "sent"))
+    sent = np.array([sent_to.get(id_, 0) for id_ in sample.ids.tolist()], np.int64)
+    limits = [PlanLimits(p.monthly_ads, p.daily_ads, p.min_gap_minutes) for p in plans.values()]
+    caps = np.array([each.monthly_ads for each in limits], np.int64)[sample.plan]
+    sample = replace(sample, plans=limits, capacity_left=np.maximum(caps - sent, 0))
     earlier = reading.by_campaign(date.min, month - timedelta(days=1), [b.id for b in whole])
     bidders = [
         _scaled(each, sample.share, earlier.get(each.id, reading.Figures())) for each in whole
@@ -113,10 +134,11 @@ def read(month: date, catalog: Catalog, *, sample_size: int, history_days: int =
         segment_cost=to_micros(carrier.segment_cost),
         ad_valid_days=carrier.ad_valid_days,
         mutes={positions[customer]: each for customer, each in read_mutes(positions).items()},
-        hours_at=regional_hours(current_schedule().minutes, catalog.places),
+        hours_at=regional_hours(
+            Schedule(carrier, SendingRule.objects.all()).minutes, catalog.places
+        ),
     )
-    plan_ids = list(Plan.objects.order_by("pk").values_list("pk", flat=True))
-    return StoredMonth(simulated, sample.share, own_budgets, plan_ids, sample, carrier)
+    return StoredMonth(simulated, sample.share, own_budgets, plans, sample, sent, carrier)
 
 
 def visits_by_day(month: Month) -> list[int]:
@@ -131,14 +153,15 @@ def visits_by_day(month: Month) -> list[int]:
     return by_day.tolist()
 
 
-def _campaigns_in(month: date, carrier: Carrier) -> list[Campaign]:
-    """Those that bid on any query of that month, with its budgets in place of today's, unsaved."""
+def _campaigns_in(month: date, carrier: Carrier, terms: MonthTerms) -> list[Campaign]:
+    """Those that bid on any query of that month, with its terms in place of today's, unsaved."""
     outcomes = OutcomeTotal.objects.filter(day__range=Period.month_of(month))
     budgets = {budget.campaign_id: budget for budget in Budget.objects.filter(month=month)}
     ids = {*budgets, *outcomes.values_list("campaign", flat=True).distinct()}
     campaigns = list(
         Campaign.objects.filter(pk__in=ids).select_related("advertiser").order_by("pk")
     )
+    terms.restore(campaigns)
     for campaign in campaigns:
         campaign.starts_on = first_day_to_simulate(campaign, month, carrier.zone)
         # One that met only customers at their caps never had its budget opened.

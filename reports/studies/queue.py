@@ -13,6 +13,7 @@ from customers.models import Plan
 from customers.rewards import Reward
 from reports.period import Period
 from reports.studies.models import OPEN, Comparison, Hindsight, Inventory, Study, WhatIf
+from reports.studies.terms import MonthTerms
 from reports.totals.models import DayTotal
 
 Status = Study.Status
@@ -36,10 +37,11 @@ def ask_for_what_if(
     *, month: date, plan: Plan, actor: object, at: datetime, **terms: Any
 ) -> WhatIf:
     """Queue a what-if for a plan and a month. `terms` are the fields of `WhatIf` that change."""
+    plan = MonthTerms(month).with_reward(plan)
     reward = Reward.of(plan, Carrier.load().currency)
     amount = terms.get("reward_amount")
     if (amount if reward.is_discount else terms.get("discount_percent")) is not None:
-        raise Refusal("other_reward", f"{plan} gives a {reward.kind}, so change that instead.")
+        raise Refusal("other_reward", f"{plan} gave a {reward.kind} then, so change that instead.")
     if amount is not None and amount % reward.step:
         raise Refusal("invalid", f"The {reward.kind} can change only in steps of {reward.step}.")
     if reward.is_discount and plan.monthly_bill is None:

@@ -1,6 +1,6 @@
 """What a month would have earned with another cap, reward or floor, or with lower bids.
 
-The month is played as it was and as it might have been, under the policy in force. The difference
+The month is played as it was and as it might have been, under its own terms. The difference
 is added to the ledgers' own figures, so that the simulation's error mostly cancels. It also looks
 for the cap that would pay, and the floor that would earn most.
 """
@@ -57,32 +57,36 @@ Plans = dict[int, PlanFigures]  # by id
 
 def run(study: WhatIf) -> None:
     """Play the month with and without the change, and put the margins and floors on `study`."""
-    catalog, plans = current_catalog(), Plan.objects.in_bulk()
-    if (plan := plans.get(study.plan_id)) is None or rewards.cost(plan) is None:
+    stored = past.read(
+        study.month, current_catalog(), history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE
+    )
+    carrier = stored.carrier
+    if (plan := stored.plans.get(study.plan_id)) is None or rewards.cost(plan) is None:
         raise Refusal("no_plan", "The plan, or its typical bill, has been deleted.")
-    stored = past.read(study.month, catalog, history_days=HISTORY_DAYS, sample_size=SAMPLE_SIZE)
     responses = learnt_responses(stored, at=study.as_of)
     days = len(past.visits_by_day(stored.days(study.period, until=study.as_of)))
     advance = study.reporting(steps=days * (2 + _DOUBLINGS + _HALVINGS + floors.MOST_RUNS))
 
     @cache
-    def play(cap: int, floor: Decimal, bid_share: float) -> Plans:
-        month = stored.days(study.period, until=study.as_of, caps={plan.pk: cap})
+    def play(cap: int | None, floor: Decimal, bid_share: float) -> Plans:
+        caps = {} if cap is None else {plan.pk: cap}
+        month = stored.days(study.period, until=study.as_of, caps=caps)
         market = floors.with_prices(month.market, to_micros(floor), bid_share)
         simulation = Simulation(replace(month, market=market, responses=responses))
-        simulation.run(catalog.carrier.policy, advance)
-        return _by_plan(simulation, stored, plans, study.period, catalog.carrier.currency)
+        simulation.run(carrier.policy, advance)
+        return _by_plan(simulation, stored, study.period)
 
-    played = play(plan.monthly_ads, catalog.carrier.floor, 1.0)
+    # The ledgers hold the ads that went past the month's cap, so the month as it was must too.
+    played = play(None if stored.mixed_caps else plan.monthly_ads, carrier.floor, 1.0)
     counting.refresh_due(at=study.as_of)
-    booked = {m.plan.pk: m for m in margins(catalog.carrier, study.month) if m.plan}
+    booked = {m.plan.pk: m for m in margins(carrier, study.month) if m.plan}
     from_ledgers = stored.own_budgets and plan.pk in booked
     before = {
         id_: _with_ledger_figures(each, booked[id_]) if from_ledgers and id_ in booked else each
         for id_, each in played.items()
     }
-    floor = catalog.carrier.floor if study.floor is None else study.floor
-    reward = Reward.of(plan, catalog.carrier.currency)
+    floor = carrier.floor if study.floor is None else study.floor
+    reward = Reward.of(plan, carrier.currency)
     amount = study.discount_percent if reward.is_discount else study.reward_amount
 
     def changed_to(new: Plans) -> Plans:
@@ -107,7 +111,7 @@ def run(study: WhatIf) -> None:
     study.results = {
         "from_ledgers": from_ledgers,
         "reward": [reward.kind, reward.bundle_name, reward.single],
-        "policy": catalog.carrier.policy,
+        "policy": carrier.policy,
         "before": _records(before),
         "after": _records(tried[cap]),
         "caps": [
@@ -118,7 +122,7 @@ def run(study: WhatIf) -> None:
     # The floors take most of the time, so the page shows the answer that was asked for meanwhile.
     study.save(update_fields=["results", "sample_share"])
     month = stored.days(study.period, until=study.as_of)
-    study.results |= floors.study(month, earnings, present=catalog.carrier.floor, asked=floor)
+    study.results |= floors.study(month, earnings, present=carrier.floor, asked=floor)
     study.percent_done = 100
 
 
@@ -166,16 +170,10 @@ def _terms(reward: Reward) -> dict[str, Any]:
     return {"discount_percent": 0.0, "prepaid_reward": str(reward), "prepaid_amount": amount}
 
 
-def _by_plan(
-    simulation: Simulation,
-    stored: past.StoredMonth,
-    plans: dict[int, Plan],
-    period: Period,
-    currency: str,
-) -> Plans:
+def _by_plan(simulation: Simulation, stored: past.StoredMonth, period: Period) -> Plans:
     """Total a simulation's ads, income and costs by plan, scaled to all customers."""
     month, position = simulation.month, stored.month.population.plan
-    sums = np.zeros((len(stored.plan_ids), 3))
+    sums = np.zeros((len(stored.plans), 3))
     for ad in simulation.ads:
         cost = month.campaigns[ad.campaign].segments * month.segment_cost
         income = ad.micros + ad.surcharge + ad.fee
@@ -185,7 +183,7 @@ def _by_plan(
         id_: PlanFigures(
             plan=plan.name,
             monthly_ads=plan.monthly_ads,
-            **_terms(Reward.of(plan, currency)),
+            **_terms(Reward.of(plan, stored.carrier.currency)),
             customers=count,
             ads=ads,
             income=income,
@@ -193,10 +191,9 @@ def _by_plan(
             discounts=_reward_costs(count, rewards.cost(plan), period),
             points=0,
         )
-        for id_, count, (ads, income, text_cost) in zip(
-            stored.plan_ids, customers.tolist(), (sums / stored.share).tolist(), strict=True
+        for (id_, plan), count, (ads, income, text_cost) in zip(
+            stored.plans.items(), customers.tolist(), (sums / stored.share).tolist(), strict=True
         )
-        if (plan := plans.get(id_))
     }
 
 
