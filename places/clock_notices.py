@@ -29,10 +29,9 @@ def tell_of_other_clocks(circles: Sequence[Any], key: Literal["place_id", "store
 
 
 @transaction.atomic
-def dismiss(*, up_to: int, actor: object) -> int:
+def dismiss(*, up_to: int, actor: object) -> None:
     """Move the notices up to this id to the audit trail. Later ones have not been seen."""
     seen = list(ClockNotice.objects.filter(pk__lte=up_to).order_by("pk").select_for_update())
     entries = (audit_log.entry(actor=actor, action="dismissed", subject=each) for each in seen)
     Change.objects.bulk_create(entries, 1_000)
     ClockNotice.objects.filter(pk__in=[each.pk for each in seen]).delete()
-    return len(seen)

@@ -5,7 +5,7 @@ and records nothing, and it shows nothing of the customer: not their language, n
 the ad or used it.
 """
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import groupby
 from typing import Any
 
@@ -50,15 +50,20 @@ def _offer(ad: AnyAd, at: datetime) -> dict[str, Any]:
         return context
     return context | {
         "qr_code": qr_codes.of_ad(ad.number),
-        "last_day": _last_day(ad.expires_at),
+        "last_day": _last_day(ad),
         "hours": _week(ad.store.opening_hours),
         "position": f"{ad.store.latitude:.6f},{ad.store.longitude:.6f}",
     }
 
 
-def _last_day(expires_at: datetime) -> date:
-    """The day that the text names. It ends at the place's midnight, and not at the operator's."""
-    return timezone.localdate(expires_at - timedelta(hours=12))
+def _last_day(ad: AnyAd) -> date:
+    """The day that the text names. It ends at the midnight of the place where it was sent.
+
+    That place may have been erased, but its clock is the operator's, or at or near the store's.
+    """
+    if timezone.localtime(ad.expires_at).time() == time():
+        return timezone.localdate(ad.last_minute)
+    return timezone.localdate(ad.expires_at - timedelta(hours=12), ad.store.zone)
 
 
 def _week(windows: Windows) -> list[tuple[str, list[str]]]:

@@ -17,6 +17,7 @@ from messaging import faults
 from messaging.languages.catalog import current_languages
 from messaging.languages.sources import Part
 from messaging.models import BUILT_IN, Message
+from places.models import ClockNotice
 from reports.feed import faults as feed_faults
 from workflows.feed.kafka import status as kafka_status
 
@@ -26,6 +27,7 @@ _OLD_TABLES = timedelta(hours=26)
 _SLOW_TEXT = timedelta(minutes=2)
 _SLOW_RECORD = timedelta(minutes=2)
 _MOST_COUNTED = 1_000
+_NOTICES_SHOWN = 3
 _FEED_PAGE = "admin:customers_feedcount_changelist"
 _CLOCK_JUMPED = (
     "It jumped ahead, or AdCell was off for a while. Closing months and pruning wait until it has "
@@ -52,6 +54,7 @@ def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
         *([Check("Keys", "warn", f"Expiring in 14 days: {expiring}.", keys)] if expiring else []),
         *([Check("Links", "warn", _NO_LINKS)] if _links_are_left_out() else []),
         *_untranslated(),
+        *_clock_notices(),
         Check("Tables", *_tables(carrier, at), reverse("admin:allocation_tablebuild_changelist")),
         Check("Feed", *_feed(carrier, at), reverse(_FEED_PAGE)),
         *([consumers] if consumers else []),
@@ -69,6 +72,14 @@ def _untranslated() -> list[Check]:
     ]
     page = reverse("admin:messaging_language_changelist")
     return [Check("Languages", "warn", " ".join(gaps), page)] if gaps else []
+
+
+def _clock_notices() -> list[Check]:
+    if not (first := ClockNotice.objects.order_by("pk")[:_NOTICES_SHOWN]):
+        return []
+    more = ClockNotice.objects.count() - len(first)
+    summary = " ".join(map(str, first)) + f" And {more:,} more." * bool(more)
+    return [Check("Time zones", "warn", summary, reverse("admin:places_clocks"))]
 
 
 def kafka(carrier: Carrier, *, at: datetime) -> Check | None:

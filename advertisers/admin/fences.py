@@ -2,14 +2,22 @@
 
 from typing import Any
 
-from django.contrib import admin
-from django.http import HttpRequest
+from django.contrib import admin, messages
+from django.db.models import Max
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from unfold.decorators import display
 
 from advertisers.models import Advertiser
+from common.admin_base import admin_route
+from common.admin_pages import admin_page
+from common.models import Carrier
+from common.pages import page_of
 from common.templatetags.admin_links import admin_link
+from places import clock_notices
 from places.admin.places import PlaceAdmin
-from places.models import Place
+from places.models import ClockNotice, Place
+from places.zones import lies_elsewhere, zone_of
 
 
 @admin.register(Place)
@@ -31,6 +39,40 @@ class PlaceOrFenceAdmin(PlaceAdmin):
         follows_its_store = ["active"] if obj.store_id else []
         return ["name", "external_id", "owner", "state", "shape", *follows_its_store]
 
+    def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
+        # Read again, since a form with errors leaves what was typed in its instance.
+        if (edited := kwargs.get("obj")) and (place := Place.objects.filter(pk=edited.pk).first()):
+            context["clock_warning"] = _clock_warning(place)
+        return super().render_change_form(request, context, **kwargs)
+
+    def save_model(self, request: HttpRequest, obj: Place, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if "_continue" not in request.POST and (warning := _clock_warning(obj)):
+            messages.warning(request, warning)
+
+    @admin_route("clocks/", "places_clocks", "view")
+    def clocks(self, request: HttpRequest) -> HttpResponse:
+        last = ClockNotice.objects.aggregate(last=Max("pk", default=0))["last"]
+        page = page_of(request, ClockNotice.objects.filter(pk__lte=last).order_by("pk"), size=200)
+        context = {"title": "Time zones", "opts": self.opts, "page": page, "last": last}
+        return admin_page(request, "places/clock_notices.html", context)
+
+    @admin_route("clocks/dismiss/", "places_clocks_dismiss", "change", post=True)
+    def dismiss_clocks(self, request: HttpRequest) -> HttpResponse:
+        if (last := request.POST.get("up_to", "")).isdecimal():
+            clock_notices.dismiss(up_to=int(last[:18]), actor=request.user)
+        return redirect("admin:places_clocks")
+
     @display(description="Advertiser")
     def owner(self, place: Place) -> str:
         return admin_link(Advertiser.objects.filter(pk=place.owner_id or 0).first())
+
+
+def _clock_warning(place: Place) -> str:
+    kept = zone_of(place) if place.owner_id else place.timezone or Carrier.load().timezone
+    if found := lies_elsewhere(place, kept):
+        return (
+            f"{place} lies in {found}, but its sending hours go by the clock of {kept}. "
+            "Give it its own time zone, unless you mean that."
+        )
+    return ""

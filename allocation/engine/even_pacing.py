@@ -6,13 +6,14 @@ and a little more. That day's allowance is released as its traffic passes, and a
 """
 
 from datetime import date, datetime, timedelta
+from functools import cache, partial
 from math import ceil
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from allocation.engine.bids import DAY_MINUTES, BidBook
+from allocation.engine.bids import ANY, DAY_MINUTES, BidBook
 from allocation.engine.campaigns import Balance, Bidder
 from allocation.engine.clock import midnights, week_minutes
 from allocation.engine.geography import week_spans
@@ -49,7 +50,8 @@ class EvenPacing:
         traffic: tuple[Ints, Floats] | None = None,
     ) -> None:
         self._edges = np.arange(month_start, month_end + 1, _STEP_SECONDS)
-        self._week_minutes = week_minutes(self._edges[:-1], timezone)
+        self._timezone, self._hours = timezone, hours
+        self._week_minutes = cache(partial(week_minutes, self._edges[:-1]))  # by time zone
         self._first_steps = np.searchsorted(
             self._edges, midnights(month_start, month_end, timezone)
         )
@@ -57,8 +59,7 @@ class EvenPacing:
         self._first_day = datetime.fromtimestamp(month_start, ZoneInfo(timezone)).date()
         self._bids = bids
         self._schedules: dict[tuple[int, tuple[date, date], date], _Schedule] = {}
-        minutes = self._week_minutes % DAY_MINUTES
-        is_open = (minutes + _STEP_MINUTES > hours.start) & (minutes < hours.end)
+        is_open = self._in_sending_hours(timezone)
         self._traffic = is_open.astype(float)  # with no forecast, it is flat in sending hours
         if traffic is not None and traffic[0][0] == month_start:
             forecast = np.diff(np.interp(self._edges, *traffic))
@@ -98,7 +99,7 @@ class EvenPacing:
         dates = (self._first_day + timedelta(n) for n in range(len(self._first_steps) - 1))
         runs = [begins <= each <= ends for each in dates]
         running = np.repeat(runs, np.diff(self._first_steps))
-        traffic = self._traffic * (running & self._steps_with_bids(bidder.id))
+        traffic = self._traffic_with_bids(bidder) * running
         if not traffic.any():  # its places keep another clock than the operator's
             traffic = running.astype(float)
         with_traffic = int((np.add.reduceat(traffic, self._first_steps[:-1]) > 0).sum())
@@ -109,11 +110,28 @@ class EvenPacing:
         today = (passed[first + 1 : last + 1] - dawn) / (dusk - dawn) if dusk > dawn else np.ones(1)
         return _Schedule(dawn, dusk, max(with_traffic, 1), int(self._edges[first]), today.tolist())
 
-    def _steps_with_bids(self, campaign: int) -> np.ndarray:
-        """For each step of the month, whether any of the campaign's bids holds in it."""
-        rules = self._bids.by_campaign.get(campaign, ())
+    def _traffic_with_bids(self, bidder: Bidder) -> Floats:
+        """For each step of the month, its traffic if any of the campaign's bids holds in it.
+
+        Bids that are all near its stores go by those stores' clocks, and others by the operator's.
+        """
+        rules = self._bids.by_campaign.get(bidder.id, ())
         week = np.zeros(7 * DAY_MINUTES, bool)
         for start, end in week_spans({(rule.days, rule.start, rule.end) for rule in rules}):
             week[start:end] = True
         steps = np.logical_or.reduceat(week, np.arange(0, len(week), _STEP_MINUTES))
-        return steps[self._week_minutes // _STEP_MINUTES]
+        local = all(rule.near_stores or rule.within_m != ANY for rule in rules)
+        stores = self._bids.geography.stores_of.get(bidder.advertiser, ()) if local else ()
+        traffic = np.zeros_like(self._traffic)
+        for zone in {store.timezone or self._timezone for store in stores} or {self._timezone}:
+            minutes = self._week_minutes(zone)
+            # The forecast is of the operator's own day, so under another clock traffic is flat.
+            same = np.array_equal(minutes, self._week_minutes(self._timezone))
+            usual = self._traffic if same else self._in_sending_hours(zone) * self._traffic.mean()
+            traffic = np.maximum(traffic, usual * steps[minutes // _STEP_MINUTES])
+        return traffic
+
+    def _in_sending_hours(self, zone: str) -> np.ndarray:
+        """For each step of the month, whether ads may be sent in it by that zone's clock."""
+        minutes = self._week_minutes(zone) % DAY_MINUTES
+        return (minutes + _STEP_MINUTES > self._hours.start) & (minutes < self._hours.end)

@@ -47,14 +47,14 @@ class StoreSite(NamedTuple):
     longitude: float = 0.0
     surcharge_percent: int = 0
     opening_hours: tuple[tuple[int, int], ...] = ()  # as `week_spans` gives them; none: always open
-    timezone: str = ""  # of its opening hours
+    timezone: str = ""
 
     def is_open(self, week_minute: int, time: float | None = None) -> bool:
         """Whether it is open at the Unix `time`, by its own clock.
 
         With no time, or no zone of its own, it goes by `week_minute`, which is the place's.
         """
-        if time is not None and self.timezone:
+        if self.opening_hours and self.timezone and time is not None:
             week_minute = _week_minute(time // 60, self.timezone)
         for start, end in self.opening_hours:
             if start <= week_minute < end:

@@ -43,22 +43,22 @@ def is_withdrawn(ad: AnyAd) -> bool:
     return bool(ad.refunded_at) and not ad.maybe_sent
 
 
-def check_redeemable(ad: AnyAd, *, store: Store, at: datetime, carrier: Carrier) -> None:
+def check_redeemable(ad: AnyAd, *, store: Store, at: datetime) -> None:
     last = spent_by(ad.redemptions.select_related("store"))
     if last and last.voided_at:
         detail = (
-            f"This ad number was redeemed and then voided on {_when(last.voided_at, carrier)}. "
+            f"This ad number was redeemed and then voided on {_when(last.voided_at, store)}. "
             "It cannot be used again."
         )
         raise Refusal("voided", detail, status=409)
     if last:
-        detail = f"This ad number was already used at {last.store} on {_when(last.at, carrier)}."
+        detail = f"This ad number was already used at {last.store} on {_when(last.at, store)}."
         raise Refusal("already_redeemed", detail, status=409)
     if is_withdrawn(ad):
         detail = "This ad never reached its customer, so its number was withdrawn."
         raise Refusal("withdrawn", detail, status=410)
     if at >= ad.expires_at:
-        detail = f"This offer has expired. It was valid until {_when(ad.last_minute, carrier)}."
+        detail = f"This offer has expired. It was valid until {_when(ad.last_minute, store)}."
         raise Refusal("expired", detail, status=410)
     if not (ad.any_store or ad.store_id == store.pk):
         raise Refusal("wrong_store", f"This offer is valid only at {ad.store}.", status=409)
@@ -87,7 +87,7 @@ def check_voidable(redemption: AnyRedemption, *, at: datetime, carrier: Carrier)
         detail = "The operator upheld a complaint about this purchase, so it cannot be voided."
         raise Refusal("not_voidable", detail, status=409)
     if at >= until:
-        detail = f"It is too late: this could be voided until {_when(until, carrier)}."
+        detail = f"It is too late: this could be voided until {_when(until, redemption.store)}."
         raise Refusal("too_late_to_void", detail, status=409)
 
 
@@ -128,5 +128,5 @@ def _first_recorded_at(redemption: AnyRedemption) -> datetime:
     return min(each.recorded_at for each in (redemption, *undone))
 
 
-def _when(at: datetime, carrier: Carrier) -> str:
-    return f"{at.astimezone(carrier.zone):%b %-d at %H:%M %Z}"
+def _when(at: datetime, store: Store) -> str:
+    return f"{at.astimezone(store.zone):%b %-d at %H:%M %Z}"

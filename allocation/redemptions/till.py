@@ -37,7 +37,7 @@ def check(*, store: Store, ad_number: str, channel: Channel, at: datetime) -> An
     """The ad, if the store could redeem it now. The number is not used up."""
     ad = _find(ad_number, store=store, channel=channel, at=at)
     with _logging_refusal(ad, store=store, channel=channel, at=at):
-        rules.check_redeemable(ad, store=store, at=at, carrier=Carrier.load())
+        rules.check_redeemable(ad, store=store, at=at)
     _log(ad, VALID, store=store, channel=channel, at=at)
     return ad
 
@@ -81,7 +81,7 @@ def redeem(
                 detail = "This very purchase was sent before, and has been voided since."
                 raise Refusal("voided", detail, status=409)
             rules.check_offline_time(ad, taken_at=taken_at, at=at)
-        rules.check_redeemable(ad, store=store, at=taken_at or at, carrier=carrier)
+        rules.check_redeemable(ad, store=store, at=taken_at or at)
         if shown_at and ad.redemptions.filter(voided_at__gt=shown_at).exists():
             detail = "This visit was undone after this page was opened. Confirm only a new one."
             raise Refusal("undone_since", detail, status=409)

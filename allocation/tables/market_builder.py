@@ -164,14 +164,14 @@ class MarketBuilder:
         return CatalogPlace(place.id, zone, place.region, place.external_id)
 
     def store_sites(self, stores: Iterable[Row]) -> Iterator[StoreSite]:
-        """The stores that ads may name, each with its position, surcharge and opening hours."""
+        """The stores that ads may name, each with its position, surcharge, hours and clock."""
         for store in stores:
             if takes_ads(active=store.active, standing=store.standing):
                 yield StoreSite(
                     *(store.id, store.advertiser_id, store.latitude, store.longitude),
                     self.carrier.surcharge_percent if store.standing == "surcharged" else 0,
                     week_spans(store.opening_hours),
-                    zone_of(store) if store.opening_hours else "",
+                    zone_of(store),
                 )
 
     def bidder(self, campaign: Row, *, segments: int) -> Bidder:

@@ -27,12 +27,17 @@ class TillRequest(MemberRequest):
 
 
 def for_tills(view: View) -> View:
-    """The view is given the `store` whose id is in its address."""
+    """The view is given the `store` whose id is in its address, and runs by that store's clock."""
+
+    def in_its_zone(request: TillRequest, store: Store, **arguments: Any) -> HttpResponseBase:
+        with timezone.override(store.zone):
+            return view(request, store, **arguments)
 
     @for_roles(TILL_STAFF)
     def as_member(request: TillRequest, store: int, **arguments: Any) -> HttpResponseBase:
         request.device, request.cashier = None, str(request.user)
-        return view(request, get_object_or_404(request.advertiser.stores, pk=store), **arguments)
+        own = get_object_or_404(request.advertiser.stores, pk=store)
+        return in_its_zone(request, own, **arguments)
 
     @never_cache
     @wraps(view)
@@ -41,7 +46,7 @@ def for_tills(view: View) -> View:
         if device and device.store_id == store:
             request.device, request.cashier = device, str(device)
             request.advertiser = device.store.advertiser
-            return view(request, device.store, **arguments)
+            return in_its_zone(request, device.store, **arguments)
         if DEVICE_COOKIE in request.COOKIES and not request.user.is_authenticated:
             return redirect("till:start")
         return as_member(request, store=store, **arguments)

@@ -127,7 +127,7 @@ def _offer_or_counter(
                 refused.data = refused.data.dict() | shown  # type: ignore[attr-defined]
             offer = {"store": store, "ad": ad, "form": refused or _ConfirmForm(initial=shown)}
             return render(request, "till/offer.html", offer)
-        earlier = history.search(store, typed, day=None, zone=request.carrier.zone).first()
+        earlier = history.search(store, typed, day=None, zone=store.zone).first()
         if "://" in typed or scans.numbers_in(typed):
             form.data = {}  # or the scanner would type the next code into this one
     others = request.advertiser.stores.filter(active=True).exclude(pk=store.pk)

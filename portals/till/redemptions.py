@@ -53,7 +53,7 @@ class _DayForm(forms.Form):
 @for_tills
 def index(request: TillRequest, store: Store) -> HttpResponse:
     search, day = search_in(request), _DayForm(request.GET).chosen()
-    found = history.search(store, search, day=day, zone=request.carrier.zone)
+    found = history.search(store, search, day=day, zone=store.zone)
     page = page_of(request, found, size=25)
     context = {"store": store, "page": page, "search": search, "day": day}
     return render(request, "till/history.html", context)
@@ -61,7 +61,7 @@ def index(request: TillRequest, store: Store) -> HttpResponse:
 
 @for_tills
 def day_totals(request: TillRequest, store: Store) -> HttpResponseBase:
-    today, zone = timezone.localdate(), request.carrier.zone
+    today, zone = timezone.localdate(), store.zone
     day = _DayForm(request.GET).chosen() or today
     if request.GET.get("format") == "csv":
         rows = history.csv_rows(store, day=day, zone=zone)

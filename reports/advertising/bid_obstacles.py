@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from datetime import timedelta
+from functools import cache, lru_cache, partial
 from itertools import product
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from django.utils import timezone
 
 from advertisers.models import Campaign
-from allocation.engine.bids import ANY, ANYWHERE, DAY_MINUTES, EVERY_DAY, BidBook, BidRule
-from allocation.engine.geography import NOBODY, Geography, week_spans
+from allocation.engine.bids import ANY, ANYWHERE, EVERY_DAY, BidBook, BidRule
+from allocation.engine.geography import NOBODY, WEEK_MINUTES, Geography, StoreSite, week_spans
 from allocation.tables.catalog import Catalog
 from allocation.tables.catalog_keeper import current_catalog
 from common import display
@@ -127,8 +131,7 @@ def _faults(
     geography = live.without_waiting
     sending = week_spans([(EVERY_DAY, *catalog.hours)])
     stores = geography.stores_of.get(campaign.advertiser_id, ())
-    always = [(0, 7 * DAY_MINUTES)]
-    opening = list({span for store in stores for span in store.opening_hours or always})
+    opening = cache(partial(_opening_spans, stores))
     excluded = frozenset(campaign.excluded_places)
     for rule in (rule for rule in rules if rule.micros):
         covers, least = _lowest_floor(geography, where_only(rule), excluded, floor)
@@ -140,7 +143,7 @@ def _faults(
             "all_excluded": least is not None and rule.segment not in campaign.excluded_segments,
             "under_floor": rule.automatic or rule.micros >= (least or 0),
         }
-        when = {"no_hours": hours, "stores_closed": _overlap(hours, opening or always)}
+        when = {"no_hours": hours, "stores_closed": _overlap(hours, opening(_zones(rule, catalog)))}
         who = {"age_unknown": not (rule.min_age and nobody_is(rule.min_age))}
         unmet = ([code for code in passed if not passed[code]] for passed in (where, when, who))
         faults = [codes[0] for codes in unmet if codes]
@@ -148,6 +151,34 @@ def _faults(
             counted = where_only(rule)._replace(audience=rule.audience)
             faults += ["waiting"] * (_lowest_floor(live, counted, excluded, floor)[1] is None)
         yield faults
+
+
+def _zones(rule: BidRule, catalog: Catalog) -> frozenset[ZoneInfo]:
+    """The zones that a bid's hours may be read in. Empty for one near stores, which has theirs."""
+    if place := catalog.places.get(rule.place):
+        return frozenset([place.zone])
+    return frozenset() if rule.near_stores or rule.within_m != ANY else _zones_in_use(catalog)
+
+
+@lru_cache(maxsize=1)
+def _zones_in_use(catalog: Catalog) -> frozenset[ZoneInfo]:
+    return frozenset([catalog.carrier.zone, *(place.zone for place in catalog.places.values())])
+
+
+def _opening_spans(stores: Sequence[StoreSite], zones: frozenset[ZoneInfo]) -> Spans:
+    """When any of the stores is open, by today's clock of any of the zones, or else by its own."""
+    if not stores or not all(store.opening_hours for store in stores):
+        return [(0, WEEK_MINUTES)]
+    now, spans = timezone.now(), set()
+
+    def ahead(zone: ZoneInfo) -> int:
+        return (now.astimezone(zone).utcoffset() or timedelta()) // timedelta(minutes=1)
+
+    for hours, own in {(store.opening_hours, ZoneInfo(store.timezone)) for store in stores}:
+        for zone, week in product(zones or [own], (-WEEK_MINUTES, 0, WEEK_MINUTES)):
+            shift = ahead(zone) - ahead(own) + week
+            spans |= {(start + shift, end + shift) for start, end in hours}
+    return _overlap(list(spans), [(0, WEEK_MINUTES)])
 
 
 def _has_radius(geography: Geography, advertiser: int) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from allocation.engine.geography import StoreSite
 from tests.releases import samples
 
 HERE = Path(__file__).parent
@@ -15,6 +16,9 @@ WITH_IMPORTS = sorted(path.parents[1] for path in HERE.glob("*/imports/commands.
 CORRECTED = {*HERE.glob("2/decisions/*/priced.csv.gz")}
 # Release 2 did not keep a language that it had no texts in, and this sample's is French.
 CORRECTED_ROWS = {HERE / "2/exports/customers.csv": ("65+,,,,,en", "65+,,,,,fr")}
+# Release 2 read a store's hours by the clock of the place where the ad was sold. This sample has
+# a place in Denver's zone among stores in Chicago. With that put back, nothing else may differ.
+BY_THE_PLACES_CLOCK = {*HERE.glob("2/decisions/every-rule/*")}
 DECISIONS = sorted({*HERE.glob("*/decisions/*/*.csv.gz")} - CORRECTED)
 
 
@@ -48,7 +52,12 @@ def test_no_sample_file_is_left_out_of_the_commands(release):
 
 @pytest.mark.parametrize("recorded", DECISIONS, ids=lambda path: str(path.relative_to(HERE)))
 @pytest.mark.long
-def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(recorded, tmp_path):
+def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(
+    recorded, tmp_path, monkeypatch
+):
+    if recorded in BY_THE_PLACES_CLOCK:
+        is_open = StoreSite.is_open
+        monkeypatch.setattr(StoreSite, "is_open", lambda store, minute, _: is_open(store, minute))
     scenario = recorded.parents[2] / "backtests" / recorded.parent.name
     policy = recorded.name.removesuffix(".csv.gz")
 

@@ -75,9 +75,7 @@ class RedemptionAdmin(ReadOnlyAdmin):
         try:
             if number:
                 ad = decoding.ad_numbered(number)
-                rules.check_redeemable(
-                    ad, store=ad.store, at=timezone.now(), carrier=request.carrier
-                )
+                rules.check_redeemable(ad, store=ad.store, at=timezone.now())
                 form = CallForm(request.POST or None, ad=ad, search=search)
                 context |= {"ad": ad, "form": form, "search": search}
                 if form.is_valid():

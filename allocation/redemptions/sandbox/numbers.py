@@ -63,9 +63,7 @@ def make(
         "offer": f"{WARNING} {_approved_offer(campaign, offer, named) or _NO_OFFER}",
         "till_code": campaign.till_code if campaign else _TILL_CODE,
         "at": sent_at,
-        "expires_at": months.start_of(
-            months.day_of(sent_at, carrier.zone) + valid_for, carrier.zone
-        ),
+        "expires_at": months.start_of(months.day_of(sent_at, named.zone) + valid_for, named.zone),
         "refunded_at": at if state == State.WITHDRAWN else None,
     }
     ads = [SandboxAd(number=ad_numbers.new_test_number(), **terms) for _ in range(count)]

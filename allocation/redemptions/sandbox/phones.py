@@ -128,7 +128,7 @@ def send_ad(
         advertiser=advertiser.name,
         offer=offer,
         ad_number=ad.number,
-        last_day=months.day_of(ad.last_minute, Carrier.load().zone),
+        last_day=months.day_of(ad.last_minute, ad.store.zone),
         store=ad.store.printed_name,
         only_store=advertiser.stores.filter(active=True).count() == 1,
         language=language,
