@@ -5,6 +5,7 @@ from common.models import Heartbeat
 WORKER = "worker"
 SENDER = "sender"
 REPLY_LISTING = "reply listing"  # its time is that before which every reply is stored
+CAMARA = "camara"  # its time is when the network last let us in for a customer
 CONSUMER = "consumer"  # each has its own row, whose name begins with this
 
 

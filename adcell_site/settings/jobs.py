@@ -78,7 +78,7 @@ _SECONDS_BETWEEN_RUNS = {
     "allocation.tables.tasks.sweep": 5,
     "common.tasks.beat": 10,
     "common.tasks.tidy": 3600,
-    "customers.tasks.call_network": 15,
+    "customers.tasks.call_network": 5,
     "customers.tasks.forget_ended_stays": 120,
     "customers.tasks.plan_subscriptions": 60,
     "customers.tasks.refresh_segments": 60,

@@ -1,8 +1,9 @@
-"""Creating and deleting at the network the subscriptions that are due, deletions first."""
+"""Creating and deleting at the network the subscriptions that are due."""
 
+import itertools
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
@@ -13,11 +14,12 @@ from django.db.models import F
 from common.db import locks
 from common.errors import Refusal
 from common.throttles import Throttle
+from customers.camara import grants
 from customers.camara.client import Client
 from customers.camara.grants import NoToken, Waiting
 from customers.camara.subscriptions import AFTER_A_REFUSAL, in_use
 from customers.camara.wire import Refused, Unavailable
-from customers.models import Subscription
+from customers.models import NetworkGrant, Subscription
 
 logger = logging.getLogger(__name__)
 Status = Subscription.Status
@@ -26,27 +28,57 @@ LIFETIME = timedelta(days=30)
 _AFTER_A_REVOCATION = timedelta(minutes=1)
 _LONGEST_BACKOFF = timedelta(hours=1)
 _STINT_SECONDS = 10  # after which a worker gives other jobs their turn
+_TURNS_FOR_A_DELETION = 4  # so that polls, however many, never keep one waiting
 
 
 def make_due_calls(*, at: datetime) -> bool:
     """Returns whether time ran out with more to do."""
     if not in_use() or _is_resting(at):
         return False
-    due = Subscription.objects.filter(due_at__lte=at).select_related("customer")
-    until = time.monotonic() + _STINT_SECONDS
+    began = time.monotonic()
+
+    def clock() -> datetime:
+        """The network times our polls, and a stint of calls lasts longer than their interval."""
+        return at + timedelta(seconds=time.monotonic() - began)
+
     with locks.held("CAMARA calls", wait=False) as alone, requests.Session() as session:
-        caller = _Caller(Client(session, at=at), at)
-        while alone and (row := due.order_by("-retired", "due_at").first()):
-            if not caller.attend_to(row):
-                return False
-            if time.monotonic() > until:
+        caller = _Caller(Client(session, clock=clock), clock)
+        for turn in itertools.count() if alone else ():
+            row = _most_urgent(clock(), deletions_first=turn % _TURNS_FOR_A_DELETION == 0)
+            if row is None or not caller.attend_to(row):
+                break
+            if time.monotonic() - began > _STINT_SECONDS:
                 return True
     return False
 
 
+def _most_urgent(at: datetime, *, deletions_first: bool) -> Subscription | None:
+    """What would expire comes first: a request for consent, and then the token that it gave.
+
+    So nobody new is asked while a poll is due, and we open no more requests than we can poll.
+    """
+    due = Subscription.objects.filter(due_at__lte=at).select_related("customer").order_by("due_at")
+    deletions, wanted = due.filter(retired=True), due.filter(retired=False)
+    asked = NetworkGrant.objects.filter(status=NetworkGrant.Status.ASKED)
+    polls = wanted.filter(customer__in=asked.values("pk"))
+    granted = NetworkGrant.objects.filter(status=NetworkGrant.Status.GRANTED)
+    with_a_token = wanted.filter(customer__in=granted.filter(expires_at__gt=at).values("pk"))
+    first = [deletions, polls] if deletions_first else [polls, deletions]
+    for queue in [*first, with_a_token]:
+        if row := queue.first():
+            return row
+    if not grants.may_open_a_request(at):
+        wanted = wanted.filter(customer__in=granted.values("pk"))  # they may have a refresh token
+    return wanted.first()
+
+
 class _Caller:
-    def __init__(self, client: Client, at: datetime) -> None:
-        self._client, self._at = client, at
+    def __init__(self, client: Client, clock: Callable[[], datetime]) -> None:
+        self._client, self._clock = client, clock
+
+    @property
+    def _at(self) -> datetime:
+        return self._clock()
 
     def attend_to(self, row: Subscription) -> bool:
         """Returns whether the network can take another call."""
@@ -64,7 +96,7 @@ class _Caller:
             settled.update(due_at=None, failures=0)
         except Waiting as waiting:
             theirs = Subscription.objects.filter(customer=row.customer_id, due_at__lte=self._at)
-            theirs.filter(retired=False).update(due_at=waiting.until, error=str(waiting))
+            theirs.filter(retired=row.retired).update(due_at=waiting.until, error=str(waiting))
         except NoToken:  # it was revoked in the middle of a call, so the next try asks anew
             _update(row, due_at=self._at + _AFTER_A_REVOCATION)
         except Refused as error:
@@ -85,7 +117,8 @@ class _Caller:
             self._adopt(row, found)
 
     def _create(self, row: Subscription) -> None:
-        _update(row, status=Status.UNSURE)  # as it must stay, if this process dies in the call
+        # As it must stay, if this process dies in the call.
+        _update(row, status=Status.UNSURE, remote_id="")
         try:
             self._adopt(row, self._client.create(row, until=self._at + LIFETIME))
         except Refused:

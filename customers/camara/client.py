@@ -1,6 +1,6 @@
 """The network's API of geofencing subscriptions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
@@ -35,12 +35,12 @@ def sink_token(key: object) -> str:
 class Client:
     """Each call is about one subscription, whose customer's token it uses if the flow has them."""
 
-    def __init__(self, session: requests.Session, *, at: datetime) -> None:
+    def __init__(self, session: requests.Session, *, clock: Callable[[], datetime]) -> None:
         self._url = f"{settings.CAMARA_URL}/geofencing-subscriptions/v0.5/subscriptions"
         self._session = session
         server = oauth.Server(self._session, _SCOPES)
         self._two_legged = settings.CAMARA_FLOW == "client-credentials"
-        self._tokens = oauth.OwnToken(server) if self._two_legged else CustomerTokens(server, at)
+        self._tokens = oauth.OwnToken(server) if self._two_legged else CustomerTokens(server, clock)
         self._listed: dict[int | None, dict[str, Mapping[str, Any]]] = {}
 
     def authorize(self, row: Subscription) -> None:
@@ -79,23 +79,25 @@ class Client:
 
     def find(self, row: Subscription) -> Mapping[str, Any] | None:
         """The network's record of it, if there is a live one."""
+        if row.remote_id:  # an event has named it, so a list that is cut short cannot hide it
+            response = self._call(row, "GET", self._url_of(row))
+            found = None if response.status_code in (404, 410) else json_of(checked(response))
+            return found if _is_live(found) else None
         whose = None if self._two_legged else row.customer_id  # whom the token lets us list
         if whose not in self._listed:
             listed = json_of(checked(self._call(row, "GET", self._url)))
             if not isinstance(listed, list):
                 raise Unavailable("The answer is not a list.", surely_undone=False)
-            self._listed[whose] = {
-                str(each.get("sink")): each
-                for each in listed
-                if isinstance(each, dict) and each.get("id")
-                if each.get("status") not in ("EXPIRED", "DELETED")
-            }
+            self._listed[whose] = {str(each.get("sink")): each for each in filter(_is_live, listed)}
         return self._listed[whose].get(sink_of(row.key))
 
     def delete(self, row: Subscription) -> None:
-        response = self._call(row, "DELETE", f"{self._url}/{quote(row.remote_id, safe='')}")
+        response = self._call(row, "DELETE", self._url_of(row))
         if response.status_code not in (404, 410):
             checked(response)
+
+    def _url_of(self, row: Subscription) -> str:
+        return f"{self._url}/{quote(row.remote_id, safe='')}"
 
     def _call(
         self, row: Subscription, method: str, url: str, body: object = None
@@ -109,3 +111,8 @@ class Client:
             return response
         self._tokens.expire(row.customer)  # a token can be revoked before it ends
         return call()
+
+
+def _is_live(record: Any) -> bool:
+    has_id = isinstance(record, dict) and bool(record.get("id"))
+    return has_id and record.get("status") not in ("EXPIRED", "DELETED")

@@ -55,6 +55,9 @@ def receive(key: UUID, event: Event, *, now: datetime) -> None:
             _record(customer, row.place, now, now, inside=False)
     if ended:
         _end(row, event.reason, now)
+    elif row.status == Subscription.Status.UNSURE and event.remote_id.isprintable():
+        # The answer that would have given its id was lost.
+        Subscription.objects.filter(pk=row.pk, remote_id="").update(remote_id=event.remote_id)
 
 
 def take_due(

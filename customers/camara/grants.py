@@ -1,23 +1,30 @@
 """Three-legged tokens: each stands for one customer, who has consented at the network."""
 
-import time
 from base64 import urlsafe_b64encode
+from collections.abc import Callable
 from datetime import datetime, timedelta
+from functools import partial
+from typing import TypeVar
 
 from cryptography.fernet import Fernet, InvalidToken
 from django.conf import settings
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, F, OuterRef
 from django.utils.crypto import salted_hmac
 
 from common.models import Carrier
+from customers.camara import denials
 from customers.camara.oauth import Declined, Server, Token
 from customers.camara.wire import Refused, Unavailable
 from customers.models import ConsentRecord, Customer, NetworkGrant, Subscription
 
 Status = NetworkGrant.Status
+T = TypeVar("T")
 
 MOST_UNANSWERED = 3  # requests for consent, after which silence is taken as a no
+MOST_OPEN_REQUESTS = 100
 _BEFORE_ASKING_AGAIN = timedelta(days=1)
+_SHORTEST_WAIT, _LONGEST_WAIT_IN_DOUBT = timedelta(minutes=1), timedelta(minutes=30)
+_CONTROLS = 2  # customers whose tokens are asked for, to see whether the network denies everyone
 _SLOW_DOWN_SECONDS = 5
 _OUTSIDE_SENDING_HOURS = timedelta(minutes=15)
 
@@ -25,8 +32,10 @@ _OUTSIDE_SENDING_HOURS = timedelta(minutes=15)
 class Waiting(Exception):
     """There can be no token for this customer before `until`."""
 
-    def __init__(self, until: datetime) -> None:
-        super().__init__("Waiting for the customer's consent at the network.")
+    def __init__(
+        self, until: datetime, why: str = "Waiting for the customer's consent at the network."
+    ) -> None:
+        super().__init__(why)
         self.until = until
 
 
@@ -35,13 +44,12 @@ class NoToken(Exception):
 
 
 class CustomerTokens:
-    def __init__(self, server: Server, at: datetime) -> None:
-        self._server, self._began_at, self._began = server, at, time.monotonic()
+    def __init__(self, server: Server, clock: Callable[[], datetime]) -> None:
+        self._server, self._clock = server, clock
 
     @property
     def _now(self) -> datetime:
-        """The network times our polls, and a stint of calls lasts longer than its interval."""
-        return self._began_at + timedelta(seconds=time.monotonic() - self._began)
+        return self._clock()
 
     def get(self, customer: Customer, *, may_ask: bool) -> str:
         """Without `may_ask`, the customer is never troubled for it."""
@@ -60,10 +68,7 @@ class CustomerTokens:
         if grant.phone_version != customer.phone_version:
             raise NoToken
         if settings.CAMARA_FLOW == "jwt-bearer" and customer.phone:
-            try:
-                return self._keep(grant, self._server.token_by_assertion(customer.phone))
-            except Declined as declined:
-                raise self._deny(grant, str(declined)) from None
+            return self._keep(grant, self._assert(grant, customer.phone))
         if not may_ask or not customer.phone:
             raise NoToken
         if grant.status == Status.ASKED:
@@ -72,6 +77,57 @@ class CustomerTokens:
 
     def expire(self, customer: Customer) -> None:
         NetworkGrant.objects.filter(pk=customer.pk).update(access_token="")
+
+    def _assert(self, grant: NetworkGrant, phone: str) -> Token:
+        request = partial(self._server.token_by_assertion, phone)
+        try:
+            return self._judged(grant, request)
+        except Waiting:
+            if not self._admits_others():
+                raise
+        return self._judged(grant, request)
+
+    def _admits_others(self) -> bool:
+        """Whether a customer who got a token lately still does. Asking for it troubles nobody."""
+        granted = NetworkGrant.objects.filter(status=Status.GRANTED).order_by("-changed_at")
+        watched = Subscription.objects.filter(customer=OuterRef("pk"), retired=False)
+        controls = granted.filter(
+            Exists(watched),
+            customer__location_consent=True,
+            phone_version=F("customer__phone_version"),
+        )
+        code = ""
+        for phone in controls.values_list("customer__phone", flat=True)[:_CONTROLS]:
+            try:
+                self._server.token_by_assertion(phone)
+            except Declined as declined:
+                code = str(declined)
+            else:
+                denials.note_success(at=self._now)
+                return True
+        if code:
+            denials.report_run(code)
+        return False
+
+    def _judged(self, grant: NetworkGrant, request: Callable[[], T]) -> T:
+        """Make a request that the network decides without asking its subscriber."""
+        try:
+            answer = request()
+        except Declined as declined:
+            raise self._doubt_or_deny(grant, str(declined)) from None
+        denials.note_success(at=self._now)
+        return answer
+
+    def _doubt_or_deny(self, grant: NetworkGrant, code: str) -> Waiting | Refused:
+        is_settled = grant.status == Status.DENIED and settings.CAMARA_FLOW == "jwt-bearer"
+        if is_settled or denials.stands(grant, at=self._now):
+            return self._deny(grant, code)
+        if grant.status != Status.DOUBTED:
+            self._set(grant, Status.DOUBTED)
+        denials.note_doubt(code)
+        wait = min(max(self._now - grant.changed_at, _SHORTEST_WAIT), _LONGEST_WAIT_IN_DOUBT)
+        why = f"The network answered {code}, perhaps through a fault of ours."
+        return Waiting(self._wait(grant, wait).until, why)
 
     def _ask(self, grant: NetworkGrant, phone: str) -> Waiting:
         if grant.status == Status.DENIED:
@@ -85,10 +141,9 @@ class CustomerTokens:
         local, (opens, closes) = self._now.astimezone(carrier.zone), carrier.sending_minutes
         if not opens <= local.hour * 60 + local.minute < closes:
             raise Waiting(self._now + _OUTSIDE_SENDING_HOURS)
-        try:
-            request = self._server.ask_for_consent(phone)
-        except Declined as declined:
-            raise self._deny(grant, str(declined)) from None
+        if not may_open_a_request(self._now):
+            raise Waiting(self._now + _SHORTEST_WAIT)
+        request = self._judged(grant, partial(self._server.ask_for_consent, phone))
         grant.poll_seconds = request.poll_seconds
         ends = self._now + timedelta(seconds=request.open_seconds)
         self._set(grant, Status.ASKED, request_id=request.id, expires_at=ends)
@@ -105,11 +160,13 @@ class CustomerTokens:
             except Unavailable as error:
                 if "invalid_request" not in str(error):  # after which it must not be polled again
                     raise
+                code = "invalid_request"
         if code == "slow_down":
             grant.poll_seconds += _SLOW_DOWN_SECONDS
         if code in ("authorization_pending", "slow_down"):
             raise self._wait(grant, timedelta(seconds=grant.poll_seconds))
-        grant.unanswered += 1
+        if _was_polled_to_its_end(grant, self._now if code == "expired_token" else None):
+            grant.unanswered += 1
         if code == "access_denied" or grant.unanswered >= MOST_UNANSWERED:
             raise self._deny(grant, code)
         self._set(grant, Status.WANTED)
@@ -148,6 +205,21 @@ class CustomerTokens:
         vars(grant).update({**blank, "expires_at": None, "next_at": None, **values})
         grant.status, grant.changed_at = status, self._now
         grant.save()
+
+
+def may_open_a_request(at: datetime) -> bool:
+    still_open = NetworkGrant.objects.filter(status=Status.ASKED, expires_at__gt=at)
+    return still_open.count() < MOST_OPEN_REQUESTS
+
+
+def _was_polled_to_its_end(grant: NetworkGrant, expired_by: datetime | None) -> bool:
+    """Otherwise they may have agreed while we were not looking, so it is not their silence."""
+    if not (grant.next_at and grant.expires_at):
+        return False
+    last_polled = grant.next_at - timedelta(seconds=grant.poll_seconds)
+    was_polled = last_polled - grant.changed_at >= timedelta(seconds=grant.poll_seconds / 2)
+    overdue = min(expired_by or grant.expires_at, grant.expires_at) - grant.next_at
+    return was_polled and overdue <= (grant.expires_at - grant.changed_at) / 4
 
 
 def forget_unneeded() -> None:

@@ -15,7 +15,9 @@ from customers.camara.wire import Refused, Unavailable
 from customers.models import Customer
 
 _ASSERTION_TYPE = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
-# The profile allows 300, counted on the server's clock. The rest is room for ours to be fast.
+# The server refuses a JWT from its future, and one that lives over 300 seconds. These leave room
+# for our clock to be fast, and to be slow.
+_SECONDS_DATED_BACK = 30
 _ASSERTION_SECONDS = 120
 _DEFAULT_TOKEN_SECONDS = 300
 _DEFAULT_POLL_SECONDS = 5
@@ -29,6 +31,10 @@ _ABOUT_A_SUBSCRIBER = {
 
 class Declined(Exception):
     """No token for this subscriber. Its text is the server's code for why."""
+
+
+class _Rejected(Unavailable):
+    """The server found fault with our request or our login."""
 
 
 class Token(NamedTuple):
@@ -47,6 +53,8 @@ class Server:
     def __init__(self, session: requests.Session, scopes: Sequence[str]) -> None:
         self._session = session
         self._scopes = [*settings.CAMARA_SCOPES, *scopes]
+        # Of a signed backchannel request. The profile recommends the first, and allows the second.
+        self._audiences = [settings.CAMARA_BACKCHANNEL_URL, settings.CAMARA_ISSUER]
 
     def client_token(self) -> Token:
         return self._token(grant_type="client_credentials", scope=self._scope())
@@ -64,8 +72,9 @@ class Server:
         """Begin the backchannel flow (CIBA), in which the network asks its subscriber."""
         form = {"scope": self._scope("openid", "offline_access"), "login_hint": f"tel:{phone}"}
         if settings.CAMARA_ISSUER:
-            form = {"request": _signed(aud=settings.CAMARA_ISSUER, nbf=int(time.time()), **form)}
-        answer = self._post_as_client(settings.CAMARA_BACKCHANNEL_URL, form)
+            answer = self._post_signed(form)
+        else:
+            answer = self._post_as_client(settings.CAMARA_BACKCHANNEL_URL, form)
         return ConsentRequest(
             _text(answer, "auth_req_id"),
             _seconds(answer, "expires_in", _DEFAULT_TOKEN_SECONDS),
@@ -84,6 +93,19 @@ class Server:
     def _token(self, **form: str) -> Token:
         return _read_token(self._post_as_client(settings.CAMARA_TOKEN_URL, form))
 
+    def _post_signed(self, claims: dict[str, str]) -> dict[str, Any]:
+        """If the server rejects one audience, the other is tried, and comes first from then on."""
+
+        def post() -> dict[str, Any]:
+            form = {"request": _signed(aud=self._audiences[0], nbf=_issued_at(), **claims)}
+            return self._post_as_client(settings.CAMARA_BACKCHANNEL_URL, form)
+
+        try:
+            return post()
+        except _Rejected:
+            self._audiences.reverse()
+            return post()
+
     def _post_as_client(self, url: str, form: dict[str, str]) -> dict[str, Any]:
         """With `private_key_jwt` if there is a key, and otherwise with the client secret."""
         client_id = settings.CAMARA_CLIENT_ID
@@ -98,13 +120,17 @@ class Server:
     def _post(self, url: str, **options: Any) -> dict[str, Any]:
         try:
             response = wire.send(self._session, "POST", url, **options)
-            if not response.ok and (code := wire.error_code(response)) in _ABOUT_A_SUBSCRIBER:
-                raise Declined(code)
+        except Unavailable as error:
+            raise _no_token(error) from None
+        if not response.ok and (code := wire.error_code(response)) in _ABOUT_A_SUBSCRIBER:
+            raise Declined(code)
+        kind = _Rejected if response.status_code in (400, 401, 403) else Unavailable
+        try:
             answer = wire.json_of(wire.checked(response))
         except Unavailable as error:
-            raise _no_token(error, wait=error.wait) from None
+            raise _no_token(error, kind, wait=error.wait) from None
         except Refused as error:
-            raise _no_token(error) from None
+            raise _no_token(error, kind) from None
         return answer if isinstance(answer, dict) else {}
 
 
@@ -128,16 +154,19 @@ class OwnToken:
 
 
 def _signed(**claims: Any) -> str:
-    now = int(time.time())
     standard = {
         "iss": settings.CAMARA_CLIENT_ID,
-        "iat": now,
-        "exp": now + _ASSERTION_SECONDS,
+        "iat": _issued_at(),
+        "exp": int(time.time()) + _ASSERTION_SECONDS,
         "jti": secrets.token_urlsafe(24),
     }
     headers = {"kid": settings.CAMARA_KEY_ID} if settings.CAMARA_KEY_ID else None
     key, algorithm = settings.CAMARA_PRIVATE_KEY, settings.CAMARA_ALGORITHM
     return jwt.encode({**standard, **claims}, key, algorithm, headers)
+
+
+def _issued_at() -> int:
+    return int(time.time()) - _SECONDS_DATED_BACK
 
 
 def _read_token(answer: dict[str, Any]) -> Token:
@@ -162,5 +191,5 @@ def _seconds(answer: dict[str, Any], name: str, default: float) -> float:
     return min(seconds, _LONGEST_SECONDS) if seconds > 0 else default
 
 
-def _no_token(why: object, **wait: int) -> Unavailable:
-    return Unavailable(f"No access token: {why}", surely_undone=True, **wait)
+def _no_token(why: object, kind: type[Unavailable] = Unavailable, **wait: int) -> Unavailable:
+    return kind(f"No access token: {why}", surely_undone=True, **wait)

@@ -17,6 +17,7 @@ from places.models import Place
 
 AFTER_A_REFUSAL = timedelta(days=1)
 _LONGEST_QUEUE = 10_000
+_SOON = timedelta(hours=1)
 _FENCES = """
     unnest(%(places)s::bigint[], %(latitudes)s::float8[], %(longitudes)s::float8[],
         %(radii)s::float8[]) fence(place_id, latitude, longitude, radius_m)
@@ -55,7 +56,8 @@ def plan(*, at: datetime) -> None:
     circles = {id_: circle_to_watch(id_, index) for id_ in watched.values_list("pk", flat=True)}
     places = [id_ for id_, circle in circles.items() if circle]
     fences = list(filter(None, circles.values()))
-    queued = Subscription.objects.filter(due_at__isnull=False, status=Subscription.Status.WANTED)
+    # Those who are to be asked again tomorrow keep nobody else out of the queue.
+    queued = Subscription.objects.filter(due_at__lte=at + _SOON, status=Subscription.Status.WANTED)
     given: dict[str, Any] = {
         "at": at,
         "room": _LONGEST_QUEUE - queued[:_LONGEST_QUEUE].count(),
@@ -96,5 +98,5 @@ _ADD = f"""
         SELECT FROM {Subscription._meta.db_table}
         WHERE (customer_id, place_id, event) = (c.id, fence.place_id, direction.event)
             AND NOT retired AND (renew_at IS NULL OR renew_at > %(at)s))
-    LIMIT %(room)s
+    ORDER BY c.id LIMIT %(room)s  -- a customer's go together, so that one token serves them all
 """

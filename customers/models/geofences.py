@@ -68,6 +68,7 @@ class NetworkGrant(models.Model):
         WANTED = "wanted", "To be asked"
         ASKED = "asked", "Asked, with no answer yet"
         GRANTED = "granted"
+        DOUBTED = "doubted", "Denied, perhaps through a fault of ours"
         DENIED = "denied"
 
     customer = models.OneToOneField("Customer", models.CASCADE, primary_key=True, related_name="+")

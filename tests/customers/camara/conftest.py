@@ -21,6 +21,7 @@ class Network(ThreadingHTTPServer):
         # For the next calls: a status, or "hang". Below 500 it does nothing; otherwise it does
         # the work, and only the answer is lost.
         self.faults = []
+        self.most_listed = None
         self.strict = None  # answers in place of the checks below
 
     def act(self, method, path, body):
@@ -28,8 +29,11 @@ class Network(ThreadingHTTPServer):
             id_ = f"sub-{next(self.serial)}"
             self.subscriptions[id_] = {"id": id_, **json.loads(body), **self.grants}
             return 201, self.subscriptions[id_]
+        if method == "GET" and path == ROOT:
+            return 200, list(self.subscriptions.values())[: self.most_listed]
         if method == "GET":
-            return 200, list(self.subscriptions.values())
+            found = self.subscriptions.get(path.removeprefix(f"{ROOT}/"))
+            return (200, found) if found else (404, {"code": "NOT_FOUND"})
         found = self.subscriptions.pop(path.removeprefix(f"{ROOT}/"), None)
         return (204, None) if found else (404, {"code": "NOT_FOUND"})
 

@@ -6,6 +6,7 @@ import runpy
 import secrets
 import time
 from datetime import timedelta
+from types import SimpleNamespace
 from urllib.parse import parse_qs
 
 import jwt
@@ -15,8 +16,9 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from django.core.exceptions import ImproperlyConfigured
 
 from adcell_site.settings import camara
+from common import heartbeats
 from customers import consent, editing, retention
-from customers.camara import calls, grants, subscriptions
+from customers.camara import calls, grants, oauth, subscriptions
 from customers.models import NetworkGrant, Subscription
 from tests import factories
 from tests.factories import NOON
@@ -45,8 +47,11 @@ class StrictNetwork:
         self.requests, self.tokens, self.refresh_tokens, self.owners = {}, {}, {}, {}
         self.asked, self.refused, self.seen_ids = [], [], set()
         self.gives_refresh_tokens, self.busy = True, False
+        self.audience, self.denies_all = f"{self.url}/bc-authorize", False
+        self.life, self.seconds_a_call, self.most_open = 120, 0, 0
 
     def respond(self, method, path, headers, body):
+        self.now += self.seconds_a_call
         try:
             if path not in ("/token", "/bc-authorize"):
                 return self._api(method, path, headers, body)
@@ -101,15 +106,19 @@ class StrictNetwork:
     def _backchannel(self, form):
         if "request" in form:
             need(not form.keys() & {"scope", "login_hint"})
-            form = self._verified(form["request"], self.url, "invalid_request", 400)
+            form = self._verified(form["request"], self.audience, "invalid_request", 400)
+            need(form["aud"] == self.audience)
             need("nbf" in form and "sub" not in form)
         need(not form.keys() & {"login_hint_token", "id_token_hint", "acr_values"})
         phone, scopes = self._phone(form.get("login_hint")), self._scopes(form)
         need("openid" in scopes)
+        need(not self.denies_all, "access_denied", 403)
         self.asked.append(phone)
-        request = {"phone": phone, "scopes": scopes, "ends": self.now + 120}
+        request = {"phone": phone, "scopes": scopes, "ends": self.now + self.life}
         self.requests[id_ := secrets.token_hex()] = {**request, "interval": 5, "polled": self.now}
-        return {"auth_req_id": id_, "expires_in": 120, "interval": 5}
+        still_open = sum(each["ends"] > self.now for each in self.requests.values())
+        self.most_open = max(self.most_open, still_open)
+        return {"auth_req_id": id_, "expires_in": self.life, "interval": 5}
 
     def _token(self, form):
         if form.get("grant_type") == "client_credentials":
@@ -134,7 +143,9 @@ class StrictNetwork:
     def _by_assertion(self, form):
         need("scope" not in form)
         claims = self._verified(form["assertion"], f"{self.url}/token", "invalid_grant", 400)
-        return self._issue(self._phone(claims.get("sub")), self._scopes(claims))
+        phone = self._phone(claims.get("sub"))
+        need(self.answers.get(phone, True) and not self.denies_all, "invalid_grant")
+        return self._issue(phone, self._scopes(claims))
 
     def _issue(self, phone, scopes):
         token = {"access_token": secrets.token_hex(), "token_type": "Bearer", "expires_in": 600}
@@ -287,8 +298,109 @@ def test_a_no_stands_until_they_agree_with_us_again(strict, customer):
 def test_someone_who_never_answers_is_asked_three_times_and_never_at_night(strict):
     strict.sweep(-10 * 3600)
     assert strict.asked == []
-    strict.sweep(*(day * 2 * DAY + later for day in range(5) for later in (0, 200)))
+    strict.sweep(*(day * 2 * DAY + later for day in range(5) for later in (0, 100, 200)))
     assert len(strict.asked) == grants.MOST_UNANSWERED
+
+
+@pytest.mark.parametrize("polled_at", [[], [15]], ids=["never", "only at first"])
+def test_a_request_that_we_left_unpolled_is_not_their_silence(strict, customer, polled_at):
+    strict.sweep(*(day * 2 * DAY + later for day in range(4) for later in (0, *polled_at, 200)))
+    assert NetworkGrant.objects.values_list("status", "unanswered").get() == ("wanted", 0)
+    strict.answers[customer.phone] = True
+    strict.sweep(8 * DAY, 8 * DAY + 15)
+    assert strict.watched() == [customer.phone] * 2
+
+
+@pytest.mark.long
+def test_two_hundred_who_agree_at_once_are_all_asked_once_and_watched(
+    strict, customer, monkeypatch
+):
+    plan = customer.plan
+    phones = [customer.phone, *(factories.customer(plan=plan).phone for _ in range(199))]
+    strict.answers, strict.gives_refresh_tokens = dict.fromkeys(phones, True), False
+    strict.life, strict.seconds_a_call = 12, 0.1
+    monkeypatch.setattr(calls, "time", SimpleNamespace(monotonic=lambda: strict.now))
+    while strict.now < 150:
+        strict.sweep(strict.now + 1)
+    assert (sorted(strict.asked), strict.watched()) == (sorted(phones), sorted(phones * 2))
+    assert strict.refused == []
+
+
+def test_open_requests_are_capped_and_the_silent_keep_nobody_waiting(strict, monkeypatch):
+    monkeypatch.setattr(grants, "MOST_OPEN_REQUESTS", 2)
+    monkeypatch.setattr(subscriptions, "_LONGEST_QUEUE", 6)
+    for _ in range(5):
+        factories.customer()
+    strict.sweep(*range(0, 500, 100), *range(500, 1_000, 100))
+    assert (len(strict.asked), len(set(strict.asked)), strict.most_open) == (6, 6, 2)
+
+
+def test_a_server_that_takes_only_its_issuer_as_the_audience_still_works(configure, customer):
+    strict, other = configure(ISSUER="{url}"), factories.customer()
+    strict.audience = strict.url
+    strict.sweep(0)
+    assert (strict.asked, strict.refused) == ([customer.phone, other.phone], ["invalid_request"])
+
+
+def set_our_clock(monkeypatch, *, seconds_fast):
+    ours = SimpleNamespace(time=lambda: time.time() + seconds_fast, monotonic=time.monotonic)
+    monkeypatch.setattr(oauth, "time", ours)
+
+
+@pytest.mark.parametrize("seconds_fast", [2, 25, -100])
+@pytest.mark.parametrize("changes", [{"FLOW": "jwt-bearer"}, {"ISSUER": "{url}"}])
+def test_our_clock_may_be_a_little_wrong(configure, customer, monkeypatch, changes, seconds_fast):
+    strict = configure(**changes)
+    set_our_clock(monkeypatch, seconds_fast=seconds_fast)
+    strict.answers[customer.phone] = True
+    strict.sweep(0, 15)
+    assert (strict.watched(), strict.refused) == ([customer.phone] * 2, [])
+
+
+def test_a_run_of_denials_is_our_fault_and_unsubscribes_nobody(configure, customer, monkeypatch):
+    strict = configure(FLOW="jwt-bearer")
+    for _ in range(4):
+        factories.customer()
+    strict.sweep(0)
+    set_our_clock(monkeypatch, seconds_fast=600)
+    strict.sweep(25 * DAY, 25 * DAY + 7_200, 26 * DAY)
+    assert Subscription.objects.filter(status="active", retired=False).count() == 10
+    assert not NetworkGrant.objects.filter(status="denied").exists()
+    assert "clock" in heartbeats.fault_of(heartbeats.CAMARA)
+
+    set_our_clock(monkeypatch, seconds_fast=0)
+    strict.sweep(26 * DAY + 1_900, 26 * DAY + 2_000)
+    assert (len(strict.owners), len(strict.watched())) == (20, 10)
+    assert heartbeats.fault_of(heartbeats.CAMARA) == ""
+
+
+def test_a_backchannel_that_denies_everyone_is_our_fault_too(strict, customer):
+    phones = [customer.phone, factories.customer().phone, factories.customer().phone]
+    strict.denies_all, strict.answers = True, dict.fromkeys(phones, True)
+    strict.sweep(0, 7_200, DAY)
+    assert "access_denied" in heartbeats.fault_of(heartbeats.CAMARA)
+    strict.denies_all = False
+    strict.sweep(DAY + 1_900, DAY + 1_915)
+    assert (strict.watched(), heartbeats.fault_of(heartbeats.CAMARA)) == (sorted(phones * 2), "")
+
+
+def test_denials_stand_once_the_network_lets_someone_else_in(configure, customer):
+    strict, others = configure(FLOW="jwt-bearer"), [factories.customer() for _ in range(5)]
+    strict.sweep(0)
+    strict.answers = {other.phone: False for other in others}
+    strict.sweep(25 * DAY, 25 * DAY + 90)
+    assert set(Subscription.objects.filter(status="active").values_list("customer")) == {
+        (customer.pk,)
+    }
+    assert NetworkGrant.objects.filter(status="denied").count() == 5
+    assert heartbeats.fault_of(heartbeats.CAMARA) == ""
+
+
+def test_a_lone_denial_stands_after_an_hour(configure, customer):
+    strict = configure(FLOW="jwt-bearer")
+    strict.answers[customer.phone] = False
+    strict.sweep(0, 3_700)
+    assert (NetworkGrant.objects.get().status, heartbeats.fault_of("camara")) == ("denied", "")
 
 
 def test_renewal_uses_rotating_refresh_tokens_which_are_stored_encrypted(consented, customer):

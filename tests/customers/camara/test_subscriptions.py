@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from customers import consent
-from customers.camara import calls, subscriptions
+from customers.camara import calls, geofence_events, subscriptions
 from customers.camara.client import EVENT_PREFIX
 from customers.models import Subscription
 from tests import factories
@@ -118,6 +118,16 @@ def test_a_lost_answer_leaves_no_double_and_no_orphan(
     sweep(minutes=1)
     assert len(network.subscriptions) == 2 * still_wanted
     assert set(Subscription.objects.values_list("remote_id", flat=True)) == {*network.subscriptions}
+
+
+def test_one_that_an_event_has_named_is_not_doubled_though_the_list_is_cut_short(network, customer):
+    network.faults, network.most_listed = [500], 0
+    sweep()
+    started = geofence_events.Event("subscription-started", NOON, "sub-1")
+    geofence_events.receive(Subscription.objects.get(status="unsure").key, started, now=NOON)
+    sweep(minutes=1)
+    assert sorted(Subscription.objects.values_list("remote_id", flat=True)) == ["sub-1", "sub-2"]
+    assert len(network.subscriptions) == 2
 
 
 @pytest.mark.parametrize("fault", [429, 502])
