@@ -9,7 +9,7 @@ from django.db import transaction
 
 from advertisers import editing, team
 from advertisers.models import Advertiser, Member, Role
-from common import edits
+from common import edits, names
 from common.edits import Edit, Fault
 from common.models import Carrier
 
@@ -20,7 +20,7 @@ OPERATORS_FIELDS = (*FIELDS, "credit_limit", *LEGAL_FIELDS, *TAX_FIELDS)
 
 _RULES = {
     "name": editing.check_printed_name,
-    **dict.fromkeys((*LEGAL_FIELDS, "tax_note"), editing.check_visible),
+    **dict.fromkeys((*LEGAL_FIELDS, "tax_note"), names.check_visible),
 }
 
 

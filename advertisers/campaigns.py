@@ -15,7 +15,7 @@ from advertisers import editing, fences, limits, pictures
 from advertisers.billing import budgets
 from advertisers.models import Advertiser, Bid, Budget, Campaign, CampaignText, Review, Reviewed
 from advertisers.reach import Reach
-from common import audit_log, edits
+from common import audit_log, edits, names
 from common import limits as common_limits
 from common.edits import Edit, Fault
 from common.errors import Refusal
@@ -64,7 +64,7 @@ _BY_TYPE: dict[type, Callable[[Any], None]] = {
 _RULES: edits.Rules = {
     **{f.name: _BY_TYPE[type(f)] for f in Campaign._meta.fields if type(f) in _BY_TYPE},
     "offer": editing.check_offer,
-    "till_code": editing.check_visible,
+    "till_code": names.check_visible,
     "success_fee": editing.at_most(common_limits.LARGEST_BID),
 }
 

@@ -11,6 +11,7 @@ from django.db.models import Model
 from advertisers.models import Review, Reviewed
 from advertisers.models.advertiser import LINK
 from advertisers.texts import STORE
+from common import names
 from common.edits import Edit, Fault
 from messaging.languages.catalog import current_languages
 
@@ -20,8 +21,6 @@ Terms = Mapping[str, Any]  # new values, by the field's name
 
 _LONGEST_NAME = 60
 _PLACEHOLDER = re.compile(r"\{+\s*store[\w .]*\}+", re.IGNORECASE)
-# Control characters other than a line break, lone surrogates, and marks of direction.
-_HIDDEN = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
 
 def locked(row: M) -> M:
@@ -46,6 +45,7 @@ def revise(
     assert terms.keys() <= set(allowed)
     row = edit.row
     edited = row if in_place else row.as_edited()
+    terms = names.cleaned(terms, edited)
     changed = {k: v for k, v in terms.items() if row.pk is None or getattr(edited, k) != v}
     reviewed = {name: changed.pop(name) for name in row.REVIEWED if name in changed}
     edit.assign(changed)
@@ -81,22 +81,15 @@ def at_most(most: int) -> MaxValueValidator:
     return MaxValueValidator(most, f"This can be at most {most:,}.")
 
 
-def check_visible(text: str) -> None:
-    """Refuse hidden characters: what the operator approves must be what a customer reads."""
-    if hidden := _HIDDEN.search(text):
-        raise ValidationError(f"Remove the hidden character U+{ord(hidden[0]):04X}.")
-
-
 def check_offer(text: str) -> None:
     """Refuse an ad's words if they hide a character or misspell the store's placeholder."""
-    check_visible(text)
+    names.check_visible(text)
     if wrong := set(_PLACEHOLDER.findall(text)) - {STORE}:
         raise ValidationError(f"Write {STORE} for the store's name, not {min(wrong)}.")
 
 
 def check_printed_name(name: str) -> None:
     """Refuse an advertiser's or a store's name that is not fit to be printed in ads."""
-    check_visible(name)
     if len(name) > _LONGEST_NAME or "\n" in name or LINK.search(name):
         rule = f"one line of at most {_LONGEST_NAME} characters, with no link"
         raise ValidationError(f"This name is printed in ads, so keep it to {rule}.")

@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from advertisers import editing
 from advertisers.models import Advertiser, Store
-from common import edits
+from common import edits, names
 from places import fences
 from places.models import Place
 from places.zones import zone_of
@@ -34,7 +34,8 @@ def proposed_by(advertiser: Advertiser) -> QuerySet[Place]:
 
 
 def propose(advertiser: Advertiser, terms: editing.Terms, *, actor: object) -> Place:
-    if fault := edits.field_fault(Place, "name", terms["name"], {"name": editing.check_visible}):
+    terms = names.cleaned(terms)
+    if fault := edits.field_fault(Place, "name", terms["name"], {"name": names.check_visible}):
         raise ValidationError({"name": fault})
     circle = {name: value for name, value in terms.items() if name != "timezone"}
     return fences.propose(advertiser.pk, **circle, zone=terms.get("timezone", ""), actor=actor)

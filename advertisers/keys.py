@@ -8,7 +8,7 @@ from django.db.models.functions import Now
 
 from advertisers import editing
 from advertisers.models import Advertiser, Store
-from common import keys, limits
+from common import keys, limits, names
 from common.errors import Refusal
 from common.models import ApiKey
 
@@ -35,6 +35,7 @@ def with_those_of_stores(advertiser: Advertiser) -> QuerySet[ApiKey]:
 def issue(
     owner: Advertiser | Store, *, label: str, actor: object, life: timedelta | None = None
 ) -> str:
+    _check_label(label)
     if in_use(editing.locked(owner)).count() >= limits.KEYS_PER_OWNER:
         detail = f"There can be {limits.KEYS_PER_OWNER} keys in use. Revoke one first."
         raise Refusal("too_many_keys", detail, status=409)
@@ -48,12 +49,18 @@ def issue_any(
     if kind not in OWNERS:
         if owner:
             raise Refusal("invalid", f"A {kind} key takes no ID.")
+        _check_label(label)
         return keys.issue(kind=kind, label=label, life=life, actor=actor)
     if not owner:
         raise Refusal("invalid", f"Name the {kind} by its ID.")
     if found := OWNERS[kind].objects.filter(external_id=owner).first():
         return issue(found, label=label, life=life, actor=actor)
     raise Refusal("not_found", f"There is no {kind} {owner!r}.")
+
+
+def _check_label(label: str) -> None:
+    if fault := names.hidden_in(label):
+        raise Refusal("invalid", fault)
 
 
 def _kind(owner: Advertiser | Store) -> str:

@@ -10,7 +10,7 @@ from django.db import transaction
 
 from advertisers import editing
 from advertisers.models import Advertiser, Invitation, Member, Role
-from common import audit_log, edits, keys, limits
+from common import audit_log, edits, keys, limits, names
 from common.db import locks
 from common.errors import Refusal
 
@@ -22,7 +22,7 @@ LONGEST_EMAIL = 150  # it is also the user name
 def add_member(
     advertiser: Advertiser, *, email: str, password: str, role: str, at: datetime
 ) -> Member:
-    email = email.lower()
+    email = names.without_invisible(email).lower()
     locks.hold_until_commit(f"login {email}")
     if User.objects.filter(username=User.normalize_username(email)).exists():
         raise ValidationError({"email": "This address already has a login."})
@@ -42,7 +42,7 @@ def join(advertiser: Advertiser, user: User, *, role: str, at: datetime) -> Memb
 @transaction.atomic
 def invite(advertiser: Advertiser, *, email: str, role: str, actor: object, at: datetime) -> str:
     """The token of the invitation's link. An earlier link to the same address stops working."""
-    email, token = email.lower(), secrets.token_urlsafe(24)
+    email, token = names.without_invisible(email).lower(), secrets.token_urlsafe(24)
     editing.locked(advertiser)
     if advertiser.members.filter(user__username=email).exists():
         raise ValidationError({"email": "This address is already in the team."})

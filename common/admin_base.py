@@ -20,6 +20,7 @@ from common import audit_log
 from common.forms import StaleCheck
 from common.models import Carrier
 from common.money import PLACES, money_text
+from common.names import CleanNames
 
 View = Callable[..., Any]
 
@@ -114,9 +115,9 @@ class AuditedAdmin(ModelAdmin):
 
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         form = super().get_form(request, obj, *args, **kwargs)
-        if obj is None or issubclass(form, StaleCheck):
-            return form
-        return type(form.__name__, (StaleCheck, form), {})
+        checks = [CleanNames] if obj is None else [StaleCheck, CleanNames]
+        lacking = [check for check in checks if not issubclass(form, check)]
+        return type(form.__name__, (*lacking, form), {})
 
     def save_model(
         self, request: HttpRequest, obj: Any, form: ModelForm[Any], change: bool

@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db.models import Count, Field, Model, QuerySet
 
-from common import audit_log
+from common import audit_log, names
 from common.errors import Refusal
 from common.models import Change
 
@@ -45,7 +45,7 @@ class Edit(Generic[M]):
         self.assign(values or {})
 
     def assign(self, values: Mapping[str, Any]) -> None:
-        for name, value in values.items():
+        for name, value in names.cleaned(values, self.before).items():
             if self.before is None or getattr(self.row, name) != value:
                 setattr(self.row, name, value)
                 self.values[name] = value
@@ -71,7 +71,9 @@ def check(edits: Sequence[Edit[Any]], rules: Rules | None = None) -> Iterator[Fa
         model: type[Model] = type(edit.row)
         required = () if edit.before else _required_fields(model)
         for name, value in ({n: getattr(edit.row, n) for n in required} | edit.values).items():
-            if message := field_fault(model, name, value, rules or {}):
+            if name in names.FIELDS and (message := names.hidden_in(str(value))):
+                yield Fault(position, name, message, fatal=True)
+            elif message := field_fault(model, name, value, rules or {}):
                 yield Fault(position, name, message)
 
 

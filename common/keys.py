@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from django.db import DEFAULT_DB_ALIAS, transaction
 from django.utils import timezone
 
-from common import audit_log
+from common import audit_log, names
 from common.db.prepared import Prepared
 from common.errors import Refusal
 from common.models import ApiKey
@@ -32,6 +32,7 @@ def issue(
     life: timedelta | None = None,
 ) -> str:
     """Make an API key and return its secret, which can never be shown again."""
+    label = names.without_invisible(label)
     secret, now = secrets.token_hex(24), timezone.now()
     key = ApiKey.objects.create(
         kind=kind,

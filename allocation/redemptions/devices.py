@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from advertisers.models import Store
 from allocation.numbers import base32
 from allocation.redemptions.models import TillDevice
-from common import audit_log, keys
+from common import audit_log, keys, names
 from common.db import locks
 from common.errors import Refusal
 from common.throttles import Throttle
@@ -36,7 +36,8 @@ def in_use(advertiser_id: int, *, at: datetime) -> QuerySet[TillDevice]:
 
 @transaction.atomic
 def add(store: Store, *, name: str, actor: object, at: datetime) -> NewDevice:
-    if not (0 < len(name) <= NAME_LENGTH and name.isprintable()):
+    name = names.without_invisible(name)
+    if not 0 < len(name) <= NAME_LENGTH or "\n" in name or names.hidden_in(name):
         raise Refusal("invalid_name", f"A name is one line of at most {NAME_LENGTH} characters.")
     locks.hold_until_commit(f"till devices of {store.pk}")
     if _valid(at).filter(store=store).count() >= DEVICES_PER_STORE:
