@@ -11,12 +11,12 @@ from django.core.validators import validate_email
 
 from common import limits
 from common.errors import Refusal
+from common.names import without_invisible
 from common.phones import parse_phone
 from common.regions import zone_named
 from tabular.columns import Context
 from tabular.problems import CellError
 
-_INVISIBLE = re.compile("[\u200b\ufeff\u2060\u00ad\x1a]")
 _GUARDED = re.compile(r"'(?=['=+\-@\d])")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
 _GROUPED_NUMBER = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
@@ -43,7 +43,7 @@ def tidy(text: str) -> str:
     if isinstance(text, (StoredNumber, StoredDate)):
         return text  # a tidied copy would be plain text
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        text = unicodedata.normalize("NFC", without_invisible(text.replace("\x1a", "")))
     text = " ".join(text.split())
     if text.startswith(("'", '="')):
         if _GUARDED.match(text):
@@ -181,7 +181,7 @@ class KnownIds:
 
 def loosely(text: str) -> str:
     """An id without what spreadsheets and people change: case, leading zeros, number formats."""
-    text = unicodedata.normalize("NFKC", text)
+    text = unicodedata.normalize("NFKC", without_invisible(text))
     if whole := _WHOLE_NUMBER.fullmatch(text):
         text = whole[1]
     elif _GROUPED_NUMBER.fullmatch(text):

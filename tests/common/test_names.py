@@ -1,5 +1,7 @@
 """Names take no invisible character, by any way in, but for those that their script needs."""
 
+import re
+
 import pytest
 from django.contrib.auth.models import Group
 from django.core.management import call_command
@@ -10,6 +12,7 @@ from advertisers import accounts, stores
 from advertisers.models import Store
 from common import names
 from common.models import ApiKey
+from places.models import Place
 from tests import factories
 from tests.factories import NOON
 
@@ -109,3 +112,20 @@ def test_a_stored_name_still_opens_and_saves(admin_client, carrier, name):
     assert (saved.name, saved.radius_m, saved.pending_edit) == (name, 300, {})
     assert admin_client.get(page).status_code == 200
     assert admin_client.post(page, {"name": name}).status_code == 302
+
+
+def test_a_file_with_stray_marks_reads_like_a_clean_one(carrier, tmp_path, capsys):
+    clean = "place_id,name,category,latitude,longitude,radius_m\n"
+    clean += f"p1,{SPELLING['Persian']},Books,35.7,51.4,100\np2,Mall,Shop,35.8,51.5,100\n"
+    marked = "\ufeff" + re.sub(r"[^,\n]+", "\u200f\u202a\\g<0>\u202c\u200e", clean)
+    # As an earlier release stored it, from the same file.
+    old = factories.place(external_id="\u200fp2", name="\u200fMall")
+    for text in (marked, clean):
+        (tmp_path / "places.csv").write_text(text)
+        capsys.readouterr()
+        call_command("import_table", "places", tmp_path / "places.csv")
+
+    assert "2 unchanged" in capsys.readouterr().out
+    assert [*Place.objects.exclude(pk=old.pk).values_list("external_id", "name")] == [
+        ("p1", SPELLING["Persian"])
+    ]
