@@ -24,7 +24,6 @@ from common.throttles import client_address
 from portals.access import home_of
 from portals.sign_in import second_factors
 
-_LOGGED_IN_AT = "logged_in_at"
 _FRESH_LOGIN_SECONDS = 300
 
 logger = logging.getLogger(__name__)
@@ -43,12 +42,12 @@ class Accounts(DefaultAccountAdapter):
     def login(self, request: HttpRequest, user: Any) -> None:
         user.backend = "django.contrib.auth.backends.ModelBackend"
         super().login(request, user)
-        request.session[_LOGGED_IN_AT] = time.time()
+        second_factors.note_login(request)
 
     def is_reauthentication_required(self, **kwargs: Any) -> bool:
         """Not just after a login, nor of one who has no password or second factor to give."""
-        user, session = self.request.user, self.request.session
-        just_in = time.time() - session.get(_LOGGED_IN_AT, 0) < _FRESH_LOGIN_SECONDS
+        user = self.request.user
+        just_in = time.time() - second_factors.logged_in_at(self.request) < _FRESH_LOGIN_SECONDS
         return not just_in and (user.has_usable_password() or second_factors.has_one(user))
 
     def add_message(

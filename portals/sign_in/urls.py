@@ -14,6 +14,9 @@ urlpatterns = [
     path("login/", _login, name="account_login"),
     path("cancel/", LogoutView.as_view(next_page="console:login"), name="account_logout"),
     path("again/", reauthenticate, name="account_reauthenticate"),
+    path(
+        "second-factor/totp/activate/", views.SetUpSecondFactor.as_view(), name="mfa_activate_totp"
+    ),
     path("second-factor/", include("allauth.mfa.urls")),
     path("oidc/<slug:provider_id>/", views.start_openid, name="openid_connect_login"),
     path("oidc/<slug:provider_id>/callback/", oidc.callback, name="openid_connect_callback"),

@@ -2,6 +2,7 @@ from typing import Any, cast
 
 import requests
 from allauth.account.utils import perform_login
+from allauth.mfa.totp.views import ActivateTOTPView
 from allauth.socialaccount.adapter import get_adapter
 from allauth.socialaccount.providers.openid_connect import views as oidc
 from django.contrib import messages
@@ -16,7 +17,7 @@ from django.views.decorators.http import require_POST
 
 from advertisers.models import Member, Role
 from common.admin_pages import refusals_as_messages
-from portals.sign_in import addresses
+from portals.sign_in import addresses, second_factors
 
 
 class PasswordLogin(views.LoginView):
@@ -24,6 +25,15 @@ class PasswordLogin(views.LoginView):
 
     def form_valid(self, form: Any) -> HttpResponse:
         return perform_login(self.request, form.get_user(), redirect_url=self.get_redirect_url())
+
+
+class SetUpSecondFactor(ActivateTOTPView):
+    """The session that sets one up has shown its code, and is the only one that goes on."""
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        response = super().form_valid(form)
+        second_factors.note_login(self.request)
+        return response
 
 
 def start_openid(request: HttpRequest, provider_id: str) -> HttpResponse:

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.hashes import SHA1
 from cryptography.hazmat.primitives.twofactor import totp
 from django.contrib.auth.models import User
 from django.core.management import call_command
+from django.test import Client
 
 from tests import factories
 from tests.portals.browsing import PASSWORD, PHONE_SCREEN, accessible, click, fits_the_screen
@@ -83,6 +84,25 @@ def test_no_door_takes_the_password_alone_or_a_used_code(client, guarded, door):
     client.logout()
     client.post(client.post(door, guarded).url, code)
     assert client.get("/admin/").status_code == 302
+
+
+@pytest.mark.parametrize("page", ["/admin/", "/console/", "/sign-in/second-factor/recovery-codes/"])
+def test_a_session_that_had_only_a_password_ends_once_there_is_a_second_factor(carrier, page):
+    user = factories.member(password=PASSWORD).user
+    User.objects.update(is_staff=True, is_superuser=True)
+    thief, owner = Client(), Client()
+    for client in (thief, owner):
+        client.post("/admin/login/", {"username": user.username, "password": PASSWORD})
+    factories.carrier(staff_second_factor=True)
+
+    set_up = thief.get("/admin/").url
+    secret = owner.get(set_up).context["form"].secret
+    owner.post(set_up, {"code": code_from(secret)})
+
+    assert owner.get(page).status_code == 200
+    turned_away = thief.get(page, follow=True)
+    assert "Log in again with it" in turned_away.text
+    assert not turned_away.wsgi_request.user.is_authenticated
 
 
 def test_guessing_codes_is_stopped(client, guarded):
