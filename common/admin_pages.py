@@ -21,6 +21,11 @@ from common.pages import PageRequest
 from common.templatetags.admin_links import url_of
 
 
+def has_right(user: Any, permission: str) -> bool:
+    """As everywhere in the admin, whoever may change a thing may see it."""
+    return any(map(user.has_perm, [permission, permission.replace(".view_", ".change_")]))
+
+
 def viewed(model_admin: admin.ModelAdmin[Any], request: HttpRequest, object_id: str) -> Any:
     """Return the admin's row with this id. Raises a 403 without the right to view, or a 404."""
     if not model_admin.has_view_permission(request):

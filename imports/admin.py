@@ -14,7 +14,7 @@ from django.views.decorators.http import require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
 from common.admin_base import ReadOnlyAdmin
-from common.admin_pages import admin_page
+from common.admin_pages import admin_page, has_right
 from common.errors import Refusal
 from imports import places, tasks, uploads
 from imports.forms import UploadForm
@@ -25,6 +25,12 @@ from tabular.responses import csv_response, download
 
 _IMPORT = ("add", "change")
 _EXPORT = ("view",)
+# What a table's file does beyond those: it replaces the stored rows, or it names customers.
+_ALSO_NEEDS: dict[tuple[str, tuple[str, ...]], str] = {
+    ("bids", _IMPORT): "advertisers.delete_bid",
+    ("cells", _IMPORT): "places.delete_cell",
+    ("segments", _EXPORT): "customers.view_customer",
+}
 _PAGE = "admin:allocation_upload_change"
 
 
@@ -140,6 +146,7 @@ def _allowed(request: HttpRequest, verbs: tuple[str, ...]) -> list[str]:
             for model in importer.models
             for verb in verbs
         )
+        if (name, verbs) not in _ALSO_NEEDS or has_right(request.user, _ALSO_NEEDS[name, verbs])
     ]
 
 

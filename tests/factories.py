@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Permission, User
 
 from advertisers.models import Advertiser, Bid, Campaign, Member, Store
 from common.models import Carrier
@@ -73,6 +73,14 @@ def member(*, role="owner", password=None, **fields):
     user = User.objects.create_user(email, email, password)
     owner = fields.pop("advertiser", None) or advertiser()
     return Member.objects.create(user=user, advertiser=owner, role=role, **fields)
+
+
+def staff(client, *rights):
+    """A member of staff with the rights of these codenames, logged in to `client`."""
+    user = User.objects.create_user("sam", is_staff=True)
+    user.user_permissions.set(Permission.objects.filter(codename__in=rights))
+    client.force_login(user)
+    return user
 
 
 def store(**fields):

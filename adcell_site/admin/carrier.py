@@ -145,6 +145,10 @@ class CarrierAdmin(AuditedAdmin):
             raise PermissionDenied
         return redirect("admin:common_carrier_change", Carrier().pk)
 
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        """Staff cannot lift the rule that they are under."""
+        return [] if request.user.is_superuser else ["staff_second_factor"]
+
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Carrier:
         return Carrier.load()
 

@@ -12,6 +12,7 @@ from advertisers import reviews
 from advertisers.models import Campaign
 from allocation.decisions.models import Ad
 from allocation.redemptions.models import Complaint
+from common.admin_pages import has_right
 from common.models import ApiKey, Carrier
 from common.pages import PageRequest
 from customers.models import Customer, Plan
@@ -66,26 +67,22 @@ def _takings(today: date, carrier: Carrier) -> dict[str, Any]:
 
 
 def _waiting(request: PageRequest) -> list[tuple[str, int, str]]:
+    """The queues whose page they may open, and whose rows it would show them."""
+    review = "advertisers_review"
+    complaints = Complaint.objects.filter(status=Complaint.Status.OPEN)
     queues = [
-        ("New advertisers", reviews.waiting_advertisers(), "advertisers_review"),
-        ("Ads", reviews.waiting_ads(), "advertisers_review"),
-        ("Further texts", reviews.waiting_texts(), "advertisers_review"),
-        ("Stores' names", reviews.waiting_stores(), "advertisers_review"),
-        ("Proposed fences", reviews.waiting_fences(), "advertisers_review"),
-        (
-            "Customers' complaints",
-            Complaint.objects.filter(status=Complaint.Status.OPEN),
-            "allocation_complaint_changelist",
-        ),
-        ("Replies that may be opt-outs", inbox.awaiting_review(), "messaging_inbox"),
+        ("New advertisers", reviews.waiting_advertisers(), review, "advertisers.view_advertiser"),
+        ("Ads", reviews.waiting_ads(), review, ""),
+        ("Further texts", reviews.waiting_texts(), review, ""),
+        ("Stores' names", reviews.waiting_stores(), review, "advertisers.view_store"),
+        ("Proposed fences", reviews.waiting_fences(), review, "places.view_place"),
+        ("Customers' complaints", complaints, "allocation_complaint_changelist", ""),
+        ("Replies that may be opt-outs", inbox.awaiting_review(), "messaging_inbox", ""),
     ]
     return [
         (title, rows.count(), _url(page))
-        for title, rows, page in queues
-        if navigation.may_open(request, page)
-        and request.user.has_perm(
-            f"{rows.model._meta.app_label}.view_{rows.model._meta.model_name}"
-        )
+        for title, rows, page, also in queues
+        if navigation.may_open(request, page) and (not also or has_right(request.user, also))
     ]
 
 

@@ -11,10 +11,12 @@ from django.shortcuts import get_object_or_404, redirect
 from django.utils import timezone
 from unfold.decorators import display
 
+from adcell_site import rights
 from advertisers import keys as owned_keys
 from common import keys
 from common.admin_base import AuditedAdmin, admin_route
 from common.admin_pages import admin_page, page_about, viewed
+from common.forms import as_field_error
 from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
 from portals.forms import errors_shown_on, posted
@@ -41,6 +43,15 @@ class _IssueForm(forms.Form):
     label = forms.CharField(required=False, max_length=200, help_text="What it is for.")
     life = KeyLifeField()
 
+    def __init__(self, data: Any, user: Any, initial: dict[str, Any]) -> None:
+        super().__init__(data, initial=initial)
+        self._user = user
+
+    def clean_kind(self) -> str:
+        with as_field_error():
+            rights.check_cover_key(self._user, self.cleaned_data["kind"])
+        return self.cleaned_data["kind"]
+
 
 @admin.register(ApiKey)
 class ApiKeyAdmin(AuditedAdmin):
@@ -64,7 +75,7 @@ class ApiKeyAdmin(AuditedAdmin):
     def add_view(self, request: HttpRequest) -> HttpResponse:
         if not self.has_add_permission(request):
             raise PermissionDenied
-        form = _IssueForm(posted(request), initial={"kind": Kind.FEED, **request.GET.dict()})
+        form = _IssueForm(posted(request), request.user, {"kind": Kind.FEED, **request.GET.dict()})
         context = {"title": "Issue an API key", "form": form}
         if form.is_valid():
             with errors_shown_on(form, "owner"):
@@ -82,6 +93,7 @@ class ApiKeyAdmin(AuditedAdmin):
         context = {"title": f"Replace {old}", "form": form}
         if form.is_valid():
             with errors_shown_on(form, "overlap"):
+                rights.check_cover_key(request.user, old.kind)
                 context["secret"] = keys.rotate(
                     old, **form.cleaned_data, actor=request.user, at=timezone.now()
                 )

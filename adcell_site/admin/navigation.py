@@ -6,6 +6,8 @@ from django.contrib import admin
 from django.http import HttpRequest
 from django.urls import reverse
 
+from common.admin_pages import has_right
+
 
 class _Page(NamedTuple):
     title: str
@@ -150,12 +152,7 @@ def may_open(request: HttpRequest, url_name: str) -> bool:
 
 
 def _may_see(request: HttpRequest, page: _Page) -> bool:
-    return all(_may(request, needed) for needed in (page.permission, page.also) if needed)
-
-
-def _may(request: HttpRequest, permission: str) -> bool:
-    """As everywhere in the admin, whoever may change a thing may see it."""
-    return any(map(request.user.has_perm, [permission, permission.replace(".view_", ".change_")]))
+    return all(has_right(request.user, needed) for needed in (page.permission, page.also) if needed)
 
 
 def _unplaced() -> list[_Page]:

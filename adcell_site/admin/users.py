@@ -15,8 +15,10 @@ from django.utils.text import Truncator
 from unfold.decorators import display
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
+from adcell_site import rights
 from common import audit_log
 from common.admin_base import AuditedAdmin
+from common.models import ApiKey
 from portals.sign_in import second_factors
 
 _RIGHTS = ("is_active", "is_staff", "is_superuser", "groups")
@@ -86,9 +88,11 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
         return [*self.readonly_fields, *([] if grants else _RIGHTS)]
 
     def has_change_permission(self, request: HttpRequest, obj: User | None = None) -> bool:
-        """Setting a colleague's password would be a way to their rights."""
-        colleague = obj is not None and obj.is_staff and obj != request.user
-        allowed = request.user.is_superuser or not colleague
+        """Setting someone's password or e-mail address would be a way to their rights."""
+        allowed = request.user.is_superuser or obj is None or obj == request.user
+        if obj and not (allowed or obj.is_staff or obj.is_superuser):
+            in_a_team = obj.memberships.exists()
+            allowed = not in_a_team or rights.cover_key(request.user, ApiKey.Kind.ADVERTISER)
         return allowed and super().has_change_permission(request, obj)
 
     def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
@@ -106,7 +110,14 @@ class UserAdmin(auth.UserAdmin[User], _Grants):  # type: ignore[misc]
 
 @admin.register(Group)
 class GroupAdmin(auth.GroupAdmin, _Grants):  # type: ignore[misc]
+    """Only a superuser writes groups: whoever could would be granting rights, their own too."""
+
     empty_text = "A group gives several staff the same rights, such as only reviewing ads."
+
+    def has_add_permission(self, request: HttpRequest, obj: Group | None = None) -> bool:
+        return request.user.is_superuser
+
+    has_change_permission = has_delete_permission = has_add_permission
 
 
 @admin.register(AccessAttempt)

@@ -1,6 +1,7 @@
 """The page of all that awaits review, and the buttons that give verdicts."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
@@ -16,7 +17,7 @@ from django.views.decorators.http import require_POST
 from advertisers import reviews
 from advertisers.models import Advertiser, Campaign, CampaignText
 from advertisers.previews import Previewer, previewers
-from common.admin_pages import admin_page, back_from, refusals_as_messages
+from common.admin_pages import admin_page, back_from, has_right, refusals_as_messages
 from common.models import Carrier
 from common.pages import PageRequest
 from customers import audiences
@@ -76,8 +77,8 @@ def _ad_card(ad: Campaign | CampaignText, previewer: Previewer, least_age: int) 
 
 
 def _page(request: PageRequest) -> HttpResponse:
-    may = request.user.has_perm
-    if not (may("advertisers.view_campaign") or may("advertisers.change_campaign")):
+    may = partial(has_right, request.user)
+    if not may("advertisers.view_campaign"):
         raise PermissionDenied
     # A new account's store that bears its name is approved with it, and needs no card.
     stores = reviews.waiting_stores().exclude(

@@ -4,7 +4,7 @@ import threading
 from datetime import timedelta
 
 import pytest
-from django.contrib.auth.models import Permission, User
+from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.urls import reverse
@@ -16,6 +16,7 @@ from customers import imsis
 from customers.models import Plan
 from imports import tasks, uploads
 from imports.models import Upload, UploadPart
+from tests import factories
 from tests.factories import NOON
 from tests.importing import TABLES
 
@@ -37,12 +38,6 @@ def send(client, content, table="plans", **fields):
 def receive(content):
     user, _ = User.objects.get_or_create(username="ada")
     return uploads.receive(table="plans", file=io.BytesIO(content), name="f", user=user, at=NOON)
-
-
-def staff(client, *permissions):
-    user = User.objects.create_user("sam", is_staff=True)
-    user.user_permissions.set(Permission.objects.filter(codename__in=permissions))
-    client.force_login(user)
 
 
 def test_an_upload_is_previewed_and_imported_once_it_is_confirmed(admin_client):
@@ -126,7 +121,7 @@ def test_a_file_past_the_limit_is_refused_unread(admin_client):
 
 def test_each_table_needs_its_own_permissions(client):
     upload = receive(PLANS)
-    staff(client, "view_plan", "add_place", "change_place")
+    factories.staff(client, "view_plan", "add_place", "change_place")
     statuses = {
         url("upload_changelist"): 200,
         url("export", "plans"): 200,

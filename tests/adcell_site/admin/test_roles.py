@@ -11,6 +11,7 @@ from django.contrib.auth.models import Permission, User
 from django.db import transaction
 from django.urls import resolve
 
+from messaging.models import Reply
 from tests import factories
 from tests.portals.test_url_map import World
 
@@ -62,3 +63,32 @@ def test_one_right_alone_leads_to_no_refusal(client, db):
             found[model] = refused
 
     assert not found, str(found)
+
+
+@pytest.mark.parametrize(
+    ("rights", "queues"),
+    [
+        ("change_reply", {"Replies that may be opt-outs": 1}),
+        ("change_campaign", {"Ads": 1, "Further texts": 0}),
+        (
+            "change_campaign change_advertiser change_store change_place",
+            {"New advertisers": 1, "Ads": 1, "Further texts": 0}
+            | {"Stores' names": 1, "Proposed fences": 0},
+        ),
+        ("change_complaint", {"Customers' complaints": 0}),
+        ("view_daytotal", {}),
+    ],
+)
+def test_today_shows_each_role_the_queues_that_it_clears(client, carrier, rights, queues):
+    factories.campaign(review="pending")
+    factories.store(name="Newcomer's shop", review="pending")
+    factories.advertiser(name="Newcomer", status="pending")
+    Reply.objects.create(body="no more", received_at=factories.NOON, needs_review=True)
+    factories.staff(client, *rights.split())
+
+    waiting = client.get("/admin/").context["waiting"]
+
+    assert {title: count for title, count, _ in waiting} == queues
+    pages = {title: client.get(url) for title, _, url in waiting}
+    assert all(page.status_code == 200 for page in pages.values())
+    assert "New advertisers" not in pages or "Newcomer" in pages["New advertisers"].text
