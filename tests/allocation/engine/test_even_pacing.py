@@ -4,12 +4,14 @@ from datetime import date
 import numpy as np
 import pytest
 
-from allocation.engine.bids import MICROS
-from allocation.engine.campaigns import Bidder, CampaignLimits
-from allocation.engine.limits import PlanLimits
+from allocation.engine.bids import MICROS, BidBook
+from allocation.engine.campaigns import Balance, Bidder, CampaignLimits
+from allocation.engine.even_pacing import EvenPacing
+from allocation.engine.geography import Geography, StoreSite
+from allocation.engine.limits import PlanLimits, SendingHours
 from allocation.engine.month import Month
 from allocation.engine.planning import Visits
-from tests.months import DAY, START, bid, market_of, population_of, simulate, visits_at
+from tests.months import DAY, END, START, bid, market_of, population_of, simulate, visits_at
 
 BUDGET, CUSTOMERS, CROWD_DAY = 62, 60, 9
 DAY_SHARE = BUDGET / 31
@@ -106,3 +108,18 @@ def test_a_month_so_far_is_the_start_of_the_whole_month():
     so_far = by_day(replace(month, until=START + 10 * DAY))
 
     assert so_far.tolist() == [*by_day(month)[:10], *[0] * 21]
+
+
+def test_bids_near_stores_are_paced_by_those_stores_clock():
+    """Saturday morning in Sydney is Friday night for the operator."""
+    saturday_mornings = bid(0, 0.1)._replace(days=0b0100000, start=8 * 60, end=10 * 60)
+    book = BidBook(
+        [saturday_mornings._replace(near_stores=True, advertiser=0)],
+        Geography([], [StoreSite(0, 0, timezone="Australia/Sydney")]),
+    )
+    pacing = EvenPacing(START, END, "UTC", SendingHours(), book)
+    balance = Balance(Bidder(0, 0, CampaignLimits(40 * MICROS, pacing="even")))
+
+    _, released = pacing.allowance(balance, date(2026, 3, 6), START + 5 * DAY + 22.9 * 3600)
+
+    assert released >= 10 * MICROS  # its share, as the first of four
