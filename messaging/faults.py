@@ -56,6 +56,10 @@ class FaultMonitor:
         self._reported = ""  # by another process, which heard it in a receipt
         self._reported_at = -math.inf
 
+    def take_over(self) -> None:
+        """With the sender's lock newly taken: a fault stored meanwhile is not the gateway's."""
+        self._written = None
+
     def saw_failure(self, *, at_once: bool = False) -> None:
         self._failed_at = time.monotonic()
         self._at_once |= at_once

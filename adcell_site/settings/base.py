@@ -108,6 +108,7 @@ _IMPATIENCE = {
 DATABASES: dict[str, Any] = {
     "default": {
         **_DATABASE,
+        "ENGINE": "common.db.backend",
         "CONN_MAX_AGE": None,
         "CONN_HEALTH_CHECKS": True,
         "OPTIONS": {**_IMPATIENCE, **_DATABASE.get("OPTIONS", {})},

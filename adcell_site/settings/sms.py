@@ -122,6 +122,7 @@ SMS_FROM = env.text("ADCELL_SMS_FROM")
 SMS_WINDOW = env.number("ADCELL_SMS_WINDOW", 10)
 SMS_RATE = env.number("ADCELL_SMS_RATE", 100)
 SMS_TIMEOUT = env.number("ADCELL_SMS_TIMEOUT", 10)
+SMS_HUNG_AFTER = env.number("ADCELL_SMS_HUNG_AFTER", max(60, 6 * SMS_TIMEOUT))
 SMS_OPT_OUT_URL = env.url(
     "ADCELL_SMS_OPT_OUT_URL", ["https", "http"], CHOSEN_URL and f"{CHOSEN_URL}/account/"
 )

@@ -16,17 +16,13 @@ from allocation.builds import steps
 from allocation.tables import storage
 from allocation.tables.models import OPEN, BuildStep, TableBuild
 from common import jobs
-from common.db import locks, sql
+from common.db import locks
 from common.errors import Refusal
 from common.models import Carrier
 from common.progress import Advance, unreported
 
 MOST_ATTEMPTS = 5
 _SECONDS_BETWEEN_LOOKS = 0.2
-# A machine that vanishes closes no connection. With these, its claims lapse within a minute.
-_KEEP_ALIVE = """
-    SET tcp_keepalives_idle = 20; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
-"""
 
 
 def rebuild_now(*, at: datetime, advance: Advance = unreported) -> TableBuild:
@@ -91,7 +87,6 @@ def _claim(step: BuildStep) -> AbstractContextManager[bool]:
 
 def _do_step(step: BuildStep) -> int:
     """Do one step of a build, and return how many further steps it queued."""
-    sql.execute(_KEEP_ALIVE)
     if step.kind == BuildStep.Kind.FIT:
         return steps.fit(step)
     if step.kind == BuildStep.Kind.BOUND:

@@ -1,4 +1,4 @@
-"""Named locks in PostgreSQL, which frees them when their holder dies.
+"""Named locks in PostgreSQL, which frees them when their holder dies or its machine vanishes.
 
 Row locks are taken in one order, so that nothing deadlocks: customers (by id), then ads, then
 messages, then budgets (by id), then budget totals.
@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from django.db import Error, connection
+
+from common.db import sql
 
 
 @contextmanager
@@ -26,6 +28,21 @@ def held(name: str, *, wait: bool = True) -> Iterator[bool]:
         if taken:
             with suppress(Error), connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_unlock(hashtextextended(%s, 0))", [name])
+
+
+@contextmanager
+def lapsing_after(seconds: int) -> Iterator[None]:
+    """Have the server end this session, and so free its locks, if it falls silent in the block.
+
+    Keep-alives would not do: the kernel answers them for a process that hangs.
+    """
+    names = ("idle_session_timeout", "idle_in_transaction_session_timeout")
+    sql.execute("; ".join(f"SET {name} = '{seconds:d}s'" for name in names))
+    try:
+        yield
+    finally:
+        with suppress(Error):
+            sql.execute("; ".join(f"RESET {name}" for name in names))
 
 
 def hold_until_commit(name: str, *, shared: bool = False) -> None:

@@ -14,6 +14,7 @@ from messaging.senders import WaysOut
 # After an account's fault, nothing but a text can show that it is over.
 SECONDS_BEFORE_A_TRIAL = 30
 _TRIES_ON_A_FAULTY_ACCOUNT = 8
+STALE = "The sender hung before it could go."
 
 
 class Unavailable(Exception):
@@ -30,6 +31,12 @@ class Outgoing:
     attempt: int
     parts_taken: int  # in earlier attempts, so not to be sent again
     ways_out: WaysOut = field(default_factory=lambda: BUILT_IN.ways_out, compare=False, repr=False)
+    claimed_at: float = field(default_factory=time.monotonic, compare=False, repr=False)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether we hung for so long since the claim that a standby may have read a STOP."""
+        return time.monotonic() - self.claimed_at >= settings.SMS_HUNG_AFTER
 
 
 @dataclass(frozen=True)

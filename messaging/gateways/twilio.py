@@ -20,6 +20,7 @@ from urllib3.exceptions import ConnectTimeoutError
 from messaging import senders
 from messaging.gateways import twilio_replies
 from messaging.gateways.base import (
+    STALE,
     Arrival,
     Incoming,
     Listing,
@@ -191,6 +192,8 @@ def _create_message(client: Client, config: BindSettings, text: Outgoing) -> Sen
     content = senders.content(
         text.body, text.picture_url, sender=sender, attaches=attaches, ways_out=text.ways_out
     )
+    if text.is_stale:
+        return SendResult(text, Status.QUEUED, STALE)
     try:
         created = client.messages.create(
             to=text.phone,

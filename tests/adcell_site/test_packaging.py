@@ -1,5 +1,6 @@
 """The image, the wheel and the source archive hold all of the product, and no key."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,7 +8,6 @@ from pathlib import Path
 import pytest
 from hatchling.builders.sdist import SdistBuilder
 from hatchling.builders.wheel import WheelBuilder
-from pathspec import PathSpec
 
 ROOT = Path(__file__).parents[2]
 NOT_THE_PRODUCT = ("benchmarks/", "bin/", "docs/", "monitoring/", "tests/", ".")
@@ -38,16 +38,28 @@ def littered(product, tmp_path_factory):
     return root
 
 
-def test_docker_is_sent_the_product_and_no_key(product):
-    # Docker's patterns start at the top, and the last that matches a file or its folder decides.
-    lines = [line for line in (ROOT / ".dockerignore").read_text().splitlines() if line[0] != "#"]
-    anchored = [
-        f"!/{line[1:]}" if line[0] == "!" else f"/{line}{'*' * (line == '*')}" for line in lines
-    ]
-    ignored = PathSpec.from_lines("gitignore", anchored)
-    needed = {*product, "pyproject.toml", "README.md", "requirements.txt", "requirements-kafka.txt"}
+def is_sent_to_docker(path, rules):
+    """The last rule that matches a path or a folder above it decides."""
+    folders = [str(each) for each in Path(path).parents[:-1]]
 
-    sent = {path for path in [*needed, *SECRETS, *STRAYS] if not ignored.match_file(path)}
+    def is_allowed(name):
+        return [allows for pattern, allows in rules if pattern.fullmatch(name)][-1]
+
+    return all(map(is_allowed, [path, *folders]))  # the older builder skips a folder whole
+
+
+def docker_rules():
+    wildcards = {"**/": "(.*/)?", "*": "[^/]*", ".": r"\."}
+    for line in re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.MULTILINE):
+        pattern = re.sub(r"\*\*/|[*.]", lambda found: wildcards[found[0]], line.removeprefix("!"))
+        yield re.compile(f"{pattern}(/.*)?"), line.startswith("!")
+
+
+def test_docker_is_sent_the_product_and_no_key(product):
+    needed = {*product, "pyproject.toml", "README.md", "requirements.txt", "requirements-kafka.txt"}
+    rules = list(docker_rules())
+
+    sent = {path for path in [*needed, *SECRETS, *STRAYS] if is_sent_to_docker(path, rules)}
 
     assert sent == needed
 

@@ -12,7 +12,8 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 class Relay:
     def __init__(self, *, to):
-        self.port, self._to = free_port(), to
+        """`to` is a port, or the path of a socket. Changing it affects only new connections."""
+        self.port, self.to = free_port(), to
         self._clients, self._unheard = [], set()
 
     def open(self):
@@ -46,7 +47,9 @@ class Relay:
 
     def _carry(self, client):
         with suppress(OSError), client:
-            with socket.create_connection(("127.0.0.1", self._to)) as server:
+            is_port = isinstance(self.to, int)
+            with socket.socket(socket.AF_INET if is_port else socket.AF_UNIX) as server:
+                server.connect(("127.0.0.1", self.to) if is_port else str(self.to))
                 other = {client: server, server: client}
                 while client not in self._unheard:
                     for end in select.select(list(other), [], [], _SECONDS_BETWEEN_LOOKS)[0]:

@@ -4,7 +4,8 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from django.conf import settings
@@ -52,13 +53,15 @@ class Sender:
         self._open_at = self._chores_at = self._wait = 0.0
         self._backlog_until = time.monotonic() + _SECONDS_OF_BACKLOG
         self._heard_replies = False
+        self.turns = 0  # of its loops, for the watchdog
 
     def run(self) -> None:
         warned = False
         while not self._stopping:
+            self.turns += 1
             try:
                 self._record()
-                with locks.held(LOCK, wait=False) as ours:
+                with _senders_lock() as ours:
                     warned = False
                     if ours:
                         self._work()
@@ -78,6 +81,7 @@ class Sender:
 
     def step(self) -> None:
         """Take in what has come, act on it, and only then send as much as there is room for."""
+        self.turns += 1
         revision = revisions.current()
         gateway = self._usable_gateway(hours.current_schedule(revision).carrier)
         self._heard_replies = False
@@ -103,6 +107,7 @@ class Sender:
     def _work(self) -> None:
         session = connection.connection  # the lock lasts only as long as this does
         claims.give_up_orphans()
+        self._monitor.take_over()
         for name, since in heartbeats.last_beats().items():
             if name in (heartbeats.SENDER, heartbeats.REPLY_LISTING):
                 self._gateway.resume(since)
@@ -191,18 +196,34 @@ class Sender:
 
 
 def run_chores_if_no_sender(*, at: datetime) -> None:
-    """While no sender runs, see that opt-outs and refunds do not wait for one."""
-    with locks.held(LOCK, wait=False) as nobody_sends:
+    """While no sender works, stop the selling, and see that opt-outs and refunds do not wait."""
+    is_real = settings.SMS_GATEWAY != BUILT_IN and not Carrier.load().simulated
+    queued = Message.objects.filter(status=Message.Status.QUEUED)
+    overdue = queued.filter(created_at__lt=at - _NO_SENDER_AFTER)
+    with _senders_lock() as nobody_sends:
         if nobody_sends:
             claims.give_up_orphans()
-            is_real = settings.SMS_GATEWAY != BUILT_IN and not Carrier.load().simulated
-            queued = Message.objects.filter(status=Message.Status.QUEUED)
             if not is_real:
                 faults.clear()
-            elif queued.filter(created_at__lt=at - _NO_SENDER_AFTER).exists():
-                faults.report("No sender is running: start adcell serve, or send_sms.", at=at)
+            elif overdue.exists():
+                faults.report("No sender is working: start adcell serve, or send_sms.", at=at)
             outbox.expire_late(at=at)
             inbox.handle_due(at=at)
+        elif is_real and _is_silent(at) and overdue.exists():
+            # It waits inside the database, which keeps its lock. The chores could wait there too.
+            faults.report("The sender hangs: see what it waits for in pg_stat_activity.", at=at)
+
+
+@contextmanager
+def _senders_lock() -> Iterator[bool]:
+    """Try to take the lock, which a holder that hangs will lose. Yields whether it was taken."""
+    with locks.lapsing_after(settings.SMS_HUNG_AFTER), locks.held(LOCK, wait=False) as taken:
+        yield taken
+
+
+def _is_silent(at: datetime) -> bool:
+    silence = at - heartbeats.last_beats().get(heartbeats.SENDER, at)
+    return silence.total_seconds() > _SECONDS_BETWEEN_CHORES + settings.SMS_HUNG_AFTER
 
 
 def _prepare(claimed: list[claims.Claim], *, has_mms: bool, at: datetime) -> list[Outgoing]:

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 
 from django.conf import settings
 
-from messaging.gateways.base import SendResult, Unavailable, backoff
+from messaging.gateways.base import STALE, SendResult, Unavailable, backoff
 from messaging.gateways.binds import Bind
 from messaging.gateways.smpp import receipts, submissions
 from messaging.gateways.smpp.link import Frame, Link
@@ -69,6 +69,8 @@ class SmppBind(Bind):
         for submission in waiting:
             if submission.withheld:
                 self._put_back(submission, "It waited for a reply from the phone to be read.")
+            elif submission.text.is_stale:
+                self._put_back(submission, STALE)
             elif link is None or link.broken:
                 self._put_back(submission, "The connection to the SMS centre was lost.")
             else:

@@ -1,0 +1,1 @@
+"""The database engine in the settings. Django looks for it in `base`."""
