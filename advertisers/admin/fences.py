@@ -26,7 +26,7 @@ class PlaceOrFenceAdmin(PlaceAdmin):
         if obj is None or obj.owner_id is None:
             return list(self.fieldsets)
         about = {
-            "fields": [("name", "external_id"), ("owner", "state"), "shape"],
+            "fields": [("name", "external_id"), ("owner", "state"), ("shape", "clock")],
             "description": "Only its advertiser sees this fence, and only they can move it.",
         }
         # Not `sensitive`, since its advertiser could then move the blackout anywhere.
@@ -37,7 +37,7 @@ class PlaceOrFenceAdmin(PlaceAdmin):
         if obj is None or obj.owner_id is None:
             return []
         follows_its_store = ["active"] if obj.store_id else []
-        return ["name", "external_id", "owner", "state", "shape", *follows_its_store]
+        return ["name", "external_id", "owner", "state", "shape", "clock", *follows_its_store]
 
     def render_change_form(self, request: HttpRequest, context: Any, **kwargs: Any) -> HttpResponse:
         # Read again, since a form with errors leaves what was typed in its instance.
@@ -54,7 +54,7 @@ class PlaceOrFenceAdmin(PlaceAdmin):
     def clocks(self, request: HttpRequest) -> HttpResponse:
         last = ClockNotice.objects.aggregate(last=Max("pk", default=0))["last"]
         page = page_of(request, ClockNotice.objects.filter(pk__lte=last).order_by("pk"), size=200)
-        context = {"title": "Time zones", "opts": self.opts, "page": page, "last": last}
+        context = {"title": "Time zones", "page": page, "last": last}
         return admin_page(request, "places/clock_notices.html", context)
 
     @admin_route("clocks/dismiss/", "places_clocks_dismiss", "change", post=True)
@@ -62,6 +62,10 @@ class PlaceOrFenceAdmin(PlaceAdmin):
         if (last := request.POST.get("up_to", "")).isdecimal():
             clock_notices.dismiss(up_to=int(last[:18]), actor=request.user)
         return redirect("admin:places_clocks")
+
+    @display(description="Time zone in use")
+    def clock(self, place: Place) -> str:
+        return zone_of(place)
 
     @display(description="Advertiser")
     def owner(self, place: Place) -> str:
