@@ -1,14 +1,16 @@
 """Emptying the outbox: each event at least once, with retries over three days."""
 
+import logging
 import random
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from datetime import datetime, timedelta
 from http import HTTPStatus
 
-from django.db import transaction
-from django.db.models import Min
+from django.db import connection, transaction
+from django.db.models import Min, QuerySet
 from django.utils import timezone
 
 from advertisers import email_outbox
@@ -25,43 +27,78 @@ RETRY_DELAYS = [
     *(timedelta(hours=hours) for hours in (2, 5, 10, 14, 20, 24)),
 ]
 KEPT_FOR = timedelta(days=30)
-_WEBHOOKS_AT_ONCE = 16
-_SECONDS_A_RUN = 10
-_SECONDS_BETWEEN_LOOKS = 1
+_POSTS_AT_ONCE = 200
+_KEPT_FOR_FIRST_POSTS = 150  # of those, for advertisers who have no post under way
+_SECONDS_AFTER_A_FAILURE = 10  # for which that webhook is left alone
+_SECONDS_BETWEEN_LOOKS = 0.5
+_THREAD = "webhook delivery"
+
+logger = logging.getLogger(__name__)
+
+
+def start_delivering() -> None:
+    """Run `deliver_due` in a thread, so that a receiver that hangs holds up no other job.
+
+    A delivery stays due until its result is stored, so none is lost if the process ends.
+    """
+    is_running = any(thread.name == _THREAD for thread in threading.enumerate())
+    if not is_running and _due(timezone.now()).exists():
+        threading.Thread(target=_deliver_and_disconnect, name=_THREAD, daemon=True).start()
 
 
 def deliver_due(*, clock: Callable[[], datetime] = timezone.now) -> None:
-    """One POST at a time to each webhook, so that a slow one holds up only itself."""
-    with locks.held("webhooks", wait=False) as ours, ThreadPoolExecutor(_WEBHOOKS_AT_ONCE) as pool:
+    """One POST at a time to each webhook, so that a slow one holds up only itself.
+
+    It takes up new events for as long as any post is under way.
+    """
+    with locks.held("webhooks", wait=False) as ours, ThreadPoolExecutor(_POSTS_AT_ONCE) as pool:
         posts: dict[Future[posting.Response], WebhookDelivery] = {}
-        failing: set[int] = set()  # left alone for the rest of this run
-        ends_at = time.monotonic() + _SECONDS_A_RUN
+        resting: dict[int, float] = {}  # until when, by webhook
         while ours:
-            if time.monotonic() < ends_at:
-                busy = failing | {delivery.webhook_id for delivery in posts.values()}
-                for delivery in _next(_WEBHOOKS_AT_ONCE - len(posts), skip=busy, at=clock()):
-                    posts[pool.submit(posting.post, delivery, at=clock())] = delivery
+            resting = {id_: until for id_, until in resting.items() if until > time.monotonic()}
+            for delivery in _next(posts.values(), skip=resting, at=clock()):
+                posts[pool.submit(posting.post, delivery, at=clock())] = delivery
             if not posts:
                 return
             for done in wait(posts, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                 delivery = posts.pop(done)
                 if not _record(delivery, done.result(), clock()):
-                    failing.add(delivery.webhook_id)
+                    resting[delivery.webhook_id] = time.monotonic() + _SECONDS_AFTER_A_FAILURE
 
 
 def prune(*, at: datetime) -> None:
     WebhookDelivery.objects.filter(created_at__lt=at - KEPT_FOR).delete()
 
 
-def _next(count: int, *, skip: set[int], at: datetime) -> list[WebhookDelivery]:
-    """The longest due of each of the webhooks that have waited longest."""
-    due = WebhookDelivery.objects.filter(due_at__lte=at, webhook__active=True)
-    waited = due.exclude(webhook__in=skip).values("webhook").annotate(since=Min("due_at"))
-    in_turn = due.select_related("webhook").order_by("due_at", "pk")
-    firsts = (
-        in_turn.filter(webhook=row["webhook"]).first() for row in waited.order_by("since")[:count]
-    )
-    return [delivery for delivery in firsts if delivery]
+def _deliver_and_disconnect() -> None:
+    try:
+        deliver_due()
+    except Exception:  # the next sweep starts again
+        logger.exception("The delivery of webhooks was cut short")
+    finally:
+        connection.close()
+
+
+def _due(at: datetime) -> QuerySet[WebhookDelivery]:
+    return WebhookDelivery.objects.filter(due_at__lte=at, webhook__active=True)
+
+
+def _next(
+    under_way: Collection[WebhookDelivery], *, skip: Collection[int], at: datetime
+) -> list[WebhookDelivery]:
+    """The longest due of each of the webhooks that have waited longest, as far as there is room."""
+    served = {delivery.webhook.advertiser_id for delivery in under_way}
+    idle = _due(at).exclude(webhook__in=[*skip, *(delivery.webhook_id for delivery in under_way)])
+    waited = idle.values_list("webhook", "webhook__advertiser").annotate(since=Min("due_at"))
+    in_turn = _due(at).select_related("webhook").order_by("due_at", "pk")
+    chosen: list[WebhookDelivery] = []
+    for webhook, advertiser, _ in waited.order_by("since"):
+        room = _POSTS_AT_ONCE - len(under_way) - len(chosen)
+        has_room = room > (_KEPT_FOR_FIRST_POSTS if advertiser in served else 0)
+        if has_room and (delivery := in_turn.filter(webhook=webhook).first()):
+            chosen.append(delivery)
+            served.add(advertiser)
+    return chosen
 
 
 @transaction.atomic

@@ -7,7 +7,7 @@ from common import clock
 
 @shared_task
 def deliver() -> None:
-    delivery.deliver_due()
+    delivery.start_delivering()
 
 
 @shared_task

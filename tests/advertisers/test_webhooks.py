@@ -1,5 +1,6 @@
 import json
 import ssl
+import threading
 from datetime import timedelta
 
 import pytest
@@ -9,13 +10,14 @@ from django.utils import timezone
 
 from advertisers import webhooks
 from advertisers.models import Email, Webhook, WebhookDelivery
-from advertisers.webhooks import delivery, editing, posting, targets
+from advertisers.webhooks import delivery, editing, posting, targets, tasks
 from allocation.redemptions import till
 from common.errors import Refusal
 from tests import factories
 from tests.advertisers.webhook_receiver import receiver  # noqa: F401
 from tests.allocation.decisions.asking import ask
 from tests.messaging.test_tls import pem  # noqa: F401
+from tests.waiting import eventually
 
 
 @pytest.fixture
@@ -107,6 +109,27 @@ def test_a_receiver_that_drips_its_answer_is_cut_off(webhook, monkeypatch):
         "pending",
         "There was no answer in time.",
     )
+
+
+@pytest.mark.django_db(transaction=True)
+def test_hanging_webhooks_hold_up_neither_another_advertisers_nor_the_worker(webhook, monkeypatch):
+    monkeypatch.setattr(posting, "SECONDS_TO_ANSWER", 300)
+    mock, threads = webhook.receiver, set(threading.enumerate())
+    mock.script += [("drip", {})] * 51
+    for _ in range(6):
+        owner = factories.advertiser()
+        for _ in range(editing.MOST):
+            hanging = editing.add(owner, {"url": mock.url}, actor="test")
+        emit(hanging)
+    tasks.deliver()
+    eventually(lambda: not mock.script)  # the sixth advertiser has only its first under way
+
+    emit(webhook)
+    eventually(webhook.deliveries.filter(status="delivered").exists)
+    assert (len(mock.posts), WebhookDelivery.objects.filter(attempts=[]).count()) == (52, 60)
+    mock.closing.set()
+    eventually(lambda: set(threading.enumerate()) <= threads)
+    assert not WebhookDelivery.objects.filter(attempts=[]).exists()
 
 
 def test_both_secrets_sign_for_a_day_after_a_rotation(webhook):

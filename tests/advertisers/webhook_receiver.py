@@ -39,6 +39,7 @@ class _Handler(BaseHTTPRequestHandler):
 def receiving():
     """A server that keeps what it is sent in `posts`. `script` holds its next answers."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+    server.socket.listen(128)
     server.posts, server.script = [], []
     server.closing, server.url = threading.Event(), f"http://127.0.0.1:{server.server_port}/hook"
     threading.Thread(target=server.serve_forever, args=[0.01]).start()

@@ -103,5 +103,4 @@ def test_an_address_that_cannot_be_encoded_holds_up_no_other_letter(campaign, ne
     email_outbox.queue("Lost", "", to=["cafe@caf\N{REPLACEMENT CHARACTER}.com"], at=NOON)
     email_outbox.queue("Hello", "", to=["cafe@example.com"], at=NOON)
 
-    assert new_mail() == []  # a failure ends one run
     assert new_mail() == ["Hello"]
