@@ -12,6 +12,7 @@ from allocation.engine.reasons import CAMPAIGN_REASONS
 
 _CODES = {reason: code for code, reason in CAMPAIGN_REASONS.items()}
 _ENTRY = struct.Struct("<IBff")
+_RIVAL = struct.Struct("<Iff")
 
 # For reading many decisions at once: `np.frombuffer(b"".join(packed), DTYPE)`.
 DTYPE = np.dtype([("campaign", "<u4"), ("reason", "u1"), ("bid", "<f4"), ("value", "<f4")])
@@ -22,6 +23,11 @@ class Bidder(NamedTuple):
     reason: str
     bid: float  # 0 for an automatic campaign that was ruled out
     value: float  # before its budget's price; 0 if it was ruled out before it was valued
+
+
+class Weighing(NamedTuple):
+    price: float  # its budget's, as a share of its charge
+    net: float  # its value, less what that price takes
 
 
 def pack(bids: Sequence[BidRule], result: AuctionResult) -> bytes | None:
@@ -50,3 +56,20 @@ def unpack(packed: bytes | memoryview | None) -> list[Bidder]:
         Bidder(campaign, CAMPAIGN_REASONS[code], bid, value)
         for campaign, code, bid, value in _ENTRY.iter_unpack(packed or b"")
     ]
+
+
+def pack_rivals(result: AuctionResult) -> bytes | None:
+    """Encode the `Weighing` of each rival that the policy weighed against its choice, if any."""
+    if (choice := result.choice) is None or len(choice.weighed) < 2:
+        return None
+    candidates, values = result.candidates, result.values
+    return b"".join(
+        _RIVAL.pack(rival.campaign, (values[n] - net) / rival.charge, net)
+        for n, net in choice.weighed
+        if (rival := candidates[n]) is not choice.candidate
+    )
+
+
+def unpack_rivals(packed: bytes | memoryview | None) -> dict[int, Weighing]:
+    """Decode what `pack_rivals` wrote, by campaign."""
+    return {id_: Weighing(*rest) for id_, *rest in _RIVAL.iter_unpack(packed or b"")}

@@ -31,7 +31,7 @@ from messaging.languages.catalog import Languages, current_languages
 _NEVER_CHANGED = datetime.fromtimestamp(0, UTC)
 _UNLOCATED = {reasons.NO_CONSENT, reasons.PAUSED}
 _LOGGED = ["policy", "build", "ad", "at", "customer", "place", "reason", "capacity_left", "bidders"]
-_LOGGED_CHOICE = ["campaign", "bid", "worth", "price", "threshold", "probability"]
+_LOGGED_CHOICE = ["campaign", "bid", "worth", "price", "threshold", "probability", "rivals"]
 
 
 @one_round_trip()
@@ -74,12 +74,12 @@ def book(
     return answers
 
 
-def _logged_choice(result: AuctionResult) -> tuple[float | None, ...]:
+def _logged_choice(result: AuctionResult) -> tuple[float | bytes | None, ...]:
     """The policy's best candidate and the numbers behind it, as `_LOGGED_CHOICE` lists them."""
     if (choice := result.choice) is None:
         return (None,) * len(_LOGGED_CHOICE)
-    best = choice.candidate[:3]
-    return *best, float(choice.price), float(choice.threshold), float(choice.probability) or None
+    numbers = float(choice.price), float(choice.threshold), float(choice.probability) or None
+    return *choice.candidate[:3], *numbers, bidders.pack_rivals(result)
 
 
 # For a transaction of `decide` alone that sold nothing: a flush can take as long as the decision.

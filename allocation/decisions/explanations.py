@@ -21,6 +21,8 @@ class BidderRow(NamedTuple):
     value: str  # blank if a limit stopped it before it was valued
     meaning: str
     won: bool
+    price: str  # its budget's; blank if it was not weighed
+    net: str  # its value less that price; blank if no price had a part in the decision
 
 
 def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
@@ -31,6 +33,17 @@ def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
     )
     ids = [each.campaign for each in logged]
     campaigns = Campaign.objects.select_related("advertiser").in_bulk(ids)
+    weighed = _weighings(decision, logged)
+
+    def price_and_net(bidder: bidders.Bidder) -> tuple[str, str]:
+        if own := weighed.get(bidder.campaign):
+            return f"{own.price:.1%}", _money(max(own.net, 0), currency)
+        if not (weighed and bidder.value):
+            return "", ""
+        # The policy stops at the first value that is too low to win. Older logs have no rivals.
+        most = min(bidder.value, max(each.net for each in weighed.values()))
+        return "", f"At most {_money(max(most, 0), currency)}"
+
     return [
         BidderRow(
             campaigns.get(each.campaign),
@@ -38,9 +51,22 @@ def bidder_rows(decision: Decision, currency: str) -> list[BidderRow]:
             _money(each.value, currency) if each.value else "",
             REASONS[each.reason].of_campaign,
             each.reason == reasons.SENT,
+            *price_and_net(each),
         )
         for each in logged
     ]
+
+
+def _weighings(decision: Decision, logged: list[bidders.Bidder]) -> dict[int, bidders.Weighing]:
+    """By campaign, those that the policy weighed. Empty if it held nothing back from any."""
+    best = next((each for each in logged if each.campaign == decision.campaign_id), None)
+    if best is None or decision.policy.startswith("paper"):
+        return {}
+    price, rivals = decision.price or 0.0, bidders.unpack_rivals(decision.rivals)
+    net = best.value - price * (decision.worth or 0.0)
+    outdone = any(each.value > best.value for each in logged)
+    found = rivals | {best.campaign: bidders.Weighing(price, net)}
+    return found if outdone or max(each.price for each in found.values()) >= _LEAST_PRICE else {}
 
 
 def explain(decision: Decision, currency: str) -> list[str]:
@@ -87,12 +113,20 @@ def _auction_sentences(
         fee = f"its success fee at a {decision.probability or 0:.1%} chance of redemption"
         counted = f"{fee}, and any cost of the text" if decision.probability else "the text's cost"
         yield f"Counting {counted}, its ad was worth {money(value)}."
+    best_value = value
     price, threshold = decision.price or 0.0, decision.threshold or 0.0
     if price >= _LEAST_PRICE and not paper:
         value -= price * charge
         yield (
             f"Its budget is scarce, so {price:.1%} of its charge was held back in weighing it. "
             f"That left {money(value)}."
+        )
+    if not paper and (richer := [each for each in logged if each.value > best_value]):
+        rivals = "rival's ad was" if len(richer) == 1 else "rivals' ads were"
+        yield (
+            f"{len(richer):,} {rivals} worth more, up to "
+            f"{money(max(each.value for each in richer))}, but less once each budget's price "
+            "was taken off."
         )
     if threshold > 0 and decision.reason in (reasons.SENT, reasons.BELOW_THRESHOLD):
         yield f"Kept for later, one of this customer's ads was expected to earn {money(threshold)}."

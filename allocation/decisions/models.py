@@ -174,6 +174,9 @@ class Decision(models.Model):
     bidders = models.BinaryField(
         null=True, help_text="Each campaign's bid, value and reason: see `decisions.bidders`."
     )
+    rivals = models.BinaryField(
+        null=True, help_text="The budget prices of the others that were weighed: likewise."
+    )
 
     class Meta:
         indexes = [

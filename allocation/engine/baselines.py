@@ -24,10 +24,7 @@ class Msvv(Policy):
     """Mehta, Saberi, Vazirani and Vazirani: a bid counts for less as its budget is spent."""
 
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
-        best = max(
-            candidates, key=lambda candidate: (1 - self._budget_price(candidate)) * candidate.charge
-        )
-        return Choice(best, SENT, self._budget_price(best))
+        return _best_after_price(candidates, [self._budget_price(each) for each in candidates])
 
     @staticmethod
     def _budget_price(candidate: Candidate) -> float:
@@ -56,22 +53,26 @@ class MirrorDescent(Policy):
     def choose(self, query: Query, candidates: Sequence[Candidate]) -> Choice:
         """Pick the highest charge less its budget's price, and send if it beats the cap's price."""
         passed = (query.time - query.month_start) / (query.month_end - query.month_start)
-        best = max(
-            candidates,
-            key=lambda candidate: (1 - self._budget_price(candidate, passed)) * candidate.charge,
-        )
-        price, used = self._budget_price(best, passed), 1 - query.capacity_left / query.capacity
+        prices = [self._budget_price(each, passed) for each in candidates]
+        best, used = _best_after_price(candidates, prices), 1 - query.capacity_left / query.capacity
         threshold = self._mean_bid * max(self.cap_start + self.cap_step * (used - passed), 0)
-        if price >= 1:
-            return Choice(best, PACED, 1.0, threshold)
-        reason = SENT if (1 - price) * best.charge >= threshold else BELOW_THRESHOLD
-        return Choice(best, reason, price, threshold)
+        if best.price >= 1:
+            return best._replace(reason=PACED, price=1.0, threshold=threshold)
+        reason = SENT if (1 - best.price) * best.candidate.charge >= threshold else BELOW_THRESHOLD
+        return best._replace(reason=reason, threshold=threshold)
 
     def _budget_price(self, candidate: Candidate, passed: float) -> float:
         """The share of a bid held back, which rises as spend runs ahead of the month `passed`."""
         return max(
             self.budget_start + self.budget_step * (candidate.spent / candidate.budget - passed), 0
         )
+
+
+def _best_after_price(candidates: Sequence[Candidate], prices: Sequence[float]) -> Choice:
+    """Send the candidate with the most left of its charge, once its budget's price is taken off."""
+    nets = [(1 - price) * each.charge for each, price in zip(candidates, prices, strict=True)]
+    best = nets.index(max(nets))
+    return Choice(candidates[best], SENT, prices[best], weighed=list(enumerate(nets)))
 
 
 class MirrorDescentPlanner:

@@ -56,6 +56,8 @@ class Choice(NamedTuple):
     values: Sequence[float] = ()
     probability: float = 0.0  # that `candidate` is redeemed, if the policy estimates it
     passed_over: str = PACED  # the reason of a candidate that was worth more than the one chosen
+    # For each candidate that was weighed, its position, and its value less its budget's price.
+    weighed: Sequence[tuple[int, float]] = ()
 
     def values_of(self, candidates: Sequence[Candidate]) -> Sequence[float]:
         """What each of the `candidates` that the policy was asked about is worth to the carrier."""

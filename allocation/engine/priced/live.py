@@ -18,7 +18,7 @@ from allocation.engine.priced.pacing import bid_multiplier, pacing_adjustment, p
 from allocation.engine.priced.parameters import PRICED
 from allocation.engine.priced.rows import read_threshold, split_row
 from allocation.engine.priced.summary import Summary
-from allocation.engine.reasons import BELOW_THRESHOLD, SENT
+from allocation.engine.reasons import BELOW_THRESHOLD, PACED, SENT
 from allocation.engine.redemption.model import Predictor
 
 _MOST_GAINED = 50.0  # keeps a price finite when a tiny budget is made huge between rebuilds
@@ -65,16 +65,19 @@ class Priced(Policy):
 
         values = self.values(candidates, fees)
         # From the highest value down, since no candidate's net value is more than its value.
-        best, best_net = 0, -inf
+        best, best_net, weighed = 0, -inf, []
         for n in sorted(range(len(values)), key=values.__getitem__, reverse=True):
             if values[n] < best_net:
                 break
             net = values[n] - held_back(candidates[n], fees[n], ahead)
+            weighed.append((n, net))
             if net > best_net or (net == best_net and n < best):
                 best, best_net = n, net
         candidate, reason = candidates[best], SENT if best_net >= threshold else BELOW_THRESHOLD
         price = (values[best] - best_net) / candidate.charge
-        return Choice(candidate, reason, price, threshold, values, probabilities[best])
+        return Choice(
+            candidate, reason, price, threshold, values, probabilities[best], PACED, weighed
+        )
 
     def values(self, candidates: Sequence[Candidate], fees: Sequence[float]) -> list[float]:
         """Each candidate's charge, plus its expected fee, less the cost of sending its text."""

@@ -49,6 +49,32 @@ def test_a_decisions_page_gives_each_campaigns_value_and_reason(admin_client):
     assert "Of the 3 campaigns that bid" in page.text and "<b>Next" not in page.text
 
 
+@pytest.mark.parametrize("policy", ["priced", "msvv", "mirror-descent"])
+def test_the_best_bid_is_seen_to_be_best_once_budgets_prices_are_taken_off(admin_client, policy):
+    factories.carrier(policy=policy)
+    factories.campaign(name="Scarce", bid="0.60", monthly_budget=Decimal("3.00"))
+    place = factories.place()
+    for _ in range(4):
+        ask(factories.customer(), place)
+    factories.campaign(name="Ample", bid="0.55", monthly_budget=Decimal(5000))
+    factories.campaign(name="Low", bid="0.01", monthly_budget=Decimal(5000))
+    ask(factories.customer(), place)
+    decision = Decision.objects.latest("pk")
+    url = reverse("admin:allocation_decision_change", args=[decision.pk])
+
+    page = admin_client.get(url)
+
+    best, rival, low = page.context["bidders"]
+    assert (best.campaign.name, rival.campaign.name) == ("Ample", "Scarce")
+    price, net = float(rival.price[:-1]) / 100, float(rival.net[1:])
+    assert net == pytest.approx(max(0.60 * (1 - price), 0), abs=0.001) and net < float(best.net[1:])
+    assert f"<td>{rival.price}</td>" in page.text and "worth more, up to $0.60" in page.text
+    assert float(low.net.split("$")[1]) <= 0.01
+
+    Decision.objects.update(rivals=None)  # as an earlier release logged it
+    assert admin_client.get(url).context["bidders"][1].net == f"At most {best.net}"
+
+
 def test_a_fee_is_explained_by_its_chance_of_redemption():
     campaign = factories.campaign()
     logged = np.array([(campaign.pk, 0, 0.8, 1.0)], bidders.DTYPE).tobytes()
