@@ -20,6 +20,8 @@ from unfold.decorators import display
 from common.admin_base import ReadOnlyAdmin
 from common.models import Change
 
+_FEW = 1000
+
 
 class _Person(TextFilter):
     title, parameter_name = "person or key", "person"
@@ -67,12 +69,23 @@ class ChangeAdmin(ReadOnlyAdmin):
     list_display = ["at", "actor", "what", "gist"]
     list_filter = [_Person, _Kind, _Object, ("at", _Days)]
     list_filter_submit = True
-    search_fields = ["actor", "subject", "action", "=subject_id"]
-    search_help_text = "A person, an object or an action"
+    search_fields = ["actor", "subject", "action", "=subject_id", "details"]
+    search_help_text = "A person, an object, an action, or a field or a value that was changed"
     ordering = ["-pk"]
     sortable_by = ()
     fields = readonly_fields = ["at", "actor", "action", "about", "particulars"]
     empty_text = "Who changed what, and when, is recorded here, and can never be edited."
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Change], search_term: str
+    ) -> tuple[QuerySet[Change], bool]:
+        """A rare word takes reading the whole trail, so that is done once, not again for a page."""
+        found, _ = super().get_search_results(request, queryset, search_term)
+        if search_term:
+            ids = list(found.order_by().values_list("pk", flat=True)[:_FEW])
+            if len(ids) < _FEW:
+                return queryset.filter(pk__in=ids), False
+        return found, False
 
     @display(description="What")
     def what(self, change: Change) -> str:

@@ -1,5 +1,6 @@
 """Advertisers and their stores."""
 
+from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
@@ -14,10 +15,12 @@ from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
 from advertisers import accounts, reviews, stores
 from advertisers.admin.review import posted_fields
+from advertisers.billing import credit
 from advertisers.forms import OpeningHoursField, TimeZoneField
 from advertisers.models import Advertiser, Member, Store
 from common.admin_base import admin_route
 from common.admin_pages import ServiceAdmin, back_from, changed_in, refusals_as_messages
+from common.display import rounded_money
 from common.models import Carrier
 
 _STATUS_COLOURS = {
@@ -48,11 +51,12 @@ class AdvertiserAdmin(ServiceAdmin):
     list_display = ["name", "state", "category", "email", "external_id", "created_at"]
     never = ["delete"]
     fixed_fields = ["external_id"]
+    readonly_fields = ["owes"]
     list_filter = ["status"]
     search_fields = ["name", "=external_id", "=email"]
     ordering = ["name", "pk"]
     fieldsets = [
-        (None, {"fields": [*accounts.FIELDS, "credit_limit", "external_id"]}),
+        (None, {"fields": [*accounts.FIELDS, ("credit_limit", "owes"), "external_id"]}),
         (
             "Invoices",
             {
@@ -89,6 +93,20 @@ class AdvertiserAdmin(ServiceAdmin):
             reviews.judge_advertiser(advertiser, **posted)
             messages.success(request, f"{advertiser} is {posted['verdict']}.")
         return back_from(request, advertiser)
+
+    @display(description="Owes now")
+    def owes(self, advertiser: Advertiser) -> str:
+        """By the stored limit and tax rate: a refused form leaves what was typed on the row."""
+        if (stored := Advertiser.objects.filter(pk=advertiser.pk).first()) is None:
+            return "Nothing"
+        money = partial(rounded_money, currency=Carrier.load().currency)
+        owed, used_up = credit.standings([stored])[stored.pk]
+        words = money(owed) if owed >= 0 else f"Nothing, with {money(-owed)} paid in advance"
+        if used_up:
+            words += ", which uses up its limit, so its ads have stopped"
+        elif stored.credit_limit is not None:
+            words += f", which leaves {money(stored.credit_limit - owed)} of credit"
+        return f"{words}. Charges not yet invoiced count, with any tax."
 
     @display(description="Status", label=_STATUS_COLOURS, ordering="status")
     def state(self, advertiser: Advertiser) -> tuple[str, str]:

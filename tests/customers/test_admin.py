@@ -1,8 +1,10 @@
 import pytest
 from django.contrib.auth.models import Permission
 from django.urls import reverse
+from django.utils.html import strip_tags
 
 from advertisers.models import Bid
+from allocation import withdrawals
 from common.models import Change
 from customers import plans, segments, visits
 from customers.models import Customer, Membership, Plan, Segment
@@ -120,3 +122,14 @@ def test_a_plan_or_segment_is_deleted_only_when_nothing_needs_it(admin_client):
     for row in (used, factories.plan(), bid_on, spare):
         admin_client.post(url(f"{row._meta.model_name}_delete", row.pk), {"post": "yes"})
     assert (Plan.objects.get(), Segment.objects.get()) == (used, bid_on)
+
+
+@pytest.mark.parametrize(("interests", "shown"), [([], "-"), (["tea", "jazz"], "tea, jazz")])
+def test_a_closed_lines_interests_are_shown_as_words(admin_client, carrier, interests, shown):
+    customer = factories.customer()
+    withdrawals.close_lines([customer.pk], at=factories.NOON)
+    Customer.objects.update(interests=interests)
+
+    page = admin_client.get(f"/admin/customers/customer/{customer.pk}/change/").text
+
+    assert f"Interests {shown} " in " ".join(strip_tags(page).split())

@@ -74,6 +74,7 @@ class CustomerAdmin(ServiceAdmin):
     sortable_by = ["external_id"]
     show_facets = admin.ShowFacets.NEVER
     actions = None
+    readonly_fields = ["interests_in_words"]
     change_form_outer_before_template = "customers/customer_summary.html"
     empty_text = "Customers join on the web, or you can import those who have already agreed."
 
@@ -95,7 +96,8 @@ class CustomerAdmin(ServiceAdmin):
         if self.has_change_permission(request, obj):
             imsi = ["imsi", "remove_imsi"] if obj.imsi_digest else ["imsi"]
             return [("Account", {"fields": ["next_plan", "language", *imsi]}), profile]
-        return [] if obj.erased_at else [profile]
+        shown = [*_PROFILE[:-1], "interests_in_words"]
+        return [] if obj.erased_at else [("Profile", {"fields": shown})]
 
     def get_form(self, request: HttpRequest, obj: Customer | None = None, **kwargs: Any) -> Any:
         form = CustomerForm if obj else NewCustomerForm
@@ -192,6 +194,10 @@ class CustomerAdmin(ServiceAdmin):
             erasure.erase(customer, channel=Channel.OPERATOR, actor=request.user, at=timezone.now())
             messages.success(request, "The customer's data has been erased.")
         return back_from(request, customer)
+
+    @display(description="Interests")
+    def interests_in_words(self, customer: Customer) -> str:
+        return ", ".join(customer.interests) or self.get_empty_value_display()
 
     @display(
         description="Status",

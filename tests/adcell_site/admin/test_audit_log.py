@@ -1,7 +1,9 @@
 from datetime import timedelta
+from decimal import Decimal
 
 import pytest
 
+from advertisers import accounts
 from common import audit_log
 from tests import factories
 from tests.factories import NOON
@@ -31,6 +33,9 @@ def changes(carrier):
         ("at_from=2026-03-11", ["bo"]),
         ("at_from=soon", []),
         ("person=bo&kind=plan", []),
+        ("q=OLD", ["bo", "ann"]),
+        ("q=old+bo", ["bo"]),
+        ("q=older", []),
     ],
 )
 def test_the_trail_is_searched_by_person_object_and_date(admin_client, changes, query, actors):
@@ -48,3 +53,21 @@ def test_an_entry_shows_old_and_new_values_and_leads_to_the_objects_others(admin
 
     assert "name: Old → Plus" in page and same_object.replace("&", "&amp;") in page
     assert list(admin_client.get(same_object).context["cl"].result_list) == [change]
+
+
+def test_the_search_finds_a_changed_field_or_value_and_nothing_that_is_not_shown(admin_client):
+    def found(words):
+        return [
+            row.subject for row in admin_client.get(LIST, {"q": words}).context["cl"].result_list
+        ]
+
+    factories.carrier()
+    advertiser, customer = factories.advertiser(), factories.customer()
+    terms = {"credit_limit": Decimal("1234.50"), "legal_name": "Кафе Ltd"}
+    accounts.change(advertiser, terms, actor="ann", by_operator=True)
+    admin_client.post(f"/admin/customers/customer/{customer.pk}/change/", {"interests": "opera"})
+    admin_client.post(f"/admin/customers/customer/{customer.pk}/number/", {"phone": "2125559876"})
+
+    assert found("credit limit") == found("1234.5") == found("кафе") == [advertiser.name]
+    assert found("interests") == found("number of") == [str(customer)]
+    assert found("opera") == found("5559876") == []
