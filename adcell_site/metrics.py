@@ -26,6 +26,7 @@ from reports.feed import resolution
 from reports.feed import totals as feed_totals
 from reports.totals import reading
 from reports.totals.models import DayTotal
+from workflows import outside_faults
 from workflows.feed.kafka import status as kafka_status
 from workflows.sms import inbox
 
@@ -60,6 +61,10 @@ class _Readings(Collector):
         for name in (heartbeats.WORKER, heartbeats.SENDER):
             ages.add_metric([name], self._age(beats.get(name)))
         yield ages
+        outside = GaugeMetricFamily("adcell_outside_fault", "1 if it has one.", labels=["service"])
+        for service, fault in outside_faults.current(self._carrier).items():
+            outside.add_metric([service], bool(fault))
+        yield outside
 
     def _today(self) -> Iterator[Metric]:
         today = months.day_of(self._at, self._carrier.zone)

@@ -50,6 +50,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The SMS gateway has a fault, though texts still go out. The admin's home page names it.
+      - alert: AdCellRepliesNotListed
+        expr: adcell_outside_fault{service="replies"} == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Twilio does not list its replies, so a STOP whose webhook fails is missed. The admin's home page says why.
       - alert: AdCellSenderStopped
         expr: adcell_heartbeat_age_seconds{process="sender"} > 120
         for: 2m
@@ -78,6 +84,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: Neither an event nor a visit has come for 15 minutes. Check the feed and its consumers.
+      - alert: AdCellNetworkDeniesAll
+        expr: adcell_outside_fault{service="camara"} == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The CAMARA network denies every customer. Check the workers' clocks, and your key.
       - alert: AdCellFeedHasNoCells
         expr: adcell_feed_fault{fault="no_cells"} == 1
         labels: {severity: critical}

@@ -19,6 +19,7 @@ from messaging.languages.sources import Part
 from messaging.models import BUILT_IN, Message
 from places.models import ClockNotice
 from reports.feed import faults as feed_faults
+from workflows import outside_faults
 from workflows.feed.kafka import status as kafka_status
 
 _SILENT_PROCESS = timedelta(minutes=2)
@@ -59,8 +60,18 @@ def checks(carrier: Carrier, *, at: datetime) -> list[Check]:
         Check("Feed", *_feed(carrier, at), reverse(_FEED_PAGE)),
         *([consumers] if consumers else []),
         Check("Outbox", *outbox, reverse("admin:messaging_message_changelist")),
+        *_outside(carrier),
         Check("Workers", *_workers(beats.get(heartbeats.WORKER), at)),
     ]
+
+
+def _outside(carrier: Carrier) -> list[Check]:
+    found = outside_faults.current(carrier)
+    checks = [
+        Check("Replies", "warn", found["replies"], reverse("admin:messaging_reply_changelist")),
+        Check("CAMARA", "bad", found["camara"], reverse("admin:customers_subscription_changelist")),
+    ]
+    return [check for check in checks if check.summary]
 
 
 def _untranslated() -> list[Check]:

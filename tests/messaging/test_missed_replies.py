@@ -5,7 +5,9 @@ from datetime import datetime, timedelta
 import pytest
 from django.utils import timezone
 
+from adcell_site.admin import health
 from common import heartbeats
+from common.models import Carrier
 from customers import consent
 from customers.models import Customer
 from messaging import retention
@@ -183,11 +185,14 @@ def test_texts_go_while_a_listing_hangs(twilio, run_until, settings):
 
 @pytest.mark.parametrize("status", [403, 503])
 def test_a_failed_listing_is_shown_stops_no_text_and_is_made_up_for(
-    twilio, run_until, catch_up, status
+    twilio, run_until, catch_up, api, status
 ):
     catch_up()
     twilio.lists_with = status
-    run_until(lambda: f"HTTP {status}" in heartbeats.fault_of(heartbeats.REPLY_LISTING))
+    run_until(lambda: heartbeats.fault_of(heartbeats.REPLY_LISTING))
+    checks = {check.name: check for check in health.checks(Carrier.load(), at=timezone.now())}
+    assert f"HTTP {status}" in checks["Replies"].summary
+    assert 'adcell_outside_fault{service="replies"} 1.0' in api("metrics").get("/metrics").text
     complete_until, ad = listed_until(), queue_now()
     run_until(settled)
     assert (status_of(ad), listed_until()) == ("sent", complete_until)

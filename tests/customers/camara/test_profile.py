@@ -15,8 +15,10 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from django.core.exceptions import ImproperlyConfigured
 
+from adcell_site.admin import health
 from adcell_site.settings import camara
 from common import heartbeats
+from common.models import Carrier
 from customers import consent, editing, retention
 from customers.camara import calls, grants, oauth, subscriptions
 from customers.models import NetworkGrant, Subscription
@@ -366,7 +368,8 @@ def test_a_run_of_denials_is_our_fault_and_unsubscribes_nobody(configure, custom
     strict.sweep(25 * DAY, 25 * DAY + 7_200, 26 * DAY)
     assert Subscription.objects.filter(status="active", retired=False).count() == 10
     assert not NetworkGrant.objects.filter(status="denied").exists()
-    assert "clock" in heartbeats.fault_of(heartbeats.CAMARA)
+    checks = {check.name: check for check in health.checks(Carrier.load(), at=NOON)}
+    assert (checks["CAMARA"].state, "clock" in checks["CAMARA"].summary) == ("bad", True)
 
     set_our_clock(monkeypatch, seconds_fast=0)
     strict.sweep(26 * DAY + 1_900, 26 * DAY + 2_000)
