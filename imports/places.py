@@ -5,6 +5,7 @@ from typing import Any
 import orjson
 
 from advertisers.models import Advertiser, Store
+from allocation.decisions.place_history import History
 from common.models import Carrier
 from imports import layouts, model_columns
 from imports.importer import Changes, Importer, Run
@@ -12,6 +13,7 @@ from imports.maps import features, files, matching
 from imports.records import RecordChanges, Records, outcome, reads_as
 from places import editing
 from places.distances import metres_between
+from places.index import newly_off_limits
 from places.models import Place
 from places.zones import lies_elsewhere, zone_at
 from tabular.cells import identifier, time_zone, yes_or_no
@@ -118,9 +120,10 @@ class _PlaceChanges(RecordChanges[Place]):
 
     def _warn(self) -> None:
         edits = self.accepted(self.records.edits)
-        if marked := [edit.row for edit in edits if edit.before and edit.values.get("sensitive")]:
+        if cleared := newly_off_limits([edit.row for edit in edits]):
             self.result.warnings.append(
-                f"Places marked sensitive: {_some(marked)}. Their visits are deleted for good."
+                "This file makes places sensitive, or puts them inside one that is. "
+                + History(cleared).what_goes()
             )
         if floors := [edit.row for edit in edits if edit.row.floor and "floor" in self.table.given]:
             self.result.warnings.append(

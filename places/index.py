@@ -248,16 +248,36 @@ class _Loader:
 current_index = revisions.Cached(revisions.PLACES, _Loader()).get
 
 
+def newly_off_limits(edited: Sequence[Place], *, further_category: str = "") -> frozenset[int]:
+    """The stored places whose history would be cleared if these rows were saved as they are.
+
+    A place can put others off limits by becoming sensitive, or by moving or growing once it is.
+    """
+    names = [*SensitiveCategory.objects.values_list("name", flat=True), further_category]
+    categories = {name.strip().lower() for name in names} - {""}
+    sensitive = [
+        row.sensitive or (not row.owner_id and row.category.strip().lower() in categories)
+        for row in edited
+    ]
+    if not (any(sensitive) or (edited and Place.objects.sensitive().exists())):
+        return frozenset()
+    rows = list(map(copy, edited))
+    for number, row in enumerate(rows, start=1):
+        row.pk = row.pk or -number
+    index = _with_unused(current_index())
+    after = index.updated({row.pk for row in rows}, rtree.indexed(rows, sensitive)).off_limits
+    return frozenset(id_ for id_ in after - index.off_limits if id_ > 0)
+
+
 def _all_off_limits() -> frozenset[int]:
     index = current_index()
-    if index.sensitive:
-        unused = list(
-            Place.objects.exclude(pk__in=Place.objects.in_use() | Place.objects.sensitive())
-        )
-        index = index.updated(
-            {place.pk for place in unused}, rtree.indexed(unused, [False] * len(unused))
-        )
-    return index.off_limits
+    return _with_unused(index).off_limits if index.sensitive else frozenset()
+
+
+def _with_unused(index: PlaceIndex) -> PlaceIndex:
+    unused = list(Place.objects.exclude(pk__in=Place.objects.in_use() | Place.objects.sensitive()))
+    indexed = rtree.indexed(unused, [False] * len(unused))
+    return index.updated({place.pk for place in unused}, indexed)
 
 
 # With the places that are no longer in use, which stored history can still name.

@@ -43,6 +43,11 @@ class PlaceQuerySet(models.QuerySet["Place"]):
         """Marked, or in a sensitive category. An inactive place protects people all the same."""
         return self.filter(_is_sensitive())
 
+    def in_category(self, name: str) -> Self:
+        """The operator's places that a sensitive category of this name would cover."""
+        ours = self.filter(owner_id=None).alias(trimmed=Trim("category"))
+        return ours.filter(trimmed__iexact=name.strip())
+
     def in_use(self) -> Self:
         """Where a stay makes a query: the operator's places and every advertiser's fences."""
         return self.filter(active=True, approval=Place.Approval.APPROVED).exclude(_is_sensitive())

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from django.contrib import admin, messages
+from django.contrib import messages
 from django.db.models import Max
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -20,8 +20,9 @@ from places.models import ClockNotice, Place
 from places.zones import lies_elsewhere, zone_of
 
 
-@admin.register(Place)
 class PlaceOrFenceAdmin(PlaceAdmin):
+    """`workflows.admin.places` registers it."""
+
     def get_fieldsets(self, request: HttpRequest, obj: Place | None = None) -> list[Any]:
         if obj is None or obj.owner_id is None:
             return list(self.fieldsets)

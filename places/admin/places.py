@@ -3,16 +3,15 @@ from typing import Any
 
 import orjson
 from django import forms
-from django.contrib import admin, messages
+from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
-from django.db.models.functions import Abs, Trim
+from django.db.models.functions import Abs
 from django.http import HttpRequest, HttpResponse
 from unfold import widgets
 from unfold.decorators import display
 
 from common import capped
-from common.admin_base import AuditedAdmin
 from common.admin_pages import ServiceAdmin, filter_by
 from common.display import distance
 from common.forms import as_field_error
@@ -87,7 +86,7 @@ class PlaceForm(forms.ModelForm[Place]):
 
 
 class PlaceAdmin(ServiceAdmin):
-    """`advertisers.admin.fences` adds what an advertiser's own fence needs, and registers it."""
+    """`advertisers.admin.fences` adds what an advertiser's own fence needs."""
 
     form = PlaceForm
     never = ["delete"]  # visits, ads and reports name it, so it is made inactive instead
@@ -150,8 +149,9 @@ class PlaceAdmin(ServiceAdmin):
         return f"{place.min_stay_minutes} min"
 
 
-@admin.register(SensitiveCategory)
-class SensitiveCategoryAdmin(AuditedAdmin):
+class SensitiveCategoryAdmin(ServiceAdmin):
+    """`workflows.admin.places` registers it."""
+
     list_display = ["name", "places"]
     ordering = ["name"]
     actions = None
@@ -169,8 +169,7 @@ class SensitiveCategoryAdmin(AuditedAdmin):
 
     @display(description="Places")
     def places(self, category: SensitiveCategory) -> int:
-        ours = Place.objects.filter(owner_id=None).alias(trimmed=Trim("category"))
-        return ours.filter(trimmed__iexact=category.name.strip()).count()
+        return Place.objects.in_category(category.name).count()
 
 
 def _around(place: Place | None) -> QuerySet[Place]:

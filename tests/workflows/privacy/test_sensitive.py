@@ -1,11 +1,14 @@
 """A clinic inside a mall, with an advertiser's fence over both."""
 
+import re
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from django.core.management import call_command
 from django.urls import reverse
 
+from allocation.decisions import place_history
 from allocation.decisions.models import Ad, Decision
 from allocation.decisions.refunds import refund_undelivered
 from customers.models import Presence, Visit
@@ -18,6 +21,7 @@ from reports.audit.running import audit
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
+from tests.importing import load
 from workflows.feed.sightings import take
 from workflows.privacy import sensitive
 
@@ -70,6 +74,10 @@ def feed(api):
     return post
 
 
+def ticked(page):
+    return {"clear_history": re.search(r'name="clear_history" value="(\w+)"', page.text)[1]}
+
+
 def rows():
     return sum(model.objects.count() for model in (Visit, Presence, Decision, Ad, Message))
 
@@ -120,7 +128,10 @@ def test_marking_it_in_the_admin_clears_its_history_and_no_other(clinic, feed, a
     factories.place(radius_m=70, **north(70))  # partly inside, and smaller than the clinic
     for where in (-40, 30, 55, -200):
         assert feed(factories.customer(), (0, where), (5, where))["ads"] == 1
-    admin_client.post(reverse("admin:places_sensitivecategory_add"), {"name": "clinic"})
+    page, typed = reverse("admin:places_sensitivecategory_add"), {"name": "clinic"}
+    asked = admin_client.post(page, typed)
+    assert "3 visits by 3 customers" in asked.text and not SensitiveCategory.objects.exists()
+    admin_client.post(page, typed | ticked(asked))
     sensitive.clear_due(at=NOW)
 
     shopper = Visit.objects.get().customer
@@ -129,6 +140,56 @@ def test_marking_it_in_the_admin_clears_its_history_and_no_other(clinic, feed, a
     located = Decision.objects.exclude(place=None, customer=None)
     assert [decision.customer for decision in located] == [shopper]
     assert (refund_undelivered(at=NOW), audit().faults) == (3, [])
+
+
+WAYS_TO_CLEAR = {
+    "ticked": ("clinic", {"sensitive": True}),
+    "put in a sensitive category": ("clinic", {"category": " shelter"}),
+    "a new one on top": ("new", {"sensitive": True, "radius_m": 80, **north(0)}),
+    "a sensitive one moved": ("far", north(0)),
+    "a sensitive one grown": ("far", {"radius_m": 290}),
+    "moved into one": ("pharmacy", north(300)),
+}
+
+
+@pytest.mark.parametrize("way", WAYS_TO_CLEAR)
+def test_every_way_to_clear_history_first_says_how_much(clinic, admin_client, way):
+    SensitiveCategory.objects.create(name="Shelter")
+    factories.place(external_id="far", sensitive=True, radius_m=50, **north(300))
+    assert ask(factories.customer(), Place.objects.get(external_id="pharmacy"), NOW).sent
+    id_, changes = WAYS_TO_CLEAR[way]
+    stored = Place.objects.filter(external_id=id_).first()
+    page = "/admin/places/place/" + (f"{stored.pk}/change/" if stored else "add/")
+    fields = ["name", "category", "latitude", "longitude", "radius_m", "sensitive"]
+    row = {name: getattr(stored or Place(name="New"), name) for name in fields} | changes
+    typed = row | {"external_id": id_, "min_stay_minutes": 5, "active": True}
+    lost = "1 visit by 1 customer, the place of 1 ad, and the customer and place of 1 decision"
+
+    file = f"place_id,{','.join(row)}\n{id_},{','.join(map(str, row.values()))}"
+    assert lost in load("places", file, dry=True).warnings[0]
+    asked = admin_client.post(page, typed)
+    assert lost in asked.text
+    assert lost in admin_client.post(page, typed | {"clear_history": "for other places"}).text
+    sensitive.clear_due(at=NOW)
+    assert Visit.objects.count() == 1
+
+    admin_client.post(page, typed | ticked(asked))
+    sensitive.clear_due(at=NOW)
+    assert Visit.objects.count() == 0
+    decision = admin_client.get(f"/admin/allocation/decision/{Decision.objects.get().pk}/change/")
+    assert "Why this ad was sold" in decision.text and "Erased" not in decision.text
+
+
+def test_a_history_too_large_to_count_is_still_asked_about(clinic, admin_client, monkeypatch):
+    slow = Ad.objects.extra(where=["(SELECT pg_sleep(1)) IS NULL"])
+    monkeypatch.setattr(place_history, "_COUNTED_FOR", "50ms")
+    monkeypatch.setattr(place_history, "Ad", SimpleNamespace(objects=slow))
+    page, typed = reverse("admin:places_sensitivecategory_add"), {"name": "clinic"}
+
+    asked = admin_client.post(page, typed)
+
+    assert "too much stored to count" in asked.text
+    assert admin_client.post(page, typed | ticked(asked)).status_code == 302
 
 
 def test_a_visit_that_was_being_written_during_the_marking_is_cleared_too(marked, clinic):
