@@ -12,19 +12,21 @@ from tabular.problems import CellError, quoted
 
 class OpeningHoursField(forms.CharField):
     def __init__(self, **options: Any) -> None:
-        help_text = f"Such as {opening_hours.EXAMPLE}. Blank: always open."
+        help_text = (
+            f"Such as {opening_hours.EXAMPLE}, or as your site has them. Blank: always open."
+        )
         super().__init__(required=False, help_text=help_text, **options)
 
     def prepare_value(self, value: Any) -> Any:
-        return opening_hours.as_text(value) if isinstance(value, list) else value
+        return opening_hours.as_text(value) if isinstance(value, list | tuple) else value
 
     def has_changed(self, initial: Any, data: Any) -> bool:
         return super().has_changed(self.prepare_value(initial), data)
 
-    def clean(self, value: Any) -> list[list[int]]:
+    def clean(self, value: Any) -> opening_hours.Reading:
         text = super().clean(value)
         try:
-            return opening_hours.parse(text)
+            return opening_hours.read(text, may_guess=False)
         except CellError as error:
             raise ValidationError(f"{quoted(text)} {error}") from None
 

@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 
 from advertisers import editing, fences
 from advertisers.models import Advertiser, Review, Store
+from advertisers.opening_hours import Reading, as_text
 from common import edits, limits
 from common.db import locks
 from common.edits import Edit, Fault
@@ -31,6 +32,7 @@ FIELDS = (
     "active",
 )
 USUAL_RADIUS_M = 200  # what the pages suggest
+_ABOUT_HOURS = ("hours_warning", "unread_hours")
 _SETS_THE_CLOCK = {"latitude", "longitude", "timezone"}
 
 
@@ -110,8 +112,9 @@ def revise(
     advertiser: Advertiser, store: Store | None, terms: editing.Terms, *, by_operator: bool = False
 ) -> Edit[Store]:
     """The edit that gives a store these terms, with its new name waiting for review if it must."""
-    allowed = FIELDS if store else (*FIELDS, "external_id")
+    allowed = (*FIELDS, *_ABOUT_HOURS, *(() if store else ("external_id",)))
     store = store or Store(advertiser=advertiser, review=Review.PENDING)
+    terms = _with_typed_hours(store, terms)
     edit = editing.revise(Edit(store), terms, allowed=allowed, in_place=by_operator)
     # The business's own name has been read already.
     if not store.is_approved and (
@@ -120,6 +123,18 @@ def revise(
     ):
         store.review, store.review_note = Review.APPROVED, ""
     return edit
+
+
+def _with_typed_hours(store: Store, terms: editing.Terms) -> editing.Terms:
+    """Keep a reading's warning until the hours are saved again, and open a store that waited."""
+    terms = dict(terms)
+    if isinstance(hours := terms.get("opening_hours"), Reading):
+        is_confirmed = hours.text == as_text(store.opening_hours)
+        terms["opening_hours"] = hours.stored
+        terms["hours_warning"] = "" if is_confirmed else hours.warning
+    if store.unread_hours and (isinstance(hours, Reading) or "active" in terms):
+        terms = {"active": True, "unread_hours": ""} | terms
+    return terms
 
 
 def with_full_phone(terms: editing.Terms, country: str = "") -> editing.Terms:

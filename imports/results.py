@@ -19,6 +19,11 @@ PAST: dict[Action, str] = {
 }
 
 
+def rows_text(rows: Collection[int], most: int = _ROWS_NAMED) -> str:
+    named = f"row{'s' * (len(rows) > 1)} " + ", ".join(map(str, sorted(rows)[:most]))
+    return named + f" and {len(rows) - most:,} more" * (len(rows) > most)
+
+
 class Example(NamedTuple):
     action: Action
     row: int | None  # of the file; none for what it leaves out
@@ -56,9 +61,7 @@ class ImportResult:
             if shown[column] > _FAULTS_OF_A_COLUMN:
                 unshown.update(rows)
                 continue
-            where = f"row{'s' * (len(rows) > 1)} " + ", ".join(map(str, sorted(rows)[:_ROWS_NAMED]))
-            where += f" and {len(rows) - _ROWS_NAMED:,} more" * (len(rows) > _ROWS_NAMED)
-            where += f", column {column}" * bool(column)
+            where = rows_text(rows) + f", column {column}" * bool(column)
             self.warnings.append(f"Accepted, though the pages would refuse it: {where}. {message}")
         if unshown:
             self.warnings.append(f"Further rows that the pages would refuse: {len(unshown):,}.")

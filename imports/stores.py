@@ -6,12 +6,13 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from advertisers import opening_hours, stores
+from advertisers import stores
 from advertisers.models import Advertiser, Store
 from common import limits
-from imports import layouts, model_columns
+from imports import hours_columns, layouts, model_columns, store_hours
 from imports.importer import Changes, Importer, Run
 from imports.records import RecordChanges, Records, differences_from, outcome, refer_advertisers
+from imports.store_hours import StoreHours
 from places.zones import same_clock, zone_at
 from tabular import cells
 from tabular.cells import KnownIds, Text, identifier, time_zone, yes_or_no
@@ -32,24 +33,29 @@ def store_phone(text: str, context: Context) -> str:
     return cells.phone(_EXTENSION.sub("", text), context)
 
 
-def _hours(text: str, context: Context) -> tuple[tuple[int, ...], ...]:
-    return tuple(map(tuple, opening_hours.parse(text, context)))
-
-
 def _zone(text: str, context: Context) -> str:
     if (name := time_zone(text, context)) in ("EST", "MST"):
         raise CellError("does not say whether clocks change. Write it like America/New_York.")
     return name
 
 
-_ID = Column("store_id", identifier, aliases=("store", "id", "store number"), example="cafe-2")
-_HOURS = optional("opening_hours", _hours, (), ("open hours",), opening_hours.EXAMPLE)
-_PHONE = optional("phone", store_phone, "", ("phone number", "telephone"), "+12125550190")
+# The last alias of each is Google Business Profile's.
+_ID = Column(
+    "store_id", identifier, aliases=("store", "id", "store number", "store code"), example="cafe-2"
+)
+_HOURS = hours_columns.COLUMN
+_PHONE = optional(
+    "phone", store_phone, "", ("phone number", "telephone", "primary phone"), "+12125550190"
+)
 _TERMS = (
-    Column("name", layouts.NAME, aliases=("store name",), example="Corner Café, Pier 9"),
+    Column(
+        "name", layouts.NAME, aliases=("store name", "business name"), example="Corner Café, Pier 9"
+    ),
     layouts.LATITUDE,
     layouts.LONGITUDE,
-    optional("address", Text(200), "", ("street address",), example="9 Harbour Street"),
+    optional(
+        "address", Text(200), "", ("street address", "address line 1"), example="9 Harbour Street"
+    ),
     replace(_PHONE, lenient=True),
     optional("active", yes_or_no, True, example="yes"),
     replace(*model_columns.of(Store, "radius_m"), example=str(stores.USUAL_RADIUS_M)),
@@ -64,11 +70,7 @@ class Stores(Importer):
     name = "stores"
     about = "An advertiser's shops. An ad names the nearest, and one with a radius is a geofence."
     models = (Store,)
-    # Public lists write hours in every way, and such a list must still import as it always did.
-    columns = (
-        *(_ID, layouts.BIDS[0], *_TERMS, replace(_HOURS, lenient=True), layouts.REVIEW),
-        *(_VISIT_RADIUS, _ZONE),
-    )
+    columns = (_ID, layouts.BIDS[0], *_TERMS, _HOURS, layouts.REVIEW, _VISIT_RADIUS, _ZONE)
 
     def changes(self, table: Table, run: Run) -> Changes:
         return _StoreChanges(table, run, Records(Store, stores.check, stores.save_many))
@@ -102,8 +104,10 @@ class AdvertiserStores(Importer):
 
 
 def _cells(store: Store) -> Iterable[Any]:
-    plain = (getattr(store, column.name) for column in _TERMS[1:])
-    return *plain, opening_hours.as_text(store.opening_hours)
+    plain = {column.name: getattr(store, column.name) for column in _TERMS[1:]}
+    # A store that waits for its hours opens when the file comes back with them mended.
+    plain["active"] |= bool(store.unread_hours)
+    return *plain.values(), store_hours.cell(store)
 
 
 def _later_cells(store: Store) -> Iterable[Any]:
@@ -111,11 +115,14 @@ def _later_cells(store: Store) -> Iterable[Any]:
 
 
 def _terms(values: dict[str, Any]) -> dict[str, Any]:
-    """A row as a store's fields, less an unreadable phone, zone or hours, or a blank review."""
+    """A row as a store's fields, less its hours, an unreadable phone or zone, or a blank review."""
     terms = {name: value for name, value in values.items() if value is not None or name in _RADII}
-    if "opening_hours" in terms:
-        terms["opening_hours"] = list(map(list, terms["opening_hours"]))
+    terms.pop("opening_hours", None)
     return terms
+
+
+def _added(name: str, terms: dict[str, Any]) -> str:
+    return ", ".join(filter(None, [name, store_hours.of_new_store(terms)]))
 
 
 def _note_phones(table: Table) -> None:
@@ -143,6 +150,11 @@ def _note_zones(table: Table) -> None:
 
 
 class _StoreChanges(RecordChanges[Store]):
+    def compare(self) -> None:
+        self._hours = StoreHours(self.table)
+        super().compare()
+        self._hours.tell(self.result)
+
     def prepare(self) -> None:
         message = (
             "Another advertiser's store has this id, and a store cannot move to another "
@@ -154,7 +166,14 @@ class _StoreChanges(RecordChanges[Store]):
         _note_zones(self.table)
 
     def put(self, row: int, external_id: str, values: dict[str, Any]) -> None:
-        super().put(row, external_id, _terms(values))
+        store = self.records.stored.get(external_id)
+        terms = _terms(values) | self._hours.terms(row, store, values)
+        if store:
+            differences = self.records.change(row, store, terms)
+            self.count(*outcome(row, external_id, store_hours.in_words(differences)))
+        else:
+            self.records.add(row, external_id, terms)
+            self.count("add", row, external_id, _added(terms["name"], terms))
 
 
 class _OwnStoreChanges(Changes):
@@ -176,24 +195,30 @@ class _OwnStoreChanges(Changes):
         _note_phones(table)
         _note_zones(table)
         self._drop_foreign_phones()
+        hours = StoreHours(table)
         rows: dict[int, int] = {}  # by the key of the store that each is for
         for row, values in table.records():
             terms = _terms(values)
             store_id = terms.pop("store_id", "")
             site = _site(terms["name"], terms["latitude"], terms["longitude"])
             store = by_id.get(store_id) if store_id else by_site.get(site)
+            terms |= hours.terms(row, store, values)
             if store and rows.setdefault(store.pk, row) != row:
                 table.reject(row, "name", f"Row {rows[store.pk]} is the same store. Keep one.")
             elif store:
                 edited = store.as_edited()
                 differences = differences_from(edited, terms)
-                self.count(*outcome(row, store_id or edited.name, differences))
+                self.count(
+                    *outcome(row, store_id or edited.name, store_hours.in_words(differences))
+                )
                 if differences:
                     self._changes[row] = store, {name: terms[name] for name in differences}
             else:
-                self.count("add", row, store_id or terms["name"], terms["name"] * bool(store_id))
+                detail = _added(terms["name"] * bool(store_id), terms)
+                self.count("add", row, store_id or terms["name"], detail)
                 own_id = {"external_id": store_id} if store_id else {}
                 self._changes[row] = None, {"radius_m": self._radius_m} | terms | own_id
+        hours.tell(self.result)
         batch = [stores.revise(self._owner, *change) for change in self._changes.values()]
         # This upload has always been held to the pages' rules.
         faults = (fault._replace(fatal=True) for fault in stores.check(batch))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 T = TypeVar("T")
@@ -42,6 +42,13 @@ class Context:
 Parser = Callable[[str, Context], Any]
 
 
+class Spread(NamedTuple):
+    """Several of a file's columns that stand for one of ours, as one a day does for a week."""
+
+    positions: Sequence[int]
+    join: Callable[[Sequence[str]], str]  # from a whole row, the text of our cell
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -52,6 +59,7 @@ class Column:
     example: str = ""  # for the template
     lenient: bool = False  # a cell that cannot be read is None, with a note, and refuses nothing
     secret: bool = False  # no problem or note quotes its cells
+    spread: Callable[[Sequence[str]], Spread | None] | None = None  # asked if no header names it
 
     @property
     def may_be_blank(self) -> bool:

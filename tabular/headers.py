@@ -3,13 +3,13 @@
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import PurePath
 
 from common import limits
 from tabular.cells import squeezed, tidy
-from tabular.columns import Column, Conventions
+from tabular.columns import Column, Conventions, Spread
 from tabular.numbers import is_foreign
 from tabular.problems import Problem, TableError, file_error, quoted
 from tabular.sheets import Sheet
@@ -27,9 +27,11 @@ class Header:
     row: int
     cells: list[str]
     positions: dict[str, list[int]]  # by column name
+    spreads: dict[str, Spread] = field(default_factory=dict)  # of columns with no position
 
     def unused(self) -> list[str]:
         used = {position for found in self.positions.values() for position in found}
+        used.update(*(spread.positions for spread in self.spreads.values()))
         return [cell for position, cell in enumerate(self.cells) if cell and position not in used]
 
 
@@ -61,6 +63,10 @@ def find_header(
         raise file_error(name, f"There is no header row. It must name these columns: {wanted}.")
     if best.sheet.title and fit(best)[0]:
         best = _only_sheet([header for header in candidates if fit(header)[0]], name)
+    for column in columns:
+        unnamed = column.name not in best.positions and column.name not in conventions.headers
+        if unnamed and column.spread and (spread := column.spread(best.cells)):
+            best.spreads[column.name] = spread
     _check(best, columns, name, conventions)
     return best
 

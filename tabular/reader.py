@@ -85,8 +85,9 @@ def table_under(
     table = Table(name, conventions, problems, numbers, frozenset(cells), cells)
     if header.sheet.note:
         table.notes.append(header.sheet.note)
-    if unused := header.unused():
-        table.notes.append(f"Columns not used: {', '.join(map(quoted, unused[:20]))}.")
+    table.unused = header.unused()
+    if table.unused:
+        table.notes.append(f"Columns not used: {', '.join(map(quoted, table.unused[:20]))}.")
     parse_cells(table, columns, header.sheet.delimiter)
     return table
 
@@ -117,21 +118,25 @@ def _gather(
     header: Header, name: str, problems: Problems, watch: Watcher | None, most_rows: int | None
 ) -> tuple[dict[str, Cells], NDArray[np.int32]]:
     """Each column's texts, and the numbers of the rows that they come from."""
-    texts: dict[str, dict[str, int]] = {c: defaultdict(count().__next__) for c in header.positions}
-    codes = {column: array("i") for column in header.positions}
+    getters: dict[str, Callable[[list[str]], str]] = {
+        **{column: itemgetter(position) for column, (position,) in header.positions.items()},
+        **{column: spread.join for column, spread in header.spreads.items()},
+    }
+    texts: dict[str, dict[str, int]] = {column: defaultdict(count().__next__) for column in getters}
+    codes = {column: array("i") for column in getters}
     numbers = array("i")
     rows = _body(header, name, problems, numbers)
     while chunk := list(islice(rows, _CHUNK)):
         if most_rows and len(numbers) > most_rows:
             raise too_many_rows(name, most_rows)
-        for column, (position,) in header.positions.items():
-            codes[column].extend(map(texts[column].__getitem__, map(itemgetter(position), chunk)))
+        for column, getter in getters.items():
+            codes[column].extend(map(texts[column].__getitem__, map(getter, chunk)))
         if watch:
             watch(numbers[-1], max(numbers[-1], header.sheet.length))
 
     cells = {
         column: Cells(list(map(tidy, texts.pop(column))), [], np.asarray(codes[column], np.int32))
-        for column in header.positions
+        for column in getters
     }
     return cells, np.asarray(numbers, np.int32)
 

@@ -56,6 +56,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     duplicates: int = 0
     secret: frozenset[str] = frozenset()  # the columns whose cells are never quoted
+    unused: Sequence[str] = ()  # the headers of the file's other columns
 
     def __post_init__(self) -> None:
         self._good = np.ones(len(self.row_numbers), dtype=bool)

@@ -104,6 +104,10 @@ class Store(Reviewed):
     opening_hours = models.JSONField(
         default=list, db_default=[], blank=True, help_text="Blank: always open."
     )
+    # Why the hours that were last given may be misread, or were not taken. Saving others clears it.
+    hours_warning = models.TextField(blank=True, default="", db_default="", editable=False)
+    # What a file gave as a new store's hours. The store is closed only until they are mended.
+    unread_hours = models.TextField(blank=True, default="", db_default="", editable=False)
     timezone = optional_text_field(
         64,
         verbose_name="time zone",

@@ -50,7 +50,7 @@ class _HoursField(serializers.CharField):
     def run_validation(self, data: Any = serializers.empty) -> Any:
         text = super().run_validation(data) or ""
         try:
-            return opening_hours.parse(text)
+            return opening_hours.read(text, may_guess=False)
         except CellError as error:
             raise serializers.ValidationError(f"{quoted(text)} {error}") from None
 
@@ -147,6 +147,9 @@ class StoreSerializer(_CircleSerializer):
         allow_blank=True,
         allow_null=True,
         help_text=f"Such as `{opening_hours.EXAMPLE}`. Blank: always open.",
+    )
+    hours_warning = serializers.CharField(
+        read_only=True, help_text="Why its hours may be misread, or were not taken. Often blank."
     )
     phone = serializers.CharField(max_length=40, required=False, allow_blank=True)
     active = serializers.BooleanField(required=False, help_text="False closes the store.")

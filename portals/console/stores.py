@@ -92,6 +92,8 @@ class _StoreForm(StaleCheck, CircleForm):
 def index(request: MemberRequest) -> HttpResponse:
     own, sought = request.advertiser.stores, request.GET.get("q", "").strip()
     matches = Q(name__icontains=sought) | Q(address__icontains=sought) | Q(external_id=sought)
+    if only_to_check := request.GET.get("hours") == "check":
+        matches &= ~Q(hours_warning="")
     listed = own.filter(matches).order_by("-active", "name", "pk")
     page = page_of(request, listed, size=50)
     reputations = scores.of_stores([store.pk for store in page], at=timezone.now())
@@ -101,6 +103,8 @@ def index(request: MemberRequest) -> HttpResponse:
         "sought": sought,
         "waiting": own.filter(reviews.latest_verdict_is("pending"), active=True).count(),
         "rejected": own.filter(reviews.latest_verdict_is("rejected"), active=True).count(),
+        "to_check": own.exclude(hours_warning="").count(),
+        "only_to_check": only_to_check,
         "stores": [
             (store, reputations[store.pk], each, note)
             for store, each, note in zip(page, advice, notes, strict=True)
@@ -160,6 +164,8 @@ def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
     initial = {"name": name, "active": True, "radius_m": stores.USUAL_RADIUS_M}
     if found:
         initial = {field: getattr(found.as_edited(), field) for field in stores.FIELDS}
+        if found.unread_hours:
+            initial |= {"opening_hours": found.unread_hours, "active": True}
     form = _StoreForm(posted(request), initial=initial)
     if form.is_valid():
         with errors_shown_on(form):
@@ -170,8 +176,17 @@ def edit(request: MemberRequest, store: int | None = None) -> HttpResponse:
             waits = saved.latest_review == "pending" and advertiser.is_approved
             then = " Ads will print this name once the operator has approved it." * waits
             messages.success(request, f"{saved.latest['name']} is saved.{then}")
+            _say_how_read(request, form.cleaned_data["opening_hours"])
             if not found and not advertiser.campaigns.exists():
                 return redirect("console:start")
             return redirect("console:store", saved.pk)
     context = {"form": form, "store": found, "map": maps.surroundings(advertiser, without=found)}
     return render(request, "console/stores/form.html", context)
+
+
+def _say_how_read(request: MemberRequest, hours: opening_hours.Reading) -> None:
+    """The store's page shows a reading that is doubted, so this is for the others."""
+    meant = opening_hours.as_text(hours)
+    if hours.text != meant and not hours.warning:
+        read_as = f"Its hours are read as {meant or 'always open'}."
+        messages.info(request, " ".join([read_as, *hours.notes]))

@@ -1,14 +1,42 @@
-import pytest
+import json
+from contextlib import suppress
+from pathlib import Path
 
-from advertisers.opening_hours import as_text, parse
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from advertisers.opening_hours import as_text, parse, read
 from tabular.problems import CellError
+
+CASES = json.loads((Path(__file__).parents[1] / "cases" / "opening-hours.json").read_text())
+OFFICE = "Mon-Fri 09:00-17:00"
+SHOP = f"{OFFICE}; Sat 10:00-14:00"
+
+
+def open_minutes(windows):
+    return {
+        (day * 1440 + minute) % (7 * 1440)
+        for days, start, end in windows
+        for day in range(7)
+        if days >> day & 1
+        for minute in range(start, end if end > start else end + 1440)
+    }
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["text"])
+def test_each_case_means_what_it_should_or_is_doubted(case):
+    reading = read(case["text"])
+    assert bool(reading.warning) == (case["means"] is None)
+    if case["means"]:
+        assert open_minutes(reading) == open_minutes(parse(case["means"]))
 
 
 @pytest.mark.parametrize(
     ("written", "meant"),
     [
         ("", ""),
-        ("24/7", ""),
+        *((text, "") for text in ("24/7", "24 hrs", "Open 24 hours, 7 days a week", "24h/24")),
         ("08:00-22:00", "Daily 08:00-22:00"),
         ("Mo-Fr 9:00-18:00; Sa 10:00-14:00; Su off", "Mon-Fri 09:00-18:00; Sat 10:00-14:00"),
         ("Monday to Friday: 9am – 5:30 p.m., Sat noon-4pm", "Mon-Fri 09:00-17:30; Sat 12:00-16:00"),
@@ -16,35 +44,176 @@ from tabular.problems import CellError
         ("daily 7am-midnight; sun closed", "Mon-Sat 07:00-24:00"),
         ("Fri-Sat 18:00-02:00", "Fri-Sat 18:00-02:00"),
         ("weekends open 24 hours", "Sat-Sun 00:00-24:00"),
+        # Times
+        *(
+            (f"M-F {times}", OFFICE)
+            for times in (
+                *("0900-1700", "9.00-17.00", "09:00:00-17:00:00", "9a-5p", "9-5pm", "9am-5"),
+                *("9h à 17h", "9 - 17 Uhr", "9:00\u202fAM\u2009—\u20095:00\u202fPM", "9:0-17:0"),
+                *("opens 9am, closes 5pm", "9am~5pm EST", "09:00-05:00 PM", "９：００－１７：００"),
+            )
+        ),
+        ("1-9pm", "Daily 13:00-21:00"),
+        ("Sun 00:00:00-23:59:59", "Sun 00:00-24:00"),
+        ("Monday: 11:30 AM – 2:00 PM, 6:00 – 10:00 PM", "Mon 11:30-14:00; Mon 18:00-22:00"),
+        ("Lunch: Mon 11am-2pm Dinner: Mon 6-10pm", "Mon 11:00-14:00; Mon 18:00-22:00"),
+        ("Sat 5am-5am, Sun 5am-5am", "Mon 00:00-05:00; Sat 05:00-24:00; Sun 00:00-24:00"),
+        # Days, before their hours or after
+        ("Su-Th 11a-10p, F & Sa 12n-2a", "Sun-Thu 11:00-22:00; Fri-Sat 12:00-02:00"),
+        ("Mon-Wed-Fri 9am-5pm", "Mon,Wed,Fri 09:00-17:00"),
+        ("9am-5pm Mon-Fri, 10am-2pm Sat, Closed Sun", SHOP),
+        ("Mon-Fri 9am-5pm, 10am-2pm Sat", SHOP),
+        ("Mon-Fri 09:00-17:00, closed Sun, Sat 10:00-14:00", SHOP),
+        ("Closed Sun; Mon-Sat 09:00-18:00", "Mon-Sat 09:00-18:00"),
+        ("Sunday: ClosedMonday: 9:00AM-5:00PMTuesday: 9:00AM-5:00PM", "Mon-Tue 09:00-17:00"),
+        ("9am-9pm, Sun 12pm-5pm", "Mon-Sat 09:00-21:00; Sun 12:00-17:00"),
+        ("10am-9pm daily except Sunday", "Mon-Sat 10:00-21:00"),
+        ("Daily 9am-9pm except Sun 10am-6pm", "Mon-Sat 09:00-21:00; Sun 10:00-18:00"),
+        (" ".join(f"{d} 1/{n} 9am-5pm" for n, d in enumerate(["M", "Tu", "W", "Th", "F"])), OFFICE),
+        # Other languages
+        ("L-V de 9 a 17, sábados de 10 a 14 h, domingos cerrado", SHOP),
+        ("Du lundi au vendredi de 9h à 17h, le samedi 10h-14h, fermé le dimanche", SHOP),
+        ("Mo.-Fr. 9.00 bis 17.00 Uhr, Sa. 10-14 Uhr, So. geschlossen", SHOP),
+        ("Lun-Ven dalle 9,00 alle 17,00 / Sab 10-14", SHOP),
+        ("Segunda a sexta-feira, das 9h às 17h; sábado 10h-14h", SHOP),
+        ("ma t/m vr 09.00-17.00 uur, za 10-14", SHOP),
+        ("Пн-Пт с 9:00 до 17:00, Сб 10-14, Вс выходной", SHOP),
+        ("Di-Do 8-12 und 14-18", "Tue-Thu 08:00-12:00; Tue-Thu 14:00-18:00"),
+        # What scrapers leave
+        ("<b>Mon-Fri</b> 9am&ndash;5pm<br/>Sat&nbsp;10am-2pm | Sun: Closed", SHOP),
+        ("['Mon-Fri: 9:00 AM \\u2013 5:00 PM', 'Sat: 10:00 AM â€“ 2:00 PM']", SHOP),
+        ("{'Mon-Fri': ['09:00', '17:00'], 'Sat': '10-14', 'Sun': None}", SHOP),
+        ('["Mo 09:00-12:00", "Mo 14:00-18:00"]', "Mon 09:00-12:00; Mon 14:00-18:00"),
+        (
+            '[{"@type": "OpeningHoursSpecification", "opens": "09:00", "closes": "17:00", '
+            '"dayOfWeek": ["https://schema.org/Monday", "Friday"]}]',
+            "Mon,Fri 09:00-17:00",
+        ),
+        (
+            '{"monday": {"openIntervals": [{"start": "09:00", "end": "17:00"}]}, '
+            '"sunday": {"isClosed": true, "start": "09:00", "end": "17:00"}}',
+            "Mon 09:00-17:00",
+        ),
+        # OpenStreetMap
+        ("Mo-Su 09:00-21:00; Su 12:00-17:00", "Mon-Sat 09:00-21:00; Sun 12:00-17:00"),
+        ("Mo-Fr 08:00-12:00, We 14:00-18:00", "Mon-Fri 08:00-12:00; Wed 14:00-18:00"),
+        ("Th 18:00-02:00; Fr 18:00-28:00; Sa off", "Thu 18:00-02:00; Fri 18:00-04:00"),
+        ("Mo 09:00-17:00; Mo 12:00-13:00 off", "Mon 09:00-12:00; Mon 13:00-17:00"),
+        ("Mo, We 09:00-17:00", "Mon,Wed 09:00-17:00"),
+        ("24/7; Su off", "Mon-Sat 00:00-24:00"),
     ],
 )
 def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
-    assert as_text(parse(written)) == meant
+    assert (as_text(parse(written)), read(written).warning) == (meant, "")
     assert parse(meant) == parse(written)
+
+
+@pytest.mark.parametrize(
+    ("written", "left_out"),
+    [
+        ("Mon-Fri 09:00-17:00 except holidays", "holidays"),
+        ("Mon-Fri 9am-5pm, Easter Monday 10am-2pm, Dec 24 9am-1pm, 12/25 closed", "holidays"),
+        ("Mo-Fr 09:00-17:00; PH Mo off; Dec 25 off; 2027 Jan 01-2027 Dec 31 off", "holidays"),
+        ("Lobby: Mon-Fri 9am-5pm Drive-Thru: Mon-Sat 8am-6pm", "drive thru"),
+        ("Pharmacy Hours Daily 10am-4pm Store Hours Mon-Fri 9am-5pm", "pharmacy"),
+        ("Mon-Thu 9am-5pm (Pharmacy: 10am-4pm), Fri 9am-5pm", "pharmacy"),
+        ("Mon-Fri 9am-5pm, Sat by appointment", "appointment"),
+    ],
+)
+def test_what_a_week_cannot_hold_is_left_out_with_a_note(written, left_out):
+    reading = read(written)
+    assert (as_text(reading), reading.warning) == (OFFICE, "")
+    assert left_out in reading.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("written", "meant", "doubt"),
+    [
+        ("Mon-Sat 10am-9pm, Sun 12am-6pm", "Mon-Sat 10:00-21:00; Sun 00:00-18:00", "for noon"),
+        ("Mon-Fri 9am-5pm, Sat 9am-12am", f"{OFFICE}; Sat 09:00-24:00", "far later"),
+        ("Sun-Thu 6am-11pm, Fri 6am-12pm", "Sun-Thu 06:00-23:00; Fri 06:00-12:00", "far earlier"),
+        ("Daily 07:00-10:00", "Daily 07:00-10:00", "never open in the afternoon"),
+        ("Mon 9pm-5pm", "Mon 21:00-17:00", "lasts 20 hours"),
+        ("Mo-Su 00:00-00:00", "", "closed or all day"),
+        ("Mon-Sat 11am-close", "Mon-Sat 11:00-24:00", "no closing time"),
+        ("Mon-Fri 9am-5pm Sat Sun", OFFICE, "no hours for Sat-Sun"),
+        ("Mon-Fri: 9am-5pm, Saterday: 10am-2pm", OFFICE, '"saterday" is not understood'),
+        ("Mon-Fri 8am-6pm Mon-Fri 9am-5pm", OFFICE, "twice"),
+        ("Mon-Fri 9am-5pm (closed 12pm-1pm)", OFFICE, "break"),
+        ("Summer: Mon-Fri 9am-5pm Winter: Sat 10am-2pm", OFFICE, "season"),
+        ("Mar-Oct: Mo-Fr 09:00-17:00; Nov-Feb: Sa 10:00-14:00", OFFICE, "commonest week"),
+        ("Mo-Fr 07:00-08:00; Mo-Fr 09:00-17:00", OFFICE, "OpenStreetMap"),
+        ('Mo-Fr 09:00-17:00; Sa "by appointment"', OFFICE, "comment"),
+        ("ma-do 9-18", "Tue-Sun 09:00-18:00", "another language"),
+    ],
+)
+def test_unlikely_hours_are_read_with_a_warning(written, meant, doubt):
+    assert as_text(parse(written)) == meant
+    assert doubt in read(written).warning
+
+
+@pytest.mark.parametrize(
+    ("written", "guessed"),
+    [
+        *((text, "Daily 09:00-17:00") for text in ("9-5", "9:00-5:00")),
+        *((text, "Daily 07:00-22:00") for text in ("7-10", "7-10pm", "7am-10")),
+        ("Mon 8-12, 1-5", "Mon 08:00-12:00; Mon 13:00-17:00"),
+        ("M-S 9am-5pm", "Mon-Sat 09:00-17:00"),
+        (f"{OFFICE}; Sun 00:00-00:00", OFFICE),
+        ("Fri 06:00-23:00; Sat 00:00-00:00", "Fri 06:00-23:00; Sat 00:00-24:00"),
+    ],
+)
+def test_a_file_may_guess_with_a_warning_but_one_who_types_is_asked(written, guessed):
+    assert f"is read as {guessed}. It has" in read(written).warning
+    with pytest.raises(CellError, match=f"could be .* If you mean {guessed}, write that"):
+        parse(written)
 
 
 @pytest.mark.parametrize(
     "written",
     [
-        *("9-5", "9:00-5:00", "09:00-05:00pm x", "1-9pm", "9am-5", "closed", "ask us", "Mon-Fri"),
-        *("09:00-09:00", "25:00-26:00", "Mon 09:00-17:00 except holidays", "9am-5pm Mon-Fri"),
+        *("09:00-05:00pm x", "closed", "ask us", "Mon-Fri", "09:00-09:00", "25:00-26:00"),
+        *("Open until 9pm", "Mon-Fri 9am-5pm, Sat 9am", "sunrise-sunset", "Mo-Su off", "[]"),
+        *("Jumatatu 09:00-17:00", '"by appointment"', "[" * 3000, "Mon 9am-5pm " * 400),
     ],
+    ids=lambda written: written[:30],
 )
 def test_unclear_hours_are_refused(written):
     with pytest.raises(CellError):
-        parse(written)
+        read(written)
 
 
-def test_a_later_rule_replaces_the_hours_that_it_overlaps():
-    windows = parse("Mo-Su 09:00-21:00; Su 12:00-17:00")
+def test_own_rules_add_up_where_openstreetmaps_replace_the_day():
+    own = "Mon-Tue 08:30-12:30; Mon-Tue 14:30-18:30; Tue 09:00-12:00"
+    assert as_text(parse(own)) == "Mon 08:30-12:30; Mon-Tue 14:30-18:30; Tue 09:00-12:00"
+    mapped = "Mo-Tu 08:30-12:30,14:30-18:30; Tu 09:00-12:00"
+    assert as_text(parse(mapped)) == "Mon 08:30-12:30; Mon 14:30-18:30; Tue 09:00-12:00"
 
-    assert windows == [[0b0111111, 9 * 60, 21 * 60], [0b1000000, 12 * 60, 17 * 60]]
+
+_WINDOW = st.tuples(st.integers(1, 127), st.integers(0, 1439), st.integers(1, 1440))
 
 
-@pytest.mark.parametrize(
-    "text",
-    ["Closed Sun; Mon-Sat 09:00-18:00", "Mon-Fri 09:00-18:00, closed Sun, Sat 10:00-14:00"],
+@given(st.lists(_WINDOW.filter(lambda window: window[1] != window[2]), min_size=1, max_size=6))
+def test_an_export_reads_back_window_for_window(windows):
+    stored = parse(as_text(windows))
+    assert parse(as_text(stored)) == stored
+    assert not stored or stored[-1] == list(windows[-1])
+    by_window = [open_minutes([window]) for window in windows]
+    if stored and sum(map(len, by_window)) == len(open_minutes(windows)):  # none overlap
+        assert stored == list(map(list, windows))
+
+
+_WORDS = (
+    "Mo Su Mon-Fri sun daily PH Dec 24 off closed except to - , ; : ( ) 24/7 9-5 5am-5am 7-10pm "
+    '22:00-02:00 00:00-00:00 10:00-26:00 18:00+ pharmacy today lunes " [ { || [1]'
 )
-def test_closed_before_its_days_is_refused_and_never_misread(text):
-    with pytest.raises(CellError, match="Sun closed"):
-        parse(text)
+_PIECES = st.sampled_from(_WORDS.split())
+
+
+@settings(max_examples=400)
+@given(st.lists(_PIECES, max_size=9).map(" ".join) | st.text(max_size=20))
+def test_any_text_is_refused_or_gives_hours_that_read_back(text):
+    stored = []
+    with suppress(CellError):
+        stored = read(text).stored
+    assert parse(as_text(stored)) == stored

@@ -99,11 +99,10 @@ def test_an_advertisers_new_name_waits_and_its_bad_rows_are_named(cafe, monkeypa
     load(own, header + "7,Pier,40.7,-74,")
     store.refresh_from_db()
     assert (store.printed_name, store.latest["name"]) == ("Corner Cafe", "Pier")
-    monkeypatch.setattr(limits, "STORES_PER_ADVERTISER", 2)
-    rows = "1,www.x.example,40.7,-74,\n2,B,40.7,-74,9-5\n3,C,40.7,-74,\n4,D,40.7,-74,\n3,E,41,-74,"
+    monkeypatch.setattr(limits, "STORES_PER_ADVERTISER", 3)
+    rows = "1,www.x.example,40.7,-74,\n2,B,40.7,-74,ask\n3,C,40.7,-74,\n4,D,40.7,-74,\n3,E,41,-74,"
     assert faults(own, header + rows).keys() == {
         (2, "name"),
-        (3, "opening_hours"),
         (5, "name"),
         (6, "store_id"),
     }

@@ -118,3 +118,18 @@ def test_what_was_read_can_be_sent_back_but_not_with_another_id(client):
     assert client.patch(f"{STORES}9/", store | {"id": "10"}).status_code == 400
     campaign = client.get("/api/v1/campaigns/spring/").json()
     assert client.patch("/api/v1/campaigns/spring/", campaign).json() == campaign
+
+
+def test_unlikely_hours_come_back_with_a_warning(client):
+    store = client.post(STORES, PIER | {"id": "9", "opening_hours": "Mo-Sa 10:00-07:00"}).json()
+    assert store["opening_hours"] == "Mon-Sat 10:00-07:00"
+    assert "lasts 21 hours" in store["hours_warning"]
+    mended = client.patch(f"{STORES}9/", {"opening_hours": "Mon-Sat 10a-7p"}).json()
+    assert (mended["opening_hours"], mended["hours_warning"]) == ("Mon-Sat 10:00-19:00", "")
+
+
+def test_hours_open_a_store_that_was_closed_for_want_of_them(client):
+    client.post(STORES, PIER | {"id": "9"})
+    Store.objects.update(active=False, unread_hours="ask Sam")
+    assert not client.patch(f"{STORES}9/", {"address": "Pier"}).json()["active"]
+    assert client.patch(f"{STORES}9/", {"opening_hours": "9am-5pm"}).json()["active"]

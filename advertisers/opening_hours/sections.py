@@ -1,0 +1,191 @@
+"""Finding the store's own days and hours among a text's headings, departments and comments."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from advertisers.opening_hours import reading
+from advertisers.opening_hours.reading import Remarks
+from advertisers.opening_hours.tokens import DATE, Gap, Token, is_dash
+from advertisers.opening_hours.vocabulary import Kind
+from advertisers.opening_hours.week import days_from
+from tabular.hours import EVERY_DAY
+from tabular.problems import quoted
+
+HOURS = (Kind.SPAN, Kind.ALL_DAY, Kind.CLOSED)
+_OPEN = (Kind.SPAN, Kind.ALL_DAY)
+_HEADINGS = (Kind.STORE, Kind.DEPARTMENT, Kind.SEASON)
+_END = Token(Kind.FILLER, "")
+
+
+def days_and_hours(tokens: list[Token], remarks: Remarks) -> list[Token]:
+    """Only DAYS and HOURS, with each range of days as one token."""
+    tokens = _own_section(list(_without_fillers(tokens)), remarks)
+    _place_today(tokens, remarks)
+    _list_chained_days(tokens)
+    tokens = _with_ranges(_without_dated_days(tokens), remarks)
+    return _with_closed_days(tokens, remarks)
+
+
+def _without_fillers(tokens: list[Token]) -> Iterator[Token]:
+    """Their punctuation passes to the next token. Unknown words in a row become one."""
+    marks, last = "", _END
+    for token in tokens:
+        if token.kind is Kind.FILLER:
+            marks += token.marks + ":" * (token.text in ("hours", "hrs") and last.kind in _HEADINGS)
+        elif token.kind is last.kind is Kind.UNKNOWN and not marks and token.marks == " ":
+            last.text += f" {token.text}"
+        else:
+            last = replace(token, marks=marks + token.marks)
+            marks = ""
+            yield last
+
+
+def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
+    """What stands under no heading or under the store's, or else under the first heading."""
+    uses = Counter(token.text for token in tokens if token.kind is Kind.DEPARTMENT)
+    sections: dict[str, list[Token]] = {"": []}
+    heading = before = ""
+    is_aside = False  # as in "Mon 9-9 (pharmacy 9-6), Tue 9-9", where the heading soon ends
+    for token, following in pairwise([*tokens, _END]):
+        has_colon = ":" in following.marks
+        if is_aside and (")" in token.marks or (token.kind is Kind.DAYS and uses[heading] > 1)):
+            heading, is_aside = before, False
+        if token.kind is Kind.STORE:
+            heading = ""
+        elif token.kind in _HEADINGS or (token.kind is Kind.UNKNOWN and has_colon):
+            if token.kind is Kind.SEASON:
+                remarks.doubt(reading.ONE_SEASON_KEPT)
+            elif token.kind is Kind.UNKNOWN and following.kind in HOURS:
+                _leave_out(token, following, remarks)  # it may be a day that is misspelt
+                sections.setdefault(heading, []).append(replace(token, kind=Kind.DAYS))
+                continue
+            elif token is not tokens[0] and not (token.kind is Kind.DEPARTMENT and has_colon):
+                remarks.doubt(f"What follows {quoted(token.text)} is left out.")
+            before, heading = before if is_aside else heading, token.text
+            is_aside = "(" in token.marks or (uses[heading] > 1 and following.kind in HOURS)
+        elif token.kind is Kind.UNKNOWN:
+            _leave_out(token, following, remarks)
+        else:
+            sections.setdefault(heading, []).append(token)
+    with_hours = [name for name, own in sections.items() if any(t.kind in _OPEN for t in own)]
+    if not with_hours:
+        return sections[""]
+    if with_hours[0] and (sections[""] or len(with_hours) > 1):
+        remarks.doubt(f"The hours under {quoted(with_hours[0])} are taken for the store's.")
+    for name in sections.keys() - {"", with_hours[0]}:
+        remarks.note(f"Hours under {quoted(name)} are not kept.")
+    return sections[with_hours[0]]
+
+
+def _leave_out(word: Token, following: Token, remarks: Remarks) -> None:
+    remarks.doubt(f"{quoted(word.text)} is not understood, and is left out.")
+    if word.gap > following.gap:
+        following.marks += word.marks
+
+
+def _place_today(tokens: list[Token], remarks: Remarks) -> None:
+    """A list that begins with today and tomorrow goes on to name the day after them."""
+    named = [token for token in tokens if token.kind is Kind.DAYS and token.days]
+    coming = 0
+    for token in reversed(tokens):
+        if token.kind is Kind.TODAY:
+            token.kind, token.days = Kind.DAYS, (coming >> 1 | coming << 6) & EVERY_DAY
+            if len(named) not in (5, 6) or coming.bit_count() != 1:
+                token.days = 0
+                if len(named) != 7:
+                    remarks.doubt(f"The hours for {quoted(token.text)} are left out.")
+        coming = token.days or coming
+
+
+def _without_dated_days(tokens: list[Token]) -> list[Token]:
+    """Easter Sunday and Thursday 28 Nov are one day of the year, unless each day has its date."""
+    dated = [
+        (one, other) if one.days else (other, one)
+        for one, other in pairwise(tokens)
+        if one.kind is other.kind is Kind.DAYS
+        and (one.days | other.days).bit_count() == 1
+        and (
+            other.gap < Gap.STOP
+            if DATE in (one.text, other.text)
+            else other.days and other.marks == " " and one.text != "ph"
+        )
+    ]
+    if len(dated) >= 5:
+        return [token for token in tokens if token.text != DATE]
+    for day, _ in dated:
+        day.days = 0
+    return tokens
+
+
+def _list_chained_days(tokens: list[Token]) -> None:
+    """Mon-Wed-Fri is three days, and no range."""
+    chained = [
+        token
+        for three in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if all(token.days for token in three)
+        and is_dash(three[1].marks)
+        and is_dash(three[2].marks)
+        for token in three[1:]
+    ]
+    for token in chained:
+        token.marks = "&"
+
+
+def _with_ranges(tokens: list[Token], remarks: Remarks) -> list[Token]:
+    """Join `Mon-Fri` and `daily except Sun`, and drop the words that link."""
+    kept: list[Token] = []
+    link = _END
+    for token in tokens:
+        last = kept[-1] if kept else _END
+        if token.kind in (Kind.TO, Kind.AND, Kind.EXCEPT):
+            link = link if link.kind is Kind.EXCEPT else token
+            continue
+        if token.kind is last.kind is Kind.DAYS and link.kind is Kind.EXCEPT:
+            last.days &= ~token.days
+            last.text = "except"
+            if not token.days:
+                remarks.note(reading.HOLIDAYS_LEFT_OUT)
+        elif token.kind is last.kind is Kind.DAYS and last.text == "except":
+            last.days &= ~token.days
+            remarks.doubt("It is not plain which of its days are excepted.")
+        elif (
+            token.kind is last.kind is Kind.DAYS
+            and last.days.bit_count() == token.days.bit_count() == 1
+            and (link.kind is Kind.TO or (link is _END and is_dash(token.marks)))
+        ):
+            if ":" in token.marks or last.days == token.days:
+                remarks.doubt(f"{last.text.title()} to {token.text.title()} is not a plain range.")
+            last.days = days_from(last.days, token.days)
+        else:
+            if link.kind is Kind.EXCEPT:
+                kept.append(link)
+            token.marks = token.marks if link is _END else link.marks + token.marks
+            kept.append(token)
+        link = _END
+    return kept
+
+
+def _with_closed_days(tokens: list[Token], remarks: Remarks) -> list[Token]:
+    """Turn each other way of saying that a day is closed into CLOSED."""
+    kept: list[Token] = []
+    padded = [*tokens, _END, _END]
+    for token, following, third in zip(padded, padded[1:], padded[2:], strict=False):
+        last = kept[-1] if kept else _END
+        if token.kind is Kind.BY_APPOINTMENT:
+            if (last.kind in _OPEN and token.gap == Gap.NONE) or following.kind is Kind.SPAN:
+                remarks.doubt("Some of its hours are by appointment.")
+            elif last.kind is Kind.DAYS or following.kind is Kind.DAYS:
+                remarks.note("A day that is by appointment is taken to be closed.")
+                kept.append(replace(token, kind=Kind.CLOSED))
+            else:
+                remarks.note(reading.COMMENTS_LEFT_OUT)
+        elif token.kind is Kind.EXCEPT:
+            if third.kind not in HOURS or third.gap:  # but not in "9-9 except Sun 10-6"
+                kept.append(replace(token, kind=Kind.CLOSED))
+        elif token.kind is last.kind is Kind.DAYS and ":" in token.marks and last.days != EVERY_DAY:
+            kept += [Token(Kind.CLOSED, ""), token]  # "Sun: , Mon: 9-5"
+        elif not (token.kind is last.kind is Kind.CLOSED and following.kind is not Kind.DAYS):
+            kept.append(token)
+    return kept
