@@ -48,8 +48,10 @@ def _upright(image: Image.Image, longest_side: int) -> Image.Image:
     image.draft("RGB", (longest_side, longest_side))
     if image.mode == "I;16":  # a scanner's greys, which converting would clip to white
         image = image.point(lambda grey: grey / 257)
-    image = image.convert("RGBA")
+    if image.mode != "RGB" or image.has_transparency_data:  # else it shrinks with no large copies
+        image = image.convert("RGBA")
     image.thumbnail((longest_side, longest_side))
+    image = image.convert("RGBA")
     with suppress(struct.error, TypeError):  # damaged metadata, beside pixels that are sound
         ImageOps.exif_transpose(image, in_place=True)
     return image

@@ -1,0 +1,113 @@
+"""Each reader of files at its usual size and at ten times that, under a cap on memory.
+
+Run it as `bin/bench readers [WORDS]`, for those whose row has the words, or with `--quick`.
+"""
+
+import argparse
+import multiprocessing
+import os
+import pickle
+import resource
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from django.db import connections
+
+from benchmarks.harness import Row, enter_throwaway_home, peak_bytes, report
+from common import capped, gc_tuning
+
+_MOST_GROWTH = 12
+_MEMORY_CAP = capped.FOR_A_PHOTO.megabytes << 20
+_SPARE_BYTES = 10_000_000  # about what a reader gets from freed memory, before its peak grows
+_LEAST_SECONDS = 0.3  # a quicker reading is repeated, and its mean is taken
+_TRIES = 3
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory: int  # the growth of its peak, in bytes
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3f} s, {self.memory / 1e6:,.0f} MB"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("words", nargs="?", default="")
+    parser.add_argument("--quick", action="store_true")
+    options = parser.parse_args()
+    enter_throwaway_home()
+    from adcell_site import database
+    from benchmarks import reader_list
+
+    database.start()
+    database.migrate()
+    gc_tuning.expect_batches()
+    _in_a_fork(reader_list.store_what_files_name)
+    for index, reader in enumerate(reader_list.READERS):
+        if options.words in reader.what:
+            _compare(index, reader.what, reader.usual // (10 if options.quick else 1))
+
+
+def read_here(reader: Callable[[], Any], cap: capped.Cap, **options: Any) -> Any:
+    """In place of `capped.read`, so that the reader's own cost is this process's."""
+    return pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(reader))()))
+
+
+def _compare(index: int, what: str, usual: int) -> None:
+    """A busy machine only ever adds time, so after a miss the least of a few tries is taken."""
+    warm_up, *paths = (_in_a_fork(_write, index, count) for count in (2, usual, 10 * usual))
+    tries: list[list[Cost]] = []
+    for _ in range(_TRIES):
+        tries.append([_in_a_fork(_measure, index, warm_up, path) for path in paths])
+        small, large = map(min, zip(*tries, strict=True))
+        memory = (large.memory + _SPARE_BYTES) / (small.memory + _SPARE_BYTES)
+        growth = large.seconds / small.seconds, memory
+        if met := max(growth) <= _MOST_GROWTH:
+            break
+    measured = f"Reading {10 * usual:,} {what}", str(large), f"a tenth as many: {small}"
+    result = "{:.1f}× the CPU time, {:.1f}× the memory".format(*growth)
+    report(Row(*measured, result, f"at most {_MOST_GROWTH}×", met))
+
+
+def _in_a_fork(job: Callable[..., Any], *arguments: Any) -> Any:
+    """So that each has its own peak of memory, and none reuses what another has freed."""
+    connections.close_all()
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        return pool.submit(job, *arguments).result()
+
+
+def _write(index: int, count: int) -> Path:
+    from benchmarks.reader_list import READERS
+
+    path = Path(os.environ["ADCELL_HOME"], f"file-{count}")
+    path.write_bytes(READERS[index].make(count))
+    return path
+
+
+def _measure(index: int, warm_up: Path, path: Path) -> Cost:
+    from benchmarks.reader_list import READERS
+
+    capped.read, read = read_here, READERS[index].read
+    with suppress(ValueError, OSError):  # macOS has no such cap
+        resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
+    read(warm_up)  # which loads the libraries
+    before, started, runs = _peak(), time.process_time(), 1
+    read(path)
+    memory = _peak() - before
+    while (seconds := time.process_time() - started) < _LEAST_SECONDS:
+        read(path)
+        runs += 1
+    return Cost(seconds / runs, memory)
+
+
+def _peak() -> int:
+    return peak_bytes(resource.getrusage(resource.RUSAGE_SELF))
+
+
+if __name__ == "__main__":
+    main()
