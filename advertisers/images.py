@@ -48,7 +48,7 @@ def _upright(image: Image.Image, longest_side: int) -> Image.Image:
     image.draft("RGB", (longest_side, longest_side))
     if image.mode == "I;16":  # a scanner's greys, which converting would clip to white
         image = image.point(lambda grey: grey / 257)
-    if image.mode != "RGB" or image.has_transparency_data:  # else it shrinks with no large copies
+    if image.mode not in ("RGB", "RGBA") or "transparency" in image.info:  # else spare the copy
         image = image.convert("RGBA")
     image.thumbnail((longest_side, longest_side))
     image = image.convert("RGBA")

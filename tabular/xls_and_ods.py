@@ -73,7 +73,8 @@ def _visible_sheets(stream: IO[bytes], *, with_merges: bool) -> list[CalamineShe
 
 def _rows(sheet: CalamineSheet, formats: Formats | None) -> Iterator[list[str]]:
     margin = [""] * (sheet.start[1] if sheet.start else 0)  # which calamine leaves out
-    for number, values in enumerate(sheet.iter_rows(preserve_errors=True), 1):
+    stored: Iterator[Any] = sheet.iter_rows(preserve_errors=True)
+    for number, values in enumerate(stored, 1):
         row = [*margin, *values][: limits.TABLE_COLUMNS + 1]
         if formats is None:
             yield [_text(value, None) for value in row]
