@@ -1,11 +1,13 @@
 """Find the zone of each stored store and fence, and tell the operator whose clock that changes."""
 
+from typing import Any
+
 from django.db import migrations
 
 from places.zones import same_clock, zone_at
 
 
-def find_zones(apps, schema_editor):
+def find_zones(apps: Any, schema_editor: Any) -> None:
     Store, Place = apps.get_model("advertisers", "Store"), apps.get_model("places", "Place")
     ClockNotice = apps.get_model("places", "ClockNotice")
     carriers = apps.get_model("common", "Carrier").objects.values_list("timezone", flat=True)

@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from django.utils import timezone
 
 from advertisers.models import Campaign
 from allocation.decisions import bidders
@@ -10,6 +13,7 @@ from allocation.decisions.models import Decision
 from allocation.engine import reasons
 from allocation.engine.reasons import REASONS, Group
 from common.display import exact_money
+from places.zones import zone_of
 
 _LEAST_PRICE = 0.0005  # below which it would read as 0.0%
 _STOPS_AT_THE_GATE = reasons.in_groups(Group.NOT_A_QUERY, Group.OUTAGE, Group.CUSTOMER_LIMIT)
@@ -71,6 +75,19 @@ def _weighings(decision: Decision, logged: list[bidders.Bidder]) -> dict[int, bi
 
 def explain(decision: Decision, currency: str) -> list[str]:
     """Explain a logged decision to the operator, with a sentence or two for each step."""
+    return [*_local_time(decision), *_steps(decision, currency)]
+
+
+def _local_time(decision: Decision) -> Iterator[str]:
+    """Say what time it was at the place, if its clock is not the operator's."""
+    place = decision.place
+    if place and (zone := zone_of(place) if place.owner_id else place.timezone):
+        there = decision.at.astimezone(ZoneInfo(zone))
+        if there.utcoffset() != timezone.localtime(decision.at).utcoffset():
+            yield f"At the place it was {there:%A, %H:%M}, by the clock of {zone}."
+
+
+def _steps(decision: Decision, currency: str) -> list[str]:
     logged = bidders.unpack(decision.bidders)
     if decision.bid is not None and decision.worth is not None:
         return [

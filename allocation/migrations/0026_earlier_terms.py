@@ -1,5 +1,7 @@
 """Keep what each edit of the market's terms replaces. See `reports.studies.terms`."""
 
+from typing import Any
+
 from django.db import migrations, models
 
 # By model: its table, and the fields whose earlier values a study of a past month needs.
@@ -35,7 +37,7 @@ END $$
 """
 
 
-def trigger(model, table, fields):
+def trigger(model: str, table: str, fields: list[str]) -> migrations.RunSQL:
     old, new = (", ".join(f"{row}.{name}" for name in fields) for row in ("OLD", "NEW"))
     arguments = ", ".join(f"'{each}'" for each in (model, *fields))
     return migrations.RunSQL(
@@ -46,7 +48,7 @@ def trigger(model, table, fields):
     )
 
 
-def read_the_audit_trail(apps, schema_editor):
+def read_the_audit_trail(apps: Any, schema_editor: Any) -> None:
     """For the edits of plans and of the carrier that were made before the triggers."""
     EarlierTerms = apps.get_model("allocation", "EarlierTerms")
     entries = apps.get_model("advertisers", "LedgerEntry").objects.order_by("-pk")

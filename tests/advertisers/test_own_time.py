@@ -14,9 +14,10 @@ from django.utils import timezone
 
 from advertisers import fences, stores
 from advertisers.models import Bid, Store
-from allocation.decisions.models import Ad
+from allocation.decisions.models import Ad, Decision
 from allocation.redemptions.models import Redemption
 from common.models import Change
+from common.templatetags.admin_links import url_of
 from imports.stores import AdvertiserStores
 from messaging.models import Message
 from places.models import ClockNotice, Place
@@ -63,6 +64,14 @@ def test_a_store_in_los_angeles_is_sold_by_its_own_clock(cafe):
     found = reasons(fence, LA, "05:30", "08:30", "16:00", "17:00", "21:00")
 
     assert found == ["quiet_hours", "stores_closed", "sent", "stores_closed", "quiet_hours"]
+
+
+def test_a_decisions_page_gives_the_time_at_the_place(cafe, admin_client):
+    reasons(fence_of(add_store(cafe)), LA, "05:30")
+
+    page = admin_client.get(url_of(Decision.objects.get()))
+
+    assert "it was Tuesday, 05:30, by the clock of America/Los_Angeles" in page.text
 
 
 def test_the_store_in_sydney_opens_and_is_sent_ads_for_by_sydneys_clock(cafe):
