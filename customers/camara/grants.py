@@ -97,7 +97,7 @@ class CustomerTokens:
             phone_version=F("customer__phone_version"),
         )
         code = ""
-        for phone in controls.values_list("customer__phone", flat=True)[:_CONTROLS]:
+        for phone in filter(None, controls.values_list("customer__phone", flat=True)[:_CONTROLS]):
             try:
                 self._server.token_by_assertion(phone)
             except Declined as declined:

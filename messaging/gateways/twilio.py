@@ -74,8 +74,13 @@ class TwilioGateway(MultiBindGateway[Bind]):
         super().__init__([Bind(each) for each in senders.configured_binds()])
         self._threads: ThreadPoolExecutor | None = None
         self._clients = threading.local()  # a client keeps the state of its last request
-        self._listers = {(each.config.user, _sender_of(each.config)): each for each in self.binds}
-        self._listed_until = dict.fromkeys(self._listers.values(), timezone.now())
+        # One bind for each login and sender. Nobody can reply to a name.
+        listers = {
+            (each.config.user, _sender_of(each.config)): each
+            for each in self.binds
+            if not senders.is_name(each.config.sender)
+        }
+        self._listed_until = dict.fromkeys(listers.values(), timezone.now())
         self._listed_at, self._retry_at = time.monotonic(), 0.0
         self._is_listing = self._is_catching_up = False
         self._missed_since: datetime | None = None
@@ -152,7 +157,8 @@ class TwilioGateway(MultiBindGateway[Bind]):
         with self.changed:
             if missed_since:
                 self._end_catching_up(missed_since, errors)
-            self._arrivals.append(Listing(replies[::-1], min(self._listed_until.values()), fault))
+            complete_until = min(self._listed_until.values(), default=began)
+            self._arrivals.append(Listing(replies[::-1], complete_until, fault))
             self.changed.notify()
 
     def _end_catching_up(self, missed_since: datetime, errors: list[Exception]) -> None:

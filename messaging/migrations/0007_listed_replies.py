@@ -28,4 +28,13 @@ class Migration(migrations.Migration):
                 null=True,
             ),
         ),
+        # The first listing overlaps with replies that are stored, some no longer under their phone.
+        migrations.RunSQL(
+            """
+            INSERT INTO messaging_seenreply (reference, at)
+            SELECT reference, received_at FROM messaging_reply WHERE gateway = 'twilio'
+            ON CONFLICT DO NOTHING
+            """,
+            migrations.RunSQL.noop,
+        ),
     ]

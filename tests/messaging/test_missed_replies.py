@@ -66,6 +66,7 @@ def test_a_stop_that_arrives_while_the_web_tier_is_down_still_stops(twilio, star
 # Each is a phone's replies in order. Those in brackets never came to the webhook.
 HISTORIES = {
     "(STOP)": "stopped",
+    "(STOP \ud83d\0)": "stopped",
     "(PAUSE)": "paused",
     "(MUTE ALL)": "stopped",
     "(too many texts)": "held",

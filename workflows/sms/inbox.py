@@ -115,11 +115,13 @@ def _store_missed(listed: Sequence[Incoming], unseen: set[str], gateway: str, at
 
 
 def _as_reply(text: Incoming, gateway: str) -> Reply:
+    # PostgreSQL can store neither a NUL nor half of an emoji.
+    body = text.body.replace("\0", "").encode(errors="ignore").decode()
     return Reply(
         phone=_stored_form(text),
         keyword=text.keyword,
         answered=text.answered,
-        body=text.body.replace("\0", "")[: limits.REPLY_LENGTH],
+        body=body[: limits.REPLY_LENGTH],
         gateway=gateway,
         reference=text.reference,
         written_at=text.written_at,
