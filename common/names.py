@@ -90,7 +90,7 @@ class CleanNames(forms.BaseForm):
         if typed := [field for field in names if field.data != field.initial]:
             self.data = self.data.copy()  # type: ignore[attr-defined]
             for field in typed:
-                self.data[field.html_name] = without_invisible(field.data)  # type: ignore[index]
+                self.data[field.html_name] = without_invisible(field.data)
         super().full_clean()
         for field in typed:
             if field.name not in self.errors and (fault := hidden_in(field.data.strip())):
