@@ -54,7 +54,7 @@ _WHAT_IF = [
     Column("Margin", "money"),
     Column("Income", "money"),
     Column("Ads per customer", "ratio"),
-    Column("Discount", "share"),
+    Column("Discount", "discount"),
 ]
 
 

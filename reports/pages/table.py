@@ -11,7 +11,7 @@ from common.display import rounded_money
 from common.templatetags.adcell import day
 from tabular.responses import csv_response
 
-Kind = Literal["words", "day", "count", "ratio", "money", "share"]
+Kind = Literal["words", "day", "count", "ratio", "money", "share", "discount"]
 
 
 class Column(NamedTuple):
@@ -80,6 +80,8 @@ def _shown(value: Any, kind: Kind, currency: str) -> str:
             return f"{value:,.1f}"
         case "money":
             return rounded_money(value, currency)
+        case "discount":  # in full, since one that was rounded up may not break even
+            return f"{round(100 * value, 2):g}%"
         case "share":
             return f"{value:.1%}"
     return value

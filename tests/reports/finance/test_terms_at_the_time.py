@@ -137,6 +137,14 @@ def test_the_break_even_discount_pays_and_stays_the_same_once_it_is_given(market
     assert advice() == ("10%", "4.65%")
 
 
+def test_a_what_if_shows_a_discount_without_rounding_it_up(market, admin_client):
+    study = what_if(market.lite, discount_percent=Decimal("3.99"))
+
+    assert (
+        "3.99%" in admin_client.get(reverse("admin:allocation_whatif_change", args=[study.pk])).text
+    )
+
+
 def test_next_months_inventory_goes_by_the_plans_that_customers_have_chosen_for_it(market):
     now = NOON.replace(day=21)
     plans.change(market.customers[0], market.plus, at=now)
