@@ -78,7 +78,9 @@ def review(reply: Reply, *, opts_out: bool, actor: object, at: datetime) -> None
     customer = consent.lock_by_phone(reply.phone)
     waiting = Reply.objects.filter(phone=reply.phone, needs_review=True)
     if not waiting.filter(pk=reply.pk).exists():
-        raise Refusal("already_reviewed", "This reply has been dealt with already.", status=409)
+        reply.refresh_from_db()
+        detail = f"This reply has been dealt with already ({reply.outcome}), so nothing was done."
+        raise Refusal("already_reviewed", detail, status=409)
     if reply.outcome == "held":
         reply.outcome = "stopped after review" if opts_out else "not an opt-out"
         if opts_out:

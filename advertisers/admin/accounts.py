@@ -14,7 +14,7 @@ from unfold.decorators import display
 from unfold.widgets import UnfoldAdminSelectWidget, UnfoldAdminTextInputWidget
 
 from advertisers import accounts, reviews, stores
-from advertisers.admin.review import posted_fields
+from advertisers.admin.review import ReviewedForm, posted_fields
 from advertisers.billing import credit
 from advertisers.forms import OpeningHoursField, TimeZoneField
 from advertisers.models import Advertiser, Member, Store
@@ -48,6 +48,7 @@ class _Team(TabularInline):
 
 @admin.register(Advertiser)
 class AdvertiserAdmin(ServiceAdmin):
+    form = ReviewedForm
     list_display = ["name", "state", "category", "email", "external_id", "created_at"]
     never = ["delete"]
     fixed_fields = ["external_id"]
@@ -113,7 +114,7 @@ class AdvertiserAdmin(ServiceAdmin):
         return advertiser.status, advertiser.get_status_display()
 
 
-class _StoreForm(ModelForm[Store]):
+class _StoreForm(ReviewedForm):
     opening_hours = OpeningHoursField(widget=UnfoldAdminTextInputWidget)
     timezone = TimeZoneField(widget=UnfoldAdminSelectWidget)
 

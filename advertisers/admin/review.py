@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
@@ -28,6 +29,14 @@ _CARDS_OF_A_KIND = 10
 _NAMES_ON_A_CARD = 900  # each can be ticked, and a request holds 1,000 fields
 _FOR_A_NEWCOMER = ("advertisers.change_advertiser", "advertisers.change_campaign")
 _DRAWN = ("name", "latitude", "longitude", "radius_m", "boundary")
+
+
+class ReviewedForm(forms.ModelForm[Any]):
+    """The operator's change to a reviewed field discards the advertiser's waiting edit of it."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.also_replaces = {"The edit that awaits review": self.instance.pending_edit}
 
 
 def urls() -> list[URLPattern]:

@@ -12,12 +12,12 @@
   }
 
   // After a reload or Back, the page is about the business that it was about before.
-  const before = history.state?.login === login ? history.state.advertiser : advertiser;
+  const entry = `login ${login} at ${window.navigation?.currentEntry?.id ?? Math.random()}`;
+  const before = (sessionStorage[entry] ??= advertiser);
   if (before !== advertiser && !new URLSearchParams(location.search).has(NAME)) {
     location.replace(naming(location.href, before));
     return;
   }
-  history.replaceState({ ...history.state, login, advertiser }, "");
 
   // Addresses stay plain until this browser has opened a second business, in whichever tab.
   const key = `business of login ${login}`;

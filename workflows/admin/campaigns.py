@@ -1,6 +1,5 @@
 from typing import Any
 
-from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.widgets import AutocompleteSelectMultiple
 from django.db.models import QuerySet
@@ -28,7 +27,7 @@ _STEPS = {"launch": campaigns.launch, "pause": campaigns.pause, "end": campaigns
 _EXCLUDED = {"excluded_places": "place", "excluded_segments": "segment"}  # as a bid names them
 
 
-class _CampaignForm(forms.ModelForm[Campaign]):
+class _CampaignForm(review.ReviewedForm):
     class Meta:
         widgets = {"offer": UnfoldAdminTextareaWidget({"rows": 3})}
         field_classes = {"offer": OfferField}

@@ -1,5 +1,6 @@
 """Stale copies, edits that need approval, and the limits in the campaign form."""
 
+import re
 from decimal import Decimal
 from html.parser import HTMLParser
 
@@ -28,7 +29,7 @@ class Tab(HTMLParser):
         super().__init__()
         self.client, self.address, self.fields, self._open = client, address, {}, None
         self.page = page or client.get(address)
-        self.feed(self.page.text.partition("<main")[2])
+        self.feed(re.split('<main|id="content"', self.page.text, maxsplit=1)[-1])
 
     def handle_starttag(self, tag, attrs):
         given = dict(attrs)
