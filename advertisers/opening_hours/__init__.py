@@ -36,7 +36,7 @@ def read(text: str, *, may_guess: bool = True) -> Reading:
     remarks = Remarks()
     windows = _read_own_form(text) or week.windows_of(_read_other_form(text, remarks))
     if not windows:
-        raise CellError("is closed all week. Close the store instead, or give its hours.")
+        raise CellError(f"has no day with hours. Write them like {EXAMPLE}.")
     if remarks.guesses and not may_guess:
         guess = next(iter(remarks.guesses))
         raise CellError(f"{guess} If you mean {as_text(windows)}, write that.")
@@ -52,7 +52,7 @@ def parse(text: str) -> list[list[int]]:
 def _read_own_form(text: str) -> list[week.Window]:
     """Window for window, so that an export reads back the same. Empty for any other form."""
     windows: list[week.Window] = []
-    for rule in text.split("; "):
+    for rule in text.split("; ", week.MOST_WINDOWS - 1):
         if not (found := _OWN_RULE.fullmatch(rule)) or found[2] in (found[3], "24:00"):
             return []
         start, end = (int(clock[:2]) * 60 + int(clock[3:]) for clock in found.group(2, 3))

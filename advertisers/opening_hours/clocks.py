@@ -30,8 +30,8 @@ class Clocks:
     def __init__(self, spans: Sequence[Token], remarks: Remarks, *, by_google: bool) -> None:
         self._remarks, self._by_google = remarks, by_google
         self._clocks = {time: _clock(time) for span in spans for time in span.times if time}
-        self._is_24_hour = any(clock.is_24_hour for clock in self._clocks.values())
-        self._has_halves = any(clock.has_half for clock in self._clocks.values())
+        clocks = self._clocks.values()
+        self._is_24_hour = any(c.is_24_hour for c in clocks) and not any(c.has_half for c in clocks)
 
     def span(self, token: Token, *, after: int, is_last: bool) -> Span:
         """`after` is when the day's span before it ends, or 0. `is_last` says that none follows."""
@@ -46,11 +46,11 @@ class Clocks:
             start = self._start_before(token, start, end, after)
         elif first.has_half and last.is_bare:
             end = self._end_after(token, start, end)
-        elif first.is_bare and last.is_bare and (self._has_halves or not self._is_24_hour):
+        elif first.is_bare and last.is_bare and (not self._is_24_hour or start < 5 * HOUR):
             start, end = self._both(token, start, end, after, is_last, last.has_minutes)
-        elif last.is_bare and end <= start < NOON and start - end < 7 * HOUR and end >= 3 * HOUR:
+        elif last.is_bare and 3 * HOUR <= end <= start < NOON + HOUR:
             self._guess(token)  # 09:00-5:00
-            end += NOON
+            end = end % NOON + NOON
         if start == end == 0 and last.minute == 0:
             return MIDNIGHT_TO_MIDNIGHT
         if start == end != 0:
@@ -87,7 +87,7 @@ class Clocks:
         if start < end and start >= 5 * HOUR and start >= after:
             if end >= NOON or not is_last:
                 return start, end
-            if has_minutes:  # as a program may write a morning
+            if has_minutes and start >= 8 * HOUR:  # as a program may write a morning
                 self._remarks.doubt(f"{quoted(token.text)} may be meant to end in the evening.")
                 return start, end
             self._guess(token)

@@ -47,7 +47,7 @@ def read(text: str, remarks: Remarks) -> Week | None:
         or not all(map(_SELECTOR.search, timed[1:]))  # Mo-Fr 08:00-12:00; 14:00-18:00
         or not _is_plainly_24_hour(kept)
         or re.search("sun[rs]|dawn|dusk|/[0-9]{2}", kept)
-        or not validate(kept)
+        or not (kept.isascii() and validate(kept))
     ):
         return None
 

@@ -10,12 +10,12 @@ from operator import or_
 from advertisers.opening_hours import reading
 from advertisers.opening_hours.clocks import MIDNIGHT_TO_MIDNIGHT, Clocks
 from advertisers.opening_hours.reading import Remarks, days_text, not_hours
-from advertisers.opening_hours.sections import days_and_hours
+from advertisers.opening_hours.sections import OPEN, days_and_hours
 from advertisers.opening_hours.tokens import Gap, Token, tokens_of
 from advertisers.opening_hours.vocabulary import Kind
-from advertisers.opening_hours.week import HOUR, Span, Week, days_of, overlap
+from advertisers.opening_hours.week import HOUR, MOST_WINDOWS, Span, Week, days_of, overlap
 from tabular.hours import DAY_MINUTES, EVERY_DAY
-from tabular.problems import quoted
+from tabular.problems import CellError, quoted
 
 _WHOLE_DAY = (0, DAY_MINUTES)
 _MAPPERS_DAY = re.compile(r"\b(?:Mo|Tu|We|Th|Fr|Sa|Su)\b")
@@ -56,6 +56,7 @@ _COSTS: dict[tuple[_Role | None, _Role], tuple[int, int, int]] = {
     (_Role.EVERY_DAYS_HOURS, _Role.HOURS_FIRST): (2, 1, 0),
     (_Role.DAYS_ALONE, _Role.DAYS_ALONE): (0, 0, 0),
 }
+_OF_PARTING_A_PAIR = 4  # such as "Sat & Sun"
 _OF_DAYS = (_Role.DAYS_FIRST, _Role.THEIR_DAYS, _Role.DAYS_ALONE)
 _UNFINISHED = (None, _Role.DAYS_FIRST, _Role.HOURS_FIRST)
 _STEPS = {
@@ -81,17 +82,19 @@ class _Rule:
 
 def read(text: str, remarks: Remarks) -> Week:
     """Raises CellError. Rules add up, but a later one replaces the hours that it overlaps."""
-    tokens = _without_breaks(days_and_hours(tokens_of(text, remarks), remarks), remarks)
-    if tokens and all(token.kind is Kind.CLOSED for token in tokens):
-        return [[] for _ in range(7)]
-    if not any(token.days for token in tokens) and remarks.doubts:
-        raise not_hours()  # what was left out may well be its days
+    tokens = tokens_of(text, remarks)
+    first = next((token.kind for token in tokens if token.kind is not Kind.FILLER), None)
+    tokens = _without_breaks(days_and_hours(tokens, remarks), remarks)
+    if not any(token.days for token in tokens) and first is Kind.UNKNOWN:
+        raise not_hours()  # that word may well be its days
     spans = [token for token in tokens if token.kind is Kind.SPAN]
+    if len(spans) > MOST_WINDOWS:
+        raise CellError(f"has more than {MOST_WINDOWS} spans of time.")
     clocks = Clocks(spans, remarks, by_google=bool(_BY_GOOGLE.search(text)))
     by_mapper = bool(_MAPPERS_DAY.search(text)) and not _OTHER_DAY.search(text)
     week: Week = [[] for _ in range(7)]
     named_by = [0] * 7  # for each day, all the days of the last rule that named it
-    rules = _rules(tokens)
+    rules = _rules(tokens, remarks)
     for rule in rules:
         _remark_on(rule, remarks)
         days = rule.days
@@ -134,10 +137,13 @@ def _without_breaks(tokens: list[Token], remarks: Remarks) -> list[Token]:
     return kept
 
 
-def _rules(tokens: list[Token]) -> list[_Rule]:
+def _rules(tokens: list[Token], remarks: Remarks) -> list[_Rule]:
     rules: list[_Rule] = []
     last = None
     for token, role in zip(tokens, _roles(tokens), strict=True):
+        parts_days = (last, role) == (_Role.THEIR_DAYS, _Role.DAYS_FIRST) and not token.gap
+        if parts_days and rules[-1].hours[0].kind in OPEN:  # 9-9 Sat Sun 10-6
+            remarks.doubt(f"It is not plain which hours are for {days_text(rules[-1].days)}.")
         if role is not last and role not in (_Role.THEIR_HOURS, _Role.THEIR_DAYS):
             rules.append(_Rule())
         (rules[-1].named if role in _OF_DAYS else rules[-1].hours).append(token)
@@ -150,13 +156,14 @@ def _roles(tokens: list[Token]) -> list[_Role]:
     totals: dict[_Role | None, int] = {None: 0}
     came_from: list[dict[_Role, _Role | None]] = []
     for last, token in zip([None, *tokens], tokens, strict=False):
-        # Only spans share a rule: "9-5, closed" is two of them.
-        may_repeat = token.kind is Kind.DAYS or (last and token.kind is last.kind is Kind.SPAN)
+        # Only open hours share a rule: "9-5, closed" is two of them.
+        may_repeat = token.kind is Kind.DAYS or (last and token.kind in OPEN and last.kind in OPEN)
         gap, before, totals = token.gap, totals, {}
         came_from.append({})
         for old, new, costs in _STEPS[token.kind is Kind.DAYS]:
             if old in before and (may_repeat or old is not new):
-                total = before[old] + costs[gap]
+                parts_a_pair = "&" in token.marks and old in _OF_DAYS and old is not new
+                total = before[old] + costs[gap] + _OF_PARTING_A_PAIR * (parts_a_pair and not gap)
                 if total < totals.get(new, total + 1):
                     totals[new], came_from[-1][new] = total, old
     role = min((r for r in totals if r not in _UNFINISHED), key=totals.__getitem__, default=None)
@@ -181,13 +188,12 @@ def _remark_on(rule: _Rule, remarks: Remarks) -> None:
 
 def _spans(rule: _Rule, clocks: Clocks, after: int) -> list[Span]:
     """`after` is when the hours that its first day has already end."""
-    if rule.hours[0].kind is not Kind.SPAN:
-        return [_WHOLE_DAY] if rule.hours[0].kind is Kind.ALL_DAY else []
-    spans: list[Span] = []
+    spans = [_WHOLE_DAY for token in rule.hours if token.kind is Kind.ALL_DAY]
     after = after if after <= 15 * HOUR else 0  # a lunch, and not a day that this one replaces
     for token in rule.hours:
-        spans.append(clocks.span(token, after=after, is_last=token is rule.hours[-1]))
-        after = spans[-1][1]
+        if token.kind is Kind.SPAN:
+            spans.append(clocks.span(token, after=after, is_last=token is rule.hours[-1]))
+            after = spans[-1][1]
     return sorted(set(spans))
 
 

@@ -1,5 +1,6 @@
 """Finding the store's own days and hours among a text's headings, departments and comments."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,8 +15,11 @@ from tabular.hours import EVERY_DAY
 from tabular.problems import quoted
 
 HOURS = (Kind.SPAN, Kind.ALL_DAY, Kind.CLOSED)
-_OPEN = (Kind.SPAN, Kind.ALL_DAY)
+OPEN = (Kind.SPAN, Kind.ALL_DAY)
 _HEADINGS = (Kind.STORE, Kind.DEPARTMENT, Kind.SEASON)
+_HOLIDAY_ON = re.compile(r"(?:easter|[ps]h|.*holiday) |thanksgiving (?:thu|mon)")
+_BLANK = re.compile(r":|- ?[,;|]")  # between two days, where the first has no hours
+_SATURDAY = 1 << 5
 _END = Token(Kind.FILLER, "")
 
 
@@ -24,15 +28,18 @@ def days_and_hours(tokens: list[Token], remarks: Remarks) -> list[Token]:
     tokens = _own_section(list(_without_fillers(tokens)), remarks)
     _place_today(tokens, remarks)
     _list_chained_days(tokens)
-    tokens = _with_ranges(_without_dated_days(tokens), remarks)
+    _doubt_blank_days(tokens, remarks)
+    tokens = _without_dated_days(_with_ranges(tokens, remarks), remarks)
     return _with_closed_days(tokens, remarks)
 
 
 def _without_fillers(tokens: list[Token]) -> Iterator[Token]:
     """Their punctuation passes to the next token. Unknown words in a row become one."""
     marks, last = "", _END
-    for token in tokens:
-        if token.kind is Kind.FILLER:
+    for token, following in pairwise([*tokens, _END]):
+        if token.kind is Kind.PART_OF_DAY:  # "mornings 9-1", but not "closed Wed afternoon"
+            token.kind = Kind.FILLER if following.kind is Kind.SPAN else Kind.UNKNOWN
+        if token.kind in (Kind.FILLER, Kind.NUMBER):
             marks += token.marks + ":" * (token.text in ("hours", "hrs") and last.kind in _HEADINGS)
         elif token.kind is last.kind is Kind.UNKNOWN and not marks and token.marks == " ":
             last.text += f" {token.text}"
@@ -52,7 +59,12 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
         has_colon = ":" in following.marks
         if is_aside and (")" in token.marks or (token.kind is Kind.DAYS and uses[heading] > 1)):
             heading, is_aside = before, False
-        if token.kind is Kind.STORE:
+        if token.kind is Kind.ALL_DAY and _is_adjective(token, following, sections.get(heading)):
+            following.kind = Kind.FILLER
+            remarks.note(f"Hours under {quoted(following.text)} are not kept.")
+        elif token.kind is Kind.FILLER:
+            continue
+        elif token.kind is Kind.STORE:
             heading = ""
         elif token.kind in _HEADINGS or (token.kind is Kind.UNKNOWN and has_colon):
             if token.kind is Kind.SEASON:
@@ -69,7 +81,7 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
             _leave_out(token, following, remarks)
         else:
             sections.setdefault(heading, []).append(token)
-    with_hours = [name for name, own in sections.items() if any(t.kind in _OPEN for t in own)]
+    with_hours = [name for name, own in sections.items() if any(t.kind in OPEN for t in own)]
     if not with_hours:
         return sections[""]
     if with_hours[0] and (sections[""] or len(with_hours) > 1):
@@ -77,6 +89,13 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
     for name in sections.keys() - {"", with_hours[0]}:
         remarks.note(f"Hours under {quoted(name)} are not kept.")
     return sections[with_hours[0]]
+
+
+def _is_adjective(all_day: Token, following: Token, section: list[Token] | None) -> bool:
+    """As in "Mon-Fri 9-5, 24 hour ATM"."""
+    has_days = bool(section and section[-1].kind is Kind.DAYS)
+    is_singular = all_day.text.endswith("r")
+    return is_singular and not has_days and following.kind is Kind.DEPARTMENT and not following.gap
 
 
 def _leave_out(word: Token, following: Token, remarks: Remarks) -> None:
@@ -99,24 +118,31 @@ def _place_today(tokens: list[Token], remarks: Remarks) -> None:
         coming = token.days or coming
 
 
-def _without_dated_days(tokens: list[Token]) -> list[Token]:
+def _without_dated_days(tokens: list[Token], remarks: Remarks) -> list[Token]:
     """Easter Sunday and Thursday 28 Nov are one day of the year, unless each day has its date."""
-    dated = [
-        (one, other) if one.days else (other, one)
-        for one, other in pairwise(tokens)
-        if one.kind is other.kind is Kind.DAYS
-        and (one.days | other.days).bit_count() == 1
-        and (
-            other.gap < Gap.STOP
-            if DATE in (one.text, other.text)
-            else other.days and other.marks == " " and one.text != "ph"
-        )
-    ]
+    dated = []
+    for one, other in pairwise(tokens):
+        if other.days and other.marks == " " and _HOLIDAY_ON.match(f"{one.text} {other.text}"):
+            other.days = 0
+        elif DATE in (one.text, other.text) and (one.days | other.days).bit_count() == 1:
+            dated += [one if one.days else other] * (other.gap < Gap.STOP)
     if len(dated) >= 5:
         return [token for token in tokens if token.text != DATE]
-    for day, _ in dated:
+    for day in dated:
         day.days = 0
+        remarks.doubt(f"{day.text.title()} stands beside a date, so it is taken for that one day.")
     return tokens
+
+
+def _doubt_blank_days(tokens: list[Token], remarks: Remarks) -> None:
+    """In a list that goes day by day, `Sun - Mon 9-5` may be a Sunday with no hours."""
+    pairs = [(one, other) for one, other in pairwise(tokens) if one.days.bit_count() == 1]
+    if sum(other.kind in HOURS for _, other in pairs) < 5:
+        return
+    for one, other in pairs:
+        is_loose = other.days and not re.fullmatch(r"\.?[-/,]| ?& ?|.*:.*", other.marks)
+        if is_loose and one.days != _SATURDAY:
+            remarks.doubt(f"{one.text.title()} is taken to share the next day's hours.")
 
 
 def _list_chained_days(tokens: list[Token]) -> None:
@@ -161,7 +187,7 @@ def _with_ranges(tokens: list[Token], remarks: Remarks) -> list[Token]:
         else:
             if link.kind is Kind.EXCEPT:
                 kept.append(link)
-            token.marks = token.marks if link is _END else link.marks + token.marks
+            token.marks = link.marks + "&" * (link.kind is Kind.AND) + token.marks
             kept.append(token)
         link = _END
     return kept
@@ -174,7 +200,7 @@ def _with_closed_days(tokens: list[Token], remarks: Remarks) -> list[Token]:
     for token, following, third in zip(padded, padded[1:], padded[2:], strict=False):
         last = kept[-1] if kept else _END
         if token.kind is Kind.BY_APPOINTMENT:
-            if (last.kind in _OPEN and token.gap == Gap.NONE) or following.kind is Kind.SPAN:
+            if (last.kind in OPEN and token.gap == Gap.NONE) or following.kind is Kind.SPAN:
                 remarks.doubt("Some of its hours are by appointment.")
             elif last.kind is Kind.DAYS or following.kind is Kind.DAYS:
                 remarks.note("A day that is by appointment is taken to be closed.")
@@ -184,8 +210,15 @@ def _with_closed_days(tokens: list[Token], remarks: Remarks) -> list[Token]:
         elif token.kind is Kind.EXCEPT:
             if third.kind not in HOURS or third.gap:  # but not in "9-9 except Sun 10-6"
                 kept.append(replace(token, kind=Kind.CLOSED))
-        elif token.kind is last.kind is Kind.DAYS and ":" in token.marks and last.days != EVERY_DAY:
+        elif (
+            token.days
+            and last.days not in (0, token.days, EVERY_DAY)
+            and _BLANK.search(token.marks)
+        ):
             kept += [Token(Kind.CLOSED, ""), token]  # "Sun: , Mon: 9-5"
-        elif not (token.kind is last.kind is Kind.CLOSED and following.kind is not Kind.DAYS):
+        elif token.kind is last.kind is Kind.CLOSED:
+            if following.kind is Kind.DAYS and not is_dash(token.marks):  # not "closed - closed"
+                kept.append(token)
+        else:
             kept.append(token)
     return kept

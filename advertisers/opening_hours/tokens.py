@@ -36,7 +36,7 @@ class Token:
 
 
 _STOP = re.compile(r"[;|\n•·⋅]")
-_COMMA = re.compile(r"[,/~(]")
+_COMMA = re.compile(r"[,/~(、・]")
 _DASH = re.compile(r"[.: ]*(?:-+|~|\.\.)[. ]*")
 
 # A lone "a" before a number is Spanish for "to", or Czech for "and".
@@ -45,7 +45,9 @@ _UNIT = r"(?:hours|horas|heures|hrs?|hs|h|uhr|uur|u|hod|oclock)(?![a-z])\.?"
 _NAMED = (
     r"(?:12(?::00)? ?(?:[ap]m )?)?(?:noon|midday|midnight|midnite|minuit|midi|medianoche)|12 ?n\b"
 )
-_MINUTES = r"(?:(?:[:.]| ?h ?|u|: )\d\d(?::\d\d(?:\.0+)?)?|:0|,(?:00|30|45)(?![:.]\d))"
+_MINUTES = (
+    r"(?:(?:[:.]|h|u|: )\d\d(?::\d\d(?:\.0+)?)?|:0|,(?:00|30|45)(?![:.]\d)| ?h ?\d\d(?![:.]\d| ?h))"
+)
 _TIME = rf"(?:{_NAMED}|(?:\d\d?{_MINUTES}?|\d{{3,4}})(?!\d)(?: ?{_HALF})?(?: ?{_UNIT})?)"
 _FULL_TIME = rf"(?:\d\d?:\d\d(?::\d\d)?(?!\d)(?: ?{_HALF})?|\d\d? ?[ap]m)"
 _UNTIL = (
@@ -72,9 +74,27 @@ _PIECE = re.compile(
     rf"(?P<closes>{_FULL_TIME})(?! ?{_UNTIL} ?\d)"
     r"|(?P<hours_24>24[ -]?(?:hours?|horas|heures|hrs?|hs?|ore|stunden|std|uur)(?![a-z])"
     r"(?: (?:a|per) day)?|(?<=open )24(?![\d:]))"
-    rf"|(?P<word>{WORD})|(?P<number>\d+)"
+    rf"|(?P<word>{WORD})|(?P<number>{_FULL_TIME}|\d+(?:st|nd|rd|th)?)"
 )
+_STATUS = r"(?:open|closed)(?: now)?\W{1,3}(?:closes|opens|until)(?: at)?"
+_RESPELLINGS = [
+    (re.compile(spelling), plain)
+    for spelling, plain in (
+        (r"(?<![a-z/&,])s ?[-/&] ?s(?![a-z])", "sat-sun"),
+        (r"\b(?:any|all)(?=:? ?(?:\d|noon|midnight|closed|off))", "daily"),
+        (r"\bmwf\b", "m/w/f"),
+        (r"\btu?th\b", "tu/th"),
+        (r"\bt(?=\d\d:\d\d)", ""),  # ISO 8601's T09:00
+        (r"(?<=\d)時(?!間)(?:(\d\d)分)?", r"h\1"),
+        # What a page said at the moment when it was read.
+        (
+            rf"^{_STATUS} {_TIME}(?! ?[-\d:])",
+            "",
+        ),
+    )
+]
 _KINDS = {
+    "number": Kind.NUMBER,
     "filler": Kind.FILLER,
     "season": Kind.SEASON,
     "all_day": Kind.ALL_DAY,
@@ -84,11 +104,17 @@ DATE = "a date"  # the text of a token that is one
 
 
 def tokens_of(text: str, remarks: Remarks) -> list[Token]:
-    """Raises CellError for a number that is no part of a span or a date."""
+    """Raises CellError if it has more stray numbers than spans."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)  # ClosedMonday
     text = re.sub(r"[^\S\n]+", " ", vocabulary.folded(text))
-    text = re.sub(r"(?<![a-z/&,])s ?[-/&] ?s(?![a-z])", "sat-sun", text)
+    for spelling, plain in _RESPELLINGS:
+        text = spelling.sub(plain, text)
     pieces = list(_pieces(text))
+    if strays := [piece.text for piece in pieces if piece.kind is Kind.NUMBER]:
+        fault = f"has {quoted(strays[0])}, which is no part of a span such as 09:00-18:00."
+        if len(strays) > sum(piece.kind in (Kind.SPAN, Kind.ALL_DAY) for piece in pieces):
+            raise CellError(fault)
+        remarks.guess(fault)
     words = [piece.text for piece in pieces if piece.kind is Kind.UNKNOWN]
     language, *rivals = vocabulary.languages_of(words)
     tokens = list(_with_meanings(pieces, language))
@@ -116,9 +142,6 @@ def _pieces(text: str) -> Iterator[Token]:
         if start := found["start"] or found["opens"]:
             end = found["end"] or found["closes"] or ""
             yield Token(Kind.SPAN, found[0], marks, times=(start, end))
-        elif group == "number":
-            stray = quoted(text[found.start() :].split()[0].rstrip(",;."))
-            raise CellError(f"has {stray}, which is no part of a span such as 09:00-18:00.")
         elif group == "daily":
             yield Token(Kind.DAYS, found[0], marks, EVERY_DAY)
         elif group == "date":

@@ -23,7 +23,9 @@ class Kind(Enum):
     STORE = auto()  # a heading of the store's own hours
     DEPARTMENT = auto()  # a heading of other hours
     SEASON = auto()
+    PART_OF_DAY = auto()
     FILLER = auto()
+    NUMBER = auto()  # that is no part of a span or a date
     UNKNOWN = auto()
 
 
@@ -52,12 +54,12 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "weekdays": "weekday weekdays week_day week_days wkdays workdays working_days "
         "business_days",
         "weekend": "weekend weekends week_end week_ends wkend wknd wkends",
-        "holiday": "ph holiday holidays hols public_holiday public_holidays bank_holiday "
+        "holiday": "ph sh holiday holidays hols public_holiday public_holidays bank_holiday "
         "bank_holidays bank_hols stat_holidays christmas christmas_day christmas_eve xmas "
         "thanksgiving thanksgiving_day easter boxing_day good_friday black_friday new_year "
         "new_years new_years_day new_years_eve labor_day labour_day memorial_day "
         "independence_day anzac_day",
-        "closed": "closed close off x shut not_open closed_all_day day_off",
+        "closed": "closed close off x shut not_open closed_all_day day_off n_a none null",
         "all_day": "all_day allday always_open around_the_clock round_the_clock nonstop non_stop "
         "never_closed",
         "to": "to through thru thrugh until till til",
@@ -73,10 +75,13 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "vision clinic liquor garden_center auto_center tire_center cafe happy_hour senior "
         "seniors staffed phone holiday_hours special_hours post_office car_wash pool",
         "season": "summer winter spring autumn fall seasonal season",
+        "part_of_day": "morning mornings afternoon afternoons evening evenings",
         "filler": "open opens opened opening hours hour hrs hr h time times timings of operation "
-        "operating business trading working work we_are our are is from on at the every all any "
-        "only by a an also for including incl major most lunch dinner breakfast brunch morning "
-        "afternoon evening local year_round schedule et est edt ct cst cdt mt mst mdt pt pst pdt "
+        "operating business trading working work we_are we_open were our are is from on at the "
+        "every all any "
+        "only by a an also for including incl major most lunch dinner breakfast brunch day "
+        "week now local year_round schedule "
+        "et est edt ct cst cdt mt mst mdt pt pst pdt "
         "national federal statutory gmt bst cet ist aest eastern central pacific",
     },
     "de": {
@@ -104,8 +109,8 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "to": "a al hasta",
         "and": "y",
         "except": "excepto salvo",
-        "filler": "de desde las los el horario horarios horas hs abierto atención días mañanas "
-        "tardes",
+        "filler": "de desde las los el horario horarios horas hs abierto atención días",
+        "part_of_day": "mañana mañanas tarde tardes",
     },
     "fr": {
         "daily": "tous_les_jours tlj",
@@ -119,6 +124,7 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "filler": "de du le les ouvert ouverte ouverture horaires sur sans_interruption",
     },
     "it": {
+        "week": "lun mart merc giov ven sab dom",
         "daily": "tutti_i_giorni",
         "holiday": "festivi",
         "closed": "chiuso chiusa",
@@ -180,6 +186,15 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "all_day": "круглосуточно",
         "filler": "с",
     },
+    "ja": {
+        "daily": "毎日 年中無休",
+        "weekdays": "平日",
+        "weekend": "土日 土日祝",
+        "holiday": "祝 祝日",
+        "closed": "定休日 休み 休業",
+    },
+    "zh": {"daily": "每天 每日", "closed": "休息"},
+    "ko": {"daily": "매일", "weekdays": "평일", "weekend": "주말", "closed": "휴무"},
 }
 
 
@@ -188,7 +203,7 @@ def folded(text: str) -> str:
     if not text.isascii():
         parts = unicodedata.normalize("NFKD", text)
         text = "".join(char for char in parts if unicodedata.category(char) not in ("Mn", "Cf"))
-        text = re.sub("[\u2010-\u2015\u2212\u301c\u2500\u2192\ufffd]", "-", text).replace("’", "")
+        text = re.sub("[\u2010-\u2015\u2212\u301c\u2500\u2192\ufffd至]", "-", text).replace("’", "")
     return text.casefold().replace("'", "")
 
 

@@ -15,7 +15,7 @@ HOUR = 60
 NOON = 12 * HOUR
 ALWAYS = (EVERY_DAY, 0, DAY_MINUTES)
 
-_MOST_WINDOWS = 100  # so that `as_text` is never too long to read back
+MOST_WINDOWS = 100  # so that `as_text` is never too long to read back
 
 
 def days_of(mask: int) -> list[int]:
@@ -72,8 +72,8 @@ def windows_of(week: Week) -> list[Window]:
     for day, spans in enumerate(joined(week)):
         for span in spans:
             days[span] |= 1 << day
-    if len(days) > _MOST_WINDOWS:
-        raise CellError(f"has more than {_MOST_WINDOWS} different spans of time.")
+    if len(days) > MOST_WINDOWS:
+        raise CellError(f"has more than {MOST_WINDOWS} different spans of time.")
     return [(mask, start, end % DAY_MINUTES or DAY_MINUTES) for (start, end), mask in days.items()]
 
 
@@ -95,6 +95,8 @@ def doubt_unlikely(windows: Windows, remarks: Remarks) -> None:
             why = "is very short"
         elif start == 0 and NOON < end <= 21 * HOUR and not runs_on:
             why = "opens at midnight, which may be a slip for noon"
+        elif end <= 9 * HOUR and alone and not runs_on:
+            why = "closes early in the morning"
         elif start >= 19 * HOUR and alone and len(others) > 2 and max(others) <= start:
             why = "opens later than the other days close"
         elif 0 < start <= NOON and end >= DAY_MINUTES and others and max(others) <= 19 * HOUR:

@@ -67,6 +67,10 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("Closed Sun; Mon-Sat 09:00-18:00", "Mon-Sat 09:00-18:00"),
         ("Sunday: ClosedMonday: 9:00AM-5:00PMTuesday: 9:00AM-5:00PM", "Mon-Tue 09:00-17:00"),
         ("9am-9pm, Sun 12pm-5pm", "Mon-Sat 09:00-21:00; Sun 12:00-17:00"),
+        ("9am-9pm Sat & Sun 10am-6pm", "Mon-Fri 09:00-21:00; Sat-Sun 10:00-18:00"),
+        ("Sun Closed - Closed Mon 9am-5pm, Tue - , Wed: N/A", "Mon 09:00-17:00"),
+        ("Open now - Closes at 5pm MWF 9am-5pm", "Mon,Wed,Fri 09:00-17:00"),
+        ("any 9am-5pm", "Daily 09:00-17:00"),
         ("10am-9pm daily except Sunday", "Mon-Sat 10:00-21:00"),
         ("Daily 9am-9pm except Sun 10am-6pm", "Mon-Sat 09:00-21:00; Sun 10:00-18:00"),
         (" ".join(f"{d} 1/{n} 9am-5pm" for n, d in enumerate(["M", "Tu", "W", "Th", "F"])), OFFICE),
@@ -79,6 +83,8 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("ma t/m vr 09.00-17.00 uur, za 10-14", SHOP),
         ("Пн-Пт с 9:00 до 17:00, Сб 10-14, Вс выходной", SHOP),
         ("Di-Do 8-12 und 14-18", "Tue-Thu 08:00-12:00; Tue-Thu 14:00-18:00"),
+        ("Lun. 9h-12h 14h-18h Mar. fermé", "Mon 09:00-12:00; Mon 14:00-18:00"),
+        ("月-金 9時～17時 土 10:00～14:00", SHOP),
         # What scrapers leave
         ("<b>Mon-Fri</b> 9am&ndash;5pm<br/>Sat&nbsp;10am-2pm | Sun: Closed", SHOP),
         ("['Mon-Fri: 9:00 AM \\u2013 5:00 PM', 'Sat: 10:00 AM â€“ 2:00 PM']", SHOP),
@@ -114,6 +120,8 @@ def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
         ("Mon-Fri 09:00-17:00 except holidays", "holidays"),
         ("Mon-Fri 9am-5pm, Easter Monday 10am-2pm, Dec 24 9am-1pm, 12/25 closed", "holidays"),
         ("Mo-Fr 09:00-17:00; PH Mo off; Dec 25 off; 2027 Jan 01-2027 Dec 31 off", "holidays"),
+        ("Mon-Thu 9am-5pm Closed Holidays Fri 9am-5pm", "holidays"),
+        ("Mon-Fri 9am-5pm, 24 hour ATM", "atm"),
         ("Lobby: Mon-Fri 9am-5pm Drive-Thru: Mon-Sat 8am-6pm", "drive thru"),
         ("Pharmacy Hours Daily 10am-4pm Store Hours Mon-Fri 9am-5pm", "pharmacy"),
         ("Mon-Thu 9am-5pm (Pharmacy: 10am-4pm), Fri 9am-5pm", "pharmacy"),
@@ -144,6 +152,9 @@ def test_what_a_week_cannot_hold_is_left_out_with_a_note(written, left_out):
         ("Mar-Oct: Mo-Fr 09:00-17:00; Nov-Feb: Sa 10:00-14:00", OFFICE, "commonest week"),
         ("Mo-Fr 07:00-08:00; Mo-Fr 09:00-17:00", OFFICE, "OpenStreetMap"),
         ('Mo-Fr 09:00-17:00; Sa "by appointment"', OFFICE, "comment"),
+        ("Mon-Sat 9am-5pm, closed Sat afternoon", OFFICE, '"afternoon" is not understood'),
+        ("Su - Mo 9-17 Tu 9-17 We 9-17 Th 9-17 Fr 9-17", "Sun-Fri 09:00-17:00", "next day's"),
+        ("9am-9pm Sat Sun 10am-6pm", "Sat 09:00-21:00; Sun 10:00-18:00", "which hours"),
         ("ma-do 9-18", "Tue-Sun 09:00-18:00", "another language"),
     ],
 )
@@ -158,6 +169,7 @@ def test_unlikely_hours_are_read_with_a_warning(written, meant, doubt):
         *((text, "Daily 09:00-17:00") for text in ("9-5", "9:00-5:00")),
         *((text, "Daily 07:00-22:00") for text in ("7-10", "7-10pm", "7am-10")),
         ("Mon 8-12, 1-5", "Mon 08:00-12:00; Mon 13:00-17:00"),
+        ("Mon-Sat 10-21, Sun 1-6", "Mon-Sat 10:00-21:00; Sun 13:00-18:00"),
         ("M-S 9am-5pm", "Mon-Sat 09:00-17:00"),
         (f"{OFFICE}; Sun 00:00-00:00", OFFICE),
         ("Fri 06:00-23:00; Sat 00:00-00:00", "Fri 06:00-23:00; Sat 00:00-24:00"),
@@ -173,7 +185,7 @@ def test_a_file_may_guess_with_a_warning_but_one_who_types_is_asked(written, gue
     "written",
     [
         *("09:00-05:00pm x", "closed", "ask us", "Mon-Fri", "09:00-09:00", "25:00-26:00"),
-        *("Open until 9pm", "Mon-Fri 9am-5pm, Sat 9am", "sunrise-sunset", "Mo-Su off", "[]"),
+        *("Open until 9pm", "Mo \ud800", "sunrise-sunset", "Mo-Su off", "[]"),
         *("Jumatatu 09:00-17:00", '"by appointment"', "[" * 3000, "Mon 9am-5pm " * 400),
     ],
     ids=lambda written: written[:30],
@@ -181,6 +193,13 @@ def test_a_file_may_guess_with_a_warning_but_one_who_types_is_asked(written, gue
 def test_unclear_hours_are_refused(written):
     with pytest.raises(CellError):
         read(written)
+
+
+def test_a_stray_time_is_left_out_of_a_file_and_refused_when_typed():
+    text = "Mon-Fri 9am-5pm, Sat 9am"
+    assert f'is read as {OFFICE}. It has "9am"' in read(text).warning
+    with pytest.raises(CellError, match="no part of a span"):
+        parse(text)
 
 
 def test_own_rules_add_up_where_openstreetmaps_replace_the_day():
