@@ -14,12 +14,13 @@ from tabular.problems import CellError, quoted
 from tabular.table import Table
 
 _TEXTS_QUOTED = 10
-_ROWS_NAMED = 200
+_ROWS_NAMED = 500
 _ADDED_CLOSED = (
     "Closed until its hours are mended, since they cannot be read: {rows}. "
     "Upload them again, or edit the store."
 )
 _LEFT_AS_IT_WAS = "Left with the hours that it had, since the new ones cannot be read: {rows}."
+_LEFT_OPEN = "Still always open, since the hours cannot be read: {rows}."
 _BLANK = "Always open, since no hours are given: {rows}."
 
 
@@ -68,7 +69,7 @@ class StoreHours:
             self._faults[text] = _fault(text)
         terms: dict[str, Any] = {"hours_warning": self._faults[text]}
         if store and not store.unread_hours:
-            self._warnings[_LEFT_AS_IT_WAS].append(row)
+            self._warnings[_LEFT_AS_IT_WAS if store.opening_hours else _LEFT_OPEN].append(row)
             return terms
         if is_active:
             self._warnings[_ADDED_CLOSED].append(row)

@@ -139,7 +139,7 @@ def _without_breaks(tokens: list[Token], remarks: Remarks) -> list[Token]:
 
 def _rules(tokens: list[Token], remarks: Remarks) -> list[_Rule]:
     rules: list[_Rule] = []
-    last = None
+    last: _Role | None = None
     for token, role in zip(tokens, _roles(tokens), strict=True):
         parts_days = (last, role) == (_Role.THEIR_DAYS, _Role.DAYS_FIRST) and not token.gap
         if parts_days and rules[-1].hours[0].kind in OPEN:  # 9-9 Sat Sun 10-6

@@ -86,7 +86,7 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
         return sections[""]
     if with_hours[0] and (sections[""] or len(with_hours) > 1):
         remarks.doubt(f"The hours under {quoted(with_hours[0])} are taken for the store's.")
-    for name in sections.keys() - {"", with_hours[0]}:
+    for name in sorted(sections.keys() - {"", with_hours[0]}):
         remarks.note(f"Hours under {quoted(name)} are not kept.")
     return sections[with_hours[0]]
 

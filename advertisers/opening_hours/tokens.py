@@ -154,7 +154,8 @@ def _with_meanings(pieces: list[Token], language: str) -> Iterator[Token]:
     """Look up the longest phrase that each word begins."""
     phrases, at = vocabulary.phrases(language), 0
     while at < len(pieces):
-        first, words = pieces[at], []
+        first = pieces[at]
+        words: list[str] = []
         for piece in pieces[at : at + LONGEST_PHRASE]:
             if piece.kind is not Kind.UNKNOWN or (words and piece.marks not in (" ", "-", "/")):
                 break

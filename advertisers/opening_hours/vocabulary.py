@@ -251,7 +251,7 @@ def _own_phrases(language: str) -> dict[Phrase, Meaning]:
     }
     for width in ("short", "abbreviated", "wide"):
         for context in ("format", "stand-alone"):
-            for day, name in get_day_names(width, context, language).items():  # type: ignore[arg-type]
+            for day, name in get_day_names(width, context, language).items():
                 spellings = [name, name + "s"] if width == "wide" else [name]
                 if language == "en":  # Tues, Thur, Weds
                     spellings += [name[:3] + "s", *(name[:end] for end in range(2, len(name)))]

@@ -146,6 +146,13 @@ def test_unreadable_hours_leave_a_stores_own_and_mark_it(importer):
     assert Store.objects.get().hours_warning == ""
 
 
+def test_a_store_that_stays_always_open_is_named(importer):
+    load(importer, listed(""))
+    (warning,) = load(importer, listed("ask Sam")).warnings
+    assert warning == "Still always open, since the hours cannot be read: row 2."
+    assert stored() == [("", True)]
+
+
 def test_the_same_hours_in_another_order_are_no_change(importer):
     load(importer, listed("Tue 09:00-17:00; Mon 09:00-17:00"))
     assert counts(load(importer, listed("Mon-Tue 9am-5pm"))) == {"keep": 1}
