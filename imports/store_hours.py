@@ -20,15 +20,17 @@ _ADDED_CLOSED = (
     "Upload them again, or edit the store."
 )
 _LEFT_AS_IT_WAS = "Left with the hours that it had, since the new ones cannot be read: {rows}."
-_LEFT_OPEN = "Still always open, since the hours cannot be read: {rows}."
+_LEFT_OPEN = "Taken to be always open, since the hours cannot be read: {rows}."
 _BLANK = "Always open, since no hours are given: {rows}."
 
 
 class StoreHours:
     """One table's hours. Unreadable ones close a new store, and leave an old one's as they were."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, *, by_operator: bool = False) -> None:
         self._table = table
+        # An operator's file that says `active` has always been obeyed, and programs rely on it.
+        self._closes_new = not (by_operator and "active" in table.given)
         cells = table.cells["opening_hours"]
         self._texts = dict(
             zip(table.row_numbers.tolist(), map(cells.texts.__getitem__, cells.codes), strict=True)
@@ -68,8 +70,10 @@ class StoreHours:
         if text not in self._faults:
             self._faults[text] = _fault(text)
         terms: dict[str, Any] = {"hours_warning": self._faults[text]}
-        if store and not store.unread_hours:
-            self._warnings[_LEFT_AS_IT_WAS if store.opening_hours else _LEFT_OPEN].append(row)
+        waits = bool(store.unread_hours) if store else self._closes_new
+        if not waits:
+            had_hours = store and store.opening_hours
+            self._warnings[_LEFT_AS_IT_WAS if had_hours else _LEFT_OPEN].append(row)
             return terms
         if is_active:
             self._warnings[_ADDED_CLOSED].append(row)
@@ -106,7 +110,9 @@ def of_new_store(terms: dict[str, Any]) -> str:
     """For the preview."""
     if "unread_hours" in terms:
         return "closed, with hours that cannot be read"
-    return _in_words(terms["opening_hours"]) if "opening_hours" in terms else ""
+    if "opening_hours" in terms:
+        return _in_words(terms["opening_hours"])
+    return "always open, with hours that cannot be read" * ("hours_warning" in terms)
 
 
 def in_words(differences: Differences) -> Differences:

@@ -151,7 +151,7 @@ def _note_zones(table: Table) -> None:
 
 class _StoreChanges(RecordChanges[Store]):
     def compare(self) -> None:
-        self._hours = StoreHours(self.table)
+        self._hours = StoreHours(self.table, by_operator=True)
         super().compare()
         self._hours.tell(self.result)
 

@@ -149,8 +149,14 @@ def test_unreadable_hours_leave_a_stores_own_and_mark_it(importer):
 def test_a_store_that_stays_always_open_is_named(importer):
     load(importer, listed(""))
     (warning,) = load(importer, listed("ask Sam")).warnings
-    assert warning == "Still always open, since the hours cannot be read: row 2."
+    assert warning == "Taken to be always open, since the hours cannot be read: row 2."
     assert stored() == [("", True)]
+
+
+def test_only_the_operator_can_open_a_new_store_whose_hours_are_unreadable(importer, own):
+    result = load(importer, listed('ask Sam","yes', header="hours,active"))
+    assert stored() == [("", importer is not own)]
+    assert "row 2" in result.warnings[0] and Store.objects.get().hours_warning
 
 
 def test_the_same_hours_in_another_order_are_no_change(importer):
