@@ -36,7 +36,7 @@ window.twoTabs = {
       const isNumber = control.type === "number" || control.inputMode === "decimal";
       control.value = value ?? (isNumber ? Number(control.value) + 1 : `${control.value}x`);
     }
-    return group.length === 1 && control.labels?.[0]?.innerText.replace(/[:*\s]+$/, "").trim();
+    return group.length === 1 && control.labels?.[0]?.innerText.replace(/^Chosen |[:*\s]+$/g, "").trim();
   },
 
   // The fields that a person can change: not the hidden ones, nor a list with nothing else in it.
