@@ -215,13 +215,14 @@ def check(first, second, address, edit):
     run(second, "change", ours, wanted[ours])
     if (notice := save(second)) is not None:
         assert "changed after you opened it" in notice, f"The second tab was refused: {notice}"
-        unnamed = [label for label in labels if label and label.lower() not in notice.lower()]
-        assert not unnamed, f"The notice leaves out {unnamed}: {notice}"
         assert (errors := save(second)) is None, f"Saving again was refused: {errors}"
 
     after = run(second, "stored", address)
     assert not (undone := [n for n in theirs if after[n] != between[n]]), f"It undid {undone}"
     assert after[ours] != before[ours], f"It lost {ours}"
+    if notice is not None:
+        unnamed = [label for label in labels if label and label.lower() not in notice.lower()]
+        assert not unnamed, f"The notice leaves out {unnamed}: {notice}"
 
 
 def test_every_edit_form_keeps_the_changes_of_two_tabs(page, transactional_db, live_server):
