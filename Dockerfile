@@ -1,5 +1,9 @@
-FROM python:3.11-slim-bookworm
+FROM python:3.11-slim-trixie
 
+# For backups over TLS, which the wheel's pg_dump lacks. Debian 13's reads servers up to 17.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends postgresql-client \
+    && rm -r /var/lib/apt/lists/*
 COPY requirements.txt requirements-kafka.txt /src/
 RUN pip install --no-cache-dir -r /src/requirements-kafka.txt
 COPY . /src

@@ -4,49 +4,63 @@ import io
 import os
 import re
 import shutil
-import subprocess
 import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, NamedTuple
 
 import orjson
 from django.conf import settings
 from django.contrib.auth.models import User
-from django.db import connection
+from django.db import Error, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.db.migrations.recorder import MigrationRecorder
-from psycopg2.extensions import make_dsn
 
-from adcell_site import database
+from adcell_site import dumps, schema
 from advertisers.models import Advertiser
+from common import audit_log
+from common.db.outages import is_outage
 from common.errors import Refusal
-from common.models import ApiKey
+from common.models import ApiKey, Change
+from common.models.carrier import STAGING_MARK
 from customers.models import Customer, Plan
 from places.models import Place
 
+DRAFT_PREFIX = ".adcell-"
 _FORMAT = 1
 _MANIFEST, _DUMP = "adcell-backup.json", "database.dump"
 _KEY_FILE = re.compile(r"[a-z-]+-key")
 _KEY_VARIABLES = {"secret-key": "ADCELL_SECRET_KEY", "phone-key": "ADCELL_PHONE_KEY"}
 
 
+class _Manifest(NamedTuple):
+    at: datetime
+    server: int | None  # PostgreSQL's major version, which earlier releases left out
+
+
+class Restored(NamedTuple):
+    taken_at: datetime
+    is_staging: bool
+
+
 def back_up(to: Path, *, at: datetime) -> None:
-    """Safe while serving: the dump is one snapshot, and the uploads are read after it."""
+    """Safe while serving: the dump is one snapshot, and the uploads are read after it.
+
+    It reads no model, so it works on every release's schema.
+    """
     if to.exists():
         raise Refusal("exists", f"{to} already exists. Choose another name.")
     if not to.parent.is_dir():
         raise Refusal("no_folder", f"There is no folder {to.parent}.")
-    applied = sorted(MigrationRecorder(connection).applied_migrations())
+    applied = sorted(schema.applied())
     manifest = {"format": _FORMAT, "at": at, "migrations": applied}
-    with tempfile.TemporaryDirectory(prefix=".adcell-", dir=to.parent) as folder:
+    manifest["server"] = dumps.server_version()
+    with tempfile.TemporaryDirectory(prefix=DRAFT_PREFIX, dir=to.parent) as folder:
         dump, draft = Path(folder, _DUMP), Path(folder, "backup.tar")
-        # The unlogged tables hold stays in progress, which no copy may outlive.
-        options = ("--format=custom", "--no-privileges", "--no-unlogged-table-data")
-        _run("pg_dump", *options, f"--file={dump}")
+        dumps.dump(dump)
         draft.touch(0o600)
         with tarfile.open(draft, "w") as archive:
             _add(archive, _MANIFEST, orjson.dumps(manifest))
@@ -62,21 +76,49 @@ def back_up(to: Path, *, at: datetime) -> None:
         draft.rename(to)
 
 
-def restore(backup: Path) -> datetime:
-    """Into a home that holds nothing yet. Returns when the backup was taken."""
+def restore(backup: Path, *, staging: bool = False) -> Restored:
+    """Into a home that holds nothing yet. With `staging`, no process ever sees it unmarked."""
     _check_empty()
     with _unpacked(backup) as folder:
-        taken_at = _read_manifest(folder / _MANIFEST)
+        manifest = _read_manifest(folder / _MANIFEST)
         _check_keys(folder)
-        with connection.cursor() as cursor:
-            cursor.execute("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
-        _run("pg_restore", "--no-owner", "--single-transaction", str(folder / _DUMP))
+        with _in_words(manifest), transaction.atomic():
+            dumps.load(folder / _DUMP)
+            if staging:
+                _mark_as_staging()
         for path in folder.iterdir():
             if _KEY_FILE.fullmatch(path.name):
                 path.replace(settings.HOME / path.name)
         if (folder / "uploads").exists():
             shutil.copytree(folder / "uploads", settings.MEDIA_ROOT, dirs_exist_ok=True)
-    return taken_at
+    return Restored(manifest.at, Change.objects.filter(**STAGING_MARK).exists())
+
+
+def _mark_as_staging() -> None:
+    """The schema is still the backup's, so the carrier is written as that release had it."""
+    last = max(each for each in schema.applied() if each[0] == "common")
+    carriers = MigrationLoader(None).project_state(last).apps.get_model("common", "Carrier").objects
+    carrier, _ = carriers.update_or_create(pk=1, defaults={"simulated": True})
+    Change.objects.create(actor=audit_log.COMMAND_LINE, subject=carrier.name, **STAGING_MARK)
+
+
+@contextmanager
+def _in_words(manifest: _Manifest) -> Iterator[None]:
+    """Turn the failure of a dump's SQL into a refusal, which says if the server is too old."""
+    server = dumps.server_version()
+    try:
+        yield
+    except (Error, Refusal) as error:
+        if is_outage(error):
+            raise
+        # The first line only: the next ones can quote a row.
+        detail = f"Nothing was restored: {str(error).splitlines()[0].rstrip('.')}."
+        if manifest.server and manifest.server > server:
+            detail += (
+                f" The backup is from PostgreSQL {manifest.server}, and this server is {server}."
+                f" Restore it into {manifest.server} or later, with that version's pg_restore."
+            )
+        raise Refusal("not_restored", detail) from None
 
 
 def _keys() -> dict[str, bytes]:
@@ -139,28 +181,13 @@ def _write(folder: Path, name: PurePosixPath, content: IO[bytes]) -> None:
         shutil.copyfileobj(content, file)
 
 
-def _read_manifest(path: Path) -> datetime:
-    known = MigrationLoader(None).disk_migrations
+def _read_manifest(path: Path) -> _Manifest:
     try:
         manifest = orjson.loads(path.read_bytes())
-        if manifest["format"] <= _FORMAT and all(tuple(m) in known for m in manifest["migrations"]):
-            return datetime.fromisoformat(manifest["at"])
+        migrations = {(app, name) for app, name in manifest["migrations"]}
+        if manifest["format"] <= _FORMAT and not schema.unknown(migrations):
+            server = int(manifest["server"]) if "server" in manifest else None
+            return _Manifest(datetime.fromisoformat(manifest["at"]), server)
     except (KeyError, TypeError, ValueError):
         raise Refusal("not_a_backup", f"The backup's {_MANIFEST} is damaged.") from None
     raise Refusal("newer_backup", "A later release made this backup. Upgrade AdCell first.")
-
-
-def _run(program: str, *arguments: str) -> None:
-    given = connection.get_connection_params()
-    password = given.pop("password", "")  # other users can read a command's arguments
-    dsn = make_dsn(
-        **{name: str(each) for name, each in given.items() if isinstance(each, str | int)}
-    )
-    done = subprocess.run(
-        [database.client_program(program), f"--dbname={dsn}", "--no-password", *arguments],
-        env=os.environ | ({"PGPASSWORD": password} if password else {}),
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise Refusal(program, f"{program} failed: {done.stderr.strip()[-1000:]}")

@@ -1,14 +1,10 @@
 """Probes for a load balancer or an orchestrator. They need no key, so they tell nothing else."""
 
-from functools import cache
-
-from django.db import Error, connection
-from django.db.migrations.loader import MigrationLoader
-from django.db.migrations.recorder import MigrationRecorder
+from django.db import Error
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
-from adcell_site import vitals
+from adcell_site import schema, vitals
 from allocation.tables.catalog_keeper import current_catalog
 from common.db import sql
 from common.errors import Refusal
@@ -29,7 +25,7 @@ def healthz(request: HttpRequest) -> JsonResponse:
 def readyz(request: HttpRequest) -> JsonResponse:
     """Also, the schema is this release's, the disks have room, and ads can be sold."""
     try:
-        if not _latest_migrations() <= MigrationRecorder(connection).applied_migrations().keys():
+        if not schema.is_current():
             return _unavailable("The database has not been migrated to this release.")
         if fault := vitals.storage_fault():
             return _unavailable(fault)
@@ -42,11 +38,6 @@ def readyz(request: HttpRequest) -> JsonResponse:
     except Error:
         return _unavailable("The database is unavailable.")
     return JsonResponse({"status": "ready"})
-
-
-@cache
-def _latest_migrations() -> set[tuple[str, str]]:
-    return set(MigrationLoader(None).graph.leaf_nodes())
 
 
 def _unavailable(detail: str) -> JsonResponse:

@@ -146,7 +146,8 @@ def _described(field: forms.BoundField) -> str:
     text = _in_words(field.field, field.field.prepare_value(field.initial)) or gettext("blank")
     if len(text) > _LONGEST_SHOWN:
         return str(field.label)
-    return f"{field.label}: {gettext('now %(value)s') % {'value': text}}"
+    now = gettext("now %(value)s") % {"value": text}  # in an f-string, it would not be extracted
+    return f"{field.label}: {now}"
 
 
 def _in_words(field: forms.Field, value: Any) -> str:

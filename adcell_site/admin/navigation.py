@@ -133,7 +133,9 @@ def account_links(request: HttpRequest) -> list[dict[str, str]]:
 
 def simulation_label(request: HttpRequest) -> list[str] | None:
     carrier = getattr(request, "carrier", None)
-    return ["Simulated", "warning"] if carrier and carrier.simulated else None
+    if not (carrier and carrier.simulated):
+        return None
+    return ["Staging copy" if carrier.is_staging else "Simulated", "warning"]
 
 
 def _links(pages: list[_Page], request: HttpRequest) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ from advertisers.models.webhooks import Webhook, WebhookDelivery
 from advertisers.webhooks import outbox, posting
 from common import audit_log
 from common.db import locks
+from common.models import Carrier
 
 Status = WebhookDelivery.Status
 
@@ -32,6 +33,7 @@ _KEPT_FOR_FIRST_POSTS = 150  # of those, for advertisers who have no post under 
 _SECONDS_AFTER_A_FAILURE = 10  # for which that webhook is left alone
 _SECONDS_BETWEEN_LOOKS = 0.5
 _THREAD = "webhook delivery"
+_STAGING = "A staging copy posts no webhook."
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +53,10 @@ def deliver_due(*, clock: Callable[[], datetime] = timezone.now) -> None:
 
     It takes up new events for as long as any post is under way.
     """
+    if Carrier.load().is_staging:
+        attempt = {"at": clock().isoformat(), "status": None, "error": _STAGING}
+        _due(clock()).update(status=Status.FAILED, due_at=None, attempts=[attempt])
+        return
     with locks.held("webhooks", wait=False) as ours, ThreadPoolExecutor(_POSTS_AT_ONCE) as pool:
         posts: dict[Future[posting.Response], WebhookDelivery] = {}
         resting: dict[int, float] = {}  # until when, by webhook

@@ -8,6 +8,11 @@ from django.db import models
 from common import language_tags
 from common.db import revisions
 from common.fields import money_field, optional_text_field, tax_percent_field, validate_timezone
+from common.models.records import Change
+
+# The entry in the audit trail that marks a staging copy. Every release's schema can hold it,
+# later backups carry it, and nothing can delete it.
+STAGING_MARK = {"subject_type": "carrier", "subject_id": "1", "action": "restored for staging"}
 
 
 class Carrier(models.Model):
@@ -67,6 +72,7 @@ class Carrier(models.Model):
         help_text="An ad that cannot go out this soon after the visit is dropped and refunded.",
     )
     max_silence_minutes = models.PositiveSmallIntegerField(
+        db_column="longest_silence_minutes",  # shuts earlier releases out: see migration 0017
         default=20,
         validators=[MinValueValidator(1), MaxValueValidator(240)],
         help_text="With no sighting in a place for longer than this, a stay there starts afresh.",
@@ -239,6 +245,11 @@ class Carrier(models.Model):
     def load(cls) -> "Carrier":
         """A fresh copy, with the defaults if none was ever saved."""
         return cls.objects.first() or cls()
+
+    @property
+    def is_staging(self) -> bool:
+        """Whether this is a simulated copy of production, whose webhooks and topic are real."""
+        return self.simulated and Change.objects.filter(**STAGING_MARK).exists()
 
     @property
     def zone(self) -> ZoneInfo:

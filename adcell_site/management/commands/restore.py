@@ -11,10 +11,17 @@ class Command(commands.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path)
+        parser.add_argument(
+            "--staging",
+            action="store_true",
+            help="mark the copy as simulated, for good: it sends no text, e-mail or webhook",
+        )
 
     def handle(self, *args: Any, **options: Any) -> None:
-        taken_at = backups.restore(options["file"])
-        self.say(
-            f"Restored to {taken_at:%Y-%m-%d %H:%M} UTC. Before you send texts, apply the opt-outs "
-            "that your gateway has recorded since then."
+        restored = backups.restore(options["file"], staging=options["staging"])
+        advice = (
+            "It is a staging copy, which sends no text, e-mail or webhook."
+            if restored.is_staging
+            else "Before you send texts, apply the opt-outs that your gateway has recorded since."
         )
+        self.say(f"Restored to {restored.taken_at:%Y-%m-%d %H:%M} UTC. {advice}")

@@ -6,6 +6,7 @@ from django.conf import settings
 from adcell_site.processes.ports import add_port_argument
 from adcell_site.processes.serving import serve
 from common import commands
+from common.models import Carrier
 from workflows.feed.kafka import config as kafka_config
 
 
@@ -20,7 +21,7 @@ class Command(commands.Command):
 
     def handle(self, *args: Any, **options: Any) -> None:
         also = []
-        if settings.KAFKA_TOPIC:
+        if settings.KAFKA_TOPIC and not Carrier.load().is_staging:
             kafka_config.check()
             also.append("consume")
         serve(port=options["port"], announce=self._announce, also=also)

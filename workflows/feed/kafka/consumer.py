@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from django.utils import timezone
 
+from common.errors import Refusal
+from common.models import Carrier
 from messaging import digests
 from workflows.feed.kafka import records, status
 from workflows.feed.kafka.client import Client
@@ -56,6 +58,9 @@ class Consumer:
     def run(self) -> None:
         """Consume the topic until `stop` is called, then commit and leave the group."""
         try:
+            # It would join production's group, and take records that production then never sees.
+            if retry(lambda: Carrier.load().is_staging, on_wait=self._wait):
+                raise Refusal("staging", "A staging copy reads no Kafka topic.")
             # Before joining the group, whose partitions would otherwise wait for these.
             retry(self._customers.refresh, on_wait=self._wait)
             self._await_writer()
