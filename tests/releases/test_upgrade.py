@@ -17,6 +17,7 @@ RENAMED = {
     "advertisers_letter": "advertisers_email",
     "allocation_chancetotal": "allocation_outcometotal",
     "allocation_tablebuild.workings": "fit_state",
+    "common_carrier.max_silence_minutes": "longest_silence_minutes",
 }
 # By release, what a migration rewrites on purpose. `carry_on` checks that its meaning holds.
 REWRITTEN = {"1": {"messaging_suppression.digest"}}
@@ -53,6 +54,11 @@ def lost_rows(before, after, rewritten):
             yield table, lost[0]
 
 
+def load_dump(release, into):
+    """Fill a home's running database with what the release stored."""
+    into.sql(gzip.decompress((release / "home.sql.gz").read_bytes()).decode() + "; RESET ALL")
+
+
 def carry_on(home, release, *, restored):
     call = f"carry_on({str(release)!r}, restored={restored})"
     home.run("shell", "-c", f"from tests.releases.carry_on import carry_on; {call}")
@@ -63,10 +69,11 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     facts = json.loads((release / "facts.json").read_text())
     shutil.copytree(release / "home", home.path, dirs_exist_ok=True)
     home.postgres.start()
-    home.sql(gzip.decompress((release / "home.sql.gz").read_bytes()).decode() + "; RESET ALL")
+    load_dump(release, home)
     before = without_what_is_set_apart(stored_rows(home))
     skip_fsync(home.path)
 
+    home.run("migrate")
     home.run("audit")
     home.postgres.start()
     after = without_what_is_set_apart(stored_rows(home))
