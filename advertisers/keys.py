@@ -33,13 +33,25 @@ def with_those_of_stores(advertiser: Advertiser) -> QuerySet[ApiKey]:
 
 @transaction.atomic
 def issue(
-    owner: Advertiser | Store, *, label: str, actor: object, life: timedelta | None = None
+    owner: Advertiser | Store,
+    *,
+    label: str,
+    actor: object,
+    life: timedelta | None = None,
+    owners_rights: bool = True,
 ) -> str:
     _check_label(label)
     if in_use(editing.locked(owner)).count() >= limits.KEYS_PER_OWNER:
         detail = f"There can be {limits.KEYS_PER_OWNER} keys in use. Revoke one first."
         raise Refusal("too_many_keys", detail, status=409)
-    return keys.issue(kind=_kind(owner), owner_id=owner.pk, label=label, life=life, actor=actor)
+    return keys.issue(
+        kind=_kind(owner),
+        owner_id=owner.pk,
+        label=label,
+        life=life,
+        actor=actor,
+        owners_rights=owners_rights,
+    )
 
 
 def issue_any(

@@ -30,6 +30,7 @@ def issue(
     owner_id: int | None = None,
     label: str = "",
     life: timedelta | None = None,
+    owners_rights: bool = True,
 ) -> str:
     """Make an API key and return its secret, which can never be shown again."""
     label = names.without_invisible(label)
@@ -38,6 +39,7 @@ def issue(
         kind=kind,
         owner_id=owner_id,
         label=label,
+        owners_rights=owners_rights,
         created_at=now,
         expires_at=None if life is None else now + life,
         prefix=f"{kind}_{secret[:_SHOWN_CHARACTERS]}",
@@ -48,8 +50,13 @@ def issue(
 
 
 @transaction.atomic
-def rotate(key: ApiKey, *, overlap: timedelta, actor: object, at: datetime) -> str:
-    """Replace `key`, and return the new secret. The old one works until the overlap ends."""
+def rotate(
+    key: ApiKey, *, overlap: timedelta, actor: object, at: datetime, owners_rights: bool = True
+) -> str:
+    """Replace `key`, and return the new secret. The old one works until the overlap ends.
+
+    The new one has an owner's rights only if both the old one and whoever replaces it do.
+    """
     old = ApiKey.objects.select_for_update().get(pk=key.pk)
     if old.revoked_at or old.replaced_at:
         done = "revoked" if old.revoked_at else "replaced"
@@ -58,7 +65,14 @@ def rotate(key: ApiKey, *, overlap: timedelta, actor: object, at: datetime) -> s
     old.replaced_at, old.expires_at = at, min(at + overlap, old.expires_at or at + overlap)
     old.save()
     audit_log.record(actor=actor, action="replaced", subject=old, works_until=old.expires_at)
-    return issue(kind=old.kind, owner_id=old.owner_id, label=old.label, life=life, actor=actor)
+    return issue(
+        kind=old.kind,
+        owner_id=old.owner_id,
+        label=old.label,
+        life=life,
+        actor=actor,
+        owners_rights=old.owners_rights and owners_rights,
+    )
 
 
 def starting_with(prefix: str) -> ApiKey:

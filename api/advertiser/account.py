@@ -10,6 +10,8 @@ from advertisers.models import Advertiser
 from api.advertiser.base import AdvertiserViewSet, StrictSerializer
 from api.base import CHANGING, route
 from common.api.fields import MoneyField
+from common.api.keys import key_of
+from common.errors import Refusal
 
 
 class LegalDetailsSerializer(StrictSerializer):
@@ -60,6 +62,9 @@ class AccountViewSet(AdvertiserViewSet):
         **CHANGING,
     )
     def partial_update(self, request: Request) -> Response:
+        if not key_of(request).owners_rights:
+            detail = "A manager made this key. Changing these takes one that an owner made."
+            raise Refusal("wrong_kind_of_key", detail, status=403)
         asked = LegalDetailsSerializer(data=request.data, partial=True)
         asked.is_valid(raise_exception=True)
         with self.lock_if_match(lock=self.advertiser):

@@ -15,6 +15,12 @@ class ApiKey(models.Model):
     # A store's or an advertiser's row id: those models are above this package.
     owner_id = models.BigIntegerField(null=True, blank=True, editable=False)
     label = models.CharField(max_length=200, blank=True)
+    owners_rights = models.BooleanField(
+        default=True,
+        db_default=True,
+        editable=False,
+        help_text="False if a manager made it: it cannot do what only an account's owner may.",
+    )
     prefix = models.CharField(max_length=32, editable=False, help_text="Enough to tell keys apart.")
     digest = models.CharField(max_length=64, unique=True, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -1,5 +1,7 @@
 """The API keys of the account and of its stores."""
 
+from typing import Any
+
 from django import forms
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -12,7 +14,7 @@ from advertisers import keys
 from advertisers.models import Advertiser, Store
 from common.key_forms import KeyLifeField, RotationForm
 from common.models import ApiKey
-from portals.access import EDITORS, MemberRequest, for_roles
+from portals.access import EDITORS, OWNERS, MemberRequest, for_roles
 from portals.forms import errors_shown_on, flash_result, posted
 
 
@@ -34,7 +36,7 @@ def issue(request: MemberRequest, store: int | None = None) -> HttpResponse:
     form, secret = _KeyForm(posted(request)), None
     if form.is_valid():
         with errors_shown_on(form):
-            secret = keys.issue(owner, **form.cleaned_data, actor=request.user)
+            secret = keys.issue(owner, **form.cleaned_data, **_maker(request))
     context = {"form": form, "secret": secret, "back": _page_of_keys(store)}
     return render(request, "console/keys/issue.html", context | {"title": f"New key for {owner}"})
 
@@ -45,7 +47,7 @@ def rotate(request: MemberRequest, key: int) -> HttpResponse:
     form, secret, now = RotationForm(posted(request)), None, timezone.now()
     if form.is_valid():
         with errors_shown_on(form):
-            secret = common.keys.rotate(old, **form.cleaned_data, actor=request.user, at=now)
+            secret = common.keys.rotate(old, **form.cleaned_data, **_maker(request), at=now)
     context = {"form": form, "secret": secret, "back": _page_of_keys(_store_of(old))}
     return render(request, "console/keys/issue.html", context | {"title": f"Replace the key {old}"})
 
@@ -57,6 +59,11 @@ def revoke(request: MemberRequest, key: int) -> HttpResponse:
     with flash_result(request, f"The key {found} no longer works."):
         common.keys.revoke(found, actor=request.user, at=timezone.now())
     return redirect(_page_of_keys(_store_of(found)))
+
+
+def _maker(request: MemberRequest) -> dict[str, Any]:
+    """A key can do no more than whoever is shown it."""
+    return {"actor": request.user, "owners_rights": request.member.role in OWNERS}
 
 
 def _store_of(key: ApiKey) -> int | None:

@@ -108,7 +108,7 @@ def test_a_file_of_customers_makes_no_segment_for_staff_who_may_not(client, segm
     assert Upload.objects.get().status == status and not Segment.objects.exists()
 
 
-@pytest.mark.parametrize(("role", "status"), [("owner", 200)])
+@pytest.mark.parametrize(("role", "status"), [("owner", 200), ("manager", 403)])
 def test_only_an_owners_key_changes_the_legal_details(role, status):
     member, console = factories.member(role=role), Client()
     console.force_login(member.user)
