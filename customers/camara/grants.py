@@ -21,7 +21,12 @@ Status = NetworkGrant.Status
 T = TypeVar("T")
 
 MOST_UNANSWERED = 3  # requests for consent, after which silence is taken as a no
+MOST_REQUESTS = 6  # with those that we failed to poll, since each one troubles the customer
 MOST_OPEN_REQUESTS = 100
+# A request may stay open for hours. As it ages it is polled less often, and is no longer counted
+# as open, so that the silent keep nobody else waiting.
+_FRESH_FOR = timedelta(minutes=5)
+_WAIT_AS_SHARE_OF_AGE = 1 / 24
 _BEFORE_ASKING_AGAIN = timedelta(days=1)
 _SHORTEST_WAIT, _LONGEST_WAIT_IN_DOUBT = timedelta(minutes=1), timedelta(minutes=30)
 _CONTROLS = 2  # customers whose tokens are asked for, to see whether the network denies everyone
@@ -134,7 +139,7 @@ class CustomerTokens:
             agreed = ConsentRecord.objects.filter(purpose="location", granted=True)
             if not agreed.filter(customer=grant.pk, at__gt=grant.changed_at).exists():
                 raise Refused("The customer has not consented at the network.")
-            grant.unanswered = 0
+            grant.unanswered = grant.requests = 0
         self._wait_if_early(grant)
         # The network may text them, so it keeps our sending hours.
         carrier = Carrier.load()
@@ -145,6 +150,7 @@ class CustomerTokens:
             raise Waiting(self._now + _SHORTEST_WAIT)
         request = self._judged(grant, partial(self._server.ask_for_consent, phone))
         grant.poll_seconds = request.poll_seconds
+        grant.requests += 1
         ends = self._now + timedelta(seconds=request.open_seconds)
         self._set(grant, Status.ASKED, request_id=request.id, expires_at=ends)
         return self._wait(grant, timedelta(seconds=grant.poll_seconds))
@@ -164,16 +170,18 @@ class CustomerTokens:
         if code == "slow_down":
             grant.poll_seconds += _SLOW_DOWN_SECONDS
         if code in ("authorization_pending", "slow_down"):
-            raise self._wait(grant, timedelta(seconds=grant.poll_seconds))
+            by_age = min((self._now - grant.changed_at) * _WAIT_AS_SHARE_OF_AGE, _FRESH_FOR)
+            raise self._wait(grant, max(timedelta(seconds=grant.poll_seconds), by_age))
         if _was_polled_to_its_end(grant, self._now if code == "expired_token" else None):
             grant.unanswered += 1
-        if code == "access_denied" or grant.unanswered >= MOST_UNANSWERED:
+        is_enough = grant.unanswered >= MOST_UNANSWERED or grant.requests >= MOST_REQUESTS
+        if code == "access_denied" or is_enough:
             raise self._deny(grant, code)
         self._set(grant, Status.WANTED)
         raise self._wait(grant, _BEFORE_ASKING_AGAIN)
 
     def _keep(self, grant: NetworkGrant, token: Token, last_refresh_token: str = "") -> str:
-        grant.unanswered = 0
+        grant.unanswered = grant.requests = 0
         self._set(
             grant,
             Status.GRANTED,
@@ -209,7 +217,7 @@ class CustomerTokens:
 
 def may_open_a_request(at: datetime) -> bool:
     still_open = NetworkGrant.objects.filter(status=Status.ASKED, expires_at__gt=at)
-    return still_open.count() < MOST_OPEN_REQUESTS
+    return still_open.filter(changed_at__range=(at - _FRESH_FOR, at)).count() < MOST_OPEN_REQUESTS
 
 
 def _was_polled_to_its_end(grant: NetworkGrant, expired_by: datetime | None) -> bool:

@@ -81,6 +81,9 @@ class NetworkGrant(models.Model):
     poll_seconds = models.FloatField(default=5)
     next_at = models.DateTimeField(null=True, help_text="No request or poll is made before this.")
     unanswered = models.PositiveSmallIntegerField(default=0)
+    requests = models.PositiveSmallIntegerField(
+        default=0, db_default=0, help_text="For their consent, since they last gave it."
+    )
     access_token = models.TextField(blank=True, help_text="Encrypted, as is the refresh token.")
     refresh_token = models.TextField(blank=True)
     expires_at = models.DateTimeField(null=True, help_text="Of the request, or the access token.")

@@ -313,6 +313,25 @@ def test_a_request_that_we_left_unpolled_is_not_their_silence(strict, customer, 
     assert strict.watched() == [customer.phone] * 2
 
 
+@pytest.mark.parametrize("polled_at", [[], [15]], ids=["never polled", "polls rejected"])
+def test_nobody_is_asked_without_end_whatever_becomes_of_the_requests(strict, polled_at):
+    for day in range(0, 18 * DAY, 2 * DAY):
+        strict.sweep(day)
+        strict.requests.clear()
+        strict.sweep(*(day + later for later in (*polled_at, 200)))
+    assert len(strict.asked) == grants.MOST_REQUESTS
+
+
+def test_requests_that_stay_open_for_hours_keep_nobody_waiting(strict, monkeypatch):
+    monkeypatch.setattr(grants, "MOST_OPEN_REQUESTS", 1)
+    strict.life = DAY
+    strict.sweep(0, *range(3_600, 3_700, 10))
+    assert strict.refused == ["authorization_pending"]
+    factories.customer()
+    strict.sweep(3_700)
+    assert len(strict.asked) == 2
+
+
 @pytest.mark.long
 def test_two_hundred_who_agree_at_once_are_all_asked_once_and_watched(
     strict, customer, monkeypatch
