@@ -16,6 +16,7 @@ SECONDS_BEFORE_SELLING_STOPS = 10
 SECONDS_BEFORE_REFUNDS = 45
 _STALLED_AFTER = timedelta(minutes=1)
 _STALLED_ADS = 3  # fewer could all be for phones with troubles of their own
+_UNDELIVERED_ADS = 20  # in a row, and to over half as many phones
 
 _FAULT = revisions.Cached(GATEWAY_TOPIC, lambda: GatewayFault.objects.first())
 
@@ -53,8 +54,9 @@ class FaultMonitor:
         self._failed_at = self._refused_at = self._dropped_at = self._sent_at = -math.inf
         self._at_once = False
         self._written: tuple[str, bool] | None = None
-        self._reported = ""  # by another process, which heard it in a receipt
+        self._reported = ""  # heard in receipts, by this process or another
         self._reported_at = -math.inf
+        self._judged_until: int | None = None  # the id of the last text whose receipt was judged
 
     def take_over(self) -> None:
         """With the sender's lock newly taken: a fault stored meanwhile is not the gateway's."""
@@ -83,15 +85,27 @@ class FaultMonitor:
         self.saw_failure()
         return "Ads are waiting, and the gateway has taken no text for a minute."
 
+    def check_receipts(self) -> None:
+        """Stop the selling if the gateway takes every ad, and then reports that it failed."""
+        newest_first = Message.objects.order_by("-pk")
+        if self._judged_until is None:
+            self._judged_until = newest_first.values_list("pk", flat=True).first() or 0
+        taken = newest_first.filter(kind=Message.Kind.AD, sent_at__isnull=False)
+        # The run is counted back from a failure, since the newest ads have no receipt yet.
+        if last := taken.filter(status=Status.FAILED, pk__gt=self._judged_until).first():
+            self._judged_until = last.pk
+            run = taken.filter(pk__lte=last.pk).values_list("phone", "status")[:_UNDELIVERED_ADS]
+            phones = [phone for phone, status in run if status == Status.FAILED]
+            if len(phones) == _UNDELIVERED_ADS and len(set(phones)) > _UNDELIVERED_ADS / 2:
+                self._believe(f"The gateway takes ads, and delivers none. {last.reason}")
+
     def update(
         self, fault: str, *, warning: str, revision: revisions.Revisions, at: datetime
     ) -> None:
         now, stored = time.monotonic(), _FAULT.get(revision)
         state = (stored.reason, stored.stops_selling) if stored else ("", False)
         if self._written not in (None, state) and state[1]:
-            self._reported, self._reported_at = state[0], now
-            self._refused_at = now
-            self.saw_failure(at_once=True)
+            self._believe(state[0])
         if not fault and now - self._reported_at < SECONDS_BEFORE_A_TRIAL:
             fault = self._reported
 
@@ -105,6 +119,11 @@ class FaultMonitor:
         if stops and self._refunds_are_due(now):
             outbox.fail_queued_ads(fault)
             self._dropped_at = now
+
+    def _believe(self, reported: str) -> None:
+        self._reported = reported
+        self._reported_at = self._refused_at = time.monotonic()
+        self.saw_failure(at_once=True)
 
     def _stops_selling(self, fault: str, now: float) -> bool:
         if not fault:

@@ -32,6 +32,8 @@ class Outgoing:
     parts_taken: int  # in earlier attempts, so not to be sent again
     ways_out: WaysOut = field(default_factory=lambda: BUILT_IN.ways_out, compare=False, repr=False)
     claimed_at: float = field(default_factory=time.monotonic, compare=False, repr=False)
+    # Anyone can have other texts sent to a bad number, so only an ad's refusal shows a wider fault.
+    is_ad: bool = False
 
     @property
     def is_stale(self) -> bool:

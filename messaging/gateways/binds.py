@@ -41,7 +41,7 @@ class Bind:
         self.fault = ""  # why its texts fail though it connects; only a text that goes clears it
         self._failed_at = self._quiet_until = 0.0
         self._complaints = self._unknowns = 0
-        self._refused: set[str] = set()  # phones, since a text last went
+        self._refused: set[str] = set()  # ads' phones, since a text last went
         # A token bucket. It holds a tenth of a second's worth, so that short waits cost no rate.
         self._most_tokens = max(min(config.window, config.rate), config.rate / 10)
         self._tokens, self._filled_at = self._most_tokens, time.monotonic()
@@ -96,7 +96,7 @@ class Bind:
             return False
         # A refusal is answered sooner than a text that goes, so those under way must be outweighed.
         enough = _REFUSED_PHONES_THAT_MAKE_A_FAULT + self.under_way
-        if len(self._refused) < enough:
+        if result.text.is_ad and len(self._refused) < enough:
             self._refused.add(result.text.phone)
         return len(self._refused) >= enough
 

@@ -231,7 +231,7 @@ def _refusal(text: Outgoing, status: int, code: int | None) -> SendResult:
     if code in ACCOUNT_FAULTS or status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.NOT_FOUND):
         reason += f" {ACCOUNT_FAULTS.get(code or 0, 'Check ADCELL_SMS_URL')}."
         if code == _NOT_ALLOWED_THERE:  # no other try or sender would get this text there
-            return SendResult(text, Status.FAILED, reason, account_fault=True)
+            return SendResult(text, Status.FAILED, reason, account_fault=text.is_ad)
         return SendResult.for_account_fault(text, reason)
     if code == _QUEUE_FULL or status == HTTPStatus.TOO_MANY_REQUESTS:
         return SendResult(text, Status.QUEUED, reason)

@@ -17,6 +17,7 @@ from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.messaging.texts import queue_ad, queue_now, settled, statuses
 from tests.messaging.twilio_mock import post
+from workflows import joining
 from workflows.sms import sender
 
 
@@ -135,13 +136,46 @@ def test_a_gateway_that_blames_every_phone_stops_the_selling_and_costs_them_noth
 
 
 def test_bad_numbers_stop_no_selling_however_often_each_is_tried(refuse_phones, run_until, sell):
-    for first in (0, 10):  # a text that goes starts the count again
+    for _ in range(2):  # a text that goes starts the count again
         refuse_phones(18)
-        for number in [*range(first, first + 9)] * 2:
-            outbox.queue("Hello", phone=f"+1646555{number:04}", at=timezone.now())
+        for phone in [factories.customer().phone for _ in range(9)] * 2:
+            queue_now(phone=phone)
         run_until(settled)
         assert (faults.current(), sell().reason) == (None, "sent")
         run_until(settled)
+
+
+@pytest.mark.parametrize("code", [21211, 21408])
+def test_numbers_typed_into_the_join_form_stop_no_selling(twilio, run_until, sell, code):
+    twilio.otherwise, plan = (400, {"code": code, "message": "No"}), factories.plan()
+    for number in range(25):
+        joining.ask(f"+1646555{number:04}", plan=plan, location=True, at=timezone.now())
+    run_until(lambda: settled() or faults.current())
+    assert (faults.current(), sell().reason) == (None, "sent")
+
+
+def test_a_centre_that_takes_every_ad_and_fails_it_by_receipt_stops_the_selling(
+    centre, run_until, sell, monkeypatch
+):
+    def send(ads, receipts):
+        centre.set(receipts=receipts)
+        for _ in range(ads):
+            queue_now()
+        run_until(lambda: set(statuses()) <= {"failed", "delivered"})
+        steps = iter([False, False, True])
+        run_until(lambda: next(steps))
+
+    monkeypatch.setattr(sender, "_SECONDS_BETWEEN_CHORES", 0)
+    send(19, "UNDELIV")
+    send(1, "DELIVRD")
+    send(19, "UNDELIV")
+    assert faults.current() is None
+    send(1, "REJECTD")
+    assert (sell().reason, "REJECTD" in faults.current().reason) == ("gateway_down", True)
+
+    monkeypatch.setattr(faults, "SECONDS_BEFORE_A_TRIAL", 0)
+    send(0, "DELIVRD")
+    assert (faults.current(), sell().reason) == (None, "sent")
 
 
 def test_an_accounts_fault_that_comes_in_a_callback_stops_the_selling(twilio, run_until, sell):

@@ -125,6 +125,7 @@ class Sender:
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES
             outbox.expire_late(at=at)
             self._stall = "" if gateway.name == BUILT_IN else self._monitor.stall(at)
+            self._monitor.check_receipts()
             try:
                 digests.check_key()
                 self._wrong_key = ""
@@ -245,6 +246,7 @@ def _prepare(claimed: list[claims.Claim], *, has_mms: bool, at: datetime) -> lis
                 attempt=text.attempts + 1,
                 parts_taken=taken[text.id],
                 ways_out=ways_out,
+                is_ad=text.kind == Message.Kind.AD,
             )
         )
     return texts
