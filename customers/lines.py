@@ -101,6 +101,17 @@ def freed(phones: Collection[str], *, by_closing: bool = False) -> set[str]:
     return digests.among(phones, free.filter(line_closed=True) if by_closing else free, "digest")
 
 
+def number_now(phone: str, *, held_at: datetime) -> str:
+    """The number that its holder of that time has moved to since, or else the same."""
+    left = FormerNumber.objects.filter(
+        free=True,
+        line_closed=False,
+        digest__in=map(digests.digest, all_forms([phone])),
+        customer__phone_since__gt=held_at,
+    )
+    return left.values_list("customer__phone", flat=True).last() or phone
+
+
 def forget_requests(phones: Collection[str]) -> None:
     """Void these numbers' texted codes, requests to join and confirmations as test phones."""
     forms = all_forms(phones)

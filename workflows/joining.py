@@ -55,6 +55,12 @@ def ask(
     outbox.queue(body, phone=phone, at=at, kind=Message.Kind.REPLY)
 
 
+def asked_at(phone: str) -> datetime | None:
+    """When the phone was last asked to confirm joining, if it has not yet answered."""
+    signup = Signup.objects.filter(phone=phone).first()
+    return signup.expires_at - _OPEN_FOR if signup else None
+
+
 def _request(location: bool) -> str:
     if location:
         return gettext(

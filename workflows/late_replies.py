@@ -4,17 +4,21 @@ from datetime import datetime, timedelta
 
 from django.db.models.functions import Coalesce
 
-from common.models import Carrier
 from customers.models import ConsentRecord, Customer
-from messaging import keywords
+from messaging import keywords, suppression
 from messaging.keywords import Request
 from messaging.languages.catalog import current_languages
 from messaging.models import Reply
+from workflows import joining
 
 Channel = ConsentRecord.Channel
 
+OVERTAKEN = "found too late"
+# An older START could not be confirmed, and a restore may have lost what its writer did next.
+_MORE_IS_GIVEN_WITHIN = timedelta(hours=1)
 # Our clock dates what is done on the pages, and the gateway's a reply. In doubt, no ads go.
 _CLOCK_SKEW = timedelta(minutes=1)
+_ROUNDING = timedelta(seconds=1)  # the gateway's dates are rounded down
 _UNDONE_BY: dict[Request | None, set[Request]] = {
     Request.STOP: {Request.START, Request.YES},
     Request.PAUSE: {Request.START, Request.YES},
@@ -28,35 +32,48 @@ _UNDONE_BY: dict[Request | None, set[Request]] = {
 
 
 def is_overtaken(reply: Reply, customer: Customer | None, *, at: datetime) -> bool:
-    """Whether acting on the reply now would undo a later wish. Lock the customer first."""
-    if reply.written_at is None or (request := _request(reply)) not in _UNDONE_BY:
+    """Whether acting on the reply now could undo a later wish. Lock the customer first."""
+    written_at = reply.written_at
+    if written_at is None or (request := _request(reply)) not in _UNDONE_BY:
         return False
-    handled = Reply.objects.filter(phone=reply.phone, due_at=None)
-    later = handled.alias(time=Coalesce("written_at", "received_at")).filter(
-        time__gt=reply.written_at
-    )
+    handled = Reply.objects.filter(phone=reply.phone, due_at=None).exclude(outcome=OVERTAKEN)
+    later = handled.alias(time=Coalesce("written_at", "received_at")).filter(time__gt=written_at)
     if request == Request.MUTE:  # an UNMUTE of something else does not undo it
         name = _muted(reply)
         return any(_request(each) in _UNDONE_BY[request] and _muted(each) == name for each in later)
     if any(_request(each) in _UNDONE_BY[request] for each in later):
         return True
-    if request in keywords.ASKS_FOR_MORE:
-        # Beyond retention, a later STOP by text may no longer be on record.
-        if at - reply.written_at > timedelta(days=Carrier.load().visit_retention_days):
-            return True
-        return bool(customer and _left(customer, reply.written_at - _CLOCK_SKEW, reply.received_at))
-    return bool(customer and _joined_on_a_page(customer, reply.written_at + _CLOCK_SKEW))
+    if request not in keywords.ASKS_FOR_MORE:
+        return bool(customer and _joined_on_a_page(customer, written_at + _CLOCK_SKEW))
+
+    # A later reply of any wording may have been read as an opt-out, in the inbox.
+    if at - written_at > _MORE_IS_GIVEN_WITHIN or later.filter(outcome__contains="stopped"):
+        return True
+    asked_at = joining.asked_at(reply.phone)
+    is_joining = asked_at is not None and asked_at < written_at + _ROUNDING
+    if request == Request.YES and asked_at and not is_joining:
+        return True  # it would agree to a request that its writer had not seen
+    if customer is None:
+        # An erasure leaves nothing but the opt-out, and ends any request to join.
+        return not is_joining and suppression.is_suppressed(reply.phone)
+    if max(customer.joined_at - _CLOCK_SKEW, customer.phone_since or written_at) > written_at:
+        return True  # it may be the number's last holder's
+    return _asked_for_less(customer, request, written_at, reply.received_at)
 
 
-def _left(customer: Customer, since: datetime, found_at: datetime) -> bool:
-    """Whether they opted out, paused or were held while the reply was missing.
+def _asked_for_less(
+    customer: Customer, request: Request | None, written_at: datetime, found_at: datetime
+) -> bool:
+    """Whether they opted out, paused, muted or were held while the reply was missing.
 
     Earlier replies that were found with it take effect only after `found_at`, and do not count.
     """
-    withdrawn = customer.consent_records.filter(purpose="texts", granted=False, at__gt=since)
-    paused = customer.pauses.filter(
-        started_at__range=(since + _CLOCK_SKEW, found_at), ended_at=None
+    if request == Request.UNMUTE:
+        return customer.mutes.filter(at__gt=written_at, at__lt=found_at).exists()
+    withdrawn = customer.consent_records.filter(
+        purpose="texts", granted=False, at__gt=written_at - _CLOCK_SKEW
     )
+    paused = customer.pauses.filter(started_at__range=(written_at, found_at), ended_at=None)
     return withdrawn.exclude(channel=Channel.SMS).exists() or paused.exists()
 
 

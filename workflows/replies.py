@@ -53,7 +53,7 @@ def handle(reply: Reply, *, at: datetime) -> str:
     else:
         customer = consent.lock_by_phone(reply.phone)
         if late_replies.is_overtaken(reply, customer, at=at):
-            return "overtaken by a later wish"
+            return late_replies.OVERTAKEN
         tag = known.to_answer(reply.body, customer.language if customer else "")
         act = _ACTIONS[request] if request else _hint
         result = writing.write(tag, lambda: act(reply, copy(customer), at))

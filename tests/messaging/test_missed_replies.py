@@ -8,14 +8,15 @@ from django.utils import timezone
 from adcell_site.admin import health
 from common import heartbeats
 from common.models import Carrier
-from customers import consent
+from customers import consent, editing, mutes
 from customers.models import Customer
-from messaging import retention
+from messaging import retention, suppression
 from messaging.models import Message, Reply, SeenReply
 from tests import factories
 from tests.messaging.texts import queue_now, settled, status_of
 from tests.messaging.twilio_mock import TOKEN, listed, text_us
 from tests.waiting import eventually
+from workflows import joining, replies
 from workflows.privacy.erasure import erase
 
 
@@ -126,9 +127,51 @@ def test_a_late_reply_undoes_nothing_that_they_have_since_done_on_the_pages(twil
 def test_a_late_unmute_undoes_no_later_mute(twilio, catch_up):
     customer, cafe = factories.customer(), factories.advertiser()
     text_us(customer.phone, f"MUTE {cafe.name}", sid="SM2")
-    twilio.missed = [listed(customer.phone, "UNMUTE", sid="SM1", seconds_ago=60)]
+    mutes.mute(on_a_page := factories.customer(), advertiser_id=cafe.pk, at=timezone.now())
+    for each in (customer, on_a_page):
+        twilio.missed.append(listed(each.phone, "UNMUTE", sid=f"SM{each.phone}", seconds_ago=60))
     catch_up()
-    assert customer.mutes.count() == 1
+    assert (customer.mutes.count(), on_a_page.mutes.count()) == (1, 1)
+
+
+@pytest.mark.parametrize("word", ["START", "YES"])
+def test_a_late_start_lifts_no_opt_out_that_may_be_newer(twilio, catch_up, word):
+    erased, restored, reviewed, leaver, heir = (factories.customer() for _ in range(5))
+    phones = {erased.phone: 120, restored.phone: 7_200, reviewed.phone: 120, leaver.phone: 120}
+    twilio.missed = [
+        listed(phone, word, sid=f"SM{phone}", seconds_ago=age) for phone, age in phones.items()
+    ]
+    now, number = timezone.now(), leaver.phone
+    erase(erased, channel="web", actor="test", at=now)
+    # A backup holds this STOP, and nothing of what they did on the pages after their START.
+    for each in (restored, leaver, heir):
+        consent.stop(each.phone, channel="sms", wording="STOP", at=now - timedelta(days=1))
+    text_us(reviewed.phone, "MUTE whatever this is")
+    replies.review(Reply.objects.get(), opts_out=True, actor="test", at=now)
+    editing.change_phone(leaver, "+16465550188", at=now)
+    editing.change_phone(heir, number, at=now)
+    catch_up()
+    assert suppression.suppressed(phones) == set(phones)
+    assert not Customer.objects.filter(text_consent=True).exists()
+
+
+def test_a_late_yes_confirms_only_a_request_to_join_that_came_before_it(twilio, catch_up):
+    plan, asked = factories.plan(), {"+16465550188": 180, "+16465550189": 60}
+    suppression.suppress(asked, at=timezone.now() - timedelta(days=1))
+    for phone, age in asked.items():
+        joining.ask(phone, plan=plan, location=True, at=timezone.now() - timedelta(seconds=age))
+        twilio.missed.append(listed(phone, "YES", sid=f"SM{phone}", seconds_ago=120))
+    catch_up()
+    assert [each.phone for each in Customer.objects.filter(text_consent=True)] == ["+16465550188"]
+
+
+def test_a_late_stop_follows_its_writer_to_their_new_number(twilio, catch_up):
+    moved_since, moved_before = factories.customer(), factories.customer()
+    for each, number, age in [(moved_since, "+16465550188", 0), (moved_before, "+16465550189", 9)]:
+        twilio.missed.append(listed(each.phone, "STOP", sid=f"SM{each.phone}", seconds_ago=120))
+        editing.change_phone(each, number, at=timezone.now() - timedelta(minutes=age))
+    catch_up()
+    assert (state_of(moved_since), state_of(moved_before)) == ("stopped", "on")
 
 
 def test_a_reply_counts_once_though_it_is_listed_again_posted_late_or_erased(twilio, catch_up):

@@ -13,6 +13,7 @@ from common import heartbeats, limits
 from common.db import locks, outages, sql
 from common.models import Carrier
 from common.phones import all_forms, readings
+from customers import lines
 from messaging import holders, keywords, opt_outs
 from messaging.gateways.base import Incoming, Listing
 from messaging.languages.catalog import current_languages
@@ -105,13 +106,14 @@ def _store_missed(listed: Sequence[Incoming], unseen: set[str], gateway: str, at
         reply.written_at = theirs[reply.reference].written_at
     Reply.objects.bulk_update(dated, ["written_at"], batch_size=500)
     missed = unseen - set(stored.values_list("reference", flat=True))
-    Reply.objects.bulk_create(
-        reply
-        for reply in theirs.values()
-        if reply.reference in missed
+    found = []
+    for reply in (each for each in theirs.values() if each.reference in missed):
+        if reply.written_at:
+            reply.phone = lines.number_now(reply.phone, held_at=reply.written_at)
         # With no date, a START could be older than a STOP.
-        if reply.written_at or keywords.understand(reply.body, added) not in keywords.ASKS_FOR_MORE
-    )
+        if reply.written_at or keywords.understand(reply.body, added) not in keywords.ASKS_FOR_MORE:
+            found.append(reply)
+    Reply.objects.bulk_create(found)
 
 
 def _as_reply(text: Incoming, gateway: str) -> Reply:
