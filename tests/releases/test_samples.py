@@ -1,13 +1,14 @@
 """Files that a release imported still import, and its backtests still make the same decisions."""
 
 import csv
+import difflib
 import gzip
 import io
+import tomllib
 from pathlib import Path
 
 import pytest
 
-from allocation.engine.geography import StoreSite
 from tests.releases import samples
 
 HERE = Path(__file__).parent
@@ -16,9 +17,6 @@ WITH_IMPORTS = sorted(path.parents[1] for path in HERE.glob("*/imports/commands.
 CORRECTED = {*HERE.glob("2/decisions/*/priced.csv.gz")}
 # Release 2 did not keep a language that it had no texts in, and this sample's is French.
 CORRECTED_ROWS = {HERE / "2/exports/customers.csv": ("65+,,,,,en", "65+,,,,,fr")}
-# Release 2 read a store's hours by the clock of the place where the ad was sold. This sample has
-# a place in Denver's zone among stores in Chicago. With that put back, nothing else may differ.
-BY_THE_PLACES_CLOCK = {*HERE.glob("2/decisions/every-rule/*")}
 DECISIONS = sorted({*HERE.glob("*/decisions/*/*.csv.gz")} - CORRECTED)
 
 
@@ -29,6 +27,19 @@ def rows(text, columns=None):
     # A store's fence gets a random id.
     known = (row | {"place_id": ""} if row.get("store_id") else row for row in table)
     return columns, sorted([row[column] for column in columns] for row in known)
+
+
+def differences(old, new):
+    """The lines that went (-) and came (+), with a changed line ending as a difference too."""
+    lines = (each.decode().splitlines(keepends=True) for each in (old, new))
+    changes = list(difflib.unified_diff(*lines, n=0))[2:]
+    return [line.rstrip() for line in changes if not line.startswith("@")]
+
+
+def corrections(recorded):
+    """The differences that `corrected-decisions.toml` lists and explains for this recording."""
+    listed = tomllib.loads((HERE / "corrected-decisions.toml").read_text())
+    return listed.get(recorded.relative_to(HERE).as_posix(), "").splitlines()
 
 
 @pytest.mark.parametrize("release", WITH_IMPORTS, ids=lambda path: path.name)
@@ -52,16 +63,11 @@ def test_no_sample_file_is_left_out_of_the_commands(release):
 
 @pytest.mark.parametrize("recorded", DECISIONS, ids=lambda path: str(path.relative_to(HERE)))
 @pytest.mark.long
-def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(
-    recorded, tmp_path, monkeypatch
-):
-    if recorded in BY_THE_PLACES_CLOCK:
-        is_open = StoreSite.is_open
-        monkeypatch.setattr(StoreSite, "is_open", lambda store, minute, _: is_open(store, minute))
+def test_a_backtest_makes_the_decisions_that_it_made_in_the_release(recorded, tmp_path):
     scenario = recorded.parents[2] / "backtests" / recorded.parent.name
     policy = recorded.name.removesuffix(".csv.gz")
 
     written = samples.decisions(scenario, policy, scratch=tmp_path / "decisions.csv")
 
-    expected = gzip.decompress(recorded.read_bytes())
-    assert written.splitlines(keepends=True) == expected.splitlines(keepends=True)
+    released = gzip.decompress(recorded.read_bytes())
+    assert differences(released, written) == corrections(recorded)
