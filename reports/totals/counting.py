@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -65,7 +66,14 @@ def store_campaigns(day: date, zone: ZoneInfo, *, keep: Collection[str] = ()) ->
     rows.filter(split=Split.STORE).update(redemptions=0, fees=0, sales=0)
     start, end = months.day_bounds(day, zone)
     values = {"day": day, "month": day.replace(day=1), "start": start, "end": end}
-    sql.run(_CAMPAIGNS, values | {"zone": zone.key, "kept": list(kept)})
+    zones = {"zone": zone.key, "known_zones": _known_zones()}
+    sql.run(_CAMPAIGNS, values | zones | {"kept": list(kept)})
+
+
+@cache
+def _known_zones() -> list[str]:
+    """The database may lack a zone that a store has, and one such must not stop all counting."""
+    return [name for (name,) in sql.run("SELECT DISTINCT name FROM pg_timezone_names", ())]
 
 
 _CAMPAIGNS = f"""
@@ -85,8 +93,10 @@ _CAMPAIGNS = f"""
             COALESCE(place_id, {UNKNOWN}) AS place, COALESCE(segment_id, {UNKNOWN}) AS segment,
             COALESCE(text_id, {FIRST_TEXT}) AS text,
             COALESCE({PLAN_ID_SQL.format(month="%(month)s")}, {UNKNOWN}) AS plan,
-            date_part('hour', at AT TIME ZONE COALESCE(NULLIF(timezone, ''), %(zone)s))::int AS hour
+            date_part('hour', at AT TIME ZONE COALESCE(own_zone, %(zone)s))::int AS hour
         FROM event LEFT JOIN $Place p ON p.id = place_id LEFT JOIN $Customer c ON c.id = customer_id
+            LEFT JOIN unnest(%(known_zones)s::text[]) own_zone
+                ON own_zone = COALESCE(NULLIF(timezone, ''), found_timezone)
     ), total AS (
         SELECT
             CASE WHEN place IS NOT NULL THEN 'place' WHEN hour IS NOT NULL THEN 'hour'
