@@ -66,6 +66,7 @@ def test_a_what_if_is_the_same_after_every_term_has_changed(market, admin_client
     assert second.results == first.results
     page = admin_client.get(reverse("admin:allocation_whatif_change", args=[second.pk])).text
     assert "Today Lite gives $1.00 for up to 10 ads" in page
+    assert "its own plans and floor. Bids, places and their floors, stores and" in page
 
 
 @pytest.mark.long
