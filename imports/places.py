@@ -137,11 +137,14 @@ class _PlaceChanges(RecordChanges[Place]):
                 f"Stored places that move more than {_FAR_M // 1000} km, with their bids and "
                 f"visits: {_some(moved)}. If these are other places, give them ids of their own."
             )
-        ours, carriers = (e.row for e in edits if not e.row.owner_id), Carrier.load().timezone
+        # A scenario's fences are given their owners later, so the table tells which they are.
+        fences = {id_ for _, id_, owner in self.table.rows("place_id", "advertiser_id") if owner}
+        ours = (edit.row for edit in edits if edit.row.external_id not in fences)
+        carriers = Carrier.load().timezone
         if astray := [
             f"{quoted(place.external_id)} in {found}"
             for place in ours
-            if (found := lies_elsewhere(place, place.timezone or carriers))
+            if not place.owner_id and (found := lies_elsewhere(place, place.timezone or carriers))
         ]:
             self.result.warnings.append(
                 f"Places that lie in another time zone than the one they keep: "

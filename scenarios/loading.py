@@ -123,17 +123,18 @@ def _add_empty_segments(scenario: Scenario) -> None:
 
 
 def _table(scenario: Scenario, name: str) -> Table:
-    """As if it had just been read. A place's owner is left out: it may not be stored yet."""
+    """As if it had just been read. A place's owner is not `given`: it may not be stored yet."""
     rows: Sequence[Any] = getattr(scenario, name)
     if name == "segments":  # the table replaces each list, so it must hold every member
         listed = {row.segment_id for row in rows}
         also = (MemberRow(c.segment, c.customer_id) for c in scenario.customers)
         rows = list(dict.fromkeys([*rows, *(row for row in also if row.segment_id in listed)]))
-    given = given_columns(scenario, name) - _OWNER_COLUMNS.get(name, set())
+    filled = given_columns(scenario, name)
+    given = filled - _OWNER_COLUMNS.get(name, set())
     cells = {
         column.name: Cells.holding(
             (cell(row, column.name, column.blank) for row in rows)
-            if column.name in given
+            if column.name in filled
             else repeat(column.blank, len(rows))
         )
         for column in IMPORTERS[name].columns
