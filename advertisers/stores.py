@@ -17,7 +17,7 @@ from common.errors import Refusal
 from common.models import Carrier
 from common.phones import parse_phone
 from places import clock_notices
-from places.zones import zone_at
+from places.zones import is_far_out, zone_at
 
 FIELDS = (
     "name",
@@ -34,6 +34,7 @@ FIELDS = (
 USUAL_RADIUS_M = 200  # what the pages suggest
 _ABOUT_HOURS = ("hours_warning", "unread_hours")
 _SETS_THE_CLOCK = {"latitude", "longitude", "timezone"}
+_SETS_THE_FENCE = {*_SETS_THE_CLOCK, "radius_m", "active"}
 
 
 def check(batch: Sequence[Edit[Store]]) -> Iterator[Fault]:
@@ -105,6 +106,9 @@ def submit(
     edits.refuse(check(batch))
     _make_ids_unique(advertiser, [edit.row for edit in batch if edit.before is None])
     save_many(batch, actor=actor)
+    if not by_operator:
+        fenced = (edit.row for edit in batch if edit.values.keys() & _SETS_THE_FENCE)
+        clock_notices.keep_local_sending_hours(list(filter(is_far_out, fenced)))
     return [edit.row for edit in batch]
 
 

@@ -7,7 +7,7 @@ from django.db import transaction
 
 from common import audit_log
 from common.models import Change
-from places.models import ClockNotice
+from places.models import ClockNotice, Place
 from places.zones import same_clock
 
 
@@ -25,6 +25,30 @@ def tell_of_other_clocks(circles: Sequence[Any], key: Literal["place_id", "store
         )
         for each in circles
         if each.timezone and not same_clock(each.timezone, each.found_timezone)
+    )
+
+
+def keep_local_sending_hours(stores: Sequence[Any]) -> None:
+    """Give these stores' fences the zone that they lie in, unless the operator gave them another.
+
+    Otherwise an advertiser's word could move every bidder's texts there into the night.
+    """
+    lies_in = {store.pk: store.found_timezone for store in stores}
+    fences = Place.objects.filter(store_id__in=lies_in, active=True).in_bulk(field_name="store_id")
+    held = [fence for id_, fence in fences.items() if fence.timezone in ("", lies_in[id_])]
+    for fence in held:
+        fence.timezone = lies_in[fence.store_id]
+    Place.objects.bulk_update(held, ["timezone"], 1_000)
+    ClockNotice.objects.filter(store_id__in=[fence.store_id for fence in held]).delete()
+    ClockNotice.objects.bulk_create(
+        ClockNotice(
+            place=fence,
+            store_id=fence.store_id,
+            name=fence.name,
+            text=f"was given the time zone {fence.found_timezone}, but lies in {fence.timezone}. "
+            "Its sending hours stay local unless you change its fence's zone.",
+        )
+        for fence in held
     )
 
 

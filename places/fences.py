@@ -51,8 +51,8 @@ def sync_stores(stores: Sequence[StoreFence]) -> None:
             wanted = {**store._asdict(), "name": store.name[:200], "found_timezone": zone}
             wanted["active"] = True
             place = place or Place()
-            if place.found_timezone not in ("", zone):
-                wanted["timezone"] = ""  # the operator gave that one while the store kept another
+            if place.timezone and _changes_zone(place, store, zone):
+                wanted["timezone"] = ""
         if place and any(getattr(place, name) != value for name, value in wanted.items()):
             if (place.latitude, place.longitude) != (store.latitude, store.longitude):
                 moved.append(place)
@@ -71,6 +71,12 @@ def sync_stores(stores: Sequence[StoreFence]) -> None:
             *("found_timezone", "drawn_at", "moved_at"),
         ],
     )
+
+
+def _changes_zone(old: Place, new: StoreFence, kept: str) -> bool:
+    """Whether the store now keeps or lies in another zone, which ends its fence's own."""
+    was_in, is_in = zone_at(old.latitude, old.longitude), zone_at(new.latitude, new.longitude)
+    return old.found_timezone not in ("", kept) or was_in != is_in
 
 
 def _date_the_drawing(old: Place, new: StoreFence) -> None:

@@ -12,6 +12,8 @@ _COAST_WITHIN_KM = (10, 25, 50, 100, 200, 370)
 _KM_PER_DEGREE = 111.2
 _BEARINGS = range(0, 360, 15)
 _DAYS_COMPARED = 366
+# A store near a border, or a chain on its head office's time, is seldom further out than this.
+_FAR_OUT = timedelta(hours=3)
 
 
 def zone_at(latitude: float, longitude: float) -> str:
@@ -40,12 +42,28 @@ def lies_elsewhere(circle: Any, kept: str) -> str:
     return "" if same_clock(found, kept) else found
 
 
-@cache
 def same_clock(one: str, other: str) -> bool:
     """Whether two zones agree all through the coming year, as Toronto and New York do."""
-    zones, now = (ZoneInfo(one), ZoneInfo(other)), datetime.now(UTC)
+    return not _furthest_apart(one, other)
+
+
+def is_far_out(store: Any) -> bool:
+    """Whether it was given a clock so far from that of where it lies that day may be night."""
+    if not (store.timezone and store.found_timezone):
+        return False
+    return _furthest_apart(store.timezone, store.found_timezone) > _FAR_OUT
+
+
+@cache
+def _furthest_apart(one: str, other: str) -> timedelta:
+    """The most by which two zones' clocks differ in the coming year."""
+
+    def clock(at: datetime, zone: str) -> datetime:
+        return at.astimezone(ZoneInfo(zone)).replace(tzinfo=None)
+
+    now = datetime.now(UTC)
     days = (now + timedelta(days=n) for n in range(_DAYS_COMPARED))
-    return all(len({day.astimezone(zone).utcoffset() for zone in zones}) == 1 for day in days)
+    return max(abs(clock(day, one) - clock(day, other)) for day in days)
 
 
 def _outwards_from(latitude: float, longitude: float) -> Iterator[tuple[float, float]]:

@@ -16,7 +16,7 @@ from common.forms import StaleCheck, as_field_error
 from common.pages import page_of
 from places import map_links
 from places.fences import LEAST_RADIUS_M, MOST_RADIUS_M
-from places.zones import same_clock
+from places.zones import is_far_out, same_clock
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import maps
 from portals.forms import errors_shown_on, posted
@@ -124,6 +124,7 @@ def detail(request: MemberRequest, store: int) -> HttpResponse:
         "visit_radius_m": found.visit_radius_m or USUAL_VISIT_RADIUS_M,
         "hours": opening_hours.as_text(found.opening_hours),
         "astray": found.found_timezone and not same_clock(found.zone.key, found.found_timezone),
+        "far_out": is_far_out(found),
         "reputation": scores.of_store(found, at=timezone.now()),
         "advice": coverage.advise([found], at=timezone.now())[0],
         "waiting_note": waiting_notes([found])[0],

@@ -1,7 +1,7 @@
 """A store and an advertiser's fence keep their own time, under a carrier in New York."""
 
 import csv
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from importlib import import_module
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -21,17 +21,22 @@ from common.templatetags.admin_links import url_of
 from imports.stores import AdvertiserStores
 from messaging.models import Message
 from places.models import ClockNotice, Place
+from places.zones import zone_of
 from reports.advertising.bid_obstacles import bid_obstacles
+from reports.totals import reading
+from reports.totals.models import CampaignTotal
 from tabular.problems import quoted
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.importing import counts, exported, load
 from tests.purchases import redeem
+from tests.reports.trading import DAY, count
 from workflows.sms.claims import _Checks
 
 SYDNEY_FILE = Path(__file__).parents[1] / "cases" / "store-in-another-zone.csv"
 LA, SYDNEY = ZoneInfo("America/Los_Angeles"), ZoneInfo("Australia/Sydney")
 IN_LA = {"latitude": 34.0522, "longitude": -118.2437}
+TOKYO, IN_TOKYO = ZoneInfo("Asia/Tokyo"), {"latitude": 35.68, "longitude": 139.76}
 IN_CHICAGO = {"latitude": 41.88, "longitude": -87.63}
 NINE_TO_FIVE = [[127, 9 * 60, 17 * 60]]
 HEADER = "store_id,advertiser_id,name,latitude,longitude,radius_m,timezone"
@@ -64,6 +69,19 @@ def test_a_store_in_los_angeles_is_sold_by_its_own_clock(cafe):
     found = reasons(fence, LA, "05:30", "08:30", "16:00", "17:00", "21:00")
 
     assert found == ["quiet_hours", "stores_closed", "sent", "stores_closed", "quiet_hours"]
+
+
+@pytest.mark.parametrize(("hour", "ads"), [(6, 0), (16, 1)])
+def test_a_position_in_the_fence_is_sold_by_the_stores_clock(cafe, api, monkeypatch, hour, ads):
+    add_store(cafe, opening_hours=NINE_TO_FIVE)
+    now = datetime(2026, 3, 10, hour, 30, tzinfo=LA)
+    monkeypatch.setattr(timezone, "now", lambda: now.astimezone(UTC))
+    seen = {"customer_id": factories.customer().external_id, "accuracy_m": 10, **IN_LA}
+    stay = [seen | {"time": at.isoformat()} for at in (now - timedelta(minutes=6), now)]
+
+    answer = api("feed").post("/api/v1/sightings/", stay).json()
+
+    assert (answer["queries"], answer["ads"]) == (1, ads)
 
 
 def test_a_decisions_page_gives_the_time_at_the_place(cafe, admin_client):
@@ -153,13 +171,67 @@ def test_the_operators_zone_for_a_fence_lasts_until_its_store_keeps_another(cafe
     assert reasons(fence_of(store), ZoneInfo("America/Chicago"), "08:00") == ["sent"]
 
 
-def test_a_proposed_fence_keeps_the_time_of_where_it_lies_or_the_one_given(cafe, api):
+def test_an_advertisers_far_zone_moves_sending_hours_only_once_the_operator_agrees(cafe, api):
+    terms = {"name": "Sunset", "radius_m": 200, "timezone": TOKYO.key, **IN_LA}
+    api("advertiser", cafe).post("/api/v1/stores/", terms | {"opening_hours": "Daily 09:00-20:00"})
+    store = Store.objects.get()
+
+    # In Tokyo these are 19:00, 04:00 and 10:00.
+    found = reasons(fence_of(store), LA, "03:00", "12:00", "18:00")
+    assert found == ["quiet_hours", "stores_closed", "sent"]
+    assert "stay local" in str(notice := ClockNotice.objects.get())
+    assert notice.place == fence_of(store)
+
+    Place.objects.update(timezone=TOKYO.key)
+    stores.change(store, {"radius_m": 300}, actor="test")
+    assert reasons(fence_of(store), TOKYO, "19:00") == ["sent"]
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "kept"),
+    [
+        ({"timezone": TOKYO.key}, {"name": "Dusk"}, TOKYO.key),
+        ({}, {"timezone": "America/New_York"}, "America/New_York"),
+        ({}, {"timezone": TOKYO.key}, LA.key),
+        ({"timezone": TOKYO.key, **IN_TOKYO}, IN_LA, LA.key),
+        ({"timezone": TOKYO.key, "radius_m": None}, {"radius_m": 200}, LA.key),
+        ({"timezone": TOKYO.key, "active": False}, {"active": True}, LA.key),
+    ],
+)
+def test_no_edit_of_an_advertisers_puts_a_fences_clock_far_out(cafe, first, then, kept):
+    store = stores.change(add_store(cafe, **first), then, actor="test")
+
+    assert zone_of(fence_of(store)) == kept
+
+
+@pytest.mark.parametrize(("then", "kept"), [(IN_TOKYO, TOKYO.key), (IN_CHICAGO, "America/Chicago")])
+def test_a_fence_that_was_kept_to_local_time_follows_its_store(cafe, then, kept):
+    store = stores.change(add_store(cafe), {"timezone": TOKYO.key}, actor="test")
+
+    assert zone_of(fence_of(stores.change(store, then, actor="test"))) == kept
+
+
+def test_a_report_by_hour_goes_by_the_fences_clock_if_the_database_knows_it(cafe):
+    reasons(fence_of(add_store(cafe)), LA, "16:00")
+
+    def hours():
+        count()
+        return list(reading.by_key(CampaignTotal.Split.HOUR, DAY, DAY))
+
+    assert hours() == [16]
+    Place.objects.update(found_timezone="America/Not_Yet_Named")
+    assert hours() == [19]
+
+
+def test_a_proposed_fence_keeps_the_time_of_where_it_lies_or_the_one_given(cafe, api, admin_client):
     factories.store(advertiser=cafe)
     client, terms = api("advertiser", cafe), {"name": "Stadium", "radius_m": 200}
     found = client.post("/api/v1/fences/", terms | IN_LA).json()
     given = client.post("/api/v1/fences/", terms | IN_CHICAGO | {"timezone": LA.key}).json()
+    review = admin_client.get(reverse("admin:advertisers_review")).text
     Place.objects.update(approval="approved")
 
+    assert review.count("its sending hours would go by the clock of") == 1
     assert (found["timezone_in_use"], given["timezone_in_use"]) == (LA.key, LA.key)
     for fence in Place.objects.all():
         assert reasons(fence, LA, "07:30", "20:30") == ["quiet_hours", "sent"]
@@ -177,6 +249,7 @@ def test_the_console_shows_a_stores_zone_and_warns_of_one_that_is_not_its_own(ca
     saved = client.post(edit, form | {"timezone": "Asia/Tokyo"}, follow=True)
 
     assert "given the time zone Asia/Tokyo, but lies in America/Los_Angeles" in saved.text
+    assert "only if the operator agrees" in saved.text
 
 
 @pytest.mark.parametrize("own_list", [False, True])
@@ -306,7 +379,7 @@ ann,mall,2026-03-11T19:30:00-04:00""",
     ("given", "sold"),
     [("", ["10T19:30", "11T19:30"]), ("America/Denver", ["10T11:30", "11T11:30"])],
 )
-def test_a_backtest_a_replay_and_an_export_go_by_a_stores_clock(db, tmp_path, given, sold):
+def test_a_backtest_a_replay_and_an_export_go_by_a_stores_clock(db, tmp_path, capsys, given, sold):
     row = f"{HEADER},opening_hours\ns,cafe,Cafe,34.05,-118.24,100,{given},Daily 09:00-17:00"
     for name, text in (SCENARIO | {"stores.csv": row}).items():
         (tmp_path / name).write_text(text + "\n")
@@ -318,5 +391,6 @@ def test_a_backtest_a_replay_and_an_export_go_by_a_stores_clock(db, tmp_path, gi
         return [row["time"][8:16] for row in csv.DictReader(out.read_text().splitlines())]
 
     assert times("backtest") == times("replay") == sold
+    assert "another time zone" not in "".join(capsys.readouterr())  # door is a fence
     call_command("export_scenario", tmp_path / "again", "--month", "2026-03")
     assert times("backtest", tmp_path / "again") == sold
