@@ -54,7 +54,8 @@ class StoreHours:
             self._doubts[reading.warning].append(row)
         for note in reading.notes:
             self._notes[f"{note} See {{rows}}."].append(row)
-        if self._has_hours and not self._texts[row] and (not store or store.opening_hours):
+        is_news = was_held or (self._has_hours and (not store or store.opening_hours))
+        if is_news and not self._texts[row]:
             self._notes[_BLANK].append(row)
         terms = {"opening_hours": reading.stored, "hours_warning": reading.warning}
         if was_held:

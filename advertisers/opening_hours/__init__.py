@@ -24,6 +24,7 @@ LONGEST_TEXT = 4000  # a week in schema.org's JSON takes about 1,200
 
 _DAY = "(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)"
 _CLOCK = r"((?:[01][0-9]|2[0-3]):[0-5][0-9]|24:00)"
+_HALF = re.compile(r"\d[ :]?[ap]", re.IGNORECASE)
 _OWN_RULE = re.compile(rf"(Daily|{_DAY}(?:-{_DAY})?(?:,{_DAY}(?:-{_DAY})?)*) {_CLOCK}-{_CLOCK}")
 
 
@@ -40,7 +41,7 @@ def read(text: str, *, may_guess: bool = True) -> Reading:
     if remarks.guesses and not may_guess:
         guess = next(iter(remarks.guesses))
         raise CellError(f"{guess} If you mean {as_text(windows)}, write that.")
-    week.doubt_unlikely(windows, remarks)
+    week.doubt_unlikely(windows, remarks, has_halves=bool(_HALF.search(text)))
     return Reading.of(text, () if week.ALWAYS in windows else windows, remarks)
 
 

@@ -110,7 +110,7 @@ class Clocks:
 
 
 def _clock(time: str) -> Clock:
-    if named := re.search("(noon|midd|midi|12 ?n$)|midn|minuit|media", time):
+    if named := re.search("(noon|midd|midi|12 ?n$)|mid|minuit|media|12.*mn|12m", time):
         return Clock(NOON * bool(named[1]), True, False, False)
     numbers = re.findall(r"\d+", time)
     if len(numbers[0]) > 2:

@@ -1,6 +1,7 @@
 """Opening hours as people and store locators write them: `Mon-Sat 9am-6pm, closed Sunday`."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import reduce
@@ -56,7 +57,7 @@ _COSTS: dict[tuple[_Role | None, _Role], tuple[int, int, int]] = {
     (_Role.EVERY_DAYS_HOURS, _Role.HOURS_FIRST): (2, 1, 0),
     (_Role.DAYS_ALONE, _Role.DAYS_ALONE): (0, 0, 0),
 }
-_OF_PARTING_A_PAIR = 4  # such as "Sat & Sun"
+_OF_PARTING_A_PAIR = 5  # such as "Sat & Sun"
 _OF_DAYS = (_Role.DAYS_FIRST, _Role.THEIR_DAYS, _Role.DAYS_ALONE)
 _UNFINISHED = (None, _Role.DAYS_FIRST, _Role.HOURS_FIRST)
 _STEPS = {
@@ -95,6 +96,8 @@ def read(text: str, remarks: Remarks) -> Week:
     week: Week = [[] for _ in range(7)]
     named_by = [0] * 7  # for each day, all the days of the last rule that named it
     rules = _rules(tokens, remarks)
+    if any(count > 3 for days, count in Counter(rule.days for rule in rules).items() if days):
+        remarks.doubt("It names the same day again and again.")
     for rule in rules:
         _remark_on(rule, remarks)
         days = rule.days
@@ -109,7 +112,9 @@ def read(text: str, remarks: Remarks) -> Week:
             old, name = week[day], days_text(1 << day)
             apart = [span for span in old if new and not any(overlap(span, n) for n in new)]
             is_exception = named_by[day] & ~days and (rules[0].named or days.bit_count() < 5)
-            if named_by[day] and new and not old:
+            if new and old and any(token.is_meal for token in rule.named + rule.hours):
+                apart = old
+            elif named_by[day] and new and not old:
                 remarks.doubt(f"{name} is said to be both closed and open.")
             elif len(apart) < len(old) and not is_exception:
                 if not new or not set(new) <= set(old):
@@ -155,15 +160,21 @@ def _roles(tokens: list[Token]) -> list[_Role]:
     """The least unusual way to pair days with hours, by Viterbi's algorithm."""
     totals: dict[_Role | None, int] = {None: 0}
     came_from: list[dict[_Role, _Role | None]] = []
+    first_days = next((token for token in tokens if token.days), None)
     for last, token in zip([None, *tokens], tokens, strict=False):
+        # In "9-9, Sat, Sun 10-6", the first hours are not Saturday's.
+        is_listed = last and last is first_days and last.days.bit_count() == 1
+        is_pair = (is_listed and token.days.bit_count() == 1 and token.gap == Gap.COMMA) or (
+            "&" in token.marks and not token.gap
+        )
         # Only open hours share a rule: "9-5, closed" is two of them.
         may_repeat = token.kind is Kind.DAYS or (last and token.kind in OPEN and last.kind in OPEN)
         gap, before, totals = token.gap, totals, {}
         came_from.append({})
         for old, new, costs in _STEPS[token.kind is Kind.DAYS]:
             if old in before and (may_repeat or old is not new):
-                parts_a_pair = "&" in token.marks and old in _OF_DAYS and old is not new
-                total = before[old] + costs[gap] + _OF_PARTING_A_PAIR * (parts_a_pair and not gap)
+                parts_a_pair = bool(is_pair) and old in _OF_DAYS and old is not new
+                total = before[old] + costs[gap] + _OF_PARTING_A_PAIR * parts_a_pair
                 if total < totals.get(new, total + 1):
                     totals[new], came_from[-1][new] = total, old
     role = min((r for r in totals if r not in _UNFINISHED), key=totals.__getitem__, default=None)
@@ -205,10 +216,10 @@ def _with_midnights_settled(week: Week, text: str, remarks: Remarks) -> Week:
     is_open = max(lengths, default=DAY_MINUTES) >= 16 * HOUR
     if unsettled and (lengths or not re.search("12|midn", text.casefold())):
         predicate = f"has 00:00-00:00 for {days_text(unsettled)}, which could be closed or all day."
-        if lengths:
-            remarks.guess(predicate)
-        else:
+        if is_open:
             remarks.doubt(f"It {predicate}")
+        else:
+            remarks.guess(predicate)
     return [
         spans or [_WHOLE_DAY] * (is_open and unsettled >> day & 1)
         for day, spans in enumerate(others)

@@ -76,7 +76,7 @@ def _flattened_object(fields: dict[str, Any]) -> str:
             for key, value in fields.items()
             if not (isinstance(value, bool) or key[:1] == "@" or _DAY_KEY.fullmatch(squeezed(key)))
         )
-    return f"{days}: {hours}" if days else hours
+    return f"{days}: {hours or 'closed'}" if days else hours
 
 
 def _labelled(key: str, value: Any) -> str:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from advertisers.opening_hours import reading
 from advertisers.opening_hours.reading import Remarks
@@ -17,7 +17,9 @@ from tabular.problems import quoted
 HOURS = (Kind.SPAN, Kind.ALL_DAY, Kind.CLOSED)
 OPEN = (Kind.SPAN, Kind.ALL_DAY)
 _HEADINGS = (Kind.STORE, Kind.DEPARTMENT, Kind.SEASON)
-_HOLIDAY_ON = re.compile(r"(?:easter|[ps]h|.*holiday) |thanksgiving (?:thu|mon)")
+_HOLIDAY_ON = re.compile(
+    r"(?:easter|[ps]h|.*holiday) |(?:thanksgiving|memorial day|labou?r day) (?:thu|mon)"
+)
 _BLANK = re.compile(r":|- ?[,;|]")  # between two days, where the first has no hours
 _SATURDAY = 1 << 5
 _END = Token(Kind.FILLER, "")
@@ -29,17 +31,19 @@ def days_and_hours(tokens: list[Token], remarks: Remarks) -> list[Token]:
     _place_today(tokens, remarks)
     _list_chained_days(tokens)
     _doubt_blank_days(tokens, remarks)
+    _restore_dashes(tokens, remarks)
     tokens = _without_dated_days(_with_ranges(tokens, remarks), remarks)
-    return _with_closed_days(tokens, remarks)
+    return _in_usual_order(_with_closed_days(tokens, remarks))
 
 
 def _without_fillers(tokens: list[Token]) -> Iterator[Token]:
     """Their punctuation passes to the next token. Unknown words in a row become one."""
     marks, last = "", _END
-    for token, following in pairwise([*tokens, _END]):
+    for token, following in pairwise([*tokens, replace(_END)]):
         if token.kind is Kind.PART_OF_DAY:  # "mornings 9-1", but not "closed Wed afternoon"
             token.kind = Kind.FILLER if following.kind is Kind.SPAN else Kind.UNKNOWN
-        if token.kind in (Kind.FILLER, Kind.NUMBER):
+        if token.kind in (Kind.FILLER, Kind.NUMBER, Kind.MEAL):
+            following.is_meal = (token.is_meal or token.kind is Kind.MEAL) and not following.gap
             marks += token.marks + ":" * (token.text in ("hours", "hrs") and last.kind in _HEADINGS)
         elif token.kind is last.kind is Kind.UNKNOWN and not marks and token.marks == " ":
             last.text += f" {token.text}"
@@ -54,6 +58,7 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
     uses = Counter(token.text for token in tokens if token.kind is Kind.DEPARTMENT)
     sections: dict[str, list[Token]] = {"": []}
     heading = before = ""
+    unsure = []  # headings that may be mere words among the store's own hours
     is_aside = False  # as in "Mon 9-9 (pharmacy 9-6), Tue 9-9", where the heading soon ends
     for token, following in pairwise([*tokens, _END]):
         has_colon = ":" in following.marks
@@ -73,7 +78,9 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
                 _leave_out(token, following, remarks)  # it may be a day that is misspelt
                 sections.setdefault(heading, []).append(replace(token, kind=Kind.DAYS))
                 continue
-            elif token is not tokens[0] and not (token.kind is Kind.DEPARTMENT and has_colon):
+            elif token.kind is Kind.DEPARTMENT:
+                unsure += [token.text] * (token is not tokens[0] and not has_colon)
+            elif token is not tokens[0]:
                 remarks.doubt(f"What follows {quoted(token.text)} is left out.")
             before, heading = before if is_aside else heading, token.text
             is_aside = "(" in token.marks or (uses[heading] > 1 and following.kind in HOURS)
@@ -81,6 +88,10 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
             _leave_out(token, following, remarks)
         else:
             sections.setdefault(heading, []).append(token)
+    own_days = {EVERY_DAY, *(token.days for token in sections[""])}
+    for name in unsure:  # a true heading starts the week again
+        if next((t.days for t in sections.get(name, ()) if t.days), EVERY_DAY) not in own_days:
+            remarks.doubt(f"What follows {quoted(name)} is left out.")
     with_hours = [name for name, own in sections.items() if any(t.kind in OPEN for t in own)]
     if not with_hours:
         return sections[""]
@@ -122,7 +133,8 @@ def _without_dated_days(tokens: list[Token], remarks: Remarks) -> list[Token]:
     """Easter Sunday and Thursday 28 Nov are one day of the year, unless each day has its date."""
     dated = []
     for one, other in pairwise(tokens):
-        if other.days and other.marks == " " and _HOLIDAY_ON.match(f"{one.text} {other.text}"):
+        is_one_day = other.days.bit_count() == 1 or one.text in ("ph", "sh")
+        if is_one_day and other.marks == " " and _HOLIDAY_ON.match(f"{one.text} {other.text}"):
             other.days = 0
         elif DATE in (one.text, other.text) and (one.days | other.days).bit_count() == 1:
             dated += [one if one.days else other] * (other.gap < Gap.STOP)
@@ -146,7 +158,7 @@ def _doubt_blank_days(tokens: list[Token], remarks: Remarks) -> None:
 
 
 def _list_chained_days(tokens: list[Token]) -> None:
-    """Mon-Wed-Fri is three days, and no range."""
+    """Mon-Wed-Fri is three days, and beside it Tue-Thu is two."""
     chained = [
         token
         for three in zip(tokens, tokens[1:], tokens[2:], strict=False)
@@ -157,6 +169,41 @@ def _list_chained_days(tokens: list[Token]) -> None:
     ]
     for token in chained:
         token.marks = "&"
+    listed = sum({token.days for token in chained})
+    for one, other in pairwise(tokens if chained else ()):
+        if other.days == one.days << 2 and one.days << 1 & listed and is_dash(other.marks):
+            other.marks = "&"
+
+
+def _restore_dashes(tokens: list[Token], remarks: Remarks) -> None:
+    """`Mon Sat 9am 5pm` is a range, since its times have lost their dash too."""
+    has_lost_dashes = any(token.lacks_dash for token in tokens)
+    runs = (list(run) for _, run in groupby(tokens, key=lambda token: token.kind in HOURS))
+    for one, other in (run for run in runs if len(run) == 2):
+        if other.marks.strip(".") != " " or {one.days.bit_count(), other.days.bit_count()} != {1}:
+            continue
+        length = days_from(one.days, other.days).bit_count()
+        if has_lost_dashes and length > 2:
+            other.marks = "-"
+        elif length > 3:
+            remarks.doubt(f"{one.text.title()} {other.text.title()} may be a range with no dash.")
+
+
+def _in_usual_order(tokens: list[Token]) -> list[Token]:
+    """Put each rule's days beside its hours, and a closed day after the hours of the others."""
+    named = [token for token in tokens if token.kind is Kind.DAYS]
+    first, hours = tokens[: len(named)], tokens[len(named) :]
+    if len(hours) == len(named) > 1 and first == named and sum(t.days for t in named) == EVERY_DAY:
+        # "Mon-Sat Sun 9-9 10-6", from a table that was read column by column
+        pairs = zip(named, hours, strict=True)
+        return [
+            replace(t, marks=mark) for pair in pairs for t, mark in zip(pair, "; ", strict=True)
+        ]
+    kinds = {token.kind for token in tokens[:2]}
+    is_parted = any(token.marks.strip() for token in tokens[2:3])
+    if len(named) == 1 and kinds == {Kind.DAYS, Kind.CLOSED} and is_parted:
+        return [*tokens[2:], replace(tokens[0], marks=";"), tokens[1]]  # "Closed Mondays, 9-5"
+    return tokens
 
 
 def _with_ranges(tokens: list[Token], remarks: Remarks) -> list[Token]:

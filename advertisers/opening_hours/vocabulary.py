@@ -24,6 +24,7 @@ class Kind(Enum):
     DEPARTMENT = auto()  # a heading of other hours
     SEASON = auto()
     PART_OF_DAY = auto()
+    MEAL = auto()
     FILLER = auto()
     NUMBER = auto()  # that is no part of a span or a date
     UNKNOWN = auto()
@@ -50,7 +51,7 @@ _LANGUAGES: dict[str, dict[str, str]] = {
     "en": {
         "week": "m t w r f s su",
         "daily": "daily everyday every_day all_days all_week any_day any_days anyday seven_days "
-        "seven_days_a_week each_day whole_week",
+        "seven_days_a_week each_day whole_week nightly no_closing_days",
         "weekdays": "weekday weekdays week_day week_days wkdays workdays working_days "
         "business_days",
         "weekend": "weekend weekends week_end week_ends wkend wknd wkends",
@@ -58,12 +59,12 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "bank_holidays bank_hols stat_holidays christmas christmas_day christmas_eve xmas "
         "thanksgiving thanksgiving_day easter boxing_day good_friday black_friday new_year "
         "new_years new_years_day new_years_eve labor_day labour_day memorial_day "
-        "independence_day anzac_day",
+        "independence_day anzac_day eve_of_ph",
         "closed": "closed close off x shut not_open closed_all_day day_off n_a none null",
         "all_day": "all_day allday always_open around_the_clock round_the_clock nonstop non_stop "
         "never_closed",
         "to": "to through thru thrugh until till til",
-        "and": "and or",
+        "and": "and or plus",
         "except": "except excluding excl",
         "today": "today tomorrow",
         "by_appointment": "appointment appointments appt appts",
@@ -73,14 +74,15 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "walk_up atm deli bakery fuel gas gas_station petrol service parts kitchen bar delivery "
         "pickup pick_up curbside carryout carry_out takeout take_out takeaway photo optical "
         "vision clinic liquor garden_center auto_center tire_center cafe happy_hour senior "
-        "seniors staffed phone holiday_hours special_hours post_office car_wash pool",
+        "seniors staffed phone holiday_hours special_hours post_office car_wash pool "
+        "happy_hours kids_club child_care childcare",
         "season": "summer winter spring autumn fall seasonal season",
         "part_of_day": "morning mornings afternoon afternoons evening evenings",
+        "meal": "breakfast brunch lunch dinner late_night",
         "filler": "open opens opened opening hours hour hrs hr h time times timings of operation "
         "operating business trading working work we_are we_open were our are is from on at the "
-        "every all any "
-        "only by a an also for including incl major most lunch dinner breakfast brunch day "
-        "week now local year_round schedule "
+        "every all any only by a an also for including incl major most day week now local "
+        "year_round schedule access may_vary subject_to_change hide_open_hours "
         "et est edt ct cst cdt mt mst mdt pt pst pdt "
         "national federal statutory gmt bst cet ist aest eastern central pacific",
     },
@@ -90,7 +92,7 @@ _LANGUAGES: dict[str, dict[str, str]] = {
         "daily": "täglich tägl taeglich jeden_tag",
         "weekend": "wochenende",
         "holiday": "feiertag feiertage feiertags feiertagen",
-        "closed": "geschlossen ruhetag",
+        "closed": "geschlossen ruhetag off closed",
         "all_day": "rund_um_die_uhr durchgehend_geöffnet",
         "to": "bis",
         "and": "und u sowie",
@@ -203,8 +205,8 @@ def folded(text: str) -> str:
     if not text.isascii():
         parts = unicodedata.normalize("NFKD", text)
         text = "".join(char for char in parts if unicodedata.category(char) not in ("Mn", "Cf"))
-        text = re.sub("[\u2010-\u2015\u2212\u301c\u2500\u2192\ufffd至]", "-", text).replace("’", "")
-    return text.casefold().replace("'", "")
+        text = re.sub("[\u2010-\u2015\u2212\u301c\u2500\u2192\ufffd\x96\x97至]", "-", text)
+    return re.sub("['’]", "", text.casefold())
 
 
 def languages_of(words: list[str]) -> list[str]:

@@ -77,8 +77,8 @@ def windows_of(week: Week) -> list[Window]:
     return [(mask, start, end % DAY_MINUTES or DAY_MINUTES) for (start, end), mask in days.items()]
 
 
-def doubt_unlikely(windows: Windows, remarks: Remarks) -> None:
-    """Doubt the hours that a slip between morning and evening would give."""
+def doubt_unlikely(windows: Windows, remarks: Remarks, *, has_halves: bool) -> None:
+    """Doubt what a slip between morning and evening would give. `has_halves`: it says am or pm."""
     week = week_of(windows)
     closings = [spans[-1][1] for spans in week if spans]
     by_day = {day: spans[-1][1] for day, spans in enumerate(week) if spans and spans[-1][0]}
@@ -88,8 +88,10 @@ def doubt_unlikely(windows: Windows, remarks: Remarks) -> None:
         days, (start, end) = days_of(window[0]), span_of(*window[1:])
         others = [closing for day, closing in by_day.items() if day not in days]
         runs_on = start == 0 and all(_last_end(week[day - 1]) >= DAY_MINUTES - 1 for day in days)
+        runs_into = any(span[0] == 0 for day in days for span in week[(day + 1) % 7])
+        stands_out = len(days) <= len(others) and not runs_into
         alone = all(len(week[day]) == 1 for day in days)
-        if start >= 7 * HOUR and end - start >= 19 * HOUR and end >= DAY_MINUTES + 4 * HOUR:
+        if _is_too_long((start, end), others, is_open_on_saturday=bool(week[5])):
             why = f"lasts {(end - start) // HOUR} hours"
         elif end - start < HOUR // 2 and not runs_on:
             why = "is very short"
@@ -99,13 +101,29 @@ def doubt_unlikely(windows: Windows, remarks: Remarks) -> None:
             why = "closes early in the morning"
         elif start >= 19 * HOUR and alone and len(others) > 2 and max(others) <= start:
             why = "opens later than the other days close"
-        elif 0 < start <= NOON and end >= DAY_MINUTES and others and max(others) <= 19 * HOUR:
+        elif 0 < start <= NOON and end >= DAY_MINUTES and stands_out and max(others) <= 19 * HOUR:
             why = "closes far later than the other days"
-        elif 0 < start < end <= NOON and alone and others and min(others) >= 21 * HOUR:
+        elif has_halves and 0 < start < end <= NOON and alone and min(others or [0]) >= 21 * HOUR:
             why = "closes far earlier than the other days"
         else:
             continue
         remarks.doubt(f"{as_text([window])} {why}.")
+
+
+def _is_too_long(span: Span, other_closings: list[int], *, is_open_on_saturday: bool) -> bool:
+    """Whether a span that ends after midnight is likelier to be meant to end in the afternoon."""
+    start, end = span
+    night = end - DAY_MINUTES
+    if night <= 0 or start < 6 * HOUR:
+        return False
+    if night >= 5 * HOUR:
+        stands_out = other_closings and max(other_closings) <= DAY_MINUTES
+        return end - start >= 19 * HOUR or bool(stands_out and start <= 13 * HOUR)
+    if any(closing > DAY_MINUTES for closing in other_closings):
+        return False
+    if start <= 10 * HOUR and not is_open_on_saturday:  # an office
+        return True
+    return start >= 7 * HOUR and night >= 4 * HOUR and end - start >= 19 * HOUR
 
 
 def _last_end(spans: list[Span]) -> int:

@@ -129,6 +129,12 @@ def test_a_new_store_with_unreadable_hours_is_closed_until_they_are_mended(impor
     assert set(Store.objects.values_list("hours_warning", "unread_hours")) == {("", "")}
 
 
+def test_the_preview_says_that_blank_hours_open_a_waiting_store_at_all_times(importer):
+    load(importer, listed("ask Sam"))
+    assert "Always open, since no hours are given: row 2." in load(importer, listed("")).notes
+    assert stored() == [("", True)]
+
+
 def test_mended_hours_do_not_open_a_store_that_its_owner_closed(importer):
     load(importer, listed('ask Sam","no', header="hours,active"))
     load(importer, listed(OFFICE))
