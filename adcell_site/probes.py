@@ -7,17 +7,19 @@ from django.views.decorators.http import require_safe
 from adcell_site import schema, vitals
 from allocation.tables.catalog_keeper import current_catalog
 from common.db import sql
+from common.db.outages import is_read_only
 from common.errors import Refusal
 from messaging import digests, faults
 
 
 @require_safe
 def healthz(request: HttpRequest) -> JsonResponse:
-    """The process answers, and reaches its database."""
+    """The process answers, and reaches a database that takes writes."""
     try:
-        sql.execute("SELECT 1")
-    except Error:
-        return _unavailable("The database is unavailable.")
+        if sql.rows("SHOW transaction_read_only") == [("on",)]:
+            return _unavailable(vitals.READ_ONLY)
+    except Error as error:
+        return _no_database(error)
     return JsonResponse({"status": "ok"})
 
 
@@ -35,9 +37,13 @@ def readyz(request: HttpRequest) -> JsonResponse:
         current_catalog()
     except digests.WrongKey as refusal:
         return _unavailable(refusal.detail)
-    except Error:
-        return _unavailable("The database is unavailable.")
+    except Error as error:
+        return _no_database(error)
     return JsonResponse({"status": "ready"})
+
+
+def _no_database(error: Error) -> JsonResponse:
+    return _unavailable(vitals.READ_ONLY if is_read_only(error) else "The database is unavailable.")
 
 
 def _unavailable(detail: str) -> JsonResponse:

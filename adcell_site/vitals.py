@@ -14,10 +14,8 @@ from common.models import ApiKey
 
 # PostgreSQL stops when it cannot make the next 16 MB of its log.
 LEAST_FREE_BYTES = 64 * 1024 * 1024
-_CANNOT_WRITE = {
-    "53100": "The database's disk is full.",
-    "25006": "The database is read-only.",
-}
+READ_ONLY = "The database is read-only."
+_CANNOT_WRITE = {"53100": "The database's disk is full.", "25006": READ_ONLY}
 
 
 def serving_build() -> TableBuild | None:

@@ -64,6 +64,14 @@ def test_docker_is_sent_the_product_and_no_key(product):
     assert sent == needed
 
 
+def test_the_image_takes_only_the_wheel_and_the_pinned_versions():
+    last_stage = (ROOT / "Dockerfile").read_text().rpartition("\nFROM ")[2]
+
+    copied = re.findall(r"^(?:COPY|ADD) (.*) \S+$", last_stage, re.MULTILINE)
+
+    assert copied == ["requirements.txt requirements-kafka.txt", "--from=wheel /wheel"]
+
+
 def test_the_wheel_holds_the_product_and_no_key(product, littered):
     files = WheelBuilder(str(littered)).recurse_included_files()
 
