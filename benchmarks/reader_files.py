@@ -170,10 +170,16 @@ def scribble(corners: int) -> list[list[float]]:
 
 
 def spiked(corners: int) -> list[list[float]]:
-    """A ring that needs repair at every third corner. A spike is about as long as an edge."""
+    """A ring that needs repair at every third corner, where a spike goes far out and back."""
     spikes = corners // 3 + 3
-    pairs = zip(ring(spikes), ring(spikes, radius=0.01 * (1 + 6 / spikes)), strict=True)
+    pairs = zip(ring(spikes), ring(spikes, radius=0.011), strict=True)
     return [corner for foot, tip in pairs for corner in (foot, tip, foot)]
+
+
+def star(corners: int) -> list[list[float]]:
+    """A valid ring. GEOS compares the edges whose boxes overlap, and here that is most pairs."""
+    inner, outer = ring(corners + 4), ring(corners + 4, radius=0.02)
+    return [(outer if n % 2 else inner)[n] for n in range(corners + 4)]
 
 
 def geojson(rings: Iterable[list[list[float]]]) -> bytes:

@@ -157,7 +157,8 @@ READERS = (
         lambda n: files.zipped_shapefile([files.islands(n)]),
         _map,
     ),
-    Reader("corners of a ring to repair", 2_000, lambda n: files.geojson([files.spiked(n)]), _map),
+    Reader("corners of long spikes", 2_000, lambda n: files.geojson([files.spiked(n)]), _map),
+    Reader("corners of a star", 2_000, lambda n: files.geojson([files.star(n)]), _map),
     Reader(
         "corners of a self-crossing ring",
         200,

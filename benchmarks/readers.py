@@ -9,6 +9,7 @@ import os
 import pickle
 import resource
 import time
+import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -22,17 +23,16 @@ from common import capped, gc_tuning
 
 _MOST_GROWTH = 12
 _MEMORY_CAP = capped.FOR_A_PHOTO.megabytes << 20
-_SPARE_BYTES = 10_000_000  # about what a reader gets from freed memory, before its peak grows
 _LEAST_SECONDS = 0.3  # a quicker reading is repeated, and its mean is taken
 _TRIES = 3
 
 
 class Cost(NamedTuple):
     seconds: float
-    memory: int  # the growth of its peak, in bytes
+    memory: int  # in bytes, at the peak
 
     def __str__(self) -> str:
-        return f"{self.seconds:.3f} s, {self.memory / 1e6:,.0f} MB"
+        return f"{self.seconds:.3f} s, {self.memory / 1e6:,.1f} MB"
 
 
 def main() -> None:
@@ -50,7 +50,8 @@ def main() -> None:
     _in_a_fork(reader_list.store_what_files_name)
     for index, reader in enumerate(reader_list.READERS):
         if options.words in reader.what:
-            _compare(index, reader.what, reader.usual // (10 if options.quick else 1))
+            usual, tries = (reader.usual // 10, 1) if options.quick else (reader.usual, _TRIES)
+            _compare(index, reader.what, usual, tries)
 
 
 def read_here(reader: Callable[[], Any], cap: capped.Cap, **options: Any) -> Any:
@@ -58,20 +59,20 @@ def read_here(reader: Callable[[], Any], cap: capped.Cap, **options: Any) -> Any
     return pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(reader))()))
 
 
-def _compare(index: int, what: str, usual: int) -> None:
-    """A busy machine only ever adds time, so after a miss the least of a few tries is taken."""
-    warm_up, *paths = (_in_a_fork(_write, index, count) for count in (2, usual, 10 * usual))
-    tries: list[list[Cost]] = []
-    for _ in range(_TRIES):
-        tries.append([_in_a_fork(_measure, index, warm_up, path) for path in paths])
-        small, large = map(min, zip(*tries, strict=True))
-        memory = (large.memory + _SPARE_BYTES) / (small.memory + _SPARE_BYTES)
-        growth = large.seconds / small.seconds, memory
-        if met := max(growth) <= _MOST_GROWTH:
-            break
-    measured = f"Reading {10 * usual:,} {what}", str(large), f"a tenth as many: {small}"
+def verdict(what: str, small: Cost, large: Cost) -> Row:
+    growth = large.seconds / small.seconds, large.memory / small.memory
     result = "{:.1f}× the CPU time, {:.1f}× the memory".format(*growth)
-    report(Row(*measured, result, f"at most {_MOST_GROWTH}×", met))
+    baseline, met = f"a tenth as many: {small}", max(growth) <= _MOST_GROWTH
+    return Row(what, str(large), baseline, result, f"at most {_MOST_GROWTH}×", met)
+
+
+def _compare(index: int, what: str, usual: int, tries: int) -> None:
+    """A busy machine only ever adds time, so each size counts by the quickest of its tries."""
+    warm_up, *paths = (_in_a_fork(_write, index, count) for count in (2, usual, 10 * usual))
+    seconds = [[_in_a_fork(_seconds, index, warm_up, path) for path in paths] for _ in range(tries)]
+    memory = [_in_a_fork(_memory, index, warm_up, path) for path in paths]
+    costs = map(Cost, map(min, zip(*seconds, strict=True)), memory)
+    report(verdict(f"Reading {10 * usual:,} {what}", *costs))
 
 
 def _in_a_fork(job: Callable[..., Any], *arguments: Any) -> Any:
@@ -89,20 +90,38 @@ def _write(index: int, count: int) -> Path:
     return path
 
 
-def _measure(index: int, warm_up: Path, path: Path) -> Cost:
+def _warmed_up(index: int, warm_up: Path) -> Callable[[Path], object]:
+    """The reader, with its libraries loaded, and this process under the cap."""
     from benchmarks.reader_list import READERS
 
     capped.read, read = read_here, READERS[index].read
     with suppress(ValueError, OSError):  # macOS has no such cap
         resource.setrlimit(resource.RLIMIT_DATA, (_MEMORY_CAP, _MEMORY_CAP))
-    read(warm_up)  # which loads the libraries
-    before, started, runs = _peak(), time.process_time(), 1
-    read(path)
-    memory = _peak() - before
+    read(warm_up)
+    return read
+
+
+def _seconds(index: int, warm_up: Path, path: Path) -> float:
+    read = _warmed_up(index, warm_up)
+    started, runs = time.process_time(), 0
     while (seconds := time.process_time() - started) < _LEAST_SECONDS:
         read(path)
         runs += 1
-    return Cost(seconds / runs, memory)
+    return seconds / runs
+
+
+def _memory(index: int, warm_up: Path, path: Path) -> int:
+    """The larger of two counts, since each leaves something out.
+
+    The process's peak misses freed memory that is used again, and tracing misses native libraries'.
+    """
+    read = _warmed_up(index, warm_up)
+    before = _peak()
+    read(path)
+    grown = _peak() - before
+    tracemalloc.start()
+    read(path)
+    return max(grown, tracemalloc.get_traced_memory()[1])
 
 
 def _peak() -> int:

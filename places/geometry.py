@@ -70,7 +70,7 @@ def outline_of(geometry: Any, repairs: list[str] | None = None) -> Outline:
     polygons = [polygon for piece in pieces for polygon in _polygons_in(piece.area)]
     # Parts that touch or overlap break the standard, but their meaning is plain.
     whole = polygons[0] if kind == "Polygon" and len(polygons) == 1 else MultiPolygon(polygons)
-    area = whole if whole.is_valid else _joined(polygons)
+    area = whole if len(polygons) == 1 or whole.is_valid else _joined(polygons)
     if sum(piece.doubt for piece in pieces) > MOST_DOUBT * area.area + _NEGLIGIBLE_SQUARE_DEGREES:
         reason = max(pieces, key=lambda piece: piece.doubt).fault
         raise _fault(
@@ -135,7 +135,7 @@ def _piece(rings: list[list[tuple[float, float]]]) -> _Piece:
     reason, _, where = shapely.is_valid_reason(polygon).partition("[")
     fault = f"{reason.lower()} at [{where.replace(' ', ', ')}"
 
-    drawn = np.array([Polygon(ring) for ring in dict.fromkeys(map(tuple, closed))])
+    drawn = np.array([Polygon(ring) for ring in dict.fromkeys(map(_without_spikes, closed))])
     if _is_tangled(drawn, _SPARE_MEETINGS_OF_RINGS):
         raise _fault(f"crosses itself too often to be repaired, as with the {fault}. Redraw it.")
     filled = shapely.make_valid(drawn, method="structure", keep_collapsed=False)
@@ -143,6 +143,17 @@ def _piece(rings: list[list[tuple[float, float]]]) -> _Piece:
     twisted = float(np.abs(shapely.area(filled) - shapely.area(drawn)).sum())
     area, crossing = _nested(filled[~shapely.is_empty(filled)])
     return _Piece(area, twisted + crossing, fault)
+
+
+def _without_spikes(ring: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """Without each trip to a corner and straight back, which has no area and is slow to repair."""
+    kept: list[tuple[float, float]] = []
+    for corner in ring:
+        if len(kept) > 1 and corner == kept[-2]:
+            kept.pop()
+        elif not kept or corner != kept[-1]:
+            kept.append(corner)
+    return tuple(kept if len(kept) >= 3 else ring)
 
 
 def _joined(polygons: list[Polygon]) -> Any:

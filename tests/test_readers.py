@@ -82,6 +82,13 @@ def test_the_benchmark_reaches_every_reader(carrier, tmp_path, monkeypatch):
     assert set(importers()) - used == set()
 
 
+@pytest.mark.parametrize(
+    ("large", "met"), [((1.1, 12_000), True), ((1.3, 1_000), False), ((0.1, 13_000), False)]
+)
+def test_a_row_misses_past_twelve_times_the_time_or_the_memory(large, met):
+    assert readers.verdict("", readers.Cost(0.1, 1_000), readers.Cost(*large)).met is met
+
+
 def test_no_page_takes_uploads_unnoticed():
     taking = {name for name, code in sources() if "request.FILES" in code}
     assert taking - {"common/repeats.py"} == TAKE_UPLOADS

@@ -80,6 +80,13 @@ def test_a_scribble_is_refused_without_being_repaired_and_many_small_faults_are_
     assert (comb.repaired, shape(comb.boundary).area) == (True, pytest.approx(1))
 
 
+def test_spikes_are_dropped_however_often_they_cross():
+    draw = random.Random(0).random
+    spikes = [p for n in range(2_000) for p in ([n / 2_000, 0], [draw(), -1], [n / 2_000, 0])]
+    [comb] = read(polygon([*spikes, *RING[1:]]))
+    assert (comb.repaired, shape(comb.boundary).area) == (True, pytest.approx(1))
+
+
 def test_overlapping_parts_are_joined_unless_they_make_a_fine_mesh():
     def parts(rings):
         return read({"type": "MultiPolygon", "coordinates": [[ring] for ring in rings]})[0]
