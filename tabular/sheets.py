@@ -45,6 +45,7 @@ class StoredSheet(NamedTuple):
     length: int
     rows: Callable[[], Iterator[list[str]]]
     merges: Merges
+    note: str = ""  # what its format loses, for the reader of a preview
 
 
 def check_size(stream: IO[bytes], name: str) -> None:

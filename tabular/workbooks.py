@@ -24,15 +24,14 @@ def is_workbook(stream: IO[bytes]) -> bool:
 def workbook_sheets(stream: IO[bytes], name: str) -> list[Sheet]:
     with _refusing_damage(name):
         shown = _stored_sheets(stream, name)
-    return [
-        Sheet(
-            partial(_rows, sheet, name),
-            sheet.length,
-            title=sheet.title,
-            note=f"Only the sheet {quoted(sheet.title)} was read." if len(shown) > 1 else "",
+    sheets = []
+    for sheet in shown:
+        only = f"Only the sheet {quoted(sheet.title)} was read." if len(shown) > 1 else ""
+        note = f"{only} {sheet.note}".strip()
+        sheets.append(
+            Sheet(partial(_rows, sheet, name), sheet.length, title=sheet.title, note=note)
         )
-        for sheet in shown
-    ]
+    return sheets
 
 
 def _signature(stream: IO[bytes]) -> bytes:

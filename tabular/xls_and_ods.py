@@ -22,6 +22,10 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _PARAGRAPH = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}p"
 _DURATION = re.compile(r"PT(\d{1,9})H(\d\d)M(\d\d)(?:\.\d+)?S")  # left as text from 24:00 on
+_FORMATS_LOST = (
+    "Numbers in an .xls file are read without their formats, so one shown as 007 is 7, and €5 is "
+    "5. If your ids, phones or amounts need them, save it as .xlsx."
+)
 
 Formats = Mapping[int, Mapping[int, str]]  # by row and column, a number format or NO_RESULT
 
@@ -44,7 +48,8 @@ def xls_sheets(stream: IO[bytes]) -> list[StoredSheet]:
         for (first, column), (last, _) in sheet.merged_cell_ranges:
             if last > first:
                 merges[first + 1][column] = last + 1
-        sheets.append(StoredSheet(sheet.name, sheet.height, partial(_rows, sheet, None), merges))
+        rows = partial(_rows, sheet, None)
+        sheets.append(StoredSheet(sheet.name, sheet.height, rows, merges, _FORMATS_LOST))
     return sheets
 
 

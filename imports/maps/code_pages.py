@@ -49,6 +49,8 @@ _BY_NUMBER = {
     54936: "gb18030",
     65001: "utf-8",
 } | {28590 + part: f"iso8859-{part}" for part in range(1, 16)}
+# Windows writes more letters under these names than their standards have.
+_WIDER = {"iso8859-1": "cp1252", "shift_jis": "cp932", "gb2312": "gb18030", "euc_kr": "cp949"}
 
 
 def of_shapefile(dbf: bytes, cpg: bytes, notes: list[str]) -> str:
@@ -81,9 +83,10 @@ def _named(spelt: str) -> str:
         name = _BY_NUMBER.get(int(number[1]), f"cp{int(number[1])}")
     try:
         b"a".decode(name, "ignore")  # which a codec that is not for text refuses
-        return codecs.lookup(name).name
+        name = codecs.lookup(name).name
     except (LookupError, ValueError):
         return ""
+    return _WIDER.get(name, name)
 
 
 def _is_utf8(dbf: bytes) -> bool:

@@ -81,6 +81,13 @@ def test_what_may_be_a_percentage_in_an_xls_file_is_refused_and_not_guessed():
     assert read(plain, share).values("share") == [10, 0, 0.5]
 
 
+def test_an_xls_file_says_that_it_loses_formats_and_other_columns_take_small_numbers():
+    table = read(xls([["id", "bid"], [1, 1], [2, 0.5]]), Column("bid", money))
+    assert (table.values("id"), table.values("bid")) == (["1", "2"], [1, 0.5])
+    assert "shown as 007 is 7" in table.notes[0]
+    assert not read(ods(NAMES), Column("name", Text())).notes
+
+
 def test_an_ods_cell_is_read_without_its_comment_and_as_often_as_it_repeats():
     comment = "<office:annotation><text:p>Ask Bo</text:p></office:annotation>"
     cell = text_cell("a", 'table:number-columns-repeated="2"').replace(

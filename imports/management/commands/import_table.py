@@ -11,7 +11,7 @@ from imports.registry import IMPORTERS
 
 
 class Command(commands.Command):
-    help = "Import one table from CSV or .xlsx, or places from a map file: all of it, or nothing."
+    help = "Import a table from CSV, .xlsx, .xls or .ods, or places from a map: all, or nothing."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         add = parser.add_argument
