@@ -237,7 +237,8 @@ def _save(
 ) -> Campaign:
     terms, picture, edit = dict(terms), None, Edit(campaign)
     if "picture" in terms:
-        picture = None if terms["picture"] is None else pictures.prepare(terms["picture"])
+        if terms["picture"] is not None:
+            picture = pictures.prepare(terms["picture"], sender=campaign.advertiser)
         terms["picture"] = "" if picture is None else f"pictures/{picture.name}"
     terms |= {name: sorted(set(ids)) for name, ids in terms.items() if isinstance(ids, list)}
     # A higher age limit only protects more people, so it does not wait for approval.

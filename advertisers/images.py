@@ -2,7 +2,7 @@
 
 import io
 import struct
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -20,11 +20,11 @@ class TooManyPixelsError(Exception):
 
 
 def redrawn(
-    content: bytes, *, formats: Sequence[str], most_pixels: int, longest_side: int
+    content: bytes, *, formats: Sequence[str], most_pixels: int, longest_side: int, sender: Hashable
 ) -> Image.Image:
     """Upright, on white, and shrunk to fit. It may also raise `capped.NotReadError`."""
     reader = partial(_redrawn, content, formats, most_pixels, longest_side)
-    return capped.read(reader, capped.FOR_A_PHOTO)
+    return capped.read(reader, capped.FOR_A_PHOTO, sender=sender)
 
 
 def _redrawn(

@@ -3,6 +3,7 @@
 import base64
 import io
 import secrets
+from collections.abc import Hashable
 from typing import IO
 
 from django.core.exceptions import ValidationError
@@ -18,12 +19,12 @@ _SENT_BYTES = 300_000  # small enough for any network's MMS
 _SIDES = (1080, 800, 600, 400)  # the longest, tried in turn
 
 
-def prepare(upload: IO[bytes]) -> ContentFile[bytes]:
+def prepare(upload: IO[bytes], *, sender: Hashable = None) -> ContentFile[bytes]:
     """A JPEG that is fit to send, under a name of its own."""
     data = upload.read(limits.PICTURE_BYTES + 1)
     if len(data) > limits.PICTURE_BYTES:
         raise _fault(f"A picture can be at most {limits.PICTURE_BYTES // 2**20} MB.")
-    picture = _decoded(data)
+    picture = _decoded(data, sender)
     for side in _SIDES:
         picture.thumbnail((side, side))
         jpeg = io.BytesIO()
@@ -41,10 +42,12 @@ def data_url(picture: FieldFile) -> str:
         return f"data:image/jpeg;base64,{base64.b64encode(file.read()).decode()}"
 
 
-def _decoded(data: bytes) -> Image.Image:
+def _decoded(data: bytes, sender: Hashable) -> Image.Image:
     most = limits.PICTURE_PIXELS
     try:
-        return images.redrawn(data, formats=_FORMATS, most_pixels=most, longest_side=_SIDES[0])
+        return images.redrawn(
+            data, formats=_FORMATS, most_pixels=most, longest_side=_SIDES[0], sender=sender
+        )
     except images.TooManyPixelsError:
         raise _fault(f"A picture can have at most {most // 10**6} megapixels.") from None
     except images.UnreadableError:

@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from multiprocessing.connection import Connection, Pipe
@@ -32,16 +32,18 @@ T = TypeVar("T")
 class Cap(NamedTuple):
     seconds: float  # on a processor, so that a busy machine refuses nothing
     megabytes: int  # of the whole process
+    result_megabytes: int  # which the caller's process must then hold
 
 
-IN_A_REQUEST = Cap(30, 512)
-FOR_A_PHOTO = Cap(30, 1_536)  # Pillow holds the largest that we take several times over
-IN_A_JOB = Cap(3_600, 8_192)
+IN_A_REQUEST = Cap(30, 512, 32)
+FOR_A_PHOTO = Cap(30, 1_536, 64)  # Pillow holds the largest that we take several times over
+IN_A_JOB = Cap(3_600, 8_192, 4_096)
 
 _AT_ONCE = 2  # of a web worker's four threads, so that the others go on answering
 _WAIT_SECONDS = 5  # for a turn
 _LOOK_SECONDS = 0.02  # between looks at its memory
 _STALLED_SECONDS = 300  # past its cap, by the clock
+_ORPHANED_SECONDS = 0.5  # between its looks for its parent
 _KEPT_SECONDS = 300
 _KEPT_BYTES = 300 << 20
 _NICENESS = 5
@@ -55,28 +57,24 @@ def read(
     reader: Callable[..., T],
     cap: Cap,
     *,
+    sender: Hashable = None,
     imports_models: bool = False,
     watch: Callable[..., None] | None = None,
 ) -> T:
     """Return `reader()`, or raise its error. Both are pickled, and it must not use the database.
 
+    `sender` is the advertiser or customer whose file it is, and who has one read at a time.
     `imports_models` sets Django up first. With `watch`, the call is `reader(watch=...)`.
     """
-    if not _turns.acquire(timeout=_WAIT_SECONDS):
-        detail = "Other files are being read. Try again in a minute."
-        raise NotReadError("readers_busy", detail, status=503)
-    try:
+    job = _Job(pickle.dumps(reader), cap, imports_models, bool(watch))
+    with _turn(sender or object()):
         process = _take_process()
         try:
-            outcome = process.run(
-                _Job(pickle.dumps(reader), cap, imports_models, bool(watch)), watch
-            )
+            outcome = process.run(job, watch)
         except BaseException:
             process.end()
             raise
         process.keep_or_end()
-    finally:
-        _turns.release()
     if isinstance(outcome, _Failure):
         raise outcome.error
     return outcome
@@ -110,6 +108,8 @@ class _Process:
                 | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
             )
         self._idle_since = time.monotonic()
+        # Reap it when it leaves by itself, or it would be a zombie until the next upload.
+        threading.Thread(target=self._child.wait, daemon=True).start()
 
     def run(self, job: _Job, watch: Any) -> Any:
         """The reader's result, or a `_Failure`."""
@@ -150,9 +150,29 @@ class _Process:
         return 0
 
 
-_turns = threading.Semaphore(_AT_ONCE)
+_turns = threading.Condition()
+_reading_since: dict[Hashable, float] = {}  # by sender
 _idle: list[_Process] = []
 os.register_at_fork(after_in_child=_idle.clear)
+
+
+@contextmanager
+def _turn(sender: Hashable) -> Iterator[None]:
+    """Wait for a turn, but not behind a file that has proved slow: waiting holds a thread too."""
+    asked = time.monotonic()
+    with _turns:
+        while sender in _reading_since or len(_reading_since) >= _AT_ONCE:
+            ahead = _reading_since.get(sender, max(_reading_since.values()))
+            if not _turns.wait(min(asked, ahead) + _WAIT_SECONDS - time.monotonic()):
+                detail = "Other files are being read. Try again in a minute."
+                raise NotReadError("readers_busy", detail, status=503)
+        _reading_since[sender] = time.monotonic()
+    try:
+        yield
+    finally:
+        with _turns:
+            del _reading_since[sender]
+            _turns.notify_all()
 
 
 def _take_process() -> _Process:
@@ -196,9 +216,17 @@ def _serve(descriptor: int) -> None:
     """The reading process: do each job that comes, until none has for a while."""
     os.nice(_NICENESS)
     gc_tuning.expect_batches()
+    threading.Thread(target=_leave_with, args=[os.getppid()], daemon=True).start()
     with Connection(descriptor) as pipe, suppress(EOFError, ConnectionError):
         while pipe.poll(_KEPT_SECONDS):
             _do(pipe.recv(), pipe)
+
+
+def _leave_with(parent: int) -> None:
+    """End this process once its parent has gone, even in the middle of a file."""
+    while os.getppid() == parent:
+        time.sleep(_ORPHANED_SECONDS)
+    os._exit(0)
 
 
 def _do(job: _Job, pipe: Connection) -> None:
@@ -210,7 +238,10 @@ def _do(job: _Job, pipe: Connection) -> None:
     )
     try:
         with _kernel_limits(job.cap):
-            pipe.send(reader(**watching))
+            result = pickle.dumps(reader(**watching))
+        if len(result) > job.cap.result_megabytes << 20:
+            raise _over(f"{job.cap.result_megabytes:,} MB", " of data")
+        pipe.send_bytes(result)
     except Exception as error:
         is_memory = isinstance(error, MemoryError) or isinstance(error.__cause__, MemoryError)
         error.add_note(f"In the reading process:\n{traceback.format_exc()}")

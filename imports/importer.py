@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
@@ -159,13 +159,14 @@ class Importer(ABC):
         conventions: Conventions,
         *,
         name: str,
+        sender: Hashable = None,
         cap: capped.Cap = capped.IN_A_REQUEST,
         watch: Watcher | None = None,
     ) -> Table:
         """`read`, under a cap on time and memory."""
         reader = partial(self.read, content, conventions, name=name)
         try:
-            return capped.read(reader, cap, imports_models=True, watch=watch)
+            return capped.read(reader, cap, sender=sender, imports_models=True, watch=watch)
         except capped.NotReadError as error:
             raise file_error(name, error.detail) from None
 

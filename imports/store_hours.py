@@ -10,7 +10,7 @@ from advertisers.opening_hours import Reading, week
 from common.edits import Differences
 from imports import hours_columns
 from imports.results import ImportResult, rows_text
-from tabular.problems import CellError, quoted
+from tabular.problems import quoted
 from tabular.table import Table
 
 _TEXTS_QUOTED = 10
@@ -36,7 +36,7 @@ class StoreHours:
             zip(table.row_numbers.tolist(), map(cells.texts.__getitem__, cells.codes), strict=True)
         )
         self._has_hours = any(cells.values)
-        self._faults: dict[str, str] = {}  # by text
+        self._faults = cells.faults  # reading them again would be outside an upload's cap
         # The rows that each sentence is about.
         self._doubts: dict[str, list[int]] = defaultdict(list)
         self._warnings: dict[str, list[int]] = defaultdict(list)
@@ -67,10 +67,9 @@ class StoreHours:
         return terms
 
     def _unread_terms(self, row: int, store: Store | None, *, is_active: bool) -> dict[str, Any]:
-        text = "".join(filter(str.isprintable, self._texts[row][: opening_hours.LONGEST_TEXT + 1]))
-        if text not in self._faults:
-            self._faults[text] = _fault(text)
-        terms: dict[str, Any] = {"hours_warning": self._faults[text]}
+        text = _printable(self._texts[row][: opening_hours.LONGEST_TEXT + 1])
+        fault = _printable(self._faults[self._texts[row]])
+        terms: dict[str, Any] = {"hours_warning": f"{quoted(text)} {fault}"}
         waits = bool(store.unread_hours) if store else self._closes_new
         if not waits:
             had_hours = store and store.opening_hours
@@ -130,12 +129,8 @@ def _in_words(windows: opening_hours.Windows) -> str:
     return opening_hours.as_text(windows) or "always open"
 
 
-def _fault(text: str) -> str:
-    try:
-        opening_hours.read(text)
-    except CellError as error:
-        return f"{quoted(text)} {error}"
-    return f"{quoted(text)} could not be read."  # as a spreadsheet's error, or for a hidden mark
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))
 
 
 def _sentences(rows_by_sentence: dict[str, list[int]]) -> Sequence[str]:

@@ -33,6 +33,7 @@ class Cells:
     texts: list[str]
     values: list[Any]  # beside `texts`
     codes: NDArray[np.int32]  # for each row, a position in those
+    faults: dict[str, str] = field(default_factory=dict)  # by text, why it was passed over
 
     @classmethod
     def holding(cls, values: Iterable[Any]) -> "Cells":
@@ -142,6 +143,7 @@ class Table:
         cells = self.cells[column]
         for code in faults:
             cells.values[code] = None
+            cells.faults[cells.texts[code]] = faults[code]
         bad = np.flatnonzero(np.isin(cells.codes, list(faults)))
         for index in bad[:_NOTES_OF_A_KIND]:
             row, code = self.row_numbers[index], cells.codes[index]

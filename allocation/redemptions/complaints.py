@@ -56,7 +56,7 @@ def file(
     amounts.check(amount, Carrier.load())
     _check_text(note, "note", longest=limits.COMPLAINT_NOTE_LENGTH)
     ad = find_ad(customer, ad_number)
-    evidence = receipts.read(receipt) if receipt else None
+    evidence = receipts.read(receipt, sender=customer) if receipt else None
     ad = bookkeeping.lock(ad)
     check_grounds(ad, kind, at=at)
     complaint = Complaint(

@@ -22,13 +22,13 @@ _FORMATS = ("JPEG", "PNG", "WEBP")
 _LONGEST_SIDE = 3_000
 
 
-def read(upload: IO[bytes]) -> Receipt:
+def read(upload: IO[bytes], *, sender: Customer | None = None) -> Receipt:
     content = upload.read(limits.RECEIPT_BYTES + 1)
     if len(content) > limits.RECEIPT_BYTES:
         raise _too_large(f"{limits.RECEIPT_BYTES // 2**20} MB")
     if content.startswith(b"%PDF-") and b"%%EOF" in content[-2048:]:
         return Receipt(content_type=PDF, content=content)
-    return Receipt(content_type=_JPEG, content=_as_jpeg(content))
+    return Receipt(content_type=_JPEG, content=_as_jpeg(content, sender))
 
 
 # So that the operator's page can show a PDF beside the other evidence.
@@ -47,10 +47,12 @@ def download(request: HttpRequest, complaint_id: int, *, owner: Customer | None)
     return response
 
 
-def _as_jpeg(photo: bytes) -> bytes:
+def _as_jpeg(photo: bytes, sender: Customer | None) -> bytes:
     most = limits.RECEIPT_PIXELS
     try:
-        page = images.redrawn(photo, formats=_FORMATS, most_pixels=most, longest_side=_LONGEST_SIDE)
+        page = images.redrawn(
+            photo, formats=_FORMATS, most_pixels=most, longest_side=_LONGEST_SIDE, sender=sender
+        )
     except images.TooManyPixelsError:
         raise _too_large(_("%(count)d megapixels") % {"count": most // 10**6}) from None
     except images.UnreadableError:

@@ -45,9 +45,8 @@ class _UploadForm(forms.Form):
 
     def __init__(self, request: MemberRequest) -> None:
         super().__init__(posted(request), request.FILES or None)
-        self.fields[
-            "file"
-        ].help_text = f"CSV, .xlsx, .xls or .ods, up to {self.most_bytes >> 20} MB."
+        megabytes = self.most_bytes >> 20
+        self.fields["file"].help_text = f"CSV, .xlsx, .xls or .ods, up to {megabytes} MB."
 
     def clean(self) -> dict[str, Any]:
         given, upload = self.cleaned_data, self.cleaned_data.get("file")
@@ -110,7 +109,10 @@ def _upload(
             try:
                 importer = make()
                 table = importer.read_upload(
-                    given["data"], carrier_conventions(), name=given["name"]
+                    given["data"],
+                    carrier_conventions(),
+                    name=given["name"],
+                    sender=request.advertiser,
                 )
                 lock()
                 run = Run(at=timezone.now(), actor=request.user, dry=not confirmed)

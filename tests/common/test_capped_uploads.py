@@ -4,10 +4,13 @@ import io
 import json
 
 import pytest
+from django.core.exceptions import ValidationError
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
+from django.utils import timezone
 
-from advertisers import pictures
+from advertisers import campaigns, pictures
+from advertisers.models import Advertiser
 from allocation.redemptions import receipts
 from common import capped
 from imports import tasks
@@ -44,6 +47,16 @@ def test_the_consoles_files_are_capped(client):
         reverse("console:upload-bids", args=[campaign.pk]),
     ):
         assert SAID in client.post(page, file()).text
+
+
+def test_an_advertisers_files_and_pictures_share_its_one_turn(client, monkeypatch):
+    campaign = factories.campaign()
+    client.force_login(factories.member(advertiser=campaign.advertiser).user)
+    monkeypatch.setattr(capped, "_WAIT_SECONDS", 0)
+    with capped._turn(Advertiser.objects.get()):
+        assert "Try again" in client.post(reverse("console:upload-stores"), file()).text
+        with pytest.raises(ValidationError, match="Try again"):
+            campaigns.change(campaign, {"picture": photo()}, actor="test", at=timezone.now())
 
 
 def test_the_operators_imports_are_capped_in_a_request_and_in_a_job(admin_client):

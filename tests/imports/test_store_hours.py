@@ -6,9 +6,12 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from django.utils import timezone
 
+from advertisers import opening_hours
 from advertisers.models import Store
 from advertisers.opening_hours import as_text
+from imports.importer import Run, carrier_conventions
 from imports.stores import AdvertiserStores
 from tests import factories
 from tests.importing import counts, exported, load
@@ -168,3 +171,11 @@ def test_only_the_operator_can_open_a_new_store_whose_hours_are_unreadable(impor
 def test_the_same_hours_in_another_order_are_no_change(importer):
     load(importer, listed("Tue 09:00-17:00; Mon 09:00-17:00"))
     assert counts(load(importer, listed("Mon-Tue 9am-5pm"))) == {"keep": 1}
+
+
+def test_unreadable_hours_are_not_parsed_again_outside_the_cap(own, monkeypatch):
+    content = b"name,latitude,longitude,hours\nPier,40.7,-74,ask Bo"
+    table = own.read(content, carrier_conventions(), name="f")
+    monkeypatch.delattr(opening_hours, "read")
+    own.load(table, Run(timezone.now(), "test"))
+    assert Store.objects.get().hours_warning.startswith('"ask Bo" ')
