@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from advertisers.opening_hours.reading import NO_CLOSING_TIME, Remarks
@@ -109,6 +110,7 @@ class Clocks:
         self._remarks.guess(f"has {quoted(token.text)}, which could be morning or evening.")
 
 
+@lru_cache(maxsize=4096)  # a chain's stores share a few dozen times
 def _clock(time: str) -> Clock:
     if named := re.search("(noon|midd|midi|12 ?n$)|mid|minuit|media|12.*mn|12m", time):
         return Clock(NOON * bool(named[1]), True, False, False)

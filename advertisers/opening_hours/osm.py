@@ -40,7 +40,9 @@ def read(text: str, remarks: Remarks) -> Week | None:
     rules = list(filter(None, map(str.strip, usual.split(";"))))
     timed = [rule for rule in rules if _SAYS_WHEN.search(rule)]
     untimed = [rule for rule in rules if not _SAYS_WHEN.search(rule)]
-    kept = "; ".join(rule.replace('"-"', "").strip() for rule in timed if _is_weekly(rule))
+    kept = "; ".join(
+        rule.replace('"-"', "").strip() for rule in timed if not _ONLY_IN_HOLIDAYS.match(rule)
+    )
     if (
         not all(rule.endswith('"-"') for rule in untimed)
         or (fallback and _SPAN.search(uncommented, len(usual)))
@@ -69,10 +71,6 @@ def read(text: str, remarks: Remarks) -> Week | None:
 
 def has_dates(text: str) -> bool:
     return bool(_DATED.search(text))
-
-
-def _is_weekly(rule: str) -> bool:
-    return not _ONLY_IN_HOLIDAYS.match(rule)
 
 
 def _is_plainly_24_hour(rules: str) -> bool:

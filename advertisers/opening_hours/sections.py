@@ -179,14 +179,15 @@ def _restore_dashes(tokens: list[Token], remarks: Remarks) -> None:
     """`Mon Sat 9am 5pm` is a range, since its times have lost their dash too."""
     has_lost_dashes = any(token.lacks_dash for token in tokens)
     runs = (list(run) for _, run in groupby(tokens, key=lambda token: token.kind in HOURS))
-    for one, other in (run for run in runs if len(run) == 2):
-        if other.marks.strip(".") != " " or {one.days.bit_count(), other.days.bit_count()} != {1}:
+    for *earlier, one, other in (run for run in runs if len(run) > 1):
+        mark = other.marks.removeprefix(".").strip(" *")
+        if mark not in ("", "/") or {one.days.bit_count(), other.days.bit_count()} != {1}:
             continue
         length = days_from(one.days, other.days).bit_count()
-        if has_lost_dashes and length > 2:
+        if has_lost_dashes and length > 2 and not (earlier or mark):
             other.marks = "-"
-        elif length > 3:
-            remarks.doubt(f"{one.text.title()} {other.text.title()} may be a range with no dash.")
+        elif length > 3 + len(mark) and (has_lost_dashes or not earlier):
+            remarks.doubt(f"{one.text.title()} and {other.text.title()} may mean a range.")
 
 
 def _in_usual_order(tokens: list[Token]) -> list[Token]:

@@ -43,7 +43,7 @@ class Token:
 
 _STOP = re.compile(r"[;|\n•·⋅]")
 _COMMA = re.compile(r"[,/~(、・]")
-_DASH = re.compile(r"[.: ]*(?:-+|~|\.\.)[. ]*")
+_DASH = re.compile(r"[.: ]*(?:[-~_>=?]+(?: -)?|\.\.)[. ]*")
 
 # A lone "a" before a number is Spanish for "to", or Czech for "and".
 _HALF = r"(?:[ap]\.? ?m(?![a-z])\.?|[ap]m|(?<! )[ap](?![a-z])|p(?![a-z])|a(?![a-z]| \d))"
@@ -77,7 +77,7 @@ _PIECE = re.compile(
     rf"|{_MONTH} ?{_DATE}(?:,? 20\d\d(?! ?-))?|\d\d?(?:st|nd|rd|th)? (?:of )?{_MONTH})"
     r"|(?P<all_day>24 ?[/x*-] ?7(?![\d:])(?: ?/ ?365)?|24 ?h? ?(?:/|sur) ?24h?)"
     rf"|(?P<start>{_TIME}) ?{_UNTIL} ?(?:(?P<end>{_TIME})|(?:close|closing|late)(?![a-z]))"
-    rf"|(?P<opens>{_FULL_TIME})(?:[ ,/:]+|(?<=[ap]m)|[ ,]*clos(?:es?|ing)(?: at)?:? ?)"
+    rf"|(?P<opens>{_FULL_TIME}|{_NAMED})(?:[ ,/:]+|(?<=[ap]m)|[ ,]*clos(?:es?|ing)(?: at)?:? ?)"
     rf"(?P<closes>{_FULL_TIME}|{_NAMED})(?! ?{_UNTIL} ?\d)"
     r"|(?P<hours_24>24[ -]?(?:hours?|horas|heures|hrs?|hs?|ore|stunden|std|uur)(?![a-z])"
     r"(?: (?:a|per) day)?|(?<=open )24(?![\d:]))"
