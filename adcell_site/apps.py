@@ -2,6 +2,9 @@ from importlib import import_module
 
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin
+from django.db.backends.signals import connection_created
+
+from adcell_site import connection_names, schema
 
 
 class SiteConfig(AppConfig):
@@ -11,6 +14,8 @@ class SiteConfig(AppConfig):
     def ready(self) -> None:
         # Shared tasks need the app in every process that queues them.
         import_module("adcell_site.celery")
+        connection_names.name_connections("python")  # the `adcell` command gives its own
+        connection_created.connect(schema.refuse_newer)
 
 
 class AdminConfig(admin.AdminConfig):

@@ -2,13 +2,21 @@
 
 import os
 import sys
+from argparse import Namespace
+from contextlib import ExitStack
 
 import django
 from django.core.exceptions import ImproperlyConfigured
-from django.core.management import CommandError, ManagementUtility, get_commands, load_command_class
+from django.core.management import (
+    BaseCommand,
+    CommandError,
+    ManagementUtility,
+    get_commands,
+    load_command_class,
+)
 from django.db import Error
 
-from common import gc_tuning
+from common import commands, gc_tuning
 from common.db.outages import is_outage
 from common.errors import Refusal
 
@@ -21,6 +29,9 @@ _MANAGE_THE_SCHEMA = {
     "showmigrations",
     "sqlmigrate",
 }
+# An older schema is upgraded by our commands but for these, and by only these of Django's.
+_ONLY_READ = {"audit", "backup", "export_scenario", "export_table"}
+_DJANGOS_THAT_UPGRADE = {"changepassword", "createsuperuser", "loaddata", "runserver", "shell"}
 
 
 def main() -> None:
@@ -28,8 +39,9 @@ def main() -> None:
     gc_tuning.expect_batches()
     try:
         django.setup()
-        _prepare(sys.argv[1:])
-        ManagementUtility(["adcell", *sys.argv[1:]]).execute()
+        with ExitStack() as while_running:
+            _prepare(sys.argv[1:], while_running)
+            ManagementUtility(["adcell", *sys.argv[1:]]).execute()
     except (ImproperlyConfigured, Refusal) as error:
         sys.exit(f"adcell: {error}")
     except Error as error:
@@ -40,25 +52,39 @@ def main() -> None:
         sys.exit(130)
 
 
-def _prepare(arguments: list[str]) -> None:
-    from adcell_site import database
+def _prepare(arguments: list[str], while_running: ExitStack) -> None:
+    from adcell_site import connection_names, database, schema
     from adcell_site.processes import supervisor
 
     name = arguments[0] if arguments else ""
     if name not in get_commands() or name in _NEED_NO_DATABASE or {"-h", "--help"} & {*arguments}:
         return
+    connection_name = connection_names.name_connections(name)
     if supervisor.is_supervised():
         supervisor.stop_with_supervisor()
-    elif _needs_database(name, arguments[1:]):
-        database.start()
-        if name not in _MANAGE_THE_SCHEMA:
-            database.migrate()
-
-
-def _needs_database(name: str, arguments: list[str]) -> bool:
+        # A release that was installed under a running `serve` is what its next child loads.
+        database.refuse_older(name)
+        return
     command = load_command_class(get_commands()[name], name)
     try:
-        options = command.create_parser("adcell", name).parse_args(arguments)
+        options = command.create_parser("adcell", name).parse_args(arguments[1:])
     except CommandError:
-        return False  # it will only print its usage
-    return not hasattr(command, "needs_database_for") or command.needs_database_for(options)
+        return  # it will only print its usage
+    if isinstance(command, commands.Command) and not command.needs_database_for(options):
+        return
+    database.start()
+    if name in _MANAGE_THE_SCHEMA:
+        while_running.enter_context(connection_names.despite_chosen_name())
+        return
+    with connection_names.despite_chosen_name():
+        if _upgrades(name, command, options) or not schema.applied():
+            database.migrate()
+        elif name != "backup":
+            database.refuse_older(name)
+    while_running.enter_context(schema.watched(connection_name))
+
+
+def _upgrades(name: str, command: BaseCommand, options: Namespace) -> bool:
+    if isinstance(command, commands.Command):
+        return name not in _ONLY_READ and not getattr(options, "dry_run", False)
+    return name in _DJANGOS_THAT_UPGRADE

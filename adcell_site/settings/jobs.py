@@ -61,6 +61,7 @@ CELERY_WORKER_REDIRECT_STDOUTS = False
 
 # Each task looks for what is due, so it does not matter when, or how often, it runs.
 _SECONDS_BETWEEN_RUNS = {
+    "adcell_site.tasks.forget_old_backup": 3600,
     "advertisers.tasks.close_months": 600,
     "advertisers.tasks.send_letters": 5,
     "advertisers.tasks.warn_of_budgets": 30,

@@ -80,7 +80,7 @@ def test_a_released_home_is_upgraded_backed_up_and_restored(release, home, other
     lost = dict(lost_rows(before, after, REWRITTEN.get(release.name, ())))
     assert not lost, str(lost)
 
-    home.run("backup", backup := home.path / "before.tar")
+    [backup] = (home.path / "before-upgrade").iterdir()  # of the release's own schema
     carry_on(home, release, restored=False)
 
     # With no scheduler, only the tasks that were queued can do the upload and the study.
