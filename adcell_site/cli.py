@@ -6,6 +6,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 import django
+from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import (
     BaseCommand,
@@ -31,6 +32,7 @@ _MANAGE_THE_SCHEMA = {
 }
 # An older schema is upgraded by our commands but for these, and by only these of Django's.
 _ONLY_READ = {"audit", "backup", "export_scenario", "export_table"}
+_MAY_USE_A_STANDBY = {*_ONLY_READ, "dumpdata", "showmigrations"}
 _DJANGOS_THAT_UPGRADE = {"changepassword", "createsuperuser", "loaddata", "runserver", "shell"}
 
 
@@ -60,6 +62,8 @@ def _prepare(arguments: list[str], while_running: ExitStack) -> None:
     if name not in get_commands() or name in _NEED_NO_DATABASE or {"-h", "--help"} & {*arguments}:
         return
     connection_name = connection_names.name_connections(name)
+    if name in _MAY_USE_A_STANDBY:
+        settings.DATABASES["default"]["OPTIONS"].setdefault("target_session_attrs", "any")
     if supervisor.is_supervised():
         supervisor.stop_with_supervisor()
         # A release that was installed under a running `serve` is what its next child loads.

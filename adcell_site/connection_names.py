@@ -54,6 +54,7 @@ def of_other_releases() -> tuple[list[str], list[str]]:
         SELECT pid, application_name, usename = session_user AND backend_type = 'client backend',
             host(client_addr), backend_start
         FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
+            AND query IS DISTINCT FROM 'DISCARD ALL'  -- a pooler's session that has no client
         ORDER BY backend_start
         """
     ):

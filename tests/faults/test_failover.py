@@ -3,6 +3,7 @@
 import subprocess
 from contextlib import closing, suppress
 from importlib.metadata import distribution
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -127,7 +128,9 @@ def test_every_process_leaves_a_standby_and_a_stop_that_twilio_could_not_post_st
         | {"direction": "inbound"}
     )
     kafka.send([{"phone": after[0].phone, "place_id": "mall"}])
-    eventually(lambda: "read-only" in consumer.log())
+    eventually(lambda: "Waiting to go on" in consumer.log())
+    tries = pair.sessions_begun_on_the_standby()
+    eventually(lambda: pair.sessions_begun_on_the_standby() > tries + 8)  # each has come again
 
     pair.address.to = pair.primary  # and connections to the standby would stay healthy
     back = timezone.now()
@@ -192,3 +195,15 @@ def test_a_write_that_meets_a_read_only_session_is_an_outage(client, api, turn_r
     waits = []
     retry(lambda: heartbeats.beat(heartbeats.CONSUMER, at=timezone.now()), on_wait=waits.append)
     assert len(waits) == 1 and "read-only" in waits[0]
+
+
+def test_of_several_hosts_the_primary_is_chosen_and_a_backup_may_read_the_standby(pair, home):
+    standby, primary = (Path(each).parent for each in (pair.standby, pair.primary))
+    with closing(connection.copy()) as ours:
+        ours.settings_dict["HOST"] = f"{standby},{primary}"
+        ours.cursor().execute("DELETE FROM common_heartbeat")
+
+    pair.lead_to_the_standby()
+    home.env |= {"DATABASE_URL": pair.url, "ADCELL_SECRET_KEY": settings.SECRET_KEY}
+    home.run("backup", home.path / "adcell.tar")
+    assert "read-only" in home.run("send_sms", check=False).stderr

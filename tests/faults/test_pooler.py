@@ -1,6 +1,7 @@
 """AdCell behind a real PgBouncer."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 from django.db import OperationalError, connection
 
+from adcell_site import connection_names
 from common.db import sql
 from tests.homes import free_port
 from tests.messaging.test_sender import queue_notices
@@ -17,6 +19,9 @@ from tests.messaging.texts import settled
 from tests.waiting import eventually
 
 pytestmark = pytest.mark.django_db(transaction=True)
+
+_MANUAL = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text()
+IN_THE_MANUAL = re.findall(r"^(\w+) = (\w+)$", _MANUAL, re.MULTILINE)
 
 
 @pytest.fixture
@@ -121,8 +126,17 @@ def test_a_pooled_session_that_turned_read_only_does_not_go_back_into_the_pool(p
         pooled.cursor().execute("DELETE FROM common_heartbeat")
 
 
+def test_only_a_pooled_session_that_has_a_client_holds_an_upgrade_up(pooler):
+    with through(pooler(pool_mode="session"), fallback_application_name="") as pooled:
+        pooled.ensure_connection()  # its check leaves a second session in the pool
+        eventually(lambda: sql.rows("SELECT FROM pg_stat_activity WHERE query = 'DISCARD ALL'"))
+
+        assert len(connection_names.of_other_releases()[1]) == 1
+
+
 def test_in_session_mode_one_of_two_senders_sends_each_text_once(pooler, sms_centre, start_sender):
-    env = sms_centre.env | {"DATABASE_URL": url(pooler(pool_mode="session"))}
+    assert ("pool_mode", "session") in IN_THE_MANUAL
+    env = sms_centre.env | {"DATABASE_URL": url(pooler(**dict(IN_THE_MANUAL)))}
     start_sender(**env), start_sender(**env)
     asking = "SELECT FROM pg_stat_activity WHERE query ~ 'pg_try_advisory_loc[k]|RESE[T] idle'"
     eventually(lambda: sms_centre.events("bound") and sql.rows(asking))
