@@ -21,7 +21,7 @@ FIELDS = frozenset(
 # Control characters other than a line break, lone surrogates, and overrides of direction.
 _HIDDEN = regex.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 # U+202E is left to be refused: without it, the name would not read as it did to whoever typed it.
-_INVISIBLE = r"[[\p{Default_Ignorable_Code_Point}\u2800\ufff9-\ufffc]--\u202e]"
+_INVISIBLE = r"[[\p{Default_Ignorable_Code_Point}\u2800\ufff9-\ufffc\U0001d159]--\u202e]"
 # A letter or a mark of a script whose letters join or stack.
 _SHAPED = (
     r"[[\p{L}\p{M}]--[\p{Default_Ignorable_Code_Point}\p{scx=Common}\p{scx=Inherited}"

@@ -9,6 +9,14 @@ from customers.models import Customer
 from tabular.cells import loosely
 from tabular.table import Table
 
+# What `loosely` makes of an id in ASCII. Any other, which may hold an invisible character, is
+# fetched and compared in Python.
+_NOT_ASCII = "é"
+_LOOSE_ID = f"""
+    CASE WHEN octet_length(external_id) = length(external_id)
+    THEN lower(ltrim(external_id, '+0')) ELSE '{_NOT_ASCII}' END
+"""
+
 
 def find(ids: Collection[str], columns: str, **values: Any) -> dict[str, tuple[Any, ...]]:
     """By stored id, with those whose ids a spreadsheet could have turned into one of `ids`.
@@ -18,8 +26,8 @@ def find(ids: Collection[str], columns: str, **values: Any) -> dict[str, tuple[A
     found = {row[0]: row[1:] for row in select("external_id", ids, columns, **values)}
     # This one takes a scan, so it is done once, and only for the ids that were not found.
     if missing := {loosely(id_).lstrip("+0") for id_ in ids if id_ not in found}:
-        alike = _matching("lower(ltrim(external_id, '+0'))", missing, columns, **values)
-        found.update((row[0], row[1:]) for row in alike)
+        alike = _matching(_LOOSE_ID, [*missing, _NOT_ASCII], columns, **values)
+        found.update((row[0], row[1:]) for row in alike if loosely(row[0]).lstrip("+0") in missing)
     return found
 
 

@@ -34,7 +34,7 @@ SPELLING = {
     "Wales": "🏴\U000e0067\U000e0062\U000e0077\U000e006c\U000e0073\U000e007f",
 }
 INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u202d\u2060\u2063\u2066\ufeff\xad\u034f"
-INVISIBLE += "\u061c\u115f\u3164\uffa0\u2800\u180e\ufe0f\U000e0041\U000e0100"
+INVISIBLE += "\u061c\u115f\u3164\uffa0\u2800\u180e\ufe0f\U0001d159\U000e0041\U000e0100"
 
 
 @pytest.mark.parametrize("name", SPELLING.values(), ids=SPELLING)

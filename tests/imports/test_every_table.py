@@ -2,13 +2,17 @@
 
 import pytest
 from django.db import transaction
+from django.db.models import F, TextField, Value
+from django.db.models.functions import Concat
 
-from advertisers.models import Campaign
+from advertisers.models import Advertiser, Bid, Campaign, CampaignText, Store
 from common import limits
 from common.db import revisions
 from common.models import Change
+from customers.models import Customer, Plan, Segment
 from imports.bids import CampaignBids
 from imports.registry import IMPORTERS
+from places.models import Place
 from tabular.writer import csv_chunks
 from tests import factories
 from tests.importing import TABLES, counts, everything, exported, faults, load
@@ -128,6 +132,22 @@ def test_an_export_imports_again_unchanged(world, table):
     factories.customer(location_consent=False, interests=["a b", "c"], market_area="-North")
     content = exported(table)
     assert counts(load(table, content)) == unchanged(content)
+
+
+def test_ids_and_names_that_were_stored_with_invisible_marks_are_still_matched(world):
+    stored = dict.fromkeys((Plan, Segment, Place, Advertiser, Store), "external_id name")
+    stored |= {Campaign: "external_id name offer", CampaignText: "text", Bid: "category"}
+    stored |= {Customer: "external_id", Place: "external_id name category"}
+    for model, fields in stored.items():
+        for field in fields.split():
+            marked = Concat(Value("\u200f"), F(field), Value("\u200e"), output_field=TextField())
+            model.objects.exclude(**{field: ""}).update(**{field: marked})
+    exports = everything()
+
+    outcomes = {table: counts(load(table, content)) for table, content in exports.items()}
+
+    assert outcomes == {table: unchanged(content) for table, content in exports.items()}
+    assert everything() == exports
 
 
 def test_exports_rebuild_the_same_carrier_elsewhere(carrier):
