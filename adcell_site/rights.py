@@ -29,10 +29,7 @@ _OF_KEYS: dict[str, tuple[str, ...]] = {
         *("customers.view_customer", "customers.view_statement", "advertisers.view_invoice"),
         *("advertisers.view_payment", "advertisers.add_payment"),
     ),
-    Kind.SUBSCRIBERS: (
-        *("customers.add_customer", "customers.change_customer"),
-        *("customers.add_segment", "customers.change_segment"),
-    ),
+    Kind.SUBSCRIBERS: ("customers.add_customer", "customers.change_customer"),
     Kind.METRICS: ("allocation.view_daytotal",),
 }
 

@@ -25,12 +25,6 @@ from tabular.responses import csv_response, download
 
 _IMPORT = ("add", "change")
 _EXPORT = ("view",)
-# What a table's file does beyond those: it replaces the stored rows, or it names customers.
-_ALSO_NEEDS: dict[tuple[str, tuple[str, ...]], str] = {
-    ("bids", _IMPORT): "advertisers.delete_bid",
-    ("cells", _IMPORT): "places.delete_cell",
-    ("segments", _EXPORT): "customers.view_customer",
-}
 _PAGE = "admin:allocation_upload_change"
 
 
@@ -138,7 +132,7 @@ class UploadAdmin(ReadOnlyAdmin):
 
 
 def _allowed(request: HttpRequest, verbs: tuple[str, ...]) -> list[str]:
-    return [
+    names = [
         name
         for name, importer in IMPORTERS.items()
         if request.user.has_perms(
@@ -146,8 +140,10 @@ def _allowed(request: HttpRequest, verbs: tuple[str, ...]) -> list[str]:
             for model in importer.models
             for verb in verbs
         )
-        if (name, verbs) not in _ALSO_NEEDS or has_right(request.user, _ALSO_NEEDS[name, verbs])
     ]
+    # A segment's page only counts its members, but its export names them.
+    hides_members = verbs == _EXPORT and not has_right(request.user, "customers.view_customer")
+    return [name for name in names if not (hides_members and name == "segments")]
 
 
 def _importer(request: HttpRequest, table: str, verbs: tuple[str, ...]) -> Importer:

@@ -95,7 +95,6 @@ class CustomerChanges(Changes):
         self._ignore_closed_plans()
         table.refer("plan_id", self._plans, "plan")
         self._lists = SegmentLists(table, "segment")
-        self._lists.check_rights(self.run)
         table.drop_repeats("customer_id")
         self._reject_look_alikes(written)
         self._keep_phones_and_plans()

@@ -2,10 +2,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from datetime import datetime
 
-from django.contrib.auth.models import User
-
 from common import edits
-from common.errors import Refusal
 from customers import segments
 from customers.editing import in_chunks
 from customers.models import Membership, Segment
@@ -44,8 +41,7 @@ class SegmentLists:
         self.by_id = Segment.objects.in_bulk(field_name="external_id")
         table.recognise(column, self.by_id, "segment")
         table.convert(column, self._require_list)
-        self._named = set(table.values(column)) - {""}
-        new = sorted(self._named - self.by_id.keys())
+        new = sorted(set(table.values(column)) - self.by_id.keys() - {""})
         self._added = segments.missing_lists(new)
         self.by_id |= {edit.row.external_id: edit.row for edit in self._added}
         if new:
@@ -55,13 +51,6 @@ class SegmentLists:
         if segment_id in self.by_id and self.by_id[segment_id].rules:
             raise CellError("is a segment whose members are set by its rules.")
         return segment_id
-
-    def check_rights(self, run: Run) -> None:
-        """For another table's file: staff fill no list by it that they could not fill on a page."""
-        needed = ["customers.change_segment", *["customers.add_segment"] * bool(self._added)]
-        if self._named and isinstance(run.actor, User) and not run.actor.has_perms(needed):
-            detail = "You may not add or change segments. Leave that column out of the file."
-            raise Refusal("beyond_own_rights", detail, status=403)
 
     def save(self, run: Run) -> None:
         edits.save_many(self._added, actor=run.actor)

@@ -27,7 +27,7 @@ _USES: dict[str, str] = {
     Kind.FEED: "Feed: posts sightings and asks for decisions",
     Kind.STORE: "Store: checks and redeems ad numbers at one store",
     Kind.ADVERTISER: "Advertiser: manages one advertiser's campaigns and reads its reports",
-    Kind.BILLING: "Billing: reads customers' rewards",
+    Kind.BILLING: "Billing: reads phone numbers, statements and invoices, and records payments",
     Kind.SUBSCRIBERS: "Subscribers: adds, changes and closes customers, and reads who has left",
     Kind.METRICS: "Metrics: reads /metrics",
 }

@@ -1,6 +1,5 @@
 """Nobody gains, by a key, a login, a group or a file, a right that they were not given."""
 
-import io
 import re
 
 import pytest
@@ -11,11 +10,7 @@ from rest_framework.test import APIClient
 from adcell_site import rights
 from common import keys
 from common.models import ApiKey, Carrier
-from customers.models import Segment
-from imports import uploads
-from imports.models import Upload
 from tests import factories
-from tests.factories import NOON
 
 pytestmark = pytest.mark.usefixtures("carrier")
 
@@ -79,33 +74,13 @@ def test_staff_cannot_lift_the_rule_for_second_factors(client, admin_client):
     assert "staff_second_factor" in admin_client.get(page).context["adminform"].form.fields
 
 
-@pytest.mark.parametrize(
-    ("page", "own", "further"),
-    [
-        ("bids/upload", "add_bid change_bid", "delete_bid"),
-        ("cells/upload", "add_cell change_cell", "delete_cell"),
-        ("segments/export", "view_segment", "view_customer"),
-    ],
-)
-def test_a_file_needs_the_rights_to_all_that_it_does(client, page, own, further):
-    user = factories.staff(client, *own.split())
-    assert client.get(f"/admin/allocation/upload/{page}/").status_code == 403
+def test_exporting_a_segments_members_needs_the_right_to_see_customers(client):
+    page = "/admin/allocation/upload/segments/export/"
+    user = factories.staff(client, "view_segment")
+    assert client.get(page).status_code == 403
 
-    user.user_permissions.add(Permission.objects.get(codename=further))
-    assert client.get(f"/admin/allocation/upload/{page}/").status_code == 200
-
-
-@pytest.mark.parametrize(("segment", "status"), [("", "ready"), ("vip", "refused")])
-def test_a_file_of_customers_makes_no_segment_for_staff_who_may_not(client, segment, status):
-    user = factories.staff(client, "add_customer", "change_customer")
-    rows = "customer_id,phone,plan_id,consent,segment\n"
-    rows += f"c1,+12125550101,{factories.plan().external_id},yes,{segment}\n"
-    file = io.BytesIO(rows.encode())
-
-    upload = uploads.receive(table="customers", file=file, name="c.csv", user=user, at=NOON)
-    uploads.work_on(upload.pk, at=NOON)
-
-    assert Upload.objects.get().status == status and not Segment.objects.exists()
+    user.user_permissions.add(Permission.objects.get(codename="view_customer"))
+    assert client.get(page).status_code == 200
 
 
 @pytest.mark.parametrize(("role", "status"), [("owner", 200), ("manager", 403)])
