@@ -16,7 +16,7 @@ from places.models import Place, SensitiveCategory
 
 _QUESTION = (
     '<p>Nothing is saved yet. {}</p><p><label><input type="checkbox" name="clear_history" '
-    'value="{}"> <strong>Delete this history when I save</strong></label></p>'
+    'value="{}" autofocus> <strong>Delete this history when I save</strong></label></p>'
 )
 
 
