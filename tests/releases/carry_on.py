@@ -8,6 +8,7 @@ from pathlib import Path
 from advertisers.billing import closing
 from advertisers.models import Campaign, Invoice
 from allocation.builds.rebuild import rebuild_now
+from allocation.decisions import explanations
 from allocation.decisions.deciding import decide
 from allocation.decisions.models import Ad, Decision, Exposure
 from allocation.decisions.requests import DecisionRequest
@@ -38,6 +39,10 @@ def carry_on(release, *, restored):
     for fact, check in CHECKS.items():
         if fact in facts:
             check(facts, now)
+
+    for decision in Decision.objects.order_by("-pk")[:200]:
+        assert explanations.explain(decision, "USD")
+        assert bool(explanations.bidder_rows(decision, "USD")) == bool(decision.bidders)
 
     stored_build = TableBuild.objects.get(status="serving").pk
     assert everyone_lingers(now + timedelta(hours=1))
