@@ -126,6 +126,12 @@ def refuse(faults: Iterable[Fault]) -> None:
 
 def save_many(edits: Sequence[Edit[Any]], *, actor: object) -> None:
     """Write checked edits of one model, and put each that changes something in the audit trail."""
+    # An audit entry takes more memory than its row, so a large import holds few of them at once.
+    for start in range(0, len(edits), _BATCH):
+        _save_batch(edits[start : start + _BATCH], actor)
+
+
+def _save_batch(edits: Sequence[Edit[Any]], actor: object) -> None:
     changes = [(edit, found) for edit in edits if (found := edit.differences()) or not edit.before]
     # Only the fields that differ are written, so that nobody's edit of another one is lost.
     by_fields = defaultdict(list)
@@ -133,9 +139,9 @@ def save_many(edits: Sequence[Edit[Any]], *, actor: object) -> None:
         by_fields[tuple(differences) if edit.before else ()].append(edit.row)
     for fields, rows in by_fields.items():
         if fields:
-            type(rows[0]).objects.bulk_update(rows, fields, _BATCH)
+            type(rows[0]).objects.bulk_update(rows, fields)
         else:
-            type(rows[0]).objects.bulk_create(rows, _BATCH)
+            type(rows[0]).objects.bulk_create(rows)
     entries = [
         audit_log.entry(
             actor=actor,
@@ -145,7 +151,7 @@ def save_many(edits: Sequence[Edit[Any]], *, actor: object) -> None:
         )
         for edit, differences in changes
     ]
-    Change.objects.bulk_create(entries, _BATCH)
+    Change.objects.bulk_create(entries)
 
 
 @cache
