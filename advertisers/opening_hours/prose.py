@@ -19,6 +19,8 @@ from tabular.hours import DAY_MINUTES, EVERY_DAY
 from tabular.problems import CellError, quoted
 
 _WHOLE_DAY = (0, DAY_MINUTES)
+_WEEKDAYS = 0b0011111
+_MONDAY_TO_THURSDAY = (0b0001, 0b0010, 0b0100, 0b1000)
 _MAPPERS_DAY = re.compile(r"\b(?:Mo|Tu|We|Th|Fr|Sa|Su)\b")
 _OTHER_DAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun|daily|m\b|f\b)", re.IGNORECASE)
 # Google leaves out the first am or pm only where it is the same as the second.
@@ -124,6 +126,8 @@ def read(text: str, remarks: Remarks) -> Week:
             elif apart and (len(apart) < len(old) or (by_mapper and ";" in text)):
                 remarks.doubt(f"It gives {name} twice, and its hours are added up.")
             week[day], named_by[day] = [*apart, *new], days
+    if rules[0].named:
+        _doubt_missing_days(tokens, remarks)
     return _with_midnights_settled(week, text, remarks)
 
 
@@ -145,7 +149,8 @@ def _without_breaks(tokens: list[Token], remarks: Remarks) -> list[Token]:
 def _rules(tokens: list[Token], remarks: Remarks) -> list[_Rule]:
     rules: list[_Rule] = []
     last: _Role | None = None
-    for token, role in zip(tokens, _roles(tokens), strict=True):
+    roles = _roles(tokens)
+    for token, role in zip(tokens, roles, strict=True):
         parts_days = (last, role) == (_Role.THEIR_DAYS, _Role.DAYS_FIRST) and not token.gap
         if parts_days and rules[-1].hours[0].kind in OPEN:  # 9-9 Sat Sun 10-6
             remarks.doubt(f"It is not plain which hours are for {days_text(rules[-1].days)}.")
@@ -153,7 +158,19 @@ def _rules(tokens: list[Token], remarks: Remarks) -> list[_Rule]:
             rules.append(_Rule())
         (rules[-1].named if role in _OF_DAYS else rules[-1].hours).append(token)
         last = role
+    if _Role.HOURS_FIRST in roles and _can_be_days_first(tokens):
+        remarks.doubt("Some days are given the hours before them, and could mean those after them.")
     return rules
+
+
+def _can_be_days_first(tokens: list[Token]) -> bool:
+    """Whether all days have hours after them, and each `closed` has days before it."""
+    closed_days = [
+        last
+        for last, token in zip([None, *tokens], tokens, strict=False)
+        if token.kind is Kind.CLOSED
+    ]
+    return tokens[-1].kind is not Kind.DAYS and all(last and last.days for last in closed_days)
 
 
 def _roles(tokens: list[Token]) -> list[_Role]:
@@ -188,7 +205,18 @@ def _roles(tokens: list[Token]) -> list[_Role]:
     return roles[::-1]
 
 
+def _doubt_missing_days(tokens: list[Token], remarks: Remarks) -> None:
+    """A scraper may keep only a list's first line, or lose one end of `Mon-Fri`."""
+    named = reduce(or_, (token.days for token in tokens), 0)
+    # A market may well open only from Friday to Sunday.
+    has_lone_day = any(token.days in _MONDAY_TO_THURSDAY for token in tokens)
+    if has_lone_day and (named & _WEEKDAYS).bit_count() <= 2:
+        remarks.doubt(f"It says nothing of {days_text(EVERY_DAY & ~named)}.")
+
+
 def _remark_on(rule: _Rule, remarks: Remarks) -> None:
+    if len({token.text for token in rule.hours}) < len(rule.hours):
+        remarks.doubt(f"{days_text(rule.days)} has the same hours twice, so days may be missing.")
     if any(not token.days for token in rule.named):
         remarks.note(reading.HOLIDAYS_LEFT_OUT)
     if not rule.hours and rule.days not in (0, EVERY_DAY):

@@ -20,9 +20,10 @@ _HEADINGS = (Kind.STORE, Kind.DEPARTMENT, Kind.SEASON)
 _HOLIDAY_ON = re.compile(
     r"(?:easter|[ps]h|.*holiday) |(?:thanksgiving|memorial day|labou?r day) (?:thu|mon)"
 )
+_NEVER_THE_STORE = re.compile(r"atm|drive|walk|holiday|special|happy|senior|staffed|phone|delivery")
 _BLANK = re.compile(r":|- ?[,;|]")  # between two days, where the first has no hours
 _SATURDAY = 1 << 5
-_END = Token(Kind.FILLER, "")
+_END = Token(Kind.FILLER, "")  # every reading shares it, so a step that may change it takes a copy
 
 
 def days_and_hours(tokens: list[Token], remarks: Remarks) -> list[Token]:
@@ -33,7 +34,7 @@ def days_and_hours(tokens: list[Token], remarks: Remarks) -> list[Token]:
     _doubt_blank_days(tokens, remarks)
     _restore_dashes(tokens, remarks)
     tokens = _without_dated_days(_with_ranges(tokens, remarks), remarks)
-    return _in_usual_order(_with_closed_days(tokens, remarks))
+    return _in_usual_order(_with_closed_days(tokens, remarks), remarks)
 
 
 def _without_fillers(tokens: list[Token]) -> Iterator[Token]:
@@ -42,6 +43,8 @@ def _without_fillers(tokens: list[Token]) -> Iterator[Token]:
     for token, following in pairwise([*tokens, replace(_END)]):
         if token.kind is Kind.PART_OF_DAY:  # "mornings 9-1", but not "closed Wed afternoon"
             token.kind = Kind.FILLER if following.kind is Kind.SPAN else Kind.UNKNOWN
+        elif token.text == "open" and ":" in token.marks and last.days and following.days:
+            token.kind = Kind.UNKNOWN  # "Mon: open, Tue: 9-5" is no closed Monday
         if token.kind in (Kind.FILLER, Kind.NUMBER, Kind.MEAL):
             following.is_meal = (token.is_meal or token.kind is Kind.MEAL) and not following.gap
             marks += token.marks + ":" * (token.text in ("hours", "hrs") and last.kind in _HEADINGS)
@@ -60,7 +63,7 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
     heading = before = ""
     unsure = []  # headings that may be mere words among the store's own hours
     is_aside = False  # as in "Mon 9-9 (pharmacy 9-6), Tue 9-9", where the heading soon ends
-    for token, following in pairwise([*tokens, _END]):
+    for token, following in pairwise([*tokens, replace(_END)]):
         has_colon = ":" in following.marks
         if is_aside and (")" in token.marks or (token.kind is Kind.DAYS and uses[heading] > 1)):
             heading, is_aside = before, False
@@ -88,18 +91,32 @@ def _own_section(tokens: list[Token], remarks: Remarks) -> list[Token]:
             _leave_out(token, following, remarks)
         else:
             sections.setdefault(heading, []).append(token)
-    own_days = {EVERY_DAY, *(token.days for token in sections[""])}
-    for name in unsure:  # a true heading starts the week again
-        if next((t.days for t in sections.get(name, ()) if t.days), EVERY_DAY) not in own_days:
-            remarks.doubt(f"What follows {quoted(name)} is left out.")
+    _doubt_headings(sections, unsure, remarks)
     with_hours = [name for name, own in sections.items() if any(t.kind in OPEN for t in own)]
     if not with_hours:
         return sections[""]
-    if with_hours[0] and (sections[""] or len(with_hours) > 1):
+    if with_hours[0] and (
+        sections[""] or len(with_hours) > 1 or _NEVER_THE_STORE.match(with_hours[0])
+    ):
         remarks.doubt(f"The hours under {quoted(with_hours[0])} are taken for the store's.")
     for name in sorted(sections.keys() - {"", with_hours[0]}):
         remarks.note(f"Hours under {quoted(name)} are not kept.")
     return sections[with_hours[0]]
+
+
+def _doubt_headings(sections: dict[str, list[Token]], unsure: list[str], remarks: Remarks) -> None:
+    """A true heading has hours under it, and starts the week again."""
+    own_days = {token.days for token in sections[""]}
+    for name in unsure:
+        if name not in sections:
+            remarks.doubt(f"It is not plain which hours {quoted(name)} is about.")
+    for name, section in sections.items():
+        first = next((token.days for token in section if token.days), EVERY_DAY)
+        # As in "Mon-Fri 9-9, Deli: 9-5, Sat 9-6", where Saturday is the store's again.
+        is_new = any(own_days) and not any(first & days for days in own_days)
+        goes_on = name and is_new and section[0].kind in HOURS
+        if (name in unsure and first not in (EVERY_DAY, *own_days)) or goes_on:
+            remarks.doubt(f"What follows {quoted(name)} is left out.")
 
 
 def _is_adjective(all_day: Token, following: Token, section: list[Token] | None) -> bool:
@@ -190,7 +207,7 @@ def _restore_dashes(tokens: list[Token], remarks: Remarks) -> None:
             remarks.doubt(f"{one.text.title()} and {other.text.title()} may mean a range.")
 
 
-def _in_usual_order(tokens: list[Token]) -> list[Token]:
+def _in_usual_order(tokens: list[Token], remarks: Remarks) -> list[Token]:
     """Put each rule's days beside its hours, and a closed day after the hours of the others."""
     named = [token for token in tokens if token.kind is Kind.DAYS]
     first, hours = tokens[: len(named)], tokens[len(named) :]
@@ -203,6 +220,8 @@ def _in_usual_order(tokens: list[Token]) -> list[Token]:
     kinds = {token.kind for token in tokens[:2]}
     is_parted = any(token.marks.strip() for token in tokens[2:3])
     if len(named) == 1 and kinds == {Kind.DAYS, Kind.CLOSED} and is_parted:
+        if tokens[0] is named[0]:
+            remarks.doubt("The hours with no days are given to all but the closed days.")
         return [*tokens[2:], replace(tokens[0], marks=";"), tokens[1]]  # "Closed Mondays, 9-5"
     return tokens
 

@@ -74,7 +74,8 @@ _PIECE = re.compile(
     rf"|(?P<season>(?:{_MONTH}|mar)(?: {_DATE})? ?{_UNTIL} ?{_MONTH}(?: {_DATE})?"
     rf"|{_MONTH}(?: {_DATE})? ?{_UNTIL} ?mar(?![a-z])(?: {_DATE})?)"
     rf"|(?P<date>\d{{4}}-\d\d-\d\d|(?!24/)\d\d?/\d\d?(?:/\d{{2,4}})?(?![:.]?\d| ?[-ap])"
-    rf"|{_MONTH} ?{_DATE}(?:,? 20\d\d(?! ?-))?|\d\d?(?:st|nd|rd|th)? (?:of )?{_MONTH})"
+    rf"|{_MONTH} ?{_DATE}(?: ?(?:and|&|/) ?\d\d?(?:st|nd|rd|th))?(?:,? 20\d\d(?! ?-))?"
+    rf"|\d\d?(?:st|nd|rd|th)? (?:of )?{_MONTH})"
     r"|(?P<all_day>24 ?[/x*-] ?7(?![\d:])(?: ?/ ?365)?|24 ?h? ?(?:/|sur) ?24h?)"
     rf"|(?P<start>{_TIME}) ?{_UNTIL} ?(?:(?P<end>{_TIME})|(?:close|closing|late)(?![a-z]))"
     rf"|(?P<opens>{_FULL_TIME}|{_NAMED})(?:[ ,/:]+|(?<=[ap]m)|[ ,]*clos(?:es?|ing)(?: at)?:? ?)"
@@ -87,6 +88,7 @@ _STATUS = r"(?:open|closed)(?: now| today)?\W{1,3}(?:closes|opens|until)(?: at)?
 _MOMENT = rf"\b({'|'.join(name[:3] for name in DAY_NAMES)})[a-z]*\.? (?:at |@ ?)?({_TIME})"
 # A gym's "Monday 5am - Friday 9pm". In "Mon 9am - 5pm - Tue 9am - 5pm", the spans go on.
 _STRETCH = re.compile(rf"{_MOMENT} ?{_UNTIL} ?{_MOMENT}(?![:.]?\d| ?[ap]| ?{_UNTIL} ?\d)")
+_SOME_DAYS = rf"(?:\b(?:{'|'.join(name[:3] for name in DAY_NAMES)})[a-z]*\b[ .&/,-]*)+"
 _RESPELLINGS = [
     (re.compile(spelling), plain)
     for spelling, plain in (
@@ -96,7 +98,13 @@ _RESPELLINGS = [
         (r" \?+ ", " - "),  # what a wrong code page makes of a dash
         (r"\b(sat|saturday|sun|sunday):[ -]*$", r"\1: closed"),
         (r"(?<![a-z/&,])s ?[-/&] ?s(?![a-z])", "sat-sun"),
-        (r"\b(?:any|all)(?=:? ?(?:\d|noon|midnight|closed|off))", "daily"),
+        (r"\b(?:any|all)(?=[:,]? ?(?:\d|noon|midnight|closed|off))", "daily"),
+        # A mere label, as in "Weekends: 11am-11pm (Fri-Sat)" and "Weekends: Fri-Sat 11am-11pm".
+        (
+            rf"(?<![\w.] )\bweek(?:day|end)s?: ?"
+            rf"(?=\(?{_SOME_DAYS}|{_TIME} ?- ?{_TIME} ?\({_SOME_DAYS}\))",
+            "",
+        ),
         (r"\bmwf\b", "m/w/f"),
         (r"\btu?th\b", "tu/th"),
         (r"\bt(?=\d\d:\d\d)", ""),  # ISO 8601's T09:00
@@ -139,6 +147,7 @@ def tokens_of(text: str, remarks: Remarks) -> list[Token]:
     named = [token for token in tokens if token.kind is Kind.DAYS]
     if language == "en":
         _settle_initials(named, remarks)
+        _doubt_broken_halves(tokens, remarks)
     elif "12m" in text:
         remarks.doubt('"12m" could be noon or midnight.')
     elif language != "de":
@@ -180,6 +189,19 @@ def _settle_initials(named: list[Token], remarks: Remarks) -> None:
         remarks.guess(f"has the day {token.text.upper()}, which could be one of two.")
         if token.text == "s" and at == 0 and len(named) > 1:  # an American week
             token.days = 1 << 6
+
+
+def _doubt_broken_halves(tokens: list[Token], remarks: Remarks) -> None:
+    """In `9am-6m, Sat 10am-4pm`, the m is what is left of pm, and no Monday."""
+    for time, token, following in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        is_beside = time.kind is Kind.SPAN and token.text == "m" and not token.marks.strip()
+        if (
+            is_beside
+            and following.days
+            and len(following.text) > 2
+            and not is_dash(following.marks)
+        ):
+            remarks.doubt(f"The M after {quoted(time.text)} is taken for Monday.")
 
 
 def _pieces(text: str) -> Iterator[Token]:

@@ -1,7 +1,8 @@
 """A week of opening hours, day by day: how it becomes windows, and whether it is likely."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from statistics import median_high
 
 from advertisers.opening_hours.reading import Remarks, Windows, as_text
 from tabular.hours import DAY_MINUTES, EVERY_DAY
@@ -14,6 +15,7 @@ Week = list[list[Span]]  # from Monday
 HOUR = 60
 NOON = 12 * HOUR
 ALWAYS = (EVERY_DAY, 0, DAY_MINUTES)
+_FRIDAY_AND_SATURDAY = 0b0110000
 
 MOST_WINDOWS = 100  # so that `as_text` is never too long to read back
 
@@ -95,7 +97,7 @@ def doubt_unlikely(windows: Windows, remarks: Remarks, *, has_halves: bool) -> N
             why = f"lasts {(end - start) // HOUR} hours"
         elif end - start < HOUR // 2 and not runs_on:
             why = "is very short"
-        elif start == 0 and NOON < end <= 21 * HOUR and not runs_on:
+        elif start == 0 and NOON <= end <= 21 * HOUR and not runs_on:
             why = "opens at midnight, which may be a slip for noon"
         elif end <= 9 * HOUR and alone and not runs_on:
             why = "closes early in the morning"
@@ -103,7 +105,7 @@ def doubt_unlikely(windows: Windows, remarks: Remarks, *, has_halves: bool) -> N
             why = "opens later than the other days close"
         elif 0 < start <= NOON and end >= DAY_MINUTES and stands_out and max(others) <= 19 * HOUR:
             why = "closes far later than the other days"
-        elif has_halves and 0 < start < end <= NOON and alone and min(others or [0]) >= 21 * HOUR:
+        elif start and alone and _is_too_short(window, others, has_halves=has_halves):
             why = "closes far earlier than the other days"
         else:
             continue
@@ -124,6 +126,16 @@ def _is_too_long(span: Span, other_closings: list[int], *, is_open_on_saturday: 
     if start <= 10 * HOUR and not is_open_on_saturday:  # an office
         return True
     return start >= 7 * HOUR and night >= 4 * HOUR and end - start >= 19 * HOUR
+
+
+def _is_too_short(window: Sequence[int], other_closings: list[int], *, has_halves: bool) -> bool:
+    """Whether a day that ends around noon is likelier to be meant to end around midnight."""
+    days, start, end = window
+    if end < start or median_high(other_closings or [0]) < 21 * HOUR:
+        return False
+    if days == _FRIDAY_AND_SATURDAY:  # the two nights that run latest
+        return end <= 15 * HOUR
+    return end <= NOON and (has_halves or start >= 11 * HOUR)
 
 
 def _last_end(spans: list[Span]) -> int:

@@ -1,4 +1,5 @@
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,7 +41,6 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("08:00-22:00", "Daily 08:00-22:00"),
         ("Mo-Fr 9:00-18:00; Sa 10:00-14:00; Su off", "Mon-Fri 09:00-18:00; Sat 10:00-14:00"),
         ("Monday to Friday: 9am – 5:30 p.m., Sat noon-4pm", "Mon-Fri 09:00-17:30; Sat 12:00-16:00"),
-        ("mon, wed 09:00-12:00, 14:00-18:00", "Mon,Wed 09:00-12:00; Mon,Wed 14:00-18:00"),
         ("daily 7am-midnight; sun closed", "Mon-Sat 07:00-24:00"),
         ("Fri-Sat 18:00-02:00", "Fri-Sat 18:00-02:00"),
         ("weekends open 24 hours", "Sat-Sun 00:00-24:00"),
@@ -61,17 +61,13 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         # Long days and short ones that are no slips
         ("Mon-Sat 8am-midnight, Sun 11am-5pm", "Mon-Sat 08:00-24:00; Sun 11:00-17:00"),
         ("Mo-Sa 08:00-21:00; Su 09:00-12:00", "Mon-Sat 08:00-21:00; Sun 09:00-12:00"),
-        ("Thu 8am-2am, Fri 8am-4am", "Thu 08:00-02:00; Fri 08:00-04:00"),
         (
             "Open Tuesday at 6am through Friday at 8pm, Sat 9am-5pm",
             "Tue 06:00-24:00; Wed-Thu 00:00-24:00; Fri 00:00-20:00; Sat 09:00-17:00",
         ),
         ("Mon 12:00 AM - Wed 8:00 PM", "Mon-Tue 00:00-24:00; Wed 00:00-20:00"),
-        ("Mon 9am-5pm - Thu 9am-5pm", "Mon,Thu 09:00-17:00"),
         ("1-9pm", "Daily 13:00-21:00"),
         ("Sun 00:00:00-23:59:59", "Sun 00:00-24:00"),
-        ("Monday: 11:30 AM – 2:00 PM, 6:00 – 10:00 PM", "Mon 11:30-14:00; Mon 18:00-22:00"),
-        ("Lunch: Mon 11am-2pm Dinner: Mon 6-10pm", "Mon 11:00-14:00; Mon 18:00-22:00"),
         ("Sat 5am-5am, Sun 5am-5am", "Mon 00:00-05:00; Sat 05:00-24:00; Sun 00:00-24:00"),
         # Days, before their hours or after
         ("Su-Th 11a-10p, F & Sa 12n-2a", "Sun-Thu 11:00-22:00; Fri-Sat 12:00-02:00"),
@@ -86,14 +82,17 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("Daily 11am-9pm, Brunch Sun 9am-2pm", "Mon-Sat 11:00-21:00; Sun 09:00-21:00"),
         ("9am-5pm Mon-Fri, 10am-2pm Sat, Closed Sun", SHOP),
         ("Mon-Fri 9am-5pm, 10am-2pm Sat", SHOP),
+        ("Weekdays: 9am-5pm (Mon-Fri), Weekends: 10am-2pm (Sat)", SHOP),
+        ("Weekdays: Mon. - Fri. 9am-5pm, Weekends: Sat. 10am-2pm", SHOP),
+        ("Weekdays: 9am-5pm (Fri 9am-3pm)", "Mon-Thu 09:00-17:00; Fri 09:00-15:00"),
         ("Mon-Fri 09:00-17:00, closed Sun, Sat 10:00-14:00", SHOP),
         ("Closed Sun; Mon-Sat 09:00-18:00", "Mon-Sat 09:00-18:00"),
-        ("Sunday: ClosedMonday: 9:00AM-5:00PMTuesday: 9:00AM-5:00PM", "Mon-Tue 09:00-17:00"),
         ("9am-9pm, Sun 12pm-5pm", "Mon-Sat 09:00-21:00; Sun 12:00-17:00"),
         ("9am-9pm Sat & Sun 10am-6pm", "Mon-Fri 09:00-21:00; Sat-Sun 10:00-18:00"),
         ("Sun Closed - Closed Mon 9am-5pm, Tue - , Wed: N/A", "Mon 09:00-17:00"),
         ("Open now - Closes at 5pm MWF 9am-5pm", "Mon,Wed,Fri 09:00-17:00"),
         ("any 9am-5pm", "Daily 09:00-17:00"),
+        ("Sat 8am-9am; all, 10am-5pm", "Daily 10:00-17:00; Sat 08:00-09:00"),
         ("10am-9pm daily except Sunday", "Mon-Sat 10:00-21:00"),
         ("Daily 9am-9pm except Sun 10am-6pm", "Mon-Sat 09:00-21:00; Sun 10:00-18:00"),
         (" ".join(f"{d} 1/{n} 9am-5pm" for n, d in enumerate(["M", "Tu", "W", "Th", "F"])), OFFICE),
@@ -108,7 +107,6 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("ma t/m vr 09.00-17.00 uur, za 10-14", SHOP),
         ("Пн-Пт с 9:00 до 17:00, Сб 10-14, Вс выходной", SHOP),
         ("Di-Do 8-12 und 14-18", "Tue-Thu 08:00-12:00; Tue-Thu 14:00-18:00"),
-        ("Lun. 9h-12h 14h-18h Mar. fermé", "Mon 09:00-12:00; Mon 14:00-18:00"),
         ("月-金 9時～17時 土 10:00～14:00", SHOP),
         # What scrapers leave
         ("Monday Friday 9:00 am 5:00 pm, Saturday 10am-2pm", SHOP),
@@ -116,22 +114,9 @@ def test_each_case_means_what_it_should_or_is_doubted(case):
         ("Mon ? Fri 9am ? 5pm Sat 10.00 / 14.00 Sun: -", SHOP),
         ("Mon Fri 9am midnight Sat noon 4pm", "Mon-Fri 09:00-24:00; Sat 12:00-16:00"),
         *((f"Mon{dash}Fri 9am-5pm", OFFICE) for dash in ("?", "_", " > ", " - - ")),
-        ('[{"day": "Mon", "hours": "9-17"}, {"day": "Sun", "hours": []}]', "Mon 09:00-17:00"),
         ("<b>Mon-Fri</b> 9am&ndash;5pm<br/>Sat&nbsp;10am-2pm | Sun: Closed", SHOP),
         ("['Mon-Fri: 9:00 AM \\u2013 5:00 PM', 'Sat: 10:00 AM â€“ 2:00 PM']", SHOP),
         ("{'Mon-Fri': ['09:00', '17:00'], 'Sat': '10-14', 'Sun': None}", SHOP),
-        ('["Mo 09:00-12:00", "Mo 14:00-18:00"]', "Mon 09:00-12:00; Mon 14:00-18:00"),
-        (
-            '[{"@type": "OpeningHoursSpecification", "opens": "09:00", "closes": "17:00", '
-            '"dayOfWeek": ["https://schema.org/Monday", "Friday"]}]',
-            "Mon,Fri 09:00-17:00",
-        ),
-        (
-            '{"monday": {"openIntervals": [{"start": "09:00", "end": "17:00"}]}, '
-            '"sunday": {"isClosed": true, "start": "09:00", "end": "17:00"}}',
-            "Mon 09:00-17:00",
-        ),
-        ('{"open_now": true, "weekday_text": ["Monday: 9:00 AM – 5:00 PM"]}', "Mon 09:00-17:00"),
         ('[{"day": "Friday", "is24Hours": true}]', "Fri 00:00-24:00"),
         ("Weekdays all day 9am-5pm", OFFICE),
         # OpenStreetMap
@@ -149,6 +134,39 @@ def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
 
 
 @pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("Monday: 7am - 8pm", "Mon 07:00-20:00"),
+        ("Mon- 9am-5pm, Sat 10am-2pm, Sun closed", "Mon 09:00-17:00; Sat 10:00-14:00"),
+        ("mon, wed 09:00-12:00, 14:00-18:00", "Mon,Wed 09:00-12:00; Mon,Wed 14:00-18:00"),
+        ("Thu 8am-2am, Fri 8am-4am", "Thu 08:00-02:00; Fri 08:00-04:00"),
+        ("Mon 9am-5pm - Thu 9am-5pm", "Mon,Thu 09:00-17:00"),
+        ("Monday: 11:30 AM – 2:00 PM, 6:00 – 10:00 PM", "Mon 11:30-14:00; Mon 18:00-22:00"),
+        ("Lunch: Mon 11am-2pm Dinner: Mon 6-10pm", "Mon 11:00-14:00; Mon 18:00-22:00"),
+        ("Sunday: ClosedMonday: 9:00AM-5:00PMTuesday: 9:00AM-5:00PM", "Mon-Tue 09:00-17:00"),
+        ("Lun. 9h-12h 14h-18h Mar. fermé", "Mon 09:00-12:00; Mon 14:00-18:00"),
+        ('[{"day": "Mon", "hours": "9-17"}, {"day": "Sun", "hours": []}]', "Mon 09:00-17:00"),
+        ('["Mo 09:00-12:00", "Mo 14:00-18:00"]', "Mon 09:00-12:00; Mon 14:00-18:00"),
+        (
+            '[{"@type": "OpeningHoursSpecification", "opens": "09:00", "closes": "17:00", '
+            '"dayOfWeek": ["https://schema.org/Monday", "Friday"]}]',
+            "Mon,Fri 09:00-17:00",
+        ),
+        (
+            '{"monday": {"openIntervals": [{"start": "09:00", "end": "17:00"}]}, '
+            '"sunday": {"isClosed": true, "start": "09:00", "end": "17:00"}}',
+            "Mon 09:00-17:00",
+        ),
+        ('{"open_now": true, "weekday_text": ["Monday: 9:00 AM – 5:00 PM"]}', "Mon 09:00-17:00"),
+    ],
+)
+def test_a_list_that_may_be_cut_short_is_read_with_only_that_warning(written, meant):
+    assert as_text(parse(written)) == meant
+    assert re.search(rf"is read as {meant}\. It says nothing of [\w,-]+\.$", read(written).warning)
+    assert parse(meant) == parse(written)
+
+
+@pytest.mark.parametrize(
     ("written", "left_out"),
     [
         ("Mon-Fri 09:00-17:00 except holidays", "holidays"),
@@ -156,6 +174,7 @@ def test_hours_are_read_as_people_write_them_and_read_back(written, meant):
         ("Mo-Fr 09:00-17:00; PH Mo off; Dec 25 off; 2027 Jan 01-2027 Dec 31 off", "holidays"),
         ("Mon-Thu 9am-5pm Closed Holidays Fri 9am-5pm", "holidays"),
         ("Mon-Fri 9am-5pm; June 2nd: 9am-1pm; Labor Day Monday 10am-2pm", "holidays"),
+        ("Mon-Fri 9am-5pm. Closed on December 24th and 25th, July 3/4th", "holidays"),
         ("Closed Easter Mon-Fri 9am-5pm", "holidays"),
         ("Mon-Fri 9am-5pm Drive Thru Mon-Sat 8am-6pm ATM 24 Hours", "atm"),
         ("Mon-Fri 9am-5pm, 24 hour ATM", "atm"),
@@ -206,6 +225,26 @@ def test_what_a_week_cannot_hold_is_left_out_with_a_note(written, left_out):
         ("Su - Mo 9-17 Tu 9-17 We 9-17 Th 9-17 Fr 9-17", "Sun-Fri 09:00-17:00", "next day's"),
         ("9am-9pm Sat Sun 10am-6pm", "Sat 09:00-21:00; Sun 10:00-18:00", "which hours"),
         ("ma-do 9-18", "Tue-Sun 09:00-18:00", "another language"),
+        # Days that fit the hours on either side of them
+        ("9am-5pm Mon-Fri, Sat 10am-2pm", SHOP, "could mean those after them"),
+        ("9-17 Mon-Fri 10-14 Sat/Sun 11-15", f"{SHOP}; Sun 11:00-15:00", "those after them"),
+        ("Sun closed; 09:00-17:00", "Mon-Sat 09:00-17:00", "all but the closed days"),
+        # A word or a span that would change nothing
+        ("Mon-Fri 9am-5pm, 9am-5pm, Sun closed", OFFICE, "same hours twice"),
+        ("Mon-Fri: Open, Sat: 10am-2pm", "Mon-Sat 10:00-14:00", '"open" is not understood'),
+        ("Mon-Fri 9am-5pm, Sat 10am-2pm (drive-up only)", SHOP, 'which hours "drive up"'),
+        ("Mon-Fri: 9am-5pm; Deli: 10am-4pm; Sat: 10am-2pm", OFFICE, 'follows "deli"'),
+        ("ATM 24 hours", "", "taken for the store's"),
+        ("Tue-Fri 9am-5m, Sat 10am-2pm", "Mon,Sat 10:00-14:00; Tue-Fri 09:00-17:00", "for Monday"),
+        # Noon for midnight, and midnight for noon
+        (
+            "Sun-Thu 9am-11pm, Fri 9am-12pm, Sat 8am-12pm",
+            "Sun-Thu 09:00-23:00; Fri 09:00-12:00; Sat 08:00-12:00",
+            "far earlier",
+        ),
+        ("Su-Th 9am-10pm, F-Sa 9am-1pm", "Sun-Thu 09:00-22:00; Fri-Sat 09:00-13:00", "far earlier"),
+        ("Mo-Fr 11:00-22:00; Sa 11:00-12:00", "Mon-Fri 11:00-22:00; Sat 11:00-12:00", "earlier"),
+        ("Mon-Fri 9am-5pm, Sat 12am-12pm", f"{OFFICE}; Sat 00:00-12:00", "for noon"),
     ],
 )
 def test_unlikely_hours_are_read_with_a_warning(written, meant, doubt):
@@ -250,6 +289,12 @@ def test_a_stray_time_is_left_out_of_a_file_and_refused_when_typed():
     assert f'is read as {OFFICE}. It has "9am"' in read(text).warning
     with pytest.raises(CellError, match="no part of a span"):
         parse(text)
+
+
+def test_one_value_does_not_change_how_the_next_is_read():
+    read("Mon-Fri 9am-5pm; ask us")
+    reading = read("Fri & Sat 9am-5pm")
+    assert (as_text(reading), reading.warning) == ("Fri-Sat 09:00-17:00", "")
 
 
 def test_own_rules_add_up_where_openstreetmaps_replace_the_day():
