@@ -1,7 +1,12 @@
+import re
+from html import unescape
+from urllib.parse import urljoin
+
 import pytest
 from django.utils import timezone
 
 from advertisers import team
+from advertisers.models import Member
 from common.models import ApiKey
 from tests import factories
 from tests.portals.browsing import (
@@ -54,6 +59,41 @@ def test_leaving_one_team_keeps_the_login_for_the_other(client, agent):
     assert client.post("/console/keys/new/", stale_form).status_code == 403
 
 
+def test_all_that_leads_from_a_page_names_its_business(client, agent):
+    campaign = factories.campaign()
+    Member.objects.create(user=agent.user, advertiser=campaign.advertiser, role="owner")
+    client.force_login(agent.user)
+    named = f"for_advertiser={campaign.advertiser_id}"
+    opened = client.post(f"/console/businesses/{campaign.advertiser_id}/open/", follow=True)
+    assert opened.redirect_chain[-1][0] == f"/console/?{named}"
+    typed = client.get("/console/stores/?q=a", headers={"Accept": "text/html"})
+    assert typed.url == f"/console/stores/?q=a&{named}"
+
+    for start in ("stores/?q=c&", "reports/?", f"campaigns/{campaign.pk}/?", "stores/new/?"):
+        client.post(f"/console/businesses/{agent.advertiser_id}/open/")
+        page = client.get(f"/console/{start}{named}").text
+        links = re.findall(r'(?:href|hx-get|hx-post)="([^"#][^"]*)"', page)
+        ours = {urljoin("/console/", unescape(link)) for link in links}
+        ours = {link for link in ours if link.startswith(("/console/", "/till/"))}
+        assert len(ours) > 10 and all(link.count(named) == 1 for link in ours)
+        field = f'name="for_advertiser" value="{campaign.advertiser_id}"'
+        assert page.count(field) == page.count("<form") > 1
+
+    client.post(f"/console/businesses/{agent.advertiser_id}/open/")
+    assert campaign.advertiser.stores.get().name in "".join(
+        map(bytes.decode, client.get(f"/console/stores.csv?{named}"))
+    )
+    paused = client.post(f"/console/campaigns/{campaign.pk}/pause/?{named}")
+    assert paused.url.endswith(named)
+
+
+def test_the_addresses_of_a_login_with_one_business_stay_plain(client, agent):
+    client.force_login(agent.user)
+    page = client.get("/console/keys/new/", headers={"Accept": "text/html"}).text
+    assert "for_advertiser=" not in page
+    assert f'name="for_advertiser" value="{agent.advertiser_id}"' in page
+
+
 def test_a_form_acts_for_its_own_business_whatever_another_tab_opened(
     page, transactional_db, agent
 ):
@@ -65,7 +105,7 @@ def test_a_form_acts_for_its_own_business_whatever_another_tab_opened(
     other.goto("/console/businesses/new/")
     other.get_by_label("Business name").fill("Harbour Books")
     other.get_by_role("button", name="Add the business").dblclick()
-    other.wait_for_url("**/console/")
+    other.wait_for_url("**/console/?for_advertiser=*")
 
     click(page, "Make the key")
 
