@@ -142,6 +142,12 @@ class PaymentSerializer(serializers.Serializer[Any]):
     amount = serializers.DecimalField(18, PLACES, help_text="Negative, to take back a mistake.")
     paid_on = serializers.DateField()
     reference = serializers.CharField(max_length=100, required=False, allow_blank=True)
+    refuse_repeat = serializers.BooleanField(
+        required=False,
+        write_only=True,
+        help_text="Refuse a payment that is recorded already, as the operator's page does. "
+        "Unlike an Idempotency-Key, this holds after 24 hours, and against what staff entered.",
+    )
 
 
 @extend_schema(tags=["billing"])

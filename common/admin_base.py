@@ -8,16 +8,18 @@ from inspect import getmembers
 from typing import Any
 
 import orjson
+from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db.models import Model, QuerySet
 from django.forms import DecimalField, ModelForm
-from django.http import HttpRequest, HttpResponseNotAllowed
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseNotAllowed
 from django.urls import URLPattern, path
+from django.utils.html import format_html
 from unfold.admin import ModelAdmin
 
 from common import audit_log
-from common.forms import StaleCheck
+from common.forms import REMOVED, VERSION_FIELD, StaleCheck
 from common.models import Carrier
 from common.money import PLACES, money_text
 from common.names import CleanNames
@@ -54,6 +56,18 @@ class _AmountField(DecimalField):
     def prepare_value(self, value: Any) -> Any:
         """0.45, not 0.450000."""
         return money_text(value, Carrier.load().currency) if isinstance(value, Decimal) else value
+
+
+class _Removed(ModelForm[Any]):
+    """Adds a row in the place of a removed one, once its page has said that it will."""
+
+    def version_input(self) -> str:
+        return format_html('<input type="hidden" name="{}" value="removed">', VERSION_FIELD)
+
+    def full_clean(self) -> None:
+        super().full_clean()
+        if self.data[VERSION_FIELD] != "removed":
+            self.add_error(None, REMOVED.format(noun=self.instance._meta.verbose_name))
 
 
 def admin_route(route: str, name: str, *needs: str, post: bool = False) -> Callable[[View], View]:
@@ -113,9 +127,22 @@ class AuditedAdmin(ModelAdmin):
             kwargs["form_class"] = _AmountField
         return super().formfield_for_dbfield(db_field, request, **kwargs)
 
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, *rest: Any, **named: Any
+    ) -> HttpResponse:
+        """An edit of a row that was removed meanwhile comes back as the form that adds one."""
+        is_edit = object_id and VERSION_FIELD in request.POST
+        if is_edit and self.get_object(request, unquote(str(object_id))) is None:
+            if not self.has_add_permission(request):
+                raise Http404  # whose page shows what was typed
+            request.removed, object_id = True, None  # type: ignore[attr-defined]
+        return super().changeform_view(request, object_id, *rest, **named)
+
     def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
         form = super().get_form(request, obj, *args, **kwargs)
-        checks = [CleanNames] if obj is None else [StaleCheck, CleanNames]
+        checks: list[type] = [CleanNames] if obj is None else [StaleCheck, CleanNames]
+        if hasattr(request, "removed"):
+            checks.append(_Removed)
         lacking = [check for check in checks if not issubclass(form, check)]
         return type(form.__name__, (*lacking, form), {})
 

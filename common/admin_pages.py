@@ -49,10 +49,13 @@ def page_about(
 
 @contextmanager
 def refusals_as_messages(request: HttpRequest) -> Iterator[None]:
+    """The next page says why, and gives back the form's note: it may no longer have that form."""
     try:
         yield
     except Refusal as refusal:
         messages.error(request, refusal.detail)
+        if note := request.POST.get("note", "").strip():
+            messages.warning(request, f"Your note was not saved. It said: {note}")
 
 
 class ServiceAdmin(AuditedAdmin):

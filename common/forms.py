@@ -20,6 +20,7 @@ from common import language_tags
 from common.errors import Refusal
 
 VERSION_FIELD = "opened_with"
+REMOVED = "Someone has removed this {noun}. What you typed is kept: save it again to add it anew."
 _LONGEST_SHOWN = 80
 
 
@@ -44,11 +45,13 @@ class StaleCheck(forms.BaseForm):
         return self.has_error(NON_FIELD_ERRORS, "stale")
 
     def full_clean(self) -> None:
+        # Before cleaning, which may respell a name that was left alone.
+        sent = {field.name: _digest(field.data) for field in self if self.is_bound}
         super().full_clean()
         if not self.is_bound:
             return
         opened = QueryDict(self.data.get(self.add_prefix(VERSION_FIELD), ""))
-        changes = [_described(field) for field in self if self._conflicts(field, opened)]
+        changes = [_described(each) for each in self if self._conflicts(each, opened, sent)]
         for label, value in self.also_replaces.items():
             if opened.get(label) not in (None, _digest(value)):
                 changes.append(label)
@@ -60,7 +63,7 @@ class StaleCheck(forms.BaseForm):
             params = {"changes": "; ".join(changes)}
             self.add_error(None, forms.ValidationError(message, "stale", params))
 
-    def _conflicts(self, field: forms.BoundField, opened: QueryDict) -> bool:
+    def _conflicts(self, field: forms.BoundField, opened: QueryDict, sent: dict[str, str]) -> bool:
         """Whether saving would undo a newer value. A field that was left alone then shows it."""
         if field.name not in opened:
             return False
@@ -72,13 +75,14 @@ class StaleCheck(forms.BaseForm):
         if isinstance(field.field, forms.FileField):  # the page may replace it, or remove it
             return True
         # As posted and as cleaned, since either may be spelt otherwise than the stored value.
-        typed = {_digest(field.data)}
+        typed = {sent[field.name]}
         if field.name in self.cleaned_data:
             typed.add(_digest_in(field, self.cleaned_data[field.name]))
         if stored in typed:
             return False
         if opened[field.name] in typed:
             field.field.bound_data = _stored_value  # type: ignore[method-assign]
+            self.errors.pop(field.name, None)
         return True
 
 
@@ -97,6 +101,13 @@ def as_field_error() -> Iterator[None]:
         yield
     except Refusal as refusal:
         raise forms.ValidationError(refusal.detail, refusal.code) from None
+
+
+def typed_in(posted: QueryDict) -> list[str]:
+    """The values of a posted `StaleCheck` form that are not those that its page opened with."""
+    opened = QueryDict(posted.get(VERSION_FIELD, ""))
+    values = ((", ".join(posted.getlist(name)), digest) for name, digest in opened.items())
+    return [value for value, digest in values if value and _digest(value) != digest]
 
 
 def _stored_value(data: Any, initial: Any) -> Any:

@@ -16,7 +16,7 @@ from allocation.redemptions import amounts
 from common import limits
 from common.admin_pages import refusals_as_messages
 from common.errors import Refusal
-from common.forms import as_field_error
+from common.forms import REMOVED, VERSION_FIELD, as_field_error
 from common.models import Carrier
 from common.money import PLACES, money_text
 
@@ -91,6 +91,15 @@ class NewPasswordField(forms.CharField):
 
 def posted(request: HttpRequest) -> QueryDict | None:
     return request.POST if request.method == "POST" else None
+
+
+def refuse_as_removed(form: forms.BaseForm, noun: str) -> None:
+    """For an edit of what has been removed meanwhile. The page must then post as a new one."""
+    # Nothing is stored to compare with, and the fields that were left alone must stay too.
+    data: Any = form.data
+    form.data = data = data.copy()
+    data.pop(VERSION_FIELD, None)
+    form.add_error(None, REMOVED.format(noun=noun))
 
 
 @contextmanager

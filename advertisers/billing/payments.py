@@ -37,11 +37,12 @@ def record(
     actor: object,
     at: datetime,
     from_a_page: bool = False,
+    refuse_repeat: bool = False,
 ) -> Payment:
     """Record a payment.
 
     `from_a_page`, part of a coin is refused, and so is a payment that was entered before. A
-    program's amount is rounded, and its idempotency key says what is a repeat.
+    program's amount is rounded, and its repeats are recorded unless it says to `refuse_repeat`.
     """
     carrier = Carrier.load()
     if not 0 < abs(amount) <= limits.LARGEST_BUDGET:
@@ -76,21 +77,25 @@ def record(
         reference=reference,
         recorded_at=at,
     )
-    if from_a_page and (first := _entered_before(payment, earlier)):
-        detail = (
+    if (from_a_page or refuse_repeat) and (first := _entered_before(payment)):
+        raise ValidationError(
             f"This is recorded already, as payment {first.pk}: "
             f"{exact_money(first.amount, carrier.currency)} on {first.paid_on}. "
             "If it is another payment, give it a reference of its own."
         )
-        raise ValidationError({"reference": detail})
     payment.save()
     details = {"advertiser": advertiser.external_id, "amount": str(amount)}
     audit_log.record(actor=actor, action="recorded", subject=payment, **details)
     return payment
 
 
-def _entered_before(new: Payment, earlier: QuerySet[Payment]) -> Payment | None:
-    """The one of the `earlier` payments that `new` repeats, unless it was since taken back."""
+def _entered_before(new: Payment) -> Payment | None:
+    """The earlier payment that `new` repeats, unless it was since taken back."""
+    # One transfer may be split among invoices, but the same entry may also leave its invoice out.
+    left_out = Q(invoice=None) if new.invoice else Q()
+    earlier = new.advertiser.payments.filter(
+        Q(invoice=new.invoice) | left_out & Q(amount__in=[new.amount, -new.amount])
+    )
     alike = Q(amount=new.amount, paid_on=new.paid_on)
     if new.reference:  # a standing order has the same one each time, but a week or more apart
         days = (new.paid_on - timedelta(days=6), new.paid_on + timedelta(days=6))

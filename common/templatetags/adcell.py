@@ -13,9 +13,11 @@ from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
 from common import display, language_tags, local_formats
+from common.forms import typed_in
 from common.money import decimals
 
 register = template.Library()
+register.filter(typed_in)
 
 _NOTHING = "\N{EN DASH}"
 

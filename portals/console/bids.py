@@ -1,7 +1,6 @@
 from decimal import Decimal
 
 from django.contrib import messages
-from django.core.exceptions import NON_FIELD_ERRORS
 from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
@@ -17,10 +16,8 @@ from common.pages import page_of
 from portals.access import EDITORS, READERS, MemberRequest, for_roles
 from portals.console import bid_words, campaigns, maps
 from portals.console.bid_form import BidForm
-from portals.forms import errors_shown_on, flash_result, posted
+from portals.forms import errors_shown_on, flash_result, posted, refuse_as_removed
 from reports.advertising.estimate import LEVELS, going_rate
-
-_REMOVED = "Someone has removed this {noun}. What you typed is kept: save it again to add it anew."
 
 
 @for_roles(READERS)
@@ -43,9 +40,7 @@ def edit(request: MemberRequest, campaign: int, bid: int | None = None) -> HttpR
         raise Http404
     form = BidForm(posted(request), campaign=found, carrier=request.carrier, old=old)
     if removed:
-        form.is_valid()
-        form.errors.pop(NON_FIELD_ERRORS, None)
-        form.add_error(None, _REMOVED.format(noun=_noun(found)))
+        refuse_as_removed(form, _noun(found))
     if form.is_valid():
         with errors_shown_on(form):
             group = form.group()

@@ -10,13 +10,13 @@ from django.urls import path
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from advertisers.models import WebhookEvent
+from advertisers.models import Webhook, WebhookEvent
 from advertisers.webhooks import editing
 from common.errors import Refusal
 from common.forms import StaleCheck
 from common.pages import page_of
 from portals.access import EDITORS, MemberRequest, for_roles
-from portals.forms import flash_result
+from portals.forms import flash_result, refuse_as_removed
 
 
 class _WebhookForm(StaleCheck, forms.Form):
@@ -41,9 +41,14 @@ def index(request: MemberRequest) -> HttpResponse:
 
 @for_roles(EDITORS)
 def edit(request: MemberRequest, webhook: int | None = None) -> HttpResponse:
-    stored = get_object_or_404(request.advertiser.webhooks, pk=webhook) if webhook else None
+    removed = webhook and request.POST and not Webhook.objects.filter(pk=webhook).exists()
+    stored = None
+    if webhook and not removed:
+        stored = get_object_or_404(request.advertiser.webhooks, pk=webhook)
     initial = vars(stored) if stored else {"events": WebhookEvent.values, "active": True}
     form = _WebhookForm(request.POST or None, initial=initial)
+    if removed:
+        refuse_as_removed(form, "webhook")
     if form.is_valid():
         try:
             if stored:

@@ -18,8 +18,9 @@ document.addEventListener("DOMContentLoaded", () => {
   // Every page that adds something has an address with one of these endings.
   const adds = /\/(new|add|start)\/$/.test(location.pathname);
   // Not `history.state`: setting it turns the reload of a posted page, such as a new key's, into a GET.
-  const entry = window.navigation?.currentEntry?.id;
-  if (!entry) return;
+  // Where a browser has no ids for its entries, the visits to one address share one.
+  const entry = window.navigation?.currentEntry?.id ?? location.href;
+  const isRevisit = performance.getEntriesByType("navigation")[0]?.type !== "navigate";
   const [versionKey, sentKey] = ["version", "sent"].map((what) => `${what} ${entry}`);
   const differs = (control) =>
     control.options
@@ -35,7 +36,7 @@ document.addEventListener("DOMContentLoaded", () => {
     for (const control of input.form.elements) {
       if (old.has(control.name) && differs(control)) version.set(control.name, old.get(control.name));
     }
-    sessionStorage[versionKey] = input.value = String(version);
+    input.value = String(version);
   }
 
   // A short hash, so that the browser stores nothing that was typed.
@@ -45,6 +46,8 @@ document.addEventListener("DOMContentLoaded", () => {
   }
 
   window.addEventListener("pageshow", () => {
+    if (input) sessionStorage[versionKey] ??= input.value;
+    if (!isRevisit) return;
     sentBefore = sessionStorage[sentKey];
     if (input) setTimeout(keepOldVersions);
   });

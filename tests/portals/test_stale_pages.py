@@ -8,24 +8,27 @@ from html import unescape
 import pytest
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
+from django.test import Client
 from django.utils import timezone
 
 from advertisers import accounts, campaign_texts, campaigns, fences, stores
 from advertisers.billing import payments
-from advertisers.models import Campaign, Member, ScoreOverride, Store
+from advertisers.models import Campaign, Invoice, Member, ScoreOverride, Store
 from advertisers.models.invoices import Payment
 from customers import imsis
 from customers.models import Customer
-from places.models import Place
-from tests import factories
+from places.models import Place, SensitiveCategory
+from tests import factories, purchases
 from tests.advertisers.test_campaigns import picture
 from tests.factories import NOON
 from tests.portals.browsing import click
 from tests.portals.console.test_edits import Tab
 from tests.portals.customer.phones import log_in
+from tests.races import at_once
 
 pytestmark = pytest.mark.usefixtures("carrier")
 REVIEW = "/admin/advertisers/campaign/review/"
+PAY = "/admin/advertisers/payment/add/"
 CIRCLE = {"latitude": 40.758, "longitude": -73.9855, "radius_m": 300}
 
 
@@ -75,6 +78,7 @@ def test_a_picture_from_another_tab_is_not_removed_or_replaced_unseen(both, camp
         ("/console/campaigns/{campaign}/bids/{bid}/", {"hours": [129]}, "When: now Sat 9:00"),
         ("/console/campaigns/{campaign}/edit/", {"min_age": 21}, "Age: now 21 and over"),
         ("/console/campaigns/{campaign}/edit/", {"daily_limit": "7.5"}, "now 7.50"),
+        ("/console/stores/{store}/edit/", {"timezone": "America/Detroit"}, "now America/Detroit"),
         ("/admin/advertisers/bid/{bid}/change/", {"days": [32, 64]}, "Days: now Sat, Sun"),
         ("/admin/advertisers/bid/{bid}/change/", {"start_minute": "09:30"}, "From: now 09:30"),
     ],
@@ -84,6 +88,51 @@ def test_the_notice_gives_a_value_in_the_pages_words(both, campaign, address, th
     first, second = (Tab(both, address.format(**ids)) for _ in range(2))
     assert first.save(**theirs).saved
     assert said in notice_on(second.save())
+
+
+def test_a_name_with_an_invisible_character_is_not_written_back(both):
+    category = SensitiveCategory.objects.create(name="Cli\N{ZERO WIDTH SPACE}nic")
+    address = f"/admin/places/sensitivecategory/{category.pk}/change/"
+    first, second = Tab(both, address), Tab(both, address)
+    assert first.save(name="Hospital").saved
+    warned = second.save()
+    assert notice_on(warned) == "Name: now Hospital"
+    assert warned.save().saved
+    assert SensitiveCategory.objects.get().name == "Hospital"
+
+
+def test_confirming_a_sensitive_place_keeps_another_tabs_change(both):
+    address = f"/admin/places/place/{purchases.send_ad().place_id}/change/"
+    first, second, third = (Tab(both, address) for _ in range(3))
+
+    def confirm(tab):
+        tick = re.search(r'name="clear_history" value="(.*?)"', tab.page.text)[1]
+        return tab.save(clear_history=tick)
+
+    asked = second.save(sensitive="on")
+    assert first.save(name="Clinic").saved
+    warned = confirm(asked)
+    assert notice_on(warned) == "Name: now Clinic"
+    assert confirm(warned.save()).saved
+    assert third.save(market_area="North").save().saved
+    place = Place.objects.get(name="Clinic")
+    assert (place.sensitive, place.market_area) == (True, "North")
+
+
+def test_hours_that_another_tab_gave_outlast_a_page_with_the_unread_ones(both):
+    Store.objects.update(unread_hours="ask us", hours_warning="Cannot be read.", active=False)
+    address = f"/console/stores/{Store.objects.get().pk}/edit/"
+    first, second = Tab(both, address), Tab(both, address)
+    assert first.save(opening_hours="Mo-Fr 08:00-18:00").saved
+    hours = Store.objects.get().opening_hours
+
+    warned = second.save(address="Pier 9")
+
+    assert "08:00-18:00" in notice_on(warned)
+    assert "ask us" not in warned.page.text
+    assert warned.save().saved
+    store = Store.objects.get()
+    assert (store.opening_hours, store.address, store.active) == (hours, "Pier 9", True)
 
 
 def test_a_customers_new_number_or_imsi_is_not_replaced_unseen(both):
@@ -169,6 +218,14 @@ def test_a_verdict_does_not_overturn_one_given_since_its_page_opened(
 
     assert verdict() == theirs
     assert f"Someone has just {theirs} this" in refused.text
+    assert "Your note was not saved. It said: Because." in refused.text
+
+
+def test_a_complaint_that_was_decided_meanwhile_gives_the_reason_back(both):
+    complaint = purchases.complain(purchases.send_ad())
+    tab = Tab(both, f"/admin/allocation/complaint/{complaint.pk}/change/")
+    purchases.uphold(complaint)
+    assert "It said: No receipt." in tab.save(verdict="reject", reason="No receipt.").page.text
 
 
 def test_a_verdict_can_be_overturned_by_someone_who_has_seen_it(both, campaign):
@@ -232,6 +289,41 @@ def test_a_page_takes_payments_that_only_look_alike(campaign, entries):
     assert Payment.objects.count() == len(entries)
 
 
+@pytest.mark.parametrize(
+    ("invoices", "recorded"), [((0, None), 1), ((None, 0), 1), ((0, 1), 2), ((0, 0), 1)]
+)
+def test_a_transfer_can_be_split_among_invoices_but_not_entered_again_without_one(
+    both, campaign, invoices, recorded
+):
+    terms = {"subtotal": 90, "total": 90, "issued_at": NOON, "due_on": NOON.date()}
+    owed = [
+        Invoice.objects.create(
+            number=month, month=f"2025-0{month}-01", advertiser=campaign.advertiser, **terms
+        )
+        for month in "12"
+    ]
+    for each in invoices:
+        typed = {
+            "amount": 40,
+            "reference": "TX-1",
+            "invoice": "" if each is None else owed[each].pk,
+        }
+        Tab(both, PAY).save(advertiser=campaign.advertiser_id, **typed)
+    assert Payment.objects.count() == recorded
+
+
+@pytest.mark.parametrize("reference", ["TX-1", ""])
+def test_tabs_that_save_one_payment_at_once_record_it_once(
+    transactional_db, both, campaign, reference
+):
+    tabs = [Tab(Client(), PAY, both.get(PAY)) for _ in range(4)]
+    for each in tabs:
+        each.client.force_login(User.objects.get())
+    typed = {"advertiser": campaign.advertiser_id, "amount": 40, "reference": reference}
+    assert sum(at_once(lambda each: each.save(**typed).saved, tabs)) == 1
+    assert Payment.objects.count() == 1
+
+
 @pytest.fixture
 def tab(page, transactional_db, live_server, both):
     cookie = {"name": "sessionid", "value": both.session.session_key, "url": live_server.url}
@@ -244,9 +336,12 @@ def press(page, name, role="button"):
         click(page, name, role)
 
 
-def test_back_and_reload_repeat_nothing_and_undo_nothing(tab, campaign):
+@pytest.mark.parametrize("has_navigation_api", [True, False])
+def test_back_and_reload_repeat_nothing_and_undo_nothing(tab, campaign, has_navigation_api):
+    if not has_navigation_api:
+        tab.add_init_script("window.navigation = undefined")
     tab.on("dialog", lambda dialog: dialog.accept())
-    tab.goto(f"/admin/advertisers/payment/add/?advertiser={campaign.advertiser_id}")
+    tab.goto(f"{PAY}?advertiser={campaign.advertiser_id}")
     tab.get_by_label("Amount").fill("40")
     tab.get_by_label("Reference").fill("TX-1")
     press(tab, "Save")
@@ -278,6 +373,8 @@ def test_back_and_reload_repeat_nothing_and_undo_nothing(tab, campaign):
     assert "Campaign name: now Autumn" in tab.content()
     assert Campaign.objects.get().name == "Autumn"
 
+
+def test_a_new_key_can_be_copied_after_a_reload(tab):
     tab.context.grant_permissions(["clipboard-read", "clipboard-write"])
     tab.goto("/admin/common/apikey/add/")
     press(tab, "Issue the key")
@@ -295,7 +392,12 @@ def test_back_and_reload_repeat_nothing_and_undo_nothing(tab, campaign):
     assert secret in tab.content()
 
 
-def test_an_older_tab_stays_with_its_business_and_its_store(tab, campaign):
+def test_an_older_tab_stays_with_its_business_and_its_store(tab, campaign, live_server):
+    """With no JavaScript, and from before the login had a second business."""
+    cookies = tab.context.cookies()
+    context = tab.context.browser.new_context(base_url=live_server.url, java_script_enabled=False)
+    context.add_cookies(cookies)
+    tab = context.new_page()
     books = factories.advertiser(name="Harbour Books")
     first, second = (
         Store.objects.get(),
@@ -326,11 +428,10 @@ def test_an_older_tab_stays_with_its_business_and_its_store(tab, campaign):
         tab.get_by_role("link", name="Stores").click(button="middle")
     assert business(opened.value) == "Corner Cafe"
 
-    # The session is now the cafe's, and neither a reload nor Back takes the other tab there.
+    # The session is now the cafe's, and a reload does not take the other tab there.
     other.reload()
-    other.locator(".menu summary", has_text="Harbour Books").wait_for()
-    tab.evaluate("history.go(-2)")
-    tab.wait_for_url(re.compile(rf"/console/\?for_advertiser={campaign.advertiser_id}$"))
+    assert business(other) == "Harbour Books"
+    tab.go_back()
     assert business() == "Corner Cafe"
 
     tab.goto(f"/till/{first.pk}/visits/")

@@ -1,4 +1,11 @@
 // Reading and changing a form as a whole, for test_two_tabs.py.
+
+// Nobody looks at these pages, and Chromium spends most of its time on drawing and loading them.
+const undrawn = new CSSStyleSheet();
+undrawn.replaceSync("html { display: none }");
+document.adoptedStyleSheets = [undrawn];
+if (performance.getEntriesByType("navigation")[0]?.redirectCount) window.stop(); // after a save
+
 window.twoTabs = {
   // The form that edits, and its controls by name.
   formIn: (page) => page.querySelector('[name="opened_with"]')?.form ?? [...page.querySelectorAll("form")].at(-1),
@@ -36,7 +43,7 @@ window.twoTabs = {
       const isNumber = control.type === "number" || control.inputMode === "decimal";
       control.value = value ?? (isNumber ? Number(control.value) + 1 : `${control.value}x`);
     }
-    return group.length === 1 && control.labels?.[0]?.innerText.replace(/^Chosen |[:*\s]+$/g, "").trim();
+    return group.length === 1 && control.labels?.[0]?.textContent.trim().replace(/\s+/g, " ").replace(/^Chosen |[:*\s]+$/g, "").trim();
   },
 
   // The fields that a person can change: not the hidden ones, nor a list with nothing else in it.

@@ -105,6 +105,16 @@ def test_a_payment_stored_to_six_places_can_be_taken_back(advertiser):
     assert sum(Payment.objects.values_list("amount", flat=True)) == 0
 
 
+def test_a_program_can_ask_that_a_repeat_be_refused(advertiser, api):
+    billing, url = api("billing"), "/api/v1/billing/payments/"
+    body = {"advertiser_id": advertiser.external_id, "amount": "5", "paid_on": "2026-06-01"}
+    asking = body | {"reference": "TX-1", "refuse_repeat": True}
+    first, again = (billing.post(url, asking, format="json") for _ in range(2))
+    assert f"recorded already, as payment {first.json()['id']}" in again.text
+    assert (again.status_code, Payment.objects.count()) == (400, 1)
+    assert billing.post(url, body | {"reference": "TX-1"}, format="json").status_code == 201
+
+
 def test_the_billing_system_records_a_payment_once(advertiser, api):
     billing, url = api("billing"), "/api/v1/billing/payments/"
     body = {"advertiser_id": advertiser.external_id, "amount": "20", "paid_on": "2026-06-01"}
