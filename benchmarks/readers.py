@@ -4,6 +4,7 @@ Run it as `bin/bench readers [WORDS]`, for those whose row has the words, or wit
 """
 
 import argparse
+import ctypes
 import multiprocessing
 import os
 import pickle
@@ -116,6 +117,9 @@ def _memory(index: int, warm_up: Path, path: Path) -> int:
     The process's peak misses freed memory that is used again, and tracing misses native libraries'.
     """
     read = _warmed_up(index, warm_up)
+    with suppress(AttributeError, OSError):  # on Linux, give back what is free and reset the peak
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
     before = _peak()
     read(path)
     grown = _peak() - before
