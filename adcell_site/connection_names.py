@@ -51,8 +51,10 @@ def of_other_releases() -> tuple[list[str], list[str]]:
     named, unnamed = [], []
     for pid, name, is_our_role, address, since in sql.rows(
         """
-        SELECT pid, application_name, usename = session_user AND backend_type = 'client backend',
-            host(client_addr), backend_start
+        SELECT pid, application_name,
+            -- After SET ROLE, the kind, address and start of even our own login's are hidden.
+            usename = session_user AND coalesce(backend_type = 'client backend', true),
+            coalesce(host(client_addr), 'a local socket'), backend_start
         FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
             AND query IS DISTINCT FROM 'DISCARD ALL'  -- a pooler's session that has no client
         ORDER BY backend_start
@@ -61,9 +63,12 @@ def of_other_releases() -> tuple[list[str], list[str]]:
         if release := _NAME.match(name or ""):
             if int(release[1]) != len(schema.released()):
                 named.append(f"{name} (PostgreSQL's process {pid})")
-        elif is_our_role and name in ("", _CHOSEN[:63]):
-            unnamed.append(
-                f"{name or 'unnamed'}, from {address or 'a local socket'}, "
-                f"since {since:%Y-%m-%d %H:%M:%S} UTC (PostgreSQL's process {pid})"
-            )
+        elif is_our_role and _is_unnamed(name):
+            details = f", from {address}, since {since:%Y-%m-%d %H:%M:%S} UTC" if since else ""
+            unnamed.append(f"{name or 'unnamed'}{details} (PostgreSQL's process {pid})")
     return named, unnamed
+
+
+def _is_unnamed(name: str) -> bool:
+    """PgBouncer can add the client's address to a name, and then calls an unnamed one `app`."""
+    return name in ("", _CHOSEN[:63]) or name.startswith(("app - ", f"{_CHOSEN} - "))

@@ -11,11 +11,11 @@ from types import SimpleNamespace
 import psycopg2
 import pytest
 from django.core.management import call_command
-from django.db import OperationalError, connection
+from django.db import OperationalError, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
-from adcell_site import schema, tasks, upgrades
+from adcell_site import connection_names, schema, tasks, upgrades
 from common.db import sql
 from common.errors import Refusal
 from tests.homes import free_port
@@ -70,6 +70,16 @@ def test_an_unnamed_connection_counts_as_old_unless_the_flag_is_given(connect):
         pytest.fail("It migrated.")
     with guard(ignore_unnamed=True):
         pass
+
+
+def test_an_unnamed_connection_counts_though_its_details_are_hidden(connect):
+    connect()
+    # As when a login acts as the tables' owner, who may not look into the login's sessions.
+    with transaction.atomic():
+        sql.execute("SET LOCAL ROLE pg_signal_backend")
+        [listed] = connection_names.of_other_releases()[1]
+
+    assert listed.startswith("unnamed (PostgreSQL's process ")
 
 
 def test_this_releases_processes_and_other_programs_hold_up_no_upgrade(connect, capsys):

@@ -126,8 +126,10 @@ def test_a_pooled_session_that_turned_read_only_does_not_go_back_into_the_pool(p
         pooled.cursor().execute("DELETE FROM common_heartbeat")
 
 
-def test_only_a_pooled_session_that_has_a_client_holds_an_upgrade_up(pooler):
-    with through(pooler(pool_mode="session"), fallback_application_name="") as pooled:
+@pytest.mark.parametrize("adds_host", [0, 1])
+def test_only_a_pooled_session_that_has_a_client_holds_an_upgrade_up(pooler, adds_host):
+    port = pooler(pool_mode="session", application_name_add_host=adds_host)
+    with through(port, fallback_application_name="") as pooled:
         pooled.ensure_connection()  # its check leaves a second session in the pool
         eventually(lambda: sql.rows("SELECT FROM pg_stat_activity WHERE query = 'DISCARD ALL'"))
 
