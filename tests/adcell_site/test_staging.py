@@ -54,6 +54,16 @@ def test_mail_that_was_queued_goes_to_a_file(db, settings, tmp_path, port):
     assert "Your invoice" in file.read_text()
 
 
+def test_djangos_test_mail_is_refused(db, mailoutbox):
+    call_command("sendtestemail", "owner@example.com", skip_checks=True)
+    backups._mark_as_staging()
+
+    with pytest.raises(CommandError, match="sends no e-mail"):
+        call_command("sendtestemail", "owner@example.com", skip_checks=True)
+
+    assert len(mailoutbox) == 1
+
+
 def test_a_demo_posts_webhooks_and_a_staging_copy_logs_why_not(receiver):  # noqa: F811
     factories.carrier(simulated=True)
     owner = editing.add(factories.advertiser(), {"url": receiver.url}, actor="test").advertiser_id
