@@ -4,13 +4,11 @@ Run it as `bin/bench readers [WORDS]`, for those whose row has the words, or wit
 """
 
 import argparse
-import ctypes
 import multiprocessing
 import os
 import pickle
 import resource
 import time
-import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -19,7 +17,7 @@ from typing import Any, NamedTuple
 
 from django.db import connections
 
-from benchmarks.harness import Row, enter_throwaway_home, peak_bytes, report
+from benchmarks.harness import Row, enter_throwaway_home, report
 from common import capped, gc_tuning
 
 _MOST_GROWTH = 12
@@ -112,24 +110,21 @@ def _seconds(index: int, warm_up: Path, path: Path) -> float:
 
 
 def _memory(index: int, warm_up: Path, path: Path) -> int:
-    """The larger of two counts, since each leaves something out.
+    """The most that Python and native libraries have allocated at once.
 
-    The process's peak misses freed memory that is used again, and tracing misses native libraries'.
+    The process's own peak would miss freed memory that is used again, which is most of a small
+    file's.
     """
-    read = _warmed_up(index, warm_up)
-    with suppress(AttributeError, OSError):  # on Linux, give back what is free and reset the peak
-        ctypes.CDLL(None).malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
-    before = _peak()
-    read(path)
-    grown = _peak() - before
-    tracemalloc.start()
-    read(path)
-    return max(grown, tracemalloc.get_traced_memory()[1])
+    import memray  # only `bin/bench` installs it
 
-
-def _peak() -> int:
-    return peak_bytes(resource.getrusage(resource.RUSAGE_SELF))
+    read, record = _warmed_up(index, warm_up), path.with_suffix(".memray")
+    destination = memray.FileDestination(record, overwrite=True)
+    totals_only = memray.FileFormat.AGGREGATED_ALLOCATIONS
+    with memray.Tracker(
+        destination=destination, trace_python_allocators=True, file_format=totals_only
+    ):
+        read(path)
+    return memray.FileReader(record).metadata.peak_memory
 
 
 if __name__ == "__main__":
