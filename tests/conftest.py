@@ -14,6 +14,7 @@ from tests.browser import chromium, page  # noqa: F401
 from tests.emptying import empty_by_deleting  # noqa: F401
 from tests.error_codes import errors_answered  # noqa: F401
 from tests.homes import home, other_home  # noqa: F401
+from tests.live_server import keep_connections  # noqa: F401
 from tests.sms_centre import sms_centre, start_sender  # noqa: F401
 from tests.template_home import (  # noqa: F401
     copy_database,
