@@ -62,8 +62,9 @@ def test_each_kind_asks_for_what_it_needs(ad):
 def test_a_customer_says_that_an_ad_is_offensive_with_no_visit_or_receipt(todays_ad, client):
     log_in(client, todays_ad.customer)
     address = client.post("/account/complaints/", {"ad_number": todays_ad.number}).url
-    assert "?kind=offensive" in client.get(address).text
-    assert list(client.get(address, {"kind": "offensive"}).context["form"].fields) == ["note"]
+    assert 'type="radio" name="kind" value="offensive"' in client.get(address).text
+    form = client.get(address, {"kind": "offensive"}).context["form"]
+    assert [field.name for field, kinds in form.with_kinds() if "offensive" in kinds] == ["note"]
     page = client.post(address, {"kind": "offensive", "note": "Crude."}, follow=True).text
     assert "The ad is offensive" in page and "See your receipt" not in page
     assert Complaint.objects.values_list("kind", "note").get() == ("offensive", "Crude.")

@@ -86,7 +86,7 @@ def test_a_bad_variable_is_named_and_no_password_is_shown(configure, variables, 
     ],
 )
 def test_what_no_consumer_could_use_stops_the_start(
-    configure, tmp_path, monkeypatch, command, variables, words
+    db, configure, tmp_path, monkeypatch, command, variables, words
 ):
     authority = Authority(tmp_path / "files")
     authority.issue("one"), authority.issue("locked", password="hunter2")
@@ -98,7 +98,7 @@ def test_what_no_consumer_could_use_stops_the_start(
 
 
 @pytest.mark.parametrize("command", ["consume", "serve"])
-def test_the_missing_package_is_named(configure, monkeypatch, command):
+def test_the_missing_package_is_named(db, configure, monkeypatch, command):
     configure(URL=PLAIN)
     monkeypatch.setitem(sys.modules, "confluent_kafka", None)
 
