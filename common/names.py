@@ -63,7 +63,7 @@ def without_invisible(text: str) -> str:
 def cleaned(values: Mapping[str, Any], stored: object = None) -> dict[str, Any]:
     """A row's new values, with its names cleaned. One that `stored` has already stays as it is."""
     return {
-        field: without_invisible(value)
+        field: _clean(value)
         if field in FIELDS and isinstance(value, str) and value != getattr(stored, field, None)
         else value
         for field, value in values.items()
@@ -90,8 +90,13 @@ class CleanNames(forms.BaseForm):
         if typed := [field for field in names if field.data != field.initial]:
             self.data = self.data.copy()  # type: ignore[attr-defined]
             for field in typed:
-                self.data[field.html_name] = without_invisible(field.data)
+                self.data[field.html_name] = _clean(field.data)
         super().full_clean()
         for field in typed:
             if field.name not in self.errors and (fault := hidden_in(field.data.strip())):
                 self.add_error(field.name, fault)
+
+
+def _clean(name: str) -> str:
+    """Tabs and Windows' line ends come with pasted text, and would be refused as hidden."""
+    return without_invisible(name.replace("\r\n", "\n").replace("\r", "\n").replace("\t", " "))

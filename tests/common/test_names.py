@@ -81,6 +81,15 @@ def test_rest_cleans_a_name_and_refuses_one_with_nothing_to_see(api, carrier):
     assert Store.objects.get(pk=store.pk).pending_edit == {}
 
 
+def test_rest_takes_an_address_with_a_tab_and_a_windows_line_end(api, carrier):
+    store = factories.store()
+    client, one = api("advertiser", store.advertiser), f"/api/v1/stores/{store.external_id}/"
+
+    saved = client.patch(one, {"address": "1 Main St\r\nNY\t10001"}, "json")
+
+    assert saved.json().get("address") == "1 Main St\nNY 10001"
+
+
 def test_a_business_cannot_pass_for_another_unseen(carrier):
     email = "ann@exam\u200bple.com"
     owner = accounts.sign_up(
