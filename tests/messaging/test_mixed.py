@@ -60,8 +60,17 @@ class Market:
                 self.mishap(customer, sale, is_down=is_down)
 
     def reopen(self):
+        """Let one ad go in peace, and then script the centre's next mishaps.
+
+        On a fast machine, those before can stop every ad, and the selling with them.
+        """
         Campaign.objects.update(status="active")
         Advertiser.objects.update(status="approved")
+        self.centre.set(script=[], delay_ms=20)
+        self.centre.hold(factories.customer(plan=self.plan).phone, "HELP")  # its answer resumes it
+        eventually(lambda: self.sell()[1].ad_number)
+        eventually(settled)
+        self.centre.set(script=self.random.sample(["drop", 0x58, 0x0B, 0x64] + ["accept"] * 8, 12))
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MIXED_SEEDS", 1))))
@@ -73,8 +82,6 @@ def test_no_ad_follows_a_stop_no_charge_lacks_a_text_and_the_audit_is_clean(
     for _ in range(2):
         eventually(lambda: centre.events("bound") and settled())
         market.reopen()
-        mishaps = market.random.sample(["drop", 0x58, 0x0B, 0x64] + ["accept"] * 8, 12)
-        centre.set(script=mishaps, delay_ms=20)
         market.trade(is_down=False)
         eventually(settled)
 
