@@ -1,5 +1,6 @@
 """The `adcell` command: Django's own, with the database made ready first."""
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -39,6 +40,9 @@ _DJANGOS_THAT_UPGRADE = {"changepassword", "createsuperuser", "loaddata", "runse
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "adcell_site.settings")
     gc_tuning.expect_batches()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Results hold users' names, which the locale's encoding may lack, and exports are UTF-8.
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     try:
         django.setup()
         with ExitStack() as while_running:

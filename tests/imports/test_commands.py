@@ -29,6 +29,15 @@ def test_a_table_is_previewed_imported_and_exported(adcell, tmp_path):
     assert adcell("import_table", "plans", file) == "plans: 2 unchanged.\n"
 
 
+def test_results_are_utf_8_in_any_locale(migrated_home):
+    home, file = migrated_home, migrated_home.path / "plans.csv"
+    file.write_text(TABLES["plans"])
+    home.env |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+    assert "Légère" in home.run("import_table", "plans", file).stdout
+    assert "Légère" in home.run("export_table", "plans").stdout
+
+
 def test_a_template_is_a_header_and_an_example(adcell):
     assert (
         adcell("export_table", "segments", "--template")
