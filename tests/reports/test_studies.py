@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 from django.urls import reverse
 
-from allocation.decisions.models import Decision
+from allocation.decisions.models import Ad, Decision
 from allocation.engine.policies import LIVE_POLICIES
 from allocation.tables.models import TableBuild
 from common.errors import Refusal
@@ -17,7 +17,7 @@ from reports.studies.models import Comparison, Hindsight
 from tests import factories
 from tests.allocation.decisions.asking import ask
 from tests.factories import NOON
-from tests.reports.trading import A_DAY, DAY, HOUR, count, first_ads, redeem, rows_of, trade
+from tests.reports.trading import A_DAY, DAY, HOUR, count, redeem, rows_of, trade
 
 pytestmark = pytest.mark.usefixtures("carrier")
 MARCH, ITS_END, APRIL = date(2026, 3, 1), date(2026, 3, 31), NOON + 30 * A_DAY
@@ -152,12 +152,12 @@ def test_a_bid_under_the_floor_is_no_part_of_the_optimum():
 
 @pytest.mark.long
 def test_a_comparison_counts_the_fees_of_ads_like_those_that_were_redeemed():
-    trade(20)
-    for ad in first_ads():
-        redeem(ad, at=NOON + HOUR)
+    # Half of the 80 ads. The draws follow the rows' ids, so the bounds must be far from their mean.
+    for ad in Ad.objects.filter(customer__in=trade(40).customers[::2]).order_by("pk"):
+        redeem(ad, at=NOON + (ad.day - DAY) + HOUR)
     count()
     greedy = next(each for each in compared().results if each["policy"] == "greedy")
-    assert 8 < greedy["redemptions"] == greedy["fees"] < 32
+    assert 16 < greedy["redemptions"] == greedy["fees"] < 64
     assert greedy["income"] == greedy["revenue"] + greedy["fees"]
 
 
